@@ -1,0 +1,1 @@
+"""Sources and sinks for stream-comm: files and Kafka."""

@@ -1,0 +1,1 @@
+"""Follow the overlapping communities of a changing graph."""

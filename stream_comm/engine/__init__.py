@@ -1,0 +1,1 @@
+"""Batches in, changes out: no I/O, clock or threads."""

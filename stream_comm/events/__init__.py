@@ -1,0 +1,1 @@
+"""Events as columns, and the ways into that form."""

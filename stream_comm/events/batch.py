@@ -1,0 +1,75 @@
+"""A batch of events as columns.
+
+Every event is a kind, a time and a run of names. The first name is the node that the event is
+about. The others are the far ends of its edges or, for a seed, its labels.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
+
+from stream_comm.arrays import Array
+from stream_comm.events.texts import Texts
+
+MAX_MEMBERSHIPS = 16  # of one node, so also the labels of one seed: a row fills one cache line
+
+
+class Kind(IntEnum):
+    ADD_EDGE = 0  # source, target
+    REMOVE_EDGE = 1  # source, target
+    SET_NEIGHBORS = 2  # node, neighbours...
+    REPLACE_NEIGHBORS = 3  # node, neighbours...
+    REMOVE_NODE = 4  # node
+    SEED = 5  # node, labels...
+    REJECTED = 6  # counts as read and does nothing; it needs no names
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Events that are already valid, but for their times, which only the engine can judge."""
+
+    kind: Array  # uint8, for each event
+    time: Array  # float64 epoch seconds, for each event; NaN where there is none
+    first_name: Array  # int64 from 0: event i has names first_name[i] to first_name[i + 1]
+    names: Texts
+    weight: Array  # float64, for each name: the weight of the edge that ends there
+    # A source with several partitions says where each event came from (int32), and which
+    # partitions are not idle. Event time waits for the slowest of those.
+    partition: Array | None = None
+    busy_partitions: tuple[int, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.kind)
+
+    def part(self, start: int, stop: int) -> "Batch":
+        """The events from `start` up to `stop`."""
+        first_name = self.first_name[start : stop + 1]
+        low, high = first_name[0], first_name[-1]
+        return Batch(
+            self.kind[start:stop],
+            self.time[start:stop],
+            first_name - low,
+            Texts(self.names.data, self.names.offsets[low : high + 1]),
+            self.weight[low:high],
+            None if self.partition is None else self.partition[start:stop],
+            self.busy_partitions,
+        )
+
+    def rejecting(self, events: Sequence[int]) -> "Batch":
+        kind = self.kind.copy()
+        kind[list(events)] = Kind.REJECTED
+        return replace(self, kind=kind)
+
+
+def edge_batch(ends: Texts, weight: Array | None = None, time: Array | None = None) -> Batch:
+    """A batch that adds edges. `ends` holds a source, its target, the next source, and so on."""
+    count = (len(ends.offsets) - 1) // 2
+    return Batch(
+        np.full(count, Kind.ADD_EDGE, np.uint8),
+        np.full(count, np.nan) if time is None else np.array(time, np.float64),
+        np.arange(0, 2 * count + 1, 2, dtype=np.int64),
+        ends,
+        np.ones(2 * count) if weight is None else np.repeat(np.asarray(weight, np.float64), 2),
+    )

@@ -1,0 +1,36 @@
+"""A column of strings in the form that kernels read, which is also Arrow's."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.arrays import Array, offsets_of
+
+
+class Texts(NamedTuple):
+    """Text `i` is the UTF-8 in `data[offsets[i]:offsets[i + 1]]`.
+
+    Both arrays are contiguous and writable, since Numba compiles anew for any other kind.
+    """
+
+    data: Array  # uint8
+    offsets: Array  # int64; the first need not be 0
+
+
+def pack(strings: Sequence[str]) -> Texts:
+    joined = "".join(strings)
+    pieces = strings if joined.isascii() else list(map(str.encode, strings))
+    lengths = np.fromiter(map(len, pieces), np.int64, len(strings))
+    return Texts(np.frombuffer(bytearray(joined, "utf-8"), np.uint8), offsets_of(lengths))
+
+
+def unpack_bytes(texts: Texts) -> list[bytes]:
+    data = texts.data[texts.offsets[0] : texts.offsets[-1]].tobytes()
+    bounds = (texts.offsets - texts.offsets[0]).tolist()
+    return [data[start:end] for start, end in pairwise(bounds)]
+
+
+def unpack(texts: Texts) -> list[str]:
+    return list(map(bytes.decode, unpack_bytes(texts)))

@@ -1,0 +1,1 @@
+"""Node ids, the changing graph, its time window, and frozen snapshots."""

@@ -1,0 +1,55 @@
+"""The one form in which kernels see a graph, whether it is live or frozen."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.arrays import Array, offsets_of
+from stream_comm.compiled import inline, step
+
+
+class Adjacency(NamedTuple):
+    """Each undirected edge is two arcs. A node's arcs lie together, in no set order."""
+
+    start: Array  # int64, for each node: its first arc
+    degree: Array  # int32, for each node: how many arcs it has
+    strength: Array  # float64, for each node: the sum of their weights
+    neighbors: Array  # int32, for each arc
+    weights: Array  # float32, for each arc
+
+
+@inline
+def arcs(graph: Adjacency, node: int) -> range:
+    return range(graph.start[node], graph.start[node] + graph.degree[node])
+
+
+def from_edges(nodes: int, sources: Array, targets: Array, weights: Array) -> Adjacency:
+    """The graph of these edges, each given once, none from a node to itself."""
+    sources, targets = sources.astype(np.int32), targets.astype(np.int32)
+    degree = np.bincount(sources, minlength=nodes) + np.bincount(targets, minlength=nodes)
+    graph = Adjacency(
+        offsets_of(degree)[:-1],
+        np.zeros(nodes, np.int32),
+        np.zeros(nodes),
+        np.empty(2 * len(sources), np.int32),
+        np.empty(2 * len(sources), np.float32),
+    )
+    _append_edges(graph, sources, targets, weights.astype(np.float32))
+    return graph
+
+
+@inline
+def append_arc(graph: Adjacency, node: int, neighbor: int, weight: float) -> None:
+    """The caller has made room after the node's last arc."""
+    arc = graph.start[node] + graph.degree[node]
+    graph.neighbors[arc] = neighbor
+    graph.weights[arc] = weight
+    graph.degree[node] += 1
+    graph.strength[node] += graph.weights[arc]
+
+
+@step
+def _append_edges(graph: Adjacency, sources: Array, targets: Array, weights: Array) -> None:
+    for edge in range(len(sources)):
+        append_arc(graph, sources[edge], targets[edge], weights[edge])
+        append_arc(graph, targets[edge], sources[edge], weights[edge])

@@ -1,0 +1,1 @@
+"""Community detection algorithms, one a module."""

@@ -1,0 +1,1 @@
+"""The quality of a cover, and the agreement of two."""

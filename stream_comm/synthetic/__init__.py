@@ -1,0 +1,1 @@
+"""Generated graphs and streams whose communities are known."""
