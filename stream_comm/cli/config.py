@@ -1,0 +1,106 @@
+"""Settings from outside the command line. A flag beats a variable, which beats the TOML file.
+
+`--batch-size` is the variable `STREAM_COMM_BATCH_SIZE` and the key `batch-size`. A key at the top
+of the file is for every command that has the option; one under `[run]` is for `run` alone.
+"""
+
+import os
+import tomllib
+from collections.abc import Callable, Iterator
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from stream_comm.errors import InputError
+
+CONFIG_HELP = (
+    "Options also come from variables (STREAM_COMM_BATCH_SIZE for --batch-size) "
+    "and from a TOML file, given with --config FILE."
+)
+
+Command = Any  # Typer does not export the type of the commands that it builds
+
+
+def take_config_option(arguments: list[str]) -> tuple[Path | None, list[str]]:
+    """The TOML file, which any command takes, and the other arguments."""
+    path = os.environ.get("STREAM_COMM_CONFIG")
+    others = []
+    rest = iter(arguments)
+    for argument in rest:
+        if argument == "--":
+            others += [argument, *rest]
+        elif argument == "--config" or argument.startswith("--config="):
+            path = argument.removeprefix("--config=") if "=" in argument else next(rest, "")
+            if not path:
+                raise InputError("--config needs a TOML file")
+        else:
+            others.append(argument)
+    return Path(path) if path else None, others
+
+
+def add_defaults(group: Command, config: Path | None, whole: Callable[[], Command]) -> Any:
+    """Tie each option of the group's commands to its variable, and return the file's values.
+
+    `whole` gives the group with every command, against which the file's keys are checked.
+    """
+    for command in group.commands.values():
+        for key, option in _all_options(command):
+            option.envvar = "STREAM_COMM_" + key.upper().replace("-", "_")
+            option.show_envvar = False
+    if config is None:
+        return {}
+    try:
+        table = tomllib.loads(config.read_text("utf-8-sig"))
+        _check(table, whole())
+    except OSError as error:
+        raise InputError(f"{config}: {error.strerror}") from None
+    except ValueError as error:
+        raise InputError(f"{config}: {error}") from None
+    return _defaults(table, group, {})
+
+
+def _subcommands(command: Command) -> dict[str, Command]:
+    return getattr(command, "commands", {})
+
+
+def _own_options(command: Command) -> Iterator[tuple[str, Any]]:
+    for option in command.params:
+        if option.param_type_name == "option":
+            yield max(option.opts, key=len).lstrip("-"), option
+
+
+def _all_options(command: Command) -> Iterator[tuple[str, Any]]:
+    yield from _own_options(command)
+    for subcommand in _subcommands(command).values():
+        yield from _all_options(subcommand)
+
+
+def _check(table: dict[str, Any], command: Command) -> None:
+    options = dict(_all_options(command))
+    for key, value in table.items():
+        known = _subcommands(command) if isinstance(value, dict) else options
+        if key.replace("_", "-") not in known:
+            what = "command" if isinstance(value, dict) else "setting"
+            guess = "".join(f"; did you mean {k!r}?" for k in get_close_matches(key, known, 1))
+            raise InputError(f"there is no {what} {key!r}{guess}")
+        if isinstance(value, dict):
+            _check(value, known[key])
+
+
+def _defaults(table: dict[str, Any], command: Command, inherited: dict[str, Any]) -> dict[str, Any]:
+    own = {key.replace("_", "-"): v for key, v in table.items() if not isinstance(v, dict)}
+    values = inherited | own
+    defaults = {
+        option.name: _as_typed(values[key], option.multiple)
+        for key, option in _own_options(command)
+        if key in values
+    }
+    for name, subcommand in _subcommands(command).items():
+        defaults[name] = _defaults(table.get(name, {}), subcommand, values)
+    return defaults
+
+
+def _as_typed(value: Any, repeatable: bool) -> str | list[str]:
+    """A TOML value as it would be on the command line, so that it meets the same checks."""
+    texts = [str(item) for item in (value if isinstance(value, list) else [value])]
+    return texts if repeatable else ",".join(texts)
