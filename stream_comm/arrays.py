@@ -1,11 +1,12 @@
 """Small helpers for the flat arrays that hold all state."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Columns = TypeVar("Columns", bound=tuple[Array, ...])  # a named tuple of equally long arrays
 
 NONE = -1  # in place of the index of a node, an edge or a community
 
@@ -30,3 +31,16 @@ def offsets_of(lengths: Array) -> Array:
     offsets = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=offsets[1:])
     return offsets
+
+
+def fitted_array(array: Array, rows: int) -> Array:
+    """This array, or a longer or shorter copy of it, with room for so many rows."""
+    return array if rows <= len(array) <= 4 * roomy(rows) else resized(array, roomy(rows))
+
+
+def fitted_columns(columns: Columns, rows: int) -> Columns:
+    return type(columns)(*(fitted_array(column, rows) for column in columns))
+
+
+def rows_of(columns: Columns, rows: slice | Array) -> Columns:
+    return type(columns)(*(column[rows] for column in columns))

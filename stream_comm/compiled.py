@@ -13,6 +13,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -36,6 +38,25 @@ def step(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile a `step` of a few lines into its callers, so that its arguments cost nothing."""
     return _compile(function, _nrt=False, forceinline=True)
+
+
+@intrinsic
+def _prefetch(_context: Any, array: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        view = context.make_array(array)(context, builder, arguments[0])
+        offset = builder.mul(arguments[1], builder.extract_value(view.strides, 0))
+        pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+        address = builder.gep(builder.bitcast(view.data, pointer), [offset])
+        form = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer], form)
+        builder.call(hint, [address, number(0), number(3), number(1)])  # read, keep, data
+
+    return numba.void(array, numba.int64), emit
+
+
+# prefetch(array, row) starts loading a row that will soon be read; any row number is safe. In a
+# large graph nearly every read misses the cache, and this lets many misses wait together.
+prefetch: Callable[[Any, int], None] = _prefetch
 
 
 def _compile(function: Function, **options: bool) -> Function:

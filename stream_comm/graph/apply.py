@@ -1,0 +1,119 @@
+"""What each kind of event does to the edges."""
+
+from typing import NamedTuple
+
+from stream_comm.arrays import NONE, Array
+from stream_comm.compiled import step
+from stream_comm.events.batch import Kind
+from stream_comm.graph.adjacency import Adjacency
+from stream_comm.graph.edges import Edges, expect_edge, open_edge, remove_edge, set_weight
+from stream_comm.graph.window import contribute
+
+_AHEAD = 8  # events between asking for an edge's memory and using it
+
+
+class Events(NamedTuple):
+    """A batch whose names have become node numbers, NONE where there is no such node."""
+
+    kind: Array
+    time: Array
+    first_name: Array
+    nodes: Array
+    weight: Array
+
+
+@step
+def mark_adding(kinds: Array, first_name: Array, adding: Array) -> None:
+    """Mark the names that may get an edge."""
+    for event, kind in enumerate(kinds):
+        adds = kind in (Kind.ADD_EDGE, Kind.SET_NEIGHBORS, Kind.REPLACE_NEIGHBORS)
+        for name in range(first_name[event], first_name[event + 1]):
+            adding[name] = adds
+
+
+@step
+def list_ends(events: Events, adding: Array, ends: Array) -> int:
+    """List the ends of every edge that the batch may add. Returns how many there are."""
+    count = 0
+    for event in range(len(events.kind)):
+        first = events.first_name[event]
+        for name in range(first + 1, events.first_name[event + 1]):
+            if adding[name]:
+                ends[count], ends[count + 1] = events.nodes[first], events.nodes[name]
+                count += 2
+    return count
+
+
+@step
+def most_deltas(events: Events, graph: Adjacency) -> int:
+    """A bound on the changes of weight: each named edge comes and goes, and whole nodes go."""
+    most = 2 * len(events.nodes)
+    for event, kind in enumerate(events.kind):
+        if kind in (Kind.REMOVE_NODE, Kind.REPLACE_NEIGHBORS):
+            node = events.nodes[events.first_name[event]]
+            most += 0 if node == NONE else graph.degree[node]
+    return min(most, 2 * len(events.nodes) + len(graph.neighbors))
+
+
+@step
+def apply_events(
+    edges: Edges, heap: Array, events: Events, repeats_add: bool, listed: Array
+) -> None:
+    """`heap` is empty if there is no window. `listed` is a flag for each node, all unset."""
+    for event, kind in enumerate(events.kind):
+        soon = min(event + _AHEAD, len(events.kind) - 1)
+        if events.kind[soon] == Kind.ADD_EDGE:
+            name = events.first_name[soon]
+            expect_edge(edges, events.nodes[name], events.nodes[name + 1])
+        if kind in (Kind.SEED, Kind.REJECTED):
+            continue
+        first, end = events.first_name[event], events.first_name[event + 1]
+        node = events.nodes[first]
+        if node == NONE:
+            continue
+        if kind in (Kind.REMOVE_NODE, Kind.REPLACE_NEIGHBORS):
+            _keep_only(edges, node, events.nodes[first + 1 : end], listed)
+        afresh = kind != Kind.ADD_EDGE or not repeats_add
+        for name in range(first + 1, end):
+            other, weight = events.nodes[name], events.weight[name]
+            if kind == Kind.REMOVE_EDGE:
+                remove_edge(edges, node, other)
+            elif other == node:
+                edges.totals[0].self_loops += 1
+            else:
+                edge = open_edge(edges, node, other)
+                if len(heap):
+                    contribute(edges, heap, edge, weight, events.time[event], afresh)
+                else:
+                    set_weight(edges, edge, weight + (0 if afresh else edges.records[edge].weight))
+
+
+@step
+def _keep_only(edges: Edges, node: int, kept: Array, listed: Array) -> None:
+    for other in kept:
+        listed[other] = True
+    for place in range(edges.graph.degree[node] - 1, -1, -1):
+        other = edges.graph.neighbors[edges.graph.start[node] + place]
+        if not listed[other]:
+            remove_edge(edges, node, other)
+    for other in kept:
+        listed[other] = False
+
+
+@step
+def list_bare(graph: Adjacency, nodes: Array, deltas: Array, listed: Array, bare: Array) -> int:
+    """List once each node that the batch named or touched and left with no edge."""
+    count = 0
+    for index in range(len(nodes) + 2 * len(deltas)):
+        if index < len(nodes):
+            node = nodes[index]
+        else:
+            delta = deltas[(index - len(nodes)) // 2]
+            node = delta.low if (index - len(nodes)) % 2 else delta.high
+        if node != NONE and graph.degree[node] == 0 and not listed[node]:
+            listed[node] = True
+            bare[count] = node
+            count += 1
+    for node in bare[:count]:
+        listed[node] = False
+    return count

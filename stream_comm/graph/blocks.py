@@ -1,0 +1,97 @@
+"""Room for each node's arcs in the live graph.
+
+All arcs lie in one pool, a block a node. A node that outgrows its block gets a larger one at the
+end of the pool. When the pool is full or mostly empty, the blocks are packed into a new one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.arrays import NONE, Array, fitted_columns, offsets_of, roomy
+from stream_comm.compiled import step
+from stream_comm.graph.adjacency import Adjacency
+
+
+class _Nodes(NamedTuple):
+    start: Array  # int64
+    degree: Array  # int32
+    strength: Array  # float64
+    capacity: Array  # int32: the size of the node's block
+    incoming: Array  # int32: arcs that the present batch may add
+
+
+class Blocks:
+    def __init__(self) -> None:
+        self._nodes = _Nodes(*(np.zeros(0, kind) for kind in ("i8", "i4", "f8", "i4", "i4")))
+        self._used = 0
+        self.adjacency = Adjacency(*self._nodes[:3], np.zeros(0, "i4"), np.zeros(0, "f4"))
+
+    def reserve(self, span: int, arcs: int, ends: Array) -> None:
+        """Make room for an arc at each of `ends`, beside the `arcs` there are at `span` nodes."""
+        if span > len(self._nodes.start):
+            self._nodes = fitted_columns(self._nodes, span)
+            self.adjacency = Adjacency(*self._nodes[:3], *self.adjacency[3:])
+        pool = len(self.adjacency.neighbors)
+        wanted = _count_incoming(self._nodes, ends)
+        if self._used + wanted > pool or pool > 8 * roomy(arcs + len(ends) + span):
+            self._pack()
+        self._used = _enlarge(self._nodes, self.adjacency, ends, self._used)
+
+    def _pack(self) -> None:
+        nodes = self._nodes
+        needed = nodes.degree + nodes.incoming
+        nodes.capacity[:] = needed + (needed + 3) // 4
+        starts = offsets_of(nodes.capacity)
+        self._used = int(starts[-1])
+        for column in ("neighbors", "weights"):  # one at a time, to keep the peak of memory low
+            old = getattr(self.adjacency, column)
+            new = np.zeros(roomy(self._used + len(needed)), old.dtype)
+            _copy_blocks(nodes, old.view(np.int32), starts, new.view(np.int32))
+            self.adjacency = self.adjacency._replace(**{column: new})
+        nodes.start[:] = starts[:-1]
+
+
+@step
+def _block_size(arcs: int) -> int:
+    return arcs + arcs // 2 + 2
+
+
+@step
+def _count_incoming(nodes: _Nodes, ends: Array) -> int:
+    """Returns how much of the pool the larger blocks will take."""
+    wanted = 0
+    for node in ends:
+        if node == NONE:
+            continue
+        before = nodes.degree[node] + nodes.incoming[node]
+        nodes.incoming[node] += 1
+        if before >= nodes.capacity[node]:
+            wanted += _block_size(before + 1)
+        if before > nodes.capacity[node]:
+            wanted -= _block_size(before)
+    return wanted
+
+
+@step
+def _enlarge(nodes: _Nodes, graph: Adjacency, ends: Array, used: int) -> int:
+    for node in ends:
+        if node == NONE:
+            continue
+        needed = nodes.degree[node] + nodes.incoming[node]
+        nodes.incoming[node] = 0
+        if needed > nodes.capacity[node]:
+            start = nodes.start[node]
+            for place in range(nodes.degree[node]):
+                graph.neighbors[used + place] = graph.neighbors[start + place]
+                graph.weights[used + place] = graph.weights[start + place]
+            nodes.start[node], nodes.capacity[node] = used, _block_size(needed)
+            used += nodes.capacity[node]
+    return used
+
+
+@step
+def _copy_blocks(nodes: _Nodes, old: Array, starts: Array, new: Array) -> None:
+    for node, start in enumerate(nodes.start):
+        for place in range(nodes.degree[node]):
+            new[starts[node] + place] = old[start + place]

@@ -1,0 +1,231 @@
+"""The live graph: weighted, undirected, with text ids and an optional time window."""
+
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stream_comm.arrays import Array, fitted_array, resized
+from stream_comm.errors import InputError
+from stream_comm.events.batch import Batch, Kind
+from stream_comm.events.texts import Texts
+from stream_comm.graph.adjacency import Adjacency
+from stream_comm.graph.apply import (
+    Events,
+    apply_events,
+    list_bare,
+    list_ends,
+    mark_adding,
+    most_deltas,
+)
+from stream_comm.graph.blocks import Blocks
+from stream_comm.graph.clock import Clock
+from stream_comm.graph.damping import typical_weight
+from stream_comm.graph.edges import DELTA, EDGE, HISTORY, TOTALS, Edges, index_edges, write_arcs
+from stream_comm.graph.ids import NodeIds
+from stream_comm.graph.table import fitted, new_table
+from stream_comm.graph.window import CONTRIBUTION, count_due, expire
+
+MAX_SIZE = 1_000_000_000  # edges, and also nodes: their numbers have 31 bits
+_UNIT_SLACK = 1.5  # the median may move by this factor before every edge is damped anew
+_ADDING = np.isin(list(Kind), (Kind.ADD_EDGE, Kind.SET_NEIGHBORS, Kind.REPLACE_NEIGHBORS))
+
+
+class Applied(NamedTuple):
+    deltas: Array  # DELTA
+    bare: Array  # nodes left with no edge. They keep their names until the next batch
+
+
+class ChangingGraph:
+    def __init__(self, window: float | None = None, repeats: str = "add") -> None:
+        self.window, self.repeats = window, repeats
+        self.ids = NodeIds()
+        self.clock = Clock()
+        self.late = 0  # events that were outside the window when they came
+        self._blocks = Blocks()
+        self._table = new_table()
+        self._records, self._history = np.zeros(0, EDGE), np.zeros(0, HISTORY)
+        self._heap = np.zeros(0, CONTRIBUTION)
+        self._totals = np.zeros(1, TOTALS)
+        self._listed = np.zeros(0, bool)
+        self._bare = np.zeros(0, np.int32)
+
+    @property
+    def adjacency(self) -> Adjacency:
+        """With damped weights. Its columns may be longer than `ids.span`."""
+        return self._blocks.adjacency
+
+    @property
+    def node_count(self) -> int:
+        return len(self.ids) - len(self._bare)
+
+    @property
+    def edge_count(self) -> int:
+        return int(self._totals["edges"][0])
+
+    @property
+    def total_weight(self) -> float:
+        return float(self._totals["weight"][0])
+
+    @property
+    def self_loops(self) -> int:
+        return int(self._totals["self_loops"][0])
+
+    @property
+    def unit(self) -> float:
+        return float(self._totals["unit"][0])
+
+    @property
+    def records(self) -> Array:
+        return self._records[: self.edge_count]
+
+    def present(self) -> Array:
+        """The nodes that have an edge."""
+        return np.flatnonzero(self.adjacency.degree).astype(np.int32)
+
+    def finished(self) -> tuple[list[str], Array, Array, Array]:
+        """The names of the nodes, and each edge's ends among them and its weight as given."""
+        number = np.cumsum(self.adjacency.degree > 0, dtype=np.int32) - 1
+        records = self.records
+        names = self.ids.names(self.present())
+        return names, number[records["low"]], number[records["high"]], records["weight"].copy()
+
+    def apply(self, batch: Batch) -> Applied:
+        if max(self.edge_count, self.ids.span) + len(batch.weight) > MAX_SIZE:
+            raise InputError(f"a graph holds at most {MAX_SIZE:,} edges, and as many nodes")
+        self._release_bare()
+        kind = self._without_late(batch)
+        adding = np.empty(len(batch.weight), bool)
+        mark_adding(kind, batch.first_name, adding)
+        nodes = self.ids.number(batch.names, adding)
+        events = Events(kind, batch.time, batch.first_name, nodes, batch.weight)
+        if self.edge_count == 0:
+            self._guess_unit(batch, adding)
+        self._make_room(events, adding)
+
+        edges = self._edges(most_deltas(events, self.adjacency))
+        apply_events(edges, self._heap, events, self.repeats == "add", self._listed)
+        deltas = self._written(edges)
+        if self.window is not None and self.clock.now is not None:
+            cutoff = self.clock.now - self.window
+            due = count_due(self._heap, int(self._totals["in_window"][0]), cutoff)
+            edges = self._edges(due)
+            expire(edges, self._heap, due)
+            deltas = np.concatenate((deltas, self._written(edges)), dtype=DELTA)
+
+        bare = np.empty(len(nodes) + 2 * len(deltas), np.int32)
+        self._bare = bare[: list_bare(self.adjacency, nodes, deltas, self._listed, bare)]
+        return Applied(deltas, self._bare)
+
+    def refresh_unit(self) -> bool:
+        """If the median weight has moved far, damp every edge anew, and say so."""
+        unit = typical_weight(self.records["weight"]) if self.edge_count else self.unit
+        if self.unit / _UNIT_SLACK <= unit <= self.unit * _UNIT_SLACK:
+            return False
+        self._totals["unit"] = unit
+        self.adjacency.degree[:] = self.adjacency.strength[:] = 0
+        write_arcs(self._edges(0))
+        return True
+
+    def compact(self) -> Array:
+        """Renumber the nodes from 0 and give back the room of the others. Returns old numbers."""
+        kept = self.present()
+        number = np.full(self.ids.span, -1, np.int32)
+        number[kept] = np.arange(len(kept))
+        meta, arrays = self.state()
+        for table, ends in (("edges", ("low", "high")), ("window", ("u", "v"))):
+            for end in ends:
+                # A stale contribution may name a node that is gone, and then finds no edge.
+                old = arrays[f"{table}.{end}"]
+                arrays[f"{table}.{end}"] = np.where(old < 0, old, number[old])
+        arrays["names"], arrays["name_offsets"] = self.ids.texts(kept)
+        arrays["strength"] = arrays["strength"][kept]
+        arrays["free"] = arrays["bare"] = kept[:0]
+        self.restore(meta, arrays)
+        return kept
+
+    def state(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        """All that decides what the graph does next, and nothing of how it is laid out."""
+        totals = dict(zip(TOTALS.names or (), self._totals[0].item(), strict=True))
+        names = self.ids.texts(np.arange(self.ids.span))
+        arrays = {
+            "names": names.data,
+            "name_offsets": names.offsets,
+            "free": self.ids.free.copy(),
+            "bare": self._bare.copy(),
+            "strength": self.adjacency.strength[: self.ids.span].copy(),
+            **_columns("edges", self.records),
+            **_columns("history", self._history[: self.edge_count]),
+            **_columns("window", self._heap[: totals["in_window"]]),
+        }
+        return {"totals": totals, "clock": asdict(self.clock), "late": self.late}, arrays
+
+    def restore(self, meta: dict[str, Any], arrays: dict[str, Array]) -> None:
+        self.clock, self.late = Clock(**meta["clock"]), meta["late"]
+        self._totals[0] = tuple(meta["totals"][name] for name in TOTALS.names or ())
+        self.ids = NodeIds.restore(Texts(arrays["names"], arrays["name_offsets"]), arrays["free"])
+        self._bare = arrays["bare"]
+        self._records = _table_of("edges", EDGE, arrays)
+        self._history = _table_of("history", HISTORY, arrays)
+        self._heap = _table_of("window", CONTRIBUTION, arrays)
+        self._listed = np.zeros(self.ids.span, bool)
+        self._blocks = Blocks()
+        ends = np.concatenate((arrays["edges.low"], arrays["edges.high"]))
+        self._blocks.reserve(self.ids.span, 0, ends)
+        self._table = new_table(self.edge_count)
+        index_edges(self._edges(0))
+        write_arcs(self._edges(0))
+        self.adjacency.strength[: self.ids.span] = arrays["strength"]  # with the same rounding
+
+    def _release_bare(self) -> None:
+        if len(self._bare):
+            self.ids.release(self._bare)
+            self._bare = self._bare[:0]
+
+    def _without_late(self, batch: Batch) -> Array:
+        arrival = self.clock.advance(batch)
+        if self.window is None:
+            return batch.kind
+        late = _ADDING[batch.kind] & (batch.time <= arrival - self.window)
+        self.late += int(late.sum())
+        return np.where(late, np.uint8(Kind.REJECTED), batch.kind)
+
+    def _guess_unit(self, batch: Batch, adding: Array) -> None:
+        is_far_end = np.ones(len(adding) + 1, bool)
+        is_far_end[batch.first_name] = False
+        weights = batch.weight[adding & is_far_end[:-1]]
+        self._totals["unit"] = typical_weight(weights) if len(weights) else 1.0
+
+    def _make_room(self, events: Events, adding: Array) -> None:
+        ends = np.empty(2 * len(adding), np.int32)
+        ends = ends[: list_ends(events, adding, ends)]
+        self._blocks.reserve(self.ids.span, 2 * self.edge_count, ends)
+        if len(self._listed) < self.ids.span:
+            self._listed = resized(self._listed, len(self.adjacency.degree))
+        edges = self.edge_count + len(ends) // 2
+        self._table = fitted(self._table, edges)
+        self._records = fitted_array(self._records, edges)
+        if self.window is not None:
+            self._history = fitted_array(self._history, edges + 1)
+            in_window = int(self._totals["in_window"][0]) + len(ends) // 2
+            self._heap = fitted_array(self._heap, in_window + 1)
+
+    def _edges(self, deltas: int) -> Edges:
+        self._totals["deltas"] = 0
+        room = np.empty(deltas, DELTA)
+        return Edges(self.adjacency, self._table, self._records, self._history, room, self._totals)
+
+    def _written(self, edges: Edges) -> Array:
+        return edges.deltas[: self._totals["deltas"][0]]
+
+
+def _columns(name: str, table: Array) -> dict[str, Array]:
+    return {f"{name}.{field}": table[field].copy() for field in table.dtype.names or ()}
+
+
+def _table_of(name: str, record: np.dtype[Any], arrays: dict[str, Array]) -> Array:
+    fields = record.names or ()
+    table = np.zeros(len(arrays[f"{name}.{fields[0]}"]), record)
+    for field in fields:
+        table[field] = arrays[f"{name}.{field}"]
+    return table

@@ -1,0 +1,211 @@
+"""Changing one edge in constant time, at a hub too.
+
+A hash table finds an edge's record, and the record knows where its two arcs lie. Records and arcs
+stay dense: the last one takes the place of one that goes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.arrays import NONE, Array
+from stream_comm.compiled import inline, prefetch, step
+from stream_comm.graph.adjacency import Adjacency, append_arc
+from stream_comm.graph.damping import damp
+from stream_comm.graph.table import (
+    entry,
+    erase,
+    expect,
+    first_cell,
+    hash_in,
+    insert,
+    next_cell,
+    record_in,
+    scramble,
+)
+
+EDGE = np.dtype(
+    [
+        ("low", "i4"),  # the end with the lower number
+        ("high", "i4"),
+        ("low_arc", "i4"),  # which of that end's arcs this edge is
+        ("high_arc", "i4"),
+        ("weight", "f8"),  # as given, undamped
+    ],
+    align=True,
+)
+# Only a graph with a window has these, one beside each edge.
+HISTORY = np.dtype(
+    [
+        ("since", "i8"),  # the serial number of the first contribution that still counts
+        ("contributions", "i8"),
+        ("residue", "f8"),  # what rounding has left out of the weight
+    ],
+    align=True,
+)
+DELTA = np.dtype([("low", "i4"), ("high", "i4"), ("before", "f4"), ("after", "f4")], align=True)
+TOTALS = np.dtype(
+    [
+        ("edges", "i8"),
+        ("weight", "f8"),
+        ("residue", "f8"),
+        ("unit", "f8"),  # see `damping`
+        ("deltas", "i8"),
+        ("self_loops", "i8"),
+        ("in_window", "i8"),  # contributions
+        ("serial", "i8"),  # of the next contribution
+    ],
+    align=True,
+)
+
+
+class Edges(NamedTuple):
+    graph: Adjacency
+    table: Array
+    records: Array  # EDGE
+    history: Array  # HISTORY
+    deltas: Array  # DELTA: each change of a damped weight in this batch; 0 means no edge
+    totals: Array  # one TOTALS
+
+
+@inline
+def _hash(u: int, v: int) -> int:
+    return scramble(min(u, v) * 2**32 + max(u, v))
+
+
+@inline
+def expect_edge(edges: Edges, u: int, v: int) -> None:
+    """Start loading what a change of this edge will touch."""
+    expect(edges.table, _hash(u, v))
+    for node in (u, v):
+        arc = edges.graph.start[node] + edges.graph.degree[node]
+        prefetch(edges.graph.neighbors, arc)
+        prefetch(edges.graph.weights, arc)
+        prefetch(edges.graph.strength, node)
+
+
+@inline
+def _cell_of(edges: Edges, u: int, v: int) -> int:
+    """The edge's cell in the table, or the empty one where it would go."""
+    hashed = _hash(u, v)
+    cell = first_cell(edges.table, hashed)
+    while edges.table[cell]:
+        if hash_in(edges.table, cell) == hashed:
+            record = edges.records[record_in(edges.table, cell)]
+            if record.low == min(u, v) and record.high == max(u, v):
+                break
+        cell = next_cell(edges.table, cell)
+    return cell
+
+
+@inline
+def find_edge(edges: Edges, u: int, v: int) -> int:
+    return record_in(edges.table, _cell_of(edges, u, v))
+
+
+@inline
+def open_edge(edges: Edges, u: int, v: int) -> int:
+    """Find the edge, or make it with no weight yet."""
+    cell = _cell_of(edges, u, v)
+    edge = record_in(edges.table, cell)
+    if edge == NONE:
+        edge = edges.totals[0].edges
+        edges.totals[0].edges += 1
+        edges.table[cell] = entry(_hash(u, v), edge)
+        record = edges.records[edge]
+        record.low, record.high, record.weight = min(u, v), max(u, v), 0.0
+        record.low_arc = edges.graph.degree[record.low]
+        record.high_arc = edges.graph.degree[record.high]
+        append_arc(edges.graph, u, v, 0.0)
+        append_arc(edges.graph, v, u, 0.0)
+    return edge
+
+
+@inline
+def exact_sum(total: float, residue: float, amount: float) -> tuple[float, float]:
+    """Add without losing what rounding drops, so that taking a huge amount back leaves the rest."""
+    rough = total + amount
+    residue += (total - rough) + amount if abs(total) >= abs(amount) else (amount - rough) + total
+    total = rough + residue
+    return total, residue - (total - rough)
+
+
+@inline
+def set_weight(edges: Edges, edge: int, weight: float) -> None:
+    record, totals, graph = edges.records[edge], edges.totals[0], edges.graph
+    for amount in (-record.weight, weight):
+        totals.weight, totals.residue = exact_sum(totals.weight, totals.residue, amount)
+    record.weight = weight
+    low_arc = graph.start[record.low] + record.low_arc
+    before = graph.weights[low_arc]
+    after = np.float32(damp(weight, totals.unit) if weight else 0.0)
+    if after == before:
+        return
+    graph.weights[low_arc] = graph.weights[graph.start[record.high] + record.high_arc] = after
+    graph.strength[record.low] += np.float64(after) - before
+    graph.strength[record.high] += np.float64(after) - before
+    delta = edges.deltas[totals.deltas]
+    delta.low, delta.high, delta.before, delta.after = record.low, record.high, before, after
+    totals.deltas += 1
+
+
+@step
+def remove_edge(edges: Edges, u: int, v: int) -> None:
+    cell = _cell_of(edges, u, v)
+    edge = record_in(edges.table, cell)
+    if edge == NONE:
+        return
+    set_weight(edges, edge, 0.0)
+    erase(edges.table, cell)
+    record, totals = edges.records[edge], edges.totals[0]
+    _drop_arc(edges, record.low, record.low_arc)
+    _drop_arc(edges, record.high, record.high_arc)
+    totals.edges -= 1
+    if edge < totals.edges:
+        last = edges.records[totals.edges]
+        edges.table[_cell_of(edges, last.low, last.high)] = entry(_hash(last.low, last.high), edge)
+        edges.records[edge] = last
+        if len(edges.history):
+            edges.history[edge] = edges.history[totals.edges]
+    if totals.edges == 0:
+        totals.weight = totals.residue = 0.0
+
+
+@step
+def _drop_arc(edges: Edges, node: int, place: int) -> None:
+    graph = edges.graph
+    graph.degree[node] -= 1
+    hole, last = graph.start[node] + place, graph.start[node] + graph.degree[node]
+    if hole < last:
+        graph.neighbors[hole], graph.weights[hole] = graph.neighbors[last], graph.weights[last]
+        moved = edges.records[find_edge(edges, node, graph.neighbors[hole])]
+        if moved.low == node:
+            moved.low_arc = place
+        else:
+            moved.high_arc = place
+    if graph.degree[node] == 0:
+        graph.strength[node] = 0.0
+
+
+@step
+def index_edges(edges: Edges) -> None:
+    """Fill an empty table from the records."""
+    for edge in range(edges.totals[0].edges):
+        insert(edges.table, _hash(edges.records[edge].low, edges.records[edge].high), edge)
+
+
+@step
+def write_arcs(edges: Edges) -> None:
+    """Write every arc anew from the records. Degrees and strengths start at zero."""
+    graph = edges.graph
+    for edge in range(edges.totals[0].edges):
+        record = edges.records[edge]
+        weight = np.float32(damp(record.weight, edges.totals[0].unit))
+        for node, place, neighbor in (
+            (record.low, record.low_arc, record.high),
+            (record.high, record.high_arc, record.low),
+        ):
+            graph.neighbors[graph.start[node] + place] = neighbor
+            graph.weights[graph.start[node] + place] = weight
+            graph.degree[node] += 1
+            graph.strength[node] += weight

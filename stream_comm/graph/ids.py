@@ -1,0 +1,204 @@
+"""Text ids to small numbers and back. A number is used again once its node is gone."""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.arrays import NONE, Array, fitted_columns, offsets_of, resized, roomy, rows_of
+from stream_comm.compiled import inline, prefetch, step
+from stream_comm.events.texts import Texts, pack, unpack
+from stream_comm.graph.table import (
+    entry,
+    erase,
+    expect,
+    first_cell,
+    fitted,
+    hash_in,
+    insert,
+    new_table,
+    next_cell,
+    record_in,
+    scramble,
+)
+
+_SHORT = 7  # bytes that fit in a key beside their count
+_AHEAD = 8  # names between asking for a row and reading it
+
+
+class _Nodes(NamedTuple):
+    key: Array  # int64: a short name itself, so that comparing it is one read; else its hash
+    start: Array  # int64: where the name lies in `text`
+    length: Array  # int32; 0 for a number that is not in use
+    free: Array  # int32: a stack of such numbers
+
+
+class NodeIds:
+    def __init__(self) -> None:
+        self.span = 0  # every number in use is below this
+        self._free = 0
+        self._nodes = _Nodes(*(np.zeros(0, kind) for kind in ("i8", "i8", "i4", "i4")))
+        self._text = np.zeros(0, np.uint8)
+        self._text_used = 0
+        self._table = new_table()
+
+    @classmethod
+    def restore(cls, names: Texts, free: Array) -> "NodeIds":
+        """Node i gets name i. The empty names are those of `free`, the stack of unused numbers."""
+        ids = cls()
+        ids.span, ids._free = len(names.offsets) - 1, len(free)
+        ids._nodes = fitted_columns(ids._nodes, ids.span)
+        ids._nodes.free[: len(free)] = free
+        ids._table = new_table(ids.span)
+        ids._adopt_text(names, 0)
+        _index(ids._nodes, ids._table, names)
+        return ids
+
+    def __len__(self) -> int:
+        return self.span - self._free
+
+    @property
+    def free(self) -> Array:
+        return self._nodes.free[: self._free]
+
+    def number(self, names: Texts, create: Array) -> Array:
+        """Each name's node. An unknown name gets one where `create` is set, or else NONE."""
+        self._make_room(len(create), int(names.offsets[-1] - names.offsets[0]))
+        return self._look_up(names, create)
+
+    def find(self, name: str) -> int:
+        try:
+            return int(self._look_up(pack([name]), np.zeros(1, bool))[0])
+        except UnicodeEncodeError:  # half a surrogate pair is no node's name
+            return NONE
+
+    def texts(self, nodes: Array) -> Texts:
+        offsets = offsets_of(self._nodes.length[nodes])
+        texts = Texts(np.empty(offsets[-1], np.uint8), offsets)
+        _gather(self._text, self._nodes.start[nodes], texts)
+        return texts
+
+    def names(self, nodes: Array) -> list[str]:
+        return unpack(self.texts(nodes))
+
+    def release(self, nodes: Array) -> None:
+        _unindex(self._nodes, self._table, nodes)
+        self._nodes.free[self._free : self._free + len(nodes)] = nodes
+        self._free += len(nodes)
+
+    def frozen(self) -> "NodeIds":
+        frozen = copy.copy(self)  # `_text` is shared: what has been written to it never changes
+        frozen._nodes = _Nodes(*map(np.copy, rows_of(self._nodes, slice(self.span))))
+        frozen._table = self._table.copy()
+        return frozen
+
+    def _look_up(self, names: Texts, create: Array) -> Array:
+        found, keys = np.empty(len(create), np.int32), np.empty(len(create), np.int64)
+        counts = self.span, self._free, self._text_used
+        self.span, self._free, self._text_used = _number(
+            self._nodes, self._table, self._text, counts, names, create, keys, found
+        )
+        return found
+
+    def _make_room(self, names: int, text: int) -> None:
+        if self.span + names > len(self._nodes.key):
+            self._nodes = fitted_columns(self._nodes, self.span + names)
+        if self._text_used + text > len(self._text):
+            self._adopt_text(self.texts(np.arange(self.span)), text)
+        self._table = fitted(self._table, self.span + names)
+
+    def _adopt_text(self, names: Texts, spare: int) -> None:
+        self._text_used = len(names.data)
+        self._text = resized(names.data, roomy(self._text_used + spare + self.span))
+        self._nodes.start[: self.span] = names.offsets[:-1]
+        self._nodes.length[: self.span] = np.diff(names.offsets)
+
+
+@inline
+def _key(names: Texts, index: int) -> int:
+    """Positive and unique for a short name, negative for a long one."""
+    start, end = names.offsets[index], names.offsets[index + 1]
+    key = end - start
+    if end - start <= _SHORT:
+        for place in range(start, end):
+            key = (key << 8) | names.data[place]
+        return key
+    for place in range(start, end):
+        key = (key ^ names.data[place]) * 0x100000001B3  # FNV-1a
+    return key | (-1 << 63)
+
+
+@inline
+def _spelled(nodes: _Nodes, text: Array, node: int, names: Texts, index: int) -> bool:
+    start = names.offsets[index]
+    same = nodes.length[node] == names.offsets[index + 1] - start
+    for place in range(nodes.length[node] if same else 0):
+        same &= text[nodes.start[node] + place] == names.data[start + place]
+    return same
+
+
+@step
+def _number(
+    nodes: _Nodes,
+    table: Array,
+    text: Array,
+    counts: tuple[int, int, int],
+    names: Texts,
+    create: Array,
+    keys: Array,
+    found: Array,
+) -> tuple[int, int, int]:
+    span, free, text_used = counts
+    for index in range(len(found)):
+        keys[index] = _key(names, index)
+        expect(table, scramble(keys[index]))
+    for index, key in enumerate(keys):
+        soon = scramble(keys[min(index + _AHEAD, len(keys) - 1)])
+        prefetch(nodes.key, record_in(table, first_cell(table, soon)))
+        hashed = scramble(key)
+        cell = first_cell(table, hashed)
+        while (node := record_in(table, cell)) != NONE:
+            alike = hash_in(table, cell) == hashed and nodes.key[node] == key
+            if alike and (key > 0 or _spelled(nodes, text, node, names, index)):
+                break
+            cell = next_cell(table, cell)
+        if node == NONE and create[index]:
+            if free:
+                free -= 1
+                node = nodes.free[free]
+            else:
+                node, span = span, span + 1
+            table[cell] = entry(hashed, node)
+            nodes.key[node], nodes.start[node] = key, text_used
+            for place in range(names.offsets[index], names.offsets[index + 1]):
+                text[text_used] = names.data[place]
+                text_used += 1
+            nodes.length[node] = text_used - nodes.start[node]
+        found[index] = node
+    return span, free, text_used
+
+
+@step
+def _index(nodes: _Nodes, table: Array, names: Texts) -> None:
+    for node in range(len(names.offsets) - 1):
+        if nodes.length[node]:
+            nodes.key[node] = _key(names, node)
+            insert(table, scramble(nodes.key[node]), node)
+
+
+@step
+def _unindex(nodes: _Nodes, table: Array, gone: Array) -> None:
+    for node in gone:
+        cell = first_cell(table, scramble(nodes.key[node]))
+        while record_in(table, cell) != node:
+            cell = next_cell(table, cell)
+        erase(table, cell)
+        nodes.length[node] = 0
+
+
+@step
+def _gather(text: Array, starts: Array, texts: Texts) -> None:
+    for index, start in enumerate(starts):
+        first = texts.offsets[index]
+        for place in range(texts.offsets[index + 1] - first):
+            texts.data[first + place] = text[start + place]

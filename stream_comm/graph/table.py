@@ -1,0 +1,95 @@
+"""A hash table in one array, which finds both node ids and edges.
+
+An entry packs a key's hash with the index of its record; 0 is an empty cell. The caller keeps the
+keys, and compares them only where the hashes agree. Collisions go to the next cell.
+"""
+
+import numpy as np
+
+from stream_comm.arrays import Array
+from stream_comm.compiled import inline, prefetch, step
+
+_SMALLEST = 64
+_FULLEST = 0.7  # past this, runs of full cells get long
+
+
+def new_table(entries: int = 0) -> Array:
+    return np.zeros(max(_SMALLEST, 1 << int(entries / _FULLEST).bit_length()), np.int64)
+
+
+def fitted(table: Array, entries: int) -> Array:
+    """This table, or a larger or smaller copy of it, with room for so many entries."""
+    if len(table) / 16 - _SMALLEST <= entries <= len(table) * _FULLEST:
+        return table
+    copy = new_table(entries)
+    _copy_entries(table, copy)
+    return copy
+
+
+@inline
+def scramble(key: int) -> int:
+    """31 well-mixed bits of a 64-bit key (the finish of SplitMix64)."""
+    bits = np.uint64(key)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64(bits >> np.uint64(33))  # type: ignore[return-value]
+
+
+@inline
+def first_cell(table: Array, hashed: int) -> int:
+    return hashed & (len(table) - 1)
+
+
+@inline
+def next_cell(table: Array, cell: int) -> int:
+    return (cell + 1) & (len(table) - 1)
+
+
+@inline
+def entry(hashed: int, record: int) -> int:
+    return (hashed << 32) | (record + 1)
+
+
+@inline
+def hash_in(table: Array, cell: int) -> int:
+    return table[cell] >> 32
+
+
+@inline
+def record_in(table: Array, cell: int) -> int:
+    """The record's index, or NONE for an empty cell."""
+    return (table[cell] & 0xFFFFFFFF) - 1
+
+
+@inline
+def expect(table: Array, hashed: int) -> None:
+    prefetch(table, first_cell(table, hashed))
+
+
+@inline
+def insert(table: Array, hashed: int, record: int) -> None:
+    """Add a key that is known not to be there."""
+    cell = first_cell(table, hashed)
+    while table[cell]:
+        cell = next_cell(table, cell)
+    table[cell] = entry(hashed, record)
+
+
+@step
+def erase(table: Array, hole: int) -> None:
+    """Empty a cell, and pull back the entries that could then no longer be reached."""
+    mask = len(table) - 1
+    cell = next_cell(table, hole)
+    while table[cell]:
+        if (cell - hash_in(table, cell)) & mask >= (cell - hole) & mask:
+            table[hole] = table[cell]
+            hole = cell
+        cell = next_cell(table, cell)
+    table[hole] = 0
+
+
+@step
+def _copy_entries(table: Array, copy: Array) -> None:
+    for cell in range(len(table)):
+        if table[cell]:
+            insert(copy, hash_in(table, cell), record_in(table, cell))

@@ -1,0 +1,114 @@
+import math
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from stream_comm.events.batch import edge_batch
+from stream_comm.events.python import as_batch
+from stream_comm.events.texts import pack
+from stream_comm.graph.changing import ChangingGraph
+from tests.naive import NaiveGraph, random_batches
+
+
+def weights_of(graph):
+    names, sources, targets, weights = graph.finished()
+    edges = zip(sources, targets, weights, strict=True)
+    return {frozenset((names[u], names[v])): weight for u, v, weight in edges}
+
+
+def damped_of(graph):
+    adjacency, found = graph.adjacency, {}
+    for node in graph.present().tolist():
+        arcs = slice(adjacency.start[node], adjacency.start[node] + adjacency.degree[node])
+        weights = adjacency.weights[arcs].astype(float)
+        assert adjacency.strength[node] == pytest.approx(weights.sum())
+        found |= {
+            (node, int(v)): w for v, w in zip(adjacency.neighbors[arcs], weights, strict=True)
+        }
+    return found
+
+
+def restored(graph):
+    copy = ChangingGraph(graph.window, graph.repeats)
+    copy.restore(*graph.state())
+    return copy
+
+
+@pytest.mark.parametrize("repeats", ["add", "last"])
+@pytest.mark.parametrize("window", [None, 50])
+@pytest.mark.parametrize("seed", range(12))
+def test_the_graph_is_the_naive_one(seed, window, repeats):
+    graph, model = ChangingGraph(window, repeats), NaiveGraph(window, repeats)
+    for number, events in enumerate(random_batches(seed)):
+        followed = damped_of(graph)
+        for low, high, before, after in graph.apply(as_batch(events)).deltas.tolist():
+            assert followed.get((low, high), 0) == before
+            followed[low, high] = followed[high, low] = after
+        assert {arc: w for arc, w in followed.items() if w} == damped_of(graph)
+
+        if number % 7 == 3:
+            graph = restored(graph)
+        if number % 11 == 5:
+            graph.compact()
+        graph.refresh_unit()
+        for event in events:
+            model.apply(event)
+        expected = model.weights()
+        assert weights_of(graph) == pytest.approx(expected, rel=1e-9)
+        assert graph.total_weight == pytest.approx(math.fsum(expected.values()), rel=1e-9)
+        assert graph.node_count == len(set().union(*expected))
+        damped = damped_of(graph)
+        assert len(damped) == 2 * len(expected)
+        for low, high, _, _, weight in graph.records.tolist():
+            wanted = max(math.log2(1 + weight / graph.unit), 1e-6)
+            assert damped[low, high] == damped[high, low] == pytest.approx(wanted, rel=1e-6)
+
+
+def bytes_held(graph):
+    return len(pickle.dumps(graph))
+
+
+def chain(first, count, time):
+    names = [f"node number {first + i + end}" for i in range(count) for end in (0, 1)]
+    return edge_batch(pack(names), time=np.full(count, time))
+
+
+def test_memory_stays_flat_while_ever_new_nodes_pass_through_the_window():
+    graph, held = ChangingGraph(window=5), []
+    for time in range(300):
+        graph.apply(chain(time * 200, 200, time))
+        held.append(bytes_held(graph))
+    assert max(held[200:]) <= 1.1 * max(held[:100])
+
+
+def test_memory_is_given_back():
+    graph = ChangingGraph(window=5)
+    graph.apply(chain(0, 50_000, 0))
+    full = bytes_held(graph)
+    graph.apply(chain(0, 10, 100))
+    graph.compact()
+    assert graph.edge_count == 10
+    assert bytes_held(graph) < full / 100
+
+
+def on_partitions(partitions, times, busy):
+    names = [name for time in times for name in (f"a{time}", f"b{time}")]
+    batch = edge_batch(pack(names), time=np.array(times))
+    return replace(batch, partition=np.array(partitions, np.int32), busy_partitions=busy)
+
+
+def test_event_time_waits_for_the_slowest_busy_partition():
+    graph = ChangingGraph(window=10)
+    graph.apply(on_partitions([0, 0], [1, 100], busy=(0, 1)))
+    assert (graph.clock.now, graph.edge_count) == (None, 2)
+    graph.apply(on_partitions([1], [5], busy=(0, 1)))
+    assert (graph.clock.now, graph.edge_count) == (5, 3)
+    graph.apply(on_partitions([], [], busy=()))
+    assert (graph.clock.now, graph.edge_count) == (100, 1)
+
+
+def test_a_rejected_jump_does_not_hide_the_next_one():
+    batch = edge_batch(pack(["a", "b"] * 5), time=np.array([0, 1000, 1001, 90, 180]))
+    assert ChangingGraph().clock.jumps(batch, limit=100) == {1: 1000, 2: 1001}
