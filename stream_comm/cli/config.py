@@ -90,7 +90,7 @@ def _check(table: dict[str, Any], command: Command) -> None:
 def _defaults(table: dict[str, Any], command: Command, inherited: dict[str, Any]) -> dict[str, Any]:
     own = {key.replace("_", "-"): v for key, v in table.items() if not isinstance(v, dict)}
     values = inherited | own
-    defaults = {
+    defaults: dict[str, Any] = {
         option.name: _as_typed(values[key], option.multiple)
         for key, option in _own_options(command)
         if key in values

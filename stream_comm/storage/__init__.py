@@ -1,0 +1,1 @@
+"""State on disk: the checkpoint format, and the folder that holds checkpoints."""

@@ -1,0 +1,91 @@
+"""The checkpoint file: plain data and arrays, written whole or not at all.
+
+    magic, 16 bytes | format version, 4 | header length, 8 | header | arrays | CRC-32, 4
+
+Numbers are little-endian. The header is JSON: `meta`, and the names of the arrays, which follow in
+NumPy's `.npy` form. The checksum covers all before it. Every future version keeps the magic, the
+version and the checksum where they are, so that a newer file is never taken for a damaged one.
+"""
+
+import json
+import os
+import struct
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from numpy.lib import format as npy
+
+from stream_comm.arrays import Array
+from stream_comm.atomic import replacing
+from stream_comm.errors import InputError
+
+VERSION = 1
+
+_MAGIC = b"stream-comm\x00ckpt"
+_PREFIX = struct.Struct("<16sIQ")
+_CHECKSUM = struct.Struct("<I")
+_CHUNK_BYTES = 1 << 20
+
+Meta = dict[str, Any]
+
+
+class DamagedCheckpointError(InputError):
+    """The file does not hold what was written, so an older checkpoint may stand in for it."""
+
+
+def write(path: str | os.PathLike[str], meta: Meta, arrays: Mapping[str, Array]) -> None:
+    header = json.dumps({"meta": meta, "arrays": list(arrays)}).encode()
+    with replacing(Path(path)) as file:
+        summed = _SummingWriter(file)
+        summed.write(_PREFIX.pack(_MAGIC, VERSION, len(header)) + header)
+        for array in arrays.values():
+            npy.write_array(summed, array, allow_pickle=False)
+        file.write(_CHECKSUM.pack(summed.checksum))
+
+
+def read(path: str | os.PathLike[str]) -> tuple[Meta, dict[str, Array]]:
+    with Path(path).open("rb") as file:
+        header = _checked_header(file)
+        arrays = {name: npy.read_array(file, allow_pickle=False) for name in header["arrays"]}
+    return header["meta"], arrays
+
+
+def read_meta(path: str | os.PathLike[str]) -> Meta:
+    """Check the whole file, but load no array."""
+    with Path(path).open("rb") as file:
+        return _checked_header(file)["meta"]
+
+
+class _SummingWriter:
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self.checksum = 0
+
+    def write(self, data: bytes) -> None:
+        self._file.write(data)
+        self.checksum = zlib.crc32(data, self.checksum)
+
+
+def _checked_header(file: BinaryIO) -> dict[str, Any]:
+    """Nothing in the file is believed before its checksum is."""
+    summed_bytes = os.fstat(file.fileno()).st_size - _CHECKSUM.size
+    if summed_bytes < _PREFIX.size:
+        raise DamagedCheckpointError(f"{file.name} is too short to be a checkpoint")
+    prefix = file.read(_PREFIX.size)
+    magic, version, header_bytes = _PREFIX.unpack(prefix)
+    if magic != _MAGIC:
+        raise DamagedCheckpointError(f"{file.name} does not begin as a checkpoint does")
+    checksum = zlib.crc32(prefix)
+    for done in range(_PREFIX.size, summed_bytes, _CHUNK_BYTES):
+        checksum = zlib.crc32(file.read(min(_CHUNK_BYTES, summed_bytes - done)), checksum)
+    if file.read() != _CHECKSUM.pack(checksum):
+        raise DamagedCheckpointError(f"{file.name} is damaged: its checksum does not match")
+    if version > VERSION:
+        raise InputError(
+            f"{file.name} has checkpoint format {version}, and this stream-comm reads up to "
+            f"{VERSION}: upgrade stream-comm"
+        )
+    file.seek(_PREFIX.size)
+    return json.loads(file.read(header_bytes))
