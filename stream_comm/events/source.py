@@ -1,17 +1,20 @@
 """What a source of events is. Connectors implement it, and the runner reads from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
 from stream_comm.events.batch import Batch
 
-Position = dict[str, Any]  # plain JSON data, which only the source that made it understands
+# Plain JSON data, which only the source that made it understands. Before the first read it is {}.
+Position = dict[str, Any]
 
 
 class Origin(NamedTuple):
     place: str  # for a person: "edges.csv, line 7" or "edges, partition 2, offset 40"
     raw: bytes  # the line or message, cut short if it is long
+    at: Mapping[str, str | int] = MappingProxyType({})  # the place for a program, if there is one
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,9 @@ class Source(Protocol):
         """Before the first read: go on from here. Raises InputError if it is of other input."""
 
     def read(self, limit: int) -> Delivery | None:
-        """Up to `limit` events, perhaps none if the source is idle. None at the end of input."""
+        """Up to `limit` events; more only to end on a whole message. None at the end of input.
+
+        An idle source returns an empty batch within a fraction of a second.
+        """
 
     def close(self) -> None: ...
