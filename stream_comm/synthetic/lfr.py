@@ -1,0 +1,216 @@
+"""Benchmark graphs with planted overlapping communities (Lancichinetti and Fortunato, 2009).
+
+Degrees and community sizes follow power laws. A share `mixing` of each node's edges goes to nodes
+with which it has no community in common, and the rest is split evenly among its communities.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stream_comm.arrays import Array, offsets_of
+from stream_comm.compiled import kernel
+from stream_comm.errors import InputError
+from stream_comm.events.batch import Batch, edge_batch
+from stream_comm.events.texts import Texts
+from stream_comm.graph.cover import Cover
+from stream_comm.parameters import check_count, check_number, check_seed
+from stream_comm.synthetic.wiring import NOISE, Edges, Ends, wire
+
+MAX_EDGES = 200_000_000  # about 16 GB while the graph is made
+SEAT_TRIES = 50  # seats that a membership asks for, before it takes one that is already given
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What is asked of a generated graph."""
+
+    nodes: int = 1000
+    degree: float = 20  # the mean
+    max_degree: int = 50
+    mixing: float = 0.3
+    min_size: int = 20
+    max_size: int = 100
+    overlapping: float = 0.0  # the share of nodes in more than one community
+    memberships: int = 2  # of each of those
+    degree_exponent: float = 2
+    size_exponent: float = 1
+
+    def __post_init__(self) -> None:
+        check_count("nodes", self.nodes, 2)
+        check_count("max_degree", self.max_degree, 1, self.nodes - 1)
+        check_number("degree", self.degree, 1, self.max_degree)
+        check_number("mixing", self.mixing, 0, 1)
+        check_count("max_size", self.max_size, 2, self.nodes)
+        check_count("min_size", self.min_size, 2, self.max_size)
+        check_number("overlapping", self.overlapping, 0, 1)
+        check_count("memberships", self.memberships, 2, 1000)
+        check_number("degree_exponent", self.degree_exponent, 0, 10)
+        check_number("size_exponent", self.size_exponent, 0, 10)
+        if self.nodes * self.degree / 2 > MAX_EDGES:
+            raise InputError(f"nodes and degree ask for more than {MAX_EDGES:,} edges")
+        fewest = self.memberships if self.overlapping == 1 else 1
+        if (1 - self.mixing) * self.max_degree / fewest > self.max_size - 1:
+            raise InputError(
+                "a node with max_degree edges fits in no community: raise max_size or mixing, "
+                "or lower max_degree"
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Planted:
+    """Edges in random order, between nodes that are named by their numbers."""
+
+    sources: Array
+    targets: Array
+    truth: Cover
+
+    def batch(self) -> Batch:
+        return numbered_batch(self.sources, self.targets)
+
+
+def lfr(shape: Shape, seed: int = 0) -> Planted:
+    check_seed(seed)
+    random = np.random.default_rng(seed)
+    member, community, edges, _ = plant(shape, random)
+    order = random.permutation(len(edges.source))
+    truth = truth_of(member, community, edges)
+    return Planted(edges.source[order], edges.target[order], truth)
+
+
+def plant(shape: Shape, random: np.random.Generator) -> tuple[Array, Array, Edges, Ends]:
+    """The node and community of each membership, the edges, and the ends that stayed loose."""
+    counts = np.ones(shape.nodes, np.int64)
+    overlapping = random.choice(shape.nodes, round(shape.overlapping * shape.nodes), replace=False)
+    counts[overlapping] = shape.memberships
+    member = np.repeat(np.arange(shape.nodes, dtype=np.int32), counts)
+    inside, outside = draw_degrees(shape, shape.nodes, random)
+    rank = np.arange(len(member)) - offsets_of(counts)[member]
+    need = inside[member] // counts[member] + (rank < inside[member] % counts[member])
+    sizes = _draw_sizes(shape, len(member), random)
+    if len(sizes) < counts.max() + (shape.mixing > 0):
+        raise InputError(
+            f"only {len(sizes)} communities fit, too few for this mixing and these memberships: "
+            "raise nodes, or lower min_size and max_size"
+        )
+    community = _seat(member, need, sizes, random)
+    need = np.minimum(need, sizes[community] - 1)
+    noisy = np.repeat(np.arange(shape.nodes, dtype=np.int32), outside)
+    ends = Ends(
+        np.concatenate([np.repeat(member, need), noisy]),
+        np.concatenate([np.repeat(community, need), np.full_like(noisy, NOISE)]),
+    )
+    no_edges = Edges(*np.empty((3, 0), np.int32))
+    return member, community, *wire(ends, no_edges, member, community, random)
+
+
+def draw_degrees(shape: Shape, nodes: int, random: np.random.Generator) -> tuple[Array, Array]:
+    """How many edges each node has inside its communities, and outside."""
+    low, high = 1.0, float(shape.max_degree)
+    if _power_law(1, high, shape.degree_exponent, 10_000).mean() > shape.degree * 1.01:
+        raise InputError(
+            "degree is too low for this max_degree: raise degree or degree_exponent, "
+            "or lower max_degree"
+        )
+    for _ in range(40):  # bisection for the least degree that gives the mean
+        least = (low + high) / 2
+        mean = _power_law(least, shape.max_degree, shape.degree_exponent, 10_000).mean()
+        low, high = (least, high) if mean < shape.degree else (low, least)
+    degrees = _power_law(least, shape.max_degree, shape.degree_exponent, nodes)
+    degrees = _rounded(random.permutation(degrees), random)
+    outside = _rounded(degrees * shape.mixing, random)
+    return degrees - outside, outside
+
+
+def truth_of(member: Array, community: Array, edges: Edges) -> Cover:
+    """The memberships of the nodes that have an edge."""
+    has_edge = np.zeros(member[-1] + 1, np.bool_)
+    has_edge[edges.source] = has_edge[edges.target] = True
+    node = (np.cumsum(has_edge) - 1)[member[has_edge[member]]]
+    names = list(map(str, np.flatnonzero(has_edge).tolist()))
+    return Cover(names, node, community[has_edge[member]], 1 / np.bincount(node)[node])
+
+
+def numbered_batch(sources: Array, targets: Array, time: Array | None = None) -> Batch:
+    """A batch that adds these edges, between nodes that are named by their numbers."""
+    numbers = np.stack([sources, targets], axis=1).ravel()
+    padded = numbers.astype(f"S{len(str(numbers.max(initial=0)))}")
+    characters = padded.view(np.uint8)
+    ends = Texts(characters[characters != 0], offsets_of(np.strings.str_len(padded)))
+    return edge_batch(ends, time=time)
+
+
+def _power_law(low: float, high: float, exponent: float, count: int) -> Array:
+    """Evenly spaced quantiles, rising: even a small graph gets the mean that was asked for."""
+    quantiles = (np.arange(count) + 0.5) / count
+    power = 1 - exponent
+    if abs(power) < 1e-6:
+        return low * (high / low) ** quantiles
+    return np.clip(low * (1 + quantiles * ((high / low) ** power - 1)) ** (1 / power), low, high)
+
+
+def _rounded(values: Array, random: np.random.Generator) -> Array:
+    """Up or down at random, so that the mean stays."""
+    return (values + random.random(len(values))).astype(np.int64)
+
+
+def _draw_sizes(shape: Shape, seats: int, random: np.random.Generator) -> Array:
+    """Community sizes that add up to `seats`, largest first."""
+    fewest, most = -(-seats // shape.max_size), seats // shape.min_size
+    if fewest > most:
+        raise InputError(f"no sizes from min_size to max_size add up to {seats:,} memberships")
+    law = (shape.min_size, shape.max_size, shape.size_exponent)
+    count = min(max(round(seats / _power_law(*law, 10_000).mean()), fewest), most)
+    sizes = _rounded(_power_law(*law, count), random)
+    while missing := seats - int(sizes.sum()):
+        can_change = np.flatnonzero(
+            sizes < shape.max_size if missing > 0 else sizes > shape.min_size
+        )
+        sizes[random.permutation(can_change)[: abs(missing)]] += np.sign(missing)
+    return np.sort(sizes)[::-1]
+
+
+def _seat(member: Array, need: Array, sizes: Array, random: np.random.Generator) -> Array:
+    """A community for each membership, where possible one with more members than it needs."""
+    seats = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
+    order = np.lexsort((random.random(len(need)), -need))
+    fitting = offsets_of(sizes)[np.searchsorted(-sizes, -need[order])]
+    community = np.full(len(member), NOISE, np.int32)
+    first = offsets_of(np.bincount(member))
+    if not _take_seats(order, fitting, seats, member, first, community, random):
+        raise InputError("too few communities for these memberships: lower max_size or overlapping")
+    return community
+
+
+@kernel
+def _take_seats(
+    order: Array,
+    fitting: Array,
+    seats: Array,
+    member: Array,
+    first: Array,
+    community: Array,
+    random: np.random.Generator,
+) -> bool:
+    """The neediest choose first, each among the first `fitting` seats that are still free."""
+    for turn in range(len(order)):
+        for tries in range(1000 * SEAT_TRIES):
+            row = order[turn]
+            stop = max(fitting[turn], turn + 1) if tries < SEAT_TRIES else len(seats)
+            start = turn if tries < 2 * SEAT_TRIES else 0
+            place = start + int(random.random() * (stop - start))
+            is_member = False
+            for own in range(first[member[row]], first[member[row] + 1]):
+                is_member |= community[own] == seats[place]
+            if is_member:
+                continue
+            community[row] = seats[place]
+            if place >= turn:
+                seats[place], seats[turn] = seats[turn], seats[place]
+                break
+            # Only seats of the node's own communities were left. The one pushed out chooses next.
+            order[place], order[turn] = row, order[place]
+            community[order[turn]] = NOISE
+        else:
+            return False
+    return True
