@@ -1,0 +1,56 @@
+"""The nodes that wait for another look: first in, first out, and each at most once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.arrays import NONE, Array
+from stream_comm.compiled import inline
+
+
+class Queue(NamedTuple):
+    ring: Array  # int32, with a place for each node
+    barred: Array  # bool, for each node: it is waiting already, or is never to be looked at
+    extent: Array  # int64, two numbers: the place of the first node, and how many wait
+
+
+def empty_queue(nodes: int) -> Queue:
+    return Queue(np.zeros(nodes, np.int32), np.zeros(nodes, bool), np.zeros(2, np.int64))
+
+
+def queue_of(order: Array, nodes: int) -> Queue:
+    """A queue that holds these nodes, and will never take another."""
+    queue = empty_queue(nodes)
+    queue.ring[: len(order)] = order
+    queue.barred[:] = True
+    queue.extent[1] = len(order)
+    return queue
+
+
+@inline
+def _place(queue: Queue, ahead: int) -> int:
+    place = queue.extent[0] + ahead
+    return place - len(queue.ring) if place >= len(queue.ring) else place
+
+
+@inline
+def push(queue: Queue, node: int) -> None:
+    if not queue.barred[node]:
+        queue.barred[node] = True
+        queue.ring[_place(queue, queue.extent[1])] = node
+        queue.extent[1] += 1
+
+
+@inline
+def peek(queue: Queue, ahead: int) -> int:
+    return queue.ring[_place(queue, ahead)] if ahead < queue.extent[1] else NONE
+
+
+@inline
+def pop(queue: Queue) -> int:
+    node = peek(queue, 0)
+    if node != NONE:
+        queue.barred[node] = False
+        queue.extent[0] = _place(queue, 1)
+        queue.extent[1] -= 1
+    return node
