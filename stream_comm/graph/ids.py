@@ -157,11 +157,13 @@ def _number(
         prefetch(nodes.key, record_in(table, first_cell(table, soon)))
         hashed = scramble(key)
         cell = first_cell(table, hashed)
-        while (node := record_in(table, cell)) != NONE:
+        while table[cell]:
+            node = record_in(table, cell)
             alike = hash_in(table, cell) == hashed and nodes.key[node] == key
             if alike and (key > 0 or _spelled(nodes, text, node, names, index)):
                 break
             cell = next_cell(table, cell)
+        node = record_in(table, cell)
         if node == NONE and create[index]:
             if free:
                 free -= 1

@@ -79,7 +79,8 @@ def expire(edges: Edges, heap: Array, count: int) -> None:
 def _sink_last(heap: Array, last: int) -> None:
     """Fill the top with the last entry, and restore the order."""
     place = 0
-    while (child := 2 * place + 1) < last:
+    while 2 * place + 1 < last:
+        child = 2 * place + 1
         if child + 1 < last and heap[child + 1].time < heap[child].time:
             child += 1
         if heap[child].time >= heap[last].time:

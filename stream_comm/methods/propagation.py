@@ -16,7 +16,7 @@ import numpy as np
 from stream_comm.arrays import NONE, Array
 from stream_comm.compiled import inline, step
 from stream_comm.graph.adjacency import Adjacency, arcs
-from stream_comm.methods.queue import Queue, pop, push, queue_of
+from stream_comm.methods.queue import Queue, pop, push, queue_of, waiting
 from stream_comm.methods.tally import Tally, add, clear, new_tally
 
 ROUNDING = 1e-6  # of a node's strength: a smaller gain may be rounding, and would never end
@@ -73,7 +73,8 @@ def _settle(
     penalty: float,
     tally: Tally,
 ) -> None:
-    while (node := pop(queue)) != NONE:
+    while waiting(queue):
+        node = pop(queue)
         current, strength = home[node], graph.strength[node]
         tally_homes(graph, home, node, tally)
         best, gain = best_home(tally, communities.volume, current, strength, penalty)

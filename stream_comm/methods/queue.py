@@ -42,15 +42,19 @@ def push(queue: Queue, node: int) -> None:
 
 
 @inline
+def waiting(queue: Queue) -> int:
+    return queue.extent[1]
+
+
+@inline
 def peek(queue: Queue, ahead: int) -> int:
-    return queue.ring[_place(queue, ahead)] if ahead < queue.extent[1] else NONE
+    return queue.ring[_place(queue, ahead)] if ahead < waiting(queue) else NONE
 
 
 @inline
 def pop(queue: Queue) -> int:
-    node = peek(queue, 0)
-    if node != NONE:
-        queue.barred[node] = False
-        queue.extent[0] = _place(queue, 1)
-        queue.extent[1] -= 1
+    node = queue.ring[queue.extent[0]]
+    queue.barred[node] = False
+    queue.extent[0] = _place(queue, 1)
+    queue.extent[1] -= 1
     return node
