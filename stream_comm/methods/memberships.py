@@ -1,0 +1,98 @@
+"""A cover in the form that kernels change: a short row of communities for each node."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.arrays import NONE, Array
+from stream_comm.compiled import inline, step
+from stream_comm.events.batch import MAX_MEMBERSHIPS
+
+
+class Memberships(NamedTuple):
+    # Most nodes have only a home, so reading a neighbour rarely touches the wide rows.
+    home: Array  # int32, for each node; NONE if it has no community
+    held: Array  # uint8, for each node: how many communities it has, with its home
+    extras: Array  # int32, a row for each node: the others, from column 1
+    size: Array  # int32, for each community: its members
+    load: Array  # float64, for each community: the sum of its members' strength / held
+
+
+def new_memberships(nodes: int, communities: int) -> Memberships:
+    return Memberships(
+        np.full(nodes, NONE, np.int32),
+        np.zeros(nodes, np.uint8),
+        np.zeros((nodes, MAX_MEMBERSHIPS), np.int32),
+        np.zeros(communities, np.int32),
+        np.zeros(communities),
+    )
+
+
+def memberships_of(nodes: Array, communities: Array, strength: Array, room: int) -> Memberships:
+    """From one row a membership, by node and home first, with room for so many communities."""
+    cover = new_memberships(len(strength), room)
+    _fill(cover, nodes.astype(np.int32), communities.astype(np.int32))
+    cover.size[:] = np.bincount(communities, minlength=room)
+    cover.load[:] = np.bincount(communities, strength[nodes] / cover.held[nodes], room)
+    return cover
+
+
+def as_rows(cover: Memberships, nodes: Array) -> tuple[Array, Array]:
+    """One row for each membership of these nodes: the index in `nodes`, and the community."""
+    held = cover.held[nodes]
+    communities = np.empty(held.sum(), np.int32)
+    _list(cover, nodes.astype(np.int32, copy=False), communities)
+    return np.repeat(np.arange(len(nodes), dtype=np.int32), held), communities
+
+
+@inline
+def community_at(cover: Memberships, node: int, place: int) -> int:
+    return cover.extras[node, place] if place else cover.home[node]
+
+
+@inline
+def holds(cover: Memberships, node: int, community: int) -> bool:
+    found = cover.home[node] == community
+    for place in range(1, cover.held[node]):
+        found |= cover.extras[node, place] == community
+    return found
+
+
+@inline
+def add_load(cover: Memberships, node: int, strength: float) -> None:
+    for place in range(cover.held[node]):
+        cover.load[community_at(cover, node, place)] += strength / cover.held[node]
+
+
+@step
+def assign(cover: Memberships, node: int, strength: float, communities: Array) -> None:
+    """Give the node these communities in place of its own. The first is its home."""
+    add_load(cover, node, -strength)
+    for place in range(cover.held[node]):
+        cover.size[community_at(cover, node, place)] -= 1
+    cover.home[node] = communities[0] if len(communities) else NONE
+    cover.held[node] = len(communities)
+    for place, community in enumerate(communities):
+        cover.size[community] += 1
+        if place:
+            cover.extras[node, place] = community
+    add_load(cover, node, strength)
+
+
+@step
+def _fill(cover: Memberships, nodes: Array, communities: Array) -> None:
+    for row, node in enumerate(nodes):
+        if cover.held[node]:
+            cover.extras[node, cover.held[node]] = communities[row]
+        else:
+            cover.home[node] = communities[row]
+        cover.held[node] += 1
+
+
+@step
+def _list(cover: Memberships, nodes: Array, communities: Array) -> None:
+    row = 0
+    for node in nodes:
+        for place in range(cover.held[node]):
+            communities[row] = community_at(cover, node, place)
+            row += 1
