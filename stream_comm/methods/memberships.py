@@ -12,7 +12,7 @@ from stream_comm.events.batch import MAX_MEMBERSHIPS
 class Memberships(NamedTuple):
     # Most nodes have only a home, so reading a neighbour rarely touches the wide rows.
     home: Array  # int32, for each node; NONE if it has no community
-    held: Array  # uint8, for each node: how many communities it has, with its home
+    held: Array  # int8, for each node: how many communities it has, with its home
     extras: Array  # int32, a row for each node: the others, from column 1
     size: Array  # int32, for each community: its members
     load: Array  # float64, for each community: the sum of its members' strength / held
@@ -21,7 +21,7 @@ class Memberships(NamedTuple):
 def new_memberships(nodes: int, communities: int) -> Memberships:
     return Memberships(
         np.full(nodes, NONE, np.int32),
-        np.zeros(nodes, np.uint8),
+        np.zeros(nodes, np.int8),
         np.zeros((nodes, MAX_MEMBERSHIPS), np.int32),
         np.zeros(communities, np.int32),
         np.zeros(communities),
