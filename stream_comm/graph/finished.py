@@ -1,0 +1,37 @@
+"""A graph that no longer changes, as the published methods and the scores take it."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from stream_comm.arrays import Array
+from stream_comm.graph.adjacency import Adjacency, from_edges
+from stream_comm.graph.damping import typical_weight
+
+WEIGHT_RANGE = 1e12  # a weight counts as at most this many times the median, or that part of it
+
+
+class FinishedGraph:
+    """Each edge once, between indexes into `names`, with its weight as given."""
+
+    def __init__(self, names: list[str], sources: Array, targets: Array, weights: Array) -> None:
+        self.names, self.sources, self.targets, self.weights = names, sources, targets, weights
+
+    @cached_property
+    def relative_weights(self) -> Array:
+        """In units of the median, so that not even rounding depends on the user's unit."""
+        if len(self.weights) == 0:
+            return self.weights
+        with np.errstate(over="ignore"):
+            relative = self.weights / typical_weight(self.weights)
+        return np.clip(relative, 1 / WEIGHT_RANGE, WEIGHT_RANGE)
+
+    @cached_property
+    def adjacency(self) -> Adjacency:
+        return from_edges(len(self.names), self.sources, self.targets, self.relative_weights)
+
+    def numbers(self, names: Iterable[str]) -> dict[str, int]:
+        """The index of each of these names that is a node."""
+        wanted = set(names)
+        return {name: node for node, name in enumerate(self.names) if name in wanted}

@@ -1,0 +1,42 @@
+"""A cover as a sparse table of ones, with a row for each node and a column for each community."""
+
+from collections.abc import Collection, Iterable
+from itertools import chain, count
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from stream_comm.arrays import NONE
+from stream_comm.graph.cover import Cover
+
+
+def cover_of(communities: Iterable[Collection[str]]) -> Cover:
+    """The cover of these lists of members. A node's home is the first community that lists it."""
+    lists = list(communities)
+    number = numbering(chain.from_iterable(lists))
+    node = np.fromiter(map(number.__getitem__, chain.from_iterable(lists)), np.int64)
+    community = np.repeat(np.arange(len(lists)), np.fromiter(map(len, lists), np.int64))
+    rows = np.sort(node * len(lists) + community)
+    node, community = np.divmod(rows[np.diff(rows, prepend=NONE) > 0], max(len(lists), 1))
+    return Cover(list(number), node, community, 1 / np.bincount(node)[node])
+
+
+def numbering(names: Iterable[str]) -> dict[str, int]:
+    """A number for each distinct name, in the order of their first appearance."""
+    return dict(zip(dict.fromkeys(names), count()))
+
+
+def members_of(cover: Cover) -> list[str]:
+    """The names of the nodes that are in some community."""
+    return [cover.names[node] for node in np.flatnonzero(np.bincount(cover.node)).tolist()]
+
+
+def table_of(cover: Cover, number: dict[str, int]) -> csr_array:
+    """Only of the nodes that have a number. No column is empty."""
+    row = np.array([number.get(name, NONE) for name in cover.names], np.int64)[cover.node]
+    ids, column = np.unique(cover.community[row != NONE], return_inverse=True)
+    return csr_array((np.ones(len(column)), (row[row != NONE], column)), (len(number), len(ids)))
+
+
+def overlaps(table: csr_array) -> bool:
+    return bool((np.diff(table.indptr) > 1).any())
