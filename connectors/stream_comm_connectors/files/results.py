@@ -1,8 +1,8 @@
-"""The files that `--out` gets: the cover, the partition, the memberships and a summary."""
+"""The files that `--out` gets at the end of a run."""
 
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,9 @@ import numpy as np
 from stream_comm.atomic import replacing
 from stream_comm.errors import ServiceError
 from stream_comm.graph.cover import Cover
+from stream_comm.service.survey import Edges, Record, Survey, sampling_step
+from stream_comm_connectors.files.gephi import community_graph, node_graph
+from stream_comm_connectors.files.report import report
 
 ROWS_AT_ONCE = 50_000  # of memberships.csv, so that its text is never held whole
 
@@ -20,16 +23,36 @@ _NEEDS_QUOTES = re.compile(r'[",; ]')
 _NEEDS_CARE = re.compile(r"""[",; =+\-@']""")
 
 
-def write_results(folder: Path, cover: Cover, summary: Mapping[str, Any]) -> None:
+def write_results(
+    folder: Path,
+    cover: Cover,
+    summary: Mapping[str, Any],
+    edges: Edges,
+    lifecycle: Sequence[Record] = (),
+    quality: Sequence[Record] = (),
+) -> None:
     """Write each file whole or not at all, and summary.json last."""
-    files = {
-        "cover.cmty": _community_lines(cover.communities),
-        "partition.cmty": _community_lines(cover.partition),
-        "memberships.csv": _membership_rows(cover),
-        "summary.json": [json.dumps(summary, indent=2, ensure_ascii=False), "\n"],
-    }
-    for name, pieces in files.items():
-        _write(folder / name, pieces)
+    _write(folder / "cover.cmty", _community_lines(cover.communities()))
+    _write(folder / "partition.cmty", _community_lines(cover.partition()))
+    _write(folder / "memberships.csv", _membership_rows(cover))
+
+    survey = _survey(cover, edges)
+    map_ = survey.map()
+    _write(folder / "report.html", [report(survey, map_, summary, lifecycle, quality)])
+    _write(folder / "communities.gexf", community_graph(map_))
+    if survey.step == 1:
+        _write(folder / "graph.gexf", node_graph(survey))
+    else:
+        (folder / "graph.gexf").unlink(missing_ok=True)  # of an earlier run
+    _write(folder / "summary.json", [json.dumps(summary, indent=2, ensure_ascii=False), "\n"])
+
+
+def _survey(cover: Cover, edges: Edges) -> Survey:
+    step = sampling_step(len(edges[0]))
+    sources, targets, weights = (column[::step] for column in edges)
+    degree = np.bincount(np.concatenate((sources, targets)), minlength=len(cover.names))
+    rows = cover.node, cover.community, cover.strength
+    return Survey(cover.names, *rows, cover.labels, degree, (sources, targets, weights), step)
 
 
 def _write(path: Path, pieces: Iterable[str]) -> None:
@@ -41,8 +64,8 @@ def _write(path: Path, pieces: Iterable[str]) -> None:
         raise ServiceError(f"cannot write {path}: {error.strerror}") from error
 
 
-def _community_lines(grouping: Callable[[], dict[int, list[str]]]) -> Iterator[str]:
-    for members in grouping().values():
+def _community_lines(communities: dict[int, list[str]]) -> Iterator[str]:
+    for members in communities.values():
         yield "\t".join(members) + "\n"
 
 

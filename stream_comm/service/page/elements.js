@@ -1,0 +1,57 @@
+// Small pieces that every part of the page uses. Users' text only ever becomes a text node.
+
+const $ = (selector) => document.querySelector(selector);
+
+function element(tag, { style = {}, ...attributes }, ...children) {
+  const isSvg = ["svg", "polyline", "polygon", "line"].includes(tag);
+  const made = isSvg
+    ? document.createElementNS("http://www.w3.org/2000/svg", tag)
+    : document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  for (const [name, value] of Object.entries(style)) made.style.setProperty(name, value);
+  made.append(...present(children));
+  return made;
+}
+
+const present = (children) => children.flat(2).filter(Boolean);
+
+// Leaves alone what has not changed or is being used, so that clicks and the keyboard land.
+function fill(container, ...children) {
+  const fresh = present(children).map((child) => (child.nodeType ? child : new Text(child)));
+  const old = container.childNodes;
+  const same = fresh.length === old.length && fresh.every((child, i) => child.isEqualNode(old[i]));
+  if (!same && !container.querySelector(":active, a:focus-visible")) {
+    container.replaceChildren(...fresh);
+  }
+}
+
+const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 }).format;
+const brief = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 }).format;
+const percent = new Intl.NumberFormat("en", { style: "percent", maximumFractionDigits: 1 }).format;
+const score = (value) => value.toFixed(3);
+const counted = (count, thing) => `${whole(count)} ${thing}${count === 1 ? "" : "s"}`;
+const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
+
+function dateOf(ts) {
+  const date = new Date(ts * 1000);
+  return isNaN(date) ? String(ts) : date.toISOString().slice(0, -5).replace("T", " ");
+}
+
+const GOLDEN_ANGLE = 137.508; // degrees: turns of this size never repeat
+const colorOf = (id, alpha = 1) => `hsl(${Math.round((id * GOLDEN_ANGLE) % 360)} 78% 68% / ${alpha})`;
+const nameOf = ({ id, label }) => label ?? `#${id}`;
+const communityLink = (id) => `#community=${id}`;
+const nodeLink = (node) => `#node=${encodeURIComponent(node)}`;
+
+function named(community, tag = "span") {
+  const link = tag === "a" ? { href: communityLink(community.id) } : {};
+  const style = { "--color": colorOf(community.id) };
+  return element(tag, { class: "named", style, ...link }, nameOf(community));
+}
+
+let noticeTimer;
+function notify(text) {
+  Object.assign($("#notice"), { textContent: text, hidden: false });
+  clearTimeout(noticeTimer);
+  noticeTimer = setTimeout(() => ($("#notice").hidden = true), 5000);
+}

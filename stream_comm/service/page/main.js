@@ -1,0 +1,48 @@
+// Ties the parts together. `source` comes from live.js or from saved.js.
+
+const map = new CommunityMap();
+const panel = new Panel(map);
+const charts = CHARTS.map((kind) => new Chart(kind));
+let lastTold = -1; // the seq of the last lifecycle event that the map has shown
+
+function showState(text, tone = "") {
+  Object.assign($("#state"), { textContent: text, className: tone });
+}
+
+function showFigures({ events, nodes, edges, communities, rejected, ts }) {
+  const figures = [
+    ["Event time, UTC", ts != null && dateOf(ts)],
+    ["Events", events != null && whole(events)],
+    ["Rejected", rejected > 0 && whole(rejected)],
+    ["Nodes", nodes != null && whole(nodes)],
+    ["Edges", edges != null && whole(edges)],
+    ["Communities", communities != null && whole(communities)],
+  ].filter(([, value]) => value);
+  const tile = ([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value));
+  fill($("#figures"), figures.map(tile));
+}
+
+// `data.map` is left out when it has not changed.
+function show(data) {
+  showFigures(data.figures);
+  showTimeline(data.lifecycle, data.figures.events ?? 0);
+  for (const chart of charts) chart.update(data[chart.kind.series]);
+  if (data.map) {
+    const { total, communities, sampled, seq = Infinity } = data.map;
+    const events = data.lifecycle.filter((event) => event.seq > lastTold && event.seq <= seq);
+    lastTold = seq;
+    map.update(data.map, events);
+    const notes = [
+      total > communities.length && `the ${whole(communities.length)} largest of ${whole(total)}`,
+      sampled && "link weights are estimates",
+      data.figures.structure === "none" && "this graph has no clear structure",
+    ];
+    $("#map-note").textContent = present(notes).join(" · ");
+  }
+  return panel.refresh();
+}
+
+document.body.className = source.live ? "live" : "saved";
+$("#charts").append(...charts.map((chart) => chart.card));
+for (const chart of charts) chart.update([]);
+source.start(show, showState);

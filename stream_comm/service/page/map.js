@@ -1,0 +1,177 @@
+// The map as a person handles it: it pans, zooms, names what is pointed at, and selects.
+
+const MARGIN = 34; // pixels around a fitted map
+
+class Camera {
+  x = 0; y = 0; scale = 1; width = 1; height = 1;
+
+  project({ x, y, r }) {
+    return {
+      x: this.width / 2 + (x - this.x) * this.scale,
+      y: this.height / 2 + (y - this.y) * this.scale,
+      r: r * this.scale,
+    };
+  }
+
+  zoom(factor, atX = this.width / 2, atY = this.height / 2) {
+    const scale = clamp(this.scale * factor, 0.01, 200);
+    this.x += (atX - this.width / 2) * (1 / this.scale - 1 / scale);
+    this.y += (atY - this.height / 2) * (1 / this.scale - 1 / scale);
+    this.scale = scale;
+  }
+
+  // Goes this part of the way toward showing just these bodies. Says whether it is still far.
+  approach(bodies, part) {
+    if (!bodies.length) return false;
+    let [left, right, top, bottom, largest] = [Infinity, -Infinity, Infinity, -Infinity, 0];
+    for (const { x, y, fullRadius: r } of bodies) {
+      [left, right] = [Math.min(left, x - r), Math.max(right, x + r)];
+      [top, bottom] = [Math.min(top, y - r), Math.max(bottom, y + r)];
+      largest = Math.max(largest, r);
+    }
+    const [width, height] = [this.width, this.height].map((side) => Math.max(side - 2 * MARGIN, 50));
+    const most = (bodies.length > 1 ? height / 3 : height / 10) / largest;
+    const factor = Math.min(width / (right - left), height / (bottom - top), most) / this.scale;
+    const [dx, dy] = [(left + right) / 2 - this.x, (top + bottom) / 2 - this.y];
+    this.x += dx * part;
+    this.y += dy * part;
+    this.scale *= factor ** part;
+    return Math.abs(factor - 1) > 0.005 || Math.hypot(dx, dy) * this.scale > 1;
+  }
+}
+
+class CommunityMap {
+  layout = new Layout();
+  #camera = new Camera();
+  #canvas = $("#map canvas");
+  #focus = new Set();
+  #ripples = [];
+  #followed = null; // the ids that the camera keeps in view: null for all, none once it is moved
+  #frame = 0;
+
+  constructor() {
+    this.#resize();
+    new ResizeObserver(() => this.#resize()).observe(this.#canvas);
+    this.#listenToPointer();
+    $("#zoom-in").onclick = () => this.#steer(() => this.#camera.zoom(1.6));
+    $("#zoom-out").onclick = () => this.#steer(() => this.#camera.zoom(1 / 1.6));
+    $("#zoom-fit").onclick = () => this.#follow(null);
+  }
+
+  // `events` are the lifecycle events since the last update.
+  update(map, events) {
+    const kin = new Map();
+    for (const { id, from = [], into = [] } of events) {
+      for (const other of [...from, ...into]) if (other !== id) kin.set(other, id);
+    }
+    const [before, first] = [this.layout.bodies, this.layout.bodies.size === 0];
+    this.layout.update(map, kin);
+    for (const { id, event } of events.slice(-8)) {
+      const body = this.layout.bodies.get(id) ?? before.get(id);
+      const color = getComputedStyle(document.body).getPropertyValue(`--${event}`);
+      if (body && !first) this.#ripples.push({ body, event, color, began: performance.now() });
+    }
+    if (first) this.#camera.approach([...this.layout.bodies.values()], 1);
+    this.#wake();
+  }
+
+  select(ids) {
+    this.#focus = new Set(ids);
+    const body = this.layout.bodies.get(ids[0]);
+    const hardToSee = body && (body.inView === false || body.fullRadius * this.#camera.scale < 9);
+    this.#follow(hardToSee ? ids.slice(0, 1) : !body && this.#followed?.length ? null : this.#followed);
+  }
+
+  #follow(ids) {
+    this.#followed = ids;
+    this.#wake();
+  }
+
+  #steer(move) {
+    move();
+    this.#follow([]);
+  }
+
+  #wake() {
+    this.#canvas.ariaBusy = true;
+    this.#frame ||= requestAnimationFrame(() => this.#animate());
+  }
+
+  #animate() {
+    const { bodies } = this.layout;
+    // A crowded map takes several steps a frame, and so does one for a person who wants no motion.
+    const still = matchMedia("(prefers-reduced-motion)").matches;
+    const until = performance.now() + (still ? 300 : bodies.size > 500 ? 25 : 0);
+    let moving;
+    do moving = this.layout.tick();
+    while (moving && performance.now() < until);
+
+    const followed = this.#followed?.map((id) => bodies.get(id)).filter(Boolean);
+    const pace = still ? 1 : bodies.size > 500 ? 0.35 : 0.1;
+    const flying = this.#camera.approach(followed ?? [...bodies.values()], pace);
+    this.#ripples = this.#ripples.filter(({ began }) => !still && performance.now() < began + RIPPLE_MS);
+    const focus = new Set([...this.#focus].filter((id) => bodies.has(id)));
+    drawMap(this.#canvas.getContext("2d"), this.layout, this.#camera, focus, this.#ripples);
+    this.#frame = 0;
+    this.#canvas.ariaBusy = false;
+    if (moving || flying || this.#ripples.length) this.#wake();
+  }
+
+  #resize() {
+    const { clientWidth: width, clientHeight: height } = this.#canvas;
+    Object.assign(this.#camera, { width, height });
+    Object.assign(this.#canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
+    this.#canvas.getContext("2d").scale(devicePixelRatio, devicePixelRatio);
+    this.layout.aspect = clamp(width / height || 2, 0.6, 2.2);
+    this.#wake();
+  }
+
+  #listenToPointer() {
+    const [canvas, camera] = [this.#canvas, this.#camera];
+    let pressed = null;
+    canvas.onpointerdown = (event) => {
+      pressed = { x: event.offsetX, y: event.offsetY, dragged: false };
+      canvas.setPointerCapture(event.pointerId);
+    };
+    canvas.onpointermove = (event) => {
+      if (!pressed) return this.#describe(this.#bodyAt(event), event);
+      const [dx, dy] = [event.offsetX - pressed.x, event.offsetY - pressed.y];
+      if (!pressed.dragged && Math.hypot(dx, dy) < 4) return;
+      pressed = { x: event.offsetX, y: event.offsetY, dragged: true };
+      this.#describe(null);
+      this.#steer(() => {
+        camera.x -= dx / camera.scale;
+        camera.y -= dy / camera.scale;
+      });
+    };
+    canvas.onpointerup = (event) => {
+      const body = this.#bodyAt(event);
+      if (pressed && !pressed.dragged) location.hash = body ? communityLink(body.id) : "";
+      pressed = null;
+    };
+    canvas.onpointercancel = () => (pressed = null);
+    canvas.onpointerleave = () => this.#describe(null);
+    canvas.onwheel = (event) => {
+      event.preventDefault();
+      const factor = Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002));
+      this.#steer(() => camera.zoom(factor, event.offsetX, event.offsetY));
+    };
+  }
+
+  #bodyAt({ offsetX, offsetY }) {
+    return [...this.layout.bodies.values()].findLast(
+      ({ spot }) => spot && Math.hypot(spot.x - offsetX, spot.y - offsetY) <= Math.max(spot.r, 3),
+    );
+  }
+
+  #describe(body, pointer) {
+    const tip = $("#tip");
+    tip.hidden = !body;
+    this.#canvas.style.cursor = body ? "pointer" : "";
+    if (!body) return;
+    const leaders = element("div", { class: "dim" }, body.leaders.join(", "));
+    fill(tip, named(body, "b"), ` ${counted(body.size, "member")}`, leaders);
+    tip.style.left = `${Math.min(pointer.offsetX + 14, this.#camera.width - 270)}px`;
+    tip.style.top = `${Math.min(pointer.offsetY + 14, this.#camera.height - tip.offsetHeight - 8)}px`;
+  }
+}

@@ -1,0 +1,164 @@
+// The side panel. Each view gives its content, and the ids that the map should bring forward.
+
+const PAGE = 50;
+const MOST_ROWS = 1000;
+
+const heading = (text) => element("h3", {}, text);
+const remark = (text) => element("p", { class: "dim" }, text);
+const backLink = () => element("a", { class: "back", href: "#" }, "← All communities");
+
+function row(href, name, detail, figure, bar) {
+  const style = bar && { "--color": colorOf(bar.id), "--part": percent(bar.part) };
+  return element(
+    "a",
+    { class: "row", href },
+    element("span", {}, name),
+    element("span", { class: "dim" }, detail),
+    element("span", {}, figure),
+    bar && element("i", { class: "bar", style }),
+  );
+}
+
+function moreButton(shown, total) {
+  if (shown >= total) return null;
+  if (shown >= MOST_ROWS) return remark(`and ${whole(total - shown)} more`);
+  return element("button", { class: "more", type: "button" }, `Show more of ${whole(total)}`);
+}
+
+function largestView(bodies, rows) {
+  const all = [...bodies.values()];
+  const list = all.slice(0, rows).map((body) => {
+    const bar = { id: body.id, part: body.size / all[0].size };
+    return row(communityLink(body.id), named(body), body.leaders.join(", "), whole(body.size), bar);
+  });
+  const content = [heading("Largest communities"), list, moreButton(list.length, all.length)];
+  return { content: all.length ? content : [heading("No communities yet")] };
+}
+
+async function searchView(text) {
+  const found = await source.search(text, PAGE);
+  const list = found.map((node) => row(nodeLink(node), node));
+  return { content: [heading("Nodes"), list.length ? list : remark(source.noSuchNode)] };
+}
+
+async function communityView(id, bodies, rows) {
+  const [members, history] = await Promise.all([source.members(id, rows), source.history(id)]);
+  const body = bodies.get(id) ?? { id, links: [] };
+  const links = body.links.slice(0, 6).map(({ a, b, shared, weight }) => {
+    const other = a.id === id ? b : a;
+    const detail = shared > 0 && counted(shared, "shared member");
+    return row(communityLink(other.id), named(other), detail, `weight ${brief(weight)}`);
+  });
+  const list = (members?.items ?? []).map(({ node, home, strength }) =>
+    row(nodeLink(node), node, !home && "home elsewhere", percent(strength)),
+  );
+  const size = members && `${body.label ? `#${id}, ` : ""}${counted(members.size, "member")}`;
+  const content = [
+    backLink(),
+    element("p", { class: "title" }, named(body)),
+    remark(size ?? "There is no such community now."),
+    history.length > 0 && [heading("History"), element("ol", {}, history.slice(0, 20).map(eventRow))],
+    links.length > 0 && [heading("Closest communities"), ...links],
+    list.length > 0 && [heading("Members"), ...list, moreButton(list.length, members.total)],
+  ];
+  return { content, focus: [id] };
+}
+
+async function nodeView(name) {
+  const node = await source.node(name);
+  const title = [backLink(), element("p", { class: "title" }, name)];
+  if (!node) return { content: [title, remark(source.noSuchNode)] };
+  const list = node.communities.map((each, i) => {
+    const detail = [i === 0 && "home", each.weight != null && `weight ${brief(each.weight)}`];
+    const bar = { id: each.id, part: each.strength };
+    return row(communityLink(each.id), named(each), present(detail).join(", "), percent(each.strength), bar);
+  });
+  const pinned = node.pinned?.length ? `Pinned to ${node.pinned.join(", ")}.` : "Not pinned.";
+  return {
+    content: [title, heading("Its communities"), list, source.live && [heading("Seed"), remark(pinned)]],
+    focus: node.communities.map(({ id }) => id),
+  };
+}
+
+function pinForm(node, afterwards) {
+  const input = element("input", { "aria-label": "Label", placeholder: "A label", required: "" });
+  const unpin = element("button", { type: "button" }, "Unpin");
+  const form = element("form", {}, input, element("button", {}, "Pin"), unpin);
+  const act = (request) => request.then(afterwards, (error) => notify(error.message));
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    act(source.pin(node, input.value.trim()).then(() => form.reset()));
+  };
+  unpin.onclick = () => act(source.unpin(node));
+  return form;
+}
+
+class Panel {
+  #body = element("div", {});
+  #search = $("#search input");
+  #rows = PAGE;
+  #asked = 0; // so that a slow answer does not cover a later one
+  #focus = "";
+
+  constructor(map) {
+    this.map = map;
+    onhashchange = () => {
+      this.#search.value = "";
+      this.#open();
+    };
+    this.#search.oninput = () => this.#open();
+    $("#search").onsubmit = async (event) => {
+      event.preventDefault();
+      await this.refresh();
+      this.#body.querySelector("a.row")?.click();
+    };
+    this.#body.onclick = ({ target }) => {
+      if (target.matches(".more")) this.#rows = Math.min(MOST_ROWS, this.#rows * 3);
+      // A link to where we already are changes no hash.
+      else if (target.closest("a")?.hash === location.hash) return onhashchange();
+      else return;
+      this.refresh();
+    };
+    this.#open();
+  }
+
+  async refresh() {
+    const asked = ++this.#asked;
+    const { content, focus = [] } = await this.#view().catch((error) => ({
+      content: [backLink(), remark(error.message)],
+    }));
+    if (asked !== this.#asked) return;
+    fill(this.#body, ...content);
+    if (this.#focus !== focus.join() && this.map.layout.bodies.size) {
+      this.#focus = focus.join();
+      this.map.select(focus);
+    }
+  }
+
+  #open() {
+    const node = !this.#search.value && this.#chosen().get("node");
+    this.#rows = PAGE;
+    this.#body.replaceChildren();
+    const form = node && source.live && pinForm(node, () => this.refresh());
+    $("#panel").replaceChildren(...present([this.#body, form]));
+    this.refresh();
+  }
+
+  #chosen() {
+    return new URLSearchParams(location.hash.slice(1));
+  }
+
+  async #view() {
+    const [text, chosen, { bodies }] = [this.#search.value.trim(), this.#chosen(), this.map.layout];
+    if (text) {
+      const { content } = await searchView(text);
+      const matches = ({ id, label }) => text === `#${id}` || label?.toLowerCase().includes(text.toLowerCase());
+      const found = [...bodies.values()].filter(matches).slice(0, 5);
+      const list = found.map((body) => row(communityLink(body.id), named(body), "", whole(body.size)));
+      return { content: [list.length > 0 && heading("Communities"), list, ...content] };
+    }
+    if (chosen.has("node")) return nodeView(chosen.get("node"));
+    if (chosen.has("community")) return communityView(Number(chosen.get("community")), bodies, this.#rows);
+    return largestView(bodies, this.#rows);
+  }
+}

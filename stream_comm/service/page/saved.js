@@ -1,0 +1,47 @@
+// The source of a report: the data that is inside the page.
+
+const saved = JSON.parse(document.getElementById("data").textContent);
+const savedRows = saved.memberships.node.map((node, i) => ({
+  node,
+  id: saved.memberships.community[i],
+  strength: saved.memberships.strength[i],
+  home: saved.memberships.home[i],
+}));
+const savedCommunities = new Map(saved.map.communities.map((each) => [each.id, each]));
+
+const source = {
+  live: false,
+  noSuchNode: saved.whole
+    ? "There is no such node."
+    : "Not among the best connected nodes, which this report holds. All are in memberships.csv.",
+
+  start(show, showState) {
+    showState("Report");
+    const figures = { ...saved.quality.at(-1), ...saved.summary };
+    const quality = saved.quality.length ? saved.quality : [figures];
+    show({ figures, map: saved.map, lifecycle: saved.lifecycle, quality, throughput: [] });
+  },
+
+  async search(text, limit) {
+    const found = savedRows.filter(({ node, home }) => home && node.toLowerCase().includes(text.toLowerCase()));
+    return found.map(({ node }) => node).sort((a, b) => a.length - b.length).slice(0, limit);
+  },
+
+  async node(name) {
+    const rows = savedRows.filter(({ node }) => node === name);
+    rows.sort((a, b) => b.home - a.home || b.strength - a.strength);
+    const communities = rows.map((row) => ({ ...row, label: savedCommunities.get(row.id)?.label }));
+    return rows.length ? { communities } : null;
+  },
+
+  async members(id, limit) {
+    const rows = savedRows.filter((row) => row.id === id);
+    const size = savedCommunities.get(id)?.size ?? rows.length;
+    return size ? { size, total: rows.length, items: rows.slice(0, limit) } : null;
+  },
+
+  async history(id) {
+    const names = ({ id: own, from = [], into = [] }) => [own, ...from, ...into].includes(id);
+    return saved.lifecycle.filter(names).reverse();
+  },
+};
