@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
+from numba.cpython.unsafe.numbers import trailing_zeros as _trailing_zeros
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -57,6 +58,7 @@ def _prefetch(_context: Any, array: Any, row: Any) -> Any:
 # prefetch(array, row) starts loading a row that will soon be read; any row number is safe. In a
 # large graph nearly every read misses the cache, and this lets many misses wait together.
 prefetch: Callable[[Any, int], None] = _prefetch
+trailing_zeros: Callable[[int], int] = _trailing_zeros  # the place of the lowest set bit
 
 
 def _compile(function: Function, **options: bool) -> Function:

@@ -15,6 +15,7 @@ class Memberships(NamedTuple):
     held: Array  # int8, for each node: how many communities it has, with its home
     extras: Array  # int32, a row for each node: the others, from column 1
     size: Array  # int32, for each community: its members
+    volume: Array  # float64, for each community: the strength of those whose home it is
     load: Array  # float64, for each community: the sum of its members' strength / held
 
 
@@ -25,6 +26,7 @@ def new_memberships(nodes: int, communities: int) -> Memberships:
         np.zeros((nodes, MAX_MEMBERSHIPS), np.int32),
         np.zeros(communities, np.int32),
         np.zeros(communities),
+        np.zeros(communities),
     )
 
 
@@ -33,6 +35,8 @@ def memberships_of(nodes: Array, communities: Array, strength: Array, room: int)
     cover = new_memberships(len(strength), room)
     _fill(cover, nodes.astype(np.int32), communities.astype(np.int32))
     cover.size[:] = np.bincount(communities, minlength=room)
+    placed = cover.held > 0
+    cover.volume[:] = np.bincount(cover.home[placed], strength[placed], room)
     cover.load[:] = np.bincount(communities, strength[nodes] / cover.held[nodes], room)
     return cover
 
@@ -59,7 +63,9 @@ def holds(cover: Memberships, node: int, community: int) -> bool:
 
 
 @inline
-def add_load(cover: Memberships, node: int, strength: float) -> None:
+def add_strength(cover: Memberships, node: int, strength: float) -> None:
+    if cover.held[node]:
+        cover.volume[cover.home[node]] += strength
     for place in range(cover.held[node]):
         cover.load[community_at(cover, node, place)] += strength / cover.held[node]
 
@@ -67,7 +73,7 @@ def add_load(cover: Memberships, node: int, strength: float) -> None:
 @step
 def assign(cover: Memberships, node: int, strength: float, communities: Array) -> None:
     """Give the node these communities in place of its own. The first is its home."""
-    add_load(cover, node, -strength)
+    add_strength(cover, node, -strength)
     for place in range(cover.held[node]):
         cover.size[community_at(cover, node, place)] -= 1
     cover.home[node] = communities[0] if len(communities) else NONE
@@ -76,7 +82,7 @@ def assign(cover: Memberships, node: int, strength: float, communities: Array) -
         cover.size[community] += 1
         if place:
             cover.extras[node, place] = community
-    add_load(cover, node, strength)
+    add_strength(cover, node, strength)
 
 
 @step

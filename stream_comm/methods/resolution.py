@@ -10,26 +10,20 @@ import math
 import numpy as np
 
 from stream_comm.arrays import Array
-from stream_comm.graph.adjacency import Adjacency
-from stream_comm.methods.partitions import inside_weight
 
 _PSEUDOCOUNT = 2.0  # one typical edge between communities, so that the rate is never 0
 
 
-def estimate_resolution(inside: float, squared_volumes: float, total: float, last: float) -> float:
-    """From the sums, over all communities, of strength inside, of volume squared and of volume.
+def edge_rates(inside: Array, volume: Array) -> tuple[float, float]:
+    """`within` and `between`, from each community's weight inside and its volume."""
+    total, kept = float(volume.sum()), float(inside.sum())
+    by_chance = float(np.square(volume).sum()) / total if total > 0 else 0.0
+    if not 0 < by_chance < total * (1 - 1e-9):
+        return 1.0, 1.0
+    return kept / by_chance, (max(total - kept, 0) + _PSEUDOCOUNT) / (total - by_chance)
 
-    Keeps the `last` resolution if communities are no denser than chance.
-    """
-    by_chance = squared_volumes / total if total > 0 else 0.0
-    if not 0 < by_chance < total:
-        return last
-    within = inside / by_chance
-    between = (max(total - inside, 0) + _PSEUDOCOUNT) / (total - by_chance)
+
+def estimate_resolution(inside: Array, volume: Array, last: float) -> float:
+    """Keeps the `last` resolution if the communities are no denser than chance."""
+    within, between = edge_rates(inside, volume)
     return (within - between) / math.log(within / between) if within > 1.001 * between else last
-
-
-def resolution_of(graph: Adjacency, labels: Array, last: float) -> float:
-    volume = np.bincount(labels, graph.strength)
-    inside = float(inside_weight(graph, labels).sum())
-    return estimate_resolution(inside, float(np.square(volume).sum()), float(volume.sum()), last)

@@ -1,0 +1,74 @@
+"""How much a partition explains, in nats: what it saves in describing the edges, less its own cost.
+
+The model is a planted partition in which each community has its own density. Any graph can be cut
+into groups that look dense, but in a random one the saving does not pay for naming their members.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.arrays import Array
+from stream_comm.graph.adjacency import Adjacency
+from stream_comm.methods.partitions import inside_weight
+
+DENSITY_COST = 1.5  # of stating one community's density
+
+_SMALLEST = 4  # members of a community that is worth telling of
+# The best groups of a random graph save up to about their cost, so a clear one saves more.
+_CLEAR_RATIO, _CLEAR_MARGIN = 1.15, 5.0
+_TIGHT = 0.6  # of pairs linked and of weight kept inside: clear, however small the graph
+
+
+class Profile(NamedTuple):
+    """For each community."""
+
+    inside: Array  # the weight of its own edges, counted from both ends
+    volume: Array
+    size: Array
+
+    def joined(self, group: Array, between: Array) -> "Profile":
+        """The profile of groups of these communities, given each one's weight to its group."""
+        return Profile(*(np.bincount(group, column) for column in (self.inside + between, *self[1:])))
+
+
+def profile_of(graph: Adjacency, labels: Array) -> Profile:
+    inside = np.bincount(labels, inside_weight(graph, labels))
+    return Profile(inside, np.bincount(labels, graph.strength), np.bincount(labels))
+
+
+def surprise(seen: Array, expected: Array) -> Array:
+    """The log-likelihood ratio of a weight that is `seen`, both counted from both ends."""
+    seen = np.maximum(seen, 1e-300)
+    return seen / 2 * (np.log(seen) - np.log(np.maximum(expected, 1e-300)))
+
+
+def naming_cost(size: Array, among: Array | float) -> Array:
+    return size * np.log(among / np.maximum(size, 1))
+
+
+def savings(profile: Profile) -> float:
+    """Of the whole partition, against none."""
+    total = profile.volume.sum()
+    expected = np.square(profile.volume) / total
+    across = surprise(total - profile.inside.sum(), total - expected.sum())
+    cost = naming_cost(profile.size, profile.size.sum()) + DENSITY_COST
+    return float(surprise(profile.inside, expected).sum() + across - cost.sum())
+
+
+def is_clear(profile: Profile, strength: float, nodes: int) -> Array:
+    """Which communities are more than chance would give in a graph of this size."""
+    inside, volume, size = profile
+    expected = np.square(volume) / strength
+    saved = surprise(inside, expected) + surprise(volume - inside, volume - expected)
+    pays = (inside > expected) & (saved > _CLEAR_RATIO * naming_cost(size, nodes) + _CLEAR_MARGIN)
+    tight = inside >= _TIGHT * np.maximum(volume, size * (size - 1.0))
+    return (size >= _SMALLEST) & (pays | tight)
+
+
+def clear_share(profile: Profile) -> float:
+    """The share of nodes whose community is clear."""
+    nodes = int(profile.size.sum())
+    if not nodes:
+        return 0.0
+    return float(profile.size[is_clear(profile, profile.volume.sum(), nodes)].sum() / nodes)

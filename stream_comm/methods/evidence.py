@@ -1,0 +1,222 @@
+"""Choosing a node's communities by the evidence of its edges (see `overlap_model`).
+
+A set S of communities scores
+
+    sum over neighbours u of  weight * ln(1 + odds / |S| * sum over c in S and S_u of rate_c / |S_u|)
+    + prior(|S|) + sum over c in S of ln(size_c / all memberships)
+
+where `odds` are those against noise, and `rate_c` is the total strength over c's load. Sets are
+bit masks over a short list of candidates: the node's own communities, those where it has a good
+share of its weight (the rule of CLAGO), and any that another method proposes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.arrays import NONE, Array
+from stream_comm.compiled import inline, step, trailing_zeros
+from stream_comm.events.batch import MAX_MEMBERSHIPS
+from stream_comm.graph.adjacency import Adjacency, arcs
+from stream_comm.graph.table import scramble
+from stream_comm.methods.memberships import Memberships, community_at
+from stream_comm.methods.tally import Tally, add, clear, new_tally
+
+_MOST_CANDIDATES = 2 * MAX_MEMBERSHIPS
+_LEAST_LINKS = 1.5  # one typical edge is no membership
+_CANDIDATE = np.dtype([("community", "i8"), ("rate", "f8"), ("size", "f8")], align=True)
+_LINK = np.dtype([("candidates", "i8"), ("part", "f4"), ("weight", "f4")], align=True)
+
+
+class Terms(NamedTuple):
+    """All that a choice depends on, beside the graph and the cover."""
+
+    odds: float
+    prior: Array
+    strength: float  # of all nodes
+    memberships: float  # of all nodes
+    share: float  # of the weight into the node's best community, which makes a candidate
+    keep_home: bool
+    margin: float  # by which a set must beat the present one
+
+
+class Scratch(NamedTuple):
+    tally: Tally
+    place: Array  # int8, for each community: its place among the candidates, plus 1
+    candidates: Array  # _CANDIDATE
+    links: Array  # _LINK, for each neighbour that is in a candidate
+    counts: Array  # int64, two numbers: of candidates and of links
+    chosen: Array  # int32: the result, home first
+
+
+def new_scratch(nodes: int, communities: int) -> Scratch:
+    return Scratch(
+        new_tally(communities),
+        np.zeros(communities, np.int8),
+        np.zeros(_MOST_CANDIDATES, _CANDIDATE),
+        np.empty(nodes, _LINK),
+        np.zeros(2, np.int64),
+        np.zeros(MAX_MEMBERSHIPS, np.int32),
+    )
+
+
+@inline
+def tally_memberships(graph: Adjacency, cover: Memberships, node: int, tally: Tally) -> None:
+    clear(tally)
+    for arc in arcs(graph, node):
+        other = graph.neighbors[arc]
+        if cover.home[other] != NONE:
+            add(tally, cover.home[other], graph.weights[arc])
+        for place in range(1, cover.held[other]):
+            add(tally, cover.extras[other, place], graph.weights[arc])
+
+
+@step
+def choose(
+    graph: Adjacency,
+    cover: Memberships,
+    terms: Terms,
+    scratch: Scratch,
+    node: int,
+    proposed: Array,
+    draw: int,
+) -> tuple[int, float]:
+    """Returns how many communities are in `scratch.chosen`, or 0 if nothing changes, and the lead
+    of the choice over the next best.
+
+    With a `draw` other than 0, a set near the present one is drawn by its likelihood instead.
+    """
+    _list_candidates(graph, cover, terms, scratch, node, proposed)
+    if scratch.counts[0] > 1:
+        _list_links(graph, cover, scratch, node)
+    for candidate in scratch.candidates[: scratch.counts[0]]:
+        scratch.place[candidate.community] = 0
+    if scratch.counts[0] == 1:
+        return 0, math.inf
+
+    present = chosen = (1 << cover.held[node]) - 1
+    score, margin = _score(terms, scratch, present), terms.margin
+    while True:
+        rival, rival_score = _best_near(terms, scratch, chosen, draw)
+        lead = score + _gumbel(draw, chosen) - rival_score
+        if lead >= -margin:
+            break
+        chosen, score, margin = rival, rival_score, 1e-9
+        if draw:
+            break
+    count = 0
+    for index in range(scratch.counts[0] if chosen != present else 0):
+        if chosen >> index & 1:
+            scratch.chosen[count] = scratch.candidates[index].community
+            count += 1
+    return count, lead
+
+
+@inline
+def _nominate(scratch: Scratch, community: int) -> None:
+    count = scratch.counts[0]
+    if scratch.place[community] == 0 and count < _MOST_CANDIDATES:
+        scratch.candidates[count].community = community
+        scratch.place[community] = scratch.counts[0] = count + 1
+
+
+@inline
+def _list_candidates(
+    graph: Adjacency, cover: Memberships, terms: Terms, scratch: Scratch, node: int, proposed: Array
+) -> None:
+    tally = scratch.tally
+    tally_memberships(graph, cover, node, tally)
+    scratch.counts[0] = 0
+    for place in range(cover.held[node]):
+        _nominate(scratch, community_at(cover, node, place))
+    best = 0.0
+    for community in tally.keys[: tally.used[0]]:
+        best = max(best, tally.total[community])
+    least = _LEAST_LINKS if terms.keep_home else min(_LEAST_LINKS, best)
+    for share in (1.0, terms.share):  # the best first, in case there are too many
+        for community in tally.keys[: tally.used[0]]:
+            if tally.total[community] >= max(share * best, least):
+                _nominate(scratch, community)
+    for community in proposed:
+        if community != NONE and tally.total[community] >= least:
+            _nominate(scratch, community)
+
+
+@inline
+def _list_links(graph: Adjacency, cover: Memberships, scratch: Scratch, node: int) -> None:
+    """Also works out what each candidate would be without the node."""
+    strength = graph.strength[node]
+    for index, candidate in enumerate(scratch.candidates[: scratch.counts[0]]):
+        member = index < cover.held[node]
+        load = cover.load[candidate.community] - member * strength / cover.held[node]
+        candidate.rate = 1 / max(load, strength / 2)
+        candidate.size = max(cover.size[candidate.community] - member, 0.5)
+    count = 0
+    for arc in arcs(graph, node):
+        other, candidates = graph.neighbors[arc], 0
+        for place in range(cover.held[other]):
+            candidates |= (1 << scratch.place[community_at(cover, other, place)]) >> 1
+        link = scratch.links[count]
+        link.candidates, link.weight = candidates, graph.weights[arc]
+        link.part = 1 / cover.held[other]
+        count += candidates != 0
+    scratch.counts[1] = count
+
+
+@inline
+def _size(members: int) -> int:
+    size = 0
+    while members:
+        members &= members - 1
+        size += 1
+    return size
+
+
+@step
+def _score(terms: Terms, scratch: Scratch, members: int) -> float:
+    size = _size(members)
+    scale = terms.odds * terms.strength / size
+    # Factors are multiplied where they can be, since a logarithm for each would take most time.
+    score, product, rest = terms.prior[size], 1.0, members
+    while rest:
+        product *= scratch.candidates[trailing_zeros(rest)].size / terms.memberships
+        rest &= rest - 1
+    for link in scratch.links[: scratch.counts[1]]:
+        rate, rest = 0.0, link.candidates & members
+        while rest:
+            rate += scratch.candidates[trailing_zeros(rest)].rate
+            rest &= rest - 1
+        factor = 1 + scale * rate * link.part
+        if link.weight == 1 and product < 1e200:
+            product *= factor
+        elif rate:
+            score += link.weight * math.log(factor)
+    return score + math.log(product)
+
+
+@inline
+def _best_near(terms: Terms, scratch: Scratch, members: int, draw: int) -> tuple[int, float]:
+    """The best set with one community more or fewer, or in a small set with one exchanged."""
+    best, best_score, size = members, -math.inf, _size(members)
+    exchangeable = members & ~np.int64(terms.keep_home) if size <= 2 else 0
+    for index in range(np.int64(terms.keep_home), scratch.counts[0]):
+        toggled = members ^ (1 << index)
+        rival, rest = toggled, exchangeable if toggled > members else 0
+        while True:
+            if rival and _size(rival) <= MAX_MEMBERSHIPS:
+                score = _score(terms, scratch, rival) + _gumbel(draw, rival)
+                if score > best_score:
+                    best, best_score = rival, score
+            if not rest:
+                break
+            rival, rest = toggled ^ (rest & -rest), rest & (rest - 1)
+    return best, best_score
+
+
+@inline
+def _gumbel(draw: int, members: int) -> float:
+    """Noise under which the best score wins as often as its likelihood says."""
+    if not draw:
+        return 0.0
+    return -math.log(-math.log((scramble(draw * 2**32 + members) + 0.5) / 2**31))

@@ -1,0 +1,89 @@
+"""The model under which a node's edges are evidence of its communities, and how it is fitted.
+
+Each edge of a node is noise, and then goes anywhere, or it comes from one of the node's
+communities, each as likely as the others, and goes to one of that community's members.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.arrays import Array
+from stream_comm.compiled import step
+from stream_comm.events.batch import MAX_MEMBERSHIPS
+from stream_comm.graph.adjacency import Adjacency, arcs
+from stream_comm.methods.memberships import Memberships, community_at, holds
+from stream_comm.methods.tally import Tally, add, clear, new_tally
+
+_LEAST_NOISE = 0.01  # so that one stray edge is never proof of a membership
+_SAMPLE = 20_000  # nodes: enough for two digits of each estimate
+_WELL_DISPERSED = 1.25  # generated graphs measure 1.0, and dense social graphs 1.4 to 7
+
+_COUNTS = np.arange(MAX_MEMBERSHIPS + 1)
+_ORDERINGS = np.array([math.lgamma(count + 1) for count in _COUNTS])
+_GENEROUS = np.where(_COUNTS, 0.5**_COUNTS, 0)  # a prior that lets overlap be found at all
+
+
+class Model(NamedTuple):
+    noise: float  # the share of weight between nodes with no community in common
+    prior: Array  # the log prior for holding so many communities, in any order
+    # How many noise edges go together to one community: 1 if they are independent, as the model
+    # says. Friends of friends and sister groups make it more, and the evidence worth less.
+    dispersion: float
+
+    @property
+    def fits(self) -> bool:
+        return self.dispersion < _WELL_DISPERSED
+
+
+def first_model() -> Model:
+    return Model(0.2, _log_prior(_GENEROUS), 1.0)
+
+
+def fit_model(graph: Adjacency, cover: Memberships, generosity: float = 0.002) -> Model:
+    """`generosity` is the part of the prior that does not come from the cover."""
+    nodes = np.flatnonzero(cover.held).astype(np.int32)
+    if not len(nodes):
+        return first_model()
+    chance = float(np.square(cover.volume / cover.volume.sum()).sum())
+    sample = nodes[:: 1 + len(nodes) // _SAMPLE]
+    noise, excess = _measure_noise(graph, cover, sample, chance, new_tally(len(cover.size)))
+    dispersion = max(1.0, 1 + excess / (noise + _LEAST_NOISE * graph.strength[sample].sum() + 20))
+
+    seen = np.bincount(cover.held[nodes], minlength=len(_COUNTS))
+    prior = _log_prior(seen + (generosity * len(nodes) + 1) * _GENEROUS)
+    # Each further membership costs its prior and the naming of one community. Dispersion divides
+    # the evidence for it, and hides its own worst cases as memberships: hence the cube.
+    naming = math.log(np.square(cover.size / cover.size.sum()).sum()) * _COUNTS
+    prior = (prior + naming) * dispersion**3 - naming
+    share = noise / graph.strength[sample].sum()
+    return Model(float(np.clip(share, _LEAST_NOISE, 1 - _LEAST_NOISE)), prior, float(dispersion))
+
+
+def _log_prior(counts: Array) -> Array:
+    return np.log(np.maximum(counts / counts.sum(), 1e-300)) + _ORDERINGS
+
+
+@step
+def _measure_noise(
+    graph: Adjacency, cover: Memberships, nodes: Array, chance: float, tally: Tally
+) -> tuple[float, float]:
+    """The weight of noise, and of pairs of noise edges into one community beyond `chance`."""
+    noise = excess = 0.0
+    for node in nodes:
+        clear(tally)
+        stray = squares = together = 0.0
+        for arc in arcs(graph, node):
+            other, shared = graph.neighbors[arc], False
+            for place in range(cover.held[node]):
+                shared |= holds(cover, other, community_at(cover, node, place))
+            if not shared:
+                add(tally, cover.home[other], graph.weights[arc])
+                stray += graph.weights[arc]
+                squares += graph.weights[arc] ** 2
+        for community in tally.keys[: tally.used[0]]:
+            together += tally.total[community] ** 2
+        noise += stray
+        excess += together - squares - (stray**2 - squares) * chance
+    return noise, excess
