@@ -1,0 +1,137 @@
+"""How a table is written, judged from its first rows: the delimiter, comments and the header."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm_connectors.files.cells import COMMENT, DATA, Syntax, cells_of, raw_row, split
+from stream_comm_connectors.files.text import Block
+
+SAMPLE_ROWS = 2000
+SEPARATED = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}  # rarest first
+
+_MOST_CELLS = 500  # of one sampled row
+_MOST_TITLE_ROWS = 20
+_HINT = re.compile(rb'"?sep=([\t!#-~])"?[,;\t]*\n', re.IGNORECASE)  # Excel's first line
+_TAG_IN_LATER_COLUMN = re.compile(rb"^[^#%\n][^#\n]*[\t ,;|]#\w|^#\w\S*[\t ,;|]#\w", re.MULTILINE)
+_SPACE_AND_TAB = re.compile(rb"^(?![#%])(?=.*\t).*\S +\S", re.MULTILINE)
+_NUMBERS_ONLY = re.compile(r"[-+\d.eE]+( +[-+\d.eE]+)+")
+
+Row = list[str]
+
+
+class Table(NamedTuple):
+    syntax: Syntax
+    header: Row | None
+    header_text: bytes  # its line as written
+    skip_lines: int  # the header and all before it
+    rows: list[Row]  # the first that hold data
+
+    @property
+    def delimiter(self) -> str:
+        return chr(self.syntax.delimiter)
+
+    @property
+    def separated(self) -> str:
+        return f"{SEPARATED.get(self.delimiter, repr(self.delimiter))}-separated"
+
+
+class HeaderTests(NamedTuple):
+    names_columns: Callable[[Row, list[Row]], bool]  # by its words; given the rows below it
+    stands_out: Callable[[Row, list[Row]], bool]  # by being unlike the rows below it
+
+
+def sniff(sample: bytes, delimiter: str | None, header: bool | None, tests: HeaderTests) -> Table:
+    """`delimiter` and `header` are what the user said, if anything."""
+    if hint := _HINT.match(sample):
+        delimiter, sample = delimiter or hint[1].decode(), sample[hint.end() - 1 :]
+    marked_ids = _has_marked_ids(sample)
+    found = delimiter or _best_delimiter(sample, marked_ids)
+    spaces_if_no_tab = found == "\t" and not delimiter and not _SPACE_AND_TAB.search(sample)
+    syntax = Syntax(ord(found), marked_ids, spaces_if_no_tab)
+    rows = split(Block(1, sample), syntax)
+    chosen = np.flatnonzero(rows.state == DATA)[:SAMPLE_ROWS].tolist()
+    cells = [cells_of(rows, row, _MOST_CELLS) for row in chosen]
+    table = Table(syntax, None, b"", int(bool(hint)), cells)
+    if header is False or not cells:
+        return table
+
+    index = _header_index(cells, tests)
+    if index is None:
+        comments = np.flatnonzero(rows.state[: chosen[0]] == COMMENT)[-_MOST_TITLE_ROWS:]
+        for row in comments[::-1]:
+            names = _commented_names(raw_row(rows, row), syntax)
+            if len(names) == usual_width(cells) and tests.names_columns(names, cells):
+                return table._replace(header=names, skip_lines=int(rows.line[row]))
+        if not header and not tests.stands_out(cells[0], cells[1:]):
+            return table
+        index = 0
+    row = chosen[index]
+    # Comments are no part of CSV, and below a spreadsheet's header "#python" is a name.
+    syntax = syntax._replace(marked_ids=marked_ids or syntax.delimiter != ord(" "))
+    return Table(syntax, cells[index], raw_row(rows, row), int(rows.line[row]), cells[index + 1 :])
+
+
+def usual_width(rows: list[Row]) -> int:
+    counts = Counter(len(row) for row in rows if len(row) > 1)
+    return max(counts, key=lambda width: (counts[width], -width), default=0)
+
+
+def _header_index(rows: list[Row], tests: HeaderTests) -> int | None:
+    """The row that names the columns, if only a title is above it."""
+    for index, row in enumerate(rows[:_MOST_TITLE_ROWS]):
+        below = rows[index + 1 :]
+        if tests.names_columns(row, below):
+            titles = [title for title in rows[:index] if len(title) > 1]
+            is_data = any(title[0] in other[:2] for title in titles for other in below)
+            return None if is_data or sum(len(t) == len(row) for t in titles) > 2 else index
+        is_below_title = index > 0 and all(len(title) == 1 for title in rows[:index])
+        if is_below_title and tests.stands_out(row, below):
+            return index
+    return None
+
+
+def _commented_names(comment: bytes, syntax: Syntax) -> Row:
+    text = comment.lstrip(b" \t").lstrip(b"#%/").lstrip(b" ") + b"\n"
+    return cells_of(split(Block(1, text), syntax), 0, _MOST_CELLS)
+
+
+def _has_marked_ids(sample: bytes) -> bool:
+    if b"#" not in sample:
+        return False
+    tagged = len(re.findall(rb"^#\w", sample, re.MULTILINE))
+    untagged = len(re.findall(rb"^[^#%\s]", sample, re.MULTILINE))
+    return tagged > max(untagged, 1) * 2 or bool(_TAG_IN_LATER_COLUMN.search(sample))
+
+
+def _best_delimiter(sample: bytes, marked_ids: bool) -> str:
+    """The rarest character that splits nearly as many rows as any does."""
+    splitting = {}
+    for delimiter in SEPARATED:
+        if delimiter == " " or delimiter.encode() in sample:
+            rows = split(Block(1, sample), Syntax(ord(delimiter), marked_ids))
+            chosen = np.flatnonzero(rows.state == DATA)[:SAMPLE_ROWS]
+            chosen = chosen[np.diff(rows.first_cell)[chosen] > 1]
+            examples = [cells_of(rows, row, _MOST_CELLS) for row in chosen[-50:]]
+            if delimiter == " " or not _is_really_spaced(examples, delimiter):
+                splitting[delimiter] = len(chosen)
+    spaced = splitting.pop(" ")
+    most = max(splitting.values(), default=0)
+    if most == 0 or most < spaced / 2:
+        return " "
+    return next(delimiter for delimiter, count in splitting.items() if count >= 0.8 * most)
+
+
+def _is_really_spaced(rows: list[Row], delimiter: str) -> bool:
+    """Whether this delimiter leaves "1 2" in one cell, or cuts "a b 1,5" at its decimal comma."""
+    if not rows:
+        return False
+    if delimiter == ",":
+        return all(
+            len(row) == 2 and re.fullmatch(r"\S+ +\S+ +\d+", row[0]) and row[1][:1].isdigit()
+            for row in rows
+        )
+    return delimiter == "\t" and any(_NUMBERS_ONLY.fullmatch(row[0]) for row in rows)

@@ -1,0 +1,185 @@
+"""Columns of cells, from delimited text or Parquet, as edge events."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stream_comm.arrays import Array
+from stream_comm.errors import InputError
+from stream_comm.events.batch import Kind
+from stream_comm.events.columns import (
+    DOUBTFUL,
+    EdgeColumns,
+    Event,
+    Parsed,
+    from_columns,
+    gathered,
+    or_doubtful,
+)
+from stream_comm.events.options import FieldMap, ReadOptions
+from stream_comm.events.records import edge_event, edge_kind
+from stream_comm.events.texts import Texts
+from stream_comm.events.values import (
+    TIME_UNITS,
+    UNIT_NAMES,
+    edge_weight,
+    event_time,
+    per_second,
+    shown,
+)
+from stream_comm_connectors.files import spelling
+from stream_comm_connectors.files.dialect import Row
+from stream_comm_connectors.files.roles import OPERATIONS, Roles, as_flag, column_of
+
+Spans = dict[str, tuple[Array, Array]]  # for each role, where each row's cell starts and stops
+
+_POINT, _COMMA, _NO_BREAK_SPACE = ord("."), ord(","), "\xa0".encode()
+
+
+class Layout(NamedTuple):
+    roles: Roles
+    fields: FieldMap  # with the time format that was found
+    decimal: str | None
+
+    @property
+    def has_date_pattern(self) -> bool:
+        return self.fields.time_format not in (None, *TIME_UNITS)
+
+    def weight(self, cell: str) -> float:
+        try:
+            return edge_weight(spelling.plain_number(cell, self.decimal) or None)
+        except InputError as error:
+            without = {role: column for role, column in self.roles.items() if role != "weight"}
+            raise InputError(f"{error} ({as_flag(without)} leaves weights out)") from None
+
+    def time(self, cell: str) -> float:
+        cell = cell if self.has_date_pattern else spelling.plain_number(cell, self.decimal)
+        return event_time(cell or None, self.fields.time_format)
+
+
+def find_layout(
+    roles: Roles, header: Row | None, rows: list[Row], options: ReadOptions, delimiter: str = ""
+) -> Layout:
+    fields = options.fields
+    if "time" in roles and fields.time_format is None:
+        name = "".join((header or [])[roles["time"] :][:1])
+        found = spelling.time_format(column_of(rows, roles["time"]), name)
+        fields = replace(fields, time_format=found)
+    numeric = [roles[role] for role in ("weight", "time") if role in roles]
+    numbers = [cell for column in numeric for cell in column_of(rows, column)]
+    return Layout(roles, fields, options.decimal or spelling.decimal_mark(numbers, delimiter))
+
+
+def described(layout: Layout, header: Row | None, width: int) -> str:
+    """The role of each column, in a few words."""
+    role_of = {column: role for role, column in layout.roles.items()}
+    if time_format := layout.fields.time_format:
+        for column in [c for c, role in role_of.items() if role == "time"]:
+            role_of[column] += f" ({UNIT_NAMES.get(time_format, time_format)})"
+    names = header or []
+    parts = [
+        f"{role} = {shown(names[column]) if column < len(names) else f'column {column + 1}'}"
+        for column, role in sorted(role_of.items())
+    ]
+    unused = [column for column in range(width) if column not in role_of]
+    ignored = [shown(names[c]) if c < len(names) else f"column {c + 1}" for c in unused[:5]]
+    text = ", ".join(parts) + ("; decimal commas" if layout.decimal == "," else "")
+    return (
+        text + (f"; ignored: {', '.join(ignored)}" if unused else "") + " ..." * (len(unused) > 5)
+    )
+
+
+def parse_edges(data: Array, spans: Spans, layout: Layout, faults: dict[int, str]) -> Parsed:
+    """An event for each row. `faults` has the cause for rows that are already known to be bad."""
+
+    def column(role: str) -> Texts:
+        return gathered(data, *spans[role])
+
+    def exact(row: int) -> Event:
+        if row in faults:
+            raise InputError(faults[row])
+        cells = dict.fromkeys(("op", "weight", "time"), "")
+        for role, (starts, stops) in spans.items():
+            cells[role] = data[starts[row] : stops[row]].tobytes().decode(errors="surrogateescape")
+        operation = layout.fields.operation(cells["op"] or None, OPERATIONS)
+        ends = map(spelling.typed_id, (cells["source"], cells["target"]))
+        weight = layout.weight(cells["weight"]) if operation == "add" else None
+        return edge_event(operation, next(ends), next(ends), weight, layout.time(cells["time"]))
+
+    count = len(spans["source"][0])
+    starts, stops = (
+        np.column_stack(pair).ravel() for pair in zip(spans["source"], spans["target"], strict=True)
+    )
+    ends = gathered(data, starts, stops)
+    kind = np.full(count, Kind.ADD_EDGE, np.uint8)
+    if "op" in spans:
+        kind[:] = _each(column("op"), lambda op: edge_kind(op or None, layout.fields, OPERATIONS))
+    kind[list(faults)] = Kind.REJECTED
+    if _NO_BREAK_SPACE in ends.data.tobytes():
+        holders = np.searchsorted(ends.offsets, np.flatnonzero(ends.data == 0xA0), "right") - 1
+        kind[holders // 2] = Kind.REJECTED
+    weight = _weights(column("weight"), layout) if "weight" in spans else np.ones(count)
+    time = _times(column("time"), layout) if "time" in spans else np.full(count, np.nan)
+    return from_columns(EdgeColumns(kind, ends, weight, time), exact)
+
+
+def _weights(cells: Texts, layout: Layout) -> Array:
+    weights = _numbers(cells, layout.decimal)
+    if weights is None:
+        return _each(cells, lambda cell: or_doubtful(layout.weight, cell))
+    return np.where(np.isnan(weights), 1.0, weights)
+
+
+def _times(cells: Texts, layout: Layout) -> Array:
+    if not layout.has_date_pattern:
+        numbers = _numbers(cells, layout.decimal)
+        if numbers is not None:
+            return numbers / per_second(layout.fields.time_format)
+        for zone in ("UTC", None):
+            moments = _cast(cells, _arrow().timestamp("us", zone))
+            if moments is not None:
+                return (moments - np.datetime64(0, "us")) / np.timedelta64(1, "s")
+    return _each(cells, lambda cell: or_doubtful(layout.time, cell))
+
+
+def _numbers(cells: Texts, decimal: str | None) -> Array | None:
+    """The cells' numbers, with NaN for an empty cell. None unless all are plainly written."""
+    if decimal == ",":
+        if _POINT in cells.data:
+            return None
+        cells = Texts(np.where(cells.data == _COMMA, np.uint8(_POINT), cells.data), cells.offsets)
+    numbers = _cast(cells, _arrow().float64())
+    if numbers is None:
+        return None
+    return np.where(np.isnan(numbers) & (np.diff(cells.offsets) > 0), DOUBTFUL, numbers)
+
+
+def _cast(cells: Texts, wanted: Any) -> Array | None:
+    arrow = _arrow()
+    is_filled = np.packbits(np.diff(cells.offsets) > 0, bitorder="little")
+    try:
+        values = _as_arrow(cells, arrow.large_string(), arrow.py_buffer(is_filled)).cast(wanted)
+    except (arrow.ArrowInvalid, UnicodeDecodeError):
+        return None
+    return values.to_numpy(zero_copy_only=False)
+
+
+def _each(cells: Texts, read: Callable[[str], float]) -> Array:
+    """`read` of each cell, called once for each distinct one."""
+    coded = _as_arrow(cells, _arrow().large_binary(), None).dictionary_encode()
+    values = [read(cell.decode(errors="surrogateescape")) for cell in coded.dictionary.to_pylist()]
+    return np.array(values, np.float64)[coded.indices.to_numpy()]
+
+
+def _as_arrow(cells: Texts, kind: Any, is_filled: Any) -> Any:
+    arrow = _arrow()
+    buffers = [is_filled, arrow.py_buffer(cells.offsets), arrow.py_buffer(cells.data)]
+    return arrow.Array.from_buffers(kind, len(cells.offsets) - 1, buffers)
+
+
+def _arrow() -> Any:
+    import pyarrow  # slow to load, and a file of bare edges never needs it
+
+    return pyarrow

@@ -1,0 +1,117 @@
+"""The options of every command that reads events, and its ways to open files."""
+
+import inspect
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated, Any, Protocol
+
+import typer
+
+from stream_comm.cli.groups import with_options
+from stream_comm.connectors import connector
+from stream_comm.errors import InputError
+from stream_comm.events.batch import Batch
+from stream_comm.events.options import FIELDS, FORMATS, FieldMap, ReadOptions
+from stream_comm.events.source import Source
+from stream_comm.events.values import shown
+
+Tell = Callable[[str], object]
+
+_WHOLE_FILE_BATCH = 100_000
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+class FileSource(Source, Protocol):
+    def progress(self) -> tuple[int, int | None]:
+        """Bytes read, and bytes in all if that is known."""
+
+
+def open_files(paths: Sequence[Path | str], options: ReadOptions, tell: Tell) -> FileSource:
+    """The events of these files in turn. `tell` gets a sentence on how each is read."""
+    return connector("file-source")(paths, options, tell)
+
+
+def read_batches(paths: Sequence[Path | str], options: ReadOptions, tell: Tell) -> Iterator[Batch]:
+    """All events of these files. The first bad line raises InputError."""
+    with closing(open_files(paths, options, tell)) as source:
+        while (delivery := source.read(_WHOLE_FILE_BATCH)) is not None:
+            for event, cause in delivery.rejections.items():
+                raise InputError(f"{delivery.origin(event).place}: {cause}")
+            yield delivery.batch
+
+
+def read_seeds(path: Path | str, options: ReadOptions | None = None) -> dict[str, list[str]]:
+    """Each seed's labels. Of the options, only the encoding applies."""
+    return connector("seeds-file")(path, options and options.encoding)
+
+
+def read_cover(path: Path | str, options: ReadOptions | None = None) -> dict[str, list[str]]:
+    """Each community's members, by its name or its line. Only the encoding applies."""
+    return connector("cover-file")(path, options and options.encoding)
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def _field_map(
+    field: Annotated[
+        list[str] | None,
+        _option(
+            "NAME=PATH",
+            "Take a field from your own JSON path or column, as in source=user.id. Repeatable."
+            f" Names: {', '.join(FIELDS)}.",
+        ),
+    ] = None,
+    remove_when: Annotated[
+        list[str] | None,
+        _option("VALUE", "A value of op that removes. Others add, unless --add-when is given."),
+    ] = None,
+    add_when: Annotated[list[str] | None, _option("VALUE", "A value of op that adds.")] = None,
+    time_format: Annotated[
+        str | None,
+        _option("FORMAT", "s, ms, us or ns since 1970, or a pattern such as '%d/%m/%Y %H:%M'."),
+    ] = None,
+) -> FieldMap:
+    paths: dict[str, str] = {}
+    for setting in field or ():
+        name, equals, path = map(str.strip, setting.partition("="))
+        name = {"time": "ts", "neighbours": "neighbors"}.get(name, name)
+        if not equals or name in paths:
+            raise InputError(f"--field {shown(setting)}: give each field once, as NAME=PATH")
+        paths[name] = path
+    return FieldMap(paths, tuple(remove_when or ()), tuple(add_when or ()), time_format)
+
+
+@with_options(_field_map)
+def _read_options(
+    fields: FieldMap,
+    columns: Annotated[
+        str | None,
+        _option("ROLES", "The columns in order: source, target, weight, time, op, or _ to skip."),
+    ] = None,
+    format: Annotated[str | None, _option("NAME", f"One of {', '.join(FORMATS)}.")] = None,
+    delimiter: Annotated[
+        str | None, _option("CHAR", "What separates the columns: a character, tab or space.")
+    ] = None,
+    header: Annotated[
+        bool | None,
+        typer.Option("--header/--no-header", help="Whether the first row names the columns."),
+    ] = None,
+    decimal: Annotated[str | None, _option("MARK", "The decimal mark: '.' or ','.")] = None,
+    encoding: Annotated[
+        str | None, _option("NAME", "The text encoding, such as cp1251 or shift_jis.")
+    ] = None,
+) -> ReadOptions:
+    roles = None
+    if columns is not None:
+        roles = tuple({"ts": "time"}.get(r, r) for r in map(str.strip, columns.lower().split(",")))
+    delimiter = _DELIMITER_NAMES.get(delimiter or "", delimiter)
+    return ReadOptions(roles, format, delimiter, header, decimal, encoding, fields)
+
+
+def with_reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Let Typer see a parameter of type ReadOptions or FieldMap as the flags that make one."""
+    types = [parameter.annotation for parameter in inspect.signature(command).parameters.values()]
+    return with_options(_read_options if ReadOptions in types else _field_map)(command)

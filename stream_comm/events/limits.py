@@ -1,0 +1,17 @@
+"""How large input may be. Each limit is far above what real data needs."""
+
+MAX_MESSAGE_BYTES = 64 << 20  # of a message or a line: room for a node with a million neighbours
+MAX_ID_BYTES = 4096  # of an id or a label in UTF-8: room for a long URL
+MAX_NESTING = 64  # of arrays and objects in JSON
+MAX_NEIGHBORS = 2_000_000  # in one event
+
+# Within these, no sum or product of weights overflows or vanishes.
+MIN_WEIGHT = 1e-30
+MAX_WEIGHT = 1e30
+
+MAX_TIME = 1e11  # as seconds this is in the year 5138, and as milliseconds in 1973
+
+# A compressed file may unpack to this much, plus so many bytes for each of its own.
+# Edge lists and JSON logs shrink 3 to 50 times; a file of one repeated line, 1,000 times or more.
+FREE_UNPACKED_BYTES = 32 << 20
+MAX_UNPACKED_RATIO = 300

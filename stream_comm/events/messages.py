@@ -1,0 +1,112 @@
+"""JSON messages into a batch, and back."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from stream_comm.arrays import Array
+from stream_comm.compiled import step
+from stream_comm.errors import InputError
+from stream_comm.events.batch import Batch, Kind
+from stream_comm.events.limits import MAX_MESSAGE_BYTES, MAX_NESTING
+from stream_comm.events.options import FieldMap
+from stream_comm.events.records import parse_records
+from stream_comm.events.texts import unpack
+
+TOO_LONG = f"longer than {MAX_MESSAGE_BYTES >> 20} MiB"
+
+_QUOTE, _BACKSLASH, _OPEN_ARRAY, _CLOSE_ARRAY, _OPEN_OBJECT, _CLOSE_OBJECT = b'"\\[]{}'
+_decode = msgspec.json.Decoder().decode
+
+
+class Decoded(NamedTuple):
+    batch: Batch
+    rejections: dict[int, str]  # the cause, for each event of kind REJECTED, by its index
+    message: Array  # int64, for each event: the index of the message that held it
+
+
+def decode(messages: Sequence[bytes | None], fields: FieldMap | None = None) -> Decoded:
+    """Read messages that each hold an event or an array of them. None, a tombstone, holds none.
+
+    A message that is not JSON counts as one rejected event.
+    """
+    records: list[Any] = []
+    counts = []
+    for message in messages:
+        value = [] if message is None else json_value(message)
+        held = value if type(value) is list else (value,)
+        records += held
+        counts.append(len(held))
+    origins = np.repeat(np.arange(len(messages)), np.array(counts, np.int64))
+    return Decoded(*parse_records(records, fields or FieldMap()), origins)
+
+
+def json_value(message: bytes) -> Any:
+    """The decoded message, or in its place the InputError that says why there is none."""
+    if len(message) > MAX_NESTING:
+        if len(message) > MAX_MESSAGE_BYTES:
+            return InputError(f"the JSON is {TOO_LONG}")
+        # The decoder's own limit moves with the depth of the stack, so a replay could differ.
+        brackets = message.count(b"{") + message.count(b"[")
+        if brackets > MAX_NESTING and _is_too_deep(np.frombuffer(bytes(message), np.uint8)):
+            return InputError(f"the JSON is nested more than {MAX_NESTING} deep")
+    try:
+        return _decode(message)
+    except UnicodeDecodeError:
+        return InputError("the JSON is not UTF-8; for a file, say its --encoding")
+    except (msgspec.DecodeError, ValueError) as error:
+        if message.startswith(b"\xef\xbb\xbf") and not message.startswith(b"\xef", 3):
+            return json_value(message[3:])  # Windows programs start with a byte-order mark
+        return InputError(f"not valid JSON: {str(error).removeprefix('JSON is malformed: ')}")
+
+
+@step
+def _is_too_deep(message: Array) -> bool:
+    depth, in_string, escaped = 0, False, False
+    for byte in message:
+        if escaped:
+            escaped = False
+        elif byte == _QUOTE:
+            in_string = not in_string
+        elif in_string:
+            escaped = byte == _BACKSLASH
+        elif byte in (_OPEN_ARRAY, _OPEN_OBJECT):
+            depth += 1
+            if depth > MAX_NESTING:
+                return True
+        elif byte in (_CLOSE_ARRAY, _CLOSE_OBJECT):
+            depth -= 1
+    return False
+
+
+def encode(batch: Batch) -> list[dict[str, Any]]:
+    """The JSON form of each event that is not rejected, which `decode` reads back the same."""
+    names, weights, bounds = unpack(batch.names), batch.weight.tolist(), batch.first_name.tolist()
+    records = []
+    for kind, time, start, stop in zip(
+        batch.kind.tolist(), batch.time.tolist(), bounds, bounds[1:], strict=False
+    ):
+        if kind != Kind.REJECTED:
+            record = _record(kind, names[start:stop], weights[start + 1 : stop])
+            if time == time:
+                record["ts"] = int(time) if time.is_integer() else time
+            records.append(record)
+    return records
+
+
+def _record(kind: int, names: list[str], weights: list[float]) -> dict[str, Any]:
+    if kind == Kind.ADD_EDGE:
+        edge = {"source": names[0], "target": names[1]}
+        return edge if weights[0] == 1 else {**edge, "weight": weights[0]}
+    node, *others = names
+    if kind == Kind.REMOVE_EDGE:
+        return {"op": "remove", "source": node, "target": others[0]}
+    if kind == Kind.REMOVE_NODE:
+        return {"op": "remove", "node": node}
+    if kind == Kind.SEED:
+        return {"op": "seed", "node": node, "labels": others}
+    neighbors = others if set(weights) <= {1} else dict(zip(others, weights, strict=True))
+    replace = {"replace": True} if kind == Kind.REPLACE_NEIGHBORS else {}
+    return {"node": node, "neighbors": neighbors, **replace}

@@ -1,0 +1,115 @@
+"""A caller's Python values into a batch."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from stream_comm.arrays import Array, offsets_of
+from stream_comm.compiled import step
+from stream_comm.errors import InputError
+from stream_comm.events.batch import Batch, Kind
+from stream_comm.events.columns import EdgeColumns, Parsed, from_columns
+from stream_comm.events.options import FieldMap
+from stream_comm.events.records import parse_record, parse_records
+from stream_comm.events.texts import Texts
+from stream_comm.events.values import shown
+
+_TUPLE_FIELDS = ("source", "target", "weight", "ts")
+_FORMS = "a dict, or a tuple (source, target[, weight[, ts]])"
+_POWERS_OF_TEN = 10 ** np.arange(1, 19)
+_ZERO = ord("0")
+
+
+def as_batch(events: Any) -> Batch:
+    """Events as a batch. Raises InputError for the first bad one.
+
+    They may be dicts in the JSON forms, tuples (source, target[, weight[, ts]]), a NumPy array
+    with such rows, a tuple of NumPy arrays that are such columns, or a data frame with columns
+    of those names.
+    """
+    if isinstance(events, Batch):
+        return events
+    if isinstance(events, Mapping):
+        events = [events]
+    if isinstance(events, str | bytes) or not isinstance(events, Iterable):
+        raise InputError(f"events are a list in which each is {_FORMS}, not {shown(events)}")
+    columns = _columns(events)
+    if columns is None:
+        batch, rejections = parse_records(list(map(_as_record, events)), FieldMap())
+    else:
+        batch, rejections = _from_arrays(columns)
+    for index, cause in rejections.items():
+        raise InputError(f"event {index}: {cause}")
+    return batch
+
+
+def _as_record(event: Any) -> Any:
+    if type(event) is dict:
+        return event
+    if isinstance(event, np.ndarray):
+        event = event.tolist()
+    if isinstance(event, tuple | list) and 2 <= len(event) <= len(_TUPLE_FIELDS):
+        if len(event) == 3 and isinstance(event[2], dict):  # NetworkX's edges(data=True)
+            return {**event[2], "source": event[0], "target": event[1]}
+        return dict(zip(_TUPLE_FIELDS, event, strict=False))
+    return event if isinstance(event, Mapping) else InputError(f"{shown(event)} is not {_FORMS}")
+
+
+def _columns(events: Any) -> dict[str, Array] | None:
+    """The events' fields by name, if they came as arrays."""
+    if hasattr(events, "columns"):
+        names = [name for name in (*_TUPLE_FIELDS, "op") if name in events.columns]
+        if names[:2] != ["source", "target"]:
+            raise InputError("a data frame of events needs the columns source and target")
+        return {name: np.asarray(events[name]) for name in names}
+    if isinstance(events, np.ndarray) and events.ndim == 2:
+        arrays = list(np.asarray(events).T)
+    elif isinstance(events, tuple) and {getattr(part, "ndim", 0) for part in events} == {1}:
+        arrays = list(map(np.asarray, events))
+    else:
+        return None
+    if not 2 <= len(arrays) <= len(_TUPLE_FIELDS) or len(set(map(len, arrays))) > 1:
+        raise InputError(
+            "arrays of events have 2 to 4 columns of one length: source, target, weight, ts"
+        )
+    return dict(zip(_TUPLE_FIELDS, arrays, strict=False))
+
+
+def _from_arrays(columns: dict[str, Array]) -> Parsed:
+    def record(row: int) -> dict[str, Any]:
+        return {name: column[row] for name, column in columns.items()}
+
+    count = len(columns["source"])
+    if "op" in columns or any(column.dtype.kind not in "iuf" for column in columns.values()):
+        # A list of times would hold bare nanoseconds.
+        lists = [list(c) if c.dtype.kind == "M" else c.tolist() for c in columns.values()]
+        records = [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
+        return parse_records(records, FieldMap())
+
+    ends = np.column_stack([columns["source"], columns["target"]]).astype(np.float64)
+    is_plain = ((ends >= 0) & (ends < 2**53) & (ends == np.floor(ends))).all(axis=1)
+    ends[~is_plain] = 0
+    edges = EdgeColumns(
+        np.where(is_plain, Kind.ADD_EDGE, Kind.REJECTED).astype(np.uint8),
+        _as_texts(ends.ravel().astype(np.int64)),
+        columns.get("weight", np.ones(count)).astype(np.float64),
+        columns.get("ts", np.full(count, np.nan)).astype(np.float64),
+    )
+    return from_columns(edges, lambda row: parse_record(record(row), FieldMap()))
+
+
+def _as_texts(numbers: Array) -> Texts:
+    offsets = offsets_of(np.searchsorted(_POWERS_OF_TEN, numbers, "right") + 1)
+    texts = Texts(np.empty(offsets[-1], np.uint8), offsets)
+    _write_digits(numbers, texts)
+    return texts
+
+
+@step
+def _write_digits(numbers: Array, into: Texts) -> None:
+    for index in range(len(numbers)):
+        rest = numbers[index]
+        for position in range(into.offsets[index + 1] - 1, into.offsets[index] - 1, -1):
+            into.data[position] = _ZERO + rest % 10
+            rest //= 10

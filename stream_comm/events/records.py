@@ -1,0 +1,187 @@
+"""The five forms of an event, read from records: decoded JSON objects, or a caller's dicts."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from types import NoneType
+from typing import Any
+
+import numpy as np
+
+from stream_comm.arrays import Array
+from stream_comm.errors import InputError
+from stream_comm.events.batch import MAX_MEMBERSHIPS, Kind
+from stream_comm.events.columns import EdgeColumns, Event, Parsed, from_columns, or_doubtful
+from stream_comm.events.limits import MAX_NEIGHBORS
+from stream_comm.events.options import FieldMap
+from stream_comm.events.texts import Texts, pack
+from stream_comm.events.values import edge_weight, event_time, node_id, node_ids, per_second, shown
+
+_OPERATIONS = {"add": "add", "remove": "remove", "seed": "seed"}
+_EDGE_KINDS = {"add": Kind.ADD_EDGE, "remove": Kind.REMOVE_EDGE}
+_NUMBER_TYPES = {int, float, NoneType}
+
+
+def parse_records(records: Sequence[Any], fields: FieldMap) -> Parsed:
+    """A batch with an event for each record. An InputError among them is rejected as it is."""
+    dicts = records
+    if set(map(type, records)) != {dict}:
+        dicts = [record if type(record) is dict else {} for record in records]
+    keys = set().union(*dicts)
+
+    def column(name: str) -> list[Any] | None:
+        path = fields.path(name)
+        if path in keys and path:
+            return [record.get(path) for record in dicts]
+        return [value_at(record, path) for record in dicts] if "." in path else None
+
+    count, absent = len(records), [None] * len(records)
+    kind = _edge_kinds(column("op") or absent, fields)
+    if nodes := column("node"):
+        kind[[node is not None for node in nodes]] = Kind.REJECTED
+    weights, times = column("weight"), column("ts")
+    columns = EdgeColumns(
+        kind,
+        _ends(column("source") or absent, column("target") or absent),
+        _weights(weights) if weights else np.ones(count),
+        _times(times, fields.time_format) if times else np.full(count, np.nan),
+    )
+    return from_columns(columns, lambda row: parse_record(records[row], fields))
+
+
+def value_at(record: Any, path: str) -> Any:
+    """The value at a path such as "user.id" or "mentions.0", or None. A key may hold dots."""
+    if not path:
+        return None
+    if type(record) is dict or isinstance(record, Mapping):
+        if path in record:
+            return record[path]
+        key, _, rest = path.partition(".")
+        return value_at(record.get(key), rest)
+    key, _, rest = path.partition(".")
+    if isinstance(record, list) and key.isdecimal() and int(key) < len(record):
+        return value_at(record[int(key)], rest) if rest else record[int(key)]
+    return None
+
+
+def parse_record(record: Any, fields: FieldMap) -> Event:
+    if isinstance(record, InputError):
+        raise record
+    if not isinstance(record, Mapping):
+        raise InputError(f"an event is a JSON object, not {shown(record)}")
+
+    def get(name: str) -> Any:
+        return value_at(record, fields.path(name))
+
+    operation = fields.operation(get("op"), _OPERATIONS)
+    time = event_time(get("ts"), fields.time_format)
+    source, target, node = get("source"), get("target"), get("node")
+    if source is not None and target is not None and node is not None:
+        raise InputError("an event has a source and a target, or a node, but not all three")
+    if node is None and operation != "seed":
+        if source is None or target is None:
+            missing = "source" if source is None else "target"
+            raise InputError(
+                f"the event has no {shown(fields.path(missing))} (its fields are"
+                f" {shown(list(record))}); to use another, say --field {missing}=NAME"
+            )
+        return edge_event(operation, source, target, get("weight"), time)
+
+    node = node_id(node, "node")
+    neighbors = get("neighbors")
+    if neighbors is None and "neighbors" not in fields.paths:
+        neighbors = record.get("neighbours")
+    if operation == "add":
+        return neighbors_event(node, neighbors, get("weight"), get("replace"), time)
+    if neighbors is not None or target is not None:
+        raise InputError(
+            f"{operation} with a node is about the whole node, so it takes no neighbors or target"
+        )
+    if operation == "seed":
+        return _seed_event(node, get("labels"), time)
+    return Event(Kind.REMOVE_NODE, time, [node], [1.0])
+
+
+def edge_event(operation: str, source: Any, target: Any, weight: Any, time: float) -> Event:
+    ends = [node_id(source, "source"), node_id(target, "target")]
+    weight = edge_weight(weight) if operation == "add" else 1.0
+    return Event(_EDGE_KINDS[operation], time, ends, [weight, weight])
+
+
+def neighbors_event(
+    node: str, neighbors: Any, weight: Any = None, replace: Any = None, time: float = np.nan
+) -> Event:
+    if neighbors is None:
+        raise InputError('an event with a node needs "neighbors", or the op remove or seed')
+    if not isinstance(neighbors, list | tuple | Mapping):
+        raise InputError(f"neighbors is a list or an object of weights, not {shown(neighbors)}")
+    if len(neighbors) > MAX_NEIGHBORS:
+        raise InputError(f"more than {MAX_NEIGHBORS:,} neighbors; send them in several events")
+    if replace is not None and not isinstance(replace, bool):
+        raise InputError(f"replace is true or false, not {shown(replace)}")
+    if isinstance(neighbors, Mapping):
+        weights = list(map(edge_weight, neighbors.values()))
+    else:
+        weights = [edge_weight(weight)] * len(neighbors)
+    kind = Kind.REPLACE_NEIGHBORS if replace else Kind.SET_NEIGHBORS
+    return Event(kind, time, [node, *node_ids(neighbors, "neighbor")], [1.0, *weights])
+
+
+def seed_labels(labels: Any) -> list[str]:
+    if not isinstance(labels, list | tuple):
+        raise InputError(f"a seed's labels are a list, empty to unpin it, not {shown(labels)}")
+    distinct = list(dict.fromkeys(node_ids(labels, "label")))
+    if len(distinct) > MAX_MEMBERSHIPS:
+        raise InputError(f"a seed has at most {MAX_MEMBERSHIPS} labels, not {len(distinct):,}")
+    return distinct
+
+
+def _seed_event(node: str, labels: Any, time: float) -> Event:
+    names = [node, *seed_labels(labels)]
+    return Event(Kind.SEED, time, names, [1.0] * len(names))
+
+
+def edge_kind(value: Any, fields: FieldMap, known: Mapping[str, str]) -> int:
+    """The kind of an edge with this op, or REJECTED to leave it to the exact rules."""
+    try:
+        return _EDGE_KINDS.get(fields.operation(value, known), Kind.REJECTED)
+    except InputError:
+        return Kind.REJECTED
+
+
+def _edge_kinds(operations: list[Any], fields: FieldMap) -> Array:
+    kind_of = partial(edge_kind, fields=fields, known=_OPERATIONS)
+    # Only values that never equal one of another type can be looked up: True == 1 == 1.0.
+    if set(map(type, operations)) <= {str, NoneType}:
+        kinds = {value: int(kind_of(value)) for value in set(operations)}
+        return np.fromiter(map(kinds.__getitem__, operations), np.uint8, len(operations))
+    return np.fromiter(map(kind_of, operations), np.uint8, len(operations))
+
+
+def _ends(sources: list[Any], targets: list[Any]) -> Texts:
+    ends = sources * 2
+    ends[::2], ends[1::2] = sources, targets
+    try:
+        if set(map(type, ends)) != {str}:
+            ends = [
+                end if type(end) is str else str(end) if type(end) is int else "" for end in ends
+            ]
+        return pack(ends)
+    except ValueError:  # half a character, or thousands of digits
+        return pack([""] * len(ends))
+
+
+def _weights(values: list[Any]) -> Array:
+    return _numbers([1.0 if value is None else value for value in values], edge_weight, 1.0)
+
+
+def _times(values: list[Any], time_format: str | None) -> Array:
+    return _numbers(values, partial(event_time, time_format=time_format), per_second(time_format))
+
+
+def _numbers(values: list[Any], rule: Callable[[Any], float], divisor: float) -> Array:
+    if set(map(type, values)) <= _NUMBER_TYPES:
+        try:
+            return np.array(values, np.float64) / divisor
+        except OverflowError:
+            pass
+    return np.array([or_doubtful(rule, value) for value in values], np.float64)

@@ -1,0 +1,148 @@
+"""The rules for one id, weight or time. Each gives the value, or raises InputError with the cause.
+
+Code that checks whole columns only finds the doubtful values, and leaves the verdict to these.
+"""
+
+import re
+import reprlib
+import unicodedata
+from collections.abc import Collection
+from datetime import UTC, date, datetime
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from stream_comm.errors import InputError
+from stream_comm.events.limits import MAX_ID_BYTES, MAX_TIME, MAX_WEIGHT, MIN_WEIGHT
+
+TIME_UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}  # how many make a second
+UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_NOT_UNICODE = re.compile(r"[\ud800-\udfff]")  # what undecodable bytes turn into
+_LARGEST_EXACT_FLOAT = 2**53
+
+_brief = reprlib.Repr()
+_brief.maxstring = _brief.maxother = 60
+_brief.maxlevel = 2
+
+
+def shown(value: object) -> str:
+    """A user's value for a message: quoted, escaped and cut short."""
+    try:
+        return _brief.repr(value.item() if isinstance(value, np.generic) else value)
+    except ValueError:
+        return "(a number of thousands of digits)"
+
+
+def node_id(value: Any, role: str = "id") -> str:
+    """The text of an id or a label. An accent is the same however Unicode spells it (NFC)."""
+    text = value if isinstance(value, str) else _whole_number(value, role)
+    if not text:
+        raise InputError(f"the {role} is empty")
+    if _NOT_UNICODE.search(text):
+        raise InputError(
+            f"the {role} {shown(text)} is not valid text; for a file, say its --encoding"
+        )
+    if len(text) <= MAX_ID_BYTES:
+        text = unicodedata.normalize("NFC", text)
+    if len(text.encode()) > MAX_ID_BYTES:
+        raise InputError(f"the {role} {shown(text)} is longer than {MAX_ID_BYTES:,} bytes")
+    if _CONTROL.search(text):
+        raise InputError(f"the {role} {shown(text)} holds a control character")
+    return str(text)
+
+
+def node_ids(values: Collection[Any], role: str) -> list[str]:
+    """`node_id` of each value, checked all at once where they are plain."""
+    types = set(map(type, values))
+    if types == {int} and min(values) >= 0 and max(values) < 2**64:
+        return list(map(str, values))
+    if types == {str} and all(values) and max(map(len, values)) <= MAX_ID_BYTES:
+        together = "".join(values)
+        if together.isascii() and together.isprintable():
+            return list(values)
+    return [node_id(value, role) for value in values]
+
+
+def _whole_number(value: Any, role: str) -> str:
+    if value is None:
+        raise InputError(f"the {role} is missing")
+    is_integer = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    if is_integer and int(value).bit_length() < 3 * MAX_ID_BYTES:
+        return str(int(value))
+    # Data frames and arrays turn whole numbers into floats.
+    is_float = isinstance(value, float | np.floating)
+    if is_float and value.is_integer() and abs(float(value)) < _LARGEST_EXACT_FLOAT:
+        return str(int(value))
+    raise InputError(f"the {role} {shown(value)} is neither text nor an exact whole number")
+
+
+def edge_weight(value: Any) -> float:
+    """A weight from a number, or from a number as text. It is 1 unless given."""
+    if value is None:
+        return 1.0
+    weight = _number(value)
+    if weight is None or weight != weight:
+        raise InputError(f"the weight {shown(value)} is not a number")
+    if weight <= 0:
+        raise InputError(f"the weight {shown(value)} is not positive")
+    if not MIN_WEIGHT <= weight <= MAX_WEIGHT:
+        raise InputError(f"the weight {shown(value)} is outside {MIN_WEIGHT:g} to {MAX_WEIGHT:g}")
+    return weight
+
+
+def event_time(value: Any, time_format: str | None = None) -> float:
+    """Epoch seconds, or NaN for no time. `time_format` is a unit or a `strptime` pattern."""
+    if value is None:
+        return np.nan
+    is_pattern = time_format is not None and time_format not in TIME_UNITS
+    number = None if is_pattern and isinstance(value, str) else _number(value)
+    if number is None:
+        seconds = _date_seconds(value, time_format if is_pattern else None)
+    else:
+        seconds = number / per_second(time_format)
+    if abs(seconds) > MAX_TIME:
+        unit = likely_unit(number or 0)
+        advice = f"; if it is in {UNIT_NAMES[unit]}, say --time-format {unit}" * (unit != "s")
+        raise InputError(f"the time {shown(value)} is thousands of years away{advice}")
+    return seconds
+
+
+def per_second(time_format: str | None) -> float:
+    return TIME_UNITS.get(time_format or "s", 1.0)
+
+
+def likely_unit(epoch: float) -> str:
+    """The largest unit in which this is a time at all."""
+    return next((unit for unit, many in TIME_UNITS.items() if abs(epoch) <= MAX_TIME * many), "s")
+
+
+def _date_seconds(value: Any, pattern: str | None) -> float:
+    if isinstance(value, np.datetime64):
+        return float((value - np.datetime64(0, "us")) / np.timedelta64(1, "s"))
+    try:
+        if isinstance(value, str) and pattern:
+            moment = datetime.strptime(value, pattern)
+        else:
+            text = value.isoformat() if isinstance(value, date) else value
+            moment = datetime.fromisoformat(text.upper().removesuffix(" UTC"))
+        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    except (ValueError, TypeError, AttributeError, OverflowError):
+        wanted = f"of the form {shown(pattern)}" if pattern else "epoch seconds or an ISO 8601 date"
+        raise InputError(f"the time {shown(value)} is not {wanted}; see --time-format") from None
+
+
+def _number(value: Any) -> float | None:
+    if isinstance(value, str):
+        return float(value) if NUMBER.fullmatch(value) else None
+    if isinstance(value, bool) or not isinstance(
+        value, int | float | Decimal | np.integer | np.floating
+    ):
+        return None
+    try:
+        return float(value)
+    except OverflowError:
+        return np.inf
