@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from stream_comm.arrays import Array
+from stream_comm.arrays import NONE, Array
 from stream_comm.graph.adjacency import Adjacency, from_edges
 from stream_comm.graph.damping import typical_weight
 
@@ -30,6 +31,29 @@ class FinishedGraph:
     @cached_property
     def adjacency(self) -> Adjacency:
         return from_edges(len(self.names), self.sources, self.targets, self.relative_weights)
+
+    @cached_property
+    def matrix(self) -> csr_array:
+        """Symmetric, of the relative weights."""
+        shape = (len(self.names), len(self.names))
+        half = csr_array((self.relative_weights, (self.sources, self.targets)), shape)
+        return half + half.T
+
+    @cached_property
+    def pattern(self) -> csr_array:
+        """The matrix with a 1 for each edge."""
+        return self.matrix if (self.relative_weights == 1).all() else self.matrix.sign()
+
+    def modularity(self, home: Array) -> float:
+        """Of a community for each node. A node with NONE is a community of its own."""
+        weights = self.relative_weights
+        if len(weights) == 0:
+            return 0.0
+        home = np.where(home == NONE, home.max() + 1 + np.arange(len(home)), home)
+        near, far = home[self.sources], home[self.targets]
+        volume = sum(np.bincount(end, weights, home.max() + 1) for end in (near, far))
+        total = weights.sum()
+        return float(weights[near == far].sum() / total - np.square(volume / total / 2).sum())
 
     def numbers(self, names: Iterable[str]) -> dict[str, int]:
         """The index of each of these names that is a node."""

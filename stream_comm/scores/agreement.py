@@ -14,7 +14,7 @@ from scipy.special import entr
 from stream_comm.arrays import Array
 from stream_comm.graph.cover import Cover
 from stream_comm.scores.omega import omega
-from stream_comm.scores.tables import members_of, numbering, overlaps, table_of
+from stream_comm.scores.tables import labels_of, members_of, numbering, overlaps, table_of
 
 
 def agreement(found: Cover, truth: Cover, common_nodes: bool = False) -> dict[str, float | None]:
@@ -49,15 +49,10 @@ def _nmi(ours: csr_array, theirs: csr_array) -> float:
     """Twice the mutual information, over the sum of the entropies (Danon et al. 2005)."""
     nodes = ours.shape[0]
 
-    def labels(table: csr_array) -> Array:
-        label = table.shape[1] + np.arange(nodes)  # a node with no community stands alone
-        label[np.diff(table.indptr) > 0] = table.indices
-        return label
-
     def entropy(label: Array) -> float:
         return fsum(entr(np.unique(label, return_counts=True)[1] / nodes))
 
-    left, right = labels(ours), labels(theirs)
+    left, right = labels_of(ours), labels_of(theirs)
     apart = entropy(left) + entropy(right)
     together = entropy(left * (nodes + theirs.shape[1]) + right)
     return max(2 * (apart - together) / apart, 0.0) if apart else 1.0

@@ -17,7 +17,7 @@ from scipy.sparse import coo_array, csr_array, diags_array
 from stream_comm.arrays import Array
 from stream_comm.graph.cover import Cover
 from stream_comm.graph.finished import FinishedGraph
-from stream_comm.scores.tables import numbering, overlaps, table_of
+from stream_comm.scores.tables import labels_of, numbering, overlaps, table_of
 
 
 class _Links(NamedTuple):
@@ -30,27 +30,22 @@ class _Links(NamedTuple):
 def quality(cover: Cover, graph: FinishedGraph) -> dict[str, float | None]:
     """Members that are not in the graph are left out. Modularity is None if communities overlap."""
     table = table_of(cover, numbering(graph.names))
-    weights = graph.relative_weights
-    matrix = _symmetric(graph, weights)
+    matrix = graph.matrix
     strength = matrix.sum(axis=1)
     total = strength.sum() or 1.0
-    inner = (matrix @ table) * table  # each node's weight into each of its communities
-    inside, volume = inner.sum(axis=0), table.T @ strength
-    alone = strength[np.diff(table.indptr) == 0]  # each is a community of its own
-    modularity = (inside.sum() - (np.square(volume).sum() + np.square(alone).sum()) / total) / total
+    inner = (matrix @ table) * table
+    volume = table.T @ strength
     smaller_side = np.minimum(volume, total - volume) * (table.sum(axis=0) < len(strength))
-    conductance = np.clip(_ratio(volume - inside, smaller_side), 0, 1)
+    conductance = np.clip(_ratio(volume - inner.sum(axis=0), smaller_side), 0, 1)
     scores = {
-        "modularity": None if overlaps(table) else float(modularity),
+        "modularity": None if overlaps(table) else graph.modularity(labels_of(table)),
         "conductance": float(conductance.mean()) if len(conductance) else 0.0,
     }
-
-    plain = None if (weights == 1).all() else _symmetric(graph, np.ones(len(weights)))
-    has_no_link = diags_array((inner.sum(axis=1) == 0).astype(float))
     q_ov, q_ds = [], []
-    for belonging in (_shares(table), _shares(inner + has_no_link @ table)):
+    for belonging in (_shares(table), belonging_by_weight(inner, table)):
         links = _links(matrix, table, belonging)
-        counted = links if plain is None else _links(plain, table, belonging)
+        # Densities count edges, whatever they weigh.
+        counted = links if graph.pattern is matrix else _links(graph.pattern, table, belonging)
         for part, count, pairs in zip(links, counted, _pair_sums(table, belonging), strict=True):
             q_ov.append(_q_ov(part / total))
             q_ds.append(_q_ds(part / total, _densities(count.tocoo(), *pairs)))
@@ -58,9 +53,10 @@ def quality(cover: Cover, graph: FinishedGraph) -> dict[str, float | None]:
     return scores | {f"q_ds_{case}": score for case, score in enumerate(q_ds, 1)}
 
 
-def _symmetric(graph: FinishedGraph, weights: Array) -> csr_array:
-    half = csr_array((weights, (graph.sources, graph.targets)), (len(graph.names),) * 2)
-    return half + half.T
+def belonging_by_weight(inner: csr_array, table: csr_array) -> csr_array:
+    """From each node's weight into each of its communities. With none at all, equal parts."""
+    has_no_link = diags_array((inner.sum(axis=1) == 0).astype(float))
+    return _shares(inner + has_no_link @ table)
 
 
 def _ratio(above: Array, below: Array) -> Array:

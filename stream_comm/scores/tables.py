@@ -6,7 +6,7 @@ from itertools import chain, count
 import numpy as np
 from scipy.sparse import csr_array
 
-from stream_comm.arrays import NONE
+from stream_comm.arrays import NONE, Array
 from stream_comm.graph.cover import Cover
 
 
@@ -40,3 +40,10 @@ def table_of(cover: Cover, number: dict[str, int]) -> csr_array:
 
 def overlaps(table: csr_array) -> bool:
     return bool((np.diff(table.indptr) > 1).any())
+
+
+def labels_of(table: csr_array) -> Array:
+    """Each node's community in a partition. A node with none gets one of its own."""
+    label = table.shape[1] + np.arange(table.shape[0])
+    label[np.diff(table.indptr) > 0] = table.indices
+    return label

@@ -14,9 +14,10 @@ import numpy as np
 from stream_comm.arrays import Array
 from stream_comm.errors import InputError
 from stream_comm.events.batch import Batch, Kind
+from stream_comm.events.python import as_batch
 from stream_comm.graph.cover import Cover
 from stream_comm.parameters import check_choice, check_number, check_seed
-from stream_comm.synthetic.lfr import Shape, draw_degrees, numbered_batch, plant, truth_of
+from stream_comm.synthetic.lfr import Shape, draw_degrees, plant, truth_of
 from stream_comm.synthetic.wiring import NOISE, Edges, Ends, wire
 
 CHANGES = ("steady", "merge", "split", "birth", "death")
@@ -51,9 +52,9 @@ class Drift:
 
     def batch(self, start: int = 0, stop: int | None = None) -> Batch:
         part = slice(start, stop)
-        times = FIRST_TIME + np.arange(*part.indices(len(self)))
+        times = FIRST_TIME + np.arange(*part.indices(len(self)), dtype=np.float64)
         kind = np.where(self.removes[part], Kind.REMOVE_EDGE, Kind.ADD_EDGE).astype(np.uint8)
-        return replace(numbered_batch(self.sources[part], self.targets[part], times), kind=kind)
+        return replace(as_batch((self.sources[part], self.targets[part])), kind=kind, time=times)
 
     def json_lines(self) -> Iterator[bytes]:
         """One line an event, with its line end."""

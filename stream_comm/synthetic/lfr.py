@@ -4,6 +4,7 @@ Degrees and community sizes follow power laws. A share `mixing` of each node's e
 with which it has no community in common, and the rest is split evenly among its communities.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,14 +12,15 @@ import numpy as np
 from stream_comm.arrays import Array, offsets_of
 from stream_comm.compiled import kernel
 from stream_comm.errors import InputError
-from stream_comm.events.batch import Batch, edge_batch
-from stream_comm.events.texts import Texts
+from stream_comm.events.batch import Batch
+from stream_comm.events.python import as_batch
 from stream_comm.graph.cover import Cover
 from stream_comm.parameters import check_count, check_number, check_seed
 from stream_comm.synthetic.wiring import NOISE, Edges, Ends, wire
 
 MAX_EDGES = 200_000_000  # about 16 GB while the graph is made
 SEAT_TRIES = 50  # seats that a membership asks for, before it takes one that is already given
+_LINES_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,14 @@ class Planted:
     truth: Cover
 
     def batch(self) -> Batch:
-        return numbered_batch(self.sources, self.targets)
+        return as_batch((self.sources, self.targets))
+
+    def lines(self) -> Iterator[bytes]:
+        """The edge list as text, many lines at a time."""
+        for start in range(0, len(self.sources), _LINES_AT_ONCE):
+            part = slice(start, start + _LINES_AT_ONCE)
+            ends = np.column_stack([self.sources[part], self.targets[part]])
+            yield b"%d %d\n" * len(ends) % tuple(ends.ravel().tolist())
 
 
 def lfr(shape: Shape, seed: int = 0) -> Planted:
@@ -129,15 +138,6 @@ def truth_of(member: Array, community: Array, edges: Edges) -> Cover:
     node = (np.cumsum(has_edge) - 1)[member[has_edge[member]]]
     names = list(map(str, np.flatnonzero(has_edge).tolist()))
     return Cover(names, node, community[has_edge[member]], 1 / np.bincount(node)[node])
-
-
-def numbered_batch(sources: Array, targets: Array, time: Array | None = None) -> Batch:
-    """A batch that adds these edges, between nodes that are named by their numbers."""
-    numbers = np.stack([sources, targets], axis=1).ravel()
-    padded = numbers.astype(f"S{len(str(numbers.max(initial=0)))}")
-    characters = padded.view(np.uint8)
-    ends = Texts(characters[characters != 0], offsets_of(np.strings.str_len(padded)))
-    return edge_batch(ends, time=time)
 
 
 def _power_law(low: float, high: float, exponent: float, count: int) -> Array:

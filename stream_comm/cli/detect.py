@@ -1,0 +1,212 @@
+"""`stream-comm detect`: one method on the finished graph."""
+
+import logging
+import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+import typer
+
+from stream_comm.arrays import NONE
+from stream_comm.cli.reading import read_batches, read_cover, read_seeds, with_reading_options
+from stream_comm.connectors import connector
+from stream_comm.errors import InputError
+from stream_comm.events.batch import Batch
+from stream_comm.events.options import ReadOptions
+from stream_comm.graph.cover import Cover
+
+if TYPE_CHECKING:
+    from stream_comm.detection import Detection
+    from stream_comm.graph.finished import FinishedGraph
+
+log = logging.getLogger(__name__)
+
+METHOD_HELP = (
+    "auto, clag, clago, label-propagation, louvain, leiden, random-walk, idle, "
+    "weight-redistribution, local, clique-percolation, girvan-newman or agglomerative."
+)
+Repeats = Annotated[
+    str, typer.Option(metavar="add|last", help="A repeated edge adds its weight, or replaces it.")
+]
+
+
+def _option(text: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
+
+
+@with_reading_options
+def detect(
+    files: Annotated[list[Path], typer.Argument(help="Edge lists or event logs; - for stdin.")],
+    method: Annotated[str, typer.Option(metavar="NAME", help=METHOD_HELP)] = "auto",
+    out: Annotated[
+        Path | None, _option("Write the result files here, and print no cover.", metavar="DIR")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The random seed.")] = 0,
+    min_size: Annotated[int, typer.Option(help="Drop smaller communities.")] = 1,
+    k: Annotated[
+        int | None,
+        _option(
+            "Communities to start with (clag, clago) or to end with (girvan-newman, "
+            "agglomerative), or the size of the cliques (clique-percolation: 3).",
+            "-k",
+        ),
+    ] = None,
+    resolution: Annotated[
+        str | None,
+        _option(
+            "Higher gives smaller communities. Default: auto for auto, else 1.", metavar="auto|X"
+        ),
+    ] = None,
+    seeds: Annotated[
+        Path | None, _option("auto, random-walk: CSV of node,label[,affinity].", metavar="FILE")
+    ] = None,
+    passes: Annotated[int | None, _option("clag, clago: passes over the nodes (15).")] = None,
+    restarts: Annotated[
+        int | None, _option("clag, clago: runs to take the best of (3; 1 on large graphs).")
+    ] = None,
+    threshold: Annotated[
+        float | None, _option("clago: the part of its best share that a node needs to join (0.5).")
+    ] = None,
+    level: Annotated[int | None, _option("louvain: the level, 1 being the finest (last).")] = None,
+    rounds: Annotated[int | None, _option("random-walk: rounds of seed growth (1).")] = None,
+    growth: Annotated[
+        float | None, _option("random-walk: the part of a community seeded each round (0.1).")
+    ] = None,
+    overlap: Annotated[
+        bool, _option("random-walk: the gap rule in place of the best affinity.", "--overlap")
+    ] = False,
+    covered_share: Annotated[
+        float | None, _option("idle: skip a seed with this share of neighbours covered (0.8).")
+    ] = None,
+    prune_ratio: Annotated[
+        float | None, _option("idle: prune a member at this ratio of weight in to out (0.3).")
+    ] = None,
+    duplicate_overlap: Annotated[
+        float | None, _option("idle: drop a community that overlaps another this much (0.6).")
+    ] = None,
+    min_links: Annotated[
+        float | None, _option("idle: neighbours, or share of weight, needed to join (2).")
+    ] = None,
+    post_process: Annotated[
+        bool, _option("idle: look for more overlapping nodes at the end.", "--post-process")
+    ] = False,
+    partition: Annotated[
+        Path | None,
+        _option("weight-redistribution: start from this, not Leiden's.", metavar="FILE"),
+    ] = None,
+    similarity: Annotated[
+        str | None, _option("weight-redistribution: from neighbors (default), or the weights.")
+    ] = None,
+    node: Annotated[
+        list[str] | None, _option("local: the node to grow around. Repeatable.", metavar="ID")
+    ] = None,
+    quality: Annotated[
+        str | None,
+        _option("local: link-ratio (default), edit-distance, triangle-density or cohesion."),
+    ] = None,
+    pick: Annotated[str | None, _option("local: add the best neighbour, or a random one.")] = None,
+    affinities: Annotated[
+        bool, _option("Also write the soft memberships to affinities.csv.", "--affinities")
+    ] = False,
+    repeats: Repeats = "add",
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Find the communities of a finished graph with one method, and print one a line."""
+    from stream_comm.detection import SOFT_METHODS, prepare
+    from stream_comm.given import finished_graph
+
+    options = {
+        "k": k,
+        "resolution": _number_or_text(resolution),
+        "seeds": seeds and read_seeds(seeds, reading),
+        "passes": passes,
+        "restarts": restarts,
+        "threshold": threshold,
+        "level": level,
+        "rounds": rounds,
+        "growth": growth,
+        "overlap": overlap or None,
+        "covered_share": covered_share,
+        "prune_ratio": prune_ratio,
+        "duplicate_overlap": duplicate_overlap,
+        "min_links": min_links,
+        "post_process": post_process or None,
+        "partition": partition and read_cover(partition, reading),
+        "similarity": similarity,
+        "node": node or None,
+        "quality": quality,
+        "pick": pick,
+    }
+    run = prepare(method, seed, min_size, options)
+    if affinities and (out is None or method not in SOFT_METHODS):
+        raise InputError(f"--affinities needs --out and one of {', '.join(SOFT_METHODS)}")
+    read: Counter[str] = Counter()
+    graph = finished_graph(_counted(read_batches(files, reading, log.info), read), repeats)
+    found = run(graph)
+    summary = {"method": method, "events": read["events"], **_summary(graph, found)}
+    if post_process:
+        summary["overlapping_nodes"] = found.overlapping_nodes
+    if out is None:
+        sys.stdout.writelines("\t".join(nodes) + "\n" for nodes in found.communities().values())
+        log.info(_sentence(summary))
+        return
+    if affinities:
+        connector("memberships-file")(out / "affinities.csv", _soft_cover(found))
+    connector("results")(out, found, summary, (graph.sources, graph.targets, graph.weights))
+    print(_sentence(summary))
+
+
+def _number_or_text(text: str | None) -> float | str | None:
+    try:
+        return text and float(text)
+    except ValueError:
+        return text
+
+
+def _counted(batches: Iterable[Batch], read: Counter[str]) -> Iterator[Batch]:
+    for batch in batches:
+        read["events"] += len(batch)
+        yield batch
+
+
+def _summary(graph: "FinishedGraph", found: "Detection") -> dict[str, Any]:
+    def describe(cover: Cover) -> dict[str, Any]:
+        is_home = np.diff(cover.node, prepend=NONE) != 0
+        home = np.full(len(cover.names), NONE)
+        home[cover.node[is_home]] = cover.community[is_home]
+        return {
+            "communities": len(np.unique(cover.community)),
+            "modularity": graph.modularity(home),
+        }
+
+    held = np.bincount(found.node, minlength=len(found.names))
+    return {
+        "rejected": 0,  # a bad line stops the command
+        "resumed_from": 0,
+        "nodes": len(graph.names),
+        "edges": len(graph.weights),
+        "total_weight": float(graph.weights.sum()),
+        **describe(found),
+        "nodes_in_several": int((held > 1).sum()),
+        "nodes_in_none": int((held == 0).sum()),
+        **({"levels": list(map(describe, found.levels))} if found.levels else {}),
+    }
+
+
+def _sentence(summary: dict[str, Any]) -> str:
+    return (
+        "{method}: communities {communities:,}, modularity {modularity:.3f}, edges {edges:,}, "
+        "nodes {nodes:,} ({nodes_in_several:,} in several communities, {nodes_in_none:,} in none)"
+    ).format_map(summary)
+
+
+def _soft_cover(found: "Detection") -> Cover:
+    if found.affinities is None:  # the graph is empty
+        return found
+    rows = found.affinities.tocoo()
+    order = np.lexsort((-rows.data, rows.row))
+    return Cover(found.names, rows.row[order], rows.col[order], rows.data[order], found.labels)

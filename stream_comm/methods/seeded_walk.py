@@ -1,0 +1,131 @@
+"""Communities from seed nodes and random walks, solved exactly (Dreier et al. 2014).
+
+A walk from a free node ends at the first seed that it meets. The node's affinity to a community is
+the expected affinity of that seed. With L the graph's Laplacian and A its matrix,
+
+    L[free, free] affinity[free] = A[free, seeds] affinity[seeds]
+"""
+
+import logging
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array, eye_array
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import SuperLU, cg, splu
+
+from stream_comm.arrays import Array
+from stream_comm.errors import InputError
+from stream_comm.graph.finished import FinishedGraph
+from stream_comm.methods.found import Found
+from stream_comm.parameters import check_count, check_flag, check_number
+
+MAX_AFFINITIES = 100_000_000  # nodes times labels: the table is dense, and takes 800 MB
+FEW_LABELS = 4  # up to here, the gap rule may give a node every community
+_FACTORED = 500  # free nodes: up to here, factoring is quicker than conjugate gradients
+_ITERATIONS = 2000  # more are needed only on long, thin graphs, and those are cheap to factor
+_DIGITS = 8  # of an affinity that count in comparisons; the solver gives about 11
+
+log = logging.getLogger(__name__)
+
+
+def random_walk(
+    graph: FinishedGraph,
+    seeds: Mapping[str, Mapping[str, float]],
+    rounds: int = 1,
+    overlap: bool = False,
+    growth: float = 0.1,
+) -> Found:
+    """After each round but the last, the firmest `growth` of each community become seeds too."""
+    check_count("rounds", rounds)
+    check_flag("overlap", overlap)
+    check_number("growth", growth, 0, 1)
+    labels, affinity, is_seed = _given(graph, seeds)
+    pinned = (affinity > 0) & (affinity == affinity.max(axis=1, keepdims=True))
+    for rounds_left in reversed(range(rounds)):
+        solve_affinities(graph.matrix, affinity, is_seed)
+        rounded = affinity.round(_DIGITS)
+        member = classify(rounded, overlap) | pinned
+        grown = _firmest(rounded, member, is_seed, growth)
+        if rounds_left == 0 or len(grown) == 0:
+            break
+        affinity[grown], is_seed[grown] = member[grown], True
+    node, community = np.nonzero(member)
+    names = dict(enumerate(labels))
+    return Found(node, community, rounded[node, community], names, csr_array(affinity))
+
+
+def solve_affinities(matrix: csr_array, affinity: Array, is_seed: Array) -> None:
+    """Fill in the rows of the free nodes. Those that can reach no seed are left as they are."""
+    _, component = connected_components(matrix, directed=False)
+    free = np.flatnonzero(np.isin(component, component[is_seed]) & ~is_seed)
+    if len(free) == 0:
+        return
+    # Scaling by the strengths keeps the system symmetric, and hubs from slowing the solver down.
+    root = np.sqrt(matrix.sum(axis=1)[free])
+    rows = diags_array(1 / root) @ matrix[free]
+    system = (eye_array(len(free)) - rows[:, free] @ diags_array(1 / root)).tocsr()
+    factors = _factored(system) if len(free) <= _FACTORED else None
+    for column in affinity.T:
+        pull = rows @ (column * is_seed)
+        if factors is None:
+            solution, failed = cg(
+                system, pull, column[free] * root, rtol=1e-12, maxiter=_ITERATIONS
+            )
+            factors = _factored(system) if failed else None
+        if factors is not None:
+            solution = factors.solve(pull)
+        column[free] = np.clip(solution / root, 0, 1)
+
+
+def classify(affinity: Array, overlap: bool) -> Array:
+    """Whether each node is in each community: in its best, or in all above its widest gap."""
+    nodes, labels = affinity.shape
+    if not overlap:
+        return (np.arange(labels) == affinity.argmax(axis=1)[:, None]) & (affinity > 0)
+    falling = np.sort(affinity, axis=1)[:, ::-1]
+    if labels <= FEW_LABELS:
+        falling = np.pad(falling, ((0, 0), (0, 1)))
+    widest = (falling[:, :-1] - falling[:, 1:]).round(_DIGITS).argmax(axis=1)
+    return (affinity >= falling[np.arange(nodes), widest][:, None]) & (affinity > 0)
+
+
+def _factored(system: csr_array) -> SuperLU:
+    try:
+        return splu(system.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    except RuntimeError:
+        raise InputError("the weights differ too much for the walks to be solved") from None
+
+
+def _given(
+    graph: FinishedGraph, seeds: Mapping[str, Mapping[str, float]]
+) -> tuple[list[str], Array, Array]:
+    """The labels, a table of the seeds' affinities to them, and which nodes are seeds."""
+    number = graph.numbers(seeds)
+    labels = sorted({label for name in number for label in seeds[name]})
+    if not labels:
+        raise InputError("seeds names no node of the graph")
+    if len(number) < len(seeds):
+        log.warning("%d of the %d seeds are not in the graph", len(seeds) - len(number), len(seeds))
+    if len(graph.names) * len(labels) > MAX_AFFINITIES:
+        raise InputError(
+            f"random-walk holds at most {MAX_AFFINITIES:,} affinities, and seeds asks for "
+            f"{len(labels):,} labels times {len(graph.names):,} nodes; the method auto has no limit"
+        )
+    column = {label: index for index, label in enumerate(labels)}
+    affinity = np.zeros((len(graph.names), len(labels)), order="F")
+    is_seed = np.zeros(len(graph.names), bool)
+    for name, node in number.items():
+        is_seed[node] = True
+        for label, value in seeds[name].items():
+            affinity[node, column[label]] = value
+    return labels, affinity, is_seed
+
+
+def _firmest(affinity: Array, member: Array, is_seed: Array, growth: float) -> Array:
+    chosen = []
+    for column, members in zip(affinity.T, member.T, strict=True):
+        free = np.flatnonzero(members & ~is_seed)
+        wanted = int(np.ceil(round(growth * members.sum(), _DIGITS)))
+        chosen.append(free[np.argsort(-column[free], kind="stable")[:wanted]])
+    return np.unique(np.concatenate(chosen))

@@ -1,0 +1,83 @@
+"""Three classic methods for small graphs, which need NetworkX and refuse past a stated size."""
+
+from itertools import islice
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from stream_comm.errors import InputError
+from stream_comm.graph.finished import FinishedGraph
+from stream_comm.methods.found import Found, from_lists, partition, table
+from stream_comm.parameters import check_count, check_number
+
+MAX_EDGES = {"clique-percolation": 200_000, "girvan-newman": 1_000, "agglomerative": 50_000}
+MAX_CLIQUES = 250_000  # maximal ones
+MAX_CLIQUE_PAIRS = 100_000_000  # that meet at a node, counted at each such node
+
+
+def clique_percolation(graph: FinishedGraph, k: int = 3) -> Found:
+    """Unions of k-cliques that are joined by sharing k - 1 nodes (Palla et al.). No weights."""
+    check_count("k", k, 2)
+    networkx, network = _as_networkx(graph, "clique-percolation")
+    maximal = list(islice(networkx.find_cliques(network), MAX_CLIQUES + 1))
+    cliques = from_lists([np.array(clique) for clique in maximal if len(clique) >= k])
+    if len(maximal) > MAX_CLIQUES or np.square(np.bincount(cliques.node)).sum() > MAX_CLIQUE_PAIRS:
+        raise InputError(
+            f"clique-percolation takes at most {MAX_CLIQUES:,} maximal cliques, which meet at most "
+            f"{MAX_CLIQUE_PAIRS:,} times, and this graph is denser; try the method auto"
+        )
+    members = table(cliques, len(graph.names)).astype(np.int32)
+    _, union = connected_components(members.T @ members >= k - 1, directed=False)
+    return Found(*table(Found(cliques.node, union[cliques.community]), len(graph.names)).nonzero())
+
+
+def girvan_newman(graph: FinishedGraph, k: int | None = None) -> Found:
+    """Cut the edge of most betweenness for its weight, until k parts or the best modularity."""
+    if k is not None:
+        check_count("k", k, 1, len(graph.names))
+    networkx, network = _as_networkx(graph, "girvan-newman")
+    parts, home = connected_components(graph.matrix, directed=False)
+    best, strain, changed = home.copy(), {}, set(network)
+    while network.number_of_edges() and (k is None or parts < k):
+        part = networkx.Graph(network.edges(sorted(changed)))
+        for edge, paths in networkx.edge_betweenness_centrality(part, normalized=False).items():
+            strain[min(edge), max(edge)] = np.float32(paths / network.edges[edge]["weight"])
+        near, far = max(strain, key=strain.__getitem__)
+        network.remove_edge(near, far)
+        del strain[near, far]
+        changed = networkx.node_connected_component(network, near)
+        if far not in changed:
+            home[list(changed)], parts = parts, parts + 1
+            changed |= networkx.node_connected_component(network, far)
+            if k is not None or graph.modularity(home) > graph.modularity(best) + 1e-9:
+                best = home.copy()
+    return partition(best)
+
+
+def agglomerative(graph: FinishedGraph, k: int | None = None, resolution: float = 1.0) -> Found:
+    """Merge the pair that gains most modularity (Clauset et al.), until k parts or none gains."""
+    if k is not None:
+        check_count("k", k, 1, len(graph.names))
+    check_number("resolution", resolution)
+    networkx, network = _as_networkx(graph, "agglomerative")
+    merge = networkx.community.greedy_modularity_communities
+    communities = merge(network, "weight", resolution, cutoff=k or 1, best_n=k)
+    return from_lists([np.array(list(members)) for members in communities])
+
+
+def _as_networkx(graph: FinishedGraph, method: str) -> tuple[ModuleType, Any]:
+    if len(graph.sources) > MAX_EDGES[method]:
+        raise InputError(
+            f"{method} takes at most {MAX_EDGES[method]:,} edges, and this graph has "
+            f"{len(graph.sources):,}; try the method auto"
+        )
+    try:
+        import networkx
+    except ImportError:
+        raise InputError(f"{method} needs NetworkX: pip install networkx") from None
+    network = networkx.Graph()
+    columns = (graph.sources, graph.targets, graph.relative_weights.astype(np.float32))
+    network.add_weighted_edges_from(zip(*(column.tolist() for column in columns), strict=True))
+    return networkx, network
