@@ -27,12 +27,18 @@ def fitted(table: Array, entries: int) -> Array:
 
 
 @inline
-def scramble(key: int) -> int:
-    """31 well-mixed bits of a 64-bit key (the finish of SplitMix64)."""
+def mix(key: int) -> int:
+    """64 well-mixed bits (the finish of SplitMix64)."""
     bits = np.uint64(key)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64(bits >> np.uint64(33))  # type: ignore[return-value]
+    return np.int64(bits ^ (bits >> np.uint64(31)))  # type: ignore[return-value]
+
+
+@inline
+def scramble(key: int) -> int:
+    """31 such bits."""
+    return (mix(key) >> 33) & 0x7FFFFFFF
 
 
 @inline

@@ -21,10 +21,14 @@ from stream_comm.events.batch import MAX_MEMBERSHIPS
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.table import scramble
 from stream_comm.methods.memberships import Memberships, community_at
+from stream_comm.methods.overlap_model import Model
 from stream_comm.methods.tally import Tally, add, clear, new_tally
 
 _MOST_CANDIDATES = 2 * MAX_MEMBERSHIPS
+_SHARE = 0.25  # below this the evidence all but never agrees
+_STRICT_SHARE = 0.5  # CLAGO's own, for graphs whose evidence is worth less
 _LEAST_LINKS = 1.5  # one typical edge is no membership
+_MARGIN = 1.0  # nats by which a set must beat the present one
 _CANDIDATE = np.dtype([("community", "i8"), ("rate", "f8"), ("size", "f8")], align=True)
 _LINK = np.dtype([("candidates", "i8"), ("part", "f4"), ("weight", "f4")], align=True)
 
@@ -38,7 +42,8 @@ class Terms(NamedTuple):
     memberships: float  # of all nodes
     share: float  # of the weight into the node's best community, which makes a candidate
     keep_home: bool
-    margin: float  # by which a set must beat the present one
+    penalty: float  # of `propagation`, which orders a node's communities
+    reluctance: float  # 1 if a change must win by the usual margins, 0 if any gain will do
 
 
 class Scratch(NamedTuple):
@@ -48,6 +53,17 @@ class Scratch(NamedTuple):
     links: Array  # _LINK, for each neighbour that is in a candidate
     counts: Array  # int64, two numbers: of candidates and of links
     chosen: Array  # int32: the result, home first
+    spare: Array  # int32: room for another such row
+
+
+def terms_of(
+    model: Model, cover: Memberships, resolution: float, keep_home: bool, reluctance: float
+) -> Terms:
+    strength = max(float(cover.volume.sum()), 1.0)
+    share = _SHARE if model.fits else _STRICT_SHARE
+    odds, memberships = (1 - model.noise) / model.noise, max(float(cover.size.sum()), 1.0)
+    penalty = resolution / strength
+    return Terms(odds, model.prior, strength, memberships, share, keep_home, penalty, reluctance)
 
 
 def new_scratch(nodes: int, communities: int) -> Scratch:
@@ -57,6 +73,7 @@ def new_scratch(nodes: int, communities: int) -> Scratch:
         np.zeros(_MOST_CANDIDATES, _CANDIDATE),
         np.empty(nodes, _LINK),
         np.zeros(2, np.int64),
+        np.zeros(MAX_MEMBERSHIPS, np.int32),
         np.zeros(MAX_MEMBERSHIPS, np.int32),
     )
 
@@ -96,7 +113,7 @@ def choose(
         return 0, math.inf
 
     present = chosen = (1 << cover.held[node]) - 1
-    score, margin = _score(terms, scratch, present), terms.margin
+    score, margin = _score(terms, scratch, present), max(_MARGIN * terms.reluctance, 1e-9)
     while True:
         rival, rival_score = _best_near(terms, scratch, chosen, draw)
         lead = score + _gumbel(draw, chosen) - rival_score

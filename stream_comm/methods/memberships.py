@@ -1,5 +1,6 @@
 """A cover in the form that kernels change: a short row of communities for each node."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,17 @@ def as_rows(cover: Memberships, nodes: Array) -> tuple[Array, Array]:
     communities = np.empty(held.sum(), np.int32)
     _list(cover, nodes.astype(np.int32, copy=False), communities)
     return np.repeat(np.arange(len(nodes), dtype=np.int32), held), communities
+
+
+def members_of(cover: Memberships, communities: Sequence[int]) -> Array:
+    """The nodes that are in any of these communities."""
+    wanted = np.zeros(len(cover.size) + 1, bool)  # the last is that of NONE
+    wanted[list(communities)] = True
+    is_member = wanted[cover.home]
+    overlapping = np.flatnonzero(cover.held > 1)
+    index, held = as_rows(cover, overlapping)
+    is_member[overlapping[index[wanted[held]]]] = True
+    return np.flatnonzero(is_member).astype(np.int32)
 
 
 @inline

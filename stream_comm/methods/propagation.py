@@ -29,16 +29,14 @@ class _Communities(NamedTuple):
 
 
 def propagate(graph: Adjacency, home: Array, order: Array, penalty: float) -> Array:
-    """Move the nodes in `order`, and no others, until none gains. Returns the new homes.
-
-    Homes are numbers below the number of nodes.
-    """
+    """Move the nodes in `order`, and no others, until none gains. Returns the new homes."""
     home, nodes = home.astype(np.int32), len(home)
     size = np.bincount(home, minlength=nodes).astype(np.int32)
     empty = np.argsort(size > 0, kind="stable").astype(np.int32)
     communities = _Communities(np.bincount(home, graph.strength, nodes), size, empty)
     queue = queue_of(order, nodes)
-    _settle(graph, home, communities, int((size == 0).sum()), queue, penalty, new_tally(nodes))
+    tally = new_tally(len(size))
+    _settle(graph, home, communities, int((size == 0).sum()), queue, penalty, tally)
     return home
 
 
@@ -50,16 +48,21 @@ def tally_homes(graph: Adjacency, home: Array, node: int, tally: Tally) -> None:
 
 
 @inline
+def home_score(tally: Tally, community: int, volume: float, strength: float, penalty: float) -> float:
+    return tally.total[community] - penalty * strength * volume
+
+
+@inline
 def best_home(
     tally: Tally, volume: Array, current: int, strength: float, penalty: float
 ) -> tuple[int, float]:
     """The best other community, NONE for an empty one, and what moving there would gain."""
     best, best_score = NONE, 0.0
     for community in tally.keys[: tally.used[0]]:
-        score = tally.total[community] - penalty * strength * volume[community]
+        score = home_score(tally, community, volume[community], strength, penalty)
         if score > best_score and community != current:
             best, best_score = community, score
-    staying = tally.total[current] - penalty * strength * (volume[current] - strength)
+    staying = home_score(tally, current, volume[current] - strength, strength, penalty)
     return best, best_score - staying
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_comm.arrays import NONE, Array
-from stream_comm.compiled import inline
+from stream_comm.compiled import inline, step
 
 
 class Queue(NamedTuple):
@@ -58,3 +58,9 @@ def pop(queue: Queue) -> int:
     queue.extent[0] = _place(queue, 1)
     queue.extent[1] -= 1
     return node
+
+
+@step
+def queue_all(queue: Queue, nodes: Array) -> None:
+    for node in nodes:
+        push(queue, node)

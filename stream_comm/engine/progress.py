@@ -1,0 +1,42 @@
+"""The engine's counters, and when they make a re-solve due."""
+
+from dataclasses import dataclass
+
+_RESOLVE_SHARE = 0.25  # of the edges: so the cost of all re-solves stays linear in the events
+_LEAST_CHANGES = 250  # edges, so that a tiny graph is not re-solved at every event
+_LOCAL_SHARE = 0.02  # with less change than this, only the communities that it touched may move
+_LOCAL_CHANGES = 10
+
+
+@dataclass
+class Progress:
+    """Change is measured in edges: 1 for one that comes or goes, and less for a shift in weight."""
+
+    events: int = 0
+    rejected: int = 0
+    batches: int = 0
+    resolves: int = 0
+    next_seq: int = 1
+    stale: bool = False  # edges or seeds changed since the last re-solve
+    since_resolve: float = 0.0
+    since_whole_resolve: float = 0.0
+    since_quality: float = 0.0
+    records_since_quality: int = 0  # membership records
+
+    def add_changes(self, changes: float) -> None:
+        self.stale |= changes > 0
+        self.since_resolve += changes
+        self.since_whole_resolve += changes
+        self.since_quality += changes
+
+    def resolve_due(self, edges: int) -> bool:
+        return self.since_resolve >= max(_RESOLVE_SHARE * edges, _LEAST_CHANGES)
+
+    def begin_resolve(self, edges: int) -> bool:
+        """Returns whether it is of the whole graph."""
+        whole = self.since_whole_resolve >= min(max(_LOCAL_SHARE * edges, _LOCAL_CHANGES), edges)
+        self.resolves += 1
+        self.stale, self.since_resolve = False, 0.0
+        if whole:
+            self.since_whole_resolve = 0.0
+        return whole

@@ -1,0 +1,50 @@
+"""What a user may set about the engine."""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import timedelta
+from numbers import Integral, Real
+
+from stream_comm.errors import InputError
+
+_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800, "y": 365 * 86400}
+_PART = re.compile(r"(\d+(?:\.\d+)?)\s*(ms|[smhdwy])\s*")
+
+
+@dataclass(frozen=True)
+class Settings:
+    window: float | None = None  # seconds
+    resolution: float | None = None  # None: from the data
+    seed: int = 0
+    repeats: str = "add"
+    max_time_jump: float = _SECONDS["y"]
+    resolve: bool = True
+
+    def __post_init__(self) -> None:
+        for name in ("window", "resolution", "max_time_jump"):
+            value = getattr(self, name)
+            if value is not None and not _is_positive(value):
+                raise InputError(f"{name} must be a finite number above 0, not {value!r}")
+        if not isinstance(self.seed, Integral) or self.seed < 0:
+            raise InputError(f"seed must be a whole number from 0 up, not {self.seed!r}")
+        if self.repeats not in ("add", "last"):
+            raise InputError(f"repeats must be 'add' or 'last', not {self.repeats!r}")
+
+
+def parse_duration(duration: str | float | timedelta) -> float:
+    """Seconds, from a number of them or from text such as "90s", "1h30m" or "7d"."""
+    seconds: object = duration
+    if isinstance(duration, timedelta):
+        seconds = duration.total_seconds()
+    elif isinstance(duration, str):
+        text = re.sub(r"^[\d.]+$", r"\g<0>s", duration.strip())
+        if not _PART.sub("", text):
+            seconds = sum(float(count) * _SECONDS[unit] for count, unit in _PART.findall(text))
+    if not _is_positive(seconds):
+        raise InputError(f"{duration!r} is not a duration above 0, such as 90s, 15m, 1h30m or 7d")
+    return float(seconds)  # type: ignore[arg-type]
+
+
+def _is_positive(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf

@@ -1,0 +1,73 @@
+"""Questions about the communities as they are."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.arrays import NONE, Array
+from stream_comm.engine.strengths import rows_with_strength, weights_into
+from stream_comm.graph.adjacency import Adjacency
+from stream_comm.graph.cover import Cover
+from stream_comm.graph.ids import NodeIds
+from stream_comm.methods.memberships import Memberships, members_of
+
+
+class Membership(NamedTuple):
+    id: int
+    strength: float  # this community's part of the node's weight into all of its communities
+    label: str | None
+    weight: float  # of the node's edges to the community's members
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """It shares the engine's arrays, and so holds until the next batch, unless it is `frozen`."""
+
+    _ids: NodeIds
+    _graph: Adjacency
+    _records: Array
+    _unit: float
+    _cover: Memberships
+    _slot_ids: Array
+    labels: dict[int, str]  # by community id
+    seeds: Mapping[str, tuple[str, ...]]  # each pinned node's labels
+
+    def frozen(self) -> "View":
+        graph, cover = Adjacency(*map(np.copy, self._graph)), Memberships(*map(np.copy, self._cover))
+        records, slot_ids = self._records.copy(), self._slot_ids.copy()
+        ids, seeds = self._ids.frozen(), dict(self.seeds)
+        return View(ids, graph, records, self._unit, cover, slot_ids, self.labels, seeds)
+
+    def communities_of(self, name: str) -> list[Membership]:
+        """Home first. Empty for a node that is not in the graph."""
+        node = self._ids.find(name)
+        if node == NONE:
+            return []
+        nodes = np.array([node], np.int32)
+        index, slot, strength = rows_with_strength(self._graph, self._cover, nodes)
+        weight = weights_into(self._graph, self._cover, nodes[index], slot) * self._unit
+        rows = zip(self._slot_ids[slot].tolist(), strength.tolist(), weight.tolist(), strict=True)
+        # Arcs hold weights to seven digits.
+        return [Membership(id_, s, self.labels.get(id_), float(f"{w:.6g}")) for id_, s, w in rows]
+
+    def members(self, id_: int) -> list[str]:
+        """Empty for a community that does not exist."""
+        slots = np.flatnonzero(self._slot_ids == id_).tolist()
+        return self._ids.names(members_of(self._cover, slots))
+
+    def sizes(self) -> tuple[Array, Array]:
+        """The id of each community, and how many members it has."""
+        slots = np.flatnonzero(self._cover.size)
+        return self._slot_ids[slots], self._cover.size[slots]
+
+    def cover(self) -> Cover:
+        nodes = np.flatnonzero(self._cover.held).astype(np.int32)
+        index, slot, strength = rows_with_strength(self._graph, self._cover, nodes)
+        return Cover(self._ids.names(nodes), index, self._slot_ids[slot], strength, self.labels)
+
+    def edges(self) -> tuple[Array, Array, Array]:
+        """Each edge's ends, as indexes into the names of `cover`, and its weight."""
+        number = np.cumsum(self._cover.held > 0, dtype=np.int32) - 1
+        return number[self._records["low"]], number[self._records["high"]], self._records["weight"]

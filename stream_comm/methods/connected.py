@@ -1,0 +1,65 @@
+"""Making every community of a cover connected."""
+
+import numpy as np
+
+from stream_comm.arrays import NONE, Array, offsets_of
+from stream_comm.compiled import step
+from stream_comm.graph.adjacency import Adjacency, arcs
+from stream_comm.methods.partitions import label_count, parents
+from stream_comm.methods.propagation import propagate
+
+
+def connected(
+    graph: Adjacency, node: Array, community: Array, free: Array, pinned: Array
+) -> tuple[Array, Array]:
+    """Takes and returns one row a membership, by node and home first.
+
+    A community keeps its largest part, or those with a `pinned` node. Any other part with a `free`
+    node becomes a community, but a lone node just leaves: for its neighbours' home, if it has no
+    other.
+    """
+    for lone_ones_leave in (True, False):  # they may follow a neighbour that is leaving too
+        part = np.full(len(node), NONE, np.int32)
+        first_row = offsets_of(np.bincount(node, minlength=len(free)))
+        _flood(graph, first_row, node, community, part, np.empty(len(node), np.int32))
+        size, owner = np.bincount(part), parents(part, community)
+        has_pin = np.bincount(part, pinned[node]) > 0
+        order = np.lexsort((-size, ~has_pin, owner))
+        stays = has_pin | (np.bincount(part, free[node]) == 0)
+        stays[order[np.diff(owner[order], prepend=NONE) != 0]] = True
+        if stays.all():
+            break
+        new = label_count(community) + np.cumsum(~stays, dtype=np.int32) - 1
+        community = np.where(stays, owner, new)[part]
+        if lone_ones_leave:
+            node, community = _without(graph, node, community, (~stays & (size == 1))[part])
+    return node, community
+
+
+def _without(graph: Adjacency, node: Array, community: Array, lone: Array) -> tuple[Array, Array]:
+    homeless = np.bincount(node, ~lone) == 0
+    kept = ~lone | (homeless[node] & (np.diff(node, prepend=NONE) != 0))
+    node, community = node[kept], community[kept]
+    is_home = np.diff(node, prepend=NONE) != 0
+    community[is_home] = propagate(graph, community[is_home], np.flatnonzero(homeless), 0.0)
+    return node, community
+
+
+@step
+def _flood(
+    graph: Adjacency, first_row: Array, node: Array, community: Array, part: Array, stack: Array
+) -> None:
+    parts = 0
+    for first, label in enumerate(community):
+        if part[first] != NONE:
+            continue
+        part[first], stack[0], waiting = parts, first, 1
+        while waiting:
+            waiting -= 1
+            for arc in arcs(graph, node[stack[waiting]]):
+                other = graph.neighbors[arc]
+                for row in range(first_row[other], first_row[other + 1]):
+                    if community[row] == label and part[row] == NONE:
+                        part[row], stack[waiting] = parts, row
+                        waiting += 1
+        parts += 1

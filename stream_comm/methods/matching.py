@@ -1,0 +1,51 @@
+"""Which community of one partition carries on which of another."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.arrays import NONE, Array
+from stream_comm.compiled import step
+from stream_comm.methods.partitions import label_count
+
+_HEIR_SHARE = 0.25  # of the old members, if the largest part of them went elsewhere
+_KIN_SHARE = 0.1  # of the new members: a straggler does not name the community that it joins
+
+
+class Overlaps(NamedTuple):
+    """A row for each pair of communities that share nodes, the largest overlap first."""
+
+    old: Array
+    new: Array
+    shared: Array
+
+    def largest_of(self, column: Array) -> Array:
+        """The row of the largest overlap of each community in `old` or `new`."""
+        return np.unique(column, return_index=True)[1]
+
+
+def overlaps_of(old: Array, new: Array) -> Overlaps:
+    """Nodes whose old community is NONE are left out."""
+    known, room = old != NONE, max(label_count(new), 1)
+    keys, shared = np.unique(old[known].astype(np.int64) * room + new[known], return_counts=True)
+    order = np.argsort(-shared, kind="stable")
+    return Overlaps(keys[order] // room, keys[order] % room, shared[order])
+
+
+def match(overlaps: Overlaps, new_size: Array) -> Array:
+    """For each new community the old one that it carries on, or NONE. Largest overlaps go first."""
+    old, new, shared = overlaps
+    old_size = np.bincount(old, shared)
+    is_heir = shared >= _HEIR_SHARE * old_size[old]
+    is_heir[overlaps.largest_of(old)] = True
+    is_heir &= shared >= _KIN_SHARE * new_size[new]
+    matched = np.full(len(new_size), NONE)
+    _match(old[is_heir], new[is_heir], np.zeros(len(old_size), bool), matched)
+    return matched
+
+
+@step
+def _match(old: Array, new: Array, taken: Array, matched: Array) -> None:
+    for row in range(len(old)):
+        if not taken[old[row]] and matched[new[row]] == NONE:
+            taken[old[row]], matched[new[row]] = True, old[row]
