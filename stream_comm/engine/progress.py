@@ -18,6 +18,7 @@ class Progress:
     resolves: int = 0
     next_seq: int = 1
     stale: bool = False  # edges or seeds changed since the last re-solve
+    rough: bool = False  # the last re-solve was not a final one, which works harder
     since_resolve: float = 0.0
     since_whole_resolve: float = 0.0
     since_quality: float = 0.0
@@ -32,11 +33,12 @@ class Progress:
     def resolve_due(self, edges: int) -> bool:
         return self.since_resolve >= max(_RESOLVE_SHARE * edges, _LEAST_CHANGES)
 
-    def begin_resolve(self, edges: int) -> bool:
+    def begin_resolve(self, edges: int, final: bool) -> bool:
         """Returns whether it is of the whole graph."""
         whole = self.since_whole_resolve >= min(max(_LOCAL_SHARE * edges, _LOCAL_CHANGES), edges)
+        whole |= self.rough
         self.resolves += 1
-        self.stale, self.since_resolve = False, 0.0
+        self.stale, self.rough, self.since_resolve = False, not final, 0.0
         if whole:
             self.since_whole_resolve = 0.0
         return whole

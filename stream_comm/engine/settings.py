@@ -4,9 +4,12 @@ import math
 import re
 from dataclasses import dataclass
 from datetime import timedelta
-from numbers import Integral, Real
+from numbers import Real
 
 from stream_comm.errors import InputError
+from stream_comm.parameters import check_choice, check_seed
+
+BATCH_SIZE = 1000  # events, unless the user says otherwise
 
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800, "y": 365 * 86400}
 _PART = re.compile(r"(\d+(?:\.\d+)?)\s*(ms|[smhdwy])\s*")
@@ -26,10 +29,8 @@ class Settings:
             value = getattr(self, name)
             if value is not None and not _is_positive(value):
                 raise InputError(f"{name} must be a finite number above 0, not {value!r}")
-        if not isinstance(self.seed, Integral) or self.seed < 0:
-            raise InputError(f"seed must be a whole number from 0 up, not {self.seed!r}")
-        if self.repeats not in ("add", "last"):
-            raise InputError(f"repeats must be 'add' or 'last', not {self.repeats!r}")
+        check_seed(self.seed)
+        check_choice("repeats", self.repeats, ("add", "last"))
 
 
 def parse_duration(duration: str | float | timedelta) -> float:

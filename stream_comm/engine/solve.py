@@ -162,9 +162,10 @@ def _redistribute(problem: Problem, start: Solution, home: Array, free: Array) -
         return terms_of(model, cover, start.resolution, not trusted, reluctance)
 
     for number in range(_SWEEPS):
-        if whole:
-            model = fit_model(graph, cover, 0.2 if number == 0 else 0.002)
-            if number==0: model=model._replace(dispersion=start.model.dispersion) if 'x' in OFF else model
+        if whole and number == 0:
+            model = fit_model(graph, cover, dispersion=1.0, generosity=0.2)
+        elif whole:
+            model = fit_model(graph, cover, None if number == 1 else model.dispersion)
             trusted = problem.auto and clear and model.fits
         if sweeper.sweep(terms()) <= len(home) // 1000 and number:
             break

@@ -33,7 +33,6 @@ from stream_comm.engine.settings import Settings
 from stream_comm.engine.solve import Problem, Solution, review, solve
 from stream_comm.engine.view import View
 from stream_comm.events.batch import MAX_MEMBERSHIPS, Batch, Kind
-from stream_comm.events.texts import unpack
 from stream_comm.graph.changing import ChangingGraph
 from stream_comm.graph.snapshot import snapshot
 from stream_comm.methods.evidence import new_scratch, terms_of
@@ -56,7 +55,7 @@ class Tracker:
         self.settings, self._timer = settings, timer
         self._graph = ChangingGraph(settings.window, settings.repeats)
         self._pins, self._progress, self._register = Pins(), Progress(), empty_register()
-        self._resolution, self._model = settings.resolution or 1.0, first_model()
+        self._resolution, self._model = float(settings.resolution or 1), first_model()
         self._trusted = False
         self._repinned: dict[str, None] | None = None  # during a re-solve, whose pins changed
         nothing = np.zeros(0, np.int32)
@@ -93,7 +92,7 @@ class Tracker:
     @property
     def stale(self) -> bool:
         """Whether a final re-solve could have anything to say."""
-        return self._progress.stale or len(self._register.watched) > 0
+        return self._progress.stale or self._progress.rough or len(self._register.watched) > 0
 
     def screen(self, batch: Batch) -> dict[int, str]:
         """The events whose time is not acceptable, with the cause. Changes nothing."""
@@ -116,7 +115,7 @@ class Tracker:
         with self._timer("graph"):
             deltas, bare = self._graph.apply(batch)
         with self._timer("live"):
-            repinned = self._set_pins(_seeds_in(batch)) if kinds[Kind.SEED] else []
+            repinned = self._set_pins(batch.seeds()) if kinds[Kind.SEED] else []
             self._make_room(0)
             graph = self._graph.adjacency
             progress.add_changes(live.absorb(graph, self._live, self._queue, deltas))
@@ -264,7 +263,8 @@ class Tracker:
 
     def _freeze(self, final: bool) -> Job:
         graph, communities = self._graph, self._live
-        changed, whole = self._progress.stale, self._progress.begin_resolve(graph.edge_count)
+        changed = self._progress.stale or self._progress.rough
+        whole = self._progress.begin_resolve(graph.edge_count, final)
         if whole and graph.refresh_unit():
             self._live = communities = self._rebuilt(np.arange(graph.ids.span))
         nodes = graph.present()
@@ -311,9 +311,3 @@ class Tracker:
         new = communities_of(self._graph.adjacency, *rows, marks, old.used_slots["id"], self.next_id)
         new.slots["label"] = old.used_slots["label"]
         return new
-
-
-def _seeds_in(batch: Batch) -> dict[str, list[str]]:
-    events = np.flatnonzero(batch.kind == Kind.SEED.value).tolist()
-    runs = (unpack(batch.part(event, event + 1).names) for event in events)
-    return {node: labels for node, *labels in runs}

@@ -8,6 +8,7 @@ import numpy as np
 
 from stream_comm.arrays import NONE, Array
 from stream_comm.engine.strengths import rows_with_strength, weights_into
+from stream_comm.events.texts import Texts, unpack
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.cover import Cover
 from stream_comm.graph.ids import NodeIds
@@ -23,7 +24,7 @@ class Membership(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """It shares the engine's arrays, and so holds until the next batch, unless it is `frozen`."""
+    """It shares the engine's arrays, and so holds only until the next batch."""
 
     _ids: NodeIds
     _graph: Adjacency
@@ -33,12 +34,6 @@ class View:
     _slot_ids: Array
     labels: dict[int, str]  # by community id
     seeds: Mapping[str, tuple[str, ...]]  # each pinned node's labels
-
-    def frozen(self) -> "View":
-        graph, cover = Adjacency(*map(np.copy, self._graph)), Memberships(*map(np.copy, self._cover))
-        records, slot_ids = self._records.copy(), self._slot_ids.copy()
-        ids, seeds = self._ids.frozen(), dict(self.seeds)
-        return View(ids, graph, records, self._unit, cover, slot_ids, self.labels, seeds)
 
     def communities_of(self, name: str) -> list[Membership]:
         """Home first. Empty for a node that is not in the graph."""
@@ -63,11 +58,26 @@ class View:
         return self._slot_ids[slots], self._cover.size[slots]
 
     def cover(self) -> Cover:
-        nodes = np.flatnonzero(self._cover.held).astype(np.int32)
-        index, slot, strength = rows_with_strength(self._graph, self._cover, nodes)
-        return Cover(self._ids.names(nodes), index, self._slot_ids[slot], strength, self.labels)
+        return Cover(unpack(self.texts()), *self.rows(), self.labels)
 
-    def edges(self) -> tuple[Array, Array, Array]:
-        """Each edge's ends, as indexes into the names of `cover`, and its weight."""
+    # The parts of a cover, as copies. Nodes are numbered from 0 in the order of `texts`.
+
+    def texts(self) -> Texts:
+        return self._ids.texts(self._nodes())
+
+    def degrees(self) -> Array:
+        return self._graph.degree[self._nodes()]
+
+    def rows(self) -> tuple[Array, Array, Array]:
+        """The node, community id and strength of each membership."""
+        index, slot, strength = rows_with_strength(self._graph, self._cover, self._nodes())
+        return index, self._slot_ids[slot], strength
+
+    def edges(self, every: int = 1) -> tuple[Array, Array, Array]:
+        """The ends and the weight of each edge, or of an even sample."""
         number = np.cumsum(self._cover.held > 0, dtype=np.int32) - 1
-        return number[self._records["low"]], number[self._records["high"]], self._records["weight"]
+        records = self._records[::every]
+        return number[records["low"]], number[records["high"]], records["weight"].copy()
+
+    def _nodes(self) -> Array:
+        return np.flatnonzero(self._cover.held).astype(np.int32)

@@ -11,7 +11,7 @@ from enum import IntEnum
 import numpy as np
 
 from stream_comm.arrays import Array
-from stream_comm.events.texts import Texts
+from stream_comm.events.texts import Texts, unpack
 
 MAX_MEMBERSHIPS = 16  # of one node, so also the labels of one seed: a row fills one cache line
 
@@ -56,6 +56,12 @@ class Batch:
             None if self.partition is None else self.partition[start:stop],
             self.busy_partitions,
         )
+
+    def seeds(self) -> dict[str, list[str]]:
+        """The labels that each node has after the batch's seed events."""
+        events = np.flatnonzero(self.kind == Kind.SEED.value).tolist()
+        runs = (unpack(self.part(event, event + 1).names) for event in events)
+        return {node: labels for node, *labels in runs}
 
     def rejecting(self, events: Sequence[int]) -> "Batch":
         kind = self.kind.copy()

@@ -1,11 +1,10 @@
 """Text ids to small numbers and back. A number is used again once its node is gone."""
 
-import copy
 from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.arrays import NONE, Array, fitted_columns, offsets_of, resized, roomy, rows_of
+from stream_comm.arrays import NONE, Array, fitted_columns, offsets_of, resized, roomy
 from stream_comm.compiled import inline, prefetch, step
 from stream_comm.events.texts import Texts, pack, unpack
 from stream_comm.graph.table import (
@@ -85,12 +84,6 @@ class NodeIds:
         _unindex(self._nodes, self._table, nodes)
         self._nodes.free[self._free : self._free + len(nodes)] = nodes
         self._free += len(nodes)
-
-    def frozen(self) -> "NodeIds":
-        frozen = copy.copy(self)  # `_text` is shared: what has been written to it never changes
-        frozen._nodes = _Nodes(*map(np.copy, rows_of(self._nodes, slice(self.span))))
-        frozen._table = self._table.copy()
-        return frozen
 
     def _look_up(self, names: Texts, create: Array) -> Array:
         found, keys = np.empty(len(create), np.int32), np.empty(len(create), np.int64)
