@@ -99,7 +99,9 @@ def with_room(old: Communities, nodes: int, new_slots: int) -> Communities:
     slots = int(old.counts["slots"][0]) + new_slots
     if slots > len(old.slots):
         room = roomy(slots)
-        sums = {name: resized(getattr(old.cover, name), room) for name in ("size", "volume", "load")}
+        sums = {
+            name: resized(getattr(old.cover, name), room) for name in ("size", "volume", "load")
+        }
         cover, free = old.cover._replace(**sums), resized(old.free, room)
         old = old._replace(cover=cover, slots=resized(old.slots, room), free=free)
     return old
@@ -186,7 +188,9 @@ def _weights_of(graph: Adjacency, home: Array, node: int, slot: int) -> tuple[fl
 
 
 @step
-def _move_sums(graph: Adjacency, home: Array, slots: Array, node: int, slot: int, sign: int) -> None:
+def _move_sums(
+    graph: Adjacency, home: Array, slots: Array, node: int, slot: int, sign: int
+) -> None:
     if slot != NONE:
         inside, given_inside, given = _weights_of(graph, home, node, slot)
         slots[slot].residents += sign

@@ -37,7 +37,13 @@ def empty_register() -> Register:
 
 
 def review(
-    register: Register, anchor: Array, home: Array, ids: Array, clear: Array, size: Array, final: bool
+    register: Register,
+    anchor: Array,
+    home: Array,
+    ids: Array,
+    clear: Array,
+    size: Array,
+    final: bool,
 ) -> Review:
     """`ids`, `clear` and `size` are for each community, and the id is 0 where there is none yet.
 
@@ -72,7 +78,9 @@ def with_real_ids(found: Review, real: Array) -> Review:
     """The review with `real[c]` in place of community c's provisional id."""
 
     def fixed(ids: Array) -> Array:
-        return np.where(ids < _SEEN_ONCE, real[np.clip(-2 - ids, 0, None)], ids) if len(real) else ids
+        return (
+            np.where(ids < _SEEN_ONCE, real[np.clip(-2 - ids, 0, None)], ids) if len(real) else ids
+        )
 
     told, size, watched = found.register
     order = np.argsort(fixed(told))
@@ -112,7 +120,12 @@ def _endings(
             ended[old] = False
     deaths = [{"event": "death", "id": id_, "size": 0} for id_ in register.told[ended].tolist()]
     return deaths + [
-        {"event": "merge", "id": int(ids[new]), "from": [int(ids[new]), *old], "size": int(size[new])}
+        {
+            "event": "merge",
+            "id": int(ids[new]),
+            "from": [int(ids[new]), *old],
+            "size": int(size[new]),
+        }
         for new, old in absorbed.items()
     ]
 

@@ -24,7 +24,9 @@ _AHEAD = 8  # between asking for memory and reading it
 
 
 @inline
-def stir(graph: Adjacency, communities: Communities, queue: Queue, node: int, weight: float) -> None:
+def stir(
+    graph: Adjacency, communities: Communities, queue: Queue, node: int, weight: float
+) -> None:
     communities.marks.unrest[node] += weight
     if communities.marks.unrest[node] >= _RESTLESS * graph.strength[node]:
         push(queue, node)

@@ -24,7 +24,9 @@ def quality_of(graph: ChangingGraph, communities: Communities) -> dict[str, Any]
         "overlapping_share": communities.counts["overlapping"][0] / max(graph.node_count, 1),
         "clear_share": clear,
     }
-    smallest, median, largest = sizes[[0, len(sizes) // 2, -1]].tolist() if len(sizes) else (0, 0, 0)
+    smallest, median, largest = (
+        sizes[[0, len(sizes) // 2, -1]].tolist() if len(sizes) else (0, 0, 0)
+    )
     return {
         "nodes": graph.node_count,
         "edges": graph.edge_count,

@@ -36,7 +36,8 @@ _WALK_SWEEPS = 2
 _SWEEPS = 5
 _SAMPLED_ARCS = {False: 150_000, True: 3_000_000}  # at unsure nodes, by whether to be thorough
 import os
-OFF=set(os.environ.get('OFF','').split(','))
+
+OFF = set(os.environ.get("OFF", "").split(","))
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ def _restructure(problem: Problem) -> tuple[Array, float]:
     # A stream starts sparse, so its communities grow out of fragments and can be stuck in them.
     profile = profile_of(graph, home)
     doubtful = problem.thorough and clear_share(profile) < 0.9
-    if (len(graph.neighbors) <= _SMALL or doubtful) and 'fresh' not in OFF:
+    if (len(graph.neighbors) <= _SMALL or doubtful) and "fresh" not in OFF:
         fresh = _improve(problem, *_start_afresh(problem))
         saved = savings(profile)
         if savings(profile_of(graph, fresh[0])) > saved + _FRESH_MARGIN * abs(saved) + 2:
@@ -169,9 +170,13 @@ def _redistribute(problem: Problem, start: Solution, home: Array, free: Array) -
             trusted = problem.auto and clear and model.fits
         if sweeper.sweep(terms()) <= len(home) // 1000 and number:
             break
-    if trusted and graph.degree[sweeper.unsure].sum() <= _SAMPLED_ARCS[problem.thorough] and 'sample' not in OFF:
+    if (
+        trusted
+        and graph.degree[sweeper.unsure].sum() <= _SAMPLED_ARCS[problem.thorough]
+        and "sample" not in OFF
+    ):
         sweeper.take_consensus(terms(), problem.random)
-    if 'steady' not in OFF:
+    if "steady" not in OFF:
         sweeper.hold_steady(terms(1.0), _cover_of(problem, start, room), np.flatnonzero(free))
     node, community = as_rows(cover, np.arange(len(home)))
     return replace(start, node=node, community=community, model=model, trusted=trusted)
@@ -199,7 +204,7 @@ def _walk_proposals(graph: Adjacency, home: Array, free: Array) -> Array:
     usual = np.bincount(home, firmness) / np.maximum(np.bincount(home), 1)
     affinities = new_ranked(len(home), 3)
     affinities.community[:, 0], affinities.value[:, 0] = home, 1
-    if 'walk' not in OFF:
+    if "walk" not in OFF:
         walk(graph, affinities, np.flatnonzero(free & (firmness < usual[home])), _WALK_SWEEPS)
     return affinities.community[:, :2]
 
@@ -207,7 +212,8 @@ def _walk_proposals(graph: Adjacency, home: Array, free: Array) -> Array:
 def _path_proposals(graph: Adjacency, home: Array) -> Array:
     """The two communities to which weight redistribution gives each node the best path."""
     proposed = np.full((len(home), 2), NONE, np.int32)
-    if 'path' in OFF: return proposed
+    if "path" in OFF:
+        return proposed
     similar = shared_neighbor_similarity(graph)
     node, community, similarity = reach(similar, home, connectivity(similar, home)[1], effort=1.5)
     order = np.lexsort((-similarity, node))

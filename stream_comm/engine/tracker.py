@@ -59,7 +59,9 @@ class Tracker:
         self._trusted = False
         self._repinned: dict[str, None] | None = None  # during a re-solve, whose pins changed
         nothing = np.zeros(0, np.int32)
-        self._live = communities_of(self._graph.adjacency, nothing, nothing, new_marks(0), nothing, 1)
+        self._live = communities_of(
+            self._graph.adjacency, nothing, nothing, new_marks(0), nothing, 1
+        )
         self._queue, self._scratch = empty_queue(0), new_scratch(0, 0)
 
     events = property(lambda self: self._progress.events)
@@ -231,7 +233,9 @@ class Tracker:
         arrivals = np.empty(stirred, np.int32)
         count = live.place_arrivals(graph, self._live, self._scratch, self._queue, arrivals)
         if self._pins.of and count:
-            repinned = repinned + [n for n in self._graph.ids.names(arrivals[:count]) if n in self._pins.of]
+            repinned = repinned + [
+                n for n in self._graph.ids.names(arrivals[:count]) if n in self._pins.of
+            ]
         if repinned:
             self._make_room(visits + MAX_MEMBERSHIPS * len(repinned))
             self._pins.enforce(self._graph, self._live, self._queue, repinned)
@@ -285,7 +289,9 @@ class Tracker:
         communities.marks.touched[:] = UNTOUCHED
         random = np.random.default_rng([self.settings.seed, self._progress.resolves])
         auto = self.settings.resolution is None
-        problem = Problem(snapshot(graph.adjacency, nodes), before, seeds, auto, region, final, random)
+        problem = Problem(
+            snapshot(graph.adjacency, nodes), before, seeds, auto, region, final, random
+        )
         method = solve if solving else review
         anchor = communities.marks.anchor[nodes]
         names = labels if solving else list(labelled)
@@ -296,7 +302,9 @@ class Tracker:
         number: dict[str, int] = {}
         rows = [
             (node, number.setdefault(label, len(number)))
-            for node, name in zip(pinned.tolist(), self._graph.ids.names(nodes[pinned]), strict=True)
+            for node, name in zip(
+                pinned.tolist(), self._graph.ids.names(nodes[pinned]), strict=True
+            )
             for label in self._pins.of[name]
         ]
         return Seeds(*np.array(rows, np.int32).reshape(-1, 2).T.copy()), list(number)
@@ -308,6 +316,8 @@ class Tracker:
         """The same communities for a graph in which these nodes have the numbers from 0."""
         old = self._live
         rows, marks = as_rows(old.cover, nodes), rows_of(old.marks, nodes)
-        new = communities_of(self._graph.adjacency, *rows, marks, old.used_slots["id"], self.next_id)
+        new = communities_of(
+            self._graph.adjacency, *rows, marks, old.used_slots["id"], self.next_id
+        )
         new.slots["label"] = old.used_slots["label"]
         return new

@@ -29,7 +29,9 @@ class Profile(NamedTuple):
 
     def joined(self, group: Array, between: Array) -> "Profile":
         """The profile of groups of these communities, given each one's weight to its group."""
-        return Profile(*(np.bincount(group, column) for column in (self.inside + between, *self[1:])))
+        return Profile(
+            *(np.bincount(group, column) for column in (self.inside + between, *self[1:]))
+        )
 
 
 def profile_of(graph: Adjacency, labels: Array) -> Profile:

@@ -41,7 +41,9 @@ def first_model() -> Model:
     return Model(0.2, _log_prior(_GENEROUS), 1.0)
 
 
-def fit_model(graph: Adjacency, cover: Memberships, dispersion: float | None = None, generosity: float = 0.002) -> Model:
+def fit_model(
+    graph: Adjacency, cover: Memberships, dispersion: float | None = None, generosity: float = 0.002
+) -> Model:
     """`generosity` is the part of the prior that does not come from the cover."""
     nodes = np.flatnonzero(cover.held).astype(np.int32)
     if not len(nodes):
@@ -50,7 +52,9 @@ def fit_model(graph: Adjacency, cover: Memberships, dispersion: float | None = N
     sample = nodes[:: 1 + len(nodes) // _SAMPLE]
     noise, excess = _measure_noise(graph, cover, sample, chance, new_tally(len(cover.size)))
     if dispersion is None:
-        dispersion = max(1.0, 1 + excess / (noise + _LEAST_NOISE * graph.strength[sample].sum() + 20))
+        dispersion = max(
+            1.0, 1 + excess / (noise + _LEAST_NOISE * graph.strength[sample].sum() + 20)
+        )
 
     seen = np.bincount(cover.held[nodes], minlength=len(_COUNTS))
     prior = _log_prior(seen + (generosity * len(nodes) + 1) * _GENEROUS)

@@ -48,7 +48,9 @@ def tally_homes(graph: Adjacency, home: Array, node: int, tally: Tally) -> None:
 
 
 @inline
-def home_score(tally: Tally, community: int, volume: float, strength: float, penalty: float) -> float:
+def home_score(
+    tally: Tally, community: int, volume: float, strength: float, penalty: float
+) -> float:
     return tally.total[community] - penalty * strength * volume
 
 
