@@ -34,7 +34,7 @@ def write_results(
     """Write each file whole or not at all, and summary.json last."""
     _write(folder / "cover.cmty", _community_lines(cover.communities()))
     _write(folder / "partition.cmty", _community_lines(cover.partition()))
-    _write(folder / "memberships.csv", _membership_rows(cover))
+    write_memberships(folder / "memberships.csv", cover)
 
     survey = _survey(cover, edges)
     map_ = survey.map()
@@ -45,6 +45,10 @@ def write_results(
     else:
         (folder / "graph.gexf").unlink(missing_ok=True)  # of an earlier run
     _write(folder / "summary.json", [json.dumps(summary, indent=2, ensure_ascii=False), "\n"])
+
+
+def write_memberships(path: Path, cover: Cover) -> None:
+    _write(path, _membership_rows(cover))
 
 
 def _survey(cover: Cover, edges: Edges) -> Survey:
