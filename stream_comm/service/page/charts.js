@@ -8,7 +8,7 @@ const byClock = {
 const CHARTS = [
   { title: "Modularity", series: "quality", key: "modularity", format: score, color: "#6db6ff", ...byEvents },
   { title: "Conductance", series: "quality", key: "conductance", format: score, color: "#b79bff", ...byEvents },
-  { title: "Overlapping nodes", series: "quality", key: "overlapping", format: percent, color: "#f58fc0", ...byEvents },
+  { title: "Overlapping nodes", series: "quality", key: "overlapping_share", format: percent, color: "#f58fc0", ...byEvents },
   { title: "Communities", series: "quality", key: "communities", format: whole, color: "#ffc861", ...byEvents },
   { title: "Events a second", series: "throughput", key: "rate", format: brief, color: "#5fdd9d", ...byClock },
   { title: "Lag", series: "throughput", key: "lag", format: brief, color: "#ff7d8e", ...byClock },

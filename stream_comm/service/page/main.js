@@ -35,7 +35,7 @@ function show(data) {
     const notes = [
       total > communities.length && `the ${whole(communities.length)} largest of ${whole(total)}`,
       sampled && "link weights are estimates",
-      data.figures.structure === "none" && "this graph has no clear structure",
+      data.figures.clear_structure === false && total > 0 && "this graph has no clear structure",
     ];
     $("#map-note").textContent = present(notes).join(" · ");
   }

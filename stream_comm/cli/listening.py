@@ -1,0 +1,35 @@
+"""The options of the commands that can serve HTTP."""
+
+from typing import Annotated
+
+import typer
+
+from stream_comm.service.web.options import WebOptions
+
+__all__ = ["AllowHost", "Listen", "Token", "WebOptions"]
+
+Listen = Annotated[
+    str | None,
+    typer.Option(
+        metavar="HOST:PORT",
+        help="Serve the page, the API, /metrics, /healthz and /readyz here. "
+        "A port alone is on loopback; port 0 is any free one.",
+    ),
+]
+Token = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TEXT",
+        show_default=False,
+        help="The bearer token for writes over HTTP, which are off beyond loopback without one. "
+        "Better given as STREAM_COMM_TOKEN.",
+    ),
+]
+AllowHost = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME",
+        help="A host name by which clients reach the page and the API. May be repeated. "
+        "IP addresses and localhost always work.",
+    ),
+]

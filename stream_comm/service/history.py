@@ -1,0 +1,64 @@
+"""The recent past, of bounded size: lifecycle events, and quality over time.
+
+It is a sink whose position is all that it holds, so it comes back with a checkpoint.
+"""
+
+import threading
+from collections import deque
+
+from stream_comm.events.source import Position
+from stream_comm.service.sinks import Output
+from stream_comm.service.survey import Record
+
+KEPT_EVENTS = 20_000
+KEPT_QUALITY = 1_000
+UNTHINNED = 100  # the latest of those
+
+
+class History:
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._lifecycle: deque[Record] = deque(maxlen=KEPT_EVENTS)
+        self._quality: list[Record] = []
+
+    def lifecycle(self) -> list[Record]:
+        """The latest `community` records, oldest first."""
+        with self._lock:
+            return list(self._lifecycle)
+
+    def quality(self) -> list[Record]:
+        """`quality` records from the start on, oldest first. Old ones are thinned out."""
+        with self._lock:
+            return list(self._quality)
+
+    def rewind(self, position: Position | None) -> None:
+        with self._lock:
+            self._lifecycle = deque(position["lifecycle"] if position else (), KEPT_EVENTS)
+            self._quality = list(position["quality"] if position else ())
+
+    def write(self, output: Output) -> None:
+        with self._lock:
+            self._lifecycle.extend(output.changes.communities)
+            if output.changes.quality:
+                self._quality.append(output.changes.quality)
+            if len(self._quality) > KEPT_QUALITY:
+                self._quality = _thinned(self._quality)
+
+    def position(self) -> Position:
+        return {"lifecycle": self.lifecycle(), "quality": self.quality()}
+
+    def sync(self) -> None:
+        pass
+
+    def close(self) -> None:
+        pass
+
+
+def _thinned(records: list[Record]) -> list[Record]:
+    """The latest records, and of the others the first in each equal stretch of the stream."""
+    older, latest = records[:-UNTHINNED], records[-UNTHINNED:]
+    stretch = older[-1]["events"] // (KEPT_QUALITY // 2) + 1
+    firsts: dict[int, Record] = {}
+    for record in older:
+        firsts.setdefault(record["events"] // stretch, record)
+    return [*firsts.values(), *latest]
