@@ -1,0 +1,61 @@
+"""Play a source at the pace of its own event times, so that a person can watch."""
+
+import logging
+import time
+
+import numpy as np
+
+from stream_comm.events.batch import Batch, Kind
+from stream_comm.events.source import Delivery, Position, Source
+
+_log = logging.getLogger(__name__)
+
+LONGEST_PAUSE = 2.0  # seconds between two events: nobody wants to watch a log's nights
+_NAP = 0.1  # seconds before the runner gets its turn, to serve requests or to stop
+
+
+class Paced:
+    """The source's own batches, each held back until its last event is due."""
+
+    def __init__(self, source: Source, speed: float) -> None:
+        """`speed` is seconds of event time for each second."""
+        self._source, self._speed = source, speed
+        self._position: Position = {}
+        self._held: Delivery | None = None
+        self._due = 0.0
+        self._last_times = np.zeros(0)  # of the event before: one, or none at first
+        self._warned = False
+
+    def seek(self, position: Position) -> None:
+        self._source.seek(position)
+        self._position = position
+
+    def read(self, limit: int) -> Delivery | None:
+        if self._held is None:
+            self._held = self._source.read(limit)
+            if self._held is None:
+                return None
+            # After a stall, catch up by a little at most, not in a rush.
+            start = max(self._due, time.monotonic() - _NAP) if self._due else time.monotonic()
+            self._due = start + self._duration(self._held.batch)
+        wait = self._due - time.monotonic()
+        time.sleep(min(max(wait, 0), _NAP))
+        if wait > _NAP:
+            return Delivery(self._held.batch.part(0, 0), {}, self._held.origin, self._position)
+        delivery, self._held = self._held, None
+        self._position = delivery.position
+        return delivery
+
+    def close(self) -> None:
+        self._source.close()
+
+    def _duration(self, batch: Batch) -> float:
+        times = batch.time[(batch.kind != Kind.REJECTED) & ~np.isnan(batch.time)]
+        if len(times) == 0:
+            if len(batch) and not len(self._last_times) and not self._warned:
+                _log.warning("These events have no times, so they cannot be paced.")
+                self._warned = True
+            return 0.0
+        gaps = np.diff(np.concatenate((self._last_times, np.sort(times))))
+        self._last_times = times[-1:]
+        return float(np.clip(gaps / self._speed, 0, LONGEST_PAUSE).sum())

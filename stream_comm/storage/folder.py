@@ -1,0 +1,66 @@
+"""The state folder: numbered checkpoints, of which the newest two are kept, and one owner."""
+
+import logging
+import os
+import socket
+from pathlib import Path
+
+from stream_comm.arrays import Array
+from stream_comm.errors import InputError, ServiceError
+from stream_comm.storage import checkpoint
+
+_log = logging.getLogger(__name__)
+
+_KEPT = 2
+_PATTERN = "checkpoint-" + "[0-9]" * 10
+
+
+def checkpoints_in(folder: Path) -> list[Path]:
+    """Newest first."""
+    return sorted(folder.glob(_PATTERN), reverse=True)
+
+
+class StateFolder:
+    """Owns the folder from its making until `close`, or the end of the process."""
+
+    def __init__(self, path: Path) -> None:
+        import fcntl  # Windows has none, and all but --state works there
+
+        if path.exists() and not path.is_dir():
+            raise InputError(f"the state folder {path} is a file")
+        path.mkdir(parents=True, exist_ok=True)
+        self.path = path
+        self._lock = (path / "lock").open("ab+", buffering=0)
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self._lock.close()
+            owner = (path / "lock").read_text(errors="replace").strip()
+            raise ServiceError(f"the state folder {path} is in use by {owner}") from None
+        for draft in path.glob(f".{_PATTERN}.part"):  # a crash left it half written
+            draft.unlink()
+        self._lock.truncate(0)
+        self._lock.write(f"process {os.getpid()} on {socket.gethostname()}\n".encode())
+
+    def load(self) -> tuple[checkpoint.Meta, dict[str, Array]] | None:
+        """The newest checkpoint that is whole. Damaged ones are set aside."""
+        paths = checkpoints_in(self.path)
+        for path in paths:
+            try:
+                return checkpoint.read(path)
+            except checkpoint.DamagedCheckpointError as error:
+                aside = path.replace(path.with_suffix(".damaged"))
+                before = "the start of the input" if path == paths[-1] else "the one before"
+                _log.warning("%s. It is now %s. Falling back to %s.", error, aside.name, before)
+        return None
+
+    def save(self, meta: checkpoint.Meta, arrays: dict[str, Array]) -> None:
+        """Nothing is deleted before the new one is on the disk."""
+        earlier = checkpoints_in(self.path)
+        number = int(earlier[0].name.removeprefix("checkpoint-")) + 1 if earlier else 1
+        checkpoint.write(self.path / f"checkpoint-{number:010}", meta, arrays)
+        for path in earlier[_KEPT - 1 :]:
+            path.unlink()
+
+    def close(self) -> None:
+        self._lock.close()
