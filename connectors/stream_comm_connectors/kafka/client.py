@@ -1,0 +1,120 @@
+"""Where kafka-python falls short. This is the only module that reaches past its public names."""
+
+import logging
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+from kafka import KafkaConsumer, KafkaProducer, TopicPartition, errors
+from kafka.consumer.fetcher import Fetcher
+from kafka.net.compat import KafkaNetClient
+from kafka.producer.producer_batch import ProducerBatch
+from kafka.record.memory_records import MemoryRecordsBuilder
+
+Message = tuple[bytes | None, bytes | None]  # key, value
+
+
+def connect(kind: type, config: dict[str, Any]) -> Any:
+    """A consumer, producer or admin client.
+
+    On its own, a client that cannot connect leaves a thread and sockets behind, and reports a wrong
+    password or certificate as a timeout: the cause goes only to its log.
+    """
+    networks = []
+
+    def new_network(**settings: Any) -> Any:
+        networks.append(KafkaNetClient(**settings))
+        return networks[-1]
+
+    causes = _Causes()
+    logger = logging.getLogger("kafka.net.manager")
+    logger.addHandler(causes)
+    try:
+        return kind(**config, kafka_client=new_network)
+    except errors.KafkaError as error:
+        for network in networks:
+            network.close()
+        raise causes.last or error from None
+    finally:
+        logger.removeHandler(causes)
+
+
+class _Causes(logging.Handler):
+    last: errors.KafkaError | None = None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        for argument in record.args if isinstance(record.args, tuple) else ():
+            # A refusal says more than a timeout, which the last attempt often ends in.
+            telling = not isinstance(argument, errors.KafkaTimeoutError)
+            if isinstance(argument, errors.KafkaError) and telling:
+                self.last = argument if not self.last or self.last.retriable else self.last
+
+
+class Consumer(KafkaConsumer):
+    def __init__(self, **config: Any) -> None:
+        super().__init__(**config)
+        self._fetcher.PartitionRecords = _PartitionRecords
+
+
+class _PartitionRecords(Fetcher.PartitionRecords):
+    def _contains_abort_marker(self, batch: Any) -> bool:
+        # Compaction may leave a transaction marker's batch empty, which the client trips over.
+        return batch.records_count > 0 and super()._contains_abort_marker(batch)
+
+
+class Producer(KafkaProducer):
+    """Sends many messages at a time. `send` spends most of its time on each one's bookkeeping."""
+
+    def __init__(self, **config: Any) -> None:
+        super().__init__(**config)
+        self._unconfirmed: list[ProducerBatch] = []
+
+    def knows(self, topic: str) -> bool:
+        return self._metadata.partitions_for_topic(topic) is not None
+
+    def send_all(self, topic: str, partition: int, messages: Iterable[Message]) -> None:
+        """The topic must be known: `partitions_for` looks it up."""
+        place = TopicPartition(topic, partition)
+        now = int(time.time() * 1000)
+        batch = None
+        for key, value in messages:
+            if batch is None or batch.records.append(now, key, value, ()) is None:
+                if batch:
+                    self._enqueue(batch)
+                codec, size = self.config["compression_attrs"], self.config["batch_size"]
+                batch = ProducerBatch(place, MemoryRecordsBuilder(2, codec, size))
+                batch.records.append(now, key, value, ())
+        if batch:
+            self._enqueue(batch)
+
+    def confirm(self) -> int:
+        """Wait for all that was sent, and raise if any failed, which `flush` does not.
+
+        Returns the offset after the last message sent.
+        """
+        end = -1
+        batches, self._unconfirmed = self._unconfirmed, []
+        for batch in batches:
+            batch.produce_future.wait()
+            offset, _, error_at = batch.produce_future.value
+            if error_at:
+                raise error_at(0)
+            end = offset + batch.record_count
+        return end
+
+    def abandon(self) -> None:
+        """Close without waiting for anything."""
+        self._sender.force_close()
+        with suppress(errors.KafkaError):
+            self.close(timeout=0)
+
+    def _enqueue(self, batch: ProducerBatch) -> None:
+        place, accumulator = batch.topic_partition, self._accumulator
+        if self._transaction_manager.is_transactional():
+            self._transaction_manager.maybe_add_partition_to_transaction(place)
+        with accumulator._tp_lock(place):
+            accumulator._incomplete.add(batch)
+            accumulator._batches[place].append(batch)
+        self._unconfirmed.append(batch)
+        self._sender.wakeup()

@@ -1,0 +1,164 @@
+"""The way to a Kafka cluster, and the one rule for its failures: wait, unless it is a refusal."""
+
+import logging
+import ssl
+import time
+from collections.abc import Callable
+from concurrent.futures import wait
+from typing import Any, TypeVar
+
+from kafka import KafkaAdminClient, errors
+
+from stream_comm.errors import InputError, ServiceError
+from stream_comm.service.background import in_background
+from stream_comm.service.brokers import Connection
+from stream_comm.service.journal import StoppedError
+from stream_comm_connectors.kafka.client import connect
+
+Result = TypeVar("Result")
+
+_log = logging.getLogger(__name__)
+
+SLOW_SECONDS = 3.0  # with no answer for so long, the service is not ready
+ANSWER_SECONDS = 30.0  # with none for so long, the client is given up for a new one
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.2, 5.0
+_REMINDER_SECONDS = 60.0
+_NAP = 0.05
+
+# Trying again would not help with these.
+_REFUSALS = (
+    errors.AuthorizationError,
+    errors.IllegalSaslStateError,
+    errors.IncompatibleBrokerVersion,
+    errors.InvalidConfigurationError,
+    errors.InvalidRecordError,
+    errors.InvalidTopicError,
+    errors.InvalidTransactionTimeoutError,
+    errors.MessageSizeTooLargeError,
+    errors.PolicyViolationError,
+    errors.RecordListTooLargeError,
+    errors.SaslAuthenticationFailedError,
+    errors.UnsupportedCodecError,
+    errors.UnsupportedSaslMechanismError,
+    errors.UnsupportedVersionError,
+)
+
+
+class Cluster:
+    def __init__(self, connection: Connection, patience: float | None) -> None:
+        """`patience` is how many seconds an outage may last. With None it may last for ever."""
+        self.name = f"Kafka at {','.join(connection.addresses)}"
+        self.patience = patience
+        self.interrupted = False
+        self._config = _client_config(connection)
+        self._admin: KafkaAdminClient | None = None
+        self._trouble: str | None = None
+        self._waiting_since: float | None = None
+
+    @property
+    def trouble(self) -> str | None:
+        since = self._waiting_since
+        slow = since is not None and time.monotonic() - since > SLOW_SECONDS
+        return self._trouble or (f"{self.name} does not answer" if slow else None)
+
+    def client(self, kind: type, **config: Any) -> Any:
+        return self.watched(lambda: connect(kind, self._config | config))
+
+    def ask(self, question: Callable[[KafkaAdminClient], Result]) -> Result:
+        """Put a question to the admin client, until it is answered."""
+
+        def attempt() -> Result:
+            admin = self._admin = self._admin or self.client(KafkaAdminClient)
+            try:
+                return self.watched(lambda: question(admin))
+            except errors.KafkaError:
+                self.close()
+                raise
+
+        return self.retrying(attempt)
+
+    def retrying(self, attempt: Callable[[], Result]) -> Result:
+        began, pause, reminder = time.monotonic(), _FIRST_PAUSE, 0.0
+        while True:
+            try:
+                result = attempt()
+            except errors.KafkaError as error:
+                if isinstance(error, _REFUSALS) or "CERTIFICATE_VERIFY_FAILED" in str(error):
+                    raise ServiceError(f"{self.name} cannot be used: {error}") from None
+                self._trouble = f"{self.name} is not available: {error}"
+            else:
+                if reminder:
+                    _log.info("%s is available.", self.name)
+                    self._trouble = None
+                return result
+            now = time.monotonic()
+            if self.patience is not None and now - began >= self.patience:
+                raise ServiceError(f"{self._trouble}. Gave up after {now - began:.0f} s")
+            if now >= reminder:
+                _log.warning("%s. Trying again.", self._trouble)
+                reminder = now + _REMINDER_SECONDS
+            while time.monotonic() < now + pause:
+                self._heed_interruption()
+                time.sleep(_NAP)
+            pause = min(2 * pause, _LONGEST_PAUSE)
+
+    def watched(self, call: Callable[[], Result], seconds: float = ANSWER_SECONDS) -> Result:
+        """Make a call that has no timeout of its own. If it hangs, its client must be dropped."""
+        future = in_background(call)
+        self._waiting_since = since = time.monotonic()
+        try:
+            while not wait([future], _NAP).done:
+                if time.monotonic() - since > seconds:
+                    raise errors.KafkaTimeoutError(f"no answer in {seconds:g} s")
+                if self.trouble:
+                    self._heed_interruption()
+        finally:
+            self._waiting_since = None
+        return future.result()
+
+    def close(self) -> None:
+        admin, self._admin = self._admin, None
+        if admin:
+            wait([in_background(admin.close)], SLOW_SECONDS)
+
+    def _heed_interruption(self) -> None:
+        if self.interrupted:
+            raise StoppedError(f"stopped while waiting for {self.name}")
+
+
+def _client_config(connection: Connection) -> dict[str, Any]:
+    config: dict[str, Any] = {
+        "bootstrap_servers": list(connection.addresses),
+        "client_id": "stream-comm",
+        "bootstrap_timeout_ms": 1000 * SLOW_SECONDS,  # we try again ourselves, and say so
+        "reconnect_backoff_max_ms": 1000,
+        "security_protocol": "SSL" if connection.tls else "PLAINTEXT",
+    }
+    if connection.tls:
+        config["ssl_context"] = _tls_context(connection)
+    if connection.mechanism:
+        config |= {
+            "security_protocol": "SASL_" + config["security_protocol"],
+            "sasl_mechanism": connection.mechanism,
+            "sasl_plain_username": connection.user,
+            "sasl_plain_password": connection.password,
+        }
+    return config
+
+
+def _tls_context(connection: Connection) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=connection.ca)
+    except OSError as error:
+        raise InputError(f"--tls-ca {connection.ca}: {error.strerror}") from None
+    if connection.certificate:
+        try:
+            # With no password at all, OpenSSL would ask for one on the terminal.
+            password = connection.key_password or ""
+            context.load_cert_chain(connection.certificate, connection.key, password)
+        except OSError as error:
+            raise InputError(
+                f"--tls-cert {connection.certificate} and its key cannot be read "
+                f"(is --tls-key-password right?): {error.strerror}"
+            ) from None
+    return context

@@ -1,0 +1,152 @@
+"""Reads the committed messages of every partition of one topic, from and up to exact offsets."""
+
+import time
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from concurrent.futures import wait
+from operator import attrgetter
+from typing import Any
+
+from kafka import TopicPartition, errors
+
+from stream_comm.errors import ServiceError
+from stream_comm.service.background import in_background
+from stream_comm_connectors.kafka import topics
+from stream_comm_connectors.kafka.client import Consumer
+from stream_comm_connectors.kafka.cluster import ANSWER_SECONDS, SLOW_SECONDS, Cluster
+from stream_comm_connectors.kafka.topics import Topic
+
+Record = Any  # kafka-python's ConsumerRecord
+# Told of a partition, the offset that was wanted, and the nearest that there is. It may raise.
+OnGap = Callable[[int, int, int], None]
+
+POLL_SECONDS = 0.1
+_SURVEY_SECONDS = 2.0  # how often we look for new partitions, and see that the broker is there
+_SCAN_RECORDS = 10_000
+
+_CONSUMER = {
+    "enable_auto_commit": False,
+    "auto_offset_reset": "none",  # any other value skips what retention took, silently
+    "isolation_level": "read_committed",
+    "allow_auto_create_topics": False,
+    "metrics_enabled": False,
+    "fetch_max_wait_ms": 50,  # a fetch for idle partitions holds up the next one for busy ones
+    "fetch_max_bytes": 16 << 20,
+    "max_partition_fetch_bytes": 4 << 20,
+}
+
+
+class Reader:
+    def __init__(self, cluster: Cluster, topic: Topic, on_gap: OnGap | None = None) -> None:
+        """It starts at the oldest messages. With no `on_gap` it passes over what is missing."""
+        self.topic = topic
+        self.ends = topics.ends(cluster, topic)
+        self._cluster, self._on_gap = cluster, on_gap
+        self._consumer: Consumer | None = None
+        self._surveyed = time.monotonic()
+        self._stalled_polls = 0
+        self.seek(topics.beginnings(cluster, topic))
+
+    def seek(self, offsets: list[int]) -> None:
+        self.close()
+        # For each partition: the next offset to hand out, the next to fetch, and what lies between.
+        self.offsets = offsets + [0] * (self.topic.partitions - len(offsets))
+        self._fetched = list(self.offsets)
+        self._held: list[list[Record]] = [[] for _ in self.offsets]
+
+    def short_of(self, targets: list[int]) -> list[int]:
+        """The partitions that have not reached their target."""
+        pairs = enumerate(zip(self.offsets, targets, strict=False))
+        return [partition for partition, (offset, target) in pairs if offset < target]
+
+    def take(
+        self, most: int, until: list[int] | None, seconds: float = POLL_SECONDS
+    ) -> dict[int, list[Record]]:
+        """The next messages by partition: about `most` at most, and none at or past `until`."""
+        if time.monotonic() - self._surveyed > _SURVEY_SECONDS:
+            self.survey()
+        wanted = list(range(len(self.offsets))) if until is None else self.short_of(until)
+        if all(self._fetched[partition] == self.offsets[partition] for partition in wanted):
+            self._cluster.retrying(lambda: self._fetch(wanted, most, seconds))
+        taken = {}
+        for partition in wanted:
+            held, fetched = self._held[partition], self._fetched[partition]
+            stop = fetched if until is None else min(fetched, until[partition])
+            cut = bisect_left(held, stop, key=attrgetter("offset"))
+            if cut:
+                taken[partition], self._held[partition] = held[:cut], held[cut:]
+            self.offsets[partition] = stop
+        return taken
+
+    def scan(self) -> Iterator[Record]:
+        """All up to the present end. The reader is closed afterwards."""
+        until = list(self.ends)
+        try:
+            while self.short_of(until):
+                for records in self.take(_SCAN_RECORDS, until).values():
+                    yield from records
+        finally:
+            self.close()
+
+    def survey(self) -> None:
+        topic = topics.wait_for(self._cluster, self.topic.name)
+        if topic.id != self.topic.id:
+            raise ServiceError(f"the topic {topic.name} was deleted and made again")
+        self.ends = topics.ends(self._cluster, topic)
+        if topic.partitions > self.topic.partitions:
+            self.topic = topic
+            self.seek(self.offsets)
+        self._surveyed = time.monotonic()
+
+    def close(self) -> None:
+        consumer, self._consumer = self._consumer, None
+        if consumer:
+            wait([in_background(consumer.close)], SLOW_SECONDS)
+
+    def _fetch(self, wanted: list[int], most: int, seconds: float) -> None:
+        consumer = self._consumer = self._consumer or self._connect()
+        places = [TopicPartition(self.topic.name, at) for at in range(len(self.offsets))]
+        consumer.pause(*places)
+        consumer.resume(*(places[partition] for partition in wanted))
+        before = list(self._fetched)
+        try:
+            for place, records in consumer.poll(1000 * seconds, most).items():
+                self._held[place.partition] += records
+                self._fetched[place.partition] = records[-1].offset + 1
+            for partition in wanted:
+                # Transaction markers and aborted messages take offsets too.
+                place = places[partition]
+                self._fetched[partition] = consumer.position(place, 0) or self._fetched[partition]
+                self.ends[partition] = max(self.ends[partition], consumer.highwater(place) or 0)
+            self._check_stall(wanted, moved=self._fetched != before)
+        except (errors.OffsetOutOfRangeError, errors.LogTruncationError):
+            self._pass_gaps()
+        except errors.KafkaError:
+            self.close()
+            raise
+
+    def _connect(self) -> Consumer:
+        consumer = self._cluster.client(Consumer, **_CONSUMER)
+        places = [TopicPartition(self.topic.name, at) for at in range(len(self.offsets))]
+        consumer.assign(places)
+        for place, offset in zip(places, self._fetched, strict=True):
+            consumer.seek(place, offset)
+        return consumer
+
+    def _check_stall(self, wanted: list[int], moved: bool) -> None:
+        """A client that brings nothing, though there is more, is given up for a new one."""
+        stalled = not moved and any(self._fetched[at] < self.ends[at] for at in wanted)
+        self._stalled_polls = self._stalled_polls + 1 if stalled else 0
+        if self._stalled_polls * POLL_SECONDS > ANSWER_SECONDS:
+            self._stalled_polls = 0
+            self.close()
+
+    def _pass_gaps(self) -> None:
+        self.close()
+        beginnings = topics.beginnings(self._cluster, self.topic)
+        self.ends = topics.ends(self._cluster, self.topic)
+        for partition, wanted in enumerate(self._fetched):
+            nearest = min(max(wanted, beginnings[partition]), self.ends[partition])
+            if nearest != wanted and self._on_gap:
+                self._on_gap(partition, wanted, nearest)
+            self._fetched[partition] = nearest

@@ -1,0 +1,197 @@
+"""The input topic as a source of events.
+
+A delivery holds whole messages, partition after partition, so two positions say exactly what lies
+between them and in which order. That is what lets the journal hold offsets in place of events.
+"""
+
+import logging
+import math
+import time
+from collections import defaultdict
+from dataclasses import asdict, replace
+
+import msgspec
+import numpy as np
+
+from stream_comm.errors import InputError, ServiceError
+from stream_comm.events.messages import decode
+from stream_comm.events.options import FieldMap
+from stream_comm.events.source import Delivery, Origin, Position
+from stream_comm_connectors.kafka import topics
+from stream_comm_connectors.kafka.cluster import Cluster
+from stream_comm_connectors.kafka.reader import POLL_SECONDS, Reader, Record
+
+_log = logging.getLogger(__name__)
+
+IDLE_SECONDS = 5.0  # a partition that is read to its end and silent for so long holds time no more
+_DELIVERY_BYTES = 32 << 20
+_SECOND_LOOK_SECONDS = 0.002
+_REREAD_MESSAGES = 10_000
+
+Messages = dict[int, list[Record]]  # by partition
+
+
+class KafkaSource:
+    def __init__(
+        self, cluster: Cluster, topic: str, fields: FieldMap, stop_at_end: bool, accept_loss: bool
+    ) -> None:
+        self.lag: dict[int, int] = {}
+        self._cluster, self._name, self._fields = cluster, topic, fields
+        self._stop_at_end, self._accept_loss = stop_at_end, accept_loss
+        self._spelled_fields = msgspec.json.encode(asdict(fields), order="sorted").decode()
+        self._opened: Reader | None = None
+        self._first: list[int] = []  # the offsets at which the very first run began
+        self._end: list[int] | None = None  # with `stop_at_end`
+        self._busy: list[int] = []
+        self._heard: dict[int, float] = defaultdict(lambda: -math.inf)
+        self._events_per_message = math.inf  # so that the first read is of one message
+
+    def seek(self, position: Position) -> None:
+        if position["topic_id"] != self._reader.topic.id:
+            same_name = position["topic"] == self._name
+            other = (
+                "an earlier topic of this name" if same_name else f"the topic {position['topic']}"
+            )
+            raise InputError(f"the state is of other input, {other}: use a new state folder")
+        if position["fields"] != self._spelled_fields:
+            raise InputError(
+                f"the state was made with other field options, {position['fields']}: "
+                "keep those, or use a new state folder"
+            )
+        self._first, self._busy = position["first"], position["busy"]
+        self._reader.seek(position["offsets"])
+
+    def start_of(self, position: Position) -> Position | None:
+        if position.get("topic_id") != self._reader.topic.id:
+            return None
+        first = position["first"]
+        return self._position() | {"first": first, "offsets": first, "busy": []}
+
+    def read(self, limit: int) -> Delivery | None:
+        if self._stop_at_end and self._end is None:
+            self._reader.survey()
+            self._end = list(self._reader.ends)
+        if self._end is not None and not self._reader.short_of(self._end):
+            # One last, empty delivery lets event time run up to the latest seen.
+            return self._deliver({}, busy=[]) if self._busy else None
+        return self._read(limit, self._end)
+
+    def read_towards(self, position: Position, limit: int) -> Delivery | None:
+        until = self._reachable(position["offsets"])
+        return self._read(limit, until) if self._reader.short_of(until) else None
+
+    def reread(self, position: Position) -> Delivery:
+        until = self._reachable(position["offsets"])
+        messages: Messages = defaultdict(list)
+        while self._reader.short_of(until):
+            for partition, records in self._reader.take(_REREAD_MESSAGES, until).items():
+                messages[partition] += records
+        delivery = self._deliver(messages, position["busy"])
+        # Partitions that were added since were no part of that position.
+        offsets = self._reader.offsets[: len(until)]
+        return replace(delivery, position=delivery.position | {"offsets": offsets})
+
+    def close(self) -> None:
+        if self._opened:
+            self._opened.close()
+
+    def open(self) -> Reader:
+        """Not before it is needed: by then the service answers /readyz, and this may wait."""
+        if self._opened is None:
+            if self._stop_at_end and not topics.find(self._cluster, self._name):
+                raise InputError(f"{self._cluster.name} has no topic {self._name}")
+            topic = topics.wait_for(self._cluster, self._name)
+            self._opened = Reader(self._cluster, topic, self._on_gap)
+            self._first = list(self._opened.offsets)
+        return self._opened
+
+    @property
+    def _reader(self) -> Reader:
+        return self.open()
+
+    def _read(self, limit: int, until: list[int] | None) -> Delivery:
+        messages = self._gather(max(1, int(limit / self._events_per_message)), until)
+        now, reader = time.monotonic(), self._reader
+        self._heard.update(dict.fromkeys(messages, now))
+        recent = {partition for partition, at in self._heard.items() if now - at < IDLE_SECONDS}
+        delivery = self._deliver(messages, sorted(recent.union(reader.short_of(reader.ends))))
+        if count := sum(map(len, messages.values())):
+            self._events_per_message = max(1, len(delivery.batch) / count)
+        return delivery
+
+    def _gather(self, wanted: int, until: list[int] | None) -> Messages:
+        """What is there now, up to `wanted` messages: little when caught up, much when behind."""
+        reader = self._reader
+        messages: Messages = defaultdict(list)
+        size, seconds = 0, POLL_SECONDS
+        while wanted > 0 and size < _DELIVERY_BYTES:
+            taken = reader.take(wanted, until, seconds)
+            for partition, records in taken.items():
+                messages[partition] += records
+                wanted -= len(records)
+                size += sum(record.serialized_value_size for record in records)
+            behind = reader.short_of(until or reader.ends)
+            if not taken or (not behind and (until or seconds != POLL_SECONDS)):
+                break
+            # The client fetched ahead during the last turn, so what it knows of the end is old.
+            seconds = POLL_SECONDS if behind else _SECOND_LOOK_SECONDS
+        return messages
+
+    def _deliver(self, messages: Messages, busy: list[int]) -> Delivery:
+        partitions = sorted(messages)
+        records = [record for partition in partitions for record in messages[partition]]
+        batch, rejections, message = decode([record.value for record in records], self._fields)
+        counts = [len(messages[partition]) for partition in partitions]
+        partition = np.repeat(np.array(partitions, np.int32), counts)[message]
+        times = batch.time
+        if np.isnan(times).any():
+            stamps = np.array([record.timestamp for record in records], np.float64)[message]
+            times = np.where(np.isnan(times) & (stamps >= 0), stamps / 1000, times)
+        batch = replace(batch, time=times, partition=partition, busy_partitions=tuple(busy))
+
+        def origin(event: int) -> Origin:
+            record = records[message[event]]
+            first, stop = np.searchsorted(message, [message[event], message[event] + 1]).tolist()
+            at = {"topic": self._name, "partition": record.partition, "offset": record.offset}
+            place = f"{self._name}, partition {record.partition}, offset {record.offset}"
+            if stop - first > 1:
+                at, place = at | {"index": event - first}, f"{place}, index {event - first}"
+            return Origin(place, record.value, at)
+
+        reader, self._busy = self._reader, busy
+        self.lag = {at: max(0, end - reader.offsets[at]) for at, end in enumerate(reader.ends)}
+        return Delivery(batch, rejections, origin, self._position())
+
+    def _position(self) -> Position:
+        return {
+            "topic": self._name,
+            "topic_id": self._reader.topic.id,
+            "fields": self._spelled_fields,
+            "first": self._first,
+            "offsets": list(self._reader.offsets),
+            "busy": self._busy,
+        }
+
+    def _reachable(self, targets: list[int]) -> list[int]:
+        """The targets, unless the topic has lost its newest messages."""
+        reader = self._reader
+        if len(targets) > len(reader.ends) or any(map(int.__gt__, targets, reader.ends)):
+            reader.survey()
+        for partition, (target, end) in enumerate(zip(targets, reader.ends, strict=False)):
+            if target > end:
+                self._on_gap(partition, target, end)
+        return list(map(min, targets, reader.ends))
+
+    def _on_gap(self, partition: int, wanted: int, nearest: int) -> None:
+        where = f"{self._name}, partition {partition}"
+        if wanted < nearest:
+            problem = f"{where}: retention has removed offsets {wanted} to {nearest - 1}"
+        else:
+            problem = f"{where}: the broker has lost offsets {nearest} to {wanted - 1}"
+        if not self._accept_loss:
+            raise ServiceError(
+                f"{problem}, which this state needs. The choices: give --state a folder with a "
+                "checkpoint that does not need them; go on without those events with "
+                "--accept-loss; or start afresh on new output topics with another --name"
+            )
+        _log.warning("%s. Going on without them, as --accept-loss asks.", problem)
