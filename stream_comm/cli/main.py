@@ -15,9 +15,13 @@ from stream_comm.errors import InputError, ServiceError
 # Only the one that was asked for is imported, so that none pays for another's libraries.
 COMMANDS: list[str] = [
     # in the order of the help text
+    "replay",
+    "run",
+    "produce",
     "detect",
     "evaluate",
     "generate",
+    "state",
 ]
 
 

@@ -1,0 +1,112 @@
+"""The options that `replay` and `run` share."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from stream_comm.engine.settings import Settings, parse_duration
+from stream_comm.errors import InputError
+from stream_comm.events.values import shown
+from stream_comm.service.checkpoints import Checkpoints
+from stream_comm.storage.folder import StateFolder
+
+Files = Annotated[
+    list[Path], Argument(metavar="FILE...", help="Event logs or graphs; - is standard input.")
+]
+SkipBadLines = Annotated[
+    bool, Option("--skip-bad-lines", help="Pass over a bad line, in place of stopping.")
+]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="Write the change log and the result files here.")
+]
+Seeds = Annotated[
+    Path | None, Option(metavar="FILE", help="Pin nodes to labels: a CSV of node,label.")
+]
+Truth = Annotated[
+    Path | None, Option(metavar="FILE", help="Known communities: publish agreement with them.")
+]
+AsJson = Annotated[bool, Option("--json", help="Print the summary as JSON.")]
+
+
+def seconds_of(flag: str, text: str) -> float:
+    try:
+        return parse_duration(text)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def engine_settings(
+    window: Annotated[
+        str | None,
+        Option(metavar="SPAN", help="Keep only what came within this span of event time: 90s, 1h."),
+    ] = None,
+    resolution: Annotated[
+        str, Option(metavar="auto|X", help="The scale of communities; higher gives smaller ones.")
+    ] = "auto",
+    seed: Annotated[int, Option(metavar="N", help="The random seed.")] = Settings.seed,
+    repeats: Annotated[
+        str, Option(metavar="add|last", help="Whether a repeated edge adds or replaces its weight.")
+    ] = Settings.repeats,
+    max_time_jump: Annotated[
+        str, Option(metavar="SPAN", help="Reject an event that is further ahead than this.")
+    ] = "365d",
+    no_resolve: Annotated[
+        bool, Option("--no-resolve", help="Run the live step alone, with no re-solves.")
+    ] = False,
+) -> Settings:
+    return Settings(
+        window=None if window is None else seconds_of("--window", window),
+        resolution=None if resolution == "auto" else _resolution(resolution),
+        seed=seed,
+        repeats=repeats,
+        max_time_jump=seconds_of("--max-time-jump", max_time_jump),
+        resolve=not no_resolve,
+    )
+
+
+def _resolution(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"--resolution {shown(text)} is neither auto nor a number") from None
+
+
+@dataclass(frozen=True)
+class StateOptions:
+    folder: Path | None
+    events: int | None
+    seconds: float
+
+    @contextmanager
+    def owned(self) -> Iterator[Checkpoints | None]:
+        if self.folder is None:
+            yield None
+        else:
+            with closing(StateFolder(self.folder)) as folder:
+                yield Checkpoints(folder, self.events, self.seconds)
+
+
+def state_options(
+    state: Annotated[
+        Path | None, Option(metavar="DIR", help="Checkpoint here, and resume from here.")
+    ] = None,
+    checkpoint_every: Annotated[
+        int | None,
+        Option(
+            metavar="EVENTS",
+            min=1,
+            help="Events between checkpoints.  [default: the graph's edges, at least a million]",
+        ),
+    ] = None,
+    checkpoint_interval: Annotated[
+        str, Option(metavar="SPAN", help="The longest that a change waits for a checkpoint.")
+    ] = "1m",
+) -> StateOptions:
+    if checkpoint_every and state is None:
+        raise InputError("--checkpoint-every needs --state")
+    seconds = seconds_of("--checkpoint-interval", checkpoint_interval)
+    return StateOptions(state, checkpoint_every, seconds)

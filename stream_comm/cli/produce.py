@@ -1,0 +1,95 @@
+"""`stream-comm produce`: files into a Kafka topic."""
+
+import logging
+import threading
+from contextlib import closing
+from enum import StrEnum
+from typing import Annotated
+
+import numpy as np
+from typer import Option
+
+from stream_comm.cli.connecting import Topic, connection_options
+from stream_comm.cli.groups import with_options
+from stream_comm.cli.options import Files, SkipBadLines, seconds_of
+from stream_comm.cli.progress import progress_bar
+from stream_comm.cli.reading import open_files, with_reading_options
+from stream_comm.cli.terminal import stopping_on_signals
+from stream_comm.connectors import connector
+from stream_comm.errors import InputError, ServiceError
+from stream_comm.events.batch import Kind
+from stream_comm.events.messages import encode
+from stream_comm.events.options import ReadOptions
+from stream_comm.service.brokers import Connection, check_topic_name
+from stream_comm.service.rejecting import Complaints, bad_line, rejections_of
+
+_log = logging.getLogger(__name__)
+
+_EVENTS_AT_A_TIME = 20_000
+_ORDERED_KINDS = (Kind.ADD_EDGE, Kind.REMOVE_EDGE, Kind.SEED, Kind.REJECTED)  # by their keys
+_NO_ORDER = "%s has %d partitions, so events about a whole node lose their order among edge events."
+
+
+class Codec(StrEnum):
+    NONE = "none"
+    GZIP = "gzip"
+    SNAPPY = "snappy"
+    LZ4 = "lz4"
+    ZSTD = "zstd"
+
+
+@with_reading_options
+@with_options(connection_options)
+def produce(
+    files: Files,
+    *,
+    topic: Topic,
+    connection: Connection,
+    partitions: Annotated[
+        int, Option(metavar="N", min=1, help="For the topic, if it must be created.")
+    ] = 1,
+    events_per_message: Annotated[
+        int, Option(metavar="N", min=1, help="Send arrays of up to N events, which is much faster.")
+    ] = 1,
+    compression: Annotated[Codec, Option(help="The codec.")] = Codec.NONE,
+    skip_bad_lines: SkipBadLines = False,
+    give_up_after: Annotated[
+        str, Option(metavar="SPAN", help="Exit if Kafka is away so long.")
+    ] = "30s",
+    reading: ReadOptions,
+) -> None:
+    """Send the events in files to a Kafka topic."""
+    check_topic_name(topic)
+    codec = None if compression is Codec.NONE else compression.value
+    patience = seconds_of("--give-up-after", give_up_after)
+    stop, complaints = threading.Event(), Complaints()
+    sent, warned = 0, False
+    with (
+        closing(open_files(files, reading, tell=_log.info)) as source,
+        closing(
+            connector("kafka-sender")(connection, topic, partitions, codec, patience)
+        ) as sender,
+        stopping_on_signals(stop.set),
+        progress_bar(source.progress) as show_progress,
+    ):
+        try:
+            while delivery := source.read(_EVENTS_AT_A_TIME):
+                if stop.is_set():
+                    raise ServiceError("stopped before the end of the input")
+                rejections = rejections_of(delivery, delivery.rejections)
+                if rejections and not skip_bad_lines:
+                    raise bad_line(rejections[0])
+                complaints.log(rejections)
+                about_nodes = ~np.isin(delivery.batch.kind, _ORDERED_KINDS)
+                if sender.partitions > 1 and about_nodes.any() and not warned:
+                    _log.warning(_NO_ORDER, topic, sender.partitions)
+                    warned = True
+                events = encode(delivery.batch)
+                sender.send(events, events_per_message)
+                sent += len(events)
+                show_progress(sent)
+        except (InputError, ServiceError):
+            _log.warning("%s events were sent before this, and stay in %s.", f"{sent:,}", topic)
+            raise
+    skipped = f" and skipped {complaints.count:,} bad lines" if complaints.count else ""
+    print(f"sent {sent:,} events to {topic}{skipped}")

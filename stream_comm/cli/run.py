@@ -1,0 +1,132 @@
+"""`stream-comm run`: the service."""
+
+import logging
+from contextlib import closing
+from typing import Annotated
+
+from typer import Option
+
+from stream_comm.cli.connecting import Topic, connection_options
+from stream_comm.cli.groups import with_options
+from stream_comm.cli.listening import AllowHost, Listen, Token, WebOptions
+from stream_comm.cli.options import (
+    AsJson,
+    Out,
+    Seeds,
+    StateOptions,
+    Truth,
+    engine_settings,
+    seconds_of,
+    state_options,
+)
+from stream_comm.cli.reading import read_seeds, with_reading_options
+from stream_comm.cli.serving import judge_by, print_summary, serve
+from stream_comm.connectors import connector
+from stream_comm.engine.settings import Settings
+from stream_comm.errors import ServiceError
+from stream_comm.events.options import FieldMap
+from stream_comm.service.brokers import Connection, Topics
+from stream_comm.service.journal import StoppedError
+from stream_comm.service.runner import Runner, Schedule
+
+_log = logging.getLogger(__name__)
+
+# A node is published once a batch at most, so large batches are what lets the service catch up.
+BATCH_SIZE = 100_000
+_JOB_PATIENCE = "1m"  # with --stop-at-end somebody is waiting for the command to end
+
+OutputTopic = Annotated[str | None, Option(metavar="TOPIC", help="In place of the usual name.")]
+
+
+def topic_options(
+    topic: Topic,
+    name: Annotated[
+        str | None,
+        Option("--name", metavar="NAME", help="Write to NAME.memberships and so on.  [default: T]"),
+    ] = None,
+    memberships_topic: OutputTopic = None,
+    communities_topic: OutputTopic = None,
+    quality_topic: OutputTopic = None,
+    rejected_topic: OutputTopic = None,
+    group: Annotated[
+        str | None,
+        Option(
+            metavar="ID",
+            help="The consumer group and transactional id.  [default: stream-comm.NAME]",
+        ),
+    ] = None,
+) -> Topics:
+    name = name or topic
+    return Topics(
+        input=topic,
+        memberships=memberships_topic or f"{name}.memberships",
+        communities=communities_topic or f"{name}.communities",
+        quality=quality_topic or f"{name}.quality",
+        rejected=rejected_topic or f"{name}.rejected",
+        journal=f"{name}.journal",
+        state=f"{name}.state",
+        group=group or f"stream-comm.{name}",
+    )
+
+
+@with_reading_options
+@with_options(connection_options)
+@with_options(topic_options)
+@with_options(engine_settings)
+@with_options(state_options)
+def run(
+    *,
+    connection: Connection,
+    topics: Topics,
+    stop_at_end: Annotated[
+        bool, Option("--stop-at-end", help="Stop once what is in the topic now has been read.")
+    ] = False,
+    out: Out = None,
+    settings: Settings,
+    seeds: Seeds = None,
+    truth: Truth = None,
+    batch_size: Annotated[
+        int, Option(metavar="N", min=1, help="Events a batch at most. It fills only when behind.")
+    ] = BATCH_SIZE,
+    resolve_interval: Annotated[
+        str, Option(metavar="SPAN", help="Re-solve this often, if anything has changed.")
+    ] = "10s",
+    saving: StateOptions,
+    accept_loss: Annotated[
+        bool, Option("--accept-loss", help="Go on if retention has removed events that we need.")
+    ] = False,
+    give_up_after: Annotated[
+        str | None,
+        Option(
+            metavar="SPAN",
+            help=f"Exit if Kafka is away so long.  [default: never; {_JOB_PATIENCE} with "
+            "--stop-at-end]",
+        ),
+    ] = None,
+    fields: FieldMap,
+    listen: Listen = None,
+    token: Token = None,
+    allow_host: AllowHost = None,
+    as_json: AsJson = False,
+) -> None:
+    """Follow the communities of a Kafka topic, and publish their changes."""
+    schedule = Schedule(batch_size, seconds_of("--resolve-interval", resolve_interval))
+    give_up_after = give_up_after or (_JOB_PATIENCE if stop_at_end else None)
+    patience = seconds_of("--give-up-after", give_up_after) if give_up_after else None
+    web = WebOptions.of(listen, token, allow_host)
+    journal = connector("kafka-journal")(
+        connection, topics, fields, stop_at_end, accept_loss, patience
+    )
+    with saving.owned() as checkpoints, closing(journal):
+        pins, judge = read_seeds(seeds) if seeds else None, judge_by(truth)
+        runner = Runner(journal.source, settings, schedule, journal, checkpoints, pins, judge)
+        try:
+            summary = serve(runner, out, web)
+        except StoppedError as stop:
+            if stop_at_end:
+                raise
+            _log.info("%s. Nothing is lost.", str(stop).replace("stopped", "Stopped", 1))
+            return
+    print_summary(runner, summary, as_json)
+    if stop_at_end and not runner.reached_end:
+        raise ServiceError("stopped before the end of the topic")

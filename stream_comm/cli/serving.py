@@ -1,0 +1,101 @@
+"""What `replay`, `run` and `demo` do around the runner: outputs, HTTP, signals and a summary."""
+
+import json
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stream_comm.cli.listening import WebOptions
+from stream_comm.cli.reading import read_cover
+from stream_comm.cli.terminal import printable, stopping_on_signals
+from stream_comm.connectors import connector
+from stream_comm.graph.cover import Cover
+from stream_comm.service.history import History
+from stream_comm.service.runner import Runner
+from stream_comm.service.stepper import Judge
+
+_COMMUNITIES_SHOWN = 10
+_MEMBERS_SHOWN = 5
+_NAME_WIDTH = 24
+
+Summary = dict[str, Any]
+
+
+def serve(runner: Runner, out: Path | None, web: WebOptions | None) -> Summary:
+    """Run until the input ends or a signal comes, and write the results."""
+    history = runner.sinks.setdefault("history", History())
+    assert isinstance(history, History)
+    with ExitStack() as stack:
+        stack.enter_context(stopping_on_signals(runner.stop))
+        if out:
+            runner.sinks["changes"] = stack.enter_context(closing(connector("change-log")(out)))
+        if web:
+            from stream_comm.service.web.server import listening
+
+            stack.enter_context(listening(runner, history, web))
+        runner.run()
+        summary = _summary(runner)
+        if out:
+            with runner.reading() as tracker:
+                cover, edges = tracker.view().cover(), tracker.view().edges()
+            connector("results")(out, cover, summary, edges, history.lifecycle(), history.quality())
+    return summary
+
+
+def judge_by(truth_file: Path | None) -> Judge | None:
+    if truth_file is None:
+        return None
+    from stream_comm.scores.agreement import agreement
+    from stream_comm.scores.tables import cover_of
+
+    truth = cover_of(read_cover(truth_file).values())
+
+    def judge(cover: Cover) -> dict[str, float]:
+        return {name: it for name, it in agreement(cover, truth).items() if it is not None}
+
+    return judge
+
+
+def print_summary(runner: Runner, summary: Summary, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(summary, indent=2))
+        return
+    extras = {
+        "rejected": "rejected",
+        "self_loops": "self-loops",
+        "late": "too late for the window",
+        "resumed_from": "in the checkpoint already",
+    }
+    notes = ", ".join(f"{summary[key]:,} {words}" for key, words in extras.items() if summary[key])
+    print(f"events       {summary['events']:,}" + (f" ({notes})" if notes else ""))
+    print(f"graph        {summary['nodes']:,} nodes, {summary['edges']:,} edges")
+    print(f"communities  {summary['communities']:,}, modularity {summary['modularity']:.3f}")
+    if scores := summary.get("agreement"):
+        print(f"truth        ONMI {scores['onmi_lfk']:.3f}, F1 {scores['f1']:.3f}")
+    _print_largest(runner)
+
+
+def _summary(runner: Runner) -> Summary:
+    with runner.reading() as tracker:
+        counters = ("events", "rejected", "self_loops", "late")
+        summary = {name: getattr(tracker, name) for name in counters}
+        summary |= {"resumed_from": runner.resumed_from} | tracker.quality()
+    return summary | ({"agreement": runner.agreement} if runner.agreement else {})
+
+
+def _print_largest(runner: Runner) -> None:
+    with runner.reading() as tracker:
+        view = tracker.view()
+        ids, sizes = view.sizes()
+        if len(ids):
+            print(f"\n{'id':>8} {'size':>9}  members")
+        for at in np.lexsort((ids, -sizes))[:_COMMUNITIES_SHOWN].tolist():
+            id_, size = int(ids[at]), int(sizes[at])
+            names = [name[:_NAME_WIDTH] for name in view.members(id_)[:_MEMBERS_SHOWN]]
+            label = f"[{view.labels[id_]}] " if id_ in view.labels else ""
+            members = label + ", ".join(names) + (", ..." if size > len(names) else "")
+            print(f"{id_:>8} {size:>9,}  {printable(members)}")
+        if len(ids) > _COMMUNITIES_SHOWN:
+            print(f"{'':>18}  and {len(ids) - _COMMUNITIES_SHOWN:,} smaller ones")

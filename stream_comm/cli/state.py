@@ -1,0 +1,52 @@
+"""`stream-comm state`: what a checkpoint holds."""
+
+import json
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from stream_comm.cli.terminal import printable
+from stream_comm.errors import InputError
+from stream_comm.storage import checkpoint
+from stream_comm.storage.folder import checkpoints_in
+
+
+def state(
+    path: Annotated[Path, Argument(help="A state folder, a checkpoint, or a saved Engine.")],
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Check and describe checkpoints, newest first. A service may be using them."""
+    paths = checkpoints_in(path) if path.is_dir() else [path]
+    if not paths or not path.exists():
+        raise InputError(f"there is no checkpoint at {path}")
+    descriptions = [_describe(each) for each in paths]
+    if as_json:
+        print(json.dumps(descriptions, indent=2))
+    else:
+        print("\n\n".join(map(_as_text, descriptions)))
+    if problems := [each["problem"] for each in descriptions if "problem" in each]:
+        raise InputError(problems[0])
+
+
+def _describe(path: Path) -> dict[str, Any]:
+    try:
+        meta = checkpoint.read_meta(path)
+    except InputError as error:
+        return {"file": str(path), "problem": str(error)}
+    description: dict[str, Any] = {"file": str(path), "bytes": path.stat().st_size}
+    description |= {"events": meta["progress"]["events"], "settings": meta["settings"]}
+    if service := meta.get("service"):
+        written = datetime.fromtimestamp(service["written_at"], UTC)
+        description["written"] = written.isoformat(timespec="seconds")
+        description |= service["size"]
+        description["position"] = service["memo"]["position"]
+    return description
+
+
+def _as_text(description: dict[str, Any]) -> str:
+    return "\n".join(
+        printable(f"{key:<12} {value if isinstance(value, str) else json.dumps(value)}")
+        for key, value in description.items()
+    )

@@ -1,0 +1,140 @@
+"""The runner beside other threads: re-solves, requests and slow sinks."""
+
+import queue
+import threading
+from contextlib import closing
+
+import pytest
+from stream_comm.engine.settings import Settings
+from stream_comm.engine.tracker import Tracker
+
+from stream_comm.errors import InputError, ServiceError
+from stream_comm.events.python import as_batch
+from stream_comm.events.source import Delivery
+from stream_comm.service.checkpoints import Checkpoints
+from stream_comm.service.requests import MAX_WAITING
+from stream_comm.service.runner import Runner, Schedule
+from stream_comm.storage.folder import StateFolder, checkpoints_in
+from tests.streams import clique, running, wait_until
+
+
+class Faucet:
+    """A source that gives what the test puts in, and never ends."""
+
+    def __init__(self):
+        self.waiting, self.batches = queue.Queue(), 0
+
+    def seek(self, position):
+        self.batches = position["batches"]
+
+    def read(self, limit):
+        try:
+            events = self.waiting.get(timeout=0.01)
+            self.batches += 1
+        except queue.Empty:
+            events = []
+        return Delivery(as_batch(events), {}, None, {"batches": self.batches})
+
+
+@pytest.fixture
+def source():
+    return Faucet()
+
+
+@pytest.fixture
+def folder(tmp_path):
+    with closing(StateFolder(tmp_path)) as folder:
+        yield folder
+
+
+def test_events_flow_while_a_resolve_works_and_checkpoints_wait_for_it(source, folder, monkeypatch):
+    begin, may_finish = Tracker.begin_resolve, threading.Event()
+
+    def slow_begin(tracker, final):
+        job = begin(tracker, final)
+        return lambda: may_finish.wait() and job()
+
+    monkeypatch.setattr(Tracker, "begin_resolve", slow_begin)
+    checkpoints = Checkpoints(folder, 20, 1000)
+    runner = Runner(source, Settings(), Schedule(1000, 1000), checkpoints=checkpoints)
+    source.waiting.put(clique("a"))
+    with running(runner):
+        wait_until(lambda: runner.events == 10)
+        monkeypatch.setattr(Tracker, "resolve_due", True)
+        wait_until(lambda: runner.resolving)
+        for prefix in "bc":
+            source.waiting.put(clique(prefix))
+        wait_until(lambda: runner.events == 30)
+        assert runner.resolving and runner.checkpointed_at is None
+        may_finish.set()
+        wait_until(lambda: runner.checkpointed_at)
+        with runner.reading() as tracker:
+            assert tracker.quality()["communities"] == 3
+
+
+def test_the_clock_brings_one_resolve_and_one_checkpoint_to_a_slow_feed(source, folder):
+    runner = Runner(
+        source, Settings(), Schedule(1000, 0.01), checkpoints=Checkpoints(folder, None, 0.01)
+    )
+    turns = []
+    runner.observers.append(turns.append)
+    with running(runner):
+        source.waiting.put(clique("a", 2))
+        wait_until(
+            lambda: runner.resolved_at and (runner.checkpointed_at or 0) > runner.resolved_at
+        )
+        seen = runner.resolved_at, runner.checkpointed_at
+        idle_from = len(turns)
+        wait_until(lambda: len(turns) > idle_from + 20)
+        assert (runner.resolved_at, runner.checkpointed_at) == seen
+
+
+def test_a_pin_is_confirmed_only_once_it_would_survive_a_crash(source, folder):
+    checkpoints = Checkpoints(folder, None, 1000)
+    runner = Runner(source, Settings(), Schedule(), checkpoints=checkpoints)
+    source.waiting.put(clique("a"))
+    with running(runner):
+        wait_until(lambda: runner.events == 10)
+        assert not checkpoints_in(folder.path)
+        runner.pin({"a0": ["kept"]}).result(120)
+        saved = Checkpoints(folder, None, 1000).load(Settings(), runner.timer)
+        assert list(saved.tracker.view().labels.values()) == ["kept"]
+        runner.resolve().result(120)
+        assert Checkpoints(folder, None, 1000).load(Settings(), runner.timer).memo.settled
+
+
+def test_requests_are_checked_bounded_and_always_answered(source):
+    runner = Runner(source, Settings(), Schedule())
+    with pytest.raises(InputError):
+        runner.pin({"": ["label"]})
+    waiting = [runner.resolve() for _ in range(MAX_WAITING)]
+    with pytest.raises(ServiceError, match="waiting"):
+        runner.resolve()
+    runner.stop()
+    runner.run()
+    assert all(isinstance(future.exception(0), ServiceError) for future in waiting)
+    with pytest.raises(ServiceError, match="ended"):
+        runner.pin({"a": []})
+
+
+def test_a_slow_sink_holds_back_intake_but_not_readers(source):
+    class Stuck:
+        entered, released = threading.Event(), threading.Event()
+
+        def rewind(self, position):
+            pass
+
+        def write(self, output):
+            self.entered.set()
+            self.released.wait()
+
+    runner = Runner(source, Settings(), Schedule())
+    sink = runner.sinks["stuck"] = Stuck()
+    for prefix in "abc":
+        source.waiting.put(clique(prefix))
+    with running(runner):
+        assert sink.entered.wait(120)
+        with runner.reading() as tracker:
+            assert tracker.events == 10 and source.waiting.qsize() == 2
+        sink.released.set()
+        wait_until(lambda: runner.events == 30)

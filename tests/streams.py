@@ -1,0 +1,59 @@
+"""Event files and helpers for the tests of the service."""
+
+import json
+import time
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+from itertools import combinations
+
+from stream_comm.service.background import in_background
+from stream_comm.synthetic.drift import SHAPE, drift
+
+
+@cache
+def drifting():
+    """Some thousands of adds and removes, in which communities merge, split, come and go."""
+    return drift(replace(SHAPE, nodes=600), seed=3)
+
+
+def drifting_events():
+    return [json.loads(line) for line in drifting().json_lines()]
+
+
+def clique(prefix, size=5, **extra):
+    pairs = combinations(range(size), 2)
+    return [{"source": f"{prefix}{i}", "target": f"{prefix}{j}", **extra} for i, j in pairs]
+
+
+def write_events(path, events):
+    path.write_text("".join(json.dumps(event) + "\n" for event in events))
+    return path
+
+
+def summary_in(out):
+    return json.loads((out / "summary.json").read_text())
+
+
+def log_in(out):
+    return [json.loads(line) for line in (out / "changes.jsonl").read_text().splitlines()]
+
+
+def wait_until(condition, seconds=120):
+    """The limit only ends a test that would hang."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return result
+
+
+@contextmanager
+def running(runner):
+    """Run on another thread, and stop cleanly at the end. Gives the future of the run."""
+    future = in_background(runner.run)
+    try:
+        yield future
+    finally:
+        runner.stop()
+        future.exception(120)

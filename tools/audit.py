@@ -1,0 +1,99 @@
+"""Read the output topics as any user would, and hold them to the promise."""
+
+import csv
+import json
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+from kafka import KafkaConsumer, TopicPartition
+
+
+def read_topic(address: str, topic: str) -> list[Any]:
+    """Every committed message so far, by a plain consumer."""
+    with KafkaConsumer(
+        bootstrap_servers=address,
+        isolation_level="read_committed",
+        allow_auto_create_topics=False,
+        fetch_max_wait_ms=20,
+    ) as consumer:
+        places = [TopicPartition(topic, at) for at in consumer.partitions_for_topic(topic)]
+        if not places:
+            return []
+        consumer.assign(places)
+        consumer.seek_to_beginning()
+        ends = consumer.end_offsets(places)
+        messages = []
+        while any(consumer.position(place) < ends[place] for place in places):
+            for part in consumer.poll(50, 10_000).values():
+                messages += part
+    return messages
+
+
+def read_records(address: str, topic: str) -> list[dict[str, Any]]:
+    return [json.loads(message.value) for message in read_topic(address, topic) if message.value]
+
+
+def fold(messages: list[Any]) -> dict[str, list[int]]:
+    """Each node's community ids, home first."""
+    latest = {message.key.decode(): message.value for message in messages}
+    return {node: _ids(json.loads(value)) for node, value in latest.items() if value}
+
+
+def final_edges(events: list[dict[str, Any]]) -> dict[frozenset[str], float]:
+    """What is left of plain edge events, worked out with no help from the product."""
+    weights: dict[frozenset[str], float] = {}
+    for event in events:
+        edge = frozenset((str(event["source"]), str(event["target"])))
+        if event.get("op") == "remove":
+            weights.pop(edge, None)
+        else:
+            weights[edge] = weights.get(edge, 0) + event.get("weight", 1)
+    return weights
+
+
+def check_memberships(address: str, name: str, out: Path) -> None:
+    """The topic folds to the service's communities and homes, and no record says nothing new."""
+    messages = read_topic(address, f"{name}.memberships")
+    held: dict[bytes, object] = {}
+    for message in messages:
+        said = message.value and _meaning(json.loads(message.value))
+        assert said != held.get(message.key), f"offset {message.offset} repeats what was known"
+        held[message.key] = said
+    seqs = [json.loads(message.value)["seq"] for message in messages if message.value]
+    assert seqs == sorted(set(seqs)), "a seq came twice or out of order"
+
+    own = defaultdict(list)
+    with (out / "memberships.csv").open(encoding="utf-8-sig", newline="") as file:
+        for row in csv.DictReader(file):
+            own[row["node"].removeprefix("'")].append(int(row["community"]))
+    folded = {node: (ids[0], set(ids)) for node, ids in fold(messages).items()}
+    assert folded == {node: (ids[0], set(ids)) for node, ids in own.items()}, "the fold differs"
+
+
+def check_once(address: str, name: str, out: Path) -> int:
+    """The topics hold each record of the change log once, and nothing else. Returns how many."""
+    check_memberships(address, name, out)
+    log = [json.loads(line) for line in (out / "changes.jsonl").read_bytes().splitlines()]
+    seqs = [record["seq"] for record in log]
+    assert seqs == list(range(seqs[0], seqs[0] + len(log))), "the change log skips or repeats"
+    for kind, topic in ("community", "communities"), ("quality", "quality"):
+        logged = [record for record in log if record["type"] == kind]
+        assert read_records(address, f"{name}.{topic}") == logged, f"{topic} differs from the log"
+    published = [
+        (message.key.decode(), message.value and json.loads(message.value))
+        for message in read_topic(address, f"{name}.memberships")
+    ]
+    changes = [record for record in log if record["type"] == "membership"]
+    logged = [(record["node"], record if record["communities"] else None) for record in changes]
+    assert published == logged, "memberships differs from the log"
+    return len(log)
+
+
+def _ids(record: dict[str, Any]) -> list[int]:
+    return [community["id"] for community in record["communities"]]
+
+
+def _meaning(record: dict[str, Any]) -> object:
+    labels = {community["id"]: community.get("label") for community in record["communities"]}
+    return _ids(record)[0], labels
