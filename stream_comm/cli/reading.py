@@ -42,7 +42,15 @@ def read_batches(paths: Sequence[Path | str], options: ReadOptions, tell: Tell) 
 
 
 def read_seeds(path: Path | str, options: ReadOptions | None = None) -> dict[str, list[str]]:
-    """Each seed's labels. Of the options, only the encoding applies."""
+    """Each seed's labels."""
+    seeds = read_seed_affinities(path, options).items()
+    return {node: [label for label in labels if labels[label] > 0] for node, labels in seeds}
+
+
+def read_seed_affinities(
+    path: Path | str, options: ReadOptions | None = None
+) -> dict[str, dict[str, float]]:
+    """Each seed's affinity to each label. Of the options, only the encoding applies."""
     return connector("seeds-file")(path, options and options.encoding)
 
 

@@ -3,6 +3,7 @@
 MAX_MESSAGE_BYTES = 64 << 20  # of a message or a line: room for a node with a million neighbours
 MAX_ID_BYTES = 4096  # of an id or a label in UTF-8: room for a long URL
 MAX_NESTING = 64  # of arrays and objects in JSON
+MAX_MESSAGE_EVENTS = 1_000_000
 MAX_NEIGHBORS = 2_000_000  # in one event
 
 # Within these, no sum or product of weights overflows or vanishes.

@@ -1,5 +1,7 @@
 """JSON messages into a batch, and back."""
 
+import re
+from codecs import BOM_UTF8
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,10 +12,11 @@ from stream_comm.arrays import Array
 from stream_comm.compiled import step
 from stream_comm.errors import InputError
 from stream_comm.events.batch import Batch, Kind
-from stream_comm.events.limits import MAX_MESSAGE_BYTES, MAX_NESTING
+from stream_comm.events.limits import MAX_MESSAGE_BYTES, MAX_MESSAGE_EVENTS, MAX_NESTING
 from stream_comm.events.options import FieldMap
 from stream_comm.events.records import parse_records
 from stream_comm.events.texts import unpack
+from stream_comm.events.values import shown
 
 TOO_LONG = f"longer than {MAX_MESSAGE_BYTES >> 20} MiB"
 
@@ -37,6 +40,8 @@ def decode(messages: Sequence[bytes | None], fields: FieldMap | None = None) -> 
     for message in messages:
         value = [] if message is None else json_value(message)
         held = value if type(value) is list else (value,)
+        if len(held) > MAX_MESSAGE_EVENTS:
+            held = (InputError(f"more than {MAX_MESSAGE_EVENTS:,} events in one message"),)
         records += held
         counts.append(len(held))
     origins = np.repeat(np.arange(len(messages)), np.array(counts, np.int64))
@@ -54,12 +59,22 @@ def json_value(message: bytes) -> Any:
             return InputError(f"the JSON is nested more than {MAX_NESTING} deep")
     try:
         return _decode(message)
-    except UnicodeDecodeError:
-        return InputError("the JSON is not UTF-8; for a file, say its --encoding")
     except (msgspec.DecodeError, ValueError) as error:
-        if message.startswith(b"\xef\xbb\xbf") and not message.startswith(b"\xef", 3):
-            return json_value(message[3:])  # Windows programs start with a byte-order mark
-        return InputError(f"not valid JSON: {str(error).removeprefix('JSON is malformed: ')}")
+        if message.startswith(BOM_UTF8) and not message.startswith(BOM_UTF8 * 2):
+            return json_value(message.removeprefix(BOM_UTF8))
+        return InputError(_why_not_json(message, str(error)))
+
+
+def _why_not_json(message: bytes, complaint: str) -> str:
+    try:
+        message.decode()
+    except UnicodeDecodeError:
+        return "the JSON is not UTF-8; for a file, say its --encoding"
+    cause = "not valid JSON: " + complaint.removeprefix("JSON is malformed: ")
+    if place := re.search(r"\(byte (\d+)\)", complaint):
+        near = message[max(0, int(place[1]) - 12) : int(place[1]) + 12]
+        cause += f", near {shown(near.decode(errors='ignore'))}"
+    return cause
 
 
 @step

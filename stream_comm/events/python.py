@@ -25,8 +25,8 @@ def as_batch(events: Any) -> Batch:
     """Events as a batch. Raises InputError for the first bad one.
 
     They may be dicts in the JSON forms, tuples (source, target[, weight[, ts]]), a NumPy array
-    with such rows, a tuple of NumPy arrays that are such columns, or a data frame with columns
-    of those names.
+    with such rows, a tuple of NumPy arrays that are such columns, or a data frame or structured
+    array with columns of those names.
     """
     if isinstance(events, Batch):
         return events
@@ -58,10 +58,11 @@ def _as_record(event: Any) -> Any:
 
 def _columns(events: Any) -> dict[str, Array] | None:
     """The events' fields by name, if they came as arrays."""
-    if hasattr(events, "columns"):
-        names = [name for name in (*_TUPLE_FIELDS, "op") if name in events.columns]
+    has = events.dtype.names if isinstance(events, np.ndarray) else getattr(events, "columns", None)
+    if has is not None:
+        names = [name for name in (*_TUPLE_FIELDS, "op") if name in has]
         if names[:2] != ["source", "target"]:
-            raise InputError("a data frame of events needs the columns source and target")
+            raise InputError("a table of events needs the columns source and target")
         return {name: np.asarray(events[name]) for name in names}
     if isinstance(events, np.ndarray) and events.ndim == 2:
         arrays = list(np.asarray(events).T)

@@ -40,12 +40,18 @@ def shown(value: object) -> str:
 def node_id(value: Any, role: str = "id") -> str:
     """The text of an id or a label. An accent is the same however Unicode spells it (NFC)."""
     text = value if isinstance(value, str) else _whole_number(value, role)
+    if (
+        type(text) is str
+        and text.isascii()
+        and text.isprintable()
+        and 0 < len(text) <= MAX_ID_BYTES
+    ):
+        return text
     if not text:
         raise InputError(f"the {role} is empty")
     if _NOT_UNICODE.search(text):
-        raise InputError(
-            f"the {role} {shown(text)} is not valid text; for a file, say its --encoding"
-        )
+        legible = shown(_NOT_UNICODE.sub("\N{REPLACEMENT CHARACTER}", text))
+        raise InputError(f"the {role} {legible} is not valid text; for a file, say its --encoding")
     if len(text) <= MAX_ID_BYTES:
         text = unicodedata.normalize("NFC", text)
     if len(text.encode()) > MAX_ID_BYTES:

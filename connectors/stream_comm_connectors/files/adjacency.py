@@ -112,9 +112,11 @@ def read_metis(text: Text, _: ReadOptions) -> Reading:
 def _chunk(
     name: str, rows: cells.Rows, chosen: Array, read_row: Callable[[Row, int], Event], done: int
 ) -> Chunk:
+    values = cells.all_cells(rows)
+
     def exact(event: int) -> Event:
         if fault := cells.FAULTS.get(rows.state[chosen[event]]):
             raise InputError(fault)
-        return read_row(cells.cells_of(rows, chosen[event]), done + event)
+        return read_row(values[chosen[event]], done + event)
 
     return Chunk(*from_events(range(len(chosen)), exact), cells.origins(name, rows, chosen))

@@ -5,6 +5,7 @@ on, so this is a kernel of our own. Cells are trimmed, and quotes work as in RFC
 """
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -77,9 +78,20 @@ def split(block: Block, syntax: Syntax, is_last: bool = True) -> Rows:
     )
 
 
-def cells_of(rows: Rows, row: int, most: int | None = None) -> list[str]:
+def cells_of(rows: Rows, row: int, most: int) -> list[str]:
+    """The first cells of one row."""
     offsets = rows.cells.offsets[rows.first_cell[row] : rows.first_cell[row + 1] + 1]
-    cells = Texts(rows.cells.data, offsets if most is None else offsets[: most + 1])
+    return _decoded(Texts(rows.cells.data, offsets[: most + 1]))
+
+
+def all_cells(rows: Rows) -> list[list[str]]:
+    """The cells of every row, much faster than asking for each."""
+    bounds = rows.first_cell.tolist()
+    cells = _decoded(Texts(rows.cells.data, rows.cells.offsets[: bounds[-1] + 1]))
+    return [cells[start:stop] for start, stop in pairwise(bounds)]
+
+
+def _decoded(cells: Texts) -> list[str]:
     return [cell.decode(errors="surrogateescape") for cell in unpack_bytes(cells)]
 
 

@@ -80,6 +80,11 @@ def usual_width(rows: list[Row]) -> int:
     return max(counts, key=lambda width: (counts[width], -width), default=0)
 
 
+def column_of(rows: list[Row], column: int) -> list[str]:
+    """The cells of this column that are not empty."""
+    return [row[column] for row in rows if column < len(row) and row[column]]
+
+
 def _header_index(rows: list[Row], tests: HeaderTests) -> int | None:
     """The row that names the columns, if only a title is above it."""
     for index, row in enumerate(rows[:_MOST_TITLE_ROWS]):

@@ -1,5 +1,6 @@
 """Columns of cells, from delimited text or Parquet, as edge events."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -30,18 +31,22 @@ from stream_comm.events.values import (
     shown,
 )
 from stream_comm_connectors.files import spelling
-from stream_comm_connectors.files.dialect import Row
-from stream_comm_connectors.files.roles import OPERATIONS, Roles, as_flag, column_of
+from stream_comm_connectors.files.dialect import Row, column_of
+from stream_comm_connectors.files.names import OPERATIONS
+from stream_comm_connectors.files.roles import Roles, as_flag
 
 Spans = dict[str, tuple[Array, Array]]  # for each role, where each row's cell starts and stops
 
-_POINT, _COMMA, _NO_BREAK_SPACE = ord("."), ord(","), "\xa0".encode()
+_SPACE, _POINT, _COMMA, _ZERO = b" .,0"
+_NO_BREAK_SPACE = "\xa0".encode()
+_FLOATED = re.compile(r"\d+\.0")
 
 
 class Layout(NamedTuple):
     roles: Roles
     fields: FieldMap  # with the time format that was found
     decimal: str | None
+    floated: tuple[str, ...]  # the ends whose whole numbers a data frame wrote as "7.0"
 
     @property
     def has_date_pattern(self) -> bool:
@@ -65,11 +70,18 @@ def find_layout(
     fields = options.fields
     if "time" in roles and fields.time_format is None:
         name = "".join((header or [])[roles["time"] :][:1])
-        found = spelling.time_format(column_of(rows, roles["time"]), name)
-        fields = replace(fields, time_format=found)
+        span = slice(roles["time"], roles.get("clock", roles["time"]) + 1)
+        times = [" ".join(row[span]).strip() for row in rows]
+        fields = replace(fields, time_format=spelling.time_format(times, name))
     numeric = [roles[role] for role in ("weight", "time") if role in roles]
     numbers = [cell for column in numeric for cell in column_of(rows, column)]
-    return Layout(roles, fields, options.decimal or spelling.decimal_mark(numbers, delimiter))
+    decimal = options.decimal or spelling.decimal_mark(numbers, delimiter)
+    floated = [end for end in ("source", "target") if _is_floated(column_of(rows, roles[end]))]
+    return Layout(roles, fields, decimal, tuple(floated))
+
+
+def _is_floated(ids: list[str]) -> bool:
+    return len(ids) > 2 and all(map(_FLOATED.fullmatch, ids))
 
 
 def described(layout: Layout, header: Row | None, width: int) -> str:
@@ -78,6 +90,8 @@ def described(layout: Layout, header: Row | None, width: int) -> str:
     if time_format := layout.fields.time_format:
         for column in [c for c, role in role_of.items() if role == "time"]:
             role_of[column] += f" ({UNIT_NAMES.get(time_format, time_format)})"
+    for end in layout.floated:
+        role_of[layout.roles[end]] += " (7.0 as 7)"
     names = header or []
     parts = [
         f"{role} = {shown(names[column]) if column < len(names) else f'column {column + 1}'}"
@@ -94,6 +108,8 @@ def described(layout: Layout, header: Row | None, width: int) -> str:
 def parse_edges(data: Array, spans: Spans, layout: Layout, faults: dict[int, str]) -> Parsed:
     """An event for each row. `faults` has the cause for rows that are already known to be bad."""
 
+    data, spans = _tidied(data, dict(spans), layout)
+
     def column(role: str) -> Texts:
         return gathered(data, *spans[role])
 
@@ -109,10 +125,7 @@ def parse_edges(data: Array, spans: Spans, layout: Layout, faults: dict[int, str
         return edge_event(operation, next(ends), next(ends), weight, layout.time(cells["time"]))
 
     count = len(spans["source"][0])
-    starts, stops = (
-        np.column_stack(pair).ravel() for pair in zip(spans["source"], spans["target"], strict=True)
-    )
-    ends = gathered(data, starts, stops)
+    ends = _interleaved(data, spans["source"], spans["target"])
     kind = np.full(count, Kind.ADD_EDGE, np.uint8)
     if "op" in spans:
         kind[:] = _each(column("op"), lambda op: edge_kind(op or None, layout.fields, OPERATIONS))
@@ -123,6 +136,30 @@ def parse_edges(data: Array, spans: Spans, layout: Layout, faults: dict[int, str
     weight = _weights(column("weight"), layout) if "weight" in spans else np.ones(count)
     time = _times(column("time"), layout) if "time" in spans else np.full(count, np.nan)
     return from_columns(EdgeColumns(kind, ends, weight, time), exact)
+
+
+def _tidied(data: Array, spans: Spans, layout: Layout) -> tuple[Array, Spans]:
+    """The cells with the ".0" off floated ids, and with each date and its clock as one."""
+    for end in layout.floated:
+        starts, stops = spans[end]
+        long = np.flatnonzero(stops - starts > 2)
+        stops = stops.copy()
+        stops[long] -= 2 * ((data[stops[long] - 2] == _POINT) & (data[stops[long] - 1] == _ZERO))
+        spans[end] = starts, stops
+    if "clock" in spans:
+        clocks = spans.pop("clock")
+        space = np.full(len(clocks[0]), len(data))
+        spaces = space, space + (clocks[1] > clocks[0])
+        data = np.append(data, np.uint8(_SPACE))
+        pieces = _interleaved(data, spans["time"], spaces, clocks)
+        bounds = len(data) + pieces.offsets[::3]
+        data, spans["time"] = np.concatenate([data, pieces.data]), (bounds[:-1], bounds[1:])
+    return data, spans
+
+
+def _interleaved(data: Array, *columns: tuple[Array, Array]) -> Texts:
+    starts, stops = (np.column_stack(bounds).ravel() for bounds in zip(*columns, strict=True))
+    return gathered(data, starts, stops)
 
 
 def _weights(cells: Texts, layout: Layout) -> Array:

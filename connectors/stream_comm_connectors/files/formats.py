@@ -8,7 +8,7 @@ from stream_comm.events.messages import json_value
 from stream_comm.events.options import ReadOptions
 from stream_comm_connectors.files.adjacency import read_adjacency, read_metis
 from stream_comm_connectors.files.chunk import Reading
-from stream_comm_connectors.files.json_events import read_json_document, read_json_lines
+from stream_comm_connectors.files.json_events import LIST_KEYS, read_json_document, read_json_lines
 from stream_comm_connectors.files.markup import read_gml, read_graphml
 from stream_comm_connectors.files.stream import InputFile
 from stream_comm_connectors.files.table import read_table
@@ -54,7 +54,7 @@ def read_file(file: InputFile, options: ReadOptions) -> Reading:
 
         return read_parquet(file, options)
     text = open_text(file, options.encoding)
-    if not text.sample.strip():
+    if not text.sample:
         return Reading("empty", iter(()))
     form = options.format or _format_of(text, options)
     if options.columns and form != "table":
@@ -74,8 +74,8 @@ def _format_of(text: Text, options: ReadOptions) -> str:
     for pattern, what in _UNREAD.items():
         if re.match(pattern, start):
             raise InputError(f"{text.name} is {what}; export it as an edge list, GML or GraphML")
-    if first := _JSON_OBJECT.search(text.sample.partition(b"\n")[0] + b"\n" + start):
+    if first := _JSON_OBJECT.match(text.sample) or _JSON_OBJECT.search(start):
         value = json_value(first[0])
-        is_graph = isinstance(value, dict) and bool(value.keys() & {"links", "edges", "events"})
+        is_graph = isinstance(value, dict) and any(type(value.get(k)) is list for k in LIST_KEYS)
         return "json" if is_graph else "jsonl"
     return "table" if options.columns else by_name or "table"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -9,25 +10,32 @@ import msgspec
 from stream_comm.errors import InputError
 from stream_comm.events.limits import MAX_MESSAGE_BYTES
 from stream_comm.events.messages import TOO_LONG, json_value
-from stream_comm.events.options import FieldMap, ReadOptions
+from stream_comm.events.options import COLUMN_ROLES, FieldMap, ReadOptions
 from stream_comm.events.records import parse_records, value_at
 from stream_comm.events.source import Origin
 from stream_comm.events.values import UNIT_NAMES, shown
 from stream_comm_connectors.files import spelling
 from stream_comm_connectors.files.chunk import RAW_BYTES, Chunk, Reading, line_origin
 from stream_comm_connectors.files.dialect import SAMPLE_ROWS
-from stream_comm_connectors.files.roles import field_of, holds_operations, named
+from stream_comm_connectors.files.names import chosen_name, field_of
 from stream_comm_connectors.files.text import Block, Text
 
 _CHUNK_EVENTS = 10_000
-_LISTS = ("links", "edges", "events")  # NetworkX and D3 write the first two
+_MOST_KEYS = 500  # that are searched for the fields of an event
+LIST_KEYS = ("links", "edges", "events")  # NetworkX and D3 write the first two
 
 
 def read_json_lines(text: Text, options: ReadOptions) -> Reading:
     lines = filter(_holds_event, text.sample.split(b"\n", SAMPLE_ROWS)[:-1])
-    fields = fitted_fields(text.name, list(map(json_value, lines)), options)
+    first = list(map(json_value, lines))
+    fields = options.fields
+    keys = {key.lower() for record in first if isinstance(record, dict) for key in record}
+    if keys & {"source", "node"} and "weight" not in keys:
+        # In our own forms, a "value" or a "count" is just another field to ignore.
+        fields = replace(fields, paths={"weight": "weight", **fields.paths})
+    fields = fitted_fields(text.name, first, fields)
     chunks = (_lines_chunk(text.name, block, fields) for block in text.blocks)
-    return Reading("JSON Lines" + described(fields), chunks)
+    return Reading("JSON Lines" + described(fields, first), chunks)
 
 
 def _lines_chunk(name: str, block: Block, fields: FieldMap) -> Chunk:
@@ -55,10 +63,10 @@ def read_json_document(text: Text, options: ReadOptions) -> Reading:
     if isinstance(records, InputError):
         raise InputError(f"{text.name}: {records}; for an event a line, say --format jsonl")
     if isinstance(records, dict):
-        records = next((records[key] for key in _LISTS if key in records), [records])
+        records = next((records[key] for key in LIST_KEYS if key in records), [records])
     if not isinstance(records, list):
         raise InputError(f"{text.name} is not a list of events, but {shown(records)}")
-    fields = fitted_fields(text.name, records[:SAMPLE_ROWS], options)
+    fields = fitted_fields(text.name, records[:SAMPLE_ROWS], options.fields)
 
     def chunk(start: int) -> Chunk:
         def origin(event: int) -> Origin:
@@ -68,39 +76,29 @@ def read_json_document(text: Text, options: ReadOptions) -> Reading:
         return Chunk(*parse_records(records[start : start + _CHUNK_EVENTS], fields), origin)
 
     chunks: Iterator[Chunk] = map(chunk, range(0, len(records), _CHUNK_EVENTS))
-    return Reading("a JSON list" + described(fields), chunks)
+    return Reading("a JSON list" + described(fields, records[:SAMPLE_ROWS]), chunks)
 
 
-def fitted_fields(name: str, records: list[Any], options: ReadOptions) -> FieldMap:
+def fitted_fields(name: str, records: list[Any], fields: FieldMap) -> FieldMap:
     """The user's field map, with the fields that these records plainly have under another name."""
-    fields = options.fields
     records = [record for record in records if isinstance(record, dict)]
-    keys = list(dict.fromkeys(key for record in records for key in record))
-    free = [key for key in keys if key not in fields.paths.values()]
+    values = partial(_texts, records)
+    keys = list(dict.fromkeys(key for record in records for key in record))[:_MOST_KEYS]
+    unclaimed = [key for key in keys if key not in fields.paths.values()]
     paths = dict(fields.paths)
-    for role in ("source", "target", "weight", "time", "op"):
-        field = field_of(role)
-        if field in paths or field in keys:
-            continue
-        found = named(role, free)
-        if role == "op" and not found:
-            found = [key for key in free if holds_operations(key, _texts(records, key), fields)]
-        if len(found) > 1:
-            raise InputError(
-                f"{name}: both {shown(found[0])} and {shown(found[1])} could be the {role};"
-                f" say which with --field {field}=NAME"
-            )
-        if found:
-            paths[field] = found[0]
-    fields = replace(fields, paths=paths)
-    # Our own `ts` is in seconds by definition. Another feed's time may be in anything.
-    if fields.time_format is None and fields.path("ts") != "ts":
-        try:
-            found_format = spelling.time_format(_texts(records, paths["ts"]), paths["ts"])
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
-        fields = replace(fields, time_format=found_format)
-    return fields
+    try:
+        for role in COLUMN_ROLES:
+            field = field_of(role)
+            is_open = field not in paths and field not in keys
+            if is_open and (found := chosen_name(role, unclaimed, values, fields)):
+                paths[field] = found
+        time_format = fields.time_format
+        # Our own `ts` is in seconds by definition. Another feed's time may be in anything.
+        if time_format is None and paths.get("ts", "ts") != "ts":
+            time_format = spelling.time_format(values(paths["ts"]), paths["ts"])
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    return replace(fields, paths=paths, time_format=time_format)
 
 
 def _texts(records: list[dict[str, Any]], path: str) -> list[str]:
@@ -108,8 +106,12 @@ def _texts(records: list[dict[str, Any]], path: str) -> list[str]:
     return [str(value) for value in values if isinstance(value, str | int | float)]
 
 
-def described(fields: FieldMap) -> str:
-    parts = [f"{name} = {shown(path)}" for name, path in fields.paths.items() if path]
+def described(fields: FieldMap, records: list[Any]) -> str:
+    parts = []
+    for name, path in fields.paths.items():
+        if path not in ("", name):
+            is_seen = any(value_at(record, path) is not None for record in records)
+            parts.append(f"{name} = {shown(path)}" + " (not in the first events)" * (not is_seen))
     if fields.time_format:
         parts.append(f"times in {UNIT_NAMES.get(fields.time_format, fields.time_format)}")
     return "; " + ", ".join(parts) if parts else ""

@@ -19,6 +19,7 @@ from stream_comm_connectors.files.text import Text
 
 _CHUNK_EDGES = 10_000
 _GML_TOKEN = re.compile(r'"[^"]*"?|#.*|\[|\]|\n|[^\s\[\]"]+')
+_ENTITY = re.compile(r"&#?\w{1,10};")
 _NETWORKX_GML = re.compile(rb"graph \[\n")
 
 
@@ -60,7 +61,8 @@ def _read(
     first = list(islice(edges, _CHUNK_EDGES))
     # An edge's other attributes are no event fields, whatever they are called.
     own = replace(options.fields, paths={"node": "", "op": "", **paths})
-    fields = fitted_fields(name, [edge.attributes for edge in first], replace(options, fields=own))
+    sample = [edge.attributes for edge in first]
+    fields = fitted_fields(name, sample, own)
 
     def chunk(some: list[Element]) -> Chunk:
         records = [_with_names(edge.attributes, names or {}) for edge in some]
@@ -70,7 +72,7 @@ def _read(
         )
 
     rest = iter(lambda: list(islice(edges, _CHUNK_EDGES)), [])
-    return Reading(how + described(fields), map(chunk, chain([first], rest)))
+    return Reading(how + described(fields, sample), map(chunk, chain([first], rest)))
 
 
 def _names(nodes: list[Element], key: str) -> dict[Any, str] | None:
@@ -116,10 +118,14 @@ def _gml_elements(text: Text) -> Iterator[Element]:
             if token == "[":
                 open_lists.append(Element(key.lower(), line, {}))
             elif open_lists:
-                open_lists[-1].attributes[key] = html.unescape(token.strip('"'))
+                open_lists[-1].attributes[key] = _ENTITY.sub(_character, token.strip('"'))
             key = None
     if open_lists or key is not None:
         raise InputError(f"{text.name}, line {line}: the GML is cut short")
+
+
+def _character(entity: re.Match[str]) -> str:
+    return html.unescape(entity[0])
 
 
 class _GraphML:

@@ -1,41 +1,57 @@
 """Files that say which node is in which community: seeds, and covers such as a ground truth."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-
-import numpy as np
+from typing import NamedTuple
 
 from stream_comm.errors import InputError
 from stream_comm.events.records import seed_labels
 from stream_comm.events.values import node_id, node_ids, shown
 from stream_comm_connectors.files import cells
-from stream_comm_connectors.files.dialect import HeaderTests, Row, Table, sniff, usual_width
-from stream_comm_connectors.files.roles import plain_name, stands_out
-from stream_comm_connectors.files.spelling import typed_id
+from stream_comm_connectors.files.dialect import (
+    HeaderTests,
+    Row,
+    Table,
+    column_of,
+    sniff,
+    usual_width,
+)
+from stream_comm_connectors.files.names import plain_name
+from stream_comm_connectors.files.roles import stands_out
+from stream_comm_connectors.files.spelling import as_number, typed_id
 from stream_comm_connectors.files.stream import InputFile
 from stream_comm_connectors.files.text import Text, open_text
 
 _GROUP = "(community|cluster|class|group|module|partition|department|category|team|club|truth)"
 _NODE_NAMES = ("node", "(node|vertex|user|member|seed)(id|name)?|id", "name|person")
 _COMMUNITY_NAMES = ("community", f"(modularity)?{_GROUP}(id|name|label)?|communities", "labels?")
+_NUMBER_LIST = re.compile(r"\d+( \d+)*")
 _OWN_HEADER = ["node", "community", "strength", "label"]
 
 
-def read_seeds(path: Path | str, encoding: str | None = None) -> dict[str, list[str]]:
-    """Each node's labels, from a table with a row a membership."""
-    labels = defaultdict(list)
+class _Columns(NamedTuple):
+    node: int
+    label: int
+    affinity: int | None
+    width: int
+
+
+def read_seeds(path: Path | str, encoding: str | None = None) -> dict[str, dict[str, float]]:
+    """Each node's labels and its affinity to each, from a table with a row a membership."""
+    seeds: dict[str, dict[str, float]] = defaultdict(dict)
     with InputFile(path) as file:
         text = open_text(file, encoding)
-        for node, label in _memberships(text, _sniffed(text), is_seeds=True):
-            labels[node].append(label)
-    for node, its_labels in labels.items():
+        for node, label, affinity in _memberships(text, _sniffed(text), is_seeds=True):
+            seeds[node][label] = affinity
+    for node, affinities in seeds.items():
         try:
-            labels[node] = seed_labels(its_labels)
+            seed_labels([label for label, affinity in affinities.items() if affinity])
         except InputError as error:
             raise InputError(f"{text.name}, node {shown(node)}: {error}") from None
-    return dict(labels)
+    return dict(seeds)
 
 
 def read_cover(path: Path | str, encoding: str | None = None) -> dict[str, list[str]]:
@@ -46,8 +62,9 @@ def read_cover(path: Path | str, encoding: str | None = None) -> dict[str, list[
         table = None if ".cmty" in Path(text.name).name.lower() else _sniffed(text)
         if table is None or not _lists_memberships(table, text):
             return _communities_by_line(text, table.delimiter if table else "")
-        for node, community in _memberships(text, table, is_seeds=False):
-            members[community][node] = None
+        for node, community, affinity in _memberships(text, table, is_seeds=False):
+            if affinity:
+                members[community][node] = None
     return {community: list(nodes) for community, nodes in members.items()}
 
 
@@ -84,41 +101,62 @@ def _lists_memberships(table: Table, text: Text) -> bool:
     return len(set(labels)) < len(labels) or text.suffix in (".csv", ".tsv")
 
 
-def _columns(table: Table, name: str, is_seeds: bool) -> tuple[int, int]:
-    node, community = _named_columns(table.header or [], is_seeds)
-    if node is not None and community is not None:
-        return node, community
-    if len(table.header or []) > 2 or (not table.header and usual_width(table.rows) > 2):
+def _columns(table: Table, name: str, is_seeds: bool) -> _Columns:
+    header = table.header or []
+    node, label = _named_columns(header, is_seeds)
+    if node is not None and label is not None:
+        names = list(map(plain_name, header))
+        affinity = names.index("affinity") if "affinity" in names else None
+        return _Columns(node, label, affinity, len(header))
+    thirds = column_of(table.rows, 2)
+    if not header and thirds and all(0 <= _number(cell) <= 1 for cell in thirds):
+        return _Columns(0, 1, 2, 3)
+    if (len(header) or usual_width(table.rows)) > 2:
         raise InputError(
-            f"{name}: cannot tell the node and the label in {shown(table.header or table.rows[0])};"
+            f"{name}: cannot tell the node and the label in {shown(header or table.rows[0])};"
             " give the file a header that names those two columns node and label"
         )
-    return (1, 0) if node == 1 or community == 0 else (0, 1)
+    return _Columns(1, 0, None, 2) if node == 1 or label == 0 else _Columns(0, 1, None, 2)
 
 
-def _memberships(text: Text, table: Table, is_seeds: bool) -> Iterator[tuple[str, str]]:
+def _memberships(text: Text, table: Table, is_seeds: bool) -> Iterator[tuple[str, str, float]]:
     columns = _columns(table, text.name, is_seeds)
-    width = len(table.header or columns)
     is_own = [name.lower() for name in table.header or []] == _OWN_HEADER
+    # We put a quote before whatever a spreadsheet would take for a formula.
+    as_id = (lambda cell: cell.removeprefix("'")) if is_own else typed_id
+    # The LFR benchmark lists all of a node's communities in one cell.
+    has_lists = not table.header and all(map(_NUMBER_LIST.fullmatch, column_of(table.rows, 1)))
     for rows in cells.split_blocks(text.blocks, table.syntax):
-        is_data = (rows.state >= cells.DATA) & (rows.line > table.skip_lines)
-        for row in np.flatnonzero(is_data).tolist():
-            values = cells.cells_of(rows, row, width + 1)
+        for state, line, row in zip(
+            rows.state.tolist(), rows.line.tolist(), cells.all_cells(rows), strict=True
+        ):
+            if state < cells.DATA or line <= table.skip_lines or row == table.header:
+                continue
             try:
-                if fault := cells.FAULTS.get(rows.state[row]):
-                    raise InputError(fault)
-                if len(values) > width:
-                    raise InputError(f"more than {width} columns; write a row for each membership")
-                node, label = (values[c] if c < len(values) else "" for c in columns)
-                if values == table.header or (is_own and not label):
-                    continue
-                if is_own:  # we put a quote before whatever a spreadsheet would take for a formula
-                    node, label = node.removeprefix("'"), label.removeprefix("'")
-                else:
-                    node, label = typed_id(node), typed_id(label)
-                yield node_id(node, "node"), node_id(label, "label")
+                if state in cells.FAULTS:
+                    raise InputError(cells.FAULTS[state])
+                if len(row) > columns.width:
+                    raise InputError(f"more than {columns.width} columns; write a row a membership")
+                row += [""] * (columns.width - len(row))
+                node, labels = node_id(as_id(row[columns.node]), "node"), as_id(row[columns.label])
+                affinity = 1.0 if columns.affinity is None else _affinity(row[columns.affinity])
+                if labels or not is_own:
+                    for label in labels.split(" ") if has_lists else [labels]:
+                        yield node, node_id(label, "label"), affinity
             except InputError as error:
-                raise InputError(f"{text.name}, line {rows.line[row]}: {error}") from None
+                raise InputError(f"{text.name}, line {line}: {error}") from None
+
+
+def _affinity(cell: str) -> float:
+    affinity = _number(cell) if cell else 1.0
+    if not 0 <= affinity <= 1:
+        raise InputError(f"the affinity {shown(cell)} is not a number from 0 to 1")
+    return affinity
+
+
+def _number(cell: str) -> float:
+    number = as_number(cell)
+    return math.nan if number is None else number
 
 
 def _communities_by_line(text: Text, delimiter: str) -> dict[str, list[str]]:

@@ -1,204 +1,172 @@
 """Which column of an edge list is which: from the user's word, the header, or the values."""
 
 import re
-from collections.abc import Iterable
 from typing import NoReturn
 
 from stream_comm.errors import InputError
-from stream_comm.events.options import SKIP, FieldMap, ReadOptions
+from stream_comm.events.options import COLUMN_ROLES, SKIP, FieldMap, ReadOptions
 from stream_comm.events.values import shown
-from stream_comm_connectors.files.dialect import HeaderTests, Row, usual_width
-from stream_comm_connectors.files.spelling import as_number, is_date, is_epoch
+from stream_comm_connectors.files import names
+from stream_comm_connectors.files.dialect import HeaderTests, Row, column_of, usual_width
+from stream_comm_connectors.files.spelling import as_number, is_clock, is_date, is_epoch, is_value
 
-Roles = dict[str, int]  # from a role to its column
+# From a role to its column. Beside the roles that a user can give there is "clock", for a time
+# of day that has a column of its own next to the date.
+Roles = dict[str, int]
 
-OPERATIONS = dict.fromkeys(["+", "add", "added", "insert", "create", "1", "+1"], "add")
-OPERATIONS |= dict.fromkeys(["-", "remove", "removed", "delete", "deleted", "del", "-1"], "remove")
-
-_THING = "(?:node|vertex|user|person|author|actor|protein|gene|character|item|word|name|account|id)"
-_DETAIL = f"(?:{_THING}|ip|addr|address|email|page|url|label|station|airport|city){{0,2}}"
-# For each role, the patterns of its names in lower case without spaces or marks, surest first.
-_NAMES = {
-    "source": ["source", f"(source|src|from|sender|origin|caller|follower){_DETAIL}",
-               f"{_THING}{{1,2}}(1|a|from|source)(id)?|start(id|node)"],
-    "target": ["target",
-               f"(target|tgt|dst|dest|destination|to|receiver|recipient|callee|followee){_DETAIL}",
-               f"{_THING}{{1,2}}(2|b|to|target)(id)?|end(id|node)"],
-    "weight": ["(edge)?weights?", "weight(kg|g)|w|wt|value|count|strength|freq|frequency"],
-    "time": ["ts|timestamp",
-             "(unix|epoch|event)?(t|time|ts|timestamp|date|datetime|epoch)(s|ms|utc)?",
-             "created(at|utc)?"],
-    "op": ["op|operation"],
-}  # fmt: skip
 _ROLE_OF_KIND = {"number": "weight", "epoch": "time", "date": "time"}
 _END_LETTERS = ("u", "v", "i", "j")
 _NEVER_AN_END = re.compile("|id|index|key|type|label|unnamed0")
-_MAYBE_OP = re.compile("action|event|type|eventtype|change|kind")
-_REMOVAL = re.compile("-|remove|delete|unfollow|unfriend|unlink", re.IGNORECASE)
 
 
-def plain_name(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())
+def find_roles(header: Row | None, rows: list[Row], options: ReadOptions) -> Roles:
+    if options.columns is not None:
+        roles = {role: column for column, role in enumerate(options.columns) if role != SKIP}
+    elif header is not None:
+        roles = _from_header(header, rows, options.fields)
+    elif any(options.fields.paths.values()):
+        raise InputError("there is no header with the names that --field gives; use --columns")
+    else:
+        roles = _from_values(rows)
+    if options.fields.remove_when and "op" not in roles and rows:
+        raise InputError("--remove-when needs a column; name it with --field op=NAME or --columns")
+    return roles
 
 
-def named(role: str, names: Iterable[str]) -> list[str]:
-    """The names that most surely stand for this role."""
-    for pattern in _NAMES[role]:
-        if found := [name for name in names if re.fullmatch(pattern, plain_name(name))]:
-            return found
-    return []
-
-
-def field_of(role: str) -> str:
-    return "ts" if role == "time" else role
+def as_flag(roles: Roles) -> str:
+    by_column = {column: role for role, column in roles.items() if role in COLUMN_ROLES}
+    return "--columns " + ",".join(by_column.get(c, SKIP) for c in range(max(by_column) + 1))
 
 
 def header_tests(options: ReadOptions) -> HeaderTests:
     def names_columns(row: Row, below: list[Row]) -> bool:
-        ends = [_candidates(role, row, options.fields) for role in ("source", "target")]
-        if all(ends):
-            # "node1" above "node2" and "node3" is a node like those.
-            if not ends[0][0].lower().endswith(("1", "a")):
-                return True
-            sibling = re.compile(re.escape(ends[0][0][:-1]) + r"(\d+|[A-Za-z])")
-            cells = [cell for other in below if other != row for cell in other]
-            return not any(map(sibling.fullmatch, cells))
-        others = [role for role in ("weight", "time", "op") if named(role, row)]
-        return bool(others) and len(row) > 2 and stands_out(row, below)
+        paths = options.fields.paths
+        source, target = (
+            _called(paths[role], row) if role in paths else names.named(role, row)
+            for role in ("source", "target")
+        )
+        if source and target:
+            return not _is_one_of_a_series(source[0], [other for other in below if other != row])
+        has_other_role = any(names.named(role, row) for role in ("weight", "time", "op"))
+        return has_other_role and len(row) > 2 and stands_out(row, below)
 
     def stands_out_where_used(row: Row, below: list[Row]) -> bool:
-        roles = options.columns
-        if roles is None:
-            return stands_out(row, below)
-        used = [column for column, role in enumerate(roles) if role != SKIP and column < len(row)]
-        return stands_out([row[c] for c in used], [_picked(other, used) for other in below])
+        roles = options.columns or ("",) * len(row)
+        used = [column for column, role in enumerate(roles[: len(row)]) if role != SKIP]
+        return stands_out(_picked(row, used), [_picked(other, used) for other in below])
 
     return HeaderTests(names_columns, stands_out_where_used)
 
 
 def stands_out(row: Row, below: list[Row]) -> bool:
-    """Whether these are words above numbers or dates, and no node goes by them."""
-    if len(row) < 2 or any(as_number(cell) is not None or is_date(cell) for cell in row):
+    """Whether no node goes by these words, and they are above numbers or are words for nodes."""
+    if len(row) < 2 or not below or any(map(is_value, row)):
         return False
-    if set(filter(None, row)) & {cell for other in below for cell in other}:
+    if set(filter(None, row)) & {cell for other in below if other != row for cell in other}:
         return False
-    columns = [column_of(below, column) for column in range(len(row))]
-    valued = [bool(cells) and all(map(_is_value, cells[:100])) for cells in columns]
-    has_known_name = any(named(role, row) for role in _NAMES)
-    return sum(valued) >= 2 or (any(valued) and has_known_name)
+    columns = [column_of(below[:100], column) for column in range(len(row))]
+    valued = sum(bool(cells) and sum(map(is_value, cells)) > 0.9 * len(cells) for cells in columns)
+    if valued >= 2 or (valued and any(map(names.is_known, row))):
+        return True
+    cells_below = [cell for cells in columns for cell in cells]
+    ends, ends_below = (sum(map(names.may_name_an_end, cells)) for cells in (row, cells_below))
+    return ends >= 2 and not ends_below
 
 
-def _is_value(cell: str) -> bool:
-    return as_number(cell) is not None or is_date(cell)
+def _is_one_of_a_series(name: str, below: list[Row]) -> bool:
+    """A "node1" above "node2" and "node3" is a node like those."""
+    if not name.lower().endswith(("1", "a")):
+        return False
+    sibling = re.compile(re.escape(name[:-1]) + r"(\d+|[A-Za-z])")
+    return any(sibling.fullmatch(cell) for row in below for cell in row)
 
 
 def _picked(row: Row, columns: list[int]) -> Row:
     return [row[column] if column < len(row) else "" for column in columns]
 
 
-def column_of(rows: list[Row], column: int) -> list[str]:
-    return [row[column] for row in rows if column < len(row) and row[column]]
-
-
-def find_roles(header: Row | None, rows: list[Row], options: ReadOptions) -> Roles:
-    if options.columns is not None:
-        return {role: column for column, role in enumerate(options.columns) if role != SKIP}
-    if header is not None:
-        return _from_header(header, rows, options.fields)
-    if options.fields.paths:
-        raise InputError("there is no header with the names that --field gives; use --columns")
-    return _from_values(rows)
-
-
-def as_flag(roles: Roles) -> str:
-    by_column = {column: role for role, column in roles.items()}
-    return "--columns " + ",".join(by_column.get(c, SKIP) for c in range(max(by_column) + 1))
-
-
-def _candidates(role: str, header: Row, fields: FieldMap) -> list[str]:
-    path = fields.paths.get(field_of(role))
-    if path is None:
-        return named(role, [name for name in header if name not in fields.paths.values()])
-    alike = [name for name in header if path and name.lower() == path.lower()]
-    return [path] if path in alike else alike
+def _called(wanted: str, header: Row) -> list[str]:
+    return [wanted] if wanted in header else [n for n in header if n.lower() == wanted.lower()]
 
 
 def _from_header(header: Row, rows: list[Row], fields: FieldMap) -> Roles:
-    roles = {}
-    for role in _NAMES:
-        found = _candidates(role, header, fields)
-        if len(found) > 1:
-            raise InputError(
-                f"both {shown(found[0])} and {shown(found[1])} could be the {role};"
-                f" say which with --columns or --field {field_of(role)}=NAME"
-            )
-        if found:
-            roles[role] = header.index(found[0])
-        elif path := fields.paths.get(field_of(role)):
-            raise InputError(f"there is no column {shown(path)} among {shown(header)}")
+    def values(name: str) -> list[str]:
+        return column_of(rows, header.index(name))
 
-    free = [column for column in range(len(header)) if column not in roles.values()]
-    if "op" not in roles and "op" not in fields.paths:
-        for column in free:
-            if holds_operations(header[column], column_of(rows, column), fields):
-                roles["op"] = column
-                free.remove(column)
-                break
+    roles = {}
+    unclaimed = [n for n in header if n.lower() not in map(str.lower, fields.paths.values())]
+    for role in COLUMN_ROLES:
+        path = fields.paths.get(names.field_of(role))
+        name = names.chosen_name(role, unclaimed, values, fields) if path is None else None
+        if path and not (name := next(iter(_called(path, header)), None)):
+            raise InputError(f"there is no column {shown(path)} among {shown(header)}")
+        if name:
+            roles[role] = header.index(name)
+    if "time" in roles:
+        dates, clocks = (column_of(rows[:100], roles["time"] + step) for step in (0, 1))
+        if clocks and all(map(is_clock, clocks)) and not any(":" in date for date in dates):
+            roles["clock"] = roles["time"] + 1
+
     missing = [role for role in ("source", "target") if role not in roles]
-    letters = [column for column in free if header[column].lower() in _END_LETTERS]
-    ends = letters or [c for c in free if not _NEVER_AN_END.fullmatch(plain_name(header[c]))]
-    ends = free if len(free) == len(missing) else ends
-    if missing and len(ends) != len(missing):
+    free = [column for column in range(len(header)) if column not in roles.values()]
+    guesses = (
+        free,
+        [column for column in free if header[column].lower() in _END_LETTERS],
+        [c for c in free if not _NEVER_AN_END.fullmatch(names.plain_name(header[c]))],
+    )
+    ends = next((guess for guess in guesses if len(guess) == len(missing)), [])
+    if len(ends) < len(missing):
         raise InputError(
             f"cannot tell the {' and '.join(missing)} among the columns {shown(header)};"
-            " say which with --columns, as in --columns _,source,target"
+            f" say which with --columns, or with --field {missing[0]}=NAME"
         )
-    if fields.remove_when and "op" not in roles:
-        raise InputError("--remove-when needs a column; name it with --field op=NAME")
-    return roles | dict(zip(missing, ends, strict=False))
-
-
-def holds_operations(name: str, values: Iterable[str], fields: FieldMap) -> bool:
-    """Whether a column not called op tells of removals, which must not be read as additions."""
-    removals = set(map(str.lower, fields.remove_when))
-    return bool(_MAYBE_OP.fullmatch(plain_name(name))) and any(
-        value.lower() in removals or _REMOVAL.match(value) for value in set(values)
-    )
+    return roles | dict(zip(missing, ends, strict=True))
 
 
 def _from_values(rows: list[Row]) -> Roles:
     width = usual_width(rows)
-    if width == 0:
-        return {"source": 0, "target": 1}
     # A weight may be left out of most rows.
     wider = [row for row in rows if len(row) == 3]
-    if width == 2 and wider and all(_is_value(row[2]) for row in wider):
+    if width == 2 and wider and all(is_value(row[2]) for row in wider):
         width = 3
-    kinds = [_kind(column_of(rows, column)) for column in range(width)]
-    roles: Roles = {}
-    if width > 2 and kinds[0] == "op":
-        roles["op"] = 0
+    if width <= 2:
+        return {"source": 0, "target": 1}
+    columns = [column_of(rows, column) for column in range(width)]
+    kinds = list(map(_kind, columns))
+    roles: Roles = {"op": 0} if kinds[0] == "op" else {}
     first = len(roles)
-    if width - first > 2 and _leads_with_time(kinds[first:]):
+    if width - first > 2 and _starts_with_no_node(columns[first:], kinds[first:]):
+        later = {"source": first + 1, "target": first + 2}
+        if kinds[first] not in ("date", "epoch"):
+            _refuse(rows, width, roles | later)
         roles["time"] = first
+        if kinds[first] == "epoch" and not _hold_nodes(*columns[first + 1 : first + 3]):
+            _refuse(rows, width, roles | later)
     first = len(roles)
     roles |= {"source": first, "target": first + 1}
-    is_plain = not (width - first > 2 and kinds[first] == "epoch" and kinds[first + 1] != "epoch")
-    is_plain |= "epoch" in kinds[first + 2 :] or "date" in kinds[first + 2 :]
-    if not is_plain:
-        _refuse(rows, width, {"time": first, "source": first + 1, "target": first + 2})
     for column in range(first + 2, width):
         role = _ROLE_OF_KIND.get(kinds[column])
         if role is None or role in roles:
-            _refuse(rows, width, {k: c for k, c in roles.items() if k != "weight" or role != k})
+            _refuse(rows, width, roles)
         roles[role] = column
     return roles
 
 
-def _leads_with_time(kinds: list[str]) -> bool:
-    if kinds[0] == "date":
-        return kinds[1] != "date"
-    return kinds[0] == "epoch" and kinds[1:3] == ["text", "text"]
+def _starts_with_no_node(columns: list[list[str]], kinds: list[str]) -> bool:
+    """Whether the first column looks like a time or a row's number."""
+    if kinds[0] in ("date", "epoch"):
+        return kinds[1] != kinds[0] and not {"date", "epoch"} & set(kinds[2:])
+    first, second, third = columns[:3]
+    is_varied = len(set(third)) >= 10
+    return is_varied and _overlap(second, third) > max(0.4, 2 * _overlap(first, second))
+
+
+def _hold_nodes(left: list[str], right: list[str]) -> bool:
+    return _kind(right) == "text" or _overlap(left, right) > 0.2
+
+
+def _overlap(left: list[str], right: list[str]) -> float:
+    return len({*left} & {*right}) / max(len({*left, *right}), 1)
 
 
 def _refuse(rows: list[Row], width: int, likely: Roles) -> NoReturn:
@@ -212,7 +180,8 @@ def _refuse(rows: list[Row], width: int, likely: Roles) -> NoReturn:
 def _kind(cells: list[str]) -> str:
     """What most of these cells are. A few bad lines must not change it."""
     cells = cells[:500]
-    if 2 * sum(cell in ("+", "-") or _is_op_word(cell) for cell in cells) > len(cells):
+    operations = [c for c in cells if c.lower() in names.OPERATIONS and as_number(c) is None]
+    if 2 * len(operations) > len(cells):
         return "op"
     if 2 * sum(map(is_date, cells)) >= len(cells) > 0:
         return "date"
@@ -221,7 +190,3 @@ def _kind(cells: list[str]) -> str:
         return "text"
     epochs = sum(map(is_epoch, numbers)) / len(numbers)
     return "epoch" if epochs > 0.6 else "number" if epochs < 0.4 else "mixed"
-
-
-def _is_op_word(cell: str) -> bool:
-    return cell.isalpha() and cell.lower() in OPERATIONS

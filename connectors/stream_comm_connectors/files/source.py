@@ -29,6 +29,7 @@ from stream_comm_connectors.files.stream import InputFile
 _CHUNKS_AHEAD = 4
 _PATIENCE_SECONDS = 0.5  # how long a pipe gets to fill a batch
 _POLL_SECONDS = 0.05
+_CLOSE_SECONDS = 5
 _SEEK_EVENTS = 100_000
 
 # What the thread hands over: events, a sentence for the user, its failure, or None at the end.
@@ -40,6 +41,8 @@ class FileSource:
         self, paths: Sequence[Path | str], options: ReadOptions, tell: Callable[[str], object]
     ) -> None:
         self._files = [InputFile(path) for path in paths]
+        self._pipes = [file for file in self._files if file.size is None]
+        self._bytes_in_all = sum(file.size or 0 for file in self._files)
         self._tell = tell
         self._items: queue.Queue[tuple[Item, int]] = queue.Queue(_CHUNKS_AHEAD)
         self._is_closed = False
@@ -54,14 +57,12 @@ class FileSource:
         self._thread.start()
 
     def progress(self) -> tuple[int, int | None]:
-        sizes = [file.size for file in self._files if file.size is not None]
-        total = max(sum(sizes), self._bytes_done) if len(sizes) == len(self._files) else None
-        return self._bytes_done, total
+        return self._bytes_done, None if self._pipes else max(self._bytes_in_all, self._bytes_done)
 
     def seek(self, position: Position) -> None:
         if not position:
             return
-        names = ", ".join(file.name for file in self._files)
+        names = ", ".join(file.name for file in self._files[:3]) + "..." * (len(self._files) > 3)
         advice = "give the same input with the same options, or use a new --state folder"
         events = position.get("events")
         if position.keys() != {"events", "checksum"} or not isinstance(events, int):
@@ -97,8 +98,8 @@ class FileSource:
     def close(self) -> None:
         self._is_closed = True
         # A thread that waits for a pipe cannot be woken. It ends with the process.
-        while self._thread.is_alive() and not self._is_waiting():
-            self._thread.join(_POLL_SECONDS)
+        if not self._is_waiting():
+            self._thread.join(_CLOSE_SECONDS)
 
     def _current_chunk(self, deadline: float) -> Chunk | None:
         """A chunk with events left in it. None at the end, or if a pipe has kept us waiting."""
@@ -118,7 +119,7 @@ class FileSource:
         return self._chunk
 
     def _is_waiting(self) -> bool:
-        return any(file.is_waiting for file in self._files)
+        return any(file.is_waiting for file in self._pipes)
 
     def _is_idle(self) -> bool:
         return self._items.empty() and self._is_waiting()
@@ -145,25 +146,29 @@ class FileSource:
 
     def _read_ahead(self, options: ReadOptions) -> None:
         for item in self._all_items(options):
-            done = sum(file.done for file in self._files)
             while not self._is_closed:
                 with suppress(queue.Full):
-                    self._items.put((item, done), timeout=_POLL_SECONDS)
+                    self._items.put(item, timeout=_POLL_SECONDS)
                     break
             if self._is_closed:
                 return
 
-    def _all_items(self, options: ReadOptions) -> Iterator[Item]:
+    def _all_items(self, options: ReadOptions) -> Iterator[tuple[Item, int]]:
+        """Each item, and how many bytes were read by then."""
+        done, told = 0, ""
         try:
             for file in self._files:
                 with file:
                     how, chunks = read_file(file, options)
-                    yield f"{file.name}: {how}"
-                    yield from chunks
+                    if how != told:
+                        yield f"{file.name}: {how}", done
+                    for chunk in chunks:
+                        yield chunk, done + file.done
+                done, told = done + file.done, how
         except Exception as error:
-            yield error
+            yield error, done
         else:
-            yield None
+            yield None, done
 
 
 def _part(chunk: Chunk, start: int, stop: int) -> Chunk:

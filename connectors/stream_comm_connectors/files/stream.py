@@ -63,6 +63,7 @@ class InputFile(io.RawIOBase):
         """The first bytes, which are still to be read."""
         if self._file is None:
             try:
+                self.is_waiting = self.size is None  # opening a named pipe waits for its writer
                 self._file = self._open()
                 self._peeked = self._gather(BLOCK_BYTES)
             except OSError as error:

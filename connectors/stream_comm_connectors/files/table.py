@@ -18,7 +18,9 @@ from stream_comm_connectors.files.text import Block, Text
 _KONECT = re.compile(rb"% *(sym|asym|bip) +(\w+)")
 _MATRIX_MARKET = re.compile(rb"%%MatrixMarket matrix coordinate.*\n(?:%.*\n|\n)* *(\d+)\s+(\d+).*")
 _NETWORKX_DATA = re.compile(rb"^[^#\n]\S*[ \t,]\S+[ \t,]\{(\}|')", re.MULTILINE)
-_ATTRIBUTES = re.compile(rb"\{(?:.*?'weight': (?:np\.\w+\()?([^,)}\n]+))?.*\}$", re.MULTILINE)
+_ATTRIBUTES = re.compile(
+    rb"^([^{\n]*)\{(?=.*\} *$)(?:.*?'weight': (?:np\.\w+\()?([^,)}\n]+))?.*", re.MULTILINE
+)
 _FIRST_TWO = re.compile(rb"^[ \t]*(\d+)[ \t]+(\d+)", re.MULTILINE)
 
 
@@ -30,7 +32,7 @@ def read_table(text: Text, options: ReadOptions) -> Reading:
         text = _rewritten(text, lambda data: _FIRST_TWO.sub(rb"L\1 R\2", data))
         notes = "; two kinds of node, named L1, L2... and R1, R2..."
     if _NETWORKX_DATA.search(text.sample[:4096]):
-        text = _rewritten(text, lambda data: _ATTRIBUTES.sub(rb"\1", data))
+        text = _rewritten(text, lambda data: _ATTRIBUTES.sub(rb"\1\2", data))
 
     header = False if konect or matrix else options.header
     table = sniff(text.sample, options.delimiter, header, header_tests(options))
