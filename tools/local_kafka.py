@@ -20,6 +20,8 @@ from typing import Self
 POM = Path(__file__).with_name("kafka-pom.xml")
 COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
 START_SECONDS = 120
+# The simple compiler and collector start sooner, and leave the other cores to the service.
+JAVA_OPTIONS = ("-Xmx768m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Dlog4j2.level=INFO")
 
 PROPERTIES = """
 process.roles=broker,controller
@@ -118,7 +120,7 @@ class LocalKafka:
         self._process.wait()
 
     def _java(self, main_class: str) -> list[str]:
-        return ["java", "-Xmx768m", "-Dlog4j2.level=INFO", "-cp", f"{self._jars}/*", main_class]
+        return ["java", *JAVA_OPTIONS, "-cp", f"{self._jars}/*", main_class]
 
     def _make_certificate(self) -> None:
         store = ["-keystore", str(self._folder / "broker.p12"), "-storepass", self.password]

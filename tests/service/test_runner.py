@@ -5,9 +5,9 @@ import threading
 from contextlib import closing
 
 import pytest
+
 from stream_comm.engine.settings import Settings
 from stream_comm.engine.tracker import Tracker
-
 from stream_comm.errors import InputError, ServiceError
 from stream_comm.events.python import as_batch
 from stream_comm.events.source import Delivery

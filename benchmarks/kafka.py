@@ -1,0 +1,135 @@
+"""Throughput and latency through a local Apache Kafka: python -m benchmarks.kafka
+
+The stream is a graph that grows from nothing, so every node's membership is published at least
+once. A feed that mostly repeats known edges publishes less and runs faster.
+"""
+
+import argparse
+import json
+import time
+from contextlib import closing
+from pathlib import Path
+
+import msgspec
+import numpy as np
+from kafka import KafkaConsumer, KafkaProducer, TopicPartition
+
+from benchmarks.service import Service, growing_graph, local_broker, produce
+from stream_comm.cli.run import BATCH_SIZE, topic_options
+from stream_comm.engine.settings import Settings
+from stream_comm.events.batch import Batch
+from stream_comm.events.messages import encode
+from stream_comm.events.options import FieldMap
+from stream_comm.service.background import in_background
+from stream_comm.service.brokers import Connection
+from stream_comm.service.journal import AdoptResolve, BeginResolve, Entry
+from stream_comm.service.runner import Runner, Schedule
+from stream_comm.service.stepper import Turn
+from stream_comm_connectors.kafka.journal import KafkaJournal
+
+ARRAY = 1000  # events a message
+
+
+def service_rate(address: str, topic: str) -> float:
+    """Events a second, from the first read until the last event's changes are committed.
+
+    Re-solves run beside the stream as usual. The one after the end of input is not waited for.
+    """
+    times = []
+
+    def observe(turn: Turn) -> None:
+        if not times or any(map(len, turn.batches)):
+            times.append(time.perf_counter())
+
+    topics = topic_options(topic)
+    journal = KafkaJournal(Connection((address,)), topics, FieldMap(), True, False, 60)
+    with closing(journal):
+        runner = Runner(journal.source, Settings(), Schedule(BATCH_SIZE, 10), journal)
+        runner.observers.append(observe)
+        runner.run()
+    return runner.events / (times[-1] - times[0])
+
+
+def bare_rate(address: str, topic: str, count: int) -> float:
+    """Messages a second that kafka-python consumes, doing nothing with them."""
+    settings = {"isolation_level": "read_committed", "metrics_enabled": False}
+    with KafkaConsumer(bootstrap_servers=address, fetch_max_wait_ms=50, **settings) as consumer:
+        consumer.assign([TopicPartition(topic, at) for at in consumer.partitions_for_topic(topic)])
+        consumer.seek_to_beginning()
+        began, left = time.perf_counter(), count
+        while left:
+            left -= sum(map(len, consumer.poll(1000).values()))
+        return count / (time.perf_counter() - began)
+
+
+def latency(address: str, folder: Path, events: Batch, rate: float) -> dict[str, float]:
+    """From when a message is due to be sent, until a `read_committed` consumer has its commit.
+
+    The consumer watches the journal topic, which each transaction writes to.
+    """
+    messages = [
+        msgspec.json.encode(encode(events.part(start, start + ARRAY)))
+        for start in range(0, len(events), ARRAY)
+    ]
+    produce(address, "latency", events.part(0, 0), ARRAY, partitions=1)
+    with (
+        Service(address, "latency", folder / "log") as service,
+        KafkaProducer(bootstrap_servers=address) as producer,
+        KafkaConsumer(bootstrap_servers=address, isolation_level="read_committed") as consumer,
+    ):
+        service.wait_until(service.is_ready)
+        consumer.assign([journal := TopicPartition("latency.journal", 0)])
+        consumer.seek(journal, 0)
+        due = time.perf_counter() + 1 + np.arange(len(messages)) * ARRAY / rate
+
+        def send() -> None:
+            for at, message in zip(due, messages, strict=True):
+                time.sleep(max(0, at - time.perf_counter()))
+                producer.send("latency", message)
+
+        sending = in_background(send)
+        seen, resolving = np.zeros(len(messages)), np.zeros(len(messages), bool)
+        done, in_resolve = 0, False
+        while done < len(messages):
+            service.check_alive()
+            for record in consumer.poll(100).get(journal, ()):
+                entry = msgspec.json.decode(record.value, type=Entry)
+                kinds = set(map(type, entry.steps))
+                reached = entry.progress.position["offsets"][0]
+                in_resolve |= BeginResolve in kinds
+                seen[done:reached], resolving[done:reached] = time.perf_counter(), in_resolve
+                done, in_resolve = reached, in_resolve and AdoptResolve not in kinds
+        sending.result()
+    figures = {"latency_load_events_per_second": rate}
+    for name, chosen in ("latency", np.ones_like(resolving)), ("latency_in_resolve", resolving):
+        if chosen.any():
+            median, worst = np.percentile(1000 * (seen - due)[chosen], [50, 99])
+            figures |= {f"{name}_median_ms": median, f"{name}_p99_ms": worst}
+    return figures
+
+
+def measure(edges: int) -> dict[str, float]:
+    events = growing_graph(edges)
+    with local_broker() as (broker, folder):
+        address = broker.address
+        produce(address, "warm-up", events.part(0, 100_000), ARRAY)
+        service_rate(address, "warm-up")  # loads the kernels, and warms the broker's JVM
+        produce(address, "arrays", events, ARRAY)
+        produce(address, "singles", events, 1)
+        arrays = service_rate(address, "arrays")
+        bare, singles = bare_rate(address, "singles", len(events)), service_rate(address, "singles")
+        return {
+            "events": len(events),
+            "arrays_events_per_second": arrays,
+            "singles_events_per_second": singles,
+            "bare_client_messages_per_second": bare,
+            "singles_share_of_bare_client": singles / bare,
+            **latency(address, folder, events, arrays / 2),
+        }
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--edges", type=int, default=1_000_000)
+    figures = measure(parser.parse_args().edges)
+    print(json.dumps({name: round(value, 2) for name, value in figures.items()}, indent=2))
