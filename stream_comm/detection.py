@@ -1,14 +1,17 @@
 """`stream_comm.detect`: one method on a finished graph."""
 
 import inspect
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from stream_comm.engine.solve_graph import solve_graph
 from stream_comm.errors import InputError
+from stream_comm.events.records import seed_labels
 from stream_comm.events.values import shown
 from stream_comm.given import as_cover, as_graph, as_nodes, as_seeds
 from stream_comm.graph.cover import Cover
@@ -24,8 +27,34 @@ from stream_comm.methods.small_graphs import agglomerative, clique_percolation, 
 from stream_comm.parameters import check_choice, check_count, check_seed
 from stream_comm.scores.quality import belonging_by_weight
 
+log = logging.getLogger(__name__)
+
+
+def _auto(
+    graph: FinishedGraph,
+    seed: int,
+    seeds: Mapping[str, Mapping[str, float]] | None = None,
+    resolution: Any = "auto",
+) -> Found:
+    """The engine's own method. It pins a seed to each label for which it has any affinity."""
+    pins = {
+        node: seed_labels([label for label in labels if labels[label] > 0])
+        for node, labels in (seeds or {}).items()
+    }
+    edges = graph.sources, graph.targets, graph.weights
+    cover = solve_graph(
+        graph.names, *edges, pins, None if resolution == "auto" else resolution, seed
+    )
+    number = graph.numbers(cover.names)
+    node = np.array([number[name] for name in cover.names])[cover.node]
+    ids, community = np.unique(cover.community, return_inverse=True)
+    labels = {new: cover.labels[old] for new, old in enumerate(ids.tolist()) if old in cover.labels}
+    return Found(node, community, np.diff(cover.node, prepend=-1) != 0, labels)
+
+
 # After the graph, a method's parameters are its options. It gets `seed` only if it draws at random.
 METHODS: dict[str, Callable[..., Found]] = {
+    "auto": _auto,
     "clag": clag,
     "clago": clago,
     "label-propagation": label_propagation,
@@ -85,7 +114,7 @@ def prepare(
     check_count("min_size", min_size)
     _, *parameters = inspect.signature(METHODS[method]).parameters.values()
     known = [parameter.name for parameter in parameters if parameter.name != "seed"]
-    arguments = {"seed": seed} if len(known) < len(parameters) else {}
+    arguments: dict[str, Any] = {"seed": seed} if len(known) < len(parameters) else {}
     for name, value in options.items():
         if value is not None:
             if name not in known:
@@ -97,10 +126,21 @@ def prepare(
             raise InputError(f"{method} needs the option {parameter.name}")
 
     def run(graph: FinishedGraph) -> Detection:
-        found = METHODS[method](graph, **arguments) if graph.names else from_lists([])
-        return _detection(graph, found, min_size)
+        if not graph.names:
+            return _detection(graph, from_lists([]), min_size)
+        if arguments.get("seeds"):
+            _check_seeds(graph, arguments["seeds"])
+        return _detection(graph, METHODS[method](graph, **arguments), min_size)
 
     return run
+
+
+def _check_seeds(graph: FinishedGraph, seeds: Mapping[str, Any]) -> None:
+    missing = len(seeds) - len(graph.numbers(seeds))
+    if missing == len(seeds):
+        raise InputError("seeds names no node of the graph")
+    if missing:
+        log.warning("%d of the %d seeds are not in the graph", missing, len(seeds))
 
 
 def _detection(graph: FinishedGraph, found: Found, min_size: int) -> Detection:

@@ -11,7 +11,12 @@ import numpy as np
 import typer
 
 from stream_comm.arrays import NONE
-from stream_comm.cli.reading import read_batches, read_cover, read_seeds, with_reading_options
+from stream_comm.cli.reading import (
+    read_batches,
+    read_cover,
+    read_seed_affinities,
+    with_reading_options,
+)
 from stream_comm.connectors import connector
 from stream_comm.errors import InputError
 from stream_comm.events.batch import Batch
@@ -107,6 +112,9 @@ def detect(
         str | None,
         _option("local: link-ratio (default), edit-distance, triangle-density or cohesion."),
     ] = None,
+    start: Annotated[
+        str | None, _option("local: from the node's largest clique (default), or the node.")
+    ] = None,
     pick: Annotated[str | None, _option("local: add the best neighbour, or a random one.")] = None,
     affinities: Annotated[
         bool, _option("Also write the soft memberships to affinities.csv.", "--affinities")
@@ -122,7 +130,7 @@ def detect(
     options = {
         "k": k,
         "resolution": _number_or_text(resolution),
-        "seeds": seeds and read_seeds(seeds, reading),
+        "seeds": seeds and read_seed_affinities(seeds, reading),
         "passes": passes,
         "restarts": restarts,
         "threshold": threshold,
@@ -139,6 +147,7 @@ def detect(
         "similarity": similarity,
         "node": node or None,
         "quality": quality,
+        "start": start,
         "pick": pick,
     }
     run = prepare(method, seed, min_size, options)

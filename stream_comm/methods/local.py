@@ -63,9 +63,16 @@ def local(
     seed: int,
     node: Sequence[str],
     quality: str = "link-ratio",
+    start: str = "clique",
     pick: str = "best",
 ) -> Found:
-    """A community for each of these nodes. Each step adds the best neighbour, or any that helps."""
+    """A community for each of these nodes.
+
+    The lecture starts from the node alone, and adds any neighbour that helps. The first steps then
+    often lead into another community, and a second node makes no triangle. So by default we start
+    from the node's largest clique, and add the best neighbour.
+    """
+    check_choice("start", start, ("clique", "node"))
     check_choice("quality", quality, tuple(QUALITIES))
     check_choice("pick", pick, ("best", "random"))
     number = graph.numbers(node)
@@ -73,14 +80,10 @@ def local(
         if name not in number:
             raise InputError(f"node {name!r} is not in the graph")
     random, score = np.random.default_rng(seed), QUALITIES[quality]
-    communities = []
+    cliques, communities = CliqueSearch(graph.adjacency), []
     for name in node:
         community = _Community(graph, quality)
-        # A second node makes no triangle, and more edits: only the link ratio can start from one.
-        start = [number[name]]
-        if score is not link_ratio:
-            start = CliqueSearch(graph.adjacency).largest_around(number[name]).tolist()
-        for member in start:
+        for member in cliques.largest_around(number[name]) if start == "clique" else [number[name]]:
             community.add(member)
         while len(frontier := community.frontier):
             now = score(Counts(*community.counts))

@@ -53,10 +53,21 @@ def _similarities(graph: FinishedGraph, similarity: str) -> Adjacency:
     if similarity == "neighbors":
         if graph.weights.min() < heaviest <= 1:
             log.info("the weights may be similarities; to use them, set similarity to weights")
-        return shared_neighbor_similarity(graph.adjacency)
+        return _cosines(graph.adjacency)
     if heaviest > 1:
         raise InputError(f"similarity from weights needs them at most 1, and one is {heaviest:g}")
     return from_edges(len(graph.names), graph.sources, graph.targets, graph.weights)
+
+
+def _cosines(graph: Adjacency) -> Adjacency:
+    """The neighbours that an edge's ends share, over the geometric mean of all that they have.
+
+    Each node is its own neighbour here. Over the smaller end alone, as the engine has it, any edge
+    to a hub is near 1: with no evidence to check it, every community would reach everywhere.
+    """
+    near, far = np.repeat(graph.degree, graph.degree), graph.degree[graph.neighbors]
+    shared = shared_neighbor_similarity(graph).weights * np.minimum(near, far) + 1
+    return graph._replace(weights=(shared / np.sqrt((near + 1.0) * (far + 1))).astype(np.float32))
 
 
 def _homes(partition: Cover, graph: FinishedGraph) -> Array:

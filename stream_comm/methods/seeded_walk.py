@@ -6,7 +6,6 @@ the expected affinity of that seed. With L the graph's Laplacian and A its matri
     L[free, free] affinity[free] = A[free, seeds] affinity[seeds]
 """
 
-import logging
 from collections.abc import Mapping
 
 import numpy as np
@@ -25,8 +24,6 @@ FEW_LABELS = 4  # up to here, the gap rule may give a node every community
 _FACTORED = 500  # free nodes: up to here, factoring is quicker than conjugate gradients
 _ITERATIONS = 2000  # more are needed only on long, thin graphs, and those are cheap to factor
 _DIGITS = 8  # of an affinity that count in comparisons; the solver gives about 11
-
-log = logging.getLogger(__name__)
 
 
 def random_walk(
@@ -104,9 +101,7 @@ def _given(
     number = graph.numbers(seeds)
     labels = sorted({label for name in number for label in seeds[name]})
     if not labels:
-        raise InputError("seeds names no node of the graph")
-    if len(number) < len(seeds):
-        log.warning("%d of the %d seeds are not in the graph", len(seeds) - len(number), len(seeds))
+        raise InputError("seeds gives no node a label")
     if len(graph.names) * len(labels) > MAX_AFFINITIES:
         raise InputError(
             f"random-walk holds at most {MAX_AFFINITIES:,} affinities, and seeds asks for "

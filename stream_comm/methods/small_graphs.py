@@ -12,7 +12,7 @@ from stream_comm.graph.finished import FinishedGraph
 from stream_comm.methods.found import Found, from_lists, partition, table
 from stream_comm.parameters import check_count, check_number
 
-MAX_EDGES = {"clique-percolation": 200_000, "girvan-newman": 1_000, "agglomerative": 50_000}
+MAX_EDGES = {"clique-percolation": 200_000, "girvan-newman": 1_000, "agglomerative": 30_000}
 MAX_CLIQUES = 250_000  # maximal ones
 MAX_CLIQUE_PAIRS = 100_000_000  # that meet at a node, counted at each such node
 
