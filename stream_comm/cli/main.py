@@ -15,6 +15,7 @@ from stream_comm.errors import InputError, ServiceError
 # Only the one that was asked for is imported, so that none pays for another's libraries.
 COMMANDS: list[str] = [
     # in the order of the help text
+    "demo",
     "replay",
     "run",
     "produce",

@@ -1,0 +1,186 @@
+"""`stream-comm demo`: a generated stream, played slowly enough to watch."""
+
+import logging
+import time
+from collections import Counter, deque
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from typing import Annotated
+
+from rich.console import Console
+from rich.text import Text
+from typer import Option
+
+from stream_comm.cli.listening import AllowHost, Listen, Token, WebOptions
+from stream_comm.cli.options import Out
+from stream_comm.cli.serving import print_summary, serve
+from stream_comm.cli.terminal import stopping_on_signals
+from stream_comm.engine.settings import Settings
+from stream_comm.events.source import Delivery, Origin, Position
+from stream_comm.scores.agreement import agreement
+from stream_comm.service.history import History
+from stream_comm.service.pacing import Paced
+from stream_comm.service.runner import Runner, Schedule
+from stream_comm.service.stepper import Turn
+from stream_comm.service.survey import Record
+from stream_comm.synthetic.drift import SHAPE, Drift, Phase, drift
+
+_log = logging.getLogger(__name__)
+
+STORY = ("merge", "split", "birth", "death", "split", "merge", "steady")
+LABELS = ("astronomy", "baking", "chess", "cycling", "gardening", "jazz", "poetry", "robotics")
+BATCH_SIZE = 250
+RESOLVE_EVERY = 2000  # events. `run` re-solves by the clock, but a demo should repeat exactly
+
+_PLANTED = {
+    "start": "The graph builds up.",
+    "merge": "Two groups grow together.",
+    "split": "A group drifts apart.",
+    "birth": "Newcomers form a group.",
+    "death": "The members of a group leave.",
+    "steady": "Edges come and go, and the groups stay as they are.",
+}
+_COLORS = {"birth": "green", "merge": "blue", "split": "yellow", "death": "red"}
+
+
+def demo(
+    seconds: Annotated[
+        float, Option(min=0, max=3600, metavar="N", help="How long it plays; 0 for at once.")
+    ] = 30,
+    stay: Annotated[bool, Option("--stay", help="Keep the page up afterwards.")] = False,
+    out: Out = None,
+    listen: Listen = "127.0.0.1:8080",
+    token: Token = None,
+    allow_host: AllowHost = None,
+) -> None:
+    """Watch communities merge and split in a generated stream. It needs no broker."""
+    web = WebOptions.of(listen, token, allow_host) or WebOptions()
+    _log.info("Starting. The first start compiles the engine, which takes a minute or two.")
+    stream = drift(replace(SHAPE, overlapping=0.08), STORY)
+    seeds = _seeds(stream)
+    _warm_up(stream, seeds)
+
+    source = _Generated(stream, len(stream))
+    paced = Paced(source, len(stream) / seconds) if seconds else source
+    runner = Runner(paced, Settings(), Schedule(BATCH_SIZE), seeds=seeds)
+    runner.observers.append(_Narrator(stream.phases).observe)
+    runner.observers.append(partial(_resolve_regularly, runner))
+    with ExitStack() as stack:
+        _listen(stack, runner, web)
+        print(f"\n{len(stream):,} events, with one node pinned to each of {len(seeds)} labels.")
+        summary = serve(runner, out, web=None)
+        if runner.reached_end:
+            with runner.reading() as tracker:
+                summary["agreement"] = agreement(tracker.view().cover(), stream.phases[-1].truth)
+        print()
+        print_summary(runner, summary, as_json=False)
+        print("\nNext, your own graph: stream-comm replay edges.csv --out results", flush=True)
+        if stay and runner.reached_end:
+            _wait_for_a_signal()
+
+
+def _seeds(stream: Drift) -> dict[str, list[str]]:
+    """A node of each of some groups that the story leaves alone, and that is in no other."""
+    concerned = {id_ for phase in stream.phases for id_ in phase.communities}
+    groups = stream.phases[0].truth.communities()
+    memberships = Counter(chain(*groups.values()))
+    nodes = (
+        next(node for node in members if memberships[node] == 1)
+        for id_, members in groups.items()
+        if id_ not in concerned
+    )
+    return {node: [label] for node, label in zip(nodes, LABELS, strict=False)}
+
+
+def _warm_up(stream: Drift, seeds: dict[str, list[str]]) -> None:
+    """Play the start unseen, so that compiling does not interrupt the show."""
+    with Console(stderr=True).status("Loading the engine"):
+        source = _Generated(stream, stream.phases[0].end)
+        Runner(source, Settings(), Schedule(), seeds=seeds).run()
+
+
+def _resolve_regularly(runner: Runner, turn: Turn) -> None:
+    if any(map(len, turn.batches)) and runner.events % RESOLVE_EVERY == 0:
+        runner.resolve()
+
+
+def _listen(stack: ExitStack, runner: Runner, web: WebOptions) -> None:
+    from stream_comm.service.web.server import CannotListen, listening
+
+    history = runner.sinks["history"] = History()
+    try:
+        stack.enter_context(listening(runner, history, web))
+    except CannotListen:
+        stack.enter_context(listening(runner, history, replace(web, port=0)))
+        _log.info("(Port %d was not free.)", web.port)
+
+
+def _wait_for_a_signal() -> None:
+    _log.info("The page stays up until Ctrl-C.")
+    stopped: list[bool] = []
+    with stopping_on_signals(lambda: stopped.append(True)):
+        while not stopped:
+            time.sleep(0.1)
+
+
+class _Generated:
+    """The first `length` events of a generated stream, as a source."""
+
+    def __init__(self, stream: Drift, length: int) -> None:
+        self._stream, self._length, self._read = stream, length, 0
+
+    def seek(self, position: Position) -> None:
+        self._read = position["events"]
+
+    def read(self, limit: int) -> Delivery | None:
+        start, self._read = self._read, min(self._read + limit, self._length)
+        if start == self._length:
+            return None
+
+        def origin(event: int) -> Origin:
+            return Origin(f"generated event {start + event + 1}", b"")
+
+        return Delivery(self._stream.batch(start, self._read), {}, origin, {"events": self._read})
+
+    def close(self) -> None:
+        pass
+
+
+class _Narrator:
+    """Says what the generator plants and, apart from that, what the engine finds."""
+
+    def __init__(self, phases: list[Phase]) -> None:
+        self._coming = deque(phases)
+        self._events = 0
+        self._console = Console(highlight=False, soft_wrap=True)
+
+    def observe(self, turn: Turn) -> None:
+        self._events += sum(map(len, turn.batches))
+        while self._coming and self._coming[0].start < self._events:
+            phase = self._coming.popleft()
+            self._console.print()
+            self._say(phase.start, "planted", _PLANTED[phase.change], "dim")
+        for changes, _ in turn.outputs:
+            births = [record for record in changes.communities if record["event"] == "birth"]
+            if len(births) > 2:
+                self._say(self._events, "birth", f"{len(births)} communities", _COLORS["birth"])
+            for record in changes.communities:
+                if len(births) <= 2 or record["event"] != "birth":
+                    kind = record["event"]
+                    self._say(self._events, kind, _in_words(record), _COLORS[kind])
+
+    def _say(self, events: int, kind: str, words: str, style: str) -> None:
+        self._console.print(Text.assemble(f"{events:>8,}  ", (f"{kind:<9}", style), words))
+
+
+def _in_words(record: Record) -> str:
+    own = f"#{record['id']}"
+    others = " and ".join(f"#{id_}" for id_ in record.get("from") or record.get("into") or ())
+    return {
+        "birth": f"{own} formed with {record['size']} members",
+        "merge": f"{others} became {own}, with {record['size']} members",
+        "split": f"{own} became {others}",
+        "death": f"{own} is gone",
+    }[record["event"]]
