@@ -1,0 +1,5 @@
+apiVersion: 1
+providers:
+  - name: stream-comm
+    options:
+      path: /etc/grafana/dashboards

@@ -1,0 +1,18 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+
+resources:
+  - statefulset.yml
+  - service.yml
+
+images:
+  - name: stream-comm
+    newName: stream-comm # where you pushed the image
+    newTag: 0.1.0
+
+configMapGenerator:
+  - name: stream-comm
+    literals:
+      - STREAM_COMM_BROKERS=kafka:9092
+      - STREAM_COMM_TOPIC=edges
+      - STREAM_COMM_ALLOW_HOST=stream-comm # add the other names that clients use, after commas

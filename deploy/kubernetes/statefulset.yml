@@ -1,0 +1,77 @@
+apiVersion: apps/v1
+kind: StatefulSet
+metadata:
+  name: stream-comm
+spec:
+  replicas: 1 # one process holds the whole graph: a second would fence the first
+  serviceName: stream-comm
+  selector:
+    matchLabels: {app.kubernetes.io/name: stream-comm}
+  template:
+    metadata:
+      labels: {app.kubernetes.io/name: stream-comm}
+      annotations:
+        prometheus.io/scrape: "true"
+        prometheus.io/port: "8080"
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false # they would be STREAM_COMM_* variables, which are our settings
+      terminationGracePeriodSeconds: 120 # to finish a re-solve and write a checkpoint
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        runAsGroup: 10001
+        fsGroup: 10001
+        seccompProfile: {type: RuntimeDefault}
+      initContainers:
+        # Numba reads compiled kernels only from a folder that it can also write to.
+        - name: kernels
+          image: stream-comm
+          command: [cp, -R, /opt/kernels/., /kernels]
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: kernels, mountPath: /kernels}
+      containers:
+        - name: stream-comm
+          image: stream-comm
+          args: [run, --state, /state, --listen, "0.0.0.0:8080"]
+          envFrom:
+            - configMapRef: {name: stream-comm}
+            - secretRef: {name: stream-comm, optional: true} # the token, Kafka's password
+          ports:
+            - {name: http, containerPort: 8080}
+          startupProbe:
+            httpGet: {path: /healthz, port: http}
+            periodSeconds: 2
+            failureThreshold: 60
+          livenessProbe:
+            httpGet: {path: /healthz, port: http}
+            timeoutSeconds: 5
+            failureThreshold: 6
+          readinessProbe:
+            httpGet: {path: /readyz, port: http}
+            timeoutSeconds: 5
+          resources:
+            requests: {cpu: "2", memory: 2Gi}
+            limits: {memory: 4Gi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: state, mountPath: /state}
+            - {name: kernels, mountPath: /opt/kernels}
+            - {name: tmp, mountPath: /tmp}
+      volumes:
+        - {name: kernels, emptyDir: {}}
+        - {name: tmp, emptyDir: {}}
+  volumeClaimTemplates:
+    - metadata:
+        name: state
+      spec:
+        accessModes: [ReadWriteOnce]
+        resources:
+          requests: {storage: 10Gi}

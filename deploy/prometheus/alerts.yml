@@ -1,0 +1,71 @@
+groups:
+  - name: stream-comm
+    rules:
+      - alert: StreamCommDown
+        expr: up{job="stream-comm"} == 0 or absent(up{job="stream-comm"})
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The service does not answer. Read its log.
+
+      - alert: StreamCommNotReady
+        expr: stream_comm_ready == 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: The service is recovering or cannot reach Kafka. /readyz says which.
+
+      - alert: StreamCommStalled
+        expr: |
+          sum without (partition) (stream_comm_consumer_lag_messages) > 0
+          and sum without (kind, outcome) (rate(stream_comm_events_total[5m])) == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Messages are waiting, and none is being read.
+
+      - alert: StreamCommFallingBehind
+        expr: |
+          sum without (partition) (stream_comm_consumer_lag_messages) > 10000
+          and sum without (partition) (deriv(stream_comm_consumer_lag_messages[10m])) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The lag keeps growing. See which stage takes the time.
+
+      - alert: StreamCommRejectingEvents
+        expr: |
+          sum without (kind, outcome) (rate(stream_comm_events_total{outcome="rejected"}[5m]))
+          / sum without (kind, outcome) (rate(stream_comm_events_total[5m])) > 0.01
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: More than 1% of events are rejected. The rejected topic has the causes.
+
+      - alert: StreamCommSlowBatches
+        expr: histogram_quantile(0.99, rate(stream_comm_batch_duration_seconds_bucket[5m])) > 2
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: One batch in a hundred takes more than 2 seconds to publish.
+
+      - alert: StreamCommResolveOverdue
+        # An idle graph needs no re-solve, and the first change after a lull gets time for one.
+        expr: stream_comm_last_resolve_age_seconds > 3600 and stream_comm_resolve_pending == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The graph has changed, and no re-solve has finished for an hour.
+
+      - alert: StreamCommCheckpointFailing
+        expr: increase(stream_comm_checkpoint_failures_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A checkpoint could not be written. The disk may be full.
+
+      - alert: StreamCommModularityDropped
+        expr: stream_comm_modularity < 0.7 * avg_over_time(stream_comm_modularity[6h])
+        for: 30m
+        labels: {severity: info}
+        annotations:
+          summary: The communities are much less distinct than they were. The feed may have changed.

@@ -1,0 +1,66 @@
+"""No container runs here. These hold the files to their schemas and to the real command."""
+
+import json
+import re
+import shlex
+from pathlib import Path
+
+import kubernetes_validate
+import yaml
+
+from stream_comm.cli.main import COMMANDS, command_group
+from tests.web.serving import serving
+
+ROOT = Path(__file__).parents[2]
+DEPLOY = ROOT / "deploy"
+DOCKERFILE = (DEPLOY / "Dockerfile").read_text()
+COMPOSE = yaml.safe_load((DEPLOY / "compose.yml").read_text())
+KUSTOMIZATION = yaml.safe_load((DEPLOY / "kubernetes/kustomization.yml").read_text())
+MANIFESTS = [
+    yaml.safe_load((DEPLOY / "kubernetes" / name).read_text())
+    for name in KUSTOMIZATION["resources"]
+]
+(CONTAINER,) = MANIFESTS[0]["spec"]["template"]["spec"]["containers"]
+
+
+def test_the_manifests_fit_the_kubernetes_schemas():
+    for manifest in MANIFESTS:
+        assert kubernetes_validate.validate(manifest, "1.35", strict=True) == "1.35"
+
+
+def test_every_command_and_flag_exists():
+    scripts = COMPOSE["services"]["feed"]["command"][0] + "\n"
+    scripts += (DEPLOY / "compile-kernels.sh").read_text()
+    lines = [shlex.split(line) for line in re.findall(r"stream-comm ([^&\n]+)", scripts)]
+    lines += [CONTAINER["args"], COMPOSE["services"]["stream-comm"]["command"]]
+    lines += [json.loads(re.search(r"^CMD (.*)", DOCKERFILE, re.MULTILINE)[1])]
+    group = command_group(COMMANDS)
+    for words in lines:
+        command = group
+        while hasattr(command, "commands"):
+            command = command.commands[words.pop(0)]
+        flags = {flag for option in command.params for flag in option.opts}
+        assert {word for word in words if word.startswith("--")} <= flags
+
+
+def test_every_variable_is_a_setting_of_run():
+    run = command_group(COMMANDS).commands["run"]
+    settings = {flag[2:].upper().replace("-", "_") for each in run.params for flag in each.opts}
+    used = set(re.findall(r"STREAM_COMM_(\w+)", json.dumps([COMPOSE, KUSTOMIZATION])))
+    assert used and used <= settings
+
+
+def test_every_probe_is_answered():
+    paths = [CONTAINER[key]["httpGet"]["path"] for key in CONTAINER if key.endswith("Probe")]
+    paths += re.findall(r":8080(/\w+)", DOCKERFILE)
+    with serving() as served:
+        assert [served.http.get(path).status_code for path in paths] == [200] * 4
+
+
+def test_every_file_that_is_copied_or_mounted_exists():
+    copied = " ".join(re.findall(r"^COPY (?!--)(.*) \S+$", DOCKERFILE, re.MULTILINE)).split()
+    let_in = re.findall(r"^!(.*)", (DEPLOY / "Dockerfile.dockerignore").read_text(), re.MULTILINE)
+    assert sorted(copied) == sorted(let_in)
+    mounted = re.findall(r'"\./([^:]+):', json.dumps(COMPOSE))
+    paths = [ROOT / name for name in copied] + [DEPLOY / name for name in mounted]
+    assert len(mounted) == 4 and [path for path in paths if not path.exists()] == []
