@@ -63,8 +63,11 @@ class _Lines:
                         self._path,
                     )
                     self._size, self._tail = 0, b""
-            if self._path.exists():
+            if self._size:
                 self._opened().truncate(self._size)
+            else:
+                self.close()
+                self._path.unlink(missing_ok=True)
 
     def append(self, lines: bytes) -> None:
         with self._naming_failures():
