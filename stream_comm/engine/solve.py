@@ -13,6 +13,7 @@ from stream_comm.arrays import NONE, Array
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.methods.connected import connected
 from stream_comm.methods.description import clear_share, profile_of, savings
+from stream_comm.methods.dissolve import dissolve
 from stream_comm.methods.evidence import Terms, terms_of
 from stream_comm.methods.louvain import leiden, penalty_of
 from stream_comm.methods.matching import match, overlaps_of
@@ -126,6 +127,8 @@ def _improve(problem: Problem, home: Array, resolution: float) -> tuple[Array, f
     home = renumbered(propagate(graph, home, order, penalty_of(graph, resolution)))
     home = split(graph, home, resolution, problem.auto, free)
     home = merge(graph, home, resolution, problem.auto, free)
+    if problem.auto and 'dissolve' not in OFF:
+        home = dissolve(graph, home, free)
     resolution = _resolution_for(problem, home, resolution)
     return renumbered(propagate(graph, home, order, penalty_of(graph, resolution))), resolution
 

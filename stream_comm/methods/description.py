@@ -49,6 +49,13 @@ def naming_cost(size: Array, among: Array | float) -> Array:
     return size * np.log(among / np.maximum(size, 1))
 
 
+def explained(profile: Profile, noise: float) -> Array:
+    """What each community saves on its edges, against `noise` weight for each pair of arc ends."""
+    expected = noise * np.square(profile.volume)
+    seen = np.maximum(profile.inside, expected)
+    return surprise(seen, expected) - (seen - expected) / 2
+
+
 def savings(profile: Profile) -> float:
     """Of the whole partition, against none."""
     total = profile.volume.sum()

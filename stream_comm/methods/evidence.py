@@ -2,7 +2,7 @@
 
 A set S of communities scores
 
-    sum over neighbours u of  weight * ln(1 + odds / |S| * sum over c in S and S_u of rate_c / |S_u|)
+    sum over neighbours u of weight * ln(1 + odds/|S| * sum over c in S and S_u of rate_c/|S_u|)
     + prior(|S|) + sum over c in S of ln(size_c / all memberships)
 
 where `odds` are those against noise, and `rate_c` is the total strength over c's load. Sets are
@@ -28,7 +28,7 @@ _MOST_CANDIDATES = 2 * MAX_MEMBERSHIPS
 _SHARE = 0.25  # below this the evidence all but never agrees
 _STRICT_SHARE = 0.5  # CLAGO's own, for graphs whose evidence is worth less
 _LEAST_LINKS = 1.5  # one typical edge is no membership
-_MARGIN = 1.0  # nats by which a set must beat the present one
+_MARGIN = 0.5  # nats by which a set must beat the present one
 _CANDIDATE = np.dtype([("community", "i8"), ("rate", "f8"), ("size", "f8")], align=True)
 _LINK = np.dtype([("candidates", "i8"), ("part", "f4"), ("weight", "f4")], align=True)
 
@@ -70,7 +70,7 @@ def new_scratch(nodes: int, communities: int) -> Scratch:
     return Scratch(
         new_tally(communities),
         np.zeros(communities, np.int8),
-        np.zeros(_MOST_CANDIDATES, _CANDIDATE),
+        np.zeros(_MOST_CANDIDATES + 1, _CANDIDATE),
         np.empty(nodes, _LINK),
         np.zeros(2, np.int64),
         np.zeros(MAX_MEMBERSHIPS, np.int32),
@@ -105,12 +105,9 @@ def choose(
     With a `draw` other than 0, a set near the present one is drawn by its likelihood instead.
     """
     _list_candidates(graph, cover, terms, scratch, node, proposed)
-    if scratch.counts[0] > 1:
-        _list_links(graph, cover, scratch, node)
-    for candidate in scratch.candidates[: scratch.counts[0]]:
-        scratch.place[candidate.community] = 0
     if scratch.counts[0] == 1:
         return 0, math.inf
+    _list_links(graph, cover, scratch, node)
 
     present = chosen = (1 << cover.held[node]) - 1
     score, margin = _score(terms, scratch, present), max(_MARGIN * terms.reluctance, 1e-9)
@@ -131,11 +128,17 @@ def choose(
 
 
 @inline
-def _nominate(scratch: Scratch, community: int) -> None:
-    count = scratch.counts[0]
-    if scratch.place[community] == 0 and count < _MOST_CANDIDATES:
-        scratch.candidates[count].community = community
-        scratch.place[community] = scratch.counts[0] = count + 1
+def _nominate(scratch: Scratch, held: int, community: int) -> None:
+    """Candidates stand after the node's own communities, those with most weight first."""
+    candidates, total, place = scratch.candidates, scratch.tally.total, scratch.counts[0]
+    for candidate in candidates[:place]:
+        if candidate.community == community:
+            return
+    while place > held and total[candidates[place - 1].community] < total[community]:
+        candidates[place].community = candidates[place - 1].community
+        place -= 1
+    candidates[place].community = community
+    scratch.counts[0] = min(scratch.counts[0] + 1, _MOST_CANDIDATES)
 
 
 @inline
@@ -144,20 +147,19 @@ def _list_candidates(
 ) -> None:
     tally = scratch.tally
     tally_memberships(graph, cover, node, tally)
-    scratch.counts[0] = 0
-    for place in range(cover.held[node]):
-        _nominate(scratch, community_at(cover, node, place))
+    held = scratch.counts[0] = cover.held[node]
+    for place in range(held):
+        scratch.candidates[place].community = community_at(cover, node, place)
     best = 0.0
     for community in tally.keys[: tally.used[0]]:
         best = max(best, tally.total[community])
     least = _LEAST_LINKS if terms.keep_home else min(_LEAST_LINKS, best)
-    for share in (1.0, terms.share):  # the best first, in case there are too many
-        for community in tally.keys[: tally.used[0]]:
-            if tally.total[community] >= max(share * best, least):
-                _nominate(scratch, community)
+    for community in tally.keys[: tally.used[0]]:
+        if tally.total[community] >= max(terms.share * best, least):
+            _nominate(scratch, held, community)
     for community in proposed:
         if community != NONE and tally.total[community] >= least:
-            _nominate(scratch, community)
+            _nominate(scratch, held, community)
 
 
 @inline
@@ -165,6 +167,7 @@ def _list_links(graph: Adjacency, cover: Memberships, scratch: Scratch, node: in
     """Also works out what each candidate would be without the node."""
     strength = graph.strength[node]
     for index, candidate in enumerate(scratch.candidates[: scratch.counts[0]]):
+        scratch.place[candidate.community] = index + 1
         member = index < cover.held[node]
         load = cover.load[candidate.community] - member * strength / cover.held[node]
         candidate.rate = 1 / max(load, strength / 2)
@@ -179,6 +182,8 @@ def _list_links(graph: Adjacency, cover: Memberships, scratch: Scratch, node: in
         link.part = 1 / cover.held[other]
         count += candidates != 0
     scratch.counts[1] = count
+    for candidate in scratch.candidates[: scratch.counts[0]]:
+        scratch.place[candidate.community] = 0
 
 
 @inline
@@ -214,20 +219,25 @@ def _score(terms: Terms, scratch: Scratch, members: int) -> float:
 
 @inline
 def _best_near(terms: Terms, scratch: Scratch, members: int, draw: int) -> tuple[int, float]:
-    """The best set with one community more or fewer, or in a small set with one exchanged."""
-    best, best_score, size = members, -math.inf, _size(members)
-    exchangeable = members & ~np.int64(terms.keep_home) if size <= 2 else 0
-    for index in range(np.int64(terms.keep_home), scratch.counts[0]):
-        toggled = members ^ (1 << index)
-        rival, rest = toggled, exchangeable if toggled > members else 0
-        while True:
-            if rival and _size(rival) <= MAX_MEMBERSHIPS:
+    """The best set with one community more or fewer, with one of two exchanged, or with all of
+    the first few candidates: where no node has two communities, three may still be best.
+    """
+    best, best_score, first = members, -math.inf, int(terms.keep_home)
+    exchangeable = members >> first << first if _size(members) <= 2 else 0
+    lowest = exchangeable & -exchangeable
+    for index in range(first, scratch.counts[0]):
+        toggled, leading = members ^ (1 << index), members | ((2 << index) - 1)
+        adds = toggled > members
+        for rival, is_new in (
+            (toggled, toggled != 0),
+            (toggled ^ lowest, adds and lowest != 0),
+            (toggled ^ exchangeable ^ lowest, adds and exchangeable != lowest),
+            (leading, adds and leading != toggled),
+        ):
+            if is_new and _size(rival) <= MAX_MEMBERSHIPS:
                 score = _score(terms, scratch, rival) + _gumbel(draw, rival)
                 if score > best_score:
                     best, best_score = rival, score
-            if not rest:
-                break
-            rival, rest = toggled ^ (rest & -rest), rest & (rest - 1)
     return best, best_score
 
 

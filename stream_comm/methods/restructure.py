@@ -14,6 +14,7 @@ from stream_comm.graph.adjacency import Adjacency
 from stream_comm.methods.description import (
     DENSITY_COST,
     Profile,
+    explained,
     is_clear,
     naming_cost,
     profile_of,
@@ -108,13 +109,9 @@ def _belong_together(
     if not auto:
         return by_modularity
 
-    def explained(profile: Profile) -> Array:
-        noise = between * np.square(profile.volume) / strength
-        seen = np.maximum(profile.inside, noise)
-        return surprise(seen, noise) - (seen - noise) / 2
-
+    noise = between / strength
     cost = summed(naming_cost(parts.size, whole.size[parent]) + DENSITY_COST) - DENSITY_COST
-    by_description = explained(whole) - summed(explained(parts)) + cost + bias > 0
+    by_description = explained(whole, noise) - summed(explained(parts, noise)) + cost + bias > 0
 
     # Seen from inside the whole, are the parts any more than chance?
     density = whole.inside / np.square(whole.volume)
