@@ -9,7 +9,7 @@ import numpy as np
 from stream_comm.arrays import NONE, Array, resized, rows_of
 from stream_comm.engine.communities import ARRIVED, Communities, communities_of
 from stream_comm.engine.lifecycle import Register, Review, review, with_real_ids
-from stream_comm.engine.solve import Problem, Solution
+from stream_comm.engine.problem import Problem, Solution
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.methods.description import Profile, is_clear, profile_of
 from stream_comm.methods.memberships import as_rows
@@ -43,7 +43,7 @@ class Job:
         profile = Profile(*(resized(column, room) for column in profile_of(graph, solution.home)))
         clear = is_clear(profile, float(graph.strength.sum()), len(self.nodes))
         size = np.bincount(solution.community, minlength=room)
-        ids, final = resized(self.ids, room), self.problem.thorough
+        ids, final = resized(self.ids, room), self.problem.final
         found = review(self.register, self.anchor, solution.home, ids, clear, size, final)
 
         used = size > 0

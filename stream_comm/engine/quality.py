@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from stream_comm.engine.communities import Communities
-from stream_comm.engine.solve import CLEAR
 from stream_comm.graph.changing import ChangingGraph
-from stream_comm.methods.description import Profile, clear_share
+from stream_comm.methods.description import CLEAR, Profile, clear_share
 
 
 def quality_of(graph: ChangingGraph, communities: Communities) -> dict[str, Any]:

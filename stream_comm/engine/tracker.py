@@ -30,7 +30,8 @@ from stream_comm.engine.progress import Progress
 from stream_comm.engine.publish import publish
 from stream_comm.engine.quality import quality_of
 from stream_comm.engine.settings import Settings
-from stream_comm.engine.solve import Problem, Solution, review, solve
+from stream_comm.engine.problem import Problem, Solution
+from stream_comm.engine.solve import review, solve
 from stream_comm.engine.view import View
 from stream_comm.events.batch import MAX_MEMBERSHIPS, Batch, Kind
 from stream_comm.graph.changing import ChangingGraph
@@ -290,7 +291,7 @@ class Tracker:
         random = np.random.default_rng([self.settings.seed, self._progress.resolves])
         auto = self.settings.resolution is None
         problem = Problem(
-            snapshot(graph.adjacency, nodes), before, seeds, auto, region, final, random
+            snapshot(graph.adjacency, nodes), before, seeds, auto, region, final, self._progress.resolves, random
         )
         method = solve if solving else review
         anchor = communities.marks.anchor[nodes]

@@ -23,17 +23,17 @@ def arcs(graph: Adjacency, node: int) -> range:
     return range(graph.start[node], graph.start[node] + graph.degree[node])
 
 
+def empty_graph(nodes: int, room: int) -> Adjacency:
+    """With room for so many arcs, which takes no memory until it is written."""
+    start, degree, strength = np.zeros(nodes, np.int64), np.zeros(nodes, np.int32), np.zeros(nodes)
+    return Adjacency(start, degree, strength, np.empty(room, np.int32), np.empty(room, np.float32))
+
+
 def from_edges(nodes: int, sources: Array, targets: Array, weights: Array) -> Adjacency:
     """The graph of these edges, each given once, none from a node to itself."""
     sources, targets = sources.astype(np.int32), targets.astype(np.int32)
     degree = np.bincount(sources, minlength=nodes) + np.bincount(targets, minlength=nodes)
-    graph = Adjacency(
-        offsets_of(degree)[:-1],
-        np.zeros(nodes, np.int32),
-        np.zeros(nodes),
-        np.empty(2 * len(sources), np.int32),
-        np.empty(2 * len(sources), np.float32),
-    )
+    graph = empty_graph(nodes, 2 * len(sources))._replace(start=offsets_of(degree)[:-1])
     _append_edges(graph, sources, targets, weights.astype(np.float32))
     return graph
 

@@ -14,6 +14,8 @@ from stream_comm.methods.partitions import inside_weight
 
 DENSITY_COST = 1.5  # of stating one community's density
 
+CLEAR = 0.25  # with this share of its nodes in clear communities, a graph has a clear structure
+
 _SMALLEST = 4  # members of a community that is worth telling of
 # The best groups of a random graph save up to about their cost, so a clear one saves more.
 _CLEAR_RATIO, _CLEAR_MARGIN = 1.15, 5.0

@@ -127,6 +127,21 @@ def choose(
     return count, lead
 
 
+@step
+def prefers(
+    graph: Adjacency, cover: Memberships, terms: Terms, scratch: Scratch, node: int, other: Array
+) -> bool:
+    """Whether the communities `other` beat the node's own by the margin."""
+    _list_candidates(graph, cover, terms, scratch, node, other)
+    _list_links(graph, cover, scratch, node)
+    members = 0
+    for index, candidate in enumerate(scratch.candidates[: scratch.counts[0]]):
+        for community in other:
+            members |= (candidate.community == community) << index
+    present = _score(terms, scratch, (1 << cover.held[node]) - 1)
+    return members != 0 and _score(terms, scratch, members) > present + _MARGIN
+
+
 @inline
 def _nominate(scratch: Scratch, held: int, community: int) -> None:
     """Candidates stand after the node's own communities, those with most weight first."""
@@ -141,7 +156,7 @@ def _nominate(scratch: Scratch, held: int, community: int) -> None:
     scratch.counts[0] = min(scratch.counts[0] + 1, _MOST_CANDIDATES)
 
 
-@inline
+@step
 def _list_candidates(
     graph: Adjacency, cover: Memberships, terms: Terms, scratch: Scratch, node: int, proposed: Array
 ) -> None:
@@ -162,7 +177,7 @@ def _list_candidates(
             _nominate(scratch, held, community)
 
 
-@inline
+@step
 def _list_links(graph: Adjacency, cover: Memberships, scratch: Scratch, node: int) -> None:
     """Also works out what each candidate would be without the node."""
     strength = graph.strength[node]

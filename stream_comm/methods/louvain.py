@@ -44,6 +44,12 @@ def louvain_levels(graph: Adjacency, resolution: float, order: Order) -> list[Ar
         graph = aggregate(graph, home)
 
 
+def louvain_within(inner: Adjacency, labels: Array, penalties: Array) -> Array:
+    """Louvain inside each community with its own penalty, on a graph with no edge between them."""
+    scaled = inner.strength * np.sqrt(penalties)[labels]  # so that one run, at penalty 1, does all
+    return louvain_levels(inner._replace(strength=scaled), float(scaled.sum()), np.arange)[-1]
+
+
 def leiden(graph: Adjacency, resolution: float, order: Order, start: Array | None = None) -> Array:
     """One iteration, from `start` or from single nodes. Every community is connected.
 

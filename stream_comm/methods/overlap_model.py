@@ -48,7 +48,9 @@ def fit_model(
     nodes = np.flatnonzero(cover.held).astype(np.int32)
     if not len(nodes):
         return first_model()
-    chance = float(np.square(cover.volume / cover.volume.sum()).sum())
+    # The chance that two noise edges of a node go to one community, for each home.
+    volume = cover.volume / cover.volume.sum()
+    chance = (np.square(volume).sum() - np.square(volume)) / np.maximum(np.square(1 - volume), 1e-9)
     sample = nodes[:: 1 + len(nodes) // _SAMPLE]
     noise, excess = _measure_noise(graph, cover, sample, chance, new_tally(len(cover.size)))
     if dispersion is None:
@@ -59,9 +61,9 @@ def fit_model(
     seen = np.bincount(cover.held[nodes], minlength=len(_COUNTS))
     prior = _log_prior(seen + (generosity * len(nodes) + 1) * _GENEROUS)
     # Each further membership costs its prior and the naming of one community. Dispersion divides
-    # the evidence for it, and hides its own worst cases as memberships: hence the cube.
+    # the evidence for it, and hides its own worst cases as memberships: hence the high power.
     naming = math.log(np.square(cover.size / cover.size.sum()).sum()) * _COUNTS
-    prior = (prior + naming) * dispersion**3 - naming
+    prior = (prior + naming) * dispersion**4 - naming
     share = noise / graph.strength[sample].sum()
     return Model(float(np.clip(share, _LEAST_NOISE, 1 - _LEAST_NOISE)), prior, float(dispersion))
 
@@ -72,7 +74,7 @@ def _log_prior(counts: Array) -> Array:
 
 @step
 def _measure_noise(
-    graph: Adjacency, cover: Memberships, nodes: Array, chance: float, tally: Tally
+    graph: Adjacency, cover: Memberships, nodes: Array, chance: Array, tally: Tally
 ) -> tuple[float, float]:
     """The weight of noise, and of pairs of noise edges into one community beyond `chance`."""
     noise = excess = 0.0
@@ -90,5 +92,5 @@ def _measure_noise(
         for community in tally.keys[: tally.used[0]]:
             together += tally.total[community] ** 2
         noise += stray
-        excess += together - squares - (stray**2 - squares) * chance
+        excess += together - squares - (stray**2 - squares) * chance[cover.home[node]]
     return noise, excess

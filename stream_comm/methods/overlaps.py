@@ -6,7 +6,7 @@ from stream_comm.arrays import NONE, Array
 from stream_comm.compiled import step
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.table import scramble
-from stream_comm.methods.evidence import Scratch, Terms, choose, new_scratch
+from stream_comm.methods.evidence import Scratch, Terms, choose, new_scratch, prefers
 from stream_comm.methods.memberships import Memberships, as_rows, assign, community_at
 from stream_comm.methods.rehome import rehome
 
@@ -22,6 +22,13 @@ class Sweeper:
         self._scratch = new_scratch(len(free), len(cover.size))
         self._due = free.copy()
         self.unsure = np.zeros_like(free)
+
+    def on(self, cover: Memberships, changed: Array) -> "Sweeper":
+        """Go on with another cover, which differs around these nodes."""
+        sweeper = Sweeper(self._graph, cover, self._free, self._proposed)
+        sweeper._due, sweeper.unsure = self._due, self.unsure
+        sweeper._due[changed] = True
+        return sweeper
 
     def sweep(self, terms: Terms, draw: int = 0) -> int:
         """Visit the unsure nodes and those whose neighbours changed. Returns how many change."""
@@ -49,7 +56,7 @@ class Sweeper:
 
     def hold_steady(self, terms: Terms, before: Memberships, nodes: Array) -> None:
         """Give these nodes back what they had `before`, unless they would not stay with it."""
-        _hold_steady(self._graph, self._cover, terms, self._scratch, before, nodes, self._proposed)
+        _hold_steady(self._graph, self._cover, terms, self._scratch, before, nodes)
 
     def _rows(self, nodes: Array) -> Array:
         index, community = as_rows(self._cover, nodes)
@@ -126,7 +133,6 @@ def _hold_steady(
     scratch: Scratch,
     before: Memberships,
     nodes: Array,
-    proposed: Array,
 ) -> None:
     for node in nodes:
         same, possible = before.held[node] == cover.held[node], True
@@ -137,8 +143,6 @@ def _hold_steady(
             continue
         strength, found = graph.strength[node], _copy_row(cover, node, scratch.spare)
         assign(cover, node, strength, scratch.chosen[: _copy_row(before, node, scratch.chosen)])
-        if (
-            rehome(graph, cover, terms, scratch, node)
-            or choose(graph, cover, terms, scratch, node, proposed[node], 0)[0]
-        ):
+        moves = rehome(graph, cover, terms, scratch, node) > 0
+        if moves or prefers(graph, cover, terms, scratch, node, scratch.spare[:found]):
             assign(cover, node, strength, scratch.spare[:found])

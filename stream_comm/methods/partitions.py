@@ -4,7 +4,7 @@ import numpy as np
 
 from stream_comm.arrays import NONE, Array, offsets_of
 from stream_comm.compiled import step
-from stream_comm.graph.adjacency import Adjacency, append_arc, arcs
+from stream_comm.graph.adjacency import Adjacency, append_arc, arcs, empty_graph
 from stream_comm.methods.tally import Tally, add, clear, new_tally
 
 
@@ -42,14 +42,14 @@ def inside_weight(graph: Adjacency, labels: Array) -> Array:
 def aggregate(graph: Adjacency, labels: Array) -> Adjacency:
     """The graph of the communities. The edges within one count only in its strength."""
     count = label_count(labels)
-    coarse = _with_room(count, graph)
+    coarse = empty_graph(count, int(graph.degree.sum()))
     _add_links(graph, labels, by_label(labels), coarse, new_tally(count))
     return coarse._replace(strength=np.bincount(labels, graph.strength, count))
 
 
 def inner_graph(graph: Adjacency, labels: Array) -> Adjacency:
     """The graph without the edges between communities, which still count in the strengths."""
-    inner = _with_room(len(labels), graph)
+    inner = empty_graph(len(labels), int(graph.degree.sum()) + 1)
     _copy_inside(graph, labels, inner)
     return inner._replace(strength=graph.strength)
 
@@ -59,12 +59,6 @@ def connected_parts(graph: Adjacency, labels: Array) -> Array:
     part = np.full(len(labels), NONE, np.int32)
     _flood(graph, labels, part, np.empty(len(labels), np.int32))
     return part
-
-
-def _with_room(nodes: int, graph: Adjacency) -> Adjacency:
-    room = int(graph.degree.sum())  # what is never written takes no memory
-    columns = (np.zeros(nodes, kind) for kind in (np.int64, np.int32, np.float64))
-    return Adjacency(*columns, np.empty(room, np.int32), np.empty(room, np.float32))  # type: ignore[call-arg]
 
 
 @step

@@ -20,7 +20,7 @@ from stream_comm.methods.description import (
     profile_of,
     surprise,
 )
-from stream_comm.methods.louvain import louvain_levels, penalty_of
+from stream_comm.methods.louvain import louvain_levels, louvain_within, penalty_of
 from stream_comm.methods.partitions import (
     aggregate,
     inner_graph,
@@ -34,6 +34,7 @@ from stream_comm.methods.resolution import edge_rates
 _MARGIN = 2.0  # nats by which a change must win, so that a close call does not flap
 _INNER_RESOLUTION = 0.5  # within one community, this leaves a random graph whole
 _LADDER = 3.0  # the factor between the resolutions at which merges are proposed
+_LOWEST_RUNG = 0.6  # which leaves a graph of two communities in two
 _BENEFIT_OF_DOUBT = 10.0  # nats: small groups cannot prove themselves, and are left apart
 
 
@@ -43,9 +44,7 @@ def split(graph: Adjacency, home: Array, resolution: float, auto: bool, free: Ar
     inside = inside_weight(inner, home)
     whole = Profile(*(np.bincount(home, column) for column in (inside, graph.strength, None)))
     own_penalty = auto * _INNER_RESOLUTION * whole.inside / np.square(whole.volume)
-    # Scaling the strengths gives each community its own penalty in one run.
-    scaled = graph.strength * np.sqrt(np.maximum(own_penalty, penalty))[home]
-    parts = louvain_levels(inner._replace(strength=scaled), float(scaled.sum()), np.arange)[-1]
+    parts = louvain_within(inner, home, np.maximum(own_penalty, penalty))
 
     parent = parents(parts, home)
     rates = edge_rates(whole.inside, whole.volume)
@@ -73,9 +72,9 @@ def merge(graph: Adjacency, home: Array, resolution: float, auto: bool, free: Ar
         parent = parents(merged, group)
         together = _belong_together(parts, parent, whole, penalty, rates, auto, -_MARGIN)
         merged = _regrouped(parent, together & (np.bincount(group, loose) > 0))[merged]
-        if not auto or resolution <= 1:
+        if not auto or resolution <= _LOWEST_RUNG:
             return merged[home]
-        resolution = max(resolution / _LADDER, 1)
+        resolution = max(resolution / _LADDER, _LOWEST_RUNG)
 
 
 def _regrouped(parent: Array, together: Array) -> Array:
