@@ -107,8 +107,6 @@ def settle(
         communities.marks.unrest[node] = 0
         moved = rehome(graph, cover, terms, scratch, node)
         if moved:
-            if scratch.chosen[0] == NONE:
-                scratch.chosen[0] = open_slot(communities)
             move(graph, communities, node, scratch.chosen[:moved])
         chosen, _ = choose(graph, cover, terms, scratch, node, scratch.spare[:0], 0)
         if chosen:

@@ -44,7 +44,7 @@ class Problem:
     before: Solution
     seeds: Seeds
     auto: bool  # the resolution is ours to choose
-    region: Array | None  # the only nodes that may move, if little has changed
+    region: Array | None  # if little has changed, the nodes it touched: only they start a move
     final: bool  # the stream has ended or is slow, so there is time
     number: int  # of this re-solve
     random: np.random.Generator

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 _RESOLVE_SHARE = 0.25  # of the edges: so the cost of all re-solves stays linear in the events
 _LEAST_CHANGES = 250  # edges, so that a tiny graph is not re-solved at every event
-_LOCAL_SHARE = 0.02  # with less change than this, only the communities that it touched may move
+_LOCAL_SHARE = 0.02  # with less change than this, only what it touched may move
 _LOCAL_CHANGES = 10
 
 

@@ -13,7 +13,9 @@ def quality_of(graph: ChangingGraph, communities: Communities) -> dict[str, Any]
     slots = communities.used_slots
     sizes = communities.cover.size[: len(slots)]
     sizes, homes = np.sort(sizes[sizes > 0]), np.flatnonzero(slots["residents"])
-    inside, volume = slots["given_inside"][homes], np.maximum(slots["given_volume"][homes], 1e-300)
+    # Rounding can leave a sum out of its range, after a vast weight has come and gone.
+    volume = np.maximum(slots["given_volume"][homes], 1e-9)
+    inside = np.clip(slots["given_inside"][homes], 0, volume)
     total = volume.sum() if len(homes) else 1.0
     conductance = (volume - inside) / np.maximum(np.minimum(volume, total - volume), total * 1e-12)
     clear = clear_share(Profile(*(column[homes] for column in communities.profile())))

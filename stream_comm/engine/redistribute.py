@@ -39,7 +39,7 @@ def redistribute(problem: Problem, start: Solution) -> Solution:
         for _ in range(_DIVISIONS if problem.deep else 1):
             if not work.divide():
                 break
-    if work.trusted and clear:
+    if work.trusted and clear and problem.region is None:
         work.take_consensus()
     work.hold_steady()
     node, community = as_rows(work.cover, np.arange(len(start.home)))
@@ -50,9 +50,11 @@ def redistribute(problem: Problem, start: Solution) -> Solution:
 class _Work:
     def __init__(self, problem: Problem, start: Solution) -> None:
         self._problem, self._start, self._graph = problem, start, problem.graph
-        self._free = problem.free & ~problem.pinned
         self.model, self.trusted = start.model, start.trusted
         room = max(label_count(start.community), label_count(problem.before.community))
+        moved = start.home != problem.before.home
+        traffic = np.bincount(start.home, moved, room) + np.bincount(problem.before.home, moved, room)
+        self._free = (problem.free | (traffic > 1)[start.home]) & ~problem.pinned
         self.cover = start.cover(self._graph, room)
         self._proposed = np.zeros((len(start.home), 0), np.int32)
         if problem.deep:
@@ -70,7 +72,9 @@ class _Work:
             if refit:
                 dispersion = self.model.dispersion if number else None
                 self.model = fit_model(self._graph, self.cover, dispersion)
-                self.trusted = may_trust and self.model.fits
+                was_trusted, self.trusted = self.trusted, may_trust and self.model.fits
+                if number == 0 or was_trusted != self.trusted:
+                    self._sweeper.revisit((self.cover.held > 1) | (was_trusted != self.trusted))
             if self._sweeper.sweep(self._terms()) <= len(self._free) // 1000:
                 break
 
@@ -84,7 +88,9 @@ class _Work:
             return False
         self.cover = memberships_of(node, parts, self._graph.strength, label_count(parts))
         divided = np.bincount(community, parts != community)[community] > 0
-        self._sweeper = self._sweeper.on(self.cover, node[divided])
+        self._free[node[divided]] = ~self._problem.pinned[node[divided]]
+        self._sweeper.cover = self.cover
+        self._sweeper.revisit(node[divided])
         for _ in range(2):
             self._sweeper.sweep(self._terms())
         return True

@@ -20,6 +20,8 @@ from stream_comm.methods.partitions import label_count
 from stream_comm.methods.propagation import propagate
 from stream_comm.methods.seeding import follow_seeds
 
+_DISPERSION_RISE = 1.05  # from one review to the next
+
 
 def solve(problem: Problem) -> Solution:
     """A community that carries on one of `problem.before` has its number."""
@@ -37,7 +39,13 @@ def solve(problem: Problem) -> Solution:
 def review(problem: Problem) -> Solution:
     """In place of `solve`: leaves the cover alone, and only fits the model to it."""
     graph, before = problem.graph, problem.before
-    return replace(before, model=fit_model(graph, before.cover(graph, label_count(before.community))))
+    if not len(before.node):
+        return before
+    cover = before.cover(graph, label_count(before.community))
+    # Overlap that is not found yet looks like dispersion, which would keep it from being found.
+    dispersion = min(fit_model(graph, cover).dispersion, _DISPERSION_RISE * before.model.dispersion)
+    model = fit_model(graph, cover, dispersion, generosity=0.02)
+    return replace(before, model=model, trusted=problem.auto and model.fits)
 
 
 def _rehomed(problem: Problem, home: Array) -> Solution:

@@ -33,7 +33,7 @@ from stream_comm.engine.settings import Settings
 from stream_comm.engine.problem import Problem, Solution
 from stream_comm.engine.solve import review, solve
 from stream_comm.engine.view import View
-from stream_comm.events.batch import MAX_MEMBERSHIPS, Batch, Kind
+from stream_comm.events.batch import ADDING, MAX_MEMBERSHIPS, Batch, Kind
 from stream_comm.graph.changing import ChangingGraph
 from stream_comm.graph.snapshot import snapshot
 from stream_comm.methods.evidence import new_scratch, terms_of
@@ -105,7 +105,7 @@ class Tracker:
             for event, ahead in self._graph.clock.jumps(batch, self.settings.max_time_jump).items()
         }
         if self.settings.window is not None:
-            timeless = np.flatnonzero(np.isnan(batch.time) & (batch.kind < Kind.SEED.value))
+            timeless = np.flatnonzero(np.isnan(batch.time) & ADDING[batch.kind])
             causes |= dict.fromkeys(timeless.tolist(), "it has no time, and a window needs one")
         return dict(sorted(causes.items()))
 
@@ -283,10 +283,7 @@ class Tracker:
             node, slot, self._resolution, self._model, self._trusted,
             np.array(list(labelled.values()), np.int32),
         )  # fmt: skip
-        region = None
-        if not whole:
-            touched = communities.marks.touched[nodes] != UNTOUCHED
-            region = np.bincount(before.home, touched)[before.home] > 0
+        region = None if whole else communities.marks.touched[nodes] != UNTOUCHED
         communities.marks.touched[:] = UNTOUCHED
         random = np.random.default_rng([self.settings.seed, self._progress.resolves])
         auto = self.settings.resolution is None

@@ -26,6 +26,10 @@ class Kind(IntEnum):
     REJECTED = 6  # counts as read and does nothing; it needs no names
 
 
+# For each kind, whether it adds weight to edges.
+ADDING = np.isin(list(Kind), (Kind.ADD_EDGE, Kind.SET_NEIGHBORS, Kind.REPLACE_NEIGHBORS))
+
+
 @dataclass(frozen=True)
 class Batch:
     """Events that are already valid, but for their times, which only the engine can judge."""

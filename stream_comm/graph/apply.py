@@ -23,15 +23,6 @@ class Events(NamedTuple):
 
 
 @step
-def mark_adding(kinds: Array, first_name: Array, adding: Array) -> None:
-    """Mark the names that may get an edge."""
-    for event, kind in enumerate(kinds):
-        adds = kind in (Kind.ADD_EDGE, Kind.SET_NEIGHBORS, Kind.REPLACE_NEIGHBORS)
-        for name in range(first_name[event], first_name[event + 1]):
-            adding[name] = adds
-
-
-@step
 def list_ends(events: Events, adding: Array, ends: Array) -> int:
     """List the ends of every edge that the batch may add. Returns how many there are."""
     count = 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from stream_comm.arrays import Array, fitted_array, resized
 from stream_comm.errors import InputError
-from stream_comm.events.batch import Batch, Kind
+from stream_comm.events.batch import ADDING, Batch, Kind
 from stream_comm.events.texts import Texts
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.apply import (
@@ -15,7 +15,6 @@ from stream_comm.graph.apply import (
     apply_events,
     list_bare,
     list_ends,
-    mark_adding,
     most_deltas,
 )
 from stream_comm.graph.blocks import Blocks
@@ -28,7 +27,6 @@ from stream_comm.graph.window import CONTRIBUTION, count_due, expire
 
 MAX_SIZE = 1_000_000_000  # edges, and also nodes: their numbers have 31 bits
 _UNIT_SLACK = 1.5  # the median may move by this factor before every edge is damped anew
-_ADDING = np.isin(list(Kind), (Kind.ADD_EDGE, Kind.SET_NEIGHBORS, Kind.REPLACE_NEIGHBORS))
 
 
 class Applied(NamedTuple):
@@ -95,8 +93,7 @@ class ChangingGraph:
             raise InputError(f"a graph holds at most {MAX_SIZE:,} edges, and as many nodes")
         self._release_bare()
         kind = self._without_late(batch)
-        adding = np.empty(len(batch.weight), bool)
-        mark_adding(kind, batch.first_name, adding)
+        adding = np.repeat(ADDING[kind], np.diff(batch.first_name))
         nodes = self.ids.number(batch.names, adding)
         events = Events(kind, batch.time, batch.first_name, nodes, batch.weight)
         if self.edge_count == 0:
@@ -186,7 +183,7 @@ class ChangingGraph:
         arrival = self.clock.advance(batch)
         if self.window is None:
             return batch.kind
-        late = _ADDING[batch.kind] & (batch.time <= arrival - self.window)
+        late = ADDING[batch.kind] & (batch.time <= arrival - self.window)
         self.late += int(late.sum())
         return np.where(late, np.uint8(Kind.REJECTED), batch.kind)
 

@@ -27,6 +27,8 @@ def connected(
         order = np.lexsort((-size, ~has_pin, owner))
         stays = has_pin | (np.bincount(part, free[node]) == 0)
         stays[order[np.diff(owner[order], prepend=NONE) != 0]] = True
+        if lone_ones_leave:
+            stays &= (size > 1) | has_pin | (np.bincount(part, free[node]) == 0)
         if stays.all():
             break
         new = label_count(community) + np.cumsum(~stays, dtype=np.int32) - 1

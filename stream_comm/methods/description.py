@@ -51,6 +51,13 @@ def naming_cost(size: Array, among: Array | float) -> Array:
     return size * np.log(among / np.maximum(size, 1))
 
 
+def crowding(profile: Profile) -> Array:
+    """What `surprise` misses in a dense community, since no edge can come twice."""
+    pairs = np.maximum(profile.size * (profile.size - 1.0), 1)
+    density = np.clip(profile.inside / pairs, 0, 1 - 1e-9)
+    return pairs / 2 * (density + (1 - density) * np.log1p(-density))
+
+
 def explained(profile: Profile, noise: float) -> Array:
     """What each community saves on its edges, against `noise` weight for each pair of arc ends."""
     expected = noise * np.square(profile.volume)
@@ -70,6 +77,8 @@ def savings(profile: Profile) -> float:
 def is_clear(profile: Profile, strength: float, nodes: int) -> Array:
     """Which communities are more than chance would give in a graph of this size."""
     inside, volume, size = profile
+    if not nodes:
+        return np.zeros(len(size), bool)
     expected = np.square(volume) / strength
     saved = surprise(inside, expected) + surprise(volume - inside, volume - expected)
     pays = (inside > expected) & (saved > _CLEAR_RATIO * naming_cost(size, nodes) + _CLEAR_MARGIN)

@@ -10,7 +10,7 @@ import numpy as np
 from stream_comm.arrays import NONE, Array, offsets_of
 from stream_comm.compiled import step
 from stream_comm.graph.adjacency import Adjacency, append_arc, arcs, empty_graph
-from stream_comm.methods.description import DENSITY_COST, Profile, naming_cost, profile_of, surprise
+from stream_comm.methods.description import DENSITY_COST, Profile, crowding, naming_cost, profile_of, surprise
 from stream_comm.methods.louvain import louvain_within
 from stream_comm.methods.overlap_model import Model
 from stream_comm.methods.partitions import inside_weight, label_count, parents, renumbered
@@ -51,9 +51,9 @@ def _worth_alone(
     whole = Profile(volume[parent], volume[parent], size[parent])
     rest_inside = np.maximum(whole.volume - 2 * own.volume + own.inside, 0)
     rest = Profile(rest_inside, whole.volume - own.volume, whole.size - own.size)
-    saved = -_crowding(whole) - DENSITY_COST
+    saved = -crowding(whole) - DENSITY_COST
     for side in (own, rest):
-        saved += surprise(side.inside, np.square(side.volume) / whole.volume) + _crowding(side)
+        saved += surprise(side.inside, np.square(side.volume) / whole.volume) + crowding(side)
         saved -= naming_cost(side.size, whole.size)
 
     noise = model.noise * np.square(np.bincount(group, graph.strength[node])) / graph.strength.sum()
@@ -64,12 +64,6 @@ def _worth_alone(
     order = np.lexsort((-own.size, parent))
     saved[order[np.diff(parent[order], prepend=NONE) != 0]] = -np.inf  # the largest stays
     return saved
-
-
-def _crowding(profile: Profile) -> Array:
-    """What the Poisson model misses in a dense community, since no edge can come twice."""
-    pairs = np.maximum(profile.size * (profile.size - 1.0), 1)
-    return profile.inside / 4 * np.minimum(profile.inside / pairs, 1)
 
 
 def _graph_of_rows(graph: Adjacency, node: Array, community: Array) -> Adjacency:

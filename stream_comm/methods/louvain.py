@@ -90,7 +90,7 @@ def _gather(
     for node in visits:
         if alone[node]:
             tally_homes(inner, part, node, tally)
-            best, _ = best_home(tally, volume, node, inner.strength[node], penalty)
+            best, _ = best_home(tally, volume, node, inner.strength[node], penalty, 0.0)
             if best != NONE:
                 part[node] = best
                 volume[best] += inner.strength[node]

@@ -18,22 +18,18 @@ class Sweeper:
     """Changes the communities of the `free` nodes of a cover, in place."""
 
     def __init__(self, graph: Adjacency, cover: Memberships, free: Array, proposed: Array) -> None:
-        self._graph, self._cover, self._free, self._proposed = graph, cover, free, proposed
-        self._scratch = new_scratch(len(free), len(cover.size))
+        self._graph, self.cover, self._free, self._proposed = graph, cover, free, proposed
         self._due = free.copy()
         self.unsure = np.zeros_like(free)
 
-    def on(self, cover: Memberships, changed: Array) -> "Sweeper":
-        """Go on with another cover, which differs around these nodes."""
-        sweeper = Sweeper(self._graph, cover, self._free, self._proposed)
-        sweeper._due, sweeper.unsure = self._due, self.unsure
-        sweeper._due[changed] = True
-        return sweeper
+    def revisit(self, nodes: Array) -> None:
+        """Have the next sweep visit these nodes too, since their terms have changed."""
+        self._due[nodes] = True
 
     def sweep(self, terms: Terms, draw: int = 0) -> int:
         """Visit the unsure nodes and those whose neighbours changed. Returns how many change."""
         self._due |= self.unsure
-        state = (self._graph, self._cover, terms, self._scratch)
+        state = (self._graph, self.cover, terms, self._scratch())
         return _sweep(*state, self._proposed, self._free, self._due, self.unsure, draw)
 
     def take_consensus(self, terms: Terms, random: np.random.Generator) -> None:
@@ -41,7 +37,7 @@ class Sweeper:
 
         Choosing greedily gets stuck where several nodes must change together; drawing does not.
         """
-        nodes, room = np.flatnonzero(self._free), len(self._cover.size)
+        nodes, room = np.flatnonzero(self._free), len(self.cover.size)
         seen = []
         for number in range(_WARM_UP + _DRAWS):
             self.sweep(terms, draw=int(random.integers(1, 2**31)))
@@ -51,16 +47,19 @@ class Sweeper:
         order = np.lexsort((-count, keys // room))
         node, community, count = keys[order] // room, keys[order] % room, count[order]
         kept = (np.diff(node, prepend=NONE) != 0) | (2 * count > _DRAWS)
-        _assign_rows(self._graph, self._cover, node[kept], community[kept].astype(np.int32))
-        _order_homes(self._graph, self._cover, terms, self._scratch, nodes)
+        _assign_rows(self._graph, self.cover, node[kept], community[kept].astype(np.int32))
+        _order_homes(self._graph, self.cover, terms, self._scratch(), nodes)
 
     def hold_steady(self, terms: Terms, before: Memberships, nodes: Array) -> None:
         """Give these nodes back what they had `before`, unless they would not stay with it."""
-        _hold_steady(self._graph, self._cover, terms, self._scratch, before, nodes)
+        _hold_steady(self._graph, self.cover, terms, self._scratch(), before, nodes)
+
+    def _scratch(self) -> Scratch:
+        return new_scratch(len(self._free), len(self.cover.size))
 
     def _rows(self, nodes: Array) -> Array:
-        index, community = as_rows(self._cover, nodes)
-        return nodes[index] * len(self._cover.size) + community
+        index, community = as_rows(self.cover, nodes)
+        return nodes[index] * len(self.cover.size) + community
 
 
 @step
@@ -96,7 +95,7 @@ def _order_home(
     graph: Adjacency, cover: Memberships, terms: Terms, scratch: Scratch, node: int
 ) -> None:
     count = rehome(graph, cover, terms, scratch, node)
-    if count and scratch.chosen[0] != NONE:
+    if count:
         assign(cover, node, graph.strength[node], scratch.chosen[:count])
 
 

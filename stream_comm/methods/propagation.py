@@ -56,10 +56,10 @@ def home_score(
 
 @inline
 def best_home(
-    tally: Tally, volume: Array, current: int, strength: float, penalty: float
+    tally: Tally, volume: Array, current: int, strength: float, penalty: float, floor: float
 ) -> tuple[int, float]:
-    """The best other community, NONE for an empty one, and what moving there would gain."""
-    best, best_score = NONE, 0.0
+    """The best other community, or NONE if none scores above `floor`, and the gain in moving."""
+    best, best_score = NONE, floor
     for community in tally.keys[: tally.used[0]]:
         score = home_score(tally, community, volume[community], strength, penalty)
         if score > best_score and community != current:
@@ -82,7 +82,7 @@ def _settle(
         node = pop(queue)
         current, strength = home[node], graph.strength[node]
         tally_homes(graph, home, node, tally)
-        best, gain = best_home(tally, communities.volume, current, strength, penalty)
+        best, gain = best_home(tally, communities.volume, current, strength, penalty, 0.0)
         if gain <= ROUNDING * strength or (best == NONE and communities.size[current] == 1):
             continue
         if best == NONE:

@@ -1,6 +1,7 @@
 """Choosing the home of a node that may have several communities: label propagation, reluctantly."""
 
-from stream_comm.arrays import NONE
+import math
+
 from stream_comm.compiled import step
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.methods.evidence import Scratch, Terms
@@ -16,14 +17,14 @@ _BORDER_SHARE = 0.08  # of its weight into the two, where that is more
 def rehome(graph: Adjacency, cover: Memberships, terms: Terms, scratch: Scratch, node: int) -> int:
     """Returns how many communities are in `scratch.chosen`, or 0 if the home stays.
 
-    A new home of NONE is a community of its own. Where the evidence may drop a home, it alone
-    decides what the node holds, and this only picks the first among those.
+    Where the evidence may drop a home, it alone decides
+    what the node holds, and this only picks the first among those.
     """
     if not terms.keep_home and cover.held[node] == 1:
         return 0
     tally, home, strength = scratch.tally, cover.home[node], graph.strength[node]
     tally_homes(graph, cover.home, node, tally)
-    best, gain = best_home(tally, cover.volume, home, strength, terms.penalty)
+    best, gain = best_home(tally, cover.volume, home, strength, terms.penalty, -math.inf)
     if not terms.keep_home:
         staying = home_score(tally, home, cover.volume[home] - strength, strength, terms.penalty)
         gain = 0.0
@@ -33,7 +34,7 @@ def rehome(graph: Adjacency, cover: Memberships, terms: Terms, scratch: Scratch,
                 best, gain = extra, score - staying
 
     margin = min(_MOVE_MARGIN, strength / 10)
-    if best != NONE and holds(cover, node, best):
+    if holds(cover, node, best):
         both = tally.total[home] + tally.total[best]
         margin = min(max(_BORDER_MARGIN, _BORDER_SHARE * both), both / 2)
     if gain <= max(margin * terms.reluctance, ROUNDING * strength):

@@ -1,0 +1,69 @@
+"""Small graphs whose communities are plain, and ways to read what the engine made of them."""
+
+from collections import defaultdict
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from stream_comm import Engine
+from stream_comm.scores.agreement import agreement
+from stream_comm.synthetic.lfr import Shape, lfr
+
+SHAPE = Shape(nodes=1500, degree=16, max_degree=40, mixing=0.3, min_size=20, max_size=80)
+
+
+def group(prefix, size):
+    return [f"{prefix}{number}" for number in range(size)]
+
+
+def clique(nodes):
+    return list(combinations(nodes, 2))
+
+
+def removals(edges):
+    return [{"op": "remove", "source": u, "target": v} for u, v in edges]
+
+
+def planted(seed=0, **changes):
+    graph = lfr(replace(SHAPE, **changes), seed=seed)
+    return np.column_stack((graph.sources, graph.targets)), graph.truth
+
+
+def solved(events, **settings):
+    engine = Engine(**settings)
+    engine.update(events)
+    engine.resolve()
+    return engine
+
+
+def score(engine, truth):
+    return agreement(engine.cover(), truth)["onmi_lfk"]
+
+
+def sets_of(engine):
+    return {frozenset(members) for members in engine.cover().communities().values()}
+
+
+def ids_of(engine, node):
+    return [membership.id for membership in engine.communities_of(node)]
+
+
+def of_type(records, kind):
+    return [record for record in records if record["type"] == kind]
+
+
+def told(records):
+    return [(r["event"], r["id"], *r.get("from", r.get("into", []))[1:]) for r in of_type(records, "community")]
+
+
+def folded(records):
+    """The communities and the homes that a reader of the change log holds."""
+    latest = {record["node"]: record["communities"] for record in of_type(records, "membership")}
+    members, homes = defaultdict(set), defaultdict(set)
+    for node, communities in latest.items():
+        for place, community in enumerate(communities):
+            members[community["id"]].add(node)
+            if place == 0:
+                homes[community["id"]].add(node)
+    return dict(members), dict(homes)

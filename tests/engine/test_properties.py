@@ -1,0 +1,128 @@
+"""Under random adds, removes, expiry, seeds and re-solves, all that the engine keeps stays true."""
+
+import json
+import math
+import random
+from collections import Counter
+
+import networkx as nx
+import pytest
+
+from stream_comm.engine.settings import Settings
+from stream_comm.engine.tracker import Tracker
+from stream_comm.events.python import as_batch
+from tests.engine.graphs import folded, of_type
+from tests.naive import NaiveGraph, random_batches
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def settings_for(seed):
+    resolution = 1.5 if seed % 5 == 4 else None
+    return Settings(window=50 if seed % 2 else None, resolution=resolution, resolve=seed % 7 != 6)
+
+
+def play(seed, restoring=False):
+    """Yields the tracker, the events and the changes of each step. Re-solves last some batches."""
+    tracker, rng, job = Tracker(settings_for(seed)), random.Random(seed), None
+    for events in random_batches(seed, seeds=seed % 3 == 0):
+        yield tracker, events, tracker.apply(as_batch(events))
+        if job is None and rng.random() < 0.4:
+            job = tracker.begin_resolve(final=rng.random() < 0.5)
+        if job is not None and rng.random() < 0.5:
+            changes, job = tracker.adopt(job()), None
+            yield tracker, [], changes
+        if restoring and job is None:
+            meta, arrays = tracker.state()
+            tracker = Tracker.restore(json.loads(json.dumps(meta)), arrays)
+
+
+def check_totals(tracker, weights):
+    cover, live, unit = tracker.view().cover(), tracker._live, tracker._graph.unit
+    home = {node: id_ for id_, nodes in cover.partition().items() for node in nodes}
+    held = Counter(node for nodes in cover.communities().values() for node in nodes)
+    strength, inside = Counter(), Counter()
+    for (u, v), weight in weights.items():
+        damped = max(math.log2(1 + weight / unit), 1e-6)
+        strength.update({u: damped, v: damped})
+        inside[home[u]] += 2 * damped * (home[u] == home[v])
+    assert home.keys() == strength.keys()
+    assert live.counts["overlapping"][0] == sum(count > 1 for count in held.values())
+    for slot, record in enumerate(live.used_slots):
+        members = cover.communities().get(record["id"], [])
+        residents = cover.partition().get(record["id"], [])
+        assert len(set(members)) == live.cover.size[slot] == len(members)
+        assert (slot in live.free[: live.counts["free"][0]]) == (not members)
+        kept = [record["residents"], record["inside"], live.cover.volume[slot], live.cover.load[slot]]
+        volume, load = sum(strength[n] for n in residents), sum(strength[n] / held[n] for n in members)
+        assert kept == pytest.approx([len(residents), inside[record["id"]], volume, load], abs=1e-3)
+
+
+def check_quality(tracker, weights):
+    graph = nx.Graph((*edge, {"weight": weight}) for edge, weight in weights.items())
+    homes, quality = list(tracker.view().cover().partition().values()), tracker.quality()
+    assert (quality["nodes"], quality["edges"]) == (len(graph), len(weights))
+    if len(homes) > 1:
+        assert quality["modularity"] == pytest.approx(nx.community.modularity(graph, homes), abs=1e-4)
+        conductances = [nx.conductance(graph, nodes, weight="weight") for nodes in homes]
+        assert quality["conductance"] == pytest.approx(sum(conductances) / len(homes), abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_totals_log_and_pins_match_the_naive_model(seed):
+    model, log, pins, is_extreme = NaiveGraph(settings_for(seed).window), [], {}, False
+    for tracker, events, changes in play(seed):
+        for event in events:
+            model.apply(event)
+            if event.get("op") == "seed":
+                pins[event["node"]] = event["labels"]
+            is_extreme |= "1000000000000" in str(event)
+        check_totals(tracker, model.weights())
+        if not is_extreme:  # see `test_a_huge_weight_leaves_no_trace`
+            check_quality(tracker, model.weights())
+
+        records = list(changes)
+        assert [json.loads(line) for line in changes.json_lines().splitlines()] == records
+        nodes = [record["node"] for record in of_type(records, "membership")]
+        assert len(set(nodes)) == len(nodes)
+        log += records
+        view = tracker.view()
+        expected = view.cover().communities(), view.cover().partition()
+        assert folded(log) == tuple({k: set(v) for k, v in part.items()} for part in expected)
+        assert len(set(view.labels.values())) == len(view.labels)
+        for node, labels in pins.items():
+            if labels and view.communities_of(node):
+                assert [membership.label for membership in view.communities_of(node)] == labels
+    assert [record["seq"] for record in log] == list(range(1, len(log) + 1))
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_record_is_written_only_for_a_change(seed):
+    last = {}
+    for _, _, changes in play(seed):
+        for record in of_type(changes, "membership"):
+            held = [(entry["id"], entry.get("label")) for entry in record["communities"]]
+            state = held[:1], set(held)
+            assert state != last.get(record["node"], ([], set()))
+            last[record["node"]] = state
+            if held:
+                assert sum(e["strength"] for e in record["communities"]) == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_restored_engine_goes_on_exactly_alike(seed):
+    whole, broken = ([c.json_lines() for _, _, c in play(seed, again)] for again in (False, True))
+    assert whole == broken
+
+
+@pytest.mark.parametrize("seed", [1, 2, 4, 5, 7, 8, 10, 11])
+def test_every_community_is_connected_after_a_resolve(seed):
+    tracker, model = Tracker(settings_for(seed)), NaiveGraph(settings_for(seed).window)
+    for events in random_batches(seed, batches=20):
+        tracker.apply(as_batch(events))
+        tracker.adopt(tracker.begin_resolve(final=True)())
+        for event in events:
+            model.apply(event)
+        graph = nx.Graph(tuple(edge) for edge in model.weights())
+        for members in tracker.view().cover().communities().values():
+            assert nx.is_connected(graph.subgraph(members))

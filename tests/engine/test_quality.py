@@ -1,0 +1,118 @@
+"""With no tuning, the engine finds what was planted."""
+
+import numpy as np
+import pytest
+
+from stream_comm import Engine
+from tests.engine.graphs import clique, group, ids_of, planted, score, sets_of, solved, told
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def blocks(sizes, degree, mixing, seed=0):
+    """Random edges within groups of these sizes, but for a share that go anywhere."""
+    rng, sizes = np.random.default_rng(seed), np.array(sizes)
+    block = np.repeat(np.arange(len(sizes)), sizes)
+    sources = rng.integers(len(block), size=len(block) * degree // 2)
+    near = (np.cumsum(sizes) - sizes)[block[sources]] + rng.integers(sizes[block[sources]])
+    far = rng.integers(len(block), size=len(sources))
+    return np.column_stack((sources, np.where(rng.random(len(far)) < mixing, far, near)))
+
+
+@pytest.mark.parametrize(
+    ("shape", "least"),
+    [
+        ({"overlapping": 0, "mixing": 0.55, "degree": 20}, 0.97),
+        ({"overlapping": 0.2, "memberships": 2}, 0.95),
+        ({"overlapping": 0.2, "memberships": 3, "degree": 20, "min_size": 10, "max_size": 50}, 0.92),
+        ({"overlapping": 0.8, "memberships": 2, "degree": 25, "mixing": 0.2}, 0.95),
+    ],
+)
+def test_planted_communities_are_found(shape, least):
+    edges, truth = planted(**shape)
+    assert score(solved(edges), truth) >= least
+
+
+def test_the_live_step_alone_comes_close():
+    edges, truth = planted(overlapping=0.1)
+    assert score(solved(edges, resolve=False), truth) >= 0.85
+
+
+def test_the_order_of_the_edges_hardly_matters():
+    edges, _ = planted(overlapping=0.1)
+    by_source = edges[np.lexsort(np.sort(edges, axis=1).T[::-1])]
+    shuffled = solved(edges).cover()
+    assert min(score(solved(other), shuffled) for other in (by_source, edges[::-1])) >= 0.97
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1024, 3e7])
+def test_the_unit_of_weight_does_not_matter(unit):
+    edges = planted(nodes=400)[0].tolist()
+    weights = np.random.default_rng(0).geometric(0.3, len(edges)).tolist()
+    found = [
+        sets_of(solved([(*edge, weight * scale) for edge, weight in zip(edges, weights, strict=True)]))
+        for scale in (1, unit)
+    ]
+    assert found[0] == found[1]
+
+
+@pytest.mark.parametrize(("count", "size"), [(30, 5), (300, 4), (3, 20)])
+def test_a_ring_of_cliques_has_no_resolution_limit(count, size):
+    groups = [group(f"{number}-", size) for number in range(count)]
+    edges = [edge for nodes in groups for edge in clique(nodes)]
+    edges += [(groups[number - 1][0], groups[number][1]) for number in range(count)]
+    assert sets_of(solved(edges)) == set(map(frozenset, groups))
+
+
+@pytest.mark.parametrize("sizes", [(6, 6), (12, 10), (25, 6), (8,) * 5])
+@pytest.mark.parametrize("beside", [0, 60])
+def test_a_node_is_in_each_of_its_cliques(sizes, beside):
+    groups = [[*group(f"{number}-", size), "x"] for number, size in enumerate(sizes)]
+    engine = solved([edge for nodes in groups for edge in clique(nodes)])
+    engine.update(clique(group("far", beside)))
+    engine.resolve()
+    assert sets_of(engine) - {frozenset(group("far", beside))} == set(map(frozenset, groups))
+
+
+@pytest.mark.parametrize("sizes", [[1000] * 3, [1500] * 2, [1000, 500] + [20] * 20])
+def test_large_sparse_communities_stay_whole(sizes):
+    found = sorted(map(len, sets_of(solved(blocks(sizes, degree=12, mixing=0.2)))))
+    assert found == pytest.approx(sorted(sizes), rel=0.03, abs=2)
+
+
+def test_hubs_do_not_pull_everything_together():
+    edges, truth = planted(overlapping=0)
+    spokes = [(f"hub{hub}", node) for hub in range(3) for node in truth.names]
+    engine = solved(spokes + [tuple(edge) for edge in edges.tolist()])
+    hubs = {"hub0", "hub1", "hub2"}
+    found = {members - hubs for members in sets_of(engine)} - {frozenset()}
+    wanted = set(map(frozenset, truth.communities().values()))
+    assert len(found & wanted) >= 0.9 * len(wanted)
+
+
+@pytest.mark.parametrize(("nodes", "degree"), [(2000, 10), (2000, 3), (300, 40)])
+def test_a_random_graph_has_no_clear_structure_and_raises_no_alert(nodes, degree):
+    engine = Engine()
+    records = [*engine.update(blocks([nodes], degree, mixing=1)), *engine.resolve()]
+    assert not engine.quality()["clear_structure"]
+    assert told(records) == []
+
+
+def test_planted_structure_is_clear():
+    assert solved(planted()[0]).quality()["clear_structure"]
+
+
+def test_a_given_resolution_sets_the_scale():
+    edges, _ = planted(overlapping=0)
+    counts = [len(sets_of(solved(edges, resolution=value))) for value in (0.3, 3, 60)]
+    assert counts[0] < counts[1] < counts[2]
+
+
+def test_strengths_are_parts_of_the_weight_as_given():
+    edges = clique(group("a", 8)) + clique(group("b", 8))
+    edges += [("x", node, 3) for node in group("a", 8)] + [("x", node, 2) for node in group("b", 8)]
+    engine = solved(edges)
+    home, other = engine.communities_of("x")
+    assert (home.id, other.id) == (*ids_of(engine, "a0"), *ids_of(engine, "b0"))
+    assert (home.weight, other.weight) == (24, 16)
+    assert (home.strength, other.strength) == pytest.approx((0.6, 0.4))
