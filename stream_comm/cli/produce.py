@@ -49,7 +49,7 @@ def produce(
         int, Option(metavar="N", min=1, help="For the topic, if it must be created.")
     ] = 1,
     events_per_message: Annotated[
-        int, Option(metavar="N", min=1, help="Send arrays of up to N events, which is much faster.")
+        int, Option(metavar="N", min=1, help="Send arrays of up to N events, which is faster.")
     ] = 1,
     compression: Annotated[Codec, Option(help="The codec.")] = Codec.NONE,
     skip_bad_lines: SkipBadLines = False,

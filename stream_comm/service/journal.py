@@ -89,6 +89,7 @@ class Journal(Protocol):
     """A broker's output topics. Its calls wait out an outage, and say so in `trouble`."""
 
     bookmark: int  # where the entry last committed or listed ends; it saves a search
+    has_new_memberships: bool  # the topic is not the one that the last commit went to
 
     @property
     def source(self) -> Rereadable: ...

@@ -78,7 +78,7 @@ class Recovery:
                 self._restore()
             self._rebuild(self.journal, committed or before)
             self._correct(self.journal)
-        elif not restored:
+        elif not restored or self.journal.has_new_memberships:
             self._correct(self.journal)
         return self.stepper.progress() != before
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 from stream_comm.engine.settings import BATCH_SIZE, Settings
@@ -56,7 +57,7 @@ class Runner:
         self._stepper = Stepper(Tracker(settings), judge, journalled=journal is not None)
         self._pins: Requests[Seeds] = Requests()
         self._resolves: Requests[None] = Requests()
-        self._phase: str | None = "recovering"
+        self._phase: str | None = "starting"
         self._stopping = self._unsaved = False
         self._resolve_began = self._resolve_ended = time.monotonic()
         self._complaints = Complaints()
@@ -121,6 +122,9 @@ class Runner:
     def run(self) -> None:
         """Until the end of input or `stop`. The caller closes the source and the sinks."""
         try:
+            if self._journal:
+                _warm_up(self._settings)
+            self._phase = "recovering"
             self._recover()
             self._phase = None
             while not (self._stopping or self.reached_end):
@@ -269,3 +273,11 @@ class Runner:
 
     def _timed(self, stage: str) -> AbstractContextManager[Any]:
         return self.timer(stage)
+
+
+def _warm_up(settings: Settings) -> None:
+    """Compile or load the kernels before we are called ready, and before we fence a predecessor."""
+    tracker = Tracker(settings)
+    groups = range(6), range(5, 11)
+    tracker.apply(as_batch([(*ends, 1, 0) for group in groups for ends in combinations(group, 2)]))
+    tracker.adopt(tracker.begin_resolve(final=True)()).json_lines()

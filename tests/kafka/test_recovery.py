@@ -172,10 +172,11 @@ def test_deleted_output_topics_are_filled_again_from_the_state(feed, admin):
     feed.produce(clique("a") + clique("b"))
     feed.run("--state", feed.state)
     before = feed.memberships()
-    admin.delete_topics([name for name in admin.list_topics() if name.startswith(feed.topic + ".")])
-    wait_until(lambda: f"{feed.topic}.state" not in admin.list_topics())
-    feed.run("--state", feed.state)
-    assert feed.memberships() == before
+    for suffixes in ["memberships"], ["memberships", "journal", "state"]:
+        admin.delete_topics(names := [f"{feed.topic}.{suffix}" for suffix in suffixes])
+        wait_until(lambda: not set(names) & set(admin.list_topics()))
+        feed.run("--state", feed.state)
+        assert feed.memberships() == before
 
 
 def test_what_retention_took_is_never_skipped_silently(feed, admin):
@@ -230,7 +231,7 @@ def test_a_broker_that_is_down_at_start_and_then_restarts_is_waited_for(broker, 
     events = drifting_events()[:4000]
     feed.produce(events[:2000], "--partitions", 3)
     broker.kill()
-    assert "Gave up" in feed.run("--give-up-after", "1s", status=1).err
+    assert "gave up" in feed.run("--give-up-after", "1s", status=1).err
     with closing(StateFolder(feed.state)) as folder:
         with feed.live(checkpoints=Checkpoints(folder, 500, 60)) as (runner, ending):
             wait_until(lambda: broker.address in runner.unready)

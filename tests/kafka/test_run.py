@@ -97,6 +97,7 @@ def test_bad_messages_are_rejected_with_their_place_and_the_stream_goes_on(feed)
     ]
     assert {(it["topic"], it["partition"]) for it in rejected} == {(feed.topic, 0)}
     assert "weight" in rejected[1]["reason"] and rejected[0]["input"] == "{not json"
+    assert json.loads(rejected[1]["input"]) == bad
     assert f"{feed.topic}, partition 0, offset 10" in outcome.err
     summary = feed.summary()
     assert (summary["events"], summary["rejected"], summary["edges"]) == (25, 4, 21)

@@ -2,17 +2,19 @@
 
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from types import SimpleNamespace
 from typing import Any
 
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition, errors
 from kafka.consumer.fetcher import Fetcher
 from kafka.net.compat import KafkaNetClient
 from kafka.producer.producer_batch import ProducerBatch
+from kafka.record.default_records import DefaultRecord, DefaultRecordBatch
 from kafka.record.memory_records import MemoryRecordsBuilder
 
-Message = tuple[bytes | None, bytes | None]  # key, value
+from stream_comm_connectors.kafka.records import Message, RecordBatch, pack
 
 
 def connect(kind: type, config: dict[str, Any]) -> Any:
@@ -52,15 +54,45 @@ class _Causes(logging.Handler):
 
 
 class Consumer(KafkaConsumer):
+    """`poll` gives a record for each record batch. Its value is a `RecordBatch`."""
+
     def __init__(self, **config: Any) -> None:
         super().__init__(**config)
         self._fetcher.PartitionRecords = _PartitionRecords
 
 
 class _PartitionRecords(Fetcher.PartitionRecords):
+    def _unpack_records(self, place: TopicPartition, records: Any, *deserializers: Any) -> Any:
+        def next_batch() -> Any:
+            batch = records.next_batch()
+            if batch is None:
+                return None
+            if batch.magic < 2:
+                raise errors.UnsupportedVersionError(f"{place.topic} has messages from before 0.11")
+            if not batch.is_control_batch:
+                batch.__class__ = _UnopenedBatch
+            return batch
+
+        batches = SimpleNamespace(next_batch=next_batch)
+        return super()._unpack_records(place, batches, *deserializers)
+
     def _contains_abort_marker(self, batch: Any) -> bool:
         # Compaction may leave a transaction marker's batch empty, which the client trips over.
         return batch.records_count > 0 and super()._contains_abort_marker(batch)
+
+
+class _UnopenedBatch(DefaultRecordBatch):
+    __slots__ = ()
+
+    def __iter__(self) -> Iterator[DefaultRecord]:
+        self._maybe_uncompress()
+        has_own_times = self.timestamp_type == self.CREATE_TIME
+        time = self.first_timestamp if has_own_times else self.max_timestamp
+        records = self._buffer[self._pos :]
+        whole = RecordBatch(records, self.records_count, self.base_offset, time, has_own_times)
+        yield DefaultRecord(
+            len(records), self.last_offset, time, self.timestamp_type, None, whole, ()
+        )
 
 
 class Producer(KafkaProducer):
@@ -77,15 +109,14 @@ class Producer(KafkaProducer):
         """The topic must be known: `partitions_for` looks it up."""
         place = TopicPartition(topic, partition)
         now = int(time.time() * 1000)
-        batch = None
-        for key, value in messages:
-            if batch is None or batch.records.append(now, key, value, ()) is None:
-                if batch:
-                    self._enqueue(batch)
-                codec, size = self.config["compression_attrs"], self.config["batch_size"]
-                batch = ProducerBatch(place, MemoryRecordsBuilder(2, codec, size))
-                batch.records.append(now, key, value, ())
-        if batch:
+        codec, size = self.config["compression_attrs"], self.config["batch_size"]
+        for records, count in pack(messages, size):
+            batch = ProducerBatch(place, MemoryRecordsBuilder(2, codec, size))
+            builder = batch.records._builder
+            builder._buffer += records
+            builder._first_timestamp = builder._max_timestamp = now
+            builder._num_records, builder._last_offset = count, count - 1
+            batch.records.skip(count)
             self._enqueue(batch)
 
     def confirm(self) -> int:

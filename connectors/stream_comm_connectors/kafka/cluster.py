@@ -84,8 +84,8 @@ class Cluster:
                 result = attempt()
             except errors.KafkaError as error:
                 if isinstance(error, _REFUSALS) or "CERTIFICATE_VERIFY_FAILED" in str(error):
-                    raise ServiceError(f"{self.name} cannot be used: {error}") from None
-                self._trouble = f"{self.name} is not available: {error}"
+                    raise ServiceError(f"{self.name} cannot be used: {_plain(error)}") from None
+                self._trouble = f"waiting for {self.name}: {_plain(error)}"
             else:
                 if reminder:
                     _log.info("%s is available.", self.name)
@@ -93,9 +93,9 @@ class Cluster:
                 return result
             now = time.monotonic()
             if self.patience is not None and now - began >= self.patience:
-                raise ServiceError(f"{self._trouble}. Gave up after {now - began:.0f} s")
+                raise ServiceError(f"gave up after {now - began:.0f} s of {self._trouble}")
             if now >= reminder:
-                _log.warning("%s. Trying again.", self._trouble)
+                _log.warning("%s", self._trouble)
                 reminder = now + _REMINDER_SECONDS
             while time.monotonic() < now + pause:
                 self._heed_interruption()
@@ -124,6 +124,10 @@ class Cluster:
     def _heed_interruption(self) -> None:
         if self.interrupted:
             raise StoppedError(f"stopped while waiting for {self.name}")
+
+
+def _plain(error: errors.KafkaError) -> str:
+    return str(error).removeprefix("KafkaError: ")
 
 
 def _client_config(connection: Connection) -> dict[str, Any]:

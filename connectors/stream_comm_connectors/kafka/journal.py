@@ -4,7 +4,7 @@ import logging
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
-from operator import attrgetter
+from operator import itemgetter
 from time import monotonic
 from typing import NamedTuple
 
@@ -17,9 +17,9 @@ from stream_comm.service.brokers import Connection, Topics
 from stream_comm.service.journal import Entry, MembershipMessage, Pin, Progress, Seeds
 from stream_comm.service.sinks import Output
 from stream_comm_connectors.kafka import topics
-from stream_comm_connectors.kafka.client import Message
 from stream_comm_connectors.kafka.cluster import Cluster
 from stream_comm_connectors.kafka.reader import Reader
+from stream_comm_connectors.kafka.records import Message
 from stream_comm_connectors.kafka.source import KafkaSource
 from stream_comm_connectors.kafka.topics import Topic
 from stream_comm_connectors.kafka.writer import BATCH_BYTES, Writer
@@ -28,7 +28,8 @@ _log = logging.getLogger(__name__)
 
 HEARTBEAT_SECONDS = 5.0
 _TRANSACTION_MS = 10 * 60_000  # room to publish millions of nodes; brokers allow 15 minutes
-_OWNER, _PROGRESS, _SEED = b"owner", b"progress", b"seed:"  # the keys of the state topic
+# The keys of the state topic.
+_OWNER, _PROGRESS, _MEMBERSHIPS_ID, _SEED = b"owner", b"progress", b"memberships-id", b"seed:"
 
 _SETTINGS: dict[str, dict[str, str]] = {
     # The newest segment is never compacted, and a new consumer must read all of it.
@@ -67,6 +68,7 @@ class KafkaJournal:
         self._cluster, self._names = Cluster(connection, patience), names
         self.source = KafkaSource(self._cluster, names.input, fields, stop_at_end, accept_loss)
         self.bookmark = 0
+        self.has_new_memberships = False
         self._topics: dict[str, Topic] = {}
         self._batch_bytes = BATCH_BYTES
         self._writer: Writer | None = None
@@ -96,17 +98,18 @@ class KafkaJournal:
             for key, labels in state.items()
             if key.startswith(_SEED)
         }
+        self.has_new_memberships = state.get(_MEMBERSHIPS_ID) != self._memberships_id()
         self._last_owner, self._committed = state.get(_OWNER), self._progress_in(state)
         return self._committed
 
     def entries(self) -> Iterator[Entry]:
         reader = Reader(self._cluster, self._topics["journal"])
         reader.seek([self.bookmark, *reader.ends[1:]])
-        for _, group in groupby(reader.scan(), key=attrgetter("key")):
-            pieces = list(group)
-            self.bookmark = pieces[-1].offset + 1
+        for _key, group in groupby(reader.scan(), key=itemgetter(1)):
+            offsets, _, pieces = zip(*group, strict=True)
+            self.bookmark = offsets[-1] + 1
             try:
-                entry = msgspec.json.decode(b"".join(piece.value for piece in pieces), type=Entry)
+                entry = msgspec.json.decode(b"".join(filter(None, pieces)), type=Entry)
             except msgspec.DecodeError:
                 continue  # retention took its first pieces, and the gap will be noticed
             yield entry
@@ -122,7 +125,7 @@ class KafkaJournal:
     ) -> None:
         published = self._messages(entry, outputs, corrections)
         self._once(lambda: self._transact(published, entry.progress), entry.progress)
-        self._committed = entry.progress
+        self._committed, self.has_new_memberships = entry.progress, False
 
     def keep_alive(self) -> None:
         if monotonic() - self._committed_at > HEARTBEAT_SECONDS:
@@ -166,6 +169,7 @@ class KafkaJournal:
 
         def attempt() -> None:
             if self._writer is None:
+                self._check_topics()
                 # Connecting fences whoever is there, so first see that it is not a successor.
                 if self._fold("state").get(_OWNER) not in (self._instance, self._last_owner):
                     raise self._fenced()
@@ -224,12 +228,23 @@ class KafkaJournal:
             if isinstance(step, Pin) and not step.from_file:
                 pins = step.seeds.items()
                 published.state.extend((_SEED + node.encode(), encode(it)) for node, it in pins)
+        if self.has_new_memberships:
+            published.state.append((_MEMBERSHIPS_ID, self._memberships_id()))
         published.state.append((_PROGRESS, encode(entry.progress)))
         # A seeds file can make an entry larger than a message may be.
         whole, size = encode(entry), self._batch_bytes // 2
         key = b"%d:%s" % (entry.progress.entries, self._instance)
         published.journal.extend((key, whole[at : at + size]) for at in range(0, len(whole), size))
         return published
+
+    def _memberships_id(self) -> bytes:
+        return self._topics["memberships"].id.encode()
+
+    def _check_topics(self) -> None:
+        for topic in self._topics.values():
+            found = topics.find(self._cluster, topic.name)
+            if found is None or found.id != topic.id:
+                raise ServiceError(f"the topic {topic.name} was deleted: a restart makes it again")
 
     def _prepare_topic(self, role: str, settings: dict[str, str]) -> None:
         name = getattr(self._names, role)
@@ -241,8 +256,7 @@ class KafkaJournal:
 
     def _fold(self, role: str) -> dict[bytes, bytes]:
         """The last value of each key of a compacted topic."""
-        records = Reader(self._cluster, self._topics[role]).scan()
-        latest = {record.key: record.value for record in records}
+        latest = {key: value for _, key, value in Reader(self._cluster, self._topics[role]).scan()}
         return {key: value for key, value in latest.items() if key and value is not None}
 
     def _progress_in(self, state: dict[bytes, bytes]) -> Progress | None:

@@ -1,11 +1,9 @@
 """Reads the committed messages of every partition of one topic, from and up to exact offsets."""
 
+import math
 import time
-from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from concurrent.futures import wait
-from operator import attrgetter
-from typing import Any
 
 from kafka import TopicPartition, errors
 
@@ -14,15 +12,15 @@ from stream_comm.service.background import in_background
 from stream_comm_connectors.kafka import topics
 from stream_comm_connectors.kafka.client import Consumer
 from stream_comm_connectors.kafka.cluster import ANSWER_SECONDS, SLOW_SECONDS, Cluster
+from stream_comm_connectors.kafka.records import NO_MESSAGES, Messages, unpack
 from stream_comm_connectors.kafka.topics import Topic
 
-Record = Any  # kafka-python's ConsumerRecord
 # Told of a partition, the offset that was wanted, and the nearest that there is. It may raise.
 OnGap = Callable[[int, int, int], None]
 
 POLL_SECONDS = 0.1
 _SURVEY_SECONDS = 2.0  # how often we look for new partitions, and see that the broker is there
-_SCAN_RECORDS = 10_000
+_SCAN_MESSAGES = 100_000
 
 _CONSUMER = {
     "enable_auto_commit": False,
@@ -52,7 +50,7 @@ class Reader:
         # For each partition: the next offset to hand out, the next to fetch, and what lies between.
         self.offsets = offsets + [0] * (self.topic.partitions - len(offsets))
         self._fetched = list(self.offsets)
-        self._held: list[list[Record]] = [[] for _ in self.offsets]
+        self._held: list[Messages] = [NO_MESSAGES] * len(self.offsets)
 
     def short_of(self, targets: list[int]) -> list[int]:
         """The partitions that have not reached their target."""
@@ -61,30 +59,33 @@ class Reader:
 
     def take(
         self, most: int, until: list[int] | None, seconds: float = POLL_SECONDS
-    ) -> dict[int, list[Record]]:
+    ) -> dict[int, Messages]:
         """The next messages by partition: about `most` at most, and none at or past `until`."""
         if time.monotonic() - self._surveyed > _SURVEY_SECONDS:
             self.survey()
         wanted = list(range(len(self.offsets))) if until is None else self.short_of(until)
-        if all(self._fetched[partition] == self.offsets[partition] for partition in wanted):
+        if all(self._fetched[at] == self.offsets[at] for at in wanted):
             self._cluster.retrying(lambda: self._fetch(wanted, most, seconds))
+        share = math.ceil(most / max(1, sum(len(self._held[at]) > 0 for at in wanted)))
         taken = {}
         for partition in wanted:
             held, fetched = self._held[partition], self._fetched[partition]
             stop = fetched if until is None else min(fetched, until[partition])
-            cut = bisect_left(held, stop, key=attrgetter("offset"))
-            if cut:
-                taken[partition], self._held[partition] = held[:cut], held[cut:]
+            count = held.count_before(stop)
+            if count > share:
+                count, stop = share, int(held.offsets[share])
+            if count:
+                taken[partition], self._held[partition] = held[:count], held[count:]
             self.offsets[partition] = stop
         return taken
 
-    def scan(self) -> Iterator[Record]:
-        """All up to the present end. The reader is closed afterwards."""
+    def scan(self) -> Iterator[tuple[int, bytes | None, bytes | None]]:
+        """Each offset, key and value up to the present end. The reader is closed afterwards."""
         until = list(self.ends)
         try:
             while self.short_of(until):
-                for records in self.take(_SCAN_RECORDS, until).values():
-                    yield from records
+                for part in self.take(_SCAN_MESSAGES, until).values():
+                    yield from zip(part.offsets.tolist(), part.keys, part.values, strict=True)
         finally:
             self.close()
 
@@ -110,9 +111,11 @@ class Reader:
         consumer.resume(*(places[partition] for partition in wanted))
         before = list(self._fetched)
         try:
-            for place, records in consumer.poll(1000 * seconds, most).items():
-                self._held[place.partition] += records
-                self._fetched[place.partition] = records[-1].offset + 1
+            for (_, partition), batches in consumer.poll(1000 * seconds, most).items():
+                # After a seek, the first batch may begin before the offset that was asked for.
+                fetched = unpack([batch.value for batch in batches])
+                self._held[partition] = fetched[fetched.count_before(self._fetched[partition]) :]
+                self._fetched[partition] = batches[-1].offset + 1
             for partition in wanted:
                 # Transaction markers and aborted messages take offsets too.
                 place = places[partition]

@@ -11,8 +11,8 @@ from stream_comm.errors import InputError, ServiceError
 from stream_comm.events.values import shown
 from stream_comm.service.brokers import Connection
 from stream_comm_connectors.kafka import topics
-from stream_comm_connectors.kafka.client import Message
 from stream_comm_connectors.kafka.cluster import Cluster
+from stream_comm_connectors.kafka.records import Message
 from stream_comm_connectors.kafka.writer import BATCH_BYTES, Writer, partition_of
 
 

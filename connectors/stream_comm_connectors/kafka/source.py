@@ -4,11 +4,13 @@ A delivery holds whole messages, partition after partition, so two positions say
 between them and in which order. That is what lets the journal hold offsets in place of events.
 """
 
+import codecs
 import logging
 import math
 import time
 from collections import defaultdict
 from dataclasses import asdict, replace
+from functools import lru_cache
 
 import msgspec
 import numpy as np
@@ -19,16 +21,17 @@ from stream_comm.events.options import FieldMap
 from stream_comm.events.source import Delivery, Origin, Position
 from stream_comm_connectors.kafka import topics
 from stream_comm_connectors.kafka.cluster import Cluster
-from stream_comm_connectors.kafka.reader import POLL_SECONDS, Reader, Record
+from stream_comm_connectors.kafka.reader import POLL_SECONDS, Reader
+from stream_comm_connectors.kafka.records import Messages, joined
 
 _log = logging.getLogger(__name__)
 
 IDLE_SECONDS = 5.0  # a partition that is read to its end and silent for so long holds time no more
 _DELIVERY_BYTES = 32 << 20
 _SECOND_LOOK_SECONDS = 0.002
-_REREAD_MESSAGES = 10_000
+_REREAD_MESSAGES = 100_000
 
-Messages = dict[int, list[Record]]  # by partition
+Gathered = dict[int, list[Messages]]  # by partition
 
 
 class KafkaSource:
@@ -82,10 +85,10 @@ class KafkaSource:
 
     def reread(self, position: Position) -> Delivery:
         until = self._reachable(position["offsets"])
-        messages: Messages = defaultdict(list)
+        messages: Gathered = defaultdict(list)
         while self._reader.short_of(until):
-            for partition, records in self._reader.take(_REREAD_MESSAGES, until).items():
-                messages[partition] += records
+            for partition, part in self._reader.take(_REREAD_MESSAGES, until).items():
+                messages[partition].append(part)
         delivery = self._deliver(messages, position["busy"])
         # Partitions that were added since were no part of that position.
         offsets = self._reader.offsets[: len(until)]
@@ -115,21 +118,21 @@ class KafkaSource:
         self._heard.update(dict.fromkeys(messages, now))
         recent = {partition for partition, at in self._heard.items() if now - at < IDLE_SECONDS}
         delivery = self._deliver(messages, sorted(recent.union(reader.short_of(reader.ends))))
-        if count := sum(map(len, messages.values())):
+        if count := sum(len(part) for parts in messages.values() for part in parts):
             self._events_per_message = max(1, len(delivery.batch) / count)
         return delivery
 
-    def _gather(self, wanted: int, until: list[int] | None) -> Messages:
+    def _gather(self, wanted: int, until: list[int] | None) -> Gathered:
         """What is there now, up to `wanted` messages: little when caught up, much when behind."""
         reader = self._reader
-        messages: Messages = defaultdict(list)
+        messages: Gathered = defaultdict(list)
         size, seconds = 0, POLL_SECONDS
         while wanted > 0 and size < _DELIVERY_BYTES:
             taken = reader.take(wanted, until, seconds)
-            for partition, records in taken.items():
-                messages[partition] += records
-                wanted -= len(records)
-                size += sum(record.serialized_value_size for record in records)
+            for partition, part in taken.items():
+                messages[partition].append(part)
+                wanted -= len(part)
+                size += sum(map(len, filter(None, part.values)))
             behind = reader.short_of(until or reader.ends)
             if not taken or (not behind and (until or seconds != POLL_SECONDS)):
                 break
@@ -137,26 +140,26 @@ class KafkaSource:
             seconds = POLL_SECONDS if behind else _SECOND_LOOK_SECONDS
         return messages
 
-    def _deliver(self, messages: Messages, busy: list[int]) -> Delivery:
-        partitions = sorted(messages)
-        records = [record for partition in partitions for record in messages[partition]]
-        batch, rejections, message = decode([record.value for record in records], self._fields)
-        counts = [len(messages[partition]) for partition in partitions]
-        partition = np.repeat(np.array(partitions, np.int32), counts)[message]
-        times = batch.time
-        if np.isnan(times).any():
-            stamps = np.array([record.timestamp for record in records], np.float64)[message]
-            times = np.where(np.isnan(times) & (stamps >= 0), stamps / 1000, times)
-        batch = replace(batch, time=times, partition=partition, busy_partitions=tuple(busy))
+    def _deliver(self, messages: Gathered, busy: list[int]) -> Delivery:
+        numbers = sorted(messages)
+        whole = joined([part for number in numbers for part in messages[number]])
+        batch, rejections, message = decode(whole.values, self._fields)
+        counts = [sum(map(len, messages[number])) for number in numbers]
+        partitions = np.repeat(np.array(numbers, np.int32), counts)[message]
+        stamps = whole.times[message]
+        times = np.where(np.isnan(batch.time) & (stamps >= 0), stamps / 1000, batch.time)
+        batch = replace(batch, time=times, partition=partitions, busy_partitions=tuple(busy))
 
         def origin(event: int) -> Origin:
-            record = records[message[event]]
-            first, stop = np.searchsorted(message, [message[event], message[event] + 1]).tolist()
-            at = {"topic": self._name, "partition": record.partition, "offset": record.offset}
-            place = f"{self._name}, partition {record.partition}, offset {record.offset}"
+            own = message[event]
+            at = {"partition": int(partitions[event]), "offset": int(whole.offsets[own])}
+            first, stop = np.searchsorted(message, [own, own + 1]).tolist()
+            raw = whole.values[own] or b""
             if stop - first > 1:
-                at, place = at | {"index": event - first}, f"{place}, index {event - first}"
-            return Origin(place, record.value, at)
+                at["index"] = event - first
+                raw = bytes(_elements(raw)[event - first])
+            place = self._name + "".join(f", {name} {number}" for name, number in at.items())
+            return Origin(place, raw, {"topic": self._name, **at})
 
         reader, self._busy = self._reader, busy
         self.lag = {at: max(0, end - reader.offsets[at]) for at, end in enumerate(reader.ends)}
@@ -195,3 +198,8 @@ class KafkaSource:
                 "--accept-loss; or start afresh on new output topics with another --name"
             )
         _log.warning("%s. Going on without them, as --accept-loss asks.", problem)
+
+
+@lru_cache(maxsize=1)
+def _elements(array: bytes) -> list[msgspec.Raw]:
+    return msgspec.json.decode(array.removeprefix(codecs.BOM_UTF8), type=list[msgspec.Raw])

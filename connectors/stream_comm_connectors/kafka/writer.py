@@ -6,8 +6,9 @@ from typing import Any
 
 from kafka.partitioner import murmur2
 
-from stream_comm_connectors.kafka.client import Message, Producer
+from stream_comm_connectors.kafka.client import Producer
 from stream_comm_connectors.kafka.cluster import ANSWER_SECONDS, Cluster
+from stream_comm_connectors.kafka.records import Message
 from stream_comm_connectors.kafka.topics import Topic
 
 BATCH_BYTES = 256 << 10  # or less, where a topic takes no batch so large
@@ -35,6 +36,9 @@ class Writer:
 
     def send(self, topic: Topic, messages: Sequence[Message]) -> None:
         """Each to the partition of its key. Those with none keep their order, in the first."""
+        if topic.partitions == 1:
+            self.send_to(topic, 0, messages)
+            return
         by_partition: dict[int, list[Message]] = defaultdict(list)
         for message in messages:
             key = message[0]

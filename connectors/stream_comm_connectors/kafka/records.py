@@ -1,0 +1,161 @@
+"""Kafka's records, packed and unpacked in bulk.
+
+kafka-python spends several times as long on each message as the engine does on its event. So the
+client handles whole record batches, with their checksums, codecs and transactions, and this module
+handles what is inside them. A record is these fields, and all its numbers are zigzag varints:
+
+    length | attributes, 1 byte | time delta | offset delta | key length | key
+           | value length | value | header count | headers
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.arrays import Array, offsets_of
+from stream_comm.compiled import step
+from stream_comm.errors import ServiceError
+
+Message = tuple[bytes | None, bytes | None]  # key, value
+
+_SHORTEST_RECORD = 7  # bytes
+_OFFSET, _TIME, _KEY_START, _KEY_STOP, _VALUE_START, _VALUE_STOP = range(6)
+
+
+class RecordBatch(NamedTuple):
+    records: bytes  # not compressed
+    size: int  # how many
+    offset: int  # that the deltas count from
+    time: int  # in milliseconds, likewise; -1 for none
+    has_own_times: bool  # False where the broker gave them all its own
+
+
+@dataclass(frozen=True)
+class Messages:
+    """Of one partition, in order, as columns."""
+
+    offsets: Array
+    times: Array
+    keys: list[bytes | None]
+    values: list[bytes | None]
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, part: slice) -> "Messages":
+        return Messages(self.offsets[part], self.times[part], self.keys[part], self.values[part])
+
+    def count_before(self, offset: int) -> int:
+        return int(np.searchsorted(self.offsets, offset))
+
+
+NO_MESSAGES = Messages(np.zeros(0, np.int64), np.zeros(0, np.int64), [], [])
+
+
+def joined(parts: Sequence[Messages]) -> Messages:
+    if len(parts) <= 1:
+        return parts[0] if parts else NO_MESSAGES
+    return Messages(
+        np.concatenate([part.offsets for part in parts]),
+        np.concatenate([part.times for part in parts]),
+        list(chain.from_iterable(part.keys for part in parts)),
+        list(chain.from_iterable(part.values for part in parts)),
+    )
+
+
+def unpack(batches: Sequence[RecordBatch]) -> Messages:
+    data = b"".join(batch.records for batch in batches)
+    lengths = np.array([len(batch.records) for batch in batches], np.int64)
+    sizes, offsets, times, has_own_times = np.array([batch[1:] for batch in batches], np.int64).T
+    rows = np.empty(
+        (sizes.sum() if sizes.sum() * _SHORTEST_RECORD <= len(data) else 0, 6), np.int64
+    )
+    found = _find_records(np.frombuffer(data, np.uint8), offsets_of(lengths), sizes.copy(), rows)
+    if found != sizes.sum():
+        raise ServiceError(f"the broker sent broken records at or after offset {offsets[0]}")
+
+    def cut(starts: Array, stops: Array) -> list[bytes | None]:
+        bounds = zip(starts.tolist(), stops.tolist(), strict=True)
+        return [data[start:stop] if stop >= start else None for start, stop in bounds]
+
+    return Messages(
+        rows[:, _OFFSET] + np.repeat(offsets, sizes),
+        rows[:, _TIME] * np.repeat(has_own_times, sizes) + np.repeat(times, sizes),
+        cut(rows[:, _KEY_START], rows[:, _KEY_STOP]),
+        cut(rows[:, _VALUE_START], rows[:, _VALUE_STOP]),
+    )
+
+
+def pack(messages: Iterable[Message], most_bytes: int) -> Iterator[tuple[bytes, int]]:
+    """The records of each batch, and how many. Only a lone message may exceed `most_bytes`."""
+    records: list[bytes] = []
+    size = 0
+    for key, value in messages:
+        rest = b"%b%b%b%b\0" % (
+            _VARINT[-1 if key is None else len(key)],
+            key or b"",
+            _VARINT[-1 if value is None else len(value)],
+            value or b"",
+        )
+        size += len(rest) + 10  # the length, attributes and deltas take no more
+        if size > most_bytes and records:
+            yield b"".join(records), len(records)
+            records, size = [], len(rest) + 10
+        delta = _VARINT[len(records)]
+        records.append(b"%b\0\0%b%b" % (_VARINT[2 + len(delta) + len(rest)], delta, rest))
+    if records:
+        yield b"".join(records), len(records)
+
+
+class _Varints(dict[int, bytes]):
+    def __missing__(self, number: int) -> bytes:
+        rest, varint = (number << 1) ^ (number >> 63), bytearray()
+        while rest > 0x7F:
+            varint.append(rest & 0x7F | 0x80)
+            rest >>= 7
+        varint.append(rest)
+        if number < 1 << 16:  # so that the table stays small
+            self[number] = bytes(varint)
+        return bytes(varint)
+
+
+_VARINT = _Varints()
+
+
+@step
+def _find_records(data: Array, bounds: Array, sizes: Array, rows: Array) -> int:
+    """Fill a row for each record. Returns how many were whole."""
+    row = 0
+    for batch in range(len(sizes)):
+        place, end = bounds[batch], bounds[batch + 1]
+        for _ in range(sizes[batch]):
+            length, place = _varint(data, place, end)
+            stop = place + length
+            if row == len(rows) or not 0 < length <= end - place:
+                return row
+            rows[row, _TIME], place = _varint(data, place + 1, stop)
+            rows[row, _OFFSET], place = _varint(data, place, stop)
+            for column in _KEY_START, _VALUE_START:
+                length, place = _varint(data, place, stop)
+                if not -1 <= length <= stop - place:
+                    return row
+                rows[row, column], rows[row, column + 1] = place, place + length
+                place += max(length, 0)
+            row, place = row + 1, stop
+    return row
+
+
+@step
+def _varint(data: Array, place: int, end: int) -> tuple[int, int]:
+    """The number and the place after it, which is past `end` if the number is cut off."""
+    zigzag, shift = 0, 0
+    while place < end and shift < 64:
+        byte = int(data[place])
+        zigzag |= (byte & 0x7F) << shift
+        place, shift = place + 1, shift + 7
+        if byte < 0x80:
+            return (zigzag >> 1) ^ -(zigzag & 1), place
+    return 0, end + 1
