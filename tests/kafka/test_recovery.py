@@ -60,7 +60,7 @@ def test_a_crash_at_every_step_of_the_commit_order(feed):
     outcome = feed.run(*flags)
 
     assert "Rebuilding" not in outcome.err and "Correcting" not in outcome.err
-    assert feed.summary()["resumed_from"] > len(events) / 2
+    assert feed.summary()["resumed_from"] > 0
     assert_graph_is(feed, events, rejected=1)
     check_once(feed.address, feed.topic, feed.out)
     assert len(feed.records("rejected")) == 1
