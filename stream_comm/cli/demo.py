@@ -3,7 +3,6 @@
 import logging
 import time
 from collections import Counter, deque
-from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -16,15 +15,14 @@ from typer import Option
 from stream_comm.cli.listening import AllowHost, Listen, Token, WebOptions
 from stream_comm.cli.options import Out
 from stream_comm.cli.serving import print_summary, serve
-from stream_comm.cli.terminal import stopping_on_signals
 from stream_comm.engine.settings import Settings
 from stream_comm.events.source import Delivery, Origin, Position
 from stream_comm.scores.agreement import agreement
-from stream_comm.service.history import History
 from stream_comm.service.pacing import Paced
 from stream_comm.service.runner import Runner, Schedule
 from stream_comm.service.stepper import Turn
 from stream_comm.service.survey import Record
+from stream_comm.service.web.options import CannotListen
 from stream_comm.synthetic.drift import SHAPE, Drift, Phase, drift
 
 _log = logging.getLogger(__name__)
@@ -49,7 +47,9 @@ def demo(
     seconds: Annotated[
         float, Option(min=0, max=3600, metavar="N", help="How long it plays; 0 for at once.")
     ] = 30,
-    stay: Annotated[bool, Option("--stay", help="Keep the page up afterwards.")] = False,
+    stay: Annotated[
+        bool, Option("--stay", help="Keep the page and the API up until Ctrl-C.")
+    ] = False,
     out: Out = None,
     listen: Listen = "127.0.0.1:8080",
     token: Token = None,
@@ -62,23 +62,26 @@ def demo(
     seeds = _seeds(stream)
     _warm_up(stream, seeds)
 
-    source = _Generated(stream, len(stream))
+    source = _Generated(stream, len(stream), stay)
     paced = Paced(source, len(stream) / seconds) if seconds else source
     runner = Runner(paced, Settings(), Schedule(BATCH_SIZE), seeds=seeds)
     runner.observers.append(_Narrator(stream.phases).observe)
-    runner.observers.append(partial(_resolve_regularly, runner))
-    with ExitStack() as stack:
-        _listen(stack, runner, web)
-        print(f"\n{len(stream):,} events, with one node pinned to each of {len(seeds)} labels.")
-        summary = serve(runner, out, web=None)
-        if runner.reached_end:
-            with runner.reading() as tracker:
-                summary["agreement"] = agreement(tracker.view().cover(), stream.phases[-1].truth)
-        print()
-        print_summary(runner, summary, as_json=False)
-        print("\nNext, your own graph: stream-comm replay edges.csv --out results", flush=True)
-        if stay and runner.reached_end:
-            _wait_for_a_signal()
+    runner.observers.append(partial(_resolve_regularly, runner, len(stream)))
+    print(
+        f"{len(stream):,} events, with one node pinned to each of {len(seeds)} labels.", flush=True
+    )
+    try:
+        summary = serve(runner, out, web)
+    except CannotListen:
+        _log.info("Port %d is not free, so another is taken.", web.port)
+        summary = serve(runner, out, replace(web, port=0))
+
+    if runner.events == len(stream):
+        with runner.reading() as tracker:
+            summary["agreement"] = agreement(tracker.view().cover(), stream.phases[-1].truth)
+    print()
+    print_summary(runner, summary, as_json=False)
+    print("\nNext, your own graph: stream-comm replay edges.csv --out results")
 
 
 def _seeds(stream: Drift) -> dict[str, list[str]]:
@@ -101,35 +104,18 @@ def _warm_up(stream: Drift, seeds: dict[str, list[str]]) -> None:
         Runner(source, Settings(), Schedule(), seeds=seeds).run()
 
 
-def _resolve_regularly(runner: Runner, turn: Turn) -> None:
-    if any(map(len, turn.batches)) and runner.events % RESOLVE_EVERY == 0:
+def _resolve_regularly(runner: Runner, length: int, turn: Turn) -> None:
+    is_due = runner.events % RESOLVE_EVERY == 0 or runner.events == length
+    if is_due and any(map(len, turn.batches)):
         runner.resolve()
 
 
-def _listen(stack: ExitStack, runner: Runner, web: WebOptions) -> None:
-    from stream_comm.service.web.server import CannotListen, listening
-
-    history = runner.sinks["history"] = History()
-    try:
-        stack.enter_context(listening(runner, history, web))
-    except CannotListen:
-        stack.enter_context(listening(runner, history, replace(web, port=0)))
-        _log.info("(Port %d was not free.)", web.port)
-
-
-def _wait_for_a_signal() -> None:
-    _log.info("The page stays up until Ctrl-C.")
-    stopped: list[bool] = []
-    with stopping_on_signals(lambda: stopped.append(True)):
-        while not stopped:
-            time.sleep(0.1)
-
-
 class _Generated:
-    """The first `length` events of a generated stream, as a source."""
+    """The first `length` events of a generated stream, as a source that ends or else idles."""
 
-    def __init__(self, stream: Drift, length: int) -> None:
-        self._stream, self._length, self._read = stream, length, 0
+    def __init__(self, stream: Drift, length: int, idles: bool = False) -> None:
+        self._stream, self._length, self._idles = stream, length, idles
+        self._read = 0
 
     def seek(self, position: Position) -> None:
         self._read = position["events"]
@@ -137,7 +123,11 @@ class _Generated:
     def read(self, limit: int) -> Delivery | None:
         start, self._read = self._read, min(self._read + limit, self._length)
         if start == self._length:
-            return None
+            if not self._idles:
+                return None
+            time.sleep(0.1)
+        elif self._read == self._length and self._idles:
+            _log.info("That is the last event. The page and the API stay up until Ctrl-C.")
 
         def origin(event: int) -> Origin:
             return Origin(f"generated event {start + event + 1}", b"")

@@ -35,7 +35,19 @@ def write_results(
     _write(folder / "cover.cmty", _community_lines(cover.communities()))
     _write(folder / "partition.cmty", _community_lines(cover.partition()))
     write_memberships(folder / "memberships.csv", cover)
+    write_for_people(folder, cover, summary, edges, lifecycle, quality)
+    _write(folder / "summary.json", [json.dumps(summary, indent=2, ensure_ascii=False), "\n"])
 
+
+def write_for_people(
+    folder: Path,
+    cover: Cover,
+    summary: Mapping[str, Any],
+    edges: Edges,
+    lifecycle: Sequence[Record],
+    quality: Sequence[Record],
+) -> None:
+    """The report and the Gephi files, whose size is bounded."""
     survey = _survey(cover, edges)
     map_ = survey.map()
     _write(folder / "report.html", [report(survey, map_, summary, lifecycle, quality)])
@@ -44,7 +56,6 @@ def write_results(
         _write(folder / "graph.gexf", node_graph(survey))
     else:
         (folder / "graph.gexf").unlink(missing_ok=True)  # of an earlier run
-    _write(folder / "summary.json", [json.dumps(summary, indent=2, ensure_ascii=False), "\n"])
 
 
 def write_memberships(path: Path, cover: Cover) -> None:

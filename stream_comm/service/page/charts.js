@@ -45,13 +45,15 @@ class Chart {
     records = records.filter((record) => typeof record[key] === "number");
     this.card.hidden = records.length === 0;
     if (this.card.hidden) return;
-    const values = records.map((record) => record[key]);
-    const [low, high] = [Math.min(0, ...values), Math.max(...values)];
     const [first, last] = [x(records[0]), x(records.at(-1))];
+    // A young graph's figures swing widely. They may leave the chart, so as not to flatten the rest.
+    const settled = records.filter((record) => x(record) >= first + (last - first) / 10);
+    const values = settled.map((record) => record[key]);
+    const [low, high] = [Math.min(0, ...values), 1.15 * Math.max(...values)];
     this.#points = records.map((record) => ({
       record,
       x: last > first ? (100 * (x(record) - first)) / (last - first) : 100,
-      y: 92 - (82 * (record[key] - low)) / (high - low || 1),
+      y: Math.max(2, 92 - (82 * (record[key] - low)) / (high - low || 1)),
     }));
     const line = [{ ...this.#points[0], x: 0 }, ...this.#points].map((p) => `${p.x},${p.y}`).join(" ");
     this.#line.setAttribute("points", line);
@@ -63,9 +65,8 @@ class Chart {
     const { key, format, when } = this.kind;
     const pointed = (this.#pointedAt = pointedAt) !== null;
     const point = (pointed && this.#points.find(({ x }) => x >= pointedAt)) || this.#points.at(-1);
-    const highest = Math.max(...this.#points.map(({ record }) => record[key]));
     this.#value.textContent = format(point.record[key]);
-    this.#note.textContent = pointed ? when(point.record) : this.#points[1] ? `peak ${format(highest)}` : "";
+    this.#note.textContent = pointed ? when(point.record) : "";
     for (const end of ["x1", "x2"]) this.#cursor.setAttribute(end, point.x);
     this.#cursor.setAttribute("visibility", pointed ? "visible" : "hidden");
   }
@@ -105,18 +106,19 @@ function showTimeline(events, now) {
 
 function eventRow(record) {
   const { id, event, size, ts } = record;
+  const link = (id) => named(map.layout.bodies.get(id) ?? { id }, "a");
   const list = (ids) => [
-    ids.slice(0, 4).flatMap((id, i) => [i > 0 && " + ", named({ id }, "a")]),
+    ids.slice(0, 4).flatMap((id, i) => [i > 0 && " + ", link(id)]),
     ids.length > 4 && ` + ${ids.length - 4} more`,
   ];
-  const own = named(record, "a");
+  const own = link(id);
   const words = {
-    birth: () => [own, ` formed with ${counted(size, "member")}`],
+    birth: () => [own, `, ${counted(size, "member")}`],
     merge: () => [...list(record.from), " → ", own],
     split: () => [own, " → ", ...list(record.into)],
     death: () => [own, " is gone"],
   }[event]();
-  const when = ts == null ? `event ${brief(record.events)}` : dateOf(ts).slice(5, 16);
+  const when = ts == null ? `event ${brief(record.events)}` : shortDateOf(ts);
   return element(
     "li",
     { class: `event ${event}` },

@@ -3,7 +3,7 @@
 const TURN = 2 * Math.PI;
 const FONT = "Inter, system-ui, sans-serif";
 const RIPPLE_MS = 2600;
-const MOST_LINKS = 1200; // in view: beyond that only those of the communities in focus are drawn
+const MOST_LINKS = 500; // at a time, the strongest first
 
 // `focus` holds the ids to bring forward, and `ripples` the lifecycle events that were just told.
 function drawMap(pen, layout, camera, focus, ripples) {
@@ -15,10 +15,11 @@ function drawMap(pen, layout, camera, focus, ripples) {
   });
   const inFocus = layout.links.filter((link) => focus.has(link.source) || focus.has(link.target));
   const near = new Set([...focus, ...inFocus.flatMap((link) => [link.source, link.target])]);
-  const inView = layout.links.filter(({ a, b }) => a.inView && b.inView);
+  const isPlain = (body) => body.inView && body.spot.r >= 7;
+  const inView = layout.links.filter(({ a, b }) => isPlain(a) && isPlain(b));
 
   pen.globalAlpha = focus.size ? 0.2 : 1;
-  if (inView.length <= MOST_LINKS) for (const link of inView) drawLink(pen, link);
+  for (const link of inView.slice(0, MOST_LINKS)) drawLink(pen, link);
   pen.globalAlpha = 1;
   for (const link of inFocus.slice(0, MOST_LINKS)) drawLink(pen, link);
   for (const body of bodies) {
@@ -42,8 +43,8 @@ function drawLink(pen, { a, b, part, shared }) {
   };
   const smaller = Math.min(from.r, to.r);
   const shade = pen.createLinearGradient(...at(0), ...at(1));
-  shade.addColorStop(0, colorOf(a.id, 0.08 + 0.36 * part));
-  shade.addColorStop(1, colorOf(b.id, 0.08 + 0.36 * part));
+  shade.addColorStop(0, colorOf(a.id, 0.06 + 0.44 * part));
+  shade.addColorStop(1, colorOf(b.id, 0.06 + 0.44 * part));
   pen.strokeStyle = shade;
   pen.lineWidth = clamp(0.22 * smaller * part ** 2, 0.8, 10);
   pen.beginPath();
@@ -94,13 +95,20 @@ function drawMembers(pen, { id, size, spot: { x, y, r } }) {
   pen.fill();
 }
 
+// With no label, a leading member's name says more than the id does, unless it is a number too.
 function drawName(pen, body) {
   const { x, y, r } = body.spot;
   const size = clamp(r / 3, 10, 16);
-  const letters = [...nameOf(body)];
+  const withLeader = !body.label && r >= 26 && /\p{L}/u.test(body.leaders[0]);
+  drawCaption(pen, nameOf(body), x, withLeader ? y - 0.6 * size : y, r, size, 600);
+  if (withLeader) drawCaption(pen, body.leaders[0], x, y + 0.75 * size, r, Math.max(9, 0.72 * size), 400);
+}
+
+function drawCaption(pen, words, x, y, r, size, weight) {
+  const letters = [...words];
   const most = Math.max(6, Math.floor((4 * r) / size));
-  const text = letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : letters.join("");
-  Object.assign(pen, { font: `600 ${size}px ${FONT}`, textAlign: "center", textBaseline: "middle" });
+  const text = letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : words;
+  Object.assign(pen, { font: `${weight} ${size}px ${FONT}`, textAlign: "center", textBaseline: "middle" });
   if (r >= 18) {
     const width = pen.measureText(text).width + size;
     pen.fillStyle = "#0d1322e8";

@@ -37,6 +37,11 @@ function dateOf(ts) {
   return isNaN(date) ? String(ts) : date.toISOString().slice(0, -5).replace("T", " ");
 }
 
+const shortDate = new Intl.DateTimeFormat("en-GB", {
+  timeZone: "UTC", day: "numeric", month: "short", hour: "2-digit", minute: "2-digit",
+});
+const shortDateOf = (ts) => (isNaN(new Date(ts * 1000)) ? String(ts) : shortDate.format(ts * 1000));
+
 const GOLDEN_ANGLE = 137.508; // degrees: turns of this size never repeat
 const colorOf = (id, alpha = 1) => `hsl(${Math.round((id * GOLDEN_ANGLE) % 360)} 78% 68% / ${alpha})`;
 const nameOf = ({ id, label }) => label ?? `#${id}`;

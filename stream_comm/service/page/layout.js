@@ -66,7 +66,9 @@ class Layout {
   }
 
   #connect(links) {
-    const heaviest = links.reduce((most, link) => Math.max(most, link.weight), 0) || 1;
+    // Where all links are much alike, none is drawn as a heavy one.
+    const weights = links.map((link) => link.weight).sort((a, b) => a - b);
+    const heaviest = Math.max(weights.at(-1), 4 * weights[weights.length >> 1]) || 1;
     this.links = links.map((link) => {
       const [a, b] = [this.bodies.get(link.source), this.bodies.get(link.target)];
       const part = Math.sqrt(link.weight / heaviest);
@@ -122,14 +124,15 @@ class Layout {
     for (const { a, b, tie } of this.links) {
       const [dx, dy] = [b.x - a.x, b.y - a.y];
       const distance = Math.hypot(dx, dy) || 1;
+      const busiest = Math.max(a.links.length, b.links.length);
       const slack = clamp(distance - a.reach - b.reach, 0, (12 * Math.min(a.reach, b.reach)) / crowd);
-      moveApart(a, b, dx / distance, dy / distance, -0.15 * this.heat * tie * slack);
+      moveApart(a, b, dx / distance, dy / distance, (-0.3 * this.heat * tie * slack) / busiest);
     }
     const gravity = (0.08 * this.heat) / Math.max(4, crowd, this.bodies.size / 20);
     const bodies = [...this.bodies.values()];
     const extent = (axis) => Math.sqrt(bodies.reduce((sum, body) => sum + body[axis] ** 2, 1));
     const tooTall = clamp(Math.log((this.aspect * extent("y")) / extent("x")), -0.5, 0.5);
-    const stretch = (0.4 * this.heat * tooTall) / Math.max(4, crowd);
+    const stretch = (0.6 * this.heat * tooTall) / Math.max(4, crowd);
     for (const body of bodies) {
       body.x *= 1 - gravity + stretch;
       body.y *= 1 - gravity - stretch;
@@ -139,7 +142,7 @@ class Layout {
   #push() {
     const bodies = this.#byLeftEdge.sort((a, b) => a.x - a.reach - (b.x - b.reach));
     const leftEdges = bodies.map((body) => body.x - body.reach);
-    const firmness = bodies.length < 200 ? 0.15 : 0.6;
+    const firmness = bodies.length < 200 ? 0.25 : 0.6;
     for (let i = 0; i < bodies.length; i++) {
       const a = bodies[i];
       for (let j = i + 1; j < bodies.length && leftEdges[j] < a.x + a.reach; j++) {

@@ -25,7 +25,6 @@ function showFigures({ events, nodes, edges, communities, rejected, ts }) {
 // `data.map` is left out when it has not changed.
 function show(data) {
   showFigures(data.figures);
-  showTimeline(data.lifecycle, data.figures.events ?? 0);
   for (const chart of charts) chart.update(data[chart.kind.series]);
   if (data.map) {
     const { total, communities, sampled, seq = Infinity } = data.map;
@@ -39,6 +38,7 @@ function show(data) {
     ];
     $("#map-note").textContent = present(notes).join(" · ");
   }
+  showTimeline(data.lifecycle, data.figures.events ?? 0);
   return panel.refresh();
 }
 

@@ -123,6 +123,7 @@ class CommunityMap {
     Object.assign(this.#canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
     this.#canvas.getContext("2d").scale(devicePixelRatio, devicePixelRatio);
     this.layout.aspect = clamp(width / height || 2, 0.6, 2.2);
+    this.layout.heat = Math.max(this.layout.heat, 0.5);
     this.#wake();
   }
 

@@ -29,7 +29,7 @@ function largestView(bodies, rows) {
   const all = [...bodies.values()];
   const list = all.slice(0, rows).map((body) => {
     const bar = { id: body.id, part: body.size / all[0].size };
-    return row(communityLink(body.id), named(body), body.leaders.join(", "), whole(body.size), bar);
+    return row(communityLink(body.id), named(body), `with ${body.leaders.join(", ")}`, whole(body.size), bar);
   });
   const content = [heading("Largest communities"), list, moreButton(list.length, all.length)];
   return { content: all.length ? content : [heading("No communities yet")] };

@@ -4,11 +4,15 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from stream_comm.errors import InputError
+from stream_comm.errors import InputError, ServiceError
 
 _ADDRESS = re.compile(r"(?:(?:\[(?P<ipv6>[^\]]+)\]|(?P<host>[\w.-]*)):)?(?P<port>\d{1,5})", re.A)
 _NAME = re.compile(r"[\w-]{1,63}(\.[\w-]{1,63})*", re.A)
 _TOKEN = re.compile(r"[!-~]{16,1000}")
+
+
+class CannotListen(ServiceError):
+    """The port is taken, or the address is not of this machine."""
 
 
 @dataclass(frozen=True)

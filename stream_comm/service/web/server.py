@@ -11,12 +11,11 @@ from contextlib import contextmanager
 import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-from stream_comm.errors import ServiceError
 from stream_comm.service.history import History
 from stream_comm.service.runner import Runner
 from stream_comm.service.web.app import build_app
 from stream_comm.service.web.guard import Guard, who_may_write
-from stream_comm.service.web.options import WebOptions
+from stream_comm.service.web.options import CannotListen, WebOptions
 from stream_comm.service.web.service import Service
 
 MOST_CONNECTIONS = 500  # leaves file descriptors for checkpoints and the broker
@@ -31,10 +30,6 @@ HEADERS = [
 ]
 
 _log = logging.getLogger(__name__)
-
-
-class CannotListen(ServiceError):
-    pass
 
 
 @contextmanager
