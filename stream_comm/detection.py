@@ -116,11 +116,11 @@ def prepare(
     known = [parameter.name for parameter in parameters if parameter.name != "seed"]
     arguments: dict[str, Any] = {"seed": seed} if len(known) < len(parameters) else {}
     for name, value in options.items():
-        if value is not None:
-            if name not in known:
-                takes = ", ".join([*known, "min_size", "seed"])
-                raise InputError(f"{method} has no option {shown(name)}; it takes {takes}")
+        if name in known and value is not None:
             arguments[name] = _CONVERSIONS[name](value) if name in _CONVERSIONS else value
+        elif value is not None and not (name == "resolution" and value == "auto"):
+            takes = ", ".join([*known, "min_size", "seed"])
+            raise InputError(f"{method} has no option {shown(name)}; it takes {takes}")
     for parameter in parameters:
         if parameter.default is parameter.empty and parameter.name not in arguments:
             raise InputError(f"{method} needs the option {parameter.name}")

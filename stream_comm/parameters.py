@@ -1,11 +1,13 @@
 """Checks for the parameters of methods and generators. Each refusal names the parameter."""
 
-from math import inf, isfinite
+from math import inf
 from numbers import Integral, Real
+from typing import Any
 
 from stream_comm.errors import InputError
 
 MAX_COUNT = 2**31 - 1  # nodes and communities are numbered with 32 bits
+_LARGEST = 1e308  # about the largest finite float
 
 
 def check_count(name: str, value: object, least: int = 1, most: int = MAX_COUNT) -> None:
@@ -17,9 +19,9 @@ def check_count(name: str, value: object, least: int = 1, most: int = MAX_COUNT)
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
 
 
-def check_number(name: str, value: object, least: float = 0, most: float = inf) -> None:
-    is_number = isinstance(value, Real) and not isinstance(value, bool) and isfinite(value)
-    if not is_number or not least <= value <= most:  # type: ignore[operator]
+def check_number(name: str, value: Any, least: float = 0, most: float = inf) -> None:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_number or not least <= value <= min(most, _LARGEST):
         bounds = f"of {least:g} or more" if most == inf else f"from {least:g} to {most:g}"
         raise InputError(f"{name} must be a number {bounds}, not {value!r}")
 

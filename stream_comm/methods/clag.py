@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_comm.arrays import Array, offsets_of
-from stream_comm.compiled import inline, step
+from stream_comm.compiled import inline, prefetch, step
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.finished import FinishedGraph
 from stream_comm.methods.found import Found, at_least, partition, row_maxima, table
@@ -27,12 +27,14 @@ from stream_comm.parameters import check_count, check_number
 PASSES = 15
 SMALL_GRAPH = 100_000  # edges: up to here the start matters, and restarts cost little
 SMALL_GRAPH_RESTARTS = 3  # as the paper advises
+_AHEAD = 3  # rows that are on their way from memory while one is read
+_LINE = 16  # entries in a cache line
 
 
 class _Counts(NamedTuple):
     start: Array  # int64, for each node: where its row begins
     length: Array  # int32, for each node
-    community: Array  # uint32, for each entry; unsigned, which spares a test at each use
+    community: Array  # for each entry: 16 bits if that is enough, since memory sets the pace
     weight: Array  # float32, for each entry
 
 
@@ -89,10 +91,10 @@ def aggregate(graph: Adjacency, k: int, random: np.random.Generator) -> Iterator
     nodes = len(graph.degree)
     first_set = (random.permutation(nodes) % k).astype(np.int32)
     model = _Model(first_set, np.zeros(k), 1 / np.bincount(first_set), np.zeros(k, np.float32))
-    counts = _with_room(np.zeros(nodes, np.int32))
+    counts = _with_room(np.zeros(nodes, np.int32), k)
     while True:
         # In one pass, a row gains at most one entry for each edge.
-        old, counts = counts, _with_room(np.minimum(counts.length + graph.degree, k))
+        old, counts = counts, _with_room(counts.length + graph.degree, k)
         _copy_rows(old, counts)
         del old
         home = np.empty(nodes, np.int32)
@@ -100,9 +102,9 @@ def aggregate(graph: Adjacency, k: int, random: np.random.Generator) -> Iterator
         yield home
 
 
-def _with_room(room: Array) -> _Counts:
-    bounds = offsets_of(room)
-    entries = np.empty(bounds[-1], np.uint32), np.empty(bounds[-1], np.float32)
+def _with_room(room: Array, k: int) -> _Counts:
+    bounds, kind = offsets_of(np.minimum(room, k)), np.uint16 if k <= 2**16 else np.uint32
+    entries = np.empty(bounds[-1], kind), np.empty(bounds[-1], np.float32)
     return _Counts(bounds[:-1], np.zeros(len(room), np.int32), *entries)
 
 
@@ -110,6 +112,13 @@ def _with_room(room: Array) -> _Counts:
 def _row(counts: _Counts, node: int) -> range:
     start = counts.start[node]
     return range(np.uint64(start), np.uint64(start + counts.length[node]))
+
+
+@inline
+def _prefetch_row(counts: _Counts, node: int) -> None:
+    for entry in range(counts.start[node], counts.start[node] + counts.length[node] + _LINE, _LINE):
+        prefetch(counts.community, entry)
+        prefetch(counts.weight, entry)
 
 
 @step
@@ -136,10 +145,13 @@ def _choose(graph: Adjacency, node: int, model: _Model, counts: _Counts) -> int:
     entries = 0
     for arc in arcs(graph, node):
         neighbor = graph.neighbors[arc]
+        prefetch(counts.start, neighbor)
         entries += counts.length[neighbor]
         if model.mass[model.first_set[neighbor]] == 0:
             model.match[model.first_set[neighbor]] += graph.weights[arc]
     for arc in arcs(graph, node):
+        if arc + _AHEAD < graph.start[node] + graph.degree[node]:
+            _prefetch_row(counts, graph.neighbors[arc + _AHEAD])
         weight = graph.weights[arc]
         for entry in _row(counts, graph.neighbors[arc]):
             model.match[counts.community[entry]] += weight * counts.weight[entry]

@@ -42,7 +42,7 @@ def louvain(
 
     if level is not None:
         check_count("level", level)
-    levels = levels_at(_chosen(resolution, graph, lambda trial: levels_at(trial)[-1]))
+    levels = levels_at(chosen_resolution(resolution, graph, lambda trial: levels_at(trial)[-1]))
     if level is not None and level > len(levels):
         raise InputError(f"level must be at most {len(levels)} for this graph, not {level}")
     return replace(partition(levels[(level or len(levels)) - 1]), levels=levels)
@@ -60,10 +60,10 @@ def leiden(graph: FinishedGraph, seed: int, resolution: float | str = 1.0) -> Fo
                 break
         return home
 
-    return partition(home_at(_chosen(resolution, graph, home_at)))
+    return partition(home_at(chosen_resolution(resolution, graph, home_at)))
 
 
-def _chosen(
+def chosen_resolution(
     resolution: float | str, graph: FinishedGraph, home_at: Callable[[float], Array]
 ) -> float:
     """For "auto", a resolution that its own partition asks for again."""

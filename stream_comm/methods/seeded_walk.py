@@ -24,6 +24,7 @@ FEW_LABELS = 4  # up to here, the gap rule may give a node every community
 _FACTORED = 500  # free nodes: up to here, factoring is quicker than conjugate gradients
 _ITERATIONS = 2000  # more are needed only on long, thin graphs, and those are cheap to factor
 _DIGITS = 8  # of an affinity that count in comparisons; the solver gives about 11
+_UNSOLVABLE = "the weights differ too much for the walks to be solved"
 
 
 def random_walk(
@@ -63,16 +64,23 @@ def solve_affinities(matrix: csr_array, affinity: Array, is_seed: Array) -> None
     rows = diags_array(1 / root) @ matrix[free]
     system = (eye_array(len(free)) - rows[:, free] @ diags_array(1 / root)).tocsr()
     factors = _factored(system) if len(free) <= _FACTORED else None
-    for column in affinity.T:
+
+    def solve(column: Array) -> Array:
+        nonlocal factors
         pull = rows @ (column * is_seed)
         if factors is None:
-            solution, failed = cg(
-                system, pull, column[free] * root, rtol=1e-12, maxiter=_ITERATIONS
-            )
-            factors = _factored(system) if failed else None
-        if factors is not None:
-            solution = factors.solve(pull)
-        column[free] = np.clip(solution / root, 0, 1)
+            found, failed = cg(system, pull, column[free] * root, rtol=1e-12, maxiter=_ITERATIONS)
+            if not failed:
+                return found / root
+            factors = _factored(system)
+        return factors.solve(pull) / root
+
+    # Every walk ends at some seed. If the solver says otherwise, rounding has swallowed the edges
+    # that lead there.
+    if not np.allclose(solve(is_seed * 1.0), 1, atol=1e-3):
+        raise InputError(_UNSOLVABLE)
+    for column in affinity.T:
+        column[free] = np.clip(solve(column), 0, 1)
 
 
 def classify(affinity: Array, overlap: bool) -> Array:
@@ -91,7 +99,7 @@ def _factored(system: csr_array) -> SuperLU:
     try:
         return splu(system.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
     except RuntimeError:
-        raise InputError("the weights differ too much for the walks to be solved") from None
+        raise InputError(_UNSOLVABLE) from None
 
 
 def _given(

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from stream_comm.arrays import Array
 from stream_comm.errors import InputError
 from stream_comm.graph.finished import FinishedGraph
 from stream_comm.methods.found import Found, from_lists, partition, table
-from stream_comm.parameters import check_count, check_number
+from stream_comm.methods.partitioning import chosen_resolution
+from stream_comm.parameters import check_count
 
 MAX_EDGES = {"clique-percolation": 200_000, "girvan-newman": 1_000, "agglomerative": 30_000}
 MAX_CLIQUES = 250_000  # maximal ones
@@ -56,15 +58,22 @@ def girvan_newman(graph: FinishedGraph, k: int | None = None) -> Found:
     return partition(best)
 
 
-def agglomerative(graph: FinishedGraph, k: int | None = None, resolution: float = 1.0) -> Found:
+def agglomerative(
+    graph: FinishedGraph, k: int | None = None, resolution: float | str = 1.0
+) -> Found:
     """Merge the pair that gains most modularity (Clauset et al.), until k parts or none gains."""
     if k is not None:
         check_count("k", k, 1, len(graph.names))
-    check_number("resolution", resolution)
     networkx, network = _as_networkx(graph, "agglomerative")
     merge = networkx.community.greedy_modularity_communities
-    communities = merge(network, "weight", resolution, cutoff=k or 1, best_n=k)
-    return from_lists([np.array(list(members)) for members in communities])
+
+    def home_at(resolution: float) -> Array:
+        home = np.zeros(len(graph.names), np.int32)
+        for id_, members in enumerate(merge(network, "weight", resolution, k or 1, k)):
+            home[list(members)] = id_
+        return home
+
+    return partition(home_at(chosen_resolution(resolution, graph, home_at)))
 
 
 def _as_networkx(graph: FinishedGraph, method: str) -> tuple[ModuleType, Any]:

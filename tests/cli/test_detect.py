@@ -4,6 +4,7 @@ import csv
 import doctest
 import json
 from itertools import combinations
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -65,7 +66,7 @@ def test_a_generated_stream_ends_in_its_truth(cli, tmp_path):
         "auto --resolution auto",
         "clago -k 2 --passes 5 --restarts 9 --threshold 0.7",
         "idle --covered-share 0.9 --prune-ratio 0.4 --duplicate-overlap 0.5 --min-links 2",
-        "idle --post-process",
+        "idle --post-process --resolution auto",
         "local --node a --node f --quality cohesion --start clique --pick random",
         "clique-percolation -k 4",
     ],
@@ -166,3 +167,13 @@ def test_what_is_no_graph_or_cover_is_refused(arguments, cause):
 @pytest.mark.parametrize("module", [detection, evaluation])
 def test_the_examples_in_the_docstrings(module):
     assert doctest.testmod(module) == (0, 1)
+
+
+def test_the_examples_in_the_manual(cli, tmp_path, monkeypatch):
+    page = Path(__file__).parents[2] / "docs" / "methods.md"
+    assert doctest.testfile(str(page), module_relative=False, encoding="utf-8").failed == 0
+    monkeypatch.chdir(tmp_path)
+    lines = [
+        line for line in page.read_text("utf-8").splitlines() if line.startswith("stream-comm")
+    ]
+    assert [cli(*line.split()[1:]).status for line in lines] == [0, 0, 0]

@@ -119,6 +119,14 @@ def test_weights_decide_where_the_shape_does_not(method):
     assert sorted(map(sorted, homes)) == [list("0123"), list("4567")]
 
 
+def test_weights_of_wildly_different_sizes_give_a_cover(method):
+    powers = np.random.default_rng(0).uniform(-6, 6, len(CLUB))
+    edges = [(u, v, 10**power) for (u, v, _), power in zip(CLUB, powers, strict=True)]
+    found = detect(edges, method, [0, 33])
+    assert len(found.node) > 2
+    assert np.bincount(found.node, found.strength)[found.node] == pytest.approx(1)
+
+
 def test_small_communities_are_dropped_on_request(method):
     edges = [*combinations("abcdef", 2), *combinations("wxyz", 2)]
     assert groups(detect(edges, method, ["a", "z"], min_size=5)) == [list("abcdef")]

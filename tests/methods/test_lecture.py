@@ -56,7 +56,7 @@ def test_louvain_finds_the_cliques_of_the_ring_and_then_pairs_them():
         detect(RING, "louvain", level=3)
 
 
-@pytest.mark.parametrize("method", ["louvain", "leiden"])
+@pytest.mark.parametrize("method", ["louvain", "leiden", "agglomerative"])
 @pytest.mark.parametrize("resolution", [3, "auto"])
 def test_a_higher_resolution_keeps_the_cliques_apart(method, resolution):
     assert len(found_sets(RING, method, resolution=resolution)) == 30

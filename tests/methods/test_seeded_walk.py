@@ -80,6 +80,13 @@ def test_ten_rounds_of_growth_reach_the_papers_scores(shape, share, least):
     assert grown > max(least, once + 0.03)
 
 
+def test_weights_that_rounding_would_swallow_are_refused():
+    edges = [("a", "b", 1e-12), ("b", "c", 3e11), ("c", "d", 7e11), ("b", "d", 1e11)]
+    edges += [("a", leaf, 1) for leaf in "uvwxyz"]
+    with pytest.raises(InputError, match="weights differ too much"):
+        detect(edges, "random-walk", seeds={"a": "label"})
+
+
 def test_a_table_too_large_is_refused(monkeypatch):
     monkeypatch.setattr(seeded_walk, "MAX_AFFINITIES", 5)
     with pytest.raises(InputError, match="2 labels times 3 nodes"):
