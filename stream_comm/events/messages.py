@@ -3,6 +3,8 @@
 import re
 from codecs import BOM_UTF8
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import chain
 from typing import Any, NamedTuple
 
 import msgspec
@@ -21,7 +23,9 @@ from stream_comm.events.values import shown
 TOO_LONG = f"longer than {MAX_MESSAGE_BYTES >> 20} MiB"
 
 _QUOTE, _BACKSLASH, _OPEN_ARRAY, _CLOSE_ARRAY, _OPEN_OBJECT, _CLOSE_OBJECT = b'"\\[]{}'
+_Flat = dict[str, str | int | float | bool | None]
 _decode = msgspec.json.Decoder().decode
+_decode_flat = msgspec.json.Decoder(_Flat | list[_Flat]).decode
 
 
 class Decoded(NamedTuple):
@@ -35,22 +39,31 @@ def decode(messages: Sequence[bytes | None], fields: FieldMap | None = None) -> 
 
     A message that is not JSON counts as one rejected event.
     """
-    records: list[Any] = []
-    counts = []
-    for message in messages:
-        value = [] if message is None else json_value(message)
-        held = value if type(value) is list else (value,)
-        if len(held) > MAX_MESSAGE_EVENTS:
-            held = (InputError(f"more than {MAX_MESSAGE_EVENTS:,} events in one message"),)
-        records += held
-        counts.append(len(held))
-    origins = np.repeat(np.arange(len(messages)), np.array(counts, np.int64))
+    records = json_values([b"[]" if message is None else message for message in messages])
+    origins = np.arange(len(messages))
+    if list in set(map(type, records)):
+        held = list(map(_events_in, records))
+        records, origins = list(chain.from_iterable(held)), np.repeat(origins, list(map(len, held)))
     return Decoded(*parse_records(records, fields or FieldMap()), origins)
+
+
+def _events_in(value: Any) -> list[Any]:
+    if type(value) is list and len(value) > MAX_MESSAGE_EVENTS:
+        return [InputError(f"more than {MAX_MESSAGE_EVENTS:,} events in one message")]
+    return value if type(value) is list else [value]
+
+
+def json_values(messages: list[bytes]) -> list[Any]:
+    """`json_value` of each. Plain edge events are flat, which spares a look at their nesting."""
+    if max(map(len, messages), default=0) <= MAX_MESSAGE_BYTES:
+        with suppress(msgspec.DecodeError, ValueError):
+            return list(map(_decode_flat, messages))
+    return list(map(json_value, messages))
 
 
 def json_value(message: bytes) -> Any:
     """The decoded message, or in its place the InputError that says why there is none."""
-    if len(message) > MAX_NESTING:
+    if len(message) > 2 * MAX_NESTING:
         if len(message) > MAX_MESSAGE_BYTES:
             return InputError(f"the JSON is {TOO_LONG}")
         # The decoder's own limit moves with the depth of the stack, so a replay could differ.

@@ -196,8 +196,10 @@ def _numbers(cells: Texts, decimal: str | None) -> Array | None:
 def _cast(cells: Texts, wanted: Any) -> Array | None:
     arrow = _arrow()
     is_filled = np.packbits(np.diff(cells.offsets) > 0, bitorder="little")
+    strings = _as_arrow(cells, arrow.large_string(), arrow.py_buffer(is_filled))
     try:
-        values = _as_arrow(cells, arrow.large_string(), arrow.py_buffer(is_filled)).cast(wanted)
+        strings[:1].cast(wanted)  # Arrow is slow to give up on a whole column of the wrong kind
+        values = strings.cast(wanted)
     except (arrow.ArrowInvalid, UnicodeDecodeError):
         return None
     return values.to_numpy(zero_copy_only=False)

@@ -9,7 +9,7 @@ import msgspec
 
 from stream_comm.errors import InputError
 from stream_comm.events.limits import MAX_MESSAGE_BYTES
-from stream_comm.events.messages import TOO_LONG, json_value
+from stream_comm.events.messages import TOO_LONG, json_value, json_values
 from stream_comm.events.options import COLUMN_ROLES, FieldMap, ReadOptions
 from stream_comm.events.records import parse_records, value_at
 from stream_comm.events.source import Origin
@@ -44,7 +44,7 @@ def _lines_chunk(name: str, block: Block, fields: FieldMap) -> Chunk:
     if not block.data.startswith(b"{") or block.data.count(b"\n{") != len(lines) - 1:
         kept = [index for index in kept if _holds_event(lines[index])]
         lines = [lines[index] for index in kept]
-    parsed = parse_records(list(map(json_value, lines)), fields)
+    parsed = parse_records(json_values(lines), fields)
     return Chunk(*parsed, lambda event: line_origin(name, block.line + kept[event], lines[event]))
 
 
