@@ -35,7 +35,8 @@ def parse_records(records: Sequence[Any], fields: FieldMap) -> Parsed:
         return [value_at(record, path) for record in dicts] if "." in path else None
 
     count, absent = len(records), [None] * len(records)
-    kind = _edge_kinds(column("op") or absent, fields)
+    operations = column("op")
+    kind = _edge_kinds(operations, fields) if operations else np.full(count, Kind.ADD_EDGE, np.uint8)
     if nodes := column("node"):
         kind[[node is not None for node in nodes]] = Kind.REJECTED
     weights, times = column("weight"), column("ts")

@@ -3,6 +3,7 @@ import pytest
 
 from stream_comm.cli.reading import read_cover, read_seed_affinities, read_seeds
 from stream_comm.errors import InputError
+from stream_comm.events.options import ReadOptions
 from stream_comm.graph.cover import Cover
 from stream_comm_connectors.files.results import write_results
 from tests.files.reading import written
@@ -21,6 +22,12 @@ from tests.files.reading import written
 )
 def test_seeds_as_people_save_them(tmp_path, content):
     assert read_seeds(written(tmp_path, content)) == {"Zoë": ["x", "y"], "7": ["x"]}
+
+
+@pytest.mark.parametrize("saved_as", ["cp1251", "utf-8"])
+def test_the_encoding_of_the_edges_is_only_a_fallback(tmp_path, saved_as):
+    path = written(tmp_path, "Иван,x\n".encode(saved_as))
+    assert read_seeds(path, ReadOptions(encoding="cp1251")) == {"Иван": ["x"]}
 
 
 def test_affinities(tmp_path):

@@ -157,7 +157,7 @@ def test_own_words_for_removal(tmp_path):
 def test_it_says_how_the_columns_were_read(tmp_path):
     path = written(tmp_path, f"From;To;Note;Count;Time\na;b;x;1,5;{NOON}000\n")
     assert read(path).told == (
-        f"{path}: semicolon-separated, with a header; source = 'From', target = 'To',"
+        f"{path}: semicolon-separated, header on line 1; source = 'From', target = 'To',"
         " weight = 'Count', time (milliseconds) = 'Time'; decimal commas; ignored: 'Note'"
     )
 

@@ -57,9 +57,9 @@ def read_file(file: InputFile, options: ReadOptions) -> Reading:
     if not text.sample:
         return Reading("empty", iter(()))
     form = options.format or _format_of(text, options)
-    if options.columns and form != "table":
-        raise InputError(f"{text.name} is {form}, and --columns is for tables; see --field")
     how, chunks = _READERS[form](text, options)
+    if options.columns and form != "table":
+        how += "; --columns is for tables only"
     return Reading(how if text.encoding == "utf-8" else f"{how}; read as {text.encoding}", chunks)
 
 

@@ -43,7 +43,7 @@ def read_seeds(path: Path | str, encoding: str | None = None) -> dict[str, dict[
     """Each node's labels and its affinity to each, from a table with a row a membership."""
     seeds: dict[str, dict[str, float]] = defaultdict(dict)
     with InputFile(path) as file:
-        text = open_text(file, encoding)
+        text = open_text(file, encoding, unless_utf8=True)
         for node, label, affinity in _memberships(text, _sniffed(text), is_seeds=True):
             seeds[node][label] = affinity
     for node, affinities in seeds.items():
@@ -58,7 +58,7 @@ def read_cover(path: Path | str, encoding: str | None = None) -> dict[str, list[
     """Each community's members, from a file with a line a community or a row a membership."""
     members: dict[str, dict[str, None]] = defaultdict(dict)
     with InputFile(path) as file:
-        text = open_text(file, encoding)
+        text = open_text(file, encoding, unless_utf8=True)
         table = None if ".cmty" in Path(text.name).name.lower() else _sniffed(text)
         if table is None or not _lists_memberships(table, text):
             return _communities_by_line(text, table.delimiter if table else "")

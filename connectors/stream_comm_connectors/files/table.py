@@ -51,7 +51,8 @@ def read_table(text: Text, options: ReadOptions) -> Reading:
         raise InputError(f"{text.name}: {error}") from None
 
     width = len(table.header) if table.header else max(roles.values()) + 1
-    how = f"{table.separated}, {'with a' if table.header else 'no'} header; "
+    how = f"{table.separated}, "
+    how += f"header on line {table.skip_lines}; " if table.header else "no header; "
     how += described(layout, table.header, max(width, usual_width(table.rows))) + notes
     if table.header_text:
         text = _rewritten(text, _without_repeats(table.header_text))

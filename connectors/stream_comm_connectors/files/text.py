@@ -50,9 +50,12 @@ class Text(NamedTuple):
     blocks: Iterator[Block]  # all lines, those too
 
 
-def open_text(file: InputFile, encoding: str | None) -> Text:
+def open_text(file: InputFile, encoding: str | None, unless_utf8: bool = False) -> Text:
+    """With `unless_utf8`, the encoding was given for another file, and is only a fallback."""
     pieces = file.blocks()
     head = next(pieces, b"")
+    if unless_utf8 and _is_beyond_ascii_in_utf8(head):
+        encoding = None
     encoding = _encoding_of(head, encoding, file.name)
     pieces = chain([head], pieces)
     if encoding != "utf-8":
@@ -95,6 +98,13 @@ def _encoding_of(head: bytes, given: str | None, name: str) -> str:
             raise InputError(f"{name} declares an unknown encoding; say its --encoding") from None
         return codecs.lookup(declared[1].decode()).name
     return "cp1252" if _is_western_code_page(head) else "utf-8"
+
+
+def _is_beyond_ascii_in_utf8(head: bytes) -> bool:
+    try:
+        return not codecs.getincrementaldecoder("utf-8")().decode(head).isascii()
+    except UnicodeDecodeError:
+        return False
 
 
 def _is_western_code_page(head: bytes) -> bool:
