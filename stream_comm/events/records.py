@@ -36,7 +36,9 @@ def parse_records(records: Sequence[Any], fields: FieldMap) -> Parsed:
 
     count, absent = len(records), [None] * len(records)
     operations = column("op")
-    kind = _edge_kinds(operations, fields) if operations else np.full(count, Kind.ADD_EDGE, np.uint8)
+    kind = (
+        _edge_kinds(operations, fields) if operations else np.full(count, Kind.ADD_EDGE, np.uint8)
+    )
     if nodes := column("node"):
         kind[[node is not None for node in nodes]] = Kind.REJECTED
     weights, times = column("weight"), column("ts")

@@ -25,6 +25,14 @@ UNDERSTOOD = {
     "header in any case": ("SRC;Dst\na;b\nb;c\n", PLAIN),
     "header in any order": ("To|id|From\nb|0|a\nc|1|b\n", PLAIN),
     "header in a comment": ("#target,source\nb,a\nc,b\n", PLAIN),
+    "header with details": ("target_town,source_town\nb,a\nc,b\n", PLAIN),
+    "header of letters": ("u,v\nann,bob\n", edges(("ann", "bob"))),
+    "header in German": ("Ziel;Quelle;Gewicht\nb;a;1,5\nc;b;2000\n", WEIGHTED),
+    "rows numbered by R": ('"from" "to"\n"1" "a" "b"\n"2" "b" "c"\n', PLAIN),
+    "tabs and spaces": ("1\t2 1\n2 3\t1\n", NUMBERED),
+    "comments like tags": ("#see #12\n#made today\n#version 2\n1 2\n#9 9\n2 3\n", NUMBERED),
+    "only hashtags first": ("#py a\n#字 b\n", edges(("#py", "a"), ("#字", "b"))),
+    "clock after a space": ("a b 31/01/2024 12:00\nb c 31/01/2024 12:01\n", TIMED),
     "numbered header": ("node1,node2\na,b\nb,c\n", PLAIN),
     "numbered nodes": ("node1,node2\nnode2,node3\n", edges(("node1", "node2"), ("node2", "node3"))),
     "words for nodes": ("person,friend\na,b\nb,c\n", PLAIN),
@@ -86,7 +94,12 @@ def test_needs_no_flags(tmp_path, name):
 
 ROW_NUMBERS = "".join(f"{100 + n} {n} {(n + 1) % 20}\n" for n in range(20))
 SETTLED = [
-    ("a knows b\n", "--columns", {"columns": ("source", "_", "target")}, PLAIN[:1]),
+    (
+        "a knows b\nb knows c\n",
+        "--columns source,_,target",
+        {"columns": ("source", "_", "target")},
+        PLAIN[:1],
+    ),
     ("a b 7 1.5\n", "--columns", {"columns": ("source", "target", "_", "weight")}, WEIGHTED[:1]),
     (
         f"{NOON} 1 2 x\n",
@@ -148,6 +161,11 @@ def test_the_header_can_be_affirmed_or_denied(tmp_path):
     assert swapped.events == PLAIN[:1]
 
 
+def test_a_column_that_no_row_has_is_refused(tmp_path):
+    with pytest.raises(InputError, match="2 columns, which is too few"):
+        read(written(tmp_path, "a b\n"), columns=("source", "target", "weight"))
+
+
 def test_own_words_for_removal(tmp_path):
     path = written(tmp_path, "follower,followee,action\na,b,follow\na,b,unfollow\n")
     assert "--remove-when" in read(path).rejections["line 3"]
@@ -191,6 +209,29 @@ def test_bad_lines_are_named_and_the_rest_is_read(tmp_path, monkeypatch, block_b
     assert result.rejections.keys() == causes.keys()
     for line, cause in causes.items():
         assert cause in result.rejections[line]
+
+
+ODD_CELLS = [
+    "1.", ".5", "+1", "1e3", "1E-3", "0x10", "1_0", "1f", "1e", "infinity", "-nan", "1,5", "1.5,0",
+    "0,125", "1.234", "٣", "1e-400", "20240131", "2024-01-31", "2024-01-31T12",
+    "2024-01-31T12:00Z", "2024-01-31T12:00:00.1234567", "2024-01-31T12:00+01",
+    "2024-01-31T12:00:00.5-0130", "2024-02-30", "2024-01-31T24:00", "2016-12-31T23:59:60Z",
+    "0000-01-01", "0001-01-01", "9999-12-31", "2300-01-01T00:00:00.000001",
+]  # fmt: skip
+
+
+@pytest.mark.parametrize("role", ["weight", "time"])
+@pytest.mark.parametrize("decimal", ".,")
+def test_a_bad_line_does_not_change_how_others_are_read(tmp_path, role, decimal):
+    options = {
+        "columns": ("source", "target", role),
+        "decimal": decimal,
+        "fields": FieldMap(time_format="s"),
+    }
+    for cell in ODD_CELLS:
+        alone = read(written(tmp_path, f"1;2;{cell}\n"), **options)
+        beside_bad = read(written(tmp_path, f"1;2;{cell}\n1;2;?\n"), **options)
+        assert alone.events == beside_bad.events, cell
 
 
 names = st.text('ab7,;|"#% é字', min_size=1, max_size=5)

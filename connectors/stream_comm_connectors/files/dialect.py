@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable
+from itertools import dropwhile
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +17,9 @@ SEPARATED = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "spac
 _MOST_CELLS = 500  # of one sampled row
 _MOST_TITLE_ROWS = 20
 _HINT = re.compile(rb'"?sep=([\t!#-~])"?[,;\t]*\n', re.IGNORECASE)  # Excel's first line
-_TAG_IN_LATER_COLUMN = re.compile(rb"^[^#%\n][^#\n]*[\t ,;|]#\w|^#\w\S*[\t ,;|]#\w", re.MULTILINE)
+_LINE_START = re.compile(rb"^(?:#(?=[\w\x80-\xff])|[^#%\s])", re.MULTILINE)
+_TAG_AS_TARGET = re.compile(rb"^#?[^#%\s][^\s,;|]*[\t ,;|]+#[A-Za-z\x80-\xff]", re.MULTILINE)
 _SPACE_AND_TAB = re.compile(rb"^(?![#%])(?=.*\t).*\S +\S", re.MULTILINE)
-_NUMBERS_ONLY = re.compile(r"[-+\d.eE]+( +[-+\d.eE]+)+")
 
 Row = list[str]
 
@@ -72,7 +73,10 @@ def sniff(sample: bytes, delimiter: str | None, header: bool | None, tests: Head
     row = chosen[index]
     # Comments are no part of CSV, and below a spreadsheet's header "#python" is a name.
     syntax = syntax._replace(marked_ids=marked_ids or syntax.delimiter != ord(" "))
-    return Table(syntax, cells[index], raw_row(rows, row), int(rows.line[row]), cells[index + 1 :])
+    names, below = cells[index], cells[index + 1 :]
+    if below and all(len(r) == len(names) + 1 and r[0] == str(n) for n, r in enumerate(below, 1)):
+        names = ["", *names]  # R numbers the rows, and gives that column no name
+    return Table(syntax, names, raw_row(rows, row), int(rows.line[row]), below)
 
 
 def usual_width(rows: list[Row]) -> int:
@@ -105,11 +109,12 @@ def _commented_names(comment: bytes, syntax: Syntax) -> Row:
 
 
 def _has_marked_ids(sample: bytes) -> bool:
+    """Whether "#python" at the start of a line is an id. Comments gather at the top of a file."""
     if b"#" not in sample:
         return False
-    tagged = len(re.findall(rb"^#\w", sample, re.MULTILINE))
-    untagged = len(re.findall(rb"^[^#%\s]", sample, re.MULTILINE))
-    return tagged > max(untagged, 1) * 2 or bool(_TAG_IN_LATER_COLUMN.search(sample))
+    is_tagged = [mark == b"#" for mark in _LINE_START.findall(sample)]
+    body = list(dropwhile(bool, is_tagged)) or is_tagged[1:]
+    return 2 * sum(body) > len(body) or bool(_TAG_AS_TARGET.search(sample))
 
 
 def _best_delimiter(sample: bytes, marked_ids: bool) -> str:
@@ -120,8 +125,9 @@ def _best_delimiter(sample: bytes, marked_ids: bool) -> str:
             rows = split(Block(1, sample), Syntax(ord(delimiter), marked_ids))
             chosen = np.flatnonzero(rows.state == DATA)[:SAMPLE_ROWS]
             chosen = chosen[np.diff(rows.first_cell)[chosen] > 1]
-            examples = [cells_of(rows, row, _MOST_CELLS) for row in chosen[-50:]]
-            if delimiter == " " or not _is_really_spaced(examples, delimiter):
+            if delimiter != "," or not _is_cut_at_decimals(
+                [cells_of(rows, row, 3) for row in chosen[-50:]]
+            ):
                 splitting[delimiter] = len(chosen)
     spaced = splitting.pop(" ")
     most = max(splitting.values(), default=0)
@@ -130,13 +136,9 @@ def _best_delimiter(sample: bytes, marked_ids: bool) -> str:
     return next(delimiter for delimiter, count in splitting.items() if count >= 0.8 * most)
 
 
-def _is_really_spaced(rows: list[Row], delimiter: str) -> bool:
-    """Whether this delimiter leaves "1 2" in one cell, or cuts "a b 1,5" at its decimal comma."""
-    if not rows:
-        return False
-    if delimiter == ",":
-        return all(
-            len(row) == 2 and re.fullmatch(r"\S+ +\S+ +\d+", row[0]) and row[1][:1].isdigit()
-            for row in rows
-        )
-    return delimiter == "\t" and any(_NUMBERS_ONLY.fullmatch(row[0]) for row in rows)
+def _is_cut_at_decimals(rows: list[Row]) -> bool:
+    """Whether commas cut lines such as "a b 1,5" in two."""
+    return all(
+        len(row) == 2 and re.fullmatch(r"\S+ +\S+ +\d+", row[0]) and row[1][:1].isdigit()
+        for row in rows
+    )

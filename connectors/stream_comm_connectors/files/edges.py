@@ -39,6 +39,7 @@ Spans = dict[str, tuple[Array, Array]]  # for each role, where each row's cell s
 
 _SPACE, _POINT, _COMMA, _ZERO = b" .,0"
 _NO_BREAK_SPACE = "\xa0".encode()
+_EXACT_SECONDS = 2**53 / 1e6  # further out, Arrow and Python round or judge dates differently
 _FLOATED = re.compile(r"\d+\.0")
 
 
@@ -86,28 +87,24 @@ def _is_floated(ids: list[str]) -> bool:
 
 def described(layout: Layout, header: Row | None, width: int) -> str:
     """The role of each column, in a few words."""
-    role_of = {column: role for role, column in layout.roles.items()}
+
+    def name(column: int) -> str:
+        return shown(header[column]) if header and column < len(header) else f"column {column + 1}"
+
+    notes = dict.fromkeys(layout.floated, " (7.0 as 7)")
     if time_format := layout.fields.time_format:
-        for column in [c for c, role in role_of.items() if role == "time"]:
-            role_of[column] += f" ({UNIT_NAMES.get(time_format, time_format)})"
-    for end in layout.floated:
-        role_of[layout.roles[end]] += " (7.0 as 7)"
-    names = header or []
-    parts = [
-        f"{role} = {shown(names[column]) if column < len(names) else f'column {column + 1}'}"
-        for column, role in sorted(role_of.items())
-    ]
-    unused = [column for column in range(width) if column not in role_of]
-    ignored = [shown(names[c]) if c < len(names) else f"column {c + 1}" for c in unused[:5]]
-    text = ", ".join(parts) + ("; decimal commas" if layout.decimal == "," else "")
-    return (
-        text + (f"; ignored: {', '.join(ignored)}" if unused else "") + " ..." * (len(unused) > 5)
-    )
+        notes["time"] = f" ({UNIT_NAMES.get(time_format, time_format)})"
+    in_order = sorted(layout.roles.items(), key=lambda item: item[1])
+    text = ", ".join(f"{role}{notes.get(role, '')} = {name(column)}" for role, column in in_order)
+    if layout.decimal == ",":
+        text += "; decimal commas"
+    if ignored := [name(column) for column in range(width) if column not in layout.roles.values()]:
+        text += "; ignored: " + ", ".join(ignored[:5]) + " and more" * (len(ignored) > 5)
+    return text
 
 
 def parse_edges(data: Array, spans: Spans, layout: Layout, faults: dict[int, str]) -> Parsed:
     """An event for each row. `faults` has the cause for rows that are already known to be bad."""
-
     data, spans = _tidied(data, dict(spans), layout)
 
     def column(role: str) -> Texts:
@@ -129,7 +126,7 @@ def parse_edges(data: Array, spans: Spans, layout: Layout, faults: dict[int, str
     kind = np.full(count, Kind.ADD_EDGE, np.uint8)
     if "op" in spans:
         kind[:] = _each(column("op"), lambda op: edge_kind(op or None, layout.fields, OPERATIONS))
-    kind[list(faults)] = Kind.REJECTED
+    kind[list(faults)] = Kind.REJECTED  # here that only sends a row to `exact`
     if _NO_BREAK_SPACE in ends.data.tobytes():
         holders = np.searchsorted(ends.offsets, np.flatnonzero(ends.data == 0xA0), "right") - 1
         kind[holders // 2] = Kind.REJECTED
@@ -177,7 +174,8 @@ def _times(cells: Texts, layout: Layout) -> Array:
         for zone in ("UTC", None):
             moments = _cast(cells, _arrow().timestamp("us", zone))
             if moments is not None:
-                return (moments - np.datetime64(0, "us")) / np.timedelta64(1, "s")
+                seconds = (moments - np.datetime64(0, "us")) / np.timedelta64(1, "s")
+                return np.where(np.abs(seconds) > _EXACT_SECONDS, DOUBTFUL, seconds)
     return _each(cells, lambda cell: or_doubtful(layout.time, cell))
 
 

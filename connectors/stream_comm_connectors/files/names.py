@@ -18,14 +18,19 @@ _NAMES = {
     "source": [
         "source",
         f"(source|src|from|sender|origin|caller|follower){_DETAIL}",
+        "quelle|von|origen",
         f"{_THING}{{1,2}}(1|a|from|source)(id)?|start(id|node)",
     ],
     "target": [
         "target",
         f"(target|tgt|dst|dest|destination|to|receiver|recipient|callee|followe[ed]){_DETAIL}",
+        "ziel|nach|destino|cible",
         f"{_THING}{{1,2}}(2|b|to|target)(id)?|end(id|node)",
     ],
-    "weight": ["(edge)?weights?", "weight(kg|g)|w|wt|value|count|strength|freq|frequency"],
+    "weight": [
+        "(edge)?weights?|gewicht|peso|poids",
+        "weight(kg|g)|w|wt|value|count|strength|freq|frequency",
+    ],
     "time": [
         "ts|timestamp",
         "(unix|epoch|event)?(t|time|ts|timestamp|date|datetime|epoch)(s|ms|utc)?",
@@ -33,6 +38,7 @@ _NAMES = {
     ],
     "op": ["op|operation"],
 }
+_PREFIXES = {"source": ("source_", "src_", "from_"), "target": ("target_", "dst_", "to_")}
 _ANY_END = re.compile(
     f"({_THING}|friend|follower|following|follows|parent|child|head|tail|neighbou?r|coauthor"
     "|customer|product|movie|employee|manager|citing|cited|member|group|contact)(id|name)?"
@@ -62,7 +68,7 @@ def named(role: str, names: Iterable[str]) -> list[str]:
     for pattern in _NAMES[role]:
         if found := [name for name in names if re.fullmatch(pattern, plain_name(name))]:
             return found
-    return []
+    return [name for name in names if name.lower().startswith(_PREFIXES.get(role, ()))]
 
 
 def chosen_name(

@@ -22,6 +22,10 @@ _NEVER_AN_END = re.compile("|id|index|key|type|label|unnamed0")
 def find_roles(header: Row | None, rows: list[Row], options: ReadOptions) -> Roles:
     if options.columns is not None:
         roles = {role: column for column, role in enumerate(options.columns) if role != SKIP}
+        width = max(map(len, [header or [], *rows]))
+        # Too few columns for the ends shows on each line, but a missing weight would pass as 1.
+        if max(roles["source"], roles["target"]) < width <= max(roles.values()):
+            raise InputError(f"it has {width} columns, which is too few for {as_flag(roles)}")
     elif header is not None:
         roles = _from_header(header, rows, options.fields)
     elif any(options.fields.paths.values()):
@@ -69,6 +73,8 @@ def stands_out(row: Row, below: list[Row]) -> bool:
     if valued >= 2 or (valued and any(map(names.is_known, row))):
         return True
     cells_below = [cell for cells in columns for cell in cells]
+    if row[:2] == ["u", "v"]:
+        return all(len(cell) > 1 for cells in columns[:2] for cell in cells)
     ends, ends_below = (sum(map(names.may_name_an_end, cells)) for cells in (row, cells_below))
     return ends >= 2 and not ends_below
 
@@ -146,7 +152,11 @@ def _from_values(rows: list[Row]) -> Roles:
     roles |= {"source": first, "target": first + 1}
     for column in range(first + 2, width):
         role = _ROLE_OF_KIND.get(kinds[column])
+        if roles.get("time") == column - 1 and all(map(is_clock, columns[column])):
+            role = "clock"
         if role is None or role in roles:
+            if column == first + 2 and _is_a_verb(*columns[first : first + 3]):
+                roles["target"] = column  # as in "Ann knows Bob"
             _refuse(rows, width, roles)
         roles[role] = column
     return roles
@@ -163,6 +173,10 @@ def _starts_with_no_node(columns: list[list[str]], kinds: list[str]) -> bool:
 
 def _hold_nodes(left: list[str], right: list[str]) -> bool:
     return _kind(right) == "text" or _overlap(left, right) > 0.2
+
+
+def _is_a_verb(before: list[str], cells: list[str], after: list[str]) -> bool:
+    return _overlap(before, after) > _overlap(before, cells)
 
 
 def _overlap(left: list[str], right: list[str]) -> float:

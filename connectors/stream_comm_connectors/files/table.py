@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _NETWORKX_DATA = re.compile(rb"^[^#\n]\S*[ \t,]\S+[ \t,]\{(\}|')", re.MULTILINE)
 _ATTRIBUTES = re.compile(
     rb"^([^{\n]*)\{(?=.*\} *$)(?:.*?'weight': (?:np\.\w+\()?([^,)}\n]+))?.*", re.MULTILINE
 )
+_NUMBERS = re.compile(r"[\d. ]+")
 _FIRST_TWO = re.compile(rb"^[ \t]*(\d+)[ \t]+(\d+)", re.MULTILINE)
 
 
@@ -32,10 +34,10 @@ def read_table(text: Text, options: ReadOptions) -> Reading:
         text = _rewritten(text, lambda data: _FIRST_TWO.sub(rb"L\1 R\2", data))
         notes = "; two kinds of node, named L1, L2... and R1, R2..."
     if _NETWORKX_DATA.search(text.sample[:4096]):
+        # Of a dict of attributes, only the weight stays.
         text = _rewritten(text, lambda data: _ATTRIBUTES.sub(rb"\1\2", data))
 
-    header = False if konect or matrix else options.header
-    table = sniff(text.sample, options.delimiter, header, header_tests(options))
+    table = _sniffed(text.sample, replace(options, header=False) if konect or matrix else options)
     if matrix:  # its first row is the size
         table = table._replace(skip_lines=matrix[0].count(b"\n") + 1, rows=table.rows[1:])
     is_open = options.columns is None and table.header is None
@@ -57,6 +59,15 @@ def read_table(text: Text, options: ReadOptions) -> Reading:
     if table.header_text:
         text = _rewritten(text, _without_repeats(table.header_text))
     return Reading(how, _chunks(text, table, layout, None if options.columns else width))
+
+
+def _sniffed(sample: bytes, options: ReadOptions) -> Table:
+    table = sniff(sample, options.delimiter, options.header, header_tests(options))
+    if table.delimiter == "\t" and not options.delimiter and not table.header_text:
+        ends = "".join(cell for row in table.rows for cell in row[:2])
+        if " " in ends and _NUMBERS.fullmatch(ends):  # "1 2" is no id: spaces separate too
+            return sniff(sample, " ", options.header, header_tests(options))
+    return table
 
 
 def _konect_roles(weights: bytes, width: int) -> Roles:
