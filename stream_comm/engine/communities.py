@@ -4,7 +4,7 @@ Inside the engine a community is a slot, which is used again once it is empty. I
 given when it is first published, and never again.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -107,7 +107,7 @@ def with_room(old: Communities, nodes: int, new_slots: int) -> Communities:
     return old
 
 
-def stored(communities: Communities, nodes: int) -> tuple[dict[str, Any], dict[str, Array]]:
+def stored(communities: Communities, nodes: int) -> dict[str, Array]:
     """Sums are stored too: added up anew, they would round differently."""
     slots, counts = communities.used_slots, communities.counts
     marks = rows_of(communities.marks, slice(nodes))._asdict()
@@ -120,15 +120,15 @@ def stored(communities: Communities, nodes: int) -> tuple[dict[str, Any], dict[s
         "slots.load": communities.cover.load[: len(slots)],
         "free": communities.free[: counts["free"][0]],
     }
-    return {"next_id": int(counts["next_id"][0])}, {k: v.copy() for k, v in arrays.items()}
+    return {name: array.copy() for name, array in arrays.items()}
 
 
-def restored(graph: Adjacency, meta: dict[str, Any], arrays: dict[str, Array]) -> Communities:
+def restored(graph: Adjacency, arrays: dict[str, Array], next_id: int) -> Communities:
     marks = new_marks(len(arrays["nodes.anchor"]))
     for name in set(Marks._fields) - {"published"}:
         getattr(marks, name)[:] = arrays[f"nodes.{name}"]
     rows = arrays["node"], arrays["slot"]
-    communities = communities_of(graph, *rows, marks, arrays["slots.id"], meta["next_id"])
+    communities = communities_of(graph, *rows, marks, arrays["slots.id"], next_id)
     for name in SLOT.names or ():
         communities.slots[name] = arrays[f"slots.{name}"]
     communities.cover.volume[:] = arrays["slots.volume"]

@@ -35,14 +35,19 @@ class _Candidate(NamedTuple):
 
 def find_homes(problem: Problem) -> tuple[Array, float]:
     """Returns each node's home, and the resolution."""
-    best = _improve(problem, problem.before.home, problem.before.resolution)
+    best = _improve(problem, problem.before.home, problem.before.tuning.resolution)
     # A stream starts sparse, so its communities grow out of fragments and can be stuck in them.
     clear = clear_share(best.profile)
     in_doubt = problem.small or (clear < _BEYOND_DOUBT and (problem.final or clear >= CLEAR))
     if problem.region is None and problem.deep and in_doubt:
         fresh = _start_afresh(problem, 1.0 if problem.auto else best.resolution)
         best = fresh if fresh.beats(best) else best
-    if problem.region is None and problem.final and problem.auto and clear_share(best.profile) < CLEAR:
+    if (
+        problem.region is None
+        and problem.final
+        and problem.auto
+        and clear_share(best.profile) < CLEAR
+    ):
         fresh = _start_afresh(problem, _COARSE)
         best = fresh if fresh.beats(best) else best
     return _undo_bad_merges(problem, best.home) if problem.auto else best.home, best.resolution
@@ -62,10 +67,11 @@ def _start_afresh(problem: Problem, resolution: float) -> _Candidate:
 def _improve(problem: Problem, home: Array, resolution: float) -> _Candidate:
     graph, free, order = problem.graph, problem.free, np.flatnonzero(problem.free)
     home = split(graph, renumbered(home), resolution, problem.auto, free)
-    home = merge(graph, home, resolution, problem.auto, free)
+    home = merge(graph, home, resolution, problem.auto, free, climb=problem.auto and problem.deep)
     if problem.auto:
         home = dissolve(graph, home, free)
-    resolution = _candidate(problem, home, resolution).resolution
+    if problem.deep:  # or else it is the last one's, which the live step has kept up
+        resolution = _candidate(problem, home, resolution).resolution
     home = renumbered(propagate(graph, home, order, penalty_of(graph, resolution)))
     return _candidate(problem, home, resolution)
 
@@ -90,6 +96,6 @@ def _undo_bad_merges(problem: Problem, home: Array) -> Array:
     group[old[merged]] = new[merged]
     rows = group[before.community] != NONE
     node, part = before.node[rows], before.community[rows]
-    apart = stay_apart(problem.graph, node, part, group[part], before.model)
+    apart = stay_apart(problem.graph, node, part, group[part], before.tuning.model)
     back = np.isin(before.home, apart) & (group[before.home] == home)
     return renumbered(np.where(back, label_count(home) + before.home, home))

@@ -1,19 +1,23 @@
-"""One re-solve: frozen at its start, worked on any thread, and adopted after any number of batches."""
+"""One re-solve: frozen at its start, worked on any thread, and adopted some batches later."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from stream_comm.arrays import NONE, Array, resized, rows_of
-from stream_comm.engine.communities import ARRIVED, Communities, communities_of
+from stream_comm.engine.communities import ARRIVED, UNTOUCHED, communities_of
+from stream_comm.engine.follower import Follower
 from stream_comm.engine.lifecycle import Register, Review, review, with_real_ids
 from stream_comm.engine.problem import Problem, Solution
-from stream_comm.graph.adjacency import Adjacency
+from stream_comm.engine.progress import Plan
+from stream_comm.engine.solve import refit, solve
+from stream_comm.graph.snapshot import snapshot
 from stream_comm.methods.description import Profile, is_clear, profile_of
 from stream_comm.methods.memberships import as_rows
-from stream_comm.methods.partitions import label_count
+from stream_comm.methods.partitions import by_label, label_count
+from stream_comm.methods.seeding import Seeds
 
 
 class Outcome(NamedTuple):
@@ -54,13 +58,48 @@ class Job:
         return Outcome(self.nodes, solution, found, self.labels, self.next_id)
 
 
-def adopted(
-    graph: Adjacency, span: int, live: Communities, outcome: Outcome
-) -> tuple[Communities, Review]:
-    """The outcome in terms of today's nodes. One that came meanwhile keeps what still exists of
-    its communities, and may be left with none.
+def freeze(follower: Follower, register: Register, plan: Plan) -> Job:
+    graph, live = follower.graph, follower.communities
+    nodes = graph.present()
+    nodes = nodes[by_label(live.cover.home[nodes])]
+    seeds, labels = _seeds_among(follower, nodes)
+    labelled = follower.pins.slots(live)
+    slots = np.array(list(labelled.values()), np.int32)
+    problem = Problem(
+        snapshot(graph.adjacency, nodes),
+        Solution(*as_rows(live.cover, nodes), follower.tuning, slots),
+        seeds,
+        follower.auto,
+        None if plan.whole else live.marks.touched[nodes] != UNTOUCHED,
+        plan.final,
+        plan.number,
+        np.random.default_rng([plan.seed, plan.number]),
+    )
+    live.marks.touched[:] = UNTOUCHED
+    method, labels = (solve, labels) if plan.solve else (refit, list(labelled))
+    ids, anchor = live.used_slots["id"].copy(), live.marks.anchor[nodes]
+    return Job(problem, method, nodes, ids, labels, register, anchor, follower.next_id)
+
+
+def _seeds_among(follower: Follower, nodes: Array) -> tuple[Seeds, list[str]]:
+    pinned = np.flatnonzero(follower.communities.marks.pinned[nodes])
+    names = follower.graph.ids.names(nodes[pinned])
+    number: dict[str, int] = {}
+    rows = [
+        (node, number.setdefault(label, len(number)))
+        for node, name in zip(pinned.tolist(), names, strict=True)
+        for label in follower.pins.of[name]
+    ]
+    return Seeds(*np.array(rows, np.int32).reshape(-1, 2).T.copy()), list(number)
+
+
+def adopt(follower: Follower, outcome: Outcome, repinned: Sequence[str]) -> Review:
+    """Put the outcome in the place of the live communities. Returns its review, with real ids.
+
+    A node that came meanwhile keeps what still exists of its communities.
     """
-    provisional, next_id = outcome.review.ids, int(live.counts["next_id"][0])
+    graph, span, live = follower.graph.adjacency, follower.graph.ids.span, follower.communities
+    provisional, next_id = outcome.review.ids, follower.next_id
     new = provisional < 0
     real = np.zeros(-int(provisional.min(initial=0)), np.int64)
     real[-2 - provisional[new]] = next_id + np.arange(new.sum())
@@ -82,7 +121,11 @@ def adopted(
     slot = np.concatenate((slot, their_slot[their_slot != NONE]))
     order = np.argsort(node, kind="stable")
     next_id += int(new.sum())
-    return communities_of(graph, node[order], slot[order], marks, ids, next_id), found
+    follower.communities = communities_of(graph, node[order], slot[order], marks, ids, next_id)
+    follower.tuning = outcome.solution.tuning
+    labelled = zip(outcome.labels, outcome.solution.labelled.tolist(), strict=True)
+    follower.settle_anew(dict(labelled), repinned)
+    return found
 
 
 def _places(values: Array, wanted: Array) -> Array:

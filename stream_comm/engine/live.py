@@ -34,7 +34,7 @@ def stir(
 
 @step
 def absorb(graph: Adjacency, communities: Communities, queue: Queue, deltas: Array) -> float:
-    """Bring the totals up to date with the changed weights. Returns how many edges' worth that is."""
+    """Bring the totals up to date with the changed weights. Returns their worth in edges."""
     cover, marks, changes = communities.cover, communities.marks, 0.0
     for index, delta in enumerate(deltas):
         soon = deltas[min(index + _AHEAD, len(deltas) - 1)]

@@ -1,4 +1,4 @@
-"""The user's seeds. A pin is kept by name, so it holds for a node that is yet to come, or to come back."""
+"""The user's seeds. A pin is kept by name, so it holds for a node that comes later, or again."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence

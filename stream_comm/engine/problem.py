@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from stream_comm.arrays import NONE, Array
 from stream_comm.graph.adjacency import Adjacency
+from stream_comm.methods.evidence import Terms, terms_of
 from stream_comm.methods.memberships import Memberships, memberships_of
 from stream_comm.methods.overlap_model import Model
 from stream_comm.methods.seeding import Seeds
@@ -15,15 +17,24 @@ _SMALL = 30_000  # arcs: a re-solve of so few takes milliseconds, whatever it tr
 _DEEP_EVERY = 4
 
 
+class Tuning(NamedTuple):
+    """What the data have taught about themselves, in place of settings."""
+
+    resolution: float
+    model: Model
+    trusted: bool  # the model fits, so the evidence may move homes too
+
+    def terms(self, cover: Memberships, reluctance: float = 0.0) -> Terms:
+        return terms_of(self.model, cover, self.resolution, not self.trusted, reluctance)
+
+
 @dataclass(frozen=True)
 class Solution:
     """A cover as one row a membership, by node and home first, and what was learned with it."""
 
     node: Array
     community: Array
-    resolution: float
-    model: Model
-    trusted: bool  # the model fits a clear structure, so the evidence may move homes too
+    tuning: Tuning
     labelled: Array  # for each label of the seeds, its community
 
     @cached_property

@@ -1,11 +1,24 @@
 """The engine's counters, and when they make a re-solve due."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
+
+from stream_comm.engine.settings import Settings
 
 _RESOLVE_SHARE = 0.25  # of the edges: so the cost of all re-solves stays linear in the events
 _LEAST_CHANGES = 250  # edges, so that a tiny graph is not re-solved at every event
 _LOCAL_SHARE = 0.02  # with less change than this, only what it touched may move
 _LOCAL_CHANGES = 10
+
+
+class Plan(NamedTuple):
+    """What one re-solve is to do."""
+
+    solve: bool  # or else only review the communities' lives
+    whole: bool  # or else start only from what was touched
+    final: bool
+    number: int
+    seed: int
 
 
 @dataclass
@@ -33,12 +46,12 @@ class Progress:
     def resolve_due(self, edges: int) -> bool:
         return self.since_resolve >= max(_RESOLVE_SHARE * edges, _LEAST_CHANGES)
 
-    def begin_resolve(self, edges: int, final: bool) -> bool:
-        """Returns whether it is of the whole graph."""
-        whole = self.since_whole_resolve >= min(max(_LOCAL_SHARE * edges, _LOCAL_CHANGES), edges)
-        whole |= self.rough
+    def begin_resolve(self, settings: Settings, edges: int, final: bool) -> Plan:
+        much = min(max(_LOCAL_SHARE * edges, _LOCAL_CHANGES), edges)
+        whole = self.rough or self.since_whole_resolve >= much
+        solve = settings.resolve and edges > 0 and (self.stale or self.rough)
         self.resolves += 1
         self.stale, self.rough, self.since_resolve = False, not final, 0.0
         if whole:
             self.since_whole_resolve = 0.0
-        return whole
+        return Plan(solve, whole, final, self.resolves, settings.seed)

@@ -4,8 +4,8 @@ import numpy as np
 
 from stream_comm.arrays import Array, offsets_of
 from stream_comm.compiled import inline, step
-from stream_comm.engine.encode import MembershipColumns
 from stream_comm.engine.communities import Communities
+from stream_comm.engine.encode import MembershipColumns
 from stream_comm.engine.pins import Pins
 from stream_comm.engine.strengths import rows_with_strength
 from stream_comm.graph.changing import ChangingGraph

@@ -4,16 +4,13 @@ CLAGO's shares, seeded walks and weight redistribution propose memberships, and 
 among them. Last, whoever gained too little goes back to where they were.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from stream_comm.arrays import NONE, Array
-from stream_comm.engine.problem import Problem, Solution
+from stream_comm.engine.problem import Problem, Solution, Tuning
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.methods.description import CLEAR, clear_share, profile_of
 from stream_comm.methods.divide import divide
-from stream_comm.methods.evidence import Terms, terms_of
 from stream_comm.methods.memberships import as_rows, memberships_of
 from stream_comm.methods.overlap_model import fit_model
 from stream_comm.methods.overlaps import Sweeper
@@ -32,80 +29,82 @@ _SAMPLED_ARCS_IF_FINAL = 2_000_000
 
 def redistribute(problem: Problem, start: Solution) -> Solution:
     clear = clear_share(profile_of(problem.graph, start.home)) >= CLEAR
-    work = _Work(problem, start)
+    work = _Work(problem, start, may_trust=problem.auto and clear)
     if clear or problem.final or problem.small:
-        work.choose(may_trust=problem.auto and clear)
+        work.choose()
     if problem.auto and clear:
-        for _ in range(_DIVISIONS if problem.deep else 1):
-            if not work.divide():
-                break
-    if work.trusted and clear and problem.region is None:
+        work.divide()
+    if work.tuning.trusted and problem.deep and problem.region is None:
         work.take_consensus()
     work.hold_steady()
-    node, community = as_rows(work.cover, np.arange(len(start.home)))
-    trusted = work.trusted and clear
-    return replace(start, node=node, community=community, model=work.model, trusted=trusted)
+    node, community = as_rows(work.sweeper.cover, np.arange(len(start.home)))
+    return Solution(node, community, work.tuning, start.labelled)
 
 
 class _Work:
-    def __init__(self, problem: Problem, start: Solution) -> None:
-        self._problem, self._start, self._graph = problem, start, problem.graph
-        self.model, self.trusted = start.model, start.trusted
+    def __init__(self, problem: Problem, start: Solution, may_trust: bool) -> None:
+        self._problem, self._graph, self._labelled = problem, problem.graph, start.labelled
+        self._may_trust = may_trust
+        self.tuning = start.tuning._replace(trusted=start.tuning.trusted and may_trust)
+        graph, home, old_home = problem.graph, start.home, problem.before.home
         room = max(label_count(start.community), label_count(problem.before.community))
-        moved = start.home != problem.before.home
-        traffic = np.bincount(start.home, moved, room) + np.bincount(problem.before.home, moved, room)
-        self._free = (problem.free | (traffic > 1)[start.home]) & ~problem.pinned
-        self.cover = start.cover(self._graph, room)
-        self._proposed = np.zeros((len(start.home), 0), np.int32)
-        if problem.deep:
-            walks = _walk_proposals(self._graph, start.home, self._free)
-            self._proposed = np.hstack((walks, _path_proposals(self._graph, start.home)))
-        self._sweeper = Sweeper(self._graph, self.cover, self._free, self._proposed)
+        # Outside the region, only the members of a merge or a split are free.
+        moved = home != old_home
+        traffic = np.bincount(home, moved, room) + np.bincount(old_home, moved, room)
+        self._free = (problem.free | (traffic > 1)[home]) & ~problem.pinned
+        proposed = np.zeros((len(home), 0), np.int32)
+        if problem.deep and (may_trust or problem.final or problem.small):
+            walks = _walk_proposals(graph, home, self._free)
+            proposed = np.hstack((walks, _path_proposals(graph, home)))
+        self.sweeper = Sweeper(graph, start.cover(graph, room), self._free, proposed)
 
-    def choose(self, may_trust: bool) -> None:
+    def choose(self) -> None:
         """Sweep and refit in turn. Dispersion is what is left once overlap explains all it can."""
-        refit = self._problem.region is None
-        if refit:
-            self.model = fit_model(self._graph, self.cover, dispersion=1.0, generosity=_GENEROUS)
-        self._sweeper.sweep(self._terms())
-        for number in range(_SWEEPS):
-            if refit:
-                dispersion = self.model.dispersion if number else None
-                self.model = fit_model(self._graph, self.cover, dispersion)
-                was_trusted, self.trusted = self.trusted, may_trust and self.model.fits
-                if number == 0 or was_trusted != self.trusted:
-                    self._sweeper.revisit((self.cover.held > 1) | (was_trusted != self.trusted))
-            if self._sweeper.sweep(self._terms()) <= len(self._free) // 1000:
+        if self._problem.region is not None:
+            self._sweep(times=_SWEEPS)
+            return
+        cover = self.sweeper.cover
+        self.tuning = self.tuning._replace(model=fit_model(self._graph, cover, 1.0, _GENEROUS))
+        self._sweep()
+        model = fit_model(self._graph, cover)
+        trusted = self._may_trust and model.fits
+        self.sweeper.revisit((cover.held > 1) | (trusted != self.tuning.trusted))
+        for _ in range(_SWEEPS):
+            self.tuning = Tuning(self.tuning.resolution, model, trusted)
+            if self._sweep() <= len(self._free) // 1000:
                 break
+            model = fit_model(self._graph, cover, model.dispersion)
 
-    def divide(self) -> bool:
-        """Returns whether any community was divided."""
-        node, community = as_rows(self.cover, np.arange(len(self._free)))
-        free = np.bincount(community, self._free[node], len(self.cover.size)) > 0
-        free[self._start.labelled] = False
-        parts = divide(self._graph, node, community, self.model, free)
-        if np.array_equal(parts, community):
-            return False
-        self.cover = memberships_of(node, parts, self._graph.strength, label_count(parts))
-        divided = np.bincount(community, parts != community)[community] > 0
-        self._free[node[divided]] = ~self._problem.pinned[node[divided]]
-        self._sweeper.cover = self.cover
-        self._sweeper.revisit(node[divided])
-        for _ in range(2):
-            self._sweeper.sweep(self._terms())
-        return True
+    def divide(self) -> None:
+        graph, sweeper = self._graph, self.sweeper
+        free = self._free
+        for _ in range(_DIVISIONS if self._problem.deep else 1):
+            node, community = as_rows(sweeper.cover, np.arange(len(free)))
+            divisible = np.bincount(community, free[node], len(sweeper.cover.size)) > 0
+            divisible[self._labelled] = False
+            parts = divide(graph, node, community, self.tuning.model, divisible)
+            divided = node[(np.bincount(community, parts != community) > 0)[community]]
+            if not len(divided):
+                return
+            sweeper.cover = memberships_of(node, parts, graph.strength, label_count(parts))
+            self._free[divided] = ~self._problem.pinned[divided]
+            sweeper.revisit(divided)
+            self._sweep(times=2)
+            free = np.bincount(divided, minlength=len(free)) > 0
 
     def take_consensus(self) -> None:
         affordable = _SAMPLED_ARCS_IF_FINAL if self._problem.final else _SAMPLED_ARCS
-        if self._graph.degree[self._sweeper.unsure].sum() <= affordable:
-            self._sweeper.take_consensus(self._terms(), self._problem.random)
+        if self._graph.degree[self.sweeper.unsure].sum() <= affordable:
+            self.sweeper.take_consensus(self.tuning.terms(self.sweeper.cover), self._problem.random)
 
     def hold_steady(self) -> None:
-        before = self._problem.before.cover(self._graph, len(self.cover.size))
-        self._sweeper.hold_steady(self._terms(reluctance=1.0), before, np.flatnonzero(self._free))
+        cover = self.sweeper.cover
+        before = self._problem.before.cover(self._graph, len(cover.size))
+        terms = self.tuning.terms(cover, reluctance=1.0)
+        self.sweeper.hold_steady(terms, before, np.flatnonzero(self._free))
 
-    def _terms(self, reluctance: float = 0.0) -> Terms:
-        return terms_of(self.model, self.cover, self._start.resolution, not self.trusted, reluctance)
+    def _sweep(self, times: int = 1) -> int:
+        return sum(self.sweeper.sweep(self.tuning.terms(self.sweeper.cover)) for _ in range(times))
 
 
 def _walk_proposals(graph: Adjacency, home: Array, free: Array) -> Array:

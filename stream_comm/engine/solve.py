@@ -1,7 +1,8 @@
 """The re-solve: from a frozen graph and its present cover to a better cover.
 
 Stages propose and one score decides, so that they do not undo each other. Restructuring settles
-which communities there are, and the seeds name some of them. Redistribution settles who is in which.
+which communities there are, the seeds name some of them, and redistribution settles who is in
+which.
 """
 
 from dataclasses import replace
@@ -10,7 +11,7 @@ import numpy as np
 
 from stream_comm.arrays import NONE, Array
 from stream_comm.engine.homes import find_homes
-from stream_comm.engine.problem import Problem, Solution
+from stream_comm.engine.problem import Problem, Solution, Tuning
 from stream_comm.engine.redistribute import redistribute
 from stream_comm.methods.connected import connected
 from stream_comm.methods.louvain import penalty_of
@@ -20,7 +21,7 @@ from stream_comm.methods.partitions import label_count
 from stream_comm.methods.propagation import propagate
 from stream_comm.methods.seeding import follow_seeds
 
-_DISPERSION_RISE = 1.05  # from one review to the next
+_DISPERSION_RISE = 1.05  # from one refit to the next
 
 
 def solve(problem: Problem) -> Solution:
@@ -31,21 +32,25 @@ def solve(problem: Problem) -> Solution:
         home = follow_seeds(graph, home, seeds)
         order = np.flatnonzero(problem.free & ~problem.pinned)
         home = propagate(graph, home, order, penalty_of(graph, resolution))
-    found = redistribute(problem, replace(_rehomed(problem, home), resolution=resolution))
+    tuning = problem.before.tuning._replace(resolution=resolution)
+    found = redistribute(problem, replace(_rehomed(problem, home), tuning=tuning))
     node, community = connected(graph, found.node, found.community, problem.free, problem.pinned)
     return replace(found, node=node, community=community)
 
 
-def review(problem: Problem) -> Solution:
+def refit(problem: Problem) -> Solution:
     """In place of `solve`: leaves the cover alone, and only fits the model to it."""
     graph, before = problem.graph, problem.before
     if not len(before.node):
         return before
     cover = before.cover(graph, label_count(before.community))
     # Overlap that is not found yet looks like dispersion, which would keep it from being found.
-    dispersion = min(fit_model(graph, cover).dispersion, _DISPERSION_RISE * before.model.dispersion)
+    dispersion = min(
+        fit_model(graph, cover).dispersion, _DISPERSION_RISE * before.tuning.model.dispersion
+    )
     model = fit_model(graph, cover, dispersion, generosity=0.02)
-    return replace(before, model=model, trusted=problem.auto and model.fits)
+    tuning = Tuning(before.tuning.resolution, model, problem.auto and model.fits)
+    return replace(before, tuning=tuning)
 
 
 def _rehomed(problem: Problem, home: Array) -> Solution:

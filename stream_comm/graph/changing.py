@@ -77,6 +77,11 @@ class ChangingGraph:
     def records(self) -> Array:
         return self._records[: self.edge_count]
 
+    @property
+    def is_mostly_gaps(self) -> bool:
+        """Whether so many nodes have gone that it is worth the time to `compact`."""
+        return self.ids.span > 4 * self.node_count + 1000
+
     def present(self) -> Array:
         """The nodes that have an edge."""
         return np.flatnonzero(self.adjacency.degree).astype(np.int32)

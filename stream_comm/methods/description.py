@@ -29,12 +29,6 @@ class Profile(NamedTuple):
     volume: Array
     size: Array
 
-    def joined(self, group: Array, between: Array) -> "Profile":
-        """The profile of groups of these communities, given each one's weight to its group."""
-        return Profile(
-            *(np.bincount(group, column) for column in (self.inside + between, *self[1:]))
-        )
-
 
 def profile_of(graph: Adjacency, labels: Array) -> Profile:
     inside = np.bincount(labels, inside_weight(graph, labels))

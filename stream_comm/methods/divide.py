@@ -10,7 +10,14 @@ import numpy as np
 from stream_comm.arrays import NONE, Array, offsets_of
 from stream_comm.compiled import step
 from stream_comm.graph.adjacency import Adjacency, append_arc, arcs, empty_graph
-from stream_comm.methods.description import DENSITY_COST, Profile, crowding, naming_cost, profile_of, surprise
+from stream_comm.methods.description import (
+    DENSITY_COST,
+    Profile,
+    crowding,
+    naming_cost,
+    profile_of,
+    surprise,
+)
 from stream_comm.methods.louvain import louvain_within
 from stream_comm.methods.overlap_model import Model
 from stream_comm.methods.partitions import inside_weight, label_count, parents, renumbered
@@ -26,12 +33,17 @@ def divide(graph: Adjacency, node: Array, community: Array, model: Model, free: 
 
     A part that is better alone gets a number after all others, unless it is the largest.
     """
+    labels, chosen = community.copy(), free[community]
+    if not chosen.any():
+        return labels
+    node, community = node[chosen], community[chosen]
     rows = _graph_of_rows(graph, node, community)
     volume = np.maximum(np.bincount(community, rows.strength), 1e-9)
     part = louvain_within(rows, community, _RESOLUTION / volume)
-    parent = parents(part, community)
-    leaves = (_worth_alone(graph, rows, node, community, part, model) > _MARGIN) & free[parent]
-    return np.where(leaves, len(free) + np.cumsum(leaves, dtype=np.int32) - 1, parent)[part]
+    leaves = _worth_alone(graph, rows, node, community, part, model) > _MARGIN
+    new = len(free) + np.cumsum(leaves, dtype=np.int32) - 1
+    labels[chosen] = np.where(leaves, new, parents(part, community))[part]
+    return labels
 
 
 def stay_apart(graph: Adjacency, node: Array, part: Array, group: Array, model: Model) -> Array:
@@ -108,4 +120,6 @@ def _charge(
                 add(tally, label, rows.weights[arc])
                 add(tally, part[far], rows.weights[arc])
         for side in tally.keys[: tally.used[0]]:
-            saved[side] -= min(tally.total[side] * as_noise[side], as_member[side] + tally.total[side])
+            saved[side] -= min(
+                tally.total[side] * as_noise[side], as_member[side] + tally.total[side]
+            )

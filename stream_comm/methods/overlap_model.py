@@ -17,6 +17,7 @@ from stream_comm.methods.memberships import Memberships, community_at, holds
 from stream_comm.methods.tally import Tally, add, clear, new_tally
 
 _LEAST_NOISE = 0.01  # so that one stray edge is never proof of a membership
+_LEAST_NAMING = 3.0  # nats: among very few communities, plain noise would pass for overlap
 _SAMPLE = 20_000  # nodes: enough for two digits of each estimate
 _WELL_DISPERSED = 1.25  # generated graphs measure 1.0, and dense social graphs 1.4 to 7
 
@@ -62,8 +63,8 @@ def fit_model(
     prior = _log_prior(seen + (generosity * len(nodes) + 1) * _GENEROUS)
     # Each further membership costs its prior and the naming of one community. Dispersion divides
     # the evidence for it, and hides its own worst cases as memberships: hence the high power.
-    naming = math.log(np.square(cover.size / cover.size.sum()).sum()) * _COUNTS
-    prior = (prior + naming) * dispersion**4 - naming
+    naming = math.log(np.square(cover.size / cover.size.sum()).sum())
+    prior = (prior + min(naming, -_LEAST_NAMING) * _COUNTS) * dispersion**4 - naming * _COUNTS
     share = noise / graph.strength[sample].sum()
     return Model(float(np.clip(share, _LEAST_NOISE, 1 - _LEAST_NOISE)), prior, float(dispersion))
 

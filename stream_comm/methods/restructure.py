@@ -55,26 +55,38 @@ def split(graph: Adjacency, home: Array, resolution: float, auto: bool, free: Ar
     return _regrouped(parent, together)[parts]
 
 
-def merge(graph: Adjacency, home: Array, resolution: float, auto: bool, free: Array) -> Array:
-    """Merge the communities that are better as one, where one of them has a `free` node."""
-    coarse = aggregate(graph, home)
-    inside = np.maximum(coarse.strength - inside_weight(coarse, np.zeros_like(coarse.degree)), 0)
-    profile, loose = Profile(inside, coarse.strength, np.bincount(home)), np.bincount(home, free)
-    penalty, rates = penalty_of(graph, resolution), edge_rates(inside, coarse.strength)
+def merge(
+    graph: Adjacency, home: Array, resolution: float, auto: bool, free: Array, climb: bool
+) -> Array:
+    """Merge the communities that are better as one, where one of them has a `free` node.
 
-    merged = group = np.arange(len(inside), dtype=np.int32)
+    With `climb`, merges are also proposed at each lower resolution of a ladder.
+    """
+    coarse = aggregate(graph, home)
+    parts = _profile_of_coarse(coarse, np.bincount(home))
+    penalty, rates = penalty_of(graph, resolution), edge_rates(parts.inside, parts.volume)
+    merged = group = np.arange(len(parts.size), dtype=np.int32)
     rung = coarse  # the graph of `group`, which takes every proposal
     while True:
         proposal = louvain_levels(rung, resolution, np.arange)[-1]
-        rung, group = aggregate(rung, proposal), proposal[group]
-        parts = profile.joined(merged, inside_weight(coarse, merged))
-        whole = profile.joined(group, inside_weight(coarse, group))
-        parent = parents(merged, group)
-        together = _belong_together(parts, parent, whole, penalty, rates, auto, -_MARGIN)
-        merged = _regrouped(parent, together & (np.bincount(group, loose) > 0))[merged]
-        if not auto or resolution <= _LOWEST_RUNG:
+        if label_count(proposal) < len(proposal):
+            rung, group = aggregate(rung, proposal), proposal[group]
+            parent = parents(merged, group)
+            whole = _profile_of_coarse(rung, np.bincount(parent, parts.size))
+            together = _belong_together(parts, parent, whole, penalty, rates, auto, -_MARGIN)
+            together &= np.bincount(group[home], free) > 0
+            number, joined = _regrouped(parent, together), together[parent]
+            merged, kept = number[merged], parents(number, np.arange(len(number)))
+            columns = zip(whole, parts, strict=True)
+            parts = Profile(*(np.where(joined, of[parent], own)[kept] for of, own in columns))
+        if not climb or resolution <= _LOWEST_RUNG:
             return merged[home]
         resolution = max(resolution / _LADDER, _LOWEST_RUNG)
+
+
+def _profile_of_coarse(coarse: Adjacency, size: Array) -> Profile:
+    outside = inside_weight(coarse, np.zeros_like(coarse.degree))
+    return Profile(np.maximum(coarse.strength - outside, 0), coarse.strength, size)
 
 
 def _regrouped(parent: Array, together: Array) -> Array:

@@ -14,6 +14,7 @@ from stream_comm.compiled import kernel, step
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.methods.partitions import by_label, inside_weight, label_count
 
+_MEMBER = 2.0  # in place of a member's similarity, 1, so that no path beats it
 _MOST_COMPARED = 48  # of one end's neighbours; the others are taken to be like them
 
 
@@ -65,15 +66,15 @@ def _search(
     similar: Adjacency, order: Array, ends: Array, thresholds: Array, budget: Array, best: Array
 ) -> tuple[Array, Array, Array]:
     """Best first, as in Dijkstra's algorithm: a product of similarities can only fall."""
-    rows = [(0, 0, 0.0)][:0]
+    rows = []
     first = 0
     for community, end in enumerate(ends):
         members, first = order[first:end], end
-        frontier = [(-2.0, np.int64(node)) for node in members]  # 2 marks a member; see `min`
+        frontier = [(-_MEMBER, node) for node in members]
         heapq.heapify(frontier)
         reached = [node for _, node in frontier]
         for node in reached:
-            best[node] = 2.0
+            best[node] = _MEMBER
         while frontier:
             value, node = heapq.heappop(frontier)
             if -value < best[node]:
@@ -85,8 +86,8 @@ def _search(
                 other, product = similar.neighbors[arc], min(-value, 1) * similar.weights[arc]
                 if product > thresholds[community] and product > best[other]:
                     best[other] = product
-                    reached.append(np.int64(other))
-                    heapq.heappush(frontier, (-product, np.int64(other)))
+                    reached.append(other)
+                    heapq.heappush(frontier, (-product, other))
         for node in reached:
             best[node] = 0.0
     found = np.empty(len(rows), np.int32), np.empty(len(rows), np.int32), np.empty(len(rows))

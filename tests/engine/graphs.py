@@ -54,7 +54,10 @@ def of_type(records, kind):
 
 
 def told(records):
-    return [(r["event"], r["id"], *r.get("from", r.get("into", []))[1:]) for r in of_type(records, "community")]
+    return [
+        (r["event"], r["id"], *r.get("from", r.get("into", []))[1:])
+        for r in of_type(records, "community")
+    ]
 
 
 def folded(records):

@@ -38,7 +38,7 @@ def play(seed, restoring=False):
 
 
 def check_totals(tracker, weights):
-    cover, live, unit = tracker.view().cover(), tracker._live, tracker._graph.unit
+    cover, live, unit = tracker.view().cover(), tracker._follower.communities, tracker._graph.unit
     home = {node: id_ for id_, nodes in cover.partition().items() for node in nodes}
     held = Counter(node for nodes in cover.communities().values() for node in nodes)
     strength, inside = Counter(), Counter()
@@ -53,8 +53,16 @@ def check_totals(tracker, weights):
         residents = cover.partition().get(record["id"], [])
         assert len(set(members)) == live.cover.size[slot] == len(members)
         assert (slot in live.free[: live.counts["free"][0]]) == (not members)
-        kept = [record["residents"], record["inside"], live.cover.volume[slot], live.cover.load[slot]]
-        volume, load = sum(strength[n] for n in residents), sum(strength[n] / held[n] for n in members)
+        kept = [
+            record["residents"],
+            record["inside"],
+            live.cover.volume[slot],
+            live.cover.load[slot],
+        ]
+        volume, load = (
+            sum(strength[n] for n in residents),
+            sum(strength[n] / held[n] for n in members),
+        )
         assert kept == pytest.approx([len(residents), inside[record["id"]], volume, load], abs=1e-3)
 
 
@@ -63,7 +71,9 @@ def check_quality(tracker, weights):
     homes, quality = list(tracker.view().cover().partition().values()), tracker.quality()
     assert (quality["nodes"], quality["edges"]) == (len(graph), len(weights))
     if len(homes) > 1:
-        assert quality["modularity"] == pytest.approx(nx.community.modularity(graph, homes), abs=1e-4)
+        assert quality["modularity"] == pytest.approx(
+            nx.community.modularity(graph, homes), abs=1e-4
+        )
         conductances = [nx.conductance(graph, nodes, weight="weight") for nodes in homes]
         assert quality["conductance"] == pytest.approx(sum(conductances) / len(homes), abs=1e-4)
 
@@ -106,7 +116,9 @@ def test_a_record_is_written_only_for_a_change(seed):
             assert state != last.get(record["node"], ([], set()))
             last[record["node"]] = state
             if held:
-                assert sum(e["strength"] for e in record["communities"]) == pytest.approx(1, abs=1e-3)
+                assert sum(e["strength"] for e in record["communities"]) == pytest.approx(
+                    1, abs=1e-3
+                )
 
 
 @pytest.mark.parametrize("seed", range(24))

@@ -24,7 +24,10 @@ def blocks(sizes, degree, mixing, seed=0):
     [
         ({"overlapping": 0, "mixing": 0.55, "degree": 20}, 0.97),
         ({"overlapping": 0.2, "memberships": 2}, 0.95),
-        ({"overlapping": 0.2, "memberships": 3, "degree": 20, "min_size": 10, "max_size": 50}, 0.92),
+        (
+            {"overlapping": 0.2, "memberships": 3, "degree": 20, "min_size": 10, "max_size": 50},
+            0.92,
+        ),
         ({"overlapping": 0.8, "memberships": 2, "degree": 25, "mixing": 0.2}, 0.95),
     ],
 )
@@ -50,7 +53,9 @@ def test_the_unit_of_weight_does_not_matter(unit):
     edges = planted(nodes=400)[0].tolist()
     weights = np.random.default_rng(0).geometric(0.3, len(edges)).tolist()
     found = [
-        sets_of(solved([(*edge, weight * scale) for edge, weight in zip(edges, weights, strict=True)]))
+        sets_of(
+            solved([(*edge, weight * scale) for edge, weight in zip(edges, weights, strict=True)])
+        )
         for scale in (1, unit)
     ]
     assert found[0] == found[1]

@@ -15,7 +15,9 @@ def labels_of(engine, node):
 def test_a_label_spreads_to_the_community_and_is_published():
     engine = solved(TWO)
     before = ids_of(engine, "a1")
-    records = of_type(engine.update([{"op": "seed", "node": "a3", "labels": ['"x\\']}]), "membership")
+    records = of_type(
+        engine.update([{"op": "seed", "node": "a3", "labels": ['"x\\']}]), "membership"
+    )
     assert {record["node"] for record in records} == set(group("a", 8))
     assert records[0]["communities"] == [{"id": before[0], "strength": 1, "label": '"x\\'}]
     engine.resolve()

@@ -38,7 +38,9 @@ def test_one_new_edge_moves_nothing_far_away():
     edges, _ = planted(overlapping=0.3, degree=8, mixing=0.4)
     engine = solved(edges)
     for u, v in [(0, 700), (5, 900), (31, 1200)]:
-        near = {node for end in (u, v) for id_ in ids_of(engine, end) for node in engine.members(id_)}
+        near = {
+            node for end in (u, v) for id_ in ids_of(engine, end) for node in engine.members(id_)
+        }
         moved = {record["node"] for record in of_type(after(engine, [(u, v)]), "membership")}
         assert moved <= near
         assert len(moved) <= 3
