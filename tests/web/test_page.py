@@ -92,6 +92,9 @@ def test_a_node_is_found_and_pinned_with_the_token(browser):
         page.keyboard.press("Enter")
         expect(page.locator("#panel")).to_contain_text("Pinned to physics")
         assert served.get("seeds")["items"] == [{"node": "in/both?", "labels": ["physics"]}]
+        page.get_by_role("link", name="All communities").click()
+        expect(page.locator("#panel .named", has_text="physics")).to_be_visible()
+        page.go_back()
         page.get_by_role("button", name="Unpin").click()
         expect(page.locator("#panel")).to_contain_text("Not pinned")
 

@@ -1,7 +1,9 @@
 // The source of the live page: the service's own API, asked again and again.
 
 const POLL_MS = 700;
+const LONGEST_POLL_MS = 4000;
 let token = null;
+let mapped = null; // how far the stream was when the map was made; null if it must be made anew
 
 // The answer, or null for a 404.
 async function ask(path, query = {}, request = {}) {
@@ -17,7 +19,8 @@ async function write(method, path, body) {
   const headers = { "Content-Type": "application/json" };
   if (token) headers.Authorization = `Bearer ${token}`;
   try {
-    return await ask(path, {}, { method, headers, body: JSON.stringify(body) });
+    await ask(path, {}, { method, headers, body: JSON.stringify(body) });
+    mapped = null; // a new label moves no node, and so does not show in the status
   } catch (error) {
     if (error.status !== 401) throw error;
     if (token) notify("That token is wrong.");
@@ -45,7 +48,6 @@ const source = {
     $("#resolve").onclick = () =>
       write("POST", "resolve").then(() => notify("A re-solve has begun."), (error) => notify(error.message));
     const data = {};
-    let mapped = null; // how far the stream was when the map was made
     const progress = ({ events, seq }) => `${events} ${seq}`;
     for (;;) {
       const began = performance.now();
@@ -68,7 +70,7 @@ const source = {
         showState(error.status ? error.message : "The service does not answer", "death");
       }
       // A large map or a busy service is asked less often, and a hidden page not at all.
-      await pause(Math.max(POLL_MS, 4 * (performance.now() - began)));
+      await pause(clamp(4 * (performance.now() - began), POLL_MS, LONGEST_POLL_MS));
       await new Promise(requestAnimationFrame);
     }
   },

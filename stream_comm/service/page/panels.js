@@ -109,15 +109,18 @@ class Panel {
     this.#search.oninput = () => this.#open();
     $("#search").onsubmit = async (event) => {
       event.preventDefault();
-      await this.refresh();
-      this.#body.querySelector("a.row")?.click();
+      const first = present(await this.#view().then(({ content }) => content, () => []))
+        .find((part) => part.matches("a.row"));
+      if (first?.hash === location.hash) onhashchange();
+      else if (first) location.hash = first.hash;
     };
     this.#body.onclick = ({ target }) => {
-      if (target.matches(".more")) this.#rows = Math.min(MOST_ROWS, this.#rows * 3);
       // A link to where we already are changes no hash.
-      else if (target.closest("a")?.hash === location.hash) return onhashchange();
-      else return;
-      this.refresh();
+      if (target.closest("a")?.hash === location.hash) onhashchange();
+      if (target.matches(".more")) {
+        this.#rows = Math.min(MOST_ROWS, this.#rows * 3);
+        this.refresh();
+      }
     };
     this.#open();
   }

@@ -104,7 +104,6 @@ class Snapshots:
                 return self._latest
             began = time.thread_time()
             snapshot = Snapshot(tracker)
-        self._rested_at = time.monotonic() + min(
-            REST_FACTOR * (time.thread_time() - began), LONGEST_REST
-        )
+        cost = time.thread_time() - began
+        self._rested_at = time.monotonic() + min(REST_FACTOR * cost, LONGEST_REST)
         return snapshot
