@@ -52,6 +52,11 @@ def test_a_log_that_is_not_the_checkpoints_starts_again_loudly(tmp_path, caplog,
     assert "does not match the checkpoint" in caplog.text
 
 
+def test_a_checkpoint_that_was_made_without_a_log_is_said_once(tmp_path, caplog):
+    written(tmp_path, {}, b"3\n")
+    assert caplog.text.count("only what comes next") == 1
+
+
 def test_a_log_that_cannot_be_written_is_named(tmp_path):
     (tmp_path / "changes.jsonl").mkdir()
     with pytest.raises(ServiceError, match=r"cannot write .*changes\.jsonl"):

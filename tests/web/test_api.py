@@ -138,7 +138,7 @@ def test_nothing_is_answered_from_a_graph_that_is_not_recovered():
         assert served.http.get("healthz").status_code == 200
         for method, path in [("GET", "readyz"), ("GET", "api/v1/map"), ("POST", "api/v1/resolve")]:
             answer = served.http.request(method, path)
-            assert (answer.status_code, "recovering" in answer.text) == (503, True)
+            assert (answer.status_code, served.runner.unready in answer.text) == (503, True)
         assert "stream_comm_nodes" not in served.http.get("metrics").text
         served.start()
         assert served.http.get("readyz").status_code == 200

@@ -23,8 +23,9 @@ class ChangeLog:
         self._rejected = _Lines(folder / "rejected.jsonl")
 
     def rewind(self, position: Position | None) -> None:
+        """An empty position is that of a checkpoint which was made without this sink."""
         self._changes.rewind(position and position["changes"])
-        self._rejected.rewind(position and position["rejected"])
+        self._rejected.rewind(position["rejected"] if position else None)
         self._changes.append(b"")  # so that it can be followed from the start
 
     def write(self, output: Output) -> None:
@@ -54,15 +55,14 @@ class _Lines:
 
     def rewind(self, position: Position | None) -> None:
         with self._naming_failures():
-            self._size, self._tail = 0, b""
-            if position and position["bytes"]:
-                self._size, self._tail = position["bytes"], self._read_tail(position["bytes"])
-                if self.position() != position:
-                    log.warning(
-                        "%s does not match the checkpoint: it will hold only what comes next",
-                        self._path,
-                    )
-                    self._size, self._tail = 0, b""
+            self._size = position["bytes"] if position else 0
+            self._tail = self._read_tail(self._size)
+            if position is not None and position != self.position():
+                log.warning(
+                    "%s does not match the checkpoint: it will hold only what comes next",
+                    self._path,
+                )
+                self._size, self._tail = 0, b""
             if self._size:
                 self._opened().truncate(self._size)
             else:
@@ -97,7 +97,7 @@ class _Lines:
         return self._file
 
     def _read_tail(self, end: int) -> bytes:
-        if not self._path.exists():
+        if end == 0 or not self._path.exists():
             return b""
         with self._path.open("rb") as file:
             file.seek(max(0, end - TAIL_BYTES))

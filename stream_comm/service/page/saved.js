@@ -17,6 +17,7 @@ const source = {
 
   start(show, showState) {
     showState("Report");
+    $("#timeline").hidden = saved.quality.length === 0; // `detect` follows no stream
     const figures = { ...saved.quality.at(-1), ...saved.summary };
     const quality = saved.quality.length ? saved.quality : [figures];
     show({ figures, map: saved.map, lifecycle: saved.lifecycle, quality, throughput: [] });
