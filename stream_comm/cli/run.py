@@ -52,7 +52,7 @@ def topic_options(
         str | None,
         Option(
             metavar="ID",
-            help="The consumer group and transactional id.  [default: stream-comm.NAME]",
+            help="The consumer group that shows our lag.  [default: stream-comm.NAME]",
         ),
     ] = None,
 ) -> Topics:

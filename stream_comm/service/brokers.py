@@ -30,7 +30,7 @@ class Topics:
     rejected: str
     journal: str  # the steps of each transaction
     state: str  # compacted: the owner, the last progress, and seeds pinned by request
-    group: str  # no topic: the consumer group, and the transactional id
+    group: str  # no topic, but the consumer group
 
     def __post_init__(self) -> None:
         names = [name for role, name in vars(self).items() if role != "group"]

@@ -61,6 +61,7 @@ class Progress(Struct, frozen=True):
     next_seq: int
     next_id: int
     digest: int  # a running CRC-32 of all records
+    work: int = 0  # what the steps so far cost, in edges read
 
 
 class Entry(Struct):

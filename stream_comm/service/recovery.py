@@ -5,8 +5,8 @@ may be ahead, and there are two ways to catch up, neither of which publishes:
 
 - Redo: take the journalled steps again. This gives the very same ids, and the running checksum of
   the records proves it. With no checkpoint it starts from nothing.
-- Rebuild, when the journal has a gap or the redo comes out differently (after an upgrade, say):
-  read the input up to the committed position, giving only ids that were never used.
+- Rebuild, when the journal has a gap or is too long, or the redo comes out differently (after an
+  upgrade, say): read the input up to the committed position, giving only ids never used before.
 
 Unless a checkpoint and a redo vouch for the memberships topic, it is then compared and corrected.
 """
@@ -42,6 +42,11 @@ from stream_comm.service.sinks import Sink
 from stream_comm.service.stepper import Memo, Stepper
 
 _log = logging.getLogger(__name__)
+
+# Days of a slow feed hold so many timed re-solves that redoing them would take hours. A rebuild is
+# chosen when a redo would take more than some minutes, and also several times as long as that.
+_QUICK_WORK = 200_000_000
+_WORK_AN_EVENT = 20
 
 Communities = list[dict[str, Any]]  # of one node, as in a membership record
 
@@ -107,6 +112,8 @@ class Recovery:
         memo = self.stepper.memo
         if not memo.rebuilt_at == committed.rebuilt_at <= memo.entries <= committed.entries:
             return False
+        if committed.work - memo.work > _QUICK_WORK + _WORK_AN_EVENT * committed.events:
+            return False
         if memo.entries < committed.entries and not self._seek_start(journal, committed):
             return False
         for entry in journal.entries():
@@ -148,8 +155,8 @@ class Recovery:
 
     def _rebuild(self, journal: Journal, committed: Progress) -> None:
         _log.warning(
-            "The journal does not lead from this state to what was published. Rebuilding from "
-            "the input topic: communities may get new ids."
+            "What was published cannot be redone from the journal. Rebuilding from the input "
+            "topic: communities may get new ids."
         )
         stepper, tracker = self.stepper, self.stepper.tracker
         tracker.next_id = max(tracker.next_id, committed.next_id)

@@ -30,6 +30,8 @@ from stream_comm.service.sinks import Output
 
 Judge = Callable[[Cover], dict[str, float]]  # agreement with a known truth
 
+_LEAST_WORK = 500  # the smallest step takes about as long as so many edges
+
 
 @dataclass
 class Turn:
@@ -50,6 +52,7 @@ class Memo:
     entries: int = 0
     rebuilt_at: int = 0
     digest: int = 0
+    work: int = 0
     file_seeds: Seeds = field(default_factory=dict)  # as last read, to see what a user has edited
     settled: bool = True  # no event or pin has come since the last final re-solve began
 
@@ -71,7 +74,8 @@ class Stepper:
     def progress(self) -> Progress:
         memo, tracker = self.memo, self.tracker
         counters = tracker.events, tracker.next_seq, tracker.next_id
-        return Progress(memo.entries, memo.rebuilt_at, memo.position, *counters, memo.digest)
+        place = memo.entries, memo.rebuilt_at, memo.position
+        return Progress(*place, *counters, memo.digest, memo.work)
 
     def end_turn(self) -> Turn:
         turn, self._turn = self._turn, Turn()
@@ -93,6 +97,7 @@ class Stepper:
             self._turn.batches.append(batch)
             self._output(changes, rejections if start == 0 else [])
         self.memo.position = delivery.position
+        self.memo.work += max(count, _LEAST_WORK)
         self.memo.settled = self.memo.settled and not count and not self.tracker.stale
         self._turn.steps.append(Read(delivery.position, batch_size))
 
@@ -121,6 +126,7 @@ class Stepper:
             job = self.tracker.begin_resolve(final)
         self.resolve = in_background(job)
         self.memo.settled |= final
+        self.memo.work += max(self.tracker.quality()["edges"], _LEAST_WORK)
         self._turn.steps.append(BeginResolve(final))
 
     def adopt_resolve(self) -> None:

@@ -8,6 +8,7 @@ import pytest
 from kafka import KafkaProducer, TopicPartition, errors
 
 from stream_comm.errors import ServiceError
+from stream_comm.service import recovery
 from stream_comm.service.checkpoints import Checkpoints
 from stream_comm.storage import checkpoint
 from stream_comm.storage.folder import StateFolder, checkpoints_in
@@ -165,6 +166,14 @@ def test_a_redo_that_comes_out_differently_is_noticed(feed):
     feed.run()
     assert "Rebuilding" in feed.run("--window", "1h").err
     assert {node[0] for node in feed.memberships()} == {"a"}
+    check_memberships(feed.address, feed.topic, feed.out)
+
+
+def test_a_redo_that_would_take_far_longer_than_a_rebuild_is_not_begun(feed, monkeypatch):
+    feed.produce(clique("a"))
+    feed.run()
+    monkeypatch.setattr(recovery, "_QUICK_WORK", 0)
+    assert "Rebuilding" in feed.run().err
     check_memberships(feed.address, feed.topic, feed.out)
 
 

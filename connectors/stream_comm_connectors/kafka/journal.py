@@ -188,7 +188,7 @@ class KafkaJournal:
         self._writer = Writer(
             self._cluster,
             self._batch_bytes,
-            transactional_id=self._names.group,
+            transactional_id=self._names.state,  # whoever shares that topic must be fenced
             transaction_timeout_ms=_TRANSACTION_MS,
         )
         self._cluster.watched(self._writer.producer.init_transactions)
