@@ -123,7 +123,8 @@ def test_json_lines_go_on_past_bad_lines(tmp_path):
 def test_plain_names_of_json_fields_need_no_flags(tmp_path):
     record = {"From": "a", "To": "b", "count": 2, "timestamp": 1700000000500, "t": "x"}
     for content in (json.dumps(record), json.dumps([record], indent=1)):
-        assert read(written(tmp_path, content)).events == edges(("a", "b", 2, 1700000000.5))
+        path = written(tmp_path, content, "feed.jsonl")
+        assert read(path).events == edges(("a", "b", 2, 1700000000.5))
 
 
 def test_a_mistyped_path_is_pointed_out(tmp_path):

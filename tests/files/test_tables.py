@@ -154,6 +154,13 @@ def test_an_ambiguous_file_is_refused_until_a_flag_settles_it(
     assert read(path, **options).events[:1] == meaning
 
 
+def test_weights_in_the_range_of_the_ids_are_still_weights(tmp_path):
+    rows = [(str(u), str(v), 1 + u * v % 97) for u in range(9) for v in range(u + 1, 100)]
+    assert read(written(tmp_path, "".join(f"{u} {v} {w}\n" for u, v, w in rows))).events == edges(
+        *rows
+    )
+
+
 def test_the_header_can_be_affirmed_or_denied(tmp_path):
     assert read(written(tmp_path, "x,y\na,b\nb,c\n"), header=True).events == PLAIN
     assert read(written(tmp_path, "from,to\n"), header=False).events == edges(("from", "to"))

@@ -65,7 +65,7 @@ def read_file(file: InputFile, options: ReadOptions) -> Reading:
 
 def _format_of(text: Text, options: ReadOptions) -> str:
     by_name = _SUFFIXES.get(text.suffix)
-    if by_name == "jsonl":
+    if by_name == "jsonl" and not text.sample.startswith(b"[\n"):
         return by_name
     start = text.sample[:_FIRST_BYTES]
     for form, pattern in _STARTS.items():

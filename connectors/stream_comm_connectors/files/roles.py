@@ -167,8 +167,8 @@ def _starts_with_no_node(columns: list[list[str]], kinds: list[str]) -> bool:
     if kinds[0] in ("date", "epoch"):
         return kinds[1] != kinds[0] and not {"date", "epoch"} & set(kinds[2:])
     first, second, third = columns[:3]
-    is_varied = len(set(third)) >= 10
-    return is_varied and _overlap(second, third) > max(0.4, 2 * _overlap(first, second))
+    is_seldom_a_target = 2 * len({*first} & {*second}) < len({*first})
+    return is_seldom_a_target and len({*third}) >= 10 and _overlap(second, third) > 0.4
 
 
 def _hold_nodes(left: list[str], right: list[str]) -> bool:
