@@ -1,11 +1,13 @@
 """Event files and helpers for the tests of the service."""
 
 import json
+import re
 import time
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from itertools import combinations
+from pathlib import Path
 
 from stream_comm.service.background import in_background
 from stream_comm.synthetic.drift import SHAPE, drift
@@ -37,6 +39,11 @@ def summary_in(out):
 
 def log_in(out):
     return [json.loads(line) for line in (out / "changes.jsonl").read_text().splitlines()]
+
+
+def example_in(page, language):
+    text = (Path(__file__).parent.parent / "docs" / page).read_text("utf-8")
+    return re.search(f"```{language}\n(.*?)```", text, re.DOTALL)[1]
 
 
 def wait_until(condition, seconds=120):

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from stream_comm.cli.main import COMMANDS
-from tests.streams import clique, write_events
+from tests.streams import clique, example_in, write_events
 
 
 @pytest.fixture
@@ -58,6 +58,11 @@ def test_a_bad_way_to_kafka_is_refused_before_any_connection(cli, monkeypatch, f
     monkeypatch.setattr("stream_comm_connectors.kafka.cluster.connect", None)
     status, _, err = cli("run", "--brokers", "host:9092", "--topic", "t", *flags)
     assert status == 2 and complaint in err and "secret" not in err
+
+
+def test_the_documented_file_is_valid(edges_kept, tmp_path):
+    (tmp_path / "settings.toml").write_text(example_in("commands.md", "toml"))
+    assert edges_kept("--json", "--config", tmp_path / "settings.toml") == 9
 
 
 def test_help_and_version(cli):

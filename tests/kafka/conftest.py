@@ -38,6 +38,16 @@ def feed(broker, cli, tmp_path):
     return Feed(broker.address, cli, tmp_path)
 
 
+@pytest.fixture
+def secure(broker, feed, monkeypatch):
+    """The flags for the broker's secure address, but for its certificate."""
+    monkeypatch.setenv("STREAM_COMM_SASL_PASSWORD", broker.password)
+    return [
+        *("--brokers", broker.secure_address, "--topic", feed.topic),
+        *("--sasl-mechanism", "scram-sha-512", "--sasl-user", broker.user),
+    ]
+
+
 class Feed:
     """A topic of one test's own, and the commands on it."""
 

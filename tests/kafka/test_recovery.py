@@ -67,13 +67,8 @@ def test_a_crash_at_every_step_of_the_commit_order(feed):
     assert len(feed.records("rejected")) == 1
 
 
-def test_a_crash_over_tls_with_scram(broker, feed, cli, tmp_path, monkeypatch):
-    monkeypatch.setenv("STREAM_COMM_SASL_PASSWORD", broker.password)
-    flags = [
-        *("--brokers", broker.secure_address, "--topic", feed.topic),
-        *("--tls-ca", broker.certificate),
-        *("--sasl-mechanism", "SCRAM-SHA-512", "--sasl-user", broker.user),
-    ]
+def test_a_crash_over_tls_with_scram(broker, secure, feed, cli, tmp_path):
+    flags = [*secure, "--tls-ca", broker.certificate]
     events = drifting_events()[:3000]
     assert cli("produce", write_events(tmp_path / "in.jsonl", events), *flags).status == 0
     flags += ["--stop-at-end", "--state", feed.state, "--out", feed.out, "--batch-size", 300]
@@ -236,7 +231,7 @@ def test_an_old_instance_is_fenced_and_exits(feed, monkeypatch, idle):
     check_once(feed.address, feed.topic, feed.out)
 
 
-def test_a_broker_that_is_down_at_start_and_then_restarts_is_waited_for(broker, feed, cli):
+def test_a_broker_that_is_down_at_start_and_then_restarts_is_waited_for(broker, feed):
     events = drifting_events()[:4000]
     feed.produce(events[:2000], "--partitions", 3)
     broker.kill()

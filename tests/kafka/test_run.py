@@ -9,7 +9,6 @@ from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 
-import pytest
 from kafka import KafkaProducer, TopicPartition
 from kafka.admin import ConfigResource
 
@@ -18,7 +17,7 @@ from stream_comm.scores.agreement import agreement
 from stream_comm.scores.tables import cover_of
 from stream_comm.synthetic.lfr import Shape, lfr
 from stream_comm_connectors.kafka import source
-from tests.streams import clique, wait_until
+from tests.streams import clique, example_in, wait_until
 from tools.audit import check_once, read_topic
 from tools.local_kafka import free_ports
 
@@ -151,7 +150,21 @@ def test_a_live_service_waits_for_its_topic_finds_new_partitions_and_lets_idle_o
         wait_until(lambda: runner.lag == {0: 0, 1: 0})
 
 
-def test_own_topic_names_and_fields(feed, cli):
+def test_the_documented_consumer_and_rejection(feed):
+    def example(language):
+        text = example_in("kafka.md", language)
+        return text.replace("contacts", feed.topic).replace("127.0.0.1:9092", feed.address)
+
+    feed.produce(clique("a") * 3 + clique("b"))
+    feed.send(b"oops", {"op": "remove", "node": "a0"})
+    feed.run("--batch-size", 10)
+    assert feed.records("rejected") == [json.loads(example("json"))]
+    exec(example("python"), names := {})
+    names["consumer"].close()
+    assert names["communities"] == feed.memberships() and len(feed.memberships()) == 9
+
+
+def test_own_topic_names_and_fields(feed):
     feed.produce([])
     feed.send(*({"who": {"id": e["source"]}, "whom": e["target"]} for e in clique("a")))
     fields = "--field", "source=who.id", "--field", "target=whom"
@@ -175,12 +188,12 @@ def test_produce_refuses_a_bad_line_and_an_event_too_large_for_the_topic(
     file = tmp_path / "bad.jsonl"
     for line, cause in (
         ("oops", "line 2"),
-        (json.dumps({"node": 0, "neighbors": [*range(999)]}), "2,"),
+        (json.dumps({"node": 0, "neighbors": [*range(999)]}), "max.message.bytes"),
     ):
         file.write_text('{"source": 1, "target": 2}\n' + line)
         status, _, err = cli("produce", file, *feed.flags)
         assert status == 2 and "0 events were sent" in err
-        assert "max.message.bytes" in err if cause == "2," else cause in err
+        assert cause in err
     feed.run()
     assert feed.summary()["events"] == 780
 
@@ -204,15 +217,6 @@ def test_sigterm_stops_cleanly_with_a_checkpoint(feed):
         assert service.wait(120) == 0 and "10 nodes" in service.stdout.read()
     feed.run("--state", feed.state)
     assert feed.summary()["resumed_from"] == feed.summary()["events"] == 20
-
-
-@pytest.fixture
-def secure(broker, feed, monkeypatch):
-    monkeypatch.setenv("STREAM_COMM_SASL_PASSWORD", broker.password)
-    return [
-        *("--brokers", broker.secure_address, "--topic", feed.topic),
-        *("--sasl-mechanism", "scram-sha-512", "--sasl-user", broker.user),
-    ]
 
 
 def test_a_wrong_password_or_an_unknown_certificate_is_said_and_not_waited_out(broker, secure, cli):

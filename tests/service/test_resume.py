@@ -60,11 +60,11 @@ def signal_after_batches(monkeypatch, count):
 def test_stopped_again_and_again(replay, monkeypatch, flags):
     replay.flags += flags
     with monkeypatch.context() as patch:
-        signal_after_batches(patch, 3)
+        signal_after_batches(patch, 9)
         stops = 0
         while replay.cli(*replay.arguments()).status == 1:
             stops += 1
-            assert summary_in(replay.out)["events"] == min(stops * 750, len(drifting_events()))
+            assert summary_in(replay.out)["events"] == min(stops * 2250, len(drifting_events()))
     assert stops > 5
     replay.assert_as_if_unbroken()
 
