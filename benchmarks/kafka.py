@@ -108,7 +108,7 @@ def latency(address: str, folder: Path, events: Batch, rate: float) -> dict[str,
     return figures
 
 
-def measure(edges: int) -> dict[str, float]:
+def measure(edges: int, load: float | None = None) -> dict[str, float]:
     events = growing_graph(edges)
     with local_broker() as (broker, folder):
         address = broker.address
@@ -124,12 +124,13 @@ def measure(edges: int) -> dict[str, float]:
             "singles_events_per_second": singles,
             "bare_client_messages_per_second": bare,
             "singles_share_of_bare_client": singles / bare,
-            **latency(address, folder, events, arrays / 2),
+            **latency(address, folder, events, load or arrays / 2),
         }
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--edges", type=int, default=1_000_000)
-    figures = measure(parser.parse_args().edges)
+    parser.add_argument("--load", type=float, help="events a second for latency; default: half")
+    figures = measure(**vars(parser.parse_args()))
     print(json.dumps({name: round(value, 2) for name, value in figures.items()}, indent=2))

@@ -32,7 +32,7 @@ from stream_comm.service.runner import Runner, Schedule
 _log = logging.getLogger(__name__)
 
 # A node is published once a batch at most, so large batches are what lets the service catch up.
-BATCH_SIZE = 100_000
+BATCH_SIZE = 500_000
 _JOB_PATIENCE = "1m"  # with --stop-at-end somebody is waiting for the command to end
 
 OutputTopic = Annotated[str | None, Option(metavar="TOPIC", help="In place of the usual name.")]

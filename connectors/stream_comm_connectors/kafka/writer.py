@@ -11,7 +11,7 @@ from stream_comm_connectors.kafka.cluster import ANSWER_SECONDS, Cluster
 from stream_comm_connectors.kafka.records import Message
 from stream_comm_connectors.kafka.topics import Topic
 
-BATCH_BYTES = 256 << 10  # or less, where a topic takes no batch so large
+BATCH_BYTES = 768 << 10  # or less, where a topic takes no batch so large
 _RUN_MESSAGES = 20_000  # the producer's memory has no bound of its own
 
 
