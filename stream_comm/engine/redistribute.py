@@ -43,8 +43,7 @@ def redistribute(problem: Problem, start: Solution) -> Solution:
 
 class _Work:
     def __init__(self, problem: Problem, start: Solution, may_trust: bool) -> None:
-        self._problem, self._graph, self._labelled = problem, problem.graph, start.labelled
-        self._may_trust = may_trust
+        self._problem, self._graph, self._may_trust = problem, problem.graph, may_trust
         self.tuning = start.tuning._replace(trusted=start.tuning.trusted and may_trust)
         graph, home, old_home = problem.graph, start.home, problem.before.home
         room = max(label_count(start.community), label_count(problem.before.community))
@@ -81,8 +80,7 @@ class _Work:
         for _ in range(_DIVISIONS if self._problem.deep else 1):
             node, community = as_rows(sweeper.cover, np.arange(len(free)))
             divisible = np.bincount(community, free[node], len(sweeper.cover.size)) > 0
-            divisible[self._labelled] = False
-            parts = divide(graph, node, community, self.tuning.model, divisible)
+            parts = divide(graph, node, community, self.tuning.model, divisible, self._problem.pinned)
             divided = node[(np.bincount(community, parts != community) > 0)[community]]
             if not len(divided):
                 return

@@ -14,6 +14,7 @@ from stream_comm.engine.homes import find_homes
 from stream_comm.engine.problem import Problem, Solution, Tuning
 from stream_comm.engine.redistribute import redistribute
 from stream_comm.methods.connected import connected
+from stream_comm.methods.description import CLEAR, clear_share, profile_of
 from stream_comm.methods.louvain import penalty_of
 from stream_comm.methods.matching import match, overlaps_of
 from stream_comm.methods.overlap_model import fit_model
@@ -21,11 +22,24 @@ from stream_comm.methods.partitions import label_count
 from stream_comm.methods.propagation import propagate
 from stream_comm.methods.seeding import follow_seeds
 
+_FAINT = 0.9  # the share of nodes in clear communities
+_ENCORES = 2
 _DISPERSION_RISE = 1.05  # from one refit to the next
 
 
 def solve(problem: Problem) -> Solution:
     """A community that carries on one of `problem.before` has its number."""
+    found = _solve_once(problem)
+    if problem.final and problem.region is None:
+        # Where the structure is faint, each half of the work leaves the other more to find.
+        for _ in range(_ENCORES):
+            if not CLEAR <= clear_share(profile_of(problem.graph, found.home)) < _FAINT:
+                break
+            found = _solve_once(replace(problem, before=found))
+    return found
+
+
+def _solve_once(problem: Problem) -> Solution:
     graph, seeds = problem.graph, problem.seeds
     home, resolution = find_homes(problem)
     if len(seeds.node):

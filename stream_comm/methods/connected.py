@@ -5,7 +5,7 @@ import numpy as np
 from stream_comm.arrays import NONE, Array, offsets_of
 from stream_comm.compiled import step
 from stream_comm.graph.adjacency import Adjacency, arcs
-from stream_comm.methods.partitions import label_count, parents
+from stream_comm.methods.partitions import label_count, main_parts, parents
 from stream_comm.methods.propagation import propagate
 
 
@@ -23,12 +23,9 @@ def connected(
         first_row = offsets_of(np.bincount(node, minlength=len(free)))
         _flood(graph, first_row, node, community, part, np.empty(len(node), np.int32))
         size, owner = np.bincount(part), parents(part, community)
-        has_pin = np.bincount(part, pinned[node]) > 0
-        order = np.lexsort((-size, ~has_pin, owner))
-        stays = has_pin | (np.bincount(part, free[node]) == 0)
-        stays[order[np.diff(owner[order], prepend=NONE) != 0]] = True
-        if lone_ones_leave:
-            stays &= (size > 1) | has_pin | (np.bincount(part, free[node]) == 0)
+        fixed = np.bincount(part, pinned[node]) > 0
+        fixed |= np.bincount(part, free[node]) == 0
+        stays = fixed | main_parts(part, community, pinned[node]) & ~(lone_ones_leave & (size == 1))
         if stays.all():
             break
         new = label_count(community) + np.cumsum(~stays, dtype=np.int32) - 1

@@ -7,7 +7,7 @@ neighbours in the same community, and a bundle across costs no more than one fur
 
 import numpy as np
 
-from stream_comm.arrays import NONE, Array, offsets_of
+from stream_comm.arrays import Array, offsets_of
 from stream_comm.compiled import step
 from stream_comm.graph.adjacency import Adjacency, append_arc, arcs, empty_graph
 from stream_comm.methods.description import (
@@ -20,7 +20,7 @@ from stream_comm.methods.description import (
 )
 from stream_comm.methods.louvain import louvain_within
 from stream_comm.methods.overlap_model import Model
-from stream_comm.methods.partitions import inside_weight, label_count, parents, renumbered
+from stream_comm.methods.partitions import inside_weight, label_count, main_parts, parents, renumbered
 from stream_comm.methods.tally import Tally, add, clear, new_tally
 
 _RESOLUTION = 0.6  # within one community
@@ -28,10 +28,13 @@ _MARGIN = 2.0  # nats, against flapping
 _RARITY = 2.5  # nats: about one node in twelve has a further community
 
 
-def divide(graph: Adjacency, node: Array, community: Array, model: Model, free: Array) -> Array:
+def divide(
+    graph: Adjacency, node: Array, community: Array, model: Model, free: Array, pinned: Array
+) -> Array:
     """New labels for the rows of a cover. `free` says of each community whether it may be divided.
 
-    A part that is better alone gets a number after all others, unless it is the largest.
+    A part that is better alone gets a number after all others. The parts with a `pinned` node
+    keep their number, or else the largest does.
     """
     labels, chosen = community.copy(), free[community]
     if not chosen.any():
@@ -41,6 +44,7 @@ def divide(graph: Adjacency, node: Array, community: Array, model: Model, free: 
     volume = np.maximum(np.bincount(community, rows.strength), 1e-9)
     part = louvain_within(rows, community, _RESOLUTION / volume)
     leaves = _worth_alone(graph, rows, node, community, part, model) > _MARGIN
+    leaves &= ~main_parts(part, community, pinned[node])
     new = len(free) + np.cumsum(leaves, dtype=np.int32) - 1
     labels[chosen] = np.where(leaves, new, parents(part, community))[part]
     return labels
@@ -51,7 +55,8 @@ def stay_apart(graph: Adjacency, node: Array, part: Array, group: Array, model: 
     first = np.unique(node.astype(np.int64) * label_count(group) + group, return_index=True)[1]
     node, part, group = node[first], part[first], group[first]
     rows, dense = _graph_of_rows(graph, node, group), renumbered(part)
-    return parents(dense, part)[_worth_alone(graph, rows, node, group, dense, model) > -_MARGIN]
+    apart = _worth_alone(graph, rows, node, group, dense, model) > -_MARGIN
+    return parents(dense, part)[apart & ~main_parts(dense, group, np.zeros(len(node)))]
 
 
 def _worth_alone(
@@ -73,8 +78,6 @@ def _worth_alone(
     as_member = _RARITY + np.log(2 * len(graph.degree) / whole.size)
     across = rows.strength - inside_weight(rows, part)
     _charge(rows, part, across, as_noise, as_member, new_tally(len(parent)), saved)
-    order = np.lexsort((-own.size, parent))
-    saved[order[np.diff(parent[order], prepend=NONE) != 0]] = -np.inf  # the largest stays
     return saved
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.arrays import NONE, Array
+from stream_comm.arrays import NONE, Array, rows_of
 from stream_comm.compiled import step
 from stream_comm.methods.partitions import label_count
 
@@ -24,23 +24,31 @@ class Overlaps(NamedTuple):
         return np.unique(column, return_index=True)[1]
 
 
-def overlaps_of(old: Array, new: Array) -> Overlaps:
-    """Nodes whose old community is NONE are left out."""
+def overlaps_of(old: Array, new: Array, weight: Array | None = None) -> Overlaps:
+    """Nodes whose old community is NONE are left out. Each counts 1, or its `weight`."""
     known, room = old != NONE, max(label_count(new), 1)
-    keys, shared = np.unique(old[known].astype(np.int64) * room + new[known], return_counts=True)
+    pairs = old[known].astype(np.int64) * room + new[known]
+    keys, shared = np.unique(pairs, return_counts=True)
+    if weight is not None:
+        shared = np.bincount(np.searchsorted(keys, pairs), weight[known])
     order = np.argsort(-shared, kind="stable")
     return Overlaps(keys[order] // room, keys[order] % room, shared[order])
 
 
 def match(overlaps: Overlaps, new_size: Array) -> Array:
-    """For each new community the old one that it carries on, or NONE. Largest overlaps go first."""
+    """For each new community the old one that it carries on, or NONE."""
     old, new, shared = overlaps
     old_size = np.bincount(old, shared)
     is_heir = shared >= _HEIR_SHARE * old_size[old]
     is_heir[overlaps.largest_of(old)] = True
     is_heir &= shared >= _KIN_SHARE * new_size[new]
-    matched = np.full(len(new_size), NONE)
-    _match(old[is_heir], new[is_heir], np.zeros(len(old_size), bool), matched)
+    return match_greedily(rows_of(overlaps, is_heir), len(new_size))
+
+
+def match_greedily(overlaps: Overlaps, count: int) -> Array:
+    """For each of so many new communities, its partner or NONE. No old one has two."""
+    matched = np.full(count, NONE)
+    _match(overlaps.old, overlaps.new, np.zeros(label_count(overlaps.old), bool), matched)
     return matched
 
 

@@ -32,6 +32,14 @@ def parents(fine: Array, coarse: Array) -> Array:
     return parent
 
 
+def main_parts(part: Array, labels: Array, pinned: Array) -> Array:
+    """Which parts stand for their community: those with a pinned node, or else the largest."""
+    owner, is_main = parents(part, labels), np.bincount(part, pinned) > 0
+    order = np.lexsort((-np.bincount(part), ~is_main, owner))
+    is_main[order[np.diff(owner[order], prepend=NONE) != 0]] = True
+    return is_main
+
+
 def inside_weight(graph: Adjacency, labels: Array) -> Array:
     """For each node, the weight of its edges within its community."""
     inside = np.zeros(len(labels))

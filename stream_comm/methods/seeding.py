@@ -1,16 +1,20 @@
-"""Bringing a partition into line with the user's seeds."""
+"""Bringing a partition into line with the user's seeds.
+
+A seed is often a node whose edges say little, so the community that it happens to lie in proves
+nothing. Only *firm* seeds, which plainly belong where they lie, may join or divide communities.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.arrays import NONE, Array
+from stream_comm.arrays import NONE, Array, offsets_of
 from stream_comm.graph.adjacency import Adjacency
-from stream_comm.methods.matching import overlaps_of
-from stream_comm.methods.partitions import inner_graph, inside_weight, label_count
+from stream_comm.methods.matching import Overlaps, match_greedily, overlaps_of
+from stream_comm.methods.partitions import inner_graph, label_count
 from stream_comm.methods.sparse_walk import new_ranked, walk
 
-_FIRM = 0.6  # of a seed's weight in one community, and more than one edge: it is not there by error
+_FIRM_LEAD = 2.0  # typical edges more into its community than twice those into any other
 _SWEEPS = 30  # a few seeds must reach across a whole community
 
 
@@ -24,35 +28,51 @@ class Seeds(NamedTuple):
 def follow_seeds(graph: Adjacency, home: Array, seeds: Seeds) -> Array:
     """A partition whose first communities are those of the labels, with the seeds in them.
 
-    A label takes the community where it has most weight, and any other where only it has a firm
-    seed. Where several labels take one community, random walks from their seeds divide it.
+    A label takes the communities where it has firm seeds, or else the free one to which its seeds
+    have most weight. Where several labels need one community, walks from their seeds divide it.
     """
     labels, count = label_count(seeds.label), label_count(home)
-    inside = inside_weight(graph, home)[seeds.node]
-    alone = np.bincount(seeds.node)[seeds.node] == 1  # otherwise its home may be any label's
-    # A seed speaks for its label once for each edge that ties it to its community.
-    votes = np.where(alone, 4 * np.ceil(inside), 1).astype(np.int64) + 1
-    claims = overlaps_of(np.repeat(seeds.label, votes), np.repeat(home[seeds.node], votes))
-    best = claims.largest_of(claims.old)
-    claimants = np.bincount(claims.new[best], minlength=count)
+    links = _links(graph, home, seeds.node)
+    firm = _is_firm(links, home, seeds)
+    claims = overlaps_of(seeds.label[firm], home[seeds.node[firm]])
+    label_of = np.full(count, NONE)
+    strongest = claims.largest_of(claims.new)
+    label_of[claims.new[strongest]] = claims.old[strongest]
+    needs = claims.largest_of(claims.old)
+    needs = needs[~np.isin(claims.old[needs], label_of)]
+    contested = np.isin(home, claims.new[needs])
 
-    label_of = labels + np.arange(count)
-    firm = alone & (inside > 1.5) & (inside >= _FIRM * graph.strength[seeds.node])
-    firm_claims = overlaps_of(seeds.label[firm], home[seeds.node[firm]])
-    strongest = firm_claims.largest_of(firm_claims.new)
-    label_of[firm_claims.new[strongest]] = firm_claims.old[strongest]
-    label_of[claims.new[best]] = claims.old[best]
-    labelled = label_of[home].astype(np.int32)
+    label = seeds.label[links.old]
+    open_ = ~np.isin(label, claims.old) & (label_of[links.new] == NONE)
+    matched = match_greedily(overlaps_of(label[open_], links.new[open_], links.shared[open_]), count)
+    label_of = np.where(label_of == NONE, matched, label_of)
+    labelled = np.where(label_of == NONE, labels + np.arange(count), label_of).astype(np.int32)[home]
 
     is_first = np.diff(seeds.node, prepend=NONE) != 0
     labelled[seeds.node[is_first]] = seeds.label[is_first]
-    contested = (claimants > 1)[home]
     contested[seeds.node] = False
     if contested.any():
+        sources = seeds.node[firm]
         affinities = new_ranked(len(home), 4)
-        affinities.community[seeds.node, 0] = labelled[seeds.node]
-        affinities.value[seeds.node, 0] = 1
+        affinities.community[sources, 0], affinities.value[sources, 0] = labelled[sources], 1
         walk(inner_graph(graph, home), affinities, np.flatnonzero(contested), _SWEEPS)
         reached = contested & (affinities.community[:, 0] != NONE)
         labelled[reached] = affinities.community[reached, 0]
     return labelled
+
+
+def _links(graph: Adjacency, home: Array, nodes: Array) -> Overlaps:
+    """The weight between each of these nodes, by its index, and each community."""
+    degree = graph.degree[nodes]
+    arcs = np.repeat(graph.start[nodes] - offsets_of(degree)[:-1], degree) + np.arange(degree.sum())
+    index = np.repeat(np.arange(len(nodes)), degree)
+    return overlaps_of(index, home[graph.neighbors[arcs]], graph.weights[arcs])
+
+
+def _is_firm(links: Overlaps, home: Array, seeds: Seeds) -> Array:
+    is_inside = links.new == home[seeds.node[links.old]]
+    inside = np.bincount(links.old, links.shared * is_inside)
+    elsewhere = np.zeros(len(inside))
+    np.maximum.at(elsewhere, links.old, links.shared * ~is_inside)
+    has_one_label = np.bincount(seeds.node)[seeds.node] == 1
+    return has_one_label & (inside >= 2 * elsewhere + _FIRM_LEAD)
