@@ -34,7 +34,9 @@ def _scores(case: Case) -> dict[str, float]:
         scores[peer] = case.score(found, found)
     edges = np.array(names)[np.column_stack((sources, targets))]
     clago = detect(edges, "clago", k=len(case.truth))
-    scores["CLAGO"] = case.score(*(list(c.values()) for c in (clago.communities(), clago.partition())))
+    scores["CLAGO"] = case.score(
+        *(list(c.values()) for c in (clago.communities(), clago.partition()))
+    )
     return scores
 
 

@@ -56,7 +56,9 @@ def _seconds(work: Callable[..., object], *arguments: object) -> float:
 def _replay(path: Path, *flags: str) -> dict[str, float]:
     command = [Path(sys.executable).with_name("stream-comm"), "replay", path, *flags]
     started = time.perf_counter()
-    peak = subprocess.check_output([sys.executable, "-c", _WITH_PEAK, *command, "--out", f"{path}.out"])
+    peak = subprocess.check_output(
+        [sys.executable, "-c", _WITH_PEAK, *command, "--out", f"{path}.out"]
+    )
     megabytes = int(peak) / (2**20 if sys.platform == "darwin" else 2**10)
     return {"seconds": time.perf_counter() - started, "peak_mb": megabytes}
 
@@ -65,7 +67,9 @@ def _peers(edges: np.ndarray) -> dict[str, float]:
     ends = edges[:, 0].astype(np.uint64), edges[:, 1].astype(np.uint64)
     graph, snapshot = networkit.GraphFromCoo(ends, n=edges.max() + 1), igraph.Graph(edges=edges)
     return {
-        "Louvain": statistics.median(_seconds(networkit.community.PLM(graph).run) for _ in range(5)),
+        "Louvain": statistics.median(
+            _seconds(networkit.community.PLM(graph).run) for _ in range(5)
+        ),
         "Leiden": _seconds(snapshot.community_leiden, "modularity"),
         "Infomap": _seconds(lambda: snapshot.community_infomap(trials=1)),
     }
@@ -92,7 +96,9 @@ def _batch_ms(edges: np.ndarray) -> dict[str, float]:
 def _hub_batch_ms() -> dict[str, dict[str, float]]:
     """One node has a million neighbours, and a tenth of every batch is new edges of it."""
     edges, last = _edges(100_000), 100 * BATCH_SIZE
-    spokes = np.column_stack((np.full(_HUB_DEGREE + last, 5_000_000), np.arange(_HUB_DEGREE + last)))
+    spokes = np.column_stack(
+        (np.full(_HUB_DEGREE + last, 5_000_000), np.arange(_HUB_DEGREE + last))
+    )
     tracker = _settled(np.vstack((edges[:-last], spokes[:_HUB_DEGREE])))
     mixed = edges[-last:].astype(np.int64)
     mixed[::10] = spokes[_HUB_DEGREE::10]

@@ -1,5 +1,6 @@
 """The `stream-comm` command: its subcommands, and how failures become exit statuses."""
 
+import ctypes
 import sys
 from collections.abc import Iterable, Sequence
 from importlib import import_module
@@ -28,6 +29,7 @@ COMMANDS: list[str] = [
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0 when done, 2 for bad usage or input, 1 for anything else."""
+    _give_back_freed_arrays()
     try:
         with log_to_stderr():
             _run(list(sys.argv[1:] if arguments is None else arguments))
@@ -40,6 +42,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _fail("out of memory", 1)
     return 0
+
+
+def _give_back_freed_arrays() -> None:
+    """The GNU C library keeps freed blocks of up to 32 MB, unless it is given a threshold."""
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
+        m_trim_threshold, m_mmap_threshold = -1, -3
+        libc.mallopt(m_mmap_threshold, 3 << 20)
+        libc.mallopt(m_trim_threshold, 32 << 20)
 
 
 def _run(arguments: list[str]) -> None:

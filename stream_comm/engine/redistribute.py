@@ -32,7 +32,7 @@ def redistribute(problem: Problem, start: Solution) -> Solution:
     work = _Work(problem, start, may_trust=problem.auto and clear)
     if clear or problem.final or problem.small:
         work.choose()
-    if problem.auto and clear:
+    if problem.auto and clear and problem.deep:
         work.divide()
     if work.tuning.trusted and problem.deep and problem.region is None:
         work.take_consensus()
@@ -77,10 +77,12 @@ class _Work:
     def divide(self) -> None:
         graph, sweeper = self._graph, self.sweeper
         free = self._free
-        for _ in range(_DIVISIONS if self._problem.deep else 1):
+        for _ in range(_DIVISIONS):
             node, community = as_rows(sweeper.cover, np.arange(len(free)))
             divisible = np.bincount(community, free[node], len(sweeper.cover.size)) > 0
-            parts = divide(graph, node, community, self.tuning.model, divisible, self._problem.pinned)
+            parts = divide(
+                graph, node, community, self.tuning.model, divisible, self._problem.pinned
+            )
             divided = node[(np.bincount(community, parts != community) > 0)[community]]
             if not len(divided):
                 return
@@ -96,10 +98,8 @@ class _Work:
             self.sweeper.take_consensus(self.tuning.terms(self.sweeper.cover), self._problem.random)
 
     def hold_steady(self) -> None:
-        cover = self.sweeper.cover
-        before = self._problem.before.cover(self._graph, len(cover.size))
-        terms = self.tuning.terms(cover, reluctance=1.0)
-        self.sweeper.hold_steady(terms, before, np.flatnonzero(self._free))
+        before, terms = self._problem.before, self.tuning.terms(self.sweeper.cover, reluctance=1.0)
+        self.sweeper.hold_steady(terms, before.node, before.community)
 
     def _sweep(self, times: int = 1) -> int:
         return sum(self.sweeper.sweep(self.tuning.terms(self.sweeper.cover)) for _ in range(times))

@@ -110,7 +110,13 @@ class Tracker:
             plan = self._progress.begin_resolve(self.settings, self._graph.edge_count, final)
             if plan.whole and self._graph.refresh_unit():
                 self._follower.rebuild(np.arange(self._graph.ids.span))
-            return freeze(self._follower, self._register, plan)
+            job = freeze(self._follower, self._register, plan)
+
+        def work() -> Outcome:
+            with self._timer("resolve"):
+                return job()
+
+        return work
 
     def adopt(self, outcome: Outcome | None) -> Changes:
         repinned, self._repinned = list(self._repinned or ()), None

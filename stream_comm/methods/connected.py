@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from stream_comm.arrays import NONE, Array, offsets_of
-from stream_comm.compiled import step
-from stream_comm.graph.adjacency import Adjacency, arcs
-from stream_comm.methods.partitions import label_count, main_parts, parents
+from stream_comm.arrays import NONE, Array
+from stream_comm.graph.adjacency import Adjacency
+from stream_comm.methods.partitions import connected_parts, label_count, main_parts, parents
 from stream_comm.methods.propagation import propagate
+from stream_comm.methods.rows import graph_of_rows
 
 
 def connected(
@@ -19,9 +19,7 @@ def connected(
     other.
     """
     for lone_ones_leave in (True, False):  # they may follow a neighbour that is leaving too
-        part = np.full(len(node), NONE, np.int32)
-        first_row = offsets_of(np.bincount(node, minlength=len(free)))
-        _flood(graph, first_row, node, community, part, np.empty(len(node), np.int32))
+        part = connected_parts(graph_of_rows(graph, node, community), community)
         size, owner = np.bincount(part), parents(part, community)
         fixed = np.bincount(part, pinned[node]) > 0
         fixed |= np.bincount(part, free[node]) == 0
@@ -42,23 +40,3 @@ def _without(graph: Adjacency, node: Array, community: Array, lone: Array) -> tu
     is_home = np.diff(node, prepend=NONE) != 0
     community[is_home] = propagate(graph, community[is_home], np.flatnonzero(homeless), 0.0)
     return node, community
-
-
-@step
-def _flood(
-    graph: Adjacency, first_row: Array, node: Array, community: Array, part: Array, stack: Array
-) -> None:
-    parts = 0
-    for first, label in enumerate(community):
-        if part[first] != NONE:
-            continue
-        part[first], stack[0], waiting = parts, first, 1
-        while waiting:
-            waiting -= 1
-            for arc in arcs(graph, node[stack[waiting]]):
-                other = graph.neighbors[arc]
-                for row in range(first_row[other], first_row[other + 1]):
-                    if community[row] == label and part[row] == NONE:
-                        part[row], stack[waiting] = parts, row
-                        waiting += 1
-        parts += 1

@@ -7,9 +7,9 @@ neighbours in the same community, and a bundle across costs no more than one fur
 
 import numpy as np
 
-from stream_comm.arrays import Array, offsets_of
+from stream_comm.arrays import Array
 from stream_comm.compiled import step
-from stream_comm.graph.adjacency import Adjacency, append_arc, arcs, empty_graph
+from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.methods.description import (
     DENSITY_COST,
     Profile,
@@ -20,7 +20,14 @@ from stream_comm.methods.description import (
 )
 from stream_comm.methods.louvain import louvain_within
 from stream_comm.methods.overlap_model import Model
-from stream_comm.methods.partitions import inside_weight, label_count, main_parts, parents, renumbered
+from stream_comm.methods.partitions import (
+    inside_weight,
+    label_count,
+    main_parts,
+    parents,
+    renumbered,
+)
+from stream_comm.methods.rows import graph_of_rows
 from stream_comm.methods.tally import Tally, add, clear, new_tally
 
 _RESOLUTION = 0.6  # within one community
@@ -40,7 +47,7 @@ def divide(
     if not chosen.any():
         return labels
     node, community = node[chosen], community[chosen]
-    rows = _graph_of_rows(graph, node, community)
+    rows = graph_of_rows(graph, node, community)
     volume = np.maximum(np.bincount(community, rows.strength), 1e-9)
     part = louvain_within(rows, community, _RESOLUTION / volume)
     leaves = _worth_alone(graph, rows, node, community, part, model) > _MARGIN
@@ -54,7 +61,7 @@ def stay_apart(graph: Adjacency, node: Array, part: Array, group: Array, model: 
     """Those of the communities `part` that are better alone than merged in their `group`."""
     first = np.unique(node.astype(np.int64) * label_count(group) + group, return_index=True)[1]
     node, part, group = node[first], part[first], group[first]
-    rows, dense = _graph_of_rows(graph, node, group), renumbered(part)
+    rows, dense = graph_of_rows(graph, node, group), renumbered(part)
     apart = _worth_alone(graph, rows, node, group, dense, model) > -_MARGIN
     return parents(dense, part)[apart & ~main_parts(dense, group, np.zeros(len(node)))]
 
@@ -79,28 +86,6 @@ def _worth_alone(
     across = rows.strength - inside_weight(rows, part)
     _charge(rows, part, across, as_noise, as_member, new_tally(len(parent)), saved)
     return saved
-
-
-def _graph_of_rows(graph: Adjacency, node: Array, community: Array) -> Adjacency:
-    first_row = offsets_of(np.bincount(node, minlength=len(graph.degree)))
-    rows = empty_graph(len(node), int(graph.degree[node].sum()))
-    _link_rows(graph, first_row, node, community.astype(np.int32), rows)
-    return rows
-
-
-@step
-def _link_rows(
-    graph: Adjacency, first_row: Array, node: Array, community: Array, rows: Adjacency
-) -> None:
-    used = 0
-    for row, label in enumerate(community):
-        rows.start[row] = used
-        for arc in arcs(graph, node[row]):
-            other = graph.neighbors[arc]
-            for far in range(first_row[other], first_row[other + 1]):
-                if community[far] == label:
-                    append_arc(rows, row, far, graph.weights[arc])
-        used += rows.degree[row]
 
 
 @step

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stream_comm.arrays import NONE, Array
+from stream_comm.arrays import NONE, Array, offsets_of
 from stream_comm.compiled import step
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.table import scramble
@@ -20,7 +20,7 @@ class Sweeper:
     def __init__(self, graph: Adjacency, cover: Memberships, free: Array, proposed: Array) -> None:
         self._graph, self.cover, self._free, self._proposed = graph, cover, free, proposed
         self._due = free.copy()
-        self.unsure = np.zeros_like(free)
+        self.unsure, self._changed = np.zeros_like(free), np.zeros_like(free)
 
     def revisit(self, nodes: Array) -> None:
         """Have the next sweep visit these nodes too, since their terms have changed."""
@@ -30,19 +30,32 @@ class Sweeper:
         """Visit the unsure nodes and those whose neighbours changed. Returns how many change."""
         self._due |= self.unsure
         state = (self._graph, self.cover, terms, self._scratch())
-        return _sweep(*state, self._proposed, self._free, self._due, self.unsure, draw)
+        return _sweep(
+            *state, self._proposed, self._free, self._due, self.unsure, self._changed, draw
+        )
 
     def take_consensus(self, terms: Terms, random: np.random.Generator) -> None:
         """Draw many likely covers, and give each node the communities that it has in most.
 
         Choosing greedily gets stuck where several nodes must change together; drawing does not.
         """
-        nodes, room = np.flatnonzero(self._free), len(self.cover.size)
-        seen = []
-        for number in range(_WARM_UP + _DRAWS):
+        for _ in range(_WARM_UP):
             self.sweep(terms, draw=int(random.integers(1, 2**31)))
-            if number >= _WARM_UP:
-                seen.append(self._rows(nodes))
+        # Most nodes never change, so a draw is kept as the rows of those that have, so far.
+        first_node, first_community = as_rows(self.cover, np.arange(len(self._free)))
+        self._changed[:] = False
+        room, seen = len(self.cover.size), []
+        draws_unchanged = np.zeros(len(self._free), np.int8)
+        for _ in range(_DRAWS):
+            self.sweep(terms, draw=int(random.integers(1, 2**31)))
+            nodes = np.flatnonzero(self._changed)
+            index, community = as_rows(self.cover, nodes)
+            seen.append(nodes[index] * room + community)
+            draws_unchanged += ~self._changed
+        rows = self._changed[first_node]
+        first = first_node[rows].astype(np.int64) * room + first_community[rows]
+        seen.append(np.repeat(first, draws_unchanged[first_node[rows]]))
+
         keys, count = np.unique(np.concatenate(seen), return_counts=True)
         order = np.lexsort((-count, keys // room))
         node, community, count = keys[order] // room, keys[order] % room, count[order]
@@ -50,16 +63,14 @@ class Sweeper:
         _assign_rows(self._graph, self.cover, node[kept], community[kept].astype(np.int32))
         _order_homes(self._graph, self.cover, terms, self._scratch(), nodes)
 
-    def hold_steady(self, terms: Terms, before: Memberships, nodes: Array) -> None:
-        """Give these nodes back what they had `before`, unless they would not stay with it."""
-        _hold_steady(self._graph, self.cover, terms, self._scratch(), before, nodes)
+    def hold_steady(self, terms: Terms, node: Array, community: Array) -> None:
+        """Give free nodes back these rows of theirs, unless they have gained enough."""
+        first_row = offsets_of(np.bincount(node, minlength=len(self._free)))
+        state = (self._graph, self.cover, terms, self._scratch())
+        _hold_steady(*state, first_row, community, np.flatnonzero(self._free))
 
     def _scratch(self) -> Scratch:
         return new_scratch(len(self._free), len(self.cover.size))
-
-    def _rows(self, nodes: Array) -> Array:
-        index, community = as_rows(self.cover, nodes)
-        return nodes[index] * len(self.cover.size) + community
 
 
 @step
@@ -72,9 +83,10 @@ def _sweep(
     free: Array,
     due: Array,
     unsure: Array,
+    changed: Array,
     draw: int,
 ) -> int:
-    changed = 0
+    changes = 0
     for node in range(len(due)):
         if not (due[node] and free[node]):
             continue
@@ -84,10 +96,11 @@ def _sweep(
         if count:
             assign(cover, node, graph.strength[node], scratch.chosen[:count])
             _order_home(graph, cover, terms, scratch, node)
-            changed += 1
+            changed[node] = True
+            changes += 1
             for arc in arcs(graph, node):
                 due[graph.neighbors[arc]] = True
-    return changed
+    return changes
 
 
 @step
@@ -118,30 +131,26 @@ def _assign_rows(graph: Adjacency, cover: Memberships, nodes: Array, communities
 
 
 @step
-def _copy_row(cover: Memberships, node: int, row: Array) -> int:
-    for place in range(cover.held[node]):
-        row[place] = community_at(cover, node, place)
-    return cover.held[node]
-
-
-@step
 def _hold_steady(
     graph: Adjacency,
     cover: Memberships,
     terms: Terms,
     scratch: Scratch,
-    before: Memberships,
+    first_row: Array,
+    communities: Array,
     nodes: Array,
 ) -> None:
     for node in nodes:
-        same, possible = before.held[node] == cover.held[node], True
-        for place in range(before.held[node]):
-            same = same and community_at(before, node, place) == community_at(cover, node, place)
-            possible &= cover.size[community_at(before, node, place)] > 0
-        if same or not possible:
-            continue
-        strength, found = graph.strength[node], _copy_row(cover, node, scratch.spare)
-        assign(cover, node, strength, scratch.chosen[: _copy_row(before, node, scratch.chosen)])
-        moves = rehome(graph, cover, terms, scratch, node) > 0
-        if moves or prefers(graph, cover, terms, scratch, node, scratch.spare[:found]):
-            assign(cover, node, strength, scratch.spare[:found])
+        before = communities[first_row[node] : first_row[node + 1]]
+        found = scratch.spare[: cover.held[node]]
+        for place in range(len(found)):
+            found[place] = community_at(cover, node, place)
+        same, possible = len(before) == len(found), True
+        for place, community in enumerate(before):
+            same = same and community == found[place]
+            possible &= cover.size[community] > 0
+        if possible and not same:
+            assign(cover, node, graph.strength[node], before)
+            moves = rehome(graph, cover, terms, scratch, node) > 0
+            if moves or prefers(graph, cover, terms, scratch, node, found):
+                assign(cover, node, graph.strength[node], found)

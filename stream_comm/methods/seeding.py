@@ -44,9 +44,13 @@ def follow_seeds(graph: Adjacency, home: Array, seeds: Seeds) -> Array:
 
     label = seeds.label[links.old]
     open_ = ~np.isin(label, claims.old) & (label_of[links.new] == NONE)
-    matched = match_greedily(overlaps_of(label[open_], links.new[open_], links.shared[open_]), count)
+    matched = match_greedily(
+        overlaps_of(label[open_], links.new[open_], links.shared[open_]), count
+    )
     label_of = np.where(label_of == NONE, matched, label_of)
-    labelled = np.where(label_of == NONE, labels + np.arange(count), label_of).astype(np.int32)[home]
+    labelled = np.where(label_of == NONE, labels + np.arange(count), label_of).astype(np.int32)[
+        home
+    ]
 
     is_first = np.diff(seeds.node, prepend=NONE) != 0
     labelled[seeds.node[is_first]] = seeds.label[is_first]

@@ -10,9 +10,9 @@ import heapq
 import numpy as np
 
 from stream_comm.arrays import NONE, Array
-from stream_comm.compiled import kernel, step
+from stream_comm.compiled import kernel, prefetch, step
 from stream_comm.graph.adjacency import Adjacency, arcs
-from stream_comm.methods.partitions import by_label, inside_weight, label_count
+from stream_comm.methods.partitions import by_label, label_count
 
 _MEMBER = 2.0  # in place of a member's similarity, 1, so that no path beats it
 _MOST_COMPARED = 48  # of one end's neighbours; the others are taken to be like them
@@ -30,8 +30,8 @@ def shared_neighbor_similarity(graph: Adjacency) -> Adjacency:
 
 def connectivity(similar: Adjacency, labels: Array) -> tuple[Array, Array]:
     """The NCD of each node, 0 if it has no edge within its community, and the ACC of each."""
-    links = inside_weight(similar._replace(weights=np.ones_like(similar.weights)), labels)
-    of_node = inside_weight(similar, labels) / np.maximum(links, 1)
+    of_node = np.zeros(len(labels))
+    _mean_inside(similar, labels, of_node)
     return of_node, np.bincount(labels, of_node) / np.maximum(np.bincount(labels), 1)
 
 
@@ -48,12 +48,24 @@ def reach(
 
 
 @step
+def _mean_inside(similar: Adjacency, labels: Array, mean: Array) -> None:
+    for node, label in enumerate(labels):
+        total, links = 0.0, 0
+        for arc in arcs(similar, node):
+            is_inside = labels[similar.neighbors[arc]] == label
+            total, links = total + is_inside * similar.weights[arc], links + is_inside
+        mean[node] = total / max(links, 1)
+
+
+@step
 def _compare_ends(graph: Adjacency, similarity: Array, marked_by: Array) -> None:
     for node in range(len(graph.degree)):
+        last = graph.start[node] + graph.degree[node] - 1
         for arc in arcs(graph, node):
             marked_by[graph.neighbors[arc]] = node
         for arc in arcs(graph, node):
             other = graph.neighbors[arc]
+            prefetch(graph.neighbors, graph.start[graph.neighbors[min(arc + 4, last)]])
             compared, shared = min(graph.degree[other], _MOST_COMPARED), 0
             for far in range(graph.start[other], graph.start[other] + compared):
                 shared += marked_by[graph.neighbors[far]] == node
