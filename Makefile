@@ -23,3 +23,7 @@ lint: install
 
 kafka:
 	$(PYTHON) tools/local_kafka.py
+
+bench: install
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,bench]'
+	$(BIN)/python -m benchmarks.run $(SECTIONS) $(if $(PUBLIC),--public $(PUBLIC))

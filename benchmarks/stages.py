@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
@@ -73,8 +72,8 @@ def switched_off(stage: str) -> Iterator[None]:
         yield
 
 
-def measure(public: Path | None) -> dict:
-    graphs, figures = list(cases(public)), {}
+def measure() -> dict:
+    graphs, figures = list(cases(None)), {}
     for stage in STAGES:
         with switched_off(stage):
             figures[stage] = {case.name: replayed(case) for case in graphs}
