@@ -13,7 +13,9 @@ def plot_quality(scores: dict[str, dict[str, float]], tools: list[str], path: Pa
     axes, rows = figure.subplots(), np.arange(len(scores))
     for tool, colour, marker in zip(tools, (_OURS, *_PEERS), "Dos^v", strict=True):
         values = [row[tool] for row in scores.values()]
-        axes.scatter(values, rows, color=colour, marker=marker, label=tool, zorder=2 + (colour == _OURS))
+        axes.scatter(
+            values, rows, color=colour, marker=marker, label=tool, zorder=2 + (colour == _OURS)
+        )
     axes.set_yticks(rows, list(scores))
     axes.set(xlim=(-0.02, 1.02), xlabel="overlapping NMI with the planted communities")
     axes.invert_yaxis()

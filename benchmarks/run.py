@@ -47,7 +47,9 @@ def main() -> None:
     if missing := [section for section, path in paths.items() if not path.exists()]:
         print(f"the page also needs: {', '.join(missing)}")
     else:
-        write_page({name: json.loads(path.read_text()) for name, path in paths.items()}, ROOT / "docs")
+        write_page(
+            {name: json.loads(path.read_text()) for name, path in paths.items()}, ROOT / "docs"
+        )
 
 
 if __name__ == "__main__":

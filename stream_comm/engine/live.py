@@ -14,12 +14,13 @@ from stream_comm.engine.communities import ARRIVED, TOUCHED, Communities, move, 
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.damping import undamp
 from stream_comm.methods.evidence import Scratch, Terms, choose
-from stream_comm.methods.memberships import add_strength
+from stream_comm.methods.memberships import Memberships, add_strength
 from stream_comm.methods.placement import place
 from stream_comm.methods.queue import Queue, peek, pop, push, waiting
-from stream_comm.methods.rehome import rehome
+from stream_comm.methods.rehome import may_rehome, rehome
 
-_RESTLESS = 0.125  # of a node's strength
+_RESTLESS = 0.25  # of a node's strength
+_NEWS = 2.0  # a neighbour's move counts double: it leaves one community and joins another
 _AHEAD = 8  # between asking for memory and reading it
 
 
@@ -99,13 +100,13 @@ def settle(
     """Look at the waiting nodes, and those that they stir, but at no more than `visits`."""
     cover = communities.cover
     while waiting(queue):
-        _expect(graph, cover.home, queue)
+        _expect(graph, cover, queue)
         node = pop(queue)
         if visits <= 0 or graph.degree[node] == 0 or communities.marks.pinned[node]:
             continue
         visits -= 1
         communities.marks.unrest[node] = 0
-        moved = rehome(graph, cover, terms, scratch, node)
+        moved = rehome(graph, cover, terms, scratch, node) if may_rehome(cover, terms, node) else 0
         if moved:
             move(graph, communities, node, scratch.chosen[:moved])
         chosen, _ = choose(graph, cover, terms, scratch, node, scratch.spare[:0], 0)
@@ -116,16 +117,16 @@ def settle(
             stir_neighbors(graph, communities, queue, node)
 
 
-@step
+@inline
 def stir_neighbors(graph: Adjacency, communities: Communities, queue: Queue, node: int) -> None:
     home = communities.cover.home
     for arc in arcs(graph, node):
         if home[graph.neighbors[arc]] != home[node]:
-            stir(graph, communities, queue, graph.neighbors[arc], graph.weights[arc])
+            stir(graph, communities, queue, graph.neighbors[arc], _NEWS * graph.weights[arc])
 
 
 @inline
-def _expect(graph: Adjacency, home: Array, queue: Queue) -> None:
+def _expect(graph: Adjacency, cover: Memberships, queue: Queue) -> None:
     """Start loading, for the nodes next in the queue, each thing that the one before reveals."""
     if waiting(queue) > _AHEAD:
         prefetch(graph.start, peek(queue, _AHEAD))
@@ -135,4 +136,5 @@ def _expect(graph: Adjacency, home: Array, queue: Queue) -> None:
         prefetch(graph.weights, start)
         node = peek(queue, 1)
         for arc in range(graph.start[node], graph.start[node] + min(graph.degree[node], 16)):
-            prefetch(home, graph.neighbors[arc])
+            prefetch(cover.home, graph.neighbors[arc])
+            prefetch(cover.held, graph.neighbors[arc])

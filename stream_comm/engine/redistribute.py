@@ -4,9 +4,11 @@ CLAGO's shares, seeded walks and weight redistribution propose memberships, and 
 among them. Last, whoever gained too little goes back to where they were.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from stream_comm.arrays import NONE, Array
+from stream_comm.arrays import NONE, Array, resized
 from stream_comm.engine.problem import Problem, Solution, Tuning
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.methods.description import CLEAR, clear_share, profile_of
@@ -21,6 +23,7 @@ from stream_comm.methods.sparse_walk import new_ranked, walk
 _GENEROUS = 0.2  # of the prior in the first sweep, so that overlap is found where there was none
 _SWEEPS = 4
 _DIVISIONS = 3  # rounds, each of which takes parts off the last one's parts
+_ARCS_AT_ONCE = 5_000_000
 _WALK_SWEEPS = 2
 _PATH_EFFORT = 1.5  # arcs read around a community, for each of its own
 _SAMPLED_ARCS = 50_000  # at unsure nodes; sampling reads each some hundred times
@@ -80,9 +83,10 @@ class _Work:
         for _ in range(_DIVISIONS):
             node, community = as_rows(sweeper.cover, np.arange(len(free)))
             divisible = np.bincount(community, free[node], len(sweeper.cover.size)) > 0
-            parts = divide(
-                graph, node, community, self.tuning.model, divisible, self._problem.pinned
-            )
+            parts = community
+            for chosen in _in_shares(divisible, sweeper.cover.load):
+                chosen = resized(chosen, max(len(chosen), label_count(parts)))
+                parts = divide(graph, node, parts, self.tuning.model, chosen, self._problem.pinned)
             divided = node[(np.bincount(community, parts != community) > 0)[community]]
             if not len(divided):
                 return
@@ -103,6 +107,12 @@ class _Work:
 
     def _sweep(self, times: int = 1) -> int:
         return sum(self.sweeper.sweep(self.tuning.terms(self.sweeper.cover)) for _ in range(times))
+
+
+def _in_shares(chosen: Array, load: Array) -> Iterator[Array]:
+    """The chosen communities, some at a time, to keep the peak of memory low."""
+    share = np.cumsum(load * chosen) // _ARCS_AT_ONCE
+    return (chosen & (share == number) for number in np.unique(share[chosen]))
 
 
 def _walk_proposals(graph: Adjacency, home: Array, free: Array) -> Array:

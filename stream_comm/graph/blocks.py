@@ -41,7 +41,7 @@ class Blocks:
     def _pack(self) -> None:
         nodes = self._nodes
         needed = nodes.degree + nodes.incoming
-        nodes.capacity[:] = needed + (needed + 3) // 4
+        nodes.capacity[:] = needed + (needed + 5) // 6
         starts = offsets_of(nodes.capacity)
         self._used = int(starts[-1])
         for column in ("neighbors", "weights"):  # one at a time, to keep the peak of memory low
@@ -54,7 +54,7 @@ class Blocks:
 
 @step
 def _block_size(arcs: int) -> int:
-    return arcs + arcs // 2 + 2
+    return arcs + arcs // 3 + 3
 
 
 @step

@@ -89,7 +89,7 @@ def tally_memberships(graph: Adjacency, cover: Memberships, node: int, tally: Ta
             add(tally, cover.extras[other, place], graph.weights[arc])
 
 
-@step
+@inline
 def choose(
     graph: Adjacency,
     cover: Memberships,
@@ -156,7 +156,7 @@ def _nominate(scratch: Scratch, held: int, community: int) -> None:
     scratch.counts[0] = min(scratch.counts[0] + 1, _MOST_CANDIDATES)
 
 
-@step
+@inline
 def _list_candidates(
     graph: Adjacency, cover: Memberships, terms: Terms, scratch: Scratch, node: int, proposed: Array
 ) -> None:
@@ -210,7 +210,7 @@ def _size(members: int) -> int:
     return size
 
 
-@step
+@inline
 def _score(terms: Terms, scratch: Scratch, members: int) -> float:
     size = _size(members)
     scale = terms.odds * terms.strength / size
@@ -232,7 +232,7 @@ def _score(terms: Terms, scratch: Scratch, members: int) -> float:
     return score + math.log(product)
 
 
-@inline
+@step
 def _best_near(terms: Terms, scratch: Scratch, members: int, draw: int) -> tuple[int, float]:
     """The best set with one community more or fewer, with one of two exchanged, or with all of
     the first few candidates: where no node has two communities, three may still be best.

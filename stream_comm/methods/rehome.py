@@ -2,7 +2,7 @@
 
 import math
 
-from stream_comm.compiled import step
+from stream_comm.compiled import inline, step
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.methods.evidence import Scratch, Terms
 from stream_comm.methods.memberships import Memberships, holds
@@ -13,6 +13,11 @@ _BORDER_MARGIN = 1.25  # edges, between two of a node's own: one edge cannot mak
 _BORDER_SHARE = 0.08  # of its weight into the two, where that is more
 
 
+@inline
+def may_rehome(cover: Memberships, terms: Terms, node: int) -> bool:
+    return terms.keep_home or cover.held[node] > 1
+
+
 @step
 def rehome(graph: Adjacency, cover: Memberships, terms: Terms, scratch: Scratch, node: int) -> int:
     """Returns how many communities are in `scratch.chosen`, or 0 if the home stays.
@@ -20,7 +25,7 @@ def rehome(graph: Adjacency, cover: Memberships, terms: Terms, scratch: Scratch,
     Where the evidence may drop a home, it alone decides
     what the node holds, and this only picks the first among those.
     """
-    if not terms.keep_home and cover.held[node] == 1:
+    if not may_rehome(cover, terms, node):
         return 0
     tally, home, strength = scratch.tally, cover.home[node], graph.strength[node]
     tally_homes(graph, cover.home, node, tally)
