@@ -1,7 +1,10 @@
 """Event files and helpers for the tests of the service."""
 
 import json
+import os
 import re
+import subprocess
+import sys
 import time
 from contextlib import contextmanager
 from dataclasses import replace
@@ -41,9 +44,13 @@ def log_in(out):
     return [json.loads(line) for line in (out / "changes.jsonl").read_text().splitlines()]
 
 
-def example_in(page, language):
+def examples_in(page, language):
     text = (Path(__file__).parent.parent / "docs" / page).read_text("utf-8")
-    return re.search(f"```{language}\n(.*?)```", text, re.DOTALL)[1]
+    return re.findall(f"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+def example_in(page, language):
+    return examples_in(page, language)[0]
 
 
 def wait_until(condition, seconds=120):
@@ -64,3 +71,10 @@ def running(runner):
     finally:
         runner.stop()
         future.exception(120)
+
+
+def run_in_shell(script, folder):
+    """With this environment's `stream-comm` on the path. Returns what it printed."""
+    path = os.pathsep.join((str(Path(sys.executable).parent), os.environ["PATH"]))
+    environment = os.environ | {"PATH": path}
+    return subprocess.check_output(["bash", "-ec", script], cwd=folder, env=environment, text=True)

@@ -1,6 +1,8 @@
 """The `stream-comm` command: its subcommands, and how failures become exit statuses."""
 
+import atexit
 import ctypes
+import gc
 import sys
 from collections.abc import Iterable, Sequence
 from importlib import import_module
@@ -30,6 +32,7 @@ COMMANDS: list[str] = [
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0 when done, 2 for bad usage or input, 1 for anything else."""
     _give_back_freed_arrays()
+    _collect_garbage_seldom()
     try:
         with log_to_stderr():
             _run(list(sys.argv[1:] if arguments is None else arguments))
@@ -50,6 +53,12 @@ def _give_back_freed_arrays() -> None:
         m_trim_threshold, m_mmap_threshold = -1, -3
         libc.mallopt(m_mmap_threshold, 3 << 20)
         libc.mallopt(m_trim_threshold, 32 << 20)
+
+
+def _collect_garbage_seldom() -> None:
+    """Numba loads a great many objects. Scanning them, also at exit, is a fifth of a short run."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def _run(arguments: list[str]) -> None:

@@ -72,6 +72,8 @@ def print_summary(runner: Runner, summary: Summary, as_json: bool) -> None:
     print(f"events       {summary['events']:,}" + (f" ({notes})" if notes else ""))
     print(f"graph        {summary['nodes']:,} nodes, {summary['edges']:,} edges")
     print(f"communities  {summary['communities']:,}, modularity {summary['modularity']:.3f}")
+    if summary["nodes"] and not summary["clear_structure"]:
+        print("             no clear structure: chance could give groups like these")
     if scores := summary.get("agreement"):
         print(f"truth        ONMI {scores['onmi_lfk']:.3f}, F1 {scores['f1']:.3f}")
     _print_largest(runner)

@@ -17,7 +17,7 @@ from stream_comm.scores.agreement import agreement
 from stream_comm.scores.tables import cover_of
 from stream_comm.synthetic.lfr import Shape, lfr
 from stream_comm_connectors.kafka import source
-from tests.streams import clique, example_in, wait_until
+from tests.streams import clique, example_in, examples_in, run_in_shell, wait_until
 from tools.audit import check_once, read_topic
 from tools.local_kafka import free_ports
 
@@ -227,3 +227,10 @@ def test_a_wrong_password_or_an_unknown_certificate_is_said_and_not_waited_out(b
     status, out, err = cli("run", *secure, "--tls")
     assert status == 1 and "certificate verify failed" in err
     assert broker.password not in out + err
+
+
+def test_the_readme(feed, tmp_path):
+    script = "".join(examples_in("../README.md", "sh")).replace("127.0.0.1:9092", feed.address)
+    run_in_shell(script.replace("--topic friends", f"--topic {feed.topic}"), tmp_path)
+    held = feed.memberships()
+    assert held["ann"] == held["cy"] != held["di"] == held["flo"]
