@@ -25,7 +25,7 @@ from stream_comm.methods.overlap_model import Model
 from stream_comm.methods.tally import Tally, add, clear, new_tally
 
 _MOST_CANDIDATES = 2 * MAX_MEMBERSHIPS
-_SHARE = 0.25  # below this the evidence all but never agrees
+_SHARE = 0.25  # on LFR graphs a lower share finds no more, and takes longer
 _STRICT_SHARE = 0.5  # CLAGO's own, for graphs whose evidence is worth less
 _LEAST_LINKS = 1.5  # one typical edge is no membership
 _MARGIN = 0.5  # nats by which a set must beat the present one

@@ -19,7 +19,7 @@ from stream_comm.methods.tally import Tally, add, clear, new_tally
 _LEAST_NOISE = 0.01  # so that one stray edge is never proof of a membership
 _LEAST_NAMING = 3.0  # nats: among very few communities, plain noise would pass for overlap
 _SAMPLE = 20_000  # nodes: enough for two digits of each estimate
-_WELL_DISPERSED = 1.25  # generated graphs measure 1.0, and dense social graphs 1.4 to 7
+_WELL_DISPERSED = 1.25  # generated graphs measure 1.0, and social graphs 1.3 to 3
 
 _COUNTS = np.arange(MAX_MEMBERSHIPS + 1)
 _ORDERINGS = np.array([math.lgamma(count + 1) for count in _COUNTS])

@@ -11,7 +11,7 @@ from stream_comm.methods.memberships import Memberships, as_rows, assign, commun
 from stream_comm.methods.rehome import rehome
 
 _SURE = 6.0  # nats: a choice with this lead would be drawn otherwise once in 400 times
-_WARM_UP, _DRAWS = 6, 14  # sweeps of sampling; more add less than 0.005 to any score
+_WARM_UP, _DRAWS = 6, 14  # sweeps of sampling, before and while they count
 
 
 class Sweeper:
