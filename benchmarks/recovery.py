@@ -34,11 +34,11 @@ def measure(edges: int) -> dict[str, float]:
 
         produce(broker.address, TOPIC, events.part(0, saved), 1000)
         with start() as service:
-            service.wait_until(service.is_caught_up)
+            service.wait_until(lambda: service.committed_events() == saved)
             service.stop()
         produce(broker.address, TOPIC, events.part(saved, len(events)), 1000)
         with start() as service:
-            service.wait_until(service.is_caught_up)
+            service.wait_until(lambda: service.committed_events() == len(events) - saved)
         with start("ready_after_kill_seconds") as service:
             service.stop()
         with start("ready_after_clean_stop_seconds"):

@@ -62,9 +62,12 @@ class Service:
         return self._get("/readyz") is not None
 
     def is_caught_up(self) -> bool:
-        lines = (self._get("/metrics") or "").splitlines()
-        lags = [float(line.split()[-1]) for line in lines if line.startswith(LAG_METRIC)]
+        """Everything has been read, though the last batch may not be committed yet."""
+        lags = self._values(LAG_METRIC)
         return bool(lags) and not any(lags) and self.is_ready()
+
+    def committed_events(self) -> int:
+        return int(sum(self._values("stream_comm_events_total")))
 
     def wait_until(self, condition: Callable[[], object], seconds: float = 3600) -> None:
         deadline = time.monotonic() + seconds
@@ -82,6 +85,10 @@ class Service:
         self.process.terminate()
         if self.process.wait():
             raise SystemExit(f"the service did not stop cleanly:\n{self._log.read_text()[-2000:]}")
+
+    def _values(self, metric: str) -> list[float]:
+        lines = (self._get("/metrics") or "").splitlines()
+        return [float(line.split()[-1]) for line in lines if line.startswith(metric)]
 
     def _get(self, path: str) -> str | None:
         with (
