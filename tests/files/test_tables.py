@@ -22,6 +22,7 @@ UNDERSTOOD = {
     "comments": ("# x\n% y\n// z\n\na b # first\n#b x\nb c\n", PLAIN),
     "snap": ("# Nodes: 3\r\n# FromNodeId\tToNodeId\r\n1\t2\r\n2 3\r\n", NUMBERED),
     "mixed line ends": ("a,b\rb,c\r\n", PLAIN),
+    "another delimiter in quotes": ('"a;b",c\n"a;b",d\n', edges(("a;b", "c"), ("a;b", "d"))),
     "header in any case": ("SRC;Dst\na;b\nb;c\n", PLAIN),
     "header in any order": ("To|id|From\nb|0|a\nc|1|b\n", PLAIN),
     "header in a comment": ("#target,source\nb,a\nc,b\n", PLAIN),

@@ -17,6 +17,7 @@ SEPARATED = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "spac
 _MOST_CELLS = 500  # of one sampled row
 _MOST_TITLE_ROWS = 20
 _HINT = re.compile(rb'"?sep=([\t!#-~])"?[,;\t]*\n', re.IGNORECASE)  # Excel's first line
+_QUOTED_CELL = re.compile(rb'(?<![^\n\t ,;|])"(?:[^"]|"")*+"(?![^\n\t ,;|])')
 _LINE_START = re.compile(rb"^(?:#(?=[\w\x80-\xff])|[^#%\s])", re.MULTILINE)
 _TAG_AS_TARGET = re.compile(rb"^#?[^#%\s][^\s,;|]*[\t ,;|]+#[A-Za-z\x80-\xff]", re.MULTILINE)
 _SPACE_AND_TAB = re.compile(rb"^(?![#%])(?=.*\t).*\S +\S", re.MULTILINE)
@@ -119,6 +120,7 @@ def _has_marked_ids(sample: bytes) -> bool:
 
 def _best_delimiter(sample: bytes, marked_ids: bool) -> str:
     """The rarest character that splits nearly as many rows as any does."""
+    sample = _QUOTED_CELL.sub(b'"cell"', sample)  # what is inside quotes separates nothing
     splitting = {}
     for delimiter in SEPARATED:
         if delimiter == " " or delimiter.encode() in sample:
