@@ -77,9 +77,7 @@ def teams() -> Case:
 def _public(truth: Path) -> Case:
     """NAME.cmty beside NAME.txt, or beside NAME.csv for a log of time, source and target."""
     [path] = (p for p in truth.parent.glob(f"{truth.stem}.*") if {".txt", ".csv"} & set(p.suffixes))
-    options = (
-        ReadOptions(columns="time,source,target") if ".csv" in path.suffixes else ReadOptions()
-    )
+    options = ReadOptions(columns=("time", "source", "target") if ".csv" in path.suffixes else None)
     events = joined(list(read_batches([path], options, lambda sentence: None)))
     return Case(truth.stem, events, list(read_cover(truth).values()), is_public=True)
 
