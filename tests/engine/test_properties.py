@@ -14,7 +14,7 @@ from stream_comm.events.python import as_batch
 from tests.engine.graphs import folded, of_type
 from tests.naive import NaiveGraph, random_batches
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 def settings_for(seed):

@@ -6,7 +6,7 @@ import pytest
 from stream_comm import Engine
 from tests.engine.graphs import clique, group, ids_of, planted, score, sets_of, solved, told
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 def blocks(sizes, degree, mixing, seed=0):

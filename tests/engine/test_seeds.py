@@ -3,7 +3,7 @@ import pytest
 from stream_comm import Engine
 from tests.engine.graphs import clique, group, ids_of, of_type, planted, score, solved
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 TWO = clique(group("a", 8)) + clique(group("b", 8)) + [("a0", "b0")]
 

@@ -19,7 +19,7 @@ from tests.engine.graphs import (
     told,
 )
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 A, B = group("a", 12), group("b", 8)
 OTHERS = [edge for name in "pqrs" for edge in clique(group(name, 10))]

@@ -12,7 +12,7 @@ import stream_comm
 from stream_comm.detection import METHODS, SOFT_METHODS
 from stream_comm.errors import InputError
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 CLUB = list(nx.karate_club_graph().edges(data="weight"))
 

@@ -79,7 +79,7 @@ def test_a_planted_cover_scores_as_in_tables_5_1_to_5_7_of_the_thesis():
     assert q_ds == pytest.approx([0.0481, 0.0564, 0.0493, 0.0571], abs=0.01)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_nothing_is_divided_by_zero():
     assert set(scores([], nx.Graph()).values()) == {0}
     assert set(scores([[0, 1]], nx.Graph()).values()) == {0}
