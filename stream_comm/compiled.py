@@ -1,15 +1,6 @@
-"""The decorators that compile our kernels with Numba: lazily, cached, and free of the GIL.
+"""The decorators that compile our kernels with Numba: lazily, cached, and free of the GIL."""
 
-Numba's cache notices an edit to a function's own file, but not to a callee in another one. So
-each module's kernels are cached in a folder named after its source and all that it imports.
-"""
-
-import hashlib
-import os
-import re
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,9 +8,9 @@ from llvmlite import ir
 from numba.cpython.unsafe.numbers import trailing_zeros as _trailing_zeros
 from numba.extending import intrinsic
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from stream_comm.kernel_cache import cache_folder
 
-_OWN_IMPORT = re.compile(rb"^from (stream_comm[\w.]*) import", re.MULTILINE)
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
@@ -62,7 +53,7 @@ trailing_zeros: Callable[[int], int] = _trailing_zeros  # the place of the lowes
 
 
 def _compile(function: Function, **options: bool) -> Function:
-    folder = _cache_folder(function.__module__)
+    folder = cache_folder(function.__module__)
     # Numba reads this setting as it wraps a function. Other libraries' kernels keep their own.
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
     try:
@@ -70,24 +61,3 @@ def _compile(function: Function, **options: bool) -> Function:
         return cast(Function, wrap(function))
     finally:
         numba.config.CACHE_DIR = usual
-
-
-@cache
-def _cache_folder(module: str) -> str:
-    """Where this module's kernels are kept, or "" if they must be compiled at every start."""
-    try:
-        user_cache = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        root = os.environ.get("NUMBA_CACHE_DIR") or Path(user_cache, "stream-comm", "kernels")
-        folder = Path(root, _fingerprint(module))
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return ""
-    return str(folder) if os.access(folder, os.W_OK) else ""
-
-
-@cache
-def _fingerprint(module: str) -> str:
-    path = Path(__file__).parent.parent.joinpath(*module.split(".")).with_suffix(".py")
-    source = path.read_bytes() if path.exists() else b""
-    imported = "".join(_fingerprint(name.decode()) for name in _OWN_IMPORT.findall(source))
-    return hashlib.sha256(source + imported.encode()).hexdigest()[:16]
