@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_comm import detect, evaluate
-from stream_comm.graph.cover import Cover
+from stream_comm.cover.named import Cover
 from stream_comm.graph.finished import FinishedGraph
 from stream_comm.methods.clag import aggregate, overlap
 from stream_comm.synthetic.lfr import Shape, lfr
@@ -53,7 +53,7 @@ def measure(nodes: int = 1_000_000) -> dict[str, float]:
 
     found = overlap(graph, home, threshold=0.5)
     kept = np.bincount(found.community)[found.community] >= case.min_size
-    cover = Cover(graph.names, found.node[kept], found.community[kept], np.ones(kept.sum()))
+    cover = Cover(found.node[kept], found.community[kept], graph.names, np.ones(kept.sum()))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
         "nodes": nodes,

@@ -20,11 +20,11 @@ from stream_comm.engine.settings import Settings
 from stream_comm.events.batch import Batch
 from stream_comm.events.messages import encode
 from stream_comm.events.options import FieldMap
-from stream_comm.service.background import in_background
-from stream_comm.service.brokers import Connection
-from stream_comm.service.journal import AdoptResolve, BeginResolve, Entry
+from stream_comm.ports.brokers import Connection
+from stream_comm.ports.journal import AdoptResolve, BeginResolve, Entry
 from stream_comm.service.runner import Runner, Schedule
-from stream_comm.service.stepper import Turn
+from stream_comm.service.state_machine import Turn
+from stream_comm.support.background import in_background
 from stream_comm_connectors.kafka.journal import KafkaJournal
 
 ARRAY = 1000  # events a message
@@ -45,7 +45,7 @@ def service_rate(address: str, topic: str) -> float:
     journal = KafkaJournal(Connection((address,)), topics, FieldMap(), True, False, 60)
     with closing(journal):
         runner = Runner(journal.source, Settings(), Schedule(BATCH_SIZE, 10), journal)
-        runner.observers.append(observe)
+        runner.add_observer(observe)
         runner.run()
     return runner.events / (times[-1] - times[0])
 

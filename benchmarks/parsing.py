@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from stream_comm.cli.reading import read_batches
-from stream_comm.events.messages import decode
+from stream_comm.events.messages import decode_messages
 from stream_comm.events.options import ReadOptions
 
 PIECE = 100_000  # edges, written over and over so that making a file takes little time or memory
@@ -66,8 +66,11 @@ def measure_messages(events_each: int, pieces: int) -> None:
     messages = [(f"[{run}]" if events_each > 1 else run).encode() for run in runs]
     step = 2000 // events_each
     polls = [messages[at : at + step] for at in range(0, len(messages), step)]
-    decode(polls[0])
-    report(f"messages of {events_each}", lambda: sum(len(decode(p).batch) for p in polls * pieces))
+    decode_messages(polls[0])
+    report(
+        f"messages of {events_each}",
+        lambda: sum(len(decode_messages(p).batch) for p in polls * pieces),
+    )
 
 
 def main() -> None:

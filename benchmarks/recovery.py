@@ -5,7 +5,7 @@ import json
 import time
 
 from benchmarks.service import Service, growing_graph, local_broker, produce
-from stream_comm.engine.tracker import Tracker
+from stream_comm.engine.core import Core
 from stream_comm.storage import checkpoint
 from stream_comm.storage.folder import checkpoints_in
 
@@ -45,10 +45,10 @@ def measure(edges: int) -> dict[str, float]:
             newest = checkpoints_in(folder / "state")[0]
 
         figures["checkpoint_mb"] = newest.stat().st_size / 2**20
-        tracker = Tracker.restore(*checkpoint.read(newest))
-        assert tracker.events == len(events)
+        core = Core.restore(*checkpoint.read(newest))
+        assert core.events == len(events)
         began = time.perf_counter()
-        tracker.state()
+        core.state()
         figures["checkpoint_pause_seconds"] = time.perf_counter() - began
     return figures
 

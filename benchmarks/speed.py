@@ -13,8 +13,8 @@ import networkit
 import numpy as np
 
 from stream_comm import Engine
+from stream_comm.engine.core import Core
 from stream_comm.engine.settings import BATCH_SIZE
-from stream_comm.engine.tracker import Tracker
 from stream_comm.events.python import as_batch
 from stream_comm.synthetic.lfr import Shape, lfr
 
@@ -75,16 +75,16 @@ def _peers(edges: np.ndarray) -> dict[str, float]:
     }
 
 
-def _timed_batches(tracker: Tracker, edges: np.ndarray) -> Iterator[float]:
+def _timed_batches(core: Core, edges: np.ndarray) -> Iterator[float]:
     for start in range(0, len(edges), BATCH_SIZE):
         batch = as_batch(edges[start : start + BATCH_SIZE])
-        yield 1000 * _seconds(lambda batch=batch: tracker.apply(batch).json_lines())
+        yield 1000 * _seconds(lambda batch=batch: core.apply(batch).json_lines())
 
 
-def _settled(edges: np.ndarray) -> Tracker:
+def _settled(edges: np.ndarray) -> Core:
     engine = Engine()
     engine.update(edges, batch_size=20 * BATCH_SIZE)
-    return engine._tracker
+    return engine._core
 
 
 def _batch_ms(edges: np.ndarray) -> dict[str, float]:
@@ -99,10 +99,10 @@ def _hub_batch_ms() -> dict[str, dict[str, float]]:
     spokes = np.column_stack(
         (np.full(_HUB_DEGREE + last, 5_000_000), np.arange(_HUB_DEGREE + last))
     )
-    tracker = _settled(np.vstack((edges[:-last], spokes[:_HUB_DEGREE])))
+    core = _settled(np.vstack((edges[:-last], spokes[:_HUB_DEGREE])))
     mixed = edges[-last:].astype(np.int64)
     mixed[::10] = spokes[_HUB_DEGREE::10]
-    return {"hub": _summary(list(_timed_batches(tracker, mixed)))}
+    return {"hub": _summary(list(_timed_batches(core, mixed)))}
 
 
 def _summary(times: list[float]) -> dict[str, float]:

@@ -9,8 +9,8 @@ import numba
 import numpy as np
 
 from benchmarks.graphs import cases, replayed
-from stream_comm.arrays import NONE
-from stream_comm.engine import live
+from stream_comm.engine.live import propagation as live
+from stream_comm.support.arrays import NONE
 
 
 @numba.njit

@@ -15,13 +15,13 @@ from pathlib import Path
 
 import numpy as np
 
-from stream_comm.cli.reading import open_files
+from stream_comm.cli.reading import open_input
 from stream_comm.engine.settings import Settings
 from stream_comm.events.options import ReadOptions
 from stream_comm.service.history import History
+from stream_comm.service.http.snapshots import Snapshot
 from stream_comm.service.runner import Runner, Schedule
-from stream_comm.service.web.snapshots import Snapshot
-from stream_comm_connectors.files.results import write_for_people, write_memberships
+from stream_comm_connectors.files.writing.results import write_for_people, write_memberships
 
 
 @contextmanager
@@ -45,10 +45,11 @@ def replay(path: Path, edges: int) -> tuple[Runner, History]:
             np.savetxt(file, np.c_[source, target], fmt="%d")
     with (
         measured(f"replay of {edges:,} edges"),
-        closing(open_files([path], ReadOptions(), len)) as source,
+        closing(open_input([path], ReadOptions(), len)) as source,
     ):
         runner = Runner(source, Settings(), Schedule())
-        history = runner.sinks["history"] = History()
+        history = History()
+        runner.add_sink("history", history)
         runner.run()
     return runner, history
 
@@ -59,19 +60,19 @@ def main() -> None:
     edges = parser.parse_args().edges
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        with replay(folder / "warm-up.txt", 20_000)[0].reading() as tracker:
-            Snapshot(tracker)
+        with replay(folder / "warm-up.txt", 20_000)[0].reading() as core:
+            Snapshot(core)
         runner, history = replay(folder / "edges.txt", edges)
-        with runner.reading() as tracker:
+        with runner.reading() as core:
             with measured("cover and memberships.csv"):
-                cover = tracker.view().cover()
+                cover = core.view().cover()
                 write_memberships(folder / "memberships.csv", cover)
             with measured("report and Gephi files"):
                 past = history.lifecycle(), history.quality()
-                write_for_people(folder, cover, {}, tracker.view().edges(), *past)
+                write_for_people(folder, cover, {}, core.view().edges(), *past)
             del cover
             with measured("a snapshot for HTTP (the stream waits)"):
-                snapshot = Snapshot(tracker)
+                snapshot = Snapshot(core)
         with measured("its map (the stream goes on)"):
             size = len(snapshot.map_json)
         with measured("its first search (the stream goes on)"):

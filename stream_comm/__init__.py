@@ -4,17 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from stream_comm.api import Engine as Engine
-    from stream_comm.detection import detect as detect
-    from stream_comm.errors import InputError as InputError
-    from stream_comm.evaluation import evaluate as evaluate
+    from stream_comm.api.detection import detect as detect
+    from stream_comm.api.engine import Engine as Engine
+    from stream_comm.api.evaluation import evaluate as evaluate
+    from stream_comm.support.errors import InputError as InputError
 
 # Each public name's module, imported at first use, so that a command loads only what it needs.
 _MODULES = {
-    "Engine": "api",
-    "InputError": "errors",
-    "detect": "detection",
-    "evaluate": "evaluation",
+    "Engine": "api.engine",
+    "InputError": "support.errors",
+    "detect": "api.detection",
+    "evaluate": "api.evaluation",
 }
 __all__ = list(_MODULES)
 

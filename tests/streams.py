@@ -12,7 +12,7 @@ from functools import cache
 from itertools import combinations
 from pathlib import Path
 
-from stream_comm.service.background import in_background
+from stream_comm.support.background import in_background
 from stream_comm.synthetic.drift import SHAPE, drift
 
 

@@ -11,7 +11,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from stream_comm.errors import InputError
+from stream_comm.support.errors import InputError
 
 CONFIG_HELP = (
     "Options also come from variables (STREAM_COMM_BATCH_SIZE for --batch-size) "

@@ -7,8 +7,8 @@ from typing import Annotated
 
 from typer import Option
 
-from stream_comm.errors import InputError
-from stream_comm.service.brokers import Connection
+from stream_comm.ports.brokers import Connection
+from stream_comm.support.errors import InputError
 
 _log = logging.getLogger(__name__)
 

@@ -15,14 +15,14 @@ from typer import Option
 from stream_comm.cli.listening import AllowHost, Listen, Token, WebOptions
 from stream_comm.cli.options import Out
 from stream_comm.cli.serving import print_summary, serve
+from stream_comm.engine.changes.records import Record
 from stream_comm.engine.settings import Settings
-from stream_comm.events.source import Delivery, Origin, Position
+from stream_comm.ports.source import Delivery, Origin, Position
 from stream_comm.scores.agreement import agreement
+from stream_comm.service.http.options import CannotListen
 from stream_comm.service.pacing import Paced
 from stream_comm.service.runner import Runner, Schedule
-from stream_comm.service.stepper import Turn
-from stream_comm.service.survey import Record
-from stream_comm.service.web.options import CannotListen
+from stream_comm.service.state_machine import Turn
 from stream_comm.synthetic.drift import SHAPE, Drift, Phase, drift
 
 _log = logging.getLogger(__name__)
@@ -65,8 +65,8 @@ def demo(
     source = _Generated(stream, len(stream), stay)
     paced = Paced(source, len(stream) / seconds) if seconds else source
     runner = Runner(paced, Settings(), Schedule(BATCH_SIZE), seeds=seeds)
-    runner.observers.append(_Narrator(stream.phases).observe)
-    runner.observers.append(partial(_resolve_regularly, runner, len(stream)))
+    runner.add_observer(_Narrator(stream.phases).observe)
+    runner.add_observer(partial(_resolve_regularly, runner, len(stream)))
     print(
         f"{len(stream):,} events, with one node pinned to each of {len(seeds)} labels.", flush=True
     )
@@ -77,8 +77,8 @@ def demo(
         summary = serve(runner, out, replace(web, port=0))
 
     if runner.events == len(stream):
-        with runner.reading() as tracker:
-            summary["agreement"] = agreement(tracker.view().cover(), stream.phases[-1].truth)
+        with runner.reading() as core:
+            summary["agreement"] = agreement(core.view().cover(), stream.phases[-1].truth)
     print()
     print_summary(runner, summary, as_json=False)
     print("\nNext, your own graph: stream-comm replay edges.csv --out results")

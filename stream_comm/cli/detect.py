@@ -10,21 +10,22 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 import typer
 
-from stream_comm.arrays import NONE
 from stream_comm.cli.reading import (
+    Files,
     read_batches,
     read_cover,
     read_seed_affinities,
     with_reading_options,
 )
-from stream_comm.connectors import connector
-from stream_comm.errors import InputError
+from stream_comm.cover.named import Cover
 from stream_comm.events.batch import Batch
 from stream_comm.events.options import ReadOptions
-from stream_comm.graph.cover import Cover
+from stream_comm.ports.connectors import file_connector
+from stream_comm.support.arrays import NONE
+from stream_comm.support.errors import InputError
 
 if TYPE_CHECKING:
-    from stream_comm.detection import Detection
+    from stream_comm.api.detection import Detection
     from stream_comm.graph.finished import FinishedGraph
 
 log = logging.getLogger(__name__)
@@ -44,7 +45,7 @@ def _option(text: str, *names: str, metavar: str | None = None) -> Any:
 
 @with_reading_options
 def detect(
-    files: Annotated[list[Path], typer.Argument(help="Edge lists or event logs; - for stdin.")],
+    files: Files,
     method: Annotated[str, typer.Option(metavar="NAME", help=METHOD_HELP)] = "auto",
     out: Annotated[
         Path | None, _option("Write the result files here, and print no cover.", metavar="DIR")
@@ -124,8 +125,8 @@ def detect(
     reading: ReadOptions,
 ) -> None:
     """Find the communities of a finished graph with one method, and print one a line."""
-    from stream_comm.detection import SOFT_METHODS, prepare
-    from stream_comm.given import finished_graph
+    from stream_comm.api.conversions import finished_graph
+    from stream_comm.api.detection import SOFT_METHODS, prepare
 
     options = {
         "k": k,
@@ -155,17 +156,18 @@ def detect(
         raise InputError(f"--affinities needs --out and one of {', '.join(SOFT_METHODS)}")
     read: Counter[str] = Counter()
     graph = finished_graph(_counted(read_batches(files, reading, log.info), read), repeats)
-    found = run(graph)
-    summary = {"method": method, "events": read["events"], **_summary(graph, found)}
+    detection = run(graph)
+    summary = {"method": method, "events": read["events"], **_summary(graph, detection)}
     if post_process:
-        summary["overlapping_nodes"] = found.overlapping_nodes
+        summary["overlapping_nodes"] = detection.overlapping_nodes
     if out is None:
-        sys.stdout.writelines("\t".join(nodes) + "\n" for nodes in found.communities().values())
+        sys.stdout.writelines("\t".join(nodes) + "\n" for nodes in detection.communities().values())
         log.info(_sentence(summary))
         return
     if affinities:
-        connector("memberships-file")(out / "affinities.csv", _soft_cover(found))
-    connector("results")(out, found, summary, (graph.sources, graph.targets, graph.weights))
+        file_connector().write_memberships(out / "affinities.csv", _soft_cover(detection))
+    edges = graph.sources, graph.targets, graph.weights
+    file_connector().write_results(out, detection, summary, edges)
     print(_sentence(summary))
 
 
@@ -182,27 +184,26 @@ def _counted(batches: Iterable[Batch], read: Counter[str]) -> Iterator[Batch]:
         yield batch
 
 
-def _summary(graph: "FinishedGraph", found: "Detection") -> dict[str, Any]:
+def _summary(graph: "FinishedGraph", detection: "Detection") -> dict[str, Any]:
     def describe(cover: Cover) -> dict[str, Any]:
-        is_home = np.diff(cover.node, prepend=NONE) != 0
         home = np.full(len(cover.names), NONE)
-        home[cover.node[is_home]] = cover.community[is_home]
+        home[cover.node[cover.is_home]] = cover.home
         return {
             "communities": len(np.unique(cover.community)),
             "modularity": graph.modularity(home),
         }
 
-    held = np.bincount(found.node, minlength=len(found.names))
+    held = np.bincount(detection.node, minlength=len(detection.names))
     return {
         "rejected": 0,  # a bad line stops the command
         "resumed_from": 0,
         "nodes": len(graph.names),
         "edges": len(graph.weights),
         "total_weight": float(graph.weights.sum()),
-        **describe(found),
+        **describe(detection),
         "nodes_in_several": int((held > 1).sum()),
         "nodes_in_none": int((held == 0).sum()),
-        **({"levels": list(map(describe, found.levels))} if found.levels else {}),
+        **({"levels": list(map(describe, detection.levels))} if detection.levels else {}),
     }
 
 
@@ -213,9 +214,11 @@ def _sentence(summary: dict[str, Any]) -> str:
     ).format_map(summary)
 
 
-def _soft_cover(found: "Detection") -> Cover:
-    if found.affinities is None:  # the graph is empty
-        return found
-    rows = found.affinities.tocoo()
+def _soft_cover(detection: "Detection") -> Cover:
+    if detection.affinities is None:  # the graph is empty
+        return detection
+    rows = detection.affinities.tocoo()
     order = np.lexsort((-rows.data, rows.row))
-    return Cover(found.names, rows.row[order], rows.col[order], rows.data[order], found.labels)
+    return Cover(
+        rows.row[order], rows.col[order], detection.names, rows.data[order], detection.labels
+    )

@@ -2,6 +2,7 @@
 
 import json
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -9,8 +10,8 @@ import typer
 
 from stream_comm.cli.detect import Repeats
 from stream_comm.cli.reading import read_batches, read_cover, with_reading_options
-from stream_comm.errors import InputError
 from stream_comm.events.options import ReadOptions
+from stream_comm.support.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +23,7 @@ def evaluate(
         Path | None, typer.Option(metavar="COVER", help="Known communities to compare it with.")
     ] = None,
     graph: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The graph to score it on.")
+        str | None, typer.Option(metavar="FILE", help="The graph to score it on.")
     ] = None,
     common_nodes: Annotated[
         bool, typer.Option("--common-nodes", help="Compare only the nodes that both covers have.")
@@ -33,8 +34,8 @@ def evaluate(
     reading: ReadOptions,
 ) -> None:
     """Score a cover against known communities, on its graph, or both."""
-    from stream_comm import evaluation
-    from stream_comm.given import as_cover, finished_graph
+    from stream_comm.api import evaluation
+    from stream_comm.api.conversions import as_cover, finished_graph
 
     if truth is None and graph is None:
         raise InputError("give --truth to compare the cover with, --graph to score it on, or both")
@@ -54,7 +55,7 @@ def evaluate(
         print(f"{name:<18}", "      - (for partitions)" if score is None else f"{score:7.4f}")
 
 
-def _tell_of_unshared(ours: list[str], theirs: list[str], what: str) -> None:
+def _tell_of_unshared(ours: Sequence[str], theirs: Sequence[str], what: str) -> None:
     """Ids that are spelled differently in two files would otherwise only show as a low score."""
     shared = len(set(ours).intersection(theirs))
     if shared < max(len(ours), len(theirs)):

@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from stream_comm.atomic import replacing
 from stream_comm.cli.groups import with_options
-from stream_comm.graph.cover import Cover
+from stream_comm.cover.named import Cover
+from stream_comm.support.atomic import replacing
 from stream_comm.synthetic import drift as streams
 from stream_comm.synthetic import lfr as graphs
 from stream_comm.synthetic.lfr import Shape

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from stream_comm.service.web.options import WebOptions
+from stream_comm.service.http.options import WebOptions
 
 __all__ = ["AllowHost", "Listen", "Token", "WebOptions"]
 

@@ -12,7 +12,7 @@ import typer
 
 from stream_comm.cli.config import CONFIG_HELP, add_defaults, take_config_option
 from stream_comm.cli.terminal import log_to_stderr, printable
-from stream_comm.errors import InputError, ServiceError
+from stream_comm.support.errors import InputError, ServiceError
 
 # Each name is a module of this package that holds a function, or a Typer group, of that name.
 # Only the one that was asked for is imported, so that none pays for another's libraries.

@@ -6,16 +6,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from stream_comm.engine.settings import Settings, parse_duration
-from stream_comm.errors import InputError
 from stream_comm.events.values import shown
-from stream_comm.service.checkpoints import Checkpoints
+from stream_comm.service.recovery.checkpoints import Checkpoints
 from stream_comm.storage.folder import StateFolder
+from stream_comm.support.errors import InputError
 
-Files = Annotated[
-    list[Path], Argument(metavar="FILE...", help="Event logs or graphs; - is standard input.")
+Sinks = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME://...", help="Also give the changes to an installed connector. Repeatable."
+    ),
 ]
 SkipBadLines = Annotated[
     bool, Option("--skip-bad-lines", help="Pass over a bad line, in place of stopping.")
@@ -23,7 +26,7 @@ SkipBadLines = Annotated[
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="Write the change log and the result files here.")
 ]
-Seeds = Annotated[
+SeedsFile = Annotated[
     Path | None, Option(metavar="FILE", help="Pin nodes to labels: a CSV of node,label.")
 ]
 Truth = Annotated[
@@ -77,6 +80,8 @@ def _resolution(text: str) -> float:
 
 @dataclass(frozen=True)
 class StateOptions:
+    """Where checkpoints go, and how often."""
+
     folder: Path | None
     events: int | None
     seconds: float

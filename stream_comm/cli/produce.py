@@ -11,17 +11,17 @@ from typer import Option
 
 from stream_comm.cli.connecting import Topic, connection_options
 from stream_comm.cli.groups import with_options
-from stream_comm.cli.options import Files, SkipBadLines, seconds_of
-from stream_comm.cli.progress import progress_bar
-from stream_comm.cli.reading import open_files, with_reading_options
+from stream_comm.cli.options import SkipBadLines, seconds_of
+from stream_comm.cli.progress_bar import progress_bar
+from stream_comm.cli.reading import Files, open_input, with_reading_options
 from stream_comm.cli.terminal import stopping_on_signals
-from stream_comm.connectors import connector
-from stream_comm.errors import InputError, ServiceError
 from stream_comm.events.batch import Kind
 from stream_comm.events.messages import encode
 from stream_comm.events.options import ReadOptions
-from stream_comm.service.brokers import Connection, check_topic_name
-from stream_comm.service.rejecting import Complaints, bad_line, rejections_of
+from stream_comm.ports.brokers import Connection, check_topic_name
+from stream_comm.ports.connectors import broker_connector
+from stream_comm.service.rejecting import RejectionLog, bad_line, rejections_of
+from stream_comm.support.errors import InputError, ServiceError
 
 _log = logging.getLogger(__name__)
 
@@ -31,6 +31,8 @@ _NO_ORDER = "%s has %d partitions, so events about a whole node lose their order
 
 
 class Codec(StrEnum):
+    """The compressions that Kafka knows."""
+
     NONE = "none"
     GZIP = "gzip"
     SNAPPY = "snappy"
@@ -62,15 +64,15 @@ def produce(
     check_topic_name(topic)
     codec = None if compression is Codec.NONE else compression.value
     patience = seconds_of("--give-up-after", give_up_after)
-    stop, complaints = threading.Event(), Complaints()
+    stop, rejected = threading.Event(), RejectionLog()
     sent, warned = 0, False
     with (
-        closing(open_files(files, reading, tell=_log.info)) as source,
+        closing(open_input(files, reading, tell=_log.info)) as source,
         closing(
-            connector("kafka-sender")(connection, topic, partitions, codec, patience)
+            broker_connector().open_sender(connection, topic, partitions, codec, patience)
         ) as sender,
         stopping_on_signals(stop.set),
-        progress_bar(source.progress) as show_progress,
+        progress_bar(source) as show_progress,
     ):
         try:
             while delivery := source.read(_EVENTS_AT_A_TIME):
@@ -79,7 +81,7 @@ def produce(
                 rejections = rejections_of(delivery, delivery.rejections)
                 if rejections and not skip_bad_lines:
                     raise bad_line(rejections[0])
-                complaints.log(rejections)
+                rejected.log(rejections)
                 about_nodes = ~np.isin(delivery.batch.kind, _ORDERED_KINDS)
                 if sender.partitions > 1 and about_nodes.any() and not warned:
                     _log.warning(_NO_ORDER, topic, sender.partitions)
@@ -91,5 +93,5 @@ def produce(
         except (InputError, ServiceError):
             _log.warning("%s events were sent before this, and stay in %s.", f"{sent:,}", topic)
             raise
-    skipped = f" and skipped {complaints.count:,} bad lines" if complaints.count else ""
+    skipped = f" and skipped {rejected.count:,} bad lines" if rejected.count else ""
     print(f"sent {sent:,} events to {topic}{skipped}")

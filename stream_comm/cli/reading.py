@@ -4,37 +4,44 @@ import inspect
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Annotated, Any, Protocol
+from typing import Annotated, Any
 
 import typer
 
 from stream_comm.cli.groups import with_options
-from stream_comm.connectors import connector
-from stream_comm.errors import InputError
 from stream_comm.events.batch import Batch
 from stream_comm.events.options import FIELDS, FORMATS, FieldMap, ReadOptions
-from stream_comm.events.source import Source
 from stream_comm.events.values import shown
+from stream_comm.ports.connectors import connector_at, file_connector, scheme_of
+from stream_comm.ports.source import Source
+from stream_comm.support.errors import InputError
 
 Tell = Callable[[str], object]
+Files = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="FILE...",
+        help="Event logs or graphs; - is standard input, and NAME://... an installed connector.",
+    ),
+]
 
 _WHOLE_FILE_BATCH = 100_000
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
-class FileSource(Source, Protocol):
-    def progress(self) -> tuple[int, int | None]:
-        """Bytes read, and bytes in all if that is known."""
+def open_input(inputs: Sequence[Path | str], options: ReadOptions, tell: Tell) -> Source:
+    """Files in turn, or one connector's address. `tell` gets a sentence on how a file is read."""
+    addresses = [each for each in map(str, inputs) if scheme_of(each) and not Path(each).exists()]
+    if not addresses:
+        return file_connector().open_files(list(map(Path, inputs)), options, tell)
+    if len(inputs) > 1:
+        raise InputError(f"{scheme_of(addresses[0])}:// must be the only input")
+    return connector_at(addresses[0], "open_source").open_source(addresses[0], options.fields)
 
 
-def open_files(paths: Sequence[Path | str], options: ReadOptions, tell: Tell) -> FileSource:
-    """The events of these files in turn. `tell` gets a sentence on how each is read."""
-    return connector("file-source")(paths, options, tell)
-
-
-def read_batches(paths: Sequence[Path | str], options: ReadOptions, tell: Tell) -> Iterator[Batch]:
-    """All events of these files. The first bad line raises InputError."""
-    with closing(open_files(paths, options, tell)) as source:
+def read_batches(inputs: Sequence[Path | str], options: ReadOptions, tell: Tell) -> Iterator[Batch]:
+    """All events of the input. The first bad line raises InputError."""
+    with closing(open_input(inputs, options, tell)) as source:
         while (delivery := source.read(_WHOLE_FILE_BATCH)) is not None:
             for event, cause in delivery.rejections.items():
                 raise InputError(f"{delivery.origin(event).place}: {cause}")
@@ -51,12 +58,12 @@ def read_seed_affinities(
     path: Path | str, options: ReadOptions | None = None
 ) -> dict[str, dict[str, float]]:
     """Each seed's affinity to each label. Of the options, only the encoding applies."""
-    return connector("seeds-file")(path, options and options.encoding)
+    return file_connector().read_seeds(Path(path), options.encoding if options else None)
 
 
 def read_cover(path: Path | str, options: ReadOptions | None = None) -> dict[str, list[str]]:
     """Each community's members, by its name or its line. Only the encoding applies."""
-    return connector("cover-file")(path, options and options.encoding)
+    return file_connector().read_cover(Path(path), options.encoding if options else None)
 
 
 def _option(metavar: str, text: str) -> Any:

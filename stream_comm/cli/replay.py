@@ -11,23 +11,23 @@ from stream_comm.cli.groups import with_options
 from stream_comm.cli.listening import AllowHost, Listen, Token, WebOptions
 from stream_comm.cli.options import (
     AsJson,
-    Files,
     Out,
-    Seeds,
+    SeedsFile,
+    Sinks,
     SkipBadLines,
     StateOptions,
     Truth,
     engine_settings,
     state_options,
 )
-from stream_comm.cli.progress import progress_bar
-from stream_comm.cli.reading import open_files, read_seeds, with_reading_options
-from stream_comm.cli.serving import judge_by, print_summary, serve
+from stream_comm.cli.progress_bar import progress_bar
+from stream_comm.cli.reading import Files, open_input, read_seeds, with_reading_options
+from stream_comm.cli.serving import print_summary, scorer_for, serve
 from stream_comm.engine.settings import Settings
-from stream_comm.errors import InputError, ServiceError
 from stream_comm.events.options import ReadOptions
 from stream_comm.service.pacing import Paced
 from stream_comm.service.runner import Runner, Schedule
+from stream_comm.support.errors import InputError, ServiceError
 
 _log = logging.getLogger(__name__)
 
@@ -41,8 +41,9 @@ def replay(
     files: Files,
     *,
     out: Out = None,
+    sink: Sinks = None,
     settings: Settings,
-    seeds: Seeds = None,
+    seeds: SeedsFile = None,
     truth: Truth = None,
     batch_size: Annotated[
         int | None,
@@ -65,9 +66,9 @@ def replay(
     batch_size = batch_size or (_PACED_BATCH_SIZE if pace else Schedule.batch_size)
     web = WebOptions.of(listen, token, allow_host)
     with (
-        closing(open_files(files, reading, tell=_log.info)) as source,
+        closing(open_input(files, reading, tell=_log.info)) as source,
         saving.owned() as checkpoints,
-        progress_bar(source.progress) as show_progress,
+        progress_bar(source) as show_progress,
     ):
         runner = Runner(
             Paced(source, pace) if pace else source,
@@ -75,10 +76,10 @@ def replay(
             Schedule(batch_size, strict=not skip_bad_lines),
             checkpoints=checkpoints,
             seeds=read_seeds(seeds) if seeds else None,
-            judge=judge_by(truth),
+            scorer=scorer_for(truth),
         )
-        runner.observers.append(lambda turn: show_progress(runner.events))
-        summary = serve(runner, out, web)
+        runner.add_observer(lambda turn: show_progress(runner.events))
+        summary = serve(runner, out, web, sink or ())
     print_summary(runner, summary, as_json)
     if not runner.reached_end:
         hint = "; the same command goes on from here" if checkpoints else ""

@@ -12,7 +12,8 @@ from stream_comm.cli.listening import AllowHost, Listen, Token, WebOptions
 from stream_comm.cli.options import (
     AsJson,
     Out,
-    Seeds,
+    SeedsFile,
+    Sinks,
     StateOptions,
     Truth,
     engine_settings,
@@ -20,14 +21,14 @@ from stream_comm.cli.options import (
     state_options,
 )
 from stream_comm.cli.reading import read_seeds, with_reading_options
-from stream_comm.cli.serving import judge_by, print_summary, serve
-from stream_comm.connectors import connector
+from stream_comm.cli.serving import print_summary, scorer_for, serve
 from stream_comm.engine.settings import Settings
-from stream_comm.errors import ServiceError
 from stream_comm.events.options import FieldMap
-from stream_comm.service.brokers import Connection, Topics
-from stream_comm.service.journal import StoppedError
+from stream_comm.ports.brokers import Connection, Topics
+from stream_comm.ports.connectors import broker_connector
+from stream_comm.ports.journal import StoppedError
 from stream_comm.service.runner import Runner, Schedule
+from stream_comm.support.errors import ServiceError
 
 _log = logging.getLogger(__name__)
 
@@ -82,8 +83,9 @@ def run(
         bool, Option("--stop-at-end", help="Stop once what is in the topic now has been read.")
     ] = False,
     out: Out = None,
+    sink: Sinks = None,
     settings: Settings,
-    seeds: Seeds = None,
+    seeds: SeedsFile = None,
     truth: Truth = None,
     batch_size: Annotated[
         int, Option(metavar="N", min=1, help="Events a batch at most. It fills only when behind.")
@@ -114,14 +116,14 @@ def run(
     give_up_after = give_up_after or (_JOB_PATIENCE if stop_at_end else None)
     patience = seconds_of("--give-up-after", give_up_after) if give_up_after else None
     web = WebOptions.of(listen, token, allow_host)
-    journal = connector("kafka-journal")(
+    journal = broker_connector().open_journal(
         connection, topics, fields, stop_at_end, accept_loss, patience
     )
     with saving.owned() as checkpoints, closing(journal):
-        pins, judge = read_seeds(seeds) if seeds else None, judge_by(truth)
-        runner = Runner(journal.source, settings, schedule, journal, checkpoints, pins, judge)
+        pins, scorer = read_seeds(seeds) if seeds else None, scorer_for(truth)
+        runner = Runner(journal.source, settings, schedule, journal, checkpoints, pins, scorer)
         try:
-            summary = serve(runner, out, web)
+            summary = serve(runner, out, web, sink or ())
         except StoppedError as stop:
             if stop_at_end:
                 raise

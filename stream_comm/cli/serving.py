@@ -1,6 +1,7 @@
 """What `replay`, `run` and `demo` do around the runner: outputs, HTTP, signals and a summary."""
 
 import json
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,12 @@ import numpy as np
 from stream_comm.cli.listening import WebOptions
 from stream_comm.cli.reading import read_cover
 from stream_comm.cli.terminal import printable, stopping_on_signals
-from stream_comm.connectors import connector
-from stream_comm.graph.cover import Cover
+from stream_comm.cover.named import Cover
+from stream_comm.ports.connectors import connector_at, file_connector, scheme_of
 from stream_comm.service.history import History
 from stream_comm.service.runner import Runner
-from stream_comm.service.stepper import Judge
+from stream_comm.service.state_machine import Scorer
+from stream_comm.support.errors import InputError
 
 _COMMUNITIES_SHOWN = 10
 _MEMBERS_SHOWN = 5
@@ -23,28 +25,43 @@ _NAME_WIDTH = 24
 Summary = dict[str, Any]
 
 
-def serve(runner: Runner, out: Path | None, web: WebOptions | None) -> Summary:
+def serve(
+    runner: Runner, out: Path | None, web: WebOptions | None, sinks: Sequence[str] = ()
+) -> Summary:
     """Run until the input ends or a signal comes, and write the results."""
-    history = runner.sinks.setdefault("history", History())
-    assert isinstance(history, History)
+    history = History()
+    runner.add_sink("history", history)
     with ExitStack() as stack:
         stack.enter_context(stopping_on_signals(runner.stop))
         if out:
-            runner.sinks["changes"] = stack.enter_context(closing(connector("change-log")(out)))
+            log = file_connector().open_change_log(out)
+            runner.add_sink("changes", stack.enter_context(closing(log)))
+        for name, address in _named(sinks).items():
+            sink = connector_at(address, "open_sink").open_sink(address)
+            runner.add_sink(name, stack.enter_context(closing(sink)))
         if web:
-            from stream_comm.service.web.server import listening
+            from stream_comm.service.http.server import listening
 
             stack.enter_context(listening(runner, history, web))
         runner.run()
         summary = _summary(runner)
         if out:
-            with runner.reading() as tracker:
-                cover, edges = tracker.view().cover(), tracker.view().edges()
-            connector("results")(out, cover, summary, edges, history.lifecycle(), history.quality())
+            with runner.reading() as core:
+                cover, edges = core.view().cover(), core.view().edges()
+            past = history.lifecycle(), history.quality()
+            file_connector().write_results(out, cover, summary, edges, *past)
     return summary
 
 
-def judge_by(truth_file: Path | None) -> Judge | None:
+def _named(sinks: Sequence[str]) -> dict[str, str]:
+    """A checkpoint knows a sink by its scheme, since the rest of an address may hold a password."""
+    named = {f"{scheme_of(address)}://": address for address in sinks}
+    if len(named) < len(sinks):
+        raise InputError("--sink takes one address of the form NAME://... for each connector")
+    return named
+
+
+def scorer_for(truth_file: Path | None) -> Scorer | None:
     if truth_file is None:
         return None
     from stream_comm.scores.agreement import agreement
@@ -52,10 +69,10 @@ def judge_by(truth_file: Path | None) -> Judge | None:
 
     truth = cover_of(read_cover(truth_file).values())
 
-    def judge(cover: Cover) -> dict[str, float]:
+    def score(cover: Cover) -> dict[str, float]:
         return {name: it for name, it in agreement(cover, truth).items() if it is not None}
 
-    return judge
+    return score
 
 
 def print_summary(runner: Runner, summary: Summary, as_json: bool) -> None:
@@ -80,16 +97,16 @@ def print_summary(runner: Runner, summary: Summary, as_json: bool) -> None:
 
 
 def _summary(runner: Runner) -> Summary:
-    with runner.reading() as tracker:
+    with runner.reading() as core:
         counters = ("events", "rejected", "self_loops", "late")
-        summary = {name: getattr(tracker, name) for name in counters}
-        summary |= {"resumed_from": runner.resumed_from} | tracker.quality()
+        summary = {name: getattr(core, name) for name in counters}
+        summary |= {"resumed_from": runner.resumed_from} | core.quality()
     return summary | ({"agreement": runner.agreement} if runner.agreement else {})
 
 
 def _print_largest(runner: Runner) -> None:
-    with runner.reading() as tracker:
-        view = tracker.view()
+    with runner.reading() as core:
+        view = core.view()
         ids, sizes = view.sizes()
         if len(ids):
             print(f"\n{'id':>8} {'size':>9}  members")

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from stream_comm.cli.terminal import printable
-from stream_comm.errors import InputError
 from stream_comm.storage import checkpoint
 from stream_comm.storage.folder import checkpoints_in
+from stream_comm.support.errors import InputError
 
 
 def state(

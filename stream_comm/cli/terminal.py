@@ -14,6 +14,8 @@ def printable(text: str) -> str:
 
 
 class _Handler(logging.Handler):
+    """Writes log records to standard error, as printable text."""
+
     def emit(self, record: logging.LogRecord) -> None:
         level = "" if record.levelno <= logging.INFO else f"{record.levelname.lower()}: "
         # Looked up each time, since a progress bar puts its own stream there.

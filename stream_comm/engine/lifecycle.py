@@ -1,43 +1,45 @@
 """Which community keeps which id, and the births, deaths, merges and splits that a person hears of.
 
-A community is *told* once it has been clear at two reviews running. Each node has an *anchor*: the
-told community that was last its home. Comparing anchors with homes shows what became of each told
-community, however many small steps it took, and whatever fragments came and went between.
+A community is *announced* once it has been clear at two reviews running. Each node has an *anchor*:
+the announced community that was last its home. Comparing anchors with homes shows what became of
+each one, however many small steps it took, and whatever fragments came and went between.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_comm.arrays import NONE, Array
-from stream_comm.methods.matching import Overlaps, match, overlaps_of
+from stream_comm.model import thresholds
+from stream_comm.model.matching import Overlaps, match, overlaps_of
+from stream_comm.support.arrays import NONE, Array
 
 # An anchor is an id, or one of these. A node's first home is a guess, and anchors nothing.
 _NEW, _SEEN_ONCE = 0, -1
 
-_MAJORITY = 0.5
-_REMNANT = 0.25  # of its size when it was last clear: with fewer left, a community has died
 
+class Registry(NamedTuple):
+    """The communities that lifecycle events speak of, or soon may."""
 
-class Register(NamedTuple):
-    told: Array  # ids, rising
+    announced: Array  # ids, rising
     size: Array  # beside them: the size when it was last clear
-    watched: Array  # ids that were clear at the last review and are not told yet
+    watched: Array  # ids that were clear at the last review and are not announced yet
 
 
 class Review(NamedTuple):
+    """What one re-solve's cover means for ids and lifecycles."""
+
     ids: Array  # for each community. A new one's is provisional: see `review`
     anchor: Array
-    register: Register
+    registry: Registry
     events: list[dict[str, Any]]
 
 
-def empty_register() -> Register:
-    return Register(*(np.zeros(0, np.int64) for _ in Register._fields))
+def empty_registry() -> Registry:
+    return Registry(*(np.zeros(0, np.int64) for _ in Registry._fields))
 
 
 def review(
-    register: Register,
+    registry: Registry,
     anchor: Array,
     home: Array,
     ids: Array,
@@ -49,76 +51,87 @@ def review(
 
     Community c then gets the provisional id -2 - c. A `final` review does not wait for a second.
     """
-    told = register.told
-    is_anchored = np.isin(anchor, told)
-    moves = overlaps_of(np.where(is_anchored, np.searchsorted(told, anchor), NONE), home)
-    survivors = np.bincount(moves.old, moves.shared, len(told))
+    announced = registry.announced
+    is_anchored = np.isin(anchor, announced)
+    moves = overlaps_of(np.where(is_anchored, np.searchsorted(announced, anchor), NONE), home)
+    survivors = np.bincount(moves.old, moves.shared, len(announced))
     residents = np.bincount(home, minlength=len(ids))
-    ids = _inherit(told, survivors, match(moves, residents), moves, ids * (size > 0))
+    ids = _inherit(announced, survivors, match(moves, residents), moves, ids * (size > 0))
     ids = np.where(ids == 0, -2 - np.arange(len(ids)), ids)
 
-    was_told = np.isin(ids, told)
-    newly = clear & ~was_told & (final | np.isin(ids, register.watched))
-    is_told = was_told | newly
+    was_announced = np.isin(ids, announced)
+    newly = clear & ~was_announced & (final | np.isin(ids, registry.watched))
+    is_announced = was_announced | newly
     events = [
-        *_endings(register, survivors, moves, ids, is_told, size),
-        *_beginnings(told, residents, moves, ids, newly, size),
+        *_endings(registry, survivors, moves, ids, is_announced, size),
+        *_beginnings(announced, residents, moves, ids, newly, size),
     ]
     last_clear = residents.copy()
-    faded = was_told & ~clear
-    last_clear[faded] = register.size[np.searchsorted(told, ids[faded])]
-    register = Register(ids[is_told], last_clear[is_told], ids[clear & ~is_told])
+    faded = was_announced & ~clear
+    last_clear[faded] = registry.size[np.searchsorted(announced, ids[faded])]
+    registry = Registry(ids[is_announced], last_clear[is_announced], ids[clear & ~is_announced])
 
-    settled = is_told[home] & (final | newly[home] | (anchor != _NEW))
+    settled = is_announced[home] & (final | newly[home] | (anchor != _NEW))
     anchor = np.where(settled, ids[home], np.where(is_anchored, anchor, _SEEN_ONCE))
-    return Review(ids, anchor, register, events)
+    return Review(ids, anchor, registry, events)
 
 
-def with_real_ids(found: Review, real: Array) -> Review:
-    """The review with `real[c]` in place of community c's provisional id."""
+def with_real_ids(reviewed: Review, next_id: int) -> Review:
+    """The review with ids from `next_id` on in place of the provisional ones."""
+    provisional = reviewed.ids[reviewed.ids < 0]
+    real = np.zeros(-provisional.min(initial=-1), np.int64)
+    real[-2 - provisional] = next_id + np.arange(len(provisional))
 
     def fixed(ids: Array) -> Array:
-        return (
-            np.where(ids < _SEEN_ONCE, real[np.clip(-2 - ids, 0, None)], ids) if len(real) else ids
-        )
+        return np.where(ids < _SEEN_ONCE, real[np.clip(-2 - ids, 0, None)], ids)
 
-    told, size, watched = found.register
-    order = np.argsort(fixed(told))
     events = [
         {
             key: fixed(np.array(value)).tolist() if key in ("id", "from", "into") else value
             for key, value in event.items()
         }
-        for event in found.events
+        for event in reviewed.events
     ]
-    register = Register(fixed(told)[order], size[order], fixed(watched))
-    return Review(fixed(found.ids), fixed(found.anchor), register, events)
+    announced, size, watched = reviewed.registry
+    order = np.argsort(fixed(announced))
+    registry = Registry(fixed(announced)[order], size[order], fixed(watched))
+    return Review(fixed(reviewed.ids), fixed(reviewed.anchor), registry, events)
 
 
-def _inherit(told: Array, survivors: Array, heir_of: Array, moves: Overlaps, ids: Array) -> Array:
-    """A told id goes where most of its members went. What they left behind does not keep it."""
-    holder = np.isin(ids, told[survivors > 0])
+def _inherit(
+    announced: Array, survivors: Array, heir_of: Array, moves: Overlaps, ids: Array
+) -> Array:
+    """An announced id goes where most of its members went, and not to what they left behind."""
+    holder = np.isin(ids, announced[survivors > 0])
     largest = moves.largest_of(moves.old)
-    stayed = largest[ids[moves.new[largest]] == told[moves.old[largest]]]
+    stayed = largest[ids[moves.new[largest]] == announced[moves.old[largest]]]
     holder[moves.new[stayed]] = np.isin(moves.old[stayed], heir_of)
     ids = np.where(holder, 0, ids)
-    ids[heir_of != NONE] = told[heir_of[heir_of != NONE]]
+    ids[heir_of != NONE] = announced[heir_of[heir_of != NONE]]
     return ids
 
 
 def _endings(
-    register: Register, survivors: Array, moves: Overlaps, ids: Array, is_told: Array, size: Array
+    registry: Registry,
+    survivors: Array,
+    moves: Overlaps,
+    ids: Array,
+    is_announced: Array,
+    size: Array,
 ) -> list[dict[str, Any]]:
-    ended = ~np.isin(register.told, ids)
+    ended = ~np.isin(registry.announced, ids)
     largest = moves.largest_of(moves.old)
     absorbed: dict[int, list[int]] = {}
     for row in largest[ended[moves.old[largest]]].tolist():
         old, new, shared = moves.old[row], moves.new[row], moves.shared[row]
-        enough = max(_MAJORITY * survivors[old], _REMNANT * register.size[old], 2)
-        if is_told[new] and shared >= enough:
-            absorbed.setdefault(new, []).append(int(register.told[old]))
+        remnant = max(thresholds.REMNANT * registry.size[old], thresholds.SMALLEST_REMNANT)
+        enough = max(thresholds.MAJORITY * survivors[old], remnant)
+        if is_announced[new] and shared >= enough:
+            absorbed.setdefault(new, []).append(int(registry.announced[old]))
             ended[old] = False
-    deaths = [{"event": "death", "id": id_, "size": 0} for id_ in register.told[ended].tolist()]
+    deaths = [
+        {"event": "death", "id": id_, "size": 0} for id_ in registry.announced[ended].tolist()
+    ]
     return deaths + [
         {
             "event": "merge",
@@ -131,13 +144,17 @@ def _endings(
 
 
 def _beginnings(
-    told: Array, residents: Array, moves: Overlaps, ids: Array, newly: Array, size: Array
+    announced: Array, residents: Array, moves: Overlaps, ids: Array, newly: Array, size: Array
 ) -> list[dict[str, Any]]:
     largest = moves.largest_of(moves.new)
     old, new, shared = (column[largest] for column in moves)
-    is_part = newly[new] & (shared >= _MAJORITY * residents[new]) & np.isin(told[old], ids)
+    is_part = (
+        newly[new] & (shared >= thresholds.MAJORITY * residents[new]) & np.isin(announced[old], ids)
+    )
     parts: dict[int, list[int]] = {}
-    for parent, part in zip(told[old[is_part]].tolist(), ids[new[is_part]].tolist(), strict=True):
+    for parent, part in zip(
+        announced[old[is_part]].tolist(), ids[new[is_part]].tolist(), strict=True
+    ):
         parts.setdefault(parent, []).append(part)
     born = newly.copy()
     born[new[is_part]] = False

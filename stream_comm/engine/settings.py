@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import timedelta
 from numbers import Real
 
-from stream_comm.errors import InputError
-from stream_comm.parameters import check_choice, check_seed
+from stream_comm.support.errors import InputError
+from stream_comm.support.parameters import check_choice, check_seed
 
 BATCH_SIZE = 1000  # events, unless the user says otherwise
 
@@ -17,6 +17,8 @@ _PART = re.compile(r"(\d+(?:\.\d+)?)\s*(ms|[smhdwy])\s*")
 
 @dataclass(frozen=True)
 class Settings:
+    """The options of `Engine`, which the commands share. A stored format."""
+
     window: float | None = None  # seconds
     resolution: float | None = None  # None: from the data
     seed: int = 0

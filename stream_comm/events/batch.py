@@ -10,13 +10,15 @@ from enum import IntEnum
 
 import numpy as np
 
-from stream_comm.arrays import Array
 from stream_comm.events.texts import Texts, unpack
+from stream_comm.support.arrays import Array
 
 MAX_MEMBERSHIPS = 16  # of one node, so also the labels of one seed: a row fills one cache line
 
 
 class Kind(IntEnum):
+    """What an event does. Beside each kind stand its names."""
+
     ADD_EDGE = 0  # source, target
     REMOVE_EDGE = 1  # source, target
     SET_NEIGHBORS = 2  # node, neighbours...

@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_comm.arrays import Array, offsets_of
-from stream_comm.compiled import step
-from stream_comm.errors import InputError
 from stream_comm.events.batch import Batch, Kind, edge_batch
 from stream_comm.events.limits import MAX_ID_BYTES, MAX_TIME, MAX_WEIGHT, MIN_WEIGHT
 from stream_comm.events.texts import Texts, pack
+from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.compiled import kernel
+from stream_comm.support.errors import InputError
 
 DOUBTFUL = np.inf  # as a weight or a time, sends its row to the exact rules
 
@@ -26,6 +26,8 @@ _HIGH_CONTROL = re.compile(rb"\xc2[\x80-\x9f]")
 
 
 class Event(NamedTuple):
+    """One event, on its way into a batch."""
+
     kind: Kind
     time: float
     names: list[str]
@@ -33,6 +35,8 @@ class Event(NamedTuple):
 
 
 class Parsed(NamedTuple):
+    """A batch, and why some of its events cannot be used."""
+
     batch: Batch
     rejections: dict[int, str]  # the cause, for each event of kind REJECTED, by its index
 
@@ -117,7 +121,7 @@ def gathered(data: Array, starts: Array, stops: Array) -> Texts:
     return texts
 
 
-@step
+@kernel
 def _copy_spans(data: Array, starts: Array, into: Texts) -> None:
     for text in range(len(starts)):
         shift = starts[text] - into.offsets[text]

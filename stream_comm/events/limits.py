@@ -11,8 +11,3 @@ MIN_WEIGHT = 1e-30
 MAX_WEIGHT = 1e30
 
 MAX_TIME = 1e11  # as seconds this is in the year 5138, and as milliseconds in 1973
-
-# A compressed file may unpack to this much, plus so many bytes for each of its own.
-# Edge lists and JSON logs shrink 3 to 50 times; a file of one repeated line, 1,000 times or more.
-FREE_UNPACKED_BYTES = 32 << 20
-MAX_UNPACKED_RATIO = 300

@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from stream_comm.arrays import Array
-from stream_comm.compiled import step
-from stream_comm.errors import InputError
 from stream_comm.events.batch import Batch, Kind
 from stream_comm.events.limits import MAX_MESSAGE_BYTES, MAX_MESSAGE_EVENTS, MAX_NESTING
 from stream_comm.events.options import FieldMap
 from stream_comm.events.records import parse_records
 from stream_comm.events.texts import unpack
 from stream_comm.events.values import shown
+from stream_comm.support.arrays import Array
+from stream_comm.support.compiled import kernel
+from stream_comm.support.errors import InputError
 
 TOO_LONG = f"longer than {MAX_MESSAGE_BYTES >> 20} MiB"
 
@@ -29,12 +29,14 @@ _decode_flat = msgspec.json.Decoder(_Flat | list[_Flat]).decode
 
 
 class Decoded(NamedTuple):
+    """A batch, why some of its events cannot be used, and where each came from."""
+
     batch: Batch
     rejections: dict[int, str]  # the cause, for each event of kind REJECTED, by its index
     message: Array  # int64, for each event: the index of the message that held it
 
 
-def decode(messages: Sequence[bytes | None], fields: FieldMap | None = None) -> Decoded:
+def decode_messages(messages: Sequence[bytes | None], fields: FieldMap | None = None) -> Decoded:
     """Read messages that each hold an event or an array of them. None, a tombstone, holds none.
 
     A message that is not JSON counts as one rejected event.
@@ -90,7 +92,7 @@ def _why_not_json(message: bytes, complaint: str) -> str:
     return cause
 
 
-@step
+@kernel
 def _is_too_deep(message: Array) -> bool:
     depth, in_string, escaped = 0, False, False
     for byte in message:
@@ -110,7 +112,7 @@ def _is_too_deep(message: Array) -> bool:
 
 
 def encode(batch: Batch) -> list[dict[str, Any]]:
-    """The JSON form of each event that is not rejected, which `decode` reads back the same."""
+    """The JSON form of each event that is not rejected, which `decode_messages` reads back."""
     names, weights, bounds = unpack(batch.names), batch.weight.tolist(), batch.first_name.tolist()
     records = []
     for kind, time, start, stop in zip(

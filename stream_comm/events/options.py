@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
-from stream_comm.errors import InputError
 from stream_comm.events.values import TIME_UNITS, shown
+from stream_comm.support.errors import InputError
 
 FIELDS = ("source", "target", "weight", "ts", "op", "node", "neighbors", "replace", "labels")
 COLUMN_ROLES = ("source", "target", "weight", "time", "op")

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from stream_comm.arrays import Array, offsets_of
-from stream_comm.compiled import step
-from stream_comm.errors import InputError
 from stream_comm.events.batch import Batch, Kind
 from stream_comm.events.columns import EdgeColumns, Parsed, from_columns
 from stream_comm.events.options import FieldMap
 from stream_comm.events.records import parse_record, parse_records
 from stream_comm.events.texts import Texts
 from stream_comm.events.values import shown
+from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.compiled import kernel
+from stream_comm.support.errors import InputError
 
 _TUPLE_FIELDS = ("source", "target", "weight", "ts")
 _FORMS = "a dict, or a tuple (source, target[, weight[, ts]])"
@@ -107,7 +107,7 @@ def _as_texts(numbers: Array) -> Texts:
     return texts
 
 
-@step
+@kernel
 def _write_digits(numbers: Array, into: Texts) -> None:
     for index in range(len(numbers)):
         rest = numbers[index]

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from stream_comm.arrays import Array
-from stream_comm.errors import InputError
 from stream_comm.events.batch import MAX_MEMBERSHIPS, Kind
 from stream_comm.events.columns import EdgeColumns, Event, Parsed, from_columns, or_doubtful
 from stream_comm.events.limits import MAX_NEIGHBORS
 from stream_comm.events.options import FieldMap
 from stream_comm.events.texts import Texts, pack
 from stream_comm.events.values import edge_weight, event_time, node_id, node_ids, per_second, shown
+from stream_comm.support.arrays import Array
+from stream_comm.support.errors import InputError
 
 _OPERATIONS = {"add": "add", "remove": "remove", "seed": "seed"}
 _EDGE_KINDS = {"add": Kind.ADD_EDGE, "remove": Kind.REMOVE_EDGE}

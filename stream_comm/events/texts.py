@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.arrays import Array, offsets_of
+from stream_comm.support.arrays import Array, offsets_of
 
 
 class Texts(NamedTuple):
@@ -21,9 +21,15 @@ class Texts(NamedTuple):
 
 def pack(strings: Sequence[str]) -> Texts:
     joined = "".join(strings)
-    pieces = strings if joined.isascii() else list(map(str.encode, strings))
-    lengths = np.fromiter(map(len, pieces), np.int64, len(strings))
+    if not joined.isascii():
+        return pack_bytes(list(map(str.encode, strings)))
+    lengths = np.fromiter(map(len, strings), np.int64, len(strings))
     return Texts(np.frombuffer(bytearray(joined, "utf-8"), np.uint8), offsets_of(lengths))
+
+
+def pack_bytes(pieces: Sequence[bytes]) -> Texts:
+    lengths = np.fromiter(map(len, pieces), np.int64, len(pieces))
+    return Texts(np.frombuffer(bytearray().join(pieces), np.uint8), offsets_of(lengths))
 
 
 def unpack_bytes(texts: Texts) -> list[bytes]:

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from stream_comm.errors import InputError
 from stream_comm.events.limits import MAX_ID_BYTES, MAX_TIME, MAX_WEIGHT, MIN_WEIGHT
+from stream_comm.support.errors import InputError
 
 TIME_UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}  # how many make a second
 UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}

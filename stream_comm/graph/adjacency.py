@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.arrays import Array, offsets_of
-from stream_comm.compiled import inline, step
+from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.compiled import inline, kernel
 
 
 class Adjacency(NamedTuple):
@@ -48,7 +48,7 @@ def append_arc(graph: Adjacency, node: int, neighbor: int, weight: float) -> Non
     graph.strength[node] += graph.weights[arc]
 
 
-@step
+@kernel
 def _append_edges(graph: Adjacency, sources: Array, targets: Array, weights: Array) -> None:
     for edge in range(len(sources)):
         append_arc(graph, sources[edge], targets[edge], weights[edge])

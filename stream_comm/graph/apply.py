@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from stream_comm.arrays import NONE, Array
-from stream_comm.compiled import step
 from stream_comm.events.batch import Kind
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.edges import Edges, expect_edge, open_edge, remove_edge, set_weight
 from stream_comm.graph.window import contribute
+from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.compiled import kernel
 
 _AHEAD = 8  # events between asking for an edge's memory and using it
 
@@ -22,7 +22,7 @@ class Events(NamedTuple):
     weight: Array
 
 
-@step
+@kernel
 def list_ends(events: Events, adding: Array, ends: Array) -> int:
     """List the ends of every edge that the batch may add. Returns how many there are."""
     count = 0
@@ -35,7 +35,7 @@ def list_ends(events: Events, adding: Array, ends: Array) -> int:
     return count
 
 
-@step
+@kernel
 def most_deltas(events: Events, graph: Adjacency) -> int:
     """A bound on the changes of weight: each named edge comes and goes, and whole nodes go."""
     most = 2 * len(events.nodes)
@@ -46,7 +46,7 @@ def most_deltas(events: Events, graph: Adjacency) -> int:
     return min(most, 2 * len(events.nodes) + len(graph.neighbors))
 
 
-@step
+@kernel
 def apply_events(
     edges: Edges, heap: Array, events: Events, repeats_add: bool, listed: Array
 ) -> None:
@@ -79,7 +79,7 @@ def apply_events(
                     set_weight(edges, edge, weight + (0 if afresh else edges.records[edge].weight))
 
 
-@step
+@kernel
 def _keep_only(edges: Edges, node: int, kept: Array, listed: Array) -> None:
     for other in kept:
         listed[other] = True
@@ -91,7 +91,7 @@ def _keep_only(edges: Edges, node: int, kept: Array, listed: Array) -> None:
         listed[other] = False
 
 
-@step
+@kernel
 def list_bare(graph: Adjacency, nodes: Array, deltas: Array, listed: Array, bare: Array) -> int:
     """List once each node that the batch named or touched and left with no edge."""
     count = 0

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.arrays import NONE, Array, fitted_columns, offsets_of, roomy
-from stream_comm.compiled import step
 from stream_comm.graph.adjacency import Adjacency
+from stream_comm.support.arrays import NONE, Array, fitted_columns, offsets_of, roomy
+from stream_comm.support.compiled import kernel
 
 
 class _Nodes(NamedTuple):
+    """Where each node's block lies, and how full it is."""
+
     start: Array  # int64
     degree: Array  # int32
     strength: Array  # float64
@@ -22,6 +24,8 @@ class _Nodes(NamedTuple):
 
 
 class Blocks:
+    """The allocator behind the live graph's adjacency."""
+
     def __init__(self) -> None:
         self._nodes = _Nodes(*(np.zeros(0, kind) for kind in ("i8", "i4", "f8", "i4", "i4")))
         self._used = 0
@@ -52,12 +56,12 @@ class Blocks:
         nodes.start[:] = starts[:-1]
 
 
-@step
+@kernel
 def _block_size(arcs: int) -> int:
     return arcs + arcs // 3 + 3
 
 
-@step
+@kernel
 def _count_incoming(nodes: _Nodes, ends: Array) -> int:
     """Returns how much of the pool the larger blocks will take."""
     wanted = 0
@@ -73,7 +77,7 @@ def _count_incoming(nodes: _Nodes, ends: Array) -> int:
     return wanted
 
 
-@step
+@kernel
 def _enlarge(nodes: _Nodes, graph: Adjacency, ends: Array, used: int) -> int:
     for node in ends:
         if node == NONE:
@@ -90,7 +94,7 @@ def _enlarge(nodes: _Nodes, graph: Adjacency, ends: Array, used: int) -> int:
     return used
 
 
-@step
+@kernel
 def _copy_blocks(nodes: _Nodes, old: Array, starts: Array, new: Array) -> None:
     for node, start in enumerate(nodes.start):
         for place in range(nodes.degree[node]):

@@ -5,10 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_comm.arrays import Array, fitted_array, resized
-from stream_comm.errors import InputError
 from stream_comm.events.batch import ADDING, Batch, Kind
-from stream_comm.events.texts import Texts
+from stream_comm.events.texts import Texts, pack
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.apply import (
     Events,
@@ -21,20 +19,27 @@ from stream_comm.graph.blocks import Blocks
 from stream_comm.graph.clock import Clock
 from stream_comm.graph.damping import typical_weight
 from stream_comm.graph.edges import DELTA, EDGE, HISTORY, TOTALS, Edges, index_edges, write_arcs
+from stream_comm.graph.finished import FinishedGraph
 from stream_comm.graph.ids import NodeIds
 from stream_comm.graph.table import fitted, new_table
 from stream_comm.graph.window import CONTRIBUTION, count_due, expire
+from stream_comm.support.arrays import Array, fitted_array, resized
+from stream_comm.support.errors import InputError
 
 MAX_SIZE = 1_000_000_000  # edges, and also nodes: their numbers have 31 bits
 _UNIT_SLACK = 1.5  # the median may move by this factor before every edge is damped anew
 
 
 class Applied(NamedTuple):
+    """What one batch did to the graph."""
+
     deltas: Array  # DELTA
     bare: Array  # nodes left with no edge. They keep their names until the next batch
 
 
 class ChangingGraph:
+    """Takes batches of events, each at a cost that follows its own size."""
+
     def __init__(self, window: float | None = None, repeats: str = "add") -> None:
         self.window, self.repeats = window, repeats
         self.ids = NodeIds()
@@ -94,30 +99,25 @@ class ChangingGraph:
         return names, number[records["low"]], number[records["high"]], records["weight"].copy()
 
     def apply(self, batch: Batch) -> Applied:
-        if max(self.edge_count, self.ids.span) + len(batch.weight) > MAX_SIZE:
-            raise InputError(f"a graph holds at most {MAX_SIZE:,} edges, and as many nodes")
-        self._release_bare()
+        self._prepare(len(batch.weight))
         kind = self._without_late(batch)
         adding = np.repeat(ADDING[kind], np.diff(batch.first_name))
         nodes = self.ids.number(batch.names, adding)
-        events = Events(kind, batch.time, batch.first_name, nodes, batch.weight)
-        if self.edge_count == 0:
-            self._guess_unit(batch, adding)
-        self._make_room(events, adding)
+        return self._apply(Events(kind, batch.time, batch.first_name, nodes, batch.weight), adding)
 
-        edges = self._edges(most_deltas(events, self.adjacency))
-        apply_events(edges, self._heap, events, self.repeats == "add", self._listed)
-        deltas = self._written(edges)
-        if self.window is not None and self.clock.now is not None:
-            cutoff = self.clock.now - self.window
-            due = count_due(self._heap, int(self._totals["in_window"][0]), cutoff)
-            edges = self._edges(due)
-            expire(edges, self._heap, due)
-            deltas = np.concatenate((deltas, self._written(edges)), dtype=DELTA)
-
-        bare = np.empty(len(nodes) + 2 * len(deltas), np.int32)
-        self._bare = bare[: list_bare(self.adjacency, nodes, deltas, self._listed, bare)]
-        return Applied(deltas, self._bare)
+    def add(self, graph: FinishedGraph) -> Applied:
+        """The same as applying a batch of its edges, with no times."""
+        ends = np.column_stack((graph.sources, graph.targets)).ravel()
+        self._prepare(len(ends))
+        first_seen = np.full(len(graph.names), len(ends))
+        np.minimum.at(first_seen, ends, np.arange(len(ends)))
+        order, number = np.argsort(first_seen), np.empty(len(graph.names), np.int32)
+        names = pack([graph.names[node] for node in order.tolist()])
+        number[order] = self.ids.number(names, first_seen[order] < len(ends))
+        count, weight = len(graph.weights), np.repeat(graph.weights, 2)
+        kind, time = np.full(count, Kind.ADD_EDGE, np.uint8), np.full(count, np.nan)
+        events = Events(kind, time, 2 * np.arange(count + 1), number[ends], weight)
+        return self._apply(events, np.ones(len(ends), bool))
 
     def refresh_unit(self) -> bool:
         """If the median weight has moved far, damp every edge anew, and say so."""
@@ -179,7 +179,29 @@ class ChangingGraph:
         write_arcs(self._edges(0))
         self.adjacency.strength[: self.ids.span] = arrays["strength"]  # with the same rounding
 
-    def _release_bare(self) -> None:
+    def _apply(self, events: Events, adding: Array) -> Applied:
+        """`adding` says of each name whether its event adds weight."""
+        if self.edge_count == 0:
+            self._guess_unit(events, adding)
+        self._make_room(events, adding)
+
+        edges = self._edges(most_deltas(events, self.adjacency))
+        apply_events(edges, self._heap, events, self.repeats == "add", self._listed)
+        deltas = self._written(edges)
+        if self.window is not None and self.clock.now is not None:
+            cutoff = self.clock.now - self.window
+            due = count_due(self._heap, int(self._totals["in_window"][0]), cutoff)
+            edges = self._edges(due)
+            expire(edges, self._heap, due)
+            deltas = np.concatenate((deltas, self._written(edges)), dtype=DELTA)
+
+        bare = np.empty(len(events.nodes) + 2 * len(deltas), np.int32)
+        self._bare = bare[: list_bare(self.adjacency, events.nodes, deltas, self._listed, bare)]
+        return Applied(deltas, self._bare)
+
+    def _prepare(self, names: int) -> None:
+        if max(self.edge_count, self.ids.span) + names > MAX_SIZE:
+            raise InputError(f"a graph holds at most {MAX_SIZE:,} edges, and as many nodes")
         if len(self._bare):
             self.ids.release(self._bare)
             self._bare = self._bare[:0]
@@ -192,10 +214,10 @@ class ChangingGraph:
         self.late += int(late.sum())
         return np.where(late, np.uint8(Kind.REJECTED), batch.kind)
 
-    def _guess_unit(self, batch: Batch, adding: Array) -> None:
+    def _guess_unit(self, events: Events, adding: Array) -> None:
         is_far_end = np.ones(len(adding) + 1, bool)
-        is_far_end[batch.first_name] = False
-        weights = batch.weight[adding & is_far_end[:-1]]
+        is_far_end[events.first_name] = False
+        weights = events.weight[adding & is_far_end[:-1]]
         self._totals["unit"] = typical_weight(weights) if len(weights) else 1.0
 
     def _make_room(self, events: Events, adding: Array) -> None:

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from stream_comm.arrays import Array
 from stream_comm.events.batch import Batch, Kind
+from stream_comm.support.arrays import Array
 
 
 @dataclass
 class Clock:
+    """The stream's watermark, which never goes back. A stored format."""
+
     now: float | None = None
     latest: dict[str, float] = field(default_factory=dict)  # by partition; text keys suit JSON
 

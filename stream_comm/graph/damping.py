@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from stream_comm.arrays import Array
-from stream_comm.compiled import inline
+from stream_comm.support.arrays import Array
+from stream_comm.support.compiled import inline
 
 _LIGHTEST = 1e-6  # so that an edge is never lost in the rounding of a sum
 _SAMPLE = 10_000

@@ -8,8 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.arrays import NONE, Array
-from stream_comm.compiled import inline, prefetch, step
 from stream_comm.graph.adjacency import Adjacency, append_arc
 from stream_comm.graph.damping import damp
 from stream_comm.graph.table import (
@@ -23,6 +21,8 @@ from stream_comm.graph.table import (
     record_in,
     scramble,
 )
+from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.compiled import inline, kernel, prefetch
 
 EDGE = np.dtype(
     [
@@ -60,6 +60,8 @@ TOTALS = np.dtype(
 
 
 class Edges(NamedTuple):
+    """All that the kernels change when an edge changes."""
+
     graph: Adjacency
     table: Array
     records: Array  # EDGE
@@ -149,7 +151,7 @@ def set_weight(edges: Edges, edge: int, weight: float) -> None:
     totals.deltas += 1
 
 
-@step
+@kernel
 def remove_edge(edges: Edges, u: int, v: int) -> None:
     cell = _cell_of(edges, u, v)
     edge = record_in(edges.table, cell)
@@ -171,7 +173,7 @@ def remove_edge(edges: Edges, u: int, v: int) -> None:
         totals.weight = totals.residue = 0.0
 
 
-@step
+@kernel
 def _drop_arc(edges: Edges, node: int, place: int) -> None:
     graph = edges.graph
     graph.degree[node] -= 1
@@ -187,14 +189,14 @@ def _drop_arc(edges: Edges, node: int, place: int) -> None:
         graph.strength[node] = 0.0
 
 
-@step
+@kernel
 def index_edges(edges: Edges) -> None:
     """Fill an empty table from the records."""
     for edge in range(edges.totals[0].edges):
         insert(edges.table, _hash(edges.records[edge].low, edges.records[edge].high), edge)
 
 
-@step
+@kernel
 def write_arcs(edges: Edges) -> None:
     """Write every arc anew from the records. Degrees and strengths start at zero."""
     graph = edges.graph

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from stream_comm.arrays import NONE, Array
 from stream_comm.graph.adjacency import Adjacency, from_edges
 from stream_comm.graph.damping import typical_weight
+from stream_comm.support.arrays import NONE, Array
 
 WEIGHT_RANGE = 1e12  # a weight counts as at most this many times the median, or that part of it
 

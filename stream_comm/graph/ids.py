@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.arrays import NONE, Array, fitted_columns, offsets_of, resized, roomy
-from stream_comm.compiled import inline, prefetch, step
 from stream_comm.events.texts import Texts, pack, unpack
 from stream_comm.graph.table import (
     entry,
@@ -20,12 +18,16 @@ from stream_comm.graph.table import (
     record_in,
     scramble,
 )
+from stream_comm.support.arrays import NONE, Array, fitted_columns, offsets_of, resized, roomy
+from stream_comm.support.compiled import inline, kernel, prefetch
 
 _SHORT = 7  # bytes that fit in a key beside their count
 _AHEAD = 8  # names between asking for a row and reading it
 
 
 class _Nodes(NamedTuple):
+    """Where each node's name is kept."""
+
     key: Array  # int64: a short name itself, so that comparing it is one read; else its hash
     start: Array  # int64: where the name lies in `text`
     length: Array  # int32; 0 for a number that is not in use
@@ -33,6 +35,8 @@ class _Nodes(NamedTuple):
 
 
 class NodeIds:
+    """A dictionary between names and node numbers that kernels can read."""
+
     def __init__(self) -> None:
         self.span = 0  # every number in use is below this
         self._free = 0
@@ -65,9 +69,13 @@ class NodeIds:
         self._make_room(len(create), int(names.offsets[-1] - names.offsets[0]))
         return self._look_up(names, create)
 
+    def find_all(self, names: Texts) -> Array:
+        """Each name's node, or NONE."""
+        return self._look_up(names, np.zeros(len(names.offsets) - 1, bool))
+
     def find(self, name: str) -> int:
         try:
-            return int(self._look_up(pack([name]), np.zeros(1, bool))[0])
+            return int(self.find_all(pack([name]))[0])
         except UnicodeEncodeError:  # half a surrogate pair is no node's name
             return NONE
 
@@ -122,7 +130,7 @@ def _key(names: Texts, index: int) -> int:
 
 
 @inline
-def _spelled(nodes: _Nodes, text: Array, node: int, names: Texts, index: int) -> bool:
+def _has_name(nodes: _Nodes, text: Array, node: int, names: Texts, index: int) -> bool:
     start = names.offsets[index]
     same = nodes.length[node] == names.offsets[index + 1] - start
     for place in range(nodes.length[node] if same else 0):
@@ -130,7 +138,7 @@ def _spelled(nodes: _Nodes, text: Array, node: int, names: Texts, index: int) ->
     return same
 
 
-@step
+@kernel
 def _number(
     nodes: _Nodes,
     table: Array,
@@ -153,7 +161,7 @@ def _number(
         while table[cell]:
             node = record_in(table, cell)
             alike = hash_in(table, cell) == hashed and nodes.key[node] == key
-            if alike and (key > 0 or _spelled(nodes, text, node, names, index)):
+            if alike and (key > 0 or _has_name(nodes, text, node, names, index)):
                 break
             cell = next_cell(table, cell)
         node = record_in(table, cell)
@@ -173,7 +181,7 @@ def _number(
     return span, free, text_used
 
 
-@step
+@kernel
 def _index(nodes: _Nodes, table: Array, names: Texts) -> None:
     for node in range(len(names.offsets) - 1):
         if nodes.length[node]:
@@ -181,7 +189,7 @@ def _index(nodes: _Nodes, table: Array, names: Texts) -> None:
             insert(table, scramble(nodes.key[node]), node)
 
 
-@step
+@kernel
 def _unindex(nodes: _Nodes, table: Array, gone: Array) -> None:
     for node in gone:
         cell = first_cell(table, scramble(nodes.key[node]))
@@ -191,7 +199,7 @@ def _unindex(nodes: _Nodes, table: Array, gone: Array) -> None:
         nodes.length[node] = 0
 
 
-@step
+@kernel
 def _gather(text: Array, starts: Array, texts: Texts) -> None:
     for index, start in enumerate(starts):
         first = texts.offsets[index]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from stream_comm.arrays import Array, offsets_of
-from stream_comm.compiled import prefetch, step
 from stream_comm.graph.adjacency import Adjacency
+from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.compiled import kernel, prefetch
 
 _AHEAD = 6
 
@@ -25,7 +25,7 @@ def snapshot(graph: Adjacency, nodes: Array) -> Adjacency:
     return copy
 
 
-@step
+@kernel
 def _copy_arcs(graph: Adjacency, starts: Array, number: Array, copy: Adjacency) -> None:
     for node, start in enumerate(starts):
         soon = starts[min(node + _AHEAD, len(starts) - 1)]

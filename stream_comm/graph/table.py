@@ -6,8 +6,8 @@ keys, and compares them only where the hashes agree. Collisions go to the next c
 
 import numpy as np
 
-from stream_comm.arrays import Array
-from stream_comm.compiled import inline, prefetch, step
+from stream_comm.support.arrays import Array
+from stream_comm.support.compiled import inline, kernel, prefetch
 
 _SMALLEST = 64
 _FULLEST = 0.7  # past this, runs of full cells get long
@@ -81,7 +81,7 @@ def insert(table: Array, hashed: int, record: int) -> None:
     table[cell] = entry(hashed, record)
 
 
-@step
+@kernel
 def erase(table: Array, hole: int) -> None:
     """Empty a cell, and pull back the entries that could then no longer be reached."""
     mask = len(table) - 1
@@ -94,7 +94,7 @@ def erase(table: Array, hole: int) -> None:
     table[hole] = 0
 
 
-@step
+@kernel
 def _copy_entries(table: Array, copy: Array) -> None:
     for cell in range(len(table)):
         if table[cell]:

@@ -6,9 +6,9 @@ are: their serial numbers show, when they expire, that they no longer count.
 
 import numpy as np
 
-from stream_comm.arrays import NONE, Array
-from stream_comm.compiled import inline, step
 from stream_comm.graph.edges import Edges, exact_sum, find_edge, remove_edge, set_weight
+from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.compiled import inline, kernel
 
 CONTRIBUTION = np.dtype(
     [("time", "f8"), ("serial", "i8"), ("weight", "f8"), ("u", "i4"), ("v", "i4")], align=True
@@ -16,7 +16,7 @@ CONTRIBUTION = np.dtype(
 _LEAST_WEIGHT = 1e-30
 
 
-@step
+@kernel
 def contribute(
     edges: Edges, heap: Array, edge: int, weight: float, time: float, afresh: bool
 ) -> None:
@@ -40,7 +40,7 @@ def contribute(
     totals.serial += 1
 
 
-@step
+@kernel
 def count_due(heap: Array, size: int, cutoff: float) -> int:
     """How many contributions are no later than the cutoff: a walk over the top of the heap."""
     due, place = 0, 1  # counted from 1, so that a left child is even
@@ -56,7 +56,7 @@ def count_due(heap: Array, size: int, cutoff: float) -> int:
         place += 1
 
 
-@step
+@kernel
 def expire(edges: Edges, heap: Array, count: int) -> None:
     """Take back the oldest contributions."""
     for _ in range(count):

@@ -1,1 +1,1 @@
-"""Community detection algorithms, one a module."""
+"""The published methods that `detect` runs. The engine uses nothing from here."""

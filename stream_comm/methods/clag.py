@@ -16,13 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.arrays import Array, offsets_of
-from stream_comm.compiled import inline, prefetch, step
+from stream_comm.cover.partition import renumbered
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.finished import FinishedGraph
-from stream_comm.methods.found import Found, at_least, partition, row_maxima, table
-from stream_comm.methods.partitions import renumbered
-from stream_comm.parameters import check_count, check_number
+from stream_comm.methods.result import MethodResult, at_least, partition, row_maxima, table
+from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.compiled import inline, kernel, prefetch
+from stream_comm.support.parameters import check_count, check_number
 
 PASSES = 15
 SMALL_GRAPH = 100_000  # edges: up to here the start matters, and restarts cost little
@@ -32,6 +32,8 @@ _LINE = 16  # entries in a cache line
 
 
 class _Counts(NamedTuple):
+    """The sparse table `count`, a row for each node."""
+
     start: Array  # int64, for each node: where its row begins
     length: Array  # int32, for each node
     community: Array  # for each entry: 16 bits if that is enough, since memory sets the pace
@@ -39,6 +41,8 @@ class _Counts(NamedTuple):
 
 
 class _Model(NamedTuple):
+    """All of the k distributions but their counts."""
+
     first_set: Array  # int32, for each node: the community that is uniform on it at the start
     mass: Array  # float64, for each community; while it is 0, the start holds
     scale: Array  # float64, for each community: 1 / its mass, or 1 / the size of its first set
@@ -47,8 +51,12 @@ class _Model(NamedTuple):
 
 def clag(
     graph: FinishedGraph, seed: int, k: int, passes: int = PASSES, restarts: int | None = None
-) -> Found:
-    """A partition into at most k communities: of `restarts` runs, the one of best modularity."""
+) -> MethodResult:
+    """CLAG, online cluster aggregation (Kozdoba and Mannor 2015): at most k disjoint communities.
+
+    It is k-means over the nodes' one-step random walks, and needs k. Of `restarts` runs, the one of
+    best modularity is kept.
+    """
     if restarts is None:
         restarts = SMALL_GRAPH_RESTARTS if len(graph.sources) <= SMALL_GRAPH else 1
     check_count("k", k)
@@ -73,13 +81,16 @@ def clago(
     passes: int = PASSES,
     restarts: int | None = None,
     threshold: float = 0.5,
-) -> Found:
-    """CLAG, and then each node joins where its share is at least `threshold` of its best."""
+) -> MethodResult:
+    """CLAGO (Kozdoba and Mannor 2015): CLAG with overlaps, for dense graphs.
+
+    After CLAG, each node joins where its share of weight is at least `threshold` of its best.
+    """
     check_number("threshold", threshold, 0, 1)
     return overlap(graph, clag(graph, seed, k, passes, restarts).community, threshold)
 
 
-def overlap(graph: FinishedGraph, home: Array, threshold: float) -> Found:
+def overlap(graph: FinishedGraph, home: Array, threshold: float) -> MethodResult:
     """A node's share in a community is the part of its weight that goes there."""
     shares = graph.matrix @ table(partition(home), len(home))
     shares.data /= np.repeat(shares.sum(axis=1), np.diff(shares.indptr))
@@ -121,7 +132,7 @@ def _prefetch_row(counts: _Counts, node: int) -> None:
         prefetch(counts.weight, entry)
 
 
-@step
+@kernel
 def _copy_rows(old: _Counts, new: _Counts) -> None:
     for node, length in enumerate(old.length):
         new.length[node] = length
@@ -130,7 +141,7 @@ def _copy_rows(old: _Counts, new: _Counts) -> None:
             new.weight[new.start[node] + index] = old.weight[old.start[node] + index]
 
 
-@step
+@kernel
 def _pass(graph: Adjacency, order: Array, model: _Model, counts: _Counts, home: Array) -> None:
     for node in order:
         home[node] = chosen = _choose(graph, node, model, counts)

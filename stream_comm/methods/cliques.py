@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from stream_comm.arrays import Array, offsets_of
-from stream_comm.compiled import step
 from stream_comm.graph.adjacency import Adjacency, arcs
+from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.compiled import kernel
 
 # The search is exact unless a hub makes it reach one of these bounds.
 MAX_NEIGHBORS = 512  # those of the highest degree
@@ -19,7 +19,7 @@ def core_numbers(graph: Adjacency) -> Array:
     return core
 
 
-@step
+@kernel
 def _peel(graph: Adjacency, degree: Array, order: Array, place: Array, first: Array) -> None:
     """`order` stays sorted by the degree that is left. `first` is where each degree begins."""
     for index in range(len(order)):
@@ -36,6 +36,8 @@ def _peel(graph: Adjacency, degree: Array, order: Array, place: Array, first: Ar
 
 
 class CliqueSearch:
+    """A branch-and-bound search for the largest clique around a node."""
+
     def __init__(self, graph: Adjacency) -> None:
         self._graph = graph
         self._index = np.zeros(len(graph.degree), np.int32)
@@ -54,7 +56,7 @@ class CliqueSearch:
         return np.append(near[best[:size]], np.int32(node))
 
 
-@step
+@kernel
 def _link_up(graph: Adjacency, near: Array, index_of: Array, linked: Array) -> None:
     for index, node in enumerate(near):
         index_of[node] = index + 1
@@ -66,7 +68,7 @@ def _link_up(graph: Adjacency, near: Array, index_of: Array, linked: Array) -> N
         index_of[node] = 0
 
 
-@step
+@kernel
 def _search(linked: Array, candidates: Array, left: Array, best: Array) -> int:
     """Branch and bound. At each depth, the candidate just past those `left` is in the clique."""
     depth, size, left[0] = 0, 0, len(linked)

@@ -4,15 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.arrays import NONE, Array
-from stream_comm.compiled import inline, step
 from stream_comm.graph.adjacency import Adjacency, arcs
-from stream_comm.methods.tally import Tally, add, clear, new_tally
+from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.compiled import inline, kernel
+from stream_comm.support.tally import Tally, add, clear, new_tally
 
 _ROUNDING = 1e-12  # a smaller rise in fitness is none
 
 
 class _Work(NamedTuple):
+    """Working room, made once for all communities."""
+
     is_member: Array  # bool, for each node
     into: Tally  # each node's weight into the community
     members: Array  # int32
@@ -24,6 +26,8 @@ class _Work(NamedTuple):
 
 
 class Expansion:
+    """Grows communities in one graph, one at a time."""
+
     def __init__(self, graph: Adjacency) -> None:
         nodes = len(graph.degree)
         members, frontier, place = (np.zeros(nodes, np.int32) for _ in range(3))
@@ -41,7 +45,7 @@ class Expansion:
         return self._work.frontier[first:stop].copy()
 
 
-@step
+@kernel
 def _grow(graph: Adjacency, start: Array, work: _Work) -> int:
     size, border, inner, volume = 0, 0, 0.0, 0.0
     while True:
@@ -90,7 +94,7 @@ def _put(graph: Adjacency, node: int, place: int, work: _Work) -> None:
     work.frontier_strength[place] = graph.strength[node]
 
 
-@step
+@kernel
 def _prune(graph: Adjacency, size: int, ratio: float, work: _Work) -> None:
     """Remove members whose weight inside is at most `ratio` of that outside, until none is."""
     changed = True
@@ -106,7 +110,7 @@ def _prune(graph: Adjacency, size: int, ratio: float, work: _Work) -> None:
     clear(work.into)
 
 
-@step
+@kernel
 def _largest_part(graph: Adjacency, size: int, work: _Work) -> tuple[int, int]:
     """Moves the members to `frontier`, part by part. Returns the bounds of the largest there."""
     listed, largest = 0, (0, 0)

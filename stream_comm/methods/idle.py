@@ -14,14 +14,15 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from stream_comm.arrays import Array
-from stream_comm.errors import InputError
+from stream_comm.cover.rows import Rows
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.finished import FinishedGraph
 from stream_comm.methods.cliques import CliqueSearch, core_numbers
 from stream_comm.methods.expansion import Expansion
-from stream_comm.methods.found import TIE, Found, at_least, from_lists, row_maxima, table
-from stream_comm.parameters import check_flag, check_number
+from stream_comm.methods.result import TIE, MethodResult, at_least, from_lists, row_maxima, table
+from stream_comm.support.arrays import Array
+from stream_comm.support.errors import InputError
+from stream_comm.support.parameters import check_flag, check_number
 
 FEW_NEIGHBORS = 4  # a seed with no more is skipped once over half of them are covered
 MIN_SIZE = 3
@@ -35,8 +36,12 @@ def idle(
     duplicate_overlap: float = 0.6,
     min_links: float | None = None,
     post_process: bool = False,
-) -> Found:
-    """The thesis calls the first four parameters p, w, epsilon and gamma."""
+) -> MethodResult:
+    """IDLE (Senthil 2016): overlapping communities, grown from cliques around influential nodes.
+
+    It suits sparse graphs, and slows down where a community has tens of thousands of nodes. The
+    thesis calls the first four parameters p, w, epsilon and gamma.
+    """
     check_number("covered_share", covered_share, 0, 1)
     check_number("prune_ratio", prune_ratio, 0, 1)
     check_number("duplicate_overlap", duplicate_overlap, 0, 1)
@@ -132,8 +137,8 @@ def _with_all_nodes(graph: FinishedGraph, members: csr_array) -> csr_array:
     row, community = members[nearest[near]].nonzero()
     _, component = connected_components(graph.pattern[far][:, far], directed=False)
     own = int(community.max(initial=-1)) + 1 + component
-    found = Found(np.concatenate([near[row], far]), np.concatenate([community, own]))
-    return table(found, len(graph.names))
+    rows = Rows(np.concatenate([near[row], far]), np.concatenate([community, own]))
+    return table(rows, len(graph.names))
 
 
 def _without_majority(graph: FinishedGraph, members: csr_array, min_links: float | None) -> Array:

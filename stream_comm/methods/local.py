@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.arrays import Array
-from stream_comm.errors import InputError
 from stream_comm.graph.finished import FinishedGraph
 from stream_comm.methods.cliques import CliqueSearch
-from stream_comm.methods.found import Found, from_lists
-from stream_comm.parameters import check_choice
+from stream_comm.methods.result import MethodResult, from_lists
+from stream_comm.support.arrays import Array
+from stream_comm.support.errors import InputError
+from stream_comm.support.parameters import check_choice
 
 _ROUNDING = 1e-9  # relative: a smaller rise in quality is none
 
@@ -65,8 +65,8 @@ def local(
     quality: str = "link-ratio",
     start: str = "clique",
     pick: str = "best",
-) -> Found:
-    """A community for each of these nodes.
+) -> MethodResult:
+    """Greedy local expansion (Danisch and Tabourier's lecture): a community around each node.
 
     The lecture starts from the node alone, and adds any neighbour that helps. The first steps then
     often lead into another community, and a second node makes no triangle. So by default we start

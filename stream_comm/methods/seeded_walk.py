@@ -13,11 +13,11 @@ from scipy.sparse import csr_array, diags_array, eye_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import SuperLU, cg, splu
 
-from stream_comm.arrays import Array
-from stream_comm.errors import InputError
 from stream_comm.graph.finished import FinishedGraph
-from stream_comm.methods.found import Found
-from stream_comm.parameters import check_count, check_flag, check_number
+from stream_comm.methods.result import MethodResult
+from stream_comm.support.arrays import Array
+from stream_comm.support.errors import InputError
+from stream_comm.support.parameters import check_count, check_flag, check_number
 
 MAX_AFFINITIES = 100_000_000  # nodes times labels: the table is dense, and takes 800 MB
 FEW_LABELS = 4  # up to here, the gap rule may give a node every community
@@ -33,12 +33,16 @@ def random_walk(
     rounds: int = 1,
     overlap: bool = False,
     growth: float = 0.1,
-) -> Found:
-    """After each round but the last, the firmest `growth` of each community become seeds too."""
+) -> MethodResult:
+    """Seeded random walks (Dreier et al. 2014): spread the seeds' labels over the graph.
+
+    A node that can reach no seed gets no community. After each round but the last, the firmest
+    `growth` of each community become seeds too.
+    """
     check_count("rounds", rounds)
     check_flag("overlap", overlap)
     check_number("growth", growth, 0, 1)
-    labels, affinity, is_seed = _given(graph, seeds)
+    labels, affinity, is_seed = _seed_table(graph, seeds)
     pinned = (affinity > 0) & (affinity == affinity.max(axis=1, keepdims=True))
     for rounds_left in reversed(range(rounds)):
         solve_affinities(graph.matrix, affinity, is_seed)
@@ -50,7 +54,7 @@ def random_walk(
         affinity[grown], is_seed[grown] = member[grown], True
     node, community = np.nonzero(member)
     names = dict(enumerate(labels))
-    return Found(node, community, rounded[node, community], names, csr_array(affinity))
+    return MethodResult(node, community, rounded[node, community], names, csr_array(affinity))
 
 
 def solve_affinities(matrix: csr_array, affinity: Array, is_seed: Array) -> None:
@@ -102,7 +106,7 @@ def _factored(system: csr_array) -> SuperLU:
         raise InputError(_UNSOLVABLE) from None
 
 
-def _given(
+def _seed_table(
     graph: FinishedGraph, seeds: Mapping[str, Mapping[str, float]]
 ) -> tuple[list[str], Array, Array]:
     """The labels, a table of the seeds' affinities to them, and which nodes are seeds."""

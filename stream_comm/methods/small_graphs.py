@@ -7,20 +7,24 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from stream_comm.arrays import Array
-from stream_comm.errors import InputError
+from stream_comm.cover.rows import Rows
 from stream_comm.graph.finished import FinishedGraph
-from stream_comm.methods.found import Found, from_lists, partition, table
-from stream_comm.methods.partitioning import chosen_resolution
-from stream_comm.parameters import check_count
+from stream_comm.methods.modularity import chosen_resolution
+from stream_comm.methods.result import MethodResult, from_lists, partition, table
+from stream_comm.support.arrays import Array
+from stream_comm.support.errors import InputError
+from stream_comm.support.parameters import check_count
 
 MAX_EDGES = {"clique-percolation": 200_000, "girvan-newman": 1_000, "agglomerative": 30_000}
 MAX_CLIQUES = 250_000  # maximal ones
 MAX_CLIQUE_PAIRS = 100_000_000  # that meet at a node, counted at each such node
 
 
-def clique_percolation(graph: FinishedGraph, k: int = 3) -> Found:
-    """Unions of k-cliques that are joined by sharing k - 1 nodes (Palla et al.). No weights."""
+def clique_percolation(graph: FinishedGraph, k: int = 3) -> MethodResult:
+    """Clique percolation (Palla et al. 2005): unions of k-cliques that share k - 1 nodes.
+
+    It ignores weights, and leaves out the nodes that are in no k-clique.
+    """
     check_count("k", k, 2)
     networkx, network = _as_networkx(graph, "clique-percolation")
     maximal = list(islice(networkx.find_cliques(network), MAX_CLIQUES + 1))
@@ -32,11 +36,16 @@ def clique_percolation(graph: FinishedGraph, k: int = 3) -> Found:
         )
     members = table(cliques, len(graph.names)).astype(np.int32)
     _, union = connected_components(members.T @ members >= k - 1, directed=False)
-    return Found(*table(Found(cliques.node, union[cliques.community]), len(graph.names)).nonzero())
+    return MethodResult(
+        *table(Rows(cliques.node, union[cliques.community]), len(graph.names)).nonzero()
+    )
 
 
-def girvan_newman(graph: FinishedGraph, k: int | None = None) -> Found:
-    """Cut the edge of most betweenness for its weight, until k parts or the best modularity."""
+def girvan_newman(graph: FinishedGraph, k: int | None = None) -> MethodResult:
+    """Divisive clustering by edge betweenness (Girvan and Newman 2002).
+
+    It cuts the edge of most betweenness for its weight, until k parts or the best modularity.
+    """
     if k is not None:
         check_count("k", k, 1, len(graph.names))
     networkx, network = _as_networkx(graph, "girvan-newman")
@@ -60,8 +69,11 @@ def girvan_newman(graph: FinishedGraph, k: int | None = None) -> Found:
 
 def agglomerative(
     graph: FinishedGraph, k: int | None = None, resolution: float | str = 1.0
-) -> Found:
-    """Merge the pair that gains most modularity (Clauset et al.), until k parts or none gains."""
+) -> MethodResult:
+    """Greedy agglomeration (Clauset, Newman and Moore 2004).
+
+    It merges the pair that gains most modularity, until there are k parts or no pair gains.
+    """
     if k is not None:
         check_count("k", k, 1, len(graph.names))
     networkx, network = _as_networkx(graph, "agglomerative")

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.special import entr
 
-from stream_comm.arrays import Array
-from stream_comm.graph.cover import Cover
+from stream_comm.cover.named import Cover
 from stream_comm.scores.omega import omega
 from stream_comm.scores.tables import labels_of, members_of, numbering, overlaps, table_of
+from stream_comm.support.arrays import Array
 
 
 def agreement(found: Cover, truth: Cover, common_nodes: bool = False) -> dict[str, float | None]:

@@ -18,9 +18,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from stream_comm.arrays import Array
-from stream_comm.compiled import inline, kernel, step
-from stream_comm.methods.tally import Tally, add, clear, new_tally
+from stream_comm.support.arrays import Array
+from stream_comm.support.compiled import allocating_kernel, inline, kernel
+from stream_comm.support.tally import Tally, add, clear, new_tally
 
 MAX_DEPTH = 32  # of the splitting: its binomial coefficients then fit in 64 bits
 _CROWD = 8  # a group is split for the sake of the rest if under 1 in 8 nodes has many communities
@@ -61,7 +61,7 @@ def pair_counts(ours: csr_array, theirs: csr_array) -> Array:
     return counts
 
 
-@kernel
+@allocating_kernel
 def _count_pairs(
     tails: _Tails, everyone: Array, counts: Array, signed: Array, sizes: Tally
 ) -> None:
@@ -87,7 +87,7 @@ def _count_pairs(
                 waiting.append((parts[stop - size : stop], ours + is_ours, theirs + 1 - is_ours))
 
 
-@step
+@kernel
 def _worth_splitting(tails: _Tails, group: Array, sizes: Tally) -> bool:
     """Also leaves in `sizes` how many of the group each later community holds."""
     clear(sizes)
@@ -110,7 +110,7 @@ def _lay_out(sizes: Tally, place_of: Array) -> int:
     return used
 
 
-@step
+@kernel
 def _compare(tails: _Tails, group: Array, counts: Array, factor: tuple[Array, Array]) -> None:
     for index, start in enumerate(group):
         for other_start in group[:index]:

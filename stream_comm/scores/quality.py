@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array
 
-from stream_comm.arrays import Array
-from stream_comm.graph.cover import Cover
+from stream_comm.cover.named import Cover
 from stream_comm.graph.finished import FinishedGraph
 from stream_comm.scores.tables import labels_of, numbering, overlaps, table_of
+from stream_comm.support.arrays import Array
 
 
 class _Links(NamedTuple):

@@ -6,8 +6,8 @@ from itertools import chain, count
 import numpy as np
 from scipy.sparse import csr_array
 
-from stream_comm.arrays import NONE, Array
-from stream_comm.graph.cover import Cover
+from stream_comm.cover.named import Cover
+from stream_comm.support.arrays import NONE, Array, starts_run
 
 
 def cover_of(communities: Iterable[Collection[str]]) -> Cover:
@@ -17,8 +17,8 @@ def cover_of(communities: Iterable[Collection[str]]) -> Cover:
     node = np.fromiter(map(number.__getitem__, chain.from_iterable(lists)), np.int64)
     community = np.repeat(np.arange(len(lists)), np.fromiter(map(len, lists), np.int64))
     rows = np.sort(node * len(lists) + community)
-    node, community = np.divmod(rows[np.diff(rows, prepend=NONE) > 0], max(len(lists), 1))
-    return Cover(list(number), node, community, 1 / np.bincount(node)[node])
+    node, community = np.divmod(rows[starts_run(rows)], max(len(lists), 1))
+    return Cover(node, community, list(number), 1 / np.bincount(node)[node])
 
 
 def numbering(names: Iterable[str]) -> dict[str, int]:

@@ -6,9 +6,9 @@ It is a sink whose position is all that it holds, so it comes back with a checkp
 import threading
 from collections import deque
 
-from stream_comm.events.source import Position
-from stream_comm.service.sinks import Output
-from stream_comm.service.survey import Record
+from stream_comm.engine.changes.records import Record
+from stream_comm.ports.sink import Output
+from stream_comm.ports.source import Position
 
 KEPT_EVENTS = 20_000
 KEPT_QUALITY = 1_000
@@ -16,6 +16,8 @@ UNTHINNED = 100  # the latest of those
 
 
 class History:
+    """A `Sink` that keeps the lifecycle and quality records for the API and the report."""
+
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._lifecycle: deque[Record] = deque(maxlen=KEPT_EVENTS)

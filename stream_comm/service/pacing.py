@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from stream_comm.events.batch import Batch, Kind
-from stream_comm.events.source import Delivery, Position, Source
+from stream_comm.ports.source import Delivery, Position, Source
 
 _log = logging.getLogger(__name__)
 

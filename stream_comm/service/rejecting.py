@@ -1,29 +1,15 @@
-"""Events that cannot be used: their records, and what the user is told."""
+"""What the user hears of events that cannot be used."""
 
 import logging
 from collections.abc import Mapping
-from typing import NamedTuple
 
-import msgspec
-
-from stream_comm.errors import InputError
-from stream_comm.events.source import Delivery, Origin
+from stream_comm.ports.sink import Rejection
+from stream_comm.ports.source import Delivery
+from stream_comm.support.errors import InputError
 
 _log = logging.getLogger(__name__)
 
-MAX_COPY_BYTES = 4096  # a topic refuses a large record, and what was rejected is often that
 _LOGGED = 10
-
-
-class Rejection(NamedTuple):
-    origin: Origin
-    cause: str
-
-    def json(self) -> bytes:
-        """The record on the rejected topic and in `rejected.jsonl`."""
-        raw = self.origin.raw[:MAX_COPY_BYTES].decode(errors="backslashreplace")
-        record = {"reason": self.cause, "place": self.origin.place, **self.origin.at, "input": raw}
-        return msgspec.json.encode(record)
 
 
 def rejections_of(delivery: Delivery, causes: Mapping[int, str]) -> list[Rejection]:
@@ -35,7 +21,7 @@ def bad_line(rejection: Rejection) -> InputError:
     return InputError(f"{origin.place}: {cause} (--skip-bad-lines goes on past such lines)")
 
 
-class Complaints:
+class RejectionLog:
     """Logs the first few rejections, so that a bad feed cannot flood the log."""
 
     def __init__(self) -> None:

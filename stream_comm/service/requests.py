@@ -4,7 +4,7 @@ import threading
 from concurrent.futures import Future
 from typing import Generic, TypeVar
 
-from stream_comm.errors import ServiceError
+from stream_comm.support.errors import ServiceError
 
 MAX_WAITING = 1000
 
@@ -12,6 +12,8 @@ Asked = TypeVar("Asked")
 
 
 class Requests(Generic[Asked]):
+    """A bounded queue of requests of one kind."""
+
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._waiting: list[tuple[Asked, Future[None]]] = []
@@ -30,10 +32,15 @@ class Requests(Generic[Asked]):
         return future
 
     def take(self) -> list[Asked]:
-        """The requests so far. They stay until they are answered."""
+        """The requests that have come since the last time. They stay until they are answered."""
         with self._lock:
-            self._taken = len(self._waiting)
-            return [request for request, _ in self._waiting]
+            new, self._taken = self._waiting[self._taken :], len(self._waiting)
+            return [request for request, _ in new]
+
+    @property
+    def has_taken(self) -> bool:
+        """Whether any that was taken still waits for its answer."""
+        return self._taken > 0
 
     def answer(self, error: ServiceError | None = None) -> None:
         """Tell those that were taken how it went."""

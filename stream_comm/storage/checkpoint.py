@@ -17,9 +17,9 @@ from typing import Any, BinaryIO
 
 from numpy.lib import format as npy
 
-from stream_comm.arrays import Array
-from stream_comm.atomic import replacing
-from stream_comm.errors import InputError
+from stream_comm.support.arrays import Array
+from stream_comm.support.atomic import replacing
+from stream_comm.support.errors import InputError
 
 VERSION = 1
 
@@ -59,6 +59,8 @@ def read_meta(path: str | os.PathLike[str]) -> Meta:
 
 
 class _SummingWriter:
+    """A file that keeps a CRC-32 of all that is written to it."""
+
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self.checksum = 0

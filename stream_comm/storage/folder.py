@@ -5,9 +5,9 @@ import os
 import socket
 from pathlib import Path
 
-from stream_comm.arrays import Array
-from stream_comm.errors import InputError, ServiceError
 from stream_comm.storage import checkpoint
+from stream_comm.support.arrays import Array
+from stream_comm.support.errors import InputError, ServiceError
 
 _log = logging.getLogger(__name__)
 

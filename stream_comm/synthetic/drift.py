@@ -11,12 +11,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from stream_comm.arrays import Array
-from stream_comm.errors import InputError
+from stream_comm.cover.named import Cover
 from stream_comm.events.batch import Batch, Kind
 from stream_comm.events.python import as_batch
-from stream_comm.graph.cover import Cover
-from stream_comm.parameters import check_choice, check_number, check_seed
+from stream_comm.support.arrays import Array
+from stream_comm.support.errors import InputError
+from stream_comm.support.parameters import check_choice, check_number, check_seed
 from stream_comm.synthetic.lfr import Shape, draw_degrees, plant, truth_of
 from stream_comm.synthetic.wiring import NOISE, Edges, Ends, wire
 
@@ -31,6 +31,8 @@ Columns = TypeVar("Columns", Ends, Edges)
 
 @dataclass(frozen=True, eq=False)
 class Phase:
+    """A stretch of the stream in which one planted change happens."""
+
     change: str  # "start", or one of CHANGES
     communities: tuple[int, ...]  # the ids in `truth` that it concerns, the one that stays first
     start: int  # how many events came before

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_comm.arrays import Array, offsets_of
-from stream_comm.compiled import kernel
-from stream_comm.errors import InputError
+from stream_comm.cover.named import Cover
 from stream_comm.events.batch import Batch
 from stream_comm.events.python import as_batch
-from stream_comm.graph.cover import Cover
-from stream_comm.parameters import check_count, check_number, check_seed
+from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.compiled import allocating_kernel
+from stream_comm.support.errors import InputError
+from stream_comm.support.parameters import check_count, check_number, check_seed
 from stream_comm.synthetic.wiring import NOISE, Edges, Ends, wire
 
 MAX_EDGES = 200_000_000  # about 16 GB while the graph is made
@@ -137,7 +137,7 @@ def truth_of(member: Array, community: Array, edges: Edges) -> Cover:
     has_edge[edges.source] = has_edge[edges.target] = True
     node = (np.cumsum(has_edge) - 1)[member[has_edge[member]]]
     names = list(map(str, np.flatnonzero(has_edge).tolist()))
-    return Cover(names, node, community[has_edge[member]], 1 / np.bincount(node)[node])
+    return Cover(node, community[has_edge[member]], names, 1 / np.bincount(node)[node])
 
 
 def _power_law(low: float, high: float, exponent: float, count: int) -> Array:
@@ -182,7 +182,7 @@ def _seat(member: Array, need: Array, sizes: Array, random: np.random.Generator)
     return community
 
 
-@kernel
+@allocating_kernel
 def _take_seats(
     order: Array,
     fitting: Array,

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.arrays import NONE, Array, offsets_of
-from stream_comm.compiled import inline, kernel, step
 from stream_comm.graph.adjacency import Adjacency, append_arc, arcs
+from stream_comm.support.arrays import NONE, Array, offsets_of
+from stream_comm.support.compiled import allocating_kernel, inline, kernel
 
 NOISE = NONE
 FREE_TRIES = 8  # partners that an end asks among the loose ends, before it takes paired ones too
@@ -18,17 +18,23 @@ ALL_TRIES = 400  # enough for a community in which its hubs need nearly every me
 
 
 class Ends(NamedTuple):
+    """Half-edges (stubs) that wait for a partner in their group."""
+
     node: Array  # int32
     group: Array  # int32
 
 
 class Edges(NamedTuple):
+    """Pairs of ends, each with the group that it was made for."""
+
     source: Array  # int32
     target: Array  # int32
     group: Array  # int32
 
 
 class _Communities(NamedTuple):
+    """The planted communities of each node."""
+
     first: Array  # for each node: its first row
     community: Array  # for each row
 
@@ -64,7 +70,7 @@ def wire(
     return Edges(pairs[::2], pairs[1::2], group[paired][::2]), Ends(node[~paired], group[~paired])
 
 
-@kernel
+@allocating_kernel
 def _pair(
     graph: Adjacency,
     ends: Array,
@@ -103,7 +109,7 @@ def _pair(
     return paired
 
 
-@step
+@kernel
 def _link_all(graph: Adjacency, edges: Edges) -> None:
     for edge in range(len(edges.source)):
         _link(graph, edges.source[edge], edges.target[edge])

@@ -12,7 +12,8 @@ import pytest
 from scipy.sparse import csr_array, triu
 
 import stream_comm
-from stream_comm import InputError, detection, evaluation
+from stream_comm import InputError
+from stream_comm.api import detection, evaluation
 from stream_comm.cli.detect import METHOD_HELP
 
 

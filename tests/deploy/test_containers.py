@@ -9,7 +9,7 @@ import kubernetes_validate
 import yaml
 
 from stream_comm.cli.main import COMMANDS, command_group
-from tests.web.serving import serving
+from tests.service.http.serving import serving
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"

@@ -10,8 +10,8 @@ import yaml
 
 from stream_comm.service.runner import Runner
 from tests.programs import program
+from tests.service.http.serving import clique, group, serving, two_groups
 from tests.streams import wait_until
-from tests.web.serving import clique, group, serving, two_groups
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 RULES = yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())["groups"][0]["rules"]

@@ -53,7 +53,7 @@ def of_type(records, kind):
     return [record for record in records if record["type"] == kind]
 
 
-def told(records):
+def announced(records):
     return [
         (r["event"], r["id"], *r.get("from", r.get("into", []))[1:])
         for r in of_type(records, "community")

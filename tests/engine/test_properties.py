@@ -8,8 +8,8 @@ from collections import Counter
 import networkx as nx
 import pytest
 
+from stream_comm.engine.core import Core
 from stream_comm.engine.settings import Settings
-from stream_comm.engine.tracker import Tracker
 from stream_comm.events.python import as_batch
 from tests.engine.graphs import folded, of_type
 from tests.naive import NaiveGraph, random_batches
@@ -24,21 +24,21 @@ def settings_for(seed):
 
 def play(seed, restoring=False):
     """Yields the tracker, the events and the changes of each step. Re-solves last some batches."""
-    tracker, rng, job = Tracker(settings_for(seed)), random.Random(seed), None
+    core, rng, job = Core(settings_for(seed)), random.Random(seed), None
     for events in random_batches(seed, seeds=seed % 3 == 0):
-        yield tracker, events, tracker.apply(as_batch(events))
+        yield core, events, core.apply(as_batch(events))
         if job is None and rng.random() < 0.4:
-            job = tracker.begin_resolve(final=rng.random() < 0.5)
+            job = core.begin_resolve(final=rng.random() < 0.5)
         if job is not None and rng.random() < 0.5:
-            changes, job = tracker.adopt(job()), None
-            yield tracker, [], changes
+            changes, job = core.adopt(job()), None
+            yield core, [], changes
         if restoring and job is None:
-            meta, arrays = tracker.state()
-            tracker = Tracker.restore(json.loads(json.dumps(meta)), arrays)
+            meta, arrays = core.state()
+            core = Core.restore(json.loads(json.dumps(meta)), arrays)
 
 
-def check_totals(tracker, weights):
-    cover, live, unit = tracker.view().cover(), tracker._follower.communities, tracker._graph.unit
+def check_totals(core, weights):
+    cover, live, unit = core.view().cover(), core._live._communities, core._graph.unit
     home = {node: id_ for id_, nodes in cover.partition().items() for node in nodes}
     held = Counter(node for nodes in cover.communities().values() for node in nodes)
     strength, inside = Counter(), Counter()
@@ -66,9 +66,9 @@ def check_totals(tracker, weights):
         assert kept == pytest.approx([len(residents), inside[record["id"]], volume, load], abs=1e-3)
 
 
-def check_quality(tracker, weights):
+def check_quality(core, weights):
     graph = nx.Graph((*edge, {"weight": weight}) for edge, weight in weights.items())
-    homes, quality = list(tracker.view().cover().partition().values()), tracker.quality()
+    homes, quality = list(core.view().cover().partition().values()), core.quality()
     assert (quality["nodes"], quality["edges"]) == (len(graph), len(weights))
     if len(homes) > 1:
         assert quality["modularity"] == pytest.approx(
@@ -81,22 +81,22 @@ def check_quality(tracker, weights):
 @pytest.mark.parametrize("seed", range(24))
 def test_totals_log_and_pins_match_the_naive_model(seed):
     model, log, pins, is_extreme = NaiveGraph(settings_for(seed).window), [], {}, False
-    for tracker, events, changes in play(seed):
+    for core, events, changes in play(seed):
         for event in events:
             model.apply(event)
             if event.get("op") == "seed":
                 pins[event["node"]] = event["labels"]
             is_extreme |= "1000000000000" in str(event)
-        check_totals(tracker, model.weights())
+        check_totals(core, model.weights())
         if not is_extreme:  # see `test_a_huge_weight_leaves_no_trace`
-            check_quality(tracker, model.weights())
+            check_quality(core, model.weights())
 
         records = list(changes)
         assert [json.loads(line) for line in changes.json_lines().splitlines()] == records
         nodes = [record["node"] for record in of_type(records, "membership")]
         assert len(set(nodes)) == len(nodes)
         log += records
-        view = tracker.view()
+        view = core.view()
         expected = view.cover().communities(), view.cover().partition()
         assert folded(log) == tuple({k: set(v) for k, v in part.items()} for part in expected)
         assert len(set(view.labels.values())) == len(view.labels)
@@ -129,12 +129,12 @@ def test_a_restored_engine_goes_on_exactly_alike(seed):
 
 @pytest.mark.parametrize("seed", [1, 2, 4, 5, 7, 8, 10, 11])
 def test_every_community_is_connected_after_a_resolve(seed):
-    tracker, model = Tracker(settings_for(seed)), NaiveGraph(settings_for(seed).window)
+    core, model = Core(settings_for(seed)), NaiveGraph(settings_for(seed).window)
     for events in random_batches(seed, batches=20):
-        tracker.apply(as_batch(events))
-        tracker.adopt(tracker.begin_resolve(final=True)())
+        core.apply(as_batch(events))
+        core.adopt(core.begin_resolve(final=True)())
         for event in events:
             model.apply(event)
         graph = nx.Graph(tuple(edge) for edge in model.weights())
-        for members in tracker.view().cover().communities().values():
+        for members in core.view().cover().communities().values():
             assert nx.is_connected(graph.subgraph(members))

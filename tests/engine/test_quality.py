@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stream_comm import Engine
-from tests.engine.graphs import clique, group, ids_of, planted, score, sets_of, solved, told
+from tests.engine.graphs import announced, clique, group, ids_of, planted, score, sets_of, solved
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -100,7 +100,7 @@ def test_a_random_graph_has_no_clear_structure_and_raises_no_alert(nodes, degree
     engine = Engine()
     records = [*engine.update(blocks([nodes], degree, mixing=1)), *engine.resolve()]
     assert not engine.quality()["clear_structure"]
-    assert told(records) == []
+    assert announced(records) == []
 
 
 def test_planted_structure_is_clear():

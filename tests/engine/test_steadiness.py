@@ -7,6 +7,7 @@ import pytest
 from stream_comm import Engine
 from stream_comm.synthetic.drift import drift
 from tests.engine.graphs import (
+    announced,
     clique,
     group,
     ids_of,
@@ -16,7 +17,6 @@ from tests.engine.graphs import (
     score,
     sets_of,
     solved,
-    told,
 )
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -50,7 +50,7 @@ def test_ids_do_not_swap_when_one_community_outgrows_another():
     engine = solved(clique(A) + clique(B) + [("a0", "b0")])
     before = ids_of(engine, "a1"), ids_of(engine, "b1")
     grown = [edge for edge in clique(group("b", 30)) if edge not in clique(B)]
-    assert told(after(engine, grown)) == []
+    assert announced(after(engine, grown)) == []
     assert (ids_of(engine, "a1"), ids_of(engine, "b29")) == before
 
 
@@ -77,18 +77,20 @@ def test_a_life_is_told_once_with_its_ids():
     [a] = ids_of(engine, "a0")
     records = after(engine, clique(B))
     [b] = ids_of(engine, "b0")
-    assert told(records) == [("birth", b)]
+    assert announced(records) == [("birth", b)]
 
     across = list(product(A, B))
-    assert told(after(engine, across)) == [("merge", a, b)]
+    assert announced(after(engine, across)) == [("merge", a, b)]
     assert ids_of(engine, "b0") == [a]
 
     records = after(engine, removals(across))
     [again] = ids_of(engine, "b0")
-    assert told(records) == [("split", a, again)]
+    assert announced(records) == [("split", a, again)]
     assert again > b
 
-    assert told(after(engine, [{"op": "remove", "node": node} for node in B])) == [("death", again)]
+    assert announced(after(engine, [{"op": "remove", "node": node} for node in B])) == [
+        ("death", again)
+    ]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -99,7 +101,7 @@ def test_a_drifting_stream_is_followed(seed):
         assert score(engine, phase.truth) >= 0.95
         if phase.change != "start":
             expected = [] if phase.change == "steady" else [phase.change]
-            assert [event for event, *_ in told(records)] == expected
+            assert [event for event, *_ in announced(records)] == expected
 
 
 def test_a_huge_weight_leaves_no_trace():

@@ -5,21 +5,21 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stream_comm.errors import InputError
 from stream_comm.events import messages, records
 from stream_comm.events.batch import Kind
 from stream_comm.events.columns import from_events
 from stream_comm.events.limits import MAX_ID_BYTES, MAX_NESTING
-from stream_comm.events.messages import decode, encode
+from stream_comm.events.messages import decode_messages, encode
 from stream_comm.events.options import FieldMap
 from stream_comm.events.records import parse_record, parse_records
 from stream_comm.events.texts import unpack
+from stream_comm.support.errors import InputError
 
 EDGE = {"source": "a", "target": "b"}
 
 
 def decoded(*events, fields=None):
-    return decode([json.dumps(event).encode() for event in events], fields)
+    return decode_messages([json.dumps(event).encode() for event in events], fields)
 
 
 def test_the_five_forms_as_columns():
@@ -108,13 +108,13 @@ def test_a_bad_event_is_rejected_alone(event, cause):
 
 def test_each_event_knows_its_message():
     edge = json.dumps(EDGE).encode()
-    result = decode(
+    result = decode_messages(
         [b"[%b,7,%b]" % (edge, edge), None, b"[]", b"{", b"\xff", b"\xef\xbb\xbf" + edge]
     )
     assert result.message.tolist() == [0, 0, 0, 3, 4, 5]
     assert list(result.rejections) == [1, 3, 4]
     assert "not UTF-8" in result.rejections[4]
-    assert len(decode([]).batch) == 0
+    assert len(decode_messages([]).batch) == 0
 
 
 def test_nesting_is_limited_but_brackets_in_text_are_not():

@@ -3,9 +3,9 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from stream_comm.errors import InputError
 from stream_comm.events.messages import encode
 from stream_comm.events.python import as_batch
+from stream_comm.support.errors import InputError
 
 PAIRS = [{"source": "0", "target": "10"}, {"source": "-3", "target": "999"}]
 TIMED = [{"source": "1", "target": "2", "weight": 0.5, "ts": 60}]

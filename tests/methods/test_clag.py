@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from stream_comm import detect, evaluate
-from stream_comm.given import as_graph
+from stream_comm.api.conversions import as_graph
 from stream_comm.methods.clag import aggregate
 from stream_comm.synthetic.lfr import Shape, lfr
 

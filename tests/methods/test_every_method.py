@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import stream_comm
-from stream_comm.detection import METHODS, SOFT_METHODS
-from stream_comm.errors import InputError
+from stream_comm.api.detection import METHODS, SOFT_METHODS
+from stream_comm.support.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

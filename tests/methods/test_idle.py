@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from stream_comm import detect, evaluate
-from stream_comm.given import as_graph
+from stream_comm.api.conversions import as_graph
 from stream_comm.methods.cliques import CliqueSearch, core_numbers
 from stream_comm.methods.expansion import Expansion
 from stream_comm.synthetic.lfr import Shape, lfr

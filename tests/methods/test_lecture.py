@@ -9,9 +9,9 @@ import networkx as nx
 import pytest
 
 from stream_comm import detect, evaluate
-from stream_comm.errors import InputError
 from stream_comm.methods import small_graphs
 from stream_comm.methods.local import QUALITIES
+from stream_comm.support.errors import InputError
 
 NOVEL = nx.les_miserables_graph()
 RING = nx.ring_of_cliques(30, 5)

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from stream_comm import detect
-from stream_comm.errors import InputError
+from stream_comm.support.errors import InputError
 
 # The paper's Figure 1, as far as its text gives it. A-J and the inside of the third community are
 # chosen to fit the order of A's links and the three NCDs that it states.

@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 
 from stream_comm import detect, evaluate
-from stream_comm.errors import InputError
-from stream_comm.given import as_graph
+from stream_comm.api.conversions import as_graph
+from stream_comm.kernels.walks import new_ranked, walk
 from stream_comm.methods import seeded_walk
-from stream_comm.methods.sparse_walk import new_ranked, walk
+from stream_comm.support.errors import InputError
 from stream_comm.synthetic.lfr import Shape, lfr
 
 

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from stream_comm.events.python import as_batch
-from stream_comm.events.source import Delivery
+from stream_comm.ports.source import Delivery
 from stream_comm.service import pacing
 from tests.streams import (
     clique,

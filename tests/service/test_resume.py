@@ -8,7 +8,7 @@ from contextlib import closing
 import pytest
 
 import stream_comm
-from stream_comm.service.stepper import Stepper
+from stream_comm.service.state_machine import StateMachine
 from stream_comm.storage import checkpoint
 from stream_comm.storage.folder import StateFolder, checkpoints_in
 from tests.crash import crash_at
@@ -45,7 +45,7 @@ def replay(cli, tmp_path):
 
 
 def signal_after_batches(monkeypatch, count):
-    read, reads = Stepper.read, []
+    read, reads = StateMachine.read, []
 
     def counting(*arguments):
         read(*arguments)
@@ -53,7 +53,7 @@ def signal_after_batches(monkeypatch, count):
         if len(reads) % count == 0:
             signal.raise_signal(signal.SIGTERM)
 
-    monkeypatch.setattr(Stepper, "read", counting)
+    monkeypatch.setattr(StateMachine, "read", counting)
 
 
 @pytest.mark.parametrize("flags", [[], ["--window", "1h"], ["--no-resolve"]])
@@ -70,9 +70,16 @@ def test_stopped_again_and_again(replay, monkeypatch, flags):
 
 
 def test_killed_in_a_resolve_in_a_checkpoint_and_between_them(replay):
-    crash_at("stream_comm.service.stepper:Stepper.adopt_resolve", "after", 6, *replay.arguments())
+    crash_at(
+        "stream_comm.service.state_machine:StateMachine.adopt_resolve",
+        "after",
+        6,
+        *replay.arguments(),
+    )
     crash_at("stream_comm.storage.checkpoint:_SummingWriter.write", "after", 5, *replay.arguments())
-    crash_at("stream_comm.service.stepper:Stepper.read", "after", 11, *replay.arguments())
+    crash_at(
+        "stream_comm.service.state_machine:StateMachine.read", "after", 11, *replay.arguments()
+    )
     replay()
     assert summary_in(replay.out)["resumed_from"] >= 2000
     assert len(list(replay.state.iterdir())) == 3  # two checkpoints and the lock

@@ -2,19 +2,19 @@
 
 import queue
 import threading
-from contextlib import closing
+from contextlib import closing, nullcontext
 
 import pytest
 
+from stream_comm.engine.core import Core
 from stream_comm.engine.settings import Settings
-from stream_comm.engine.tracker import Tracker
-from stream_comm.errors import InputError, ServiceError
 from stream_comm.events.python import as_batch
-from stream_comm.events.source import Delivery
-from stream_comm.service.checkpoints import Checkpoints
+from stream_comm.ports.source import Delivery
+from stream_comm.service.recovery.checkpoints import Checkpoints
 from stream_comm.service.requests import MAX_WAITING
 from stream_comm.service.runner import Runner, Schedule
 from stream_comm.storage.folder import StateFolder, checkpoints_in
+from stream_comm.support.errors import InputError, ServiceError
 from tests.streams import clique, running, wait_until
 
 
@@ -48,19 +48,19 @@ def folder(tmp_path):
 
 
 def test_events_flow_while_a_resolve_works_and_checkpoints_wait_for_it(source, folder, monkeypatch):
-    begin, may_finish = Tracker.begin_resolve, threading.Event()
+    begin, may_finish = Core.begin_resolve, threading.Event()
 
-    def slow_begin(tracker, final):
-        job = begin(tracker, final)
+    def slow_begin(core, final):
+        job = begin(core, final)
         return lambda: may_finish.wait() and job()
 
-    monkeypatch.setattr(Tracker, "begin_resolve", slow_begin)
+    monkeypatch.setattr(Core, "begin_resolve", slow_begin)
     checkpoints = Checkpoints(folder, 20, 1000)
     runner = Runner(source, Settings(), Schedule(1000, 1000), checkpoints=checkpoints)
     source.waiting.put(clique("a"))
     with running(runner):
         wait_until(lambda: runner.events == 10)
-        monkeypatch.setattr(Tracker, "resolve_due", True)
+        monkeypatch.setattr(Core, "resolve_due", True)
         wait_until(lambda: runner.resolving)
         for prefix in "bc":
             source.waiting.put(clique(prefix))
@@ -68,8 +68,8 @@ def test_events_flow_while_a_resolve_works_and_checkpoints_wait_for_it(source, f
         assert runner.resolving and runner.checkpointed_at is None
         may_finish.set()
         wait_until(lambda: runner.checkpointed_at)
-        with runner.reading() as tracker:
-            assert tracker.quality()["communities"] == 3
+        with runner.reading() as core:
+            assert core.quality()["communities"] == 3
 
 
 def test_the_clock_brings_one_resolve_and_one_checkpoint_to_a_slow_feed(source, folder):
@@ -77,7 +77,7 @@ def test_the_clock_brings_one_resolve_and_one_checkpoint_to_a_slow_feed(source, 
         source, Settings(), Schedule(1000, 0.01), checkpoints=Checkpoints(folder, None, 0.01)
     )
     turns = []
-    runner.observers.append(turns.append)
+    runner.add_observer(turns.append)
     with running(runner):
         source.waiting.put(clique("a", 2))
         wait_until(
@@ -97,10 +97,10 @@ def test_a_pin_is_confirmed_only_once_it_would_survive_a_crash(source, folder):
         wait_until(lambda: runner.events == 10)
         assert not checkpoints_in(folder.path)
         runner.pin({"a0": ["kept"]}).result(120)
-        saved = Checkpoints(folder, None, 1000).load(Settings(), runner.timer)
-        assert list(saved.tracker.view().labels.values()) == ["kept"]
+        saved = Checkpoints(folder, None, 1000).load(Settings(), nullcontext)
+        assert list(saved.core.view().labels.values()) == ["kept"]
         runner.resolve().result(120)
-        assert Checkpoints(folder, None, 1000).load(Settings(), runner.timer).memo.settled
+        assert Checkpoints(folder, None, 1000).load(Settings(), nullcontext).stream.settled
 
 
 def test_requests_are_checked_bounded_and_always_answered(source):
@@ -129,12 +129,13 @@ def test_a_slow_sink_holds_back_intake_but_not_readers(source):
             self.released.wait()
 
     runner = Runner(source, Settings(), Schedule())
-    sink = runner.sinks["stuck"] = Stuck()
+    sink = Stuck()
+    runner.add_sink("stuck", sink)
     for prefix in "abc":
         source.waiting.put(clique(prefix))
     with running(runner):
         assert sink.entered.wait(120)
-        with runner.reading() as tracker:
-            assert tracker.events == 10 and source.waiting.qsize() == 2
+        with runner.reading() as core:
+            assert core.events == 10 and source.waiting.qsize() == 2
         sink.released.set()
         wait_until(lambda: runner.events == 30)

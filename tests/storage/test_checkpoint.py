@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from stream_comm.errors import InputError
 from stream_comm.storage import checkpoint
+from stream_comm.support.errors import InputError
 
 META = {"time": float("-inf"), "labels": {"3": "Zoë"}, "events": 2**60}
 ARRAYS = {

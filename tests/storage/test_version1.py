@@ -11,7 +11,7 @@ import msgspec
 
 import stream_comm
 from stream_comm.cli.main import main
-from stream_comm.service import journal
+from stream_comm.ports import journal
 from tests.streams import clique, log_in, summary_in, write_events
 
 FIXTURE = Path(__file__).with_name("version1")

@@ -8,13 +8,13 @@ from types import SimpleNamespace
 
 import pytest
 
-from stream_comm import kernel_cache
+from stream_comm.support import kernel_cache
 
 KERNEL = """
-from stream_comm.compiled import step
+from stream_comm.support.compiled import kernel
 {statement}
 
-@step
+@kernel
 def answer():
     return VALUE
 """

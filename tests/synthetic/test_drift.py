@@ -3,9 +3,9 @@ import json
 import networkx as nx
 import pytest
 
-from stream_comm.errors import InputError
 from stream_comm.events.batch import Kind
 from stream_comm.events.texts import unpack
+from stream_comm.support.errors import InputError
 from stream_comm.synthetic.drift import CHANGES, SHAPE, drift
 
 

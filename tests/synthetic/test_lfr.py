@@ -3,8 +3,8 @@ from collections import Counter, defaultdict
 import numpy as np
 import pytest
 
-from stream_comm.errors import InputError
 from stream_comm.events.texts import unpack
+from stream_comm.support.errors import InputError
 from stream_comm.synthetic.lfr import Shape, lfr
 
 SHAPES = [

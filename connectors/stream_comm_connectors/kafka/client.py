@@ -43,6 +43,8 @@ def connect(kind: type, config: dict[str, Any]) -> Any:
 
 
 class _Causes(logging.Handler):
+    """Picks out of the client's log why it could not connect."""
+
     last: errors.KafkaError | None = None
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -62,6 +64,8 @@ class Consumer(KafkaConsumer):
 
 
 class _PartitionRecords(Fetcher.PartitionRecords):
+    """Has the client hand over record batches without opening them."""
+
     def _unpack_records(self, place: TopicPartition, records: Any, *deserializers: Any) -> Any:
         def next_batch() -> Any:
             batch = records.next_batch()
@@ -82,6 +86,8 @@ class _PartitionRecords(Fetcher.PartitionRecords):
 
 
 class _UnopenedBatch(DefaultRecordBatch):
+    """A record batch that passes for one record."""
+
     __slots__ = ()
 
     def __iter__(self) -> Iterator[DefaultRecord]:

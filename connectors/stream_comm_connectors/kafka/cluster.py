@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 
 from kafka import KafkaAdminClient, errors
 
-from stream_comm.errors import InputError, ServiceError
-from stream_comm.service.background import in_background
-from stream_comm.service.brokers import Connection
-from stream_comm.service.journal import StoppedError
+from stream_comm.ports import InputError, ServiceError
+from stream_comm.ports.brokers import Connection
+from stream_comm.ports.journal import StoppedError
+from stream_comm.ports.tools import in_background
 from stream_comm_connectors.kafka.client import connect
 
 Result = TypeVar("Result")
@@ -45,6 +45,8 @@ _REFUSALS = (
 
 
 class Cluster:
+    """Makes clients, watches their calls, and tries again through an outage."""
+
     def __init__(self, connection: Connection, patience: float | None) -> None:
         """`patience` is how many seconds an outage may last. With None it may last for ever."""
         self.name = f"Kafka at {','.join(connection.addresses)}"

@@ -1,4 +1,4 @@
-"""The output topics of `run`. `_transact` is the whole of a commit, in order."""
+"""The output topics of `run`. `_transact` is one transaction, in order."""
 
 import logging
 import uuid
@@ -11,11 +11,9 @@ from typing import NamedTuple
 import msgspec
 from kafka import OffsetAndMetadata, TopicPartition, errors
 
-from stream_comm.errors import ServiceError
-from stream_comm.events.options import FieldMap
-from stream_comm.service.brokers import Connection, Topics
-from stream_comm.service.journal import Entry, MembershipMessage, Pin, Progress, Seeds
-from stream_comm.service.sinks import Output
+from stream_comm.ports import FieldMap, Output, ServiceError
+from stream_comm.ports.brokers import Connection, Topics
+from stream_comm.ports.journal import Entry, Pin, Progress, Seeds
 from stream_comm_connectors.kafka import topics
 from stream_comm_connectors.kafka.cluster import Cluster
 from stream_comm_connectors.kafka.reader import Reader
@@ -47,6 +45,8 @@ _SETTINGS: dict[str, dict[str, str]] = {
 
 
 class _Published(NamedTuple):
+    """The messages of one transaction, by the role of their topic."""
+
     memberships: list[Message]
     communities: list[Message]
     quality: list[Message]
@@ -56,6 +56,8 @@ class _Published(NamedTuple):
 
 
 class KafkaJournal:
+    """A `Journal` on Kafka's transactions."""
+
     def __init__(
         self,
         connection: Connection,
@@ -102,9 +104,10 @@ class KafkaJournal:
         self._last_owner, self._committed = state.get(_OWNER), self._progress_in(state)
         return self._committed
 
-    def entries(self) -> Iterator[Entry]:
+    def entries(self, bookmark: int) -> Iterator[Entry]:
         reader = Reader(self._cluster, self._topics["journal"])
-        reader.seek([self.bookmark, *reader.ends[1:]])
+        self.bookmark = bookmark
+        reader.seek([bookmark, *reader.ends[1:]])
         for _key, group in groupby(reader.scan(), key=itemgetter(1)):
             offsets, _, pieces = zip(*group, strict=True)
             self.bookmark = offsets[-1] + 1
@@ -120,10 +123,8 @@ class KafkaJournal:
     def memberships(self) -> dict[bytes, list[int]]:
         return {node: _communities_in(it) for node, it in self._fold("memberships").items()}
 
-    def commit(
-        self, entry: Entry, outputs: Sequence[Output], corrections: Sequence[MembershipMessage]
-    ) -> None:
-        published = self._messages(entry, outputs, corrections)
+    def commit(self, entry: Entry, outputs: Sequence[Output]) -> None:
+        published = self._messages(entry, outputs)
         self._once(lambda: self._transact(published, entry.progress), entry.progress)
         self._committed, self.has_new_memberships = entry.progress, False
 
@@ -211,19 +212,14 @@ class KafkaJournal:
     def _fenced(self) -> ServiceError:
         return ServiceError(f"fenced: another instance has taken over {self._names.memberships}")
 
-    def _messages(
-        self, entry: Entry, outputs: Sequence[Output], corrections: Sequence[MembershipMessage]
-    ) -> _Published:
+    def _messages(self, entry: Entry, outputs: Sequence[Output]) -> _Published:
         encode = msgspec.json.encode
         published = _Published([], [], [], [], [], [])
-        memberships = list(corrections)
         for changes, rejections in outputs:
-            memberships += changes.membership_messages()
-            published.communities.extend((None, encode(told)) for told in changes.communities)
+            published.memberships.extend(changes.membership_messages())
+            published.communities.extend((None, record) for record in changes.community_json)
+            published.quality.extend((None, record) for record in changes.quality_json)
             published.rejected.extend((None, rejection.json()) for rejection in rejections)
-            if changes.quality:
-                published.quality.append((None, encode(changes.quality)))
-        published.memberships.extend((node, None if gone else it) for node, it, gone in memberships)
         for step in entry.steps:
             if isinstance(step, Pin) and not step.from_file:
                 pins = step.seeds.items()
@@ -269,10 +265,14 @@ class KafkaJournal:
 
 
 class _Community(msgspec.Struct):
+    """All that a comparison reads of a community in a membership record."""
+
     id: int
 
 
 class _Membership(msgspec.Struct):
+    """All that a comparison reads of a membership record."""
+
     communities: list[_Community]
 
 

@@ -7,8 +7,8 @@ from concurrent.futures import wait
 
 from kafka import TopicPartition, errors
 
-from stream_comm.errors import ServiceError
-from stream_comm.service.background import in_background
+from stream_comm.ports import ServiceError
+from stream_comm.ports.tools import in_background
 from stream_comm_connectors.kafka import topics
 from stream_comm_connectors.kafka.client import Consumer
 from stream_comm_connectors.kafka.cluster import ANSWER_SECONDS, SLOW_SECONDS, Cluster
@@ -19,7 +19,7 @@ from stream_comm_connectors.kafka.topics import Topic
 OnGap = Callable[[int, int, int], None]
 
 POLL_SECONDS = 0.1
-_SURVEY_SECONDS = 2.0  # how often we look for new partitions, and see that the broker is there
+_REFRESH_SECONDS = 2.0  # how often we look for new partitions, and see that the broker is there
 _SCAN_MESSAGES = 100_000
 
 _CONSUMER = {
@@ -35,13 +35,15 @@ _CONSUMER = {
 
 
 class Reader:
+    """A consumer of every partition of a topic, which keeps its own offsets."""
+
     def __init__(self, cluster: Cluster, topic: Topic, on_gap: OnGap | None = None) -> None:
         """It starts at the oldest messages. With no `on_gap` it passes over what is missing."""
         self.topic = topic
         self.ends = topics.ends(cluster, topic)
         self._cluster, self._on_gap = cluster, on_gap
         self._consumer: Consumer | None = None
-        self._surveyed = time.monotonic()
+        self._refreshed_at = time.monotonic()
         self._stalled_polls = 0
         self.seek(topics.beginnings(cluster, topic))
 
@@ -61,8 +63,8 @@ class Reader:
         self, most: int, until: list[int] | None, seconds: float = POLL_SECONDS
     ) -> dict[int, Messages]:
         """The next messages by partition: about `most` at most, and none at or past `until`."""
-        if time.monotonic() - self._surveyed > _SURVEY_SECONDS:
-            self.survey()
+        if time.monotonic() - self._refreshed_at > _REFRESH_SECONDS:
+            self.refresh()
         wanted = list(range(len(self.offsets))) if until is None else self.short_of(until)
         if all(self._fetched[at] == self.offsets[at] for at in wanted):
             self._cluster.retrying(lambda: self._fetch(wanted, most, seconds))
@@ -89,7 +91,7 @@ class Reader:
         finally:
             self.close()
 
-    def survey(self) -> None:
+    def refresh(self) -> None:
         topic = topics.wait_for(self._cluster, self.topic.name)
         if topic.id != self.topic.id:
             raise ServiceError(f"the topic {topic.name} was deleted and made again")
@@ -97,7 +99,7 @@ class Reader:
         if topic.partitions > self.topic.partitions:
             self.topic = topic
             self.seek(self.offsets)
-        self._surveyed = time.monotonic()
+        self._refreshed_at = time.monotonic()
 
     def close(self) -> None:
         consumer, self._consumer = self._consumer, None

@@ -15,9 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.arrays import Array, offsets_of
-from stream_comm.compiled import step
-from stream_comm.errors import ServiceError
+from stream_comm.ports import ServiceError
+from stream_comm.ports.tools import Array, kernel, offsets_of
 
 Message = tuple[bytes | None, bytes | None]  # key, value
 
@@ -26,6 +25,8 @@ _OFFSET, _TIME, _KEY_START, _KEY_STOP, _VALUE_START, _VALUE_STOP = range(6)
 
 
 class RecordBatch(NamedTuple):
+    """Kafka's unit of storage: records that share a header."""
+
     records: bytes  # not compressed
     size: int  # how many
     offset: int  # that the deltas count from
@@ -111,6 +112,8 @@ def pack(messages: Iterable[Message], most_bytes: int) -> Iterator[tuple[bytes, 
 
 
 class _Varints(dict[int, bytes]):
+    """The zigzag varint of each number, remembered for small ones."""
+
     def __missing__(self, number: int) -> bytes:
         rest, varint = (number << 1) ^ (number >> 63), bytearray()
         while rest > 0x7F:
@@ -125,7 +128,7 @@ class _Varints(dict[int, bytes]):
 _VARINT = _Varints()
 
 
-@step
+@kernel
 def _find_records(data: Array, bounds: Array, sizes: Array, rows: Array) -> int:
     """Fill a row for each record. Returns how many were whole."""
     row = 0
@@ -148,7 +151,7 @@ def _find_records(data: Array, bounds: Array, sizes: Array, rows: Array) -> int:
     return row
 
 
-@step
+@kernel
 def _varint(data: Array, place: int, end: int) -> tuple[int, int]:
     """The number and the place after it, which is past `end` if the number is cut off."""
     zigzag, shift = 0, 0

@@ -7,9 +7,9 @@ from typing import Any
 import msgspec
 from kafka import errors
 
-from stream_comm.errors import InputError, ServiceError
-from stream_comm.events.values import shown
-from stream_comm.service.brokers import Connection
+from stream_comm.ports import InputError, ServiceError
+from stream_comm.ports.brokers import Connection
+from stream_comm.ports.tools import shown
 from stream_comm_connectors.kafka import topics
 from stream_comm_connectors.kafka.cluster import Cluster
 from stream_comm_connectors.kafka.records import Message
@@ -17,6 +17,8 @@ from stream_comm_connectors.kafka.writer import BATCH_BYTES, Writer, partition_o
 
 
 class KafkaSender:
+    """A `Sender` that keys each event, so that those of one edge stay in order."""
+
     def __init__(
         self,
         connection: Connection,

@@ -15,10 +15,15 @@ from functools import lru_cache
 import msgspec
 import numpy as np
 
-from stream_comm.errors import InputError, ServiceError
-from stream_comm.events.messages import decode
-from stream_comm.events.options import FieldMap
-from stream_comm.events.source import Delivery, Origin, Position
+from stream_comm.ports import (
+    Delivery,
+    FieldMap,
+    InputError,
+    Origin,
+    Position,
+    ServiceError,
+    decode_messages,
+)
 from stream_comm_connectors.kafka import topics
 from stream_comm_connectors.kafka.cluster import Cluster
 from stream_comm_connectors.kafka.reader import POLL_SECONDS, Reader
@@ -35,13 +40,15 @@ Gathered = dict[int, list[Messages]]  # by partition
 
 
 class KafkaSource:
+    """A `Rereadable` source whose position is an offset for each partition."""
+
     def __init__(
         self, cluster: Cluster, topic: str, fields: FieldMap, stop_at_end: bool, accept_loss: bool
     ) -> None:
         self.lag: dict[int, int] = {}
         self._cluster, self._name, self._fields = cluster, topic, fields
         self._stop_at_end, self._accept_loss = stop_at_end, accept_loss
-        self._spelled_fields = msgspec.json.encode(asdict(fields), order="sorted").decode()
+        self._fields_json = msgspec.json.encode(asdict(fields), order="sorted").decode()
         self._opened: Reader | None = None
         self._first: list[int] = []  # the offsets at which the very first run began
         self._end: list[int] | None = None  # with `stop_at_end`
@@ -56,7 +63,7 @@ class KafkaSource:
                 "an earlier topic of this name" if same_name else f"the topic {position['topic']}"
             )
             raise InputError(f"the state is of other input, {other}: use a new state folder")
-        if position["fields"] != self._spelled_fields:
+        if position["fields"] != self._fields_json:
             raise InputError(
                 f"the state was made with other field options, {position['fields']}: "
                 "keep those, or use a new state folder"
@@ -72,7 +79,7 @@ class KafkaSource:
 
     def read(self, limit: int) -> Delivery | None:
         if self._stop_at_end and self._end is None:
-            self._reader.survey()
+            self._reader.refresh()
             self._end = list(self._reader.ends)
         if self._end is not None and not self._reader.short_of(self._end):
             # One last, empty delivery lets event time run up to the latest seen.
@@ -143,7 +150,7 @@ class KafkaSource:
     def _deliver(self, messages: Gathered, busy: list[int]) -> Delivery:
         numbers = sorted(messages)
         whole = joined([part for number in numbers for part in messages[number]])
-        batch, rejections, message = decode(whole.values, self._fields)
+        batch, rejections, message = decode_messages(whole.values, self._fields)
         counts = [sum(map(len, messages[number])) for number in numbers]
         partitions = np.repeat(np.array(numbers, np.int32), counts)[message]
         stamps = whole.times[message]
@@ -169,7 +176,7 @@ class KafkaSource:
         return {
             "topic": self._name,
             "topic_id": self._reader.topic.id,
-            "fields": self._spelled_fields,
+            "fields": self._fields_json,
             "first": self._first,
             "offsets": list(self._reader.offsets),
             "busy": self._busy,
@@ -179,7 +186,7 @@ class KafkaSource:
         """The targets, unless the topic has lost its newest messages."""
         reader = self._reader
         if len(targets) > len(reader.ends) or any(map(int.__gt__, targets, reader.ends)):
-            reader.survey()
+            reader.refresh()
         for partition, (target, end) in enumerate(zip(targets, reader.ends, strict=False)):
             if target > end:
                 self._on_gap(partition, target, end)

@@ -13,12 +13,16 @@ _BATCH_OVERHEAD = 100  # bytes that the broker counts beside a message's key and
 
 
 class Topic(NamedTuple):
+    """A topic that exists."""
+
     name: str
     id: str  # it changes when a topic is deleted and made again
     partitions: int
 
 
 class Limits(NamedTuple):
+    """The settings of a topic that bear on what may be written to it."""
+
     message_bytes: int
     compacted: bool | None  # None if we may not ask
 

@@ -21,6 +21,8 @@ def partition_of(key: bytes, partitions: int) -> int:
 
 
 class Writer:
+    """A producer whose memory is bounded, and whose failures are never missed."""
+
     def __init__(self, cluster: Cluster, batch_bytes: int, **config: Any) -> None:
         self._cluster = cluster
         self._unconfirmed = 0

@@ -1,0 +1,1 @@
+"""Files as events, seeds and covers. Start at `formats.py`."""

@@ -1,0 +1,122 @@
+"""JSON Lines, and whole JSON documents that list events or a graph's links."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import msgspec
+
+from stream_comm.ports import FieldMap, InputError, Origin, parse_records
+from stream_comm.ports.parsing import (
+    COLUMN_ROLES,
+    MAX_MESSAGE_BYTES,
+    TOO_LONG,
+    UNIT_NAMES,
+    ReadOptions,
+    json_value,
+    json_values,
+    value_at,
+)
+from stream_comm.ports.tools import shown
+from stream_comm_connectors.files.reading import literals
+from stream_comm_connectors.files.reading.chunk import RAW_BYTES, Chunk, Reading, line_origin
+from stream_comm_connectors.files.reading.dialect import SAMPLE_ROWS
+from stream_comm_connectors.files.reading.names import chosen_name, field_of
+from stream_comm_connectors.files.reading.text import Block, Text
+
+_CHUNK_EVENTS = 10_000
+_MOST_KEYS = 500  # that are searched for the fields of an event
+LIST_KEYS = ("links", "edges", "events")  # NetworkX and D3 write the first two
+
+
+def read_json_lines(text: Text, options: ReadOptions) -> Reading:
+    lines = filter(_holds_event, text.sample.split(b"\n", SAMPLE_ROWS)[:-1])
+    first = list(map(json_value, lines))
+    fields = options.fields
+    keys = {key.lower() for record in first if isinstance(record, dict) for key in record}
+    if keys & {"source", "node"} and "weight" not in keys:
+        # In our own forms, a "value" or a "count" is just another field to ignore.
+        fields = replace(fields, paths={"weight": "weight", **fields.paths})
+    fields = fitted_fields(text.name, first, fields)
+    chunks = (_lines_chunk(text.name, block, fields) for block in text.blocks)
+    return Reading("JSON Lines" + described(fields, first), chunks)
+
+
+def _lines_chunk(name: str, block: Block, fields: FieldMap) -> Chunk:
+    lines = block.data.split(b"\n")[:-1]
+    kept: Any = range(len(lines))
+    if not block.data.startswith(b"{") or block.data.count(b"\n{") != len(lines) - 1:
+        kept = [index for index in kept if _holds_event(lines[index])]
+        lines = [lines[index] for index in kept]
+    parsed = parse_records(json_values(lines), fields)
+    return Chunk(*parsed, lambda event: line_origin(name, block.line + kept[event], lines[event]))
+
+
+def _holds_event(line: bytes) -> bool:
+    is_filler = line.lstrip()[:1] in (b"", b"#") or line.startswith(b"//")
+    return not is_filler or len(line) > MAX_MESSAGE_BYTES
+
+
+def read_json_document(text: Text, options: ReadOptions) -> Reading:
+    content = bytearray()
+    for block in text.blocks:
+        content += block.data
+        if len(content) > MAX_MESSAGE_BYTES:
+            raise InputError(f"{text.name} is one JSON value {TOO_LONG}; write an event a line")
+    records = json_value(bytes(content))
+    if isinstance(records, InputError):
+        raise InputError(f"{text.name}: {records}; for an event a line, say --format jsonl")
+    if isinstance(records, dict):
+        records = next((records[key] for key in LIST_KEYS if key in records), [records])
+    if not isinstance(records, list):
+        raise InputError(f"{text.name} is not a list of events, but {shown(records)}")
+    fields = fitted_fields(text.name, records[:SAMPLE_ROWS], options.fields)
+
+    def chunk(start: int) -> Chunk:
+        def origin(event: int) -> Origin:
+            raw = msgspec.json.encode(records[start + event])[:RAW_BYTES]
+            return Origin(f"{text.name}, event {start + event + 1}", raw)
+
+        return Chunk(*parse_records(records[start : start + _CHUNK_EVENTS], fields), origin)
+
+    chunks: Iterator[Chunk] = map(chunk, range(0, len(records), _CHUNK_EVENTS))
+    return Reading("a JSON list" + described(fields, records[:SAMPLE_ROWS]), chunks)
+
+
+def fitted_fields(name: str, records: list[Any], fields: FieldMap) -> FieldMap:
+    """The user's field map, with the fields that these records plainly have under another name."""
+    records = [record for record in records if isinstance(record, dict)]
+    values = partial(_texts, records)
+    keys = list(dict.fromkeys(key for record in records for key in record))[:_MOST_KEYS]
+    unclaimed = [key for key in keys if key not in fields.paths.values()]
+    paths = dict(fields.paths)
+    try:
+        for role in COLUMN_ROLES:
+            field = field_of(role)
+            is_open = field not in paths and field not in keys
+            if is_open and (found := chosen_name(role, unclaimed, values, fields)):
+                paths[field] = found
+        time_format = fields.time_format
+        # Our own `ts` is in seconds by definition. Another feed's time may be in anything.
+        if time_format is None and paths.get("ts", "ts") != "ts":
+            time_format = literals.time_format(values(paths["ts"]), paths["ts"])
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    return replace(fields, paths=paths, time_format=time_format)
+
+
+def _texts(records: list[dict[str, Any]], path: str) -> list[str]:
+    values = (value_at(record, path) for record in records)
+    return [str(value) for value in values if isinstance(value, str | int | float)]
+
+
+def described(fields: FieldMap, records: list[Any]) -> str:
+    parts = []
+    for name, path in fields.paths.items():
+        if path not in ("", name):
+            is_seen = any(value_at(record, path) is not None for record in records)
+            parts.append(f"{name} = {shown(path)}" + " (not in the first events)" * (not is_seen))
+    if fields.time_format:
+        parts.append(f"times in {UNIT_NAMES.get(fields.time_format, fields.time_format)}")
+    return "; " + ", ".join(parts) if parts else ""

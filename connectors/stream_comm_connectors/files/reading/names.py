@@ -1,0 +1,105 @@
+"""What people call the columns of an edge list, or the fields of a record."""
+
+import re
+from collections.abc import Callable, Iterable
+
+from stream_comm.ports import FieldMap, InputError
+from stream_comm.ports.tools import shown
+from stream_comm_connectors.files.reading.literals import is_value
+
+OPERATIONS = dict.fromkeys(["+", "add", "added", "insert", "create", "1", "+1"], "add")
+OPERATIONS |= dict.fromkeys(["-", "remove", "removed", "delete", "deleted", "del", "-1"], "remove")
+
+_THING = "(node|vertex|user|person|author|actor|protein|gene|character|item|word|name|account|id)"
+_DETAIL = f"({_THING}|ip|addr|address|email|page|url|label|station|airport|city){{0,2}}"
+# For each role, the patterns of its names in lower case without spaces or marks, surest first.
+_NAMES = {
+    "source": [
+        "source",
+        f"(source|src|from|sender|origin|caller|follower){_DETAIL}",
+        "quelle|von|origen",
+        f"{_THING}{{1,2}}(1|a|from|source)(id)?|start(id|node)",
+    ],
+    "target": [
+        "target",
+        f"(target|tgt|dst|dest|destination|to|receiver|recipient|callee|followe[ed]){_DETAIL}",
+        "ziel|nach|destino|cible",
+        f"{_THING}{{1,2}}(2|b|to|target)(id)?|end(id|node)",
+    ],
+    "weight": [
+        "(edge)?weights?|gewicht|peso|poids",
+        "weight(kg|g)|w|wt|value|count|strength|freq|frequency",
+    ],
+    "time": [
+        "ts|timestamp",
+        "(unix|epoch|event)?(t|time|ts|timestamp|date|datetime|epoch)(s|ms|utc)?",
+        "created(at|utc)?",
+    ],
+    "op": ["op|operation"],
+}
+_PREFIXES = {"source": ("source_", "src_", "from_"), "target": ("target_", "dst_", "to_")}
+_ANY_END = re.compile(
+    f"({_THING}|friend|follower|following|follows|parent|child|head|tail|neighbou?r|coauthor"
+    "|customer|product|movie|employee|manager|citing|cited|member|group|contact)(id|name)?"
+)
+_MAYBE_OP = re.compile("action|event|type|eventtype|change|kind")
+_REMOVAL = re.compile("-$|remove|delete|unfollow|unfriend|unlink", re.IGNORECASE)
+
+
+def plain_name(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def field_of(role: str) -> str:
+    return "ts" if role == "time" else role
+
+
+def is_known(name: str) -> bool:
+    return any(named(role, [name]) for role in _NAMES)
+
+
+def may_name_an_end(name: str) -> bool:
+    return bool(_ANY_END.fullmatch(plain_name(name))) or name.lower().endswith(("_id", " id"))
+
+
+def named(role: str, names: Iterable[str]) -> list[str]:
+    """The names that most surely stand for this role."""
+    for pattern in _NAMES[role]:
+        if found := [name for name in names if re.fullmatch(pattern, plain_name(name))]:
+            return found
+    return [name for name in names if name.lower().startswith(_PREFIXES.get(role, ()))]
+
+
+def chosen_name(
+    role: str, names: list[str], values: Callable[[str], list[str]], fields: FieldMap
+) -> str | None:
+    """The one name that has this role, going by the first values under each name too."""
+    found = named(role, names)
+    if role == "op" and not found:
+        found = [name for name in names if _tells_of_removals(name, values(name), fields)]
+    elif role in ("weight", "time") and not _is_sure(role, found, fields):
+        found = [name for name in found if _are_mostly_values(values(name))]
+    if len(found) > 1:
+        raise InputError(
+            f"both {shown(found[0])} and {shown(found[1])} could be the {role};"
+            f" say which with --field {field_of(role)}=NAME"
+        )
+    return found[0] if found else None
+
+
+def _is_sure(role: str, found: list[str], fields: FieldMap) -> bool:
+    if role == "time" and fields.time_format:
+        return True
+    return all(re.fullmatch(_NAMES[role][0], plain_name(name)) for name in found)
+
+
+def _are_mostly_values(cells: list[str]) -> bool:
+    return 2 * sum(map(is_value, cells)) >= len(cells)
+
+
+def _tells_of_removals(name: str, values: list[str], fields: FieldMap) -> bool:
+    """Removals must not be read as additions because their column has another name."""
+    if not _MAYBE_OP.fullmatch(plain_name(name)):
+        return False
+    given = set(map(str.lower, (*fields.remove_when, *fields.add_when)))
+    return any(value.lower() in given or _REMOVAL.match(value) for value in set(values))

@@ -1,0 +1,1 @@
+"""What `--out` gets: the change log and the result files."""

@@ -1,0 +1,111 @@
+"""The sink that writes changes.jsonl, and rejected.jsonl when there is something to put in it."""
+
+import logging
+import os
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import FileIO
+from pathlib import Path
+
+from stream_comm.ports import Output, Position, ServiceError
+
+TAIL_BYTES = 4096  # checksummed in a position: enough to tell this log from another run's
+
+log = logging.getLogger(__name__)
+
+
+class ChangeLog:
+    """A `Sink` whose position is the length of its two files."""
+
+    def __init__(self, folder: Path) -> None:
+        self._changes = _Lines(folder / "changes.jsonl")
+        self._rejected = _Lines(folder / "rejected.jsonl")
+
+    def rewind(self, position: Position | None) -> None:
+        """An empty position is that of a checkpoint which was made without this sink."""
+        self._changes.rewind(position and position["changes"])
+        self._rejected.rewind(position["rejected"] if position else None)
+        self._changes.append(b"")  # so that it can be followed from the start
+
+    def write(self, output: Output) -> None:
+        self._changes.append(output.changes.json_lines())
+        if output.rejections:
+            self._rejected.append(b"".join(each.json() + b"\n" for each in output.rejections))
+
+    def position(self) -> Position:
+        return {"changes": self._changes.position(), "rejected": self._rejected.position()}
+
+    def sync(self) -> None:
+        self._changes.sync()
+        self._rejected.sync()
+
+    def close(self) -> None:
+        self._changes.close()
+        self._rejected.close()
+
+
+class _Lines:
+    """A file that only grows, unbuffered, and is made by the first append."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._file: FileIO | None = None
+        self._size, self._tail = 0, b""
+
+    def rewind(self, position: Position | None) -> None:
+        with self._naming_failures():
+            self._size = position["bytes"] if position else 0
+            self._tail = self._read_tail(self._size)
+            if position is not None and position != self.position():
+                log.warning(
+                    "%s does not match the checkpoint: it will hold only what comes next",
+                    self._path,
+                )
+                self._size, self._tail = 0, b""
+            if self._size:
+                self._opened().truncate(self._size)
+            else:
+                self.close()
+                self._path.unlink(missing_ok=True)
+
+    def append(self, lines: bytes) -> None:
+        with self._naming_failures():
+            file, rest = self._opened(), memoryview(lines)
+            while rest:
+                rest = rest[file.write(rest) :]
+        self._size += len(lines)
+        self._tail = (self._tail + lines[-TAIL_BYTES:])[-TAIL_BYTES:]
+
+    def position(self) -> Position:
+        return {"bytes": self._size, "tail": zlib.crc32(self._tail)}
+
+    def sync(self) -> None:
+        if self._file:
+            with self._naming_failures():
+                os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+            self._file = None
+
+    def _opened(self) -> FileIO:
+        if self._file is None:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = FileIO(self._path, "a")
+        return self._file
+
+    def _read_tail(self, end: int) -> bytes:
+        if end == 0 or not self._path.exists():
+            return b""
+        with self._path.open("rb") as file:
+            file.seek(max(0, end - TAIL_BYTES))
+            return file.read(min(end, TAIL_BYTES))
+
+    @contextmanager
+    def _naming_failures(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise ServiceError(f"cannot write {self._path}: {error.strerror}") from error

@@ -1,0 +1,111 @@
+"""The files that `--out` gets at the end of a run."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stream_comm.ports import ServiceError
+from stream_comm.ports.results import Cover, Edges, Overview, Record, sampling_stride
+from stream_comm.ports.tools import replacing
+from stream_comm_connectors.files.writing.gephi import community_graph, node_graph
+from stream_comm_connectors.files.writing.report import report
+
+ROWS_AT_ONCE = 50_000  # of memberships.csv, so that its text is never held whole
+
+FORMULA_STARTS = ("=", "+", "-", "@", "'")
+# Spreadsheets in much of the world also split a line at semicolons, and some trim spaces.
+_NEEDS_QUOTES = re.compile(r'[",; ]')
+_NEEDS_CARE = re.compile(r"""[",; =+\-@']""")
+
+
+def write_results(
+    folder: Path,
+    cover: Cover,
+    summary: Mapping[str, Any],
+    edges: Edges,
+    lifecycle: Sequence[Record] = (),
+    quality: Sequence[Record] = (),
+) -> None:
+    """Write each file whole or not at all, and summary.json last."""
+    _write(folder / "cover.cmty", _community_lines(cover.communities()))
+    _write(folder / "partition.cmty", _community_lines(cover.partition()))
+    write_memberships(folder / "memberships.csv", cover)
+    write_for_people(folder, cover, summary, edges, lifecycle, quality)
+    _write(folder / "summary.json", [json.dumps(summary, indent=2, ensure_ascii=False), "\n"])
+
+
+def write_for_people(
+    folder: Path,
+    cover: Cover,
+    summary: Mapping[str, Any],
+    edges: Edges,
+    lifecycle: Sequence[Record],
+    quality: Sequence[Record],
+) -> None:
+    """The report and the Gephi files, whose size is bounded."""
+    overview = _overview(cover, edges)
+    map_ = overview.map()
+    _write(folder / "report.html", [report(overview, map_, summary, lifecycle, quality)])
+    _write(folder / "communities.gexf", community_graph(map_))
+    if overview.stride == 1:
+        _write(folder / "graph.gexf", node_graph(overview))
+    else:
+        (folder / "graph.gexf").unlink(missing_ok=True)  # of an earlier run
+
+
+def write_memberships(path: Path, cover: Cover) -> None:
+    _write(path, _membership_rows(cover))
+
+
+def _overview(cover: Cover, edges: Edges) -> Overview:
+    stride = sampling_stride(len(edges[0]))
+    sources, targets, weights = (column[::stride] for column in edges)
+    degree = np.bincount(np.concatenate((sources, targets)), minlength=len(cover.names))
+    return Overview(cover, degree, (sources, targets, weights), stride)
+
+
+def _write(path: Path, pieces: Iterable[str]) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as file:
+            file.writelines(map(str.encode, pieces))
+    except OSError as error:
+        raise ServiceError(f"cannot write {path}: {error.strerror}") from error
+
+
+def _community_lines(communities: dict[int, list[str]]) -> Iterator[str]:
+    for members in communities.values():
+        yield "\t".join(members) + "\n"
+
+
+def _membership_rows(cover: Cover) -> Iterator[str]:
+    """Ids, strengths and labels repeat, so each is turned into text once and then looked up."""
+    yield "node,community,strength,label\n"
+    names = np.array(cover.names, object)
+    ids = np.unique(cover.community)
+    id_cells = np.array([f",{id_}," for id_ in ids.tolist()], object)
+    labels = [f",{_cell(cover.labels.get(id_, ''))}\n" for id_ in ids.tolist()]
+    label_cells = np.array(labels, object)
+    for start in range(0, len(cover.node), ROWS_AT_ONCE):
+        rows = slice(start, start + ROWS_AT_ONCE)
+        nodes = names[cover.node[rows]].tolist()
+        community = np.searchsorted(ids, cover.community[rows])
+        strengths, strength = np.unique(cover.strength[rows].round(4), return_inverse=True)
+        cells = np.empty((len(nodes), 4), object)
+        needs_care = _NEEDS_CARE.search("".join(nodes))
+        cells[:, 0] = list(map(_cell, nodes)) if needs_care else nodes
+        cells[:, 1] = id_cells[community]
+        cells[:, 2] = np.array([f"{value:g}" for value in strengths.tolist()], object)[strength]
+        cells[:, 3] = label_cells[community]
+        yield "".join(cells.ravel().tolist())
+
+
+def _cell(text: str) -> str:
+    """The CSV cell that a spreadsheet shows as this text, and never runs as a formula."""
+    if text.startswith(FORMULA_STARTS):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -1,0 +1,134 @@
+"""The engine as a Python program uses it."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import timedelta
+from functools import cached_property
+from typing import Any
+
+from stream_comm.cover.named import Cover
+from stream_comm.engine.changes.records import Changes, Record
+from stream_comm.engine.core import Core
+from stream_comm.engine.live.view import Membership
+from stream_comm.engine.settings import BATCH_SIZE, Settings, parse_duration
+from stream_comm.events.python import as_batch
+from stream_comm.events.values import node_id
+from stream_comm.storage import checkpoint
+from stream_comm.support.errors import InputError
+from stream_comm.support.parameters import check_count, check_flag
+
+Duration = str | float | timedelta
+
+
+class Engine:
+    """Keeps the overlapping communities of a changing graph up to date.
+
+    It gives the same records as `stream-comm replay` with the same settings, if it gets the
+    events in one `update` or in whole batches, and a `resolve` at the end. It is not thread-safe.
+
+    >>> engine = Engine()
+    >>> changes = engine.update([("a", "b"), ("b", "c"), ("c", "a")])
+    >>> engine.members(engine.communities_of("a")[0].id)
+    ['a', 'b', 'c']
+    """
+
+    def __init__(
+        self,
+        *,
+        window: Duration | None = None,
+        resolution: float | str = "auto",
+        seed: int = 0,
+        repeats: str = "add",
+        max_time_jump: Duration = "1y",
+        resolve: bool = True,
+    ) -> None:
+        check_flag("resolve", resolve)
+        self._core = Core(
+            Settings(
+                window=None if window is None else parse_duration(window),
+                resolution=None if resolution == "auto" else resolution,  # type: ignore[arg-type]
+                seed=seed,
+                repeats=repeats,
+                max_time_jump=parse_duration(max_time_jump),
+                resolve=bool(resolve),
+            )
+        )
+
+    def update(self, events: Any, *, batch_size: int = BATCH_SIZE) -> Sequence[Record]:
+        """Take events, re-solve whenever that is due, and return the change log's new records.
+
+        Events are dicts in the JSON form, tuples `(source, target[, weight[, ts]])`, or arrays.
+        If one is bad this raises InputError, and none is taken.
+        """
+        check_count("batch_size", batch_size)
+        core, batch = self._core, as_batch(events)
+        for event, cause in core.screen(batch).items():
+            raise InputError(f"event {event}: {cause}")
+        changes = []
+        for start in range(0, len(batch), batch_size):
+            changes.append(core.apply(batch.part(start, start + batch_size)))
+            if core.resolve_due:
+                changes.append(core.resolve(final=False))
+        return _Records(changes)
+
+    def pin(self, seeds: Mapping[Any, Sequence[Any]]) -> Sequence[Record]:
+        """Pin each node to its labels, as `--seeds` does. No labels unpin it."""
+        events = [{"op": "seed", "node": node, "labels": labels} for node, labels in seeds.items()]
+        return _Records([self._core.pin(as_batch(events).seeds())])
+
+    def resolve(self) -> Sequence[Record]:
+        """Re-solve now, as at the end of input. With nothing changed, there are no records."""
+        return _Records([self._core.resolve(final=True)])
+
+    def communities_of(self, node: str | int) -> list[Membership]:
+        """The node's communities, home first. Empty if it has no edge."""
+        return self._core.view().communities_of(node_id(node))
+
+    def members(self, community: int) -> list[str]:
+        """The nodes of the community with this id. Empty if there is none."""
+        return self._core.view().members(community)
+
+    def cover(self) -> Cover:
+        """All communities as they are now."""
+        return self._core.view().cover()
+
+    def quality(self) -> Record:
+        """The figures of a quality record, as they are now."""
+        return self._core.quality()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a checkpoint file, atomically."""
+        checkpoint.write(path, *self._core.state())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Engine":
+        """Go on from a checkpoint file of `save`, or of the command's `--state`."""
+        engine = cls.__new__(cls)
+        engine._core = Core.restore(*checkpoint.read(path))
+        return engine
+
+
+class _Records(Sequence[Record]):
+    """A list whose dicts are made only if it is read: that costs more than the update itself."""
+
+    def __init__(self, changes: list[Changes]) -> None:
+        self._changes = changes
+
+    @cached_property
+    def _list(self) -> list[Record]:
+        return [record for changes in self._changes for record in changes]
+
+    def __len__(self) -> int:
+        return sum(map(len, self._changes))
+
+    def __iter__(self) -> Iterator[Record]:
+        return iter(self._list)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._list[index]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and self._list == list(other)
+
+    def __repr__(self) -> str:
+        return repr(self._list)

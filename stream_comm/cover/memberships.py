@@ -1,0 +1,118 @@
+"""A cover in the form that kernels change: a short row of communities for each node."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.cover.rows import Rows
+from stream_comm.events.batch import MAX_MEMBERSHIPS
+from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.compiled import inline, kernel
+
+
+class Memberships(NamedTuple):
+    """Most nodes have only a home, so reading a neighbour rarely touches the wide `extras`."""
+
+    home: Array  # int32, for each node; NONE if it has no community
+    held: Array  # int8, for each node: how many communities it has, with its home
+    extras: Array  # int32, a row for each node: the others, from column 1
+    size: Array  # int32, for each community: its members
+    volume: Array  # float64, for each community: the strength of those whose home it is
+    load: Array  # float64, for each community: the sum of its members' strength / held
+
+
+def new_memberships(nodes: int, communities: int) -> Memberships:
+    return Memberships(
+        np.full(nodes, NONE, np.int32),
+        np.zeros(nodes, np.int8),
+        np.zeros((nodes, MAX_MEMBERSHIPS), np.int32),
+        np.zeros(communities, np.int32),
+        np.zeros(communities),
+        np.zeros(communities),
+    )
+
+
+def memberships_of(rows: Rows, strength: Array, room: int) -> Memberships:
+    """Of nodes with these strengths, with room for so many communities."""
+    cover = new_memberships(len(strength), room)
+    _fill(cover, rows.node.astype(np.int32), rows.community.astype(np.int32))
+    cover.size[:] = np.bincount(rows.community, minlength=room)
+    placed = cover.held > 0
+    cover.volume[:] = np.bincount(cover.home[placed], strength[placed], room)
+    cover.load[:] = np.bincount(rows.community, strength[rows.node] / cover.held[rows.node], room)
+    return cover
+
+
+def as_rows(cover: Memberships, nodes: Array) -> Rows:
+    """The rows of these nodes, in which `nodes[i]` is node i."""
+    held = cover.held[nodes]
+    communities = np.empty(held.sum(), np.int32)
+    _list(cover, nodes.astype(np.int32, copy=False), communities)
+    return Rows(np.repeat(np.arange(len(nodes), dtype=np.int32), held), communities)
+
+
+def members_of(cover: Memberships, communities: Sequence[int]) -> Array:
+    """The nodes that are in any of these communities."""
+    wanted = np.zeros(len(cover.size) + 1, bool)  # the last is that of NONE
+    wanted[list(communities)] = True
+    is_member = wanted[cover.home]
+    overlapping = np.flatnonzero(cover.held > 1)
+    rows = as_rows(cover, overlapping)
+    is_member[overlapping[rows.node[wanted[rows.community]]]] = True
+    return np.flatnonzero(is_member).astype(np.int32)
+
+
+@inline
+def community_at(cover: Memberships, node: int, place: int) -> int:
+    return cover.extras[node, place] if place else cover.home[node]
+
+
+@inline
+def holds(cover: Memberships, node: int, community: int) -> bool:
+    found = cover.home[node] == community
+    for place in range(1, cover.held[node]):
+        found |= cover.extras[node, place] == community
+    return found
+
+
+@inline
+def add_strength(cover: Memberships, node: int, strength: float) -> None:
+    if cover.held[node]:
+        cover.volume[cover.home[node]] += strength
+    for place in range(cover.held[node]):
+        cover.load[community_at(cover, node, place)] += strength / cover.held[node]
+
+
+@kernel
+def assign(cover: Memberships, node: int, strength: float, communities: Array) -> None:
+    """Give the node these communities in place of its own. The first is its home."""
+    add_strength(cover, node, -strength)
+    for place in range(cover.held[node]):
+        cover.size[community_at(cover, node, place)] -= 1
+    cover.home[node] = communities[0] if len(communities) else NONE
+    cover.held[node] = len(communities)
+    for place, community in enumerate(communities):
+        cover.size[community] += 1
+        if place:
+            cover.extras[node, place] = community
+    add_strength(cover, node, strength)
+
+
+@kernel
+def _fill(cover: Memberships, nodes: Array, communities: Array) -> None:
+    for row, node in enumerate(nodes):
+        if cover.held[node]:
+            cover.extras[node, cover.held[node]] = communities[row]
+        else:
+            cover.home[node] = communities[row]
+        cover.held[node] += 1
+
+
+@kernel
+def _list(cover: Memberships, nodes: Array, communities: Array) -> None:
+    row = 0
+    for node in nodes:
+        for place in range(cover.held[node]):
+            communities[row] = community_at(cover, node, place)
+            row += 1

@@ -1,0 +1,146 @@
+"""The communities at one moment, arranged for people: by size, by member, and as a map.
+
+The API, the page, the report and the Gephi files all draw on this. Its cost follows the number
+of nodes, since the links between communities are estimated from a bounded sample of the edges.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.cover.named import Cover
+from stream_comm.engine.changes.records import Record
+from stream_comm.support.arrays import NONE, Array, offsets_of
+
+SAMPLED_EDGES = 200_000  # graphs up to this size get exact links
+MAPPED_COMMUNITIES = 10_000
+LINKS_OF_A_COMMUNITY = 4  # of each kind, at most: more make a hairball
+COUNTED_OVERLAPS = 2_000_000  # some methods put a node in thousands of communities
+LEADERS = 3
+
+Edges = tuple[Array, Array, Array]  # sources, targets, weights
+
+
+def sampling_stride(edges: int) -> int:
+    """Taking one edge in this many leaves at most SAMPLED_EDGES."""
+    return max(1, -(-edges // SAMPLED_EDGES))
+
+
+class _Groups(NamedTuple):
+    """The rows of a cover, grouped by community."""
+
+    ids: Array  # the largest community first
+    sizes: Array
+    rank: Array  # for each row: its community's place in `ids`
+    rows: Array  # by that place, and in each community the best connected member first
+    starts: Array  # of each community in `rows`
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    """A cover with its communities ranked by size and their members by links, and their map."""
+
+    cover: Cover
+    degree: Array  # for each node
+    edges: Edges  # one edge in every `stride`
+    stride: int
+
+    @cached_property
+    def groups(self) -> _Groups:
+        ids, index, sizes = np.unique(self.cover.community, return_inverse=True, return_counts=True)
+        by_size = np.argsort(-sizes, kind="stable")
+        rank = np.argsort(by_size)[index]
+        links = np.ceil(self.degree[self.cover.node] * self.cover.strength).astype(np.int64)
+        rows = np.argsort((rank << 32) - links, kind="stable")
+        return _Groups(ids[by_size], sizes[by_size], rank, rows, offsets_of(sizes[by_size]))
+
+    def rank_of(self, id_: int) -> int | None:
+        """The community's place by size, from 0, or None if there is no such community."""
+        found = np.flatnonzero(self.groups.ids == id_)
+        return int(found[0]) if len(found) else None
+
+    def communities(self, start: int, stop: int) -> list[Record]:
+        """The communities with these places by size."""
+        groups = self.groups
+        ids, sizes = groups.ids[start:stop].tolist(), groups.sizes[start:stop].tolist()
+        places = groups.starts[:-1][start:stop, None] + np.arange(LEADERS)
+        leaders = self.cover.node[groups.rows.take(places, mode="clip")].tolist()
+        return [
+            {
+                "id": id_,
+                "size": size,
+                "label": self.cover.labels.get(id_),
+                "leaders": [self.cover.names[node] for node in nodes[:size]],
+            }
+            for id_, size, nodes in zip(ids, sizes, leaders, strict=True)
+        ]
+
+    def members(self, rank: int, start: int, stop: int) -> list[Record]:
+        starts = self.groups.starts
+        rows = self.groups.rows[starts[rank] : starts[rank + 1]][start:stop]
+        columns = self.cover.node[rows], self.cover.strength[rows], self.cover.is_home[rows]
+        return [
+            {"node": self.cover.names[node], "strength": round(strength, 4), "home": home}
+            for node, strength, home in zip(*(each.tolist() for each in columns), strict=True)
+        ]
+
+    def map(self) -> Record:
+        """The largest communities, and the main links of each: by weight and by shared members."""
+        count = min(len(self.groups.ids), MAPPED_COMMUNITIES)
+        return {
+            "total": len(self.groups.ids),
+            "sampled": self.stride > 1,
+            "communities": self.communities(0, count),
+            "links": self._links(count) if count else [],
+        }
+
+    def _links(self, count: int) -> list[Record]:
+        home = np.full(len(self.cover.names), NONE)
+        home[self.cover.node[self.cover.is_home]] = self.groups.rank[self.cover.is_home]
+        sources, targets, weights = self.edges
+        joined, kept = _pairs(home[sources], home[targets], count)
+        sharing, _ = _pairs(*self._overlaps(), count)
+        pairs, index = np.unique(np.concatenate((joined, sharing)), return_inverse=True)
+        weight = np.bincount(index[: len(joined)], weights[kept], len(pairs)) * self.stride
+        shared = np.bincount(index[len(joined) :], minlength=len(pairs))
+
+        ends = np.stack(np.divmod(pairs, count))
+        most = min(LINKS_OF_A_COMMUNITY, MAPPED_COMMUNITIES // count)
+        main = np.union1d(_greatest(ends, weight, most), _greatest(ends, shared, most))
+        columns = *self.groups.ids[ends[:, main]], weight[main], shared[main]
+        return [
+            {"source": source, "target": target, "weight": weight, "shared": shared}
+            for source, target, weight, shared in zip(*(c.tolist() for c in columns), strict=True)
+        ]
+
+    def _overlaps(self) -> tuple[Array, Array]:
+        """Each pair of communities of each node, by their places."""
+        rows = np.arange(len(self.cover.node))
+        earlier, later = [rows[:0]], [rows[:0]]
+        distance = 0
+        while len(rows) and sum(map(len, earlier)) < COUNTED_OVERLAPS:
+            distance += 1
+            rows = rows[rows + distance < len(self.cover.node)]
+            rows = rows[self.cover.node[rows] == self.cover.node[rows + distance]]
+            earlier.append(rows)
+            later.append(rows + distance)
+        return self.groups.rank[np.concatenate(earlier)], self.groups.rank[np.concatenate(later)]
+
+
+def _pairs(one: Array, other: Array, count: int) -> tuple[Array, Array]:
+    """A number for each pair of two mapped communities, and which of the pairs those are."""
+    low, high = np.minimum(one, other), np.maximum(one, other)
+    kept = (low != NONE) & (low < high) & (high < count)
+    return low[kept] * count + high[kept], kept
+
+
+def _greatest(ends: Array, value: Array, most: int) -> Array:
+    """The links that are among the `most` of greatest value at either of their ends."""
+    links = np.flatnonzero(value)
+    links = links[np.argsort(-value[links], kind="stable")]
+    end = ends[:, links].T.ravel().astype(np.int16)  # which NumPy sorts in linear time
+    order = np.argsort(end, kind="stable")
+    place = np.arange(len(end)) - offsets_of(np.bincount(end))[end[order]]
+    return links[order[place < most] // 2]

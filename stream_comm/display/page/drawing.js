@@ -1,0 +1,138 @@
+// Paints the map. What is too small to see is left out, so the work follows the pixels.
+
+const TURN = 2 * Math.PI;
+const FONT = "Inter, system-ui, sans-serif";
+const RIPPLE_MS = 2600;
+const MOST_LINKS = 500; // at a time, the strongest first
+
+// `focus` holds the ids to bring forward, and `ripples` the lifecycle events that were just announced.
+function drawMap(pen, layout, camera, focus, ripples) {
+  const { width, height } = camera;
+  pen.clearRect(0, 0, width, height);
+  const bodies = [...layout.leaving, ...layout.bodies.values()].filter((body) => {
+    const { x, y, r } = (body.spot = camera.project(body));
+    return (body.inView = x + r > 0 && x - r < width && y + r > 0 && y - r < height);
+  });
+  const inFocus = layout.links.filter((link) => focus.has(link.source) || focus.has(link.target));
+  const near = new Set([...focus, ...inFocus.flatMap((link) => [link.source, link.target])]);
+  const isPlain = (body) => body.inView && body.spot.r >= 7;
+  const inView = layout.links.filter(({ a, b }) => isPlain(a) && isPlain(b));
+
+  pen.globalAlpha = focus.size ? 0.2 : 1;
+  for (const link of inView.slice(0, MOST_LINKS)) drawLink(pen, link);
+  pen.globalAlpha = 1;
+  for (const link of inFocus.slice(0, MOST_LINKS)) drawLink(pen, link);
+  for (const body of bodies) {
+    pen.globalAlpha = !focus.size || near.has(body.id) ? 1 : 0.3;
+    drawBody(pen, body, focus.has(body.id));
+  }
+  pen.globalAlpha = 1;
+  for (const ripple of ripples) drawRipple(pen, ripple);
+}
+
+function drawLink(pen, { a, b, part, shared }) {
+  const [from, to] = [a.spot, b.spot];
+  const distance = Math.hypot(to.x - from.x, to.y - from.y);
+  const gap = distance - from.r - to.r;
+  if (gap < 2) return;
+  const [alongX, alongY] = [(to.x - from.x) / distance, (to.y - from.y) / distance];
+  const at = (step, aside = 0) => {
+    const bow = aside + 0.4 * gap * step * (1 - step);
+    const along = from.r + gap * step;
+    return [from.x + alongX * along - alongY * bow, from.y + alongY * along + alongX * bow];
+  };
+  const smaller = Math.min(from.r, to.r);
+  const shade = pen.createLinearGradient(...at(0), ...at(1));
+  shade.addColorStop(0, colorOf(a.id, 0.06 + 0.44 * part));
+  shade.addColorStop(1, colorOf(b.id, 0.06 + 0.44 * part));
+  pen.strokeStyle = shade;
+  pen.lineWidth = clamp(0.22 * smaller * part ** 2, 0.8, 10);
+  pen.beginPath();
+  pen.moveTo(...at(0));
+  pen.quadraticCurveTo(...at(0.5, 0.1 * gap), ...at(1));
+  pen.stroke();
+
+  if (smaller < 7) return;
+  const dots = Math.min(shared, Math.floor(gap / 5), 30);
+  const spacing = Math.min(7 / gap, 1 / (dots + 1));
+  pen.fillStyle = "#fff";
+  pen.beginPath();
+  for (let i = 0; i < dots; i++) {
+    circle(pen, ...at(0.5 + (i - (dots - 1) / 2) * spacing), clamp(smaller / 16, 1, 1.9));
+  }
+  pen.fill();
+}
+
+function drawBody(pen, body, selected) {
+  const { x, y, r } = body.spot;
+  pen.beginPath();
+  circle(pen, x, y, Math.max(r, 0.8));
+  if (r >= 7) {
+    pen.fillStyle = "#101728";
+    pen.fill();
+  }
+  pen.fillStyle = colorOf(body.id, r < 7 ? 0.8 : r < 18 ? 0.3 : 0.13);
+  pen.fill();
+  if (r < 7 && !selected) return;
+  pen.strokeStyle = selected ? "#fff" : colorOf(body.id, 0.9);
+  pen.lineWidth = selected ? 2.2 : 1.3;
+  pen.stroke();
+  if (r >= 18) drawMembers(pen, body);
+  if (r >= 13) drawName(pen, body);
+}
+
+// Like the seeds of a sunflower: a dot for each member, or as many as there is room for.
+function drawMembers(pen, { id, size, spot: { x, y, r } }) {
+  const dots = Math.min(size, Math.floor(r ** 2 / 9), 1500);
+  const dotRadius = Math.min((0.36 * r) / Math.sqrt(dots), 4);
+  pen.fillStyle = colorOf(id, 0.62);
+  pen.beginPath();
+  for (let i = 0; i < dots; i++) {
+    const distance = (r - dotRadius - 2.5) * Math.sqrt((i + 0.5) / dots);
+    const angle = (i * GOLDEN_ANGLE * TURN) / 360;
+    circle(pen, x + distance * Math.cos(angle), y + distance * Math.sin(angle), dotRadius);
+  }
+  pen.fill();
+}
+
+// With no label, a leading member's name says more than the id does, unless it is a number too.
+function drawName(pen, body) {
+  const { x, y, r } = body.spot;
+  const size = clamp(r / 3, 10, 16);
+  const withLeader = !body.label && r >= 26 && /\p{L}/u.test(body.leaders[0]);
+  drawCaption(pen, nameOf(body), x, withLeader ? y - 0.6 * size : y, r, size, 600);
+  if (withLeader) drawCaption(pen, body.leaders[0], x, y + 0.75 * size, r, Math.max(9, 0.72 * size), 400);
+}
+
+function drawCaption(pen, words, x, y, r, size, weight) {
+  const letters = [...words];
+  const most = Math.max(6, Math.floor((4 * r) / size));
+  const text = letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : words;
+  Object.assign(pen, { font: `${weight} ${size}px ${FONT}`, textAlign: "center", textBaseline: "middle" });
+  if (r >= 18) {
+    const width = pen.measureText(text).width + size;
+    pen.fillStyle = "#0d1322e8";
+    pen.beginPath();
+    pen.roundRect(x - width / 2, y - 0.8 * size, width, 1.55 * size, size);
+    pen.fill();
+  }
+  pen.fillStyle = "#fff";
+  pen.fillText(text, x, y);
+}
+
+function drawRipple(pen, { body, event, color, began }) {
+  const { x, y, r } = body.spot ?? {};
+  const age = clamp((performance.now() - began) / RIPPLE_MS, 0, 1);
+  Object.assign(pen, { strokeStyle: color, fillStyle: color, lineWidth: 2, textAlign: "center" });
+  pen.globalAlpha = 1 - age ** 2;
+  pen.beginPath();
+  circle(pen, x, y, r + 4 + 18 * age);
+  pen.stroke();
+  pen.font = `700 11px ${FONT}`;
+  pen.fillText(event.toUpperCase(), x, y - r - 14 - 18 * age);
+}
+
+function circle(pen, x, y, r) {
+  pen.moveTo(x + r, y);
+  pen.arc(x, y, r, 0, TURN);
+}

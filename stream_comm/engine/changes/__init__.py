@@ -1,0 +1,1 @@
+"""The records of the change log, and their one encoding."""

@@ -1,0 +1,108 @@
+"""Writing membership records as JSON, compiled: a stream makes about as many as it has events."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.events.texts import Texts, pack
+from stream_comm.support.arrays import Array
+from stream_comm.support.compiled import kernel
+
+_OPENING, _LIST, _ID, _STRENGTH, _LABEL, _SEQ, _CLOSING = range(7)
+_PIECES = (
+    '{"type":"membership","node":',
+    ',"communities":[',
+    '{"id":',
+    ',"strength":',
+    ',"label":',
+    '],"seq":',
+)
+_QUOTE, _BACKSLASH, _ZERO, _POINT, _COMMA, _BRACE = b'"\\0.,}'
+_SCALE = 10_000  # a strength has four decimals
+
+
+class MembershipColumns(NamedTuple):
+    """What some membership records say, before it is text."""
+
+    names: Texts
+    first_row: Array  # the rows of node i are first_row[i] up to first_row[i + 1]
+    ids: Array  # for each row
+    strength: Array
+    label: Array  # an index into `labels`; 0 for none
+    labels: Texts
+
+
+def encode(columns: MembershipColumns, first_seq: int, closing: str) -> Texts:
+    """A text for each node. `closing` follows the record's `seq`."""
+    nodes, rows = len(columns.first_row) - 1, len(columns.ids)
+    text = len(columns.names.data) + int(np.diff(columns.labels.offsets)[columns.label].sum())
+    most = nodes * (80 + len(closing)) + rows * 60 + 2 * text
+    lines = Texts(np.empty(most, np.uint8), np.zeros(nodes + 1, np.int64))
+    _encode(columns, first_seq, pack([*_PIECES, closing]), lines)
+    return Texts(lines.data[: lines.offsets[-1]], lines.offsets)
+
+
+@kernel
+def _encode(columns: MembershipColumns, first_seq: int, pieces: Texts, lines: Texts) -> None:
+    out, end = lines.data, 0
+    for node in range(len(columns.first_row) - 1):
+        end = _quote(out, _copy(out, end, pieces, _OPENING), columns.names, node)
+        end = _copy(out, end, pieces, _LIST)
+        for row in range(columns.first_row[node], columns.first_row[node + 1]):
+            if row > columns.first_row[node]:
+                out[end] = _COMMA
+                end += 1
+            end = _integer(out, _copy(out, end, pieces, _ID), columns.ids[row])
+            end = _fraction(out, _copy(out, end, pieces, _STRENGTH), columns.strength[row])
+            if columns.label[row]:
+                end = _copy(out, end, pieces, _LABEL)
+                end = _quote(out, end, columns.labels, columns.label[row])
+            out[end] = _BRACE
+            end += 1
+        end = _integer(out, _copy(out, end, pieces, _SEQ), first_seq + node)
+        end = lines.offsets[node + 1] = _copy(out, end, pieces, _CLOSING)
+
+
+@kernel
+def _copy(out: Array, end: int, texts: Texts, index: int) -> int:
+    text = texts.data[texts.offsets[index] : texts.offsets[index + 1]]
+    target = out[end : end + len(text)]
+    for place in range(len(text)):
+        target[place] = text[place]
+    return end + len(text)
+
+
+@kernel
+def _quote(out: Array, end: int, texts: Texts, index: int) -> int:
+    """Ids and labels hold no control character, so only two bytes need an escape."""
+    out[end] = _QUOTE
+    for byte in texts.data[texts.offsets[index] : texts.offsets[index + 1]]:
+        if byte in (_QUOTE, _BACKSLASH):
+            end += 1
+            out[end] = _BACKSLASH
+        end += 1
+        out[end] = byte
+    out[end + 1] = _QUOTE
+    return end + 2
+
+
+@kernel
+def _integer(out: Array, end: int, number: int) -> int:
+    digits, rest = 1, number
+    while rest >= 10:
+        digits, rest = digits + 1, rest // 10
+    for place in range(digits - 1, -1, -1):
+        out[end + place], number = _ZERO + number % 10, number // 10
+    return end + digits
+
+
+@kernel
+def _fraction(out: Array, end: int, fraction: float) -> int:
+    scaled = int(fraction * _SCALE + 0.5)
+    out[end], out[end + 1] = _ZERO + scaled // _SCALE, _POINT
+    end, scaled = end + 2, scaled % _SCALE
+    while True:
+        out[end], scaled = _ZERO + scaled * 10 // _SCALE, scaled * 10 % _SCALE
+        end += 1
+        if not scaled:
+            return end

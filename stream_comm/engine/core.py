@@ -1,0 +1,206 @@
+"""The engine's core: batches in, changes out.
+
+It has no I/O, clock or threads. Its state is a function of its settings, the batches, and the
+batches at which re-solves began and were adopted. Replay, recovery and the tests rest on that.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from stream_comm.engine.changes.encoding import MembershipColumns
+from stream_comm.engine.changes.records import Changes, Record
+from stream_comm.engine.counters import Counters
+from stream_comm.engine.lifecycle import Registry, empty_registry, with_real_ids
+from stream_comm.engine.live.live_cover import LiveCover
+from stream_comm.engine.live.view import View
+from stream_comm.engine.resolving import Resolved, resolve
+from stream_comm.engine.settings import Settings
+from stream_comm.events.batch import ADDING, Batch, Kind
+from stream_comm.events.texts import Texts
+from stream_comm.graph.changing import ChangingGraph
+from stream_comm.graph.finished import FinishedGraph
+from stream_comm.support.arrays import Array
+
+Timer = Callable[[str], AbstractContextManager[Any]]  # from the name of what is timed
+
+_REGISTRY_KEYS = ("told.told", "told.size", "told.watched")  # in a checkpoint
+
+
+class Core:
+    """A changing graph, its live cover and their counters. `Engine` and the service drive it."""
+
+    def __init__(
+        self, settings: Settings, timer: Timer = nullcontext, without: frozenset[str] = frozenset()
+    ) -> None:
+        """`without` names stages to switch off, for the benchmark of what each one adds."""
+        self.settings, self._timer, self._without = settings, timer, without
+        self._graph = ChangingGraph(settings.window, settings.repeats)
+        self._live = LiveCover(self._graph, settings.resolution, without)
+        self._counters, self._registry = Counters(), empty_registry()
+        self._repinned: dict[str, None] | None = None  # during a re-solve: whose pins changed
+
+    events = property(lambda self: self._counters.events)
+    rejected = property(lambda self: self._counters.rejected)
+    next_seq = property(lambda self: self._counters.next_seq)
+    next_id = property(lambda self: self._live.next_id)
+    edge_count = property(lambda self: self._graph.edge_count)
+    self_loops = property(lambda self: self._graph.self_loops)
+    late = property(lambda self: self._graph.late)
+    time = property(lambda self: self._graph.clock.now)
+
+    @property
+    def resolve_due(self) -> bool:
+        return self._repinned is None and self._counters.resolve_due(self.edge_count)
+
+    @property
+    def stale(self) -> bool:
+        """Whether a final re-solve could have anything to say."""
+        return self._counters.stale or self._counters.rough or len(self._registry.watched) > 0
+
+    def screen(self, batch: Batch) -> dict[int, str]:
+        """The events whose time is not acceptable, with the cause. Changes nothing."""
+        causes = {
+            event: f"its time is {ahead:,.0f} seconds ahead of the latest one, which is more than "
+            f"max-time-jump allows ({self.settings.max_time_jump:,.0f})"
+            for event, ahead in self._graph.clock.jumps(batch, self.settings.max_time_jump).items()
+        }
+        if self.settings.window is not None:
+            timeless = np.flatnonzero(np.isnan(batch.time) & ADDING[batch.kind])
+            causes |= dict.fromkeys(timeless.tolist(), "it has no time, and a window needs one")
+        return dict(sorted(causes.items()))
+
+    def apply(self, batch: Batch) -> Changes:
+        counters = self._counters
+        kinds = np.bincount(batch.kind, minlength=len(Kind))
+        counters.events += len(batch)
+        counters.rejected += int(kinds[Kind.REJECTED])
+        counters.batches += 1
+        with self._timer("graph"):
+            applied = self._graph.apply(batch)
+        with self._timer("live"):
+            counters.add_changes(self._live.absorb(applied))
+            self._live.settle(self._set_pins(batch.seeds()) if kinds[Kind.SEED] else [])
+        return self._changes_of_batch()
+
+    def apply_graph(self, graph: FinishedGraph) -> Changes:
+        """Add its edges as one batch. They are numbered already, so none is turned into text."""
+        self._counters.add_changes(self._live.absorb(self._graph.add(graph)))
+        self._live.settle([])
+        return self._changes_of_batch()
+
+    def pin(self, seeds: Mapping[str, Sequence[str]]) -> Changes:
+        self._live.settle(self._set_pins(seeds))
+        return self._changes([], with_quality=False)
+
+    def begin_resolve(self, final: bool) -> Callable[[], Resolved | None]:
+        """The work, which may run on another thread. Its result must go to `adopt`.
+
+        A `final` re-solve works harder, and announces a birth or a split at first sight.
+        """
+        assert self._repinned is None, "a re-solve is under way"
+        self._repinned = {}
+        if not self.stale:
+            return lambda: None
+        with self._timer("snapshot"):
+            plan = self._counters.begin_resolve(self.settings, self.edge_count, final)
+            if plan.whole and self._graph.refresh_unit():
+                self._live.rebuild(np.arange(self._graph.ids.span))
+            frozen, registry = self._live.freeze(), self._registry
+
+        def work() -> Resolved:
+            with self._timer("resolve"):
+                return resolve(frozen, registry, plan, self.settings, self._without)
+
+        return work
+
+    def adopt(self, resolved: Resolved | None) -> Changes:
+        repinned, self._repinned = list(self._repinned or ()), None
+        if resolved is None:
+            return self._changes([], with_quality=False)
+        with self._timer("adopt"):
+            review = with_real_ids(resolved.review, self.next_id)
+            self._live.adopt(resolved.cover, review.ids, review.anchor, repinned)
+        self._registry = review.registry
+        changes = self._changes(review.events, with_quality=True)
+        if self._graph.is_mostly_gaps:
+            self._live.rebuild(self._graph.compact())
+        return changes
+
+    def resolve(self, final: bool) -> Changes:
+        """A whole re-solve, on this thread."""
+        return self.adopt(self.begin_resolve(final)())
+
+    def restate(self, names: Texts) -> Changes:
+        """A membership record for each of these nodes, changed or not, to put a reader right."""
+        return self._numbered(self._live.restate(names), [], None)
+
+    def skip_to(self, next_seq: int, next_id: int = 0) -> None:
+        """Never give a `seq` or a community id below these, which an earlier run has used."""
+        self._counters.next_seq = max(self.next_seq, next_seq)
+        self._live.skip_ids(next_id)
+
+    def quality(self) -> Record:
+        churn = self._counters.records_since_quality / max(self._graph.node_count, 1)
+        resolution = float(f"{self._live.resolution:.6g}")
+        return self._live.quality() | {"churn": round(churn, 6), "resolution": resolution}
+
+    def view(self) -> View:
+        return self._live.view()
+
+    def state(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        """What a checkpoint holds: plain data, and copies of the arrays."""
+        assert self._repinned is None, "a re-solve is under way"
+        meta = {"settings": asdict(self.settings), "progress": asdict(self._counters)}
+        arrays = dict(zip(_REGISTRY_KEYS, self._registry, strict=True))
+        for name, part in (("graph", self._graph), ("communities", self._live)):
+            meta[name], own = part.state()
+            arrays |= {f"{name}.{key}": array for key, array in own.items()}
+        return meta, arrays
+
+    @classmethod
+    def restore(
+        cls, meta: dict[str, Any], arrays: dict[str, Array], timer: Timer = nullcontext
+    ) -> "Core":
+        arrays = {key: np.require(it, requirements=("C", "W", "A")) for key, it in arrays.items()}
+        core = cls(Settings(**meta["settings"]), timer)
+        core._counters = Counters(**meta["progress"])
+        core._registry = Registry(*(arrays[key] for key in _REGISTRY_KEYS))
+        for name, part in (("graph", core._graph), ("communities", core._live)):
+            keys = (key for key in arrays if key.startswith(f"{name}."))
+            part.restore(meta[name], {key.removeprefix(f"{name}."): arrays[key] for key in keys})
+        return core
+
+    def _set_pins(self, seeds: Mapping[str, Sequence[str]]) -> list[str]:
+        names = self._live.set_pins(seeds)
+        self._counters.stale |= bool(names)
+        if self._repinned is not None:
+            self._repinned |= dict.fromkeys(names)
+        return names
+
+    def _changes_of_batch(self) -> Changes:
+        # The figures read every community, so with many they wait for as many changes.
+        is_due = self._counters.since_quality >= max(2 * self._live.slot_count, 1)
+        return self._changes([], with_quality=is_due)
+
+    def _changes(self, events: list[Record], with_quality: bool) -> Changes:
+        counters = self._counters
+        with self._timer("changes"):
+            memberships, quality = self._live.publish(), None
+            counters.records_since_quality += len(memberships.first_row) - 1
+            if with_quality:
+                self._live.follow_resolution()
+                quality = self.quality()
+                counters.since_quality, counters.records_since_quality = 0.0, 0
+            return self._numbered(memberships, events, quality)
+
+    def _numbered(
+        self, memberships: MembershipColumns, events: list[Record], quality: Record | None
+    ) -> Changes:
+        stamp = {"batch": self._counters.batches, "events": self.events, "ts": self.time}
+        changes = Changes(memberships, events, quality, self.next_seq, stamp)
+        self._counters.next_seq += len(changes)
+        return changes

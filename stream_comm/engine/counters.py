@@ -1,0 +1,57 @@
+"""The engine's counters, and when they make a re-solve due."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from stream_comm.engine.settings import Settings
+from stream_comm.model import thresholds
+
+
+class Plan(NamedTuple):
+    """What one re-solve is to do."""
+
+    solve: bool  # or else only review the communities' lives
+    whole: bool  # or else start only from what was touched
+    final: bool
+    number: int
+
+
+@dataclass
+class Counters:
+    """What the engine has read and said, and how much has changed since. A stored format.
+
+    Change is measured in edges: 1 for one that comes or goes, and less for a shift in weight.
+    """
+
+    events: int = 0
+    rejected: int = 0
+    batches: int = 0
+    resolves: int = 0
+    next_seq: int = 1
+    stale: bool = False  # edges or seeds changed since the last re-solve
+    rough: bool = False  # the last re-solve was not a final one, which works harder
+    since_resolve: float = 0.0
+    since_whole_resolve: float = 0.0
+    since_quality: float = 0.0
+    records_since_quality: int = 0  # membership records
+
+    def add_changes(self, changes: float) -> None:
+        self.stale |= changes > 0
+        self.since_resolve += changes
+        self.since_whole_resolve += changes
+        self.since_quality += changes
+
+    def resolve_due(self, edges: int) -> bool:
+        return self.since_resolve >= max(
+            thresholds.RESOLVE_SHARE * edges, thresholds.RESOLVE_CHANGES
+        )
+
+    def begin_resolve(self, settings: Settings, edges: int, final: bool) -> Plan:
+        much = min(max(thresholds.LOCAL_SHARE * edges, thresholds.LOCAL_CHANGES), edges)
+        whole = self.rough or self.since_whole_resolve >= much
+        solve = settings.resolve and edges > 0 and (self.stale or self.rough)
+        self.resolves += 1
+        self.stale, self.rough, self.since_resolve = False, not final, 0.0
+        if whole:
+            self.since_whole_resolve = 0.0
+        return Plan(solve, whole, final, self.resolves)

@@ -1,0 +1,209 @@
+"""The cover of the changing graph, and the order of the live step's kernels."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from stream_comm.cover.memberships import as_rows
+from stream_comm.cover.partition import by_label
+from stream_comm.cover.rows import Rows
+from stream_comm.engine.changes.encoding import MembershipColumns
+from stream_comm.engine.live import propagation
+from stream_comm.engine.live.communities import (
+    UNTOUCHED,
+    communities_of,
+    new_marks,
+    restored,
+    stored,
+    with_room,
+)
+from stream_comm.engine.live.handover import FrozenCover, Replacement, replaced
+from stream_comm.engine.live.pins import Pins
+from stream_comm.engine.live.placement import place_arrivals
+from stream_comm.engine.live.publish import columns_of, take_changed
+from stream_comm.engine.live.quality import quality_of
+from stream_comm.engine.live.view import View
+from stream_comm.events.batch import MAX_MEMBERSHIPS
+from stream_comm.events.texts import Texts
+from stream_comm.graph.changing import Applied, ChangingGraph
+from stream_comm.graph.snapshot import snapshot
+from stream_comm.model import thresholds
+from stream_comm.model.estimates import Estimates
+from stream_comm.model.evidence import new_scratch
+from stream_comm.model.overlap import OverlapModel, first_model
+from stream_comm.model.resolution import estimate_resolution
+from stream_comm.support.arrays import Array, rows_of
+from stream_comm.support.node_queue import empty_queue, queue_all
+
+LIVE_STAGES = ("placement", "live propagation")  # the names by which they are switched off
+
+
+class LiveCover:
+    """The communities of a graph, kept current batch by batch. It reads the graph, and no more."""
+
+    def __init__(
+        self, graph: ChangingGraph, resolution: float | None, without: frozenset[str]
+    ) -> None:
+        self._graph, self._pins, self._auto = graph, Pins(), resolution is None
+        self._places, self._propagates = (stage not in without for stage in LIVE_STAGES)
+        self._estimates = Estimates(float(resolution or 1), first_model(), trusted=False)
+        nothing = np.zeros(0, np.int32)
+        rows = Rows(nothing, nothing)
+        self._communities = communities_of(graph.adjacency, rows, new_marks(0), nothing, 1)
+        self._active, self._scratch = empty_queue(0), new_scratch(0, 0)
+
+    @property
+    def next_id(self) -> int:
+        return int(self._communities.counts["next_id"][0])
+
+    @property
+    def slot_count(self) -> int:
+        return len(self._communities.used_slots)
+
+    def skip_ids(self, next_id: int) -> None:
+        """Never give an id below this one."""
+        self._communities.counts["next_id"] = max(self.next_id, next_id)
+
+    # The live step.
+
+    def absorb(self, applied: Applied) -> float:
+        """Take note of what a batch did to the graph. Returns how many edges' worth that was."""
+        self._make_room(0)
+        graph, communities = self._graph.adjacency, self._communities
+        changes = propagation.absorb(graph, communities, self._active, applied.deltas)
+        propagation.take_out(graph, communities, self._scratch, applied.bare)
+        return changes
+
+    def set_pins(self, seeds: Mapping[str, Sequence[str]]) -> list[str]:
+        """Returns the nodes whose pins changed, which `settle` must be given."""
+        return [name for name, labels in seeds.items() if self._pins.set(name, labels)]
+
+    def settle(self, repinned: Sequence[str]) -> None:
+        """Place the nodes that arrived, enforce the pins that are new, and visit active nodes."""
+        graph, active = self._graph.adjacency, int(self._active.extent[1])
+        self._make_room(active)
+        arrivals = np.empty(active, np.int32)
+        state = self._communities, self._scratch, self._active
+        count = place_arrivals(graph, *state, self._places, arrivals)
+        if self._pins.of and count:
+            names = self._graph.ids.names(arrivals[:count])
+            repinned = [*repinned, *filter(self._pins.of.__contains__, names)]
+        if repinned:
+            self._make_room(MAX_MEMBERSHIPS * len(repinned))
+            self._pins.enforce(self._graph, self._communities, self._active, repinned)
+        cover, slots = self._communities.cover, self.slot_count
+        used = cover._replace(size=cover.size[:slots], volume=cover.volume[:slots])
+        objective = self._estimates.objective(used, hysteresis=True)
+        visits = thresholds.VISITS * (active + len(repinned)) + thresholds.LEAST_VISITS
+        state = self._communities, self._scratch, self._active
+        propagation.settle(graph, *state, objective, visits if self._propagates else 0)
+
+    def follow_resolution(self) -> None:
+        if self._auto:
+            resolution = estimate_resolution(
+                self._communities.profile(), self._estimates.resolution
+            )
+            self._estimates = self._estimates._replace(resolution=resolution)
+
+    # What it says.
+
+    def publish(self) -> MembershipColumns:
+        """The nodes whose record differs from their last one. New communities get their ids."""
+        nodes = take_changed(self._communities, self._pins)
+        names = self._graph.ids.texts(nodes)
+        return columns_of(self._graph.adjacency, self._communities, self._pins, nodes, names)
+
+    def restate(self, names: Texts) -> MembershipColumns:
+        """These nodes as they are, changed or not. One that is not in the graph is gone."""
+        nodes = self._graph.ids.find_all(names)
+        return columns_of(self._graph.adjacency, self._communities, self._pins, nodes, names)
+
+    def quality(self) -> dict[str, Any]:
+        return quality_of(self._graph, self._communities)
+
+    @property
+    def resolution(self) -> float:
+        return self._estimates.resolution
+
+    def view(self) -> View:
+        ids, slots = self._communities.used_slots["id"], self._pins.slots(self._communities)
+        labels = {int(ids[slot]): label for label, slot in slots.items()}
+        return View(self._graph, self._communities.cover, ids, labels, self._pins.of)
+
+    # Around a re-solve.
+
+    def freeze(self) -> FrozenCover:
+        """From here on, nodes count as touched or arrived for the next re-solve."""
+        live, nodes = self._communities, self._graph.present()
+        nodes = nodes[by_label(live.cover.home[nodes])]
+        pinned = np.flatnonzero(live.marks.pinned[nodes])
+        seeds, labels = self._pins.as_rows(pinned, self._graph.ids.names(nodes[pinned]))
+        touched = live.marks.touched[nodes] != UNTOUCHED
+        live.marks.touched[:] = UNTOUCHED
+        return FrozenCover(
+            nodes=nodes,
+            graph=snapshot(self._graph.adjacency, nodes),
+            rows=as_rows(live.cover, nodes),
+            estimates=self._estimates,
+            labelled=self._pins.slots(live),
+            seeds=seeds,
+            labels=labels,
+            touched=touched,
+            anchor=live.marks.anchor[nodes],
+            ids=live.used_slots["id"].copy(),
+            next_id=self.next_id,
+        )
+
+    def adopt(self, new: Replacement, ids: Array, anchor: Array, repinned: Sequence[str]) -> None:
+        """Take a re-solve's cover, and look again at all that was touched since it began."""
+        graph = self._graph
+        live = replaced(graph.adjacency, graph.ids.span, self._communities, new, ids, anchor)
+        self._communities, self._estimates = live, new.estimates
+        labelled = {label: slot for label, slot in new.labelled.items() if live.cover.size[slot]}
+        self._pins.relabel(live, labelled)
+        self._make_room(0)
+        touched = np.flatnonzero(live.marks.touched).astype(np.int32)
+        queue_all(self._active, touched)
+        queue_all(self._communities.changed, graph.present())
+        self.settle([*repinned, *graph.ids.names(touched[live.marks.pinned[touched]])])
+
+    def rebuild(self, nodes: Array) -> None:
+        """Add up the totals anew, for a graph in which these nodes have the numbers from 0."""
+        old = self._communities
+        rows, marks, slots = as_rows(old.cover, nodes), rows_of(old.marks, nodes), old.used_slots
+        new = communities_of(self._graph.adjacency, rows, marks, slots["id"], self.next_id)
+        new.slots["label"] = slots["label"]
+        self._communities = new
+
+    # Checkpoints.
+
+    def state(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        resolution, (noise, prior, dispersion), trusted = self._estimates
+        meta = {
+            "next_id": self.next_id,
+            "seeds": [[name, list(labels)] for name, labels in self._pins.of.items()],
+            "labels": [list(pair) for pair in self._pins.slots(self._communities).items()],
+            "resolution": resolution,
+            "noise": noise,
+            "dispersion": dispersion,
+            "trusted": trusted,
+        }
+        return meta, stored(self._communities, self._graph.ids.span) | {"prior": prior.copy()}
+
+    def restore(self, meta: dict[str, Any], arrays: dict[str, Array]) -> None:
+        model = OverlapModel(meta["noise"], arrays["prior"], meta["dispersion"])
+        self._estimates = Estimates(meta["resolution"], model, meta["trusted"])
+        self._communities = restored(self._graph.adjacency, arrays, meta["next_id"])
+        self.set_pins(dict(meta["seeds"]))
+        self._pins.relabel(self._communities, dict(meta["labels"]))
+        queue_all(self._communities.changed, self._graph.present())
+        take_changed(self._communities, self._pins)  # all of it was published before
+
+    def _make_room(self, new_slots: int) -> None:
+        self._communities = with_room(self._communities, self._graph.ids.span, new_slots)
+        nodes, slots = len(self._communities.cover.home), len(self._communities.slots)
+        if len(self._active.ring) != nodes:
+            self._active = empty_queue(nodes)
+        if (len(self._scratch.links), len(self._scratch.place)) != (nodes, slots):
+            self._scratch = new_scratch(nodes, slots)

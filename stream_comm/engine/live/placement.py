@@ -1,0 +1,61 @@
+"""Placing a node that has just arrived, as CLAG does (Kozdoba and Mannor 2015).
+
+The node joins the community from which a walk is most likely to meet its neighbours: the one with
+the largest sum, over its neighbours y, of weight(node, y) * weight(y, community) / volume. That is
+the limit of the paper's running counts (Lemma 2.1), which forgets removed edges and needs no k.
+"""
+
+from stream_comm.cover.memberships import Memberships
+from stream_comm.engine.live.communities import Communities, move, open_slot
+from stream_comm.graph.adjacency import Adjacency
+from stream_comm.model import thresholds
+from stream_comm.model.evidence import Scratch
+from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.compiled import kernel
+from stream_comm.support.node_queue import Queue, peek, waiting
+from stream_comm.support.tally import Tally, add, clear
+
+
+@kernel
+def place_arrivals(
+    graph: Adjacency,
+    communities: Communities,
+    scratch: Scratch,
+    active: Queue,
+    by_clag: bool,
+    arrivals: Array,
+) -> int:
+    """Give a home to each active node that has none. Lists them, and returns how many."""
+    count = 0
+    for ahead in range(waiting(active)):
+        node = peek(active, ahead)
+        if communities.cover.home[node] == NONE and graph.degree[node]:
+            slot = _place(graph, communities.cover, node, scratch.tally) if by_clag else NONE
+            scratch.chosen[0] = open_slot(communities) if slot == NONE else slot
+            move(graph, communities, node, scratch.chosen[:1])
+            arrivals[count] = node
+            count += 1
+    return count
+
+
+@kernel
+def _place(graph: Adjacency, cover: Memberships, node: int, tally: Tally) -> int:
+    """The community to join, or NONE if no neighbour has one yet."""
+    clear(tally)
+    most = thresholds.PLACEMENT_NEIGHBORS
+    for arc in range(graph.start[node], graph.start[node] + min(graph.degree[node], most)):
+        other, weight = graph.neighbors[arc], graph.weights[arc]
+        if cover.home[other] == NONE:
+            continue
+        add(tally, cover.home[other], weight)  # the neighbour may be its community's only member
+        read = min(graph.degree[other], most)
+        for far in range(graph.start[other], graph.start[other] + read):
+            community = cover.home[graph.neighbors[far]]
+            if community != NONE:
+                add(tally, community, weight * graph.weights[far] * graph.degree[other] / read)
+    best, best_score = NONE, 0.0
+    for community in tally.keys[: tally.used[0]]:
+        score = tally.total[community] / cover.volume[community]
+        if score > best_score:
+            best, best_score = community, score
+    return best

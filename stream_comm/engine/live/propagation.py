@@ -1,0 +1,129 @@
+"""Incremental label propagation: the work on one batch, at a cost that follows what it touched.
+
+A node is *active* once the weight that changed around it is a fixed share of its strength. So a hub
+is visited rarely, and the work for an event does not grow with the degree of its ends. At a visit,
+label propagation picks the node's home and the evidence its other communities.
+"""
+
+import numpy as np
+
+from stream_comm.cover.memberships import Memberships, add_strength
+from stream_comm.engine.live.communities import ARRIVED, TOUCHED, Communities, move
+from stream_comm.graph.adjacency import Adjacency, arcs
+from stream_comm.graph.damping import undamp
+from stream_comm.model import thresholds
+from stream_comm.model.evidence import Objective, Scratch, choose
+from stream_comm.model.rehome import may_rehome, rehome
+from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.compiled import inline, kernel, prefetch
+from stream_comm.support.node_queue import Queue, peek, pop, push, waiting
+
+_AHEAD = 8  # between asking for memory and reading it
+
+
+@inline
+def activate(
+    graph: Adjacency, communities: Communities, active: Queue, node: int, weight: float
+) -> None:
+    communities.marks.disturbance[node] += weight
+    if communities.marks.disturbance[node] >= thresholds.ACTIVATION * graph.strength[node]:
+        push(active, node)
+
+
+@kernel
+def absorb(graph: Adjacency, communities: Communities, active: Queue, deltas: Array) -> float:
+    """Bring the totals up to date with the changed weights. Returns their worth in edges."""
+    cover, marks, changes = communities.cover, communities.marks, 0.0
+    for index, delta in enumerate(deltas):
+        soon = deltas[min(index + _AHEAD, len(deltas) - 1)]
+        for node in (soon.low, soon.high):
+            prefetch(cover.home, node)
+            prefetch(marks.disturbance, node)
+            prefetch(graph.strength, node)
+        change = np.float64(delta.after) - delta.before
+        raw = undamp(delta.after) - undamp(delta.before)
+        changes += abs(change) / max(delta.after, delta.before)
+        together = cover.home[delta.low] == cover.home[delta.high]
+        for node in (delta.low, delta.high):
+            if cover.home[node] == NONE:
+                marks.touched[node] = ARRIVED
+                push(active, node)
+                continue
+            marks.touched[node] = max(marks.touched[node], TOUCHED)
+            add_strength(cover, node, change)
+            slot = communities.slots[cover.home[node]]
+            slot.raw_volume += raw
+            slot.inside += together * change
+            slot.raw_inside += together * raw
+            if not (together and change > 0 and cover.held[node] == 1):  # that only confirms it
+                activate(graph, communities, active, node, abs(change))
+    return changes
+
+
+@kernel
+def take_out(graph: Adjacency, communities: Communities, scratch: Scratch, bare: Array) -> None:
+    marks = communities.marks
+    for node in bare:
+        move(graph, communities, node, scratch.chosen[:0])
+        marks.disturbance[node], marks.pinned[node], marks.anchor[node] = 0, False, 0
+
+
+@kernel
+def settle(
+    graph: Adjacency,
+    communities: Communities,
+    scratch: Scratch,
+    active: Queue,
+    objective: Objective,
+    visits: int,
+) -> None:
+    """Visit the active nodes, and those that they activate.
+
+    Those beyond `visits` leave the queue unvisited. They keep their disturbance, so the next change
+    around them activates them again.
+    """
+    cover = communities.cover
+    while waiting(active):
+        _expect(graph, cover, active)
+        node = pop(active)
+        if visits <= 0 or graph.degree[node] == 0 or communities.marks.pinned[node]:
+            continue
+        visits -= 1
+        communities.marks.disturbance[node] = 0
+        moved = 0
+        if may_rehome(cover, objective, node):
+            moved = rehome(graph, cover, objective, scratch, node)
+        if moved:
+            move(graph, communities, node, scratch.chosen[:moved])
+        chosen, _ = choose(graph, cover, objective, scratch, node, scratch.spare[:0], 0)
+        if chosen:
+            move(graph, communities, node, scratch.chosen[:chosen])
+            push(active, node)  # its home may now be another of them
+        if moved or chosen:
+            activate_neighbors(graph, communities, active, node)
+
+
+@inline
+def activate_neighbors(
+    graph: Adjacency, communities: Communities, active: Queue, node: int
+) -> None:
+    home = communities.cover.home
+    for arc in arcs(graph, node):
+        if home[graph.neighbors[arc]] != home[node]:
+            weight = thresholds.NEIGHBOR_MOVE * graph.weights[arc]
+            activate(graph, communities, active, graph.neighbors[arc], weight)
+
+
+@inline
+def _expect(graph: Adjacency, cover: Memberships, active: Queue) -> None:
+    """Start loading, for the nodes next in the queue, each thing that the one before reveals."""
+    if waiting(active) > _AHEAD:
+        prefetch(graph.start, peek(active, _AHEAD))
+        prefetch(graph.degree, peek(active, _AHEAD))
+        start = graph.start[peek(active, _AHEAD // 2)]
+        prefetch(graph.neighbors, start)
+        prefetch(graph.weights, start)
+        node = peek(active, 1)
+        for arc in range(graph.start[node], graph.start[node] + min(graph.degree[node], 16)):
+            prefetch(cover.home, graph.neighbors[arc])
+            prefetch(cover.held, graph.neighbors[arc])

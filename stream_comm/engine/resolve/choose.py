@@ -1,0 +1,58 @@
+"""Overlap redistribution: every node chooses its communities by the evidence of its edges."""
+
+import numpy as np
+
+from stream_comm.cover.memberships import memberships_of
+from stream_comm.cover.partition import label_count
+from stream_comm.cover.rows import Rows
+from stream_comm.engine.resolve.draft import Partition
+from stream_comm.engine.resolve.search import CoverSearch
+from stream_comm.engine.resolve.task import Task
+from stream_comm.model import thresholds
+from stream_comm.model.estimates import Estimates
+from stream_comm.model.overlap import fit_model
+
+
+def begin_search(task: Task, rows: Rows) -> CoverSearch:
+    before = task.before.rows
+    room = max(label_count(rows.community), label_count(before.community))
+    # Outside the region, only the members of a merge or a split may move.
+    moved = rows.home != before.home
+    traffic = np.bincount(rows.home, moved, room) + np.bincount(before.home, moved, room)
+    movable = (task.free | (traffic > 1)[rows.home]) & ~task.pinned
+    return CoverSearch(task.graph, memberships_of(rows, task.graph.strength, room), movable)
+
+
+def end_search(task: Task, search: CoverSearch) -> Rows:
+    return search.rows()
+
+
+def distrust(task: Task, estimates: Estimates) -> Estimates:
+    """Leaves the homes to label propagation."""
+    return estimates._replace(trusted=False)
+
+
+def choose_and_refit(
+    task: Task, search: CoverSearch, partition: Partition, estimates: Estimates
+) -> tuple[CoverSearch, Estimates]:
+    """Sweep and refit in turn. Dispersion is what is left once overlap explains all it can."""
+    graph, cover = task.graph, search.cover
+    hopeful = fit_model(graph, cover, 1.0, thresholds.OPEN_PRIOR_AT_FIRST)
+    search.sweep(estimates._replace(model=hopeful).objective(cover))
+    model = fit_model(graph, cover)
+    trusted = task.auto and partition.clear_share >= thresholds.CLEAR_SHARE and model.fits
+    search.revisit((cover.held > 1) | (trusted != estimates.trusted))
+    for _ in range(thresholds.CHOICE_SWEEPS):
+        estimates = Estimates(estimates.resolution, model, trusted)
+        changed = search.sweep(estimates.objective(cover))
+        if changed.sum() <= len(changed) // thresholds.SETTLED_NODES:
+            break
+        model = fit_model(graph, cover, model.dispersion)
+    return search, estimates
+
+
+def choose_in_region(task: Task, search: CoverSearch, estimates: Estimates) -> CoverSearch:
+    """The model stays as it is, so that nothing far from the changes has a reason to move."""
+    for _ in range(thresholds.CHOICE_SWEEPS):
+        search.sweep(estimates.objective(search.cover))
+    return search

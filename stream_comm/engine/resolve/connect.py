@@ -1,0 +1,45 @@
+"""Making every community of a cover connected."""
+
+import numpy as np
+
+from stream_comm.cover.membership_graph import membership_graph
+from stream_comm.cover.partition import (
+    connected_parts,
+    label_count,
+    main_parts,
+    parents,
+)
+from stream_comm.cover.rows import Rows
+from stream_comm.engine.resolve.task import Task
+from stream_comm.graph.adjacency import Adjacency
+from stream_comm.kernels.propagation import propagate
+from stream_comm.support.arrays import Array
+
+
+def connect(task: Task, rows: Rows) -> Rows:
+    """A community keeps its largest part, or those with a pinned node.
+
+    Any other part with a free node becomes a community, but a lone node just leaves: for its
+    neighbours' home, if it has no other.
+    """
+    for lone_ones_leave in (True, False):  # they may follow a neighbour that is leaving too
+        community, pinned = rows.community, task.pinned[rows.node]
+        part = connected_parts(membership_graph(task.graph, rows), community)
+        size, owner = np.bincount(part), parents(part, community)
+        fixed = (np.bincount(part, pinned) > 0) | (np.bincount(part, task.free[rows.node]) == 0)
+        stays = fixed | main_parts(part, community, pinned) & ~(lone_ones_leave & (size == 1))
+        if stays.all():
+            break
+        new = label_count(community) + np.cumsum(~stays, dtype=np.int32) - 1
+        rows = Rows(rows.node, np.where(stays, owner, new)[part])
+        if lone_ones_leave:
+            rows = _without(task.graph, rows, (~stays & (size == 1))[part])
+    return rows
+
+
+def _without(graph: Adjacency, rows: Rows, lone: Array) -> Rows:
+    homeless = np.bincount(rows.node, ~lone) == 0
+    rows = rows.where(~lone | (homeless[rows.node] & rows.is_home))
+    community = rows.community.copy()
+    community[rows.is_home] = propagate(graph, rows.home, np.flatnonzero(homeless), 0.0)
+    return Rows(rows.node, community)

@@ -1,0 +1,44 @@
+"""The work in progress, which the stages hand on to each other."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from stream_comm.cover.rows import Rows
+from stream_comm.engine.resolve.search import CoverSearch
+from stream_comm.graph.adjacency import Adjacency
+from stream_comm.model import thresholds
+from stream_comm.model.description_length import Profile, clear_share, profile_of
+from stream_comm.model.estimates import Estimates
+from stream_comm.support.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """Each node's home. The sums take a pass over the edges, so they are worked out only once."""
+
+    graph: Adjacency
+    home: Array
+
+    @cached_property
+    def profile(self) -> Profile:
+        return profile_of(self.graph, self.home)
+
+    @cached_property
+    def clear_share(self) -> float:
+        return clear_share(self.profile)
+
+
+@dataclass
+class Draft:
+    """The table of stages names these fields as what each stage takes and gives."""
+
+    partition: Partition
+    estimates: Estimates
+    labelled: dict[str, int] = field(init=False)  # the community of each of the seeds' labels
+    rows: Rows = field(init=False)  # the cover, with its overlaps
+    search: CoverSearch = field(init=False)  # the same while kernels change it
+
+    @property
+    def clear(self) -> bool:
+        """Whether the partition has more structure than chance would give."""
+        return self.partition.clear_share >= thresholds.CLEAR_SHARE

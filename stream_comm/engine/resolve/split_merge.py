@@ -1,0 +1,138 @@
+"""Splitting and merging whole communities.
+
+Louvain proposes, at several scales, and `_belong_together` decides. Modularity at one resolution
+is not enough for that: it joins small communities that are plainly apart, and cuts a large sparse
+one into pieces that are only chance.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.cover.partition import (
+    aggregate,
+    inner_graph,
+    inside_weight,
+    label_count,
+    parents,
+    renumbered,
+)
+from stream_comm.engine.resolve.draft import Partition
+from stream_comm.engine.resolve.task import Task
+from stream_comm.graph.adjacency import Adjacency
+from stream_comm.kernels.louvain import louvain_levels, louvain_within, penalty_of
+from stream_comm.model import thresholds
+from stream_comm.model.description_length import (
+    Profile,
+    explained,
+    is_clear,
+    naming_cost,
+    profile_of,
+    surprise,
+)
+from stream_comm.model.estimates import Estimates
+from stream_comm.model.resolution import edge_rates
+from stream_comm.support.arrays import Array
+
+
+class _Test(NamedTuple):
+    """What a split or a merge is judged by."""
+
+    penalty: float  # of modularity
+    within: float  # the rates of edges, as in `model/resolution.py`
+    between: float
+    auto: bool  # description length has a say too
+
+
+def split(task: Task, partition: Partition, estimates: Estimates) -> Partition:
+    """Split the communities that are better in parts, among those with a free node."""
+    graph, home = task.graph, partition.home
+    inner, penalty = inner_graph(graph, home), penalty_of(graph, estimates.resolution)
+    whole = profile_of(inner, home)
+    own_penalty = task.auto * thresholds.SPLIT_RESOLUTION * whole.inside / np.square(whole.volume)
+    part = louvain_within(inner, home, np.maximum(own_penalty, penalty))
+
+    parent, test = parents(part, home), _Test(penalty, *edge_rates(whole), task.auto)
+    bias = thresholds.RESTRUCTURE_MARGIN
+    together = _belong_together(profile_of(inner, part), parent, whole, test, bias)
+    together |= np.bincount(home, task.free) == 0
+    return Partition(graph, _regrouped(parent, together)[part])
+
+
+def merge(task: Task, partition: Partition, estimates: Estimates) -> Partition:
+    """Merge the communities that are better as one, where one of them has a free node."""
+    return _merge(task, partition.home, [estimates.resolution])
+
+
+def merge_by_ladder(task: Task, partition: Partition, estimates: Estimates) -> Partition:
+    """The same, with merges also proposed at ever lower resolutions."""
+    ladder = [estimates.resolution]
+    while ladder[-1] > thresholds.COARSEST:
+        ladder.append(max(ladder[-1] / thresholds.LADDER, thresholds.COARSEST))
+    return _merge(task, partition.home, ladder)
+
+
+def _merge(task: Task, home: Array, ladder: list[float]) -> Partition:
+    """The first resolution of the ladder is the one that decides."""
+    coarse = aggregate(task.graph, home)  # the graph of `group`, which takes every proposal
+    parts = _profile_of_coarse(coarse, np.bincount(home))
+    test = _Test(penalty_of(task.graph, ladder[0]), *edge_rates(parts), task.auto)
+    merged = group = np.arange(len(parts.size), dtype=np.int32)
+    for resolution in ladder:
+        proposal = louvain_levels(coarse, resolution, np.arange)[-1]
+        if label_count(proposal) == len(proposal):
+            continue
+        coarse, group = aggregate(coarse, proposal), proposal[group]
+        parent = parents(merged, group)
+        whole = _profile_of_coarse(coarse, np.bincount(parent, parts.size))
+        together = _belong_together(parts, parent, whole, test, -thresholds.RESTRUCTURE_MARGIN)
+        together &= np.bincount(group[home], task.free) > 0
+        number, joined = _regrouped(parent, together), together[parent]
+        merged, kept = number[merged], parents(number, np.arange(len(number)))
+        columns = zip(whole, parts, strict=True)
+        parts = Profile(*(np.where(joined, of[parent], own)[kept] for of, own in columns))
+    return Partition(task.graph, merged[home])
+
+
+def _profile_of_coarse(coarse: Adjacency, size: Array) -> Profile:
+    outside = inside_weight(coarse, np.zeros_like(coarse.degree))
+    return Profile(np.maximum(coarse.strength - outside, 0), coarse.strength, size)
+
+
+def _regrouped(parent: Array, together: Array) -> Array:
+    """A label for each part: its parent's where that stays together, else its own."""
+    own = label_count(parent) + np.arange(len(parent))
+    return renumbered(np.where(together[parent], parent, own))
+
+
+def _belong_together(
+    parts: Profile, parent: Array, whole: Profile, test: _Test, bias: float
+) -> Array:
+    """For each whole, whether it is one community. `bias` nats count in favour."""
+    penalty, within, between, auto = test
+    strength = float(whole.volume.sum())
+
+    def summed(column: Array | None) -> Array:
+        return np.bincount(parent, column, len(whole.size))
+
+    cut = np.maximum(whole.inside - summed(parts.inside), 0)
+    pairs = np.square(whole.volume) - summed(np.square(parts.volume))
+    nats_an_edge = math.log(max(within / between, math.e))
+    bias = np.sign(bias) * np.minimum(abs(bias), thresholds.FRAGMENT_MARGIN * nats_an_edge * cut)
+    by_modularity = nats_an_edge * (cut - penalty * pairs) / 2 + bias > 0
+    if not auto:
+        return by_modularity
+
+    noise = between / strength
+    cost = summed(naming_cost(parts.size, whole.size[parent]) + thresholds.DENSITY_COST)
+    cost -= thresholds.DENSITY_COST
+    by_description = explained(whole, noise) - summed(explained(parts, noise)) + cost + bias > 0
+
+    # Seen from inside the whole, are the parts any more than chance?
+    density = whole.inside / np.square(whole.volume)
+    structure = summed(surprise(parts.inside, density[parent] * np.square(parts.volume)))
+    structure += surprise(cut, density * pairs)
+    featureless = structure + thresholds.BENEFIT_OF_DOUBT < cost + bias
+    featureless &= is_clear(whole, strength, int(whole.size.sum()))
+    return by_description & (by_modularity | featureless)

@@ -1,0 +1,65 @@
+"""What a re-solve is given, and what it gives back."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.cover.rows import Rows
+from stream_comm.graph.adjacency import Adjacency
+from stream_comm.model import thresholds
+from stream_comm.model.estimates import Estimates
+from stream_comm.support.arrays import Array
+
+
+class Solution(NamedTuple):
+    """A cover, and what was learned with it."""
+
+    rows: Rows
+    estimates: Estimates
+    labelled: dict[str, int]  # the community of each of the seeds' labels
+
+
+@dataclass(frozen=True)
+class Task:
+    """The input of a re-solve, which no stage changes."""
+
+    graph: Adjacency  # every node has an edge
+    before: Solution
+    seeds: Rows  # in place of a community, the index of a label
+    labels: list[str]
+    auto: bool  # the resolution is ours to choose
+    region: Array | None  # if little has changed, the nodes it touched: only they start a move
+    final: bool  # the stream has ended or is slow, or a user asked
+    number: int  # of this re-solve
+    random: np.random.Generator
+    without: frozenset[str]  # the stages that are switched off, to measure what they add
+
+    @property
+    def whole(self) -> bool:
+        """Whether every node may start a move."""
+        return self.region is None
+
+    @property
+    def small(self) -> bool:
+        return len(self.graph.neighbors) <= thresholds.SMALL_GRAPH
+
+    @property
+    def unhurried(self) -> bool:
+        """Whether no stream will notice the time that it takes."""
+        return self.final or self.small
+
+    @property
+    def thorough(self) -> bool:
+        """Whether the costly stages run too."""
+        return self.unhurried or self.number % thresholds.THOROUGH_EVERY == 0
+
+    @cached_property
+    def free(self) -> Array:
+        """For each node, whether it may start a move."""
+        return np.ones(len(self.graph.degree), bool) if self.region is None else self.region
+
+    @cached_property
+    def pinned(self) -> Array:
+        return np.bincount(self.seeds.node, minlength=len(self.graph.degree)) > 0

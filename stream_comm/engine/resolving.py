@@ -1,0 +1,54 @@
+"""A re-solve's work on a frozen cover. It touches nothing live, so any thread may do it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.cover.partition import label_count
+from stream_comm.cover.rows import Rows
+from stream_comm.engine.counters import Plan
+from stream_comm.engine.lifecycle import Registry, Review, review
+from stream_comm.engine.live.handover import FrozenCover, Replacement
+from stream_comm.engine.resolve.refit import refit
+from stream_comm.engine.resolve.stages import solve
+from stream_comm.engine.resolve.task import Solution, Task
+from stream_comm.engine.settings import Settings
+from stream_comm.model.description_length import Profile, is_clear, profile_of
+from stream_comm.support.arrays import resized
+
+
+class Resolved(NamedTuple):
+    """The better cover, and what it means for ids and lifecycles."""
+
+    cover: Replacement
+    review: Review
+
+
+def resolve(
+    frozen: FrozenCover, registry: Registry, plan: Plan, settings: Settings, without: frozenset[str]
+) -> Resolved:
+    task = Task(
+        graph=frozen.graph,
+        before=Solution(frozen.rows, frozen.estimates, frozen.labelled),
+        seeds=frozen.seeds,
+        labels=frozen.labels,
+        auto=settings.resolution is None,
+        region=None if plan.whole else frozen.touched,
+        final=plan.final,
+        number=plan.number,
+        random=np.random.default_rng([settings.seed, plan.number]),
+        without=without,
+    )
+    rows, estimates, labelled = solve(task) if plan.solve else refit(task)
+
+    room = max(label_count(rows.community), len(frozen.ids))
+    profile = Profile(*(resized(column, room) for column in profile_of(task.graph, rows.home)))
+    clear = is_clear(profile, float(task.graph.strength.sum()), len(frozen.nodes))
+    size, ids = np.bincount(rows.community, minlength=room), resized(frozen.ids, room)
+    reviewed = review(registry, frozen.anchor, rows.home, ids, clear, size, plan.final)
+
+    number = np.cumsum(size > 0, dtype=np.int32) - 1  # with the empty communities left out
+    rows = Rows(rows.node, number[rows.community])
+    labelled = {label: int(number[community]) for label, community in labelled.items()}
+    cover = Replacement(frozen.nodes, rows, estimates, labelled, frozen.next_id)
+    return Resolved(cover, reviewed._replace(ids=reviewed.ids[size > 0]))

@@ -1,0 +1,1 @@
+"""The algorithms that the engine and the published methods share."""

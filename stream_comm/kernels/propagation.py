@@ -1,0 +1,103 @@
+"""Label propagation with a volume penalty, which is also the local move of Louvain and Leiden.
+
+A node takes the community with the largest
+
+    weight(node, community) - penalty * strength(node) * volume(community)
+
+where its own strength is left out of the volume, and an empty community is on offer at 0. With
+`penalty = resolution / total strength` each move raises modularity. With 0 it is the plain method
+of Raghavan, Albert and Kumara (2007), which floods a dense graph with one label.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.graph.adjacency import Adjacency, arcs
+from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.compiled import inline, kernel
+from stream_comm.support.node_queue import Queue, pop, push, queue_of, waiting
+from stream_comm.support.tally import Tally, add, clear, new_tally
+
+ROUNDING = 1e-6  # of a node's strength: a smaller gain may be rounding, and would never end
+
+
+class _Communities(NamedTuple):
+    """The totals of each community while nodes move."""
+
+    volume: Array  # float64
+    size: Array  # int32
+    empty: Array  # int32: a stack of the communities without members
+
+
+def propagate(graph: Adjacency, home: Array, order: Array, penalty: float) -> Array:
+    """Move the nodes in `order`, and no others, until none gains. Returns the new homes."""
+    home, nodes = home.astype(np.int32), len(home)
+    size = np.bincount(home, minlength=nodes).astype(np.int32)
+    empty = np.argsort(size > 0, kind="stable").astype(np.int32)
+    communities = _Communities(np.bincount(home, graph.strength, nodes), size, empty)
+    queue = queue_of(order, nodes)
+    tally = new_tally(len(size))
+    _settle(graph, home, communities, int((size == 0).sum()), queue, penalty, tally)
+    return home
+
+
+@inline
+def tally_homes(graph: Adjacency, home: Array, node: int, tally: Tally) -> None:
+    clear(tally)
+    for arc in arcs(graph, node):
+        add(tally, home[graph.neighbors[arc]], graph.weights[arc])
+
+
+@inline
+def home_score(
+    tally: Tally, community: int, volume: float, strength: float, penalty: float
+) -> float:
+    return tally.total[community] - penalty * strength * volume
+
+
+@inline
+def best_home(
+    tally: Tally, volume: Array, current: int, strength: float, penalty: float, floor: float
+) -> tuple[int, float]:
+    """The best other community, or NONE if none scores above `floor`, and the gain in moving."""
+    best, best_score = NONE, floor
+    for community in tally.keys[: tally.used[0]]:
+        score = home_score(tally, community, volume[community], strength, penalty)
+        if score > best_score and community != current:
+            best, best_score = community, score
+    staying = home_score(tally, current, volume[current] - strength, strength, penalty)
+    return best, best_score - staying
+
+
+@kernel
+def _settle(
+    graph: Adjacency,
+    home: Array,
+    communities: _Communities,
+    empties: int,
+    queue: Queue,
+    penalty: float,
+    tally: Tally,
+) -> None:
+    while waiting(queue):
+        node = pop(queue)
+        current, strength = home[node], graph.strength[node]
+        tally_homes(graph, home, node, tally)
+        best, gain = best_home(tally, communities.volume, current, strength, penalty, 0.0)
+        if gain <= ROUNDING * strength or (best == NONE and communities.size[current] == 1):
+            continue
+        if best == NONE:
+            empties -= 1
+            best = communities.empty[empties]
+        home[node] = best
+        communities.volume[best] += strength
+        communities.volume[current] -= strength
+        communities.size[best] += 1
+        communities.size[current] -= 1
+        if communities.size[current] == 0:
+            communities.empty[empties] = current
+            empties += 1
+        for arc in arcs(graph, node):
+            if home[graph.neighbors[arc]] != best:
+                push(queue, graph.neighbors[arc])

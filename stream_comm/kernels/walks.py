@@ -1,0 +1,65 @@
+"""Seeded random walks (Dreier et al.) for thousands of communities.
+
+A node's affinity to a community is the chance that a walk from it ends at one of that community's
+seeds, which makes it the weighted mean of its neighbours' affinities. We iterate that mean and keep
+only each node's few largest, so memory does not grow with the number of communities.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.graph.adjacency import Adjacency, arcs
+from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.compiled import inline, kernel
+from stream_comm.support.tally import Tally, add, clear, new_tally
+
+
+class Ranked(NamedTuple):
+    """A few communities for each node, the best first, and NONE where there are no more."""
+
+    community: Array  # int32, a row for each node
+    value: Array  # float32, beside it
+
+
+def new_ranked(nodes: int, width: int) -> Ranked:
+    return Ranked(np.full((nodes, width), NONE, np.int32), np.zeros((nodes, width), np.float32))
+
+
+def walk(graph: Adjacency, affinities: Ranked, free: Array, sweeps: int) -> None:
+    """Update the affinities of the `free` nodes in place. All other nodes are seeds."""
+    tally = new_tally(int(affinities.community.max(initial=0)) + 1)
+    free = free.astype(np.int32)
+    for _ in range(sweeps):
+        _sweep(graph, affinities, free, tally)
+
+
+@inline
+def rank(ranked: Ranked, node: int, community: int, value: float) -> None:
+    """Put the community into the node's row, if it is among the best."""
+    place = ranked.value.shape[1] - 1
+    if value <= ranked.value[node, place]:
+        return
+    while place and ranked.value[node, place - 1] < value:
+        ranked.community[node, place] = ranked.community[node, place - 1]
+        ranked.value[node, place] = ranked.value[node, place - 1]
+        place -= 1
+    ranked.community[node, place], ranked.value[node, place] = community, value
+
+
+@kernel
+def _sweep(graph: Adjacency, affinities: Ranked, free: Array, tally: Tally) -> None:
+    width = affinities.value.shape[1]
+    for node in free:
+        clear(tally)
+        for arc in arcs(graph, node):
+            other = graph.neighbors[arc]
+            for place in range(width):
+                if affinities.community[other, place] == NONE:
+                    break
+                affinity = graph.weights[arc] * affinities.value[other, place]
+                add(tally, affinities.community[other, place], affinity)
+        for place in range(width):
+            affinities.community[node, place], affinities.value[node, place] = NONE, 0
+        for community in tally.keys[: tally.used[0]]:
+            rank(affinities, node, community, tally.total[community] / graph.strength[node])

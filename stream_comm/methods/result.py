@@ -1,0 +1,52 @@
+"""What a published method returns, and the steps on sparse tables that several of them share."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from stream_comm.cover.rows import Rows
+from stream_comm.support.arrays import Array
+
+TIE = 1e-6  # relative: values this close are equal, so that rounding decides nothing
+
+
+@dataclass(frozen=True, eq=False)
+class MethodResult(Rows):
+    """A method's memberships, which `detect` then puts in order. A node may have none."""
+
+    # A node's home is its row of the highest rank, and among those the one with most of its weight.
+    rank: Array | None = None
+    labels: dict[int, str] = field(default_factory=dict)
+    affinities: csr_array | None = None  # a row for each node, a column for each community
+    levels: list[Array] = field(default_factory=list)  # partitions, the finest first
+    overlapping: Array | None = None  # nodes said to overlap, though they may have one community
+
+
+def partition(home: Array) -> MethodResult:
+    return MethodResult(np.arange(len(home)), home)
+
+
+def from_lists(communities: list[Array]) -> MethodResult:
+    sizes = np.fromiter(map(len, communities), np.int64)
+    node = np.concatenate([np.zeros(0, np.int32), *communities])
+    return MethodResult(node, np.repeat(np.arange(len(sizes)), sizes))
+
+
+def table(rows: Rows, nodes: int) -> csr_array:
+    """A row for each node and a column for each community, with a 1 for each membership."""
+    shape = (nodes, int(rows.community.max(initial=0)) + 1)
+    places = (rows.node.astype(np.int32), rows.community.astype(np.int32))
+    return csr_array((np.ones(len(rows.node)), places), shape)
+
+
+def row_maxima(values: csr_array) -> Array:
+    """For each entry, the largest of its row."""
+    return np.repeat(values.max(axis=1).toarray(), np.diff(values.indptr))
+
+
+def at_least(values: csr_array, least: Array | float) -> MethodResult:
+    """A membership for each entry that reaches `least`, ranked by its value."""
+    kept = np.flatnonzero(values.data >= least * (1 - TIE))
+    node = np.searchsorted(values.indptr, kept, "right") - 1
+    return MethodResult(node, values.indices[kept], values.data[kept].astype(np.float32))

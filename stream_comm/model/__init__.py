@@ -1,0 +1,1 @@
+"""The scores by which the engine decides: description length, resolution and overlap."""

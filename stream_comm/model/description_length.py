@@ -1,0 +1,81 @@
+"""How much a partition explains, in nats: what it saves in describing the edges, less its own cost.
+
+The model is a planted partition in which each community has its own density. Any graph can be cut
+into groups that look dense, but in a random one the saving does not pay for naming their members.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.cover.partition import inside_weight
+from stream_comm.graph.adjacency import Adjacency
+from stream_comm.model import thresholds
+from stream_comm.support.arrays import Array
+
+
+class Profile(NamedTuple):
+    """The sums that every score of a partition needs, for each community."""
+
+    inside: Array  # the weight of its own edges, counted from both ends
+    volume: Array
+    size: Array
+
+
+def profile_of(graph: Adjacency, labels: Array) -> Profile:
+    inside = np.bincount(labels, inside_weight(graph, labels))
+    return Profile(inside, np.bincount(labels, graph.strength), np.bincount(labels))
+
+
+def surprise(seen: Array, expected: Array) -> Array:
+    """The log-likelihood ratio of a weight that is `seen`, both counted from both ends."""
+    seen = np.maximum(seen, 1e-300)
+    return seen / 2 * (np.log(seen) - np.log(np.maximum(expected, 1e-300)))
+
+
+def naming_cost(size: Array, among: Array | float) -> Array:
+    return size * np.log(among / np.maximum(size, 1))
+
+
+def crowding(profile: Profile) -> Array:
+    """What `surprise` misses in a dense community, since no edge can come twice."""
+    pairs = np.maximum(profile.size * (profile.size - 1.0), 1)
+    density = np.clip(profile.inside / pairs, 0, 1 - 1e-9)
+    return pairs / 2 * (density + (1 - density) * np.log1p(-density))
+
+
+def explained(profile: Profile, noise: float) -> Array:
+    """What each community saves on its edges, against `noise` weight for each pair of arc ends."""
+    expected = noise * np.square(profile.volume)
+    seen = np.maximum(profile.inside, expected)
+    return surprise(seen, expected) - (seen - expected) / 2
+
+
+def savings(profile: Profile) -> float:
+    """Of the whole partition, against none."""
+    total = profile.volume.sum()
+    expected = np.square(profile.volume) / total
+    across = surprise(total - profile.inside.sum(), total - expected.sum())
+    cost = naming_cost(profile.size, profile.size.sum()) + thresholds.DENSITY_COST
+    return float(surprise(profile.inside, expected).sum() + across - cost.sum())
+
+
+def is_clear(profile: Profile, strength: float, nodes: int) -> Array:
+    """Which communities are more than chance would give in a graph of this size."""
+    inside, volume, size = profile
+    if not nodes:
+        return np.zeros(len(size), bool)
+    expected = np.square(volume) / strength
+    saved = surprise(inside, expected) + surprise(volume - inside, volume - expected)
+    needed = thresholds.CLEAR_RATIO * naming_cost(size, nodes) + thresholds.CLEAR_MARGIN
+    pays = (inside > expected) & (saved > needed)
+    tight = inside >= thresholds.TIGHT * np.maximum(volume, size * (size - 1.0))
+    return (size >= thresholds.SMALLEST_CLEAR) & (pays | tight)
+
+
+def clear_share(profile: Profile) -> float:
+    """The share of nodes whose community is clear."""
+    nodes = int(profile.size.sum())
+    if not nodes:
+        return 0.0
+    return float(profile.size[is_clear(profile, profile.volume.sum(), nodes)].sum() / nodes)

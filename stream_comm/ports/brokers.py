@@ -1,0 +1,51 @@
+"""What the commands tell a broker's connector: how to get there, and which topics to use."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from stream_comm.events.values import shown
+from stream_comm.support.errors import InputError
+
+
+@dataclass(frozen=True)
+class Connection:
+    """The brokers' addresses, and the settings of TLS and SASL."""
+
+    addresses: tuple[str, ...]
+    tls: bool = False
+    ca: Path | None = None
+    certificate: Path | None = None
+    key: Path | None = None
+    key_password: str | None = field(default=None, repr=False)
+    mechanism: str | None = None  # of SASL
+    user: str | None = None
+    password: str | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
+class Topics:
+    """The names of all that one service uses on a broker."""
+
+    input: str
+    memberships: str
+    communities: str
+    quality: str
+    rejected: str
+    journal: str  # the steps of each transaction
+    state: str  # compacted: the owner, the last progress, and seeds pinned by request
+    group: str  # no topic, but the consumer group
+
+    def __post_init__(self) -> None:
+        names = [name for role, name in vars(self).items() if role != "group"]
+        for name in names:
+            check_topic_name(name)
+            if names.count(name) > 1:
+                raise InputError(f"the topic {name} is named for two purposes")
+
+
+def check_topic_name(name: str) -> None:
+    if not re.fullmatch(r"[\w.-]{1,249}", name, re.ASCII) or name in (".", ".."):
+        raise InputError(
+            f"{shown(name)} is no topic name: use up to 249 letters, digits, '.', '_' and '-'"
+        )

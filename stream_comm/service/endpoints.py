@@ -1,0 +1,23 @@
+"""All that a run is connected to."""
+
+from dataclasses import dataclass, field
+
+from stream_comm.ports.journal import Journal
+from stream_comm.ports.sink import Output, Sink
+from stream_comm.ports.source import Source
+from stream_comm.service.recovery.checkpoints import Checkpoints
+
+
+@dataclass(frozen=True)
+class Endpoints:
+    """Where events come from, and where results and state go."""
+
+    source: Source
+    journal: Journal | None
+    checkpoints: Checkpoints | None
+    sinks: dict[str, Sink] = field(default_factory=dict)  # by their names in a checkpoint
+
+    def write(self, outputs: list[Output]) -> None:
+        for output in outputs:
+            for sink in self.sinks.values():
+                sink.write(output)

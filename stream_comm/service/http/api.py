@@ -1,0 +1,247 @@
+"""Version 1 of the API. Routes that wait for a lock are plain functions, and so run on threads."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Sequence
+from concurrent.futures import Future
+from itertools import islice
+from typing import Annotated, Any, Literal, get_args
+
+from fastapi import APIRouter, Depends, Header, HTTPException, Query, Request, Security
+from fastapi.responses import StreamingResponse
+from fastapi.security import HTTPBearer
+from pydantic import BaseModel, Field
+
+from stream_comm.engine.changes.records import Record
+from stream_comm.events.values import node_id, shown
+from stream_comm.service.http import shapes
+from stream_comm.service.http.feed import PIECE_BYTES
+from stream_comm.service.http.service import Service
+from stream_comm.service.http.snapshots import Snapshot, moment_of
+
+LONGEST_PAGE = 1000
+WRITE_SECONDS = 30
+
+RecordType = Literal["membership", "community", "quality"]
+
+
+class _Paging(BaseModel):
+    """The query of a route that gives a list in pages."""
+
+    offset: int = Field(0, ge=0, lt=2**62)
+    limit: int = Field(100, ge=1, le=LONGEST_PAGE)
+
+    @property
+    def bounds(self) -> tuple[int, int]:
+        return self.offset, self.offset + self.limit
+
+    def page(self, items: Sequence[Any], total: int) -> Record:
+        stop = self.offset + self.limit
+        return {"items": items, "total": total, "next": stop if stop < total else None}
+
+    def newest_first(self, records: list[Record]) -> Record:
+        return self.page(records[::-1][slice(*self.bounds)], len(records))
+
+
+async def _service(request: Request) -> Service:
+    return request.app.state.service
+
+
+async def _recovered(request: Request) -> Service:
+    """An answer from a graph that is half restored would be wrong, and not only late."""
+    service = await _service(request)
+    if service.feed.latest is None:
+        raise HTTPException(503, service.runner.unready or "recovering", {"Retry-After": "2"})
+    return service
+
+
+Paging = Annotated[_Paging, Query()]
+Running = Annotated[Service, Depends(_service)]
+Recovered = Annotated[Service, Depends(_recovered)]
+
+_FAILURES: dict[int | str, Record] = {
+    "default": {"model": shapes.Problem, "description": "Failure"}
+}
+reads = APIRouter(prefix="/api/v1", tags=["read"], responses=_FAILURES)
+writes = APIRouter(
+    prefix="/api/v1",
+    tags=["write"],
+    responses=_FAILURES,
+    dependencies=[Security(HTTPBearer(auto_error=False))],  # for the docs: the guard checks it
+)
+
+
+@reads.get("/status", response_model=shapes.Status)
+def status(service: Running) -> Record:
+    """How far the stream is, and the quality of the communities now."""
+    runner = service.runner
+    with runner.reading() as core:
+        now = moment_of(core) | {"rejected": core.rejected, "quality": core.quality()}
+    return now | {
+        "unready": runner.unready,
+        "resolving": runner.resolving,
+        "writes": service.writes,
+    }
+
+
+@reads.get("/nodes", response_model=shapes.Items[str])
+def search_nodes(
+    service: Recovered,
+    search: Annotated[str, Query(min_length=1)],
+    limit: Annotated[int, Query(ge=1, le=LONGEST_PAGE)] = 100,
+) -> Record:
+    """The ids that hold this text, in any case: the closest matches first."""
+    with service.snapshots.current() as snapshot:
+        return {"items": snapshot.names.containing(search, limit)}
+
+
+@reads.get("/nodes/{node:path}", response_model=shapes.Node)
+def node(service: Recovered, node: str) -> Record:
+    """A node's communities, with its strength in each and its weight into each."""
+    name = node_id(node)
+    with service.runner.reading() as core:
+        view, moment = core.view(), moment_of(core)
+        memberships, pinned = view.communities_of(name), view.seeds.get(name, ())
+    if not memberships and not pinned:
+        raise HTTPException(404, f"there is no node {shown(name)}")
+    communities = [membership._asdict() for membership in memberships]
+    return moment | {"node": name, "communities": communities, "pinned": pinned}
+
+
+@reads.get("/communities", response_model=shapes.PageAtMoment[shapes.Community])
+def communities(service: Recovered, paging: Paging) -> Record:
+    """The communities, largest first."""
+    with service.snapshots.current() as snapshot:
+        overview = snapshot.overview
+        page = paging.page(overview.communities(*paging.bounds), len(overview.groups.ids))
+        return snapshot.moment | page
+
+
+@reads.get("/communities/{id}", response_model=shapes.CommunityAtMoment)
+def community(service: Recovered, id: int) -> Record:
+    with service.snapshots.current() as snapshot:
+        rank = _rank(snapshot, id)
+        return snapshot.moment | snapshot.overview.communities(rank, rank + 1)[0]
+
+
+@reads.get("/communities/{id}/members", response_model=shapes.PageAtMoment[shapes.Member])
+def members(service: Recovered, id: int, paging: Paging) -> Record:
+    """A community's members, the best connected first."""
+    with service.snapshots.current() as snapshot:
+        overview, rank = snapshot.overview, _rank(snapshot, id)
+        page = paging.page(overview.members(rank, *paging.bounds), int(overview.groups.sizes[rank]))
+        return snapshot.moment | page
+
+
+@reads.get("/communities/{id}/history", response_model=shapes.Page[shapes.LifecycleRecord])
+def history(service: Recovered, id: int, paging: Paging) -> Record:
+    """The lifecycle events that name a community, living or not, newest first."""
+    records = service.history.lifecycle()
+    return paging.newest_first(
+        [r for r in records if id in (r["id"], *r.get("from", ()), *r.get("into", ()))]
+    )
+
+
+@reads.get("/lifecycle", response_model=shapes.Page[shapes.LifecycleRecord])
+def lifecycle(service: Recovered, paging: Paging) -> Record:
+    """Births, merges, splits and deaths, newest first."""
+    return paging.newest_first(service.history.lifecycle())
+
+
+@reads.get("/quality", response_model=shapes.Page[shapes.QualityRecord])
+def quality(service: Recovered, paging: Paging) -> Record:
+    """Quality over the whole stream, newest first. Old records are thinned out."""
+    return paging.newest_first(service.history.quality())
+
+
+@reads.get("/throughput", response_model=shapes.Items[shapes.Sample])
+def throughput(service: Running) -> Record:
+    """Rate and lag, second by second over the last five minutes, oldest first."""
+    return {"items": service.throughput.copy()}
+
+
+@reads.get("/map", response_model=shapes.Map)
+def community_map(service: Recovered) -> StreamingResponse:
+    """The largest communities, and the main links between them."""
+    with service.snapshots.current() as snapshot:
+        body = snapshot.map_json
+
+    async def pieces() -> AsyncIterator[bytes]:  # so that a slow client holds no copy of it all
+        for start in range(0, len(body), PIECE_BYTES):
+            yield body[start : start + PIECE_BYTES]
+
+    return StreamingResponse(pieces(), media_type="application/json")
+
+
+class _EventStream(StreamingResponse):
+    """A response of server-sent events."""
+
+    media_type = "text/event-stream"
+
+
+@reads.get("/changes", response_class=_EventStream)
+async def changes(
+    service: Running,
+    types: Annotated[list[RecordType] | None, Query(alias="type")] = None,
+    after: Annotated[int | None, Query(ge=-1, description="Start after this seq.")] = None,
+    last_event_id: Annotated[int | None, Header(ge=-1)] = None,
+) -> _EventStream:
+    """The change log as server-sent events, from now on. A `gap` event says that some are lost."""
+    after = after if last_event_id is None else last_event_id
+    events = service.feed.events(types or get_args(RecordType), after)
+    return _EventStream(events, headers={"X-Accel-Buffering": "no"})
+
+
+@reads.get("/seeds", response_model=shapes.PageAtMoment[shapes.Seed])
+def seeds(service: Recovered, paging: Paging) -> Record:
+    """The pinned nodes."""
+    with service.snapshots.current() as snapshot:
+        pins = islice(snapshot.seeds.items(), *paging.bounds)
+        items = [{"node": node, "labels": labels} for node, labels in pins]
+        return snapshot.moment | paging.page(items, len(snapshot.seeds))
+
+
+async def _ready(service: Running) -> Service:
+    if reason := service.runner.unready:
+        raise HTTPException(503, reason, {"Retry-After": "2"})
+    return service
+
+
+Ready = Annotated[Service, Depends(_ready)]
+
+
+@writes.put("/seeds/{node:path}", status_code=204)
+async def pin(service: Ready, node: str, seed: shapes.Labels) -> None:
+    """Pin a node to these labels, in place of any others. It need not be in the graph yet."""
+    await _confirmed(service, service.runner.pin({node_id(node): seed.labels}))
+
+
+@writes.delete("/seeds/{node:path}", status_code=204)
+async def unpin(service: Ready, node: str) -> None:
+    """Harmless where the node is not pinned."""
+    await _confirmed(service, service.runner.pin({node_id(node): []}))
+
+
+@writes.post("/resolve", status_code=204)
+async def resolve(service: Ready) -> None:
+    """Start a re-solve now. `resolving` in the status says when it is over."""
+    await _confirmed(service, service.runner.resolve())
+
+
+async def _confirmed(service: Service, request: Future[None]) -> None:
+    deadline = time.monotonic() + WRITE_SECONDS
+    while not request.done():
+        if time.monotonic() > deadline:
+            raise HTTPException(
+                504, "not confirmed yet, but it may still happen; repeating is safe"
+            )
+        await asyncio.sleep(0.01)
+    request.result()
+    service.snapshots.outdate()
+
+
+def _rank(snapshot: Snapshot, id_: int) -> int:
+    rank = snapshot.overview.rank_of(id_)
+    if rank is None:
+        raise HTTPException(404, f"there is no community {id_}")
+    return rank

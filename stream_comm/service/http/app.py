@@ -1,0 +1,68 @@
+"""The application: the API and its docs, the page, and the routes for machines that watch."""
+
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import HTMLResponse, PlainTextResponse
+from fastapi_offline import FastAPIOffline
+from prometheus_client.exposition import choose_encoder
+from starlette.middleware.body_limit import RequestBodyLimitMiddleware
+
+from stream_comm.display.page import live_page
+from stream_comm.service.http import api
+from stream_comm.service.http.guard import problem
+from stream_comm.service.http.service import Service
+from stream_comm.support.errors import InputError, ServiceError
+
+LARGEST_BODY = 64 << 10
+
+
+def build_app(service: Service) -> FastAPI:
+    app = FastAPIOffline(
+        title="stream-comm",
+        version="1",
+        summary="The overlapping communities of a changing graph.",
+        redoc_url=None,
+        static_url="/docs/static",
+        swagger_ui_parameters={"validatorUrl": None},
+        generate_unique_id_function=lambda route: route.name,
+        exception_handlers={
+            RequestValidationError: _invalid,
+            InputError: lambda request, error: problem(400, str(error)),
+            ServiceError: lambda request, error: problem(503, str(error)),
+        },
+    )
+    app.state.service = service
+    app.add_middleware(RequestBodyLimitMiddleware, max_body_size=LARGEST_BODY)
+    app.include_router(api.reads)
+    app.include_router(api.writes)
+    html = live_page()
+
+    def plain_route(path: str) -> Any:
+        return app.api_route(path, methods=["GET", "HEAD"], include_in_schema=False)
+
+    @plain_route("/")
+    async def page() -> Response:
+        return HTMLResponse(html)
+
+    @plain_route("/healthz")
+    async def healthy() -> Response:
+        return PlainTextResponse("ok\n")
+
+    @plain_route("/readyz")
+    async def ready() -> Response:
+        reason = service.runner.unready
+        return PlainTextResponse(f"{reason or 'ok'}\n", 503 if reason else 200)
+
+    @plain_route("/metrics")
+    def metrics(request: Request) -> Response:
+        encode, media_type = choose_encoder(request.headers.get("accept", ""))
+        return Response(encode(service.metrics.registry), media_type=media_type)
+
+    return app
+
+
+def _invalid(request: Request, error: RequestValidationError) -> Response:
+    first = error.errors()[0]
+    return problem(400, f"{'.'.join(map(str, first['loc']))}: {first['msg']}")

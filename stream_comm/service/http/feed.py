@@ -1,0 +1,142 @@
+"""The change log as server-sent events.
+
+All clients read from one bounded backlog, and each holds only the `seq` that it has reached. So a
+slow one costs no memory and holds nothing up: it falls off the end, and is told of the gap.
+"""
+
+import asyncio
+import threading
+import time
+from bisect import bisect_right
+from collections.abc import AsyncIterator, Collection
+from typing import NamedTuple
+
+import msgspec
+
+from stream_comm.service.state_machine import Turn
+
+BACKLOG_BYTES = 8 << 20
+PIECE_BYTES = 64 << 10  # what one client is handed at a time
+POLL_SECONDS = 0.05
+HEARTBEAT_SECONDS = 15  # proxies close a connection that is silent for long
+
+_HEARTBEAT = b":\n\n"
+_LOST = -2  # a seq before any backlog
+
+
+class _Header(msgspec.Struct):
+    """All that the feed reads of a record."""
+
+    type: str
+    seq: int
+
+
+_header = msgspec.json.Decoder(_Header).decode
+
+
+class _Piece(NamedTuple):
+    """Some whole lines of the change log."""
+
+    last_seq: int
+    lines: bytes
+
+
+class _Backlog:
+    """The latest lines of the change log, up to a size."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._pieces: list[_Piece] = []
+        self._bytes = 0
+        self.lost = -1  # the highest seq that is no longer here
+
+    def add(self, lines: bytes) -> None:
+        pieces, start = [], 0
+        while start < len(lines):
+            end = lines.find(b"\n", start + PIECE_BYTES) + 1 or len(lines)
+            last_line = lines[lines.rfind(b"\n", 0, end - 1) + 1 : end]
+            pieces.append(_Piece(_header(last_line).seq, lines[start:end]))
+            start = end
+        with self._lock:
+            self._pieces += pieces
+            self._bytes += len(lines)
+            while self._bytes > BACKLOG_BYTES:
+                self.lost, dropped = self._pieces.pop(0)
+                self._bytes -= len(dropped)
+
+    def after(self, seq: int) -> bytes | None:
+        """Some lines that hold the next record, if there is one yet. None if it is lost."""
+        with self._lock:
+            if seq < self.lost:
+                return None
+            index = bisect_right(self._pieces, seq, key=lambda piece: piece.last_seq)
+            return self._pieces[index].lines if index < len(self._pieces) else b""
+
+
+class Feed:
+    """Takes each turn's records from the runner, and hands them to every client."""
+
+    def __init__(self) -> None:
+        self.closed = False
+        self.latest: int | None = None  # the last seq that was published; None while recovering
+        self._everything = _Backlog()
+        # One re-solve can fill a backlog with memberships. Who wants none loses nothing by that.
+        self._no_memberships = _Backlog()
+
+    def observe(self, turn: Turn, next_seq: int) -> None:
+        for changes, _ in turn.outputs:
+            lines = changes.json_lines()
+            if lines and self.latest is None:
+                self._begin(_header(lines[: lines.index(b"\n")]).seq)
+            self._everything.add(lines)
+            self._no_memberships.add(changes.lines_without_memberships())
+        if self.latest is None:
+            self._begin(next_seq)
+        self.latest = next_seq - 1
+
+    def _begin(self, first_seq: int) -> None:
+        self._everything.lost = self._no_memberships.lost = self.latest = first_seq - 1
+
+    async def events(self, types: Collection[str], after: int | None) -> AsyncIterator[bytes]:
+        """The records of these types that follow `after`, or that come from now on."""
+        backlog = self._everything if "membership" in types else self._no_memberships
+        reached = self.latest if after is None else after
+        yield _HEARTBEAT
+        while self.latest is None:
+            if self.closed:
+                return
+            await asyncio.sleep(POLL_SECONDS)
+        if reached is None:
+            reached = backlog.lost
+        elif after is not None and after > self.latest:
+            reached = _LOST  # it followed another stream at this address
+        heard = time.monotonic()
+        while True:
+            closed, lines = self.closed, backlog.after(reached)
+            if lines is None:
+                reached = max(self.latest, backlog.lost)
+                events = _event(reached, "gap", b'{"type":"gap","seq":%d}' % reached)
+            elif lines:
+                events, reached = _events(lines, types, reached)
+            elif closed:
+                return
+            else:
+                events = _HEARTBEAT if time.monotonic() - heard > HEARTBEAT_SECONDS else b""
+            if events:
+                yield events
+                heard = time.monotonic()
+            await asyncio.sleep(0 if lines else POLL_SECONDS)
+
+
+def _events(lines: bytes, types: Collection[str], after: int) -> tuple[bytes, int]:
+    """The wanted lines as events, and the seq of the last line."""
+    events = []
+    for line in lines.splitlines():
+        record = _header(line)
+        if record.seq > after and record.type in types:
+            events.append(_event(record.seq, record.type, line))
+    return b"".join(events), record.seq
+
+
+def _event(seq: int, kind: str, data: bytes) -> bytes:
+    return b"id: %d\nevent: %s\ndata: %s\n\n" % (seq, kind.encode(), data)

@@ -1,0 +1,78 @@
+"""Who may read and who may write, decided before a request reaches its route.
+
+A page from another site can make a browser send requests here. It cannot read the answers, unless
+its own host name is made to resolve to this machine (DNS rebinding), so we answer only to names
+that we know. It could still write blindly, so a write that a browser marks as foreign is refused.
+"""
+
+import hmac
+import ipaddress
+from typing import Literal
+from urllib.parse import urlsplit
+
+from starlette.datastructures import Headers
+from starlette.responses import JSONResponse
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from stream_comm.service.http.options import WebOptions
+
+# Scrapers and probes come by names that we cannot know, and these routes name no node.
+ANY_HOST_PATHS = ("/metrics", "/healthz", "/readyz")
+
+Writes = Literal["open", "token", "off"]
+
+
+def who_may_write(options: WebOptions, bound_to: str) -> Writes:
+    if options.token:
+        return "token"
+    # A name of its own means that a proxy brings other machines to loopback.
+    return "open" if ipaddress.ip_address(bound_to).is_loopback and not options.names else "off"
+
+
+class Guard:
+    """ASGI middleware that refuses what must not reach the routes."""
+
+    def __init__(self, app: ASGIApp, options: WebOptions, writes: Writes) -> None:
+        self._app, self._options, self._writes = app, options, writes
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await (self._refusal(scope) or self._app)(scope, receive, send)
+
+    def _refusal(self, scope: Scope) -> JSONResponse | None:
+        headers = Headers(scope=scope)
+        if scope["path"] not in ANY_HOST_PATHS and not self._knows(headers.get("host", "")):
+            return problem(403, "unknown host name: start the service with --allow-host NAME")
+        if scope["method"] in ("GET", "HEAD"):
+            return None
+        if _is_from_another_site(headers):
+            return problem(403, "a page from another site may not write")
+        if self._writes == "off":
+            return problem(403, "writes are off: beyond loopback the service needs --token")
+        if self._writes == "token" and not self._has_token(headers):
+            return problem(401, "a write needs the token", {"WWW-Authenticate": "Bearer"})
+        return None
+
+    def _knows(self, host: str) -> bool:
+        try:
+            name = (urlsplit(f"//{host}").hostname or "").removesuffix(".")
+            if name not in ("localhost", self._options.host.lower(), *self._options.names):
+                ipaddress.ip_address(name)
+        except ValueError:
+            return False
+        return True
+
+    def _has_token(self, headers: Headers) -> bool:
+        scheme, _, given = headers.get("authorization", "").partition(" ")
+        wanted = (self._options.token or "").encode()
+        return scheme.lower() == "bearer" and hmac.compare_digest(given.strip().encode(), wanted)
+
+
+def _is_from_another_site(headers: Headers) -> bool:
+    """Programs send neither header. Over plain HTTP beyond loopback, browsers send only Origin."""
+    if "sec-fetch-site" in headers:
+        return headers["sec-fetch-site"] not in ("same-origin", "none")
+    return "origin" in headers and headers["origin"].partition("://")[2] != headers.get("host")
+
+
+def problem(status: int, detail: str, headers: dict[str, str] | None = None) -> JSONResponse:
+    return JSONResponse({"detail": detail.encode(errors="replace").decode()}, status, headers)

@@ -1,0 +1,144 @@
+"""What Prometheus scrapes. No label is a node or a community, so the series are few and fixed."""
+
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Histogram,
+    ProcessCollector,
+    Summary,
+    disable_created_metrics,
+)
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from stream_comm.events.batch import Kind
+from stream_comm.service.runner import Runner
+from stream_comm.service.state_machine import Turn
+
+PREFIX = "stream_comm_"
+BATCH_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2, 5, 10, 30)
+
+_QUALITY = {  # the key in a quality record: the gauge, and its help
+    "nodes": ("nodes", "Nodes in the graph."),
+    "edges": ("edges", "Edges in the graph."),
+    "total_weight": ("edge_weight", "Weight of all edges together."),
+    "communities": ("communities", "Communities that have a member."),
+    "modularity": ("modularity", "Modularity of the homes."),
+    "conductance": ("conductance", "Mean conductance of the homes."),
+    "overlapping_share": ("overlapping_nodes_ratio", "Share of nodes in several communities."),
+    "clear_structure": ("clear_structure", "0 if the communities may be those of chance."),
+    "resolution": ("resolution", "The resolution in use."),
+}
+
+
+class Metrics(Collector):
+    """Counts what the runner does, and reads the rest from it at each scrape."""
+
+    def __init__(self, runner: Runner) -> None:
+        disable_created_metrics()
+        self._runner = runner
+        self._began = time.time()
+        self._recovered = False
+        self._churn = 0.0
+        registry = self.registry = CollectorRegistry()
+        registry.register(self)
+        ProcessCollector(registry=registry)
+
+        def counter(name: str, help_: str, *labels: str) -> Counter:
+            return Counter(PREFIX + name, help_, labels, registry=registry)
+
+        events = counter("events", "Events read since this process began.", "kind", "outcome")
+        self._events = [
+            events.labels("unknown", "rejected")
+            if kind is Kind.REJECTED
+            else events.labels(kind.name.lower(), "accepted")
+            for kind in Kind
+        ]
+        self._memberships = counter("membership_changes", "Membership records published.")
+        lifecycle = counter("lifecycle_events", "Community records published.", "event")
+        self._lifecycle = {e: lifecycle.labels(e) for e in ("birth", "death", "merge", "split")}
+        self._batches = Histogram(
+            PREFIX + "batch_duration_seconds",
+            "From the arrival of a batch until its changes were published.",
+            buckets=BATCH_SECONDS,
+            registry=registry,
+        )
+        stages = Summary(
+            PREFIX + "stage_duration_seconds", "Time in each stage.", ["stage"], registry=registry
+        )
+        runner.time_with(lambda stage: stages.labels(stage).time())
+        runner.add_observer(self._observe)
+
+    def _observe(self, turn: Turn) -> None:
+        self._recovered = True
+        for batch in turn.batches:
+            for kind, count in enumerate(np.bincount(batch.kind).tolist()):
+                self._events[kind].inc(count)
+        if any(map(len, turn.batches)):
+            self._batches.observe(turn.seconds)
+        for changes, _ in turn.outputs:
+            self._memberships.inc(changes.membership_count)
+            for record in changes.communities:
+                self._lifecycle[record["event"]].inc()
+            if changes.quality:
+                self._churn = changes.quality["churn"]
+
+    def collect(self) -> Iterator[Metric]:
+        runner, now = self._runner, time.time()
+        yield _gauge("ready", "1 when /readyz says so.", runner.unready is None)
+        yield _gauges("consumer_lag_messages", "Messages not yet read.", "partition", runner.lag)
+        yield _gauge("resolving", "1 during a re-solve.", runner.resolving)
+        yield _gauge(
+            "last_resolve_age_seconds",
+            "Time since the last re-solve ended, or since this process began.",
+            now - (runner.resolved_at or self._began),
+        )
+        if runner.checkpointed_at:
+            age = now - runner.checkpointed_at
+            yield _gauge("last_checkpoint_age_seconds", "Time since the last checkpoint.", age)
+        yield CounterMetricFamily(
+            PREFIX + "checkpoint_failures",
+            "Checkpoints that could not be written.",
+            runner.checkpoint_failures,
+        )
+        if runner.agreement:
+            yield _gauges("agreement", "Agreement with --truth.", "score", runner.agreement)
+        # Until then the graph is not the real one, and a chart would show a fall to zero.
+        if self._recovered:
+            yield from self._of_the_graph()
+
+    def _of_the_graph(self) -> Iterator[Metric]:
+        with self._runner.reading() as core:
+            quality, stale, event_time = core.quality(), core.stale, core.time
+            skips = {"self_loop": core.self_loops, "late": core.late}
+        for key, (name, help_) in _QUALITY.items():
+            yield _gauge(name, help_, quality[key])
+        yield _gauges(
+            "community_size_nodes", "Sizes of communities.", "statistic", quality["sizes"]
+        )
+        yield _gauge("churn_ratio", "Churn in the latest quality record.", self._churn)
+        yield _gauge("resolve_pending", "1 if the graph changed after the last re-solve.", stale)
+        if event_time is not None:
+            yield _gauge("event_timestamp_seconds", "Event time.", event_time)
+        skipped = CounterMetricFamily(
+            PREFIX + "skipped_events", "Accepted events that changed nothing.", labels=["reason"]
+        )
+        for reason, count in skips.items():
+            skipped.add_metric([reason], count)
+        yield skipped
+
+
+def _gauge(name: str, help_: str, value: float) -> Metric:
+    return GaugeMetricFamily(PREFIX + name, help_, value)
+
+
+def _gauges(name: str, help_: str, label: str, values: Mapping[Any, float]) -> Metric:
+    family = GaugeMetricFamily(PREFIX + name, help_, labels=[label])
+    for key, value in dict(values).items():
+        family.add_metric([str(key)], value)
+    return family

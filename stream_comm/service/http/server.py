@@ -1,0 +1,111 @@
+"""The web server, on a thread of its own beside the runner."""
+
+import asyncio
+import logging
+import os
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import uvicorn
+from uvicorn.protocols.http.h11_impl import H11Protocol
+
+from stream_comm.service.history import History
+from stream_comm.service.http.app import build_app
+from stream_comm.service.http.guard import Guard, who_may_write
+from stream_comm.service.http.options import CannotListen, WebOptions
+from stream_comm.service.http.service import Service
+from stream_comm.service.runner import Runner
+
+MOST_CONNECTIONS = 500  # leaves file descriptors for checkpoints and the broker
+SILENT_SECONDS = 10  # for a new connection to send its request
+GRACE_SECONDS = 1  # at a stop, for clients to take what is left
+
+HEADERS = [
+    ("Cache-Control", "no-store"),
+    ("Cross-Origin-Resource-Policy", "same-origin"),
+    ("X-Content-Type-Options", "nosniff"),
+    ("X-Frame-Options", "DENY"),
+]
+
+_log = logging.getLogger(__name__)
+
+
+@contextmanager
+def listening(runner: Runner, history: History, options: WebOptions) -> Iterator[str]:
+    """Serve this runner, which has not started yet. Gives the page's address."""
+    with _bind(options) as listener:
+        host, port = listener.getsockname()[:2]
+        service = Service(runner, history, who_may_write(options, host))
+        config = uvicorn.Config(
+            Guard(build_app(service), options, service.writes),
+            http=_Connection,
+            ws="none",
+            lifespan="off",
+            log_config=None,
+            log_level="error",
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            headers=HEADERS,
+        )
+        server = _Server(config)
+        thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)
+        thread.start()
+        shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        address = f"http://[{shown}]:{port}/" if ":" in shown else f"http://{shown}:{port}/"
+        _log.info(
+            "The page is at %s%s", address, "" if shown == host else " (and on every interface)"
+        )
+        if service.writes == "off":
+            _log.info(
+                "Writes over HTTP are off: other machines can reach it, and it has no --token"
+            )
+        try:
+            yield address
+        finally:
+            service.feed.closed = server.should_exit = True
+            thread.join()
+
+
+def _bind(options: WebOptions) -> socket.socket:
+    try:
+        family, *_, address = min(socket.getaddrinfo(options.host, options.port))
+        return socket.create_server(address, family=family)
+    except (OSError, UnicodeError) as error:
+        number = getattr(error, "errno", None) or 0
+        cause = os.strerror(number) if number > 0 else "there is no such host"
+        raise CannotListen(
+            f"cannot listen on {options.host}:{options.port}: {cause}; choose another with --listen"
+        ) from None
+
+
+class _Connection(H11Protocol):
+    """Uvicorn alone accepts any number of connections, and waits for ever for a first request."""
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self._patience = self.loop.call_later(SILENT_SECONDS, self._close_if_silent)
+        if len(self.connections) > MOST_CONNECTIONS:
+            transport.abort()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._patience.cancel()
+        super().connection_lost(exc)
+
+    def _close_if_silent(self) -> None:
+        if self.cycle is None:
+            self.transport.close()
+
+
+class _Server(uvicorn.Server):
+    """Uvicorn alone would wait at a stop for clients that never hang up."""
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        asyncio.get_running_loop().call_later(GRACE_SECONDS, self._cut_off)
+        await super().shutdown(sockets)
+
+    def _cut_off(self) -> None:
+        for connection in list(self.server_state.connections):
+            connection.transport.abort()

@@ -1,0 +1,38 @@
+"""All that the routes know of the running service."""
+
+import time
+from collections import deque
+
+from stream_comm.engine.changes.records import Record
+from stream_comm.service.history import History
+from stream_comm.service.http.feed import Feed
+from stream_comm.service.http.guard import Writes
+from stream_comm.service.http.metrics import Metrics
+from stream_comm.service.http.snapshots import Snapshots
+from stream_comm.service.runner import Runner
+from stream_comm.service.state_machine import Turn
+
+SAMPLE_SECONDS = 1
+KEPT_SAMPLES = 300
+
+
+class Service:
+    """The runner, and what HTTP keeps beside it: metrics, snapshots, the feed and rates."""
+
+    def __init__(self, runner: Runner, history: History, writes: Writes) -> None:
+        self.runner, self.history, self.writes = runner, history, writes
+        self.metrics, self.snapshots, self.feed = Metrics(runner), Snapshots(runner), Feed()
+        self.throughput: deque[Record] = deque(maxlen=KEPT_SAMPLES)
+        self._sampled, self._events_since = time.monotonic(), 0
+        runner.add_observer(self._observe)
+
+    def _observe(self, turn: Turn) -> None:
+        with self.runner.reading() as core:
+            next_seq = core.next_seq
+        self.feed.observe(turn, next_seq)
+        self._events_since += sum(map(len, turn.batches))
+        seconds = time.monotonic() - self._sampled
+        if seconds >= SAMPLE_SECONDS:
+            rate, lag = round(self._events_since / seconds, 1), sum(self.runner.lag.values())
+            self.throughput.append({"time": round(time.time(), 3), "rate": rate, "lag": lag})
+            self._sampled, self._events_since = time.monotonic(), 0

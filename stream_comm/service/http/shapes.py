@@ -1,0 +1,164 @@
+"""The JSON that the API takes and gives. A later version of the service may add fields."""
+
+from typing import Generic, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from stream_comm.service.http.guard import Writes
+
+Item = TypeVar("Item")
+
+
+class Problem(BaseModel):
+    """Why a request failed."""
+
+    detail: str
+
+
+class Moment(BaseModel):
+    """The point in the stream at which an answer was true."""
+
+    seq: int = Field(description="The last record of the change log that this reflects.")
+    events: int = Field(description="How many events had been read.")
+    ts: float | None = Field(description="Event time, in epoch seconds.")
+
+
+class Items(BaseModel, Generic[Item]):
+    """A whole list."""
+
+    items: list[Item]
+
+
+class Page(Items[Item], Generic[Item]):
+    """A part of a list."""
+
+    total: int
+    next: int | None = Field(description="The offset of the next page, if there is one.")
+
+
+class PageAtMoment(Moment, Page[Item], Generic[Item]):
+    """A part of a list, and when it was true."""
+
+
+class Sizes(BaseModel):
+    """Of the communities, in members."""
+
+    min: int
+    median: int
+    max: int
+
+
+class Quality(BaseModel):
+    """The size of the graph, and how well the communities fit it."""
+
+    model_config = ConfigDict(extra="allow")
+    nodes: int
+    edges: int
+    communities: int
+    modularity: float
+    conductance: float
+    overlapping_share: float
+    clear_structure: bool
+    sizes: Sizes
+    churn: float
+
+
+class QualityRecord(Moment, Quality):
+    """The quality at one point in the stream."""
+
+
+class LifecycleRecord(Moment):
+    """A merge also has `from`, and a split `into`: the ids involved."""
+
+    model_config = ConfigDict(extra="allow")
+    event: Literal["birth", "merge", "split", "death"]
+    id: int
+    size: int
+
+
+class Status(Moment):
+    """How far the service is, and what it is doing."""
+
+    rejected: int
+    unready: str | None = Field(description="Why the service is not ready, or null.")
+    resolving: bool
+    writes: Writes = Field(description="Whether writes are open, need the token, or are off.")
+    quality: Quality
+
+
+class Sample(BaseModel):
+    """The throughput over about a second."""
+
+    time: float = Field(description="By the clock, in epoch seconds.")
+    rate: float = Field(description="Events a second.")
+    lag: int = Field(description="Kafka messages not yet read.")
+
+
+class Membership(BaseModel):
+    """One of a node's communities."""
+
+    id: int
+    label: str | None
+    strength: float = Field(description="Its part of the node's weight into all of its own.")
+    weight: float = Field(description="Of the node's edges into this community.")
+
+
+class Node(Moment):
+    """A node and its communities."""
+
+    node: str
+    communities: list[Membership] = Field(description="Home first.")
+    pinned: list[str] = Field(description="Its labels, if it is a seed.")
+
+
+class Community(BaseModel):
+    """A community in brief."""
+
+    id: int
+    size: int
+    label: str | None
+    leaders: list[str] = Field(description="Up to three of its best connected members.")
+
+
+class CommunityAtMoment(Moment, Community):
+    """A community in brief, and when that was true."""
+
+
+class Member(BaseModel):
+    """A node of a community."""
+
+    node: str
+    strength: float
+    home: bool
+
+
+class Link(BaseModel):
+    """What joins two communities."""
+
+    source: int
+    target: int
+    weight: float = Field(description="Of the edges between nodes that have these two homes.")
+    shared: int = Field(description="Nodes that are in both.")
+
+
+class Map(Moment):
+    """The graph of the largest communities."""
+
+    total: int = Field(description="Communities in all, of which these are the largest.")
+    sampled: bool = Field(description="Whether the weights are estimated from a sample of edges.")
+    communities: list[Community]
+    links: list[Link]
+
+
+class Labels(BaseModel):
+    """What to pin a node to."""
+
+    model_config = ConfigDict(extra="forbid")
+    labels: list[str]
+
+
+class Seed(BaseModel):
+    """A pinned node."""
+
+    node: str
+    labels: list[str]

@@ -1,0 +1,1 @@
+"""Saving the service, and getting back to where it stood."""

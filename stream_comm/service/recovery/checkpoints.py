@@ -1,0 +1,131 @@
+"""The service's checkpoints: what goes into one, when it is due, and what makes one unfit."""
+
+import logging
+import time
+from collections.abc import Mapping
+from concurrent.futures import Future
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+from stream_comm.engine.core import Core, Timer
+from stream_comm.engine.settings import Settings
+from stream_comm.ports.sink import Sink
+from stream_comm.ports.source import Position
+from stream_comm.service.state_machine import StateMachine, StreamState
+from stream_comm.storage.folder import StateFolder
+from stream_comm.support.arrays import Array
+from stream_comm.support.background import in_background
+from stream_comm.support.errors import InputError, ServiceError
+
+_log = logging.getLogger(__name__)
+
+# These two say how later events are treated. The others are built into the graph and its cover.
+_FREE_SETTINGS = ("max_time_jump", "resolve")
+# By default a checkpoint is due after as many events as the graph has edges, which keeps its
+# cost for each event constant, but a small graph is not saved many times a second.
+_FEWEST_EVENTS = 1_000_000
+
+
+class Saved(NamedTuple):
+    """What a checkpoint gives back."""
+
+    core: Core
+    stream: StreamState
+    sinks: dict[str, Position]
+    bookmark: int | None  # in the journal; None if the run had none
+
+
+class Checkpoints:
+    """The stream waits while the state is copied. Another thread writes the copy."""
+
+    def __init__(self, folder: StateFolder, events: int | None, seconds: float) -> None:
+        self.folder = folder
+        self.written_at: float | None = None
+        self.failures = 0
+        self._events, self._seconds = events, seconds
+        self._is_behind = False  # the state has changed since the last one that was written
+        self._writing: Future[ServiceError | None] | None = None
+        self._due_at_events = events or _FEWEST_EVENTS
+        self._due_at_time = time.monotonic() + seconds
+
+    def load(self, settings: Settings, timer: Timer) -> Saved | None:
+        state = self.folder.load()
+        if state is None:
+            return None
+        meta, arrays = state
+        if "service" not in meta:
+            raise InputError(
+                f"{self.folder.path} holds a saved Engine, which has no input position"
+            )
+        self._check(meta["settings"], asdict(settings))
+        core = Core.restore(meta | {"settings": asdict(settings)}, arrays, timer=timer)
+        self._schedule_next(core)
+        own = meta["service"]
+        self.written_at = own["written_at"]
+        return Saved(core, StreamState(**own["memo"]), own["sinks"], own["bookmark"])
+
+    def note_change(self) -> None:
+        self._is_behind = True
+
+    def is_due(self, core: Core) -> bool:
+        has_waited = core.events >= self._due_at_events or time.monotonic() >= self._due_at_time
+        return self._is_behind and has_waited
+
+    def is_up_to_date(self) -> bool:
+        """Waits to see whether the last one reaches the disk."""
+        self.wait()
+        return not self._is_behind
+
+    def save(self, machine: StateMachine, sinks: Mapping[str, Sink], bookmark: int | None) -> None:
+        self.wait()  # so that a slow disk slows intake, and only one copy is ever in memory
+        with machine.lock:
+            meta, arrays = machine.core.state()
+        quality = machine.core.quality()
+        meta["service"] = {
+            "size": {key: quality[key] for key in ("nodes", "edges", "communities")},  # to show
+            "memo": dict(vars(machine.stream)),
+            "sinks": {name: sink.position() for name, sink in sinks.items()},
+            "bookmark": bookmark,
+            "written_at": time.time(),
+        }
+        self._schedule_next(machine.core)
+        self._is_behind = False
+        self._writing = in_background(lambda: self._write(meta, arrays, list(sinks.values())))
+
+    def wait(self) -> ServiceError | None:
+        """Until the last checkpoint is on the disk. Returns why it is not, if it failed."""
+        return self._writing.result() if self._writing else None
+
+    def _write(
+        self, meta: dict[str, Any], arrays: dict[str, Array], sinks: list[Sink]
+    ) -> ServiceError | None:
+        try:
+            for sink in sinks:
+                sink.sync()  # first, so that no checkpoint is ahead of a sink
+            self.folder.save(meta, arrays)
+        except OSError as error:
+            self.failures += 1
+            self._is_behind = True
+            _log.warning("A checkpoint failed (%s). The one before it stands.", error.strerror)
+            return ServiceError(f"no checkpoint in {self.folder.path}: {error.strerror}")
+        self.written_at = meta["service"]["written_at"]
+        return None
+
+    def _schedule_next(self, core: Core) -> None:
+        events = self._events or max(_FEWEST_EVENTS, core.edge_count)
+        self._due_at_events = core.events + events
+        self._due_at_time = time.monotonic() + self._seconds
+
+    def _check(self, saved: dict[str, Any], wanted: dict[str, Any]) -> None:
+        for name, value in saved.items():
+            if name not in _FREE_SETTINGS and value != wanted[name]:
+                raise InputError(
+                    f"the state in {self.folder.path} was made with {_flag(name, value)}, not "
+                    f"{_flag(name, wanted[name])}: keep that setting, or use a new state folder"
+                )
+
+
+def _flag(name: str, value: object) -> str:
+    if value is None:
+        return f"no --{name}"
+    return f"--{name} {value:.10g}s" if name == "window" else f"--{name} {value}"

@@ -1,0 +1,204 @@
+"""The service's state machine, which takes the journal's steps: live, and again after a crash."""
+
+import threading
+import time
+import zlib
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+
+from stream_comm.cover.named import Cover
+from stream_comm.engine.changes.records import Changes
+from stream_comm.engine.core import Core, Timer
+from stream_comm.engine.resolving import Resolved
+from stream_comm.engine.settings import Settings
+from stream_comm.events.batch import Batch
+from stream_comm.events.texts import pack_bytes
+from stream_comm.ports.journal import (
+    AdoptResolve,
+    BeginResolve,
+    Correct,
+    Entry,
+    Pin,
+    Progress,
+    Read,
+    Rereadable,
+    Seeds,
+    Step,
+)
+from stream_comm.ports.sink import Output, Rejection
+from stream_comm.ports.source import Delivery, Position
+from stream_comm.service.rejecting import bad_line, rejections_of
+from stream_comm.support.background import in_background
+
+Scorer = Callable[[Cover], dict[str, float]]  # agreement with a known truth
+
+_LEAST_WORK = 500  # the smallest step takes about as long as so many edges
+
+
+@dataclass
+class Turn:
+    """The steps that are published together, and what came of them."""
+
+    steps: list[Step] = field(default_factory=list)
+    batches: list[Batch] = field(default_factory=list)  # with rejected events marked so
+    outputs: list[Output] = field(default_factory=list)
+    corrections: list[Output] = field(default_factory=list)  # for the broker, not the sinks
+    seconds: float = 0.0  # from the arrival of its input until it was published
+
+
+@dataclass
+class StreamState:
+    """What a checkpoint must hold beside the engine's state. A stored format."""
+
+    position: Position = field(default_factory=dict)
+    entries: int = 0
+    rebuilt_at: int = 0
+    digest: int = 0
+    work: int = 0
+    file_seeds: Seeds = field(default_factory=dict)  # as last read, to see what a user has edited
+    settled: bool = True  # no event or pin has come since the last final re-solve began
+
+
+class StateMachine:
+    """The core and its place in the stream. Only steps change it, and it lists those it takes."""
+
+    def __init__(
+        self, settings: Settings, timer: Timer, scorer: Scorer | None, journalled: bool
+    ) -> None:
+        self.settings, self.timer = settings, timer
+        self.lock = threading.Lock()  # held while the core changes
+        self.agreement: dict[str, float] | None = None
+        self.resolved_at: float | None = None
+        self._scorer, self._journalled = scorer, journalled
+        self.restart(Core(settings, timer), StreamState())
+
+    def restart(self, core: Core, stream: StreamState) -> None:
+        with self.lock:
+            self.core, self.stream = core, stream
+        self._resolve: Future[Resolved | None] | None = None  # the one in flight
+        self._turn = Turn()
+
+    @property
+    def resolving(self) -> bool:
+        return self._resolve is not None
+
+    @property
+    def resolve_is_done(self) -> bool:
+        return self._resolve is not None and self._resolve.done()
+
+    def progress(self) -> Progress:
+        stream, core = self.stream, self.core
+        counters = core.events, core.next_seq, core.next_id
+        place = stream.entries, stream.rebuilt_at, stream.position
+        return Progress(*place, *counters, stream.digest, stream.work)
+
+    def end_turn(self) -> Turn:
+        turn, self._turn = self._turn, Turn()
+        return turn
+
+    def next_entry(self, turn: Turn) -> Entry:
+        """Count the turn that has just ended as the journal's next entry."""
+        self.stream.entries += 1
+        return Entry(turn.steps, self.progress())
+
+    def redo(self, step: Step, source: Rereadable) -> None:
+        match step:
+            case Read():
+                self.read(source.reread(step.position), step.batch_size)
+            case Pin():
+                self.pin(step.seeds, step.from_file)
+            case BeginResolve():
+                self.begin_resolve(step.final)
+            case AdoptResolve():
+                self.adopt_resolve()
+            case Correct():
+                self.core.skip_to(self.core.next_seq + step.records)
+
+    def begin_rebuild(self, committed: Progress) -> None:
+        """Go on after a run that cannot be redone, and use none of its numbers again."""
+        self.core.skip_to(committed.next_seq, committed.next_id)
+        self.stream.entries = max(self.stream.entries, committed.entries)
+        self.stream.rebuilt_at = self.stream.entries + 1
+
+    def read(self, delivery: Delivery, batch_size: int, strict: bool = False) -> None:
+        """Apply a delivery. If `strict`, an event that must be rejected is an error instead."""
+        count = len(delivery.batch)
+        causes = self.core.screen(delivery.batch) | delivery.rejections
+        rejections = rejections_of(delivery, causes)
+        if strict and rejections:
+            raise bad_line(rejections[0])
+        whole = delivery.batch.rejecting(list(causes)) if causes else delivery.batch
+        # Even an empty batch is applied: it may say that a partition no longer holds time back.
+        for start in range(0, max(count, 1), batch_size):
+            batch = whole if count <= batch_size else whole.part(start, start + batch_size)
+            with self.lock:
+                changes = self.core.apply(batch)
+            self._turn.batches.append(batch)
+            self._output(changes, rejections if start == 0 else [])
+        self.stream.position = delivery.position
+        self.stream.work += max(count, _LEAST_WORK)
+        self.stream.settled = self.stream.settled and not count and not self.core.stale
+        self._turn.steps.append(Read(delivery.position, batch_size))
+
+    def pin(self, seeds: Seeds, from_file: bool = False) -> None:
+        with self.lock:
+            changes = self.core.pin(seeds)
+        self._output(changes, [])
+        if from_file:
+            merged = self.stream.file_seeds | seeds
+            self.stream.file_seeds = {node: labels for node, labels in merged.items() if labels}
+        self.stream.settled = False
+        self._turn.steps.append(Pin(seeds, from_file))
+
+    def pin_file(self, seeds: Seeds | None) -> None:
+        """Follow the seeds file where it differs from when it was last read."""
+        if seeds is None:
+            return
+        before = self.stream.file_seeds
+        edits: Seeds = {node: [] for node in before if node not in seeds}
+        edits |= {node: labels for node, labels in seeds.items() if before.get(node) != labels}
+        if edits:
+            self.pin(edits, from_file=True)
+
+    def begin_resolve(self, final: bool) -> None:
+        with self.lock:
+            work = self.core.begin_resolve(final)
+        self._resolve = in_background(work)
+        self.stream.settled |= final
+        self.stream.work += max(self.core.edge_count, _LEAST_WORK)
+        self._turn.steps.append(BeginResolve(final))
+
+    def adopt_resolve(self) -> None:
+        """Wait for the re-solve in flight, and take its result."""
+        assert self._resolve
+        resolved = self._resolve.result()
+        with self.lock:
+            changes = self.core.adopt(resolved)
+        self._resolve, self.resolved_at = None, time.time()
+        self._add_to_digest(changes)
+        # After the digest, so that a restart may come with another truth or none.
+        if self._scorer and changes.quality:
+            self.score()
+            changes = changes.with_quality_fields(agreement=self.agreement)
+        self._turn.outputs.append(Output(changes, []))
+        self._turn.steps.append(AdoptResolve())
+
+    def score(self) -> None:
+        if self._scorer:
+            self.agreement = self._scorer(self.core.view().cover())
+
+    def correct(self, nodes: Sequence[bytes]) -> None:
+        """State these nodes again, for the memberships topic alone."""
+        with self.lock:
+            changes = self.core.restate(pack_bytes(nodes))
+        self._turn.corrections.append(Output(changes, []))
+        self._turn.steps.append(Correct(len(changes)))
+
+    def _output(self, changes: Changes, rejections: list[Rejection]) -> None:
+        self._add_to_digest(changes)
+        self._turn.outputs.append(Output(changes, rejections))
+
+    def _add_to_digest(self, changes: Changes) -> None:
+        if self._journalled:
+            self.stream.digest = zlib.crc32(changes.json_lines(), self.stream.digest)

@@ -1,0 +1,1 @@
+"""Tools that know nothing of communities: arrays, the kernel compiler, errors and files."""

@@ -1,0 +1,51 @@
+"""Small helpers for the flat arrays that hold all state."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Columns = TypeVar("Columns", bound=tuple[Array, ...])  # a named tuple of equally long arrays
+
+NONE = -1  # in place of the index of a node, an edge or a community
+
+
+def resized(array: Array, length: int, fill: float = 0) -> Array:
+    """A copy with `length` rows. Rows of zeros take no memory until they are written."""
+    copy = np.zeros((length, *array.shape[1:]), array.dtype)
+    kept = min(length, len(array))
+    copy[:kept] = array[:kept]
+    if fill:
+        copy[kept:] = fill
+    return copy
+
+
+def roomy(needed: int) -> int:
+    """A capacity with enough to spare that growing costs a constant for each item."""
+    return needed + needed // 2 + 64
+
+
+def offsets_of(lengths: Array) -> Array:
+    """Where each of these runs starts when they are laid end to end, and where the last ends."""
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
+def starts_run(numbers: Array) -> Array:
+    """For each of these numbers from 0 up, whether it differs from the one before."""
+    return np.diff(numbers, prepend=NONE) != 0
+
+
+def fitted_array(array: Array, rows: int) -> Array:
+    """This array, or a longer or shorter copy of it, with room for so many rows."""
+    return array if rows <= len(array) <= 4 * roomy(rows) else resized(array, roomy(rows))
+
+
+def fitted_columns(columns: Columns, rows: int) -> Columns:
+    return type(columns)(*(fitted_array(column, rows) for column in columns))
+
+
+def rows_of(columns: Columns, rows: slice | Array) -> Columns:
+    return type(columns)(*(column[rows] for column in columns))

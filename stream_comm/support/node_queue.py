@@ -1,0 +1,68 @@
+"""The nodes that wait for another look: first in, first out, and each at most once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.compiled import inline, kernel
+
+
+class Queue(NamedTuple):
+    """A ring buffer of nodes."""
+
+    ring: Array  # int32, with a place for each node
+    barred: Array  # bool, for each node: it is waiting already, or is never to be looked at
+    extent: Array  # int64, two numbers: the place of the first node, and how many wait
+
+
+def empty_queue(nodes: int) -> Queue:
+    return Queue(np.zeros(nodes, np.int32), np.zeros(nodes, bool), np.zeros(2, np.int64))
+
+
+def queue_of(order: Array, nodes: int) -> Queue:
+    """A queue that holds these nodes, and will never take another."""
+    queue = empty_queue(nodes)
+    queue.ring[: len(order)] = order
+    queue.barred[:] = True
+    queue.extent[1] = len(order)
+    return queue
+
+
+@inline
+def _place(queue: Queue, ahead: int) -> int:
+    place = queue.extent[0] + ahead
+    return place - len(queue.ring) if place >= len(queue.ring) else place
+
+
+@inline
+def push(queue: Queue, node: int) -> None:
+    if not queue.barred[node]:
+        queue.barred[node] = True
+        queue.ring[_place(queue, queue.extent[1])] = node
+        queue.extent[1] += 1
+
+
+@inline
+def waiting(queue: Queue) -> int:
+    return queue.extent[1]
+
+
+@inline
+def peek(queue: Queue, ahead: int) -> int:
+    return queue.ring[_place(queue, ahead)] if ahead < waiting(queue) else NONE
+
+
+@inline
+def pop(queue: Queue) -> int:
+    node = queue.ring[queue.extent[0]]
+    queue.barred[node] = False
+    queue.extent[0] = _place(queue, 1)
+    queue.extent[1] -= 1
+    return node
+
+
+@kernel
+def queue_all(queue: Queue, nodes: Array) -> None:
+    for node in nodes:
+        push(queue, node)

@@ -1,0 +1,35 @@
+"""Adding up weight by community around one node, which nearly every method does."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.support.arrays import Array
+from stream_comm.support.compiled import inline
+
+
+class Tally(NamedTuple):
+    """Sums of positive amounts by key. Clearing costs the keys used, not all that there are."""
+
+    total: Array  # float64, for each key
+    keys: Array  # int32: the keys in use, in the order of their first amount
+    used: Array  # int64, one number: how many keys are in use
+
+
+def new_tally(keys: int) -> Tally:
+    return Tally(np.zeros(keys), np.zeros(keys + 1, np.int32), np.zeros(1, np.int64))
+
+
+@inline
+def add(tally: Tally, key: int, amount: float) -> None:
+    # Written without a branch, which the processor would guess wrong half of the time.
+    tally.keys[tally.used[0]] = key
+    tally.used[0] += (tally.total[key] == 0) & (amount > 0)
+    tally.total[key] += amount
+
+
+@inline
+def clear(tally: Tally) -> None:
+    for index in range(tally.used[0]):
+        tally.total[tally.keys[index]] = 0
+    tally.used[0] = 0

@@ -1,0 +1,97 @@
+"""A real runner and a real server on loopback, fed by the test."""
+
+import queue
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from itertools import combinations
+
+import httpx2
+import msgspec
+
+from stream_comm.engine.settings import Settings
+from stream_comm.events.messages import decode_messages
+from stream_comm.events.options import FieldMap
+from stream_comm.ports.source import Delivery, Origin
+from stream_comm.service.history import History
+from stream_comm.service.http.options import WebOptions
+from stream_comm.service.http.server import listening
+from stream_comm.service.recovery.checkpoints import Checkpoints
+from stream_comm.service.runner import Runner, Schedule
+from stream_comm.storage.folder import StateFolder
+from tests.streams import running, wait_until
+
+PATIENCE = 300  # seconds: the first test may have to wait for the compiler
+TOKEN = "a-token-for-tests-only"
+
+
+def clique(names, **extra):
+    return [{"source": u, "target": v, **extra} for u, v in combinations(names, 2)]
+
+
+def group(prefix, size):
+    return [f"{prefix}{i}" for i in range(size)]
+
+
+def two_groups(shared="x"):
+    """Cliques of 12 and of 10, and one more node that is in both."""
+    return clique([*group("a", 12), shared]) + clique([*group("b", 10), shared])
+
+
+class Fed:
+    def __init__(self):
+        self.lists = queue.Queue()
+
+    def read(self, limit):
+        try:
+            events = self.lists.get(timeout=0.01)
+        except queue.Empty:
+            events = []
+        decoded = decode_messages([msgspec.json.encode(event) for event in events], FieldMap())
+        return Delivery(decoded.batch, decoded.rejections, lambda _: Origin("the test", b""), {})
+
+    def seek(self, position):
+        pass
+
+
+@dataclass
+class Served:
+    runner: Runner
+    source: Fed
+    address: str
+    http: httpx2.Client
+    stack: ExitStack
+
+    def start(self):
+        self.stack.enter_context(running(self.runner))
+        wait_until(lambda: self.runner.unready is None, PATIENCE)
+
+    def send(self, events):
+        """Returns once the events and a final re-solve have been published."""
+        read = self.runner.events + len(events)
+        self.source.lists.put(events)
+        wait_until(lambda: self.runner.events >= read, PATIENCE)
+        self.runner.resolve().result(PATIENCE)
+
+    def get(self, path, **query):
+        answer = self.http.get(f"api/v1/{path}", params=query)
+        assert answer.status_code == 200, answer.text
+        return answer.json()
+
+    def home(self, node):
+        return self.get(f"nodes/{node}")["communities"][0]["id"]
+
+
+@contextmanager
+def serving(started=True, state=None, **options):
+    with ExitStack() as stack:
+        folder = state and stack.enter_context(closing(StateFolder(state)))
+        checkpoints = folder and Checkpoints(folder, None, 3600)
+        source, history = Fed(), History()
+        runner = Runner(source, Settings(), Schedule(batch_size=10**6), checkpoints=checkpoints)
+        runner.add_sink("history", history)
+        address = stack.enter_context(listening(runner, history, WebOptions(**options)))
+        http = httpx2.Client(base_url=address, timeout=PATIENCE, trust_env=False)
+        served = Served(runner, source, address, stack.enter_context(http), stack)
+        if started:
+            served.start()
+        yield served

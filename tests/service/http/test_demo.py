@@ -1,0 +1,41 @@
+import json
+import re
+import shlex
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.programs import program
+
+
+def test_the_demo_tells_its_story_though_its_port_is_taken(cli, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        status, out, err = cli("demo", "--seconds", 0, "--listen", port, "--out", tmp_path)
+    assert status == 0
+    assert "compiles" in err and "http://127.0.0.1:" in err and f":{port}/" not in err
+    announced = [line.split()[1] for line in out.splitlines() if "#" in line]
+    assert {"merge", "split", "birth", "death"} <= set(announced)
+    assert float(out.partition("ONMI ")[2][:5]) > 0.9
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert f"{summary['events']:,} events" in out
+
+
+def test_the_examples_of_the_api_work_on_a_demo_that_stays():
+    page = (Path(__file__).parents[2] / "docs" / "http.md").read_text("utf-8")
+    examples, curl = re.findall(r"^curl (.*)", page, re.MULTILINE), program("curl")
+    command = [Path(sys.executable).with_name("stream-comm"), "demo", "--seconds=0", "--stay"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*command, "--listen=0"], **pipes) as demo:
+        try:
+            address = next(line for line in demo.stderr if "http://" in line).split()[-1]
+            next(line for line in demo.stderr if "Ctrl-C" in line)
+            for example in examples:
+                words = shlex.split(example.replace("http://127.0.0.1:8080/", address))
+                subprocess.run([curl, "--fail", "--noproxy", "*", *words], check=True)
+        finally:
+            demo.send_signal(signal.SIGINT)
+        assert "ONMI" in demo.stdout.read()
+    assert (len(examples), demo.returncode) == (3, 0)

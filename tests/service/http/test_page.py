@@ -1,0 +1,162 @@
+import re
+import threading
+from contextlib import contextmanager
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from stream_comm_connectors.files.writing.results import write_results
+from tests.connectors.files.planted import planted
+from tests.programs import program
+from tests.service.http.serving import TOKEN, clique, group, serving, two_groups
+
+MARKUP = [
+    "<script>alert(1)</script>",
+    "</script><img src=x onerror=alert(1)>",
+    "<!--",
+    "=1+1",
+    "{x}",
+]
+
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = program("chromium", "chromium-browser", "google-chrome")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
+
+
+@contextmanager
+def opened(browser, address, complaints=()):
+    """Fails if the page raises, complains of anything else, or fetches from elsewhere."""
+    with browser.new_context(reduced_motion="reduce") as context:
+        page, faults, asked = context.new_page(), [], []
+        page.set_default_timeout(60_000)
+        page.on("pageerror", lambda error: faults.append(str(error)))
+        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        page.on("console", lambda line: line.type == "error" and faults.append(line.text))
+        page.on("request", lambda request: asked.append(request.url))
+        page.goto(address)
+        yield page
+    assert [fault for fault in faults if not any(each in fault for each in complaints)] == []
+    home = address.rpartition("/")[0]
+    assert [url for url in asked if not url.startswith((home, "data:"))] == []
+
+
+def find(page, text):
+    page.get_by_label("Find a node").fill(text)
+    page.keyboard.press("Enter")
+
+
+def figure(page, name):
+    return page.locator("#figures div", has_text=name).locator("dd")
+
+
+def middle_of_the_map(page):
+    page.wait_for_selector("canvas[aria-busy=false]")
+    box = page.locator("canvas").bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def test_the_page_follows_the_stream(browser):
+    with serving() as served, opened(browser, served.address) as page:
+        expect(page.locator("#panel")).to_contain_text("No communities yet")
+        served.send(two_groups())
+        expect(figure(page, "Communities")).to_have_text("2")
+        expect(page.locator("#story .birth")).to_have_count(2)
+        for chart in ("Modularity", "Events a second", "Lag"):
+            expect(page.locator(".chart", has_text=chart)).to_be_visible()
+
+        served.send([{"op": "remove", "node": node} for node in group("b", 10)])
+        expect(page.locator("#story li").first).to_contain_text("is gone")
+        expect(page.locator(".lane.death a")).to_have_count(1)
+        page.mouse.click(*middle_of_the_map(page))
+        expect(page.locator(".title")).to_have_text(f"#{served.home('a0')}")
+        expect(page.locator("#panel")).to_contain_text("13 members")
+
+
+def test_a_node_is_found_and_pinned_with_the_token(browser):
+    with serving(token=TOKEN) as served, opened(browser, served.address, ["401"]) as page:
+        served.send(two_groups(shared="in/both?"))
+        find(page, "BOTH")
+        expect(page.locator(".title")).to_have_text("in/both?")
+        expect(page.locator("#panel .row")).to_have_count(2)
+        expect(page.locator("#panel")).to_contain_text("weight 12")
+        page.get_by_label("Label").fill("physics")
+        page.keyboard.press("Enter")
+        page.get_by_label("token").fill(TOKEN)
+        page.keyboard.press("Enter")
+        expect(page.locator("#panel")).to_contain_text("Pinned to physics")
+        assert served.get("seeds")["items"] == [{"node": "in/both?", "labels": ["physics"]}]
+        page.get_by_role("link", name="All communities").click()
+        expect(page.locator("#panel .named", has_text="physics")).to_be_visible()
+        page.go_back()
+        page.get_by_role("button", name="Unpin").click()
+        expect(page.locator("#panel")).to_contain_text("Not pinned")
+
+
+def markup_stays_text(page):
+    page.locator("#panel .row", has_text=MARKUP[1]).first.click()
+    expect(page.locator(".title")).to_have_text(MARKUP[1])
+    for name in MARKUP:
+        page.get_by_label("Find a node").fill(name)
+        page.locator("#panel a[href^='#node']", has_text=name).click()
+        expect(page.locator("#panel")).to_contain_text("Its communities")
+        expect(page.locator(".title")).to_have_text(name)
+    assert page.locator("img").count() == 0 and page.locator("script").count() == 2
+
+
+def test_markup_stays_text_in_the_page(browser):
+    with serving() as served:
+        served.send([*clique(MARKUP), {"op": "seed", "node": "=1+1", "labels": [MARKUP[1]]}])
+        with opened(browser, served.address) as page:
+            markup_stays_text(page)
+
+
+def test_markup_stays_text_in_the_report(browser, tmp_path):
+    cover, edges = planted(3, 10, 100, MARKUP, {10: MARKUP[1]})
+    write_results(tmp_path, cover, {"nodes": 30}, edges)
+    with opened(browser, (tmp_path / "report.html").as_uri()) as page:
+        expect(figure(page, "Nodes")).to_have_text("30")
+        markup_stays_text(page)
+
+
+def test_ten_thousand_communities_can_be_searched_and_pointed_at(browser, tmp_path):
+    cover, edges = planted(10_050, 5, 60_000)
+    write_results(tmp_path, cover, {}, edges)
+    assert (tmp_path / "report.html").stat().st_size < 3_000_000
+    with opened(browser, (tmp_path / "report.html").as_uri()) as page:
+        expect(page.locator("#map-note")).to_contain_text("10,000 largest of 10,050")
+        assert page.locator("*").count() < 1000
+        find(page, "#4321")
+        expect(page.locator(".title")).to_have_text("#4321")
+        page.mouse.move(*middle_of_the_map(page))  # where the camera has flown
+        expect(page.locator("#tip")).to_contain_text("#4321")
+
+
+def test_the_api_docs_work_with_nothing_from_outside(browser, served):
+    with opened(browser, served.address + "docs") as page:
+        page.get_by_text(re.compile("/status")).click()
+        page.get_by_role("button", name="Try it out").click()
+        page.get_by_role("button", name="Execute").click()
+        expect(page.locator(".live-responses-table")).to_contain_text('"communities": 2')
+
+
+def test_a_page_from_another_site_can_neither_write_nor_read(browser, served, tmp_path):
+    before = served.runner.resolved_at
+    files = partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    with ThreadingHTTPServer(("127.0.0.1", 0), files) as site, browser.new_page() as page:
+        threading.Thread(target=site.serve_forever, args=(0.01,), daemon=True).start()
+        page.goto(f"http://localhost:{site.server_port}/")
+        api = served.address + "api/v1/"
+        read = "url => fetch(url).then(() => 'read', () => 'refused')"
+        assert page.evaluate(read, api + "status") == "refused"
+        page.set_content(f'<form method="post" action="{api}resolve"><button>Go</button></form>')
+        page.get_by_role("button").click()
+        expect(page.locator("body")).to_contain_text("another site")
+        site.shutdown()
+    assert served.runner.resolved_at == before
