@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test install lint kafka bench
+.PHONY: demo test quick install lint kafka bench
 
 demo: install
 	$(BIN)/stream-comm demo
 
 test: install
 	$(BIN)/pytest
+
+quick: install
+	$(BIN)/pytest --quiet -m "not slow"
 
 install: .venv/installed
 

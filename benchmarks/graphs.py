@@ -1,6 +1,5 @@
 """The graphs with known communities on which quality is measured."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
@@ -9,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm import Engine, evaluate
+from stream_comm import evaluate
 from stream_comm.cli.reading import read_batches, read_cover
+from stream_comm.engine.core import Core
+from stream_comm.engine.settings import Settings
 from stream_comm.events.batch import Batch
 from stream_comm.events.columns import joined
 from stream_comm.events.options import ReadOptions
@@ -82,10 +83,14 @@ def _public(truth: Path) -> Case:
     return Case(truth.stem, events, list(read_cover(truth).values()), is_public=True)
 
 
-def replayed(case: Case, seeds: dict[str, list[str]] | None = None, resolve: bool = True) -> dict:
-    started = time.perf_counter()
-    engine = Engine(resolve=resolve)
-    records = len(engine.pin(seeds or {})) + len(engine.update(case.events)) + len(engine.resolve())
-    seconds, cover = time.perf_counter() - started, engine.cover()
+def replayed(
+    case: Case,
+    seeds: dict[str, list[str]] | None = None,
+    resolve: bool = True,
+    without: frozenset[str] = frozenset(),
+) -> dict:
+    core = Core(Settings(resolve=resolve), without=without)
+    changes = [core.pin(seeds or {}), *core.follow(case.events), core.resolve(final=True)]
+    cover = core.view().cover()
     score = case.score(list(cover.communities().values()), list(cover.partition().values()))
-    return {"score": score, "seconds": seconds, "records": records / len(cover.names)}
+    return {"score": score, "records": sum(map(len, changes)) / len(cover.names)}

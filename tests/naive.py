@@ -45,11 +45,11 @@ class NaiveGraph:
             del self.contributions[edge]
 
 
-def random_batches(seed, batches=40, seeds=False):
+def random_batches(seed, batches=40, seeds=False, heaviest=1e12):
     """Every form of event, with times out of order, among nodes that fall into loose groups."""
     rng = random.Random(seed)
     size = rng.choice([4, 25, 120])
-    weights = rng.choice([[1], [0.5, 1, 3, 40], [0.1, 1e-3, 1e12]])
+    weights = rng.choice([[1], [0.5, 1, 3, 40], [0.1, 1e-3, heaviest]])
     time = 0
 
     def name(near=None):

@@ -61,15 +61,10 @@ class Engine:
         If one is bad this raises InputError, and none is taken.
         """
         check_count("batch_size", batch_size)
-        core, batch = self._core, as_batch(events)
-        for event, cause in core.screen(batch).items():
+        batch = as_batch(events)
+        for event, cause in self._core.screen(batch).items():
             raise InputError(f"event {event}: {cause}")
-        changes = []
-        for start in range(0, len(batch), batch_size):
-            changes.append(core.apply(batch.part(start, start + batch_size)))
-            if core.resolve_due:
-                changes.append(core.resolve(final=False))
-        return _Records(changes)
+        return _Records(self._core.follow(batch, batch_size))
 
     def pin(self, seeds: Mapping[Any, Sequence[Any]]) -> Sequence[Record]:
         """Pin each node to its labels, as `--seeds` does. No labels unpin it."""

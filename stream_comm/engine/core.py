@@ -18,7 +18,7 @@ from stream_comm.engine.lifecycle import Registry, empty_registry, with_real_ids
 from stream_comm.engine.live.live_cover import LiveCover
 from stream_comm.engine.live.view import View
 from stream_comm.engine.resolving import Resolved, resolve
-from stream_comm.engine.settings import Settings
+from stream_comm.engine.settings import BATCH_SIZE, Settings
 from stream_comm.events.batch import ADDING, Batch, Kind
 from stream_comm.events.texts import Texts
 from stream_comm.graph.changing import ChangingGraph
@@ -133,6 +133,15 @@ class Core:
     def resolve(self, final: bool) -> Changes:
         """A whole re-solve, on this thread."""
         return self.adopt(self.begin_resolve(final)())
+
+    def follow(self, events: Batch, batch_size: int = BATCH_SIZE) -> list[Changes]:
+        """Apply the events in batches, and re-solve whenever that is due."""
+        changes = []
+        for start in range(0, len(events), batch_size):
+            changes.append(self.apply(events.part(start, start + batch_size)))
+            if self.resolve_due:
+                changes.append(self.resolve(final=False))
+        return changes
 
     def restate(self, names: Texts) -> Changes:
         """A membership record for each of these nodes, changed or not, to put a reader right."""

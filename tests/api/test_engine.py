@@ -49,11 +49,23 @@ def test_what_does_not_exist_is_empty():
 
 
 @pytest.mark.parametrize(
-    "setting", [{"resolution": 0}, {"resolution": "high"}, {"seed": -1}, {"repeats": "max"}]
+    "setting",
+    [
+        {"resolution": 0},
+        {"resolution": "high"},
+        {"seed": -1},
+        {"repeats": "max"},
+        {"resolve": "no"},
+    ],
 )
 def test_a_bad_setting_is_refused_by_name(setting):
     with pytest.raises(InputError, match=next(iter(setting))):
         Engine(**setting)
+
+
+def test_a_flag_is_true_or_false_and_not_any_text():
+    with pytest.raises(InputError, match="common_nodes"):
+        stream_comm.evaluate([["a"]], [["a"]], common_nodes="no")
 
 
 def test_durations():

@@ -6,12 +6,15 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import httpx2
+import pytest
 import yaml
 
 from stream_comm.service.runner import Runner
 from tests.programs import program
 from tests.service.http.serving import clique, group, serving, two_groups
 from tests.streams import wait_until
+
+pytestmark = pytest.mark.slow
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 RULES = yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())["groups"][0]["rules"]

@@ -22,10 +22,10 @@ def settings_for(seed):
     return Settings(window=50 if seed % 2 else None, resolution=resolution, resolve=seed % 7 != 6)
 
 
-def play(seed, restoring=False):
-    """Yields the tracker, the events and the changes of each step. Re-solves last some batches."""
+def play(seed, restoring=False, **stream):
+    """Yields the core, the events and the changes of each step. Re-solves last some batches."""
     core, rng, job = Core(settings_for(seed)), random.Random(seed), None
-    for events in random_batches(seed, seeds=seed % 3 == 0):
+    for events in random_batches(seed, seeds=seed % 3 == 0, **stream):
         yield core, events, core.apply(as_batch(events))
         if job is None and rng.random() < 0.4:
             job = core.begin_resolve(final=rng.random() < 0.5)
@@ -80,16 +80,13 @@ def check_quality(core, weights):
 
 @pytest.mark.parametrize("seed", range(24))
 def test_totals_log_and_pins_match_the_naive_model(seed):
-    model, log, pins, is_extreme = NaiveGraph(settings_for(seed).window), [], {}, False
+    model, log, pins = NaiveGraph(settings_for(seed).window), [], {}
     for core, events, changes in play(seed):
         for event in events:
             model.apply(event)
             if event.get("op") == "seed":
                 pins[event["node"]] = event["labels"]
-            is_extreme |= "1000000000000" in str(event)
         check_totals(core, model.weights())
-        if not is_extreme:  # see `test_a_huge_weight_leaves_no_trace`
-            check_quality(core, model.weights())
 
         records = list(changes)
         assert [json.loads(line) for line in changes.json_lines().splitlines()] == records
@@ -104,6 +101,16 @@ def test_totals_log_and_pins_match_the_naive_model(seed):
             if labels and view.communities_of(node):
                 assert [membership.label for membership in view.communities_of(node)] == labels
     assert [record["seq"] for record in log] == list(range(1, len(log) + 1))
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_quality_figures_match_networkx(seed):
+    """Over the range of weights for which docs/outputs.md says that they do."""
+    model = NaiveGraph(settings_for(seed).window)
+    for core, events, _ in play(seed, heaviest=1e3):
+        for event in events:
+            model.apply(event)
+        check_quality(core, model.weights())
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -132,7 +139,7 @@ def test_every_community_is_connected_after_a_resolve(seed):
     core, model = Core(settings_for(seed)), NaiveGraph(settings_for(seed).window)
     for events in random_batches(seed, batches=20):
         core.apply(as_batch(events))
-        core.adopt(core.begin_resolve(final=True)())
+        core.resolve(final=True)
         for event in events:
             model.apply(event)
         graph = nx.Graph(tuple(edge) for edge in model.weights())

@@ -41,6 +41,27 @@ def test_the_live_step_alone_comes_close():
     assert score(solved(edges, resolve=False), truth) >= 0.85
 
 
+def test_the_cover_is_right_in_mid_stream_before_any_final_resolve():
+    edges, truth = planted(overlapping=0.1, degree=24)
+    engine, scores = Engine(), []
+    for part in np.array_split(edges, 10):
+        engine.update(part)
+        scores.append(score(engine, truth))
+    assert min(scores[4:]) >= 0.85 and scores[-1] >= 0.97
+
+
+def test_ties_between_sister_groups_do_not_pass_for_overlap():
+    """As in a school: most edges that leave a class go to one other, so noise comes in bunches."""
+    rng, size = np.random.default_rng(0), 30
+    source, target = np.triu_indices(12 * size, 1)
+    together, sisters = (source // span == target // span for span in (size, 2 * size))
+    linked = rng.random(len(source)) < np.select([together, sisters], [0.6, 0.1], 0.004)
+    engine = solved(rng.permutation(np.column_stack((source, target))[linked]))
+    assert engine._core._live._estimates.model.dispersion >= 1.25
+    classes = {frozenset(map(str, range(at, at + size))) for at in range(0, 12 * size, size)}
+    assert sets_of(engine) == classes
+
+
 def test_the_order_of_the_edges_hardly_matters():
     edges, _ = planted(overlapping=0.1)
     by_source = edges[np.lexsort(np.sort(edges, axis=1).T[::-1])]

@@ -14,6 +14,8 @@ from stream_comm.storage.folder import StateFolder, checkpoints_in
 from tests.crash import crash_at
 from tests.streams import clique, drifting_events, log_in, summary_in, write_events
 
+pytestmark = pytest.mark.slow
+
 
 class Replay:
     def __init__(self, cli, folder):

@@ -1,5 +1,6 @@
 """The runner beside other threads: re-solves, requests and slow sinks."""
 
+import errno
 import queue
 import threading
 from contextlib import closing, nullcontext
@@ -47,14 +48,22 @@ def folder(tmp_path):
         yield folder
 
 
-def test_events_flow_while_a_resolve_works_and_checkpoints_wait_for_it(source, folder, monkeypatch):
-    begin, may_finish = Core.begin_resolve, threading.Event()
+@pytest.fixture
+def may_finish(monkeypatch):
+    """Re-solves hang until this is set."""
+    begin, event = Core.begin_resolve, threading.Event()
 
     def slow_begin(core, final):
-        job = begin(core, final)
-        return lambda: may_finish.wait() and job()
+        work = begin(core, final)
+        return lambda: event.wait() and work()
 
     monkeypatch.setattr(Core, "begin_resolve", slow_begin)
+    return event
+
+
+def test_events_flow_while_a_resolve_works_and_checkpoints_wait_for_it(
+    source, folder, may_finish, monkeypatch
+):
     checkpoints = Checkpoints(folder, 20, 1000)
     runner = Runner(source, Settings(), Schedule(1000, 1000), checkpoints=checkpoints)
     source.waiting.put(clique("a"))
@@ -101,6 +110,41 @@ def test_a_pin_is_confirmed_only_once_it_would_survive_a_crash(source, folder):
         assert list(saved.core.view().labels.values()) == ["kept"]
         runner.resolve().result(120)
         assert Checkpoints(folder, None, 1000).load(Settings(), nullcontext).stream.settled
+
+
+def test_requests_during_a_background_resolve_are_confirmed_after_it(source, folder, may_finish):
+    checkpoints = Checkpoints(folder, None, 1000)
+    runner = Runner(source, Settings(), Schedule(1000, 1000), checkpoints=checkpoints)
+    source.waiting.put(clique("a"))
+    with running(runner) as ending:
+        wait_until(lambda: runner.events == 10)
+        requests = [runner.resolve()]
+        wait_until(lambda: runner.resolving or ending.done())
+        requests.append(runner.pin({"a0": ["kept"]}))
+        source.waiting.put(clique("b"))
+        source.waiting.put(clique("c"))
+        wait_until(lambda: runner.events == 30 or ending.done())
+        assert not any(request.done() for request in requests)
+        may_finish.set()
+        for request in requests:
+            request.result(120)
+        saved = Checkpoints(folder, None, 1000).load(Settings(), nullcontext)
+        assert list(saved.core.view().labels.values()) == ["kept"]
+    ending.result()
+
+
+def test_a_failed_checkpoint_is_tried_again_while_idle(source, folder, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(folder, "save", full)
+    runner = Runner(source, Settings(), Schedule(), checkpoints=Checkpoints(folder, None, 0.01))
+    source.waiting.put(clique("a"))
+    with running(runner):
+        wait_until(lambda: runner.events == 10 and runner.checkpoint_failures >= 3)
+        monkeypatch.undo()
+        wait_until(lambda: runner.checkpointed_at)
+        assert Checkpoints(folder, None, 1000).load(Settings(), nullcontext).core.events == 10
 
 
 def test_requests_are_checked_bounded_and_always_answered(source):

@@ -1,7 +1,4 @@
-"""State of format 1 must load for ever. Once that format is released, never make it again.
-
-Until then: python -m tests.storage.test_version1
-"""
+"""State of format 1 must load for ever. Its fixture was written by the release: never remake it."""
 
 import json
 import shutil
@@ -73,13 +70,3 @@ def test_its_journal_entries_are_read():
         ],
         journal.Progress(**counts, position={}),
     )
-
-
-if __name__ == "__main__":
-    import tempfile
-
-    with tempfile.TemporaryDirectory() as scratch:
-        out = replay(Path(scratch), EVENTS)
-        FIXTURE.mkdir(exist_ok=True)
-        shutil.copy(Path(scratch, "state", CHECKPOINT), FIXTURE)
-        shutil.copy(out / "memberships.csv", FIXTURE)

@@ -43,6 +43,7 @@ def write_kernel(package, statement):
     (package / "kernel.py").write_text(KERNEL.format(statement=statement))
 
 
+@pytest.mark.slow
 def test_a_kernel_is_loaded_until_a_constant_behind_a_re_export_changes(package):
     write_kernel(package, "from .inner import VALUE")
     answer_and_loads = "module.answer(), len(module.answer.stats.cache_hits)"
@@ -77,6 +78,7 @@ def test_every_form_of_import_is_followed(package, monkeypatch, statement):
     assert fingerprint() != before
 
 
+@pytest.mark.slow
 def test_only_folders_of_ours_that_have_long_been_unused_are_removed(package):
     write_kernel(package, "VALUE = 1")
     root, long_ago = package.with_name("cache"), time.time() - 15 * 86400

@@ -1,12 +1,10 @@
 import json
-from itertools import pairwise
 from types import SimpleNamespace
 
 import pytest
 
 from stream_comm.ports.sink import Output, Rejection
 from stream_comm.ports.source import Origin
-from stream_comm.service.history import KEPT_EVENTS, KEPT_QUALITY, History
 from stream_comm.support.errors import ServiceError
 from stream_comm_connectors.files.writing.change_log import ChangeLog
 
@@ -60,14 +58,3 @@ def test_a_log_that_cannot_be_written_is_named(tmp_path):
     (tmp_path / "changes.jsonl").mkdir()
     with pytest.raises(ServiceError, match=r"cannot write .*changes\.jsonl"):
         written(tmp_path, None)
-
-
-def test_history_is_bounded_and_still_spans_the_stream():
-    history, total = History(), 30_000
-    for events in range(total):
-        record = {"events": events}
-        history.write(Output(SimpleNamespace(communities=[record], quality=record), []))
-    assert [each["events"] for each in history.lifecycle()] == [*range(total - KEPT_EVENTS, total)]
-    kept = [each["events"] for each in history.quality()]
-    assert len(kept) <= KEPT_QUALITY and (kept[0], kept[-1]) == (0, total - 1)
-    assert max(b - a for a, b in pairwise(kept)) < total / 100

@@ -10,7 +10,7 @@ import pytest
 from stream_comm.cli.reading import read_seeds
 from tests.connectors.files.reading import read, written
 
-PAGE = (Path(__file__).parents[2] / "docs" / "inputs.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[3] / "docs" / "inputs.md").read_text("utf-8")
 
 
 def examples(language):

@@ -23,6 +23,8 @@ from stream_comm_connectors.files.reading.source import FileSource
 from tests.connectors.files.reading import written
 from tests.connectors.files.test_tables import UNDERSTOOD
 
+pytestmark = pytest.mark.slow
+
 CASES = int(os.environ.get("FUZZ_CASES", 1500))
 JSON = [
     b'{"source": "a", "target": 7, "weight": 2.5, "ts": "2024-01-31T12:00:00Z"}',

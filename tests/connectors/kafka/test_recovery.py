@@ -18,6 +18,8 @@ from tests.crash import crash_at
 from tests.streams import clique, drifting_events, wait_until, write_events
 from tools.audit import check_memberships, check_once, final_edges
 
+pytestmark = pytest.mark.slow
+
 MACHINE = "stream_comm.service.state_machine:StateMachine"
 PRODUCER = "stream_comm_connectors.kafka.client:Producer"
 WRITER = "stream_comm_connectors.kafka.writer:Writer"

@@ -9,6 +9,7 @@ from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 
+import pytest
 from kafka import KafkaProducer, TopicPartition
 from kafka.admin import ConfigResource
 
@@ -20,6 +21,8 @@ from stream_comm_connectors.kafka import source
 from tests.streams import clique, example_in, examples_in, run_in_shell, wait_until
 from tools.audit import check_once, read_topic
 from tools.local_kafka import free_ports
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_plain_consumer_folds_three_partitions_into_the_planted_communities(feed, admin):

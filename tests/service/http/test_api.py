@@ -147,7 +147,7 @@ def test_nothing_is_answered_from_a_graph_that_is_not_recovered():
 
 def test_the_docs_page_names_every_route(served):
     paths = served.http.get("openapi.json").json()["paths"]
-    page = (Path(__file__).parents[2] / "docs" / "http.md").read_text("utf-8")
+    page = (Path(__file__).parents[3] / "docs" / "http.md").read_text("utf-8")
     listed = re.findall(r"^\| `(GET|PUT|DELETE|POST) ([^`?]+)", page, re.MULTILINE)
     assert sorted(listed) == sorted(
         (method.upper(), path.removeprefix("/api/v1")) for path in paths for method in paths[path]

@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 from itertools import count
 
 import httpx2
+import pytest
 
 from stream_comm.service.http import feed
 from tests.service.http.serving import clique, group, serving, two_groups
@@ -70,6 +71,7 @@ def test_a_client_that_is_too_far_behind_is_told(served, monkeypatch):
             assert next(records)["node"].startswith(prefix)
 
 
+@pytest.mark.slow
 def test_a_client_that_never_reads_holds_no_memory_and_stops_nothing(monkeypatch):
     monkeypatch.setattr(feed, "BACKLOG_BYTES", 1 << 20)
     names = (f"{number:0200}" for number in count())

@@ -7,7 +7,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.programs import program
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_demo_tells_its_story_though_its_port_is_taken(cli, tmp_path):
@@ -24,7 +28,7 @@ def test_the_demo_tells_its_story_though_its_port_is_taken(cli, tmp_path):
 
 
 def test_the_examples_of_the_api_work_on_a_demo_that_stays():
-    page = (Path(__file__).parents[2] / "docs" / "http.md").read_text("utf-8")
+    page = (Path(__file__).parents[3] / "docs" / "http.md").read_text("utf-8")
     examples, curl = re.findall(r"^curl (.*)", page, re.MULTILINE), program("curl")
     command = [Path(sys.executable).with_name("stream-comm"), "demo", "--seconds=0", "--stay"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}

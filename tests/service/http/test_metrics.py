@@ -60,7 +60,7 @@ def test_promtool_finds_the_names_conventional(served):
 
 
 def test_the_docs_page_names_every_metric(served):
-    page = (Path(__file__).parents[2] / "docs" / "monitoring.md").read_text("utf-8")
+    page = (Path(__file__).parents[3] / "docs" / "monitoring.md").read_text("utf-8")
     names = re.findall(r"^# TYPE stream_comm_(\w+)", served.http.get("metrics").text, re.MULTILINE)
     assert len(names) > 20
     assert [name for name in names if f"`{name}`" not in page] == []

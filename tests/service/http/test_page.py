@@ -12,6 +12,8 @@ from tests.connectors.files.planted import planted
 from tests.programs import program
 from tests.service.http.serving import TOKEN, clique, group, serving, two_groups
 
+pytestmark = pytest.mark.slow
+
 MARKUP = [
     "<script>alert(1)</script>",
     "</script><img src=x onerror=alert(1)>",

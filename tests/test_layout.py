@@ -1,0 +1,41 @@
+"""Imports point one way, and docs/architecture.md is true to the code."""
+
+import ast
+import re
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+GUIDE = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+PORTS = {"", ".brokers", ".journal", ".parsing", ".results", ".tools"}
+
+
+def imports_in(folder):
+    """Each file, and each module that it imports from `stream_comm`."""
+    for path in folder.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            modules = [node.module] if isinstance(node, ast.ImportFrom) else []
+            modules += [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            yield from ((path, module) for module in modules if module.startswith("stream_comm"))
+
+
+def test_each_package_imports_only_those_below_it_in_the_guide():
+    order = re.findall(r"^\| `(\w+)/` \|", GUIDE, re.MULTILINE)
+    assert set(order) == {path.parent.name for path in ROOT.glob("stream_comm/*/__init__.py")}
+    for place, package in enumerate(order):
+        allowed = tuple(f"stream_comm.{name}" for name in order[place:])
+        for path, module in imports_in(ROOT / "stream_comm" / package):
+            assert module.startswith(allowed), f"{path} imports {module}"
+
+
+def test_connectors_use_only_the_ports():
+    used = {module for _, module in imports_in(ROOT / "connectors")}
+    used = {module for module in used if not module.startswith("stream_comm_connectors")}
+    assert used == {f"stream_comm.ports{name}" for name in PORTS}
+
+
+def test_every_file_that_the_guide_names_exists():
+    folders = ["stream_comm", "connectors", "tests", "benchmarks", "docs"]
+    files = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.*")]
+    named = re.findall(r"`([\w/]+\.(?:py|js|css|md))`", GUIDE)
+    assert len(named) > 50
+    assert [name for name in named if not any(it.endswith(f"/{name}") for it in files)] == []
