@@ -10,7 +10,7 @@ test: install
 	$(BIN)/pytest
 
 quick: install
-	$(BIN)/pytest --quiet -m "not slow"
+	$(BIN)/pytest --quiet --numprocesses auto -m "not slow"
 
 install: .venv/installed
 

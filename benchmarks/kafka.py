@@ -123,7 +123,6 @@ def measure(edges: int, load: float | None = None) -> dict[str, float]:
             "arrays_events_per_second": arrays,
             "singles_events_per_second": singles,
             "bare_client_messages_per_second": bare,
-            "singles_share_of_bare_client": singles / bare,
             **latency(address, folder, events, load or arrays / 2),
         }
 

@@ -4,6 +4,8 @@ import math
 import random
 from collections import defaultdict
 
+import pytest
+
 
 class NaiveGraph:
     def __init__(self, window=None, repeats="add"):
@@ -43,6 +45,11 @@ class NaiveGraph:
     def _drop_edges_of(self, node):
         for edge in [edge for edge in self.contributions if node in edge]:
             del self.contributions[edge]
+
+
+def many_seeds(count):
+    """`make quick` tries only the first few."""
+    return [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 4)) for seed in range(count)]
 
 
 def random_batches(seed, batches=40, seeds=False, heaviest=1e12):

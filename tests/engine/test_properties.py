@@ -12,7 +12,7 @@ from stream_comm.engine.core import Core
 from stream_comm.engine.settings import Settings
 from stream_comm.events.python import as_batch
 from tests.engine.graphs import folded, of_type
-from tests.naive import NaiveGraph, random_batches
+from tests.naive import NaiveGraph, many_seeds, random_batches
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -78,7 +78,7 @@ def check_quality(core, weights):
         assert quality["conductance"] == pytest.approx(sum(conductances) / len(homes), abs=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", many_seeds(24))
 def test_totals_log_and_pins_match_the_naive_model(seed):
     model, log, pins = NaiveGraph(settings_for(seed).window), [], {}
     for core, events, changes in play(seed):
@@ -103,7 +103,7 @@ def test_totals_log_and_pins_match_the_naive_model(seed):
     assert [record["seq"] for record in log] == list(range(1, len(log) + 1))
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", many_seeds(24))
 def test_quality_figures_match_networkx(seed):
     """Over the range of weights for which docs/outputs.md says that they do."""
     model = NaiveGraph(settings_for(seed).window)
@@ -113,7 +113,7 @@ def test_quality_figures_match_networkx(seed):
         check_quality(core, model.weights())
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", many_seeds(24))
 def test_a_record_is_written_only_for_a_change(seed):
     last = {}
     for _, _, changes in play(seed):
@@ -128,7 +128,7 @@ def test_a_record_is_written_only_for_a_change(seed):
                 )
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", many_seeds(24))
 def test_a_restored_engine_goes_on_exactly_alike(seed):
     whole, broken = ([c.json_lines() for _, _, c in play(seed, again)] for again in (False, True))
     assert whole == broken

@@ -9,7 +9,7 @@ from stream_comm.events.batch import edge_batch
 from stream_comm.events.python import as_batch
 from stream_comm.events.texts import pack
 from stream_comm.graph.changing import ChangingGraph
-from tests.naive import NaiveGraph, random_batches
+from tests.naive import NaiveGraph, many_seeds, random_batches
 
 
 def weights_of(graph):
@@ -38,7 +38,7 @@ def restored(graph):
 
 @pytest.mark.parametrize("repeats", ["add", "last"])
 @pytest.mark.parametrize("window", [None, 50])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", many_seeds(12))
 def test_the_graph_is_the_naive_one(seed, window, repeats):
     graph, model = ChangingGraph(window, repeats), NaiveGraph(window, repeats)
     for number, events in enumerate(random_batches(seed)):
