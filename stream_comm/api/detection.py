@@ -38,13 +38,15 @@ def _auto(
     seed: int,
     seeds: Mapping[str, Mapping[str, float]] | None = None,
     resolution: Any = "auto",
+    overlap_factor: float = 1.0,
 ) -> MethodResult:
     """The engine's own method. It pins a seed to each label for which it has any affinity."""
     pins = {
         node: seed_labels([label for label in labels if labels[label] > 0])
         for node, labels in (seeds or {}).items()
     }
-    core = Core(Settings(resolution=None if resolution == "auto" else resolution, seed=seed))
+    resolution = None if resolution == "auto" else resolution
+    core = Core(Settings(resolution=resolution, seed=seed, overlap_factor=overlap_factor))
     core.pin(pins)
     core.apply_graph(graph)
     core.resolve(final=True)

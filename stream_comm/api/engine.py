@@ -41,6 +41,7 @@ class Engine:
         repeats: str = "add",
         max_time_jump: Duration = "1y",
         resolve: bool = True,
+        overlap_factor: float = 1.0,
     ) -> None:
         check_flag("resolve", resolve)
         self._core = Core(
@@ -51,6 +52,7 @@ class Engine:
                 repeats=repeats,
                 max_time_jump=parse_duration(max_time_jump),
                 resolve=bool(resolve),
+                overlap_factor=overlap_factor,
             )
         )
 

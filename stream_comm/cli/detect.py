@@ -69,6 +69,9 @@ def detect(
     seeds: Annotated[
         Path | None, _option("auto, random-walk: CSV of node,label[,affinity].", metavar="FILE")
     ] = None,
+    overlap_factor: Annotated[
+        float | None, _option("auto: ask for more extra memberships, or fewer (1).", metavar="X")
+    ] = None,
     passes: Annotated[int | None, _option("clag, clago: passes over the nodes (15).")] = None,
     restarts: Annotated[
         int | None, _option("clag, clago: runs to take the best of (3; 1 on large graphs).")
@@ -132,6 +135,7 @@ def detect(
         "k": k,
         "resolution": _number_or_text(resolution),
         "seeds": seeds and read_seed_affinities(seeds, reading),
+        "overlap_factor": overlap_factor,
         "passes": passes,
         "restarts": restarts,
         "threshold": threshold,

@@ -13,6 +13,7 @@ from stream_comm.cover.named import Cover
 from stream_comm.support.atomic import replacing
 from stream_comm.synthetic import drift as streams
 from stream_comm.synthetic import lfr as graphs
+from stream_comm.synthetic.contacts import Habits, contacts
 from stream_comm.synthetic.lfr import Shape
 
 generate = typer.Typer(
@@ -79,11 +80,25 @@ def drift(
         str, typer.Option(help=f"The phases after the start, from {', '.join(streams.CHANGES)}.")
     ] = ",".join(streams.STORY),
     churn: Annotated[float, typer.Option(help="The share of edges redrawn in each phase.")] = 0.2,
+    days: Annotated[
+        int | None, typer.Option(help="Make it a log of contacts, with so many days a phase.")
+    ] = None,
+    burst: Annotated[
+        float, typer.Option(help="With --days: the mean number of events when friends meet.")
+    ] = Habits.burst,
+    night: Annotated[
+        float, typer.Option(help="With --days: the hours of each day in which nothing happens.")
+    ] = Habits.night,
+    activity_exponent: Annotated[
+        float, typer.Option(help="With --days: of the power law of how often nodes meet.")
+    ] = Habits.activity_exponent,
     seed: Seed = 0,
 ) -> None:
     """A stream in which communities change: events.jsonl, truth.cmty and phases.jsonl."""
     changes = [change.strip() for change in story.split(",") if change.strip()]
     stream = streams.drift(shape, changes, churn, seed)
+    if days is not None:
+        stream = contacts(stream, shape, Habits(days, burst, night, activity_exponent), seed)
     if out is None:
         sys.stdout.buffer.writelines(stream.json_lines())
         return

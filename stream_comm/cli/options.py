@@ -50,6 +50,12 @@ def engine_settings(
     resolution: Annotated[
         str, Option(metavar="auto|X", help="The scale of communities; higher gives smaller ones.")
     ] = "auto",
+    overlap_factor: Annotated[
+        float,
+        Option(
+            metavar="X", help="Ask for more extra memberships (2, 4) or fewer (0.5; 0 for none)."
+        ),
+    ] = Settings.overlap_factor,
     seed: Annotated[int, Option(metavar="N", help="The random seed.")] = Settings.seed,
     repeats: Annotated[
         str, Option(metavar="add|last", help="Whether a repeated edge adds or replaces its weight.")
@@ -68,6 +74,7 @@ def engine_settings(
         repeats=repeats,
         max_time_jump=seconds_of("--max-time-jump", max_time_jump),
         resolve=not no_resolve,
+        overlap_factor=overlap_factor,
     )
 
 

@@ -4,20 +4,20 @@ import numpy as np
 
 from stream_comm.cover.memberships import Memberships, as_rows, holds
 from stream_comm.cover.rows import Rows
-from stream_comm.graph.adjacency import Adjacency, arcs
-from stream_comm.graph.damping import undamp
+from stream_comm.graph.adjacency import arcs
+from stream_comm.graph.edges import Edges, raw_weight
 from stream_comm.support.arrays import Array
 from stream_comm.support.compiled import kernel
 
 
-def weights_into(graph: Adjacency, cover: Memberships, rows: Rows) -> Array:
-    """For each row, the weight of the node's edges to members of the community, in units."""
+def weights_into(edges: Edges, cover: Memberships, rows: Rows) -> Array:
+    """For each row, the weight of the node's edges to members of the community as given."""
     weights = np.zeros(len(rows.node))
-    _add_weights(graph, cover, rows.node, rows.community, weights)
+    _add_weights(edges, cover, rows.node, rows.community, weights)
     return weights
 
 
-def rows_with_strength(graph: Adjacency, cover: Memberships, nodes: Array) -> tuple[Rows, Array]:
+def rows_with_strength(edges: Edges, cover: Memberships, nodes: Array) -> tuple[Rows, Array]:
     """The rows of these nodes as `as_rows` gives them, and the strength of each."""
     rows = as_rows(cover, nodes)
     strength = np.ones(len(rows.node))
@@ -25,16 +25,17 @@ def rows_with_strength(graph: Adjacency, cover: Memberships, nodes: Array) -> tu
         is_shared = cover.held[nodes][rows.node] > 1
         shared = rows.where(is_shared)
         # The speck gives equal strengths to a seed that has no weight into any of its labels.
-        weight = weights_into(graph, cover, Rows(nodes[shared.node], shared.community)) + 1e-300
+        weight = weights_into(edges, cover, Rows(nodes[shared.node], shared.community)) + 1e-300
         strength[is_shared] = weight / np.bincount(shared.node, weight)[shared.node]
     return rows, strength
 
 
 @kernel
 def _add_weights(
-    graph: Adjacency, cover: Memberships, node: Array, community: Array, weights: Array
+    edges: Edges, cover: Memberships, node: Array, community: Array, weights: Array
 ) -> None:
     for row in range(len(node)):
-        for arc in arcs(graph, node[row]):
-            if holds(cover, graph.neighbors[arc], community[row]):
-                weights[row] += undamp(graph.weights[arc])
+        for arc in arcs(edges.graph, node[row]):
+            other = edges.graph.neighbors[arc]
+            if holds(cover, other, community[row]):
+                weights[row] += raw_weight(edges, node[row], other)

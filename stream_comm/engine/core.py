@@ -14,7 +14,7 @@ import numpy as np
 from stream_comm.engine.changes.encoding import MembershipColumns
 from stream_comm.engine.changes.records import Changes, Record
 from stream_comm.engine.counters import Counters
-from stream_comm.engine.lifecycle import Registry, empty_registry, with_real_ids
+from stream_comm.engine.lifecycle import Registry, announce_births, empty_registry, with_real_ids
 from stream_comm.engine.live.live_cover import LiveCover
 from stream_comm.engine.live.view import View
 from stream_comm.engine.resolving import Resolved, resolve
@@ -23,11 +23,13 @@ from stream_comm.events.batch import ADDING, Batch, Kind
 from stream_comm.events.texts import Texts
 from stream_comm.graph.changing import ChangingGraph
 from stream_comm.graph.finished import FinishedGraph
+from stream_comm.graph.memory import Memory
+from stream_comm.model import thresholds
 from stream_comm.support.arrays import Array
 
 Timer = Callable[[str], AbstractContextManager[Any]]  # from the name of what is timed
 
-_REGISTRY_KEYS = ("told.told", "told.size", "told.watched")  # in a checkpoint
+_REGISTRY_KEYS = tuple(f"registry.{name}" for name in Registry._fields)  # in a checkpoint
 
 
 class Core:
@@ -38,8 +40,8 @@ class Core:
     ) -> None:
         """`without` names stages to switch off, for the benchmark of what each one adds."""
         self.settings, self._timer, self._without = settings, timer, without
-        self._graph = ChangingGraph(settings.window, settings.repeats)
-        self._live = LiveCover(self._graph, settings.resolution, without)
+        self._graph = ChangingGraph(settings.window, settings.repeats, _memory(settings))
+        self._live = LiveCover(self._graph, settings, without)
         self._counters, self._registry = Counters(), empty_registry()
         self._repinned: dict[str, None] | None = None  # during a re-solve: whose pins changed
 
@@ -57,9 +59,14 @@ class Core:
         return self._repinned is None and self._counters.resolve_due(self.edge_count)
 
     @property
+    def is_watching(self) -> bool:
+        """Whether some clear community is not announced yet."""
+        return len(self._registry.watched) > 0
+
+    @property
     def stale(self) -> bool:
         """Whether a final re-solve could have anything to say."""
-        return self._counters.stale or self._counters.rough or len(self._registry.watched) > 0
+        return self._counters.stale or self._counters.rough or self.is_watching
 
     def screen(self, batch: Batch) -> dict[int, str]:
         """The events whose time is not acceptable, with the cause. Changes nothing."""
@@ -96,19 +103,20 @@ class Core:
         self._live.settle(self._set_pins(seeds))
         return self._changes([], with_quality=False)
 
-    def begin_resolve(self, final: bool) -> Callable[[], Resolved | None]:
+    def begin_resolve(self, final: bool, patient: bool = False) -> Callable[[], Resolved | None]:
         """The work, which may run on another thread. Its result must go to `adopt`.
 
-        A `final` re-solve works harder, and announces a birth or a split at first sight.
+        A `final` re-solve works harder, and announces a birth or a split at first sight unless
+        it is `patient`, since more events are on their way.
         """
         assert self._repinned is None, "a re-solve is under way"
         self._repinned = {}
         if not self.stale:
             return lambda: None
         with self._timer("snapshot"):
-            plan = self._counters.begin_resolve(self.settings, self.edge_count, final)
-            if plan.whole and self._graph.refresh_unit():
-                self._live.rebuild(np.arange(self._graph.ids.span))
+            plan = self._counters.begin_resolve(self.settings, self.edge_count, final, patient)
+            if plan.whole:
+                self._reweigh()
             frozen, registry = self._live.freeze(), self._registry
 
         def work() -> Resolved:
@@ -153,9 +161,8 @@ class Core:
         self._live.skip_ids(next_id)
 
     def quality(self) -> Record:
-        churn = self._counters.records_since_quality / max(self._graph.node_count, 1)
-        resolution = float(f"{self._live.resolution:.6g}")
-        return self._live.quality() | {"churn": round(churn, 6), "resolution": resolution}
+        churn = self._counters.records_since_quality / max(self._live.node_count, 1)
+        return self._live.quality() | {"churn": round(churn, 6)} | self._live.learned()
 
     def view(self) -> View:
         return self._live.view()
@@ -183,6 +190,11 @@ class Core:
             part.restore(meta[name], {key.removeprefix(f"{name}."): arrays[key] for key in keys})
         return core
 
+    def _reweigh(self) -> None:
+        damping = self._live.fit_damping()
+        if damping != self._graph.damping or self._graph.remembered_count:
+            self._live.reweighed(forgotten=self._graph.reweigh(damping))
+
     def _set_pins(self, seeds: Mapping[str, Sequence[str]]) -> list[str]:
         names = self._live.set_pins(seeds)
         self._counters.stale |= bool(names)
@@ -201,7 +213,12 @@ class Core:
             memberships, quality = self._live.publish(), None
             counters.records_since_quality += len(memberships.first_row) - 1
             if with_quality:
-                self._live.follow_resolution()
+                self._live.take_stock()
+                if self._repinned is None:  # or else the re-solve holds the registry
+                    self._registry, births = announce_births(
+                        self._registry, *self._live.plain_communities()
+                    )
+                    events = events + births
                 quality = self.quality()
                 counters.since_quality, counters.records_since_quality = 0.0, 0
             return self._numbered(memberships, events, quality)
@@ -213,3 +230,15 @@ class Core:
         changes = Changes(memberships, events, quality, self.next_seq, stamp)
         self._counters.next_seq += len(changes)
         return changes
+
+
+def _memory(settings: Settings) -> Memory:
+    window_seconds = thresholds.MEMORY_WINDOWS * (settings.window or 0)
+    return Memory(
+        half_degree=float(thresholds.MEMORY_HALF_DEGREE),
+        half_life=float(thresholds.MEMORY_HALF_LIFE),
+        least_share=float(thresholds.MEMORY_LEAST_SHARE),
+        seconds=float(max(thresholds.MEMORY_SECONDS, window_seconds)),
+        room=float(thresholds.MEMORY_ROOM),
+        full_half_life=float(thresholds.MEMORY_WINDOWS),
+    )

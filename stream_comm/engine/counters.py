@@ -13,6 +13,8 @@ class Plan(NamedTuple):
     solve: bool  # or else only review the communities' lives
     whole: bool  # or else start only from what was touched
     final: bool
+    conclusive: bool  # no more is coming, so whatever is clear is announced
+    progress: float  # the change since the last one, as a part of what makes one due
     number: int
 
 
@@ -42,16 +44,19 @@ class Counters:
         self.since_quality += changes
 
     def resolve_due(self, edges: int) -> bool:
-        return self.since_resolve >= max(
-            thresholds.RESOLVE_SHARE * edges, thresholds.RESOLVE_CHANGES
-        )
+        return self.since_resolve >= _due_at(edges)
 
-    def begin_resolve(self, settings: Settings, edges: int, final: bool) -> Plan:
+    def begin_resolve(self, settings: Settings, edges: int, final: bool, patient: bool) -> Plan:
         much = min(max(thresholds.LOCAL_SHARE * edges, thresholds.LOCAL_CHANGES), edges)
         whole = self.rough or self.since_whole_resolve >= much
         solve = settings.resolve and edges > 0 and (self.stale or self.rough)
+        progress = min(self.since_resolve / _due_at(edges), 1.0)
         self.resolves += 1
         self.stale, self.rough, self.since_resolve = False, not final, 0.0
         if whole:
             self.since_whole_resolve = 0.0
-        return Plan(solve, whole, final, self.resolves)
+        return Plan(solve, whole, final, final and not patient, progress, self.resolves)
+
+
+def _due_at(edges: int) -> float:
+    return max(thresholds.RESOLVE_SHARE * edges, thresholds.RESOLVE_CHANGES)

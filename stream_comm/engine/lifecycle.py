@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stream_comm.engine.counters import Plan
 from stream_comm.model import thresholds
 from stream_comm.model.matching import Overlaps, match, overlaps_of
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Array, places_in
 
 # An anchor is an id, or one of these. A node's first home is a guess, and anchors nothing.
 _NEW, _SEEN_ONCE = 0, -1
@@ -23,6 +24,7 @@ class Registry(NamedTuple):
     announced: Array  # ids, rising
     size: Array  # beside them: the size when it was last clear
     watched: Array  # ids that were clear at the last review and are not announced yet
+    stood: Array  # beside them: for how many re-solves' worth of change they have been clear
 
 
 class Review(NamedTuple):
@@ -35,7 +37,7 @@ class Review(NamedTuple):
 
 
 def empty_registry() -> Registry:
-    return Registry(*(np.zeros(0, np.int64) for _ in Registry._fields))
+    return Registry(*(np.zeros(0, kind) for kind in ("i8", "i8", "i8", "f8")))
 
 
 def review(
@@ -43,37 +45,60 @@ def review(
     anchor: Array,
     home: Array,
     ids: Array,
-    clear: Array,
+    clarity: Array,
     size: Array,
-    final: bool,
+    plan: Plan,
 ) -> Review:
-    """`ids`, `clear` and `size` are for each community, and the id is 0 where there is none yet.
+    """`ids`, `clarity` and `size` are for each community, and the id is 0 where there is none yet.
 
-    Community c then gets the provisional id -2 - c. A `final` review does not wait for a second.
+    Community c then gets the provisional id -2 - c. `size` leaves out dormant members.
     """
     announced = registry.announced
     is_anchored = np.isin(anchor, announced)
     moves = overlaps_of(np.where(is_anchored, np.searchsorted(announced, anchor), NONE), home)
     survivors = np.bincount(moves.old, moves.shared, len(announced))
     residents = np.bincount(home, minlength=len(ids))
-    ids = _inherit(announced, survivors, match(moves, residents), moves, ids * (size > 0))
+    ids = _inherit(announced, survivors, match(moves, residents), moves, ids)
     ids = np.where(ids == 0, -2 - np.arange(len(ids)), ids)
 
     was_announced = np.isin(ids, announced)
-    newly = clear & ~was_announced & (final | np.isin(ids, registry.watched))
+    clear, watched = clarity >= 1, places_in(registry.watched, ids)
+    stood = np.where(watched == NONE, 0, np.append(registry.stood, 0)[watched] + plan.progress)
+    proven = (clarity * (1 + stood) >= thresholds.PLAIN) | plan.conclusive
+    newly = clear & proven & ~was_announced & (size > 0)
     is_announced = was_announced | newly
     events = [
         *_endings(registry, survivors, moves, ids, is_announced, size),
         *_beginnings(announced, residents, moves, ids, newly, size),
     ]
+    waiting = clear & ~is_announced & (size > 0)
     last_clear = residents.copy()
     faded = was_announced & ~clear
     last_clear[faded] = registry.size[np.searchsorted(announced, ids[faded])]
-    registry = Registry(ids[is_announced], last_clear[is_announced], ids[clear & ~is_announced])
+    registry = Registry(ids[is_announced], last_clear[is_announced], ids[waiting], stood[waiting])
 
-    settled = is_announced[home] & (final | newly[home] | (anchor != _NEW))
+    settled = is_announced[home] & (plan.conclusive | newly[home] | (anchor != _NEW))
     anchor = np.where(settled, ids[home], np.where(is_anchored, anchor, _SEEN_ONCE))
     return Review(ids, anchor, registry, events)
+
+
+def announce_births(
+    registry: Registry, ids: Array, size: Array
+) -> tuple[Registry, list[dict[str, Any]]]:
+    """Between re-solves: announce those of these communities that are not announced yet."""
+    is_new = places_in(registry.announced, ids) == NONE
+    ids, size = ids[is_new], size[is_new]
+    announced, waiting = np.append(registry.announced, ids), ~np.isin(registry.watched, ids)
+    order = np.argsort(announced)
+    sizes = np.append(registry.size, size)[order]
+    return Registry(
+        announced[order], sizes, registry.watched[waiting], registry.stood[waiting]
+    ), _births(ids, size)
+
+
+def anchored(registry: Registry, anchor: Array, home_id: Array) -> Array:
+    """With the members of the communities that were announced since the last review."""
+    return np.where(np.isin(home_id, np.setdiff1d(registry.announced, anchor)), home_id, anchor)
 
 
 def with_real_ids(reviewed: Review, next_id: int) -> Review:
@@ -92,9 +117,9 @@ def with_real_ids(reviewed: Review, next_id: int) -> Review:
         }
         for event in reviewed.events
     ]
-    announced, size, watched = reviewed.registry
+    announced, size, watched, stood = reviewed.registry
     order = np.argsort(fixed(announced))
-    registry = Registry(fixed(announced)[order], size[order], fixed(watched))
+    registry = Registry(fixed(announced)[order], size[order], fixed(watched), stood)
     return Review(fixed(reviewed.ids), fixed(reviewed.anchor), registry, events)
 
 
@@ -162,7 +187,9 @@ def _beginnings(
     return [
         {"event": "split", "id": id_, "into": [id_, *parts[id_]], "size": count}
         for id_, count in zip(ids[is_parent].tolist(), size[is_parent].tolist(), strict=True)
-    ] + [
-        {"event": "birth", "id": id_, "size": count}
-        for id_, count in zip(ids[born].tolist(), size[born].tolist(), strict=True)
-    ]
+    ] + _births(ids[born], size[born])
+
+
+def _births(ids: Array, size: Array) -> list[dict[str, Any]]:
+    rows = zip(ids.tolist(), size.tolist(), strict=True)
+    return [{"event": "birth", "id": id_, "size": count} for id_, count in rows]

@@ -7,13 +7,15 @@ import numpy as np
 from stream_comm.cover.partition import label_count
 from stream_comm.cover.rows import Rows
 from stream_comm.engine.counters import Plan
-from stream_comm.engine.lifecycle import Registry, Review, review
+from stream_comm.engine.lifecycle import Registry, Review, anchored, review
 from stream_comm.engine.live.handover import FrozenCover, Replacement
+from stream_comm.engine.live.prediction import is_foretelling
 from stream_comm.engine.resolve.refit import refit
 from stream_comm.engine.resolve.stages import solve
 from stream_comm.engine.resolve.task import Solution, Task
 from stream_comm.engine.settings import Settings
-from stream_comm.model.description_length import Profile, is_clear, profile_of
+from stream_comm.model import thresholds
+from stream_comm.model.description_length import Profile, clarity, profile_of
 from stream_comm.support.arrays import resized
 
 
@@ -27,11 +29,13 @@ class Resolved(NamedTuple):
 def resolve(
     frozen: FrozenCover, registry: Registry, plan: Plan, settings: Settings, without: frozenset[str]
 ) -> Resolved:
+    home_id = frozen.slots["id"][frozen.rows.home]
     task = Task(
         graph=frozen.graph,
         before=Solution(frozen.rows, frozen.estimates, frozen.labelled),
         seeds=frozen.seeds,
         labels=frozen.labels,
+        announced=np.isin(home_id, registry.announced),
         auto=settings.resolution is None,
         region=None if plan.whole else frozen.touched,
         final=plan.final,
@@ -41,11 +45,15 @@ def resolve(
     )
     rows, estimates, labelled = solve(task) if plan.solve else refit(task)
 
-    room = max(label_count(rows.community), len(frozen.ids))
+    room = max(label_count(rows.community), len(frozen.slots))
     profile = Profile(*(resized(column, room) for column in profile_of(task.graph, rows.home)))
-    clear = is_clear(profile, float(task.graph.strength.sum()), len(frozen.nodes))
-    size, ids = np.bincount(rows.community, minlength=room), resized(frozen.ids, room)
-    reviewed = review(registry, frozen.anchor, rows.home, ids, clear, size, plan.final)
+    clear = clarity(profile, float(task.graph.strength.sum()), len(frozen.nodes))
+    slots, size = resized(frozen.slots, room), np.bincount(rows.community, minlength=room)
+    clear = np.maximum(clear, is_foretelling(slots) & (profile.size >= thresholds.SMALLEST_CLEAR))
+    present = np.bincount(rows.community[frozen.present[rows.node]], minlength=room)
+    ids = slots["id"] * (size > 0)
+    anchor = anchored(registry, frozen.anchor, home_id)
+    reviewed = review(registry, anchor, rows.home, ids, clear, present, plan)
 
     number = np.cumsum(size > 0, dtype=np.int32) - 1  # with the empty communities left out
     rows = Rows(rows.node, number[rows.community])

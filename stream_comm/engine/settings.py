@@ -7,9 +7,10 @@ from datetime import timedelta
 from numbers import Real
 
 from stream_comm.support.errors import InputError
-from stream_comm.support.parameters import check_choice, check_seed
+from stream_comm.support.parameters import check_choice, check_number, check_seed
 
 BATCH_SIZE = 1000  # events, unless the user says otherwise
+MOST_OVERLAP_FACTOR = 100
 
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800, "y": 365 * 86400}
 _PART = re.compile(r"(\d+(?:\.\d+)?)\s*(ms|[smhdwy])\s*")
@@ -25,12 +26,14 @@ class Settings:
     repeats: str = "add"
     max_time_jump: float = _SECONDS["y"]
     resolve: bool = True
+    overlap_factor: float = 1.0
 
     def __post_init__(self) -> None:
         for name in ("window", "resolution", "max_time_jump"):
             value = getattr(self, name)
             if value is not None and not _is_positive(value):
                 raise InputError(f"{name} must be a finite number above 0, not {value!r}")
+        check_number("overlap_factor", self.overlap_factor, 0, MOST_OVERLAP_FACTOR)
         check_seed(self.seed)
         check_choice("repeats", self.repeats, ("add", "last"))
 

@@ -21,15 +21,20 @@ class _Nodes(NamedTuple):
     strength: Array  # float64
     capacity: Array  # int32: the size of the node's block
     incoming: Array  # int32: arcs that the present batch may add
+    remembered: Array  # int32: arcs of edges that are only remembered
 
 
 class Blocks:
     """The allocator behind the live graph's adjacency."""
 
     def __init__(self) -> None:
-        self._nodes = _Nodes(*(np.zeros(0, kind) for kind in ("i8", "i4", "f8", "i4", "i4")))
+        self._nodes = _Nodes(*(np.zeros(0, kind) for kind in ("i8", "i4", "f8", "i4", "i4", "i4")))
         self._used = 0
         self.adjacency = Adjacency(*self._nodes[:3], np.zeros(0, "i4"), np.zeros(0, "f4"))
+
+    @property
+    def remembered(self) -> Array:
+        return self._nodes.remembered
 
     def reserve(self, span: int, arcs: int, ends: Array) -> None:
         """Make room for an arc at each of `ends`, beside the `arcs` there are at `span` nodes."""

@@ -17,17 +17,18 @@ from stream_comm.graph.apply import (
 )
 from stream_comm.graph.blocks import Blocks
 from stream_comm.graph.clock import Clock
-from stream_comm.graph.damping import typical_weight
+from stream_comm.graph.damping import Damping, typical_weight
 from stream_comm.graph.edges import DELTA, EDGE, HISTORY, TOTALS, Edges, index_edges, write_arcs
 from stream_comm.graph.finished import FinishedGraph
 from stream_comm.graph.ids import NodeIds
+from stream_comm.graph.memory import NO_MEMORY, Memory, faded, forget, to_forget
 from stream_comm.graph.table import fitted, new_table
 from stream_comm.graph.window import CONTRIBUTION, count_due, expire
 from stream_comm.support.arrays import Array, fitted_array, resized
 from stream_comm.support.errors import InputError
 
 MAX_SIZE = 1_000_000_000  # edges, and also nodes: their numbers have 31 bits
-_UNIT_SLACK = 1.5  # the median may move by this factor before every edge is damped anew
+_NO_DELTAS = np.empty(0, DELTA)
 
 
 class Applied(NamedTuple):
@@ -40,8 +41,11 @@ class Applied(NamedTuple):
 class ChangingGraph:
     """Takes batches of events, each at a cost that follows its own size."""
 
-    def __init__(self, window: float | None = None, repeats: str = "add") -> None:
-        self.window, self.repeats = window, repeats
+    def __init__(
+        self, window: float | None = None, repeats: str = "add", memory: Memory = NO_MEMORY
+    ) -> None:
+        self.window, self.repeats, self._memory = window, repeats, memory
+        self.damping = Damping()
         self.ids = NodeIds()
         self.clock = Clock()
         self.late = 0  # events that were outside the window when they came
@@ -59,28 +63,42 @@ class ChangingGraph:
         return self._blocks.adjacency
 
     @property
+    def edges(self) -> Edges:
+        """Until the next batch, and with no room for changes."""
+        tables = self._table, self._records, self._history, _NO_DELTAS, self._totals
+        return Edges(self.adjacency, *tables, self._blocks.remembered, self.damping)
+
+    @property
     def node_count(self) -> int:
+        """With the dormant ones."""
         return len(self.ids) - len(self._bare)
 
     @property
     def edge_count(self) -> int:
-        return int(self._totals["edges"][0])
+        """In the window."""
+        return int(self._totals["edges"][0] - self._totals["remembered"][0])
+
+    @property
+    def remembered_count(self) -> int:
+        return int(self._totals["remembered"][0])
 
     @property
     def total_weight(self) -> float:
-        return float(self._totals["weight"][0])
+        return float(self._totals["weight"][0]) if self.edge_count else 0.0
 
     @property
     def self_loops(self) -> int:
         return int(self._totals["self_loops"][0])
 
     @property
-    def unit(self) -> float:
-        return float(self._totals["unit"][0])
+    def records(self) -> Array:
+        """Of the edges in the window."""
+        records = self._all_records
+        return records[records["weight"] > 0] if self.remembered_count else records
 
     @property
-    def records(self) -> Array:
-        return self._records[: self.edge_count]
+    def _all_records(self) -> Array:
+        return self._records[: self._totals["edges"][0]]
 
     @property
     def is_mostly_gaps(self) -> bool:
@@ -88,7 +106,7 @@ class ChangingGraph:
         return self.ids.span > 4 * self.node_count + 1000
 
     def present(self) -> Array:
-        """The nodes that have an edge."""
+        """The nodes that have an edge, if only a remembered one."""
         return np.flatnonzero(self.adjacency.degree).astype(np.int32)
 
     def finished(self) -> tuple[list[str], Array, Array, Array]:
@@ -119,15 +137,17 @@ class ChangingGraph:
         events = Events(kind, time, 2 * np.arange(count + 1), number[ends], weight)
         return self._apply(events, np.ones(len(ends), bool))
 
-    def refresh_unit(self) -> bool:
-        """If the median weight has moved far, damp every edge anew, and say so."""
-        unit = typical_weight(self.records["weight"]) if self.edge_count else self.unit
-        if self.unit / _UNIT_SLACK <= unit <= self.unit * _UNIT_SLACK:
-            return False
-        self._totals["unit"] = unit
-        self.adjacency.degree[:] = self.adjacency.strength[:] = 0
-        write_arcs(self._edges(0))
-        return True
+    def reweigh(self, damping: Damping) -> Array:
+        """Damp every edge anew, and fade the memory. Returns the nodes that are now forgotten."""
+        self.damping, bare = damping, self._bare[:0]
+        if self.remembered_count:
+            over = to_forget(self.edges, self._memory, self._cutoff)
+            forget(self._edges(len(over)), over)
+            ends = np.union1d(over["low"], over["high"])
+            bare = ends[self.adjacency.degree[ends] == 0]
+            self._bare = np.concatenate((self._bare, bare))
+        write_arcs(self.edges, faded(self.edges, self._memory)[2])
+        return bare
 
     def compact(self) -> Array:
         """Renumber the nodes from 0 and give back the room of the others. Returns old numbers."""
@@ -150,20 +170,25 @@ class ChangingGraph:
         """All that decides what the graph does next, and nothing of how it is laid out."""
         totals = dict(zip(TOTALS.names or (), self._totals[0].item(), strict=True))
         names = self.ids.texts(np.arange(self.ids.span))
+        remembered = self._all_records[self._all_records["weight"] == 0]
+        arcs = self.adjacency.start[remembered["low"]] + remembered["low_arc"]
         arrays = {
             "names": names.data,
             "name_offsets": names.offsets,
             "free": self.ids.free.copy(),
             "bare": self._bare.copy(),
+            "remembered": self.adjacency.weights[arcs].astype(np.float64),
             "strength": self.adjacency.strength[: self.ids.span].copy(),
-            **_columns("edges", self.records),
-            **_columns("history", self._history[: self.edge_count]),
+            **_columns("edges", self._all_records),
+            **_columns("history", self._history[: totals["edges"]]),
             **_columns("window", self._heap[: totals["in_window"]]),
         }
-        return {"totals": totals, "clock": asdict(self.clock), "late": self.late}, arrays
+        meta = {"totals": totals, "clock": asdict(self.clock), "late": self.late}
+        return meta | {"damping": self.damping._asdict()}, arrays
 
     def restore(self, meta: dict[str, Any], arrays: dict[str, Array]) -> None:
         self.clock, self.late = Clock(**meta["clock"]), meta["late"]
+        self.damping = Damping(**meta["damping"])
         self._totals[0] = tuple(meta["totals"][name] for name in TOTALS.names or ())
         self.ids = NodeIds.restore(Texts(arrays["names"], arrays["name_offsets"]), arrays["free"])
         self._bare = arrays["bare"]
@@ -174,14 +199,14 @@ class ChangingGraph:
         self._blocks = Blocks()
         ends = np.concatenate((arrays["edges.low"], arrays["edges.high"]))
         self._blocks.reserve(self.ids.span, 0, ends)
-        self._table = new_table(self.edge_count)
-        index_edges(self._edges(0))
-        write_arcs(self._edges(0))
+        self._table = new_table(len(self._records))
+        index_edges(self.edges)
+        write_arcs(self.edges, arrays["remembered"])
         self.adjacency.strength[: self.ids.span] = arrays["strength"]  # with the same rounding
 
     def _apply(self, events: Events, adding: Array) -> Applied:
         """`adding` says of each name whether its event adds weight."""
-        if self.edge_count == 0:
+        if not len(self._all_records):
             self._guess_unit(events, adding)
         self._make_room(events, adding)
 
@@ -189,18 +214,23 @@ class ChangingGraph:
         apply_events(edges, self._heap, events, self.repeats == "add", self._listed)
         deltas = self._written(edges)
         if self.window is not None and self.clock.now is not None:
-            cutoff = self.clock.now - self.window
-            due = count_due(self._heap, int(self._totals["in_window"][0]), cutoff)
+            due = count_due(self._heap, int(self._totals["in_window"][0]), self._cutoff)
             edges = self._edges(due)
-            expire(edges, self._heap, due)
+            expire(edges, self._heap, due, self._memory)
             deltas = np.concatenate((deltas, self._written(edges)), dtype=DELTA)
 
         bare = np.empty(len(events.nodes) + 2 * len(deltas), np.int32)
         self._bare = bare[: list_bare(self.adjacency, events.nodes, deltas, self._listed, bare)]
         return Applied(deltas, self._bare)
 
+    @property
+    def _cutoff(self) -> float:
+        """The time at which the window begins."""
+        assert self.clock.now is not None and self.window is not None
+        return self.clock.now - self.window
+
     def _prepare(self, names: int) -> None:
-        if max(self.edge_count, self.ids.span) + names > MAX_SIZE:
+        if max(len(self._all_records), self.ids.span) + names > MAX_SIZE:
             raise InputError(f"a graph holds at most {MAX_SIZE:,} edges, and as many nodes")
         if len(self._bare):
             self.ids.release(self._bare)
@@ -218,15 +248,16 @@ class ChangingGraph:
         is_far_end = np.ones(len(adding) + 1, bool)
         is_far_end[events.first_name] = False
         weights = events.weight[adding & is_far_end[:-1]]
-        self._totals["unit"] = typical_weight(weights) if len(weights) else 1.0
+        self.damping = Damping(typical_weight(weights) if len(weights) else 1.0)
+        self._totals["weight"] = self._totals["residue"] = 0.0
 
     def _make_room(self, events: Events, adding: Array) -> None:
         ends = np.empty(2 * len(adding), np.int32)
         ends = ends[: list_ends(events, adding, ends)]
-        self._blocks.reserve(self.ids.span, 2 * self.edge_count, ends)
+        self._blocks.reserve(self.ids.span, 2 * len(self._all_records), ends)
         if len(self._listed) < self.ids.span:
             self._listed = resized(self._listed, len(self.adjacency.degree))
-        edges = self.edge_count + len(ends) // 2
+        edges = len(self._all_records) + len(ends) // 2
         self._table = fitted(self._table, edges)
         self._records = fitted_array(self._records, edges)
         if self.window is not None:
@@ -236,8 +267,7 @@ class ChangingGraph:
 
     def _edges(self, deltas: int) -> Edges:
         self._totals["deltas"] = 0
-        room = np.empty(deltas, DELTA)
-        return Edges(self.adjacency, self._table, self._records, self._history, room, self._totals)
+        return self.edges._replace(deltas=np.empty(deltas + 1, DELTA))  # one to write and not count
 
     def _written(self, edges: Edges) -> Array:
         return edges.deltas[: self._totals["deltas"][0]]

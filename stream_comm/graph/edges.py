@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_comm.graph.adjacency import Adjacency, append_arc
-from stream_comm.graph.damping import damp
+from stream_comm.graph.damping import Damping, damp
 from stream_comm.graph.table import (
     entry,
     erase,
@@ -30,29 +30,43 @@ EDGE = np.dtype(
         ("high", "i4"),
         ("low_arc", "i4"),  # which of that end's arcs this edge is
         ("high_arc", "i4"),
-        ("weight", "f8"),  # as given, undamped
+        ("weight", "f8"),  # as given; 0 if the edge is only remembered
     ],
     align=True,
 )
 # Only a graph with a window has these, one beside each edge.
 HISTORY = np.dtype(
     [
-        ("since", "i8"),  # the serial number of the first contribution that still counts
+        ("since", "i8"),  # the serial number of the first contribution that may count
         ("contributions", "i8"),
         ("residue", "f8"),  # what rounding has left out of the weight
+        ("heaviest", "f8"),  # the most that it has weighed, which is what is remembered of it
+        ("last_time", "f8"),  # the time of its last contribution, once it is only remembered
     ],
     align=True,
 )
-DELTA = np.dtype([("low", "i4"), ("high", "i4"), ("before", "f4"), ("after", "f4")], align=True)
+DELTA = np.dtype(
+    [
+        ("low", "i4"),
+        ("high", "i4"),
+        ("before", "f4"),  # damped
+        ("after", "f4"),
+        ("raw_before", "f8"),  # as given
+        ("raw_after", "f8"),
+    ],
+    align=True,
+)
 TOTALS = np.dtype(
     [
-        ("edges", "i8"),
+        ("edges", "i8"),  # with those that are only remembered
+        ("remembered", "i8"),
         ("weight", "f8"),
         ("residue", "f8"),
-        ("unit", "f8"),  # see `damping`
         ("deltas", "i8"),
         ("self_loops", "i8"),
         ("in_window", "i8"),  # contributions
+        ("most_edges", "f8"),  # in a full window: the most that it has lately held
+        ("most_in_window", "f8"),
         ("serial", "i8"),  # of the next contribution
     ],
     align=True,
@@ -66,8 +80,10 @@ class Edges(NamedTuple):
     table: Array
     records: Array  # EDGE
     history: Array  # HISTORY
-    deltas: Array  # DELTA: each change of a damped weight in this batch; 0 means no edge
+    deltas: Array  # DELTA: each change of a weight in this batch
     totals: Array  # one TOTALS
+    remembered: Array  # int32, for each node: how many of its edges are only remembered
+    damping: Damping
 
 
 @inline
@@ -106,6 +122,18 @@ def find_edge(edges: Edges, u: int, v: int) -> int:
 
 
 @inline
+def raw_weight(edges: Edges, u: int, v: int) -> float:
+    """As given, of two neighbours."""
+    return edges.records[find_edge(edges, u, v)].weight
+
+
+@inline
+def present_degree(edges: Edges, node: int) -> int:
+    """How many of its edges are in the window. With none, the node is dormant or gone."""
+    return edges.graph.degree[node] - edges.remembered[node]
+
+
+@inline
 def open_edge(edges: Edges, u: int, v: int) -> int:
     """Find the edge, or make it with no weight yet."""
     cell = _cell_of(edges, u, v)
@@ -134,21 +162,31 @@ def exact_sum(total: float, residue: float, amount: float) -> tuple[float, float
 
 @inline
 def set_weight(edges: Edges, edge: int, weight: float) -> None:
+    set_weights(edges, edge, weight, damp(weight, edges.damping) if weight else 0.0)
+
+
+@inline
+def set_weights(edges: Edges, edge: int, raw: float, damped: float) -> None:
+    """An edge with a damped weight and no raw one is only remembered."""
     record, totals, graph = edges.records[edge], edges.totals[0], edges.graph
-    for amount in (-record.weight, weight):
-        totals.weight, totals.residue = exact_sum(totals.weight, totals.residue, amount)
-    record.weight = weight
     low_arc = graph.start[record.low] + record.low_arc
-    before = graph.weights[low_arc]
-    after = np.float32(damp(weight, totals.unit) if weight else 0.0)
-    if after == before:
-        return
+    before, after = graph.weights[low_arc], np.float32(damped)
+    delta = edges.deltas[totals.deltas]
+    delta.low, delta.high, delta.before, delta.after = record.low, record.high, before, after
+    delta.raw_before, delta.raw_after = record.weight, raw
+    totals.deltas += after != before or raw != record.weight
+
+    remembered = int(raw == 0 and after > 0) - int(record.weight == 0 and before > 0)
+    if remembered:
+        totals.remembered += remembered
+        edges.remembered[record.low] += remembered
+        edges.remembered[record.high] += remembered
+    for amount in (-record.weight, raw):
+        totals.weight, totals.residue = exact_sum(totals.weight, totals.residue, amount)
+    record.weight = raw
     graph.weights[low_arc] = graph.weights[graph.start[record.high] + record.high_arc] = after
     graph.strength[record.low] += np.float64(after) - before
     graph.strength[record.high] += np.float64(after) - before
-    delta = edges.deltas[totals.deltas]
-    delta.low, delta.high, delta.before, delta.after = record.low, record.high, before, after
-    totals.deltas += 1
 
 
 @kernel
@@ -169,8 +207,6 @@ def remove_edge(edges: Edges, u: int, v: int) -> None:
         edges.records[edge] = last
         if len(edges.history):
             edges.history[edge] = edges.history[totals.edges]
-    if totals.edges == 0:
-        totals.weight = totals.residue = 0.0
 
 
 @kernel
@@ -197,12 +233,19 @@ def index_edges(edges: Edges) -> None:
 
 
 @kernel
-def write_arcs(edges: Edges) -> None:
-    """Write every arc anew from the records. Degrees and strengths start at zero."""
-    graph = edges.graph
+def write_arcs(edges: Edges, remembered: Array) -> None:
+    """Write every arc anew. `remembered` has the damped weights of the records that have no raw."""
+    graph, count = edges.graph, 0
+    for node in range(len(edges.remembered)):
+        graph.degree[node], graph.strength[node] = 0, 0.0
+        if edges.remembered[node]:  # so that with no window its memory is never touched
+            edges.remembered[node] = 0
     for edge in range(edges.totals[0].edges):
         record = edges.records[edge]
-        weight = np.float32(damp(record.weight, edges.totals[0].unit))
+        weight = np.float32(
+            damp(record.weight, edges.damping) if record.weight else remembered[count]
+        )
+        count += record.weight == 0
         for node, place, neighbor in (
             (record.low, record.low_arc, record.high),
             (record.high, record.high_arc, record.low),
@@ -211,3 +254,5 @@ def write_arcs(edges: Edges) -> None:
             graph.weights[graph.start[node] + place] = weight
             graph.degree[node] += 1
             graph.strength[node] += weight
+            if record.weight == 0:
+                edges.remembered[node] += 1

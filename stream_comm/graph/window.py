@@ -6,7 +6,8 @@ are: their serial numbers show, when they expire, that they no longer count.
 
 import numpy as np
 
-from stream_comm.graph.edges import Edges, exact_sum, find_edge, remove_edge, set_weight
+from stream_comm.graph.edges import Edges, exact_sum, find_edge, set_weight
+from stream_comm.graph.memory import Memory, note_fullness, remember
 from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.compiled import inline, kernel
 
@@ -27,6 +28,7 @@ def contribute(
         history.since, history.contributions, history.residue, total = totals.serial, 0, 0.0, 0.0
     history.contributions += 1
     total, history.residue = exact_sum(total, history.residue, weight)
+    history.heaviest = total if history.contributions == 1 else max(history.heaviest, total)
     set_weight(edges, edge, total)
 
     place = totals.in_window
@@ -57,8 +59,9 @@ def count_due(heap: Array, size: int, cutoff: float) -> int:
 
 
 @kernel
-def expire(edges: Edges, heap: Array, count: int) -> None:
+def expire(edges: Edges, heap: Array, count: int, memory: Memory) -> None:
     """Take back the oldest contributions."""
+    note_fullness(edges, count, memory)
     for _ in range(count):
         oldest = heap[0]
         edge = find_edge(edges, oldest.u, oldest.v)
@@ -70,7 +73,7 @@ def expire(edges: Edges, heap: Array, count: int) -> None:
                 weight, history.residue = exact_sum(weight, history.residue, -oldest.weight)
                 set_weight(edges, edge, max(weight, _LEAST_WEIGHT))
             else:
-                remove_edge(edges, oldest.u, oldest.v)
+                remember(edges, edge, oldest.time, memory)
         edges.totals[0].in_window -= 1
         _sink_last(heap, edges.totals[0].in_window)
 

@@ -60,17 +60,25 @@ def savings(profile: Profile) -> float:
     return float(surprise(profile.inside, expected).sum() + across - cost.sum())
 
 
-def is_clear(profile: Profile, strength: float, nodes: int) -> Array:
-    """Which communities are more than chance would give in a graph of this size."""
+def clarity(profile: Profile, strength: float, nodes: int) -> Array:
+    """What each community saves, over what chance would in a graph of this size.
+
+    From 1 up it is clear. Being nearly a clique counts as 1.
+    """
     inside, volume, size = profile
     if not nodes:
-        return np.zeros(len(size), bool)
+        return np.zeros(len(size))
     expected = np.square(volume) / strength
     saved = surprise(inside, expected) + surprise(volume - inside, volume - expected)
     needed = thresholds.CLEAR_RATIO * naming_cost(size, nodes) + thresholds.CLEAR_MARGIN
-    pays = (inside > expected) & (saved > needed)
     tight = inside >= thresholds.TIGHT * np.maximum(volume, size * (size - 1.0))
-    return (size >= thresholds.SMALLEST_CLEAR) & (pays | tight)
+    return np.maximum((inside > expected) * saved / needed, tight) * (
+        size >= thresholds.SMALLEST_CLEAR
+    )
+
+
+def is_clear(profile: Profile, strength: float, nodes: int) -> Array:
+    return clarity(profile, strength, nodes) >= 1
 
 
 def clear_share(profile: Profile) -> float:

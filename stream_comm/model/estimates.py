@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from stream_comm.cover.memberships import Memberships
 from stream_comm.model import thresholds
-from stream_comm.model.evidence import Objective
+from stream_comm.model.evidence import ALWAYS, Objective
 from stream_comm.model.overlap import OverlapModel
 
 
@@ -13,18 +13,25 @@ class Estimates(NamedTuple):
 
     resolution: float
     model: OverlapModel
-    trusted: bool  # the model fits, so the evidence may move homes too
+    trusted: bool  # there is a clear structure, at our own resolution, so evidence may move homes
+    overlap_factor: float  # the user's
 
     def objective(self, cover: Memberships, hysteresis: bool = False) -> Objective:
         """With `hysteresis` a change must win by a margin. Without, any gain will do."""
         model, strength = self.model, max(float(cover.volume.sum()), 1.0)
+        deference = thresholds.DEFERENCE * (model.discount - 1) if self.trusted else ALWAYS
         return Objective(
             odds=(1 - model.noise) / model.noise,
-            prior=model.prior,
+            prior=model.prior_for(self.overlap_factor),
             strength=strength,
             memberships=max(float(cover.size.sum()), 1.0),
-            share=thresholds.CANDIDATE_SHARE if model.fits else thresholds.STRICT_CANDIDATE_SHARE,
-            keep_home=not self.trusted,
+            discount=model.discount,
+            deference=deference,
             penalty=self.resolution / strength,
-            hysteresis=float(hysteresis),
+            share=thresholds.CANDIDATE_SHARE / max(self.overlap_factor, 1),
+            least_links=float(thresholds.LEAST_LINKS),
+            margin=hysteresis * thresholds.CHOICE_MARGIN * model.discount,
+            home_margin=hysteresis * thresholds.HOME_MARGIN,
+            home_share=float(thresholds.HOME_SHARE),
+            border_share=hysteresis * thresholds.BORDER_SHARE,
         )

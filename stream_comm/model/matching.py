@@ -6,7 +6,7 @@ import numpy as np
 
 from stream_comm.cover.partition import label_count
 from stream_comm.model import thresholds
-from stream_comm.support.arrays import NONE, Array, rows_of
+from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.compiled import kernel
 
 
@@ -40,13 +40,8 @@ def match(overlaps: Overlaps, new_size: Array) -> Array:
     is_heir = shared >= thresholds.HEIR_SHARE * old_size[old]
     is_heir[overlaps.largest_of(old)] = True
     is_heir &= shared >= thresholds.KIN_SHARE * new_size[new]
-    return match_greedily(rows_of(overlaps, is_heir), len(new_size))
-
-
-def match_greedily(overlaps: Overlaps, count: int) -> Array:
-    """For each of so many new communities, its partner or NONE. No old one has two."""
-    matched = np.full(count, NONE)
-    _match(overlaps.old, overlaps.new, np.zeros(label_count(overlaps.old), bool), matched)
+    matched = np.full(len(new_size), NONE)
+    _match(old[is_heir], new[is_heir], np.zeros(label_count(old), bool), matched)
     return matched
 
 

@@ -26,18 +26,28 @@ class OverlapModel(NamedTuple):
     """The fitted parameters."""
 
     noise: float  # the share of weight between nodes with no community in common
-    prior: Array  # the log prior for holding so many communities, in any order
+    prior: Array  # the log odds for holding so many communities, less the cost of naming each
+    naming: float  # nats: that cost for a typical community
     # How many noise edges go together to one community: 1 if they are independent, as the model
     # says. Friends of friends and sister groups make it more, and the evidence worth less.
     dispersion: float
 
     @property
-    def fits(self) -> bool:
-        return self.dispersion < thresholds.WELL_DISPERSED
+    def discount(self) -> float:
+        """By how much the evidence overstates itself."""
+        return self.dispersion**thresholds.DISPERSION_POWER
+
+    def prior_for(self, overlap_factor: float) -> Array:
+        """The prior as the evidence meets it, which names each community at its own cost.
+
+        A factor above 1 also takes back the discount, or it would do nothing on social graphs.
+        """
+        weight = self.discount ** (1 / max(overlap_factor, 1)) / max(overlap_factor, 1e-6)
+        return (self.prior - self.prior[1]) * weight + self.naming * _COUNTS
 
 
 def first_model() -> OverlapModel:
-    return OverlapModel(thresholds.FIRST_NOISE, _log_prior(_OPEN), 1.0)
+    return OverlapModel(thresholds.FIRST_NOISE, _log_prior(_OPEN), 0.0, 1.0)
 
 
 def fit_model(
@@ -53,7 +63,7 @@ def fit_model(
     # The chance that two noise edges of a node go to one community, for each home.
     volume = cover.volume / cover.volume.sum()
     chance = (np.square(volume).sum() - np.square(volume)) / np.maximum(np.square(1 - volume), 1e-9)
-    sample = nodes[:: 1 + len(nodes) // thresholds.MODEL_SAMPLE]
+    sample = nodes[:: 1 + len(nodes) // thresholds.SAMPLE]
     noise, excess = _measure_noise(graph, cover, sample, chance, new_tally(len(cover.size)))
     if dispersion is None:
         least = thresholds.LEAST_NOISE * graph.strength[sample].sum()
@@ -61,13 +71,11 @@ def fit_model(
 
     seen = np.bincount(cover.held[nodes], minlength=len(_COUNTS))
     prior = _log_prior(seen + (open_prior * len(nodes) + 1) * _OPEN)
-    # Each further membership costs its prior and the naming of one community.
-    naming = math.log(np.square(cover.size / cover.size.sum()).sum())
-    cost = prior + min(naming, -thresholds.LEAST_NAMING) * _COUNTS
-    prior = cost * dispersion**thresholds.DISPERSION_POWER - naming * _COUNTS
+    naming = -math.log(np.square(cover.size / cover.size.sum()).sum())
+    prior -= max(naming, thresholds.LEAST_NAMING) * _COUNTS
     share = noise / graph.strength[sample].sum()
     share = np.clip(share, thresholds.LEAST_NOISE, 1 - thresholds.LEAST_NOISE)
-    return OverlapModel(float(share), prior, float(dispersion))
+    return OverlapModel(float(share), prior, naming, float(dispersion))
 
 
 def _log_prior(counts: Array) -> Array:

@@ -27,9 +27,13 @@ def edge_rates(profile: Profile) -> tuple[float, float]:
 
 
 def estimate_resolution(profile: Profile, last: float) -> float:
-    """Keeps the `last` resolution if the communities are no denser than chance."""
+    """If the communities are no denser than chance, the `last` one, but no more than 1."""
     within, between = edge_rates(profile)
-    return (within - between) / math.log(within / between) if within > 1.001 * between else last
+    return (
+        (within - between) / math.log(within / between)
+        if within > 1.001 * between
+        else min(last, 1.0)
+    )
 
 
 def self_consistent_resolution(

@@ -39,6 +39,7 @@ class BeginResolve(Struct, tag="begin-resolve"):
     """Freeze the cover, and start a re-solve on it."""
 
     final: bool
+    patient: bool = False
 
 
 class AdoptResolve(Struct, tag="adopt-resolve"):

@@ -64,6 +64,7 @@ class Runner:
         self._committer = Committer(self._machine, self._endpoints, (self._pins, self._resolves))
         self._phase: str | None = "starting"
         self._stopping = False
+        self._events_at_resolve = 0
         self._resolve_began = self._resolve_ended = time.monotonic()
 
     # Before `run`.
@@ -185,9 +186,11 @@ class Runner:
     def _consider_resolve(self) -> None:
         if self.resolving:
             return
-        final = bool(self._resolves.take()) or self._has_waited_long()
-        if final or self._machine.core.resolve_due:
-            self._resolve(final, wait=self._schedule.resolve_interval is None)
+        asked, timed = bool(self._resolves.take()), self._has_waited_long()
+        if asked or timed or self._machine.core.resolve_due:
+            # While events still come, a community that is barely clear may be a passing fragment.
+            patient = not asked and self.events != self._events_at_resolve
+            self._resolve(asked or timed, self._schedule.resolve_interval is None, patient)
 
     def _has_waited_long(self) -> bool:
         if self._schedule.resolve_interval is None or self._machine.stream.settled:
@@ -195,11 +198,11 @@ class Runner:
         rest = _REST_FACTOR * (self._resolve_ended - self._resolve_began)
         return time.monotonic() - self._resolve_ended >= max(self._schedule.resolve_interval, rest)
 
-    def _resolve(self, final: bool, wait: bool) -> None:
+    def _resolve(self, final: bool, wait: bool, patient: bool = False) -> None:
         """If the stream does not wait, the beginning is committed with the next turn."""
         began = time.perf_counter()
-        self._resolve_began = time.monotonic()
-        self._machine.begin_resolve(final)
+        self._resolve_began, self._events_at_resolve = time.monotonic(), self.events
+        self._machine.begin_resolve(final, patient)
         if wait:
             self._adopt()
             self._committer.commit(began)

@@ -57,7 +57,8 @@ class StreamState:
     digest: int = 0
     work: int = 0
     file_seeds: Seeds = field(default_factory=dict)  # as last read, to see what a user has edited
-    settled: bool = True  # no event or pin has come since the last final re-solve began
+    # No event or pin has come since the last final re-solve began, and it left no birth waiting.
+    settled: bool = True
 
 
 class StateMachine:
@@ -109,7 +110,7 @@ class StateMachine:
             case Pin():
                 self.pin(step.seeds, step.from_file)
             case BeginResolve():
-                self.begin_resolve(step.final)
+                self.begin_resolve(step.final, step.patient)
             case AdoptResolve():
                 self.adopt_resolve()
             case Correct():
@@ -161,13 +162,13 @@ class StateMachine:
         if edits:
             self.pin(edits, from_file=True)
 
-    def begin_resolve(self, final: bool) -> None:
+    def begin_resolve(self, final: bool, patient: bool = False) -> None:
         with self.lock:
-            work = self.core.begin_resolve(final)
+            work = self.core.begin_resolve(final, patient)
         self._resolve = in_background(work)
         self.stream.settled |= final
         self.stream.work += max(self.core.edge_count, _LEAST_WORK)
-        self._turn.steps.append(BeginResolve(final))
+        self._turn.steps.append(BeginResolve(final, patient))
 
     def adopt_resolve(self) -> None:
         """Wait for the re-solve in flight, and take its result."""
@@ -176,6 +177,7 @@ class StateMachine:
         with self.lock:
             changes = self.core.adopt(resolved)
         self._resolve, self.resolved_at = None, time.time()
+        self.stream.settled &= not self.core.is_watching
         self._add_to_digest(changes)
         # After the digest, so that a restart may come with another truth or none.
         if self._scorer and changes.quality:

@@ -17,11 +17,12 @@ from typing import Any, BinaryIO
 
 from numpy.lib import format as npy
 
+from stream_comm.storage.migration import upgraded
 from stream_comm.support.arrays import Array
 from stream_comm.support.atomic import replacing
 from stream_comm.support.errors import InputError
 
-VERSION = 1
+VERSION = 2
 
 _MAGIC = b"stream-comm\x00ckpt"
 _PREFIX = struct.Struct("<16sIQ")
@@ -46,14 +47,15 @@ def write(path: str | os.PathLike[str], meta: Meta, arrays: Mapping[str, Array])
 
 
 def read(path: str | os.PathLike[str]) -> tuple[Meta, dict[str, Array]]:
+    """In today's format, whichever one it was written in."""
     with Path(path).open("rb") as file:
         header = _checked_header(file)
         arrays = {name: npy.read_array(file, allow_pickle=False) for name in header["arrays"]}
-    return header["meta"], arrays
+    return upgraded(header["version"], header["meta"], arrays)
 
 
 def read_meta(path: str | os.PathLike[str]) -> Meta:
-    """Check the whole file, but load no array."""
+    """Check the whole file, but load no array. It stays in the format that it was written in."""
     with Path(path).open("rb") as file:
         return _checked_header(file)["meta"]
 
@@ -90,4 +92,4 @@ def _checked_header(file: BinaryIO) -> dict[str, Any]:
             f"{VERSION}: upgrade stream-comm"
         )
     file.seek(_PREFIX.size)
-    return json.loads(file.read(header_bytes))
+    return json.loads(file.read(header_bytes)) | {"version": version}

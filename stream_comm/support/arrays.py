@@ -49,3 +49,12 @@ def fitted_columns(columns: Columns, rows: int) -> Columns:
 
 def rows_of(columns: Columns, rows: slice | Array) -> Columns:
     return type(columns)(*(column[rows] for column in columns))
+
+
+def places_in(values: Array, wanted: Array) -> Array:
+    """Where each wanted one is among the values, or NONE."""
+    if not len(values):
+        return np.full(len(wanted), NONE)
+    order = np.argsort(values)
+    place = order[np.minimum(np.searchsorted(values, wanted, sorter=order), len(values) - 1)]
+    return np.where(values[place] == wanted, place, NONE)

@@ -47,6 +47,7 @@ class Drift:
     sources: Array
     targets: Array
     removes: Array  # bool
+    times: Array  # int64 epoch seconds
     phases: list[Phase]
 
     def __len__(self) -> int:
@@ -54,14 +55,16 @@ class Drift:
 
     def batch(self, start: int = 0, stop: int | None = None) -> Batch:
         part = slice(start, stop)
-        times = FIRST_TIME + np.arange(*part.indices(len(self)), dtype=np.float64)
+        times = self.times[part].astype(np.float64)
         kind = np.where(self.removes[part], Kind.REMOVE_EDGE, Kind.ADD_EDGE).astype(np.uint8)
         return replace(as_batch((self.sources[part], self.targets[part])), kind=kind, time=times)
 
     def json_lines(self) -> Iterator[bytes]:
         """One line an event, with its line end."""
-        for index, row in enumerate(zip(self.removes, self.sources, self.targets, strict=True)):
-            values = (b"remove" if row[0] else b"add", row[1], row[2], FIRST_TIME + index)
+        for removes, source, target, time in zip(
+            self.removes, self.sources, self.targets, self.times, strict=True
+        ):
+            values = (b"remove" if removes else b"add", source, target, time)
             yield b'{"op":"%b","source":"%d","target":"%d","ts":%d}\n' % values
 
 
@@ -84,7 +87,7 @@ def drift(
         start = phases[-1].end
         phases.append(Phase(change, concerned, start, start + len(events[-1][0]), world.truth()))
     sources, targets, removes = map(np.concatenate, zip(*events, strict=True))
-    return Drift(sources, targets, removes, phases)
+    return Drift(sources, targets, removes, FIRST_TIME + np.arange(len(sources)), phases)
 
 
 class _World:

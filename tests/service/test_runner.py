@@ -53,8 +53,8 @@ def may_finish(monkeypatch):
     """Re-solves hang until this is set."""
     begin, event = Core.begin_resolve, threading.Event()
 
-    def slow_begin(core, final):
-        work = begin(core, final)
+    def slow_begin(core, *kind):
+        work = begin(core, *kind)
         return lambda: event.wait() and work()
 
     monkeypatch.setattr(Core, "begin_resolve", slow_begin)

@@ -39,7 +39,7 @@ def test_any_changed_byte_and_any_cut_is_noticed(path):
 
 def test_a_newer_format_is_refused_and_not_called_damage(path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(checkpoint, "VERSION", 2)
+        patch.setattr(checkpoint, "VERSION", checkpoint.VERSION + 1)
         checkpoint.write(path, META, ARRAYS)
     with pytest.raises(InputError, match=r"format 2.*upgrade") as refusal:
         checkpoint.read(path)

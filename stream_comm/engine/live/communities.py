@@ -16,8 +16,8 @@ from stream_comm.cover.memberships import (
     memberships_of,
 )
 from stream_comm.cover.rows import Rows
-from stream_comm.graph.adjacency import Adjacency, arcs
-from stream_comm.graph.damping import undamp
+from stream_comm.graph.adjacency import arcs
+from stream_comm.graph.edges import Edges, raw_weight
 from stream_comm.model.description_length import Profile
 from stream_comm.support.arrays import NONE, Array, resized, roomy, rows_of
 from stream_comm.support.compiled import inline, kernel
@@ -31,16 +31,22 @@ SLOT = np.dtype(
         ("label", "i4"),  # its number, from 1; 0 for none
         ("residents", "i4"),  # the nodes whose home it is, which the sums below are over
         ("inside", "f8"),  # the damped weight between them, counted from both ends
-        ("raw_inside", "f8"),  # the same undamped, in units
+        # What is published is of the window alone, with weights as given.
+        ("present", "i4"),  # members
+        ("present_residents", "i4"),
+        ("raw_inside", "f8"),
         ("raw_volume", "f8"),
+        # See `prediction`.
+        ("new_ends", "i4"),
+        ("new_inside", "i4"),
+        ("foretold", "f8"),
+        ("by_chance", "f8"),
     ],
     align=True,
 )
 COUNTS = np.dtype(
-    [("slots", "i8"), ("free", "i8"), ("overlapping", "i8"), ("next_id", "i8")], align=True
+    [(name, "i8") for name in ("slots", "free", "present", "overlapping", "next_id")], align=True
 )
-
-_STORED_AS = {"disturbance": "unrest", "raw_inside": "given_inside", "raw_volume": "given_volume"}
 
 
 class Marks(NamedTuple):
@@ -49,6 +55,7 @@ class Marks(NamedTuple):
     disturbance: Array  # float32: the weight that changed around it since it was last visited
     touched: Array  # int8: what happened to it since the last re-solve began
     pinned: Array  # bool
+    present: Array  # bool: it has an edge in the window, and is not dormant
     published: Array  # int64: a hash of its last record; 0 if it had no community
     anchor: Array  # int64: see `lifecycle`
 
@@ -73,21 +80,31 @@ class Communities(NamedTuple):
 
 
 def new_marks(nodes: int) -> Marks:
-    return Marks(*(np.zeros(nodes, kind) for kind in ("f4", "i1", "?", "i8", "i8")))
+    return Marks(*(np.zeros(nodes, kind) for kind in ("f4", "i1", "?", "?", "i8", "i8")))
 
 
 def communities_of(
-    graph: Adjacency, rows: Rows, marks: Marks, ids: Array, next_id: int
+    edges: Edges, rows: Rows, marks: Marks, slots: Array, next_id: int
 ) -> Communities:
-    """The communities of the rows are slots, and `ids` has an id for each."""
-    cover = memberships_of(rows, graph.strength[: len(marks.anchor)], len(ids))
+    """The communities of the rows are `slots`, whose totals are added up anew."""
+    cover = memberships_of(rows, edges.graph.strength[: len(marks.anchor)], len(slots))
+    slots = slots.copy()
+    slots[cover.size == 0] = 0
+    for total in (
+        "residents",
+        "inside",
+        "present",
+        "present_residents",
+        "raw_inside",
+        "raw_volume",
+    ):
+        slots[total] = 0
     empty = np.flatnonzero(cover.size == 0).astype(np.int32)
-    slots = np.zeros(len(ids), SLOT)
-    slots["id"] = ids * (cover.size > 0)
-    _add_up(graph, cover.home, slots)
-    counts = np.array([(len(ids), len(empty), (cover.held > 1).sum(), next_id)], COUNTS)
-    changed = empty_queue(len(cover.home))
-    return Communities(cover, marks, slots, resized(empty, len(ids)), counts, changed)
+    counts = np.array([(len(slots), len(empty), 0, 0, next_id)], COUNTS)
+    free, changed = resized(empty, len(slots)), empty_queue(len(cover.home))
+    communities = Communities(cover, marks, slots, free, counts, changed)
+    _add_up(edges, communities)
+    return communities
 
 
 def with_room(old: Communities, nodes: int, new_slots: int) -> Communities:
@@ -121,8 +138,8 @@ def stored(communities: Communities, nodes: int) -> dict[str, Array]:
     arrays = {
         "node": rows.node,
         "slot": rows.community,
-        **{f"nodes.{_STORED_AS.get(name, name)}": column for name, column in marks.items()},
-        **{f"slots.{_STORED_AS.get(name, name)}": slots[name] for name in SLOT.names or ()},
+        **{f"nodes.{name}": column for name, column in marks.items()},
+        **{f"slots.{name}": slots[name] for name in SLOT.names or ()},
         "slots.volume": communities.cover.volume[: len(slots)],
         "slots.load": communities.cover.load[: len(slots)],
         "free": communities.free[: counts["free"][0]],
@@ -130,14 +147,13 @@ def stored(communities: Communities, nodes: int) -> dict[str, Array]:
     return {name: array.copy() for name, array in arrays.items()}
 
 
-def restored(graph: Adjacency, arrays: dict[str, Array], next_id: int) -> Communities:
-    marks = new_marks(len(arrays["nodes.anchor"]))
+def restored(edges: Edges, arrays: dict[str, Array], next_id: int) -> Communities:
+    marks, slots = new_marks(len(arrays["nodes.anchor"])), np.zeros(len(arrays["slots.id"]), SLOT)
     for name in set(Marks._fields) - {"published"}:
-        getattr(marks, name)[:] = arrays[f"nodes.{_STORED_AS.get(name, name)}"]
-    rows = Rows(arrays["node"], arrays["slot"])
-    communities = communities_of(graph, rows, marks, arrays["slots.id"], next_id)
+        getattr(marks, name)[:] = arrays[f"nodes.{name}"]
+    communities = communities_of(edges, Rows(arrays["node"], arrays["slot"]), marks, slots, next_id)
     for name in SLOT.names or ():
-        communities.slots[name] = arrays[f"slots.{_STORED_AS.get(name, name)}"]
+        communities.slots[name] = arrays[f"slots.{name}"]
     communities.cover.volume[:] = arrays["slots.volume"]
     communities.cover.load[:] = arrays["slots.load"]
     communities.free[: len(arrays["free"])] = arrays["free"]
@@ -156,15 +172,12 @@ def open_slot(communities: Communities) -> int:
 
 
 @kernel
-def move(graph: Adjacency, communities: Communities, node: int, row: Array) -> None:
+def move(edges: Edges, communities: Communities, node: int, row: Array) -> None:
     """Give the node these slots, home first, and keep every total."""
-    cover = communities.cover
-    old, new = cover.home[node], row[0] if len(row) else NONE
-    if old != new:
-        _move_sums(graph, cover.home, communities.slots, node, old, -1)
-        _move_sums(graph, cover.home, communities.slots, node, new, 1)
-    counts = communities.counts[0]
-    counts.overlapping += (len(row) > 1) - (cover.held[node] > 1)
+    cover, counts = communities.cover, communities.counts[0]
+    new_home = row[0] if len(row) else NONE
+    if new_home != cover.home[node]:
+        _move_sums(edges, communities, node, new_home)
     emptied = counts.free
     for place in range(cover.held[node]):
         slot = community_at(cover, node, place)
@@ -174,44 +187,64 @@ def move(graph: Adjacency, communities: Communities, node: int, row: Array) -> N
         if not stays:
             communities.free[counts.free] = slot
             counts.free += 1
-    assign(cover, node, graph.strength[node], row)
+    _count(communities, node, -1)
+    assign(cover, node, edges.graph.strength[node], row)
+    _count(communities, node, 1)
     for slot in communities.free[emptied : counts.free]:
         record = communities.slots[slot]
-        record.id, record.label = 0, 0
+        record.id = record.label = record.new_ends = record.new_inside = 0
         record.inside = record.raw_inside = record.raw_volume = 0.0
+        record.foretold = record.by_chance = 0.0
         cover.volume[slot] = cover.load[slot] = 0.0
     push(communities.changed, node)
 
 
+@kernel
+def set_present(communities: Communities, node: int, present: bool) -> None:
+    _count(communities, node, -1)
+    communities.marks.present[node] = present
+    _count(communities, node, 1)
+    if communities.cover.held[node]:
+        push(communities.changed, node)
+
+
 @inline
-def _weights_of(graph: Adjacency, home: Array, node: int, slot: int) -> tuple[float, float, float]:
-    inside = raw_inside = raw = 0.0
-    for arc in arcs(graph, node):
-        weight, is_inside = undamp(graph.weights[arc]), home[graph.neighbors[arc]] == slot
-        inside += is_inside * graph.weights[arc]
-        raw_inside += is_inside * weight
-        raw += weight
-    return inside, raw_inside, raw
+def _count(communities: Communities, node: int, sign: int) -> None:
+    cover, counts = communities.cover, communities.counts[0]
+    if communities.marks.present[node] and cover.held[node]:
+        counts.present += sign
+        counts.overlapping += sign * (cover.held[node] > 1)
+        communities.slots[cover.home[node]].present_residents += sign
+        for place in range(cover.held[node]):
+            communities.slots[community_at(cover, node, place)].present += sign
 
 
 @kernel
-def _move_sums(
-    graph: Adjacency, home: Array, slots: Array, node: int, slot: int, sign: int
-) -> None:
-    if slot != NONE:
-        inside, raw_inside, raw = _weights_of(graph, home, node, slot)
-        slots[slot].residents += sign
-        slots[slot].inside += 2 * sign * inside
-        slots[slot].raw_inside += 2 * sign * raw_inside
-        slots[slot].raw_volume += sign * raw
-
-
-@kernel
-def _add_up(graph: Adjacency, home: Array, slots: Array) -> None:
-    for node, slot in enumerate(home):
+def _move_sums(edges: Edges, communities: Communities, node: int, new_home: int) -> None:
+    graph, home = edges.graph, communities.cover.home
+    for slot, sign in ((np.int64(home[node]), -1), (np.int64(new_home), 1)):
         if slot != NONE:
-            inside, raw_inside, raw = _weights_of(graph, home, node, slot)
+            record = communities.slots[slot]
+            record.residents += sign
+            for arc in arcs(graph, node):
+                raw = raw_weight(edges, node, graph.neighbors[arc])
+                record.raw_volume += sign * raw
+                if home[graph.neighbors[arc]] == slot:
+                    record.inside += 2 * sign * graph.weights[arc]
+                    record.raw_inside += 2 * sign * raw
+
+
+@kernel
+def _add_up(edges: Edges, communities: Communities) -> None:
+    graph, home, slots = edges.graph, communities.cover.home, communities.slots
+    for node, slot in enumerate(home):
+        _count(communities, node, 1)
+        if slot != NONE:
             slots[slot].residents += 1
-            slots[slot].inside += inside
-            slots[slot].raw_inside += raw_inside
-            slots[slot].raw_volume += raw
+            for arc in arcs(graph, node):
+                slots[slot].inside += (home[graph.neighbors[arc]] == slot) * graph.weights[arc]
+    for record in edges.records[: edges.totals[0].edges]:
+        for slot in (home[record.low], home[record.high]):
+            if slot != NONE:
+                slots[slot].raw_volume += record.weight
+                slots[slot].raw_inside += (home[record.low] == home[record.high]) * record.weight

@@ -1,6 +1,7 @@
 """The cover of the changing graph, and the order of the live step's kernels."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from stream_comm.cover.rows import Rows
 from stream_comm.engine.changes.encoding import MembershipColumns
 from stream_comm.engine.live import propagation
 from stream_comm.engine.live.communities import (
+    SLOT,
     UNTOUCHED,
     communities_of,
     new_marks,
@@ -21,18 +23,23 @@ from stream_comm.engine.live.communities import (
 from stream_comm.engine.live.handover import FrozenCover, Replacement, replaced
 from stream_comm.engine.live.pins import Pins
 from stream_comm.engine.live.placement import place_arrivals
+from stream_comm.engine.live.prediction import Prediction
 from stream_comm.engine.live.publish import columns_of, take_changed
 from stream_comm.engine.live.quality import quality_of
 from stream_comm.engine.live.view import View
+from stream_comm.engine.settings import Settings
 from stream_comm.events.batch import MAX_MEMBERSHIPS
 from stream_comm.events.texts import Texts
 from stream_comm.graph.changing import Applied, ChangingGraph
+from stream_comm.graph.damping import Damping
 from stream_comm.graph.snapshot import snapshot
 from stream_comm.model import thresholds
+from stream_comm.model.description_length import clarity
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.evidence import new_scratch
 from stream_comm.model.overlap import OverlapModel, first_model
 from stream_comm.model.resolution import estimate_resolution
+from stream_comm.model.weights import fit_damping
 from stream_comm.support.arrays import Array, rows_of
 from stream_comm.support.node_queue import empty_queue, queue_all
 
@@ -42,15 +49,17 @@ LIVE_STAGES = ("placement", "live propagation")  # the names by which they are s
 class LiveCover:
     """The communities of a graph, kept current batch by batch. It reads the graph, and no more."""
 
-    def __init__(
-        self, graph: ChangingGraph, resolution: float | None, without: frozenset[str]
-    ) -> None:
-        self._graph, self._pins, self._auto = graph, Pins(), resolution is None
+    def __init__(self, graph: ChangingGraph, settings: Settings, without: frozenset[str]) -> None:
+        self._graph, self._pins, self._auto = graph, Pins(), settings.resolution is None
         self._places, self._propagates = (stage not in without for stage in LIVE_STAGES)
-        self._estimates = Estimates(float(resolution or 1), first_model(), trusted=False)
+        self._estimates = Estimates(
+            float(settings.resolution or 1), first_model(), False, float(settings.overlap_factor)
+        )
         nothing = np.zeros(0, np.int32)
         rows = Rows(nothing, nothing)
-        self._communities = communities_of(graph.adjacency, rows, new_marks(0), nothing, 1)
+        self._communities = communities_of(graph.edges, rows, new_marks(0), np.zeros(0, SLOT), 1)
+        self._prediction = Prediction()
+        self._weight_trust: float | None = None
         self._active, self._scratch = empty_queue(0), new_scratch(0, 0)
 
     @property
@@ -61,6 +70,11 @@ class LiveCover:
     def slot_count(self) -> int:
         return len(self._communities.used_slots)
 
+    @property
+    def node_count(self) -> int:
+        """Without the dormant ones."""
+        return int(self._communities.counts["present"][0])
+
     def skip_ids(self, next_id: int) -> None:
         """Never give an id below this one."""
         self._communities.counts["next_id"] = max(self.next_id, next_id)
@@ -70,9 +84,12 @@ class LiveCover:
     def absorb(self, applied: Applied) -> float:
         """Take note of what a batch did to the graph. Returns how many edges' worth that was."""
         self._make_room(0)
-        graph, communities = self._graph.adjacency, self._communities
-        changes = propagation.absorb(graph, communities, self._active, applied.deltas)
-        propagation.take_out(graph, communities, self._scratch, applied.bare)
+        edges, communities = self._graph.edges, self._communities
+        self._prediction.count(communities, applied.deltas)
+        changes = propagation.absorb(
+            edges, communities, self._active, applied.deltas, thresholds.ACTIVATION
+        )
+        propagation.take_out(edges, communities, self._scratch, applied.bare)
         return changes
 
     def set_pins(self, seeds: Mapping[str, Sequence[str]]) -> list[str]:
@@ -81,11 +98,13 @@ class LiveCover:
 
     def settle(self, repinned: Sequence[str]) -> None:
         """Place the nodes that arrived, enforce the pins that are new, and visit active nodes."""
-        graph, active = self._graph.adjacency, int(self._active.extent[1])
+        edges, active = self._graph.edges, int(self._active.extent[1])
         self._make_room(active)
         arrivals = np.empty(active, np.int32)
         state = self._communities, self._scratch, self._active
-        count = place_arrivals(graph, *state, self._places, arrivals)
+        count = place_arrivals(
+            edges, *state, thresholds.PLACEMENT_NEIGHBORS * self._places, arrivals
+        )
         if self._pins.of and count:
             names = self._graph.ids.names(arrivals[:count])
             repinned = [*repinned, *filter(self._pins.of.__contains__, names)]
@@ -97,14 +116,26 @@ class LiveCover:
         objective = self._estimates.objective(used, hysteresis=True)
         visits = thresholds.VISITS * (active + len(repinned)) + thresholds.LEAST_VISITS
         state = self._communities, self._scratch, self._active
-        propagation.settle(graph, *state, objective, visits if self._propagates else 0)
+        propagation.settle(
+            edges, *state, objective, visits * self._propagates, thresholds.ACTIVATION
+        )
 
-    def follow_resolution(self) -> None:
+    def take_stock(self) -> None:
+        """Bring up to date what takes a look at every community: the resolution and the score."""
+        self._prediction.close_period(self._communities.used_slots, self._graph.edge_count)
         if self._auto:
             resolution = estimate_resolution(
                 self._communities.profile(), self._estimates.resolution
             )
             self._estimates = self._estimates._replace(resolution=resolution)
+
+    def plain_communities(self) -> tuple[Array, Array]:
+        """The ids and sizes of those that stand so plainly apart that no re-solve need say so."""
+        slots, profile = self._communities.used_slots, self._communities.profile()
+        apart = (profile.inside >= thresholds.TIGHT * profile.volume) & (slots["present"] > 0)
+        totals = float(profile.volume.sum()), int(profile.size.sum())
+        plain = slots[apart][clarity(rows_of(profile, apart), *totals) >= thresholds.PLAIN]
+        return plain["id"], plain["present"]
 
     # What it says.
 
@@ -112,24 +143,30 @@ class LiveCover:
         """The nodes whose record differs from their last one. New communities get their ids."""
         nodes = take_changed(self._communities, self._pins)
         names = self._graph.ids.texts(nodes)
-        return columns_of(self._graph.adjacency, self._communities, self._pins, nodes, names)
+        return columns_of(self._graph.edges, self._communities, self._pins, nodes, names)
 
     def restate(self, names: Texts) -> MembershipColumns:
         """These nodes as they are, changed or not. One that is not in the graph is gone."""
         nodes = self._graph.ids.find_all(names)
-        return columns_of(self._graph.adjacency, self._communities, self._pins, nodes, names)
+        return columns_of(self._graph.edges, self._communities, self._pins, nodes, names)
 
     def quality(self) -> dict[str, Any]:
         return quality_of(self._graph, self._communities)
 
-    @property
-    def resolution(self) -> float:
-        return self._estimates.resolution
+    def learned(self) -> dict[str, float | None]:
+        """The fields of a quality record that say what the data have taught."""
+        figures = {
+            "resolution": self._estimates.resolution,
+            "dispersion": self._estimates.model.dispersion,
+            "weight_trust": self._weight_trust,
+            "prediction_bits": self._prediction.bits,
+        }
+        return {name: value and float(f"{value:.6g}") for name, value in figures.items()}
 
     def view(self) -> View:
-        ids, slots = self._communities.used_slots["id"], self._pins.slots(self._communities)
-        labels = {int(ids[slot]): label for label, slot in slots.items()}
-        return View(self._graph, self._communities.cover, ids, labels, self._pins.of)
+        slots, labelled = self._communities.used_slots, self._pins.slots(self._communities).items()
+        labels = {int(slots["id"][at]): label for label, at in labelled if slots["present"][at]}
+        return View(self._graph, self._communities, labels, self._pins.of)
 
     # Around a re-solve.
 
@@ -151,14 +188,15 @@ class LiveCover:
             labels=labels,
             touched=touched,
             anchor=live.marks.anchor[nodes],
-            ids=live.used_slots["id"].copy(),
+            present=live.marks.present[nodes],
+            slots=live.used_slots.copy(),
             next_id=self.next_id,
         )
 
     def adopt(self, new: Replacement, ids: Array, anchor: Array, repinned: Sequence[str]) -> None:
         """Take a re-solve's cover, and look again at all that was touched since it began."""
         graph = self._graph
-        live = replaced(graph.adjacency, graph.ids.span, self._communities, new, ids, anchor)
+        live = replaced(graph.edges, graph.ids.span, self._communities, new, ids, anchor)
         self._communities, self._estimates = live, new.estimates
         labelled = {label: slot for label, slot in new.labelled.items() if live.cover.size[slot]}
         self._pins.relabel(live, labelled)
@@ -172,29 +210,49 @@ class LiveCover:
         """Add up the totals anew, for a graph in which these nodes have the numbers from 0."""
         old = self._communities
         rows, marks, slots = as_rows(old.cover, nodes), rows_of(old.marks, nodes), old.used_slots
-        new = communities_of(self._graph.adjacency, rows, marks, slots["id"], self.next_id)
-        new.slots["label"] = slots["label"]
-        self._communities = new
+        self._communities = communities_of(self._graph.edges, rows, marks, slots, self.next_id)
+
+    def fit_damping(self) -> Damping:
+        graph, nodes = self._graph, self.node_count
+        if not graph.edge_count:
+            return graph.damping
+        density, home = graph.edge_count / (nodes * (nodes - 1) / 2), self._communities.cover.home
+        damping, self._weight_trust = fit_damping(graph.edges, graph.records, home, density)
+        return damping
+
+    def reweighed(self, forgotten: Array) -> None:
+        """After every edge was damped anew, and these dormant nodes lost their last."""
+        propagation.take_out(self._graph.edges, self._communities, self._scratch, forgotten)
+        self.rebuild(np.arange(self._graph.ids.span))
 
     # Checkpoints.
 
     def state(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        resolution, (noise, prior, dispersion), trusted = self._estimates
+        resolution, (noise, prior, naming, dispersion), trusted, _ = self._estimates
         meta = {
             "next_id": self.next_id,
             "seeds": [[name, list(labels)] for name, labels in self._pins.of.items()],
             "labels": [list(pair) for pair in self._pins.slots(self._communities).items()],
             "resolution": resolution,
             "noise": noise,
+            "naming": naming,
             "dispersion": dispersion,
             "trusted": trusted,
+            "weight_trust": self._weight_trust,
+            "prediction": asdict(self._prediction),
         }
         return meta, stored(self._communities, self._graph.ids.span) | {"prior": prior.copy()}
 
     def restore(self, meta: dict[str, Any], arrays: dict[str, Array]) -> None:
-        model = OverlapModel(meta["noise"], arrays["prior"], meta["dispersion"])
-        self._estimates = Estimates(meta["resolution"], model, meta["trusted"])
-        self._communities = restored(self._graph.adjacency, arrays, meta["next_id"])
+        model = OverlapModel(meta["noise"], arrays["prior"], meta["naming"], meta["dispersion"])
+        self._estimates = Estimates(
+            meta["resolution"], model, meta["trusted"], self._estimates.overlap_factor
+        )
+        self._communities = restored(self._graph.edges, arrays, meta["next_id"])
+        self._prediction, self._weight_trust = (
+            Prediction(**meta["prediction"]),
+            meta["weight_trust"],
+        )
         self.set_pins(dict(meta["seeds"]))
         self._pins.relabel(self._communities, dict(meta["labels"]))
         queue_all(self._communities.changed, self._graph.present())

@@ -12,6 +12,7 @@ from stream_comm.engine.live.communities import TOUCHED, Communities, move, open
 from stream_comm.engine.live.propagation import activate_neighbors
 from stream_comm.events.texts import Texts, pack
 from stream_comm.graph.changing import ChangingGraph
+from stream_comm.model import thresholds
 from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.node_queue import Queue, queue_all
 
@@ -83,8 +84,10 @@ class Pins:
             communities.marks.touched[node] = max(communities.marks.touched[node], TOUCHED)
             if name in self.of:
                 row = self._slots_for(communities, node, self.of[name], relabelled)
-                move(graph.adjacency, communities, node, row)
-                activate_neighbors(graph.adjacency, communities, active, node)
+                move(graph.edges, communities, node, row)
+                activate_neighbors(
+                    graph.adjacency, communities, active, node, thresholds.ACTIVATION
+                )
             else:
                 queue_all(active, np.array([node], np.int32))
         if relabelled:

@@ -8,7 +8,7 @@ the limit of the paper's running counts (Lemma 2.1), which forgets removed edges
 from stream_comm.cover.memberships import Memberships
 from stream_comm.engine.live.communities import Communities, move, open_slot
 from stream_comm.graph.adjacency import Adjacency
-from stream_comm.model import thresholds
+from stream_comm.graph.edges import Edges
 from stream_comm.model.evidence import Scratch
 from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.compiled import kernel
@@ -18,31 +18,33 @@ from stream_comm.support.tally import Tally, add, clear
 
 @kernel
 def place_arrivals(
-    graph: Adjacency,
+    edges: Edges,
     communities: Communities,
     scratch: Scratch,
     active: Queue,
-    by_clag: bool,
+    most: int,
     arrivals: Array,
 ) -> int:
-    """Give a home to each active node that has none. Lists them, and returns how many."""
-    count = 0
+    """Give a home to each active node that has none. Lists them, and returns how many.
+
+    Of each node, the `most` first neighbours are read.
+    """
+    graph, count = edges.graph, 0
     for ahead in range(waiting(active)):
         node = peek(active, ahead)
         if communities.cover.home[node] == NONE and graph.degree[node]:
-            slot = _place(graph, communities.cover, node, scratch.tally) if by_clag else NONE
+            slot = _place(graph, communities.cover, node, scratch.tally, most)
             scratch.chosen[0] = open_slot(communities) if slot == NONE else slot
-            move(graph, communities, node, scratch.chosen[:1])
+            move(edges, communities, node, scratch.chosen[:1])
             arrivals[count] = node
             count += 1
     return count
 
 
 @kernel
-def _place(graph: Adjacency, cover: Memberships, node: int, tally: Tally) -> int:
+def _place(graph: Adjacency, cover: Memberships, node: int, tally: Tally, most: int) -> int:
     """The community to join, or NONE if no neighbour has one yet."""
     clear(tally)
-    most = thresholds.PLACEMENT_NEIGHBORS
     for arc in range(graph.start[node], graph.start[node] + min(graph.degree[node], most)):
         other, weight = graph.neighbors[arc], graph.weights[arc]
         if cover.home[other] == NONE:

@@ -8,12 +8,12 @@ label propagation picks the node's home and the evidence its other communities.
 import numpy as np
 
 from stream_comm.cover.memberships import Memberships, add_strength
-from stream_comm.engine.live.communities import ARRIVED, TOUCHED, Communities, move
+from stream_comm.engine.live.communities import ARRIVED, TOUCHED, Communities, move, set_present
 from stream_comm.graph.adjacency import Adjacency, arcs
-from stream_comm.graph.damping import undamp
-from stream_comm.model import thresholds
+from stream_comm.graph.damping import magnitude
+from stream_comm.graph.edges import Edges, present_degree
 from stream_comm.model.evidence import Objective, Scratch, choose
-from stream_comm.model.rehome import may_rehome, rehome
+from stream_comm.model.rehome import rehome
 from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.compiled import inline, kernel, prefetch
 from stream_comm.support.node_queue import Queue, peek, pop, push, waiting
@@ -23,28 +23,37 @@ _AHEAD = 8  # between asking for memory and reading it
 
 @inline
 def activate(
-    graph: Adjacency, communities: Communities, active: Queue, node: int, weight: float
+    graph: Adjacency,
+    communities: Communities,
+    active: Queue,
+    node: int,
+    weight: float,
+    share: float,
 ) -> None:
     communities.marks.disturbance[node] += weight
-    if communities.marks.disturbance[node] >= thresholds.ACTIVATION * graph.strength[node]:
+    if communities.marks.disturbance[node] >= share * graph.strength[node]:
         push(active, node)
 
 
 @kernel
-def absorb(graph: Adjacency, communities: Communities, active: Queue, deltas: Array) -> float:
+def absorb(
+    edges: Edges, communities: Communities, active: Queue, deltas: Array, share: float
+) -> float:
     """Bring the totals up to date with the changed weights. Returns their worth in edges."""
-    cover, marks, changes = communities.cover, communities.marks, 0.0
+    graph, cover, marks, changes = edges.graph, communities.cover, communities.marks, 0.0
     for index, delta in enumerate(deltas):
         soon = deltas[min(index + _AHEAD, len(deltas) - 1)]
         for node in (soon.low, soon.high):
             prefetch(cover.home, node)
             prefetch(marks.disturbance, node)
             prefetch(graph.strength, node)
-        change = np.float64(delta.after) - delta.before
-        raw = undamp(delta.after) - undamp(delta.before)
-        changes += abs(change) / max(delta.after, delta.before)
+        changes += _worth(delta.raw_before, delta.raw_after, edges.damping.unit)
+        change, raw = np.float64(delta.after) - delta.before, delta.raw_after - delta.raw_before
         together = cover.home[delta.low] == cover.home[delta.high]
         for node in (delta.low, delta.high):
+            is_present = present_degree(edges, node) > 0
+            if is_present != marks.present[node]:
+                set_present(communities, node, is_present)
             if cover.home[node] == NONE:
                 marks.touched[node] = ARRIVED
                 push(active, node)
@@ -56,33 +65,43 @@ def absorb(graph: Adjacency, communities: Communities, active: Queue, deltas: Ar
             slot.inside += together * change
             slot.raw_inside += together * raw
             if not (together and change > 0 and cover.held[node] == 1):  # that only confirms it
-                activate(graph, communities, active, node, abs(change))
+                activate(graph, communities, active, node, abs(change), share)
     return changes
 
 
+@inline
+def _worth(before: float, after: float, unit: float) -> float:
+    """1 for an edge that comes or goes, and less for a shift in weight."""
+    if before == 0 or after == 0:
+        return 1.0
+    old, new = magnitude(before, unit), magnitude(after, unit)
+    return abs(new - old) / max(old, new, 1e-6)
+
+
 @kernel
-def take_out(graph: Adjacency, communities: Communities, scratch: Scratch, bare: Array) -> None:
+def take_out(edges: Edges, communities: Communities, scratch: Scratch, bare: Array) -> None:
     marks = communities.marks
     for node in bare:
-        move(graph, communities, node, scratch.chosen[:0])
+        move(edges, communities, node, scratch.chosen[:0])
         marks.disturbance[node], marks.pinned[node], marks.anchor[node] = 0, False, 0
 
 
 @kernel
 def settle(
-    graph: Adjacency,
+    edges: Edges,
     communities: Communities,
     scratch: Scratch,
     active: Queue,
     objective: Objective,
     visits: int,
+    share: float,
 ) -> None:
     """Visit the active nodes, and those that they activate.
 
     Those beyond `visits` leave the queue unvisited. They keep their disturbance, so the next change
     around them activates them again.
     """
-    cover = communities.cover
+    graph, cover = edges.graph, communities.cover
     while waiting(active):
         _expect(graph, cover, active)
         node = pop(active)
@@ -90,28 +109,27 @@ def settle(
             continue
         visits -= 1
         communities.marks.disturbance[node] = 0
-        moved = 0
-        if may_rehome(cover, objective, node):
-            moved = rehome(graph, cover, objective, scratch, node)
+        moved = rehome(graph, cover, objective, scratch, node) if cover.held[node] > 1 else 0
         if moved:
-            move(graph, communities, node, scratch.chosen[:moved])
+            move(edges, communities, node, scratch.chosen[:moved])
         chosen, _ = choose(graph, cover, objective, scratch, node, scratch.spare[:0], 0)
         if chosen:
-            move(graph, communities, node, scratch.chosen[:chosen])
+            move(edges, communities, node, scratch.chosen[:chosen])
             push(active, node)  # its home may now be another of them
         if moved or chosen:
-            activate_neighbors(graph, communities, active, node)
+            activate_neighbors(graph, communities, active, node, share)
 
 
 @inline
 def activate_neighbors(
-    graph: Adjacency, communities: Communities, active: Queue, node: int
+    graph: Adjacency, communities: Communities, active: Queue, node: int, share: float
 ) -> None:
+    """A move counts double: the node leaves one community and joins another."""
     home = communities.cover.home
     for arc in arcs(graph, node):
         if home[graph.neighbors[arc]] != home[node]:
-            weight = thresholds.NEIGHBOR_MOVE * graph.weights[arc]
-            activate(graph, communities, active, graph.neighbors[arc], weight)
+            weight = 2 * graph.weights[arc]
+            activate(graph, communities, active, graph.neighbors[arc], weight, share)
 
 
 @inline

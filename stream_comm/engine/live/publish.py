@@ -8,7 +8,7 @@ from stream_comm.engine.changes.encoding import MembershipColumns
 from stream_comm.engine.live.communities import Communities
 from stream_comm.engine.live.pins import Pins
 from stream_comm.events.texts import Texts
-from stream_comm.graph.adjacency import Adjacency
+from stream_comm.graph.edges import Edges
 from stream_comm.graph.table import mix
 from stream_comm.support.arrays import NONE, Array, offsets_of
 from stream_comm.support.compiled import inline, kernel
@@ -22,12 +22,14 @@ def take_changed(communities: Communities, pins: Pins) -> Array:
 
 
 def columns_of(
-    graph: Adjacency, communities: Communities, pins: Pins, nodes: Array, names: Texts
+    edges: Edges, communities: Communities, pins: Pins, nodes: Array, names: Texts
 ) -> MembershipColumns:
     """What the records of these nodes say. NONE stands for a node that is gone."""
-    known, held = nodes[nodes != NONE], np.zeros(len(nodes), np.int8)
-    held[nodes != NONE] = communities.cover.held[known]
-    rows, strength = rows_with_strength(graph, communities.cover, known)
+    is_present = nodes != NONE
+    is_present[is_present] = communities.marks.present[nodes[is_present]]
+    known, held = nodes[is_present], np.zeros(len(nodes), np.int8)
+    held[is_present] = communities.cover.held[known]
+    rows, strength = rows_with_strength(edges, communities.cover, known)
     ids, label = (communities.slots[field][rows.community] for field in ("id", "label"))
     return MembershipColumns(names, offsets_of(held), ids, strength, label, pins.columns()[1])
 
@@ -55,4 +57,4 @@ def _hash_record(communities: Communities, label_hashes: Array, node: int) -> in
             slot.id = communities.counts[0].next_id
             communities.counts[0].next_id += 1
         record += mix(2 * slot.id + (place == 0) + label_hashes[slot.label])
-    return record
+    return record if communities.marks.present[node] else 0

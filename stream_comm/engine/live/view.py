@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.cover.memberships import Memberships, members_of
+from stream_comm.cover.memberships import members_of
 from stream_comm.cover.named import Cover
 from stream_comm.cover.rows import Rows
 from stream_comm.cover.strengths import rows_with_strength, weights_into
+from stream_comm.engine.live.communities import Communities
 from stream_comm.events.texts import Texts, unpack
 from stream_comm.graph.changing import ChangingGraph
 from stream_comm.support.arrays import NONE, Array
@@ -29,49 +30,56 @@ class View:
     """Read-only access to the live cover. It shares its arrays, so it holds for one batch."""
 
     _graph: ChangingGraph
-    _cover: Memberships
-    _slot_ids: Array
+    _communities: Communities
     labels: dict[int, str]  # by community id
     seeds: Mapping[str, tuple[str, ...]]  # each pinned node's labels
 
     def communities_of(self, name: str) -> list[Membership]:
         """Home first. Empty for a node that is not in the graph."""
         node = self._graph.ids.find(name)
-        if node == NONE:
+        if node == NONE or not self._communities.marks.present[node]:
             return []
-        graph, nodes = self._graph.adjacency, np.array([node], np.int32)
-        own, strength = rows_with_strength(graph, self._cover, nodes)
-        weight = weights_into(graph, self._cover, Rows(nodes[own.node], own.community))
-        columns = self._slot_ids[own.community], strength, weight * self._graph.unit
+        edges, nodes = self._graph.edges, np.array([node], np.int32)
+        own, strength = rows_with_strength(edges, self._communities.cover, nodes)
+        weight = weights_into(edges, self._communities.cover, Rows(nodes[own.node], own.community))
+        columns = self._communities.used_slots["id"][own.community], strength, weight
         rows = zip(*(column.tolist() for column in columns), strict=True)
-        # Arcs hold weights to seven digits.
-        return [Membership(id_, s, self.labels.get(id_), float(f"{w:.6g}")) for id_, s, w in rows]
+        return [Membership(id_, s, self.labels.get(id_), w) for id_, s, w in rows]
 
     def members(self, id_: int) -> list[str]:
         """Empty for a community that does not exist."""
-        slots = np.flatnonzero(self._slot_ids == id_).tolist()
-        return self._graph.ids.names(members_of(self._cover, slots))
+        slots = np.flatnonzero(self._communities.used_slots["id"] == id_).tolist()
+        nodes = members_of(self._communities.cover, slots)
+        return self._graph.ids.names(nodes[self._communities.marks.present[nodes]])
 
     def sizes(self) -> tuple[Array, Array]:
         """The id of each community, and how many members it has."""
-        slots = np.flatnonzero(self._cover.size)
-        return self._slot_ids[slots], self._cover.size[slots]
+        slots = self._communities.used_slots
+        slots = slots[slots["present"] > 0]
+        return slots["id"], slots["present"]
 
     def cover(self, decode: Callable[[Texts], Sequence[str]] = unpack) -> Cover:
         """A copy. `degrees` and `edges` number the nodes in the same way."""
         nodes = self._nodes()
-        rows, strength = rows_with_strength(self._graph.adjacency, self._cover, nodes)
+        rows, strength = rows_with_strength(self._graph.edges, self._communities.cover, nodes)
         names = decode(self._graph.ids.texts(nodes))
-        return Cover(rows.node, self._slot_ids[rows.community], names, strength, self.labels)
+        return Cover(
+            rows.node,
+            self._communities.used_slots["id"][rows.community],
+            names,
+            strength,
+            self.labels,
+        )
 
     def degrees(self) -> Array:
-        return self._graph.adjacency.degree[self._nodes()]
+        nodes, edges = self._nodes(), self._graph.edges
+        return edges.graph.degree[nodes] - edges.remembered[nodes]
 
     def edges(self, every: int = 1) -> tuple[Array, Array, Array]:
         """The ends and the weight of each edge, or of an even sample."""
-        number = np.cumsum(self._cover.held > 0, dtype=np.int32) - 1
+        number = np.cumsum(self._communities.marks.present, dtype=np.int32) - 1
         records = self._graph.records[::every]
         return number[records["low"]], number[records["high"]], records["weight"].copy()
 
     def _nodes(self) -> Array:
-        return np.flatnonzero(self._cover.held).astype(np.int32)
+        return np.flatnonzero(self._communities.marks.present).astype(np.int32)

@@ -27,23 +27,20 @@ def end_search(task: Task, search: CoverSearch) -> Rows:
     return search.rows()
 
 
-def distrust(task: Task, estimates: Estimates) -> Estimates:
-    """Leaves the homes to label propagation."""
-    return estimates._replace(trusted=False)
-
-
 def choose_and_refit(
     task: Task, search: CoverSearch, partition: Partition, estimates: Estimates
 ) -> tuple[CoverSearch, Estimates]:
     """Sweep and refit in turn. Dispersion is what is left once overlap explains all it can."""
     graph, cover = task.graph, search.cover
     hopeful = fit_model(graph, cover, 1.0, thresholds.OPEN_PRIOR_AT_FIRST)
-    search.sweep(estimates._replace(model=hopeful).objective(cover))
+    prior = hopeful.prior_for(estimates.overlap_factor)
+    hopeful = hopeful._replace(dispersion=estimates.model.dispersion)  # which guards the homes
+    search.sweep(estimates._replace(model=hopeful).objective(cover)._replace(prior=prior))
     model = fit_model(graph, cover)
-    trusted = task.auto and partition.clear_share >= thresholds.CLEAR_SHARE and model.fits
+    trusted = task.auto and partition.clear_share >= thresholds.CLEAR_SHARE
     search.revisit((cover.held > 1) | (trusted != estimates.trusted))
     for _ in range(thresholds.CHOICE_SWEEPS):
-        estimates = Estimates(estimates.resolution, model, trusted)
+        estimates = estimates._replace(model=model, trusted=trusted)
         changed = search.sweep(estimates.objective(cover))
         if changed.sum() <= len(changed) // thresholds.SETTLED_NODES:
             break

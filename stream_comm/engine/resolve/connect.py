@@ -17,7 +17,7 @@ from stream_comm.support.arrays import Array
 
 
 def connect(task: Task, rows: Rows) -> Rows:
-    """A community keeps its largest part, or those with a pinned node.
+    """A community keeps its largest part, and those with a pinned node.
 
     Any other part with a free node becomes a community, but a lone node just leaves: for its
     neighbours' home, if it has no other.
@@ -27,7 +27,9 @@ def connect(task: Task, rows: Rows) -> Rows:
         part = connected_parts(membership_graph(task.graph, rows), community)
         size, owner = np.bincount(part), parents(part, community)
         fixed = (np.bincount(part, pinned) > 0) | (np.bincount(part, task.free[rows.node]) == 0)
-        stays = fixed | main_parts(part, community, pinned) & ~(lone_ones_leave & (size == 1))
+        stays = fixed | main_parts(part, community, np.zeros(len(part))) & ~(
+            lone_ones_leave & (size == 1)
+        )
         if stays.all():
             break
         new = label_count(community) + np.cumsum(~stays, dtype=np.int32) - 1

@@ -91,8 +91,10 @@ def _divided(task: Task, rows: Rows, model: OverlapModel, divisible: Array) -> R
     own = rows.where(chosen)
     linked = membership_graph(task.graph, own)
     volume = np.maximum(np.bincount(own.community, linked.strength), 1e-9)
-    part = louvain_within(linked, own.community, thresholds.DIVIDE_RESOLUTION / volume)
-    leaves = _worth_alone(task.graph, linked, own, part, model) > thresholds.DIVIDE_MARGIN
+    part = louvain_within(linked, own.community, thresholds.COARSEST / volume)
+    leaves = _worth_alone(task.graph, linked, own, part, model) > task.margin(
+        np.bincount(part, task.announced[own.node])
+    )
     leaves &= ~main_parts(part, own.community, task.pinned[own.node])
     new = len(divisible) + np.cumsum(leaves, dtype=np.int32) - 1
     community = rows.community.copy()
@@ -108,7 +110,9 @@ def _better_apart(task: Task, parts: Rows, group: Array) -> Array:
     linked, dense = membership_graph(task.graph, merged), renumbered(part)
     worth = _worth_alone(task.graph, linked, merged, dense, task.before.estimates.model)
     is_main = main_parts(dense, merged.community, np.zeros(len(first)))
-    return parents(dense, part)[(worth > -thresholds.DIVIDE_MARGIN) & ~is_main]
+    return parents(dense, part)[
+        (worth > -task.margin(np.bincount(dense, task.announced[merged.node]))) & ~is_main
+    ]
 
 
 def _worth_alone(
@@ -129,8 +133,9 @@ def _worth_alone(
     noise = model.noise * np.square(np.bincount(group, graph.strength[node])) / graph.strength.sum()
     as_noise = np.maximum(np.log(volume / np.maximum(noise, 1e-9)) - 1, 1)[parent]
     as_member = thresholds.MEMBERSHIP_COST + np.log(2 * len(graph.degree) / whole.size)
+    per_link = 1 - crowding(own) / np.maximum(own.inside / 2, 1e-9)  # nothing in a clique
     across = linked.strength - inside_weight(linked, part)
-    _charge(linked, part, across, as_noise, as_member, new_tally(len(parent)), saved)
+    _charge(linked, part, across, as_noise, as_member, per_link, new_tally(len(parent)), saved)
     return saved
 
 
@@ -141,6 +146,7 @@ def _charge(
     across: Array,
     as_noise: Array,
     as_member: Array,
+    per_link: Array,
     tally: Tally,
     saved: Array,
 ) -> None:
@@ -155,5 +161,6 @@ def _charge(
                 add(tally, part[far], linked.weights[arc])
         for side in tally.keys[: tally.used[0]]:
             saved[side] -= min(
-                tally.total[side] * as_noise[side], as_member[side] + tally.total[side]
+                tally.total[side] * as_noise[side],
+                as_member[side] + tally.total[side] * per_link[side],
             )

@@ -5,13 +5,18 @@ estimate of the resolution has several fixed points too, and a stream starts in 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
+import numpy as np
+
+from stream_comm.cover.partition import label_count
 from stream_comm.engine.resolve.draft import Draft, Partition
 from stream_comm.engine.resolve.task import Task
 from stream_comm.kernels.louvain import leiden
 from stream_comm.model import thresholds
 from stream_comm.model.description_length import savings
 from stream_comm.model.estimates import Estimates
+from stream_comm.model.matching import match, overlaps_of
 from stream_comm.model.resolution import self_consistent_resolution
 from stream_comm.support.arrays import Array
 
@@ -27,20 +32,22 @@ def is_in_doubt(task: Task, draft: Draft) -> bool:
 def start_afresh(
     task: Task, partition: Partition, estimates: Estimates, refined: Refined
 ) -> tuple[Partition, Estimates]:
-    start = estimates._replace(resolution=1.0) if task.auto else estimates
-    return _better(partition, estimates, refined(task, *_leiden(task, start)))
+    """The rival wins if it shortens the description by more than its upheaval costs."""
+    unbiased = replace(task, announced=np.zeros_like(task.announced))
+    rival = refined(unbiased, *_leiden(task, estimates))
+    displaced = _displaced(partition.home, rival.partition)
+    margin = (
+        task.margin((displaced & task.announced).sum())
+        + thresholds.CHURN * np.log(label_count(rival.partition.home)) * displaced.sum()
+    )
+    if savings(rival.partition.profile) > savings(partition.profile) + margin:
+        return rival.partition, rival.estimates
+    return partition, estimates
 
 
-def start_coarse(
-    task: Task, partition: Partition, estimates: Estimates, refined: Refined
-) -> tuple[Partition, Estimates]:
-    """Looks for a few large sparse communities."""
-    start = estimates._replace(resolution=thresholds.COARSEST)
-    return _better(partition, estimates, refined(task, *_leiden(task, start)))
-
-
-def _leiden(task: Task, start: Estimates) -> tuple[Partition, Estimates]:
-    graph, order, resolution = task.graph, task.random.permutation, start.resolution
+def _leiden(task: Task, estimates: Estimates) -> tuple[Partition, Estimates]:
+    graph, order = task.graph, task.random.permutation
+    resolution = 1.0 if task.auto else estimates.resolution
     home = leiden(graph, resolution, order)
 
     def iterate(resolution: float) -> Array:
@@ -53,14 +60,9 @@ def _leiden(task: Task, start: Estimates) -> tuple[Partition, Estimates]:
         resolution = self_consistent_resolution(graph, iterate, resolution, *limits)
     else:
         iterate(resolution)
-    return Partition(graph, home), start._replace(resolution=resolution)
+    return Partition(graph, home), estimates._replace(resolution=resolution)
 
 
-def _better(
-    partition: Partition, estimates: Estimates, rival: Draft
-) -> tuple[Partition, Estimates]:
-    saved = savings(partition.profile)
-    needed = saved + thresholds.FRESH_MARGIN * abs(saved) + thresholds.RESTRUCTURE_MARGIN
-    if rival.clear and savings(rival.partition.profile) > needed:
-        return rival.partition, rival.estimates
-    return partition, estimates
+def _displaced(home: Array, rival: Partition) -> Array:
+    """For each node, whether its new home would not carry on its present one."""
+    return match(overlaps_of(home, rival.home), rival.profile.size)[rival.home] != home

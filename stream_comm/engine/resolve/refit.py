@@ -4,7 +4,6 @@ from stream_comm.cover.memberships import memberships_of
 from stream_comm.cover.partition import label_count
 from stream_comm.engine.resolve.task import Solution, Task
 from stream_comm.model import thresholds
-from stream_comm.model.estimates import Estimates
 from stream_comm.model.overlap import fit_model
 
 
@@ -16,6 +15,4 @@ def refit(task: Task) -> Solution:
     most = thresholds.DISPERSION_RISE * estimates.model.dispersion
     dispersion = min(fit_model(graph, cover).dispersion, most)
     model = fit_model(graph, cover, dispersion, thresholds.OPEN_PRIOR_LIVE)
-    return Solution(
-        rows, Estimates(estimates.resolution, model, task.auto and model.fits), labelled
-    )
+    return Solution(rows, estimates._replace(model=model, trusted=task.auto), labelled)

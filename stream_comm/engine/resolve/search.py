@@ -50,7 +50,16 @@ class CoverSearch:
         self._due |= self.unsure
         changed = np.zeros_like(self.movable)
         state = self._graph, self.cover, objective, self.scratch()
-        _sweep(*state, self._proposed, self.movable, self._due, self.unsure, changed, draw)
+        _sweep(
+            *state,
+            self._proposed,
+            self.movable,
+            self._due,
+            self.unsure,
+            changed,
+            draw,
+            thresholds.SURE,
+        )
         return changed
 
 
@@ -66,13 +75,14 @@ def _sweep(
     unsure: Array,
     changed: Array,
     draw: int,
+    sure: float,
 ) -> None:
     for node in range(len(due)):
         if not (due[node] and movable[node]):
             continue
         own_draw = scramble(draw * 2**32 + node) | 1 if draw else 0
         count, lead = choose(graph, cover, objective, scratch, node, proposed[node], own_draw)
-        due[node], unsure[node] = False, lead < thresholds.SURE
+        due[node], unsure[node] = False, lead < sure
         if count:
             assign(cover, node, graph.strength[node], scratch.chosen[:count])
             order_home(graph, cover, objective, scratch, node)

@@ -16,8 +16,8 @@ from stream_comm.kernels.propagation import propagate
 from stream_comm.kernels.walks import new_ranked, walk
 from stream_comm.model import thresholds
 from stream_comm.model.estimates import Estimates
-from stream_comm.model.matching import Overlaps, match_greedily, overlaps_of
-from stream_comm.support.arrays import NONE, Array, offsets_of
+from stream_comm.model.matching import Overlaps, overlaps_of
+from stream_comm.support.arrays import NONE, Array, offsets_of, rows_of
 
 
 def follow_seeds(task: Task, partition: Partition, estimates: Estimates) -> Partition:
@@ -47,9 +47,7 @@ def _labelled(graph: Adjacency, home: Array, seeds: Rows) -> Array:
 
     label = seeds.community[links.old]
     open_ = ~np.isin(label, claims.old) & (label_of[links.new] == NONE)
-    matched = match_greedily(
-        overlaps_of(label[open_], links.new[open_], links.shared[open_]), count
-    )
+    matched = _best_matching(rows_of(links._replace(old=label), open_), labels, count)
     label_of = np.where(label_of == NONE, matched, label_of)
     number = np.where(label_of == NONE, labels + np.arange(count), label_of)
     labelled = number.astype(np.int32)[home]
@@ -58,7 +56,7 @@ def _labelled(graph: Adjacency, home: Array, seeds: Rows) -> Array:
     contested[seeds.node] = False
     if contested.any():
         sources = seeds.node[firm]
-        affinities = new_ranked(len(home), thresholds.SEED_AFFINITIES)
+        affinities = new_ranked(len(home), thresholds.WALK_AFFINITIES)
         affinities.community[sources, 0], affinities.value[sources, 0] = labelled[sources], 1
         walk(
             inner_graph(graph, home), affinities, np.flatnonzero(contested), thresholds.SEED_SWEEPS
@@ -66,6 +64,23 @@ def _labelled(graph: Adjacency, home: Array, seeds: Rows) -> Array:
         reached = contested & (affinities.community[:, 0] != NONE)
         labelled[reached] = affinities.community[reached, 0]
     return labelled
+
+
+def _best_matching(claims: Overlaps, labels: int, count: int) -> Array:
+    """For each community its label or NONE, with the most weight in all and few labels left over.
+
+    One that is left over gets a community of only its seeds, which is nearly always wrong.
+    """
+    from scipy.sparse import csr_array, eye_array, hstack
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
+    gain = csr_array((claims.shared, (claims.old, claims.new)), (labels, count))
+    gain.data += thresholds.LABEL_WORTH
+    choices = hstack((gain, eye_array(labels) * 1e-9), format="csr")  # each may be left over
+    label, community = min_weight_full_bipartite_matching(choices, maximize=True)
+    matched = np.full(count + labels, NONE)
+    matched[community] = label
+    return matched[:count]
 
 
 def _links(graph: Adjacency, home: Array, nodes: Array) -> Overlaps:

@@ -1,6 +1,6 @@
 """Splitting and merging whole communities.
 
-Louvain proposes, at several scales, and `_belong_together` decides. Modularity at one resolution
+Louvain proposes, at two scales, and `_belong_together` decides. Modularity at one resolution
 is not enough for that: it joins small communities that are plainly apart, and cuts a large sparse
 one into pieces that are only chance.
 """
@@ -50,43 +50,37 @@ def split(task: Task, partition: Partition, estimates: Estimates) -> Partition:
     graph, home = task.graph, partition.home
     inner, penalty = inner_graph(graph, home), penalty_of(graph, estimates.resolution)
     whole = profile_of(inner, home)
-    own_penalty = task.auto * thresholds.SPLIT_RESOLUTION * whole.inside / np.square(whole.volume)
+    own_penalty = task.auto * thresholds.INNER_RESOLUTION * whole.inside / np.square(whole.volume)
     part = louvain_within(inner, home, np.maximum(own_penalty, penalty))
 
     parent, test = parents(part, home), _Test(penalty, *edge_rates(whole), task.auto)
-    bias = thresholds.RESTRUCTURE_MARGIN
-    together = _belong_together(profile_of(inner, part), parent, whole, test, bias)
+    announced = np.bincount(part, task.announced)
+    together = _belong_together(profile_of(inner, part), parent, whole, test, announced, True)
     together |= np.bincount(home, task.free) == 0
     return Partition(graph, _regrouped(parent, together)[part])
 
 
 def merge(task: Task, partition: Partition, estimates: Estimates) -> Partition:
-    """Merge the communities that are better as one, where one of them has a free node."""
-    return _merge(task, partition.home, [estimates.resolution])
+    """Merge the communities that are better as one, where one of them has a free node.
 
-
-def merge_by_ladder(task: Task, partition: Partition, estimates: Estimates) -> Partition:
-    """The same, with merges also proposed at ever lower resolutions."""
-    ladder = [estimates.resolution]
-    while ladder[-1] > thresholds.COARSEST:
-        ladder.append(max(ladder[-1] / thresholds.LADDER, thresholds.COARSEST))
-    return _merge(task, partition.home, ladder)
-
-
-def _merge(task: Task, home: Array, ladder: list[float]) -> Partition:
-    """The first resolution of the ladder is the one that decides."""
+    A thorough re-solve proposes at the coarsest resolution too, but still decides at its own.
+    """
+    home, resolutions = partition.home, [estimates.resolution]
+    if task.auto and task.thorough and estimates.resolution > thresholds.COARSEST:
+        resolutions.append(thresholds.COARSEST)
     coarse = aggregate(task.graph, home)  # the graph of `group`, which takes every proposal
     parts = _profile_of_coarse(coarse, np.bincount(home))
-    test = _Test(penalty_of(task.graph, ladder[0]), *edge_rates(parts), task.auto)
+    test = _Test(penalty_of(task.graph, estimates.resolution), *edge_rates(parts), task.auto)
     merged = group = np.arange(len(parts.size), dtype=np.int32)
-    for resolution in ladder:
+    for resolution in resolutions:
         proposal = louvain_levels(coarse, resolution, np.arange)[-1]
         if label_count(proposal) == len(proposal):
             continue
         coarse, group = aggregate(coarse, proposal), proposal[group]
         parent = parents(merged, group)
         whole = _profile_of_coarse(coarse, np.bincount(parent, parts.size))
-        together = _belong_together(parts, parent, whole, test, -thresholds.RESTRUCTURE_MARGIN)
+        announced = np.bincount(merged[home], task.announced)
+        together = _belong_together(parts, parent, whole, test, announced, False)
         together &= np.bincount(group[home], task.free) > 0
         number, joined = _regrouped(parent, together), together[parent]
         merged, kept = number[merged], parents(number, np.arange(len(number)))
@@ -107,9 +101,12 @@ def _regrouped(parent: Array, together: Array) -> Array:
 
 
 def _belong_together(
-    parts: Profile, parent: Array, whole: Profile, test: _Test, bias: float
+    parts: Profile, parent: Array, whole: Profile, test: _Test, announced: Array, is_whole: bool
 ) -> Array:
-    """For each whole, whether it is one community. `bias` nats count in favour."""
+    """For each whole, whether it is one community. What it is now wins a close call.
+
+    `announced` counts, for each part, the nodes whose home lifecycle events have named.
+    """
     penalty, within, between, auto = test
     strength = float(whole.volume.sum())
 
@@ -119,7 +116,13 @@ def _belong_together(
     cut = np.maximum(whole.inside - summed(parts.inside), 0)
     pairs = np.square(whole.volume) - summed(np.square(parts.volume))
     nats_an_edge = math.log(max(within / between, math.e))
-    bias = np.sign(bias) * np.minimum(abs(bias), thresholds.FRAGMENT_MARGIN * nats_an_edge * cut)
+    staying = np.zeros(len(whole.size))
+    np.maximum.at(staying, parent, announced)
+    margin = np.minimum(
+        thresholds.RESTRUCTURE_MARGIN, thresholds.FRAGMENT_MARGIN * nats_an_edge * cut
+    )
+    margin += thresholds.UPHEAVAL * (summed(announced) - staying)
+    bias = margin if is_whole else -margin
     by_modularity = nats_an_edge * (cut - penalty * pairs) / 2 + bias > 0
     if not auto:
         return by_modularity
@@ -135,4 +138,5 @@ def _belong_together(
     structure += surprise(cut, density * pairs)
     featureless = structure + thresholds.BENEFIT_OF_DOUBT < cost + bias
     featureless &= is_clear(whole, strength, int(whole.size.sum()))
+    featureless |= structure < thresholds.FEATURELESS * cost + bias
     return by_description & (by_modularity | featureless)

@@ -49,10 +49,7 @@ def _refined(task: Task, partition: Partition, estimates: Estimates) -> Draft:
 REFINEMENT = (
     # 1. Which communities there are: improve the homes that the live step has left.
     Stage("split", split_merge.split, takes="partition estimates", gives="partition"),
-    Stage("merge", split_merge.merge, takes="partition estimates", gives="partition",
-          when=lambda task, draft: not (task.auto and task.thorough)),
-    Stage("merge", split_merge.merge_by_ladder, takes="partition estimates", gives="partition",
-          when=lambda task, draft: task.auto and task.thorough),
+    Stage("merge", split_merge.merge, takes="partition estimates", gives="partition"),
     Stage("dissolve", dissolve.dissolve, takes="partition", gives="partition",
           when=lambda task, draft: task.auto),
     Stage("resolution", propagate.fit_resolution, takes="partition estimates", gives="estimates",
@@ -64,14 +61,11 @@ REFINEMENT = (
 STAGES = (
     *REFINEMENT,
 
-    # 2. Rivals: Leiden from nothing, refined as above. The shorter description wins.
+    # 2. A rival: Leiden from nothing, refined as above. The shorter description wins.
     Stage("fresh start", partial(fresh_start.start_afresh, refined=_refined),
           takes="partition estimates", gives="partition estimates",
           when=lambda task, draft: task.whole and task.thorough
                                    and fresh_start.is_in_doubt(task, draft)),
-    Stage("coarse start", partial(fresh_start.start_coarse, refined=_refined),
-          takes="partition estimates", gives="partition estimates",
-          when=lambda task, draft: task.auto and task.whole and task.final and not draft.clear),
 
     # 3. From homes to a cover: heed the overlaps that there were, and the user's seeds.
     Stage("undo merges", divide.undo_merges, takes="partition", gives="partition",
@@ -82,8 +76,6 @@ STAGES = (
 
     # 4. Who is in which: overlap redistribution. Proposals add candidates, and the evidence picks.
     Stage("begin search", choose.begin_search, takes="rows", gives="search"),
-    Stage("distrust", choose.distrust, takes="estimates", gives="estimates",
-          when=lambda task, draft: not (task.auto and draft.clear)),
     Stage("walks", proposals.propose_by_walks, takes="search partition", gives="search",
           when=lambda task, draft: task.unhurried or (task.thorough and task.auto and draft.clear)),
     Stage("paths", proposals.propose_by_paths, takes="search partition", gives="search",

@@ -29,6 +29,7 @@ class Task:
     before: Solution
     seeds: Rows  # in place of a community, the index of a label
     labels: list[str]
+    announced: Array  # for each node: whether lifecycle events have named its home
     auto: bool  # the resolution is ours to choose
     region: Array | None  # if little has changed, the nodes it touched: only they start a move
     final: bool  # the stream has ended or is slow, or a user asked
@@ -59,6 +60,10 @@ class Task:
     def free(self) -> Array:
         """For each node, whether it may start a move."""
         return np.ones(len(self.graph.degree), bool) if self.region is None else self.region
+
+    def margin(self, displaced: Array) -> Array:
+        """The nats by which a change must win that takes so many nodes out of announced homes."""
+        return thresholds.RESTRUCTURE_MARGIN + thresholds.UPHEAVAL * displaced
 
     @cached_property
     def pinned(self) -> Array:

@@ -33,6 +33,12 @@ _QUALITY = {  # the key in a quality record: the gauge, and its help
     "overlapping_share": ("overlapping_nodes_ratio", "Share of nodes in several communities."),
     "clear_structure": ("clear_structure", "0 if the communities may be those of chance."),
     "resolution": ("resolution", "The resolution in use."),
+    "dispersion": ("dispersion", "How many stray edges go together to one community."),
+    "weight_trust": (
+        "weight_trust_ratio",
+        "The part of a heavy edge's evidence that is its weight.",
+    ),
+    "prediction_bits": ("prediction_bits", "How well the cover foretold the latest new pairs."),
 }
 
 
@@ -117,7 +123,8 @@ class Metrics(Collector):
             quality, stale, event_time = core.quality(), core.stale, core.time
             skips = {"self_loop": core.self_loops, "late": core.late}
         for key, (name, help_) in _QUALITY.items():
-            yield _gauge(name, help_, quality[key])
+            if quality[key] is not None:
+                yield _gauge(name, help_, quality[key])
         yield _gauges(
             "community_size_nodes", "Sizes of communities.", "statistic", quality["sizes"]
         )

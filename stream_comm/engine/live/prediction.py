@@ -1,0 +1,82 @@
+"""The stream marks its own answer: did the cover foretell the new pairs that came next?
+
+A new pair is an edge that enters the window between two nodes that already have communities. It is
+foretold if they have one in common. No cover was fitted to it, so unlike modularity this cannot be
+high by chance. The pairs are counted over a period, and then compared with a random matching of
+their ends.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stream_comm.cover.memberships import community_at, holds
+from stream_comm.engine.live.communities import Communities
+from stream_comm.model import thresholds
+from stream_comm.support.arrays import Array
+from stream_comm.support.compiled import kernel
+
+
+@dataclass
+class Prediction:
+    """The open period, and the score of the last one. A stored format."""
+
+    pairs: int = 0
+    foretold: int = 0
+    bits: float | None = None
+
+    def count(self, communities: Communities, deltas: Array) -> None:
+        """Before the cover has heard of these changes."""
+        pairs, foretold = _count(communities, deltas)
+        self.pairs += pairs
+        self.foretold += foretold
+
+    def close_period(self, slots: Array, edges: int) -> None:
+        """If it is long enough. Each community adds it to its own record, too."""
+        least, most = thresholds.LEAST_PREDICTED, thresholds.MOST_PREDICTED
+        if self.pairs < min(max(thresholds.PREDICTION_SHARE * edges, least), most):
+            return
+        ends = slots["new_ends"].astype(np.float64)
+        by_chance = ends * (ends - 1) / 2 / (2 * self.pairs - 1)
+        slots["foretold"] += slots["new_inside"]
+        slots["by_chance"] += by_chance
+        slots["new_ends"] = slots["new_inside"] = 0
+        # Half a pair, so that a period in which chance could give none scores no infinity.
+        chance = max(float(by_chance.sum()), 0.5) / self.pairs
+        self.bits = _divergence(self.foretold / self.pairs, chance)
+        self.pairs = self.foretold = 0
+
+
+def is_foretelling(slots: Array) -> Array:
+    """For each community, whether new pairs have fallen inside it far more often than by chance."""
+    seen, expected = slots["foretold"], thresholds.FORETELLING_RATIO * slots["by_chance"] + 0.5
+    nats = seen * np.log(np.maximum(seen / expected, 1)) - (seen - expected)
+    return (seen > expected) & (nats >= thresholds.FORETELLING_NATS)
+
+
+def _divergence(share: float, chance: float) -> float:
+    """Of Kullback and Leibler, in bits; 0 for a share that is no better than chance."""
+    if share <= chance:
+        return 0.0
+    missed = (1 - share) * math.log2((1 - share) / (1 - chance)) if share < 1 else 0.0
+    return share * math.log2(share / chance) + missed
+
+
+@kernel
+def _count(communities: Communities, deltas: Array) -> tuple[int, int]:
+    cover, slots, pairs, foretold = communities.cover, communities.slots, 0, 0
+    for delta in deltas:
+        is_new = delta.raw_before == 0 and delta.raw_after > 0
+        if is_new and cover.held[delta.low] and cover.held[delta.high]:
+            shared = False
+            for place in range(cover.held[delta.low]):
+                slot = community_at(cover, delta.low, place)
+                slots[slot].new_ends += 1
+                if holds(cover, delta.high, slot):
+                    slots[slot].new_inside += 1
+                    shared = True
+            for place in range(cover.held[delta.high]):
+                slots[community_at(cover, delta.high, place)].new_ends += 1
+            pairs, foretold = pairs + 1, foretold + shared
+    return pairs, foretold

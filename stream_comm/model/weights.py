@@ -1,0 +1,100 @@
+"""How much an edge's weight tells beyond its existence, learned from the present communities.
+
+As in a weighted block model (Aicher, Jacobs and Clauset 2015), existence and weight are separate
+evidence that two nodes belong together, and an edge's damped weight is the sum of both log odds:
+
+- Existence tells as much as communities are denser than chance.
+- Weight tells as much as its magnitude sets the edges inside communities apart from those across
+  (Fisher's discriminant), *given* the neighbours that the ends share. Friends have long talks and
+  also common friends, so there a burst of repeats says nothing new. Where all pairs have met, it is
+  all that there is.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.graph.adjacency import arcs
+from stream_comm.graph.damping import Damping, damp_all, typical_weight
+from stream_comm.graph.edges import Edges, find_edge
+from stream_comm.model import thresholds
+from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.compiled import kernel
+
+_SPECK = 1e-3  # in place of 0, where that would be divided by
+
+
+class _Evidence(NamedTuple):
+    """Log odds that an edge lies inside a community: existence + slope * (magnitude - centre)."""
+
+    existence: float
+    slope: float
+    centre: float
+
+
+def fit_damping(
+    edges: Edges, records: Array, home: Array, density: float
+) -> tuple[Damping, float | None]:
+    """From the records of the window's edges, which are this share of all pairs.
+
+    The damping stays as it is unless it is clearly off, since a change takes a pass over all edges.
+    With it comes the trust in weights: their part in what an edge of three times the typical weight
+    tells, or None if all weigh the same.
+    """
+    sample = records[:: 1 + len(records) // thresholds.WEIGHT_SAMPLE].copy()
+    weights = sample["weight"].copy()
+    fitted, trust = Damping(typical_weight(weights)), None
+    if (weights != fitted.unit).any():
+        magnitude = damp_all(weights, fitted)
+        existence, slope, centre = _evidence(edges, sample, magnitude, home, density)
+        typical = max(existence, _SPECK) + slope * (1 - centre)
+        mean = np.maximum(typical + slope * (magnitude - 1), _SPECK).mean()
+        line = np.array([typical, slope, thresholds.LIGHTEST * mean])
+        damped = damp_all(weights, Damping(fitted.unit, *line.tolist()))
+        # The scores take weights for counts, whose variance is their mean.
+        fitted = Damping(fitted.unit, *(line * damped.sum() / np.square(damped).sum()).tolist())
+        trust = float(slope / (slope + max(typical, _SPECK)))
+    error = np.abs(damp_all(weights, fitted) - damp_all(weights, edges.damping)).mean()
+    return fitted if error > thresholds.REWEIGH else edges.damping, trust
+
+
+def _evidence(
+    edges: Edges, sample: Array, magnitude: Array, home: Array, density: float
+) -> _Evidence:
+    homes = home[sample["low"]], home[sample["high"]]
+    inside = homes[0] == homes[1]
+    if inside.all() or not inside.any():  # nothing to learn from, so the prior stands
+        return _Evidence(-math.log(density), 1.0, magnitude.mean())
+    share, ends = inside.mean(), np.bincount(np.concatenate(homes))
+    chance = np.square(ends / ends.sum()).sum()
+    existence = math.log(share / (1 - share) * (1 - chance) / chance)
+
+    features = np.stack((magnitude, np.empty(len(sample))))
+    _embeddedness(edges, sample, thresholds.WEIGHT_NEIGHBORS, features[1])
+    within, across = (features[:, side].mean(axis=1) for side in (inside, ~inside))
+    spread = features - np.where(inside, within[:, None], across[:, None])
+    # The prior counts as a few more edges, whose magnitudes vary by one and have a slope of one.
+    prior = thresholds.WEIGHT_PRIOR / (len(sample) * share * (1 - share))
+    covariance = spread @ spread.T / len(sample) + np.diag([prior, _SPECK])
+    gap = within - across + [prior, 0]
+    slope = np.linalg.solve(covariance, gap)[0]
+    return _Evidence(existence, max(slope, 0.0), (within[0] + across[0]) / 2)
+
+
+@kernel
+def _embeddedness(edges: Edges, sample: Array, most: int, shares: Array) -> None:
+    """For each edge, the share of its smaller end's other neighbours that the larger has too."""
+    graph = edges.graph
+    for index, record in enumerate(sample):
+        small, large = record.low, record.high
+        if graph.degree[small] > graph.degree[large]:
+            small, large = large, small
+        shared = compared = 0
+        for arc in arcs(graph, small):
+            if graph.neighbors[arc] != large:
+                shared += find_edge(edges, large, graph.neighbors[arc]) != NONE
+                compared += 1
+            if compared == most:
+                break
+        shares[index] = shared / max(compared, 1)

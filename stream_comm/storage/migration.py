@@ -1,0 +1,62 @@
+"""The contents of a checkpoint of an older format, as those of today's. Nothing is lost."""
+
+from typing import Any
+
+import numpy as np
+
+from stream_comm.support.arrays import Array
+
+State = tuple[dict[str, Any], dict[str, Array]]
+
+
+def upgraded(version: int, meta: dict[str, Any], arrays: dict[str, Array]) -> State:
+    if version == 1:
+        meta["settings"]["overlap_factor"] = 1.0
+        _add_registry_standing(arrays)
+        _add_live_totals(meta, arrays)
+        _add_memory_and_damping(meta["graph"], arrays)
+    return meta, arrays
+
+
+def _add_registry_standing(arrays: dict[str, Array]) -> None:
+    for old, new in ("told", "announced"), ("size", "size"), ("watched", "watched"):
+        arrays[f"registry.{new}"] = arrays.pop(f"told.{old}")
+    arrays["registry.stood"] = np.zeros(len(arrays["registry.watched"]))
+
+
+def _add_live_totals(meta: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """Format 1 had no dormant nodes, and kept its sums of raw weight in units of the median."""
+    own, unit = meta["communities"], meta["graph"]["totals"]["unit"]
+    nodes, slots = len(arrays["communities.nodes.anchor"]), len(arrays["communities.slots.id"])
+
+    def take(name: str) -> Array:
+        return arrays.pop(f"communities.{name}")
+
+    added = {
+        "nodes.disturbance": take("nodes.unrest"),
+        "nodes.present": np.bincount(arrays["communities.node"], minlength=nodes) > 0,
+        "slots.present": np.bincount(arrays["communities.slot"], minlength=slots),
+        "slots.present_residents": arrays["communities.slots.residents"],
+        "slots.raw_inside": take("slots.given_inside") * unit,
+        "slots.raw_volume": take("slots.given_volume") * unit,
+        "prior": take("prior") / own["dispersion"] ** 4,  # which is now applied as it is used
+    }
+    for name in "new_ends", "new_inside", "foretold", "by_chance":
+        added[f"slots.{name}"] = np.zeros(slots)
+    arrays |= {f"communities.{name}": array for name, array in added.items()}
+    own |= {"naming": 0.0, "weight_trust": None, "prediction": {}}
+
+
+def _add_memory_and_damping(graph: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """Format 1's damping is where format 2's starts, so no damped weight changes."""
+    totals = graph["totals"]
+    graph["damping"] = {"unit": totals.pop("unit")}
+    totals |= {
+        "remembered": 0,
+        "most_edges": totals["edges"],
+        "most_in_window": totals["in_window"],
+    }
+    in_window = len(arrays["graph.history.since"])
+    arrays["graph.history.heaviest"] = arrays["graph.edges.weight"][:in_window].copy()
+    arrays["graph.history.last_time"] = np.zeros(in_window)
+    arrays["graph.remembered"] = np.zeros(0)
