@@ -1,5 +1,6 @@
 """The graphs with known communities on which quality is measured."""
 
+import gzip
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
@@ -52,11 +53,11 @@ def cases(public: Path | None) -> Iterator[Case]:
         yield generated(name, shape)
     yield teams()
     for truth in sorted(public.glob("*.cmty")) if public else ():
-        yield _public(truth)
+        yield public_case(truth)
 
 
-def generated(name: str, shape: Shape) -> Case:
-    planted = lfr(shape, seed=SEED)
+def generated(name: str, shape: Shape, seed: int = SEED) -> Case:
+    planted = lfr(shape, seed=seed)
     return Case(name, planted.batch(), list(planted.truth.communities().values()))
 
 
@@ -75,10 +76,12 @@ def teams() -> Case:
     return Case("teams of 8 to 62", as_batch(edges), [list(map(str, set(g))) for g in groups])
 
 
-def _public(truth: Path) -> Case:
-    """NAME.cmty beside NAME.txt, or beside NAME.csv for a log of time, source and target."""
+def public_case(truth: Path) -> Case:
+    """NAME.cmty beside NAME.txt or NAME.csv. A log with no header has its time first."""
     [path] = (p for p in truth.parent.glob(f"{truth.stem}.*") if {".txt", ".csv"} & set(p.suffixes))
-    options = ReadOptions(columns=("time", "source", "target") if ".csv" in path.suffixes else None)
+    with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
+        has_time_first = ".csv" in path.suffixes and file.read(1).isdigit()
+    options = ReadOptions(columns=("time", "source", "target") if has_time_first else None)
     events = joined(list(read_batches([path], options, lambda sentence: None)))
     return Case(truth.stem, events, list(read_cover(truth).values()), is_public=True)
 
@@ -93,4 +96,4 @@ def replayed(
     changes = [core.pin(seeds or {}), *core.follow(case.events), core.resolve(final=True)]
     cover = core.view().cover()
     score = case.score(list(cover.communities().values()), list(cover.partition().values()))
-    return {"score": score, "records": sum(map(len, changes)) / len(cover.names)}
+    return {"score": score, "records": sum(each.membership_count for each in changes)}

@@ -4,6 +4,7 @@ import random
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from statistics import mean
 
 import igraph
 import networkit
@@ -12,6 +13,9 @@ import numpy as np
 from benchmarks.graphs import SEED, SHAPES, SPARSE, Case, cases, generated, replayed
 from stream_comm import detect
 from stream_comm.graph.changing import ChangingGraph
+from stream_comm.synthetic.lfr import Shape
+
+SEEDED_GRAPHS = 4
 
 
 def measure(public: Path | None) -> dict:
@@ -19,7 +23,7 @@ def measure(public: Path | None) -> dict:
         "scores": {
             case.name: {"public": case.is_public, **_scores(case)} for case in cases(public)
         },
-        "seeds": {case.name: _with_seeds(case) for case in _hard_cases()},
+        "seeds": {name: _with_seeds(name, shape) for name, shape in _hard_shapes().items()},
     }
 
 
@@ -58,13 +62,19 @@ def _peers(nodes: int, sources: np.ndarray, targets: np.ndarray) -> dict[str, Ca
     }
 
 
-def _hard_cases() -> list[Case]:
+def _hard_shapes() -> dict[str, Shape]:
     shapes = {name: SHAPES[name] for name in ("disjoint, mixing 0.75", "50% in 2", "10% in 5")}
     shapes["degree 8, mixing 0.55"] = replace(SPARSE, degree=8, mixing=0.55)
-    return [generated(name, shape) for name, shape in shapes.items()]
+    return shapes
 
 
-def _with_seeds(case: Case) -> dict[str, float]:
+def _with_seeds(name: str, shape: Shape) -> dict[str, float]:
+    """One graph's score varies by a hundredth or more with any change, so this is a mean."""
+    runs = [_pinned(generated(name, shape, SEED + graph)) for graph in range(SEEDED_GRAPHS)]
+    return {share: mean(run[share] for run in runs) for share in runs[0]}
+
+
+def _pinned(case: Case) -> dict[str, float]:
     """Pins a random share of the nodes to all of their true communities."""
     labels: dict[str, list[str]] = {}
     for number, members in enumerate(case.truth):

@@ -30,7 +30,9 @@ def main() -> None:
     options = parser.parse_args()
     sections = {
         "quality": (options.public,),
-        "stages": (),
+        "streams": (options.public,),
+        "stages": (options.public,),
+        "thresholds": (options.public,),
         "speed": (),
         "kafka": (1_000_000,),
         "recovery": (10_000_000,),

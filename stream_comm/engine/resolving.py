@@ -35,7 +35,7 @@ def resolve(
         before=Solution(frozen.rows, frozen.estimates, frozen.labelled),
         seeds=frozen.seeds,
         labels=frozen.labels,
-        announced=np.isin(home_id, registry.announced),
+        established=np.isin(home_id, registry.announced) | (not plan.whole),
         auto=settings.resolution is None,
         region=None if plan.whole else frozen.touched,
         final=plan.final,

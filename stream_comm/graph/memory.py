@@ -34,11 +34,11 @@ NO_MEMORY = Memory(1.0, 1.0, np.inf, 0.0, 0.0, 1.0)
 
 
 @inline
-def note_fullness(edges: Edges, expiring: int, memory: Memory) -> None:
+def note_fullness(edges: Edges, expired: int, memory: Memory) -> None:
     totals = edges.totals[0]
-    decay = 0.5 ** (expiring / max(totals.most_in_window, 1) / memory.full_half_life)
+    decay = 0.5 ** (expired / max(totals.most_in_window, 1) / memory.full_half_life)
     totals.most_edges = max(totals.most_edges * decay, totals.edges - totals.remembered)
-    totals.most_in_window = max(totals.most_in_window * decay, totals.in_window, 1)
+    totals.most_in_window = max(totals.most_in_window * decay, totals.in_window)
 
 
 @kernel
@@ -87,7 +87,7 @@ def _fade(edges: Edges, memory: Memory, remembered: Array, share: Array, damped:
 @inline
 def _share(edges: Edges, edge: int, memory: Memory) -> float:
     record, totals = edges.records[edge], edges.totals[0]
-    windows = (totals.serial - edges.history[edge].since) / totals.most_in_window
+    windows = (totals.serial - edges.history[edge].since) / max(totals.most_in_window, 1)
     share = 0.5 ** (windows / memory.half_life)
     for node in (record.low, record.high):
         others = present_degree(edges, node) - (record.weight > 0)

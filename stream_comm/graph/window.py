@@ -61,7 +61,6 @@ def count_due(heap: Array, size: int, cutoff: float) -> int:
 @kernel
 def expire(edges: Edges, heap: Array, count: int, memory: Memory) -> None:
     """Take back the oldest contributions."""
-    note_fullness(edges, count, memory)
     for _ in range(count):
         oldest = heap[0]
         edge = find_edge(edges, oldest.u, oldest.v)
@@ -76,6 +75,7 @@ def expire(edges: Edges, heap: Array, count: int, memory: Memory) -> None:
                 remember(edges, edge, oldest.time, memory)
         edges.totals[0].in_window -= 1
         _sink_last(heap, edges.totals[0].in_window)
+    note_fullness(edges, count, memory)
 
 
 @inline

@@ -55,7 +55,7 @@ DEFERENCE = 10.0  # nats for each unit of that: by a dispersion of 1.5, propagat
 OPEN_PRIOR = 0.002  # of the prior is not from the cover, so that no count is ruled out
 OPEN_PRIOR_AT_FIRST = 0.2  # in a re-solve's first sweep, to find overlap where there was none
 OPEN_PRIOR_LIVE = 0.02  # with no re-solves, when only the live step can find it
-DISPERSION_RISE = 1.05  # at most, with no re-solves: unfound overlap looks like dispersion
+DISPERSION_RISE = 1.02  # at most, with no re-solves: unfound overlap looks like dispersion
 
 # A node's choice of communities and of its home.
 CANDIDATE_SHARE = 0.5  # of its best weight, as in CLAGO. Proposals bring in the weaker ones
@@ -68,7 +68,8 @@ BORDER_SHARE = 0.08  # of its weight into two of its own, where that is more: th
 # Changes to whole communities.
 RESTRUCTURE_MARGIN = 2.0  # nats by which one must win, so that a close call does not flap
 UPHEAVAL = 1.5  # nats more for each node that it takes out of an announced community
-CHURN = 0.1  # of the cost of naming its new home, for each node that a fresh start moves at all
+DIVIDE_UPHEAVAL = 0.5  # less for dividing, which finds the small teams inside a large community
+CHURN = 0.15  # of the cost of naming its new home, for each node that a fresh start moves at all
 FRAGMENT_MARGIN = 0.1  # of the nats in the cut, where that is less: a fragment has few to offer
 INNER_RESOLUTION = 0.5  # within one community, this leaves a random graph whole
 COARSEST = 0.6  # the resolution that leaves two large sparse communities two; 1 cuts them up

@@ -35,12 +35,11 @@ def _add_live_totals(meta: dict[str, Any], arrays: dict[str, Array]) -> None:
     added = {
         "nodes.disturbance": take("nodes.unrest"),
         "nodes.present": np.bincount(arrays["communities.node"], minlength=nodes) > 0,
-        "slots.present": np.bincount(arrays["communities.slot"], minlength=slots),
-        "slots.present_residents": arrays["communities.slots.residents"],
         "slots.raw_inside": take("slots.given_inside") * unit,
         "slots.raw_volume": take("slots.given_volume") * unit,
         "prior": take("prior") / own["dispersion"] ** 4,  # which is now applied as it is used
     }
+    take("slots.residents")
     for name in "new_ends", "new_inside", "foretold", "by_chance":
         added[f"slots.{name}"] = np.zeros(slots)
     arrays |= {f"communities.{name}": array for name, array in added.items()}

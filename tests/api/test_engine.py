@@ -56,6 +56,7 @@ def test_what_does_not_exist_is_empty():
         {"seed": -1},
         {"repeats": "max"},
         {"resolve": "no"},
+        {"overlap_factor": -1},
     ],
 )
 def test_a_bad_setting_is_refused_by_name(setting):

@@ -1,17 +1,19 @@
 """Under random adds, removes, expiry, seeds and re-solves, all that the engine keeps stays true."""
 
 import json
-import math
 import random
 from collections import Counter
 
 import networkx as nx
+import numpy as np
 import pytest
 
+from stream_comm.cover.memberships import as_rows
 from stream_comm.engine.core import Core
 from stream_comm.engine.settings import Settings
 from stream_comm.events.python import as_batch
 from tests.engine.graphs import folded, of_type
+from tests.graph.test_changing import damped_of
 from tests.naive import NaiveGraph, many_seeds, random_batches
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -38,32 +40,37 @@ def play(seed, restoring=False, **stream):
 
 
 def check_totals(core, weights):
-    cover, live, unit = core.view().cover(), core._live._communities, core._graph.unit
-    home = {node: id_ for id_, nodes in cover.partition().items() for node in nodes}
-    held = Counter(node for nodes in cover.communities().values() for node in nodes)
+    """The methods' totals count remembered edges and dormant nodes. The published ones do not."""
+    live, graph, cover = core._live._communities, core._graph, core.view().cover()
+    rows = as_rows(live.cover, np.arange(graph.ids.span))
+    damped = damped_of(graph)
+    home, held = live.cover.home, Counter(rows.node.tolist())
     strength, inside = Counter(), Counter()
-    for (u, v), weight in weights.items():
-        damped = max(math.log2(1 + weight / unit), 1e-6)
-        strength.update({u: damped, v: damped})
-        inside[home[u]] += 2 * damped * (home[u] == home[v])
-    assert home.keys() == strength.keys()
-    assert live.counts["overlapping"][0] == sum(count > 1 for count in held.values())
+    for (u, v), weight in damped.items():
+        strength[u] += weight
+        inside[home[u]] += weight * (home[u] == home[v])
+    assert held.keys() == strength.keys() and set(cover.names) == set().union(*weights)
+    assert live.counts["overlapping"][0] == (np.bincount(cover.node) > 1).sum()
+    published = cover.communities(), cover.partition()
     for slot, record in enumerate(live.used_slots):
-        members = cover.communities().get(record["id"], [])
-        residents = cover.partition().get(record["id"], [])
+        members = rows.node[rows.community == slot].tolist()
+        residents = [node for node in members if home[node] == slot]
         assert len(set(members)) == live.cover.size[slot] == len(members)
         assert (slot in live.free[: live.counts["free"][0]]) == (not members)
-        kept = [
-            record["residents"],
-            record["inside"],
-            live.cover.volume[slot],
-            live.cover.load[slot],
-        ]
+        kept = (
+            *record[["residents", "anchored", "inside"]].item(),
+            *(it[slot] for it in live.cover[-2:]),
+        )
+        anchored = (live.marks.anchor[residents] > 0).sum()
         volume, load = (
-            sum(strength[n] for n in residents),
+            sum(map(strength.get, residents)),
             sum(strength[n] / held[n] for n in members),
         )
-        assert kept == pytest.approx([len(residents), inside[record["id"]], volume, load], abs=1e-3)
+        assert kept == pytest.approx(
+            (len(residents), anchored, inside[slot], volume, load), abs=1e-3
+        )
+        sizes = tuple(len(part.get(record["id"], [])) for part in published)
+        assert record[["present", "present_residents"]].item() == sizes
 
 
 def check_quality(core, weights):
@@ -134,8 +141,9 @@ def test_a_restored_engine_goes_on_exactly_alike(seed):
     assert whole == broken
 
 
-@pytest.mark.parametrize("seed", [1, 2, 4, 5, 7, 8, 10, 11])
+@pytest.mark.parametrize("seed", [0, 2, 4, 8, 10, 12, 14, 16])
 def test_every_community_is_connected_after_a_resolve(seed):
+    """With no window, since remembered edges hold a community together too."""
     core, model = Core(settings_for(seed)), NaiveGraph(settings_for(seed).window)
     for events in random_batches(seed, batches=20):
         core.apply(as_batch(events))

@@ -1,9 +1,12 @@
 """With no tuning, the engine finds what was planted."""
 
+import random
+from itertools import product
+
 import numpy as np
 import pytest
 
-from stream_comm import Engine
+from stream_comm import Engine, detect
 from tests.engine.graphs import announced, clique, group, ids_of, planted, score, sets_of, solved
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -57,7 +60,7 @@ def test_ties_between_sister_groups_do_not_pass_for_overlap():
     together, sisters = (source // span == target // span for span in (size, 2 * size))
     linked = rng.random(len(source)) < np.select([together, sisters], [0.6, 0.1], 0.004)
     engine = solved(rng.permutation(np.column_stack((source, target))[linked]))
-    assert engine._core._live._estimates.model.dispersion >= 1.25
+    assert engine.quality()["dispersion"] >= 1.25
     classes = {frozenset(map(str, range(at, at + size))) for at in range(0, 12 * size, size)}
     assert sets_of(engine) == classes
 
@@ -104,6 +107,34 @@ def test_a_node_is_in_each_of_its_cliques(sizes, beside):
 def test_large_sparse_communities_stay_whole(sizes):
     found = sorted(map(len, sets_of(solved(blocks(sizes, degree=12, mixing=0.2)))))
     assert found == pytest.approx(sorted(sizes), rel=0.03, abs=2)
+
+
+@pytest.mark.parametrize("sides", [(3, 3), (2, 50), (20, 20), (40, 100)])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_complete_bipartite_graph_is_one_community(sides, seed):
+    edges = list(product(group("u", sides[0]), group("v", sides[1])))
+    random.Random(seed).shuffle(edges)
+    assert list(map(len, sets_of(solved(edges)))) == [sum(sides)]
+
+
+@pytest.mark.parametrize("beside", [0, 4])
+@pytest.mark.parametrize("seed", range(6))
+def test_two_small_cliques_that_share_a_node_are_two(beside, seed):
+    groups = [[*group(side, 4), "x"] for side in "ab"] + [group(f"{n}-", 5) for n in range(beside)]
+    edges = [edge for nodes in groups for edge in clique(nodes)]
+    random.Random(seed).shuffle(edges)
+    detected = set(map(frozenset, detect(edges).communities().values()))
+    assert detected == sets_of(solved(edges)) == set(map(frozenset, groups))
+
+
+def test_the_overlap_factor_gives_fewer_or_more_memberships():
+    edges, _ = planted(overlapping=0.2)
+    for cover_at in (
+        lambda factor: solved(edges, overlap_factor=factor).cover(),
+        lambda factor: detect(edges, overlap_factor=factor),
+    ):
+        counts = [len(cover_at(factor).node) for factor in (0, 0.5, 1, 2)]
+        assert 1500 == counts[0] < counts[1] < counts[2] < counts[3]
 
 
 def test_hubs_do_not_pull_everything_together():

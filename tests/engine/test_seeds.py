@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from stream_comm import Engine
@@ -54,3 +55,32 @@ def test_a_few_right_seeds_improve_the_result():
     seeded.update(edges)
     seeded.resolve()
     assert score(seeded, truth) >= score(solved(edges), truth) + 0.05
+
+
+def test_a_label_gives_way_so_that_another_need_not_stand_alone():
+    """Neither seed is firm. The first leans to a, and the second has nowhere else to go."""
+    edges = TWO + [("s", node) for node in ("a1", "a2", "a3", "b1", "b2")] + [("t", "a4")]
+    engine = Engine()
+    engine.pin({"s": ["first"], "t": ["second"]})
+    engine.update(edges)
+    engine.resolve()
+    assert (labels_of(engine, "a5"), labels_of(engine, "b5")) == (["second"], ["first"])
+
+
+@pytest.mark.slow
+def test_a_few_seeds_do_no_harm_where_single_nodes_are_in_doubt():
+    """The danger is a label left with only its seeds. A score varies by 0.01."""
+    gains, alone = [], 0
+    for seed in range(4):
+        edges, truth = planted(seed, nodes=3000, degree=10, overlapping=0.5)
+        chosen = set(np.random.default_rng(seed).choice(truth.names, 150).tolist())
+        seeded, seeds = Engine(), {node: [] for node in sorted(chosen)}
+        for id_, members in truth.communities().items():
+            for node in chosen.intersection(members):
+                seeds[node].append(str(id_))
+        seeded.pin(seeds)
+        seeded.update(edges)
+        seeded.resolve()
+        gains.append(score(seeded, truth) - score(solved(edges), truth))
+        alone += sum(len(seeded.members(id_)) < 10 for id_ in seeded.cover().labels)
+    assert np.mean(gains) >= -0.005 and alone <= 2

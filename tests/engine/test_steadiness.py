@@ -1,11 +1,14 @@
 """Ids hold still, and each birth, death, merge and split is told once."""
 
+from dataclasses import replace
 from itertools import product
 
+import numpy as np
 import pytest
 
-from stream_comm import Engine
-from stream_comm.synthetic.drift import drift
+from stream_comm import Engine, evaluate
+from stream_comm.synthetic.contacts import Habits, contacts
+from stream_comm.synthetic.drift import SHAPE, drift
 from tests.engine.graphs import (
     announced,
     clique,
@@ -102,6 +105,47 @@ def test_a_drifting_stream_is_followed(seed):
         if phase.change != "start":
             expected = [] if phase.change == "steady" else [phase.change]
             assert [event for event, *_ in announced(records)] == expected
+
+
+@pytest.mark.parametrize(("window", "least"), [("1d", 0.93), ("3h", 0.9)])
+def test_a_log_of_contacts_is_right_all_along_and_raises_only_true_alarms(window, least):
+    """Bursts, busy nodes and nights, with no call of `resolve`."""
+    shape = replace(SHAPE, nodes=400, degree=20, min_size=30, max_size=50, overlapping=0)
+    story = drift(shape, ["steady", "merge", "split", "birth", "steady"], seed=1)
+    log, engine, scores = (
+        contacts(story, shape, Habits(days=3, burst=10)),
+        Engine(window=window),
+        [],
+    )
+    for phase in log.phases:
+        records = []
+        for part in np.array_split(np.arange(phase.start, phase.end), 7):
+            records += engine.update(log.batch(part[0], part[-1] + 1), batch_size=200)
+            scores.append(evaluate(engine.cover(), phase.truth, common_nodes=True)["onmi_lfk"])
+        events = [event for event, *_ in announced(records)]
+        if phase.change == "start":
+            assert events == ["birth"] * len(phase.truth.communities())
+        else:
+            assert events == ([] if phase.change == "steady" else [phase.change])
+    assert np.mean(scores[2:]) >= least + 0.05 and min(scores[2:]) >= least - 0.1
+
+
+def test_a_birth_is_announced_in_the_batch_that_makes_it_plain():
+    engine = solved(planted(overlapping=0)[0])
+    records = engine.update(clique(group("new", 24)))
+    assert announced(records) == [("birth", *ids_of(engine, "new0"))]
+    assert announced(engine.resolve()) == []
+
+
+def test_a_faint_community_is_announced_once_it_has_foretold_enough(monkeypatch):
+    """Here none can pay for its description, so only the new pairs speak for it."""
+    monkeypatch.setattr("stream_comm.model.thresholds.CLEAR_RATIO", 1000)
+    edges, truth = planted(nodes=600, overlapping=0, degree=24, mixing=0.2)
+    engine = Engine()
+    births = announced([*engine.update(edges, batch_size=100), *engine.resolve()])
+    assert not engine.quality()["clear_structure"]
+    assert sorted(births) == [("birth", id_) for id_ in engine.cover().communities()]
+    assert len(births) == len(truth.communities())
 
 
 def test_a_huge_weight_leaves_no_trace():

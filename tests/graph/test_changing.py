@@ -9,6 +9,8 @@ from stream_comm.events.batch import edge_batch
 from stream_comm.events.python import as_batch
 from stream_comm.events.texts import pack
 from stream_comm.graph.changing import ChangingGraph
+from stream_comm.graph.damping import Damping
+from stream_comm.graph.memory import NO_MEMORY, Memory
 from tests.naive import NaiveGraph, many_seeds, random_batches
 
 
@@ -30,39 +32,45 @@ def damped_of(graph):
     return found
 
 
-def restored(graph):
-    copy = ChangingGraph(graph.window, graph.repeats)
+MEMORY = Memory(half_degree=4, half_life=1, least_share=0.05, seconds=400, room=2, full_half_life=6)
+
+
+def restored(graph, memory):
+    copy = ChangingGraph(graph.window, graph.repeats, memory)
     copy.restore(*graph.state())
     return copy
 
 
 @pytest.mark.parametrize("repeats", ["add", "last"])
-@pytest.mark.parametrize("window", [None, 50])
+@pytest.mark.parametrize(("window", "memory"), [(None, MEMORY), (50, NO_MEMORY), (50, MEMORY)])
 @pytest.mark.parametrize("seed", many_seeds(12))
-def test_the_graph_is_the_naive_one(seed, window, repeats):
-    graph, model = ChangingGraph(window, repeats), NaiveGraph(window, repeats)
+def test_the_graph_is_the_naive_one(seed, window, memory, repeats):
+    graph, model = ChangingGraph(window, repeats, memory), NaiveGraph(window, repeats)
     for number, events in enumerate(random_batches(seed)):
         followed = damped_of(graph)
-        for low, high, before, after in graph.apply(as_batch(events)).deltas.tolist():
+        for low, high, before, after, *_ in graph.apply(as_batch(events)).deltas.tolist():
             assert followed.get((low, high), 0) == before
             followed[low, high] = followed[high, low] = after
         assert {arc: w for arc, w in followed.items() if w} == damped_of(graph)
 
         if number % 7 == 3:
-            graph = restored(graph)
+            before, graph = damped_of(graph), restored(graph, memory)
+            assert damped_of(graph) == before
         if number % 11 == 5:
             graph.compact()
-        graph.refresh_unit()
+        if number % 3 == 1:
+            graph.reweigh(Damping(unit=number, typical=0.5, slope=0.2, floor=0.4))
         for event in events:
             model.apply(event)
         expected = model.weights()
         assert weights_of(graph) == pytest.approx(expected, rel=1e-9)
         assert graph.total_weight == pytest.approx(math.fsum(expected.values()), rel=1e-9)
-        assert graph.node_count == len(set().union(*expected))
-        damped = damped_of(graph)
-        assert len(damped) == 2 * len(expected)
+        damped, (unit, typical, slope, floor) = damped_of(graph), graph.damping
+        assert len(damped) == 2 * (len(expected) + graph.remembered_count)
+        assert graph.node_count == len({node for node, _ in damped})
+        assert graph.remembered_count == 0 or (window and memory is MEMORY)
         for low, high, _, _, weight in graph.records.tolist():
-            wanted = max(math.log2(1 + weight / graph.unit), 1e-6)
+            wanted = max(typical + slope * (math.log2(1 + weight / unit) - 1), floor)
             assert damped[low, high] == damped[high, low] == pytest.approx(wanted, rel=1e-6)
 
 

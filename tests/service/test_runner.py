@@ -98,6 +98,19 @@ def test_the_clock_brings_one_resolve_and_one_checkpoint_to_a_slow_feed(source, 
         assert (runner.resolved_at, runner.checkpointed_at) == seen
 
 
+def test_a_timed_resolve_announces_a_barely_clear_community_only_once_the_feed_is_quiet(source):
+    runner, turns = Runner(source, Settings(), Schedule(1000, 0.01)), []
+    runner.add_observer(turns.append)
+    source.waiting.put(clique("a") + clique("b"))
+
+    def births():
+        return [len(it.changes.communities) for turn in turns for it in turn.outputs]
+
+    with running(runner):
+        wait_until(lambda: any(births()))
+    assert births() == [0, 0, 2]  # the batch, a re-solve after it, and one after nothing more
+
+
 def test_a_pin_is_confirmed_only_once_it_would_survive_a_crash(source, folder):
     checkpoints = Checkpoints(folder, None, 1000)
     runner = Runner(source, Settings(), Schedule(), checkpoints=checkpoints)

@@ -41,7 +41,7 @@ def test_a_newer_format_is_refused_and_not_called_damage(path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(checkpoint, "VERSION", checkpoint.VERSION + 1)
         checkpoint.write(path, META, ARRAYS)
-    with pytest.raises(InputError, match=r"format 2.*upgrade") as refusal:
+    with pytest.raises(InputError, match=rf"format {checkpoint.VERSION + 1}.*upgrade") as refusal:
         checkpoint.read(path)
     assert not isinstance(refusal.value, checkpoint.DamagedCheckpointError)
 

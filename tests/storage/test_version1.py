@@ -5,10 +5,13 @@ import shutil
 from pathlib import Path
 
 import msgspec
+import networkx as nx
+import pytest
 
 import stream_comm
 from stream_comm.cli.main import main
 from stream_comm.ports import journal
+from stream_comm.storage import checkpoint
 from tests.streams import clique, log_in, summary_in, write_events
 
 FIXTURE = Path(__file__).with_name("version1")
@@ -48,6 +51,23 @@ def test_it_resumes_with_its_ids_seeds_and_window(tmp_path):
 def test_an_engine_loads_it():
     engine = stream_comm.Engine.load(FIXTURE / CHECKPOINT)
     assert {membership.label for membership in engine.communities_of("both")} == {"first", None}
+
+
+def test_it_is_migrated_whole_and_saved_as_todays_format(tmp_path):
+    engine = stream_comm.Engine.load(FIXTURE / CHECKPOINT)
+    weights = {frozenset((it["source"], it["target"])): it.get("weight", 1) for it in EVENTS[:-2]}
+    weights |= {frozenset(("both", other)): 1 for other in EVENTS[-2]["neighbors"]}
+    graph = nx.Graph((*ends, {"weight": weight}) for ends, weight in weights.items())
+    modularity = nx.community.modularity(graph, engine.cover().partition().values())
+    assert engine.quality()["modularity"] == pytest.approx(modularity, abs=1e-6)
+
+    engine.save(tmp_path / "again")
+    again = stream_comm.Engine.load(tmp_path / "again")
+    old, new = (checkpoint.read(path) for path in (FIXTURE / CHECKPOINT, tmp_path / "again"))
+    assert old[1].keys() == new[1].keys()
+    later = [*clique("a", 6, ts=9000), *clique("c", 9, ts=9000)]
+    assert engine.update(later) == again.update(later) and engine.resolve() == again.resolve()
+    assert engine.communities_of("a1")[0].label == "first"
 
 
 def test_its_journal_entries_are_read():

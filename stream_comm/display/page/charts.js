@@ -6,7 +6,7 @@ const byClock = {
   when: (point) => `at ${new Date(point.time * 1000).toLocaleTimeString()}`,
 };
 const CHARTS = [
-  { title: "Prediction, bits a new pair", series: "quality", key: "prediction_bits", format: score, color: "#63e0e0", ...byEvents },
+  { title: "Prediction, bits", series: "quality", key: "prediction_bits", format: score, color: "#63e0e0", ...byEvents },
   { title: "Modularity", series: "quality", key: "modularity", format: score, color: "#6db6ff", ...byEvents },
   { title: "Conductance", series: "quality", key: "conductance", format: score, color: "#b79bff", ...byEvents },
   { title: "Overlapping nodes", series: "quality", key: "overlapping_share", format: percent, color: "#f58fc0", ...byEvents },

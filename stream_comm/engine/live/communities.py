@@ -30,6 +30,7 @@ SLOT = np.dtype(
         ("id", "i8"),  # 0 until it is published
         ("label", "i4"),  # its number, from 1; 0 for none
         ("residents", "i4"),  # the nodes whose home it is, which the sums below are over
+        ("anchored", "i4"),  # those of them that have an anchor
         ("inside", "f8"),  # the damped weight between them, counted from both ends
         # What is published is of the window alone, with weights as given.
         ("present", "i4"),  # members
@@ -44,6 +45,8 @@ SLOT = np.dtype(
     ],
     align=True,
 )
+_COUNTED = ("residents", "anchored", "present", "present_residents")  # exact, and so not stored
+_STORED = [name for name in SLOT.names or () if name not in _COUNTED]
 COUNTS = np.dtype(
     [(name, "i8") for name in ("slots", "free", "present", "overlapping", "next_id")], align=True
 )
@@ -90,14 +93,7 @@ def communities_of(
     cover = memberships_of(rows, edges.graph.strength[: len(marks.anchor)], len(slots))
     slots = slots.copy()
     slots[cover.size == 0] = 0
-    for total in (
-        "residents",
-        "inside",
-        "present",
-        "present_residents",
-        "raw_inside",
-        "raw_volume",
-    ):
+    for total in (*_COUNTED, "inside", "raw_inside", "raw_volume"):
         slots[total] = 0
     empty = np.flatnonzero(cover.size == 0).astype(np.int32)
     counts = np.array([(len(slots), len(empty), 0, 0, next_id)], COUNTS)
@@ -139,7 +135,7 @@ def stored(communities: Communities, nodes: int) -> dict[str, Array]:
         "node": rows.node,
         "slot": rows.community,
         **{f"nodes.{name}": column for name, column in marks.items()},
-        **{f"slots.{name}": slots[name] for name in SLOT.names or ()},
+        **{f"slots.{name}": slots[name] for name in _STORED},
         "slots.volume": communities.cover.volume[: len(slots)],
         "slots.load": communities.cover.load[: len(slots)],
         "free": communities.free[: counts["free"][0]],
@@ -152,7 +148,7 @@ def restored(edges: Edges, arrays: dict[str, Array], next_id: int) -> Communitie
     for name in set(Marks._fields) - {"published"}:
         getattr(marks, name)[:] = arrays[f"nodes.{name}"]
     communities = communities_of(edges, Rows(arrays["node"], arrays["slot"]), marks, slots, next_id)
-    for name in SLOT.names or ():
+    for name in _STORED:
         communities.slots[name] = arrays[f"slots.{name}"]
     communities.cover.volume[:] = arrays["slots.volume"]
     communities.cover.load[:] = arrays["slots.load"]
@@ -226,6 +222,7 @@ def _move_sums(edges: Edges, communities: Communities, node: int, new_home: int)
         if slot != NONE:
             record = communities.slots[slot]
             record.residents += sign
+            record.anchored += sign * (communities.marks.anchor[node] > 0)
             for arc in arcs(graph, node):
                 raw = raw_weight(edges, node, graph.neighbors[arc])
                 record.raw_volume += sign * raw
@@ -241,6 +238,7 @@ def _add_up(edges: Edges, communities: Communities) -> None:
         _count(communities, node, 1)
         if slot != NONE:
             slots[slot].residents += 1
+            slots[slot].anchored += communities.marks.anchor[node] > 0
             for arc in arcs(graph, node):
                 slots[slot].inside += (home[graph.neighbors[arc]] == slot) * graph.weights[arc]
     for record in edges.records[: edges.totals[0].edges]:

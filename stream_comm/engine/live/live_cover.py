@@ -133,6 +133,7 @@ class LiveCover:
         """The ids and sizes of those that stand so plainly apart that no re-solve need say so."""
         slots, profile = self._communities.used_slots, self._communities.profile()
         apart = (profile.inside >= thresholds.TIGHT * profile.volume) & (slots["present"] > 0)
+        apart &= slots["anchored"] < thresholds.MAJORITY * profile.size  # or it may be a split
         totals = float(profile.volume.sum()), int(profile.size.sum())
         plain = slots[apart][clarity(rows_of(profile, apart), *totals) >= thresholds.PLAIN]
         return plain["id"], plain["present"]

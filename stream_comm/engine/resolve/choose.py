@@ -27,15 +27,20 @@ def end_search(task: Task, search: CoverSearch) -> Rows:
     return search.rows()
 
 
+def choose_hopefully(task: Task, search: CoverSearch, estimates: Estimates) -> CoverSearch:
+    """One sweep with a prior that expects overlap, so that it is found where there was none."""
+    hopeful = fit_model(task.graph, search.cover, 1.0, thresholds.OPEN_PRIOR_AT_FIRST)
+    prior = hopeful.prior_for(estimates.overlap_factor)
+    hopeful = hopeful._replace(dispersion=estimates.model.dispersion)  # which guards the homes
+    search.sweep(estimates._replace(model=hopeful).objective(search.cover)._replace(prior=prior))
+    return search
+
+
 def choose_and_refit(
     task: Task, search: CoverSearch, partition: Partition, estimates: Estimates
 ) -> tuple[CoverSearch, Estimates]:
     """Sweep and refit in turn. Dispersion is what is left once overlap explains all it can."""
     graph, cover = task.graph, search.cover
-    hopeful = fit_model(graph, cover, 1.0, thresholds.OPEN_PRIOR_AT_FIRST)
-    prior = hopeful.prior_for(estimates.overlap_factor)
-    hopeful = hopeful._replace(dispersion=estimates.model.dispersion)  # which guards the homes
-    search.sweep(estimates._replace(model=hopeful).objective(cover)._replace(prior=prior))
     model = fit_model(graph, cover)
     trusted = task.auto and partition.clear_share >= thresholds.CLEAR_SHARE
     search.revisit((cover.held > 1) | (trusted != estimates.trusted))

@@ -39,9 +39,9 @@ from stream_comm.support.compiled import kernel
 from stream_comm.support.tally import Tally, add, clear, new_tally
 
 
-def divide(task: Task, search: CoverSearch, estimates: Estimates) -> CoverSearch:
+def divide(task: Task, search: CoverSearch, estimates: Estimates) -> tuple[CoverSearch, bool]:
     """Divide the communities that have a movable node, and let their members choose again."""
-    concerned = search.movable
+    concerned, divided = search.movable, False
     for _ in range(thresholds.DIVIDE_ROUNDS):
         rows = parts = search.rows()
         divisible = np.bincount(rows.community, concerned[rows.node], len(search.cover.size)) > 0
@@ -56,7 +56,8 @@ def divide(task: Task, search: CoverSearch, estimates: Estimates) -> CoverSearch
         for _ in range(thresholds.DIVIDE_SWEEPS):
             search.sweep(estimates.objective(search.cover))
         concerned = np.bincount(members, minlength=len(concerned)) > 0
-    return search
+        divided = True
+    return search, divided
 
 
 def undo_merges(task: Task, partition: Partition) -> Partition:
@@ -92,9 +93,9 @@ def _divided(task: Task, rows: Rows, model: OverlapModel, divisible: Array) -> R
     linked = membership_graph(task.graph, own)
     volume = np.maximum(np.bincount(own.community, linked.strength), 1e-9)
     part = louvain_within(linked, own.community, thresholds.COARSEST / volume)
-    leaves = _worth_alone(task.graph, linked, own, part, model) > task.margin(
-        np.bincount(part, task.announced[own.node])
-    )
+    upheaval = thresholds.DIVIDE_UPHEAVAL * np.bincount(part, task.established[own.node])
+    worth = _worth_alone(task.graph, linked, own, part, model)
+    leaves = worth > thresholds.RESTRUCTURE_MARGIN + upheaval
     leaves &= ~main_parts(part, own.community, task.pinned[own.node])
     new = len(divisible) + np.cumsum(leaves, dtype=np.int32) - 1
     community = rows.community.copy()
@@ -110,9 +111,8 @@ def _better_apart(task: Task, parts: Rows, group: Array) -> Array:
     linked, dense = membership_graph(task.graph, merged), renumbered(part)
     worth = _worth_alone(task.graph, linked, merged, dense, task.before.estimates.model)
     is_main = main_parts(dense, merged.community, np.zeros(len(first)))
-    return parents(dense, part)[
-        (worth > -task.margin(np.bincount(dense, task.announced[merged.node]))) & ~is_main
-    ]
+    margin = task.margin(np.bincount(dense, task.established[merged.node]))
+    return parents(dense, part)[(worth > -margin) & ~is_main]
 
 
 def _worth_alone(

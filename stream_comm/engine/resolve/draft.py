@@ -37,6 +37,7 @@ class Draft:
     labelled: dict[str, int] = field(init=False)  # the community of each of the seeds' labels
     rows: Rows = field(init=False)  # the cover, with its overlaps
     search: CoverSearch = field(init=False)  # the same while kernels change it
+    divided: bool = False  # so the model was fitted to other communities than there now are
 
     @property
     def clear(self) -> bool:

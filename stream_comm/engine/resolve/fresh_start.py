@@ -33,11 +33,11 @@ def start_afresh(
     task: Task, partition: Partition, estimates: Estimates, refined: Refined
 ) -> tuple[Partition, Estimates]:
     """The rival wins if it shortens the description by more than its upheaval costs."""
-    unbiased = replace(task, announced=np.zeros_like(task.announced))
+    unbiased = replace(task, established=np.zeros_like(task.established))
     rival = refined(unbiased, *_leiden(task, estimates))
     displaced = _displaced(partition.home, rival.partition)
     margin = (
-        task.margin((displaced & task.announced).sum())
+        task.margin((displaced & task.established).sum())
         + thresholds.CHURN * np.log(label_count(rival.partition.home)) * displaced.sum()
     )
     if savings(rival.partition.profile) > savings(partition.profile) + margin:

@@ -35,8 +35,7 @@ def _labelled(graph: Adjacency, home: Array, seeds: Rows) -> Array:
     have most weight. Where several labels need one community, walks from their seeds divide it.
     """
     labels, count = label_count(seeds.community), label_count(home)
-    links = _links(graph, home, seeds.node)
-    firm = _is_firm(links, home, seeds)
+    firm = _is_firm(_links(graph, home, seeds.node), home, seeds)
     claims = overlaps_of(seeds.community[firm], home[seeds.node[firm]])
     label_of = np.full(count, NONE)
     strongest = claims.largest_of(claims.new)
@@ -45,9 +44,9 @@ def _labelled(graph: Adjacency, home: Array, seeds: Rows) -> Array:
     needs = needs[~np.isin(claims.old[needs], label_of)]
     contested = np.isin(home, claims.new[needs])
 
-    label = seeds.community[links.old]
-    open_ = ~np.isin(label, claims.old) & (label_of[links.new] == NONE)
-    matched = _best_matching(rows_of(links._replace(old=label), open_), labels, count)
+    unplaced = seeds.where(~np.isin(seeds.community, claims.old))
+    wishes = _wishes(graph, home, unplaced)
+    matched = _best_matching(rows_of(wishes, label_of[wishes.new] == NONE), labels, count)
     label_of = np.where(label_of == NONE, matched, label_of)
     number = np.where(label_of == NONE, labels + np.arange(count), label_of)
     labelled = number.astype(np.int32)[home]
@@ -66,7 +65,7 @@ def _labelled(graph: Adjacency, home: Array, seeds: Rows) -> Array:
     return labelled
 
 
-def _best_matching(claims: Overlaps, labels: int, count: int) -> Array:
+def _best_matching(wishes: Overlaps, labels: int, count: int) -> Array:
     """For each community its label or NONE, with the most weight in all and few labels left over.
 
     One that is left over gets a community of only its seeds, which is nearly always wrong.
@@ -74,8 +73,8 @@ def _best_matching(claims: Overlaps, labels: int, count: int) -> Array:
     from scipy.sparse import csr_array, eye_array, hstack
     from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-    gain = csr_array((claims.shared, (claims.old, claims.new)), (labels, count))
-    gain.data += thresholds.LABEL_WORTH
+    worth = wishes.shared + float(thresholds.LABEL_WORTH)
+    gain = csr_array((worth, (wishes.old, wishes.new)), (labels, count))
     choices = hstack((gain, eye_array(labels) * 1e-9), format="csr")  # each may be left over
     label, community = min_weight_full_bipartite_matching(choices, maximize=True)
     matched = np.full(count + labels, NONE)
@@ -83,12 +82,30 @@ def _best_matching(claims: Overlaps, labels: int, count: int) -> Array:
     return matched[:count]
 
 
+def _wishes(graph: Adjacency, home: Array, seeds: Rows) -> Overlaps:
+    """The weight from each label's seeds to each community, by one step or by two.
+
+    A neighbour that is in the label's community may have its home in another.
+    """
+    seed, arc = _arcs(graph, seeds.node, len(graph.neighbors))
+    label, near, weight = seeds.community[seed], graph.neighbors[arc], graph.weights[arc]
+    first, second = _arcs(graph, near, thresholds.PLACEMENT_NEIGHBORS)
+    onward = weight[first] * graph.weights[second] / graph.strength[near[first]]
+    ends = np.concatenate((near, graph.neighbors[second]))
+    return overlaps_of(np.append(label, label[first]), home[ends], np.append(weight, onward))
+
+
 def _links(graph: Adjacency, home: Array, nodes: Array) -> Overlaps:
     """The weight between each of these nodes, by its index, and each community."""
-    degree = graph.degree[nodes]
+    index, arc = _arcs(graph, nodes, len(graph.neighbors))
+    return overlaps_of(index, home[graph.neighbors[arc]], graph.weights[arc])
+
+
+def _arcs(graph: Adjacency, nodes: Array, most: int) -> tuple[Array, Array]:
+    """Up to so many arcs of each of these nodes: the node's index, and the arc."""
+    degree = np.minimum(graph.degree[nodes], most)
     arcs = np.repeat(graph.start[nodes] - offsets_of(degree)[:-1], degree) + np.arange(degree.sum())
-    index = np.repeat(np.arange(len(nodes)), degree)
-    return overlaps_of(index, home[graph.neighbors[arcs]], graph.weights[arcs])
+    return np.repeat(np.arange(len(nodes)), degree), arcs
 
 
 def _is_firm(links: Overlaps, home: Array, seeds: Rows) -> Array:

@@ -54,8 +54,8 @@ def split(task: Task, partition: Partition, estimates: Estimates) -> Partition:
     part = louvain_within(inner, home, np.maximum(own_penalty, penalty))
 
     parent, test = parents(part, home), _Test(penalty, *edge_rates(whole), task.auto)
-    announced = np.bincount(part, task.announced)
-    together = _belong_together(profile_of(inner, part), parent, whole, test, announced, True)
+    established = np.bincount(part, task.established)
+    together = _belong_together(profile_of(inner, part), parent, whole, test, established, True)
     together |= np.bincount(home, task.free) == 0
     return Partition(graph, _regrouped(parent, together)[part])
 
@@ -79,8 +79,8 @@ def merge(task: Task, partition: Partition, estimates: Estimates) -> Partition:
         coarse, group = aggregate(coarse, proposal), proposal[group]
         parent = parents(merged, group)
         whole = _profile_of_coarse(coarse, np.bincount(parent, parts.size))
-        announced = np.bincount(merged[home], task.announced)
-        together = _belong_together(parts, parent, whole, test, announced, False)
+        established = np.bincount(merged[home], task.established)
+        together = _belong_together(parts, parent, whole, test, established, False)
         together &= np.bincount(group[home], task.free) > 0
         number, joined = _regrouped(parent, together), together[parent]
         merged, kept = number[merged], parents(number, np.arange(len(number)))
@@ -101,11 +101,11 @@ def _regrouped(parent: Array, together: Array) -> Array:
 
 
 def _belong_together(
-    parts: Profile, parent: Array, whole: Profile, test: _Test, announced: Array, is_whole: bool
+    parts: Profile, parent: Array, whole: Profile, test: _Test, established: Array, is_whole: bool
 ) -> Array:
     """For each whole, whether it is one community. What it is now wins a close call.
 
-    `announced` counts, for each part, the nodes whose home lifecycle events have named.
+    `established` counts, for each part, the nodes whose home is so.
     """
     penalty, within, between, auto = test
     strength = float(whole.volume.sum())
@@ -117,11 +117,11 @@ def _belong_together(
     pairs = np.square(whole.volume) - summed(np.square(parts.volume))
     nats_an_edge = math.log(max(within / between, math.e))
     staying = np.zeros(len(whole.size))
-    np.maximum.at(staying, parent, announced)
+    np.maximum.at(staying, parent, established)
     margin = np.minimum(
         thresholds.RESTRUCTURE_MARGIN, thresholds.FRAGMENT_MARGIN * nats_an_edge * cut
     )
-    margin += thresholds.UPHEAVAL * (summed(announced) - staying)
+    margin += thresholds.UPHEAVAL * (summed(established) - staying)
     bias = margin if is_whole else -margin
     by_modularity = nats_an_edge * (cut - penalty * pairs) / 2 + bias > 0
     if not auto:

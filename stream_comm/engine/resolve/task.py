@@ -29,7 +29,7 @@ class Task:
     before: Solution
     seeds: Rows  # in place of a community, the index of a label
     labels: list[str]
-    announced: Array  # for each node: whether lifecycle events have named its home
+    established: Array  # for each node: its home has been announced, or little has changed
     auto: bool  # the resolution is ours to choose
     region: Array | None  # if little has changed, the nodes it touched: only they start a move
     final: bool  # the stream has ended or is slow, or a user asked
@@ -62,7 +62,7 @@ class Task:
         return np.ones(len(self.graph.degree), bool) if self.region is None else self.region
 
     def margin(self, displaced: Array) -> Array:
-        """The nats by which a change must win that takes so many nodes out of announced homes."""
+        """The nats by which a change must win that takes so many nodes from established homes."""
         return thresholds.RESTRUCTURE_MARGIN + thresholds.UPHEAVAL * displaced
 
     @cached_property

@@ -38,7 +38,7 @@ _QUALITY = {  # the key in a quality record: the gauge, and its help
         "weight_trust_ratio",
         "The part of a heavy edge's evidence that is its weight.",
     ),
-    "prediction_bits": ("prediction_bits", "How well the cover foretold the latest new pairs."),
+    "prediction_bits": ("prediction_score", "How well the cover foretold new pairs, in bits each."),
 }
 
 
@@ -123,15 +123,13 @@ class Metrics(Collector):
             quality, stale, event_time = core.quality(), core.stale, core.time
             skips = {"self_loop": core.self_loops, "late": core.late}
         for key, (name, help_) in _QUALITY.items():
-            if quality[key] is not None:
-                yield _gauge(name, help_, quality[key])
+            yield _gauge(name, help_, quality[key])
         yield _gauges(
             "community_size_nodes", "Sizes of communities.", "statistic", quality["sizes"]
         )
         yield _gauge("churn_ratio", "Churn in the latest quality record.", self._churn)
         yield _gauge("resolve_pending", "1 if the graph changed after the last re-solve.", stale)
-        if event_time is not None:
-            yield _gauge("event_timestamp_seconds", "Event time.", event_time)
+        yield _gauge("event_timestamp_seconds", "Event time.", event_time)
         skipped = CounterMetricFamily(
             PREFIX + "skipped_events", "Accepted events that changed nothing.", labels=["reason"]
         )
@@ -140,7 +138,8 @@ class Metrics(Collector):
         yield skipped
 
 
-def _gauge(name: str, help_: str, value: float) -> Metric:
+def _gauge(name: str, help_: str, value: float | None) -> Metric:
+    """With no sample while the value is unknown."""
     return GaugeMetricFamily(PREFIX + name, help_, value)
 
 

@@ -1,0 +1,69 @@
+"""How much a weight tells is learned from the data."""
+
+import numpy as np
+import pytest
+
+from stream_comm import Engine
+from tests.engine.graphs import clique, group, ids_of, planted, score, sets_of, solved
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+ALL_PAIRS = np.column_stack(np.triu_indices(60, 1))
+TOGETHER = ALL_PAIRS[:, 0] % 4 == ALL_PAIRS[:, 1] % 4
+GROUPS = {frozenset(map(str, range(first, 60, 4))) for first in range(4)}
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng: np.where(TOGETHER, 10, 1),
+        lambda rng: np.where(TOGETHER, 2, 1),
+        lambda rng: 1 + rng.poisson(np.where(TOGETHER, 9, 4)),
+        lambda rng: rng.lognormal(1.5 * TOGETHER),
+        lambda rng: np.where(TOGETHER, 1, 0.3) * rng.uniform(0.7, 1, len(TOGETHER)),
+    ],
+)
+def test_weights_decide_where_all_pairs_have_met(draw):
+    engine = solved(np.column_stack((ALL_PAIRS, draw(np.random.default_rng(0)))))
+    assert sets_of(engine) == GROUPS and engine.quality()["weight_trust"] > 0.7
+
+
+def test_so_do_repeats():
+    met = np.random.default_rng(0).random((60, len(TOGETHER))) < np.where(TOGETHER, 0.5, 0.08)
+    assert sets_of(solved(ALL_PAIRS[np.nonzero(met)[1]])) == GROUPS
+
+
+def test_weights_that_are_only_noise_are_not_trusted():
+    edges, truth = planted(overlapping=0, mixing=0.5)
+    engine = solved(np.column_stack((edges, np.random.default_rng(0).lognormal(0, 2, len(edges)))))
+    assert engine.quality()["weight_trust"] < 0.05 and score(engine, truth) >= 0.97
+
+
+def test_telling_weights_find_what_edges_alone_cannot():
+    edges, truth = planted(overlapping=0, degree=12, mixing=0.65)
+    home = dict(zip(map(int, truth.names), truth.home.tolist(), strict=True))
+    inside = np.array([home[u] == home[v] for u, v in edges.tolist()])
+    weighted = np.column_stack((edges, np.random.default_rng(0).lognormal(1.2 * inside)))
+    assert score(solved(weighted), truth) >= score(solved(edges), truth) + 0.2
+
+
+def test_long_talks_among_friends_do_not_break_up_their_classes():
+    rng = np.random.default_rng(0)
+    source, target = np.triu_indices(240, 1)
+    friends, classmates = (source // span == target // span for span in (5, 30))
+    met = rng.random(len(source)) < np.select([friends, classmates], [1, 0.3], 0.01)
+    count = np.where(friends, rng.geometric(0.01, len(source)), 1)
+    engine = solved(rng.permutation(np.column_stack((source, target, count))[met]))
+    assert sorted(map(len, engine.cover().partition().values())) == [30] * 8
+
+
+def test_there_is_no_trust_to_report_where_all_weigh_the_same():
+    assert solved(clique(group("a", 9))).quality()["weight_trust"] is None
+
+
+def test_one_heavy_edge_still_counts_where_nothing_speaks_against_weights():
+    engine = Engine()
+    engine.update(clique(group("a", 8)) + clique(group("b", 8)))
+    engine.update([("x", "a0", 1000), ("x", "b0"), ("x", "b1")])
+    engine.resolve()
+    assert ids_of(engine, "x")[0] == ids_of(engine, "a1")[0]
