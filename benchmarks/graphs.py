@@ -86,6 +86,16 @@ def public_case(truth: Path) -> Case:
     return Case(truth.stem, events, list(read_cover(truth).values()), is_public=True)
 
 
+def seeds_of(case: Case, share: float) -> dict[str, list[str]]:
+    """A random share of the nodes, each with all of its true communities."""
+    labels: dict[str, list[str]] = {}
+    for number, members in enumerate(case.truth):
+        for node in members:
+            labels.setdefault(node, []).append(str(number))
+    order = np.random.default_rng(SEED).permutation(sorted(labels)).tolist()
+    return {node: labels[node] for node in order[: int(share * len(order))]}
+
+
 def replayed(
     case: Case,
     seeds: dict[str, list[str]] | None = None,

@@ -10,7 +10,7 @@ import igraph
 import networkit
 import numpy as np
 
-from benchmarks.graphs import SEED, SHAPES, SPARSE, Case, cases, generated, replayed
+from benchmarks.graphs import SEED, SHAPES, SPARSE, Case, cases, generated, replayed, seeds_of
 from stream_comm import detect
 from stream_comm.graph.changing import ChangingGraph
 from stream_comm.synthetic.lfr import Shape
@@ -75,14 +75,5 @@ def _with_seeds(name: str, shape: Shape) -> dict[str, float]:
 
 
 def _pinned(case: Case) -> dict[str, float]:
-    """Pins a random share of the nodes to all of their true communities."""
-    labels: dict[str, list[str]] = {}
-    for number, members in enumerate(case.truth):
-        for node in members:
-            labels.setdefault(node, []).append(str(number))
-    order = np.random.default_rng(SEED).permutation(sorted(labels)).tolist()
-    scores = {}
-    for share in (0, 0.02, 0.05, 0.1):
-        seeds = {node: labels[node] for node in order[: int(share * len(order))]}
-        scores[f"{share:.0%}"] = replayed(case, seeds)["score"]
-    return scores
+    shares = 0, 0.02, 0.05, 0.1
+    return {f"{share:.0%}": replayed(case, seeds_of(case, share))["score"] for share in shares}

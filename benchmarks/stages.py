@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import mean
 from unittest.mock import patch
 
-from benchmarks.graphs import SHAPES, Case, generated, public_case, replayed, teams
+from benchmarks.graphs import SHAPES, Case, generated, public_case, replayed, seeds_of, teams
 from benchmarks.logs import DAY, HOUR, Log, followed, generated_log, public_logs
 from stream_comm.engine.live.live_cover import LIVE_STAGES
 from stream_comm.engine.resolve.stages import STAGES
@@ -39,7 +39,8 @@ BY_THRESHOLD = {
     "deference to label propagation": {"DEFERENCE": 0.0},
     "extra passes": {"EXTRA_PASSES": 0},
 }
-_SMALL_FILE = 250_000  # bytes of a public graph, so that a hundred runs of the suite stay short
+# So that two hundred runs of the suite stay short.
+_SMALL_FILE, _LONG_LOG = 250_000, 100_000  # bytes, events
 
 
 def measure(public: Path | None) -> dict:
@@ -62,6 +63,7 @@ def _run(public: Path | None, change: dict) -> dict:
     with patch.dict(vars(thresholds), values):
         along = [followed(log, window, without) for log, window in logs]
         ends = [replayed(case, without=without) for case in graphs]
+        seeded = replayed(graphs[1], seeds_of(graphs[1], 0.05), without=without)
 
     def mean_of(kind: bool) -> float | None:
         scores = [
@@ -73,6 +75,7 @@ def _run(public: Path | None, change: dict) -> dict:
         "logs": mean(run["score"] for run in along),
         "generated": mean_of(False),
         "public": mean_of(True),
+        "seeded": seeded["score"],
         "false_alarms": sum(run["false_alarms"] for run in along),
         "hours_until": along[-1]["hours_until"],
         "records": sum(run["records"] for run in (*along, *ends)),
@@ -81,7 +84,8 @@ def _run(public: Path | None, change: dict) -> dict:
 
 @cache
 def _suite(public: Path | None) -> tuple[list[tuple[Log, float | None]], list[Case]]:
-    logs = [(log, window) for log in public_logs(public) for window in (None, 4 * HOUR)]
+    logs = [(log, 4 * HOUR) for log in public_logs(public)]
+    logs += [(log, None) for log, _ in logs if len(log.events) < _LONG_LOG]
     logs.append((generated_log("quiet", 10, 0), DAY))
     graphs = [generated(name, SHAPES[name]) for name in ("disjoint, mixing 0.75", "50% in 2")]
     files = sorted(public.glob("*.txt*")) if public else []

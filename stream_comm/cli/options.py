@@ -45,7 +45,9 @@ def seconds_of(flag: str, text: str) -> float:
 def engine_settings(
     window: Annotated[
         str | None,
-        Option(metavar="SPAN", help="Keep only what came within this span of event time: 90s, 1h."),
+        Option(
+            metavar="SPAN", help="The graph is what came within this span of event time: 90s, 1h."
+        ),
     ] = None,
     resolution: Annotated[
         str, Option(metavar="auto|X", help="The scale of communities; higher gives smaller ones.")

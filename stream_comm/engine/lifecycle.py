@@ -1,8 +1,9 @@
 """Which community keeps which id, and the births, deaths, merges and splits that a person hears of.
 
-A community is *announced* once it has been clear at two reviews running. Each node has an *anchor*:
-the announced community that was last its home. Comparing anchors with homes shows what became of
-each one, however many small steps it took, and whatever fragments came and went between.
+A community is *announced* once it is plain: the clearer it is, the fewer re-solves it must last.
+Each node has an *anchor*: the announced community that was last its home. Comparing anchors with
+homes shows what became of each one, however many small steps it took, and whatever fragments came
+and went between.
 """
 
 from typing import Any, NamedTuple
@@ -58,7 +59,7 @@ def review(
     moves = overlaps_of(np.where(is_anchored, np.searchsorted(announced, anchor), NONE), home)
     survivors = np.bincount(moves.old, moves.shared, len(announced))
     residents = np.bincount(home, minlength=len(ids))
-    ids = _inherit(announced, survivors, match(moves, residents), moves, ids)
+    ids = _inherit(announced, survivors, match(moves, len(residents)), moves, ids)
     ids = np.where(ids == 0, -2 - np.arange(len(ids)), ids)
 
     was_announced = np.isin(ids, announced)
@@ -91,9 +92,8 @@ def announce_births(
     announced, waiting = np.append(registry.announced, ids), ~np.isin(registry.watched, ids)
     order = np.argsort(announced)
     sizes = np.append(registry.size, size)[order]
-    return Registry(
-        announced[order], sizes, registry.watched[waiting], registry.stood[waiting]
-    ), _births(ids, size)
+    after = Registry(announced[order], sizes, registry.watched[waiting], registry.stood[waiting])
+    return after, _births(ids, size)
 
 
 def anchored(registry: Registry, anchor: Array, home_id: Array) -> Array:
@@ -149,7 +149,7 @@ def _endings(
     absorbed: dict[int, list[int]] = {}
     for row in largest[ended[moves.old[largest]]].tolist():
         old, new, shared = moves.old[row], moves.new[row], moves.shared[row]
-        remnant = max(thresholds.REMNANT * registry.size[old], thresholds.SMALLEST_REMNANT)
+        remnant = thresholds.REMNANT * registry.size[old]
         enough = max(thresholds.MAJORITY * survivors[old], remnant)
         if is_announced[new] and shared >= enough:
             absorbed.setdefault(new, []).append(int(registry.announced[old]))

@@ -33,5 +33,4 @@ class Estimates(NamedTuple):
             margin=hysteresis * thresholds.CHOICE_MARGIN * model.discount,
             home_margin=hysteresis * thresholds.HOME_MARGIN,
             home_share=float(thresholds.HOME_SHARE),
-            border_share=hysteresis * thresholds.BORDER_SHARE,
         )

@@ -55,7 +55,6 @@ class Objective(NamedTuple):
     margin: float  # nats by which a set must beat the present one
     home_margin: float  # edges by which a home must
     home_share: float  # of its strength, where that is less
-    border_share: float  # of its weight into two of its own, where that is more
 
 
 class Scratch(NamedTuple):

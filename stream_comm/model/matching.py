@@ -33,14 +33,13 @@ def overlaps_of(old: Array, new: Array, weight: Array | None = None) -> Overlaps
     return Overlaps(keys[order] // room, keys[order] % room, shared[order])
 
 
-def match(overlaps: Overlaps, new_size: Array) -> Array:
+def match(overlaps: Overlaps, new_count: int) -> Array:
     """For each new community the old one that it carries on, or NONE."""
     old, new, shared = overlaps
     old_size = np.bincount(old, shared)
     is_heir = shared >= thresholds.HEIR_SHARE * old_size[old]
     is_heir[overlaps.largest_of(old)] = True
-    is_heir &= shared >= thresholds.KIN_SHARE * new_size[new]
-    matched = np.full(len(new_size), NONE)
+    matched = np.full(new_count, NONE)
     _match(old[is_heir], new[is_heir], np.zeros(label_count(old), bool), matched)
     return matched
 

@@ -23,7 +23,7 @@ def rehome(
         if score - staying > gain:
             best, gain = extra, score - staying
     both = tally.total[home] + tally.total[best]
-    margin = min(max(objective.home_margin, objective.border_share * both), both / 2)
+    margin = min(objective.home_margin, both / 2)
     if gain <= max(margin, ROUNDING * strength):
         return 0
     scratch.chosen[0] = best

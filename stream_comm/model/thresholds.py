@@ -33,7 +33,6 @@ MEMORY_WINDOWS = 6  # the same for a window of over a day; also how long its ful
 # The live step.
 ACTIVATION = 0.25  # of a node's strength must change, so an event costs the same at a hub
 VISITS = 4  # for each node that a batch activates, so that its cost follows what it touched
-LEAST_VISITS = 200  # so that what a tiny batch sets off can run its course
 PLACEMENT_NEIGHBORS = 12  # read of one node, so a hub costs no more; the rest are taken to be alike
 
 # Description length, and which communities are clear.
@@ -63,28 +62,25 @@ LEAST_LINKS = 1.5  # edges: one is no membership
 CHOICE_MARGIN = 0.5  # nats by which a set must beat the present one, against flapping
 HOME_MARGIN = 1.1  # edges by which a new home must win, so that one edge cannot make a node flap
 HOME_SHARE = 0.1  # of its strength where that is less: with few edges, one must count
-BORDER_SHARE = 0.08  # of its weight into two of its own, where that is more: the same at a hub
 
 # Changes to whole communities.
 RESTRUCTURE_MARGIN = 2.0  # nats by which one must win, so that a close call does not flap
 UPHEAVAL = 1.5  # nats more for each node that it takes out of an announced community
 DIVIDE_UPHEAVAL = 0.5  # less for dividing, which finds the small teams inside a large community
 CHURN = 0.15  # of the cost of naming its new home, for each node that a fresh start moves at all
-FRAGMENT_MARGIN = 0.1  # of the nats in the cut, where that is less: a fragment has few to offer
+FRAGMENT_MARGIN = 0.1  # of the nats in the cut, where that is less: a tiny graph has few to offer
 INNER_RESOLUTION = 0.5  # within one community, this leaves a random graph whole
 COARSEST = 0.6  # the resolution that leaves two large sparse communities two; 1 cuts them up
 BENEFIT_OF_DOUBT = 10.0  # nats: small groups cannot prove themselves, and are left apart
 FEATURELESS = 0.25  # of their cost: parts that save less are worse than a random graph's
 DISSOLVE_SWEEPS = 3  # a fragment is small, so a walk leaves it in a few steps
 MOST_DISSOLVED = 0.5  # of the nodes: with more in fragments, the rest are too few to be seeds
-SMALLEST_UNMERGED = 3  # members: a smaller community is not worth taking back out of a merge
 BEYOND_DOUBT = 0.99  # with this share of nodes in clear communities, a fresh start finds no more
 FRESH_ROUNDS = 6  # of Leiden and of estimating the resolution; it mostly settles sooner
 FRESH_TOLERANCE = 0.03  # a smaller change of the resolution moves next to no node
 
 # Seeds.
 FIRM_RATIO = 2  # times its weight into any other community, for a seed to speak for its own
-FIRM_LEAD = 2.0  # edges on top of that, since a seed often has very few
 LABEL_WORTH = 5.0  # edges that other labels may give up, so that one more finds a community
 SEED_SWEEPS = 30  # a few seeds must reach across a whole community
 
@@ -97,7 +93,6 @@ CHOICE_SWEEPS = 4  # at most; each visits only what the last one left unsure
 SETTLED_NODES = 1000  # when one in so many changes, a further sweep is not worth a refit
 MEMBERSHIP_COST = 2.5  # nats: about one node in twelve has a further community
 DIVIDE_ROUNDS = 3  # each takes parts off the last one's parts
-DIVIDE_SWEEPS = 2  # after each: one to join both parts, and one for the neighbours to follow
 DIVIDE_ARCS = 5_000_000  # at a time, to keep the peak of memory low
 SURE = 6.0  # nats: a choice with this lead would be drawn otherwise once in 400 times
 WARM_UP_DRAWS = 6  # sweeps of sampling that do not count, to get away from the greedy choice
@@ -110,10 +105,8 @@ PLAIN = 4.0  # clarity times re-solves lasted, to be announced: a young graph's 
 FORETELLING_RATIO = 2.0  # times the new pairs inside that chance gives, to be clear by that alone
 FORETELLING_NATS = 10.0  # of evidence for that, which chance gives once in 20,000 communities
 HEIR_SHARE = 0.25  # of the old members is enough to carry on, if their largest part cannot
-KIN_SHARE = 0.1  # of the new members: a straggler does not name the community that it joins
 MAJORITY = 0.5  # of the members make a merge or a split, where fewer make a death or a birth
 REMNANT = 0.25  # of its size when it was last clear: with fewer left, a community has died
-SMALLEST_REMNANT = 2  # members: one straggler is no merge
 
 # The period of the prediction score, in new pairs.
 PREDICTION_SHARE = 0.1  # of the edges, so that it follows the graph as fast as re-solves do

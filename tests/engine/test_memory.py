@@ -70,7 +70,7 @@ def test_a_removal_is_not_remembered(engine):
     assert announced(engine.resolve()) == [("death", a)]
 
 
-@pytest.mark.parametrize(("size", "windows"), [(6, 3), (12, 1), (30, 1)])
+@pytest.mark.parametrize(("size", "windows"), [(6, 6), (12, 1), (30, 1)])
 def test_a_real_split_is_held_up_only_where_nodes_have_few_edges(size, windows):
     left, right, engine = group("l", size), group("r", size), Engine(window="1h")
     others = clique(A) + clique(B)

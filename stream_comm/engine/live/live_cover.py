@@ -114,7 +114,7 @@ class LiveCover:
         cover, slots = self._communities.cover, self.slot_count
         used = cover._replace(size=cover.size[:slots], volume=cover.volume[:slots])
         objective = self._estimates.objective(used, hysteresis=True)
-        visits = thresholds.VISITS * (active + len(repinned)) + thresholds.LEAST_VISITS
+        visits = thresholds.VISITS * (active + len(repinned))
         state = self._communities, self._scratch, self._active
         propagation.settle(
             edges, *state, objective, visits * self._propagates, thresholds.ACTIVATION

@@ -33,7 +33,7 @@ def carry_over(task: Task, partition: Partition) -> tuple[Partition, Rows, dict[
 
 def _numbers_like(before: Rows, home: Array, least: int) -> Array:
     """A number for each community of `home`: that of the one it carries on, or a new one."""
-    number = match(overlaps_of(before.home, home), np.bincount(home, minlength=least))
+    number = match(overlaps_of(before.home, home), max(label_count(home), least))
     new = number == NONE
     number[new] = label_count(before.community) + np.arange(new.sum())
     return number.astype(np.int32)

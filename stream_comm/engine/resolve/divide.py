@@ -53,8 +53,7 @@ def divide(task: Task, search: CoverSearch, estimates: Estimates) -> tuple[Cover
         if not len(members):
             break
         search.regroup(parts, freed=members[~task.pinned[members]])
-        for _ in range(thresholds.DIVIDE_SWEEPS):
-            search.sweep(estimates.objective(search.cover))
+        search.sweep(estimates.objective(search.cover))
         concerned = np.bincount(members, minlength=len(concerned)) > 0
         divided = True
     return search, divided
@@ -65,7 +64,7 @@ def undo_merges(task: Task, partition: Partition) -> Partition:
     before, home = task.before.rows, partition.home
     moves = overlaps_of(before.home, home)
     old, new, shared = (column[moves.largest_of(moves.old)] for column in moves)
-    whole = (shared >= thresholds.SMALLEST_UNMERGED) & (2 * shared > np.bincount(before.home)[old])
+    whole = 2 * shared > np.bincount(before.home)[old]
     merged = whole & (np.bincount(new, whole)[new] > 1)
     if not merged.any():
         return partition

@@ -65,4 +65,4 @@ def _leiden(task: Task, estimates: Estimates) -> tuple[Partition, Estimates]:
 
 def _displaced(home: Array, rival: Partition) -> Array:
     """For each node, whether its new home would not carry on its present one."""
-    return match(overlaps_of(home, rival.home), rival.profile.size)[rival.home] != home
+    return match(overlaps_of(home, rival.home), len(rival.profile.size))[rival.home] != home

@@ -114,4 +114,4 @@ def _is_firm(links: Overlaps, home: Array, seeds: Rows) -> Array:
     elsewhere = np.zeros(len(inside))
     np.maximum.at(elsewhere, links.old, links.shared * ~is_inside)
     has_one_label = np.bincount(seeds.node)[seeds.node] == 1
-    return has_one_label & (inside >= thresholds.FIRM_RATIO * elsewhere + thresholds.FIRM_LEAD)
+    return has_one_label & (inside >= thresholds.FIRM_RATIO * elsewhere)
