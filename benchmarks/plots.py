@@ -1,4 +1,4 @@
-"""The two pictures of the benchmarks page."""
+"""The pictures of the benchmarks page."""
 
 from pathlib import Path
 
@@ -6,6 +6,25 @@ import numpy as np
 from matplotlib.figure import Figure
 
 _OURS, _PEERS = "#1f6feb", ("#e8863a", "#3fa45b", "#9467bd", "#8c8c8c")
+
+
+def plot_streams(runs: list[dict], path: Path) -> None:
+    """Three panels to a row, which is one log's windows."""
+    rows = -(-len(runs) // 3)
+    figure = Figure(figsize=(9, 0.6 + 1.9 * rows), layout="constrained")
+    panels = figure.subplots(rows, 3, sharex=True, sharey=True, squeeze=False).flat
+    for run, axes in zip(runs, panels, strict=False):
+        lines = {"stream-comm": run["ours"]["scores"], **run["peers"]}
+        for (tool, scores), colour in zip(lines.items(), (_OURS, *_PEERS), strict=False):
+            axes.plot(run["marks"], scores, color=colour, label=tool, zorder=2 + (colour == _OURS))
+        axes.set_title(f"{run['log']}; window: {run['window']}", fontsize=9)
+        axes.set_ylim(-0.02, 1.02)
+        axes.grid(alpha=0.3)
+    legend = figure.axes[0].get_legend_handles_labels()
+    figure.legend(*legend, loc="outside upper center", ncols=3, frameon=False)
+    figure.supxlabel("share of the log's events", fontsize=10)
+    figure.supylabel("overlapping NMI with the known groups", fontsize=10)
+    figure.savefig(path, dpi=100)
 
 
 def plot_quality(scores: dict[str, dict[str, float]], tools: list[str], path: Path) -> None:

@@ -20,8 +20,13 @@ def measure(public: Path | None) -> dict:
 
 
 def _run(log: Log, window: str) -> dict:
-    ours = followed(log, WINDOWS[window])
-    return {"log": log.name, "window": window, "ours": ours, "peers": _peers(log, WINDOWS[window])}
+    return {
+        "log": log.name,
+        "window": window,
+        "marks": [mark / len(log.events) for mark in log.marks],
+        "ours": followed(log, WINDOWS[window]),
+        "peers": _peers(log, WINDOWS[window]),
+    }
 
 
 def _peers(log: Log, window: float | None) -> dict[str, list[float]]:

@@ -51,10 +51,7 @@ def first_model() -> OverlapModel:
 
 
 def fit_model(
-    graph: Adjacency,
-    cover: Memberships,
-    dispersion: float | None = None,
-    open_prior: float = thresholds.OPEN_PRIOR,
+    graph: Adjacency, cover: Memberships, open_prior: float, dispersion: float | None = None
 ) -> OverlapModel:
     """`open_prior` is the part of the prior that does not come from the cover."""
     nodes = np.flatnonzero(cover.held).astype(np.int32)

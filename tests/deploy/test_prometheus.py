@@ -75,8 +75,11 @@ def test_prometheus_evaluates_every_query_against_the_service(tmp_path, monkeypa
                 return [each["value"][1] for each in ask("query", query=query)["result"]]
 
             wait_until(lambda: values("stream_comm_nodes") == ["23"])
-            served.send(clique(group("c", 9)))
-            wait_until(lambda: values("stream_comm_nodes") == ["32"])
+            star = clique(group("c", 24))[:23]
+            served.send(star)
+            wait_until(lambda: values("stream_comm_nodes") == ["47"])
+            served.send(clique(group("c", 24)))  # new pairs enough for a prediction score
+            wait_until(lambda: values("stream_comm_prediction_score"))
             for query in panels:
                 assert set(values(query)) - {"NaN"}, query
             for rule in RULES:

@@ -29,7 +29,7 @@ def end_search(task: Task, search: CoverSearch) -> Rows:
 
 def choose_hopefully(task: Task, search: CoverSearch, estimates: Estimates) -> CoverSearch:
     """One sweep with a prior that expects overlap, so that it is found where there was none."""
-    hopeful = fit_model(task.graph, search.cover, 1.0, thresholds.OPEN_PRIOR_AT_FIRST)
+    hopeful = fit_model(task.graph, search.cover, thresholds.OPEN_PRIOR_AT_FIRST, dispersion=1.0)
     prior = hopeful.prior_for(estimates.overlap_factor)
     hopeful = hopeful._replace(dispersion=estimates.model.dispersion)  # which guards the homes
     search.sweep(estimates._replace(model=hopeful).objective(search.cover)._replace(prior=prior))
@@ -41,7 +41,7 @@ def choose_and_refit(
 ) -> tuple[CoverSearch, Estimates]:
     """Sweep and refit in turn. Dispersion is what is left once overlap explains all it can."""
     graph, cover = task.graph, search.cover
-    model = fit_model(graph, cover)
+    model = fit_model(graph, cover, thresholds.OPEN_PRIOR)
     trusted = task.auto and partition.clear_share >= thresholds.CLEAR_SHARE
     search.revisit((cover.held > 1) | (trusted != estimates.trusted))
     for _ in range(thresholds.CHOICE_SWEEPS):
@@ -49,7 +49,7 @@ def choose_and_refit(
         changed = search.sweep(estimates.objective(cover))
         if changed.sum() <= len(changed) // thresholds.SETTLED_NODES:
             break
-        model = fit_model(graph, cover, model.dispersion)
+        model = fit_model(graph, cover, thresholds.OPEN_PRIOR, model.dispersion)
     return search, estimates
 
 

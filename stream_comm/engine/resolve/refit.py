@@ -13,6 +13,6 @@ def refit(task: Task) -> Solution:
         return task.before
     cover = memberships_of(rows, graph.strength, label_count(rows.community))
     most = thresholds.DISPERSION_RISE * estimates.model.dispersion
-    dispersion = min(fit_model(graph, cover).dispersion, most)
-    model = fit_model(graph, cover, dispersion, thresholds.OPEN_PRIOR_LIVE)
+    dispersion = min(fit_model(graph, cover, thresholds.OPEN_PRIOR_LIVE).dispersion, most)
+    model = fit_model(graph, cover, thresholds.OPEN_PRIOR_LIVE, dispersion)
     return Solution(rows, estimates._replace(model=model, trusted=task.auto), labelled)

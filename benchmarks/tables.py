@@ -1,0 +1,109 @@
+"""The tables of the benchmarks page, as Markdown."""
+
+from collections.abc import Iterable
+from statistics import mean
+
+PEERS = ["Infomap", "Leiden", "Louvain", "CLAGO"]
+_SUITE_SCORES = {"logs": "Logs", "generated": "Generated", "public": "Public", "seeded": "Seeded"}
+_PLANTED = ("merge", "split", "birth")
+# What a threshold must cost to matter. Any change at all moves a mean score by up to a hundredth.
+_LOSS, _FALSE_ALARMS, _RECORDS, _DELAY = 0.02, 3, 1.1, 1.5
+
+
+def score_table(scores: dict[str, dict]) -> str:
+    if not scores:
+        return "Not measured: give `PUBLIC=folder`."
+    tools = ["stream-comm", "live step alone", *PEERS]
+    rows = ([name, *_best_in_bold(row[tool] for tool in tools)] for name, row in scores.items())
+    losses = [
+        f"{peer} on {name}"
+        for name, row in scores.items()
+        if round(row[peer := max(PEERS, key=row.__getitem__)], 3) > round(row["stream-comm"], 3)
+    ]
+    verdict = f"A peer wins here: {'; '.join(losses)}." if losses else "No peer wins here."
+    return f"{_table(['Graph', *tools], rows)}\n\n{verdict}"
+
+
+def seeds_table(seeds: dict[str, dict[str, float]]) -> str:
+    rows = ([name, *(f"{score:.3f}" for score in row.values())] for name, row in seeds.items())
+    return _table(["Share of nodes pinned", *next(iter(seeds.values()))], rows)
+
+
+def streams_table(runs: list[dict]) -> str:
+    peers = list(runs[0]["peers"])
+    rows = (
+        [
+            run["log"],
+            run["window"],
+            *_best_in_bold([run["ours"]["score"], *(mean(run["peers"][peer]) for peer in peers)]),
+            str(run["ours"]["false_alarms"]),
+            f"{run['ours']['bits']:.2f}",
+        ]
+        for run in runs
+    )
+    return _table(["Log", "Window", "stream-comm", *peers, "False alarms", "Bits"], rows)
+
+
+def delays_table(runs: list[dict]) -> str:
+    rows = (
+        [run["log"], run["window"], *_delays(run["ours"]["hours_until"])]
+        for run in runs
+        if run["log"].startswith("generated")
+    )
+    return _table(["Log", "Window", *(f"Hours until the {change}" for change in _PLANTED)], rows)
+
+
+def stage_table(stages: dict[str, dict]) -> str:
+    whole = stages["nothing"]
+    rows = (
+        [
+            stage,
+            *("" if run[kind] is None else f"{run[kind]:.3f}" for kind in _SUITE_SCORES),
+            str(run["false_alarms"]),
+            ", ".join(_delays(run["hours_until"])),
+            f"{run['records'] / whole['records']:.2f}",
+        ]
+        for stage, run in stages.items()
+    )
+    return _table(
+        ["Switched off", *_SUITE_SCORES.values(), "False alarms", "Hours", "Records"], rows
+    )
+
+
+def threshold_table(usual: dict, varied: dict[str, list[dict]]) -> str:
+    costs = {name: [_costs(usual, run) for run in runs] for name, runs in varied.items()}
+    rows = ([f"`{name}`", *both] for name, both in costs.items() if any(both))
+    others = sum(not any(both) for both in costs.values())
+    table = _table(["Threshold", "Halved", "Doubled"], rows)
+    return f"{table}\n\nThe other {others} cost less than that either way."
+
+
+def _costs(usual: dict, run: dict) -> str:
+    costs = [
+        f"{kind} {run[kind] - usual[kind]:+.2f}"
+        for kind in _SUITE_SCORES
+        if usual[kind] is not None and usual[kind] - run[kind] >= _LOSS
+    ]
+    if (more := run["false_alarms"] - usual["false_alarms"]) >= _FALSE_ALARMS:
+        costs.append(f"false alarms +{more}")
+    if (ratio := run["records"] / usual["records"]) >= _RECORDS:
+        costs.append(f"records +{ratio - 1:.0%}")
+    delays, usual_delays = run["hours_until"], usual["hours_until"]
+    costs += [f"no {change}" for change in usual_delays if change not in delays]
+    if sum(delays.values()) >= _DELAY * sum(usual_delays.values()):
+        costs.append("late events")
+    return ", ".join(costs)
+
+
+def _delays(hours: dict[str, float]) -> list[str]:
+    return [f"{hours[change]:.0f}" if change in hours else "never" for change in _PLANTED]
+
+
+def _best_in_bold(scores: Iterable[float]) -> list[str]:
+    cells = [f"{score:.3f}" for score in scores]
+    return [f"**{cell}**" if cell == max(cells, key=float) else cell for cell in cells]
+
+
+def _table(header: list[str], rows: Iterable[list[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
