@@ -14,7 +14,7 @@ from stream_comm.engine.core import Core
 from stream_comm.engine.settings import Settings
 from stream_comm.events.batch import Batch
 from stream_comm.synthetic.contacts import Habits, contacts
-from stream_comm.synthetic.drift import SHAPE, drift
+from stream_comm.synthetic.drift import SHAPE, Drift, drift
 
 HOUR, DAY = 3600, 86400
 WINDOWS = {"none": None, "1 day": DAY, "4 hours": 4 * HOUR}
@@ -62,7 +62,16 @@ def public_logs(public: Path | None) -> Iterator[Log]:
 def generated_log(name: str, degree: int, night: int) -> Log:
     shape = replace(SHAPE, nodes=500, min_size=30, max_size=60, mixing=0.2, overlapping=0)
     habits = Habits(days=3, burst=8, night=night)
-    log = contacts(drift(shape, STORY, seed=SEED), replace(shape, degree=degree), habits, SEED)
+    story = drift(shape, STORY, seed=SEED)
+    return _log_of(name, contacts(story, replace(shape, degree=degree), habits, SEED))
+
+
+def drifting_edges() -> Log:
+    """Edges are added and removed, so it needs no window."""
+    return _log_of("drifting edges", drift(SHAPE, STORY, seed=SEED))
+
+
+def _log_of(name: str, log: Drift) -> Log:
     phases = [Phase(it.change, it.end, list(it.truth.communities().values())) for it in log.phases]
     return Log(name, log.batch(), phases)
 
@@ -91,6 +100,7 @@ def followed(log: Log, window: float | None, without: frozenset[str] = frozenset
         "scores": scores,
         "false_alarms": false_alarms,
         "hours_until": delays,
+        "missed": sum(it.change not in ("start", "steady", *delays) for it in log.phases),
         "bits": mean(it for it in bits if it is not None),
         "records": sum(each.membership_count for each in changes),
     }

@@ -8,7 +8,7 @@ from statistics import mean
 from unittest.mock import patch
 
 from benchmarks.graphs import SHAPES, Case, generated, public_case, replayed, seeds_of, teams
-from benchmarks.logs import DAY, HOUR, Log, followed, generated_log, public_logs
+from benchmarks.logs import DAY, HOUR, Log, drifting_edges, followed, generated_log, public_logs
 from stream_comm.engine.live.live_cover import LIVE_STAGES
 from stream_comm.engine.resolve.stages import STAGES
 from stream_comm.model import thresholds
@@ -77,6 +77,7 @@ def _run(public: Path | None, change: dict) -> dict:
         "public": mean_of(True),
         "seeded": seeded["score"],
         "false_alarms": sum(run["false_alarms"] for run in along),
+        "missed": sum(run["missed"] for run in along),
         "hours_until": along[-1]["hours_until"],
         "records": sum(run["records"] for run in (*along, *ends)),
     }
@@ -86,7 +87,7 @@ def _run(public: Path | None, change: dict) -> dict:
 def _suite(public: Path | None) -> tuple[list[tuple[Log, float | None]], list[Case]]:
     logs = [(log, 4 * HOUR) for log in public_logs(public)]
     logs += [(log, None) for log, _ in logs if len(log.events) < _LONG_LOG]
-    logs.append((generated_log("quiet", 10, 0), DAY))
+    logs += [(drifting_edges(), None), (generated_log("quiet", 10, 0), DAY)]
     graphs = [generated(name, SHAPES[name]) for name in ("disjoint, mixing 0.75", "50% in 2")]
     files = sorted(public.glob("*.txt*")) if public else []
     small = (path.name.partition(".")[0] for path in files if path.stat().st_size < _SMALL_FILE)

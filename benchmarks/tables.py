@@ -60,14 +60,14 @@ def stage_table(stages: dict[str, dict]) -> str:
             stage,
             *("" if run[kind] is None else f"{run[kind]:.3f}" for kind in _SUITE_SCORES),
             str(run["false_alarms"]),
+            str(run["missed"]),
             ", ".join(_delays(run["hours_until"])),
             f"{run['records'] / whole['records']:.2f}",
         ]
         for stage, run in stages.items()
     )
-    return _table(
-        ["Switched off", *_SUITE_SCORES.values(), "False alarms", "Hours", "Records"], rows
-    )
+    events = ["False alarms", "Missed", "Hours"]
+    return _table(["Switched off", *_SUITE_SCORES.values(), *events, "Records"], rows)
 
 
 def threshold_table(usual: dict, varied: dict[str, list[dict]]) -> str:
@@ -88,9 +88,9 @@ def _costs(usual: dict, run: dict) -> str:
         costs.append(f"false alarms +{more}")
     if (ratio := run["records"] / usual["records"]) >= _RECORDS:
         costs.append(f"records +{ratio - 1:.0%}")
-    delays, usual_delays = run["hours_until"], usual["hours_until"]
-    costs += [f"no {change}" for change in usual_delays if change not in delays]
-    if sum(delays.values()) >= _DELAY * sum(usual_delays.values()):
+    if (more := run["missed"] - usual["missed"]) > 0:
+        costs.append(f"missed +{more}")
+    if sum(run["hours_until"].values()) >= _DELAY * sum(usual["hours_until"].values()):
         costs.append("late events")
     return ", ".join(costs)
 
