@@ -32,7 +32,7 @@ MEMORY_WINDOWS = 6  # the same for a window of over a day; also how long its ful
 
 # The live step.
 ACTIVATION = 0.25  # of a node's strength must change, so an event costs the same at a hub
-VISITS = 4  # for each node that a batch activates, so that its cost follows what it touched
+VISITS = 8  # for each node that a batch activates, so that its cost follows what it touched
 PLACEMENT_NEIGHBORS = 12  # read of one node, so a hub costs no more; the rest are taken to be alike
 
 # Description length, and which communities are clear.
@@ -54,7 +54,6 @@ DEFERENCE = 10.0  # nats for each unit of that: by a dispersion of 1.5, propagat
 OPEN_PRIOR = 0.002  # of the prior is not from the cover, so that no count is ruled out
 OPEN_PRIOR_AT_FIRST = 0.2  # in a re-solve's first sweep, to find overlap where there was none
 OPEN_PRIOR_LIVE = 0.02  # with no re-solves, when only the live step can find it
-DISPERSION_RISE = 1.02  # at most, with no re-solves: unfound overlap looks like dispersion
 
 # A node's choice of communities and of its home.
 CANDIDATE_SHARE = 0.5  # of its best weight, as in CLAGO. Proposals bring in the weaker ones

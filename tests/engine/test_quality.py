@@ -44,6 +44,11 @@ def test_the_live_step_alone_comes_close():
     assert score(solved(edges, resolve=False), truth) >= 0.85
 
 
+def test_the_live_step_alone_does_not_take_overlap_for_dispersion():
+    edges, _ = planted(overlapping=0.3, degree=10)
+    assert solved(edges, resolve=False).quality()["dispersion"] < 1.04
+
+
 def test_the_cover_is_right_in_mid_stream_before_any_final_resolve():
     edges, truth = planted(overlapping=0.1, degree=24)
     engine, scores = Engine(), []

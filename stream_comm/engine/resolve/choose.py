@@ -41,15 +41,15 @@ def choose_and_refit(
 ) -> tuple[CoverSearch, Estimates]:
     """Sweep and refit in turn. Dispersion is what is left once overlap explains all it can."""
     graph, cover = task.graph, search.cover
-    model = fit_model(graph, cover, thresholds.OPEN_PRIOR)
     trusted = task.auto and partition.clear_share >= thresholds.CLEAR_SHARE
     search.revisit((cover.held > 1) | (trusted != estimates.trusted))
+    dispersion = None  # measured once
     for _ in range(thresholds.CHOICE_SWEEPS):
-        estimates = estimates._replace(model=model, trusted=trusted)
+        model = fit_model(graph, cover, thresholds.OPEN_PRIOR, dispersion)
+        estimates, dispersion = estimates._replace(model=model, trusted=trusted), model.dispersion
         changed = search.sweep(estimates.objective(cover))
         if changed.sum() <= len(changed) // thresholds.SETTLED_NODES:
             break
-        model = fit_model(graph, cover, thresholds.OPEN_PRIOR, model.dispersion)
     return search, estimates
 
 

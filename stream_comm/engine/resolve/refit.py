@@ -2,6 +2,7 @@
 
 from stream_comm.cover.memberships import memberships_of
 from stream_comm.cover.partition import label_count
+from stream_comm.engine.resolve.choose import begin_search, choose_hopefully
 from stream_comm.engine.resolve.task import Solution, Task
 from stream_comm.model import thresholds
 from stream_comm.model.overlap import fit_model
@@ -9,10 +10,14 @@ from stream_comm.model.overlap import fit_model
 
 def refit(task: Task) -> Solution:
     graph, (rows, estimates, labelled) = task.graph, task.before
-    if not len(rows.node):
+    if not (task.whole and len(rows.node)):
         return task.before
+    # Unfound overlap would pass for dispersion, so that is measured after a trial sweep.
+    estimates = estimates._replace(
+        model=estimates.model._replace(dispersion=1.0), trusted=task.auto
+    )
+    trial = choose_hopefully(task, begin_search(task, rows), estimates).cover
+    dispersion = fit_model(graph, trial, thresholds.OPEN_PRIOR_LIVE).dispersion
     cover = memberships_of(rows, graph.strength, label_count(rows.community))
-    most = thresholds.DISPERSION_RISE * estimates.model.dispersion
-    dispersion = min(fit_model(graph, cover, thresholds.OPEN_PRIOR_LIVE).dispersion, most)
     model = fit_model(graph, cover, thresholds.OPEN_PRIOR_LIVE, dispersion)
-    return Solution(rows, estimates._replace(model=model, trusted=task.auto), labelled)
+    return Solution(rows, estimates._replace(model=model), labelled)
