@@ -26,6 +26,17 @@ def drifting_events():
     return [json.loads(line) for line in drifting().json_lines()]
 
 
+@cache
+def nested():
+    """The same kind of stream, with 24 communities or so in 4 groups."""
+    shape = replace(SHAPE, nodes=720, min_size=25, max_size=35, mixing=0.2, groups=(4,))
+    return drift(shape, ["steady", "merge", "split", "birth", "death"], seed=3)
+
+
+def nested_events():
+    return [json.loads(line) for line in nested().json_lines()]
+
+
 def clique(prefix, size=5, **extra):
     pairs = combinations(range(size), 2)
     return [{"source": f"{prefix}{i}", "target": f"{prefix}{j}", **extra} for i, j in pairs]

@@ -71,6 +71,36 @@ def check_memberships(address: str, name: str, out: Path) -> None:
     assert folded == {node: (ids[0], set(ids)) for node, ids in own.items()}, "the fold differs"
 
 
+def check_levels(address: str, topic: str, out: Path) -> list[tuple[str, Any]]:
+    """The topic folds to levels.csv, and no record says nothing new. Returns its messages."""
+    published = _keyed(read_topic(address, topic))
+    held: dict[str, Any] = {}
+    for node, record in published:
+        assert (record and record["levels"]) != held.get(node), f"{node} is repeated"
+        held[node] = record and record["levels"]
+    seqs = [record["seq"] for _, record in published if record]
+    assert seqs == sorted(set(seqs)), "a seq came twice or out of order"
+    assert {node: ids for node, ids in held.items() if ids} == levels_in(out), "the fold differs"
+    return published
+
+
+def check_levels_once(address: str, topic: str, out: Path) -> None:
+    """The topic holds each record of levels.jsonl once, and nothing else."""
+    log = [json.loads(line) for line in (out / "levels.jsonl").read_bytes().splitlines()]
+    assert [record["seq"] for record in log] == list(range(1, len(log) + 1))
+    logged = [(record["node"], record if record["levels"] else None) for record in log]
+    assert check_levels(address, topic, out) == logged, "levels differs from the log"
+
+
+def levels_in(out: Path) -> dict[str, dict[str, int]]:
+    """Each node's id at each level, as in a `levels` record."""
+    levels: dict[str, dict[str, int]] = defaultdict(dict)
+    with (out / "levels.csv").open(encoding="utf-8", newline="") as file:
+        for row in csv.DictReader(file):
+            levels[row["node"].removeprefix("'")][row["level"]] = int(row["community"])
+    return levels
+
+
 def check_once(address: str, name: str, out: Path) -> int:
     """The topics hold each record of the change log once, and nothing else. Returns how many."""
     check_memberships(address, name, out)
@@ -80,14 +110,15 @@ def check_once(address: str, name: str, out: Path) -> int:
     for kind, topic in ("community", "communities"), ("quality", "quality"):
         logged = [record for record in log if record["type"] == kind]
         assert read_records(address, f"{name}.{topic}") == logged, f"{topic} differs from the log"
-    published = [
-        (message.key.decode(), message.value and json.loads(message.value))
-        for message in read_topic(address, f"{name}.memberships")
-    ]
+    published = _keyed(read_topic(address, f"{name}.memberships"))
     changes = [record for record in log if record["type"] == "membership"]
     logged = [(record["node"], record if record["communities"] else None) for record in changes]
     assert published == logged, "memberships differs from the log"
     return len(log)
+
+
+def _keyed(messages: list[Any]) -> list[tuple[str, Any]]:
+    return [(it.key.decode(), it.value and json.loads(it.value)) for it in messages]
 
 
 def _ids(record: dict[str, Any]) -> list[int]:

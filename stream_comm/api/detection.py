@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 
 from stream_comm.api.conversions import as_cover, as_graph, as_nodes, as_seeds
 from stream_comm.cover.named import Cover
+from stream_comm.cover.partition import label_count
 from stream_comm.cover.rows import Rows
 from stream_comm.engine.core import Core
 from stream_comm.engine.settings import Settings
@@ -27,6 +28,7 @@ from stream_comm.methods.seeded_walk import random_walk
 from stream_comm.methods.small_graphs import agglomerative, clique_percolation, girvan_newman
 from stream_comm.methods.weight_redistribution import weight_redistribution
 from stream_comm.scores.quality import belonging_by_weight
+from stream_comm.support.arrays import NONE
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_choice, check_count, check_seed
 
@@ -52,10 +54,15 @@ def _auto(
     core.resolve(final=True)
     cover = core.view().cover()
     number = graph.numbers(cover.names)
-    node = np.array([number[name] for name in cover.names])[cover.node]
+    nodes = np.array([number[name] for name in cover.names])
     ids, community = np.unique(cover.community, return_inverse=True)
     labels = {new: cover.labels[old] for new, old in enumerate(ids.tolist()) if old in cover.labels}
-    return MethodResult(node, community, cover.is_home, labels)
+    levels, next_id = {}, len(ids)
+    for level, own in cover.other_levels.items():
+        levels[level] = np.full(len(graph.names), NONE)
+        levels[level][nodes] = next_id + np.unique(own, return_inverse=True)[1]
+        next_id = label_count(levels[level])
+    return MethodResult(nodes[cover.node], community, cover.is_home, labels, other_levels=levels)
 
 
 # After the graph, a method's parameters are its options. It gets `seed` only if it draws at random.
@@ -162,6 +169,9 @@ def _detection(graph: FinishedGraph, result: MethodResult, min_size: int) -> Det
     order = np.lexsort((community, -strength.astype(np.float32), -rank, node))
     if result.overlapping is not None:
         overlaps[result.overlapping] = True
+    has_home = np.ones(nodes, bool)  # one that `min_size` dropped takes its parts with it
+    if result.other_levels:
+        has_home[result.node[~kept & (result.rank == 1)]] = False
     return Detection(
         node[order],
         community[order],
@@ -171,4 +181,5 @@ def _detection(graph: FinishedGraph, result: MethodResult, min_size: int) -> Det
         result.affinities,
         [Cover(np.arange(nodes), home, graph.names, np.ones(nodes)) for home in result.levels],
         [graph.names[node] for node in np.flatnonzero(overlaps).tolist()],
+        other_levels={n: np.where(has_home, ids, NONE) for n, ids in result.other_levels.items()},
     )

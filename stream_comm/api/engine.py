@@ -42,7 +42,9 @@ class Engine:
         max_time_jump: Duration = "1y",
         resolve: bool = True,
         overlap_factor: float = 1.0,
+        level_changes: bool = False,
     ) -> None:
+        check_flag("level_changes", level_changes)
         check_flag("resolve", resolve)
         self._core = Core(
             Settings(
@@ -53,6 +55,7 @@ class Engine:
                 max_time_jump=parse_duration(max_time_jump),
                 resolve=bool(resolve),
                 overlap_factor=overlap_factor,
+                level_changes=bool(level_changes),
             )
         )
 
@@ -81,8 +84,12 @@ class Engine:
         """The node's communities, home first. Empty if it has no edge."""
         return self._core.view().communities_of(node_id(node))
 
+    def levels_of(self, node: str | int) -> dict[int, int]:
+        """The id of the node's community at each level, the finest first. At 0 is its home."""
+        return self._core.view().levels_of(node_id(node))
+
     def members(self, community: int) -> list[str]:
-        """The nodes of the community with this id. Empty if there is none."""
+        """The nodes of the community with this id, of any level. Empty if there is none."""
         return self._core.view().members(community)
 
     def cover(self) -> Cover:
@@ -113,10 +120,12 @@ class _Records(Sequence[Record]):
 
     @cached_property
     def _list(self) -> list[Record]:
-        return [record for changes in self._changes for record in changes]
+        return [
+            record for changes in self._changes for record in (*changes, *(changes.levels or ()))
+        ]
 
     def __len__(self) -> int:
-        return sum(map(len, self._changes))
+        return sum(len(changes) + len(changes.levels or ()) for changes in self._changes)
 
     def __iter__(self) -> Iterator[Record]:
         return iter(self._list)

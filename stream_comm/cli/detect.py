@@ -207,6 +207,10 @@ def _summary(graph: "FinishedGraph", detection: "Detection") -> dict[str, Any]:
         **describe(detection),
         "nodes_in_several": int((held > 1).sum()),
         "nodes_in_none": int((held == 0).sum()),
+        "communities_by_level": {
+            str(level): len(np.unique(partition.community))
+            for level, partition in detection.hierarchy.items()
+        },
         **({"levels": list(map(describe, detection.levels))} if detection.levels else {}),
     }
 

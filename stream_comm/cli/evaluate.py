@@ -11,6 +11,7 @@ import typer
 from stream_comm.cli.detect import Repeats
 from stream_comm.cli.reading import read_batches, read_cover, with_reading_options
 from stream_comm.events.options import ReadOptions
+from stream_comm.ports.connectors import file_connector
 from stream_comm.support.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -24,6 +25,9 @@ def evaluate(
     ] = None,
     graph: Annotated[
         str | None, typer.Option(metavar="FILE", help="The graph to score it on.")
+    ] = None,
+    level: Annotated[
+        int | None, typer.Option(metavar="N", help="Of a levels.csv: score only this level.")
     ] = None,
     common_nodes: Annotated[
         bool, typer.Option("--common-nodes", help="Compare only the nodes that both covers have.")
@@ -39,7 +43,11 @@ def evaluate(
 
     if truth is None and graph is None:
         raise InputError("give --truth to compare the cover with, --graph to score it on, or both")
-    found = as_cover(read_cover(cover, reading), "cover")
+    levels = file_connector().read_levels(cover, reading.encoding)
+    if level is not None:
+        levels = {level: evaluation.at_level(levels, level)}
+    covers = {number: as_cover(communities, "cover") for number, communities in levels.items()}
+    found = covers[level or 0]
     known = edges = None
     if truth:
         known = as_cover(read_cover(truth, reading), "truth")
@@ -47,12 +55,21 @@ def evaluate(
     if graph:
         edges = finished_graph(read_batches([graph], reading, log.info), repeats)
         _tell_of_unshared(found.names, edges.names, "graph")
-    scores = evaluation.evaluate(found, known, edges, common_nodes=common_nodes)
+    scores = {
+        number: evaluation.evaluate(each, known, edges, common_nodes=common_nodes)
+        for number, each in covers.items()
+    }
     if as_json:
-        print(json.dumps(scores))
+        print(json.dumps(scores[level or 0] | ({"levels": scores} if len(scores) > 1 else {})))
         return
-    for name, score in scores.items():
-        print(f"{name:<18}", "      - (for partitions)" if score is None else f"{score:7.4f}")
+    if len(scores) > 1:
+        print(f"{'level':<18}", *(f"{number:>7}" for number in scores))
+    for name in scores[level or 0]:
+        print(f"{name:<18}", *(_shown(each[name]) for each in scores.values()))
+
+
+def _shown(score: float | None) -> str:
+    return "      - (for partitions)" if score is None else f"{score:7.4f}"
 
 
 def _tell_of_unshared(ours: Sequence[str], theirs: Sequence[str], what: str) -> None:

@@ -1,6 +1,7 @@
 """`stream-comm generate`: graphs and streams whose communities are known."""
 
 import json
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -11,6 +12,7 @@ import typer
 from stream_comm.cli.groups import with_options
 from stream_comm.cover.named import Cover
 from stream_comm.support.atomic import replacing
+from stream_comm.support.errors import InputError
 from stream_comm.synthetic import drift as streams
 from stream_comm.synthetic import lfr as graphs
 from stream_comm.synthetic.contacts import Habits, contacts
@@ -49,10 +51,19 @@ def _shape_options(usual: Shape) -> Callable[..., Shape]:
         size_exponent: Annotated[
             float, typer.Option(help="Of the power law of the sizes.")
         ] = usual.size_exponent,
+        groups: Annotated[
+            str, typer.Option(metavar="N[,M]", help="Plant levels: N groups of communities, in M.")
+        ] = "",
+        group_share: Annotated[
+            float, typer.Option(help="Of the edges that leave a level, the share in the next.")
+        ] = usual.group_share,
     ) -> Shape:
+        if not re.fullmatch(r"([0-9]{1,9}(,[0-9]{1,9})?)?", groups):
+            raise InputError("--groups takes one number or two, as in 12,3")
+        levels = tuple(map(int, re.findall("[0-9]+", groups))), group_share
         degrees, sizes = (degree, max_degree, mixing), (min_size, max_size)
         exponents = degree_exponent, size_exponent
-        return Shape(nodes, *degrees, *sizes, overlapping, memberships, *exponents)
+        return Shape(nodes, *degrees, *sizes, overlapping, memberships, *exponents, *levels)
 
     return shape
 
@@ -66,7 +77,7 @@ def lfr(shape: Shape, out: Out = None, seed: Seed = 0) -> None:
         sys.stdout.buffer.writelines(planted.lines())
         return
     _write(out / "edges.txt", planted.lines())
-    _write(out / "truth.cmty", _lines(planted.truth))
+    _write_truth(out, planted.truth)
     nodes, communities = len(planted.truth.names), planted.truth.community.max() + 1
     print(f"{nodes:,} nodes, {len(planted.sources):,} edges, {communities:,} communities")
 
@@ -103,7 +114,7 @@ def drift(
         sys.stdout.buffer.writelines(stream.json_lines())
         return
     _write(out / "events.jsonl", stream.json_lines())
-    _write(out / "truth.cmty", _lines(stream.phases[-1].truth))
+    _write_truth(out, stream.phases[-1].truth)
     _write(out / "phases.jsonl", map(_phase_line, stream.phases))
     for phase in stream.phases:
         print(f"{phase.change:<6}  until event {phase.end:,}")
@@ -111,6 +122,12 @@ def drift(
 
 def _phase_line(phase: streams.Phase) -> bytes:
     return json.dumps(vars(phase) | {"truth": phase.truth.communities()}).encode() + b"\n"
+
+
+def _write_truth(folder: Path, truth: Cover) -> None:
+    _write(folder / "truth.cmty", _lines(truth))
+    for level in truth.other_levels:
+        _write(folder / f"truth-{level}.cmty", _lines(truth.hierarchy[level]))
 
 
 def _lines(cover: Cover) -> Iterator[bytes]:

@@ -68,6 +68,12 @@ def engine_settings(
     no_resolve: Annotated[
         bool, Option("--no-resolve", help="Run the live step alone, with no re-solves.")
     ] = False,
+    level_changes: Annotated[
+        bool,
+        Option(
+            "--level-changes", help="Also stream the changes of levels: levels.jsonl, and HTTP."
+        ),
+    ] = False,
 ) -> Settings:
     return Settings(
         window=None if window is None else seconds_of("--window", window),
@@ -77,6 +83,7 @@ def engine_settings(
         max_time_jump=seconds_of("--max-time-jump", max_time_jump),
         resolve=not no_resolve,
         overlap_factor=overlap_factor,
+        level_changes=level_changes,
     )
 
 

@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import closing
+from dataclasses import replace
 from typing import Annotated
 
 from typer import Option
@@ -49,6 +50,10 @@ def topic_options(
     communities_topic: OutputTopic = None,
     quality_topic: OutputTopic = None,
     rejected_topic: OutputTopic = None,
+    levels_topic: Annotated[
+        str | None,
+        Option(metavar="TOPIC", help="Also publish each node's levels. Implies --level-changes."),
+    ] = None,
     group: Annotated[
         str | None,
         Option(
@@ -67,6 +72,7 @@ def topic_options(
         journal=f"{name}.journal",
         state=f"{name}.state",
         group=group or f"stream-comm.{name}",
+        levels=levels_topic,
     )
 
 
@@ -113,6 +119,8 @@ def run(
 ) -> None:
     """Follow the communities of a Kafka topic, and publish their changes."""
     schedule = Schedule(batch_size, seconds_of("--resolve-interval", resolve_interval))
+    if topics.levels:
+        settings = replace(settings, level_changes=True)
     give_up_after = give_up_after or (_JOB_PATIENCE if stop_at_end else None)
     patience = seconds_of("--give-up-after", give_up_after) if give_up_after else None
     web = WebOptions.of(listen, token, allow_host)

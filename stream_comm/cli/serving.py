@@ -89,6 +89,8 @@ def print_summary(runner: Runner, summary: Summary, as_json: bool) -> None:
     print(f"events       {summary['events']:,}" + (f" ({notes})" if notes else ""))
     print(f"graph        {summary['nodes']:,} nodes, {summary['edges']:,} edges")
     print(f"communities  {summary['communities']:,}, modularity {summary['modularity']:.3f}")
+    if len(counts := summary["communities_by_level"]) > 1:
+        print("levels       " + ", ".join(f"{n:,} at {level}" for level, n in counts.items()))
     if summary["nodes"] and not summary["clear_structure"]:
         print("             no clear structure: chance could give groups like these")
     if scores := summary.get("agreement"):

@@ -62,6 +62,11 @@ def inner_graph(graph: Adjacency, labels: Array) -> Adjacency:
     return inner._replace(strength=graph.strength)
 
 
+def own_strengths(graph: Adjacency) -> Adjacency:
+    """The graph with strengths that count only the edges which it has."""
+    return graph._replace(strength=inside_weight(graph, np.zeros_like(graph.degree)))
+
+
 def connected_parts(graph: Adjacency, labels: Array) -> Array:
     """The partition into the connected parts of each community."""
     part = np.full(len(labels), NONE, np.int32)

@@ -56,16 +56,21 @@ class Overview:
         rows = np.argsort((rank << 32) - links, kind="stable")
         return _Groups(ids[by_size], sizes[by_size], rank, rows, offsets_of(sizes[by_size]))
 
+    @property
+    def mapped(self) -> int:
+        """How many of the largest communities the map has."""
+        return min(len(self.groups.ids), MAPPED_COMMUNITIES)
+
     def rank_of(self, id_: int) -> int | None:
         """The community's place by size, from 0, or None if there is no such community."""
         found = np.flatnonzero(self.groups.ids == id_)
         return int(found[0]) if len(found) else None
 
-    def communities(self, start: int, stop: int) -> list[Record]:
+    def communities(self, ranks: slice | Array) -> list[Record]:
         """The communities with these places by size."""
         groups = self.groups
-        ids, sizes = groups.ids[start:stop].tolist(), groups.sizes[start:stop].tolist()
-        places = groups.starts[:-1][start:stop, None] + np.arange(LEADERS)
+        ids, sizes = groups.ids[ranks].tolist(), groups.sizes[ranks].tolist()
+        places = groups.starts[:-1][ranks, None] + np.arange(LEADERS)
         leaders = self.cover.node[groups.rows.take(places, mode="clip")].tolist()
         return [
             {
@@ -86,17 +91,11 @@ class Overview:
             for node, strength, home in zip(*(each.tolist() for each in columns), strict=True)
         ]
 
-    def map(self) -> Record:
-        """The largest communities, and the main links of each: by weight and by shared members."""
-        count = min(len(self.groups.ids), MAPPED_COMMUNITIES)
-        return {
-            "total": len(self.groups.ids),
-            "sampled": self.stride > 1,
-            "communities": self.communities(0, count),
-            "links": self._links(count) if count else [],
-        }
-
-    def _links(self, count: int) -> list[Record]:
+    def links(self) -> list[Record]:
+        """The main ones of each of the largest communities: by weight and by shared members."""
+        count = self.mapped
+        if not count:
+            return []
         home = np.full(len(self.cover.names), NONE)
         home[self.cover.node[self.cover.is_home]] = self.groups.rank[self.cover.is_home]
         sources, targets, weights = self.edges

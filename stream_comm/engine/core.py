@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from stream_comm.engine.changes.encoding import MembershipColumns
-from stream_comm.engine.changes.records import Changes, Record
+from stream_comm.engine.changes.records import Changes, LevelChanges, Record
 from stream_comm.engine.counters import Counters
 from stream_comm.engine.lifecycle import Registry, announce_births, empty_registry, with_real_ids
 from stream_comm.engine.live.live_cover import LiveCover
@@ -48,6 +48,7 @@ class Core:
     events = property(lambda self: self._counters.events)
     rejected = property(lambda self: self._counters.rejected)
     next_seq = property(lambda self: self._counters.next_seq)
+    next_level_seq = property(lambda self: self._counters.next_level_seq)
     next_id = property(lambda self: self._live.next_id)
     edge_count = property(lambda self: self._graph.edge_count)
     self_loops = property(lambda self: self._graph.self_loops)
@@ -151,13 +152,15 @@ class Core:
                 changes.append(self.resolve(final=False))
         return changes
 
-    def restate(self, names: Texts) -> Changes:
-        """A membership record for each of these nodes, changed or not, to put a reader right."""
-        return self._numbered(self._live.restate(names), [], None)
+    def restate(self, memberships: Texts, levels: Texts) -> Changes:
+        """A record of that kind for each of these nodes, changed or not, to put a reader right."""
+        nodes = self._graph.ids.find_all(levels)
+        return self._numbered(self._live.restate(memberships), nodes, levels, [], None)
 
-    def skip_to(self, next_seq: int, next_id: int = 0) -> None:
+    def skip_to(self, next_seq: int, next_level_seq: int, next_id: int = 0) -> None:
         """Never give a `seq` or a community id below these, which an earlier run has used."""
         self._counters.next_seq = max(self.next_seq, next_seq)
+        self._counters.next_level_seq = max(self.next_level_seq, next_level_seq)
         self._live.skip_ids(next_id)
 
     def quality(self) -> Record:
@@ -210,7 +213,7 @@ class Core:
     def _changes(self, events: list[Record], with_quality: bool) -> Changes:
         counters = self._counters
         with self._timer("changes"):
-            memberships, quality = self._live.publish(), None
+            (memberships, moved), quality = self._live.publish(), None
             counters.records_since_quality += len(memberships.first_row) - 1
             if with_quality:
                 self._live.take_stock()
@@ -221,13 +224,24 @@ class Core:
                     events = events + births
                 quality = self.quality()
                 counters.since_quality, counters.records_since_quality = 0.0, 0
-            return self._numbered(memberships, events, quality)
+            return self._numbered(memberships, moved, None, events, quality)
 
     def _numbered(
-        self, memberships: MembershipColumns, events: list[Record], quality: Record | None
+        self,
+        memberships: MembershipColumns,
+        moved: Array,
+        names: Texts | None,
+        events: list[Record],
+        quality: Record | None,
     ) -> Changes:
+        """`moved` are the nodes that get a `levels` record, and `names` theirs if some are NONE."""
         stamp = {"batch": self._counters.batches, "events": self.events, "ts": self.time}
-        changes = Changes(memberships, events, quality, self.next_seq, stamp)
+        levels = None
+        if self.settings.level_changes:
+            columns = self._live.level_columns(moved, names or self._graph.ids.texts(moved))
+            levels = LevelChanges(columns, self.next_level_seq, stamp)
+        changes = Changes(memberships, events, quality, self.next_seq, stamp, levels)
+        self._counters.next_level_seq += len(moved)
         self._counters.next_seq += len(changes)
         return changes
 

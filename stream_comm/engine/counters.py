@@ -30,6 +30,7 @@ class Counters:
     batches: int = 0
     resolves: int = 0
     next_seq: int = 1
+    next_level_seq: int = 1  # counted also while those records are not asked for
     stale: bool = False  # edges or seeds changed since the last re-solve
     rough: bool = False  # the last re-solve was not a final one, which works harder
     since_resolve: float = 0.0

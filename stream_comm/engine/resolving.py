@@ -7,6 +7,7 @@ import numpy as np
 from stream_comm.cover.partition import label_count
 from stream_comm.cover.rows import Rows
 from stream_comm.engine.counters import Plan
+from stream_comm.engine.levels.solve import solve_levels
 from stream_comm.engine.lifecycle import Registry, Review, anchored, review
 from stream_comm.engine.live.handover import FrozenCover, Replacement
 from stream_comm.engine.live.prediction import is_foretelling
@@ -15,7 +16,7 @@ from stream_comm.engine.resolve.stages import solve
 from stream_comm.engine.resolve.task import Solution, Task
 from stream_comm.engine.settings import Settings
 from stream_comm.model import thresholds
-from stream_comm.model.description_length import Profile, clarity, profile_of
+from stream_comm.model.description_length import Profile, clarity, clear_share, profile_of
 from stream_comm.support.arrays import resized
 
 
@@ -58,5 +59,10 @@ def resolve(
     number = np.cumsum(size > 0, dtype=np.int32) - 1  # with the empty communities left out
     rows = Rows(rows.node, number[rows.community])
     labelled = {label: int(number[community]) for label, community in labelled.items()}
-    cover = Replacement(frozen.nodes, rows, estimates, labelled, frozen.next_id)
+    search = plan.solve and plan.whole and "levels" not in without
+    search &= plan.final or plan.number % thresholds.THOROUGH_EVERY == 0
+    # Chance gives levels too, to a graph whose communities are themselves chance.
+    search &= len(frozen.levels.numbers) > 1 or clear_share(profile) >= thresholds.CLEAR_SHARE
+    levels = solve_levels(task.graph, rows, frozen.levels, search)
+    cover = Replacement(frozen.nodes, rows, estimates, labelled, levels, frozen.next_id)
     return Resolved(cover, reviewed._replace(ids=reviewed.ids[size > 0]))

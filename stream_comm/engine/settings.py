@@ -27,6 +27,7 @@ class Settings:
     max_time_jump: float = _SECONDS["y"]
     resolve: bool = True
     overlap_factor: float = 1.0
+    level_changes: bool = False
 
     def __post_init__(self) -> None:
         for name in ("window", "resolution", "max_time_jump"):

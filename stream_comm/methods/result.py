@@ -20,6 +20,7 @@ class MethodResult(Rows):
     labels: dict[int, str] = field(default_factory=dict)
     affinities: csr_array | None = None  # a row for each node, a column for each community
     levels: list[Array] = field(default_factory=list)  # partitions, the finest first
+    other_levels: dict[int, Array] = field(default_factory=dict)  # as in `Cover`
     overlapping: Array | None = None  # nodes said to overlap, though they may have one community
 
 

@@ -107,6 +107,13 @@ HEIR_SHARE = 0.25  # of the old members is enough to carry on, if their largest 
 MAJORITY = 0.5  # of the members make a merge or a split, where fewer make a death or a birth
 REMNANT = 0.25  # of its size when it was last clear: with fewer left, a community has died
 
+# Levels.
+LEVEL_RESOLUTION = 0.75  # at 1, modularity halves a dense community that has no parts
+LEVEL_INERTIA = 0.3  # times the root of its strength, the size of chance, must a node gain to move
+LEVEL_APPEARS = 2.0  # times the support that keeps a level, so that it does not come and go
+LEVEL_CHANCE = 0.7  # times the root of the edges: two shuffles seldom differ by more
+LEVEL_SAMPLE = 30_000  # arcs that are shuffled: enough to show parts that hold 1% more of them
+
 # The period of the prediction score, in new pairs.
 PREDICTION_SHARE = 0.1  # of the edges, so that it follows the graph as fast as re-solves do
 LEAST_PREDICTED = 100  # with fewer, the score is mostly noise

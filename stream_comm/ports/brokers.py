@@ -35,9 +35,10 @@ class Topics:
     journal: str  # the steps of each transaction
     state: str  # compacted: the owner, the last progress, and seeds pinned by request
     group: str  # no topic, but the consumer group
+    levels: str | None = None
 
     def __post_init__(self) -> None:
-        names = [name for role, name in vars(self).items() if role != "group"]
+        names = [name for role, name in vars(self).items() if role != "group" and name is not None]
         for name in names:
             check_topic_name(name)
             if names.count(name) > 1:

@@ -47,9 +47,10 @@ class AdoptResolve(Struct, tag="adopt-resolve"):
 
 
 class Correct(Struct, tag="correct"):
-    """So many sequence numbers went to records that put the memberships topic right."""
+    """So many sequence numbers went to records that put the compacted topics right."""
 
     records: int
+    level_records: int = 0
 
 
 Step = Read | Pin | BeginResolve | AdoptResolve | Correct
@@ -66,6 +67,7 @@ class Progress(Struct, frozen=True):
     next_id: int
     digest: int  # a running CRC-32 of all records
     work: int = 0  # what the steps so far cost, in edges read
+    next_level_seq: int = 1
 
 
 class Entry(Struct):
@@ -98,7 +100,7 @@ class Journal(Protocol):
     """A broker's output topics. Its calls wait out an outage, and say so in `trouble`."""
 
     bookmark: int  # where the entry last committed or listed ends; it saves a search
-    has_new_memberships: bool  # the topic is not the one that the last commit went to
+    has_new_topics: bool  # those of memberships and levels are not the ones of the last commit
 
     @property
     def source(self) -> Rereadable: ...
@@ -117,6 +119,9 @@ class Journal(Protocol):
 
     def memberships(self) -> dict[bytes, list[int]]:
         """The community ids of each node, home first, as a consumer of the output holds them."""
+
+    def levels(self) -> dict[bytes, dict[int, int]] | None:
+        """The same for each node's id at each level. None if there is no topic for that."""
 
     def commit(self, entry: Entry, outputs: Sequence[Output]) -> None:
         """Publish all of this, exactly once."""

@@ -52,6 +52,7 @@ class Runner:
         seeds: Seeds | None = None,
         scorer: Scorer | None = None,
     ) -> None:
+        self.settings = settings
         self.resumed_from = 0
         self.reached_end = False
         self._source, self._journal, self._checkpoints = source, journal, checkpoints
@@ -141,7 +142,7 @@ class Runner:
         """Until the end of input or `stop`. The caller closes the source and the sinks."""
         try:
             if self._journal:
-                _warm_up(self._machine.settings)
+                _warm_up(self.settings)
             self._phase = "recovering"
             self._recover()
             self._phase = None

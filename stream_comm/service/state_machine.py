@@ -92,7 +92,7 @@ class StateMachine:
         stream, core = self.stream, self.core
         counters = core.events, core.next_seq, core.next_id
         place = stream.entries, stream.rebuilt_at, stream.position
-        return Progress(*place, *counters, stream.digest, stream.work)
+        return Progress(*place, *counters, stream.digest, stream.work, core.next_level_seq)
 
     def end_turn(self) -> Turn:
         turn, self._turn = self._turn, Turn()
@@ -114,11 +114,12 @@ class StateMachine:
             case AdoptResolve():
                 self.adopt_resolve()
             case Correct():
-                self.core.skip_to(self.core.next_seq + step.records)
+                seq, level_seq = self.core.next_seq, self.core.next_level_seq
+                self.core.skip_to(seq + step.records, level_seq + step.level_records)
 
     def begin_rebuild(self, committed: Progress) -> None:
         """Go on after a run that cannot be redone, and use none of its numbers again."""
-        self.core.skip_to(committed.next_seq, committed.next_id)
+        self.core.skip_to(committed.next_seq, committed.next_level_seq, committed.next_id)
         self.stream.entries = max(self.stream.entries, committed.entries)
         self.stream.rebuilt_at = self.stream.entries + 1
 
@@ -190,12 +191,12 @@ class StateMachine:
         if self._scorer:
             self.agreement = self._scorer(self.core.view().cover())
 
-    def correct(self, nodes: Sequence[bytes]) -> None:
-        """State these nodes again, for the memberships topic alone."""
+    def correct(self, memberships: Sequence[bytes], levels: Sequence[bytes]) -> None:
+        """State these nodes again, for those two topics alone."""
         with self.lock:
-            changes = self.core.restate(pack_bytes(nodes))
+            changes = self.core.restate(pack_bytes(memberships), pack_bytes(levels))
         self._turn.corrections.append(Output(changes, []))
-        self._turn.steps.append(Correct(len(changes)))
+        self._turn.steps.append(Correct(len(memberships), len(levels)))
 
     def _output(self, changes: Changes, rejections: list[Rejection]) -> None:
         self._add_to_digest(changes)

@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import NONE, Array
 
 State = tuple[dict[str, Any], dict[str, Array]]
 
 
 def upgraded(version: int, meta: dict[str, Any], arrays: dict[str, Array]) -> State:
     if version == 1:
-        meta["settings"]["overlap_factor"] = 1.0
+        meta["settings"] |= {"overlap_factor": 1.0, "level_changes": False}
         _add_registry_standing(arrays)
         _add_live_totals(meta, arrays)
+        _add_levels(meta, arrays)
         _add_memory_and_damping(meta["graph"], arrays)
     return meta, arrays
 
@@ -44,6 +45,13 @@ def _add_live_totals(meta: dict[str, Any], arrays: dict[str, Array]) -> None:
         added[f"slots.{name}"] = np.zeros(slots)
     arrays |= {f"communities.{name}": array for name, array in added.items()}
     own |= {"naming": 0.0, "weight_trust": None, "prediction": {}}
+
+
+def _add_levels(meta: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """One level, in which each node is placed as the state is opened."""
+    meta["communities"] |= {"levels": 1, "finer_levels": 0}
+    arrays["communities.leaf"] = np.full(len(arrays["communities.nodes.anchor"]), NONE, np.int32)
+    arrays["communities.paths"] = np.zeros(0, np.int64)
 
 
 def _add_memory_and_damping(graph: dict[str, Any], arrays: dict[str, Array]) -> None:

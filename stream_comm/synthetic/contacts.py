@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stream_comm.cover.named import Cover
-from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.arrays import Array, offsets_of, starts_run
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_count, check_number
 from stream_comm.synthetic.drift import FIRST_TIME, Drift
@@ -65,10 +65,9 @@ def _day(
     truth: Cover, activity: Array, shape: Shape, habits: Habits, random: np.random.Generator
 ) -> tuple[Array, Array, Array]:
     """The two nodes of each event, and its second of the day."""
-    order = np.argsort(truth.community, kind="stable")
+    order = np.lexsort((truth.community, *(truth.community % count for count in shape.groups)))
     node = np.array(truth.names, np.int64)[truth.node[order]]
-    community = np.unique(truth.community[order], return_inverse=True)[1]
-    first_row = offsets_of(np.bincount(community))
+    community = truth.community[order]
     ladder = np.concatenate(([0], np.cumsum(activity[node] * truth.strength[order])))
 
     def drawn(start: Array, stop: Array) -> Array:
@@ -78,13 +77,18 @@ def _day(
     count = int(len(truth.names) * shape.degree / 2)
     anywhere = np.zeros(count, int), np.full(count, len(node))
     row = drawn(*anywhere)
-    start, stop = first_row[community[row]], first_row[community[row] + 1]
+    start, stop = _run_of(community, row)
     circle = start + (row - start) // _CIRCLE * _CIRCLE
     beyond = random.random(count) < shape.mixing
     friends = ~beyond & (random.random(count) < _AMONG_FRIENDS)
+    far = np.array(anywhere)
+    for groups in reversed(shape.groups):
+        far = np.where(
+            random.random(count) < shape.group_share, _run_of(community % groups, row), far
+        )
     other = drawn(
-        np.select([beyond, friends], [anywhere[0], circle], start),
-        np.select([beyond, friends], [anywhere[1], np.minimum(circle + _CIRCLE, stop)], stop),
+        np.select([beyond, friends], [far[0], circle], start),
+        np.select([beyond, friends], [far[1], np.minimum(circle + _CIRCLE, stop)], stop),
     )
     length = np.where(friends, random.geometric(1 / habits.burst, count), 1) * (
         node[row] != node[other]
@@ -97,3 +101,9 @@ def _day(
     by_time = np.argsort(second, kind="stable")
     source, target = (np.repeat(node[rows], length)[by_time] for rows in (row, other))
     return source, target, second[by_time]
+
+
+def _run_of(labels: Array, row: Array) -> Array:
+    """Where the run of equal labels around each row starts, and where it stops."""
+    run = np.cumsum(starts_run(labels)) - 1
+    return offsets_of(np.bincount(run))[np.stack((run[row], run[row] + 1))]

@@ -17,8 +17,8 @@ from stream_comm.events.python import as_batch
 from stream_comm.support.arrays import Array
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_choice, check_number, check_seed
-from stream_comm.synthetic.lfr import Shape, draw_degrees, plant, truth_of
-from stream_comm.synthetic.wiring import NOISE, Edges, Ends, wire
+from stream_comm.synthetic.lfr import Shape, draw_degrees, noise_groups, plant, truth_of
+from stream_comm.synthetic.wiring import Edges, Ends, wire
 
 CHANGES = ("steady", "merge", "split", "birth", "death")
 STORY = ("steady", "merge", "split", "birth", "death", "steady")
@@ -94,14 +94,14 @@ class _World:
     """The planted communities and their graph."""
 
     def __init__(self, shape: Shape, random: np.random.Generator) -> None:
-        self.shape, self.random = shape, random
+        self.shape, self.random, self.groups = shape, random, max(shape.groups, default=1)
         self.member, self.community, self.edges, self.loose = plant(shape, random)
         self.next_node, self.next_id = shape.nodes, int(self.community.max()) + 1
         # The last phase that changed each community, so that the story visits others in turn.
         self.changed_in = dict.fromkeys(range(self.next_id), 0)
 
     def truth(self) -> Cover:
-        return truth_of(self.member, self.community, self.edges)
+        return truth_of(self.shape, self.member, self.community, self.edges)
 
     def change(self, change: str, churn: float) -> tuple[tuple[int, ...], Array]:
         """Returns the communities concerned, and for each node whether it is in one of them."""
@@ -126,7 +126,8 @@ class _World:
         (whole,) = self._choose("split", 1, largest=True)
         self._cut(self.edges.group == whole)
         members = self.random.permutation(self.member[self.community == whole])
-        part, self.next_id = self.next_id, self.next_id + 1
+        part = self.next_id + (whole - self.next_id) % self.groups  # an id in the same group
+        self.next_id = part + 1
         # Clearly the smaller part, so that there is no doubt which one keeps the id.
         self._move(members[: len(members) * 9 // 20], whole, part)
         return whole, part
@@ -137,10 +138,13 @@ class _World:
         born, self.next_id, self.next_node = self.next_id, self.next_id + 1, self.next_node + size
         self.member = np.concatenate([self.member, nodes])
         self.community = np.concatenate([self.community, np.full_like(nodes, born)])
-        degrees = draw_degrees(self.shape, size, self.random)
-        for group, count in zip((born, NOISE), degrees, strict=True):
-            ends = np.repeat(nodes, count)
-            self.loose = _joined(self.loose, Ends(ends, np.full_like(ends, group)))
+        inside, outside = (
+            np.repeat(nodes, it) for it in draw_degrees(self.shape, size, self.random)
+        )
+        beyond = noise_groups(self.shape, np.full_like(outside, born), self.random)
+        self.loose = _joined(
+            self.loose, Ends(inside, np.full_like(inside, born)), Ends(outside, beyond)
+        )
         return (born,)
 
     def _death(self) -> tuple[int, ...]:
@@ -154,13 +158,18 @@ class _World:
         return (dead,)
 
     def _choose(self, change: str, count: int, largest: bool = False) -> list[int]:
-        """Communities that were left alone the longest: the largest of them, or any."""
+        """Communities of one group that were left alone the longest: the largest, or any."""
         ids, sizes = np.unique(self.community, return_counts=True)
         if len(ids) < count + 2:
             raise InputError(f"story has a {change} when only {len(ids)} communities are left")
         tie_break = -sizes if largest else self.random.random(len(ids))
         last_change = np.array([self.changed_in[id_] for id_ in ids.tolist()])
-        return ids[np.lexsort((tie_break, last_change))[:count]].tolist()
+        ids = ids[np.lexsort((tie_break, last_change))]
+        group = ids % self.groups
+        eligible = group[np.bincount(group)[group] >= count]
+        if not len(eligible):
+            raise InputError(f"story has a {change} when no group has two communities left")
+        return ids[group == eligible[0]][:count].tolist()
 
     def _size(self, community: int) -> int:
         return int(np.count_nonzero(self.community == community))

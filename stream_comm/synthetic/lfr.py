@@ -2,17 +2,20 @@
 
 Degrees and community sizes follow power laws. A share `mixing` of each node's edges goes to nodes
 with which it has no community in common, and the rest is split evenly among its communities.
+
+Communities can lie in groups, and those in larger ones. Of n groups, community c is in group c % n.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from stream_comm.cover.named import Cover
 from stream_comm.events.batch import Batch
 from stream_comm.events.python import as_batch
-from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.arrays import Array, offsets_of, starts_run
 from stream_comm.support.compiled import allocating_kernel
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_count, check_number, check_seed
@@ -37,6 +40,8 @@ class Shape:
     memberships: int = 2  # of each of those
     degree_exponent: float = 2
     size_exponent: float = 1
+    groups: tuple[int, ...] = ()  # how many there are at level 1, and at level 2
+    group_share: float = 0.7  # of the edges that leave one level, the share that stays in the next
 
     def __post_init__(self) -> None:
         check_count("nodes", self.nodes, 2)
@@ -49,6 +54,11 @@ class Shape:
         check_count("memberships", self.memberships, 2, 1000)
         check_number("degree_exponent", self.degree_exponent, 0, 10)
         check_number("size_exponent", self.size_exponent, 0, 10)
+        check_number("group_share", self.group_share, 0, 1)
+        for count in self.groups:
+            check_count("groups", count, 2, self.nodes)
+        if any(fine % coarse or fine == coarse for fine, coarse in pairwise(self.groups)):
+            raise InputError("each number of groups must be a multiple of the next, as in 12,3")
         if self.nodes * self.degree / 2 > MAX_EDGES:
             raise InputError(f"nodes and degree ask for more than {MAX_EDGES:,} edges")
         fewest = self.memberships if self.overlapping == 1 else 1
@@ -83,7 +93,7 @@ def lfr(shape: Shape, seed: int = 0) -> Planted:
     random = np.random.default_rng(seed)
     member, community, edges, _ = plant(shape, random)
     order = random.permutation(len(edges.source))
-    truth = truth_of(member, community, edges)
+    truth = truth_of(shape, member, community, edges)
     return Planted(edges.source[order], edges.target[order], truth)
 
 
@@ -102,12 +112,15 @@ def plant(shape: Shape, random: np.random.Generator) -> tuple[Array, Array, Edge
             f"only {len(sizes)} communities fit, too few for this mixing and these memberships: "
             "raise nodes, or lower min_size and max_size"
         )
+    if 2 * max(shape.groups, default=0) > len(sizes):
+        raise InputError(f"only {len(sizes)} communities fit, which is under two for each group")
     community = _seat(member, need, sizes, random)
     need = np.minimum(need, sizes[community] - 1)
     noisy = np.repeat(np.arange(shape.nodes, dtype=np.int32), outside)
+    beyond = noise_groups(shape, community[rank == 0][noisy], random)
     ends = Ends(
         np.concatenate([np.repeat(member, need), noisy]),
-        np.concatenate([np.repeat(community, need), np.full_like(noisy, NOISE)]),
+        np.concatenate([np.repeat(community, need), beyond]),
     )
     no_edges = Edges(*np.empty((3, 0), np.int32))
     return member, community, *wire(ends, no_edges, member, community, random)
@@ -131,13 +144,28 @@ def draw_degrees(shape: Shape, nodes: int, random: np.random.Generator) -> tuple
     return degrees - outside, outside
 
 
-def truth_of(member: Array, community: Array, edges: Edges) -> Cover:
+def noise_groups(shape: Shape, home: Array, random: np.random.Generator) -> Array:
+    """For ends that leave these communities: a group of `wiring`, from NOISE down."""
+    group = np.full_like(home, NOISE)
+    for level, count in enumerate(shape.groups):
+        stays = (group == NOISE) & (random.random(len(home)) < shape.group_share)
+        group[stays] -= 1 + sum(shape.groups[:level]) + home[stays] % count
+    return group
+
+
+def truth_of(shape: Shape, member: Array, community: Array, edges: Edges) -> Cover:
     """The memberships of the nodes that have an edge."""
     has_edge = np.zeros(member[-1] + 1, np.bool_)
     has_edge[edges.source] = has_edge[edges.target] = True
     node = (np.cumsum(has_edge) - 1)[member[has_edge[member]]]
     names = list(map(str, np.flatnonzero(has_edge).tolist()))
-    return Cover(node, community[has_edge[member]], names, 1 / np.bincount(node)[node])
+    community = community[has_edge[member]]
+    home, first_id = community[starts_run(node)], community.max(initial=0) + 1
+    levels = {
+        level + 1: first_id + sum(shape.groups[:level]) + home % count
+        for level, count in enumerate(shape.groups)
+    }
+    return Cover(node, community, names, 1 / np.bincount(node)[node], other_levels=levels)
 
 
 def _power_law(low: float, high: float, exponent: float, count: int) -> Array:

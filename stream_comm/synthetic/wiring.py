@@ -1,7 +1,7 @@
 """Joining the loose ends of edges at random, with no loop and no edge twice.
 
-Each end belongs to a node and to a group: the community in which its edge must lie, or NOISE for
-an edge between nodes that share no community.
+Each end belongs to a node and to a group: the community in which its edge must lie, or a number
+from NOISE down for an edge between nodes that share no community.
 """
 
 from typing import NamedTuple
@@ -58,13 +58,13 @@ def wire(
         np.empty(room.sum(), np.float32),
     )
     communities = _Communities(offsets_of(np.bincount(member, minlength=len(room))), community)
-    bounds = offsets_of(np.bincount(group - NOISE))
+    bounds = offsets_of(np.bincount(group - group.min(initial=NOISE)))
     paired = np.zeros(len(node), np.bool_)
     _link_all(graph, kept)
     for start, stop in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):
         if stop > start:
             random.shuffle(node[start:stop])
-            count = _pair(graph, node[start:stop], group[start] == NOISE, communities, random)
+            count = _pair(graph, node[start:stop], group[start] <= NOISE, communities, random)
             paired[start : start + count] = True
     pairs = node[paired]
     return Edges(pairs[::2], pairs[1::2], group[paired][::2]), Ends(node[~paired], group[~paired])

@@ -32,7 +32,9 @@ def test_a_node_is_restated_as_it_was_published_and_an_unknown_one_as_gone():
     core, published = core_with_two_cliques()
     log = of_type([record for changes in published for record in changes], "membership")
     first_seq, last = core.next_seq, {record["node"]: record for record in log}
-    ghost, (name, record) = core.restate(pack_bytes([b"\xff\n", b"x"])).membership_messages()
+    ghost, (name, record) = core.restate(
+        pack_bytes([b"\xff\n", b"x"]), pack_bytes([])
+    ).membership_messages()
     assert ghost == (b"\xff\n", None) and name == b"x" and len(last["x"]["communities"]) == 2
     assert json.loads(record) == last["x"] | {"seq": first_seq + 1}
     assert core.next_seq == first_seq + 2

@@ -12,7 +12,7 @@ from stream_comm.service.state_machine import StateMachine
 from stream_comm.storage import checkpoint
 from stream_comm.storage.folder import StateFolder, checkpoints_in
 from tests.crash import crash_at
-from tests.streams import clique, drifting_events, log_in, summary_in, write_events
+from tests.streams import clique, drifting_events, log_in, nested_events, summary_in, write_events
 
 pytestmark = pytest.mark.slow
 
@@ -22,7 +22,7 @@ class Replay:
         self.cli, self.folder = cli, folder
         self.state, self.out = folder / "state", folder / "out"
         self.file = write_events(folder / "in.jsonl", drifting_events())
-        self.flags = ["--batch-size", 250]
+        self.flags = ["--batch-size", 250, "--level-changes"]
 
     def arguments(self):
         saving = "--state", self.state, "--checkpoint-every", 1000
@@ -36,7 +36,7 @@ class Replay:
     def assert_as_if_unbroken(self):
         whole = self.folder / "whole"
         assert self.cli("replay", self.file, *self.flags, "--out", whole).status == 0
-        for name in "changes.jsonl", "memberships.csv":
+        for name in "changes.jsonl", "memberships.csv", "levels.jsonl", "levels.csv":
             assert (self.out / name).read_bytes() == (whole / name).read_bytes()
         assert summary_in(self.out) | {"resumed_from": 0} == summary_in(whole)
 
@@ -68,6 +68,21 @@ def test_stopped_again_and_again(replay, monkeypatch, flags):
             stops += 1
             assert summary_in(replay.out)["events"] == min(stops * 2250, len(drifting_events()))
     assert stops > 5
+    replay.assert_as_if_unbroken()
+
+
+def test_levels_survive_a_crash(replay):
+    write_events(replay.file, nested_events())
+    for count in 9, 3:
+        crash_at(
+            "stream_comm.service.state_machine:StateMachine.adopt_resolve",
+            "after",
+            count,
+            *replay.arguments(),
+        )
+    replay()
+    summary = summary_in(replay.out)
+    assert summary["resumed_from"] > 0 and "1" in summary["communities_by_level"]
     replay.assert_as_if_unbroken()
 
 

@@ -90,3 +90,15 @@ def test_the_batch_names_nodes_by_number():
 def test_an_impossible_graph_is_refused_by_name(asked, named):
     with pytest.raises(InputError, match=named):
         lfr(Shape(**asked))
+
+
+def test_groups_hold_their_share_of_the_edges_that_leave_a_community():
+    graph = lfr(Shape(nodes=6000, min_size=30, max_size=60, groups=(20, 4), group_share=0.6))
+    apart = [
+        partition.community[graph.sources] != partition.community[graph.targets]
+        for partition in graph.truth.hierarchy.values()
+    ]
+    assert apart[0].mean() == pytest.approx(0.3, abs=0.01)
+    # An edge that may go anywhere also lands in its own group now and then.
+    assert apart[2].mean() == pytest.approx(0.3 * 0.4 * 0.4 * 3 / 4, rel=0.1)
+    assert apart[1].mean() == pytest.approx(0.3 * 0.4 * (0.6 * 4 / 5 + 0.4 * 19 / 20), rel=0.1)

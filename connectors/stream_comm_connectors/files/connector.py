@@ -1,6 +1,6 @@
 """The `files` entry point: a `FileConnector`."""
 
-from stream_comm_connectors.files.reading.memberships import read_cover, read_seeds
+from stream_comm_connectors.files.reading.memberships import read_cover, read_levels, read_seeds
 from stream_comm_connectors.files.reading.source import FileSource
 from stream_comm_connectors.files.writing.change_log import ChangeLog
 from stream_comm_connectors.files.writing.results import write_memberships, write_results
@@ -9,6 +9,7 @@ __all__ = [
     "open_change_log",
     "open_files",
     "read_cover",
+    "read_levels",
     "read_seeds",
     "write_memberships",
     "write_results",

@@ -27,11 +27,13 @@ _log = logging.getLogger(__name__)
 HEARTBEAT_SECONDS = 5.0
 _TRANSACTION_MS = 10 * 60_000  # room to publish millions of nodes; brokers allow 15 minutes
 # The keys of the state topic.
-_OWNER, _PROGRESS, _MEMBERSHIPS_ID, _SEED = b"owner", b"progress", b"memberships-id", b"seed:"
+_OWNER, _PROGRESS, _TOPIC_IDS, _SEED = b"owner", b"progress", b"memberships-id", b"seed:"
 
+# The newest segment is never compacted, and a new consumer must read all of it.
+_OF_NODES = {"cleanup.policy": "compact", "segment.bytes": str(64 << 20)}
 _SETTINGS: dict[str, dict[str, str]] = {
-    # The newest segment is never compacted, and a new consumer must read all of it.
-    "memberships": {"cleanup.policy": "compact", "segment.bytes": str(64 << 20)},
+    "memberships": _OF_NODES,
+    "levels": _OF_NODES,
     "communities": {},
     "quality": {},
     "rejected": {},
@@ -48,6 +50,7 @@ class _Published(NamedTuple):
     """The messages of one transaction, by the role of their topic."""
 
     memberships: list[Message]
+    levels: list[Message]
     communities: list[Message]
     quality: list[Message]
     rejected: list[Message]
@@ -70,7 +73,7 @@ class KafkaJournal:
         self._cluster, self._names = Cluster(connection, patience), names
         self.source = KafkaSource(self._cluster, names.input, fields, stop_at_end, accept_loss)
         self.bookmark = 0
-        self.has_new_memberships = False
+        self.has_new_topics = False
         self._topics: dict[str, Topic] = {}
         self._batch_bytes = BATCH_BYTES
         self._writer: Writer | None = None
@@ -87,7 +90,8 @@ class KafkaJournal:
     def take_over(self) -> Progress | None:
         self.source.open()  # first, so that a mistyped topic gets no outputs
         for role, settings in _SETTINGS.items():
-            self._prepare_topic(role, settings)
+            if getattr(self._names, role):
+                self._prepare_topic(role, settings)
 
         def claim() -> None:
             self._guarded(self._connect)
@@ -100,7 +104,7 @@ class KafkaJournal:
             for key, labels in state.items()
             if key.startswith(_SEED)
         }
-        self.has_new_memberships = state.get(_MEMBERSHIPS_ID) != self._memberships_id()
+        self.has_new_topics = state.get(_TOPIC_IDS) != self._topic_ids()
         self._last_owner, self._committed = state.get(_OWNER), self._progress_in(state)
         return self._committed
 
@@ -123,10 +127,15 @@ class KafkaJournal:
     def memberships(self) -> dict[bytes, list[int]]:
         return {node: _communities_in(it) for node, it in self._fold("memberships").items()}
 
+    def levels(self) -> dict[bytes, dict[int, int]] | None:
+        if not self._names.levels:
+            return None
+        return {node: _levels_in(it) for node, it in self._fold("levels").items()}
+
     def commit(self, entry: Entry, outputs: Sequence[Output]) -> None:
         published = self._messages(entry, outputs)
         self._once(lambda: self._transact(published, entry.progress), entry.progress)
-        self._committed, self.has_new_memberships = entry.progress, False
+        self._committed, self.has_new_topics = entry.progress, False
 
     def keep_alive(self) -> None:
         if monotonic() - self._committed_at > HEARTBEAT_SECONDS:
@@ -147,7 +156,7 @@ class KafkaJournal:
         for role, messages in published._asdict().items():
             if role == "journal" and messages:
                 writer.send_to(self._topics[role], 0, messages)
-            else:
+            elif messages:
                 writer.send(self._topics[role], messages)
         end = writer.confirm()
         if progress and progress.position:  # for lag tools only: we never read these back
@@ -163,7 +172,9 @@ class KafkaJournal:
             self.bookmark = end
 
     def _claim(self) -> None:
-        self._transact(_Published([], [], [], [], [(_OWNER, self._instance)], []), self._committed)
+        self._transact(
+            _Published([], [], [], [], [], [(_OWNER, self._instance)], []), self._committed
+        )
 
     def _once(self, transaction: Callable[[], None], progress: Progress | None) -> None:
         """After a failure nobody knows whether the transaction counted. The state topic does."""
@@ -214,9 +225,11 @@ class KafkaJournal:
 
     def _messages(self, entry: Entry, outputs: Sequence[Output]) -> _Published:
         encode = msgspec.json.encode
-        published = _Published([], [], [], [], [], [])
+        published = _Published([], [], [], [], [], [], [])
         for changes, rejections in outputs:
             published.memberships.extend(changes.membership_messages())
+            if changes.levels and self._names.levels:
+                published.levels.extend(changes.levels.messages())
             published.communities.extend((None, record) for record in changes.community_json)
             published.quality.extend((None, record) for record in changes.quality_json)
             published.rejected.extend((None, rejection.json()) for rejection in rejections)
@@ -224,8 +237,8 @@ class KafkaJournal:
             if isinstance(step, Pin) and not step.from_file:
                 pins = step.seeds.items()
                 published.state.extend((_SEED + node.encode(), encode(it)) for node, it in pins)
-        if self.has_new_memberships:
-            published.state.append((_MEMBERSHIPS_ID, self._memberships_id()))
+        if self.has_new_topics:
+            published.state.append((_TOPIC_IDS, self._topic_ids()))
         published.state.append((_PROGRESS, encode(entry.progress)))
         # A seeds file can make an entry larger than a message may be.
         whole, size = encode(entry), self._batch_bytes // 2
@@ -233,8 +246,9 @@ class KafkaJournal:
         published.journal.extend((key, whole[at : at + size]) for at in range(0, len(whole), size))
         return published
 
-    def _memberships_id(self) -> bytes:
-        return self._topics["memberships"].id.encode()
+    def _topic_ids(self) -> bytes:
+        roles = filter(self._topics.__contains__, ("memberships", "levels"))
+        return " ".join(self._topics[role].id for role in roles).encode()
 
     def _check_topics(self) -> None:
         for topic in self._topics.values():
@@ -281,3 +295,16 @@ def _communities_in(record: bytes) -> list[int]:
         return [it.id for it in msgspec.json.decode(record, type=_Membership).communities]
     except msgspec.DecodeError:
         return []
+
+
+class _Levels(msgspec.Struct):
+    """All that a comparison reads of a `levels` record."""
+
+    levels: dict[int, int]
+
+
+def _levels_in(record: bytes) -> dict[int, int]:
+    try:
+        return msgspec.json.decode(record, type=_Levels).levels
+    except msgspec.DecodeError:
+        return {}

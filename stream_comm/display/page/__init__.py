@@ -12,7 +12,7 @@ from typing import Any
 import msgspec
 
 _FOLDER = Path(__file__).parent
-_SCRIPTS = ["elements", "layout", "drawing", "map", "charts", "panels", "main"]
+_SCRIPTS = ["elements", "layout", "packing", "scene", "drawing", "map", "charts", "panels", "main"]
 
 
 def live_page() -> str:

@@ -107,7 +107,7 @@ function showTimeline(events, now) {
 
 function eventRow(record) {
   const { id, event, size, ts } = record;
-  const link = (id) => named(map.layout.bodies.get(id) ?? { id }, "a");
+  const link = (id) => named(map.scene.bodies.get(id) ?? { id }, "a");
   const list = (ids) => [
     ids.slice(0, 4).flatMap((id, i) => [i > 0 && " + ", link(id)]),
     ids.length > 4 && ` + ${ids.length - 4} more`,

@@ -5,29 +5,73 @@ const FONT = "Inter, system-ui, sans-serif";
 const RIPPLE_MS = 2600;
 const MOST_LINKS = 500; // at a time, the strongest first
 
-// `focus` holds the ids to bring forward, and `ripples` the lifecycle events that were just announced.
-function drawMap(pen, layout, camera, focus, ripples) {
-  const { width, height } = camera;
-  pen.clearRect(0, 0, width, height);
-  const bodies = [...layout.leaving, ...layout.bodies.values()].filter((body) => {
-    const { x, y, r } = (body.spot = camera.project(body));
-    return (body.inView = x + r > 0 && x - r < width && y + r > 0 && y - r < height);
-  });
-  const inFocus = layout.links.filter((link) => focus.has(link.source) || focus.has(link.target));
-  const near = new Set([...focus, ...inFocus.flatMap((link) => [link.source, link.target])]);
-  const isPlain = (body) => body.inView && body.spot.r >= 7;
-  const inView = layout.links.filter(({ a, b }) => isPlain(a) && isPlain(b));
+// A group opens early, since the communities in it are what matters. A community opens late.
+const isOpen = ({ held, level, spot }) => held?.length > 0 && spot.r >= (level > 0 || level === null ? 10 : 70);
 
-  pen.globalAlpha = focus.size ? 0.2 : 1;
-  for (const link of inView.slice(0, MOST_LINKS)) drawLink(pen, link);
-  pen.globalAlpha = 1;
-  for (const link of inFocus.slice(0, MOST_LINKS)) drawLink(pen, link);
-  for (const body of bodies) {
-    pen.globalAlpha = !focus.size || near.has(body.id) ? 1 : 0.3;
-    drawBody(pen, body, focus.has(body.id));
+// The bodies on view, each before those inside it, and whether any of those is still on its way.
+function bodiesOnView(scene, camera, pace) {
+  const bodies = [];
+  let moving = false;
+  const visit = (body) => {
+    const { x, y, r } = (body.spot = camera.project(body));
+    if (!(x + r > 0 && x - r < camera.width && y + r > 0 && y - r < camera.height)) return;
+    bodies.push(body);
+    if (!isOpen(body) || scene.bodies.get(body.id) !== body) return;
+    moving = scene.arrange(body, pace) || moving;
+    body.held.forEach(visit);
+  };
+  [...scene.layout.leaving, ...scene.layout.bodies.values()].forEach(visit);
+  return { bodies, moving };
+}
+
+// `focus` holds the ids to bring forward, and `ripples` the lifecycle events that were just announced.
+function drawMap(pen, scene, bodies, camera, focus, ripples) {
+  pen.clearRect(0, 0, camera.width, camera.height);
+  const inFocus = scene.links.filter((link) => focus.has(link.source) || focus.has(link.target));
+  for (const { a, b } of inFocus.slice(0, MOST_LINKS)) {
+    for (const end of [a, b]) end.spot = camera.project(scene.locate(end));
+  }
+  const around = [...focus].flatMap((id) => ancestorsOf(scene.bodies.get(id))).map(({ id }) => id);
+  const near = new Set([...focus, ...around, ...inFocus.flatMap((link) => [link.source, link.target])]);
+  const isForward = (body) => !focus.size || near.has(body.id) || ancestorsOf(body).some(({ id }) => focus.has(id));
+  const plain = new Set(bodies.filter((body) => body.spot.r >= 7));
+  const ties = scene.links.filter(({ a, b }) => a.outer === b.outer && plain.has(a) && plain.has(b));
+
+  const drawAll = (chosen, draw) => {
+    for (const body of chosen) {
+      pen.globalAlpha = isForward(body) ? 1 : 0.3;
+      draw(pen, body, focus.has(body.id));
+    }
+  };
+  const open = bodies.filter(isOpen);
+  drawAll(open, drawRing);
+  for (const link of ties.slice(0, MOST_LINKS)) {
+    pen.globalAlpha = isForward(link.a) && isForward(link.b) ? 1 : 0.2;
+    drawLink(pen, link);
   }
   pen.globalAlpha = 1;
+  for (const link of inFocus.slice(0, MOST_LINKS)) drawLink(pen, link);
+  drawAll(bodies.filter((body) => !isOpen(body)), drawBody);
+  drawAll(open.filter((body) => body.spot.r >= 45).reverse(), drawRimName);
+  pen.globalAlpha = 1;
   for (const ripple of ripples) drawRipple(pen, ripple);
+}
+
+// A body whose inside shows. A community has a firm outline, and a group or a part a faint one.
+function drawRing(pen, { id, level, spot: { x, y, r } }, selected) {
+  pen.beginPath();
+  circle(pen, x, y, r);
+  pen.fillStyle = colorOf(id, 0.055);
+  pen.fill();
+  pen.strokeStyle = selected ? "#fff" : colorOf(id, level === 0 ? 0.9 : 0.35);
+  pen.lineWidth = selected ? 2.2 : 1.3;
+  pen.stroke();
+}
+
+function drawRimName(pen, body) {
+  const { x, y, r } = body.spot;
+  const leader = !body.label && /\p{L}/u.test(body.leaders[0]) ? ` ${body.leaders[0]}` : "";
+  drawCaption(pen, `${nameOf(body)}${leader} · ${brief(body.size)}`, x, y - r, r, clamp(r / 9, 10, 13), 600);
 }
 
 function drawLink(pen, { a, b, part, shared }) {
@@ -74,7 +118,7 @@ function drawBody(pen, body, selected) {
   pen.fillStyle = colorOf(body.id, r < 7 ? 0.8 : r < 18 ? 0.3 : 0.13);
   pen.fill();
   if (r < 7 && !selected) return;
-  pen.strokeStyle = selected ? "#fff" : colorOf(body.id, 0.9);
+  pen.strokeStyle = selected ? "#fff" : colorOf(body.id, body.level < 0 ? 0.4 : 0.9);
   pen.lineWidth = selected ? 2.2 : 1.3;
   pen.stroke();
   if (r >= 18) drawMembers(pen, body);
@@ -99,9 +143,10 @@ function drawMembers(pen, { id, size, spot: { x, y, r } }) {
 function drawName(pen, body) {
   const { x, y, r } = body.spot;
   const size = clamp(r / 3, 10, 16);
-  const withLeader = !body.label && r >= 26 && /\p{L}/u.test(body.leaders[0]);
+  const withLeader = !body.label && r >= 26 && (r >= 90 || /\p{L}/u.test(body.leaders[0]));
   drawCaption(pen, nameOf(body), x, withLeader ? y - 0.6 * size : y, r, size, 600);
-  if (withLeader) drawCaption(pen, body.leaders[0], x, y + 0.75 * size, r, Math.max(9, 0.72 * size), 400);
+  const leaders = body.leaders.slice(0, r >= 90 ? 3 : 1).join(", ");
+  if (withLeader) drawCaption(pen, leaders, x, y + 0.75 * size, r, Math.max(9, 0.72 * size), 400);
 }
 
 function drawCaption(pen, words, x, y, r, size, weight) {

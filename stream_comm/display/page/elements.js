@@ -43,8 +43,12 @@ const shortDate = new Intl.DateTimeFormat("en-GB", {
 const shortDateOf = (ts) => (isNaN(new Date(ts * 1000)) ? String(ts) : shortDate.format(ts * 1000));
 
 const GOLDEN_ANGLE = 137.508; // degrees: turns of this size never repeat
-const colorOf = (id, alpha = 1) => `hsl(${Math.round((id * GOLDEN_ANGLE) % 360)} 78% 68% / ${alpha})`;
+const hues = new Map(); // of the communities inside another, which take after it
+const hueOf = (id) => hues.get(id) ?? (id * GOLDEN_ANGLE) % 360;
+const colorOf = (id, alpha = 1) => `hsl(${Math.round(hueOf(id))} 78% 68% / ${alpha})`;
 const nameOf = ({ id, label }) => label ?? `#${id}`;
+const sizeOf = ({ size, level }) =>
+  counted(size, "member") + (level ? `, a ${level > 0 ? "group" : "part"} at level ${level}` : "");
 const communityLink = (id) => `#community=${id}`;
 const nodeLink = (node) => `#node=${encodeURIComponent(node)}`;
 

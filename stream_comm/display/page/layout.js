@@ -1,5 +1,5 @@
-// Where the communities lie on the map. Links pull, bodies push each other apart, and the motion
-// cools down. A body keeps its place from one update to the next, so that the eye can follow it.
+// Where the outermost bodies lie on the map. Links pull, bodies push each other apart, and the
+// motion cools down. A body keeps its place from one update to the next, so that the eye can follow it.
 
 const COOLING = 0.975;
 const FROZEN = 0.01;
@@ -13,13 +13,13 @@ class Layout {
   #byLeftEdge = [];
 
   // `kin` maps a community to the one that it split from, or merged into.
-  update({ communities, links }, kin) {
+  update(outermost, links, kin) {
     const old = this.bodies;
-    const typical = Math.sqrt(communities[communities.length >> 1]?.size ?? 1);
-    const room = clamp(2.2 / communities.length ** 0.35, 0.12, 0.8); // few bodies can afford more
+    const typical = Math.sqrt(outermost[outermost.length >> 1]?.size ?? 1);
+    // Few bodies can afford more room between them, unless they need it for what they hold.
+    const room = clamp(2.2 / outermost.length ** 0.35, 0.12, outermost[0]?.level > 0 ? 0.25 : 0.8);
     this.bodies = new Map();
-    for (const community of communities) {
-      const body = Object.assign(old.get(community.id) ?? { r: 0 }, community, { links: [] });
+    for (const body of outermost) {
       body.fullRadius = Math.sqrt(body.size);
       const reach = body.fullRadius + room * (0.7 * typical + 0.3 * body.fullRadius);
       if (!(Math.abs(reach / body.reach - 1) < 0.1)) {
@@ -28,7 +28,7 @@ class Layout {
       }
       this.bodies.set(body.id, body);
     }
-    this.#connect(links);
+    this.links = links;
 
     const fresh = [...this.bodies.values()].filter((body) => !old.has(body.id));
     const gone = [...old.values()].filter((body) => !this.bodies.has(body.id));
@@ -59,24 +59,10 @@ class Layout {
     this.leaving = this.leaving.filter((body) => body.r > 0.05 * body.fullRadius);
     if (this.heat > FROZEN) {
       this.#pull();
-      this.#push();
+      pushApart(this.#byLeftEdge, this.bodies.size < 200 ? 0.25 : 0.6);
       this.heat *= COOLING;
     }
     return growing || this.leaving.length > 0 || this.heat > FROZEN;
-  }
-
-  #connect(links) {
-    // Where all links are much alike, none is drawn as a heavy one.
-    const weights = links.map((link) => link.weight).sort((a, b) => a - b);
-    const heaviest = Math.max(weights.at(-1), 4 * weights[weights.length >> 1]) || 1;
-    this.links = links.map((link) => {
-      const [a, b] = [this.bodies.get(link.source), this.bodies.get(link.target)];
-      const part = Math.sqrt(link.weight / heaviest);
-      const tie = Math.min(1, 0.3 * part * part + (8 * link.shared) / Math.min(a.size, b.size));
-      return { ...link, a, b, part, tie };
-    });
-    this.links.sort((one, other) => other.tie - one.tie);
-    for (const link of this.links) for (const end of [link.a, link.b]) end.links.push(link);
   }
 
   // A first place for all: line them up along their strongest links, and fold the line into
@@ -88,7 +74,7 @@ class Layout {
       const body = stack.pop();
       if (line.has(body)) continue;
       line.add(body);
-      for (const { a, b } of body.links.slice(0, 4).reverse()) stack.push(a === body ? b : a);
+      for (const { a, b } of body.ties.slice(0, 4).reverse()) stack.push(a === body ? b : a);
     }
     const areaOf = (bodies) => bodies.reduce((sum, body) => sum + 4.4 * body.reach ** 2, 0);
     const height = Math.sqrt(areaOf([...line]) / this.aspect);
@@ -110,7 +96,7 @@ class Layout {
   }
 
   #placeNear(body, parent) {
-    const linked = body.links.map(({ a, b }) => (a === body ? b : a));
+    const linked = body.ties.map(({ a, b }) => (a === body ? b : a));
     const placed = (other) => other?.x !== undefined;
     const near = [parent, ...linked].find(placed);
     const angle = (body.id * GOLDEN_ANGLE * Math.PI) / 180;
@@ -124,7 +110,7 @@ class Layout {
     for (const { a, b, tie } of this.links) {
       const [dx, dy] = [b.x - a.x, b.y - a.y];
       const distance = Math.hypot(dx, dy) || 1;
-      const busiest = Math.max(a.links.length, b.links.length);
+      const busiest = Math.max(a.ties.length, b.ties.length);
       const slack = clamp(distance - a.reach - b.reach, 0, (12 * Math.min(a.reach, b.reach)) / crowd);
       moveApart(a, b, dx / distance, dy / distance, (-0.3 * this.heat * tie * slack) / busiest);
     }
@@ -138,20 +124,20 @@ class Layout {
       body.y *= 1 - gravity - stretch;
     }
   }
+}
 
-  #push() {
-    const bodies = this.#byLeftEdge.sort((a, b) => a.x - a.reach - (b.x - b.reach));
-    const leftEdges = bodies.map((body) => body.x - body.reach);
-    const firmness = bodies.length < 200 ? 0.25 : 0.6;
-    for (let i = 0; i < bodies.length; i++) {
-      const a = bodies[i];
-      for (let j = i + 1; j < bodies.length && leftEdges[j] < a.x + a.reach; j++) {
-        const b = bodies[j];
-        const dy = b.y - a.y, apart = a.reach + b.reach;
-        if (dy > apart || dy < -apart) continue;
-        const dx = b.x - a.x || 0.01, distance = Math.sqrt(dx * dx + dy * dy);
-        if (distance < apart) moveApart(a, b, dx / distance, dy / distance, firmness * (apart - distance));
-      }
+// Sorts the bodies by their left edge, so it is quickest when they are given in that order.
+function pushApart(bodies, firmness) {
+  bodies.sort((a, b) => a.x - a.reach - (b.x - b.reach));
+  const leftEdges = bodies.map((body) => body.x - body.reach);
+  for (let i = 0; i < bodies.length; i++) {
+    const a = bodies[i];
+    for (let j = i + 1; j < bodies.length && leftEdges[j] < a.x + a.reach; j++) {
+      const b = bodies[j];
+      const dy = b.y - a.y, apart = a.reach + b.reach;
+      if (dy > apart || dy < -apart) continue;
+      const dx = b.x - a.x || 0.01, distance = Math.sqrt(dx * dx + dy * dy);
+      if (distance < apart) moveApart(a, b, dx / distance, dy / distance, firmness * (apart - distance));
     }
   }
 }

@@ -76,9 +76,15 @@ const source = {
   },
 
   search: (search, limit) => listOf("nodes", { search, limit }),
-  node: (name) => ask(`nodes/${encodeURIComponent(name)}`),
   history: (id) => listOf(`communities/${id}/history`),
   unpin: (name) => write("DELETE", `seeds/${encodeURIComponent(name)}`),
+
+  // Its `path` has the ids around it, the smallest first.
+  async node(name) {
+    const node = await ask(`nodes/${encodeURIComponent(name)}`);
+    const levels = Object.entries(node?.levels ?? {}).sort(([a], [b]) => a - b);
+    return node && { ...node, path: levels.map(([, id]) => id) };
+  },
 
   async pin(name, label) {
     const pinned = (await this.node(name))?.pinned ?? [];

@@ -14,7 +14,7 @@ class Camera {
   }
 
   zoom(factor, atX = this.width / 2, atY = this.height / 2) {
-    const scale = clamp(this.scale * factor, 0.01, 200);
+    const scale = clamp(this.scale * factor, 0.01, 2000);
     this.x += (atX - this.width / 2) * (1 / this.scale - 1 / scale);
     this.y += (atY - this.height / 2) * (1 / this.scale - 1 / scale);
     this.scale = scale;
@@ -30,7 +30,8 @@ class Camera {
       largest = Math.max(largest, r);
     }
     const [width, height] = [this.width, this.height].map((side) => Math.max(side - 2 * MARGIN, 50));
-    const most = (bodies.length > 1 ? height / 3 : height / 10) / largest;
+    const share = bodies[0].held.length ? 2 : bodies.length > 1 ? 3 : bodies[0].outer ? 5 : 10;
+    const most = height / share / largest;
     const factor = Math.min(width / (right - left), height / (bottom - top), most) / this.scale;
     const [dx, dy] = [(left + right) / 2 - this.x, (top + bottom) / 2 - this.y];
     this.x += dx * part;
@@ -41,11 +42,12 @@ class Camera {
 }
 
 class CommunityMap {
-  layout = new Layout();
+  scene = new Scene();
   #camera = new Camera();
   #canvas = $("#map canvas");
   #focus = new Set();
   #ripples = [];
+  #onView = [];
   #followed = null; // the ids that the camera keeps in view: null for all, none once it is moved
   #frame = 0;
 
@@ -64,22 +66,23 @@ class CommunityMap {
     for (const { id, from = [], into = [] } of events) {
       for (const other of [...from, ...into]) if (other !== id) kin.set(other, id);
     }
-    const [before, first] = [this.layout.bodies, this.layout.bodies.size === 0];
-    this.layout.update(map, kin);
+    const [before, first] = [this.scene.bodies, this.scene.bodies.size === 0];
+    this.scene.update(map, kin);
     for (const { id, event } of events.slice(-8)) {
-      const body = this.layout.bodies.get(id) ?? before.get(id);
+      const body = this.scene.bodies.get(id) ?? before.get(id);
       const color = getComputedStyle(document.body).getPropertyValue(`--${event}`);
       if (body && !first) this.#ripples.push({ body, event, color, began: performance.now() });
     }
-    if (first) this.#camera.approach([...this.layout.bodies.values()], 1);
+    if (first) this.#camera.approach([...this.scene.layout.bodies.values()], 1);
     this.#wake();
   }
 
   select(ids) {
     this.#focus = new Set(ids);
-    const body = this.layout.bodies.get(ids[0]);
-    const hardToSee = body && (body.inView === false || body.fullRadius * this.#camera.scale < 9);
-    this.#follow(hardToSee ? ids.slice(0, 1) : !body && this.#followed?.length ? null : this.#followed);
+    const body = this.scene.bodies.get(ids[0]);
+    const isPlain = (body) => this.#onView.includes(body) && body.fullRadius * this.#camera.scale >= 9;
+    const wantsZoom = body && (body.outer || body.held.length || !isPlain(body));
+    this.#follow(wantsZoom ? ids.slice(0, 1) : !body && this.#followed?.length ? null : this.#followed);
   }
 
   #follow(ids) {
@@ -98,23 +101,25 @@ class CommunityMap {
   }
 
   #animate() {
-    const { bodies } = this.layout;
+    const { scene } = this, { bodies } = scene.layout;
     // A crowded map takes several steps a frame, and so does one for a person who wants no motion.
     const still = matchMedia("(prefers-reduced-motion)").matches;
     const until = performance.now() + (still ? 300 : bodies.size > 500 ? 25 : 0);
     let moving;
-    do moving = this.layout.tick();
+    do moving = scene.layout.tick();
     while (moving && performance.now() < until);
 
-    const followed = this.#followed?.map((id) => bodies.get(id)).filter(Boolean);
+    const followed = this.#followed?.map((id) => scene.bodies.get(id)).filter(Boolean).map((body) => scene.locate(body));
     const pace = still ? 1 : bodies.size > 500 ? 0.35 : 0.1;
     const flying = this.#camera.approach(followed ?? [...bodies.values()], pace);
     this.#ripples = this.#ripples.filter(({ began }) => !still && performance.now() < began + RIPPLE_MS);
-    const focus = new Set([...this.#focus].filter((id) => bodies.has(id)));
-    drawMap(this.#canvas.getContext("2d"), this.layout, this.#camera, focus, this.#ripples);
+    const focus = new Set([...this.#focus].filter((id) => scene.bodies.has(id)));
+    const view = bodiesOnView(scene, this.#camera, still ? 1 : 0.12);
+    this.#onView = view.bodies;
+    drawMap(this.#canvas.getContext("2d"), scene, view.bodies, this.#camera, focus, this.#ripples);
     this.#frame = 0;
     this.#canvas.ariaBusy = false;
-    if (moving || flying || this.#ripples.length) this.#wake();
+    if (moving || view.moving || flying || this.#ripples.length) this.#wake();
   }
 
   #resize() {
@@ -122,8 +127,9 @@ class CommunityMap {
     Object.assign(this.#camera, { width, height });
     Object.assign(this.#canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
     this.#canvas.getContext("2d").scale(devicePixelRatio, devicePixelRatio);
-    this.layout.aspect = clamp(width / height || 2, 0.6, 2.2);
-    this.layout.heat = Math.max(this.layout.heat, 0.5);
+    const { layout } = this.scene;
+    layout.aspect = clamp(width / height || 2, 0.6, 2.2);
+    layout.heat = Math.max(layout.heat, 0.5);
     this.#wake();
   }
 
@@ -160,8 +166,8 @@ class CommunityMap {
   }
 
   #bodyAt({ offsetX, offsetY }) {
-    return [...this.layout.bodies.values()].findLast(
-      ({ spot }) => spot && Math.hypot(spot.x - offsetX, spot.y - offsetY) <= Math.max(spot.r, 3),
+    return this.#onView.findLast(
+      ({ spot }) => Math.hypot(spot.x - offsetX, spot.y - offsetY) <= Math.max(spot.r, 3),
     );
   }
 
@@ -171,7 +177,7 @@ class CommunityMap {
     this.#canvas.style.cursor = body ? "pointer" : "";
     if (!body) return;
     const leaders = element("div", { class: "dim" }, body.leaders.join(", "));
-    fill(tip, named(body, "b"), ` ${counted(body.size, "member")}`, leaders);
+    fill(tip, named(body, "b"), ` ${sizeOf(body)}`, leaders);
     tip.style.left = `${Math.min(pointer.offsetX + 14, this.#camera.width - 270)}px`;
     tip.style.top = `${Math.min(pointer.offsetY + 14, this.#camera.height - tip.offsetHeight - 8)}px`;
   }

@@ -1,6 +1,7 @@
 // The side panel. Each view gives its content, and the ids that the map should bring forward.
 
 const PAGE = 50;
+const GROUPS_SHOWN = 6;
 const MOST_ROWS = 1000;
 
 const heading = (text) => element("h3", {}, text);
@@ -25,13 +26,30 @@ function moreButton(shown, total) {
   return element("button", { class: "more", type: "button" }, `Show more of ${whole(total)}`);
 }
 
-function largestView(bodies, rows) {
-  const all = [...bodies.values()];
-  const list = all.slice(0, rows).map((body) => {
-    const bar = { id: body.id, part: body.size / all[0].size };
+// The first `rows` of these, which have the largest first.
+function bodyRows(bodies, rows) {
+  return bodies.slice(0, rows).map((body) => {
+    const bar = { id: body.id, part: body.size / bodies[0].size };
     return row(communityLink(body.id), named(body), `with ${body.leaders.join(", ")}`, whole(body.size), bar);
   });
-  const content = [heading("Largest communities"), list, moreButton(list.length, all.length)];
+}
+
+// The bodies around one, or around a node, as a way back out.
+function pathRows(bodies) {
+  const list = bodies.map((body) => row(communityLink(body.id), named(body), body.level !== null && `level ${body.level}`, whole(body.size)));
+  return list.length > 0 && [heading("Inside"), ...list];
+}
+
+function largestView({ bodies, layout }, rows) {
+  const all = [...bodies.values()].filter((body) => body.level === 0);
+  const groups = bodyRows([...layout.bodies.values()].filter((body) => body.level > 0), GROUPS_SHOWN);
+  const list = bodyRows(all, rows);
+  const content = [
+    groups.length > 0 && [heading("Largest groups"), ...groups],
+    heading("Largest communities"),
+    list,
+    moreButton(list.length, all.length),
+  ];
   return { content: all.length ? content : [heading("No communities yet")] };
 }
 
@@ -43,7 +61,7 @@ async function searchView(text) {
 
 async function communityView(id, bodies, rows) {
   const [members, history] = await Promise.all([source.members(id, rows), source.history(id)]);
-  const body = bodies.get(id) ?? { id, links: [] };
+  const body = bodies.get(id) ?? { id, links: [], held: [] };
   const links = body.links.slice(0, 6).map(({ a, b, shared, weight }) => {
     const other = a.id === id ? b : a;
     const detail = shared > 0 && counted(shared, "shared member");
@@ -52,19 +70,22 @@ async function communityView(id, bodies, rows) {
   const list = (members?.items ?? []).map(({ node, home, strength }) =>
     row(nodeLink(node), node, !home && "home elsewhere", percent(strength)),
   );
-  const size = members && `${body.label ? `#${id}, ` : ""}${counted(members.size, "member")}`;
+  const size = members && `${body.label ? `#${id}, ` : ""}${sizeOf({ ...body, size: members.size })}`;
   const content = [
     backLink(),
     element("p", { class: "title" }, named(body)),
-    remark(size ?? "There is no such community now."),
+    remark(size ?? (id === ISLANDS ? "No edge joins these to any other." : "There is no such community now.")),
+    pathRows(ancestorsOf(body)),
+    body.held.length > 0 && [heading(`Holds ${whole(body.held.length)}`), ...bodyRows(body.held, rows)],
     history.length > 0 && [heading("History"), element("ol", {}, history.slice(0, 20).map(eventRow))],
     links.length > 0 && [heading("Closest communities"), ...links],
     list.length > 0 && [heading("Members"), ...list, moreButton(list.length, members.total)],
+    members?.total < members?.size && remark("This report holds only the best connected. All are in the CSV files."),
   ];
   return { content, focus: [id] };
 }
 
-async function nodeView(name) {
+async function nodeView(name, bodies) {
   const node = await source.node(name);
   const title = [backLink(), element("p", { class: "title" }, name)];
   if (!node) return { content: [title, remark(source.noSuchNode)] };
@@ -73,9 +94,11 @@ async function nodeView(name) {
     const bar = { id: each.id, part: each.strength };
     return row(communityLink(each.id), named(each), present(detail).join(", "), percent(each.strength), bar);
   });
+  const smallest = node.path.map((id) => bodies.get(id)).find(Boolean);
+  const path = smallest?.outer && pathRows([...ancestorsOf(smallest), smallest]);
   const pinned = node.pinned?.length ? `Pinned to ${node.pinned.join(", ")}.` : "Not pinned.";
   return {
-    content: [title, heading("Its communities"), list, source.live && [heading("Seed"), remark(pinned)]],
+    content: [title, heading("Its communities"), list, path, source.live && [heading("Seed"), remark(pinned)]],
     focus: node.communities.map(({ id }) => id),
   };
 }
@@ -132,7 +155,7 @@ class Panel {
     }));
     if (asked !== this.#asked) return;
     fill(this.#body, ...content);
-    if (this.#focus !== focus.join() && this.map.layout.bodies.size) {
+    if (this.#focus !== focus.join() && this.map.scene.bodies.size) {
       this.#focus = focus.join();
       this.map.select(focus);
     }
@@ -152,7 +175,7 @@ class Panel {
   }
 
   async #view() {
-    const [text, chosen, { bodies }] = [this.#search.value.trim(), this.#chosen(), this.map.layout];
+    const [text, chosen, { bodies }] = [this.#search.value.trim(), this.#chosen(), this.map.scene];
     if (text) {
       const { content } = await searchView(text);
       const matches = ({ id, label }) => text === `#${id}` || label?.toLowerCase().includes(text.toLowerCase());
@@ -160,8 +183,8 @@ class Panel {
       const list = found.map((body) => row(communityLink(body.id), named(body), "", whole(body.size)));
       return { content: [list.length > 0 && heading("Communities"), list, ...content] };
     }
-    if (chosen.has("node")) return nodeView(chosen.get("node"));
+    if (chosen.has("node")) return nodeView(chosen.get("node"), bodies);
     if (chosen.has("community")) return communityView(Number(chosen.get("community")), bodies, this.#rows);
-    return largestView(bodies, this.#rows);
+    return largestView(this.map.scene, this.#rows);
   }
 }

@@ -6,8 +6,11 @@ const savedRows = saved.memberships.node.map((node, i) => ({
   id: saved.memberships.community[i],
   strength: saved.memberships.strength[i],
   home: saved.memberships.home[i],
+  part: saved.memberships.part[i],
 }));
-const savedCommunities = new Map(saved.map.communities.map((each) => [each.id, each]));
+const savedCommunities = new Map([...saved.map.communities, ...saved.map.nested].map((each) => [each.id, each]));
+const pathFrom = (id) => (id == null ? [] : [id, ...pathFrom(savedCommunities.get(id)?.inside)]);
+const pathOf = (row) => (row.home ? pathFrom(row.part || row.id) : [row.id]);
 
 const source = {
   live: false,
@@ -32,11 +35,13 @@ const source = {
     const rows = savedRows.filter(({ node }) => node === name);
     rows.sort((a, b) => b.home - a.home || b.strength - a.strength);
     const communities = rows.map((row) => ({ ...row, label: savedCommunities.get(row.id)?.label }));
-    return rows.length ? { communities } : null;
+    return rows.length ? { communities, path: pathOf(rows[0]) } : null;
   },
 
   async members(id, limit) {
-    const rows = savedRows.filter((row) => row.id === id);
+    const rows = savedCommunities.get(id)?.level
+      ? savedRows.filter((row) => pathOf(row).includes(id)).map((row) => ({ ...row, strength: 1 }))
+      : savedRows.filter((row) => row.id === id);
     const size = savedCommunities.get(id)?.size ?? rows.length;
     return size ? { size, total: rows.length, items: rows.slice(0, limit) } : null;
   },

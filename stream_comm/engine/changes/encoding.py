@@ -1,4 +1,4 @@
-"""Writing membership records as JSON, compiled: a stream makes about as many as it has events."""
+"""Writing the records of nodes as JSON, compiled: a stream makes about as many as it has events."""
 
 from typing import NamedTuple
 
@@ -32,6 +32,26 @@ class MembershipColumns(NamedTuple):
     labels: Texts
 
 
+class LevelColumns(NamedTuple):
+    """What some `levels` records say."""
+
+    names: Texts
+    is_present: Array  # for each node
+    paths: Array  # for each that is: its id at each level, the finest first
+    finer: int  # how many of those lie below level 0
+
+
+def encode_levels(columns: LevelColumns, first_seq: int, closing: str) -> Texts:
+    """As `encode`."""
+    nodes, depth = len(columns.is_present), columns.paths.shape[1]
+    keys = [f'{"," * (column > 0)}"{column - columns.finer}":' for column in range(depth)]
+    pieces = pack([*keys, '{"type":"levels","node":', ',"levels":{', '},"seq":', closing])
+    most = nodes * (len(pieces.data) + 20 * depth + 24) + 2 * len(columns.names.data)
+    lines = Texts(np.empty(most, np.uint8), np.zeros(nodes + 1, np.int64))
+    _encode_levels(columns, first_seq, pieces, lines)
+    return Texts(lines.data[: lines.offsets[-1]], lines.offsets)
+
+
 def encode(columns: MembershipColumns, first_seq: int, closing: str) -> Texts:
     """A text for each node. `closing` follows the record's `seq`."""
     nodes, rows = len(columns.first_row) - 1, len(columns.ids)
@@ -61,6 +81,20 @@ def _encode(columns: MembershipColumns, first_seq: int, pieces: Texts, lines: Te
             end += 1
         end = _integer(out, _copy(out, end, pieces, _SEQ), first_seq + node)
         end = lines.offsets[node + 1] = _copy(out, end, pieces, _CLOSING)
+
+
+@kernel
+def _encode_levels(columns: LevelColumns, first_seq: int, pieces: Texts, lines: Texts) -> None:
+    out, end, row, depth = lines.data, 0, 0, columns.paths.shape[1]
+    opening, levels, seq, closing = depth, depth + 1, depth + 2, depth + 3
+    for node, is_present in enumerate(columns.is_present):
+        end = _quote(out, _copy(out, end, pieces, opening), columns.names, node)
+        end = _copy(out, end, pieces, levels)
+        for column in range(depth * is_present):
+            end = _integer(out, _copy(out, end, pieces, column), columns.paths[row, column])
+        row += is_present
+        end = _integer(out, _copy(out, end, pieces, seq), first_seq + node)
+        end = lines.offsets[node + 1] = _copy(out, end, pieces, closing)
 
 
 @kernel

@@ -8,11 +8,40 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from stream_comm.engine.changes.encoding import MembershipColumns, encode
+from stream_comm.engine.changes.encoding import (
+    LevelColumns,
+    MembershipColumns,
+    encode,
+    encode_levels,
+)
 from stream_comm.events.texts import Texts, unpack_bytes
+from stream_comm.support.arrays import Array
 
 Record = dict[str, Any]
-MembershipMessage = tuple[bytes, bytes | None]  # a node, and its record unless the node is gone
+NodeMessage = tuple[bytes, bytes | None]  # a node, and its record unless the node is gone
+
+
+class LevelChanges:
+    """The `levels` records, which have a stream and a `seq` of their own."""
+
+    def __init__(self, columns: LevelColumns, first_seq: int, stamp: Record) -> None:
+        self._columns, self._first_seq, self._stamp = columns, first_seq, stamp
+
+    def __len__(self) -> int:
+        return len(self._columns.is_present)
+
+    def __iter__(self) -> Iterator[Record]:
+        return map(msgspec.json.decode, unpack_bytes(self._lines))
+
+    def json_lines(self) -> bytes:
+        return self._lines.data.tobytes()
+
+    def messages(self) -> list[NodeMessage]:
+        return _messages(self._columns.names, self._lines, self._columns.is_present)
+
+    @cached_property
+    def _lines(self) -> Texts:
+        return encode_levels(self._columns, self._first_seq, _closing(self._stamp))
 
 
 class Changes:
@@ -29,7 +58,9 @@ class Changes:
         quality: Record | None,
         first_seq: int,
         stamp: Record,
+        levels: LevelChanges | None = None,
     ) -> None:
+        self.levels = levels  # if they were asked for. They are not among its own records
         self._memberships, self._first_seq, self._stamp = memberships, first_seq, stamp
         self.membership_count = len(memberships.first_row) - 1
         seq = first_seq + self.membership_count
@@ -65,14 +96,20 @@ class Changes:
     def lines_without_memberships(self) -> bytes:
         return b"".join(record + b"\n" for record in (*self.community_json, *self.quality_json))
 
-    def membership_messages(self) -> list[MembershipMessage]:
+    def membership_messages(self) -> list[NodeMessage]:
         """The keys and values of a compacted topic."""
-        present = (np.diff(self._memberships.first_row) > 0).tolist()
-        names, lines = unpack_bytes(self._memberships.names), unpack_bytes(self._membership_lines)
-        rows = zip(names, lines, present, strict=True)
-        return [(name, line[:-1] if is_present else None) for name, line, is_present in rows]
+        is_present = np.diff(self._memberships.first_row) > 0
+        return _messages(self._memberships.names, self._membership_lines, is_present)
 
     @cached_property
     def _membership_lines(self) -> Texts:
-        closing = "," + msgspec.json.encode(self._stamp).decode()[1:] + "\n"
-        return encode(self._memberships, self._first_seq, closing)
+        return encode(self._memberships, self._first_seq, _closing(self._stamp))
+
+
+def _closing(stamp: Record) -> str:
+    return "," + msgspec.json.encode(stamp).decode()[1:] + "\n"
+
+
+def _messages(names: Texts, lines: Texts, is_present: Array) -> list[NodeMessage]:
+    rows = zip(unpack_bytes(names), unpack_bytes(lines), is_present.tolist(), strict=True)
+    return [(name, line[:-1] if present else None) for name, line, present in rows]

@@ -6,6 +6,7 @@ import numpy as np
 
 from stream_comm.cover.memberships import as_rows
 from stream_comm.cover.rows import Rows, joined_rows
+from stream_comm.engine.levels.hierarchy import Hierarchy
 from stream_comm.engine.live.communities import ARRIVED, SLOT, Communities, communities_of
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.edges import Edges
@@ -27,6 +28,7 @@ class FrozenCover(NamedTuple):
     anchor: Array  # for each node
     present: Array  # for each node: it is not dormant
     slots: Array  # SLOT
+    levels: Hierarchy
     next_id: int
 
 
@@ -37,6 +39,7 @@ class Replacement(NamedTuple):
     rows: Rows
     estimates: Estimates
     labelled: dict[str, int]
+    levels: Hierarchy  # as `solve_levels` gives them
     first_later_id: int  # of the communities that the live step has opened since
 
 
@@ -48,7 +51,7 @@ def replaced(
     A node that came meanwhile keeps what still exists of its communities.
     """
     marks = rows_of(live.marks, slice(span))
-    stayed = (edges.graph.degree[new.nodes] > 0) & (marks.touched[new.nodes] != ARRIVED)
+    stayed = _stayed(edges, live, new)
     marks.anchor[new.nodes[stayed]] = anchor[stayed]
     solved = Rows(new.nodes[new.rows.node], new.rows.community).where(stayed[new.rows.node])
 
@@ -64,3 +67,21 @@ def replaced(
     slots[old != NONE] = live.slots[old[old != NONE]]
     slots["id"] = ids
     return communities_of(edges, rows, marks, slots, next_id)
+
+
+def replaced_levels(edges: Edges, live: Communities, new: Replacement, ids: Array) -> Hierarchy:
+    """The new levels for the cover that `replaced` gave, which lends them ids where they need."""
+    leaf, stayed = np.full(len(live.cover.home), NONE, np.int32), _stayed(edges, live, new)
+    leaf[new.nodes[stayed]] = new.levels.leaf[stayed]
+    paths, finer = new.levels.paths.copy(), new.levels.finer
+    paths[:, finer] = ids[paths[:, finer]]
+    provisional, number = np.unique(paths[paths < 0], return_inverse=True)
+    paths[paths < 0] = live.counts["next_id"][0] + number
+    live.counts["next_id"] += len(provisional)
+    return Hierarchy(leaf, paths, finer)
+
+
+def _stayed(edges: Edges, live: Communities, new: Replacement) -> Array:
+    """For each frozen node, whether its number still stands for it."""
+    degree, touched = edges.graph.degree[new.nodes], live.marks.touched[new.nodes]
+    return (degree > 0) & (touched != ARRIVED)

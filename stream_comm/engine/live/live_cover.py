@@ -9,7 +9,9 @@ import numpy as np
 from stream_comm.cover.memberships import as_rows
 from stream_comm.cover.partition import by_label
 from stream_comm.cover.rows import Rows
-from stream_comm.engine.changes.encoding import MembershipColumns
+from stream_comm.engine.changes.encoding import LevelColumns, MembershipColumns
+from stream_comm.engine.levels.hierarchy import Hierarchy
+from stream_comm.engine.levels.live import LiveLevels
 from stream_comm.engine.live import propagation
 from stream_comm.engine.live.communities import (
     SLOT,
@@ -20,7 +22,7 @@ from stream_comm.engine.live.communities import (
     stored,
     with_room,
 )
-from stream_comm.engine.live.handover import FrozenCover, Replacement, replaced
+from stream_comm.engine.live.handover import FrozenCover, Replacement, replaced, replaced_levels
 from stream_comm.engine.live.pins import Pins
 from stream_comm.engine.live.placement import place_arrivals
 from stream_comm.engine.live.prediction import Prediction
@@ -40,7 +42,7 @@ from stream_comm.model.evidence import new_scratch
 from stream_comm.model.overlap import OverlapModel, first_model
 from stream_comm.model.resolution import estimate_resolution
 from stream_comm.model.weights import fit_damping
-from stream_comm.support.arrays import Array, rows_of
+from stream_comm.support.arrays import NONE, Array, rows_of
 from stream_comm.support.node_queue import empty_queue, queue_all
 
 LIVE_STAGES = ("placement", "live propagation")  # the names by which they are switched off
@@ -58,7 +60,8 @@ class LiveCover:
         nothing = np.zeros(0, np.int32)
         rows = Rows(nothing, nothing)
         self._communities = communities_of(graph.edges, rows, new_marks(0), np.zeros(0, SLOT), 1)
-        self._prediction = Prediction()
+        self._prediction, self._levels = Prediction(), LiveLevels()
+        self._adopted = False  # and not published since, so that any node may have a new path
         self._weight_trust: float | None = None
         self._active, self._scratch = empty_queue(0), new_scratch(0, 0)
 
@@ -140,11 +143,25 @@ class LiveCover:
 
     # What it says.
 
-    def publish(self) -> MembershipColumns:
-        """The nodes whose record differs from their last one. New communities get their ids."""
-        nodes = take_changed(self._communities, self._pins)
-        names = self._graph.ids.texts(nodes)
-        return columns_of(self._graph.edges, self._communities, self._pins, nodes, names)
+    def publish(self) -> tuple[MembershipColumns, Array]:
+        """The memberships that differ from their last record, and the nodes whose levels do.
+
+        New communities get their ids.
+        """
+        graph, nodes = self._graph, take_changed(self._communities, self._pins)
+        columns = columns_of(
+            graph.edges, self._communities, self._pins, nodes, graph.ids.texts(nodes)
+        )
+        if self._adopted:
+            self._adopted, nodes = False, np.concatenate((nodes, graph.present()))
+        return columns, self._levels.follow(graph.adjacency, self._communities, nodes)
+
+    def level_columns(self, nodes: Array, names: Texts) -> LevelColumns:
+        """NONE stands for a node that is gone."""
+        is_present = nodes != NONE
+        is_present[is_present] = self._communities.marks.present[nodes[is_present]]
+        leaf, paths, finer = self._levels.hierarchy(nodes[is_present])
+        return LevelColumns(names, is_present, paths[leaf], finer)
 
     def restate(self, names: Texts) -> MembershipColumns:
         """These nodes as they are, changed or not. One that is not in the graph is gone."""
@@ -152,7 +169,8 @@ class LiveCover:
         return columns_of(self._graph.edges, self._communities, self._pins, nodes, names)
 
     def quality(self) -> dict[str, Any]:
-        return quality_of(self._graph, self._communities)
+        counts = {str(level): count for level, count in self._levels.counts().items()}
+        return quality_of(self._graph, self._communities) | {"communities_by_level": counts}
 
     def learned(self) -> dict[str, float | None]:
         """The fields of a quality record that say what the data have taught."""
@@ -167,7 +185,7 @@ class LiveCover:
     def view(self) -> View:
         slots, labelled = self._communities.used_slots, self._pins.slots(self._communities).items()
         labels = {int(slots["id"][at]): label for label, at in labelled if slots["present"][at]}
-        return View(self._graph, self._communities, labels, self._pins.of)
+        return View(self._graph, self._communities, self._levels, labels, self._pins.of)
 
     # Around a re-solve.
 
@@ -191,6 +209,7 @@ class LiveCover:
             anchor=live.marks.anchor[nodes],
             present=live.marks.present[nodes],
             slots=live.used_slots.copy(),
+            levels=self._levels.hierarchy(nodes),
             next_id=self.next_id,
         )
 
@@ -201,6 +220,8 @@ class LiveCover:
         self._communities, self._estimates = live, new.estimates
         labelled = {label: slot for label, slot in new.labelled.items() if live.cover.size[slot]}
         self._pins.relabel(live, labelled)
+        self._levels.replace(live, replaced_levels(graph.edges, live, new, ids))
+        self._adopted = True
         self._make_room(0)
         touched = np.flatnonzero(live.marks.touched).astype(np.int32)
         queue_all(self._active, touched)
@@ -212,6 +233,7 @@ class LiveCover:
         old = self._communities
         rows, marks, slots = as_rows(old.cover, nodes), rows_of(old.marks, nodes), old.used_slots
         self._communities = communities_of(self._graph.edges, rows, marks, slots, self.next_id)
+        self._levels.renumber(nodes)
 
     def fit_damping(self) -> Damping:
         graph, nodes = self._graph, self.node_count
@@ -242,7 +264,10 @@ class LiveCover:
             "weight_trust": self._weight_trust,
             "prediction": asdict(self._prediction),
         }
-        return meta, stored(self._communities, self._graph.ids.span) | {"prior": prior.copy()}
+        leaf, paths, meta["finer_levels"] = self._levels.hierarchy(slice(self._graph.ids.span))
+        own = {"prior": prior.copy(), "leaf": leaf.copy(), "paths": paths.flatten()}
+        meta["levels"] = paths.shape[1]
+        return meta, stored(self._communities, self._graph.ids.span) | own
 
     def restore(self, meta: dict[str, Any], arrays: dict[str, Array]) -> None:
         model = OverlapModel(meta["noise"], arrays["prior"], meta["naming"], meta["dispersion"])
@@ -258,6 +283,12 @@ class LiveCover:
         self._pins.relabel(self._communities, dict(meta["labels"]))
         queue_all(self._communities.changed, self._graph.present())
         take_changed(self._communities, self._pins)  # all of it was published before
+        paths = arrays["paths"].reshape(-1, meta["levels"])
+        self._levels.replace(
+            self._communities, Hierarchy(arrays["leaf"], paths, meta["finer_levels"])
+        )
+        shown = np.flatnonzero(self._communities.marks.present)
+        self._levels.follow(self._graph.adjacency, self._communities, shown)
 
     def _make_room(self, new_slots: int) -> None:
         self._communities = with_room(self._communities, self._graph.ids.span, new_slots)

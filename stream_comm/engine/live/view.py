@@ -10,6 +10,7 @@ from stream_comm.cover.memberships import members_of
 from stream_comm.cover.named import Cover
 from stream_comm.cover.rows import Rows
 from stream_comm.cover.strengths import rows_with_strength, weights_into
+from stream_comm.engine.levels.live import LiveLevels
 from stream_comm.engine.live.communities import Communities
 from stream_comm.events.texts import Texts, unpack
 from stream_comm.graph.changing import ChangingGraph
@@ -31,6 +32,7 @@ class View:
 
     _graph: ChangingGraph
     _communities: Communities
+    _levels: LiveLevels
     labels: dict[int, str]  # by community id
     seeds: Mapping[str, tuple[str, ...]]  # each pinned node's labels
 
@@ -46,9 +48,20 @@ class View:
         rows = zip(*(column.tolist() for column in columns), strict=True)
         return [Membership(id_, s, self.labels.get(id_), w) for id_, s, w in rows]
 
+    def levels_of(self, name: str) -> dict[int, int]:
+        """The node's community at each level, the finest first. Empty as above."""
+        node = self._graph.ids.find(name)
+        if node == NONE or not self._communities.marks.present[node]:
+            return {}
+        levels = self._levels.hierarchy(np.array([node]))
+        return dict(zip(levels.numbers, levels.paths[levels.leaf[0]].tolist(), strict=True))
+
     def members(self, id_: int) -> list[str]:
-        """Empty for a community that does not exist."""
+        """Of a community of any level. Empty if it does not exist."""
         slots = np.flatnonzero(self._communities.used_slots["id"] == id_).tolist()
+        if not slots:
+            leaf, paths, _ = self._levels.hierarchy(nodes := self._nodes())
+            return self._graph.ids.names(nodes[(paths == id_).any(axis=1)[leaf]])
         nodes = members_of(self._communities.cover, slots)
         return self._graph.ids.names(nodes[self._communities.marks.present[nodes]])
 
@@ -63,12 +76,14 @@ class View:
         nodes = self._nodes()
         rows, strength = rows_with_strength(self._graph.edges, self._communities.cover, nodes)
         names = decode(self._graph.ids.texts(nodes))
+        levels = self._levels.hierarchy(nodes)
         return Cover(
             rows.node,
             self._communities.used_slots["id"][rows.community],
             names,
             strength,
             self.labels,
+            other_levels={level: levels.ids_at(level) for level in levels.numbers if level},
         )
 
     def degrees(self) -> Array:

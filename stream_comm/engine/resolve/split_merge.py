@@ -13,8 +13,8 @@ import numpy as np
 from stream_comm.cover.partition import (
     aggregate,
     inner_graph,
-    inside_weight,
     label_count,
+    own_strengths,
     parents,
     renumbered,
 )
@@ -90,7 +90,7 @@ def merge(task: Task, partition: Partition, estimates: Estimates) -> Partition:
 
 
 def _profile_of_coarse(coarse: Adjacency, size: Array) -> Profile:
-    outside = inside_weight(coarse, np.zeros_like(coarse.degree))
+    outside = own_strengths(coarse).strength
     return Profile(np.maximum(coarse.strength - outside, 0), coarse.strength, size)
 
 

@@ -43,6 +43,12 @@ class _Paging(BaseModel):
         return self.page(records[::-1][slice(*self.bounds)], len(records))
 
 
+class _LevelPaging(_Paging):
+    """The same, for a list of one level."""
+
+    level: int = Field(0, description="Above 0 are groups of communities, and below 0 their parts.")
+
+
 async def _service(request: Request) -> Service:
     return request.app.state.service
 
@@ -102,33 +108,52 @@ def node(service: Recovered, node: str) -> Record:
     with service.runner.reading() as core:
         view, moment = core.view(), moment_of(core)
         memberships, pinned = view.communities_of(name), view.seeds.get(name, ())
+        levels = view.levels_of(name)
     if not memberships and not pinned:
         raise HTTPException(404, f"there is no node {shown(name)}")
     communities = [membership._asdict() for membership in memberships]
-    return moment | {"node": name, "communities": communities, "pinned": pinned}
+    return moment | {"node": name, "communities": communities, "levels": levels, "pinned": pinned}
 
 
 @reads.get("/communities", response_model=shapes.PageAtMoment[shapes.Community])
-def communities(service: Recovered, paging: Paging) -> Record:
-    """The communities, largest first."""
+def communities(service: Recovered, paging: Annotated[_LevelPaging, Query()]) -> Record:
+    """The communities of one level, largest first."""
     with service.snapshots.current() as snapshot:
-        overview = snapshot.overview
-        page = paging.page(overview.communities(*paging.bounds), len(overview.groups.ids))
+        levels = snapshot.nesting.levels
+        if paging.level not in levels:
+            known = ", ".join(map(str, levels))
+            raise HTTPException(404, f"there is no level {paging.level} now, only {known}")
+        overview = levels[paging.level]
+        page = paging.page(
+            snapshot.nesting.communities(paging.level, slice(*paging.bounds)),
+            len(overview.groups.ids),
+        )
         return snapshot.moment | page
 
 
 @reads.get("/communities/{id}", response_model=shapes.CommunityAtMoment)
 def community(service: Recovered, id: int) -> Record:
     with service.snapshots.current() as snapshot:
-        rank = _rank(snapshot, id)
-        return snapshot.moment | snapshot.overview.communities(rank, rank + 1)[0]
+        level, rank = _place(snapshot, id)
+        return snapshot.moment | snapshot.nesting.communities(level, slice(rank, rank + 1))[0]
+
+
+@reads.get("/communities/{id}/children", response_model=shapes.PageAtMoment[shapes.Community])
+def children(service: Recovered, id: int, paging: Paging) -> Record:
+    """The communities that it holds one level down, largest first."""
+    with service.snapshots.current() as snapshot:
+        nesting, level = snapshot.nesting, _place(snapshot, id)[0] - 1
+        ranks = nesting.children(id, level)
+        items = nesting.communities(level, ranks[slice(*paging.bounds)]) if len(ranks) else []
+        return snapshot.moment | paging.page(items, len(ranks))
 
 
 @reads.get("/communities/{id}/members", response_model=shapes.PageAtMoment[shapes.Member])
 def members(service: Recovered, id: int, paging: Paging) -> Record:
     """A community's members, the best connected first."""
     with service.snapshots.current() as snapshot:
-        overview, rank = snapshot.overview, _rank(snapshot, id)
+        level, rank = _place(snapshot, id)
+        overview = snapshot.nesting.levels[level]
         page = paging.page(overview.members(rank, *paging.bounds), int(overview.groups.sizes[rank]))
         return snapshot.moment | page
 
@@ -192,6 +217,21 @@ async def changes(
     return _EventStream(events, headers={"X-Accel-Buffering": "no"})
 
 
+@reads.get("/level-changes", response_class=_EventStream)
+async def level_changes(
+    service: Running,
+    after: Annotated[int | None, Query(ge=-1, description="Start after this seq.")] = None,
+    last_event_id: Annotated[int | None, Header(ge=-1)] = None,
+) -> _EventStream:
+    """The `levels` records, in the same way. They have a `seq` of their own."""
+    if not service.runner.settings.level_changes:
+        raise HTTPException(404, "the service was started without --level-changes")
+    events = service.level_feed.events(
+        ["levels"], after if last_event_id is None else last_event_id
+    )
+    return _EventStream(events, headers={"X-Accel-Buffering": "no"})
+
+
 @reads.get("/seeds", response_model=shapes.PageAtMoment[shapes.Seed])
 def seeds(service: Recovered, paging: Paging) -> Record:
     """The pinned nodes."""
@@ -240,8 +280,9 @@ async def _confirmed(service: Service, request: Future[None]) -> None:
     service.snapshots.outdate()
 
 
-def _rank(snapshot: Snapshot, id_: int) -> int:
-    rank = snapshot.overview.rank_of(id_)
-    if rank is None:
-        raise HTTPException(404, f"there is no community {id_}")
-    return rank
+def _place(snapshot: Snapshot, id_: int) -> tuple[int, int]:
+    """The community's level, and its place there by size."""
+    for level, overview in snapshot.nesting.levels.items():
+        if (rank := overview.rank_of(id_)) is not None:
+            return level, rank
+    raise HTTPException(404, f"there is no community {id_}")

@@ -1,4 +1,4 @@
-"""The change log as server-sent events.
+"""A stream of records as server-sent events.
 
 All clients read from one bounded backlog, and each holds only the `seq` that it has reached. So a
 slow one costs no memory and holds nothing up: it falls off the end, and is told of the gap.
@@ -8,12 +8,10 @@ import asyncio
 import threading
 import time
 from bisect import bisect_right
-from collections.abc import AsyncIterator, Collection
+from collections.abc import AsyncIterator, Collection, Iterable
 from typing import NamedTuple
 
 import msgspec
-
-from stream_comm.service.state_machine import Turn
 
 BACKLOG_BYTES = 8 << 20
 PIECE_BYTES = 64 << 10  # what one client is handed at a time
@@ -83,13 +81,13 @@ class Feed:
         # One re-solve can fill a backlog with memberships. Who wants none loses nothing by that.
         self._no_memberships = _Backlog()
 
-    def observe(self, turn: Turn, next_seq: int) -> None:
-        for changes, _ in turn.outputs:
-            lines = changes.json_lines()
+    def observe(self, outputs: Iterable[tuple[bytes, bytes]], next_seq: int) -> None:
+        """Each output is its lines, and those of them that are no memberships."""
+        for lines, without_memberships in outputs:
             if lines and self.latest is None:
                 self._begin(_header(lines[: lines.index(b"\n")]).seq)
             self._everything.add(lines)
-            self._no_memberships.add(changes.lines_without_memberships())
+            self._no_memberships.add(without_memberships)
         if self.latest is None:
             self._begin(next_seq)
         self.latest = next_seq - 1
@@ -99,7 +97,9 @@ class Feed:
 
     async def events(self, types: Collection[str], after: int | None) -> AsyncIterator[bytes]:
         """The records of these types that follow `after`, or that come from now on."""
-        backlog = self._everything if "membership" in types else self._no_memberships
+        backlog = (
+            self._no_memberships if set(types) <= {"community", "quality"} else self._everything
+        )
         reached = self.latest if after is None else after
         yield _HEARTBEAT
         while self.latest is None:

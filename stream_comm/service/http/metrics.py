@@ -127,6 +127,12 @@ class Metrics(Collector):
         yield _gauges(
             "community_size_nodes", "Sizes of communities.", "statistic", quality["sizes"]
         )
+        yield _gauges(
+            "level_communities",
+            "Communities at each level.",
+            "level",
+            quality["communities_by_level"],
+        )
         yield _gauge("churn_ratio", "Churn in the latest quality record.", self._churn)
         yield _gauge("resolve_pending", "1 if the graph changed after the last re-solve.", stale)
         yield _gauge("event_timestamp_seconds", "Event time.", event_time)

@@ -65,7 +65,7 @@ def listening(runner: Runner, history: History, options: WebOptions) -> Iterator
         try:
             yield address
         finally:
-            service.feed.closed = server.should_exit = True
+            service.feed.closed = service.level_feed.closed = server.should_exit = True
             thread.join()
 
 

@@ -22,14 +22,19 @@ class Service:
     def __init__(self, runner: Runner, history: History, writes: Writes) -> None:
         self.runner, self.history, self.writes = runner, history, writes
         self.metrics, self.snapshots, self.feed = Metrics(runner), Snapshots(runner), Feed()
+        self.level_feed = Feed()
         self.throughput: deque[Record] = deque(maxlen=KEPT_SAMPLES)
         self._sampled, self._events_since = time.monotonic(), 0
         runner.add_observer(self._observe)
 
     def _observe(self, turn: Turn) -> None:
         with self.runner.reading() as core:
-            next_seq = core.next_seq
-        self.feed.observe(turn, next_seq)
+            next_seq, next_level_seq = core.next_seq, core.next_level_seq
+        every = [changes for changes, _ in turn.outputs]
+        lines = ((it.json_lines(), it.lines_without_memberships()) for it in every)
+        self.feed.observe(lines, next_seq)
+        level_lines = ((it.levels.json_lines(), b"") for it in every if it.levels)
+        self.level_feed.observe(level_lines, next_level_seq)
         self._events_since += sum(map(len, turn.batches))
         seconds = time.monotonic() - self._sampled
         if seconds >= SAMPLE_SECONDS:

@@ -108,6 +108,7 @@ class Node(Moment):
 
     node: str
     communities: list[Membership] = Field(description="Home first.")
+    levels: dict[int, int] = Field(description="Its community at each level; at 0, its home.")
     pinned: list[str] = Field(description="Its labels, if it is a seed.")
 
 
@@ -118,6 +119,9 @@ class Community(BaseModel):
     size: int
     label: str | None
     leaders: list[str] = Field(description="Up to three of its best connected members.")
+    level: int
+    parent: int | None = Field(description="The community one level up that holds it.")
+    children: int = Field(description="How many it holds one level down.")
 
 
 class CommunityAtMoment(Moment, Community):
@@ -141,13 +145,23 @@ class Link(BaseModel):
     shared: int = Field(description="Nodes that are in both.")
 
 
+class MappedCommunity(Community):
+    """A community on the map."""
+
+    inside: int | None = Field(description="The smallest one on the map that holds it.")
+
+
 class Map(Moment):
     """The graph of the largest communities."""
 
     total: int = Field(description="Communities in all, of which these are the largest.")
     sampled: bool = Field(description="Whether the weights are estimated from a sample of edges.")
-    communities: list[Community]
+    communities: list[MappedCommunity]
     links: list[Link]
+    nested: list[MappedCommunity] = Field(
+        description="Of the other levels, without those that repeat a parent or an only child."
+    )
+    nested_links: list[Link] = Field(description="Between the groups above level 0.")
 
 
 class Labels(BaseModel):

@@ -14,6 +14,7 @@ from typing import Any, cast
 import msgspec
 import numpy as np
 
+from stream_comm.display.nesting import Nesting
 from stream_comm.display.overview import Overview, sampling_stride
 from stream_comm.engine.changes.records import Record
 from stream_comm.engine.core import Core
@@ -71,12 +72,12 @@ class Snapshot:
         view, stride = core.view(), sampling_stride(core.edge_count)
         self.moment = moment_of(core)
         self.seeds = dict(view.seeds)
-        self.overview = Overview(view.cover(Names), view.degrees(), view.edges(stride), stride)
-        self.names = cast(Names, self.overview.cover.names)
+        overview = Overview(view.cover(Names), view.degrees(), view.edges(stride), stride)
+        self.nesting, self.names = Nesting(overview), cast(Names, overview.cover.names)
 
     @cached_property
     def map_json(self) -> bytes:
-        return msgspec.json.encode(self.moment | self.overview.map())
+        return msgspec.json.encode(self.moment | self.nesting.map())
 
 
 class Snapshots:

@@ -20,7 +20,7 @@ from stream_comm.support.errors import InputError, ServiceError
 _log = logging.getLogger(__name__)
 
 # These say how later events are treated. The others are built into the graph and its cover.
-_FREE_SETTINGS = ("max_time_jump", "resolve", "overlap_factor")
+_FREE_SETTINGS = ("max_time_jump", "resolve", "overlap_factor", "level_changes")
 # By default a checkpoint is due after as many events as the graph has edges, which keeps its
 # cost for each event constant, but a small graph is not saved many times a second.
 _FEWEST_EVENTS = 1_000_000
@@ -58,6 +58,8 @@ class Checkpoints:
                 f"{self.folder.path} holds a saved Engine, which has no input position"
             )
         self._check(meta["settings"], asdict(settings))
+        if settings.level_changes and not meta["settings"]["level_changes"]:
+            _log.warning("--level-changes is new here: levels.jsonl will hold only what comes next")
         core = Core.restore(meta | {"settings": asdict(settings)}, arrays, timer=timer)
         self._schedule_next(core)
         own = meta["service"]

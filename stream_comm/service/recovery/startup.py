@@ -8,7 +8,8 @@ may be ahead, and there are two ways to catch up, neither of which publishes:
 - Rebuild, when the journal has a gap or is too long, or the redo comes out differently (after an
   upgrade, say): read the input up to the committed position, giving only ids never used before.
 
-Unless a checkpoint and a redo vouch for the memberships topic, it is then compared and corrected.
+Unless a checkpoint and a redo vouch for the topics of memberships and levels, they are then
+compared and corrected.
 """
 
 import logging
@@ -59,7 +60,7 @@ class Recovery:
                 self._restore()
             self._rebuild(journal, committed or before, seeds, batch_size)
             self._correct(journal)
-        elif not restored or journal.has_new_memberships:
+        elif not restored or journal.has_new_topics:
             self._correct(journal)
         return machine.progress() != before
 
@@ -136,12 +137,17 @@ class Recovery:
         machine.begin_resolve(final=True)
         machine.adopt_resolve()
         self._end_turn()
-        machine.correct([])  # so that there is an entry, even with nothing to correct
+        machine.correct([], [])  # so that there is an entry, even with nothing to correct
 
     def _correct(self, journal: Journal) -> None:
-        if wrong := _wrong_nodes(self._machine.core.view().cover(), journal.memberships()):
-            _log.warning("Correcting %s nodes in the memberships topic.", f"{len(wrong):,}")
-            self._machine.correct(wrong)
+        cover, levels = self._machine.core.view().cover(), journal.levels()
+        wrong = _wrong_nodes(cover, journal.memberships())
+        wrong_levels = [] if levels is None else _wrong_levels(cover, levels)
+        for topic, nodes in ("memberships", wrong), ("levels", wrong_levels):
+            if nodes:
+                _log.warning("Correcting %s nodes in the %s topic.", f"{len(nodes):,}", topic)
+        if wrong or wrong_levels:
+            self._machine.correct(wrong, wrong_levels)
 
     def _end_turn(self) -> Turn:
         """The sinks get what they lost with the crash. The broker has it already."""
@@ -161,4 +167,14 @@ def _wrong_nodes(cover: Cover, published: dict[bytes, list[int]]) -> list[bytes]
         ids = published.pop(node, [])
         if set(ids) != set(right) or ids[0] != right[0]:
             wrong.append(node)
+    return [*wrong, *published]
+
+
+def _wrong_levels(cover: Cover, published: dict[bytes, dict[int, int]]) -> list[bytes]:
+    columns = (level.community.tolist() for level in cover.hierarchy.values())
+    wrong = [
+        node
+        for node, *ids in zip(map(str.encode, cover.names), *columns, strict=True)
+        if published.pop(node, None) != dict(zip(cover.hierarchy, ids, strict=True))
+    ]
     return [*wrong, *published]

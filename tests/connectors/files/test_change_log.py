@@ -16,7 +16,11 @@ def written(folder, position, *pieces, rejections=()):
     log, positions = ChangeLog(folder), []
     log.rewind(position)
     for piece in pieces:
-        log.write(Output(SimpleNamespace(json_lines=lambda piece=piece: piece), list(rejections)))
+        log.write(
+            Output(
+                SimpleNamespace(levels=None, json_lines=lambda piece=piece: piece), list(rejections)
+            )
+        )
         positions.append(json.loads(json.dumps(log.position())))
         assert (folder / "changes.jsonl").read_bytes().endswith(piece)
     log.sync()

@@ -15,8 +15,8 @@ from stream_comm.support.errors import ServiceError
 from stream_comm_connectors.kafka import journal
 from stream_comm_connectors.kafka.client import Producer
 from tests.crash import crash_at
-from tests.streams import clique, drifting_events, wait_until, write_events
-from tools.audit import check_memberships, check_once, final_edges
+from tests.streams import clique, drifting_events, nested_events, wait_until, write_events
+from tools.audit import check_levels, check_levels_once, check_memberships, check_once, final_edges
 
 pytestmark = pytest.mark.slow
 
@@ -52,10 +52,11 @@ def delete_oldest(admin, topic, offset):
 
 
 def test_a_crash_at_every_step_of_the_commit_order(feed):
-    events = drifting_events()
+    events, levels = nested_events(), f"{feed.topic}.levels"
     feed.produce([], "--partitions", 3)
     feed.send(b"bad")
     flags = ["--state", feed.state, "--batch-size", 100, "--checkpoint-every", 700]
+    flags += ["--levels-topic", levels]
     share = len(events) // len(CRASHES) + 1
     for number, crash in enumerate(CRASHES):
         feed.produce(events[number * share : (number + 1) * share])
@@ -66,7 +67,21 @@ def test_a_crash_at_every_step_of_the_commit_order(feed):
     assert feed.summary()["resumed_from"] > 0
     assert_graph_is(feed, events, rejected=1)
     check_once(feed.address, feed.topic, feed.out)
-    assert len(feed.records("rejected")) == 1
+    check_levels_once(feed.address, levels, feed.out)
+    assert len(feed.records("rejected")) == 1 and "1" in feed.summary()["communities_by_level"]
+
+
+def test_a_levels_topic_is_opt_in_and_catches_up_whenever_it_is_asked_for(feed, admin):
+    events, levels = nested_events(), f"{feed.topic}.levels"
+    share = len(events) // 4 + 1
+    for turn in range(4):
+        feed.produce(events[turn * share : (turn + 1) * share])
+        err = feed.run("--state", feed.state, *(["--levels-topic", levels] * (turn % 2))).err
+        assert (levels in admin.list_topics()) == (turn > 0)
+        assert ("in the levels topic" in err) == (turn % 2 == 1) and "Rebuilding" not in err
+        if turn % 2:
+            check_levels(feed.address, levels, feed.out)
+    check_once(feed.address, feed.topic, feed.out)
 
 
 def test_a_crash_over_tls_with_scram(broker, secure, feed, cli, tmp_path):

@@ -37,6 +37,16 @@ def two_groups(shared="x"):
     return clique([*group("a", 12), shared]) + clique([*group("b", 10), shared])
 
 
+def three_levels():
+    """Four groups of three communities, each of two circles of six that are well linked."""
+    events = []
+    for one, other in combinations(range(144), 2):
+        apart = sum(one // span != other // span for span in (6, 12, 36))
+        if (one * 31 + other * 17) % 101 < (101, 30, 4, 0)[apart]:
+            events.append({"source": f"n{one}", "target": f"n{other}"})
+    return events
+
+
 class Fed:
     def __init__(self):
         self.lists = queue.Queue()
@@ -82,12 +92,12 @@ class Served:
 
 
 @contextmanager
-def serving(started=True, state=None, **options):
+def serving(started=True, state=None, settings=None, **options):
     with ExitStack() as stack:
         folder = state and stack.enter_context(closing(StateFolder(state)))
         checkpoints = folder and Checkpoints(folder, None, 3600)
         source, history = Fed(), History()
-        runner = Runner(source, Settings(), Schedule(batch_size=10**6), checkpoints=checkpoints)
+        runner = Runner(source, settings or Settings(), Schedule(10**6), checkpoints=checkpoints)
         runner.add_sink("history", history)
         address = stack.enter_context(listening(runner, history, WebOptions(**options)))
         http = httpx2.Client(base_url=address, timeout=PATIENCE, trust_env=False)

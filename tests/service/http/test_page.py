@@ -10,7 +10,8 @@ from playwright.sync_api import expect, sync_playwright
 from stream_comm_connectors.files.writing.results import write_results
 from tests.connectors.files.planted import planted
 from tests.programs import program
-from tests.service.http.serving import TOKEN, clique, group, serving, two_groups
+from tests.service.http.serving import TOKEN, clique, group, serving, three_levels, two_groups
+from tests.streams import write_events
 
 pytestmark = pytest.mark.slow
 
@@ -99,6 +100,38 @@ def test_a_node_is_found_and_pinned_with_the_token(browser):
         page.go_back()
         page.get_by_role("button", name="Unpin").click()
         expect(page.locator("#panel")).to_contain_text("Not pinned")
+
+
+def zoom_down_to_a_circle_and_back(page):
+    page.locator("h3:has-text('Largest groups') + a").click()
+    for size, held in (36, 3), (12, 2):
+        expect(page.locator("#panel")).to_contain_text(f"{size} members")
+        page.locator(f"h3:has-text('Holds {held}') + a").click()
+    expect(page.locator("#panel")).to_contain_text("6 members")
+    members = page.locator("#panel a[href^='#node']")
+    expect(members).to_have_count(6)
+    page.mouse.move(*middle_of_the_map(page))
+    expect(page.locator("#tip")).to_contain_text(f"{page.locator('.title').inner_text()} 6 members")
+    members.first.click()
+    expect(page.locator("#panel")).to_contain_text("Its communities")
+    page.locator("h3:has-text('Inside') + a").click()
+    expect(page.locator("#panel")).to_contain_text("36 members, a group")
+
+
+def test_the_page_zooms_through_the_levels(browser):
+    with serving() as served:
+        served.send(three_levels())
+        with opened(browser, served.address) as page:
+            zoom_down_to_a_circle_and_back(page)
+
+
+def test_the_report_zooms_through_the_levels(browser, cli, tmp_path):
+    assert (
+        cli("replay", write_events(tmp_path / "in.jsonl", three_levels()), "--out", tmp_path).status
+        == 0
+    )
+    with opened(browser, (tmp_path / "report.html").as_uri()) as page:
+        zoom_down_to_a_circle_and_back(page)
 
 
 def markup_stays_text(page):

@@ -29,6 +29,7 @@ _GROUP = "(community|cluster|class|group|module|partition|department|category|te
 _NODE_NAMES = ("node", "(node|vertex|user|member|seed)(id|name)?|id", "name|person")
 _COMMUNITY_NAMES = ("community", f"(modularity)?{_GROUP}(id|name|label)?|communities", "labels?")
 _NUMBER_LIST = re.compile(r"\d+( \d+)*")
+_LEVELS_HEADER = ["node", "level", "community"]
 _OWN_HEADER = ["node", "community", "strength", "label"]
 
 
@@ -39,6 +40,7 @@ class _Columns(NamedTuple):
     label: int
     affinity: int | None
     width: int
+    level: int | None = None
 
 
 def read_seeds(path: Path | str, encoding: str | None = None) -> dict[str, dict[str, float]]:
@@ -46,8 +48,9 @@ def read_seeds(path: Path | str, encoding: str | None = None) -> dict[str, dict[
     seeds: dict[str, dict[str, float]] = defaultdict(dict)
     with InputFile(path) as file:
         text = open_text(file, encoding, unless_utf8=True)
-        for node, label, affinity in _memberships(text, _sniffed(text), is_seeds=True):
-            seeds[node][label] = affinity
+        for node, label, affinity, level in _memberships(text, _sniffed(text), is_seeds=True):
+            if level == 0:
+                seeds[node][label] = affinity
     for node, affinities in seeds.items():
         try:
             seed_labels([label for label, affinity in affinities.items() if affinity])
@@ -58,16 +61,24 @@ def read_seeds(path: Path | str, encoding: str | None = None) -> dict[str, dict[
 
 def read_cover(path: Path | str, encoding: str | None = None) -> dict[str, list[str]]:
     """Each community's members, from a file with a line a community or a row a membership."""
-    members: dict[str, dict[str, None]] = defaultdict(dict)
+    return read_levels(path, encoding)[0]
+
+
+def read_levels(path: Path | str, encoding: str | None = None) -> dict[int, dict[str, list[str]]]:
+    """The same for each level. Any file but a levels.csv has only level 0."""
+    levels: dict[int, dict[str, dict[str, None]]] = {0: {}}
     with InputFile(path) as file:
         text = open_text(file, encoding, unless_utf8=True)
         table = None if ".cmty" in Path(text.name).name.lower() else _sniffed(text)
         if table is None or not _lists_memberships(table, text):
-            return _communities_by_line(text, table.delimiter if table else "")
-        for node, community, affinity in _memberships(text, table, is_seeds=False):
+            return {0: _communities_by_line(text, table.delimiter if table else "")}
+        for node, community, affinity, level in _memberships(text, table, is_seeds=False):
             if affinity:
-                members[community][node] = None
-    return {community: list(nodes) for community, nodes in members.items()}
+                levels.setdefault(level, {}).setdefault(community, {})[node] = None
+    return {
+        level: {community: list(nodes) for community, nodes in members.items()}
+        for level, members in sorted(levels.items())
+    }
 
 
 def _sniffed(text: Text) -> Table:
@@ -105,6 +116,8 @@ def _lists_memberships(table: Table, text: Text) -> bool:
 
 def _columns(table: Table, name: str, is_seeds: bool) -> _Columns:
     header = table.header or []
+    if [name.lower() for name in header] == _LEVELS_HEADER:
+        return _Columns(0, 2, None, 3, level=1)
     node, label = _named_columns(header, is_seeds)
     if node is not None and label is not None:
         names = list(map(plain_name, header))
@@ -121,9 +134,10 @@ def _columns(table: Table, name: str, is_seeds: bool) -> _Columns:
     return _Columns(1, 0, None, 2) if node == 1 or label == 0 else _Columns(0, 1, None, 2)
 
 
-def _memberships(text: Text, table: Table, is_seeds: bool) -> Iterator[tuple[str, str, float]]:
+def _memberships(text: Text, table: Table, is_seeds: bool) -> Iterator[tuple[str, str, float, int]]:
+    """The node, community, affinity and level of each."""
     columns = _columns(table, text.name, is_seeds)
-    is_own = [name.lower() for name in table.header or []] == _OWN_HEADER
+    is_own = [name.lower() for name in table.header or []] in (_OWN_HEADER, _LEVELS_HEADER)
     # We put a quote before whatever a spreadsheet would take for a formula.
     as_id = (lambda cell: cell.removeprefix("'")) if is_own else typed_id
     # The LFR benchmark lists all of a node's communities in one cell.
@@ -142,11 +156,18 @@ def _memberships(text: Text, table: Table, is_seeds: bool) -> Iterator[tuple[str
                 row += [""] * (columns.width - len(row))
                 node, labels = node_id(as_id(row[columns.node]), "node"), as_id(row[columns.label])
                 affinity = 1.0 if columns.affinity is None else _affinity(row[columns.affinity])
+                level = 0 if columns.level is None else _level(row[columns.level])
                 if labels or not is_own:
                     for label in labels.split(" ") if has_lists else [labels]:
-                        yield node, node_id(label, "label"), affinity
+                        yield node, node_id(label, "label"), affinity, level
             except InputError as error:
                 raise InputError(f"{text.name}, line {line}: {error}") from None
+
+
+def _level(cell: str) -> int:
+    if not re.fullmatch(r"-?[0-9]{1,9}", cell):
+        raise InputError(f"the level {shown(cell)} is not a whole number")
+    return int(cell)
 
 
 def _affinity(cell: str) -> float:

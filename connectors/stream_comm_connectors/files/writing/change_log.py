@@ -1,4 +1,4 @@
-"""The sink that writes changes.jsonl, and rejected.jsonl when there is something to put in it."""
+"""The sink that writes changes.jsonl, and rejected.jsonl and levels.jsonl once they have a line."""
 
 import logging
 import os
@@ -16,33 +16,37 @@ log = logging.getLogger(__name__)
 
 
 class ChangeLog:
-    """A `Sink` whose position is the length of its two files."""
+    """A `Sink` whose position is the length of its files."""
 
     def __init__(self, folder: Path) -> None:
-        self._changes = _Lines(folder / "changes.jsonl")
-        self._rejected = _Lines(folder / "rejected.jsonl")
+        names = "changes", "rejected", "levels"
+        self._files = {name: _Lines(folder / f"{name}.jsonl") for name in names}
 
     def rewind(self, position: Position | None) -> None:
         """An empty position is that of a checkpoint which was made without this sink."""
-        self._changes.rewind(position and position["changes"])
-        self._rejected.rewind(position["rejected"] if position else None)
-        self._changes.append(b"")  # so that it can be followed from the start
+        places: Position = {} if position is None else {"changes": {}} | position
+        for name, file in self._files.items():
+            file.rewind(places.get(name))
+        self._files["changes"].append(b"")  # so that it can be followed from the start
 
     def write(self, output: Output) -> None:
-        self._changes.append(output.changes.json_lines())
-        if output.rejections:
-            self._rejected.append(b"".join(each.json() + b"\n" for each in output.rejections))
+        changes, rejections = output
+        self._files["changes"].append(changes.json_lines())
+        if changes.levels:
+            self._files["levels"].append(changes.levels.json_lines())
+        if rejections:
+            self._files["rejected"].append(b"".join(each.json() + b"\n" for each in rejections))
 
     def position(self) -> Position:
-        return {"changes": self._changes.position(), "rejected": self._rejected.position()}
+        return {name: file.position() for name, file in self._files.items()}
 
     def sync(self) -> None:
-        self._changes.sync()
-        self._rejected.sync()
+        for file in self._files.values():
+            file.sync()
 
     def close(self) -> None:
-        self._changes.close()
-        self._rejected.close()
+        for file in self._files.values():
+            file.close()
 
 
 class _Lines:

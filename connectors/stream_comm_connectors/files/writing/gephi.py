@@ -7,19 +7,26 @@ from html import escape
 
 import numpy as np
 
-from stream_comm.ports.results import Overview, Record
+from stream_comm.ports.results import Cover, Overview, Record
 
 _NOT_XML = re.compile("[^\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _GOLDEN_ANGLE = 137.508  # degrees: hues this far apart never repeat. The page uses the same
 
 
-def community_graph(map_: Record) -> Iterator[str]:
-    """A node for each community on the map, and an edge for each link."""
-    yield _head(node={"members": "integer", "leaders": "string"}, edge={"shared": "integer"})
+def community_graph(map_: Record, cover: Cover) -> Iterator[str]:
+    """A node for each community of level 0 on the map, and an edge for each link."""
+    above = [f"level_{level}" for level in cover.hierarchy if level > 0]
+    types = {"members": "integer", "leaders": "string", "parts": "integer"}
+    yield _head(node=types | dict.fromkeys(above, "long"), edge={"shared": "integer"})
     largest = max((community["size"] for community in map_["communities"]), default=1)
     for community in map_["communities"]:
         id_, size = community["id"], community["size"]
-        values = _values(members=size, leaders=_text(", ".join(community["leaders"])))
+        groups, group = {}, id_
+        for name in above:
+            if (group := cover.parents.get(group)) is not None:
+                groups[name] = group
+        leaders = _text(", ".join(community["leaders"]))
+        values = _values(members=size, leaders=leaders, parts=community["children"], **groups)
         yield (
             f'<node id="{id_}" label="{_text(community["label"] or f"#{id_}")}">{values}'
             f'{_color(id_)}<viz:size value="{5 + 45 * (size / largest) ** 0.5:.1f}"/></node>\n'
@@ -37,17 +44,22 @@ def community_graph(map_: Record) -> Iterator[str]:
 
 def node_graph(overview: Overview) -> Iterator[str]:
     """Every node, in the colour of its home, and every edge of the overview."""
-    yield _head(node={"home": "long", "communities": "string", "home_label": "string"}, edge={})
+    others = {f"level_{n}": ids.tolist() for n, ids in overview.cover.other_levels.items()}
+    types = {"home": "long", "communities": "string", "home_label": "string"}
+    yield _head(node=types | dict.fromkeys(others, "long"), edge={})
     ids = overview.cover.community.tolist()
     starts = np.searchsorted(overview.cover.node, np.arange(len(overview.cover.names) + 1)).tolist()
-    described: dict[tuple[int, ...], str] = {(): ""}  # few nodes have a set of their own
-    for node, name in enumerate(overview.cover.names):
+    described: dict[tuple[tuple[int, ...], ...], str] = {}  # few nodes have a set of their own
+    for node, (name, *path) in enumerate(zip(overview.cover.names, *others.values(), strict=True)):
         own = tuple(ids[starts[node] : starts[node + 1]])
-        if own not in described:
+        key = own, tuple(path)
+        if own and key not in described:
             label = _text(overview.cover.labels.get(own[0], ""))
-            values = _values(home=own[0], communities=" ".join(map(str, own)), home_label=label)
-            described[own] = values + _color(own[0])
-        yield f'<node id="{node}" label="{_text(name)}">{described[own]}</node>\n'
+            levels = {level: id_ for level, id_ in zip(others, path, strict=True) if id_ >= 0}
+            listed = " ".join(map(str, own))
+            values = _values(home=own[0], communities=listed, home_label=label, **levels)
+            described[key] = values + _color(own[0])
+        yield f'<node id="{node}" label="{_text(name)}">{described.get(key, "")}</node>\n'
     yield "</nodes>\n<edges>\n"
     columns = (column.tolist() for column in overview.edges)
     yield "".join(map(_EDGE.__mod__, zip(range(len(overview.edges[0])), *columns, strict=True)))

@@ -19,7 +19,7 @@ def report(
     lifecycle: Sequence[Record],
     quality: Sequence[Record],
 ) -> str:
-    rows = _listed_rows(overview, len(map_["communities"]))
+    rows = _listed_rows(overview)
     return saved_page(
         {
             "summary": summary,
@@ -32,18 +32,29 @@ def report(
                 "community": overview.cover.community[rows].tolist(),
                 "strength": overview.cover.strength[rows].astype(float).round(3).tolist(),
                 "home": overview.cover.is_home[rows].tolist(),
+                "part": _smallest_parts(overview, map_, overview.cover.node[rows]).tolist(),
             },
         }
     )
 
 
-def _listed_rows(overview: Overview, mapped: int) -> Array:
+def _smallest_parts(overview: Overview, map_: Record, nodes: Array) -> Array:
+    """For each node, its finest community on the map below level 0; 0 if it has none."""
+    mapped, part = [it["id"] for it in map_["nested"]], np.zeros(len(nodes), np.int64)
+    for level, ids in sorted(overview.cover.other_levels.items(), reverse=True):
+        if level < 0:
+            part = np.where(np.isin(ids[nodes], mapped), ids[nodes], part)
+    return part
+
+
+def _listed_rows(overview: Overview) -> Array:
     """All memberships if they fit; or else those of the best connected nodes of each community."""
-    groups = overview.groups
+    groups, mapped = overview.groups, overview.mapped
     if len(groups.rows) <= LISTED_MEMBERSHIPS:
         return groups.rows
-    place = np.arange(LISTED_MEMBERSHIPS // mapped)
-    leading = (groups.starts[:mapped, None] + place)[place < groups.sizes[:mapped, None]]
+    rows = np.arange(groups.starts[mapped])
+    place = rows - np.repeat(groups.starts[:mapped], groups.sizes[:mapped])
+    leading = rows[np.argsort(place, kind="stable")[:LISTED_MEMBERSHIPS]]
     chosen = np.zeros(len(overview.cover.names), bool)
     chosen[overview.cover.node[groups.rows[leading]]] = True
     return groups.rows[chosen[overview.cover.node[groups.rows]]]

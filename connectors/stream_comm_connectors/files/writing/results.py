@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from stream_comm.ports import ServiceError
-from stream_comm.ports.results import Cover, Edges, Overview, Record, sampling_stride
+from stream_comm.ports.results import Cover, Edges, Nesting, Overview, Record, sampling_stride
 from stream_comm.ports.tools import replacing
 from stream_comm_connectors.files.writing.gephi import community_graph, node_graph
 from stream_comm_connectors.files.writing.report import report
@@ -34,6 +34,7 @@ def write_results(
     _write(folder / "cover.cmty", _community_lines(cover.communities()))
     _write(folder / "partition.cmty", _community_lines(cover.partition()))
     write_memberships(folder / "memberships.csv", cover)
+    _write(folder / "levels.csv", _level_rows(cover))
     write_for_people(folder, cover, summary, edges, lifecycle, quality)
     _write(folder / "summary.json", [json.dumps(summary, indent=2, ensure_ascii=False), "\n"])
 
@@ -48,9 +49,9 @@ def write_for_people(
 ) -> None:
     """The report and the Gephi files, whose size is bounded."""
     overview = _overview(cover, edges)
-    map_ = overview.map()
+    map_ = Nesting(overview).map()
     _write(folder / "report.html", [report(overview, map_, summary, lifecycle, quality)])
-    _write(folder / "communities.gexf", community_graph(map_))
+    _write(folder / "communities.gexf", community_graph(map_, cover))
     if overview.stride == 1:
         _write(folder / "graph.gexf", node_graph(overview))
     else:
@@ -96,12 +97,27 @@ def _membership_rows(cover: Cover) -> Iterator[str]:
         community = np.searchsorted(ids, cover.community[rows])
         strengths, strength = np.unique(cover.strength[rows].round(4), return_inverse=True)
         cells = np.empty((len(nodes), 4), object)
-        needs_care = _NEEDS_CARE.search("".join(nodes))
-        cells[:, 0] = list(map(_cell, nodes)) if needs_care else nodes
+        cells[:, 0] = _cells(nodes)
         cells[:, 1] = id_cells[community]
         cells[:, 2] = np.array([f"{value:g}" for value in strengths.tolist()], object)[strength]
         cells[:, 3] = label_cells[community]
         yield "".join(cells.ravel().tolist())
+
+
+def _level_rows(cover: Cover) -> Iterator[str]:
+    yield "node,level,community\n"
+    names = np.array(_cells(list(cover.names)), object)
+    for level, partition in cover.hierarchy.items():
+        ids, community = np.unique(partition.community, return_inverse=True)
+        endings = np.array([f",{level},{id_}\n" for id_ in ids.tolist()], object)
+        for start in range(0, len(community), ROWS_AT_ONCE):
+            rows = slice(start, start + ROWS_AT_ONCE)
+            cells = np.column_stack((names[partition.node[rows]], endings[community[rows]]))
+            yield "".join(cells.ravel().tolist())
+
+
+def _cells(texts: list[str]) -> list[str]:
+    return list(map(_cell, texts)) if _NEEDS_CARE.search("".join(texts)) else texts
 
 
 def _cell(text: str) -> str:

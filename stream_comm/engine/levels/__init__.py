@@ -1,0 +1,1 @@
+"""Communities within communities: the levels above and below the homes."""

@@ -1,0 +1,105 @@
+"""The levels above the homes: groups of whole communities.
+
+*Loose* groups heed only the edges between communities, and so join even those that barely touch.
+Inside them may lie *tight* groups, which stand apart as communities do, by modularity. The lower of
+the two that exists is level 1, and its own loose groups are level 2. Each level must shorten the
+description of the edges between its members (as in Peixoto 2014).
+"""
+
+import numpy as np
+
+from stream_comm.cover.partition import aggregate, inner_graph, label_count, own_strengths, parents
+from stream_comm.engine.levels.regroup import carried, improved, is_enough, scaled
+from stream_comm.graph.adjacency import Adjacency
+from stream_comm.model import thresholds
+from stream_comm.model.description_length import naming_cost, profile_of, surprise
+from stream_comm.model.matching import overlaps_of
+from stream_comm.support.arrays import Array
+
+
+def coarser_levels(
+    graph: Adjacency, home: Array, overlapping: Array, before: list[Array], search: bool
+) -> list[Array]:
+    """Levels 1 and 2, as far as they exist. With no `search`, the old ones are only fitted in."""
+    if not (search or before):
+        return []
+    linked, before = aggregate(graph, home), [_most_common(old, home) for old in before]
+    if not search:
+        return [group[home] for group in _carry(linked, before)]
+    stray = _without(overlapping, graph, home) if overlapping.any() else linked
+    return [group[home] for group in _search(linked, stray, before)]
+
+
+def _carry(linked: Adjacency, before: list[Array]) -> list[Array]:
+    levels, unit = [], np.arange(len(linked.degree), dtype=np.int32)
+    for old in before:
+        group = carried(_as_one(linked, thresholds.LEVEL_RESOLUTION), _most_common(old, unit))
+        if label_count(group) < len(group):
+            linked, unit = aggregate(linked, group), group[unit]
+            levels.append(unit)
+    return levels
+
+
+def _search(linked: Adjacency, stray: Adjacency, before: list[Array]) -> list[Array]:
+    loose = _loose_groups(linked, before[-1] if before else None)
+    if not is_enough(support(stray, loose, np.zeros_like(loose)), exists=len(before) > 0):
+        return []
+    had_two = len(before) > 1
+    within = _as_one(inner_graph(linked, loose), thresholds.LEVEL_RESOLUTION)
+    tight = improved(within, before[0] if had_two else None)
+    lower = tight if is_enough(support(stray, tight, loose), had_two) else loose
+    top = _loose_groups(
+        aggregate(linked, lower), _most_common(before[1], lower) if had_two else None
+    )
+    if is_enough(support(aggregate(stray, lower), top, np.zeros_like(top)), had_two):
+        return [lower, top[lower]]
+    return [tight, loose] if lower is tight else [loose]
+
+
+def _loose_groups(linked: Adjacency, before: Array | None) -> Array:
+    between = own_strengths(linked)
+    # No community has an edge to itself there, so chance puts more between two of them.
+    share = between.strength / max(between.strength.sum(), 1e-9)
+    return improved(_as_one(between, 1 / (1 - np.square(share).sum())), before)
+
+
+def support(stray: Adjacency, group: Array, parent: Array) -> float:
+    """What it saves to put the communities of each parent into groups, over what chance would."""
+    graph = own_strengths(inner_graph(stray, parent))
+    inside, volume, _ = profile_of(graph, group)
+    size, owner = np.bincount(group, graph.strength > 0), parents(group, parent)
+    total, squares = np.bincount(owner, volume), np.square(graph.strength)
+
+    # A community has no edge to itself.
+    pairs = np.maximum(np.square(volume) - np.bincount(group, squares), 0)
+    all_pairs = np.maximum(np.square(total) - np.bincount(parent, squares), 1e-9)
+    expected = pairs * (total / all_pairs)[owner]
+    across = (np.maximum(total - np.bincount(owner, it), 1e-9) for it in (inside, expected))
+    saved = surprise(inside, expected).sum() + surprise(*across).sum()
+    cost = naming_cost(size, np.maximum(np.bincount(owner, size), 1)[owner]).sum()
+    groups = np.bincount(owner, size > 0).astype(np.int64)
+    cost -= np.log(np.arange(groups.max() + 1).clip(1)).cumsum()[groups].sum()  # in any order
+    cost += thresholds.DENSITY_COST * (size > 1).sum()
+    return float(saved / (thresholds.CLEAR_RATIO * cost + thresholds.CLEAR_MARGIN))
+
+
+def _without(overlapping: Array, graph: Adjacency, home: Array) -> Adjacency:
+    """The graph of the communities, without the edges of nodes that are in several.
+
+    Each of those is a bundle of edges between two communities, and would pass for a group.
+    """
+    count = label_count(home)
+    linked = aggregate(graph, np.where(overlapping, np.int32(count), home))
+    linked = inner_graph(linked, np.arange(len(linked.degree), dtype=np.int32) // count)
+    start, degree, strength, *arcs = linked
+    return Adjacency(start[:count], degree[:count], strength[:count], *arcs)
+
+
+def _as_one(graph: Adjacency, resolution: float) -> Adjacency:
+    return scaled(graph, np.zeros(len(graph.degree), np.int32), resolution)
+
+
+def _most_common(labels: Array, unit: Array) -> Array:
+    """For each unit, the label that most of its members have."""
+    overlaps = overlaps_of(unit, labels)
+    return overlaps.new[overlaps.largest_of(overlaps.old)].astype(np.int32)
