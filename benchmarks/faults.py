@@ -15,12 +15,22 @@ from benchmarks.service import COMMAND, Service, local_broker, produce
 from stream_comm.events.messages import encode
 from stream_comm.storage.folder import checkpoints_in
 from stream_comm.synthetic.drift import SHAPE, drift
-from tools.audit import check_once, final_edges
+from tools.audit import check_levels_once, check_once, final_edges
 from tools.local_kafka import LocalKafka
 
 TOPIC = "faults"
+LEVELS = "faults.levels"
 STORY = ("steady", "merge", "split", "birth", "death")
-FLAGS = ("--batch-size", 50, "--checkpoint-every", 1500, "--resolve-interval", "0.2s")
+FLAGS = (
+    "--batch-size",
+    50,
+    "--checkpoint-every",
+    1500,
+    "--resolve-interval",
+    "0.2s",
+    "--levels-topic",
+    LEVELS,
+)
 HANG_SECONDS = 300
 
 
@@ -45,7 +55,9 @@ def restart(broker: LocalKafka, service: Service) -> None:
 
 def main(kills: int, restarts: int, seed: int) -> None:
     rng = random.Random(seed)
-    stream = drift(replace(SHAPE, nodes=40 * kills + 1000), STORY * (kills // 50 + 1), seed=seed)
+    stream = drift(
+        replace(SHAPE, nodes=40 * kills + 1000, groups=(3,)), STORY * (kills // 50 + 1), seed=seed
+    )
     cuts = np.linspace(0, len(stream), kills + 1).astype(int).tolist()
     with_restart = set(rng.sample(range(kills), restarts))
     done = dict.fromkeys(["kills while starting", "kills while working", "broker restarts"], 0)
@@ -82,6 +94,7 @@ def main(kills: int, restarts: int, seed: int) -> None:
             "events were lost or doubled"
         )
         assert "Rebuilding" not in log.read_text(), "a redo did not give what was published"
+        check_levels_once(broker.address, LEVELS, out)
         records = check_once(broker.address, TOPIC, out)
     print(", ".join(f"{count} {what}" for what, count in done.items()))
     print(f"{len(stream):,} events were counted once, and {records:,} records published once")

@@ -27,12 +27,16 @@ def write_page(figures: dict[str, dict], docs: Path) -> None:
     page = text.format(
         **figures,
         machine=f"{os.cpu_count()} cores of {_processor()}, Python {platform.python_version()}",
-        versions=", ".join(f"{name} {version(name)}" for name in ("igraph", "networkit")),
+        versions=", ".join(
+            f"{name} {version(name)}" for name in ("igraph", "infomap", "networkit", "pyoslom")
+        ),
         streams_table=tables.streams_table(runs),
         delays_table=tables.delays_table(runs),
         generated=tables.score_table(generated),
         public=tables.score_table({name: row for name, row in scores.items() if row["public"]}),
         seeds=tables.seeds_table(figures["quality"]["seeds"]),
+        levels_table=tables.levels_table(figures["levels"]["scores"], figures["level_peers"]),
+        levels_time=tables.levels_time_table(figures["levels"]["added"]),
         stage_table=tables.stage_table(figures["stages"]),
         threshold_table=tables.threshold_table(**figures["thresholds"]),
         live_rate=speed["edges"]["small"] / replay["live"]["seconds"],

@@ -31,6 +31,8 @@ def main() -> None:
     sections = {
         "quality": (options.public,),
         "streams": (options.public,),
+        "levels": (options.public,),
+        "level_peers": (options.public,),
         "stages": (options.public,),
         "thresholds": (options.public,),
         "speed": (),

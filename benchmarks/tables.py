@@ -20,8 +20,26 @@ def score_table(scores: dict[str, dict]) -> str:
         for name, row in scores.items()
         if round(row[peer := max(PEERS, key=row.__getitem__)], 3) > round(row["stream-comm"], 3)
     ]
-    verdict = f"A peer wins here: {'; '.join(losses)}." if losses else "No peer wins here."
-    return f"{_table(['Graph', *tools], rows)}\n\n{verdict}"
+    return f"{_table(['Graph', *tools], rows)}\n\n{_verdict(losses)}"
+
+
+def levels_table(ours: dict[str, dict], peers: dict[str, dict[str, float]]) -> str:
+    rows, losses = [], []
+    for name, run in ours.items():
+        by_level = run["by_level"]
+        level = max(by_level, key=lambda level: (round(by_level[level], 3), level == "0"))
+        best = _best_in_bold([by_level[level], *peers[name].values()])
+        span = f"{level} of {min(map(int, by_level))} to {max(map(int, by_level))}"
+        rows.append([name, run["measure"].upper(), f"{by_level['0']:.3f}", span, *best])
+        if "*" not in best[0]:
+            losses.append(f"{max(peers[name], key=peers[name].__getitem__)} on {name}")
+    header = ["Graph", "Score", "Our level 0", "Our best level", "stream-comm", *peers[name]]
+    return f"{_table(header, rows)}\n\n{_verdict(losses)}"
+
+
+def levels_time_table(added: dict[str, float]) -> str:
+    rows = ([name, f"{share:.0%}"] for name, share in added.items())
+    return _table(["Stream", "Time that the levels add"], rows)
 
 
 def seeds_table(seeds: dict[str, dict[str, float]]) -> str:
@@ -76,6 +94,10 @@ def threshold_table(usual: dict, varied: dict[str, list[dict]]) -> str:
     others = sum(not any(both) for both in costs.values())
     table = _table(["Threshold", "Halved", "Doubled"], rows)
     return f"{table}\n\nThe other {others} cost less than that either way."
+
+
+def _verdict(losses: list[str]) -> str:
+    return f"A peer wins here: {'; '.join(losses)}." if losses else "No peer wins here."
 
 
 def _costs(usual: dict, run: dict) -> str:
