@@ -41,7 +41,7 @@ def _peers(edges: tuple[tuple[int, int], ...]) -> list[tuple[str, list[Level]]]:
     infomap.run()
     modules = (infomap.get_modules(depth) for depth in range(1, infomap.num_levels))
     weighted = nx.Graph((*edge, {"weight": 1}) for edge in edges)
-    oslom = OSLOM(random_state=SEED).fit(weighted).transform()["clusters"]
+    oslom = OSLOM(random_state=SEED).fit_transform(weighted)["clusters"]
     return [
         ("Infomap", [_grouped(level.items()) for level in modules]),
         ("Leiden", [list(graph.community_leiden("modularity", n_iterations=-1))]),

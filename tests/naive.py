@@ -8,7 +8,8 @@ import pytest
 
 
 class NaiveGraph:
-    def __init__(self, window=None, repeats="add"):
+    def __init__(self, window=None, repeats="add", directed=False):
+        self._key = tuple if directed else frozenset
         self.window, self.repeats = window, repeats
         self.contributions = defaultdict(list)
         self.now = -math.inf
@@ -20,31 +21,31 @@ class NaiveGraph:
             if "node" in event:
                 self._drop_edges_of(node)
             else:
-                self.contributions.pop(frozenset((node, event["target"])), None)
+                self.contributions.pop(self._key((node, event["target"])), None)
         elif event.get("op") != "seed" and self._in_window(event["ts"]):
             if event.get("replace"):
-                self._drop_edges_of(node)
+                self._drop_edges_of(node, only_from=self._key is tuple)
             ends = event["neighbors"] if "node" in event else {event["target"]: event["weight"]}
             for other, weight in ends.items():
                 if other != node:
-                    earlier = self.contributions[frozenset((node, other))]
+                    earlier = self.contributions[self._key((node, other))]
                     if "node" in event or self.repeats == "last":
                         earlier.clear()
                     earlier.append((event["ts"], weight))
 
     def weights(self):
-        sums = {
-            edge: math.fsum(weight for time, weight in parts if self._in_window(time))
-            for edge, parts in self.contributions.items()
-        }
-        return {edge: weight for edge, weight in sums.items() if weight}
+        live = defaultdict(list)
+        for edge, parts in self.contributions.items():
+            live[frozenset(edge)] += [weight for time, weight in parts if self._in_window(time)]
+        return {edge: math.fsum(weights) for edge, weights in live.items() if weights}
 
     def _in_window(self, time):
         return self.window is None or time > self.now - self.window
 
-    def _drop_edges_of(self, node):
-        for edge in [edge for edge in self.contributions if node in edge]:
-            del self.contributions[edge]
+    def _drop_edges_of(self, node, only_from=False):
+        for edge in list(self.contributions):
+            if node == edge[0] if only_from else node in edge:
+                del self.contributions[edge]
 
 
 def many_seeds(count):

@@ -14,24 +14,21 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Self
 
 POM = Path(__file__).with_name("kafka-pom.xml")
+POLICY = Path(__file__).with_name("StrictPolicy.java")
 COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
 START_SECONDS = 120
 # The simple compiler and collector start sooner, and leave the other cores to the service.
 JAVA_OPTIONS = ("-Xmx768m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Dlog4j2.level=INFO")
 
 PROPERTIES = """
-process.roles=broker,controller
-node.id=1
 controller.listener.names=CONTROLLER
-listener.security.protocol.map=PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT
-controller.quorum.bootstrap.servers=127.0.0.1:{controller_port}
-listeners={listeners},CONTROLLER://127.0.0.1:{controller_port}
-advertised.listeners={listeners}
-log.dirs={folder}/data
+listener.security.protocol.map=PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,SSL:SSL,CONTROLLER:PLAINTEXT
 offsets.topic.replication.factor=1
 offsets.topic.num.partitions=1
 transaction.state.log.replication.factor=1
@@ -47,12 +44,23 @@ log.cleaner.dedupe.buffer.size=33554432
 """
 
 SECURE_PROPERTIES = """
-ssl.keystore.type=PKCS12
-ssl.keystore.location={folder}/broker.p12
-ssl.keystore.password={password}
+ssl.keystore.type=PEM
+ssl.keystore.location={folder}/broker.pem
+ssl.truststore.type=PEM
+ssl.truststore.location={folder}/authority.pem
+ssl.client.auth=required
 sasl.enabled.mechanisms=SCRAM-SHA-512
 listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config=\
 org.apache.kafka.common.security.scram.ScramLoginModule required;
+authorizer.class.name=org.apache.kafka.metadata.authorizer.StandardAuthorizer
+super.users=User:ANONYMOUS;User:tester;User:CN=client
+"""
+
+STRICT_PROPERTIES = """
+create.topic.policy.class.name=StrictPolicy
+transaction.max.timeout.ms=300000
+message.max.bytes=131072
+auto.leader.rebalance.enable=false
 """
 
 
@@ -61,34 +69,54 @@ class UnavailableError(RuntimeError):
 
 
 class LocalKafka:
-    """One broker. With `secure` it has a second address, for TLS and SCRAM-SHA-512."""
+    """One broker, which is its own controller unless it joins that of another, the `first`.
 
-    def __init__(self, folder: Path, port: int | None = None, secure: bool = False) -> None:
+    With `secure` it also has an address for TLS with SCRAM, and one for client certificates. Of
+    its two users, `guest` may do only what ACLs allow. `strict` gives it a hosted service's limits.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        port: int | None = None,
+        secure: bool = False,
+        strict: bool = False,
+        first: Self | None = None,
+        node: int = 1,
+    ) -> None:
         self._folder, self._jars = folder, _fetch_jars()
         self._properties, self._log = folder / "server.properties", folder / "broker.log"
         self._process: subprocess.Popen[bytes] | None = None
-        free_port, secure_port, controller_port = free_ports(3)
-        self.address = f"127.0.0.1:{port or free_port}"
-        self.secure_address = f"127.0.0.1:{secure_port}"
-        self.user, self.password = "tester", secrets.token_hex(12)
-        self.certificate = folder / "broker.pem"
+        addresses = [f"127.0.0.1:{free}" for free in free_ports(4)]
+        self.address = f"127.0.0.1:{port}" if port else addresses[0]
+        self.secure_address, self.certificate_address, controller = addresses[1:]
+        self.user, self.guest, self.password = "tester", "guest", secrets.token_hex(12)
+        self.certificate, self.client_certificate = folder / "authority.pem", folder / "client.pem"
+        self._controller: str = first._controller if first else controller
+        self._cluster_id: str = first._cluster_id if first else "c" + secrets.token_hex(10) + "A"
 
-        properties, listeners, users = PROPERTIES, f"PLAINTEXT://{self.address}", []
+        properties, listeners = PROPERTIES, f"PLAINTEXT://{self.address}"
+        formatting = ["--no-initial-controllers" if first else "--standalone"]
         if secure:
-            self._make_certificate()
-            properties += SECURE_PROPERTIES
-            listeners += f",SASL_SSL://{self.secure_address}"
-            users = ["--add-scram", f"SCRAM-SHA-512=[name={self.user},password={self.password}]"]
-        self._properties.write_text(
-            properties.format(
-                folder=folder.as_posix(),
-                listeners=listeners,
-                controller_port=controller_port,
-                password=self.password,
-            )
-        )
-        formatting = ["format", "--standalone", "-t", "c" + secrets.token_hex(10) + "A"]
-        _run(*self._java("kafka.tools.StorageTool"), *formatting, "-c", self._properties, *users)
+            self._make_certificates()
+            properties += SECURE_PROPERTIES.format(folder=folder.as_posix())
+            listeners += f",SASL_SSL://{self.secure_address},SSL://{self.certificate_address}"
+            for user in self.user, self.guest:
+                formatting += ["-S", f"SCRAM-SHA-512=[name={user},password={self.password}]"]
+        if strict:
+            properties += STRICT_PROPERTIES
+            _run("javac", "-proc:none", "-cp", f"{self._jars}/*", "-d", folder, POLICY)
+        own = {
+            "node.id": node,
+            "process.roles": "broker" if first else "broker,controller",
+            "controller.quorum.bootstrap.servers": self._controller,
+            "listeners": listeners + ("" if first else f",CONTROLLER://{self._controller}"),
+            "advertised.listeners": listeners,
+            "log.dirs": f"{folder.as_posix()}/data",
+        }
+        self._properties.write_text(properties + "".join(f"{k}={v}\n" for k, v in own.items()))
+        formatting += ["-t", self._cluster_id, "-c", str(self._properties)]
+        _run(*self._java("kafka.tools.StorageTool"), "format", *formatting)
 
     def __enter__(self) -> Self:
         self.start()
@@ -98,6 +126,9 @@ class LocalKafka:
         self.kill()
 
     def start(self) -> None:
+        """Unless it is running."""
+        if self._process and self._process.poll() is None:
+            return
         with self._log.open("wb") as log:
             command = [*self._java("kafka.Kafka"), str(self._properties)]
             self._process = subprocess.Popen(command, stdout=log, stderr=subprocess.STDOUT)
@@ -115,18 +146,34 @@ class LocalKafka:
             self._process.kill()
             self.wait()
 
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        """It keeps its connections, and answers on none."""
+        assert self._process
+        self._process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._process.send_signal(signal.SIGCONT)
+
     def wait(self) -> None:
         assert self._process
         self._process.wait()
 
     def _java(self, main_class: str) -> list[str]:
-        return ["java", *JAVA_OPTIONS, "-cp", f"{self._jars}/*", main_class]
+        classes = f"{self._jars}/*{os.pathsep}{self._folder}"
+        return ["java", *JAVA_OPTIONS, "-cp", classes, main_class]
 
-    def _make_certificate(self) -> None:
-        store = ["-keystore", str(self._folder / "broker.p12"), "-storepass", self.password]
-        names = ["-dname", "CN=localhost", "-ext", "SAN=ip:127.0.0.1", "-ext", "BC=ca:true"]
-        _run("keytool", "-genkeypair", "-keyalg", "EC", *names, *store)
-        _run("keytool", "-exportcert", "-rfc", "-file", self.certificate, *store)
+    def _make_certificates(self) -> None:
+        """The authority is a plain `openssl req -x509`, as people make them."""
+        new = "req", "-x509", "-newkey", "rsa:2048", "-nodes"
+        key = self._folder / "authority.key"
+        _run("openssl", *new, "-subj", "/CN=authority", "-keyout", key, "-out", self.certificate)
+        for name in "broker", "client":
+            both = self._folder / f"{name}.pem"  # the key, and then the certificate
+            names = "-subj", f"/CN={name}", "-addext", "subjectAltName=IP:127.0.0.1"
+            signer = "-CA", self.certificate, "-CAkey", key, "-addext", "basicConstraints=CA:false"
+            _run("openssl", *new, *names, *signer, "-keyout", both, "-out", both)
 
 
 def free_ports(count: int) -> list[int]:
@@ -155,7 +202,7 @@ def _fetch_jars() -> Path:
 def _run(program: str, *arguments: object) -> None:
     path = shutil.which(program)
     if path is None:
-        raise UnavailableError(f"a local Kafka needs Java 17 and Maven: {program} is not on PATH")
+        raise UnavailableError(f"this local Kafka needs {program}, which is not on PATH")
     done = subprocess.run([path, *map(str, arguments)], capture_output=True, text=True)
     if done.returncode:
         raise UnavailableError(f"{program} failed:\n{(done.stdout + done.stderr)[-2000:]}")

@@ -42,6 +42,17 @@ groups:
         annotations:
           summary: More than 1% of events are rejected. The rejected topic has the causes.
 
+      - alert: StreamCommWrongTimes
+        expr: |
+          (
+            sum without (reason) (rate(stream_comm_skipped_events_total{reason="late"}[5m]))
+            + rate(stream_comm_doubted_events_total[5m])
+          ) / sum without (kind, outcome) (rate(stream_comm_events_total[5m])) > 0.01
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: More than 1% of events are late or dated far ahead. Check the producers' clocks.
+
       - alert: StreamCommSlowBatches
         expr: histogram_quantile(0.99, rate(stream_comm_batch_duration_seconds_bucket[5m])) > 2
         for: 15m

@@ -92,7 +92,23 @@ tests:
         values: 0+1000x20
       - series: stream_comm_events_total{instance="good", kind="unknown", outcome="rejected"}
         values: 0+5x20
+      - series: stream_comm_skipped_events_total{instance="bad", reason="late"}
+        values: 0+8x20
+      - series: stream_comm_doubted_events_total{instance="bad"}
+        values: 0+8x20
+      - series: stream_comm_skipped_events_total{instance="good", reason="late"}
+        values: 0+8x20
+      - series: stream_comm_skipped_events_total{instance="good", reason="self_loop"}
+        values: 0+80x20
+      - series: stream_comm_doubted_events_total{instance="good"}
+        values: 0+0x20
     alert_rule_test:
+      - alertname: StreamCommWrongTimes
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {instance: bad, severity: warning}
+            exp_annotations:
+              summary: More than 1% of events are late or dated far ahead. Check the producers' clocks.
       - alertname: StreamCommRejectingEvents
         eval_time: 15m
         exp_alerts:

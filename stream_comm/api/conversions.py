@@ -37,10 +37,12 @@ def as_graph(graph: Any) -> FinishedGraph:
     return finished_graph(batch.part(start, start + _EVENTS_AT_ONCE) for start in starts)
 
 
-def finished_graph(batches: Iterable[Batch], repeats: str = "add") -> FinishedGraph:
+def finished_graph(
+    batches: Iterable[Batch], repeats: str = "add", directed: bool = False
+) -> FinishedGraph:
     """What is left after all these events."""
     check_choice("repeats", repeats, ("add", "last"))
-    graph = ChangingGraph(repeats=repeats)
+    graph = ChangingGraph(repeats=repeats, directed=directed)
     for batch in batches:
         graph.apply(batch)
     return FinishedGraph(*graph.finished())

@@ -1,5 +1,6 @@
 """The engine as a Python program uses it."""
 
+import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import timedelta
@@ -16,6 +17,8 @@ from stream_comm.events.values import node_id
 from stream_comm.storage import checkpoint
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_count, check_flag
+
+_log = logging.getLogger(__name__)
 
 Duration = str | float | timedelta
 
@@ -39,11 +42,13 @@ class Engine:
         resolution: float | str = "auto",
         seed: int = 0,
         repeats: str = "add",
-        max_time_jump: Duration = "1y",
+        max_time_jump: Duration | None = None,
         resolve: bool = True,
         overlap_factor: float = 1.0,
         level_changes: bool = False,
+        directed: bool = False,
     ) -> None:
+        check_flag("directed", directed)
         check_flag("level_changes", level_changes)
         check_flag("resolve", resolve)
         self._core = Core(
@@ -52,10 +57,11 @@ class Engine:
                 resolution=None if resolution == "auto" else resolution,  # type: ignore[arg-type]
                 seed=seed,
                 repeats=repeats,
-                max_time_jump=parse_duration(max_time_jump),
+                max_time_jump=None if max_time_jump is None else parse_duration(max_time_jump),
                 resolve=bool(resolve),
                 overlap_factor=overlap_factor,
                 level_changes=bool(level_changes),
+                directed=bool(directed),
             )
         )
 
@@ -63,13 +69,19 @@ class Engine:
         """Take events, re-solve whenever that is due, and return the change log's new records.
 
         Events are dicts in the JSON form, tuples `(source, target[, weight[, ts]])`, or arrays.
-        If one is bad this raises InputError, and none is taken.
+        If one is bad this raises InputError, and none is taken. Times that are still in doubt at
+        the end of the call are believed, so one event can move the window on.
         """
         check_count("batch_size", batch_size)
         batch = as_batch(events)
         for event, cause in self._core.screen(batch).items():
             raise InputError(f"event {event}: {cause}")
-        return _Records(self._core.follow(batch, batch_size))
+        changes = self._core.follow(batch, batch_size)
+        for event, text in (notice for each in changes for notice in each.notices):
+            _log.warning("event %d: %s", event, text)
+        if self._core.waiting_times:
+            changes.append(self._core.believe(however_few=True))
+        return _Records(changes)
 
     def pin(self, seeds: Mapping[Any, Sequence[Any]]) -> Sequence[Record]:
         """Pin each node to its labels, as `--seeds` does. No labels unpin it."""

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 import typer
 
+from stream_comm.cli.options import Directed
 from stream_comm.cli.reading import (
     Files,
     read_batches,
@@ -124,6 +125,7 @@ def detect(
         bool, _option("Also write the soft memberships to affinities.csv.", "--affinities")
     ] = False,
     repeats: Repeats = "add",
+    directed: Directed = False,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -159,7 +161,9 @@ def detect(
     if affinities and (out is None or method not in SOFT_METHODS):
         raise InputError(f"--affinities needs --out and one of {', '.join(SOFT_METHODS)}")
     read: Counter[str] = Counter()
-    graph = finished_graph(_counted(read_batches(files, reading, log.info), read), repeats)
+    graph = finished_graph(
+        _counted(read_batches(files, reading, log.info), read), repeats, directed
+    )
     detection = run(graph)
     summary = {"method": method, "events": read["events"], **_summary(graph, detection)}
     if post_process:

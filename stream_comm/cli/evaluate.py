@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from stream_comm.cli.detect import Repeats
+from stream_comm.cli.options import Directed
 from stream_comm.cli.reading import read_batches, read_cover, with_reading_options
 from stream_comm.events.options import ReadOptions
 from stream_comm.ports.connectors import file_connector
@@ -34,6 +35,7 @@ def evaluate(
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     repeats: Repeats = "add",
+    directed: Directed = False,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -53,7 +55,7 @@ def evaluate(
         known = as_cover(read_cover(truth, reading), "truth")
         _tell_of_unshared(found.names, known.names, "truth")
     if graph:
-        edges = finished_graph(read_batches([graph], reading, log.info), repeats)
+        edges = finished_graph(read_batches([graph], reading, log.info), repeats, directed)
         _tell_of_unshared(found.names, edges.names, "graph")
     scores = {
         number: evaluation.evaluate(each, known, edges, common_nodes=common_nodes)

@@ -32,6 +32,10 @@ SeedsFile = Annotated[
 Truth = Annotated[
     Path | None, Option(metavar="FILE", help="Known communities: publish agreement with them.")
 ]
+Directed = Annotated[
+    bool,
+    Option("--directed", help="Keep a to b apart from b to a. Communities see their sum."),
+]
 AsJson = Annotated[bool, Option("--json", help="Print the summary as JSON.")]
 
 
@@ -63,8 +67,14 @@ def engine_settings(
         str, Option(metavar="add|last", help="Whether a repeated edge adds or replaces its weight.")
     ] = Settings.repeats,
     max_time_jump: Annotated[
-        str, Option(metavar="SPAN", help="Reject an event that is further ahead than this.")
-    ] = "365d",
+        str | None,
+        Option(
+            metavar="SPAN",
+            help="Believe a time this far ahead, and reject one beyond.  [default: the events "
+            "that follow decide]",
+        ),
+    ] = None,
+    directed: Directed = False,
     no_resolve: Annotated[
         bool, Option("--no-resolve", help="Run the live step alone, with no re-solves.")
     ] = False,
@@ -80,7 +90,10 @@ def engine_settings(
         resolution=None if resolution == "auto" else _resolution(resolution),
         seed=seed,
         repeats=repeats,
-        max_time_jump=seconds_of("--max-time-jump", max_time_jump),
+        max_time_jump=None
+        if max_time_jump is None
+        else seconds_of("--max-time-jump", max_time_jump),
+        directed=directed,
         resolve=not no_resolve,
         overlap_factor=overlap_factor,
         level_changes=level_changes,

@@ -80,7 +80,7 @@ def produce(
                     raise ServiceError("stopped before the end of the input")
                 rejections = rejections_of(delivery, delivery.rejections)
                 if rejections and not skip_bad_lines:
-                    raise bad_line(rejections[0])
+                    raise bad_line(rejections, len(delivery.batch))
                 rejected.log(rejections)
                 about_nodes = ~np.isin(delivery.batch.kind, _ORDERED_KINDS)
                 if sender.partitions > 1 and about_nodes.any() and not warned:

@@ -21,7 +21,7 @@ Files = Annotated[
     list[str],
     typer.Argument(
         metavar="FILE...",
-        help="Event logs or graphs; - is standard input, and NAME://... an installed connector.",
+        help="Logs, graphs or folders of them; - is standard input, and NAME://... a connector.",
     ),
 ]
 
@@ -75,7 +75,8 @@ def _field_map(
         list[str] | None,
         _option(
             "NAME=PATH",
-            "Take a field from your own JSON path or column, as in source=user.id. Repeatable."
+            "Take a field from your own JSON path or column, as in source=user.id. Repeatable;"
+            " of several for one name, the first that a record has counts."
             f" Names: {', '.join(FIELDS)}.",
         ),
     ] = None,
@@ -89,14 +90,16 @@ def _field_map(
         _option("FORMAT", "s, ms, us or ns since 1970, or a pattern such as '%d/%m/%Y %H:%M'."),
     ] = None,
 ) -> FieldMap:
-    paths: dict[str, str] = {}
+    paths: dict[str, list[str]] = {}
     for setting in field or ():
         name, equals, path = map(str.strip, setting.partition("="))
         name = {"time": "ts", "neighbours": "neighbors"}.get(name, name)
-        if not equals or name in paths:
-            raise InputError(f"--field {shown(setting)}: give each field once, as NAME=PATH")
-        paths[name] = path
-    return FieldMap(paths, tuple(remove_when or ()), tuple(add_when or ()), time_format)
+        if not equals:
+            raise InputError(f"--field {shown(setting)}: give a field as NAME=PATH")
+        paths.setdefault(name, []).append(path)
+    first = {name: own[0] for name, own in paths.items()}
+    fallbacks = {name: tuple(own[1:]) for name, own in paths.items() if own[1:]}
+    return FieldMap(first, tuple(remove_when or ()), tuple(add_when or ()), time_format, fallbacks)
 
 
 @with_options(_field_map)
@@ -118,12 +121,15 @@ def _read_options(
     encoding: Annotated[
         str | None, _option("NAME", "The text encoding, such as cp1251 or shift_jis.")
     ] = None,
+    split: Annotated[
+        str | None, _option("TEXT", "What separates several targets in one cell, such as ';'.")
+    ] = None,
 ) -> ReadOptions:
     roles = None
     if columns is not None:
         roles = tuple({"ts": "time"}.get(r, r) for r in map(str.strip, columns.lower().split(",")))
     delimiter = _DELIMITER_NAMES.get(delimiter or "", delimiter)
-    return ReadOptions(roles, format, delimiter, header, decimal, encoding, fields)
+    return ReadOptions(roles, format, delimiter, header, decimal, encoding, split, fields)
 
 
 def with_reading_options(command: Callable[..., Any]) -> Callable[..., Any]:

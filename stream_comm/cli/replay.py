@@ -31,6 +31,7 @@ from stream_comm.support.errors import InputError, ServiceError
 
 _log = logging.getLogger(__name__)
 
+SILENCE_SECONDS = 3.0  # longer than a pipe's writer stalls while it is at work
 _PACED_BATCH_SIZE = 100  # small enough that a paced log flows, and does not jump
 
 
@@ -73,7 +74,9 @@ def replay(
         runner = Runner(
             Paced(source, pace) if pace else source,
             settings,
-            Schedule(batch_size, strict=not skip_bad_lines),
+            Schedule(
+                batch_size, silence=None if pace else SILENCE_SECONDS, strict=not skip_bad_lines
+            ),
             checkpoints=checkpoints,
             seeds=read_seeds(seeds) if seeds else None,
             scorer=scorer_for(truth),

@@ -1,6 +1,7 @@
 """What `replay`, `run` and `demo` do around the runner: outputs, HTTP, signals and a summary."""
 
 import json
+import logging
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -12,11 +13,14 @@ from stream_comm.cli.listening import WebOptions
 from stream_comm.cli.reading import read_cover
 from stream_comm.cli.terminal import printable, stopping_on_signals
 from stream_comm.cover.named import Cover
+from stream_comm.events.values import shown
 from stream_comm.ports.connectors import connector_at, file_connector, scheme_of
 from stream_comm.service.history import History
 from stream_comm.service.runner import Runner
 from stream_comm.service.state_machine import Scorer
 from stream_comm.support.errors import InputError
+
+_log = logging.getLogger(__name__)
 
 _COMMUNITIES_SHOWN = 10
 _MEMBERS_SHOWN = 5
@@ -45,12 +49,29 @@ def serve(
             stack.enter_context(listening(runner, history, web))
         runner.run()
         summary = _summary(runner)
+        _warn_of_loose_ends(runner)
         if out:
             with runner.reading() as core:
                 cover, edges = core.view().cover(), core.view().edges()
             past = history.lifecycle(), history.quality()
             file_connector().write_results(out, cover, summary, edges, *past)
     return summary
+
+
+def _warn_of_loose_ends(runner: Runner) -> None:
+    with runner.reading() as core:
+        view, waiting = core.view(), len(core.waiting_times)
+        missing = [node for node in view.seeds if not view.levels_of(node)]
+    # With a window, it is usual for some to be away.
+    if missing and (runner.settings.window is None or len(missing) == len(view.seeds)):
+        counts = f"{len(missing):,} of the {len(view.seeds):,} seeds"
+        _log.warning("%s match no node of the graph, such as %s.", counts, shown(missing[0]))
+    if waiting and runner.reached_end:
+        _log.warning(
+            "The input ends with times far ahead, too few to be believed (%s), so event time has "
+            "not moved there. If they are right, allow that step with --max-time-jump.",
+            f"{waiting:,}",
+        )
 
 
 def _named(sinks: Sequence[str]) -> dict[str, str]:
@@ -83,6 +104,7 @@ def print_summary(runner: Runner, summary: Summary, as_json: bool) -> None:
         "rejected": "rejected",
         "self_loops": "self-loops",
         "late": "too late for the window",
+        "doubted": "with a time that was not believed",
         "resumed_from": "in the checkpoint already",
     }
     notes = ", ".join(f"{summary[key]:,} {words}" for key, words in extras.items() if summary[key])
@@ -100,7 +122,7 @@ def print_summary(runner: Runner, summary: Summary, as_json: bool) -> None:
 
 def _summary(runner: Runner) -> Summary:
     with runner.reading() as core:
-        counters = ("events", "rejected", "self_loops", "late")
+        counters = ("events", "rejected", "self_loops", "late", "doubted")
         summary = {name: getattr(core, name) for name in counters}
         summary |= {"resumed_from": runner.resumed_from} | core.quality()
     return summary | ({"agreement": runner.agreement} if runner.agreement else {})

@@ -4,6 +4,7 @@ It has no I/O, clock or threads. Its state is a function of its settings, the ba
 batches at which re-solves began and were adopted. Replay, recovery and the tests rest on that.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict
@@ -19,9 +20,10 @@ from stream_comm.engine.live.live_cover import LiveCover
 from stream_comm.engine.live.view import View
 from stream_comm.engine.resolving import Resolved, resolve
 from stream_comm.engine.settings import BATCH_SIZE, Settings
-from stream_comm.events.batch import ADDING, Batch, Kind
-from stream_comm.events.texts import Texts
+from stream_comm.events.batch import ADDING, Batch, Kind, edge_batch
+from stream_comm.events.texts import Texts, pack
 from stream_comm.graph.changing import ChangingGraph
+from stream_comm.graph.clock import Notice
 from stream_comm.graph.finished import FinishedGraph
 from stream_comm.graph.memory import Memory
 from stream_comm.model import thresholds
@@ -29,6 +31,7 @@ from stream_comm.support.arrays import Array
 
 Timer = Callable[[str], AbstractContextManager[Any]]  # from the name of what is timed
 
+NO_TIME = "it has no time, and a window needs one"
 _REGISTRY_KEYS = tuple(f"registry.{name}" for name in Registry._fields)  # in a checkpoint
 
 
@@ -40,7 +43,13 @@ class Core:
     ) -> None:
         """`without` names stages to switch off, for the benchmark of what each one adds."""
         self.settings, self._timer, self._without = settings, timer, without
-        self._graph = ChangingGraph(settings.window, settings.repeats, _memory(settings))
+        self._graph = ChangingGraph(
+            settings.window,
+            settings.repeats,
+            _memory(settings),
+            settings.directed,
+            settings.max_time_jump is None,
+        )
         self._live = LiveCover(self._graph, settings, without)
         self._counters, self._registry = Counters(), empty_registry()
         self._repinned: dict[str, None] | None = None  # during a re-solve: whose pins changed
@@ -52,8 +61,10 @@ class Core:
     next_id = property(lambda self: self._live.next_id)
     edge_count = property(lambda self: self._graph.edge_count)
     self_loops = property(lambda self: self._graph.self_loops)
-    late = property(lambda self: self._graph.late)
-    time = property(lambda self: self._graph.clock.now)
+    late = property(lambda self: self._graph.clock.late)
+    doubted = property(lambda self: self._graph.clock.doubted)
+    waiting_times = property(lambda self: self._graph.clock.waiting())
+    time = property(lambda self: self._graph.clock.time)
 
     @property
     def resolve_due(self) -> bool:
@@ -71,14 +82,15 @@ class Core:
 
     def screen(self, batch: Batch) -> dict[int, str]:
         """The events whose time is not acceptable, with the cause. Changes nothing."""
+        limit = self.settings.max_time_jump
         causes = {
             event: f"its time is {ahead:,.0f} seconds ahead of the latest one, which is more than "
-            f"max-time-jump allows ({self.settings.max_time_jump:,.0f})"
-            for event, ahead in self._graph.clock.jumps(batch, self.settings.max_time_jump).items()
+            f"max-time-jump allows ({limit:,.0f})"
+            for event, ahead in (self._graph.clock.jumps(batch, limit) if limit else {}).items()
         }
         if self.settings.window is not None:
             timeless = np.flatnonzero(np.isnan(batch.time) & ADDING[batch.kind])
-            causes |= dict.fromkeys(timeless.tolist(), "it has no time, and a window needs one")
+            causes |= dict.fromkeys(timeless.tolist(), NO_TIME)
         return dict(sorted(causes.items()))
 
     def apply(self, batch: Batch) -> Changes:
@@ -92,6 +104,15 @@ class Core:
         with self._timer("live"):
             counters.add_changes(self._live.absorb(applied))
             self._live.settle(self._set_pins(batch.seeds()) if kinds[Kind.SEED] else [])
+        changes = self._changes_of_batch()
+        changes.notices = applied.notices
+        return changes
+
+    def believe(self, until: float = math.inf, however_few: bool = False) -> Changes:
+        """No more events will bear out the times that wait: believe those up to `until`."""
+        self._graph.believe(until, however_few)
+        self._counters.add_changes(self._live.absorb(self._graph.apply(edge_batch(pack([])))))
+        self._live.settle([])
         return self._changes_of_batch()
 
     def apply_graph(self, graph: FinishedGraph) -> Changes:
@@ -148,6 +169,7 @@ class Core:
         changes = []
         for start in range(0, len(events), batch_size):
             changes.append(self.apply(events.part(start, start + batch_size)))
+            changes[-1].notices = [Notice(start + at, text) for at, text in changes[-1].notices]
             if self.resolve_due:
                 changes.append(self.resolve(final=False))
         return changes

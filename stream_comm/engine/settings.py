@@ -24,10 +24,11 @@ class Settings:
     resolution: float | None = None  # None: from the data
     seed: int = 0
     repeats: str = "add"
-    max_time_jump: float = _SECONDS["y"]
+    max_time_jump: float | None = None  # None: the events that follow decide
     resolve: bool = True
     overlap_factor: float = 1.0
     level_changes: bool = False
+    directed: bool = False
 
     def __post_init__(self) -> None:
         for name in ("window", "resolution", "max_time_jump"):

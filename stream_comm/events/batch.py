@@ -45,6 +45,7 @@ class Batch:
     # partitions are not idle. Event time waits for the slowest of those.
     partition: Array | None = None
     busy_partitions: tuple[int, ...] = ()
+    lagging_partitions: tuple[int, ...] = ()  # those of them that are not read to their end
 
     def __len__(self) -> int:
         return len(self.kind)
@@ -61,6 +62,7 @@ class Batch:
             self.weight[low:high],
             None if self.partition is None else self.partition[start:stop],
             self.busy_partitions,
+            self.lagging_partitions,
         )
 
     def seeds(self) -> dict[str, list[str]]:

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
+
+import msgspec
 
 from stream_comm.events.values import TIME_UNITS, shown
 from stream_comm.support.errors import InputError
@@ -11,7 +13,21 @@ from stream_comm.support.errors import InputError
 FIELDS = ("source", "target", "weight", "ts", "op", "node", "neighbors", "replace", "labels")
 COLUMN_ROLES = ("source", "target", "weight", "time", "op")
 SKIP = "_"
-FORMATS = ("table", "jsonl", "json", "adjacency", "metis", "gml", "graphml", "parquet")
+FORMATS = (
+    "table",
+    "jsonl",
+    "json",
+    "adjacency",
+    "metis",
+    "gml",
+    "graphml",
+    "gexf",
+    "pajek",
+    "matrix",
+    "parquet",
+)
+OPERATIONS = dict.fromkeys(["+", "add", "added", "insert", "create", "1", "+1"], "add")
+OPERATIONS |= dict.fromkeys(["-", "remove", "removed", "delete", "deleted", "del", "-1"], "remove")
 
 
 @dataclass(frozen=True)
@@ -23,6 +39,8 @@ class FieldMap:
     remove_when: tuple[str, ...] = ()  # values of `op`
     add_when: tuple[str, ...] = ()
     time_format: str | None = None  # a unit of epoch times, or a `strptime` pattern
+    # For a name in `paths`, further paths. The first that a record has counts.
+    fallbacks: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in self.paths.keys() - FIELDS:
@@ -35,6 +53,14 @@ class FieldMap:
 
     def path(self, name: str) -> str:
         return self.paths.get(name, name)
+
+    def all_paths(self, name: str) -> tuple[str, ...]:
+        return self.path(name), *self.fallbacks.get(name, ())
+
+    def as_json(self) -> str:
+        """A stored format, by which a state knows the fields that it was made with."""
+        given = {name: it for name, it in asdict(self).items() if it or name != "fallbacks"}
+        return msgspec.json.encode(given, order="sorted").decode()
 
     def operation(self, value: object, known: Mapping[str, str]) -> str:
         """What a value of `op` asks for. `known` has the spellings that need no flag."""
@@ -65,6 +91,7 @@ class ReadOptions:
     header: bool | None = None
     decimal: str | None = None
     encoding: str | None = None
+    split: str | None = None  # what separates several targets in one cell
     fields: FieldMap = field(default_factory=FieldMap)
 
     def __post_init__(self) -> None:
@@ -76,6 +103,8 @@ class ReadOptions:
             raise InputError(
                 f"--delimiter {shown(self.delimiter)} is not one ASCII character, tab or space"
             )
+        if self.split == "":
+            raise InputError("--split needs what separates the targets, such as ';'")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal {shown(self.decimal)} is neither '.' nor ','")
         try:

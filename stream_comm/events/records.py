@@ -10,13 +10,13 @@ import numpy as np
 from stream_comm.events.batch import MAX_MEMBERSHIPS, Kind
 from stream_comm.events.columns import EdgeColumns, Event, Parsed, from_columns, or_doubtful
 from stream_comm.events.limits import MAX_NEIGHBORS
-from stream_comm.events.options import FieldMap
+from stream_comm.events.options import OPERATIONS, FieldMap
 from stream_comm.events.texts import Texts, pack
 from stream_comm.events.values import edge_weight, event_time, node_id, node_ids, per_second, shown
 from stream_comm.support.arrays import Array
 from stream_comm.support.errors import InputError
 
-_OPERATIONS = {"add": "add", "remove": "remove", "seed": "seed"}
+_OPERATIONS = OPERATIONS | {"seed": "seed"}
 _EDGE_KINDS = {"add": Kind.ADD_EDGE, "remove": Kind.REMOVE_EDGE}
 _NUMBER_TYPES = {int, float, NoneType}
 
@@ -29,6 +29,8 @@ def parse_records(records: Sequence[Any], fields: FieldMap) -> Parsed:
     keys = set().union(*dicts)
 
     def column(name: str) -> list[Any] | None:
+        if name in fields.fallbacks:
+            return [field_value(record, fields, name) for record in dicts]
         path = fields.path(name)
         if path in keys and path:
             return [record.get(path) for record in dicts]
@@ -49,6 +51,14 @@ def parse_records(records: Sequence[Any], fields: FieldMap) -> Parsed:
         _times(times, fields.time_format) if times else np.full(count, np.nan),
     )
     return from_columns(columns, lambda row: parse_record(records[row], fields))
+
+
+def field_value(record: Any, fields: FieldMap, name: str) -> Any:
+    """At the first of the field's paths that the record has, or None."""
+    for path in fields.all_paths(name):
+        if (value := value_at(record, path)) is not None:
+            return value
+    return None
 
 
 def value_at(record: Any, path: str) -> Any:
@@ -73,7 +83,7 @@ def parse_record(record: Any, fields: FieldMap) -> Event:
         raise InputError(f"an event is a JSON object, not {shown(record)}")
 
     def get(name: str) -> Any:
-        return value_at(record, fields.path(name))
+        return field_value(record, fields, name)
 
     operation = fields.operation(get("op"), _OPERATIONS)
     time = event_time(get("ts"), fields.time_format)

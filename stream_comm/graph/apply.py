@@ -4,8 +4,18 @@ from typing import NamedTuple
 
 from stream_comm.events.batch import Kind
 from stream_comm.graph.adjacency import Adjacency
-from stream_comm.graph.edges import Edges, expect_edge, open_edge, remove_edge, set_weight
-from stream_comm.graph.window import contribute
+from stream_comm.graph.edges import (
+    Edges,
+    expect_edge,
+    open_edge,
+    remove_edge,
+    remove_side,
+    set_weight,
+    side_of,
+    side_weight,
+    with_side,
+)
+from stream_comm.graph.window import Window, contribute
 from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.compiled import kernel
 
@@ -48,9 +58,9 @@ def most_deltas(events: Events, graph: Adjacency) -> int:
 
 @kernel
 def apply_events(
-    edges: Edges, heap: Array, events: Events, repeats_add: bool, listed: Array
+    edges: Edges, window: Window, events: Events, repeats_add: bool, listed: Array
 ) -> None:
-    """`heap` is empty if there is no window. `listed` is a flag for each node, all unset."""
+    """`listed` is a flag for each node, all unset."""
     for event, kind in enumerate(events.kind):
         soon = min(event + _AHEAD, len(events.kind) - 1)
         if events.kind[soon] == Kind.ADD_EDGE:
@@ -63,30 +73,33 @@ def apply_events(
         if node == NONE:
             continue
         if kind in (Kind.REMOVE_NODE, Kind.REPLACE_NEIGHBORS):
-            _keep_only(edges, node, events.nodes[first + 1 : end], listed)
+            _keep_only(edges, node, events.nodes[first + 1 : end], listed, kind == Kind.REMOVE_NODE)
         afresh = kind != Kind.ADD_EDGE or not repeats_add
         for name in range(first + 1, end):
             other, weight = events.nodes[name], events.weight[name]
             if kind == Kind.REMOVE_EDGE:
-                remove_edge(edges, node, other)
+                remove_side(edges, node, other)
             elif other == node:
                 edges.totals[0].self_loops += 1
+            elif len(window.heap):
+                contribute(edges, window, node, other, weight, events.time[event], afresh)
             else:
                 edge = open_edge(edges, node, other)
-                if len(heap):
-                    contribute(edges, heap, edge, weight, events.time[event], afresh)
-                else:
-                    set_weight(edges, edge, weight + (0 if afresh else edges.records[edge].weight))
+                side = side_of(edges, edge, node, other)
+                weight += 0 if afresh else side_weight(edges, side)
+                set_weight(edges, edge, with_side(edges, side, weight))
 
 
 @kernel
-def _keep_only(edges: Edges, node: int, kept: Array, listed: Array) -> None:
+def _keep_only(edges: Edges, node: int, kept: Array, listed: Array, both_ways: bool) -> None:
     for other in kept:
         listed[other] = True
     for place in range(edges.graph.degree[node] - 1, -1, -1):
         other = edges.graph.neighbors[edges.graph.start[node] + place]
-        if not listed[other]:
+        if both_ways:
             remove_edge(edges, node, other)
+        elif not listed[other]:
+            remove_side(edges, node, other)
     for other in kept:
         listed[other] = False
 

@@ -1,6 +1,7 @@
-"""The live graph: weighted, undirected, with text ids and an optional time window."""
+"""The live graph: weighted, with text ids and an optional window. Methods see no directions."""
 
-from dataclasses import asdict
+import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,14 +17,15 @@ from stream_comm.graph.apply import (
     most_deltas,
 )
 from stream_comm.graph.blocks import Blocks
-from stream_comm.graph.clock import Clock
+from stream_comm.graph.clock import Clock, Notice
 from stream_comm.graph.damping import Damping, typical_weight
 from stream_comm.graph.edges import DELTA, EDGE, HISTORY, TOTALS, Edges, index_edges, write_arcs
 from stream_comm.graph.finished import FinishedGraph
 from stream_comm.graph.ids import NodeIds
 from stream_comm.graph.memory import NO_MEMORY, Memory, faded, forget, to_forget
 from stream_comm.graph.table import fitted, new_table
-from stream_comm.graph.window import CONTRIBUTION, count_due, expire
+from stream_comm.graph.timeline import MOST_WAITING
+from stream_comm.graph.window import CONTRIBUTION, Window, count_due, expire, push_all
 from stream_comm.support.arrays import Array, fitted_array, resized
 from stream_comm.support.errors import InputError
 
@@ -36,23 +38,30 @@ class Applied(NamedTuple):
 
     deltas: Array  # DELTA
     bare: Array  # nodes left with no edge. They keep their names until the next batch
+    notices: Sequence[Notice] = ()
 
 
 class ChangingGraph:
     """Takes batches of events, each at a cost that follows its own size."""
 
     def __init__(
-        self, window: float | None = None, repeats: str = "add", memory: Memory = NO_MEMORY
+        self,
+        window: float | None = None,
+        repeats: str = "add",
+        memory: Memory = NO_MEMORY,
+        directed: bool = False,
+        doubts_times: bool = False,
     ) -> None:
         self.window, self.repeats, self._memory = window, repeats, memory
         self.damping = Damping()
         self.ids = NodeIds()
-        self.clock = Clock()
-        self.late = 0  # events that were outside the window when they came
+        self.clock = Clock(window, doubts_times)
+        self._sides, self._directions = 1 + directed, np.zeros(0)
         self._blocks = Blocks()
         self._table = new_table()
         self._records, self._history = np.zeros(0, EDGE), np.zeros(0, HISTORY)
         self._heap = np.zeros(0, CONTRIBUTION)
+        self._waiting = np.zeros(0, CONTRIBUTION)  # they count already, but cannot expire yet
         self._totals = np.zeros(1, TOTALS)
         self._listed = np.zeros(0, bool)
         self._bare = np.zeros(0, np.int32)
@@ -65,8 +74,16 @@ class ChangingGraph:
     @property
     def edges(self) -> Edges:
         """Until the next batch, and with no room for changes."""
-        tables = self._table, self._records, self._history, _NO_DELTAS, self._totals
-        return Edges(self.adjacency, *tables, self._blocks.remembered, self.damping)
+        tables = self._table, self._records, self._history, self._directions
+        return Edges(
+            self.adjacency,
+            *tables,
+            _NO_DELTAS,
+            self._totals,
+            self._blocks.remembered,
+            self.damping,
+            self._sides,
+        )
 
     @property
     def node_count(self) -> int:
@@ -118,10 +135,17 @@ class ChangingGraph:
 
     def apply(self, batch: Batch) -> Applied:
         self._prepare(len(batch.weight))
-        kind = self._without_late(batch)
+        late, notices = self.clock.advance(batch, self._in_window)
+        kind = np.where(late, np.uint8(Kind.REJECTED), batch.kind)
         adding = np.repeat(ADDING[kind], np.diff(batch.first_name))
         nodes = self.ids.number(batch.names, adding)
-        return self._apply(Events(kind, batch.time, batch.first_name, nodes, batch.weight), adding)
+        events = Events(kind, batch.time, batch.first_name, nodes, batch.weight)
+        applied = self._apply(events, adding)
+        return applied._replace(notices=[*notices, *applied.notices] if len(batch) else [])
+
+    def believe(self, until: float, however_few: bool) -> None:
+        """See `Clock.believe`. The next batch makes the window follow."""
+        self.clock.believe(0 if however_few else self._in_window, until)
 
     def add(self, graph: FinishedGraph) -> Applied:
         """The same as applying a batch of its edges, with no times."""
@@ -155,7 +179,7 @@ class ChangingGraph:
         number = np.full(self.ids.span, -1, np.int32)
         number[kept] = np.arange(len(kept))
         meta, arrays = self.state()
-        for table, ends in (("edges", ("low", "high")), ("window", ("u", "v"))):
+        for table, ends in (("edges", ("low", "high")), ("window", "uv"), ("waiting", "uv")):
             for end in ends:
                 # A stale contribution may name a node that is gone, and then finds no edge.
                 old = arrays[f"{table}.{end}"]
@@ -180,14 +204,16 @@ class ChangingGraph:
             "remembered": self.adjacency.weights[arcs].astype(np.float64),
             "strength": self.adjacency.strength[: self.ids.span].copy(),
             **_columns("edges", self._all_records),
-            **_columns("history", self._history[: totals["edges"]]),
+            **_columns("history", self._history[: self._sides * totals["edges"]]),
+            "directions": self._directions[: 2 * totals["edges"]].copy(),
+            **_columns("waiting", self._waiting),
             **_columns("window", self._heap[: totals["in_window"]]),
         }
-        meta = {"totals": totals, "clock": asdict(self.clock), "late": self.late}
+        meta = {"totals": totals, "clock": self.clock.state()}
         return meta | {"damping": self.damping._asdict()}, arrays
 
     def restore(self, meta: dict[str, Any], arrays: dict[str, Array]) -> None:
-        self.clock, self.late = Clock(**meta["clock"]), meta["late"]
+        self.clock.restore(meta["clock"])
         self.damping = Damping(**meta["damping"])
         self._totals[0] = tuple(meta["totals"][name] for name in TOTALS.names or ())
         self.ids = NodeIds.restore(Texts(arrays["names"], arrays["name_offsets"]), arrays["free"])
@@ -195,6 +221,8 @@ class ChangingGraph:
         self._records = _table_of("edges", EDGE, arrays)
         self._history = _table_of("history", HISTORY, arrays)
         self._heap = _table_of("window", CONTRIBUTION, arrays)
+        self._waiting = _table_of("waiting", CONTRIBUTION, arrays)
+        self._directions = arrays["directions"]
         self._listed = np.zeros(self.ids.span, bool)
         self._blocks = Blocks()
         ends = np.concatenate((arrays["edges.low"], arrays["edges.high"]))
@@ -208,26 +236,45 @@ class ChangingGraph:
         """`adding` says of each name whether its event adds weight."""
         if not len(self._all_records):
             self._guess_unit(events, adding)
-        self._make_room(events, adding)
+        window = self._make_room(events, adding)
 
         edges = self._edges(most_deltas(events, self.adjacency))
-        apply_events(edges, self._heap, events, self.repeats == "add", self._listed)
-        deltas = self._written(edges)
-        if self.window is not None and self.clock.now is not None:
-            due = count_due(self._heap, int(self._totals["in_window"][0]), self._cutoff)
+        apply_events(edges, window, events, self.repeats == "add", self._listed)
+        deltas, notices = self._written(edges), []
+        if self.window is not None:
+            notices = self._sort_out(window.waiting[: window.waiting_count[0]])
+            due = count_due(self._heap, self._in_window, self._cutoff)
             edges = self._edges(due)
             expire(edges, self._heap, due, self._memory)
             deltas = np.concatenate((deltas, self._written(edges)), dtype=DELTA)
 
         bare = np.empty(len(events.nodes) + 2 * len(deltas), np.int32)
         self._bare = bare[: list_bare(self.adjacency, events.nodes, deltas, self._listed, bare)]
-        return Applied(deltas, self._bare)
+        return Applied(deltas, self._bare, notices)
 
     @property
     def _cutoff(self) -> float:
         """The time at which the window begins."""
-        assert self.clock.now is not None and self.window is not None
-        return self.clock.now - self.window
+        return self.clock.now - (self.window or math.inf)
+
+    @property
+    def _in_window(self) -> int:
+        return int(self._totals["in_window"][0])
+
+    def _sort_out(self, new: Array) -> list[Notice]:
+        """What has waited enters the window: at its time if that is believed, or else as of now."""
+        if not (len(new) or len(self._waiting)):
+            return []
+        every, clock = np.concatenate((self._waiting, new), dtype=CONTRIBUTION), self.clock
+        is_ahead, is_voting = every["time"] > clock.horizon, np.isin(every["time"], clock.waiting())
+        # A whole partition that is ahead may have a bad clock, or be the first after a pause.
+        beyond = np.flatnonzero(is_ahead & ~is_voting & (every["time"] <= clock.farthest))
+        waits = is_ahead & is_voting
+        waits[beyond[-MOST_WAITING:]] = True
+        self._waiting, entering = every[waits], every[~waits]
+        entering["time"] = np.minimum(entering["time"], clock.horizon)
+        push_all(self.edges, self._heap, entering)
+        return clock.count_doubted(0, len(beyond[:-MOST_WAITING]), clock.horizon)
 
     def _prepare(self, names: int) -> None:
         if max(len(self._all_records), self.ids.span) + names > MAX_SIZE:
@@ -236,14 +283,6 @@ class ChangingGraph:
             self.ids.release(self._bare)
             self._bare = self._bare[:0]
 
-    def _without_late(self, batch: Batch) -> Array:
-        arrival = self.clock.advance(batch)
-        if self.window is None:
-            return batch.kind
-        late = ADDING[batch.kind] & (batch.time <= arrival - self.window)
-        self.late += int(late.sum())
-        return np.where(late, np.uint8(Kind.REJECTED), batch.kind)
-
     def _guess_unit(self, events: Events, adding: Array) -> None:
         is_far_end = np.ones(len(adding) + 1, bool)
         is_far_end[events.first_name] = False
@@ -251,7 +290,7 @@ class ChangingGraph:
         self.damping = Damping(typical_weight(weights) if len(weights) else 1.0)
         self._totals["weight"] = self._totals["residue"] = 0.0
 
-    def _make_room(self, events: Events, adding: Array) -> None:
+    def _make_room(self, events: Events, adding: Array) -> Window:
         ends = np.empty(2 * len(adding), np.int32)
         ends = ends[: list_ends(events, adding, ends)]
         self._blocks.reserve(self.ids.span, 2 * len(self._all_records), ends)
@@ -260,10 +299,15 @@ class ChangingGraph:
         edges = len(self._all_records) + len(ends) // 2
         self._table = fitted(self._table, edges)
         self._records = fitted_array(self._records, edges)
+        if self._sides == 2:
+            self._directions = fitted_array(self._directions, 2 * edges)
+        waiting = 0
         if self.window is not None:
-            self._history = fitted_array(self._history, edges + 1)
-            in_window = int(self._totals["in_window"][0]) + len(ends) // 2
-            self._heap = fitted_array(self._heap, in_window + 1)
+            self._history = fitted_array(self._history, self._sides * (edges + 1))
+            waiting = len(ends) // 2 + 1
+            self._heap = fitted_array(self._heap, self._in_window + len(self._waiting) + waiting)
+        room = np.empty(waiting, CONTRIBUTION), np.zeros(1, np.int64)
+        return Window(self._heap, *room, self.clock.horizon)
 
     def _edges(self, deltas: int) -> Edges:
         self._totals["deltas"] = 0

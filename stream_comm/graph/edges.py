@@ -2,6 +2,8 @@
 
 A hash table finds an edge's record, and the record knows where its two arcs lie. Records and arcs
 stay dense: the last one takes the place of one that goes.
+
+An edge has one *side*, or in a directed graph two: a direction each. It weighs their sum.
 """
 
 from typing import NamedTuple
@@ -34,7 +36,7 @@ EDGE = np.dtype(
     ],
     align=True,
 )
-# Only a graph with a window has these, one beside each edge.
+# Only a graph with a window has these: one for each side of each edge. Memory uses an edge's first.
 HISTORY = np.dtype(
     [
         ("since", "i8"),  # the serial number of the first contribution that may count
@@ -80,10 +82,12 @@ class Edges(NamedTuple):
     table: Array
     records: Array  # EDGE
     history: Array  # HISTORY
+    directions: Array  # float64: the weight of each side, if there are two
     deltas: Array  # DELTA: each change of a weight in this batch
     totals: Array  # one TOTALS
     remembered: Array  # int32, for each node: how many of its edges are only remembered
     damping: Damping
+    sides: int
 
 
 @inline
@@ -144,11 +148,32 @@ def open_edge(edges: Edges, u: int, v: int) -> int:
         edges.table[cell] = entry(_hash(u, v), edge)
         record = edges.records[edge]
         record.low, record.high, record.weight = min(u, v), max(u, v), 0.0
+        if edges.sides == 2:
+            edges.directions[2 * edge] = edges.directions[2 * edge + 1] = 0.0
         record.low_arc = edges.graph.degree[record.low]
         record.high_arc = edges.graph.degree[record.high]
         append_arc(edges.graph, u, v, 0.0)
         append_arc(edges.graph, v, u, 0.0)
     return edge
+
+
+@inline
+def side_of(edges: Edges, edge: int, source: int, target: int) -> int:
+    return edge if edges.sides == 1 else 2 * edge + (source > target)
+
+
+@inline
+def side_weight(edges: Edges, side: int) -> float:
+    return edges.records[side].weight if edges.sides == 1 else edges.directions[side]
+
+
+@inline
+def with_side(edges: Edges, side: int, weight: float) -> float:
+    """Give the side this weight. Returns what its edge must then weigh."""
+    if edges.sides == 1:
+        return weight
+    edges.directions[side] = weight
+    return weight + edges.directions[side ^ 1]
 
 
 @inline
@@ -205,8 +230,23 @@ def remove_edge(edges: Edges, u: int, v: int) -> None:
         last = edges.records[totals.edges]
         edges.table[_cell_of(edges, last.low, last.high)] = entry(_hash(last.low, last.high), edge)
         edges.records[edge] = last
-        if len(edges.history):
-            edges.history[edge] = edges.history[totals.edges]
+        for side in range(edges.sides):
+            hole, moved = edges.sides * edge + side, edges.sides * totals.edges + side
+            if len(edges.history):
+                edges.history[hole] = edges.history[moved]
+            if edges.sides == 2:
+                edges.directions[hole] = edges.directions[moved]
+
+
+@kernel
+def remove_side(edges: Edges, source: int, target: int) -> None:
+    edge = find_edge(edges, source, target)
+    if edge != NONE:
+        rest = with_side(edges, side_of(edges, edge, source, target), 0.0)
+        if rest:
+            set_weight(edges, edge, rest)
+        else:
+            remove_edge(edges, source, target)
 
 
 @kernel

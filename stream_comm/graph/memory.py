@@ -44,7 +44,7 @@ def note_fullness(edges: Edges, expired: int, memory: Memory) -> None:
 @kernel
 def remember(edges: Edges, edge: int, time: float, memory: Memory) -> None:
     """The edge's last contribution, of this time, has left the window."""
-    record, history = edges.records[edge], edges.history[edge]
+    record, history = edges.records[edge], edges.history[edges.sides * edge]
     history.last_time, history.since = time, edges.totals[0].serial
     share = _share(edges, edge, memory)
     if share < memory.least_share:
@@ -56,7 +56,7 @@ def remember(edges: Edges, edge: int, time: float, memory: Memory) -> None:
 def to_forget(edges: Edges, memory: Memory, cutoff: float) -> Array:
     """The records of the remembered edges that are over, now that the window begins at `cutoff`."""
     remembered, share, _ = faded(edges, memory)
-    last_time = edges.history["last_time"][remembered]
+    last_time = edges.history["last_time"][edges.sides * remembered]
     kept = np.flatnonzero((share >= memory.least_share) & (last_time >= cutoff - memory.seconds))
     room = int(memory.room * edges.totals["most_edges"][0])
     newest = kept[np.argsort(-last_time[kept], kind="stable")[:room]]
@@ -81,13 +81,17 @@ def forget(edges: Edges, records: Array) -> None:
 def _fade(edges: Edges, memory: Memory, remembered: Array, share: Array, damped: Array) -> None:
     for index, edge in enumerate(remembered):
         share[index] = _share(edges, edge, memory)
-        damped[index] = share[index] * damp(edges.history[edge].heaviest, edges.damping)
+        damped[index] = share[index] * damp(
+            edges.history[edges.sides * edge].heaviest, edges.damping
+        )
 
 
 @inline
 def _share(edges: Edges, edge: int, memory: Memory) -> float:
     record, totals = edges.records[edge], edges.totals[0]
-    windows = (totals.serial - edges.history[edge].since) / max(totals.most_in_window, 1)
+    windows = (totals.serial - edges.history[edges.sides * edge].since) / max(
+        totals.most_in_window, 1
+    )
     share = 0.5 ** (windows / memory.half_life)
     for node in (record.low, record.high):
         others = present_degree(edges, node) - (record.weight > 0)

@@ -4,9 +4,20 @@ A heap takes times in any order. Setting or removing an edge leaves its contribu
 are: their serial numbers show, when they expire, that they no longer count.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from stream_comm.graph.edges import Edges, exact_sum, find_edge, set_weight
+from stream_comm.graph.edges import (
+    Edges,
+    exact_sum,
+    find_edge,
+    open_edge,
+    set_weight,
+    side_of,
+    side_weight,
+    with_side,
+)
 from stream_comm.graph.memory import Memory, note_fullness, remember
 from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.compiled import inline, kernel
@@ -17,29 +28,56 @@ CONTRIBUTION = np.dtype(
 _LEAST_WEIGHT = 1e-30
 
 
+class Window(NamedTuple):
+    """Where contributions go. Both arrays are empty if there is no window."""
+
+    heap: Array  # CONTRIBUTION
+    waiting: Array  # the same: those of this batch whose time is not believed yet
+    waiting_count: Array  # int64, one number
+    horizon: float  # the latest time that is
+
+
 @kernel
 def contribute(
-    edges: Edges, heap: Array, edge: int, weight: float, time: float, afresh: bool
+    edges: Edges, window: Window, source: int, target: int, weight: float, time: float, afresh: bool
 ) -> None:
     """Add to an edge's weight, or `afresh` replace it, until `time` leaves the window."""
-    record, history, totals = edges.records[edge], edges.history[edge], edges.totals[0]
-    total = record.weight
-    if afresh or total == 0:
-        history.since, history.contributions, history.residue, total = totals.serial, 0, 0.0, 0.0
+    edge, totals = open_edge(edges, source, target), edges.totals[0]
+    side = side_of(edges, edge, source, target)
+    history, own = edges.history[side], side_weight(edges, side)
+    if afresh or own == 0:
+        history.since, history.contributions, history.residue, own = totals.serial, 0, 0.0, 0.0
     history.contributions += 1
-    total, history.residue = exact_sum(total, history.residue, weight)
-    history.heaviest = total if history.contributions == 1 else max(history.heaviest, total)
+    own, history.residue = exact_sum(own, history.residue, weight)
+    total, first = with_side(edges, side, own), edges.history[edges.sides * edge]
+    is_new = history.contributions == 1 and total == own
+    first.heaviest = total if is_new else max(first.heaviest, total)
     set_weight(edges, edge, total)
 
-    place = totals.in_window
-    while place and heap[(place - 1) // 2].time > time:
+    added = window.waiting[window.waiting_count[0]]
+    added.time, added.serial, added.weight = time, totals.serial, weight
+    added.u, added.v = source, target
+    totals.serial += 1
+    if time > window.horizon:
+        window.waiting_count[0] += 1
+    else:
+        _push(edges, window.heap, added)
+
+
+@kernel
+def push_all(edges: Edges, heap: Array, contributions: Array) -> None:
+    for contribution in contributions:
+        _push(edges, heap, contribution)
+
+
+@inline
+def _push(edges: Edges, heap: Array, contribution: Any) -> None:
+    place = edges.totals[0].in_window
+    while place and heap[(place - 1) // 2].time > contribution.time:
         heap[place] = heap[(place - 1) // 2]
         place = (place - 1) // 2
-    added = heap[place]
-    added.time, added.serial, added.weight = time, totals.serial, weight
-    added.u, added.v = record.low, record.high
-    totals.in_window += 1
-    totals.serial += 1
+    heap[place] = contribution
+    edges.totals[0].in_window += 1
 
 
 @kernel
@@ -64,18 +102,27 @@ def expire(edges: Edges, heap: Array, count: int, memory: Memory) -> None:
     for _ in range(count):
         oldest = heap[0]
         edge = find_edge(edges, oldest.u, oldest.v)
-        if edge != NONE and oldest.serial >= edges.history[edge].since:
-            history = edges.history[edge]
-            history.contributions -= 1
-            if history.contributions:
-                weight = edges.records[edge].weight
-                weight, history.residue = exact_sum(weight, history.residue, -oldest.weight)
-                set_weight(edges, edge, max(weight, _LEAST_WEIGHT))
+        side = side_of(edges, edge, oldest.u, oldest.v)
+        if edge != NONE and side_weight(edges, side) and oldest.serial >= edges.history[side].since:
+            total = with_side(edges, side, _without(edges, side, oldest.weight))
+            if total:
+                set_weight(edges, edge, total)
             else:
                 remember(edges, edge, oldest.time, memory)
         edges.totals[0].in_window -= 1
         _sink_last(heap, edges.totals[0].in_window)
     note_fullness(edges, count, memory)
+
+
+@inline
+def _without(edges: Edges, side: int, weight: float) -> float:
+    """What a side weighs once this contribution is taken back."""
+    history = edges.history[side]
+    history.contributions -= 1
+    if not history.contributions:
+        return 0.0
+    rest, history.residue = exact_sum(side_weight(edges, side), history.residue, -weight)
+    return max(rest, _LEAST_WEIGHT)
 
 
 @inline

@@ -46,6 +46,12 @@ class AdoptResolve(Struct, tag="adopt-resolve"):
     """Take the result of the re-solve that began last."""
 
 
+class Believe(Struct, tag="believe"):
+    """Believe the times that wait: those up to `until`, or all."""
+
+    until: float | None
+
+
 class Correct(Struct, tag="correct"):
     """So many sequence numbers went to records that put the compacted topics right."""
 
@@ -53,7 +59,7 @@ class Correct(Struct, tag="correct"):
     level_records: int = 0
 
 
-Step = Read | Pin | BeginResolve | AdoptResolve | Correct
+Step = Read | Pin | BeginResolve | AdoptResolve | Believe | Correct
 
 
 class Progress(Struct, frozen=True):
@@ -84,7 +90,12 @@ class StoppedError(ServiceError):
 class Rereadable(Source, Protocol):
     """A source that can give old input again, so the journal needs only positions."""
 
-    lag: dict[int, int]  # messages not yet read, by partition
+    @property
+    def lag(self) -> dict[int, int]:
+        """Messages not yet read, by partition. It stays current while nobody reads."""
+
+    def note_loss(self, problem: str) -> None:
+        """Input that is needed has gone. Raises ServiceError, unless the user accepts that."""
 
     def start_of(self, position: Position) -> Position | None:
         """Where the run that reached `position` began, or None if it read other input."""

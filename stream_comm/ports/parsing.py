@@ -15,8 +15,15 @@ from stream_comm.events.columns import (
 )
 from stream_comm.events.limits import MAX_MESSAGE_BYTES, MAX_NESTING
 from stream_comm.events.messages import TOO_LONG, json_value, json_values
-from stream_comm.events.options import COLUMN_ROLES, SKIP, ReadOptions
-from stream_comm.events.records import edge_event, edge_kind, neighbors_event, seed_labels, value_at
+from stream_comm.events.options import COLUMN_ROLES, FIELDS, OPERATIONS, SKIP, ReadOptions
+from stream_comm.events.records import (
+    edge_event,
+    edge_kind,
+    field_value,
+    neighbors_event,
+    seed_labels,
+    value_at,
+)
 from stream_comm.events.texts import Texts, unpack_bytes
 from stream_comm.events.values import (
     NUMBER,
@@ -33,9 +40,11 @@ from stream_comm.events.values import (
 __all__ = [
     "COLUMN_ROLES",
     "DOUBTFUL",
+    "FIELDS",
     "MAX_MESSAGE_BYTES",
     "MAX_NESTING",
     "NUMBER",
+    "OPERATIONS",
     "SKIP",
     "TIME_UNITS",
     "TOO_LONG",
@@ -51,6 +60,7 @@ __all__ = [
     "edge_kind",
     "edge_weight",
     "event_time",
+    "field_value",
     "from_columns",
     "from_events",
     "gathered",

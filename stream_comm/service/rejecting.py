@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping
 
+from stream_comm.engine.core import NO_TIME
 from stream_comm.ports.sink import Rejection
 from stream_comm.ports.source import Delivery
 from stream_comm.support.errors import InputError
@@ -16,9 +17,14 @@ def rejections_of(delivery: Delivery, causes: Mapping[int, str]) -> list[Rejecti
     return [Rejection(delivery.origin(event), causes[event]) for event in sorted(causes)]
 
 
-def bad_line(rejection: Rejection) -> InputError:
-    origin, cause = rejection
-    return InputError(f"{origin.place}: {cause} (--skip-bad-lines goes on past such lines)")
+def bad_line(rejections: list[Rejection], events: int) -> InputError:
+    """For the first, of so many events. Skipping is no advice where every line is bad."""
+    origin, cause = rejections[0]
+    advice = " (--skip-bad-lines goes on past such lines)"
+    if len(rejections) == events:
+        advice = ": name the time with --columns or --field ts=NAME, or leave out --window"
+        advice *= cause == NO_TIME
+    return InputError(f"{origin.place}: {cause}{advice}")
 
 
 class RejectionLog:

@@ -25,6 +25,8 @@ from stream_comm.service.recovery.startup import Recovery
 from stream_comm.service.requests import Requests
 from stream_comm.service.state_machine import Scorer, StateMachine, Turn
 
+_SKEW_SECONDS = 60.0  # by which a right clock may be ahead of ours
+STALL_SECONDS = 20.0  # with no look at a broker's input for so long, the service is not ready
 _REST_FACTOR = 4  # the time trigger waits at least so many times as long as the last re-solve took
 
 
@@ -36,6 +38,8 @@ class Schedule:
     # With None, the stream waits for each re-solve and no clock starts one, so that a run repeats
     # exactly. With seconds, re-solves run beside the stream, and a change waits this long for one.
     resolve_interval: float | None = None
+    # With no interval: a source that is silent for so long, such as a pipe, gets a final re-solve.
+    silence: float | None = None
     strict: bool = False  # a bad event is an error, where otherwise it is rejected
 
 
@@ -67,6 +71,9 @@ class Runner:
         self._stopping = False
         self._events_at_resolve = 0
         self._resolve_began = self._resolve_ended = time.monotonic()
+        self._polled_at = self._believed_at = time.monotonic()
+        self._silent_since: float | None = None
+        self._events_at_belief, self._stage = 0, ""
 
     # Before `run`.
 
@@ -106,7 +113,7 @@ class Runner:
 
     @property
     def unready(self) -> str | None:
-        return (self._journal.trouble if self._journal else None) or self._phase
+        return (self._journal.trouble if self._journal else None) or self._phase or self._stall
 
     @property
     def events(self) -> int:
@@ -145,7 +152,7 @@ class Runner:
                 _warm_up(self.settings)
             self._phase = "recovering"
             self._recover()
-            self._phase = None
+            self._phase, self._polled_at = None, time.monotonic()
             while not (self._stopping or self.reached_end):
                 # A turn's checkpoint comes before the re-solve that the turn makes due, and a
                 # resumed run starts at that same point.
@@ -170,12 +177,18 @@ class Runner:
     def _take_turn(self) -> None:
         machine = self._machine
         with self._timed("read"):
+            self._polled_at = time.monotonic()
             delivery = self._source.read(self._schedule.batch_size)
         began = time.perf_counter()
+        if delivery and len(delivery.batch):
+            self._silent_since = None
+        else:
+            self._silent_since = self._silent_since or self._polled_at
         if delivery is None:
             self.reached_end = True
         elif len(delivery.batch) or delivery.position not in ({}, machine.stream.position):
             machine.read(delivery, self._schedule.batch_size, self._schedule.strict)
+        self._consider_believing()
         if machine.resolve_is_done:
             self._adopt()
         for seeds in self._pins.take():
@@ -184,18 +197,46 @@ class Runner:
         if self._journal:
             self._journal.keep_alive()
 
+    def _consider_believing(self) -> None:
+        """A feed that is read to its end may never send the events that would bear a time out."""
+        machine, interval = self._machine, self._schedule.resolve_interval
+        if not machine.core.waiting_times or any(self.lag.values()):
+            self._believed_at = time.monotonic()
+        if not machine.core.waiting_times:
+            return
+        is_due = time.monotonic() - self._believed_at >= interval if interval else self._is_silent
+        if self.reached_end and not self._journal:
+            machine.believe(None)  # with no look at the time of day, so that a replay repeats
+        elif self.reached_end or (is_due and self.events != self._events_at_belief):
+            machine.believe(time.time() + _SKEW_SECONDS)
+            self._believed_at, self._events_at_belief = time.monotonic(), self.events
+
+    @property
+    def _is_silent(self) -> bool:
+        silence, since = self._schedule.silence, self._silent_since
+        return bool(silence and since and self._polled_at - since >= silence)
+
+    @property
+    def _stall(self) -> str | None:
+        seconds = time.monotonic() - self._polled_at
+        if self._journal and not self.reached_end and seconds > STALL_SECONDS:
+            return f"no input was read for {seconds:.0f} s: held up in the stage '{self._stage}'"
+        return None
+
     def _consider_resolve(self) -> None:
         if self.resolving:
             return
         asked, timed = bool(self._resolves.take()), self._has_waited_long()
         if asked or timed or self._machine.core.resolve_due:
             # While events still come, a community that is barely clear may be a passing fragment.
-            patient = not asked and self.events != self._events_at_resolve
+            patient = not (asked or self._is_silent) and self.events != self._events_at_resolve
             self._resolve(asked or timed, self._schedule.resolve_interval is None, patient)
 
     def _has_waited_long(self) -> bool:
-        if self._schedule.resolve_interval is None or self._machine.stream.settled:
+        if self._machine.stream.settled:
             return False
+        if self._schedule.resolve_interval is None:
+            return self._is_silent
         rest = _REST_FACTOR * (self._resolve_ended - self._resolve_began)
         return time.monotonic() - self._resolve_ended >= max(self._schedule.resolve_interval, rest)
 
@@ -227,6 +268,8 @@ class Runner:
                 raise failure
 
     def _timed(self, stage: str) -> AbstractContextManager[Any]:
+        if stage != "resolve":  # which has a thread of its own
+            self._stage = stage
         return self._timer(stage)
 
 

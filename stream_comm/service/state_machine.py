@@ -1,5 +1,7 @@
 """The service's state machine, which takes the journal's steps: live, and again after a crash."""
 
+import logging
+import math
 import threading
 import time
 import zlib
@@ -17,6 +19,7 @@ from stream_comm.events.texts import pack_bytes
 from stream_comm.ports.journal import (
     AdoptResolve,
     BeginResolve,
+    Believe,
     Correct,
     Entry,
     Pin,
@@ -30,6 +33,8 @@ from stream_comm.ports.sink import Output, Rejection
 from stream_comm.ports.source import Delivery, Position
 from stream_comm.service.rejecting import bad_line, rejections_of
 from stream_comm.support.background import in_background
+
+_log = logging.getLogger(__name__)
 
 Scorer = Callable[[Cover], dict[str, float]]  # agreement with a known truth
 
@@ -113,6 +118,8 @@ class StateMachine:
                 self.begin_resolve(step.final, step.patient)
             case AdoptResolve():
                 self.adopt_resolve()
+            case Believe():
+                self.believe(step.until)
             case Correct():
                 seq, level_seq = self.core.next_seq, self.core.next_level_seq
                 self.core.skip_to(seq + step.records, level_seq + step.level_records)
@@ -129,19 +136,28 @@ class StateMachine:
         causes = self.core.screen(delivery.batch) | delivery.rejections
         rejections = rejections_of(delivery, causes)
         if strict and rejections:
-            raise bad_line(rejections[0])
+            raise bad_line(rejections, count)
         whole = delivery.batch.rejecting(list(causes)) if causes else delivery.batch
         # Even an empty batch is applied: it may say that a partition no longer holds time back.
         for start in range(0, max(count, 1), batch_size):
             batch = whole if count <= batch_size else whole.part(start, start + batch_size)
             with self.lock:
                 changes = self.core.apply(batch)
+            for event, text in changes.notices:
+                _log.warning("%s: %s.", delivery.origin(start + event).place, text)
             self._turn.batches.append(batch)
             self._output(changes, rejections if start == 0 else [])
         self.stream.position = delivery.position
         self.stream.work += max(count, _LEAST_WORK)
         self.stream.settled = self.stream.settled and not count and not self.core.stale
         self._turn.steps.append(Read(delivery.position, batch_size))
+
+    def believe(self, until: float | None) -> None:
+        with self.lock:
+            changes = self.core.believe(math.inf if until is None else until)
+        self._output(changes, [])
+        self.stream.settled = self.stream.settled and not self.core.stale
+        self._turn.steps.append(Believe(until))
 
     def pin(self, seeds: Seeds, from_file: bool = False) -> None:
         with self.lock:

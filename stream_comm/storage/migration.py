@@ -11,7 +11,8 @@ State = tuple[dict[str, Any], dict[str, Array]]
 
 def upgraded(version: int, meta: dict[str, Any], arrays: dict[str, Array]) -> State:
     if version == 1:
-        meta["settings"] |= {"overlap_factor": 1.0, "level_changes": False}
+        meta["settings"] |= {"overlap_factor": 1.0, "level_changes": False, "directed": False}
+        _add_votes(meta, arrays)
         _add_registry_standing(arrays)
         _add_live_totals(meta, arrays)
         _add_levels(meta, arrays)
@@ -45,6 +46,21 @@ def _add_live_totals(meta: dict[str, Any], arrays: dict[str, Array]) -> None:
         added[f"slots.{name}"] = np.zeros(slots)
     arrays |= {f"communities.{name}": array for name, array in added.items()}
     own |= {"naming": 0.0, "weight_trust": None, "prediction": {}}
+
+
+def _add_votes(meta: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """Format 1 believed every time up to a year ahead, unless the user had set another limit."""
+    if meta["settings"]["max_time_jump"] == 365 * 86400:
+        meta["settings"]["max_time_jump"] = None
+    graph = meta["graph"]
+    no_votes = {"ahead": [[]], "behind": [[]], "unmoved": 0, "recent": 1.0, "opposed": 0}
+    latest = graph["clock"].pop("latest")
+    lines = {at: no_votes | {"latest": time} for at, time in latest.items()}
+    graph["clock"] |= {"late": graph.pop("late"), "doubted": 0, "lines": lines}
+    graph["clock"]["horizon"] = max(latest.values(), default=None)
+    for column in "time", "serial", "weight", "u", "v":
+        arrays[f"graph.waiting.{column}"] = arrays[f"graph.window.{column}"][:0]
+    arrays["graph.directions"] = np.zeros(0)
 
 
 def _add_levels(meta: dict[str, Any], arrays: dict[str, Array]) -> None:

@@ -28,7 +28,7 @@ def test_a_loaded_engine_goes_on_as_the_saved_one(tmp_path):
     [(("c", "d"), "no time"), (("c", "d", 1, 1e9), "ahead"), (("c", "d", -1, 5), "weight")],
 )
 def test_one_bad_event_refuses_the_whole_update(bad, cause):
-    engine = Engine(window="1h")
+    engine = Engine(window="1h", max_time_jump="1y")
     engine.update([("a", "b", 1, 0)])
     with pytest.raises(InputError, match=cause):
         engine.update([("b", "c", 1, 1), bad])

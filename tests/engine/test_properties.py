@@ -3,6 +3,7 @@
 import json
 import random
 from collections import Counter
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -20,13 +21,20 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 def settings_for(seed):
+    """The naive model believes every time."""
     resolution = 1.5 if seed % 5 == 4 else None
-    return Settings(window=50 if seed % 2 else None, resolution=resolution, resolve=seed % 7 != 6)
+    return Settings(
+        window=50 if seed % 2 else None,
+        resolution=resolution,
+        resolve=seed % 7 != 6,
+        max_time_jump=1e9,
+    )
 
 
-def play(seed, restoring=False, **stream):
+def play(seed, restoring=False, doubting=False, **stream):
     """Yields the core, the events and the changes of each step. Re-solves last some batches."""
-    core, rng, job = Core(settings_for(seed)), random.Random(seed), None
+    settings = replace(settings_for(seed), max_time_jump=None) if doubting else settings_for(seed)
+    core, rng, job = Core(settings), random.Random(seed), None
     for events in random_batches(seed, seeds=seed % 3 == 0, **stream):
         yield core, events, core.apply(as_batch(events))
         if job is None and rng.random() < 0.4:
@@ -137,7 +145,9 @@ def test_a_record_is_written_only_for_a_change(seed):
 
 @pytest.mark.parametrize("seed", many_seeds(24))
 def test_a_restored_engine_goes_on_exactly_alike(seed):
-    whole, broken = ([c.json_lines() for _, _, c in play(seed, again)] for again in (False, True))
+    whole, broken = (
+        [c.json_lines() for _, _, c in play(seed, again, seed % 4 == 1)] for again in (False, True)
+    )
     assert whole == broken
 
 

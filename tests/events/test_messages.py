@@ -86,7 +86,7 @@ def test_meaning(event, meaning):
         ({**EDGE, "weight": float("nan")}, "NaN"),
         ({**EDGE, "ts": 1700000000000}, "in milliseconds, say --time-format ms"),
         ({**EDGE, "ts": "yesterday"}, "ISO 8601"),
-        ({**EDGE, "op": "delete"}, "op 'delete' is unknown"),
+        ({**EDGE, "op": "unfollow"}, "op 'unfollow' is unknown"),
         ({"node": "a"}, "needs"),
         ({"node": "a", "neighbors": "bc"}, "a list or an object"),
         ({"node": "a", "neighbors": ["b", None]}, "neighbor is missing"),

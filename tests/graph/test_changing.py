@@ -35,17 +35,21 @@ def damped_of(graph):
 MEMORY = Memory(half_degree=4, half_life=1, least_share=0.05, seconds=400, room=2, full_half_life=6)
 
 
-def restored(graph, memory):
-    copy = ChangingGraph(graph.window, graph.repeats, memory)
+def restored(graph, memory, directed):
+    copy = ChangingGraph(graph.window, graph.repeats, memory, directed)
     copy.restore(*graph.state())
     return copy
 
 
+@pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("repeats", ["add", "last"])
 @pytest.mark.parametrize(("window", "memory"), [(None, MEMORY), (50, NO_MEMORY), (50, MEMORY)])
 @pytest.mark.parametrize("seed", many_seeds(12))
-def test_the_graph_is_the_naive_one(seed, window, memory, repeats):
-    graph, model = ChangingGraph(window, repeats, memory), NaiveGraph(window, repeats)
+def test_the_graph_is_the_naive_one(seed, window, memory, repeats, directed):
+    graph, model = (
+        ChangingGraph(window, repeats, memory, directed),
+        NaiveGraph(window, repeats, directed),
+    )
     for number, events in enumerate(random_batches(seed)):
         followed = damped_of(graph)
         for low, high, before, after, *_ in graph.apply(as_batch(events)).deltas.tolist():
@@ -54,7 +58,7 @@ def test_the_graph_is_the_naive_one(seed, window, memory, repeats):
         assert {arc: w for arc, w in followed.items() if w} == damped_of(graph)
 
         if number % 7 == 3:
-            before, graph = damped_of(graph), restored(graph, memory)
+            before, graph = damped_of(graph), restored(graph, memory, directed)
             assert damped_of(graph) == before
         if number % 11 == 5:
             graph.compact()
@@ -110,11 +114,11 @@ def on_partitions(partitions, times, busy):
 def test_event_time_waits_for_the_slowest_busy_partition():
     graph = ChangingGraph(window=10)
     graph.apply(on_partitions([0, 0], [1, 100], busy=(0, 1)))
-    assert (graph.clock.now, graph.edge_count) == (None, 2)
+    assert (graph.clock.time, graph.edge_count) == (None, 2)
     graph.apply(on_partitions([1], [5], busy=(0, 1)))
-    assert (graph.clock.now, graph.edge_count) == (5, 3)
+    assert (graph.clock.time, graph.edge_count) == (5, 3)
     graph.apply(on_partitions([], [], busy=()))
-    assert (graph.clock.now, graph.edge_count) == (100, 1)
+    assert (graph.clock.time, graph.edge_count) == (100, 1)
 
 
 def test_a_rejected_jump_does_not_hide_the_next_one():

@@ -73,8 +73,9 @@ def test_a_bad_line_stops_it_unless_it_may_be_skipped(cli, tmp_path, out):
 def test_what_only_the_engine_can_judge_is_a_bad_line_too(cli, tmp_path, out):
     stray = {"source": "x", "target": "y", "ts": 9e9}
     file = write_events(tmp_path / "in.jsonl", [*clique("a", ts=1e9), stray, *clique("b")])
-    assert "line 11" in cli("replay", file, "--window", "1h").err
-    cli("replay", file, "--window", "1h", "--skip-bad-lines", "--out", out)
+    flags = "--window", "1h", "--max-time-jump", "365d"
+    assert "line 11" in cli("replay", file, *flags).err
+    cli("replay", file, *flags, "--skip-bad-lines", "--out", out)
     assert (summary_in(out)["edges"], summary_in(out)["rejected"]) == (10, 11)
 
 
@@ -150,3 +151,39 @@ def test_pacing_follows_event_time_and_cuts_long_pauses_short(monkeypatch):
         if len(delivery.batch):
             arrivals.append(clock.now - 100)
     assert arrivals == pytest.approx([1, 3, 6, 8.5])
+
+
+def test_late_and_doubted_events_are_told_with_their_place(cli, tmp_path, out):
+    events = [{"source": n, "target": n + 1, "ts": 1e9 + n} for n in range(200)]
+    events[100]["ts"], events[150]["ts"], events[199]["ts"] = 2e9, 0, 3e9
+    status, printed, err = cli(
+        "replay", write_events(tmp_path / "in.jsonl", events), "--window", "1h", "--out", out
+    )
+    assert status == 0 and [summary_in(out)[it] for it in ("edges", "late", "doubted")] == [
+        199,
+        1,
+        1,
+    ]
+    assert "line 102: just before here" in err and "line 151: its time, 1970-01-01" in err
+    assert "too few to be believed (1)" in err and "1 with a time that was not believed" in printed
+
+
+def test_advice_fits_a_file_with_no_times(cli, cliques):
+    err = cli("replay", cliques, "--window", "1h").err
+    assert "leave out --window" in err and "--skip-bad-lines" not in err
+
+
+def test_seeds_that_match_no_node_are_told(cli, cliques, tmp_path):
+    (tmp_path / "seeds.csv").write_text("a0,x\nA1,x\n")
+    err = cli("replay", cliques, "--seeds", tmp_path / "seeds.csv").err
+    assert "1 of the 2 seeds match no node of the graph, such as 'A1'" in err
+
+
+def test_one_sides_unfollow_leaves_the_others_follow(cli, tmp_path, out):
+    (file := tmp_path / "in.csv").write_text("source,target,op\na,b,add\nb,a,add\na,b,remove\n")
+    for command in "replay", "detect":
+        for flags, edges in ([], 0), (["--directed"], 1):
+            assert cli(command, file, "--out", out, *flags).status == 0
+            assert summary_in(out)["edges"] == edges
+    cli("replay", file, "--state", tmp_path / "state")
+    assert "no --directed" in cli("replay", file, "--state", tmp_path / "state", "--directed").err

@@ -16,6 +16,7 @@ from stream_comm.service.requests import MAX_WAITING
 from stream_comm.service.runner import Runner, Schedule
 from stream_comm.storage.folder import StateFolder, checkpoints_in
 from stream_comm.support.errors import InputError, ServiceError
+from tests.service.http.serving import Fed
 from tests.streams import clique, running, wait_until
 
 
@@ -196,3 +197,13 @@ def test_a_slow_sink_holds_back_intake_but_not_readers(source):
             assert core.events == 10 and source.waiting.qsize() == 2
         sink.released.set()
         wait_until(lambda: runner.events == 30)
+
+
+def test_a_source_that_falls_silent_gets_its_resolve_and_its_window_moves():
+    source, schedule = Fed(), Schedule(silence=0.05)
+    runner = Runner(source, Settings(window=3600), schedule)
+    source.lists.put(clique("a", ts=0) + clique("b", ts=7200))
+    with running(runner):
+        wait_until(lambda: runner.resolved_at)
+        with runner.reading() as core:
+            assert list(core.view().cover().communities().values()) == [[f"b{n}" for n in range(5)]]

@@ -7,7 +7,7 @@ from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any
 
-from kafka import KafkaConsumer, KafkaProducer, TopicPartition, errors
+from kafka import KafkaConsumer, KafkaProducer, OffsetAndMetadata, TopicPartition, errors
 from kafka.consumer.fetcher import Fetcher
 from kafka.net.compat import KafkaNetClient
 from kafka.producer.producer_batch import ProducerBatch
@@ -62,6 +62,14 @@ class Consumer(KafkaConsumer):
         super().__init__(**config)
         self._fetcher.PartitionRecords = _PartitionRecords
 
+    def seek_after(self, place: TopicPartition, offset: int, epoch: int) -> None:
+        """With the leader epoch of what came before, the broker says if its log has lost that."""
+        self._subscription.seek(place, OffsetAndMetadata(offset, "", epoch))
+
+    def reached(self, place: TopicPartition) -> OffsetAndMetadata:
+        """`position` lacks the epoch, and may wait for the broker."""
+        return self._subscription.assignment[place].position
+
 
 class _PartitionRecords(Fetcher.PartitionRecords):
     """Has the client hand over record batches without opening them."""
@@ -107,6 +115,8 @@ class Producer(KafkaProducer):
     def __init__(self, **config: Any) -> None:
         super().__init__(**config)
         self._unconfirmed: list[ProducerBatch] = []
+        # It would split a batch that is too large, and never say what became of the whole.
+        self._sender._can_split = lambda *_: False
 
     def knows(self, topic: str) -> bool:
         return self._metadata.partitions_for_topic(topic) is not None

@@ -1,6 +1,7 @@
 """The way to a Kafka cluster, and the one rule for its failures: wait, unless it is a refusal."""
 
 import logging
+import re
 import ssl
 import time
 from collections.abc import Callable
@@ -20,7 +21,8 @@ Result = TypeVar("Result")
 _log = logging.getLogger(__name__)
 
 SLOW_SECONDS = 3.0  # with no answer for so long, the service is not ready
-ANSWER_SECONDS = 30.0  # with none for so long, the client is given up for a new one
+REQUEST_SECONDS = 10.0  # with none for so long, a broker is given up: by then it has lost its roles
+ANSWER_SECONDS = 30.0  # and after so long, a client that is finding their new holders
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.2, 5.0
 _REMINDER_SECONDS = 60.0
 _NAP = 0.05
@@ -42,6 +44,19 @@ _REFUSALS = (
     errors.UnsupportedSaslMechanismError,
     errors.UnsupportedVersionError,
 )
+_TLS_REFUSALS = (
+    "CERTIFICATE_VERIFY_FAILED",
+    "CERTIFICATE_REQUIRED",
+    "BAD_CERTIFICATE",
+    "UNKNOWN_CA",
+    "CERTIFICATE_UNKNOWN",
+)
+
+
+def is_one_of(error: errors.KafkaError, kinds: tuple[type, ...]) -> bool:
+    """The client often wraps an error in a plain one, which keeps only its name."""
+    named = (getattr(errors, name, None) for name in re.findall(r"\w+Error", str(error)))
+    return any(isinstance(it, type) and issubclass(it, kinds) for it in (type(error), *named))
 
 
 class Cluster:
@@ -52,6 +67,7 @@ class Cluster:
         self.name = f"Kafka at {','.join(connection.addresses)}"
         self.patience = patience
         self.interrupted = False
+        self._connection = connection
         self._config = _client_config(connection)
         self._admin: KafkaAdminClient | None = None
         self._trouble: str | None = None
@@ -63,6 +79,10 @@ class Cluster:
         slow = since is not None and time.monotonic() - since > SLOW_SECONDS
         return self._trouble or (f"{self.name} does not answer" if slow else None)
 
+    def impatient(self) -> "Cluster":
+        """Another way there, on which the first failure raises ServiceError and logs nothing."""
+        return Cluster(self._connection, patience=0)
+
     def client(self, kind: type, **config: Any) -> Any:
         return self.watched(lambda: connect(kind, self._config | config))
 
@@ -72,7 +92,7 @@ class Cluster:
         def attempt() -> Result:
             admin = self._admin = self._admin or self.client(KafkaAdminClient)
             try:
-                return self.watched(lambda: question(admin))
+                return self.watched(lambda: question(admin), REQUEST_SECONDS)
             except errors.KafkaError:
                 self.close()
                 raise
@@ -85,7 +105,7 @@ class Cluster:
             try:
                 result = attempt()
             except errors.KafkaError as error:
-                if isinstance(error, _REFUSALS) or "CERTIFICATE_VERIFY_FAILED" in str(error):
+                if is_one_of(error, _REFUSALS) or any(it in str(error) for it in _TLS_REFUSALS):
                     raise ServiceError(f"{self.name} cannot be used: {_plain(error)}") from None
                 self._trouble = f"waiting for {self.name}: {_plain(error)}"
             else:
@@ -137,6 +157,7 @@ def _client_config(connection: Connection) -> dict[str, Any]:
         "bootstrap_servers": list(connection.addresses),
         "client_id": "stream-comm",
         "bootstrap_timeout_ms": 1000 * SLOW_SECONDS,  # we try again ourselves, and say so
+        "request_timeout_ms": int(1000 * REQUEST_SECONDS),
         "reconnect_backoff_max_ms": 1000,
         "security_protocol": "SSL" if connection.tls else "PLAINTEXT",
     }
@@ -157,6 +178,9 @@ def _tls_context(connection: Connection) -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=connection.ca)
     except OSError as error:
         raise InputError(f"--tls-ca {connection.ca}: {error.strerror}") from None
+    if connection.ca:
+        # From 3.13, Python refuses an authority such as a plain `openssl req -x509` makes.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     if connection.certificate:
         try:
             # With no password at all, OpenSSL would ask for one on the terminal.

@@ -9,23 +9,27 @@ from time import monotonic
 from typing import NamedTuple
 
 import msgspec
-from kafka import OffsetAndMetadata, TopicPartition, errors
+from kafka import errors
 
 from stream_comm.ports import FieldMap, Output, ServiceError
 from stream_comm.ports.brokers import Connection, Topics
 from stream_comm.ports.journal import Entry, Pin, Progress, Seeds
 from stream_comm_connectors.kafka import topics
-from stream_comm_connectors.kafka.cluster import Cluster
+from stream_comm_connectors.kafka.cluster import Cluster, is_one_of
 from stream_comm_connectors.kafka.reader import Reader
 from stream_comm_connectors.kafka.records import Message
 from stream_comm_connectors.kafka.source import KafkaSource
 from stream_comm_connectors.kafka.topics import Topic
+from stream_comm_connectors.kafka.watcher import Watcher
 from stream_comm_connectors.kafka.writer import BATCH_BYTES, Writer
 
 _log = logging.getLogger(__name__)
 
 HEARTBEAT_SECONDS = 5.0
-_TRANSACTION_MS = 10 * 60_000  # room to publish millions of nodes; brokers allow 15 minutes
+# Each of these is halved while the broker refuses it, down to the second value.
+_TRANSACTION_MS, _SHORTEST_TRANSACTION_MS = 10 * 60_000, 2000  # room to publish millions of nodes
+_SMALLEST_BATCH_BYTES = 1024
+_TOO_LARGE = errors.MessageSizeTooLargeError, errors.RecordListTooLargeError
 # The keys of the state topic.
 _OWNER, _PROGRESS, _TOPIC_IDS, _SEED = b"owner", b"progress", b"memberships-id", b"seed:"
 
@@ -75,7 +79,11 @@ class KafkaJournal:
         self.bookmark = 0
         self.has_new_topics = False
         self._topics: dict[str, Topic] = {}
-        self._batch_bytes = BATCH_BYTES
+        self._batch_bytes, self._transaction_ms = BATCH_BYTES, _TRANSACTION_MS
+        self._watcher: Watcher | None = None
+        self._suspects_deletion = False
+        self._group_offsets: list[int] | None = None  # as last given to the consumer group
+        self._has_warned_of_group = False
         self._writer: Writer | None = None
         self._instance = uuid.uuid4().hex.encode()
         self._last_owner: bytes | None = None  # readers may see our own claim a moment late
@@ -97,7 +105,7 @@ class KafkaJournal:
             self._guarded(self._connect)
             self._guarded(self._claim)
 
-        self._cluster.retrying(claim)
+        self._cluster.retrying(lambda: self._within_limits(claim))
         state = self._fold("state")
         self._pins = {
             key.removeprefix(_SEED).decode(): msgspec.json.decode(labels)
@@ -106,6 +114,7 @@ class KafkaJournal:
         }
         self.has_new_topics = state.get(_TOPIC_IDS) != self._topic_ids()
         self._last_owner, self._committed = state.get(_OWNER), self._progress_in(state)
+        self._watcher = Watcher(self._cluster, self._look)
         return self._committed
 
     def entries(self, bookmark: int) -> Iterator[Entry]:
@@ -133,11 +142,12 @@ class KafkaJournal:
         return {node: _levels_in(it) for node, it in self._fold("levels").items()}
 
     def commit(self, entry: Entry, outputs: Sequence[Output]) -> None:
-        published = self._messages(entry, outputs)
-        self._once(lambda: self._transact(published, entry.progress), entry.progress)
+        self._once(lambda: self._transact(self._messages(entry, outputs)), entry.progress)
         self._committed, self.has_new_topics = entry.progress, False
 
     def keep_alive(self) -> None:
+        if self._suspects_deletion:
+            self._check_topics()
         if monotonic() - self._committed_at > HEARTBEAT_SECONDS:
             self._once(self._claim, self._committed)
 
@@ -145,11 +155,13 @@ class KafkaJournal:
         self._cluster.interrupted = True
 
     def close(self) -> None:
+        if self._watcher:
+            self._watcher.close()
         self._drop_writer()
         self.source.close()
         self._cluster.close()
 
-    def _transact(self, published: _Published, progress: Progress | None) -> None:
+    def _transact(self, published: _Published) -> None:
         assert self._writer
         writer, producer = self._writer, self._writer.producer
         producer.begin_transaction()
@@ -159,22 +171,13 @@ class KafkaJournal:
             elif messages:
                 writer.send(self._topics[role], messages)
         end = writer.confirm()
-        if progress and progress.position:  # for lag tools only: we never read these back
-            offsets = {
-                TopicPartition(self._names.input, partition): OffsetAndMetadata(offset)
-                for partition, offset in enumerate(progress.position["offsets"])
-            }
-            group = self._names.group
-            self._cluster.watched(lambda: producer.send_offsets_to_transaction(offsets, group))
         self._cluster.watched(producer.commit_transaction)
         self._committed_at = monotonic()
         if published.journal:
             self.bookmark = end
 
     def _claim(self) -> None:
-        self._transact(
-            _Published([], [], [], [], [], [(_OWNER, self._instance)], []), self._committed
-        )
+        self._transact(_Published([], [], [], [], [], [(_OWNER, self._instance)], []))
 
     def _once(self, transaction: Callable[[], None], progress: Progress | None) -> None:
         """After a failure nobody knows whether the transaction counted. The state topic does."""
@@ -193,7 +196,32 @@ class KafkaJournal:
                     raise self._fenced()
             self._guarded(transaction)
 
-        self._cluster.retrying(attempt)
+        self._cluster.retrying(lambda: self._within_limits(attempt))
+
+    def _within_limits(self, work: Callable[[], None]) -> None:
+        """A broker tells some of its limits only by refusing, and may lower them at any time."""
+        while True:
+            try:
+                return work()
+            except errors.KafkaError as error:
+                is_too_long = is_one_of(error, (errors.InvalidTransactionTimeoutError,))
+                if is_too_long and self._transaction_ms > _SHORTEST_TRANSACTION_MS:
+                    self._transaction_ms //= 2
+                elif is_one_of(error, _TOO_LARGE) and self._batch_bytes > _SMALLEST_BATCH_BYTES:
+                    self._batch_bytes //= 2
+                else:
+                    raise
+
+    def _look(self, cluster: Cluster) -> None:
+        """On the watcher's thread. Lag tools read the group's offsets; we never do."""
+        self._suspects_deletion = self._deleted_topic(cluster) is not None
+        offsets = self._committed and self._committed.position.get("offsets")
+        if offsets and offsets != self._group_offsets:
+            refusal = topics.commit_offsets(cluster, self._names.input, self._names.group, offsets)
+            self._group_offsets = offsets
+            if refusal and not self._has_warned_of_group:
+                self._has_warned_of_group = True
+                _log.warning("The group %s will not show our lag: %s.", self._names.group, refusal)
 
     def _connect(self) -> None:
         """This aborts or completes an open transaction of the last producer, and fences it."""
@@ -201,7 +229,7 @@ class KafkaJournal:
             self._cluster,
             self._batch_bytes,
             transactional_id=self._names.state,  # whoever shares that topic must be fenced
-            transaction_timeout_ms=_TRANSACTION_MS,
+            transaction_timeout_ms=self._transaction_ms,
         )
         self._cluster.watched(self._writer.producer.init_transactions)
 
@@ -211,7 +239,7 @@ class KafkaJournal:
             work()
         except errors.KafkaError as error:
             self._drop_writer()
-            if errors.ProducerFencedError.__name__ in str(error):  # the client may wrap it
+            if is_one_of(error, (errors.ProducerFencedError,)):
                 raise self._fenced() from None
             raise
 
@@ -251,17 +279,23 @@ class KafkaJournal:
         return " ".join(self._topics[role].id for role in roles).encode()
 
     def _check_topics(self) -> None:
-        for topic in self._topics.values():
-            found = topics.find(self._cluster, topic.name)
-            if found is None or found.id != topic.id:
-                raise ServiceError(f"the topic {topic.name} was deleted: a restart makes it again")
+        if name := self._deleted_topic(self._cluster):
+            raise ServiceError(f"the topic {name} was deleted: a restart makes it again")
+
+    def _deleted_topic(self, cluster: Cluster) -> str | None:
+        """A consumer may have had it made again at once, so its id is what tells."""
+        for name, id_, _ in self._topics.values():
+            found = topics.find(cluster, name)
+            if found is None or not found.is_same(name, id_):
+                return name
+        return None
 
     def _prepare_topic(self, role: str, settings: dict[str, str]) -> None:
         name = getattr(self._names, role)
         self._topics[role] = topics.ensure(self._cluster, name, 1, settings)
         limits = topics.limits(self._cluster, name)
         self._batch_bytes = min(self._batch_bytes, limits.message_bytes)
-        if settings.get("cleanup.policy") == "compact" and limits.compacted is False:
+        if settings.get("cleanup.policy") == "compact" and limits.cleanup not in ("compact", None):
             _log.warning("%s needs cleanup.policy=compact, or retention will cut into it.", name)
 
     def _fold(self, role: str) -> dict[bytes, bytes]:

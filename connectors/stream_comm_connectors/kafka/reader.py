@@ -2,16 +2,16 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import wait
 
-from kafka import TopicPartition, errors
+from kafka import OffsetAndMetadata, TopicPartition, errors
 
 from stream_comm.ports import ServiceError
 from stream_comm.ports.tools import in_background
 from stream_comm_connectors.kafka import topics
 from stream_comm_connectors.kafka.client import Consumer
-from stream_comm_connectors.kafka.cluster import ANSWER_SECONDS, SLOW_SECONDS, Cluster
+from stream_comm_connectors.kafka.cluster import REQUEST_SECONDS, SLOW_SECONDS, Cluster
 from stream_comm_connectors.kafka.records import NO_MESSAGES, Messages, unpack
 from stream_comm_connectors.kafka.topics import Topic
 
@@ -19,8 +19,9 @@ from stream_comm_connectors.kafka.topics import Topic
 OnGap = Callable[[int, int, int], None]
 
 POLL_SECONDS = 0.1
-_REFRESH_SECONDS = 2.0  # how often we look for new partitions, and see that the broker is there
+_STALL_SECONDS = 2.0  # that a client gets to find the new leader, after its request has failed
 _SCAN_MESSAGES = 100_000
+_NO_EPOCH = -1
 
 _CONSUMER = {
     "enable_auto_commit": False,
@@ -43,15 +44,16 @@ class Reader:
         self.ends = topics.ends(cluster, topic)
         self._cluster, self._on_gap = cluster, on_gap
         self._consumer: Consumer | None = None
-        self._refreshed_at = time.monotonic()
-        self._stalled_polls = 0
+        self._stalled_since: float | None = None
         self.seek(topics.beginnings(cluster, topic))
 
-    def seek(self, offsets: list[int]) -> None:
+    def seek(self, offsets: list[int], epochs: Sequence[int] = ()) -> None:
         self.close()
         # For each partition: the next offset to hand out, the next to fetch, and what lies between.
         self.offsets = offsets + [0] * (self.topic.partitions - len(offsets))
         self._fetched = list(self.offsets)
+        # The leader epoch of what was last fetched, by which a broker knows if it has lost that.
+        self.epochs = [*epochs, *[_NO_EPOCH] * (len(self.offsets) - len(epochs))]
         self._held: list[Messages] = [NO_MESSAGES] * len(self.offsets)
 
     def short_of(self, targets: list[int]) -> list[int]:
@@ -63,8 +65,6 @@ class Reader:
         self, most: int, until: list[int] | None, seconds: float = POLL_SECONDS
     ) -> dict[int, Messages]:
         """The next messages by partition: about `most` at most, and none at or past `until`."""
-        if time.monotonic() - self._refreshed_at > _REFRESH_SECONDS:
-            self.refresh()
         wanted = list(range(len(self.offsets))) if until is None else self.short_of(until)
         if all(self._fetched[at] == self.offsets[at] for at in wanted):
             self._cluster.retrying(lambda: self._fetch(wanted, most, seconds))
@@ -93,13 +93,17 @@ class Reader:
 
     def refresh(self) -> None:
         topic = topics.wait_for(self._cluster, self.topic.name)
-        if topic.id != self.topic.id:
+        self.learn(topic, topics.ends(self._cluster, topic))
+
+    def learn(self, topic: Topic, ends: list[int]) -> None:
+        """Take in how the topic is now, or was a moment ago."""
+        if not topic.is_same(self.topic.name, self.topic.id):
             raise ServiceError(f"the topic {topic.name} was deleted and made again")
-        self.ends = topics.ends(self._cluster, topic)
+        if topic.partitions >= self.topic.partitions:
+            self.ends = list(ends)
         if topic.partitions > self.topic.partitions:
             self.topic = topic
-            self.seek(self.offsets)
-        self._refreshed_at = time.monotonic()
+            self.seek(self.offsets, self.epochs)
 
     def close(self) -> None:
         consumer, self._consumer = self._consumer, None
@@ -117,15 +121,16 @@ class Reader:
                 # After a seek, the first batch may begin before the offset that was asked for.
                 fetched = unpack([batch.value for batch in batches])
                 self._held[partition] = fetched[fetched.count_before(self._fetched[partition]) :]
-                self._fetched[partition] = batches[-1].offset + 1
             for partition in wanted:
                 # Transaction markers and aborted messages take offsets too.
                 place = places[partition]
-                self._fetched[partition] = consumer.position(place, 0) or self._fetched[partition]
+                self._fetched[partition], _, self.epochs[partition] = consumer.reached(place)
                 self.ends[partition] = max(self.ends[partition], consumer.highwater(place) or 0)
             self._check_stall(wanted, moved=self._fetched != before)
-        except (errors.OffsetOutOfRangeError, errors.LogTruncationError):
-            self._pass_gaps()
+        except errors.LogTruncationError as error:
+            self._pass_gaps({at: it for (_, at), it in error.divergent_offsets.items()})
+        except errors.OffsetOutOfRangeError:
+            self._pass_gaps({})
         except errors.KafkaError:
             self.close()
             raise
@@ -134,24 +139,33 @@ class Reader:
         consumer = self._cluster.client(Consumer, **_CONSUMER)
         places = [TopicPartition(self.topic.name, at) for at in range(len(self.offsets))]
         consumer.assign(places)
-        for place, offset in zip(places, self._fetched, strict=True):
-            consumer.seek(place, offset)
+        for place, offset, epoch in zip(places, self._fetched, self.epochs, strict=True):
+            consumer.seek_after(place, offset, epoch)
         return consumer
 
     def _check_stall(self, wanted: list[int], moved: bool) -> None:
         """A client that brings nothing, though there is more, is given up for a new one."""
-        stalled = not moved and any(self._fetched[at] < self.ends[at] for at in wanted)
-        self._stalled_polls = self._stalled_polls + 1 if stalled else 0
-        if self._stalled_polls * POLL_SECONDS > ANSWER_SECONDS:
-            self._stalled_polls = 0
+        if moved or all(self._fetched[at] >= self.ends[at] for at in wanted):
+            self._stalled_since = None
+            return
+        self._stalled_since = self._stalled_since or time.monotonic()
+        if time.monotonic() - self._stalled_since > REQUEST_SECONDS + _STALL_SECONDS:
+            self._stalled_since = None
             self.close()
+            self.refresh()
 
-    def _pass_gaps(self) -> None:
+    def _pass_gaps(self, cuts: dict[int, OffsetAndMetadata | None]) -> None:
+        """`cuts` has, for each partition that a new leader has cut short, where, if known."""
         self.close()
         beginnings = topics.beginnings(self._cluster, self.topic)
         self.ends = topics.ends(self._cluster, self.topic)
-        for partition, wanted in enumerate(self._fetched):
-            nearest = min(max(wanted, beginnings[partition]), self.ends[partition])
+        for partition, wanted in enumerate(self.offsets):
+            end = self.ends[partition]
+            if partition in cuts:
+                end = min(end, cut.offset if (cut := cuts[partition]) else beginnings[partition])
+            nearest = max(min(wanted, end), beginnings[partition])
             if nearest != wanted and self._on_gap:
                 self._on_gap(partition, wanted, nearest)
-            self._fetched[partition] = nearest
+            if nearest != wanted or end < self._fetched[partition]:
+                self.offsets[partition] = self._fetched[partition] = nearest
+                self._held[partition], self.epochs[partition] = NO_MESSAGES, _NO_EPOCH

@@ -9,8 +9,9 @@ import logging
 import math
 import time
 from collections import defaultdict
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import lru_cache
+from itertools import zip_longest
 
 import msgspec
 import numpy as np
@@ -28,6 +29,8 @@ from stream_comm_connectors.kafka import topics
 from stream_comm_connectors.kafka.cluster import Cluster
 from stream_comm_connectors.kafka.reader import POLL_SECONDS, Reader
 from stream_comm_connectors.kafka.records import Messages, joined
+from stream_comm_connectors.kafka.topics import Topic
+from stream_comm_connectors.kafka.watcher import Watcher
 
 _log = logging.getLogger(__name__)
 
@@ -45,19 +48,39 @@ class KafkaSource:
     def __init__(
         self, cluster: Cluster, topic: str, fields: FieldMap, stop_at_end: bool, accept_loss: bool
     ) -> None:
-        self.lag: dict[int, int] = {}
         self._cluster, self._name, self._fields = cluster, topic, fields
         self._stop_at_end, self._accept_loss = stop_at_end, accept_loss
-        self._fields_json = msgspec.json.encode(asdict(fields), order="sorted").decode()
+        self._fields_json = fields.as_json()
         self._opened: Reader | None = None
         self._first: list[int] = []  # the offsets at which the very first run began
         self._end: list[int] | None = None  # with `stop_at_end`
         self._busy: list[int] = []
+        self._lagging: list[int] = []
+        self._watcher: Watcher | None = None
+        self._seen: tuple[Topic, list[int]] | None = None  # by the watcher: the topic and its ends
+        self._is_news = False
         self._heard: dict[int, float] = defaultdict(lambda: -math.inf)
         self._events_per_message = math.inf  # so that the first read is of one message
 
+    @property
+    def lag(self) -> dict[int, int]:
+        if self._opened is None:
+            return {}
+        columns = self._opened.offsets, self._opened.ends, self._seen[1] if self._seen else []
+        rows = enumerate(zip_longest(*columns, fillvalue=0))
+        return {partition: max(0, max(ends) - offset) for partition, (offset, *ends) in rows}
+
+    def note_loss(self, problem: str) -> None:
+        if not self._accept_loss:
+            raise ServiceError(
+                f"{problem}, which this state needs. The choices: give --state a folder with a "
+                "checkpoint that does not need them; go on without those events with "
+                "--accept-loss; or start afresh on new output topics with another --name"
+            )
+        _log.warning("%s. Going on without them, as --accept-loss asks.", problem)
+
     def seek(self, position: Position) -> None:
-        if position["topic_id"] != self._reader.topic.id:
+        if not self._reader.topic.is_same(position["topic"], position["topic_id"]):
             same_name = position["topic"] == self._name
             other = (
                 "an earlier topic of this name" if same_name else f"the topic {position['topic']}"
@@ -69,21 +92,34 @@ class KafkaSource:
                 "keep those, or use a new state folder"
             )
         self._first, self._busy = position["first"], position["busy"]
-        self._reader.seek(position["offsets"])
+        self._lagging = _lagging_in(position)
+        self._reader.seek(position["offsets"], position.get("epochs", ()))
 
     def start_of(self, position: Position) -> Position | None:
-        if position.get("topic_id") != self._reader.topic.id:
+        if not position or not self._reader.topic.is_same(position["topic"], position["topic_id"]):
             return None
         first = position["first"]
-        return self._position() | {"first": first, "offsets": first, "busy": []}
+        return self._position() | {
+            "first": first,
+            "offsets": first,
+            "epochs": [],
+            "busy": [],
+            "lagging": [],
+        }
 
     def read(self, limit: int) -> Delivery | None:
+        if self._is_news:
+            self._is_news = False
+            if seen := self._seen:
+                self._reader.learn(*seen)
+            else:
+                self._reader.refresh()  # which waits for the topic
         if self._stop_at_end and self._end is None:
             self._reader.refresh()
             self._end = list(self._reader.ends)
         if self._end is not None and not self._reader.short_of(self._end):
             # One last, empty delivery lets event time run up to the latest seen.
-            return self._deliver({}, busy=[]) if self._busy else None
+            return self._deliver({}, busy=[], lagging=[]) if self._busy else None
         return self._read(limit, self._end)
 
     def read_towards(self, position: Position, limit: int) -> Delivery | None:
@@ -96,12 +132,14 @@ class KafkaSource:
         while self._reader.short_of(until):
             for partition, part in self._reader.take(_REREAD_MESSAGES, until).items():
                 messages[partition].append(part)
-        delivery = self._deliver(messages, position["busy"])
+        delivery = self._deliver(messages, position["busy"], _lagging_in(position))
         # Partitions that were added since were no part of that position.
         offsets = self._reader.offsets[: len(until)]
-        return replace(delivery, position=delivery.position | {"offsets": offsets})
+        return replace(delivery, position=position | {"offsets": offsets})
 
     def close(self) -> None:
+        if self._watcher:
+            self._watcher.close()
         if self._opened:
             self._opened.close()
 
@@ -113,18 +151,31 @@ class KafkaSource:
             topic = topics.wait_for(self._cluster, self._name)
             self._opened = Reader(self._cluster, topic, self._on_gap)
             self._first = list(self._opened.offsets)
+            self._watcher = Watcher(self._cluster, self._look)
+            if "compact" in (topics.limits(self._cluster, self._name).cleanup or ""):
+                _log.warning(
+                    "%s is compacted: events that are not read in time are lost unseen, and the "
+                    "state cannot be rebuilt from it. Keep a copy of the checkpoints.",
+                    self._name,
+                )
         return self._opened
 
     @property
     def _reader(self) -> Reader:
         return self.open()
 
+    def _look(self, cluster: Cluster) -> None:
+        topic = topics.find(cluster, self._name)
+        self._seen = topic and (topic, topics.ends(cluster, topic))
+        self._is_news = True
+
     def _read(self, limit: int, until: list[int] | None) -> Delivery:
         messages = self._gather(max(1, int(limit / self._events_per_message)), until)
         now, reader = time.monotonic(), self._reader
         self._heard.update(dict.fromkeys(messages, now))
         recent = {partition for partition, at in self._heard.items() if now - at < IDLE_SECONDS}
-        delivery = self._deliver(messages, sorted(recent.union(reader.short_of(reader.ends))))
+        lagging = reader.short_of(reader.ends)
+        delivery = self._deliver(messages, sorted(recent.union(lagging)), lagging)
         if count := sum(len(part) for parts in messages.values() for part in parts):
             self._events_per_message = max(1, len(delivery.batch) / count)
         return delivery
@@ -147,7 +198,7 @@ class KafkaSource:
             seconds = POLL_SECONDS if behind else _SECOND_LOOK_SECONDS
         return messages
 
-    def _deliver(self, messages: Gathered, busy: list[int]) -> Delivery:
+    def _deliver(self, messages: Gathered, busy: list[int], lagging: list[int]) -> Delivery:
         numbers = sorted(messages)
         whole = joined([part for number in numbers for part in messages[number]])
         batch, rejections, message = decode_messages(whole.values, self._fields)
@@ -155,7 +206,13 @@ class KafkaSource:
         partitions = np.repeat(np.array(numbers, np.int32), counts)[message]
         stamps = whole.times[message]
         times = np.where(np.isnan(batch.time) & (stamps >= 0), stamps / 1000, batch.time)
-        batch = replace(batch, time=times, partition=partitions, busy_partitions=tuple(busy))
+        batch = replace(
+            batch,
+            time=times,
+            partition=partitions,
+            busy_partitions=tuple(busy),
+            lagging_partitions=tuple(lagging),
+        )
 
         def origin(event: int) -> Origin:
             own = message[event]
@@ -168,8 +225,7 @@ class KafkaSource:
             place = self._name + "".join(f", {name} {number}" for name, number in at.items())
             return Origin(place, raw, {"topic": self._name, **at})
 
-        reader, self._busy = self._reader, busy
-        self.lag = {at: max(0, end - reader.offsets[at]) for at, end in enumerate(reader.ends)}
+        self._busy, self._lagging = busy, lagging
         return Delivery(batch, rejections, origin, self._position())
 
     def _position(self) -> Position:
@@ -179,7 +235,9 @@ class KafkaSource:
             "fields": self._fields_json,
             "first": self._first,
             "offsets": list(self._reader.offsets),
+            "epochs": list(self._reader.epochs),
             "busy": self._busy,
+            "lagging": self._lagging,
         }
 
     def _reachable(self, targets: list[int]) -> list[int]:
@@ -195,16 +253,13 @@ class KafkaSource:
     def _on_gap(self, partition: int, wanted: int, nearest: int) -> None:
         where = f"{self._name}, partition {partition}"
         if wanted < nearest:
-            problem = f"{where}: retention has removed offsets {wanted} to {nearest - 1}"
+            self.note_loss(f"{where}: retention has removed offsets {wanted} to {nearest - 1}")
         else:
-            problem = f"{where}: the broker has lost offsets {nearest} to {wanted - 1}"
-        if not self._accept_loss:
-            raise ServiceError(
-                f"{problem}, which this state needs. The choices: give --state a folder with a "
-                "checkpoint that does not need them; go on without those events with "
-                "--accept-loss; or start afresh on new output topics with another --name"
-            )
-        _log.warning("%s. Going on without them, as --accept-loss asks.", problem)
+            self.note_loss(f"{where}: the broker has lost offsets {nearest} to {wanted - 1}")
+
+
+def _lagging_in(position: Position) -> list[int]:
+    return position["lagging" if "lagging" in position else "busy"]  # format 1 has only the second
 
 
 @lru_cache(maxsize=1)

@@ -2,29 +2,35 @@
 
 from typing import Any, NamedTuple
 
-from kafka import KafkaAdminClient, OffsetSpec, TopicPartition, errors
+from kafka import KafkaAdminClient, OffsetAndMetadata, OffsetSpec, TopicPartition, errors
 from kafka.admin import ConfigResource
 
 from stream_comm_connectors.kafka.cluster import Cluster
 
+_SETTINGS_REFUSED = errors.PolicyViolationError, errors.InvalidConfigurationError
 _REPLICAS = 3  # where there are so many brokers
 _USUAL_MESSAGE_BYTES = 1_000_000
 _BATCH_OVERHEAD = 100  # bytes that the broker counts beside a message's key and value
+_NO_IDS = {"", "None", "00000000-0000-0000-0000-000000000000"}  # format 1 stored the last two
 
 
 class Topic(NamedTuple):
     """A topic that exists."""
 
     name: str
-    id: str  # it changes when a topic is deleted and made again
+    id: str  # it changes when a topic is deleted and made again. Empty if the broker has none
     partitions: int
+
+    def is_same(self, name: str, id_: str) -> bool:
+        """Without ids on both sides, as across an upgrade of the broker, the name must do."""
+        return name == self.name if _NO_IDS & {id_, self.id} else id_ == self.id
 
 
 class Limits(NamedTuple):
     """The settings of a topic that bear on what may be written to it."""
 
     message_bytes: int
-    compacted: bool | None  # None if we may not ask
+    cleanup: str | None  # its `cleanup.policy`; None if we may not ask
 
 
 def find(cluster: Cluster, name: str) -> Topic | None:
@@ -41,13 +47,24 @@ def wait_for(cluster: Cluster, name: str) -> Topic:
 
 
 def ensure(cluster: Cluster, name: str, partitions: int, settings: dict[str, str]) -> Topic:
-    """The topic as it is or, if there is none, as described."""
+    """The topic as it is or, if there is none, as described.
+
+    Where the broker's policy refuses the settings, it gets only its `cleanup.policy`.
+    """
 
     def create(admin: KafkaAdminClient) -> None:
         replicas = min(_REPLICAS, len(admin.describe_cluster()["brokers"]))
-        wish = {"num_partitions": partitions, "replication_factor": replicas, "configs": settings}
-        (answer,) = admin.create_topics({name: wish}, raise_errors=False)["topics"]
-        error = errors.for_code(answer["error_code"])
+        needed = {key: value for key, value in settings.items() if key == "cleanup.policy"}
+        for configs in settings, needed:
+            wish = {
+                "num_partitions": partitions,
+                "replication_factor": replicas,
+                "configs": configs,
+            }
+            (answer,) = admin.create_topics({name: wish}, raise_errors=False)["topics"]
+            error = errors.for_code(answer["error_code"])
+            if error not in _SETTINGS_REFUSED:
+                break
         if error not in (errors.NoError, errors.TopicAlreadyExistsError):
             raise error(f"cannot create the topic {name}: {answer['error_message']}")
         admin.wait_for_topics([name])
@@ -69,8 +86,7 @@ def limits(cluster: Cluster, name: str) -> Limits:
 
     settings = cluster.ask(describe)
     message_bytes = int(settings.get("max.message.bytes", _USUAL_MESSAGE_BYTES))
-    policy = settings.get("cleanup.policy")
-    return Limits(message_bytes - _BATCH_OVERHEAD, policy == "compact" if policy else None)
+    return Limits(message_bytes - _BATCH_OVERHEAD, settings.get("cleanup.policy"))
 
 
 def beginnings(cluster: Cluster, topic: Topic) -> list[int]:
@@ -80,6 +96,23 @@ def beginnings(cluster: Cluster, topic: Topic) -> list[int]:
 def ends(cluster: Cluster, topic: Topic) -> list[int]:
     """Up to where each partition's transactions are decided."""
     return _offsets(cluster, topic, OffsetSpec.LATEST)
+
+
+def commit_offsets(cluster: Cluster, topic: str, group: str, offsets: list[int]) -> str | None:
+    """Returns why the broker refuses, if it does."""
+    wishes = {TopicPartition(topic, at): OffsetAndMetadata(it) for at, it in enumerate(offsets)}
+
+    def commit(admin: KafkaAdminClient) -> str | None:
+        try:
+            answers = admin.alter_group_offsets(group, wishes).values()
+        except errors.AuthorizationError as error:
+            return type(error).__name__
+        failure = next((it for it in answers if it is not errors.NoError), None)
+        if failure and failure.retriable:
+            raise failure()
+        return failure and failure.__name__
+
+    return cluster.ask(commit)
 
 
 def _offsets(cluster: Cluster, topic: Topic, which: OffsetSpec) -> list[int]:
@@ -96,4 +129,4 @@ def _describe(admin: KafkaAdminClient, name: str) -> Topic | None:
         return None
     if error is not errors.NoError:
         raise error(f"the topic {name}")
-    return Topic(name, str(answer.get("topic_id")), len(answer["partitions"]))
+    return Topic(name, str(answer.get("topic_id") or ""), len(answer["partitions"]))

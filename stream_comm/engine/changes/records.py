@@ -1,6 +1,6 @@
 """What one batch, pin or re-solve changed, as records of the change log."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from copy import copy
 from functools import cached_property
 from typing import Any
@@ -15,6 +15,7 @@ from stream_comm.engine.changes.encoding import (
     encode_levels,
 )
 from stream_comm.events.texts import Texts, unpack_bytes
+from stream_comm.graph.clock import Notice
 from stream_comm.support.arrays import Array
 
 Record = dict[str, Any]
@@ -61,6 +62,7 @@ class Changes:
         levels: LevelChanges | None = None,
     ) -> None:
         self.levels = levels  # if they were asked for. They are not among its own records
+        self.notices: Sequence[Notice] = ()  # for the log
         self._memberships, self._first_seq, self._stamp = memberships, first_seq, stamp
         self.membership_count = len(memberships.first_row) - 1
         seq = first_seq + self.membership_count

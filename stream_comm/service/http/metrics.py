@@ -122,6 +122,7 @@ class Metrics(Collector):
         with self._runner.reading() as core:
             quality, stale, event_time = core.quality(), core.stale, core.time
             skips = {"self_loop": core.self_loops, "late": core.late}
+            doubted, waiting = core.doubted, len(core.waiting_times)
         for key, (name, help_) in _QUALITY.items():
             yield _gauge(name, help_, quality[key])
         yield _gauges(
@@ -136,6 +137,10 @@ class Metrics(Collector):
         yield _gauge("churn_ratio", "Churn in the latest quality record.", self._churn)
         yield _gauge("resolve_pending", "1 if the graph changed after the last re-solve.", stale)
         yield _gauge("event_timestamp_seconds", "Event time.", event_time)
+        yield _gauge("waiting_events", "Events whose time is far ahead, and undecided.", waiting)
+        yield CounterMetricFamily(
+            PREFIX + "doubted_events", "Events whose time was far ahead, and not believed.", doubted
+        )
         skipped = CounterMetricFamily(
             PREFIX + "skipped_events", "Accepted events that changed nothing.", labels=["reason"]
         )

@@ -128,6 +128,6 @@ class Checkpoints:
 
 
 def _flag(name: str, value: object) -> str:
-    if value is None:
-        return f"no --{name}"
+    if value is None or isinstance(value, bool):
+        return f"--{name}" if value else f"no --{name}"
     return f"--{name} {value:.10g}s" if name == "window" else f"--{name} {value}"

@@ -13,6 +13,7 @@ compared and corrected.
 """
 
 import logging
+import time
 from collections.abc import Callable
 from itertools import groupby
 from operator import itemgetter
@@ -132,6 +133,13 @@ class Recovery:
                     machine.begin_resolve(final=False)
                     machine.adopt_resolve()
                 self._end_turn()
+        if (lost := committed.events - machine.core.events) > 0 and machine.stream.position:
+            journal.source.note_loss(
+                f"{lost:,} of the {committed.events:,} events that were read are no longer in the "
+                "input topic (is it compacted?)"
+            )
+        if machine.core.waiting_times:
+            machine.believe(time.time())
         if pins := journal.pins():
             machine.pin(pins)
         machine.begin_resolve(final=True)

@@ -180,10 +180,9 @@ def test_a_line_past_the_limit_is_rejected_alone(tmp_path, edge):
 @pytest.mark.parametrize(
     ("name", "content", "cause"),
     [
-        ("a.xlsx", b"PK\x03\x04....", "save the sheet as CSV"),
+        ("a.xlsx", b"PK\x03\x04....", "is damaged"),
         ("a.bin", bytes(100), "is not text"),
-        ("a.net", '*Vertices 2\n1 "a"\n', "Pajek"),
-        ("a.gexf", "<?xml version='1.0'?><gexf/>", "only GraphML"),
+        ("a.gexf", "<?xml version='1.0'?><svg/>", "and not graphml"),
         ("a.xml", '<?xml version="1.0"?><!DOCTYPE g [<!ENTITY a "b">]><graphml/>', "entity"),
         ("a.graphml", "<graphml>\n<graph>", "line 3: not valid XML"),
         ("a.gml", "graph [ edge [ source 1", "cut short"),

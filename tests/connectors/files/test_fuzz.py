@@ -21,6 +21,7 @@ from stream_comm.support.errors import InputError
 from stream_comm_connectors.files.reading import stream
 from stream_comm_connectors.files.reading.source import FileSource
 from tests.connectors.files.reading import written
+from tests.connectors.files.test_guesses import READ
 from tests.connectors.files.test_tables import UNDERSTOOD
 
 pytestmark = pytest.mark.slow
@@ -44,6 +45,7 @@ OPTIONS = [
     *({"format": name} for name in FORMATS),
     {"columns": ("op", "source", "target", "weight", "time")},
     {"header": True},
+    {"split": ";"},
     {"delimiter": "\\", "decimal": ","},
     {"encoding": "utf-16"},
     {"encoding": "shift_jis"},
@@ -60,6 +62,7 @@ def parquet():
 
 SAMPLES = [
     *(("a.txt", content.encode()) for content, _ in UNDERSTOOD.values()),
+    *(("a.txt", content.encode()) for content, _ in READ.values()),
     *[
         ("a.jsonl", b"\n".join(JSON)),
         ("a.json", b'{"links": [%b]}' % b",\n".join(JSON)),

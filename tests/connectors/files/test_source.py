@@ -133,8 +133,9 @@ def test_events_before_a_failure_are_delivered(tmp_path):
 def test_a_missing_file_is_refused_before_any_is_read(tmp_path):
     with pytest.raises(InputError, match="typo: No such file"):
         opened(written(tmp_path, LOG), tmp_path / "typo")
-    with pytest.raises(InputError, match="is a folder"):
-        opened(tmp_path)
+    (tmp_path / "empty").mkdir()
+    with pytest.raises(InputError, match="holds no file"):
+        opened(tmp_path / "empty")
 
 
 def test_reading_a_whole_graph_stops_at_the_first_bad_line(tmp_path):

@@ -17,13 +17,16 @@ from tools.audit import fold, read_records, read_topic
 from tools.local_kafka import LocalKafka, UnavailableError
 
 
-@pytest.fixture(scope="package")
-def broker(tmp_path_factory):
+def local_kafka(tmp_path_factory, **options):
     try:
-        local = LocalKafka(tmp_path_factory.mktemp("kafka"), secure=True)
+        return LocalKafka(tmp_path_factory.mktemp("kafka"), **options)
     except UnavailableError as error:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))
-    with local:
+
+
+@pytest.fixture(scope="package")
+def broker(tmp_path_factory):
+    with local_kafka(tmp_path_factory, secure=True) as local:
         yield local
 
 

@@ -2,21 +2,32 @@
 
 import json
 import shutil
+import threading
 from contextlib import closing
 
 import pytest
 from kafka import KafkaProducer, TopicPartition, errors
+from kafka.admin import ConfigResource
 
+from stream_comm.service import runner as runner_module
+from stream_comm.service.endpoints import Endpoints
 from stream_comm.service.recovery import startup
 from stream_comm.service.recovery.checkpoints import Checkpoints
 from stream_comm.storage import checkpoint
 from stream_comm.storage.folder import StateFolder, checkpoints_in
 from stream_comm.support.errors import ServiceError
-from stream_comm_connectors.kafka import journal
+from stream_comm_connectors.kafka import journal, topics
 from stream_comm_connectors.kafka.client import Producer
 from tests.crash import crash_at
 from tests.streams import clique, drifting_events, nested_events, wait_until, write_events
-from tools.audit import check_levels, check_levels_once, check_memberships, check_once, final_edges
+from tools.audit import (
+    check_levels,
+    check_levels_once,
+    check_memberships,
+    check_once,
+    final_edges,
+    read_records,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -32,7 +43,6 @@ CRASHES = [
     (f"{MACHINE}.read", "after", 6),  # applied, but not published
     (f"{PRODUCER}.send_all", "after", 9),  # part of a transaction is on its way
     (f"{WRITER}.confirm", "after", 5),  # all of it is in the topics, uncommitted
-    (f"{PRODUCER}.send_offsets_to_transaction", "after", 5),  # so are the group's offsets
     ("kafka.producer.transaction_manager:EndTxnHandler.handle_response", "before", 5),  # unheard
     (f"{JOURNAL}.commit", "after", 4),  # committed, but not yet in the change log file
     ("stream_comm.service.state_machine:StateMachine.redo", "after", 1),  # while redoing that
@@ -217,6 +227,78 @@ def test_what_retention_took_is_never_skipped_silently(feed, admin):
     feed.run("--accept-loss")
     assert {node[:-1] for node in feed.memberships()} == {"b"}
     check_memberships(feed.address, feed.topic, feed.out)
+
+
+def test_a_wrong_time_that_is_undecided_at_a_stop_or_a_crash_costs_nothing(feed):
+    events = [{"source": n, "target": n + 1, "ts": 1_700_000_000 + n} for n in range(900)]
+    flags = "--state", feed.state, "--window", "1h", "--batch-size", 50
+    feed.produce(events[:600], "--partitions", 3)
+    feed.send({"source": "x", "target": "y", "ts": 1_700_100_000}, partition=1)
+    assert "too few to be believed" in feed.run(*flags).err
+    feed.produce(events[600:])
+    crash_at(f"{JOURNAL}.commit", "after", 3, "run", *feed.flags, "--out", feed.out, *flags)
+    assert "Rebuilding" not in feed.run(*flags).err
+    assert [feed.summary()[key] for key in ("edges", "late", "doubted")] == [901, 0, 1]
+    check_once(feed.address, feed.topic, feed.out)
+
+
+def test_an_output_topic_that_is_deleted_and_made_anew_at_once_ends_the_run(feed, admin):
+    name = f"{feed.topic}.memberships"
+    feed.produce(clique("a"))
+    with feed.live() as (_, ending):
+        wait_until(lambda: name in admin.list_topics() and feed.memberships())
+        admin.delete_topics([name])
+        admin.create_topics({name: {}})  # as a consumer with the usual settings does
+        with pytest.raises(ServiceError, match=f"{name} was deleted"):
+            ending.result(120)
+    assert "needs cleanup.policy=compact" in feed.run().err
+    assert len(feed.memberships()) == 5
+
+
+def test_a_compacted_input_is_never_rebuilt_from_in_silence(feed, admin):
+    eager = {"cleanup.policy": "compact", "segment.ms": "100", "min.cleanable.dirty.ratio": "0"}
+    admin.create_topics({feed.topic: {}}, wait_for_metadata=True)
+    feed.produce(clique("a") * 20)
+    feed.run()
+    admin.alter_configs([ConfigResource("TOPIC", feed.topic, eager)])
+    wait_until(lambda: feed.send(None) or len(read_records(feed.address, feed.topic)) < 200)
+    err = feed.run(status=1).err
+    assert "is compacted" in err and "of the 200 events that were read are no longer" in err
+    assert "Going on without" in feed.run("--accept-loss").err
+
+
+def test_a_blocked_disk_shows_in_lag_and_readiness(feed, monkeypatch):
+    monkeypatch.setattr(runner_module, "STALL_SECONDS", 0.5)
+    unblocked = threading.Event()
+    feed.produce(clique("a"))
+    with feed.live() as (runner, _):
+        wait_until(lambda: runner.events == 10 and runner.resolved_at)
+        monkeypatch.setattr(Endpoints, "write", lambda *_: unblocked.wait())
+        try:
+            feed.send(*clique("b")[:1])
+            wait_until(lambda: runner.events == 11)
+            feed.produce(clique("c"))
+            wait_until(lambda: runner.lag == {0: 10} and "'write'" in (runner.unready or ""))
+        finally:
+            unblocked.set()
+        wait_until(lambda: runner.lag == {0: 0} and runner.unready is None)
+
+
+@pytest.mark.parametrize("earlier", ["", "None"])
+def test_a_state_from_a_broker_without_topic_ids_goes_on_after_its_upgrade(
+    feed, monkeypatch, earlier
+):
+    """No broker that can be fetched is so old, so its answers lose their ids here."""
+    describe = topics._describe
+    feed.produce(clique("a"))
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            topics, "_describe", lambda *it: (found := describe(*it)) and found._replace(id=earlier)
+        )
+        feed.run("--state", feed.state)
+    feed.produce(clique("b"))
+    assert "warning" not in feed.run("--state", feed.state).err
+    assert (feed.summary()["resumed_from"], feed.summary()["events"]) == (10, 20)
 
 
 def test_state_of_other_input_is_refused(feed, admin, cli, tmp_path):

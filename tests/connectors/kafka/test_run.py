@@ -88,7 +88,7 @@ def test_bad_messages_are_rejected_with_their_place_and_the_stream_goes_on(feed)
     good, bad = {"source": "x", "target": "y"}, {"source": "x", "target": "z", "weight": -1}
     future = {"source": "p", "target": "q", "ts": 9e9}
     feed.send(b"{not json", None, [good, bad], b"\xff" * 900_000, future, [], *clique("b"))
-    outcome = feed.run()
+    outcome = feed.run("--max-time-jump", "365d")
 
     rejected = feed.records("rejected")
     assert [(it["offset"], it.get("index")) for it in rejected] == [

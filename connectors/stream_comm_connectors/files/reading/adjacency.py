@@ -12,12 +12,15 @@ from stream_comm.ports.tools import Array, shown
 from stream_comm_connectors.files.reading import cells
 from stream_comm_connectors.files.reading.chunk import Chunk, Reading
 from stream_comm_connectors.files.reading.dialect import Row
+from stream_comm_connectors.files.reading.elements import Element, read_elements
 from stream_comm_connectors.files.reading.literals import typed_id
-from stream_comm_connectors.files.reading.text import Block, Text
+from stream_comm_connectors.files.reading.text import Block, Text, numbered_lines
 
 _NODE_AND_COLON = re.compile(rb"^([^#%\n][^\n:]*):(?:[ \t]|$)", re.MULTILINE)
 _CONTENT = re.compile(rb"^[^#%\n].*", re.MULTILINE)
 _METIS_HEADER = re.compile(r"(\d{1,18}) \d+(?: ([01]{1,3})(?: (\d{1,3}))?)?", re.ASCII)
+_MULTILINE = re.compile(rb"(#.*\n)*(\S+ 0\n)*\S+ [1-9]\d*\n\S+ \{.*\}\n")
+_WEIGHT = re.compile(r"'weight': (?:np\.\w+\()?([^,)}]+)")
 _NOT_METIS = "; if this is an edge list, say --format table"
 
 
@@ -45,6 +48,9 @@ def is_adjacency_list(rows: list[Row]) -> bool:
 
 
 def read_adjacency(text: Text, options: ReadOptions) -> Reading:
+    if is_multiline(text.sample[:4096]):
+        edges = _multiline_edges(text)
+        return read_elements("a multiline adjacency list", text, edges, "id", options)
     lines = _CONTENT.findall(text.sample)
     has_colons = bool(lines) and all(map(_NODE_AND_COLON.match, lines))
     body = b"".join(line.partition(b":")[2].strip() if has_colons else line for line in lines)
@@ -59,10 +65,32 @@ def read_adjacency(text: Text, options: ReadOptions) -> Reading:
         return neighbors_event(node_id(node, "node"), list(filter(None, neighbors)))
 
     chunks = (
-        _chunk(text.name, rows, np.flatnonzero(rows.state >= cells.DATA), read_row, 0)
+        rows_chunk(text.name, rows, np.flatnonzero(rows.state >= cells.DATA), read_row, 0)
         for rows in cells.split_blocks(blocks, cells.Syntax(ord(delimiter)))
     )
     return Reading("an adjacency list: a node and its neighbours on each line", chunks)
+
+
+def is_multiline(start: bytes) -> bool:
+    """NetworkX's form: a line with a node and a count, and then one for each neighbour."""
+    return bool(_MULTILINE.match(start))
+
+
+def _multiline_edges(text: Text) -> Iterator[Element]:
+    node, left = "", 0
+    for number, line in numbered_lines(text, comment="#"):
+        if left:
+            neighbor, _, data = line.partition(" {")
+            weight = _WEIGHT.search(data)
+            edge = {"source": node, "target": neighbor, "weight": weight and weight[1]}
+            yield Element("edge", number, edge)
+            left -= 1
+        elif counted := re.fullmatch(r"(.+) ([0-9]{1,18})", line):
+            node, left = counted[1], int(counted[2])
+        else:
+            raise InputError(f"{text.name}, line {number}: {shown(line)} is not a node and a count")
+    if left:
+        raise InputError(f"{text.name} ends before the last neighbours of {shown(node)}")
 
 
 def read_metis(text: Text, _: ReadOptions) -> Reading:
@@ -98,7 +126,7 @@ def read_metis(text: Text, _: ReadOptions) -> Reading:
             # A blank line is a node with no neighbours, until all have had their line.
             is_node = (rows.state != cells.COMMENT) & (rows.line > first.line[filled[0]])
             is_node &= (done + np.cumsum(is_node) <= nodes) | (rows.state != cells.BLANK)
-            yield _chunk(text.name, rows, np.flatnonzero(is_node), read_row, done)
+            yield rows_chunk(text.name, rows, np.flatnonzero(is_node), read_row, done)
             done += int(is_node.sum())
         if done < nodes:
             raise InputError(f"{text.name} ends after {done:,} of {nodes:,} nodes{_NOT_METIS}")
@@ -106,7 +134,7 @@ def read_metis(text: Text, _: ReadOptions) -> Reading:
     return Reading(f"METIS: {nodes:,} nodes, {'with' if has_weights else 'no'} weights", chunks())
 
 
-def _chunk(
+def rows_chunk(
     name: str, rows: cells.Rows, chosen: Array, read_row: Callable[[Row, int], Event], done: int
 ) -> Chunk:
     values = cells.all_cells(rows)

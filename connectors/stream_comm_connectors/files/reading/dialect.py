@@ -21,8 +21,12 @@ from stream_comm_connectors.files.reading.text import Block
 SAMPLE_ROWS = 2000
 SEPARATED = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}  # rarest first
 
-_MOST_CELLS = 500  # of one sampled row
+MOST_CELLS = 500  # of one sampled row
 _MOST_TITLE_ROWS = 20
+_MOST_LINE_BYTES = 1 << 16  # likewise
+_LOG_FIELDS = re.compile(
+    rb"^#fields:?[\t ]", re.MULTILINE | re.IGNORECASE
+)  # of Zeek, and of W3C logs
 _HINT = re.compile(rb'"?sep=([\t!#-~])"?[,;\t]*\n', re.IGNORECASE)  # Excel's first line
 _QUOTED_CELL = re.compile(rb'(?<![^\n\t ,;|])"(?:[^"]|"")*+"(?![^\n\t ,;|])')
 _LINE_START = re.compile(rb"^(?:#(?=[\w\x80-\xff])|[^#%\s])", re.MULTILINE)
@@ -57,17 +61,21 @@ class HeaderTests(NamedTuple):
     stands_out: Callable[[Row, list[Row]], bool]  # by being unlike the rows below it
 
 
+NO_HEADER = HeaderTests(lambda row, below: False, lambda row, below: False)
+
+
 def sniff(sample: bytes, delimiter: str | None, header: bool | None, tests: HeaderTests) -> Table:
     """`delimiter` and `header` are what the user said, if anything."""
+    sample = clipped(sample)
     if hint := _HINT.match(sample):
         delimiter, sample = delimiter or hint[1].decode(), sample[hint.end() - 1 :]
-    marked_ids = _has_marked_ids(sample)
+    marked_ids = _has_marked_ids(sample) and not _LOG_FIELDS.search(sample)
     found = delimiter or _best_delimiter(sample, marked_ids)
     spaces_if_no_tab = found == "\t" and not delimiter and not _SPACE_AND_TAB.search(sample)
     syntax = Syntax(ord(found), marked_ids, spaces_if_no_tab)
     rows = split(Block(1, sample), syntax)
     chosen = np.flatnonzero(rows.state == DATA)[:SAMPLE_ROWS].tolist()
-    cells = [cells_of(rows, row, _MOST_CELLS) for row in chosen]
+    cells = [cells_of(rows, row, MOST_CELLS) for row in chosen]
     table = Table(syntax, None, b"", int(bool(hint)), cells)
     if header is False or not cells:
         return table
@@ -101,6 +109,13 @@ def column_of(rows: list[Row], column: int) -> list[str]:
     return [row[column] for row in rows if column < len(row) and row[column]]
 
 
+def clipped(sample: bytes) -> bytes:
+    """Every guess reads the sample again, which for a vast line would take long."""
+    if len(sample) <= 8 * _MOST_LINE_BYTES:
+        return sample
+    return b"\n".join(line[:_MOST_LINE_BYTES] for line in sample.split(b"\n"))
+
+
 def _header_index(rows: list[Row], tests: HeaderTests) -> int | None:
     """The row that names the columns, if only a title is above it."""
     for index, row in enumerate(rows[:_MOST_TITLE_ROWS]):
@@ -116,8 +131,8 @@ def _header_index(rows: list[Row], tests: HeaderTests) -> int | None:
 
 
 def _commented_names(comment: bytes, syntax: Syntax) -> Row:
-    text = comment.lstrip(b" \t").lstrip(b"#%/").lstrip(b" ") + b"\n"
-    return cells_of(split(Block(1, text), syntax), 0, _MOST_CELLS)
+    text = _LOG_FIELDS.sub(b"", comment).lstrip(b" \t").lstrip(b"#%/").lstrip(b" ") + b"\n"
+    return cells_of(split(Block(1, text), syntax), 0, MOST_CELLS)
 
 
 def _has_marked_ids(sample: bytes) -> bool:

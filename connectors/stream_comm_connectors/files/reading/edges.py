@@ -3,19 +3,20 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_comm.ports import FieldMap, InputError
+from stream_comm.ports import FieldMap, InputError, Origin
 from stream_comm.ports.parsing import (
     DOUBTFUL,
+    OPERATIONS,
     TIME_UNITS,
     UNIT_NAMES,
     EdgeColumns,
     Event,
     Kind,
-    Parsed,
     ReadOptions,
     Texts,
     edge_event,
@@ -29,16 +30,21 @@ from stream_comm.ports.parsing import (
 )
 from stream_comm.ports.tools import Array, shown
 from stream_comm_connectors.files.reading import literals
+from stream_comm_connectors.files.reading.checks import check_ids, late_removals
+from stream_comm_connectors.files.reading.chunk import Chunk
 from stream_comm_connectors.files.reading.dialect import Row, column_of
-from stream_comm_connectors.files.reading.names import OPERATIONS
-from stream_comm_connectors.files.reading.roles import Roles, as_flag
+from stream_comm_connectors.files.reading.doubts import Doubts
+from stream_comm_connectors.files.reading.names import is_removal, may_tell_of_removals
+from stream_comm_connectors.files.reading.roles import Roles, as_flag, fallback_columns
 
 Spans = dict[str, tuple[Array, Array]]  # for each role, where each row's cell starts and stops
 
 _SPACE, _POINT, _COMMA, _ZERO = b" .,0"
 _NO_BREAK_SPACE = "\xa0".encode()
 _EXACT_SECONDS = 2**53 / 1e6  # further out, Arrow and Python round or judge dates differently
-_FLOATED = re.compile(r"\d+\.0")
+_WHOLE = re.compile(r"(0|-?[1-9]\d*)(\.0)?")
+_WATCHED = "watched "
+_AROUND_PIECES = b" '\"[]"  # a data frame writes a list as ['a', 'b']
 
 
 class Layout(NamedTuple):
@@ -47,7 +53,22 @@ class Layout(NamedTuple):
     roles: Roles
     fields: FieldMap  # with the time format that was found
     decimal: str | None
-    floated: tuple[str, ...]  # the ends whose whole numbers a data frame wrote as "7.0"
+    numbered: tuple[str, ...]  # the ends that are whole numbers, which data frames write as "7.0"
+    fallbacks: dict[str, list[int]]  # for a role, the columns to try where its cell is empty
+    watched: dict[str, int]  # the columns with no role in which a removal may yet come, by name
+    split: str | None
+
+    def columns(self) -> set[int]:
+        """All that are read."""
+        return {*self.roles.values(), *self.watched.values(), *chain(*self.fallbacks.values())}
+
+    def spans(self, of_column: Callable[[int], tuple[Array, Array]]) -> Spans:
+        spans = {role: of_column(column) for role, column in self.roles.items()}
+        for role, columns in self.fallbacks.items():
+            for other in map(of_column, columns):
+                starts, stops = np.where(spans[role][0] == spans[role][1], other, spans[role])
+                spans[role] = starts, stops
+        return spans | {_WATCHED + name: of_column(at) for name, at in self.watched.items()}
 
     @property
     def has_date_pattern(self) -> bool:
@@ -77,34 +98,54 @@ def find_layout(
     numeric = [roles[role] for role in ("weight", "time") if role in roles]
     numbers = [cell for column in numeric for cell in column_of(rows, column)]
     decimal = options.decimal or literals.decimal_mark(numbers, delimiter)
-    floated = [end for end in ("source", "target") if _is_floated(column_of(rows, roles[end]))]
-    return Layout(roles, fields, decimal, tuple(floated))
+    numbered = [
+        e for e in ("source", "target") if all(map(_WHOLE.fullmatch, column_of(rows, roles[e])))
+    ]
+    is_open = "op" not in roles and "op" not in fields.paths and options.columns is None
+    watched = {
+        name: column
+        for column, name in enumerate(header if header and is_open else ())
+        if column not in roles.values() and may_tell_of_removals(name, column_of(rows, column))
+    }
+    fallbacks = {} if options.columns else fallback_columns(header, fields)
+    return Layout(roles, fields, decimal, tuple(numbered), fallbacks, watched, options.split)
 
 
-def _is_floated(ids: list[str]) -> bool:
-    return len(ids) > 2 and all(map(_FLOATED.fullmatch, ids))
-
-
-def described(layout: Layout, header: Row | None, width: int) -> str:
+def described(layout: Layout, header: Row | None, rows: list[Row], width: int) -> str:
     """The role of each column, in a few words."""
 
     def name(column: int) -> str:
         return shown(header[column]) if header and column < len(header) else f"column {column + 1}"
 
-    notes = dict.fromkeys(layout.floated, " (7.0 as 7)")
+    floated = (e for e in layout.numbered if "." in "".join(column_of(rows, layout.roles[e])))
+    notes = dict.fromkeys(floated, " (7.0 as 7)")
     if time_format := layout.fields.time_format:
         notes["time"] = f" ({UNIT_NAMES.get(time_format, time_format)})"
     in_order = sorted(layout.roles.items(), key=lambda item: item[1])
     text = ", ".join(f"{role}{notes.get(role, '')} = {name(column)}" for role, column in in_order)
+    used = layout.columns() - set(layout.watched.values())
     if layout.decimal == ",":
         text += "; decimal commas"
-    if ignored := [name(column) for column in range(width) if column not in layout.roles.values()]:
+    if ignored := [name(column) for column in range(width) if column not in used]:
         text += "; ignored: " + ", ".join(ignored[:5]) + " and more" * (len(ignored) > 5)
     return text
 
 
-def parse_edges(data: Array, spans: Spans, layout: Layout, faults: dict[int, str]) -> Parsed:
-    """An event for each row. `faults` has the cause for rows that are already known to be bad."""
+def parse_edges(
+    data: Array,
+    spans: Spans,
+    layout: Layout,
+    faults: dict[int, str],
+    origin: Callable[[int], Origin],
+    doubts: Doubts,
+) -> Chunk:
+    """An event for each row and target. `faults` has the cause for rows known to be bad."""
+    if layout.split:
+        row_of, targets = _split_cells(data, *spans["target"], layout.split)
+        spans = {role: (starts[row_of], stops[row_of]) for role, (starts, stops) in spans.items()}
+        faults = {at: faults[row] for at, row in enumerate(row_of.tolist()) if row in faults}
+        unsplit, spans = layout._replace(split=None), spans | {"target": targets}
+        return parse_edges(data, spans, unsplit, faults, lambda at: origin(row_of[at]), doubts)
     data, spans = _tidied(data, dict(spans), layout)
 
     def column(role: str) -> Texts:
@@ -117,13 +158,19 @@ def parse_edges(data: Array, spans: Spans, layout: Layout, faults: dict[int, str
         for role, (starts, stops) in spans.items():
             cells[role] = data[starts[row] : stops[row]].tobytes().decode(errors="surrogateescape")
         operation = layout.fields.operation(cells["op"] or None, OPERATIONS)
+        operation = "remove" if removes[row] else operation
         ends = map(literals.typed_id, (cells["source"], cells["target"]))
         weight = layout.weight(cells["weight"]) if operation == "add" else None
         return edge_event(operation, next(ends), next(ends), weight, layout.time(cells["time"]))
 
     count = len(spans["source"][0])
     ends = _interleaved(data, spans["source"], spans["target"])
-    kind = np.full(count, Kind.ADD_EDGE, np.uint8)
+    check_ids(ends, layout.numbered, origin, doubts)
+    removes = np.zeros(count, bool)
+    for name in layout.watched:
+        verdicts = _each(column(_WATCHED + name), is_removal)
+        removes |= late_removals(name, verdicts, origin, doubts)
+    kind = np.where(removes, Kind.REMOVE_EDGE, Kind.ADD_EDGE).astype(np.uint8)
     if "op" in spans:
         kind[:] = _each(column("op"), lambda op: edge_kind(op or None, layout.fields, OPERATIONS))
     kind[list(faults)] = Kind.REJECTED  # here that only sends a row to `exact`
@@ -132,14 +179,15 @@ def parse_edges(data: Array, spans: Spans, layout: Layout, faults: dict[int, str
         kind[holders // 2] = Kind.REJECTED
     weight = _weights(column("weight"), layout) if "weight" in spans else np.ones(count)
     time = _times(column("time"), layout) if "time" in spans else np.full(count, np.nan)
-    return from_columns(EdgeColumns(kind, ends, weight, time), exact)
+    return Chunk(*from_columns(EdgeColumns(kind, ends, weight, time), exact), origin)
 
 
 def _tidied(data: Array, spans: Spans, layout: Layout) -> tuple[Array, Spans]:
     """The cells with the ".0" off floated ids, and with each date and its clock as one."""
-    for end in layout.floated:
+    for end in layout.numbered:
         starts, stops = spans[end]
         long = np.flatnonzero(stops - starts > 2)
+        long = long[data[stops[long] - 3] - _ZERO < 10]
         stops = stops.copy()
         stops[long] -= 2 * ((data[stops[long] - 2] == _POINT) & (data[stops[long] - 1] == _ZERO))
         spans[end] = starts, stops
@@ -152,6 +200,23 @@ def _tidied(data: Array, spans: Spans, layout: Layout) -> tuple[Array, Spans]:
         bounds = len(data) + pieces.offsets[::3]
         data, spans["time"] = np.concatenate([data, pieces.data]), (bounds[:-1], bounds[1:])
     return data, spans
+
+
+def _split_cells(
+    data: Array, starts: Array, stops: Array, separator: str
+) -> tuple[Array, tuple[Array, Array]]:
+    """Each piece's row, and where it starts and stops. An empty cell is one empty piece."""
+    text, mark, pieces = data.tobytes(), separator.encode(), []
+    for row, (start, stop) in enumerate(zip(starts.tolist(), stops.tolist(), strict=True)):
+        own, at = [], start
+        for piece in text[start:stop].split(mark):
+            if trimmed := piece.strip(_AROUND_PIECES):
+                begin = at + len(piece) - len(piece.lstrip(_AROUND_PIECES))
+                own.append((row, begin, begin + len(trimmed)))
+            at += len(piece) + len(mark)
+        pieces += own or [(row, start, start)]
+    row_of, starts, stops = np.array(pieces, np.int64).reshape(-1, 3).T
+    return row_of, (starts, stops)
 
 
 def _interleaved(data: Array, *columns: tuple[Array, Array]) -> Texts:
@@ -203,7 +268,7 @@ def _cast(cells: Texts, wanted: Any) -> Array | None:
     return values.to_numpy(zero_copy_only=False)
 
 
-def _each(cells: Texts, read: Callable[[str], float]) -> Array:
+def _each(cells: Texts, read: Callable[[str], float | None]) -> Array:
     """`read` of each cell, called once for each distinct one."""
     coded = _as_arrow(cells, _arrow().large_binary(), None).dictionary_encode()
     values = [read(cell.decode(errors="surrogateescape")) for cell in coded.dictionary.to_pylist()]

@@ -5,14 +5,16 @@ from collections.abc import Callable
 
 from stream_comm.ports import InputError
 from stream_comm.ports.parsing import ReadOptions, json_value
-from stream_comm_connectors.files.reading.adjacency import read_adjacency, read_metis
+from stream_comm_connectors.files.reading.adjacency import is_multiline, read_adjacency, read_metis
 from stream_comm_connectors.files.reading.chunk import Reading
 from stream_comm_connectors.files.reading.json_events import (
     LIST_KEYS,
     read_json_document,
     read_json_lines,
 )
-from stream_comm_connectors.files.reading.markup import read_gml, read_graphml
+from stream_comm_connectors.files.reading.markup import read_gexf, read_gml, read_graphml
+from stream_comm_connectors.files.reading.matrix import read_matrix
+from stream_comm_connectors.files.reading.pajek import read_pajek
 from stream_comm_connectors.files.reading.stream import InputFile
 from stream_comm_connectors.files.reading.table import read_table
 from stream_comm_connectors.files.reading.text import Text, open_text
@@ -25,6 +27,9 @@ _READERS: dict[str, Callable[[Text, ReadOptions], Reading]] = {
     "metis": read_metis,
     "gml": read_gml,
     "graphml": read_graphml,
+    "gexf": read_gexf,
+    "pajek": read_pajek,
+    "matrix": read_matrix,
 }
 _SUFFIXES = {
     ".jsonl": "jsonl",
@@ -32,20 +37,22 @@ _SUFFIXES = {
     ".json": "json",
     ".gml": "gml",
     ".graphml": "graphml",
+    ".gexf": "gexf",
     ".graph": "metis",
     ".metis": "metis",
     ".adj": "adjacency",
     ".adjlist": "adjacency",
 }
 _STARTS = {
-    "graphml": rb"\s*<(\?xml|graphml|gexf|!--)",
+    "gexf": rb"\s*(<[?!][^>]*>\s*)*<(\w+:)?gexf",
+    "pajek": rb"(?i)\s*(%.*\n\s*)*\*(vertices|network)",
+    "graphml": rb"\s*<(\?xml|graphml|!--)",
     "gml": rb"(\s*(#|Creator|Version).*\n)*\s*graph\s*\[",
     "json": rb"\s*(\[\s*[\[\]{]|\{\s*\n)",
 }
 _UNREAD = {
-    rb"(?i)(%.*\n)*\s*\*(vertices|network)": "Pajek",
     rb"\s*(strict +)?(di)?graph( +[\w\"]+)?\s*\{": "Graphviz",
-    rb"%%MatrixMarket matrix array": "a dense matrix",
+    rb"(?i)%+ *MatrixMarket +matrix +array": "a dense Matrix Market file",
 }
 _JSON_OBJECT = re.compile(rb'^[ \t]*\{\s*["}].*', re.MULTILINE)
 _FIRST_BYTES = 4096
@@ -61,6 +68,7 @@ def read_file(file: InputFile, options: ReadOptions) -> Reading:
         return Reading("empty", iter(()))
     form = options.format or _format_of(text, options)
     how, chunks = _READERS[form](text, options)
+    how = f"{file.note}; {how}" if file.note else how
     if options.columns and form != "table":
         how += "; --columns is for tables only"
     return Reading(how if text.encoding == "utf-8" else f"{how}; read as {text.encoding}", chunks)
@@ -71,6 +79,8 @@ def _format_of(text: Text, options: ReadOptions) -> str:
     if by_name == "jsonl" and not text.sample.startswith(b"[\n"):
         return by_name
     start = text.sample[:_FIRST_BYTES]
+    if not options.columns and is_multiline(start):
+        return "adjacency"
     for form, pattern in _STARTS.items():
         if re.match(pattern, start):
             return form

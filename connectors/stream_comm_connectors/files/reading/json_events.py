@@ -1,28 +1,37 @@
 """JSON Lines, and whole JSON documents that list events or a graph's links."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from stream_comm.ports import FieldMap, InputError, Origin, parse_records
 from stream_comm.ports.parsing import (
     COLUMN_ROLES,
+    FIELDS,
     MAX_MESSAGE_BYTES,
     TOO_LONG,
     UNIT_NAMES,
     ReadOptions,
+    field_value,
     json_value,
     json_values,
     value_at,
 )
 from stream_comm.ports.tools import shown
 from stream_comm_connectors.files.reading import literals
+from stream_comm_connectors.files.reading.checks import late_removals
 from stream_comm_connectors.files.reading.chunk import RAW_BYTES, Chunk, Reading, line_origin
 from stream_comm_connectors.files.reading.dialect import SAMPLE_ROWS
-from stream_comm_connectors.files.reading.names import chosen_name, field_of
+from stream_comm_connectors.files.reading.names import (
+    chosen_name,
+    field_of,
+    is_removal,
+    may_tell_of_removals,
+)
 from stream_comm_connectors.files.reading.text import Block, Text
 
 _CHUNK_EVENTS = 10_000
@@ -38,19 +47,62 @@ def read_json_lines(text: Text, options: ReadOptions) -> Reading:
     if keys & {"source", "node"} and "weight" not in keys:
         # In our own forms, a "value" or a "count" is just another field to ignore.
         fields = replace(fields, paths={"weight": "weight", **fields.paths})
-    fields = fitted_fields(text.name, first, fields)
-    chunks = (_lines_chunk(text.name, block, fields) for block in text.blocks)
-    return Reading("JSON Lines" + described(fields, first), chunks)
+    parser = _Parser(text, first, fields)
+    chunks = (_lines_chunk(text.name, block, parser) for block in text.blocks)
+    return Reading("JSON Lines" + described(parser.fields, first), chunks)
 
 
-def _lines_chunk(name: str, block: Block, fields: FieldMap) -> Chunk:
+class _Parser:
+    """Reads records by the fields that the first ones have, and looks out for further fields."""
+
+    def __init__(self, text: Text, first: list[Any], fields: FieldMap) -> None:
+        self._text, self.fields = text, fitted_fields(text.name, first, fields)
+        self._keys: set[str] = set()
+        self._watched: list[str] = []  # keys with no role, in which a removal may yet come
+        self._learn(first)
+
+    def chunk(self, records: list[Any], origin: Callable[[int], Origin]) -> Chunk:
+        if self._learn(records):
+            fitted = fitted_fields(self._text.name, records, self.fields)
+            self.fields = replace(fitted, paths={**_without_op(fitted.paths), **self.fields.paths})
+        for key in self._watched if "op" not in self.fields.paths else ():
+            values = [str(record.get(key)) if type(record) is dict else "" for record in records]
+            verdicts = {value: is_removal(value) for value in set(values)}
+            if set(verdicts.values()) != {False}:
+                column = np.array([verdicts[value] for value in values], float)
+                for row in np.flatnonzero(late_removals(key, column, origin, self._text.doubts)):
+                    records[row] = {"op": "remove"} | records[row]
+        return Chunk(*parse_records(records, self.fields), origin)
+
+    def _learn(self, records: list[Any]) -> bool:
+        """Says whether they have a key that none had before."""
+        if len(self._keys) >= _MOST_KEYS:
+            return False
+        records = [record for record in records if type(record) is dict]
+        new = sorted(set().union(*records) - self._keys)[:_MOST_KEYS]
+        self._keys.update(new)
+        used = {*FIELDS, *self.fields.paths.values()}
+        self._watched += [
+            key
+            for key in new
+            if key not in used and may_tell_of_removals(key, _texts(records, key))
+        ]
+        return bool(new)
+
+
+def _without_op(paths: Mapping[str, str]) -> dict[str, str]:
+    return {name: path for name, path in paths.items() if name != "op"}
+
+
+def _lines_chunk(name: str, block: Block, parser: _Parser) -> Chunk:
     lines = block.data.split(b"\n")[:-1]
     kept: Any = range(len(lines))
     if not block.data.startswith(b"{") or block.data.count(b"\n{") != len(lines) - 1:
         kept = [index for index in kept if _holds_event(lines[index])]
         lines = [lines[index] for index in kept]
-    parsed = parse_records(json_values(lines), fields)
-    return Chunk(*parsed, lambda event: line_origin(name, block.line + kept[event], lines[event]))
+    return parser.chunk(
+        json_values(lines), lambda event: line_origin(name, block.line + kept[event], lines[event])
+    )
 
 
 def _holds_event(line: bytes) -> bool:
@@ -71,17 +123,17 @@ def read_json_document(text: Text, options: ReadOptions) -> Reading:
         records = next((records[key] for key in LIST_KEYS if key in records), [records])
     if not isinstance(records, list):
         raise InputError(f"{text.name} is not a list of events, but {shown(records)}")
-    fields = fitted_fields(text.name, records[:SAMPLE_ROWS], options.fields)
+    parser = _Parser(text, records[:SAMPLE_ROWS], options.fields)
 
     def chunk(start: int) -> Chunk:
         def origin(event: int) -> Origin:
             raw = msgspec.json.encode(records[start + event])[:RAW_BYTES]
             return Origin(f"{text.name}, event {start + event + 1}", raw)
 
-        return Chunk(*parse_records(records[start : start + _CHUNK_EVENTS], fields), origin)
+        return parser.chunk(records[start : start + _CHUNK_EVENTS], origin)
 
     chunks: Iterator[Chunk] = map(chunk, range(0, len(records), _CHUNK_EVENTS))
-    return Reading("a JSON list" + described(fields, records[:SAMPLE_ROWS]), chunks)
+    return Reading("a JSON list" + described(parser.fields, records[:SAMPLE_ROWS]), chunks)
 
 
 def fitted_fields(name: str, records: list[Any], fields: FieldMap) -> FieldMap:
@@ -115,8 +167,9 @@ def described(fields: FieldMap, records: list[Any]) -> str:
     parts = []
     for name, path in fields.paths.items():
         if path not in ("", name):
-            is_seen = any(value_at(record, path) is not None for record in records)
-            parts.append(f"{name} = {shown(path)}" + " (not in the first events)" * (not is_seen))
+            is_seen = any(field_value(record, fields, name) is not None for record in records)
+            paths = " or ".join(map(shown, fields.all_paths(name)))
+            parts.append(f"{name} = {paths}" + " (not in the first events)" * (not is_seen))
     if fields.time_format:
         parts.append(f"times in {UNIT_NAMES.get(fields.time_format, fields.time_format)}")
     return "; " + ", ".join(parts) if parts else ""

@@ -1,88 +1,34 @@
-"""GML and GraphML, which both list nodes and edges with attributes."""
+"""GML, GraphML and GEXF, which all list nodes and edges with attributes."""
 
 import html
 import re
 from collections.abc import Iterator
-from dataclasses import replace
-from itertools import chain, islice
-from typing import Any, NamedTuple
 from xml.parsers import expat
 
-from stream_comm.ports import InputError, parse_records
+from stream_comm.ports import InputError
 from stream_comm.ports.parsing import MAX_MESSAGE_BYTES, MAX_NESTING, ReadOptions
 from stream_comm.ports.tools import shown
-from stream_comm_connectors.files.reading.chunk import Chunk, Reading, line_origin
-from stream_comm_connectors.files.reading.json_events import described, fitted_fields
+from stream_comm_connectors.files.reading.chunk import Reading
+from stream_comm_connectors.files.reading.elements import Element, read_elements
 from stream_comm_connectors.files.reading.text import Text
 
-_CHUNK_EDGES = 10_000
 _GML_TOKEN = re.compile(r'"[^"]*"?|#.*|\[|\]|\n|[^\s\[\]"]+')
 _ENTITY = re.compile(r"&#?\w{1,10};")
 _NETWORKX_GML = re.compile(rb"graph \[\n")
 
 
-class Element(NamedTuple):
-    """A node or an edge, as the file lists it."""
-
-    kind: str  # "node" or "edge"
-    line: int
-    attributes: dict[str, Any]
-
-
 def read_gml(text: Text, options: ReadOptions) -> Reading:
     # NetworkX numbers the nodes itself, and keeps their names as labels.
     name_key = "label" if _NETWORKX_GML.match(text.sample) else "id"
-    return _read("GML", text.name, _gml_elements(text), name_key, options)
+    return read_elements("GML", text, _gml_elements(text), name_key, options)
 
 
 def read_graphml(text: Text, options: ReadOptions) -> Reading:
-    return _read("GraphML", text.name, _GraphML(text).elements(), "id", options)
+    return read_elements("GraphML", text, _XmlGraph(text, "graphml").elements(), "id", options)
 
 
-def _read(
-    form: str, name: str, elements: Iterator[Element], name_key: str, options: ReadOptions
-) -> Reading:
-    paths = dict(options.fields.paths)
-    asked_key = paths.pop("node", None)
-    nodes: list[Element] = []
-    for element in elements:
-        if element.kind == "edge":
-            elements = chain([element], elements)
-            break
-        nodes.append(element)
-    names = _names(nodes, asked_key or name_key)
-    if asked_key and names is None:
-        raise InputError(f"{name}: not every node has a {shown(asked_key)} of its own")
-    how = f"{form}; nodes are named by their {shown((asked_key or name_key) if names else 'id')}"
-    if not asked_key and name_key == "id":
-        how += "".join(f" (or say --field node={k})" for k in ("label", "name") if _names(nodes, k))
-
-    edges = (element for element in elements if element.kind == "edge")
-    first = list(islice(edges, _CHUNK_EDGES))
-    # An edge's other attributes are no event fields, whatever they are called.
-    own = replace(options.fields, paths={"node": "", "op": "", **paths})
-    sample = [edge.attributes for edge in first]
-    fields = fitted_fields(name, sample, own)
-
-    def chunk(some: list[Element]) -> Chunk:
-        records = [_with_names(edge.attributes, names or {}) for edge in some]
-        return Chunk(
-            *parse_records(records, fields),
-            lambda event: line_origin(name, some[event].line, shown(records[event]).encode()),
-        )
-
-    rest = iter(lambda: list(islice(edges, _CHUNK_EDGES)), [])
-    return Reading(how + described(fields, sample), map(chunk, chain([first], rest)))
-
-
-def _names(nodes: list[Element], key: str) -> dict[Any, str] | None:
-    """Each node's name by its id, if all have one and no two the same."""
-    names = {node.attributes.get("id"): node.attributes.get(key, "") for node in nodes}
-    return names if all(names.values()) and 0 < len(set(names.values())) == len(names) else None
-
-
-def _with_names(edge: dict[str, Any], names: dict[Any, str]) -> dict[str, Any]:
-    return edge | {end: names.get(edge.get(end), edge.get(end)) for end in ("source", "target")}
+def read_gexf(text: Text, options: ReadOptions) -> Reading:
+    return read_elements("GEXF", text, _XmlGraph(text, "gexf").elements(), "label", options)
 
 
 def _gml_tokens(text: Text) -> Iterator[tuple[int, str]]:
@@ -128,11 +74,11 @@ def _character(entity: re.Match[str]) -> str:
     return html.unescape(entity[0])
 
 
-class _GraphML:
+class _XmlGraph:
     """Turns the XML parser's callbacks into elements."""
 
-    def __init__(self, text: Text) -> None:
-        self._text = text
+    def __init__(self, text: Text, root: str) -> None:
+        self._text, self._root = text, root
         self._parser = expat.ParserCreate("utf-8")
         self._parser.StartElementHandler = self._start
         self._parser.EndElementHandler = self._end
@@ -159,8 +105,8 @@ class _GraphML:
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         kind = tag.rpartition(":")[2]
-        if not self._open and kind != "graphml":
-            self._refuse(f"this is {shown(kind)} XML, and only GraphML is read")
+        if not self._open and kind != self._root:
+            self._refuse(f"this is {shown(kind)} XML, and not {self._root}")
         if kind == "hyperedge" or len(self._open) > MAX_NESTING:
             self._refuse(f"hyperedges, and nesting more than {MAX_NESTING} deep, are not read")
         self._open.append(Element(kind, self._parser.CurrentLineNumber, attributes))

@@ -4,11 +4,9 @@ import re
 from collections.abc import Callable, Iterable
 
 from stream_comm.ports import FieldMap, InputError
+from stream_comm.ports.parsing import OPERATIONS
 from stream_comm.ports.tools import shown
 from stream_comm_connectors.files.reading.literals import is_value
-
-OPERATIONS = dict.fromkeys(["+", "add", "added", "insert", "create", "1", "+1"], "add")
-OPERATIONS |= dict.fromkeys(["-", "remove", "removed", "delete", "deleted", "del", "-1"], "remove")
 
 _THING = "(node|vertex|user|person|author|actor|protein|gene|character|item|word|name|account|id)"
 _DETAIL = f"({_THING}|ip|addr|address|email|page|url|label|station|airport|city){{0,2}}"
@@ -18,13 +16,13 @@ _NAMES = {
         "source",
         f"(source|src|from|sender|origin|caller|follower){_DETAIL}",
         "quelle|von|origen",
-        f"{_THING}{{1,2}}(1|a|from|source)(id)?|start(id|node)",
+        f"{_THING}{{1,2}}(1|a|from|source)(id)?|start(id|node)|idorigh|cip",
     ],
     "target": [
         "target",
         f"(target|tgt|dst|dest|destination|to|receiver|recipient|callee|followe[ed]){_DETAIL}",
         "ziel|nach|destino|cible",
-        f"{_THING}{{1,2}}(2|b|to|target)(id)?|end(id|node)",
+        f"{_THING}{{1,2}}(2|b|to|target)(id)?|end(id|node)|idresph|sip",
     ],
     "weight": [
         "(edge)?weights?|gewicht|peso|poids",
@@ -42,12 +40,51 @@ _ANY_END = re.compile(
     f"({_THING}|friend|follower|following|follows|parent|child|head|tail|neighbou?r|coauthor"
     "|customer|product|movie|employee|manager|citing|cited|member|group|contact)(id|name)?"
 )
+_NEO4J_DETAIL = re.compile(r".*:(START_ID|END_ID).*|:(?:int|long|float|double|string|date\w*)$")
+_NUMBERED = re.compile(r"(|_c|V|X|f|[Cc]ol(?:umn)?[_ ]?)([0-9]{1,4})")
 _MAYBE_OP = re.compile("action|event|type|eventtype|change|kind")
 _REMOVAL = re.compile("-$|remove|delete|unfollow|unfriend|unlink", re.IGNORECASE)
+_SURE_REMOVAL = re.compile("(remove|delete)d?|del|un(follow|friend|link)(ed)?", re.IGNORECASE)
+_OPERATION_WORDS = {word for word in OPERATIONS if not word[-1].isdigit() and word != "-"}
+_OPERATION_WORDS |= {"created", "follow", "unfollow", "link", "unlink"}
 
 
 def plain_name(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())
+    return re.sub(r"[\W_]", "", _NEO4J_DETAIL.sub(_neo4j_role, name).lower())
+
+
+def _neo4j_role(match: re.Match[str]) -> str:
+    """Of "person:START_ID(P)" only the role counts, and of "weight:float" only the name."""
+    return match[1] or ""
+
+
+def numbered_from(header: list[str]) -> int | None:
+    """The first named column, if the names are only those that a program gives: "0,1", "V1,V2"."""
+    first = int(header[:1] == [""])  # a data frame's index
+    names = [match for name in header[first:] if (match := _NUMBERED.fullmatch(name))]
+    if len(names) < max(2, len(header) - first) or len({name[1] for name in names}) > 1:
+        return None
+    start = 0 if names[0][1] in ("", "_c", "f") else int(names[0][2])
+    is_series = [int(name[2]) for name in names] == list(range(start, start + len(names)))
+    return first if is_series and start <= 1 else None
+
+
+def is_numbered(cell: str, like: str) -> bool:
+    own, other = _NUMBERED.fullmatch(cell), _NUMBERED.fullmatch(like)
+    return bool(own and other and own[1] == other[1])
+
+
+def may_tell_of_removals(name: str, values: list[str]) -> bool:
+    """Whether a column that has no role, and shows no removal yet, may show one later."""
+    only_operations = all(it.lower() in _OPERATION_WORDS for it in values) and bool(values)
+    return only_operations or bool(_MAYBE_OP.fullmatch(plain_name(name)))
+
+
+def is_removal(value: str) -> bool | None:
+    """In such a column. None for a word that only may be one."""
+    if _SURE_REMOVAL.fullmatch(value):
+        return True
+    return None if _REMOVAL.match(value) else False
 
 
 def field_of(role: str) -> str:

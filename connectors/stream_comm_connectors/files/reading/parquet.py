@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pyarrow
@@ -44,38 +45,45 @@ def read_parquet(file: InputFile, options: ReadOptions) -> Reading:
         if max(roles.values()) >= len(header):
             raise InputError(f"it has only the columns {shown(header)}")
         layout = find_layout(roles, header, rows, options)
-    how = "Parquet; " + described(layout, header, len(header))
+        nested = [it.name for it in parquet.schema_arrow if pyarrow.types.is_nested(it.type)]
+        watched = {name: at for name, at in layout.watched.items() if name not in nested}
+        layout = layout._replace(watched=watched)
+    how = "Parquet; " + described(layout, header, rows, len(header))
     return Reading(how, _chunks(file, parquet, layout))
 
 
 def _chunks(file: InputFile, parquet: Any, layout: Layout) -> Iterator[Chunk]:
-    names = {role: parquet.schema_arrow.names[column] for role, column in layout.roles.items()}
+    names = {column: parquet.schema_arrow.names[column] for column in sorted(layout.columns())}
     done = 0
     with _naming(file.name), parquet:
         for rows in parquet.iter_batches(_CHUNK_ROWS, columns=[*names.values()], use_threads=False):
-            yield _chunk(file.name, {r: _as_text(rows[n]) for r, n in names.items()}, layout, done)
+            yield _chunk(file, {at: _as_text(rows[n]) for at, n in names.items()}, layout, done)
             done += len(rows)
             file.done = (file.size or 0) * done // max(parquet.metadata.num_rows, done, 1)
 
 
-def _chunk(name: str, columns: dict[str, Any], layout: Layout, done: int) -> Chunk:
+def _chunk(file: InputFile, columns: dict[int, Any], layout: Layout, done: int) -> Chunk:
     _, offsets_buffer, data_buffer = pyarrow.concat_arrays(list(columns.values())).buffers()
     offsets = np.frombuffer(offsets_buffer, np.int64).copy()
-    data, count = np.frombuffer(data_buffer, np.uint8).copy(), len(columns["source"])
+    data, count = np.frombuffer(data_buffer, np.uint8).copy(), len(columns[layout.roles["source"]])
     spans = {
-        role: (offsets[index * count :][:count], offsets[index * count + 1 :][:count])
-        for index, role in enumerate(columns)
+        column: (offsets[index * count :][:count], offsets[index * count + 1 :][:count])
+        for index, column in enumerate(columns)
     }
 
     def origin(event: int) -> Origin:
         raw = shown([column[event].as_py() for column in columns.values()])
-        return Origin(f"{name}, row {done + event + 1}", raw.encode())
+        return Origin(f"{file.name}, row {done + event + 1}", raw.encode())
 
-    return Chunk(*parse_edges(data, spans, layout, {}), origin)
+    return parse_edges(data, layout.spans(spans.__getitem__), layout, {}, origin, file.doubts)
 
 
 def _as_text(column: Any) -> Any:
-    if pyarrow.types.is_timestamp(column.type):
+    if isinstance(column, pyarrow.ExtensionArray):
+        column = column.storage
+    if column.type == pyarrow.binary(16):
+        column = pyarrow.array([it and str(UUID(bytes=it)) for it in column.to_pylist()], "string")
+    elif pyarrow.types.is_timestamp(column.type):
         column = column.cast(pyarrow.timestamp("us"), safe=False)
     elif pyarrow.types.is_floating(column.type):
         # Whole numbers that a data frame made floats are spelled as integers, not as 1e+15.

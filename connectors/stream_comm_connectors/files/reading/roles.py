@@ -1,10 +1,13 @@
 """Which column of an edge list is which: from the user's word, the header, or the values."""
 
 import re
+from collections.abc import Sequence
 from typing import NoReturn
 
+import numpy as np
+
 from stream_comm.ports import FieldMap, InputError
-from stream_comm.ports.parsing import COLUMN_ROLES, SKIP, ReadOptions
+from stream_comm.ports.parsing import COLUMN_ROLES, OPERATIONS, SKIP, ReadOptions
 from stream_comm.ports.tools import shown
 from stream_comm_connectors.files.reading import names
 from stream_comm_connectors.files.reading.dialect import HeaderTests, Row, column_of, usual_width
@@ -32,6 +35,9 @@ def find_roles(header: Row | None, rows: list[Row], options: ReadOptions) -> Rol
         # Too few columns for the ends shows on each line, but a missing weight would pass as 1.
         if max(roles["source"], roles["target"]) < width <= max(roles.values()):
             raise InputError(f"it has {width} columns, which is too few for {as_flag(roles)}")
+    elif (first := _numbered_from(header, options.fields)) is not None:
+        roles = _from_values([row[first:] for row in rows])
+        roles = {role: column + first for role, column in roles.items()}
     elif header is not None:
         roles = _from_header(header, rows, options.fields)
     elif any(options.fields.paths.values()):
@@ -50,9 +56,13 @@ def as_flag(roles: Roles) -> str:
 
 def header_tests(options: ReadOptions) -> HeaderTests:
     def names_columns(row: Row, below: list[Row]) -> bool:
-        paths = options.fields.paths
+        fields, paths = options.fields, options.fields.paths
+        if (first := names.numbered_from(row)) is not None and below:
+            ends = (cell for other in below[:100] for cell in other[first : first + 2])
+            if first or not any(names.is_numbered(cell, like=row[0]) for cell in ends):
+                return True
         source, target = (
-            _called(paths[role], row) if role in paths else names.named(role, row)
+            _called(fields.all_paths(role), row) if role in paths else names.named(role, row)
             for role in ("source", "target")
         )
         if source and target:
@@ -97,20 +107,58 @@ def _picked(row: Row, columns: list[int]) -> Row:
     return [row[column] if column < len(row) else "" for column in columns]
 
 
-def _called(wanted: str, header: Row) -> list[str]:
-    return [wanted] if wanted in header else [n for n in header if n.lower() == wanted.lower()]
+def _called(wanted: Sequence[str], header: Row) -> list[str]:
+    """Those of these names that the header has, in any case."""
+    lowered = {name.lower(): name for name in reversed(header)}
+    return [it if it in header else lowered[it.lower()] for it in wanted if it.lower() in lowered]
+
+
+def _numbered_from(header: Row | None, fields: FieldMap) -> int | None:
+    return None if header is None or any(fields.paths.values()) else names.numbered_from(header)
+
+
+def fallback_columns(header: Row | None, fields: FieldMap) -> dict[str, list[int]]:
+    """For each role that has some, the columns to use where its own cell is empty."""
+    found = {
+        role: [
+            header.index(name) for name in _called(fields.all_paths(names.field_of(role)), header)
+        ]
+        for role in COLUMN_ROLES
+        if header and names.field_of(role) in fields.fallbacks
+    }
+    return {role: columns[1:] for role, columns in found.items() if columns[1:]}
+
+
+def other_reading(roles: Roles, rows: list[Row]) -> Roles | None:
+    """For three columns with no header, if the first may well be a time or the row's number."""
+    if roles != {"source": 0, "target": 1, "weight": 2} or len(rows) < 3:
+        return None
+    first, second, third = (column_of(rows, column) for column in range(3))
+    numbers = [as_number(cell) for cell in first]
+    if None in numbers or not all(cell.isdigit() for cell in third):
+        return None
+    steps = set(np.diff(np.array(numbers, float)).tolist())
+    if min(steps, default=-1) < 0 or len({*third}) < 3:
+        return None
+    is_numbered = steps == {1} and 2 * len({*third}) > len({*second}) > 1
+    is_numbered &= _overlap(first, second) < 0.5 and max(map(len, third)) == max(map(len, second))
+    if not is_numbered and _overlap(second, third) <= max(_overlap(first, second), 0.2):
+        return None
+    return {"source": 1, "target": 2} | ({} if steps == {1} else {"time": 0})
 
 
 def _from_header(header: Row, rows: list[Row], fields: FieldMap) -> Roles:
     def values(name: str) -> list[str]:
         return column_of(rows, header.index(name))
 
-    roles = {}
-    unclaimed = [n for n in header if n.lower() not in map(str.lower, fields.paths.values())]
+    roles, claimed = {}, {it.lower() for name in fields.paths for it in fields.all_paths(name)}
+    unclaimed = [n for n in header if n.lower() not in claimed]
     for role in COLUMN_ROLES:
         path = fields.paths.get(names.field_of(role))
         name = names.chosen_name(role, unclaimed, values, fields) if path is None else None
-        if path and not (name := next(iter(_called(path, header)), None)):
+        if path and not (
+            name := next(iter(_called(fields.all_paths(names.field_of(role)), header)), None)
+        ):
             raise InputError(f"there is no column {shown(path)} among {shown(header)}")
         if name:
             roles[role] = header.index(name)
@@ -200,7 +248,7 @@ def _refuse(rows: list[Row], width: int, likely: Roles) -> NoReturn:
 def _kind(cells: list[str]) -> str:
     """What most of these cells are. A few bad lines must not change it."""
     cells = cells[:500]
-    operations = [c for c in cells if c.lower() in names.OPERATIONS and as_number(c) is None]
+    operations = [c for c in cells if c.lower() in OPERATIONS and as_number(c) is None]
     if 2 * len(operations) > len(cells):
         return "op"
     if 2 * sum(map(is_date, cells)) >= len(cells) > 0:

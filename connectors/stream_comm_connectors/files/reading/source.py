@@ -20,6 +20,7 @@ import numpy as np
 from stream_comm.ports import Delivery, InputError, Origin, Position
 from stream_comm.ports.parsing import Batch, ReadOptions, joined, used_bytes
 from stream_comm_connectors.files.reading.chunk import Chunk
+from stream_comm_connectors.files.reading.folders import files_of
 from stream_comm_connectors.files.reading.formats import read_file
 from stream_comm_connectors.files.reading.stream import InputFile
 
@@ -39,7 +40,7 @@ class FileSource:
     def __init__(
         self, paths: Sequence[Path | str], options: ReadOptions, tell: Callable[[str], object]
     ) -> None:
-        self._files = [InputFile(path) for path in paths]
+        self._files = [InputFile(file) for path in paths for file in files_of(path, options)]
         self._pipes = [file for file in self._files if file.size is None]
         self._bytes_in_all = sum(file.size or 0 for file in self._files)
         self._tell = tell

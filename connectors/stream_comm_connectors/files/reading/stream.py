@@ -15,6 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from stream_comm.ports import InputError
+from stream_comm_connectors.files.reading import archive
+from stream_comm_connectors.files.reading.doubts import Doubts
 
 # A compressed file may unpack to this much, plus so many bytes for each of its own.
 # Edge lists and JSON logs shrink 3 to 50 times; a file of one repeated line, 1,000 times or more.
@@ -32,32 +34,30 @@ _PACKED_SUFFIX = re.compile(r"\.(gz|bz2|xz|zst|zstd)$")
 class InputFile(io.RawIOBase):
     """One input. It is opened at the first read, so that any number can wait their turn."""
 
-    def __init__(self, path: Path | str) -> None:
+    def __init__(self, path: Path | str, quiet: bool = False) -> None:
         self._file: Any = None
         self._peeked = b""
         self.path = None if str(path) == STDIN else Path(path)
         self.name = "standard input" if self.path is None else str(path)
         self.size = None if self.path is None else _size_of(self.path)  # None for a pipe
+        self.suffix = Path(_PACKED_SUFFIX.sub("", self.name.lower())).suffix
+        self.doubts = Doubts(self.name, quiet)
+        self.note = ""  # on how it is unpacked, where that is not plain
         self.done = 0
         self.is_waiting = False  # for a pipe's writer
 
-    @property
-    def suffix(self) -> str:
-        return Path(_PACKED_SUFFIX.sub("", self.name.lower())).suffix
-
     def blocks(self) -> Iterator[bytes]:
         """The unpacked content, in pieces that end anywhere."""
+        if self.head().startswith(archive.MAGIC):
+            yield from self._unzipped()
+            return
         unpack = next((way for magic, way in _UNPACKERS if re.match(magic, self.head())), None)
         unpacked = 0
         try:
             stream = unpack(self) if unpack else self
             while block := stream.read(BLOCK_BYTES):
                 unpacked += len(block)
-                if unpacked > FREE_UNPACKED_BYTES + MAX_UNPACKED_RATIO * self.done:
-                    raise InputError(
-                        f"{self.name} unpacks to more than {MAX_UNPACKED_RATIO} times its size;"
-                        " if that is right, unpack it first"
-                    )
+                self._check_ratio(unpacked, self.done)
                 yield block
         except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
             fault = "is damaged or cut short" if unpack else "cannot be read"
@@ -87,6 +87,27 @@ class InputFile(io.RawIOBase):
         super().close()
         if self._file is not None and self.path is not None:
             self._file.close()
+
+    def _unzipped(self) -> Iterator[bytes]:
+        if self.path is None or self.size is None:
+            raise InputError(
+                f"{self.name}: a zip file is read from its end, so it cannot be a pipe"
+            )
+        self.suffix, self.note, size, blocks = archive.unzipped(self.path, BLOCK_BYTES)
+        self._check_ratio(size, self.size)
+        unpacked = 0
+        for block in blocks:
+            unpacked += len(block)
+            self._check_ratio(unpacked, self.size)  # a sheet can repeat one long text
+            self.done = self.size * unpacked // max(size, unpacked)
+            yield block
+
+    def _check_ratio(self, unpacked: int, packed: int) -> None:
+        if unpacked > FREE_UNPACKED_BYTES + MAX_UNPACKED_RATIO * packed:
+            raise InputError(
+                f"{self.name} unpacks to more than {MAX_UNPACKED_RATIO} times its size;"
+                " if that is right, unpack it first"
+            )
 
     def _open(self) -> Any:
         if self.path is not None:
@@ -120,7 +141,7 @@ def _size_of(path: Path) -> int | None:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     if path.is_dir():
-        raise InputError(f"{path} is a folder; name the files in it")
+        raise InputError(f"{path} is a folder; name a file")
     return status.st_size if path.is_file() else None
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,13 +12,30 @@ from stream_comm.ports.parsing import ReadOptions
 from stream_comm_connectors.files.reading import cells
 from stream_comm_connectors.files.reading.adjacency import is_adjacency_list, read_adjacency
 from stream_comm_connectors.files.reading.chunk import Chunk, Reading
-from stream_comm_connectors.files.reading.dialect import Table, sniff, usual_width
+from stream_comm_connectors.files.reading.dialect import (
+    NO_HEADER,
+    Table,
+    column_of,
+    sniff,
+    usual_width,
+)
 from stream_comm_connectors.files.reading.edges import Layout, described, find_layout, parse_edges
-from stream_comm_connectors.files.reading.roles import Roles, find_roles, header_tests
+from stream_comm_connectors.files.reading.matrix import is_matrix, read_matrix
+from stream_comm_connectors.files.reading.names import numbered_from
+from stream_comm_connectors.files.reading.roles import (
+    Roles,
+    as_flag,
+    find_roles,
+    header_tests,
+    other_reading,
+)
 from stream_comm_connectors.files.reading.text import Block, Text
 
 _KONECT = re.compile(rb"% *(sym|asym|bip) +(\w+)")
-_MATRIX_MARKET = re.compile(rb"%%MatrixMarket matrix coordinate.*\n(?:%.*\n|\n)* *(\d+)\s+(\d+).*")
+_MATRIX_MARKET = re.compile(
+    rb"(?i)\s*%+ *MatrixMarket\b.*\n(?:[ \t]*(?:%.*)?\n)*+[ \t]*(\d+)\s+(\d+).*"
+)
+_BARE_SIZES = re.compile(rb"(?:%.*\n)*+(\d+) +(\1) +\d+ *(?=\n)")  # of a .mtx file with no banner
 _NETWORKX_DATA = re.compile(rb"^[^#\n]\S*[ \t,]\S+[ \t,]\{(\}|')", re.MULTILINE)
 _ATTRIBUTES = re.compile(
     rb"^([^{\n]*)\{(?=.*\} *$)(?:.*?'weight': (?:np\.\w+\()?([^,)}\n]+))?.*", re.MULTILINE
@@ -28,6 +46,7 @@ _FIRST_TWO = re.compile(rb"^[ \t]*(\d+)[ \t]+(\d+)", re.MULTILINE)
 
 def read_table(text: Text, options: ReadOptions) -> Reading:
     konect, matrix = _KONECT.match(text.sample), _MATRIX_MARKET.match(text.sample)
+    matrix = matrix or (_BARE_SIZES.match(text.sample) if text.suffix == ".mtx" else None)
     notes = ""
     if (konect and konect[1] == b"bip") or (matrix and matrix[1] != matrix[2]):
         # Each side numbers its nodes from 1, so the same number is two nodes.
@@ -41,6 +60,9 @@ def read_table(text: Text, options: ReadOptions) -> Reading:
     if matrix:  # its first row is the size
         table = table._replace(skip_lines=matrix[0].count(b"\n") + 1, rows=table.rows[1:])
     is_open = options.columns is None and table.header is None
+    is_free = not (options.format or options.columns or options.fields.paths or konect or matrix)
+    if is_free and is_matrix(sniff(text.sample, options.delimiter, False, NO_HEADER).rows):
+        return read_matrix(text, options)
     try:
         if is_open and options.format is None and not konect and is_adjacency_list(table.rows):
             return read_adjacency(text, options)
@@ -52,10 +74,12 @@ def read_table(text: Text, options: ReadOptions) -> Reading:
     except InputError as error:
         raise InputError(f"{text.name}: {error}") from None
 
+    if is_open and not (konect or matrix):
+        _doubt_headerless(text, table, roles, options)
     width = len(table.header) if table.header else max(roles.values()) + 1
     how = f"{table.separated}, "
     how += f"header on line {table.skip_lines}; " if table.header else "no header; "
-    how += described(layout, table.header, max(width, usual_width(table.rows))) + notes
+    how += described(layout, table.header, table.rows, max(width, usual_width(table.rows))) + notes
     if table.header_text:
         text = _rewritten(text, _without_repeats(table.header_text))
     return Reading(how, _chunks(text, table, layout, None if options.columns else width))
@@ -68,6 +92,22 @@ def _sniffed(sample: bytes, options: ReadOptions) -> Table:
         if " " in ends and _NUMBERS.fullmatch(ends):  # "1 2" is no id: spaces separate too
             return sniff(sample, " ", options.header, header_tests(options))
     return table
+
+
+def _doubt_headerless(text: Text, table: Table, roles: Roles, options: ReadOptions) -> None:
+    if other := other_reading(roles, table.rows):
+        what = "a time" if "time" in other else "the row's number"
+        text.doubts.warn(
+            "columns",
+            f"the first column is read as the source; if it is {what}, say {as_flag(other)}"
+            f" (or else {as_flag(roles)})",
+        )
+    first, *below = table.rows or [[]]
+    is_open = options.header is None and table.delimiter != " " and len(below) > 2
+    ends_below = {*column_of(below, 0), *column_of(below, 1)}
+    if is_open and numbered_from(first) is not None and ends_below.isdisjoint(first[:2]):
+        advice = "if it is a data frame's header, say --header (or else --no-header)"
+        text.doubts.warn("header", f"the first line is read as an edge; {advice}")
 
 
 def _konect_roles(weights: bytes, width: int) -> Roles:
@@ -89,22 +129,40 @@ def _without_repeats(header: bytes) -> Callable[[bytes], bytes]:
 
 def _chunks(text: Text, table: Table, layout: Layout, width: int | None) -> Iterator[Chunk]:
     for rows in cells.split_blocks(text.blocks, table.syntax):
-        yield _chunk(text.name, rows, table, layout, width)
+        _doubt_comments(text, rows, table)
+        yield _chunk(text, rows, table, layout, width)
 
 
-def _chunk(name: str, rows: cells.Rows, table: Table, layout: Layout, width: int | None) -> Chunk:
+def _doubt_comments(text: Text, rows: cells.Rows, table: Table) -> None:
+    """Whether "#python" is a node was settled by the first rows."""
+    is_among_data = np.cumsum(rows.state == cells.DATA) > 0
+    for row in np.flatnonzero((rows.state == cells.COMMENT) & is_among_data)[:50].tolist():
+        words = cells.raw_row(rows, row).split(
+            None if table.delimiter == " " else table.delimiter.encode()
+        )
+        is_tag = re.fullmatch(rb"#[A-Za-z\x80-\xff]\S*", words[0]) and words[0] != b"#close"
+        if is_tag and len(words) == usual_width(table.rows):
+            place = cells.origins(text.name, rows, np.array([row]))(0).place
+            text.doubts.warn(
+                "tag", "this is read as a comment; quote an id that starts with #", place
+            )
+
+
+def _chunk(text: Text, rows: cells.Rows, table: Table, layout: Layout, width: int | None) -> Chunk:
     chosen = np.flatnonzero((rows.state >= cells.DATA) & (rows.line > table.skip_lines))
     widths = np.diff(rows.first_cell)[chosen]
     needed = max(layout.roles["source"], layout.roles["target"]) + 1
     faults = {}
     for event in np.flatnonzero((widths < needed) | (widths > (width or np.inf))).tolist():
+        cuts = cells.raw_row(rows, chosen[event]).count(table.syntax.delimiter)
+        if widths[event] < needed <= cuts + 1 and table.delimiter != " " and widths[event]:
+            continue  # its last cells are empty, and the rules for ids will name which
         found = f"{widths[event]} {table.separated} column" + "s" * int(widths[event] != 1)
         faults[event] = cells.FAULTS.get(rows.state[chosen[event]]) or (
             f"{found}, too few for a source and a target"
             if widths[event] < needed
             else f"{found} where {width} were expected; with --columns, further ones are ignored"
         )
-    spans = {role: cells.column_spans(rows, chosen, c) for role, c in layout.roles.items()}
-    return Chunk(
-        *parse_edges(rows.cells.data, spans, layout, faults), cells.origins(name, rows, chosen)
-    )
+    spans = layout.spans(partial(cells.column_spans, rows, chosen))
+    origin = cells.origins(text.name, rows, chosen)
+    return parse_edges(rows.cells.data, spans, layout, faults, origin, text.doubts)

@@ -7,7 +7,8 @@ from itertools import chain
 from typing import NamedTuple, cast
 
 from stream_comm.ports import InputError
-from stream_comm.ports.parsing import MAX_MESSAGE_BYTES
+from stream_comm.ports.parsing import MAX_MESSAGE_BYTES, TOO_LONG
+from stream_comm_connectors.files.reading.doubts import Doubts
 from stream_comm_connectors.files.reading.stream import InputFile
 
 _MARKS = [
@@ -17,17 +18,26 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 ]
-_NOT_TEXT = [
-    (b"PK\x03\x04", "a zip archive or a workbook; unzip it, or save the sheet as CSV"),
-    (b"\xd0\xcf\x11\xe0", "a workbook; save the sheet as CSV"),
-    (b"PAR1\x15", "Parquet, which must be an uncompressed file of events and not a pipe"),
-]
+_AS_PARQUET = "save the table as Parquet or CSV"
+_NOT_TEXT = {  # by how they start
+    rb"PK\x03\x04": "a zip file inside another; unpack it first",
+    rb"\xd0\xcf\x11\xe0": "an old workbook; save the sheet as xlsx or CSV",
+    rb"PAR1\x15": "Parquet, which must be an uncompressed file of events and not a pipe",
+    rb"(?s).{257}ustar[\0 ]": "a tar archive; unpack it, and give the folder or its files",
+    rb"7z\xbc\xaf|Rar!\x1a|\x04\x22\x4d\x18": "a 7z, RAR or LZ4 file; unpack it first",
+    rb"ARROW1\0|FEA1\0": f"Feather (Arrow); {_AS_PARQUET}",
+    rb"Obj\x01|ORC[\0-\x1f]|\x89HDF": f"Avro, ORC or HDF5; {_AS_PARQUET}",
+    rb"SQLite format 3\0": f"an SQLite database; {_AS_PARQUET}",
+    rb"\x93NUMPY|\x80[\x02-\x05]": f"a NumPy array or a pickle; {_AS_PARQUET}",
+    rb"%PDF-|\x89PNG|\xff\xd8\xff": "a document or a picture, and no list of edges",
+}
 _DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""")
 # Western text has its accents singly or in pairs. Other scripts have whole words of high bytes.
 _NOT_WESTERN = re.compile(
     rb"[\x80-\xff]{3}|(?<![A-Za-z\x80-\xff])[\xc0-\xff]{2}(?![A-Za-z])"
     rb"|[\x81-\x84\x86-\x89\x8b\x8d-\x90\x98\x9b\x9d\xa1-\xa8\xac\xad\xaf\xb1-\xb3\xb5\xb8\xb9\xbc-\xbe]"
 )
+_UTF8_ACCENT = re.compile(rb"[\xc3-\xc5][\x80-\xbf]")
 _CONTENT_LINE = re.compile(rb"^[ \t]*[^#%\s].*", re.MULTILINE)
 _HEADER_WORD = re.compile(rb"(?i)^(?!\s*\{).*\b(source|src|from|sep)\b")
 _MOST_SAMPLE_BYTES = 1 << 22
@@ -52,6 +62,7 @@ class Text(NamedTuple):
     encoding: str
     sample: bytes  # the first lines, from which to tell the format
     blocks: Iterator[Block]  # all lines, those too
+    doubts: Doubts
 
 
 def open_text(file: InputFile, encoding: str | None, unless_utf8: bool = False) -> Text:
@@ -60,8 +71,10 @@ def open_text(file: InputFile, encoding: str | None, unless_utf8: bool = False) 
     head = next(pieces, b"")
     if unless_utf8 and _is_beyond_ascii_in_utf8(head):
         encoding = None
-    encoding = _encoding_of(head, encoding, file.name)
+    is_guess, encoding = encoding is None, _encoding_of(head, encoding, file.name)
     pieces = chain([head], pieces)
+    if is_guess and encoding == "cp1252":
+        pieces = _watched_for_utf8(pieces, file.doubts)
     if encoding != "utf-8":
         pieces = _as_utf8(pieces, encoding, file.name)
     blocks = _whole_lines(_with_unix_line_ends(pieces))
@@ -70,7 +83,19 @@ def open_text(file: InputFile, encoding: str | None, unless_utf8: bool = False) 
         sample += block.data
         if _shows_data(sample) or len(sample) > _MOST_SAMPLE_BYTES:
             break
-    return Text(file.name, file.suffix, encoding, sample, chain([Block(1, sample)], blocks))
+    return Text(
+        file.name, file.suffix, encoding, sample, chain([Block(1, sample)], blocks), file.doubts
+    )
+
+
+def numbered_lines(text: Text, comment: str) -> Iterator[tuple[int, str]]:
+    """Trimmed, and without the empty ones and the comments."""
+    for first, data in text.blocks:
+        if len(data) > MAX_MESSAGE_BYTES:
+            raise InputError(f"{text.name}, line {first}: the line is {TOO_LONG}")
+        for number, line in enumerate(data.decode(errors="surrogateescape").split("\n"), first):
+            if (line := line.strip()) and not line.startswith(comment):
+                yield number, line
 
 
 def _shows_data(sample: bytes) -> bool:
@@ -85,8 +110,8 @@ def _encoding_of(head: bytes, given: str | None, name: str) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    for magic, what in _NOT_TEXT:
-        if head.startswith(magic):
+    for magic, what in _NOT_TEXT.items():
+        if re.match(magic, head):
             raise InputError(f"{name} is {what}")
     if given:
         return codecs.lookup(given).name
@@ -94,7 +119,7 @@ def _encoding_of(head: bytes, given: str | None, name: str) -> str:
         even, odd = head[::2].count(0), head[1::2].count(0)
         if min(even, odd) * 8 < max(even, odd):
             return "utf-16-le" if odd > even else "utf-16-be"
-        raise InputError(f"{name} is not text, or is in an encoding that needs --encoding")
+        raise InputError(f"{name} is not text, and in no format that is read here")
     if declared := _DECLARED.match(head):
         try:
             "a".encode(declared[1].decode())
@@ -116,6 +141,13 @@ def _is_western_code_page(head: bytes) -> bool:
     if head.isascii() or not head.decode(errors="ignore").isascii():
         return False
     return not _NOT_WESTERN.search(head)
+
+
+def _watched_for_utf8(pieces: Iterator[bytes], doubts: Doubts) -> Iterator[bytes]:
+    for piece in pieces:
+        if _UTF8_ACCENT.search(piece):
+            doubts.warn("utf-8", "it starts as cp1252 and goes on in UTF-8; save all of it in one")
+        yield piece
 
 
 def _as_utf8(pieces: Iterator[bytes], encoding: str, name: str) -> Iterator[bytes]:

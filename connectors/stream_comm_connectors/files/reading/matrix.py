@@ -1,0 +1,77 @@
+"""An adjacency matrix: a row and a column for each node, with or without their names."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stream_comm.ports import InputError
+from stream_comm.ports.parsing import Event, ReadOptions, neighbors_event, node_id
+from stream_comm_connectors.files.reading import cells
+from stream_comm_connectors.files.reading.adjacency import rows_chunk
+from stream_comm_connectors.files.reading.chunk import Chunk, Reading
+from stream_comm_connectors.files.reading.dialect import MOST_CELLS, NO_HEADER, Row, sniff
+from stream_comm_connectors.files.reading.literals import as_number, plain_number, typed_id
+from stream_comm_connectors.files.reading.text import Text
+
+_SMALLEST_UNNAMED = 5  # a square of fewer numbers may as well be edges with weights and times
+_WIDER_THAN_EDGES = 50  # columns; the sample may not hold all rows of such a matrix
+
+
+def is_matrix(rows: list[Row]) -> bool:
+    """Whether the first rows of a table, header and all, plainly are one."""
+    if len(rows) < 3:
+        return False
+    names = _names(rows[0], rows[1])
+    body = [row[1:] for row in rows[1:]] if names else rows
+    width = len(names or rows[0])
+    is_cut = len(rows[0]) == MOST_CELLS or (len(body) < width and width > _WIDER_THAN_EDGES)
+    if not ((len(body) == width or is_cut) and all(map(_are_numbers, body[:9]))):
+        return False
+    diagonal = {as_number(row[at]) for at, row in enumerate(body) if at < len(row)}
+    if names is None:
+        return width >= _SMALLEST_UNNAMED and {*map(len, rows)} == {width} and diagonal <= {0, 1}
+    # A data frame of edges, with its index, also has 0 and 1 along both sides.
+    is_labelled = all(row[0] == name for row, name in zip(rows[1:], names, strict=False))
+    return is_labelled and (diagonal <= {0, 1, None} or not names[0].isdigit())
+
+
+def read_matrix(text: Text, options: ReadOptions) -> Reading:
+    syntax = sniff(text.sample, options.delimiter, False, NO_HEADER).syntax
+    first = cells.split(cells.Block(1, text.sample), syntax)
+    filled = np.flatnonzero(first.state == cells.DATA)[:2]
+    top, second = [*(cells.cells_of(first, row, len(text.sample)) for row in filled), [], []][:2]
+    names = _names(top, second) if top and second else None
+    header_line = first.line[filled[0]] if names else 0
+
+    def read_row(row: Row, index: int) -> Event:
+        node, values = (typed_id(row[0]), row[1:]) if names else (str(index), row)
+        columns = names or range(len(top))
+        if len(values) > len(columns):
+            raise InputError(f"{len(values)} values, where the matrix has {len(columns)} columns")
+        weights = {
+            str(column): plain_number(value, options.decimal or ".")
+            for column, value in zip(columns, values, strict=False)
+            if value not in ("", "0") and as_number(value) != 0
+        }
+        return neighbors_event(node_id(node, "node"), weights)
+
+    def chunks() -> Iterator[Chunk]:
+        done = 0
+        for rows in cells.split_blocks(text.blocks, syntax):
+            chosen = np.flatnonzero((rows.state >= cells.DATA) & (rows.line > header_line))
+            yield rows_chunk(text.name, rows, chosen, read_row, done)
+            done += len(chosen)
+
+    nodes = "its first row and column name the nodes" if names else "nodes are numbered from 0"
+    return Reading(f"an adjacency matrix; {nodes}", chunks())
+
+
+def _names(top: Row, second: Row) -> Row | None:
+    """Of the columns, if the top row has them. R leaves its corner out."""
+    if top[0] == "" or not _are_numbers(top):
+        return [*map(typed_id, top if top[0] == second[0] else top[1:])]
+    return None
+
+
+def _are_numbers(row: Row) -> bool:
+    return all(not cell or as_number(cell) is not None for cell in row)

@@ -1,0 +1,33 @@
+"""Questions to the cluster that must neither wait for the stream nor hold it up."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import wait
+from contextlib import closing, suppress
+
+from stream_comm.ports import ServiceError
+from stream_comm.ports.tools import in_background
+from stream_comm_connectors.kafka.cluster import SLOW_SECONDS, Cluster
+
+WATCH_SECONDS = 1.0
+
+
+class Watcher:
+    """Repeats some work on a thread and a connection of its own. A failure waits for the next."""
+
+    def __init__(self, cluster: Cluster, work: Callable[[Cluster], None]) -> None:
+        self._closing = threading.Event()
+        self._ended = in_background(lambda: self._repeat(cluster.impatient(), work))
+
+    def close(self) -> None:
+        """The work gets a last turn, if that is quick."""
+        self._closing.set()
+        wait([self._ended], SLOW_SECONDS)
+
+    def _repeat(self, cluster: Cluster, work: Callable[[Cluster], None]) -> None:
+        with closing(cluster):
+            is_last = False
+            while not is_last:
+                is_last = self._closing.wait(WATCH_SECONDS)
+                with suppress(ServiceError):
+                    work(cluster)
