@@ -60,7 +60,7 @@ READ = {
         edges(("a b", "c", 2), ("3", "a b"), ("3", "c")),
     ),
     "Pajek's matrix": ('*Vertices 2\n1 "a"\n2 "b"\n*Matrix\n0 3\n0 0\n', edges(("a", "b", 3))),
-    "a matrix": (",a,b\na,0,2\nb,2,0\n", neighbors(a={"b": 2}, b={"a": 2})),
+    "a matrix": ("sep=;\n;a;b;c\na;0;2;0\nb;2;0;0\nc;;;", neighbors(a={"b": 2}, b={"a": 2}, c=[])),
     "R's matrix": ('"a" "b"\n"a" 0 1\n"b" 1 0\n', neighbors(a=["b"], b=["a"])),
     "pandas' matrix": (",0,1\n0,0.0,1.0\n1,1.0,0.0\n", neighbors(**{"0": ["1"], "1": ["0"]})),
     "a bare matrix": (

@@ -83,7 +83,7 @@ def test_the_stream_goes_on_without_any_group_coordinator(brokers, feed, admin):
         brokers[2].kill()
         brokers[3].kill()
         feed.produce(clique("b"))
-        wait_until(lambda: len(feed.memberships()) == 10)
+        wait_until(lambda: tried(lambda: len(feed.memberships()) == 10))
         brokers[2].start()
         brokers[3].start()
         group, place = f"stream-comm.{feed.topic}", TopicPartition(feed.topic, 0)

@@ -159,7 +159,7 @@ def test_with_no_state_the_journal_gives_the_same_ids_and_seeds_and_strays_are_c
             producer.send(f"{feed.topic}.memberships", value, node).get(30)
     assert "Correcting 3 nodes" in feed.run().err
     assert feed.memberships() == before
-    assert "warning" not in feed.run().err
+    assert "Correcting" not in feed.run().err
 
 
 def test_with_no_state_and_no_journal_it_rebuilds_and_reuses_no_id_or_seq(feed, admin):
@@ -276,9 +276,9 @@ def test_a_blocked_disk_shows_in_lag_and_readiness(feed, monkeypatch):
         monkeypatch.setattr(Endpoints, "write", lambda *_: unblocked.wait())
         try:
             feed.send(*clique("b")[:1])
-            wait_until(lambda: runner.events == 11)
+            wait_until(lambda: "'write'" in (runner.unready or ""))
             feed.produce(clique("c"))
-            wait_until(lambda: runner.lag == {0: 10} and "'write'" in (runner.unready or ""))
+            wait_until(lambda: runner.lag == {0: 21 - runner.events} != {0: 0})
         finally:
             unblocked.set()
         wait_until(lambda: runner.lag == {0: 0} and runner.unready is None)

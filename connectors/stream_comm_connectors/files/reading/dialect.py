@@ -66,7 +66,7 @@ NO_HEADER = HeaderTests(lambda row, below: False, lambda row, below: False)
 
 def sniff(sample: bytes, delimiter: str | None, header: bool | None, tests: HeaderTests) -> Table:
     """`delimiter` and `header` are what the user said, if anything."""
-    sample = clipped(sample)
+    sample = _clipped(sample)
     if hint := _HINT.match(sample):
         delimiter, sample = delimiter or hint[1].decode(), sample[hint.end() - 1 :]
     marked_ids = _has_marked_ids(sample) and not _LOG_FIELDS.search(sample)
@@ -109,7 +109,7 @@ def column_of(rows: list[Row], column: int) -> list[str]:
     return [row[column] for row in rows if column < len(row) and row[column]]
 
 
-def clipped(sample: bytes) -> bytes:
+def _clipped(sample: bytes) -> bytes:
     """Every guess reads the sample again, which for a vast line would take long."""
     if len(sample) <= 8 * _MOST_LINE_BYTES:
         return sample

@@ -25,7 +25,8 @@ def is_matrix(rows: list[Row]) -> bool:
     body = [row[1:] for row in rows[1:]] if names else rows
     width = len(names or rows[0])
     is_cut = len(rows[0]) == MOST_CELLS or (len(body) < width and width > _WIDER_THAN_EDGES)
-    if not ((len(body) == width or is_cut) and all(map(_are_numbers, body[:9]))):
+    # The sample lacks a last line that has no line end.
+    if not ((0 <= width - len(body) <= 1 or is_cut) and all(map(_are_numbers, body[:9]))):
         return False
     diagonal = {as_number(row[at]) for at, row in enumerate(body) if at < len(row)}
     if names is None:
@@ -36,12 +37,12 @@ def is_matrix(rows: list[Row]) -> bool:
 
 
 def read_matrix(text: Text, options: ReadOptions) -> Reading:
-    syntax = sniff(text.sample, options.delimiter, False, NO_HEADER).syntax
+    syntax, _, _, skip_lines, _ = sniff(text.sample, options.delimiter, False, NO_HEADER)
     first = cells.split(cells.Block(1, text.sample), syntax)
-    filled = np.flatnonzero(first.state == cells.DATA)[:2]
+    filled = np.flatnonzero((first.state == cells.DATA) & (first.line > skip_lines))[:2]
     top, second = [*(cells.cells_of(first, row, len(text.sample)) for row in filled), [], []][:2]
     names = _names(top, second) if top and second else None
-    header_line = first.line[filled[0]] if names else 0
+    header_line = first.line[filled[0]] if names else skip_lines
 
     def read_row(row: Row, index: int) -> Event:
         node, values = (typed_id(row[0]), row[1:]) if names else (str(index), row)

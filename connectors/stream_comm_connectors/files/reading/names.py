@@ -40,7 +40,7 @@ _ANY_END = re.compile(
     f"({_THING}|friend|follower|following|follows|parent|child|head|tail|neighbou?r|coauthor"
     "|customer|product|movie|employee|manager|citing|cited|member|group|contact)(id|name)?"
 )
-_NEO4J_DETAIL = re.compile(r".*:(START_ID|END_ID).*|:(?:int|long|float|double|string|date\w*)$")
+_NEO4J_DETAIL = re.compile(r"^[^:]*:(START_ID|END_ID).*|:(?:int|long|float|double|string|date\w*)$")
 _NUMBERED = re.compile(r"(|_c|V|X|f|[Cc]ol(?:umn)?[_ ]?)([0-9]{1,4})")
 _MAYBE_OP = re.compile("action|event|type|eventtype|change|kind")
 _REMOVAL = re.compile("-$|remove|delete|unfollow|unfriend|unlink", re.IGNORECASE)
