@@ -81,6 +81,8 @@ class Engine:
             _log.warning("event %d: %s", event, text)
         if self._core.waiting_times:
             changes.append(self._core.believe(however_few=True))
+            for _, text in changes[-1].notices:
+                _log.warning("at the end of the events: %s", text)
         return _Records(changes)
 
     def pin(self, seeds: Mapping[Any, Sequence[Any]]) -> Sequence[Record]:

@@ -110,10 +110,12 @@ class Core:
 
     def believe(self, until: float = math.inf, however_few: bool = False) -> Changes:
         """No more events will bear out the times that wait: believe those up to `until`."""
-        self._graph.believe(until, however_few)
+        notices = self._graph.believe(until, however_few)
         self._counters.add_changes(self._live.absorb(self._graph.apply(edge_batch(pack([])))))
         self._live.settle([])
-        return self._changes_of_batch()
+        changes = self._changes_of_batch()
+        changes.notices = notices
+        return changes
 
     def apply_graph(self, graph: FinishedGraph) -> Changes:
         """Add its edges as one batch. They are numbered already, so none is turned into text."""

@@ -135,17 +135,16 @@ class ChangingGraph:
 
     def apply(self, batch: Batch) -> Applied:
         self._prepare(len(batch.weight))
-        late, notices = self.clock.advance(batch, self._in_window)
-        kind = np.where(late, np.uint8(Kind.REJECTED), batch.kind)
-        adding = np.repeat(ADDING[kind], np.diff(batch.first_name))
+        batch, notices = self.clock.advance(batch, self._in_window)
+        adding = np.repeat(ADDING[batch.kind], np.diff(batch.first_name))
         nodes = self.ids.number(batch.names, adding)
-        events = Events(kind, batch.time, batch.first_name, nodes, batch.weight)
+        events = Events(batch.kind, batch.time, batch.first_name, nodes, batch.weight)
         applied = self._apply(events, adding)
         return applied._replace(notices=[*notices, *applied.notices] if len(batch) else [])
 
-    def believe(self, until: float, however_few: bool) -> None:
+    def believe(self, until: float, however_few: bool) -> list[Notice]:
         """See `Clock.believe`. The next batch makes the window follow."""
-        self.clock.believe(0 if however_few else self._in_window, until)
+        return self.clock.believe(0 if however_few else self._in_window, until)
 
     def add(self, graph: FinishedGraph) -> Applied:
         """The same as applying a batch of its edges, with no times."""
@@ -274,7 +273,7 @@ class ChangingGraph:
         self._waiting, entering = every[waits], every[~waits]
         entering["time"] = np.minimum(entering["time"], clock.horizon)
         push_all(self.edges, self._heap, entering)
-        return clock.count_doubted(0, len(beyond[:-MOST_WAITING]), clock.horizon)
+        return clock.count_doubted(0, len(beyond[:-MOST_WAITING]), None)
 
     def _prepare(self, names: int) -> None:
         if max(len(self._all_records), self.ids.span) + names > MAX_SIZE:

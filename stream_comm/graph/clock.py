@@ -1,6 +1,7 @@
 """Event time, from the timelines of all partitions. `timeline` says which times are believed."""
 
 import math
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
@@ -34,6 +35,7 @@ class Clock:
         self.horizon = -math.inf  # the latest time that is believed: `now` may wait behind it
         self.late = 0  # events that were outside the window when they came
         self.doubted = 0  # events whose time was ahead, and was not borne out
+        self._times_gone_back = 0  # only for the log
         self._window = window or math.inf
         step = BELIEVED_STEP * window if window else BELIEVED_WITHOUT_WINDOW
         self._step = step if doubts else math.inf
@@ -75,8 +77,8 @@ class Clock:
                 latest = time
         return jumps
 
-    def advance(self, batch: Batch, in_window: int) -> tuple[Array, list[Notice]]:
-        """Move on to the end of the batch. Says of each event whether it is late.
+    def advance(self, batch: Batch, in_window: int) -> tuple[Batch, list[Notice]]:
+        """Move to the end of the batch. Returns it with late events rejected and doubted redated.
 
         The more events there are `in_window`, the more votes it takes to leave them behind.
         """
@@ -92,25 +94,40 @@ class Clock:
             events = np.flatnonzero(partitions == partition)
             line = self._lines.setdefault(partition, Timeline())
             line.recent += len(events)
-            own, doubted, went_back = line.follow(times[events], self.now, limits)
+            own, times[events], doubted, went_back = line.follow(times[events], self.now, limits)
             arrival[events] = own if batch.partition is None else np.minimum(own, self.now)
             for event, count in doubted:
-                notices += self.count_doubted(int(events[event]), count, own[event])
-            notices += [_gone_back(int(events[event]), own[event]) for event in went_back]
+                at = int(events[event])
+                wrong = batch.time[at] if batch.time[at] != times[at] else None
+                notices += self.count_doubted(at, count, wrong)
+            for event in went_back:
+                notices += self._count_going_back(int(events[event]), own[event])
         self._agree(batch)
         self._oppose(counts, were_voting)
         late = ADDING[batch.kind] & (times <= np.minimum(arrival, self.now) - self._window)
-        return late, notices + self._count_late(np.flatnonzero(late), times)
+        judged = replace(
+            batch, kind=np.where(late, np.uint8(Kind.REJECTED), batch.kind), time=times
+        )
+        return judged, notices + self._count_late(np.flatnonzero(late), times)
 
-    def believe(self, in_window: float, until: float) -> None:
+    def believe(self, in_window: float, until: float) -> list[Notice]:
         """No more votes are coming. Believe the times up to `until`, unless they are very few."""
         lead = sum(line.ahead.lead for line in self._lines.values())
         are_enough = lead >= min(LAST_VOTES_SHARE * in_window, LEAST_VOTES)
+        before, doubted = self.farthest, 0
         for line in self._lines.values():
             time = line.last_ahead(self._step) if line.ahead.lead and are_enough else line.latest
             if time <= until and not line.opposed:
                 line.move_to(time)
                 self.now = max(self.now, time)
+                doubted += line.ahead.give_up() if are_enough else 0
+        notices = self.count_doubted(0, doubted, None)
+        if in_window > lead and lead < LEAST_VOTES and self.farthest >= before + self._window:
+            text = (
+                f"on the word of the last {lead} events, the window moves on to {_date(self.now)}"
+            )
+            notices.append(Notice(0, text))
+        return notices
 
     def state(self) -> dict[str, Any]:
         lines = {str(partition): line.as_data() for partition, line in self._lines.items()}
@@ -174,15 +191,25 @@ class Clock:
         start = middle if self.now == -math.inf else min(max(self.now, low), high)
         return reach(start, SortedList(latest.values()), self._step)
 
-    def count_doubted(self, event: int, count: int, present: float) -> list[Notice]:
+    def count_doubted(self, event: int, count: int, wrong: float | None) -> list[Notice]:
+        """`wrong` is the event's time, if it is one of them itself."""
         self.doubted += count
         if not _is_news(self.doubted - count, self.doubted):
             return []
+        what = "a time before here" if wrong is None else f"its time, {_date(wrong)},"
         text = (
-            f"just before here, a time far ahead of {_date(present)} was not borne out by the "
-            f"events after it. Such events count as of the present ({self.doubted:,} so far)"
+            f"{what} is far ahead of the events after it. Such events count as of the present "
+            f"({self.doubted:,} so far)"
         )
         return [Notice(event, text)]
+
+    def _count_going_back(self, event: int, time: float) -> list[Notice]:
+        self._times_gone_back += 1
+        text = (
+            f"so many events are late that event time goes back to {_date(time)}. If the input "
+            "has its newest events first, sort it"
+        )
+        return [Notice(event, text)] * _is_news(self._times_gone_back - 1, self._times_gone_back)
 
     def _count_late(self, events: Array, times: Array) -> list[Notice]:
         self.late += len(events)
@@ -193,10 +220,6 @@ class Clock:
             f"dropped ({self.late:,} so far): see that files are in time order, and clocks right"
         )
         return [Notice(int(events[0]), text)]
-
-
-def _gone_back(event: int, time: float) -> Notice:
-    return Notice(event, f"so many events are late that event time goes back to {_date(time)}")
 
 
 def _is_news(before: int, after: int) -> bool:

@@ -42,8 +42,9 @@ class Votes:
     def oppose(self) -> int:
         """One event in the present. Returns how many times are given up."""
         self.lead = max(self.lead - PRESENT_VOTES, 0)
-        if self.lead and len(self.times) < MOST_WAITING:
-            return 0
+        return 0 if self.lead and len(self.times) < MOST_WAITING else self.give_up()
+
+    def give_up(self) -> int:
         count, self.times, self.lead = len(self.times), SortedList(), 0
         return count
 
@@ -69,7 +70,8 @@ class Verdict(NamedTuple):
     """On some events of one partition."""
 
     arrival: Array  # for each: the partition's time when it came
-    doubted: list[tuple[int, int]]  # the event at which so many times ahead were given up
+    times: Array  # for each: its own or, if that was given up, the partition's at that moment
+    doubted: list[tuple[int, int]]  # so many were given up: this one first, or else before it
     went_back: list[int]  # the events at which the clock did
 
 
@@ -89,12 +91,14 @@ class Timeline:
         seen = np.fmax.accumulate(np.concatenate(([self.latest], times)))
         if limits.step == math.inf or self._is_plain(times, seen[:-1], now, limits):
             self.latest = float(seen[-1])
-            return Verdict(seen[1:], [], [])
+            return Verdict(seen[1:], times, [], [])
 
-        verdict, first_behind = Verdict(np.empty(len(times)), [], []), 0
+        verdict, first_behind = Verdict(np.empty(len(times)), times.copy(), [], []), 0
+        voters: list[int] = []  # the events here whose times ahead may still wait
         for event, time in enumerate(times.tolist()):
             if time > max(self.latest, now) + limits.step:
                 self._vote_ahead(time, limits)
+                voters.append(event)
             elif time <= self.latest - limits.window:
                 first_behind = first_behind if self.behind.lead else event
                 self.behind.add(time)
@@ -107,7 +111,9 @@ class Timeline:
                 if self.behind.lead:
                     self.behind.oppose()
                 if self.ahead.lead and (count := self.ahead.oppose()):
-                    verdict.doubted.append((event, count))
+                    wrong = [voter for voter in voters if times[voter] > self.latest]
+                    verdict.times[wrong], voters = self.latest, []
+                    verdict.doubted.append((wrong[0] if wrong else event, count))
             verdict.arrival[event] = self.latest
         return verdict
 

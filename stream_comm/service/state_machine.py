@@ -155,6 +155,8 @@ class StateMachine:
     def believe(self, until: float | None) -> None:
         with self.lock:
             changes = self.core.believe(math.inf if until is None else until)
+        for _, text in changes.notices:
+            _log.warning("At the end of what was read: %s.", text)
         self._output(changes, [])
         self.stream.settled = self.stream.settled and not self.core.stale
         self._turn.steps.append(Believe(until))

@@ -116,6 +116,13 @@ def test_a_doubted_event_leaves_with_those_around_it_and_is_counted():
     assert held(followed(feed("c", NOW + 200, HOUR + 100), 101, graph), "x") == 0
 
 
+@pytest.mark.parametrize("batch_size", [10, 1000])
+def test_that_does_not_depend_on_the_batches(batch_size):
+    events = feed("a", NOW, 300, step=36)
+    events[50:51] = feed("x", NOW + MONTH, 1)
+    assert held(followed(events, batch_size), "x") == 0
+
+
 def test_what_waits_is_bounded_also_where_no_side_wins():
     graph = followed(feed("a", NOW, 100), 100)
     for turn in range(60):
@@ -145,7 +152,7 @@ def test_a_state_whose_clock_is_wrong_recovers():
 def test_one_event_moves_an_engine_on_but_not_from_amid_others(caplog):
     engine = Engine(window="1h")
     engine.update([*feed("a", NOW, 100), *feed("x", NOW + MONTH, 1), *feed("b", NOW + 100, 100)])
-    assert engine.quality()["edges"] == 201 and "event 101: just before here" in caplog.text
+    assert engine.quality()["edges"] == 201 and "event 100: its time, 2023-12-14" in caplog.text
     engine.update(feed("c", NOW + 2 * HOUR, 1))
     assert engine.quality()["edges"] == 1
     engine.update(feed("d", NOW, 1))

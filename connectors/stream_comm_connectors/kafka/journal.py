@@ -146,6 +146,8 @@ class KafkaJournal:
         self._committed, self.has_new_topics = entry.progress, False
 
     def keep_alive(self) -> None:
+        if self._watcher:
+            self._watcher.check()
         if self._suspects_deletion:
             self._check_topics()
         if monotonic() - self._committed_at > HEARTBEAT_SECONDS:

@@ -108,6 +108,8 @@ class KafkaSource:
         }
 
     def read(self, limit: int) -> Delivery | None:
+        if self._watcher:
+            self._watcher.check()
         if self._is_news:
             self._is_news = False
             if seen := self._seen:

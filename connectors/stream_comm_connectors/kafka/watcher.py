@@ -19,6 +19,11 @@ class Watcher:
         self._closing = threading.Event()
         self._ended = in_background(lambda: self._repeat(cluster.impatient(), work))
 
+    def check(self) -> None:
+        """Raise what has ended the thread, so that nothing goes unwatched in silence."""
+        if self._ended.done():
+            self._ended.result()
+
     def close(self) -> None:
         """The work gets a last turn, if that is quick."""
         self._closing.set()

@@ -3,7 +3,7 @@
 *Loose* groups heed only the edges between communities, and so join even those that barely touch.
 Inside them may lie *tight* groups, which stand apart as communities do, by modularity. The lower of
 the two that exists is level 1, and its own loose groups are level 2. Each level must shorten the
-description of the edges between its members (as in Peixoto 2014).
+description of the edges between its members.
 """
 
 import numpy as np

@@ -32,7 +32,7 @@ def improved(graph: Adjacency, before: Array | None) -> Array:
     """Leiden on a `scaled` graph.
 
     Each old community becomes one more node, with no strength, to which its members are tied. So a
-    node or a part leaves only for a gain that outweighs those ties (as in Mucha et al. 2010).
+    node or a part leaves only for a gain that outweighs those ties.
     """
     resolution = float(graph.strength.sum())
     if before is None:

@@ -11,7 +11,6 @@ from stream_comm.cover.partition import by_label
 from stream_comm.cover.rows import Rows
 from stream_comm.engine.changes.encoding import LevelColumns, MembershipColumns
 from stream_comm.engine.levels.hierarchy import Hierarchy
-from stream_comm.engine.levels.live import LiveLevels
 from stream_comm.engine.live import propagation
 from stream_comm.engine.live.communities import (
     SLOT,
@@ -23,6 +22,7 @@ from stream_comm.engine.live.communities import (
     with_room,
 )
 from stream_comm.engine.live.handover import FrozenCover, Replacement, replaced, replaced_levels
+from stream_comm.engine.live.levels import LiveLevels
 from stream_comm.engine.live.pins import Pins
 from stream_comm.engine.live.placement import place_arrivals
 from stream_comm.engine.live.prediction import Prediction

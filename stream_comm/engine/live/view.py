@@ -10,8 +10,8 @@ from stream_comm.cover.memberships import members_of
 from stream_comm.cover.named import Cover
 from stream_comm.cover.rows import Rows
 from stream_comm.cover.strengths import rows_with_strength, weights_into
-from stream_comm.engine.levels.live import LiveLevels
 from stream_comm.engine.live.communities import Communities
+from stream_comm.engine.live.levels import LiveLevels
 from stream_comm.events.texts import Texts, unpack
 from stream_comm.graph.changing import ChangingGraph
 from stream_comm.support.arrays import NONE, Array

@@ -60,6 +60,9 @@ class Checkpoints:
         self._check(meta["settings"], asdict(settings))
         if settings.level_changes and not meta["settings"]["level_changes"]:
             _log.warning("--level-changes is new here: levels.jsonl will hold only what comes next")
+        if settings.overlap_factor != meta["settings"]["overlap_factor"]:
+            # So that the next re-solve is due, and lets every node choose again.
+            meta["progress"]["rough"], meta["service"]["memo"]["settled"] = True, False
         core = Core.restore(meta | {"settings": asdict(settings)}, arrays, timer=timer)
         self._schedule_next(core)
         own = meta["service"]

@@ -34,7 +34,7 @@ READ = {
         header: (f"{header}\nann,bo\nbo,cy\ncy,ann\n", TRIANGLE)
         for header in (
             "0,1", "_c0,_c1", '"V1","V2"', "X1,X2", "column_1,column_2", "f0,f1",
-            ":START_ID,:END_ID", "a:START_ID(P),b:END_ID(P)",
+            ":START_ID,:END_ID", "a.name,b.name", "a:START_ID(P),b:END_ID(P)",
         )
     },
     "pandas with its index": (",0,1\n0,1,2\n1,2,3\n", NUMBERS),
@@ -63,6 +63,11 @@ READ = {
     "a matrix": ("sep=;\n;a;b;c\na;0;2;0\nb;2;0;0\nc;;;", neighbors(a={"b": 2}, b={"a": 2}, c=[])),
     "R's matrix": ('"a" "b"\n"a" 0 1\n"b" 1 0\n', neighbors(a=["b"], b=["a"])),
     "pandas' matrix": (",0,1\n0,0.0,1.0\n1,1.0,0.0\n", neighbors(**{"0": ["1"], "1": ["0"]})),
+    "R's numbered matrix": (
+        '"","V1","V2"\n"1",0,1\n"2",1,0\n', neighbors(**{"1": ["2"], "2": ["1"]})
+    ),
+    "Cypher with weights": ("a.name,b.name,r.weight\na,b,2\n", edges(("a", "b", 2))),
+    "a tombstone": ('{"source":"1","target":"2"}\nnull\n', NUMBERS[:1]),
     "a bare matrix": (
         "0 1 0 0 0\n1 0 0 0 0\n" + "0 0 0 0 0\n" * 3,
         neighbors(**{"0": ["1"], "1": ["0"], "2": [], "3": [], "4": []}),
@@ -92,6 +97,9 @@ def test_it_is_read_with_no_flag_and_no_warning(tmp_path, caplog, name):
         ('from,to\na@x.org,"b@x.org; c@x.org"\n', "--split ';'"),
         ('from,to\na@x.org,"b@x.org, c@x.org"\n', "--split ','"),
         ("from,to\na,\"['b', 'c']\"\n", "--split ','"),
+        ("from,to\n3,NA\n4,NA\n", "'NA' is read as a node"),
+        ("from,to\n" + "1,2\n" * FAR + "1e+05,2\n", "'1e+05' is read as text"),
+        ("%%MatrixMarket matrix coordinate\n9 9 5\n1 2\n", "1 entries, and promised 5"),
         ("source,target\n1.29403E+18,7\n", "lost precision"),
         ("source;target\n7;1,29403E+11\n", "lost precision"),
         ("source,target\n1294031234567890000,1310011234567890000\n", "lost precision"),
@@ -198,6 +206,26 @@ def test_a_folder_goes_by_time_or_else_by_name(tmp_path):
     for number in 10, 9:
         written(tmp_path / "plain", f"a {number}\n", f"part-{number}")
     assert [event["target"] for event in read(tmp_path / "plain").events] == ["9", "10"]
+
+
+def test_a_file_that_is_unlike_the_rest_of_its_folder_is_told(tmp_path, caplog):
+    written(tmp_path, "source,target\n1,2\n", "edges.csv")
+    written(tmp_path, "id,name\n1,Ann\n2,Bo\n", "nodes.csv")
+    read(tmp_path)
+    assert "nodes.csv is read otherwise" in caplog.text
+
+
+def test_a_matrix_with_names_only_on_top_needs_its_flag(tmp_path):
+    file = written(tmp_path, "A,B,C\n0,1,1\n1,0,0\n1,0,0\n")
+    with pytest.raises(InputError, match="--format matrix"):
+        read(file)
+    assert read(file, format="matrix").events == neighbors(A=["B", "C"], B=["A"], C=["A"])
+
+
+def test_remove_when_with_no_op_to_read_is_told(tmp_path, caplog):
+    content = '{"source":"a","target":"b","payload":{"op":"d"}}'
+    read(written(tmp_path, content), fields=FieldMap(remove_when=("d",)))
+    assert "--field op=PATH" in caplog.text
 
 
 def zipped(folder, **files):

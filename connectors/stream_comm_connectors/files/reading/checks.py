@@ -16,6 +16,7 @@ _SCIENTIFIC = re.compile(r"\d[.,]?(\d*)[eE]\+(\d+)")
 _ROUNDED_FROM = 11  # the power of ten from which a spreadsheet writes 1.29403E+11
 _FILLED_WITH_ZEROS = re.compile(r"[1-9]\d{14}0{2,}")  # it keeps 15 digits
 _SEVERAL = re.compile(r"[^;|]+([;|]).+|[^,@]+@[^,@]+(,).+@.+|\[.+(,).+\]")
+_MISSING = ("NA", "N/A", "NaN", "nan", "NULL", "null", "None")
 _MOST_LOOKS = 50  # in each chunk
 
 
@@ -48,6 +49,13 @@ def check_ids(
         found = _SCIENTIFIC.fullmatch(id_)
         if found and int(found[2][:9]) >= max(_ROUNDED_FROM, min(len(found[1]) + 1, 16)):
             _warn_of_rounding(id_, origin(at // 2), doubts)
+        elif found and _ENDS[at % 2] in numbered:
+            advice = f"the id {shown(id_)} is read as text, and not as the number that it spells"
+            doubts.warn("decimals", advice, origin(at // 2).place)
+    for at, id_ in holding(*map(str.encode, _MISSING)):
+        if id_.removeprefix("#") in _MISSING:
+            advice = f"{shown(id_)} is read as a node; if it means none, take such rows out"
+            doubts.warn("missing", advice, origin(at // 2).place)
     long = np.flatnonzero(np.diff(ends.offsets) > 16)[:_MOST_LOOKS].tolist()
     if len(long) > 1 and all(_FILLED_WITH_ZEROS.fullmatch(_id(ends, at)) for at in long):
         _warn_of_rounding(_id(ends, long[0]), origin(long[0] // 2), doubts)

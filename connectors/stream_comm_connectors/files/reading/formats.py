@@ -19,6 +19,8 @@ from stream_comm_connectors.files.reading.stream import InputFile
 from stream_comm_connectors.files.reading.table import read_table
 from stream_comm_connectors.files.reading.text import Text, open_text
 
+EMPTY = "empty"
+
 _READERS: dict[str, Callable[[Text, ReadOptions], Reading]] = {
     "table": read_table,
     "jsonl": read_json_lines,
@@ -65,7 +67,7 @@ def read_file(file: InputFile, options: ReadOptions) -> Reading:
         return read_parquet(file, options)
     text = open_text(file, options.encoding)
     if not text.sample:
-        return Reading("empty", iter(()))
+        return Reading(EMPTY, iter(()))
     form = options.format or _format_of(text, options)
     how, chunks = _READERS[form](text, options)
     how = f"{file.note}; {how}" if file.note else how

@@ -60,6 +60,10 @@ class _Parser:
         self._keys: set[str] = set()
         self._watched: list[str] = []  # keys with no role, in which a removal may yet come
         self._learn(first)
+        has_op = (field_value(record, self.fields, "op") is not None for record in first)
+        if fields.remove_when and first and not any(has_op):
+            advice = "the first events have no op; if it is elsewhere, say --field op=PATH"
+            text.doubts.warn("no op", f"--remove-when is given, but {advice}")
 
     def chunk(self, records: list[Any], origin: Callable[[int], Origin]) -> Chunk:
         if self._learn(records):
@@ -106,7 +110,7 @@ def _lines_chunk(name: str, block: Block, parser: _Parser) -> Chunk:
 
 
 def _holds_event(line: bytes) -> bool:
-    is_filler = line.lstrip()[:1] in (b"", b"#") or line.startswith(b"//")
+    is_filler = line.lstrip()[:1] in (b"", b"#") or line.startswith(b"//") or line == b"null"
     return not is_filler or len(line) > MAX_MESSAGE_BYTES
 
 

@@ -11,10 +11,12 @@ from stream_comm_connectors.files.reading.adjacency import rows_chunk
 from stream_comm_connectors.files.reading.chunk import Chunk, Reading
 from stream_comm_connectors.files.reading.dialect import MOST_CELLS, NO_HEADER, Row, sniff
 from stream_comm_connectors.files.reading.literals import as_number, plain_number, typed_id
+from stream_comm_connectors.files.reading.names import numbered_from
 from stream_comm_connectors.files.reading.text import Text
 
 _SMALLEST_UNNAMED = 5  # a square of fewer numbers may as well be edges with weights and times
 _WIDER_THAN_EDGES = 50  # columns; the sample may not hold all rows of such a matrix
+_BOTH_WAYS = "of two entries for a pair the later counts, or with --directed their sum"
 
 
 def is_matrix(rows: list[Row]) -> bool:
@@ -42,11 +44,15 @@ def read_matrix(text: Text, options: ReadOptions) -> Reading:
     filled = np.flatnonzero((first.state == cells.DATA) & (first.line > skip_lines))[:2]
     top, second = [*(cells.cells_of(first, row, len(text.sample)) for row in filled), [], []][:2]
     names = _names(top, second) if top and second else None
+    has_row_names = bool(names) and (names != top or len(second) > len(top) or second[0] == top[0])
     header_line = first.line[filled[0]] if names else skip_lines
 
     def read_row(row: Row, index: int) -> Event:
-        node, values = (typed_id(row[0]), row[1:]) if names else (str(index), row)
         columns = names or range(len(top))
+        if has_row_names:
+            node, values = typed_id(row[0]), row[1:]
+        else:
+            node, values = "".join(map(str, columns[index : index + 1])), row
         if len(values) > len(columns):
             raise InputError(f"{len(values)} values, where the matrix has {len(columns)} columns")
         weights = {
@@ -63,12 +69,16 @@ def read_matrix(text: Text, options: ReadOptions) -> Reading:
             yield rows_chunk(text.name, rows, chosen, read_row, done)
             done += len(chosen)
 
-    nodes = "its first row and column name the nodes" if names else "nodes are numbered from 0"
-    return Reading(f"an adjacency matrix; {nodes}", chunks())
+    nodes = "its first row names the nodes" if names else "nodes are numbered from 0"
+    return Reading(f"an adjacency matrix; {nodes}; {_BOTH_WAYS}", chunks())
 
 
 def _names(top: Row, second: Row) -> Row | None:
     """Of the columns, if the top row has them. R leaves its corner out."""
+    if numbered_from(top) == 1 and top[1] in ("V1", "X1"):  # R's own, above rows from 1
+        return [name[1:] for name in top[1:]]
+    if not _are_numbers(top) and top[0] and len(second) == len(top) and _are_numbers(second[:1]):
+        return [*map(typed_id, top[1:] if top[1:2] == second[:1] else top)]  # rows may have none
     if top[0] == "" or not _are_numbers(top):
         return [*map(typed_id, top if top[0] == second[0] else top[1:])]
     return None

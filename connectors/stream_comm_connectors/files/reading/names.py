@@ -40,7 +40,9 @@ _ANY_END = re.compile(
     f"({_THING}|friend|follower|following|follows|parent|child|head|tail|neighbou?r|coauthor"
     "|customer|product|movie|employee|manager|citing|cited|member|group|contact)(id|name)?"
 )
-_NEO4J_DETAIL = re.compile(r"^[^:]*:(START_ID|END_ID).*|:(?:int|long|float|double|string|date\w*)$")
+_NEO4J_DETAIL = re.compile(
+    r"^[^:]*:(START_ID|END_ID).*|^[a-z]\.(?=\w)|:(?:int|long|float|double|string|date\w*)$"
+)
 _NUMBERED = re.compile(r"(|_c|V|X|f|[Cc]ol(?:umn)?[_ ]?)([0-9]{1,4})")
 _MAYBE_OP = re.compile("action|event|type|eventtype|change|kind")
 _REMOVAL = re.compile("-$|remove|delete|unfollow|unfriend|unlink", re.IGNORECASE)
@@ -54,7 +56,7 @@ def plain_name(name: str) -> str:
 
 
 def _neo4j_role(match: re.Match[str]) -> str:
-    """Of "person:START_ID(P)" only the role counts, and of "weight:float" only the name."""
+    """Of "a:START_ID(P)" only the role counts, and of "weight:float" or "r.weight" the name."""
     return match[1] or ""
 
 
@@ -96,7 +98,10 @@ def is_known(name: str) -> bool:
 
 
 def may_name_an_end(name: str) -> bool:
-    return bool(_ANY_END.fullmatch(plain_name(name))) or name.lower().endswith(("_id", " id"))
+    is_property = re.fullmatch(r"\w+\.(name|id)", name)  # as a Cypher query names its columns
+    return bool(is_property or _ANY_END.fullmatch(plain_name(name))) or name.lower().endswith(
+        ("_id", " id")
+    )
 
 
 def named(role: str, names: Iterable[str]) -> list[str]:

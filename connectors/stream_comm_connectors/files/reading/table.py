@@ -72,7 +72,9 @@ def read_table(text: Text, options: ReadOptions) -> Reading:
             roles = find_roles(table.header, table.rows, options)
         layout = find_layout(roles, table.header, table.rows, options, table.delimiter)
     except InputError as error:
-        raise InputError(f"{text.name}: {error}") from None
+        is_square = abs(len(table.rows) - usual_width(table.rows)) <= 1 and len(table.rows) > 2
+        advice = "; for an adjacency matrix, say --format matrix" * is_square
+        raise InputError(f"{text.name}: {error}{advice}") from None
 
     if is_open and not (konect or matrix):
         _doubt_headerless(text, table, roles, options)
@@ -82,7 +84,19 @@ def read_table(text: Text, options: ReadOptions) -> Reading:
     how += described(layout, table.header, table.rows, max(width, usual_width(table.rows))) + notes
     if table.header_text:
         text = _rewritten(text, _without_repeats(table.header_text))
-    return Reading(how, _chunks(text, table, layout, None if options.columns else width))
+    chunks = _chunks(text, table, layout, None if options.columns else width)
+    return Reading(how, _counted(text, chunks, matrix[0].split()[-1]) if matrix else chunks)
+
+
+def _counted(text: Text, chunks: Iterator[Chunk], promised: bytes) -> Iterator[Chunk]:
+    entries = 0
+    for chunk in chunks:
+        entries += len(chunk.batch)
+        yield chunk
+    if promised.isdigit() and entries != int(promised[:18]):
+        text.doubts.warn(
+            "count", f"it has {entries:,} entries, and promised {int(promised[:18]):,}"
+        )
 
 
 def _sniffed(sample: bytes, options: ReadOptions) -> Table:

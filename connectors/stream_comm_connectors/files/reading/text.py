@@ -20,7 +20,7 @@ _MARKS = [
 ]
 _AS_PARQUET = "save the table as Parquet or CSV"
 _NOT_TEXT = {  # by how they start
-    rb"PK\x03\x04": "a zip file inside another; unpack it first",
+    rb"PK\x03\x04": "a workbook or a zip file that is packed again; unpack it first",
     rb"\xd0\xcf\x11\xe0": "an old workbook; save the sheet as xlsx or CSV",
     rb"PAR1\x15": "Parquet, which must be an uncompressed file of events and not a pipe",
     rb"(?s).{257}ustar[\0 ]": "a tar archive; unpack it, and give the folder or its files",
