@@ -1,16 +1,23 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick install lint kafka bench
+.PHONY: demo test quick oldest install lint kafka bench
 
 demo: install
 	$(BIN)/stream-comm demo
 
 test: install
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 quick: install
 	$(BIN)/pytest --quiet --numprocesses auto -m "not slow"
+
+# The tests with the lowest versions that pyproject.toml allows.
+oldest: install
+	$(BIN)/pip install --quiet --disable-pip-version-check uv
+	$(PYTHON) -m venv build/oldest
+	$(BIN)/uv pip install --quiet --python build/oldest --resolution lowest-direct --editable '.[dev]'
+	build/oldest/bin/pytest $(TESTS)
 
 install: .venv/installed
 

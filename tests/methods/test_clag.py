@@ -64,5 +64,5 @@ def test_a_node_joins_where_its_share_reaches_the_threshold(threshold, joins_bot
     edges = [*combinations("abcdef", 2), *combinations("ghijkl", 2), *(("x", n) for n in "abcdgh")]
     found = detect(edges, "clago", k=2, threshold=threshold)
     assert found.overlapping_nodes == ["x"] * joins_both
-    assert sorted(found.affinities[found.names.index("x")].data) == pytest.approx([1 / 3, 2 / 3])
+    assert sorted(found.affinities[[found.names.index("x")]].data) == pytest.approx([1 / 3, 2 / 3])
     assert sorted("abcdefx") in map(sorted, found.partition().values())

@@ -163,7 +163,7 @@ def test_unfit_state_is_refused_with_the_reason_and_left_alone(replay, monkeypat
 def test_settings_for_later_events_may_change(replay):
     replay()
     write_events(replay.file, drifting_events() + clique("late", ts=1.8e9))
-    assert "ahead" in replay(status=2).err
+    assert "ahead" in replay("--max-time-jump", "365d", status=2).err
     replay("--max-time-jump", "3650d")
     assert summary_in(replay.out)["rejected"] == 0
 

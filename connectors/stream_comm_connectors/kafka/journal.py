@@ -16,6 +16,7 @@ from stream_comm.ports.brokers import Connection, Topics
 from stream_comm.ports.journal import Entry, Pin, Progress, Seeds
 from stream_comm_connectors.kafka import topics
 from stream_comm_connectors.kafka.cluster import Cluster, is_one_of
+from stream_comm_connectors.kafka.published import communities_in, levels_in
 from stream_comm_connectors.kafka.reader import Reader
 from stream_comm_connectors.kafka.records import Message
 from stream_comm_connectors.kafka.source import KafkaSource
@@ -134,12 +135,12 @@ class KafkaJournal:
         return self._pins
 
     def memberships(self) -> dict[bytes, list[int]]:
-        return {node: _communities_in(it) for node, it in self._fold("memberships").items()}
+        return {node: communities_in(it) for node, it in self._fold("memberships").items()}
 
     def levels(self) -> dict[bytes, dict[int, int]] | None:
         if not self._names.levels:
             return None
-        return {node: _levels_in(it) for node, it in self._fold("levels").items()}
+        return {node: levels_in(it) for node, it in self._fold("levels").items()}
 
     def commit(self, entry: Entry, outputs: Sequence[Output]) -> None:
         self._once(lambda: self._transact(self._messages(entry, outputs)), entry.progress)
@@ -312,35 +313,3 @@ class KafkaJournal:
             return msgspec.json.decode(state[_PROGRESS], type=Progress)
         except msgspec.DecodeError as error:
             raise ServiceError(f"{self._names.state} holds what is not ours: {error}") from None
-
-
-class _Community(msgspec.Struct):
-    """All that a comparison reads of a community in a membership record."""
-
-    id: int
-
-
-class _Membership(msgspec.Struct):
-    """All that a comparison reads of a membership record."""
-
-    communities: list[_Community]
-
-
-def _communities_in(record: bytes) -> list[int]:
-    try:
-        return [it.id for it in msgspec.json.decode(record, type=_Membership).communities]
-    except msgspec.DecodeError:
-        return []
-
-
-class _Levels(msgspec.Struct):
-    """All that a comparison reads of a `levels` record."""
-
-    levels: dict[int, int]
-
-
-def _levels_in(record: bytes) -> dict[int, int]:
-    try:
-        return msgspec.json.decode(record, type=_Levels).levels
-    except msgspec.DecodeError:
-        return {}

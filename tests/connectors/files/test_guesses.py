@@ -42,6 +42,7 @@ READ = {
     "Spark with weights": ("_c0,_c1,_c2\na,b,2\n", edges(("a", "b", 2))),
     "Neo4j, typed": (":START_ID,:END_ID,weight:float,:TYPE\na,b,2,KNOWS\n", edges(("a", "b", 2))),
     "an edge from 0 to 1": ("0,1\n1,2\n", edges(("0", "1"), ("1", "2"))),
+    "edges that look square": ("a,b\na,1\nb,2\n", edges(("a", "b"), ("a", "1"), ("b", "2"))),
     "nodes V1 and V2": ("V1,V2\nV2,V3\n", edges(("V1", "V2"), ("V2", "V3"))),
     "one row of floats": ("source,target\n1.0,2.0\n", NUMBERS[:1]),
     "floats among integers": ("source,target\n1,2\n2.0,3.0\n", NUMBERS),

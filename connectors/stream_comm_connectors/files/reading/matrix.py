@@ -35,7 +35,10 @@ def is_matrix(rows: list[Row]) -> bool:
         return width >= _SMALLEST_UNNAMED and {*map(len, rows)} == {width} and diagonal <= {0, 1}
     # A data frame of edges, with its index, also has 0 and 1 along both sides.
     is_labelled = all(row[0] == name for row, name in zip(rows[1:], names, strict=False))
-    return is_labelled and (diagonal <= {0, 1, None} or not names[0].isdigit())
+    numbered = {name.isdigit() for name in names}
+    return is_labelled and (
+        numbered == {False} or (numbered == {True} and diagonal <= {0, 1, None})
+    )
 
 
 def read_matrix(text: Text, options: ReadOptions) -> Reading:
@@ -44,7 +47,7 @@ def read_matrix(text: Text, options: ReadOptions) -> Reading:
     filled = np.flatnonzero((first.state == cells.DATA) & (first.line > skip_lines))[:2]
     top, second = [*(cells.cells_of(first, row, len(text.sample)) for row in filled), [], []][:2]
     names = _names(top, second) if top and second else None
-    has_row_names = bool(names) and (names != top or len(second) > len(top) or second[0] == top[0])
+    has_row_names = bool(names) and (len(names or ()) < len(top) or len(second) > len(top))
     header_line = first.line[filled[0]] if names else skip_lines
 
     def read_row(row: Row, index: int) -> Event:
@@ -74,14 +77,14 @@ def read_matrix(text: Text, options: ReadOptions) -> Reading:
 
 
 def _names(top: Row, second: Row) -> Row | None:
-    """Of the columns, if the top row has them. R leaves its corner out."""
+    """Of the columns, if the top row has them."""
     if numbered_from(top) == 1 and top[1] in ("V1", "X1"):  # R's own, above rows from 1
         return [name[1:] for name in top[1:]]
-    if not _are_numbers(top) and top[0] and len(second) == len(top) and _are_numbers(second[:1]):
-        return [*map(typed_id, top[1:] if top[1:2] == second[:1] else top)]  # rows may have none
-    if top[0] == "" or not _are_numbers(top):
-        return [*map(typed_id, top if top[0] == second[0] else top[1:])]
-    return None
+    if top[0] and _are_numbers(top):
+        return None
+    # With no corner, the rows below are longer, or have no names and start with a value.
+    has_no_corner = len(second) > len(top) or (top[0] and _are_numbers(second[:1]))
+    return [*map(typed_id, top if has_no_corner else top[1:])]
 
 
 def _are_numbers(row: Row) -> bool:
