@@ -8,7 +8,15 @@ from stream_comm.engine.levels.hierarchy import Hierarchy, flat_hierarchy
 from stream_comm.engine.live.communities import Communities
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.table import mix
-from stream_comm.support.arrays import NONE, Array, fitted_array, places_in, resized, roomy
+from stream_comm.support.arrays import (
+    NONE,
+    Array,
+    fitted_array,
+    places_in,
+    resized,
+    roomy,
+    starts_run,
+)
 from stream_comm.support.compiled import inline, kernel
 from stream_comm.support.tally import Tally, add, clear, new_tally
 
@@ -39,8 +47,9 @@ class LiveLevels:
 
     def counts(self) -> dict[int, int]:
         """The communities at each level."""
-        paths = self._all.paths[self._leaves.size > 0].T
-        return dict(zip(self._all.numbers, (len(np.unique(ids)) for ids in paths), strict=True))
+        paths = np.compress(self._leaves.size > 0, self._all.paths, axis=0)
+        counts = (int(starts_run(np.sort(ids)).sum()) for ids in paths.T)  # `unique` is slower
+        return dict(zip(self._all.numbers, counts, strict=True))
 
     def follow(self, graph: Adjacency, communities: Communities, nodes: Array) -> Array:
         """Place these nodes, whose communities all have ids. Returns those with a new record."""
