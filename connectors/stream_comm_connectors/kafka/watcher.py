@@ -1,6 +1,7 @@
 """Questions to the cluster that must neither wait for the stream nor hold it up."""
 
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import wait
 from contextlib import closing, suppress
@@ -10,6 +11,7 @@ from stream_comm.ports.tools import in_background
 from stream_comm_connectors.kafka.cluster import SLOW_SECONDS, Cluster
 
 WATCH_SECONDS = 1.0
+_RETRY_SECONDS = 0.1
 
 
 class Watcher:
@@ -31,8 +33,12 @@ class Watcher:
 
     def _repeat(self, cluster: Cluster, work: Callable[[Cluster], None]) -> None:
         with closing(cluster):
-            is_last = False
-            while not is_last:
-                is_last = self._closing.wait(WATCH_SECONDS)
+            while not self._closing.wait(WATCH_SECONDS):
                 with suppress(ServiceError):
                     work(cluster)
+            # A new cluster makes its topic of offsets only when it is first asked, and fails once.
+            deadline = time.monotonic() + SLOW_SECONDS
+            while time.monotonic() < deadline:
+                with suppress(ServiceError):
+                    return work(cluster)
+                time.sleep(_RETRY_SECONDS)
