@@ -40,5 +40,6 @@ class Watcher:
             deadline = time.monotonic() + SLOW_SECONDS
             while time.monotonic() < deadline:
                 with suppress(ServiceError):
-                    return work(cluster)
+                    work(cluster)
+                    break
                 time.sleep(_RETRY_SECONDS)
