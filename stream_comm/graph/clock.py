@@ -176,10 +176,10 @@ class Clock:
         beyond = {at for at, line in self._lines.items() if line.latest > self.horizon}
         voting = {at for at, line in self._lines.items() if line.ahead.lead}
         present = sum(int(counts[at]) for at in self._lines.keys() - beyond - voting)
+        ahead = beyond | (voting & were_voting)
         for at, line in self._lines.items():
             lead = line.opposed + PRESENT_VOTES * present - int(counts[at])
-            is_ahead = at in beyond or at in voting & were_voting
-            line.opposed = min(max(lead, 0), MOST_VOTES) if is_ahead else 0
+            line.opposed = min(max(lead, 0), MOST_VOTES) if at in ahead else 0
 
     def _of_the_majority(self, latest: dict[int, float]) -> float:
         """As near to `now` as a quarter of the recent events allow, and on in believable steps."""

@@ -20,10 +20,11 @@ def rejections_of(delivery: Delivery, causes: Mapping[int, str]) -> list[Rejecti
 def bad_line(rejections: list[Rejection], events: int) -> InputError:
     """For the first, of so many events. Skipping is no advice where every line is bad."""
     origin, cause = rejections[0]
-    advice = " (--skip-bad-lines goes on past such lines)"
-    if len(rejections) == events:
+    advice = ""
+    if len(rejections) != events:
+        advice = " (--skip-bad-lines goes on past such lines)"
+    elif cause == NO_TIME:
         advice = ": name the time with --columns or --field ts=NAME, or leave out --window"
-        advice *= cause == NO_TIME
     return InputError(f"{origin.place}: {cause}{advice}")
 
 

@@ -200,9 +200,10 @@ class Runner:
     def _consider_believing(self) -> None:
         """A feed that is read to its end may never send the events that would bear a time out."""
         machine, interval = self._machine, self._schedule.resolve_interval
-        if not machine.core.waiting_times or any(self.lag.values()):
+        waiting = machine.core.waiting_times
+        if not waiting or any(self.lag.values()):
             self._believed_at = time.monotonic()
-        if not machine.core.waiting_times:
+        if not waiting:
             return
         is_due = time.monotonic() - self._believed_at >= interval if interval else self._is_silent
         if self.reached_end and not self._journal:

@@ -22,11 +22,10 @@ SAMPLE_ROWS = 2000
 SEPARATED = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}  # rarest first
 
 MOST_CELLS = 500  # of one sampled row
-_MOST_TITLE_ROWS = 20
 _MOST_LINE_BYTES = 1 << 16  # likewise
-_LOG_FIELDS = re.compile(
-    rb"^#fields:?[\t ]", re.MULTILINE | re.IGNORECASE
-)  # of Zeek, and of W3C logs
+_MOST_TITLE_ROWS = 20
+# The header of Zeek's logs, and of W3C's.
+_LOG_FIELDS = re.compile(rb"^#fields:?[\t ]", re.MULTILINE | re.IGNORECASE)
 _HINT = re.compile(rb'"?sep=([\t!#-~])"?[,;\t]*\n', re.IGNORECASE)  # Excel's first line
 _QUOTED_CELL = re.compile(rb'(?<![^\n\t ,;|])"(?:[^"]|"")*+"(?![^\n\t ,;|])')
 _LINE_START = re.compile(rb"^(?:#(?=[\w\x80-\xff])|[^#%\s])", re.MULTILINE)

@@ -12,10 +12,7 @@ class Doubts:
         self._name, self._quiet = name, quiet
         self._said: set[str] = set()
 
-    def is_said(self, kind: str) -> bool:
-        return self._quiet or kind in self._said
-
     def warn(self, kind: str, text: str, place: str | None = None) -> None:
-        if not self.is_said(kind):
+        if not self._quiet and kind not in self._said:
             self._said.add(kind)
             _log.warning("%s: %s.", place or self._name, text)
