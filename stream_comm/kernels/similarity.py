@@ -5,17 +5,17 @@ within its community, and a community's (ACC) is the mean of its members'. An ou
 the product of the similarities along some path into the community is greater than that.
 """
 
-import heapq
-
 import numpy as np
 
-from stream_comm.cover.partition import by_label, label_count
+from stream_comm.cover.partition import by_label
 from stream_comm.graph.adjacency import Adjacency, arcs
-from stream_comm.support.arrays import NONE, Array
-from stream_comm.support.compiled import allocating_kernel, kernel, prefetch
+from stream_comm.support.arrays import NONE, Array, offsets_of
+from stream_comm.support.compiled import kernel, prefetch
+from stream_comm.support.frontier import Frontier, new_frontier, offer, take_best
 
 _MEMBER = 2.0  # in place of a member's similarity, 1, so that no path beats it
 _MOST_COMPARED = 48  # of one end's neighbours; the others are taken to be like them
+_REACHED = np.dtype([("node", "i4"), ("community", "i4"), ("similarity", "f8")], align=True)
 
 
 def shared_neighbor_similarity(graph: Adjacency) -> Adjacency:
@@ -41,10 +41,16 @@ def reach(
     """Each outsider whose best path into a community beats its threshold: rows of node, community
     and similarity. The search around a community reads at most `effort` arcs for each of its own.
     """
-    ends = np.cumsum(np.bincount(labels, minlength=label_count(labels)))
+    first = offsets_of(np.bincount(labels))
     budget = effort * np.maximum(np.bincount(labels, similar.degree), 1)
-    best = np.zeros(len(labels))
-    return _search(similar, by_label(labels), ends, thresholds.astype(np.float64), budget, best)
+    limits = by_label(labels), first, thresholds.astype(np.float64), budget
+    frontier, found, community = new_frontier(len(labels)), [np.empty(0, _REACHED)], 0
+    while community < len(budget):
+        rows = np.empty(2 * len(labels), _REACHED)
+        community, count = _search(similar, *limits, community, frontier, rows)
+        found.append(rows[:count])
+    rows = np.concatenate(found)
+    return rows["node"], rows["community"], rows["similarity"]
 
 
 @kernel
@@ -73,36 +79,41 @@ def _compare_ends(graph: Adjacency, similarity: Array, marked_by: Array) -> None
             similarity[arc] = min((shared * graph.degree[other] / compared + 1) / smaller, 1)
 
 
-@allocating_kernel
+@kernel
 def _search(
-    similar: Adjacency, order: Array, ends: Array, thresholds: Array, budget: Array, best: Array
-) -> tuple[Array, Array, Array]:
-    """Best first, as in Dijkstra's algorithm: a product of similarities can only fall."""
-    rows = []
-    first = 0
-    for community, end in enumerate(ends):
-        members, first = order[first:end], end
-        frontier = [(-_MEMBER, node) for node in members]
-        heapq.heapify(frontier)
-        reached = [node for _, node in frontier]
-        for node in reached:
-            best[node] = _MEMBER
-        while frontier:
-            value, node = heapq.heappop(frontier)
-            if -value < best[node]:
-                continue
-            if -value <= 1:
-                rows.append((node, community, -value))
+    similar: Adjacency,
+    order: Array,
+    first: Array,
+    thresholds: Array,
+    budget: Array,
+    community: int,
+    frontier: Frontier,
+    rows: Array,
+) -> tuple[int, int]:
+    """Best first, as in Dijkstra's algorithm: a product of similarities can only fall.
+
+    Goes on from this community while `rows` has room. Returns the next one, and the rows written.
+    """
+    count = 0
+    while community < len(budget) and count + len(order) <= len(rows):
+        members, found = order[first[community] : first[community + 1]], count
+        for node in members:
+            frontier.value[node] = _MEMBER
+        turn = 0
+        while turn < len(members) or frontier.size[0]:
+            if turn < len(members):
+                node, turn = members[turn], turn + 1
+            else:
+                node, row, count = take_best(frontier), rows[count], count + 1
+                row.node, row.community, row.similarity = node, community, frontier.value[node]
             budget[community] -= similar.degree[node]
             for arc in arcs(similar, node) if budget[community] >= 0 else range(0):
-                other, product = similar.neighbors[arc], min(-value, 1) * similar.weights[arc]
-                if product > thresholds[community] and product > best[other]:
-                    best[other] = product
-                    reached.append(other)
-                    heapq.heappush(frontier, (-product, other))
-        for node in reached:
-            best[node] = 0.0
-    found = np.empty(len(rows), np.int32), np.empty(len(rows), np.int32), np.empty(len(rows))
-    for index, row in enumerate(rows):
-        found[0][index], found[1][index], found[2][index] = row
-    return found
+                product = min(frontier.value[node], 1) * similar.weights[arc]
+                if product > thresholds[community]:
+                    offer(frontier, similar.neighbors[arc], product)
+        for node in members:
+            frontier.value[node] = 0.0
+        for row in rows[found:count]:
+            frontier.value[row.node] = 0.0
+        community += 1
+    return community, count

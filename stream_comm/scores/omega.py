@@ -19,11 +19,15 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from stream_comm.support.arrays import Array
-from stream_comm.support.compiled import allocating_kernel, inline, kernel
+from stream_comm.support.compiled import inline, kernel
 from stream_comm.support.tally import Tally, add, clear, new_tally
 
 MAX_DEPTH = 32  # of the splitting: its binomial coefficients then fit in 64 bits
 _CROWD = 8  # a group is split for the sake of the rest if under 1 in 8 nodes has many communities
+# Its places, where those of its parts may go, and its factor: (u - 1)^ours (v - 1)^theirs.
+_GROUP = np.dtype(
+    [(name, "i8") for name in ("start", "stop", "free", "ours", "theirs")], align=True
+)
 
 
 class _Tails(NamedTuple):
@@ -32,6 +36,14 @@ class _Tails(NamedTuple):
     community: Array  # at each place; every node's run ends with one place that is not read
     stop: Array  # at each place: that last place of the run
     first_cover: int  # how many communities belong to it
+
+
+class _Waiting(NamedTuple):
+    """A stack of the groups that are still to be counted."""
+
+    groups: Array  # _GROUP
+    places: Array  # of all of them
+    place_of: Array  # for each community: where the next member of its part goes
 
 
 def omega(ours: csr_array, theirs: csr_array) -> float:
@@ -57,34 +69,48 @@ def pair_counts(ours: csr_array, theirs: csr_array) -> Array:
     counts = np.zeros(shape, np.int64)
     depths = range(MAX_DEPTH + 1)
     signed = np.array([[(-1) ** (n + k) * comb(n, k) for k in depths] for n in depths], np.int64)
-    _count_pairs(tails, bounds[:-1], counts, signed, new_tally(both.shape[1]))
+    _count_pairs(tails, _first_group(both), counts, signed, new_tally(both.shape[1]))
     return counts
 
 
-@allocating_kernel
+def _first_group(both: csr_array) -> _Waiting:
+    """Everyone, and room for the parts of one group at each depth."""
+    lengths = np.diff(both.indptr)
+    depth = min(MAX_DEPTH, int(lengths.max()))
+    in_a_community = int((both.sign().T @ lengths)[:-1].max(initial=0))
+    places = np.empty(len(lengths) + both.nnz + depth * in_a_community, np.int64)
+    places[: len(lengths)] = both.indptr[:-1]
+    groups = np.empty(1 + depth * both.shape[1], _GROUP)
+    groups[0] = 0, len(lengths), len(lengths), 0, 0
+    return _Waiting(groups, places, np.zeros(both.shape[1], np.int64))
+
+
+@kernel
 def _count_pairs(
-    tails: _Tails, everyone: Array, counts: Array, signed: Array, sizes: Tally
+    tails: _Tails, waiting: _Waiting, counts: Array, signed: Array, sizes: Tally
 ) -> None:
-    # Each waiting group is to be multiplied by (u - 1)^ours (v - 1)^theirs.
-    waiting = [(everyone, 0, 0)]
-    place_of = np.zeros(len(sizes.total), np.int64)
-    while waiting:
-        group, ours, theirs = waiting.pop()
+    (groups, places, place_of), height = waiting, 1
+    while height:
+        height -= 1
+        top = groups[height]
+        group, free, ours, theirs = places[top.start : top.stop], top.free, top.ours, top.theirs
         factor = (signed[ours, : ours + 1], signed[theirs, : theirs + 1])
         if not _worth_splitting(tails, group, sizes) or ours + theirs == MAX_DEPTH:
             _compare(tails, group, counts, factor)
             continue
         _add_term(counts, 0, 0, len(group) * (len(group) - 1) // 2, factor)
-        parts = np.empty(_lay_out(sizes, place_of), np.int64)
+        free = _lay_out(sizes, place_of, free)
         for start in group:
             for place in range(start, tails.stop[start]):
-                parts[place_of[tails.community[place]]] = place + 1
+                places[place_of[tails.community[place]]] = place + 1
                 place_of[tails.community[place]] += 1
         for community in sizes.keys[: sizes.used[0]]:
             size, stop = int(sizes.total[community]), place_of[community]
             if size > 1:
-                is_ours = int(community < tails.first_cover)
-                waiting.append((parts[stop - size : stop], ours + is_ours, theirs + 1 - is_ours))
+                part, is_ours = groups[height], int(community < tails.first_cover)
+                part.start, part.stop, part.free = stop - size, stop, free
+                part.ours, part.theirs = ours + is_ours, theirs + 1 - is_ours
+                height += 1
 
 
 @kernel
@@ -102,8 +128,7 @@ def _worth_splitting(tails: _Tails, group: Array, sizes: Tally) -> bool:
 
 
 @inline
-def _lay_out(sizes: Tally, place_of: Array) -> int:
-    used = 0
+def _lay_out(sizes: Tally, place_of: Array, used: int) -> int:
     for community in sizes.keys[: sizes.used[0]]:
         place_of[community] = used
         used += int(sizes.total[community])

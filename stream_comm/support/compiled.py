@@ -1,63 +1,80 @@
-"""The decorators that compile our kernels with Numba: lazily, cached, and free of the GIL."""
+"""Kernels: functions on numbers, arrays and tuples of them, which run as machine code.
 
+A kernel allocates nothing, returns only numbers, and runs without the GIL. It is compiled for each
+set of argument types: when the package is built, or else at its first call.
+"""
+
+import ctypes
+import threading
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from functools import update_wrapper
+from typing import Any, NamedTuple, TypeVar, cast
 
-import numba
-from llvmlite import ir
-from numba.cpython.unsafe.numbers import trailing_zeros as _trailing_zeros
-from numba.extending import intrinsic
+import numpy as np
 
-from stream_comm.support.kernel_cache import cache_folder
+from stream_comm.support.native import store
+from stream_comm.support.native.loader import Entry, load, pattern_of
+from stream_comm.support.native.source import Builtin, Source
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_lock = threading.Lock()
+_entries: dict[str, Entry] = {}
+
 
 def kernel(function: Function) -> Function:
-    """Compile a function that allocates nothing and returns no array.
-
-    It runs without reference counting, which otherwise costs two atomic operations for each
-    array in each named tuple at each call: several times the work of a small function.
-    """
-    return _compile(function, _nrt=False)
-
-
-def allocating_kernel(function: Function) -> Function:
-    """Compile a function that allocates arrays, or calls one that does."""
-    return _compile(function)
+    return cast(Function, _Kernel(function, inlined=False))
 
 
 def inline(function: Function) -> Function:
-    """Compile a `kernel` of a few lines into its callers, so that its arguments cost nothing."""
-    return _compile(function, _nrt=False, forceinline=True)
+    """A `kernel` of a few lines, compiled into its callers so that its arguments cost nothing."""
+    return cast(Function, _Kernel(function, inlined=True))
 
 
-@intrinsic
-def _prefetch(_context: Any, array: Any, row: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        view = context.make_array(array)(context, builder, arguments[0])
-        offset = builder.mul(arguments[1], builder.extract_value(view.strides, 0))
-        pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
-        address = builder.gep(builder.bitcast(view.data, pointer), [offset])
-        form = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
-        hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer], form)
-        builder.call(hint, [address, number(0), number(3), number(1)])  # read, keep, data
+class Draws(NamedTuple):
+    """A NumPy generator as a kernel takes it. The generator must outlive this."""
 
-    return numba.void(array, numba.int64), emit
+    next_double: int
+    state: int
+
+
+def draws_of(random: np.random.Generator) -> Draws:
+    interface = random.bit_generator.ctypes
+    function = ctypes.cast(interface.next_double, ctypes.c_void_p)
+    return Draws(function.value or 0, interface.state_address)
 
 
 # prefetch(array, row) starts loading a row that will soon be read; any row number is safe. In a
 # large graph nearly every read misses the cache, and this lets many misses wait together.
-prefetch: Callable[[Any, int], None] = _prefetch
-trailing_zeros: Callable[[int], int] = _trailing_zeros  # the place of the lowest set bit
+prefetch = cast(Callable[[Any, int], None], Builtin("prefetch"))
+trailing_zeros = cast(Callable[[int], int], Builtin("trailing_zeros"))  # below the lowest set bit
+uniform = cast(Callable[[Draws], float], Builtin("uniform"))  # the generator's next `random()`
 
 
-def _compile(function: Function, **options: bool) -> Function:
-    folder = cache_folder(function.__module__)
-    # Numba reads this setting as it wraps a function. Other libraries' kernels keep their own.
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-    try:
-        wrap = numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)
-        return cast(Function, wrap(function))
-    finally:
-        numba.config.CACHE_DIR = usual
+class _Kernel(Source):
+    def __init__(self, function: Callable[..., Any], inlined: bool) -> None:
+        super().__init__(function, inlined)
+        update_wrapper(self, function)
+        self._variants: list[tuple[Entry, tuple[Any, ...]]] = []
+
+    def __call__(self, *arguments: Any) -> Any:
+        for entry, pattern in self._variants:
+            if (result := entry(arguments, pattern)) is not pattern:
+                return result
+        entry, pattern = self._entry_for(arguments), pattern_of(arguments)
+        self._variants.append((entry, pattern))
+        return entry(arguments, pattern)
+
+    def _entry_for(self, arguments: tuple[Any, ...]) -> Entry:
+        name = self.name_for(arguments)
+        with _lock:
+            if name not in _entries:
+                _entries[name] = load(name, store.find(name) or self._compiled(arguments, name))
+            return _entries[name]
+
+    def _compiled(self, arguments: tuple[Any, ...], name: str) -> bytes:
+        from stream_comm.support.native.compiler import machine_code  # Numba is slow to load
+
+        code = machine_code(self, arguments, name)
+        store.keep(name, code)
+        return code

@@ -16,7 +16,7 @@ from stream_comm.cover.named import Cover
 from stream_comm.events.batch import Batch
 from stream_comm.events.python import as_batch
 from stream_comm.support.arrays import Array, offsets_of, starts_run
-from stream_comm.support.compiled import allocating_kernel
+from stream_comm.support.compiled import Draws, draws_of, kernel, uniform
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_count, check_number, check_seed
 from stream_comm.synthetic.wiring import NOISE, Edges, Ends, wire
@@ -205,12 +205,12 @@ def _seat(member: Array, need: Array, sizes: Array, random: np.random.Generator)
     fitting = offsets_of(sizes)[np.searchsorted(-sizes, -need[order])]
     community = np.full(len(member), NOISE, np.int32)
     first = offsets_of(np.bincount(member))
-    if not _take_seats(order, fitting, seats, member, first, community, random):
+    if not _take_seats(order, fitting, seats, member, first, community, draws_of(random)):
         raise InputError("too few communities for these memberships: lower max_size or overlapping")
     return community
 
 
-@allocating_kernel
+@kernel
 def _take_seats(
     order: Array,
     fitting: Array,
@@ -218,7 +218,7 @@ def _take_seats(
     member: Array,
     first: Array,
     community: Array,
-    random: np.random.Generator,
+    draws: Draws,
 ) -> bool:
     """The neediest choose first, each among the first `fitting` seats that are still free."""
     for turn in range(len(order)):
@@ -226,7 +226,7 @@ def _take_seats(
             row = order[turn]
             stop = max(fitting[turn], turn + 1) if tries < SEAT_TRIES else len(seats)
             start = turn if tries < 2 * SEAT_TRIES else 0
-            place = start + int(random.random() * (stop - start))
+            place = start + int(uniform(draws) * (stop - start))
             is_member = False
             for own in range(first[member[row]], first[member[row] + 1]):
                 is_member |= community[own] == seats[place]

@@ -10,7 +10,7 @@ import numpy as np
 
 from stream_comm.graph.adjacency import Adjacency, append_arc, arcs
 from stream_comm.support.arrays import NONE, Array, offsets_of
-from stream_comm.support.compiled import allocating_kernel, inline, kernel
+from stream_comm.support.compiled import Draws, draws_of, inline, kernel, uniform
 
 NOISE = NONE
 FREE_TRIES = 8  # partners that an end asks among the loose ends, before it takes paired ones too
@@ -61,22 +61,23 @@ def wire(
     bounds = offsets_of(np.bincount(group - group.min(initial=NOISE)))
     paired = np.zeros(len(node), np.bool_)
     _link_all(graph, kept)
+    draws = draws_of(random)
     for start, stop in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):
         if stop > start:
             random.shuffle(node[start:stop])
-            count = _pair(graph, node[start:stop], group[start] <= NOISE, communities, random)
+            count = _pair(graph, node[start:stop], group[start] <= NOISE, communities, draws)
             paired[start : start + count] = True
     pairs = node[paired]
     return Edges(pairs[::2], pairs[1::2], group[paired][::2]), Ends(node[~paired], group[~paired])
 
 
-@allocating_kernel
+@kernel
 def _pair(
     graph: Adjacency,
     ends: Array,
     is_noise: bool,
     communities: _Communities,
-    random: np.random.Generator,
+    draws: Draws,
 ) -> int:
     """Reorder one group's ends so that pairs come first. Returns how many ends are in pairs."""
     paired, stop, tries = 0, len(ends), 0
@@ -88,9 +89,9 @@ def _pair(
             ends[paired], ends[stop] = ends[stop], node
             continue
         if tries > FREE_TRIES and tries % 2 and paired:
-            place = int(random.random() * paired)
+            place = int(uniform(draws) * paired)
         else:
-            place = paired + 1 + int(random.random() * (stop - paired - 1))
+            place = paired + 1 + int(uniform(draws) * (stop - paired - 1))
         other = ends[place]
         if other == node or _linked(graph, node, other):
             continue

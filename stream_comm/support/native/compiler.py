@@ -1,0 +1,71 @@
+"""Compiling a kernel with Numba, into machine code that needs only Python and the C library."""
+
+from functools import cache
+from types import FunctionType
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import binding as llvm
+
+from stream_comm.support.native import builtins
+from stream_comm.support.native.entry import entry_module
+from stream_comm.support.native.loader import target_machine
+from stream_comm.support.native.source import Builtin, Source, is_named_tuple, scalar_type
+
+_SCALARS = {bool: numba.boolean, int: numba.int64, float: numba.float64}
+
+
+def machine_code(source: Source, arguments: tuple[Any, ...], name: str) -> bytes:
+    """An object file, with the kernel's entry under this name."""
+    dispatcher, signature = _dispatcher(source), tuple(map(_numba_type, arguments))
+    dispatcher.compile(signature)
+    entry = entry_module(dispatcher.overloads[signature], name)
+    module = llvm.parse_assembly(dispatcher.inspect_llvm(signature))
+    module.link_in(llvm.parse_assembly(str(entry)))
+    for symbol in (*module.functions, *module.global_variables):
+        if not symbol.is_declaration and symbol.name != name:
+            symbol.linkage = "internal"
+    machine, passes = target_machine(), llvm.create_new_module_pass_manager()
+    passes.add_global_dead_code_eliminate_pass()
+    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    for function in module.functions:
+        if function.is_declaration and function.name.startswith(("numba_", "NRT_")):
+            raise TypeError(f"{source.function.__name__} would need Numba for {function.name}")
+    return machine.emit_object(module)
+
+
+@cache
+def _dispatcher(source: Source) -> Any:
+    """Numba gets a copy of the function, in which the names that it uses mean what Numba knows."""
+    function = source.function
+    scope = {name: _for_numba(value) for name, value in source.uses.items()}
+    copy = FunctionType(function.__code__, scope | {"__name__": function.__module__})
+    return numba.njit(
+        copy,
+        error_model="numpy",
+        forceinline=source.inlined,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        # No reference counts, which cost two atomic operations for each array at each call.
+        _nrt=False,
+    )
+
+
+def _for_numba(value: Any) -> Any:
+    if isinstance(value, Source):
+        return _dispatcher(value)
+    return getattr(builtins, value.name) if isinstance(value, Builtin) else value
+
+
+def _numba_type(value: Any) -> Any:
+    if isinstance(value, tuple):
+        kind = type(value) if is_named_tuple(type(value)) else None
+        return numba.types.BaseTuple.from_types([*map(_numba_type, value)], kind)
+    if isinstance(value, np.ndarray):
+        flags, item = value.flags, numba.from_dtype(value.dtype)
+        layout = "C" if flags.c_contiguous else "A"
+        return numba.types.Array(
+            item, value.ndim, layout, not flags.writeable, aligned=flags.aligned
+        )
+    return _SCALARS[scalar_type(value)]

@@ -1,0 +1,61 @@
+"""Where machine code is kept: in the package if its build made it, or else in the user's cache."""
+
+import os
+import time
+import zlib
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from uuid import uuid4
+
+BUILT = Path(__file__).with_name("built")
+
+_UNUSED_SECONDS = 14 * 86400  # not at once: another installed version may share the cache
+_SUFFIX = ".kernel"
+
+
+def find(name: str) -> bytes | None:
+    """A damaged file is passed over, since running it could do anything."""
+    for folder in filter(None, (BUILT, cache_folder())):
+        path = folder / f"{name}{_SUFFIX}"
+        with suppress(OSError):
+            stored = path.read_bytes()
+            if stored[:4] == _checksum(name, stored[4:]):
+                if folder != BUILT:
+                    with suppress(OSError):
+                        path.touch()  # marks it as used
+                return stored[4:]
+    return None
+
+
+def keep(name: str, code: bytes) -> None:
+    """Where the cache cannot be written, the next start compiles it again."""
+    if folder := cache_folder():
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            _remove_unused(folder)
+            draft = folder / f"{uuid4().hex}{_SUFFIX}"  # another process may write the same
+            draft.write_bytes(_checksum(name, code) + code)
+            draft.replace(folder / f"{name}{_SUFFIX}")
+
+
+def cache_folder() -> Path | None:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return Path(chosen)
+    try:
+        caches = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    except RuntimeError:  # a user with no home
+        return None
+    return Path(caches, "stream-comm", "kernels")
+
+
+def _checksum(name: str, code: bytes) -> bytes:
+    return zlib.crc32(name.encode() + code).to_bytes(4)
+
+
+@cache
+def _remove_unused(folder: Path) -> None:
+    for path in folder.glob(f"*{_SUFFIX}"):
+        with suppress(OSError):
+            if time.time() - path.stat().st_mtime > _UNUSED_SECONDS:
+                path.unlink()
