@@ -36,12 +36,31 @@ def new_memberships(nodes: int, communities: int) -> Memberships:
 def memberships_of(rows: Rows, strength: Array, room: int) -> Memberships:
     """Of nodes with these strengths, with room for so many communities."""
     cover = new_memberships(len(strength), room)
-    _fill(cover, rows.node.astype(np.int32), rows.community.astype(np.int32))
-    cover.size[:] = np.bincount(rows.community, minlength=room)
-    placed = cover.held > 0
-    cover.volume[:] = np.bincount(cover.home[placed], strength[placed], room)
-    cover.load[:] = np.bincount(rows.community, strength[rows.node] / cover.held[rows.node], room)
+    columns = (column.astype(np.int32, copy=False) for column in (rows.node, rows.community))
+    assign_rows(cover, strength, *columns)
     return cover
+
+
+def copy_of(cover: Memberships) -> Memberships:
+    """The unused parts of `extras` are not copied, and so take no memory."""
+    copy = new_memberships(len(cover.home), 0)._replace(
+        size=cover.size.copy(), volume=cover.volume.copy(), load=cover.load.copy()
+    )
+    copy.home[:], copy.held[:] = cover.home, cover.held
+    _copy_rows(cover, np.flatnonzero(cover.held > 1).astype(np.int32), copy)
+    return copy
+
+
+def differing(cover: Memberships, other: Memberships, nodes: slice) -> Array:
+    """Those of these nodes whose rows are not the same."""
+    found = np.empty(nodes.stop - nodes.start, np.int32)
+    return found[: _list_differing(cover, other, nodes.start, found)]
+
+
+def undo(copy: Memberships, cover: Memberships, changed: Array) -> None:
+    """Make the copy the same again, to the last bit."""
+    _copy_rows(cover, changed, copy)
+    copy.size[:], copy.volume[:], copy.load[:] = cover.size, cover.volume, cover.load
 
 
 def as_rows(cover: Memberships, nodes: Array) -> Rows:
@@ -100,13 +119,34 @@ def assign(cover: Memberships, node: int, strength: float, communities: Array) -
 
 
 @kernel
-def _fill(cover: Memberships, nodes: Array, communities: Array) -> None:
+def assign_rows(cover: Memberships, strength: Array, nodes: Array, communities: Array) -> None:
+    """The same for rows, with the strength of every node. Rows beyond a node's room are dropped."""
+    first = 0
     for row, node in enumerate(nodes):
-        if cover.held[node]:
-            cover.extras[node, cover.held[node]] = communities[row]
-        else:
-            cover.home[node] = communities[row]
-        cover.held[node] += 1
+        if row + 1 == len(nodes) or nodes[row + 1] != node:
+            last = min(row + 1, first + MAX_MEMBERSHIPS)
+            assign(cover, node, strength[node], communities[first:last])
+            first = row + 1
+
+
+@kernel
+def _copy_rows(cover: Memberships, nodes: Array, copy: Memberships) -> None:
+    for node in nodes:
+        copy.home[node], copy.held[node] = cover.home[node], cover.held[node]
+        for place in range(1, cover.held[node]):
+            copy.extras[node, place] = cover.extras[node, place]
+
+
+@kernel
+def _list_differing(cover: Memberships, other: Memberships, first: int, found: Array) -> int:
+    count = 0
+    for node in range(first, first + len(found)):
+        same = cover.home[node] == other.home[node] and cover.held[node] == other.held[node]
+        for place in range(1, cover.held[node] if same else 0):
+            same &= cover.extras[node, place] == other.extras[node, place]
+        found[count] = node
+        count += not same
+    return count
 
 
 @kernel

@@ -1,16 +1,21 @@
 """What several methods do with a partition: a label for each node, numbered from 0."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from stream_comm.graph.adjacency import Adjacency, append_arc, arcs, empty_graph
+from stream_comm.cover.rows import Rows
+from stream_comm.graph.adjacency import Adjacency, arcs, empty_graph
+from stream_comm.graph.shares import Group, cut, even_marks, in_ranges, in_shares
 from stream_comm.support.arrays import NONE, Array, offsets_of, starts_run
 from stream_comm.support.compiled import kernel
-from stream_comm.support.tally import Tally, add, clear, new_tally
+from stream_comm.support.sums import counted, summed
+from stream_comm.support.tally import Tally, add_by_label, clear, new_tally
 
 
 def renumbered(labels: Array) -> Array:
     """The same partition with no unused label."""
-    used = np.bincount(labels) > 0
+    used = counted(labels) > 0
     return (np.cumsum(used, dtype=np.int32) - 1)[labels]
 
 
@@ -21,7 +26,7 @@ def label_count(labels: Array) -> int:
 def by_label(labels: Array) -> Array:
     """The nodes in the order of their labels, and in their own order within each."""
     order = np.empty(len(labels), np.int32)
-    _sort_by_counting(labels.astype(np.int32, copy=False), offsets_of(np.bincount(labels)), order)
+    _sort_by_counting(labels.astype(np.int32, copy=False), offsets_of(counted(labels)), order)
     return order
 
 
@@ -34,25 +39,61 @@ def parents(fine: Array, coarse: Array) -> Array:
 
 def main_parts(part: Array, labels: Array, pinned: Array) -> Array:
     """Which parts stand for their community: those with a pinned node, or else the largest."""
-    owner, is_main = parents(part, labels), np.bincount(part, pinned) > 0
-    order = np.lexsort((-np.bincount(part), ~is_main, owner))
+    owner, is_main = parents(part, labels), summed(part, pinned) > 0
+    order = np.lexsort((-counted(part), ~is_main, owner))
     is_main[order[starts_run(owner[order])]] = True
     return is_main
 
 
+def groups_of(graph: Adjacency, rows: Rows) -> list[Group]:
+    """The rows in shares of whole communities, with about as many arcs each."""
+    if not len(rows.node):
+        return []
+    order = by_label(rows.community)
+    arc_ends = np.cumsum(summed(rows.community, graph.degree[rows.node]))
+    row_ends = np.cumsum(counted(rows.community))
+    places = row_ends[np.searchsorted(arc_ends, even_marks(int(arc_ends[-1])))]
+    node = rows.node[order].astype(np.int32, copy=False)
+    return [Group(order[part], node[part]) for part in cut(places, len(order))]
+
+
+def as_cover(labels: Array) -> Rows:
+    return Rows(np.arange(len(labels), dtype=np.int32), labels)
+
+
 def inside_weight(graph: Adjacency, labels: Array) -> Array:
     """For each node, the weight of its edges within its community."""
-    inside = np.zeros(len(labels))
-    _add_inside(graph, labels, inside)
+    return np.concatenate(in_ranges(graph, _inside_weight, labels.astype(np.int32, copy=False)))
+
+
+def _inside_weight(graph: Adjacency, nodes: slice, labels: Array) -> Array:
+    inside = np.empty(nodes.stop - nodes.start)
+    _add_inside(graph, labels, nodes.start, inside)
     return inside
 
 
 def aggregate(graph: Adjacency, labels: Array) -> Adjacency:
     """The graph of the communities. The edges within one count only in its strength."""
-    count = label_count(labels)
-    coarse = empty_graph(count, int(graph.degree.sum()))
-    _add_links(graph, labels, by_label(labels), coarse, new_tally(count))
-    return coarse._replace(strength=np.bincount(labels, graph.strength, count))
+    strength, labels = summed(labels, graph.strength), labels.astype(np.int32, copy=False)
+    degree = np.zeros(len(strength), np.int32)
+    parts = in_shares(graph, _links_of, groups_of(graph, as_cover(labels)), labels, len(strength))
+    for first, own_degree, _, _ in parts:
+        degree[first : first + len(own_degree)] = own_degree
+    _, _, neighbors, weights = zip(*parts, (0, 0, degree[:0], np.zeros(0, np.float32)), strict=True)
+    start = offsets_of(degree)[:-1]
+    return Adjacency(start, degree, strength, np.concatenate(neighbors), np.concatenate(weights))
+
+
+def _links_of(
+    graph: Adjacency, groups: Iterator[Group], labels: Array, count: int
+) -> Iterator[tuple[int, Array, Array, Array]]:
+    """A group's first community; and the degrees, neighbours and weights from that one on."""
+    tally = new_tally(count)
+    for _, node in groups:
+        first, last = labels[node[[0, -1]]].tolist()
+        coarse = empty_graph(last + 1 - first, int(graph.degree[node].sum()) + 1)
+        used = _add_links(graph, labels, node, coarse, tally)
+        yield first, coarse.degree, coarse.neighbors[:used], coarse.weights[:used]
 
 
 def inner_graph(graph: Adjacency, labels: Array) -> Adjacency:
@@ -69,9 +110,14 @@ def own_strengths(graph: Adjacency) -> Adjacency:
 
 def connected_parts(graph: Adjacency, labels: Array) -> Array:
     """The partition into the connected parts of each community."""
-    part = np.full(len(labels), NONE, np.int32)
-    _flood(graph, labels, part, np.empty(len(labels), np.int32))
-    return part
+    return renumbered(first_connected(graph, labels))
+
+
+def first_connected(graph: Adjacency, labels: Array) -> Array:
+    """For each node, the first that it can reach within its community."""
+    first = np.full(len(labels), NONE, np.int32)
+    _flood(graph, labels.astype(np.int32, copy=False), first, np.empty(len(labels), np.int32))
+    return first
 
 
 @kernel
@@ -82,30 +128,31 @@ def _sort_by_counting(labels: Array, places: Array, order: Array) -> None:
 
 
 @kernel
-def _add_inside(graph: Adjacency, labels: Array, inside: Array) -> None:
-    for node, label in enumerate(labels):
-        total = 0.0
+def _add_inside(graph: Adjacency, labels: Array, first: int, inside: Array) -> None:
+    for node in range(first, first + len(inside)):
+        label, total = labels[node], 0.0
         for arc in arcs(graph, node):
             total += graph.weights[arc] * (labels[graph.neighbors[arc]] == label)
-        inside[node] = total
+        inside[node - first] = total
 
 
 @kernel
 def _add_links(
-    graph: Adjacency, labels: Array, order: Array, coarse: Adjacency, tally: Tally
-) -> None:
+    graph: Adjacency, labels: Array, nodes: Array, coarse: Adjacency, tally: Tally
+) -> int:
+    """Fills in the degrees and arcs of `coarse`, and returns how many arcs those are."""
     used = 0
-    for index, node in enumerate(order):
+    for index, node in enumerate(nodes):
         label = labels[node]
-        for arc in arcs(graph, node):
-            add(tally, labels[graph.neighbors[arc]], graph.weights[arc])
-        if index + 1 == len(order) or labels[order[index + 1]] != label:
-            coarse.start[label] = used
+        add_by_label(tally, graph.neighbors, graph.weights, arcs(graph, node), labels)
+        if index + 1 == len(nodes) or labels[nodes[index + 1]] != label:
+            before = used
             for other in tally.keys[: tally.used[0]]:
-                if other != label:
-                    append_arc(coarse, label, other, tally.total[other])
-            used += coarse.degree[label]
+                coarse.neighbors[used], coarse.weights[used] = other, tally.total[other]
+                used += other != label
+            coarse.degree[label - labels[nodes[0]]] = used - before
             clear(tally)
+    return used
 
 
 @kernel
@@ -121,16 +168,14 @@ def _copy_inside(graph: Adjacency, labels: Array, inner: Adjacency) -> None:
 
 @kernel
 def _flood(graph: Adjacency, labels: Array, part: Array, stack: Array) -> None:
-    parts = 0
     for first, label in enumerate(labels):
         if part[first] != NONE:
             continue
-        part[first], stack[0], waiting = parts, first, 1
+        part[first], stack[0], waiting = first, first, 1
         while waiting:
             waiting -= 1
             for arc in arcs(graph, stack[waiting]):
                 other = graph.neighbors[arc]
-                if labels[other] == label and part[other] == NONE:
-                    part[other], stack[waiting] = parts, other
+                if part[other] == NONE and labels[other] == label:
+                    part[other], stack[waiting] = first, other
                     waiting += 1
-        parts += 1

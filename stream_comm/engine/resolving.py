@@ -18,6 +18,7 @@ from stream_comm.engine.settings import Settings
 from stream_comm.model import thresholds
 from stream_comm.model.description_length import Profile, clarity, clear_share, profile_of
 from stream_comm.support.arrays import resized
+from stream_comm.support.sums import counted
 
 
 class Resolved(NamedTuple):
@@ -38,7 +39,8 @@ def resolve(
         labels=frozen.labels,
         established=np.isin(home_id, registry.announced) | (not plan.whole),
         auto=settings.resolution is None,
-        region=None if plan.whole else frozen.touched,
+        touched=frozen.touched,
+        whole=plan.whole,
         final=plan.final,
         number=plan.number,
         random=np.random.default_rng([settings.seed, plan.number]),
@@ -49,9 +51,9 @@ def resolve(
     room = max(label_count(rows.community), len(frozen.slots))
     profile = Profile(*(resized(column, room) for column in profile_of(task.graph, rows.home)))
     clear = clarity(profile, float(task.graph.strength.sum()), len(frozen.nodes))
-    slots, size = resized(frozen.slots, room), np.bincount(rows.community, minlength=room)
+    slots, size = resized(frozen.slots, room), counted(rows.community, room)
     clear = np.maximum(clear, is_foretelling(slots) & (profile.size >= thresholds.SMALLEST_CLEAR))
-    present = np.bincount(rows.community[frozen.present[rows.node]], minlength=room)
+    present = counted(rows.community[frozen.present[rows.node]], room)
     ids = slots["id"] * (size > 0)
     anchor = anchored(registry, frozen.anchor, home_id)
     reviewed = review(registry, anchor, rows.home, ids, clear, present, plan)

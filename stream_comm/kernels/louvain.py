@@ -10,17 +10,17 @@ import numpy as np
 
 from stream_comm.cover.partition import (
     aggregate,
-    connected_parts,
-    inner_graph,
-    inside_weight,
+    as_cover,
     label_count,
     parents,
     renumbered,
 )
+from stream_comm.cover.within import Inside, connected_within, parts_within
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.kernels.propagation import best_home, propagate, tally_homes
 from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.compiled import kernel
+from stream_comm.support.sums import summed
 from stream_comm.support.tally import Tally, new_tally
 
 # Gives the order in which so many nodes are visited: `np.arange`, or a generator's `permutation`.
@@ -50,7 +50,13 @@ def louvain_within(inner: Adjacency, labels: Array, penalties: Array) -> Array:
     return louvain_levels(inner._replace(strength=scaled), float(scaled.sum()), np.arange)[-1]
 
 
-def leiden(graph: Adjacency, resolution: float, order: Order, start: Array | None = None) -> Array:
+def leiden(
+    graph: Adjacency,
+    resolution: float,
+    order: Order,
+    start: Array | None = None,
+    move: Callable[[Adjacency, Array, Array, float], Array] = propagate,
+) -> Array:
     """One iteration, from `start` or from single nodes. Every community is connected.
 
     A node joins its best part in the refinement, where the paper draws one at random.
@@ -60,20 +66,23 @@ def leiden(graph: Adjacency, resolution: float, order: Order, start: Array | Non
     home = group if start is None else start
     while True:
         visits = order(len(home)).astype(np.int32)
-        home = renumbered(propagate(graph, home, visits, penalty))
-        parts = _refined(graph, home, visits, penalty)
+        home = renumbered(move(graph, home, visits, penalty))
+        turn = np.empty_like(visits)
+        turn[visits] = np.arange(len(visits))
+        parts = parts_within(graph, as_cover(home), _refined, graph.strength, turn, penalty)
         if label_count(parts) == len(parts):
-            return connected_parts(graph, home)[group]
+            return connected_within(graph, as_cover(home))[group]
         graph, home, group = aggregate(graph, parts), parents(parts, home), parts[group]
 
 
-def _refined(graph: Adjacency, home: Array, visits: Array, penalty: float) -> Array:
-    rest = np.bincount(home, graph.strength)[home] - graph.strength
-    well_connected = inside_weight(graph, home) >= penalty * graph.strength * rest
-    part = np.arange(len(home), dtype=np.int32)
-    inner, alone = inner_graph(graph, home), well_connected
-    _gather(inner, visits, penalty, part, graph.strength.copy(), alone, new_tally(len(home)))
-    return renumbered(part)
+def _refined(inside: Inside, strength: Array, turn: Array, penalty: float) -> Array:
+    inner, strength = inside.graph, strength[inside.node]
+    rest = summed(inside.community, strength)[inside.community] - strength
+    alone = inner.strength >= penalty * strength * rest  # only the well connected ones may join
+    visits, part = np.argsort(turn[inside.node]), np.arange(len(strength), dtype=np.int32)
+    inner = inner._replace(strength=strength)
+    _gather(inner, visits, penalty, part, strength.copy(), alone, new_tally(len(part)))
+    return part
 
 
 @kernel

@@ -9,44 +9,135 @@ where its own strength is left out of the volume, and an empty community is on o
 of Raghavan, Albert and Kumara (2007), which floods a dense graph with one label.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from stream_comm.cover.partition import by_label, label_count, renumbered
 from stream_comm.graph.adjacency import Adjacency, arcs
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.graph.shares import in_shares, neighbors_beyond, ranges_of
+from stream_comm.support.arrays import NONE, Array, resized
 from stream_comm.support.compiled import inline, kernel
-from stream_comm.support.node_queue import Queue, pop, push, queue_of, waiting
-from stream_comm.support.tally import Tally, add, clear, new_tally
+from stream_comm.support.node_queue import Queue, pop, push, queue_all, queue_of, waiting
+from stream_comm.support.sums import counted, summed
+from stream_comm.support.tally import Tally, add_by_label, clear, new_tally
 
 ROUNDING = 1e-6  # of a node's strength: a smaller gain may be rounding, and would never end
+ROUNDS = 5  # in which shares hear of each other's moves; later ones move next to no node
+_NO_END = 2**62  # visits
 
 
 class _Communities(NamedTuple):
     """The totals of each community while nodes move."""
 
     volume: Array  # float64
-    size: Array  # int32
+    size: Array  # int64
     empty: Array  # int32: a stack of the communities without members
+    reusable: int  # one below this is not put there: another share may be joining it
+
+
+class _Moves(NamedTuple):
+    """What one share did in one round."""
+
+    nodes: Array
+    homes: Array  # beside them. A new community's number is beyond all that there were
+    woken: Array  # their neighbours in other shares, and its own nodes that still wait
 
 
 def propagate(graph: Adjacency, home: Array, order: Array, penalty: float) -> Array:
     """Move the nodes in `order`, and no others, until none gains. Returns the new homes."""
     home, nodes = home.astype(np.int32), len(home)
-    size = np.bincount(home, minlength=nodes).astype(np.int32)
-    empty = np.argsort(size > 0, kind="stable").astype(np.int32)
-    communities = _Communities(np.bincount(home, graph.strength, nodes), size, empty)
-    queue = queue_of(order, nodes)
-    tally = new_tally(len(size))
-    _settle(graph, home, communities, int((size == 0).sum()), queue, penalty, tally)
+    size = counted(home, nodes)
+    empty = np.flatnonzero(size == 0).astype(np.int32)
+    communities = _Communities(
+        summed(home, graph.strength, nodes), size, resized(empty, len(size)), 0
+    )
+    _settle(
+        graph,
+        home,
+        communities,
+        len(empty),
+        queue_of(order, nodes),
+        penalty,
+        new_tally(len(size)),
+        _NO_END,
+    )
     return home
+
+
+def propagate_in_shares(graph: Adjacency, home: Array, order: Array, penalty: float) -> Array:
+    """The same in a few rounds. In each, every share works as if the others stood still.
+
+    A round ends after as many visits as the share has nodes. One that settled alone would make
+    communities of its own nodes, and on a faint graph never leave them.
+    """
+    ranges = ranges_of(graph)
+    if len(ranges) == 1:
+        return propagate(graph, home, order, penalty)
+    home, movable = home.astype(np.int32), counted(order, len(home)) > 0
+    turns = np.concatenate((order, np.flatnonzero(~movable)), dtype=np.int32)
+    lengths = [nodes.stop - nodes.start for nodes in ranges]
+    turns = turns[by_label(np.repeat(np.arange(len(ranges), dtype=np.int32), lengths)[turns])]
+    due = movable
+    for _ in range(ROUNDS):
+        state = home, summed(home, graph.strength), counted(home)
+        shares = ranges_of(graph, due)
+        moves = in_shares(graph, _settle_shares, shares, state, turns, due, movable, penalty)
+        due = _accept(moves, home, state[2]) & movable
+        if not due.any():
+            break
+    return home
+
+
+def _settle_shares(
+    graph: Adjacency,
+    shares: Iterator[slice],
+    state: tuple[Array, Array, Array],
+    turns: Array,
+    due: Array,
+    movable: Array,
+    penalty: float,
+) -> Iterator[_Moves]:
+    """`turns` has each share's nodes in their order."""
+    before, volume, size = state
+    home, queue, listed = before.copy(), queue_of(turns[:0], len(before)), np.zeros_like(due)
+    for nodes in shares:
+        room = len(size) + nodes.stop - nodes.start
+        empty = np.arange(room - 1, len(size) - 1, -1, dtype=np.int32)
+        communities = _Communities(resized(volume, room), resized(size, room), empty, len(size))
+        queue.barred[nodes] = ~movable[nodes]
+        queue_all(queue, turns[nodes][due[turns[nodes]]])
+        _settle(graph, home, communities, len(empty), queue, penalty, new_tally(room), len(empty))
+        waiting_still = nodes.start + np.flatnonzero(queue.barred[nodes] & movable[nodes])
+        moved = nodes.start + np.flatnonzero(home[nodes] != before[nodes])
+        woken = neighbors_beyond(graph, moved, nodes, listed)
+        yield _Moves(moved, home[moved], np.append(woken, waiting_still))
+        home[nodes], queue.barred[nodes], queue.extent[:] = before[nodes], True, 0
+
+
+def _accept(moves: list[_Moves], home: Array, size: Array) -> Array:
+    """Make the moves in `home`, share after share. Says of each node whether to look at it again.
+
+    Nobody joins what an earlier share has left empty, or two lone neighbours would swap for ever.
+    """
+    due, room = np.zeros(len(home), bool), len(size)
+    for nodes, homes, woken in moves:
+        is_new = homes >= len(size)
+        is_accepted = is_new | (size.take(homes, mode="clip") > 0)
+        size += counted(homes[is_accepted & ~is_new], len(size))
+        size -= counted(home[nodes[is_accepted]], len(size))
+        homes[is_new] = room + renumbered(homes[is_new] - len(size))
+        room = max(room, label_count(homes))
+        home[nodes[is_accepted]] = homes[is_accepted]
+        due[woken] = due[nodes[~is_accepted]] = True
+    return due
 
 
 @inline
 def tally_homes(graph: Adjacency, home: Array, node: int, tally: Tally) -> None:
     clear(tally)
-    for arc in arcs(graph, node):
-        add(tally, home[graph.neighbors[arc]], graph.weights[arc])
+    add_by_label(tally, graph.neighbors, graph.weights, arcs(graph, node), home)
 
 
 @inline
@@ -79,9 +170,10 @@ def _settle(
     queue: Queue,
     penalty: float,
     tally: Tally,
+    visits: int,
 ) -> None:
-    while waiting(queue):
-        node = pop(queue)
+    while waiting(queue) and visits:
+        node, visits = pop(queue), visits - 1
         current, strength = home[node], graph.strength[node]
         tally_homes(graph, home, node, tally)
         best, gain = best_home(tally, communities.volume, current, strength, penalty, 0.0)
@@ -95,7 +187,7 @@ def _settle(
         communities.volume[current] -= strength
         communities.size[best] += 1
         communities.size[current] -= 1
-        if communities.size[current] == 0:
+        if communities.size[current] == 0 and current >= communities.reusable:
             communities.empty[empties] = current
             empties += 1
         for arc in arcs(graph, node):

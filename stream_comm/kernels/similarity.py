@@ -12,19 +12,26 @@ from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.support.arrays import NONE, Array, offsets_of
 from stream_comm.support.compiled import kernel, prefetch
 from stream_comm.support.frontier import Frontier, new_frontier, offer, take_best
+from stream_comm.support.sums import counted, summed
 
 _MEMBER = 2.0  # in place of a member's similarity, 1, so that no path beats it
 _MOST_COMPARED = 48  # of one end's neighbours; the others are taken to be like them
 _REACHED = np.dtype([("node", "i4"), ("community", "i4"), ("similarity", "f8")], align=True)
 
 
-def shared_neighbor_similarity(graph: Adjacency) -> Adjacency:
+def shared_neighbor_similarity(graph: Adjacency, degree: Array | None = None) -> Adjacency:
     """The graph weighted by the share of the smaller end's neighbours that both ends have.
 
-    Each end counts as a neighbour of the other, so an edge in a clique has similarity 1.
+    Each end counts as a neighbour of the other, so an edge in a clique has similarity 1. If the
+    graph is part of a larger one, `degree` is that of its nodes there.
     """
     similarity = np.zeros_like(graph.weights)
-    _compare_ends(graph, similarity, np.full(len(graph.degree), NONE, np.int32))
+    _compare_ends(
+        graph,
+        graph.degree if degree is None else degree,
+        similarity,
+        np.full(len(graph.degree), NONE, np.int32),
+    )
     return graph._replace(weights=similarity)
 
 
@@ -32,7 +39,7 @@ def connectivity(similar: Adjacency, labels: Array) -> tuple[Array, Array]:
     """The NCD of each node, 0 if it has no edge within its community, and the ACC of each."""
     of_node = np.zeros(len(labels))
     _mean_inside(similar, labels, of_node)
-    return of_node, np.bincount(labels, of_node) / np.maximum(np.bincount(labels), 1)
+    return of_node, summed(labels, of_node) / np.maximum(counted(labels), 1)
 
 
 def reach(
@@ -40,9 +47,11 @@ def reach(
 ) -> tuple[Array, Array, Array]:
     """Each outsider whose best path into a community beats its threshold: rows of node, community
     and similarity. The search around a community reads at most `effort` arcs for each of its own.
+
+    Communities beyond the last threshold are not searched.
     """
-    first = offsets_of(np.bincount(labels))
-    budget = effort * np.maximum(np.bincount(labels, similar.degree), 1)
+    first = offsets_of(counted(labels))
+    budget = effort * np.maximum(summed(labels, similar.degree), 1)[: len(thresholds)]
     limits = by_label(labels), first, thresholds.astype(np.float64), budget
     frontier, found, community = new_frontier(len(labels)), [np.empty(0, _REACHED)], 0
     while community < len(budget):
@@ -64,7 +73,7 @@ def _mean_inside(similar: Adjacency, labels: Array, mean: Array) -> None:
 
 
 @kernel
-def _compare_ends(graph: Adjacency, similarity: Array, marked_by: Array) -> None:
+def _compare_ends(graph: Adjacency, degree: Array, similarity: Array, marked_by: Array) -> None:
     for node in range(len(graph.degree)):
         last = graph.start[node] + graph.degree[node] - 1
         for arc in arcs(graph, node):
@@ -75,7 +84,7 @@ def _compare_ends(graph: Adjacency, similarity: Array, marked_by: Array) -> None
             compared, shared = min(graph.degree[other], _MOST_COMPARED), 0
             for far in range(graph.start[other], graph.start[other] + compared):
                 shared += marked_by[graph.neighbors[far]] == node
-            smaller = min(graph.degree[node], graph.degree[other])
+            smaller = min(degree[node], degree[other])
             similarity[arc] = min((shared * graph.degree[other] / compared + 1) / smaller, 1)
 
 

@@ -5,12 +5,14 @@ seeds, which makes it the weighted mean of its neighbours' affinities. We iterat
 only each node's few largest, so memory does not grow with the number of communities.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from stream_comm.graph.adjacency import Adjacency, arcs
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.graph.shares import in_shares, ranges_of
+from stream_comm.support.arrays import NONE, Array, rows_of
 from stream_comm.support.compiled import inline, kernel
 from stream_comm.support.tally import Tally, add, clear, new_tally
 
@@ -32,6 +34,33 @@ def walk(graph: Adjacency, affinities: Ranked, free: Array, sweeps: int) -> None
     free = free.astype(np.int32)
     for _ in range(sweeps):
         _sweep(graph, affinities, free, tally)
+
+
+def walk_in_shares(graph: Adjacency, affinities: Ranked, is_free: Array, sweeps: int) -> None:
+    """The same, but a walk that leaves its share ends with the affinities that it finds there."""
+    shares = ranges_of(graph, is_free)
+    found = in_shares(graph, _walk_shares, shares, affinities, is_free, sweeps)
+    for nodes, own in zip(shares, found, strict=True):
+        affinities.community[nodes], affinities.value[nodes] = own
+
+
+def _walk_shares(
+    graph: Adjacency, shares: Iterator[slice], before: Ranked, is_free: Array, sweeps: int
+) -> Iterator[Ranked]:
+    affinities = Ranked(*map(np.copy, before))
+    tally = new_tally(int(before.community.max(initial=0)) + 1)
+    for nodes in shares:
+        free = (nodes.start + np.flatnonzero(is_free[nodes])).astype(np.int32)
+        for _ in range(sweeps):
+            _sweep(graph, affinities, free, tally)
+        yield Ranked(*(column[nodes].copy() for column in affinities))
+        affinities.community[nodes], affinities.value[nodes] = rows_of(before, nodes)
+
+
+@kernel
+def rank_all(ranked: Ranked, nodes: Array, communities: Array, values: Array) -> None:
+    for row, node in enumerate(nodes):
+        rank(ranked, node, communities[row], values[row])
 
 
 @inline

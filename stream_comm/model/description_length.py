@@ -12,6 +12,7 @@ from stream_comm.cover.partition import inside_weight
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.model import thresholds
 from stream_comm.support.arrays import Array
+from stream_comm.support.sums import counted, summed
 
 
 class Profile(NamedTuple):
@@ -22,9 +23,10 @@ class Profile(NamedTuple):
     size: Array
 
 
-def profile_of(graph: Adjacency, labels: Array) -> Profile:
-    inside = np.bincount(labels, inside_weight(graph, labels))
-    return Profile(inside, np.bincount(labels, graph.strength), np.bincount(labels))
+def profile_of(graph: Adjacency, labels: Array, inside: Array | None = None) -> Profile:
+    """`inside` is `inside_weight`, if that is known."""
+    inside = inside_weight(graph, labels) if inside is None else inside
+    return Profile(summed(labels, inside), summed(labels, graph.strength), counted(labels))
 
 
 def surprise(seen: Array, expected: Array) -> Array:

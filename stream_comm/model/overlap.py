@@ -12,9 +12,11 @@ import numpy as np
 from stream_comm.cover.memberships import Memberships, community_at, holds
 from stream_comm.events.batch import MAX_MEMBERSHIPS
 from stream_comm.graph.adjacency import Adjacency, arcs
+from stream_comm.graph.shares import in_ranges
 from stream_comm.model import thresholds
 from stream_comm.support.arrays import Array
 from stream_comm.support.compiled import kernel
+from stream_comm.support.sums import counted
 from stream_comm.support.tally import Tally, add, clear, new_tally
 
 _COUNTS = np.arange(MAX_MEMBERSHIPS + 1)
@@ -60,13 +62,13 @@ def fit_model(
     # The chance that two noise edges of a node go to one community, for each home.
     volume = cover.volume / cover.volume.sum()
     chance = (np.square(volume).sum() - np.square(volume)) / np.maximum(np.square(1 - volume), 1e-9)
-    sample = nodes[:: 1 + len(nodes) // thresholds.SAMPLE]
-    noise, excess = _measure_noise(graph, cover, sample, chance, new_tally(len(cover.size)))
+    sample = nodes[:: 1 + len(nodes) // thresholds.SAMPLE].copy()
+    noise, excess = np.sum(in_ranges(graph, _noise_of, cover, sample, chance), axis=0).tolist()
     if dispersion is None:
         least = thresholds.LEAST_NOISE * graph.strength[sample].sum()
         dispersion = max(1.0, 1 + excess / (noise + least + thresholds.DISPERSION_PSEUDOCOUNT))
 
-    seen = np.bincount(cover.held[nodes], minlength=len(_COUNTS))
+    seen = counted(cover.held[nodes], len(_COUNTS))
     prior = _log_prior(seen + (open_prior * len(nodes) + 1) * _OPEN)
     naming = -math.log(np.square(cover.size / cover.size.sum()).sum())
     prior -= max(naming, thresholds.LEAST_NAMING) * _COUNTS
@@ -77,6 +79,13 @@ def fit_model(
 
 def _log_prior(counts: Array) -> Array:
     return np.log(np.maximum(counts / counts.sum(), 1e-300)) + _ORDERINGS
+
+
+def _noise_of(
+    graph: Adjacency, nodes: slice, cover: Memberships, sample: Array, chance: Array
+) -> tuple[float, float]:
+    own = sample[slice(*np.searchsorted(sample, (nodes.start, nodes.stop)))]
+    return _measure_noise(graph, cover, own, chance, new_tally(len(cover.size)))
 
 
 @kernel

@@ -92,7 +92,6 @@ CHOICE_SWEEPS = 4  # at most; each visits only what the last one left unsure
 SETTLED_NODES = 1000  # when one in so many changes, a further sweep is not worth a refit
 MEMBERSHIP_COST = 2.5  # nats: about one node in twelve has a further community
 DIVIDE_ROUNDS = 3  # each takes parts off the last one's parts
-DIVIDE_ARCS = 5_000_000  # at a time, to keep the peak of memory low
 SURE = 6.0  # nats: a choice with this lead would be drawn otherwise once in 400 times
 WARM_UP_DRAWS = 6  # sweeps of sampling that do not count, to get away from the greedy choice
 DRAWS = 14  # sweeps that count: enough for a majority to mean something

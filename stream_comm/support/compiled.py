@@ -1,7 +1,8 @@
 """Kernels: functions on numbers, arrays and tuples of them, which run as machine code.
 
-A kernel allocates nothing, returns only numbers, and runs without the GIL. It is compiled for each
-set of argument types: when the package is built, or else at its first call.
+A kernel allocates nothing, returns only numbers, and runs without the GIL. Its indexes are never
+negative, and are checked only under NUMBA_BOUNDSCHECK=1. It is compiled for each set of argument
+types: when the package is built, or else at its first call.
 """
 
 import ctypes

@@ -29,6 +29,17 @@ def add(tally: Tally, key: int, amount: float) -> None:
 
 
 @inline
+def add_by_label(tally: Tally, items: Array, amounts: Array, places: range, labels: Array) -> None:
+    """`add` each amount at these places under its item's label, with the count in a register."""
+    used = tally.used[0]
+    for place in places:
+        key = tally.keys[used] = labels[items[place]]
+        used += (tally.total[key] == 0) & (amounts[place] > 0)
+        tally.total[key] += amounts[place]
+    tally.used[0] = used
+
+
+@inline
 def clear(tally: Tally) -> None:
     for index in range(tally.used[0]):
         tally.total[tally.keys[index]] = 0

@@ -5,10 +5,12 @@ evidence is pooled: a level exists if the communities come apart better than shu
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from stream_comm.cover.partition import inner_graph, label_count, own_strengths
+from stream_comm.cover.partition import as_cover, inside_weight, label_count
+from stream_comm.cover.within import Inside, parts_within, within
 from stream_comm.engine.levels.regroup import carried, improved, is_enough, scaled
 from stream_comm.graph.adjacency import Adjacency, arcs, from_edges
 from stream_comm.graph.table import scramble
@@ -17,6 +19,7 @@ from stream_comm.model import thresholds
 from stream_comm.model.description_length import profile_of
 from stream_comm.support.arrays import Array, offsets_of
 from stream_comm.support.compiled import inline, kernel
+from stream_comm.support.sums import counted
 
 MOST_LEVELS = 2
 
@@ -28,38 +31,42 @@ def finer_levels(graph: Adjacency, home: Array, before: list[Array], search: boo
     """Levels -1 and -2, as far as they exist. With no `search`, the old ones are only fitted in."""
     levels, parent = [], home
     for depth in range(MOST_LEVELS if search else len(before)):
-        graph = own_strengths(inner_graph(graph, parent))
-        within = scaled(graph, parent, thresholds.LEVEL_RESOLUTION)
-        if not search:
-            part = carried(within, before[depth])
-        elif is_enough(support(graph, parent), exists=depth < len(before)):
-            part = improved(within, before[min(depth, len(before) - 1)] if before else None)
-        else:
+        if search and not is_enough(support(graph, parent), exists=depth < len(before)):
             break
+        old = before[min(depth, len(before) - 1)] if before else None
+        part = parts_within(graph, as_cover(parent), _parts, old, improved if search else carried)
         if label_count(part) > label_count(parent):
             levels.append(parent := part)
     return levels
 
 
-def support(inner: Adjacency, parent: Array) -> float:
+def _parts(inside: Inside, before: Array | None, regroup: Callable[..., Array]) -> Array:
+    inner = scaled(inside.graph, inside.community, thresholds.LEVEL_RESOLUTION)
+    return regroup(inner, None if before is None else before[inside.node])
+
+
+def support(graph: Adjacency, parent: Array) -> float:
     """The edges that parts hold beyond those of a shuffled copy, over what chance would.
 
     A large graph is judged by a sample of its communities.
     """
-    stride = 1 + int(inner.degree.sum()) // thresholds.LEVEL_SAMPLE
-    nodes = np.flatnonzero(parent % stride == 0)
-    number = np.zeros(len(parent), np.int32)
-    number[nodes], parent = np.arange(len(nodes)), parent[nodes] // stride
-    edges = np.empty(inner.degree[nodes].sum() // 2, _EDGE)
-    _list_edges(inner, nodes, number, edges)
+    inner_arcs = (inside_weight(graph, parent) / graph.strength * graph.degree).sum()
+    stride = 1 + int(inner_arcs) // thresholds.LEVEL_SAMPLE
+    found = within(graph, as_cover(parent).where(parent % stride == 0), _beyond_chance)
+    beyond, weight = np.sum([sums for _, sums in found], axis=0)
+    return beyond / (thresholds.LEVEL_CHANCE * math.sqrt(weight)) if weight else 0.0
+
+
+def _beyond_chance(inside: Inside) -> tuple[float, float]:
+    """That weight, and the weight of all the edges."""
+    edges, parent = np.empty(inside.graph.degree.sum() // 2, _EDGE), inside.community
     if not len(edges):
-        return 0.0
-    edges = edges[np.argsort(parent[edges["source"]], kind="stable")]
+        return 0.0, 0.0
+    _list_edges(inside.graph, edges)
     held = _held_by_parts(edges, parent)
-    first = offsets_of(np.bincount(parent[edges["source"]]))
+    first = offsets_of(counted(parent[edges["source"]]))
     _shuffle(edges, first, np.zeros(16 << len(edges).bit_length(), np.uint8))
-    by_chance = thresholds.LEVEL_CHANCE * math.sqrt(edges["weight"].sum())
-    return (held - _held_by_parts(edges, parent)) / by_chance
+    return held - _held_by_parts(edges, parent), float(edges["weight"].sum())
 
 
 def _held_by_parts(edges: Array, parent: Array) -> float:
@@ -70,13 +77,13 @@ def _held_by_parts(edges: Array, parent: Array) -> float:
 
 
 @kernel
-def _list_edges(graph: Adjacency, nodes: Array, number: Array, edges: Array) -> None:
+def _list_edges(graph: Adjacency, edges: Array) -> None:
     count = 0
-    for node in nodes:
+    for node in range(len(graph.degree)):
         for arc in arcs(graph, node):
             if node < graph.neighbors[arc]:
                 edge = edges[count]
-                edge.source, edge.target = number[node], number[graph.neighbors[arc]]
+                edge.source, edge.target = node, graph.neighbors[arc]
                 edge.weight = graph.weights[arc]
                 count += 1
 

@@ -9,6 +9,7 @@ from stream_comm.kernels.propagation import propagate
 from stream_comm.model import thresholds
 from stream_comm.support.arrays import Array, offsets_of
 from stream_comm.support.compiled import kernel
+from stream_comm.support.sums import counted, summed
 
 
 def is_enough(support: float, exists: bool) -> bool:
@@ -18,14 +19,14 @@ def is_enough(support: float, exists: bool) -> bool:
 
 def scaled(graph: Adjacency, parent: Array, resolution: float) -> Adjacency:
     """With strengths at which a penalty of 1 is this resolution in every parent alike."""
-    volume = np.maximum(np.bincount(parent, graph.strength), 1e-9)
+    volume = np.maximum(summed(parent, graph.strength), 1e-9)
     return graph._replace(strength=graph.strength * np.sqrt(resolution / volume)[parent])
 
 
 def carried(graph: Adjacency, before: Array) -> Array:
     """The old partition on a `scaled` graph: cut where it has come apart, and lone nodes placed."""
     part = connected_parts(graph, before)
-    return renumbered(propagate(graph, part, np.flatnonzero(np.bincount(part)[part] == 1), 1.0))
+    return renumbered(propagate(graph, part, np.flatnonzero(counted(part)[part] == 1), 1.0))
 
 
 def improved(graph: Adjacency, before: Array | None) -> Array:
@@ -38,7 +39,7 @@ def improved(graph: Adjacency, before: Array | None) -> Array:
     if before is None:
         return leiden(graph, resolution, np.arange)
     start = carried(graph, before)
-    size = np.bincount(start)
+    size = counted(start)
     starts = offsets_of(np.concatenate((graph.degree + 1, size)))
     tied = empty_graph(len(starts) - 1, starts[-1])._replace(start=starts[:-1])
     _tie(graph, start, thresholds.LEVEL_INERTIA, tied)

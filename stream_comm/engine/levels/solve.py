@@ -12,6 +12,7 @@ from stream_comm.engine.levels.hierarchy import Hierarchy, flat_hierarchy
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.model.matching import Overlaps, match, overlaps_of
 from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.sums import counted
 
 
 def solve_levels(graph: Adjacency, rows: Rows, before: Hierarchy, search: bool) -> Hierarchy:
@@ -22,7 +23,7 @@ def solve_levels(graph: Adjacency, rows: Rows, before: Hierarchy, search: bool) 
     if not len(rows.node):
         return flat_hierarchy(0)
     old_finer, old_coarser = range(-1, -before.finer - 1, -1), range(1, before.numbers.stop)
-    home, overlapping = renumbered(rows.home), np.bincount(rows.node) > 1
+    home, overlapping = renumbered(rows.home), counted(rows.node) > 1
     finer = finer_levels(graph, home, [*map(before.labels_at, old_finer)], search)
     coarser = coarser_levels(
         graph, home, overlapping, [*map(before.labels_at, old_coarser)], search

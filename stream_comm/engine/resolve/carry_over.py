@@ -8,6 +8,7 @@ from stream_comm.engine.resolve.draft import Partition
 from stream_comm.engine.resolve.task import Task
 from stream_comm.model.matching import match, overlaps_of
 from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.sums import counted, summed
 
 
 def carry_over(task: Task, partition: Partition) -> tuple[Partition, Rows, dict[str, int]]:
@@ -18,8 +19,8 @@ def carry_over(task: Task, partition: Partition) -> tuple[Partition, Rows, dict[
 
     is_new_home = before.community == home[before.node]
     # A node whose new home was one of its extras keeps its old home too.
-    swapped = np.bincount(before.node, is_new_home) > 0
-    exists = np.bincount(home, minlength=label_count(before.community)) > 0
+    swapped = summed(before.node, is_new_home) > 0
+    exists = counted(home, label_count(before.community)) > 0
     kept = (~before.is_home | swapped[before.node]) & ~is_new_home
     kept &= exists[before.community] & ~pinned[before.node]
     rows = joined_rows(

@@ -1,7 +1,5 @@
 """Overlap redistribution: every node chooses its communities by the evidence of its edges."""
 
-import numpy as np
-
 from stream_comm.cover.memberships import memberships_of
 from stream_comm.cover.partition import label_count
 from stream_comm.cover.rows import Rows
@@ -11,6 +9,7 @@ from stream_comm.engine.resolve.task import Task
 from stream_comm.model import thresholds
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.overlap import fit_model
+from stream_comm.support.sums import summed
 
 
 def begin_search(task: Task, rows: Rows) -> CoverSearch:
@@ -18,7 +17,7 @@ def begin_search(task: Task, rows: Rows) -> CoverSearch:
     room = max(label_count(rows.community), label_count(before.community))
     # Outside the region, only the members of a merge or a split may move.
     moved = rows.home != before.home
-    traffic = np.bincount(rows.home, moved, room) + np.bincount(before.home, moved, room)
+    traffic = summed(rows.home, moved, room) + summed(before.home, moved, room)
     movable = (task.free | (traffic > 1)[rows.home]) & ~task.pinned
     return CoverSearch(task.graph, memberships_of(rows, task.graph.strength, room), movable)
 

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from stream_comm.cover.membership_graph import membership_graph
 from stream_comm.cover.partition import (
-    connected_parts,
     label_count,
     main_parts,
     parents,
 )
 from stream_comm.cover.rows import Rows
+from stream_comm.cover.within import connected_within
 from stream_comm.engine.resolve.task import Task
 from stream_comm.graph.adjacency import Adjacency
-from stream_comm.kernels.propagation import propagate
+from stream_comm.kernels.propagation import propagate_in_shares
 from stream_comm.support.arrays import Array
+from stream_comm.support.sums import counted, summed
 
 
 def connect(task: Task, rows: Rows) -> Rows:
@@ -24,9 +24,11 @@ def connect(task: Task, rows: Rows) -> Rows:
     """
     for lone_ones_leave in (True, False):  # they may follow a neighbour that is leaving too
         community, pinned = rows.community, task.pinned[rows.node]
-        part = connected_parts(membership_graph(task.graph, rows), community)
-        size, owner = np.bincount(part), parents(part, community)
-        fixed = (np.bincount(part, pinned) > 0) | (np.bincount(part, task.free[rows.node]) == 0)
+        part = connected_within(task.graph, rows)
+        size, owner = counted(part), parents(part, community)
+        fixed = (summed(part, pinned) > 0) | (
+            summed(part, (task.free | task.whole)[rows.node]) == 0
+        )
         stays = fixed | main_parts(part, community, np.zeros(len(part))) & ~(
             lone_ones_leave & (size == 1)
         )
@@ -40,8 +42,8 @@ def connect(task: Task, rows: Rows) -> Rows:
 
 
 def _without(graph: Adjacency, rows: Rows, lone: Array) -> Rows:
-    homeless = np.bincount(rows.node, ~lone) == 0
+    homeless = summed(rows.node, ~lone) == 0
     rows = rows.where(~lone | (homeless[rows.node] & rows.is_home))
     community = rows.community.copy()
-    community[rows.is_home] = propagate(graph, rows.home, np.flatnonzero(homeless), 0.0)
+    community[rows.is_home] = propagate_in_shares(graph, rows.home, np.flatnonzero(homeless), 0.0)
     return Rows(rows.node, community)

@@ -5,15 +5,13 @@ Choosing greedily gets stuck where several nodes must change together. Gibbs sam
 
 import numpy as np
 
-from stream_comm.cover.memberships import Memberships, as_rows, assign
+from stream_comm.cover.memberships import as_rows, assign_rows
 from stream_comm.cover.rows import Rows
 from stream_comm.engine.resolve.draft import Draft
-from stream_comm.engine.resolve.search import CoverSearch, order_home
+from stream_comm.engine.resolve.search import CoverSearch, Visiting, order_home
 from stream_comm.engine.resolve.task import Task
-from stream_comm.graph.adjacency import Adjacency
 from stream_comm.model import thresholds
 from stream_comm.model.estimates import Estimates
-from stream_comm.model.evidence import Objective, Scratch
 from stream_comm.support.arrays import Array
 from stream_comm.support.compiled import kernel
 
@@ -49,24 +47,15 @@ def take_consensus(task: Task, search: CoverSearch, estimates: Estimates) -> Cov
     order = np.lexsort((-count, keys // room))
     ranked = Rows(*np.divmod(keys[order], room))
     agreed = ranked.where(ranked.is_home | (2 * count[order] > thresholds.DRAWS))
-    _assign_rows(task.graph, cover, agreed.node, agreed.community.astype(np.int32))
-    _order_homes(task.graph, cover, objective, search.scratch(), nodes)
+    columns = agreed.node.astype(np.int32), agreed.community.astype(np.int32)
+    assign_rows(cover, task.graph.strength, *columns)
+    search.visit(changed, objective, _order_homes)
     return search
 
 
 @kernel
-def _order_homes(
-    graph: Adjacency, cover: Memberships, objective: Objective, scratch: Scratch, nodes: Array
-) -> None:
-    for node in nodes:
-        order_home(graph, cover, objective, scratch, node)
-
-
-@kernel
-def _assign_rows(graph: Adjacency, cover: Memberships, nodes: Array, communities: Array) -> None:
-    first = 0
-    for row, node in enumerate(nodes):
-        if row + 1 == len(nodes) or nodes[row + 1] != node:
-            last = min(row + 1, first + cover.extras.shape[1])
-            assign(cover, node, graph.strength[node], communities[first:last])
-            first = row + 1
+def _order_homes(visiting: Visiting) -> None:
+    graph, cover, objective, scratch, first, due, _ = visiting
+    for node in range(first, first + len(due)):
+        if due[node - first]:
+            order_home(graph, cover, objective, scratch, node)

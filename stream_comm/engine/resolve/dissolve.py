@@ -7,10 +7,10 @@ the walks say where everyone else would go, and a fragment is given up if that d
 
 import numpy as np
 
-from stream_comm.cover.partition import inside_weight, renumbered
+from stream_comm.cover.partition import inside_weight
 from stream_comm.engine.resolve.draft import Partition
 from stream_comm.engine.resolve.task import Task
-from stream_comm.kernels.walks import new_ranked, walk
+from stream_comm.kernels.walks import new_ranked, walk_in_shares
 from stream_comm.model import thresholds
 from stream_comm.model.description_length import (
     explained,
@@ -19,6 +19,7 @@ from stream_comm.model.description_length import (
 )
 from stream_comm.model.resolution import edge_rates
 from stream_comm.support.arrays import NONE
+from stream_comm.support.sums import summed
 
 
 def dissolve(task: Task, partition: Partition) -> Partition:
@@ -30,21 +31,21 @@ def dissolve(task: Task, partition: Partition) -> Partition:
         return partition
     affinities = new_ranked(len(home), thresholds.WALK_AFFINITIES)
     affinities.community[~loose, 0], affinities.value[~loose, 0] = home[~loose], 1
-    walk(graph, affinities, np.flatnonzero(loose), thresholds.DISSOLVE_SWEEPS)
+    walk_in_shares(graph, affinities, loose, thresholds.DISSOLVE_SWEEPS)
     target = np.where(affinities.community[:, 0] == NONE, home, affinities.community[:, 0])
 
-    noise = edge_rates(profile)[1] / strength
-    density = np.maximum(profile.inside / np.square(profile.volume), noise)[target]
     # An edge between two nodes that both move is seen from both ends.
-    links = inside_weight(graph, target)
-    links -= inside_weight(graph, np.where(loose, target, NONE).astype(np.int32)) / 2
+    among_loose = inside_weight(graph, np.where(loose, target, np.int32(NONE)))
+    links = (inside_weight(graph, target) - among_loose / 2)[loose]
+    noise, there = edge_rates(profile)[1] / strength, target[loose]
+    density = np.maximum(profile.inside / np.square(profile.volume), noise)
     worth_there = (
-        links * np.log(density / noise)
-        - graph.strength * profile.volume[target] * (density - noise)
-        + np.log(profile.size[target] / len(home))
+        links * np.log(density / noise)[there]
+        - graph.strength[loose] * (profile.volume * (density - noise))[there]
+        + np.log(profile.size / len(home))[there]
     )
     worth = (
         explained(profile, noise) - naming_cost(profile.size, len(home)) - thresholds.DENSITY_COST
     )
-    given_up = np.bincount(home, loose * worth_there) > worth
-    return Partition(graph, renumbered(np.where(loose & given_up[home], target, home)))
+    given_up = summed(home[loose], worth_there, len(worth)) > worth
+    return partition.changed_to(np.where(loose & given_up[home], target, home))

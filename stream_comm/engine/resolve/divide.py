@@ -5,11 +5,10 @@ elsewhere are missing. So here each membership is a node, linked to the membersh
 neighbours in the same community, and a bundle across costs no more than one further membership.
 """
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.cover.membership_graph import membership_graph
 from stream_comm.cover.partition import (
     inside_weight,
     label_count,
@@ -18,9 +17,10 @@ from stream_comm.cover.partition import (
     renumbered,
 )
 from stream_comm.cover.rows import Rows
+from stream_comm.cover.within import Inside, within
 from stream_comm.engine.resolve.draft import Partition
 from stream_comm.engine.resolve.search import CoverSearch
-from stream_comm.engine.resolve.task import Task
+from stream_comm.engine.resolve.task import Task, upheaval_margin
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.kernels.louvain import louvain_within
 from stream_comm.model import thresholds
@@ -34,27 +34,35 @@ from stream_comm.model.description_length import (
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.matching import overlaps_of
 from stream_comm.model.overlap import OverlapModel
-from stream_comm.support.arrays import NONE, Array, resized
+from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.compiled import kernel
+from stream_comm.support.sums import counted, summed
 from stream_comm.support.tally import Tally, add, clear, new_tally
+
+
+class _Setting(NamedTuple):
+    """What a share must know of the whole graph."""
+
+    strength: Array  # for each node
+    established: Array
+    pinned: Array
+    noise: float  # the weight between two nodes with no community in common, for strengths of 1
 
 
 def divide(task: Task, search: CoverSearch, estimates: Estimates) -> tuple[CoverSearch, bool]:
     """Divide the communities that have a movable node, and let their members choose again."""
     concerned, divided = search.movable, False
     for _ in range(thresholds.DIVIDE_ROUNDS):
-        rows = parts = search.rows()
-        divisible = np.bincount(rows.community, concerned[rows.node], len(search.cover.size)) > 0
-        for chosen in _in_shares(divisible, search.cover.load):
-            chosen = resized(chosen, max(len(chosen), label_count(parts.community)))
-            parts = _divided(task, parts, estimates.model, chosen)
-        was_divided = np.bincount(rows.community, parts.community != rows.community) > 0
+        rows = search.rows()
+        chosen = (summed(rows.community, concerned[rows.node]) > 0)[rows.community]
+        parts = _divided(task, rows, estimates.model, chosen, len(search.cover.size))
+        was_divided = summed(rows.community, parts.community != rows.community) > 0
         members = rows.node[was_divided[rows.community]]
         if not len(members):
             break
         search.regroup(parts, freed=members[~task.pinned[members]])
         search.sweep(estimates.objective(search.cover))
-        concerned = np.bincount(members, minlength=len(concerned)) > 0
+        concerned = counted(members, len(concerned)) > 0
         divided = True
     return search, divided
 
@@ -64,63 +72,73 @@ def undo_merges(task: Task, partition: Partition) -> Partition:
     before, home = task.before.rows, partition.home
     moves = overlaps_of(before.home, home)
     old, new, shared = (column[moves.largest_of(moves.old)] for column in moves)
-    whole = 2 * shared > np.bincount(before.home)[old]
-    merged = whole & (np.bincount(new, whole)[new] > 1)
+    whole = 2 * shared > counted(before.home)[old]
+    merged = whole & (summed(new, whole)[new] > 1)
     if not merged.any():
         return partition
     group = np.full(label_count(before.community), NONE, np.int32)
     group[old[merged]] = new[merged]
     parts = before.where(group[before.community] != NONE)
-    apart = _better_apart(task, parts, group[parts.community])
-    back = np.isin(before.home, apart) & (group[before.home] == home)
-    return Partition(task.graph, renumbered(np.where(back, label_count(home) + before.home, home)))
+    is_apart = np.zeros(len(group), bool)
+    is_apart[_better_apart(task, parts, group[parts.community])] = True
+    back = is_apart[before.home] & (group[before.home] == home)
+    return partition.changed_to(np.where(back, label_count(home) + before.home, home))
 
 
-def _in_shares(chosen: Array, load: Array) -> Iterator[Array]:
-    """The chosen communities, some at a time."""
-    share = np.cumsum(load * chosen) // thresholds.DIVIDE_ARCS
-    return (chosen & (share == number) for number in np.unique(share[chosen]))
+def _setting(task: Task, model: OverlapModel) -> _Setting:
+    strength = task.graph.strength
+    return _Setting(strength, task.established, task.pinned, model.noise / strength.sum())
 
 
-def _divided(task: Task, rows: Rows, model: OverlapModel, divisible: Array) -> Rows:
-    """A part of a `divisible` community that is better alone gets a number after all others.
+def _divided(task: Task, rows: Rows, model: OverlapModel, chosen: Array, room: int) -> Rows:
+    """Among the `chosen` rows, a part that is better alone gets a number from `room` on.
 
     The parts with a pinned node keep their number, or else the largest does.
     """
-    chosen = divisible[rows.community]
-    own = rows.where(chosen)
-    linked = membership_graph(task.graph, own)
-    volume = np.maximum(np.bincount(own.community, linked.strength), 1e-9)
-    part = louvain_within(linked, own.community, thresholds.COARSEST / volume)
-    upheaval = thresholds.DIVIDE_UPHEAVAL * np.bincount(part, task.established[own.node])
-    worth = _worth_alone(task.graph, linked, own, part, model)
-    leaves = worth > thresholds.RESTRUCTURE_MARGIN + upheaval
-    leaves &= ~main_parts(part, own.community, task.pinned[own.node])
-    new = len(divisible) + np.cumsum(leaves, dtype=np.int32) - 1
-    community = rows.community.copy()
-    community[chosen] = np.where(leaves, new, parents(part, own.community))[part]
+    community, places = rows.community.copy(), np.flatnonzero(chosen)
+    for row, part in within(task.graph, rows.where(chosen), _leaving, _setting(task, model)):
+        community[places[row[part != NONE]]] = room + part[part != NONE]
+        room += label_count(part)
     return Rows(rows.node, community)
+
+
+def _leaving(inside: Inside, setting: _Setting) -> Array:
+    """For each row its part, if that is better alone, or else NONE."""
+    linked, community, _, node = inside
+    volume = np.maximum(summed(community, linked.strength), 1e-9)
+    part = louvain_within(linked, community, thresholds.COARSEST / volume)
+    upheaval = thresholds.DIVIDE_UPHEAVAL * summed(part, setting.established[node])
+    leaves = _worth_alone(inside, part, setting) > thresholds.RESTRUCTURE_MARGIN + upheaval
+    leaves &= ~main_parts(part, community, setting.pinned[node])
+    return np.where(leaves, np.cumsum(leaves) - 1, NONE)[part]
 
 
 def _better_apart(task: Task, parts: Rows, group: Array) -> Array:
     """Those of these communities that are better alone than merged. Each row has its `group`."""
     keys = parts.node.astype(np.int64) * label_count(group) + group
     first = np.unique(keys, return_index=True)[1]
-    merged, part = Rows(parts.node[first], group[first]), parts.community[first]
-    linked, dense = membership_graph(task.graph, merged), renumbered(part)
-    worth = _worth_alone(task.graph, linked, merged, dense, task.before.estimates.model)
-    is_main = main_parts(dense, merged.community, np.zeros(len(first)))
-    margin = task.margin(np.bincount(dense, task.established[merged.node]))
-    return parents(dense, part)[(worth > -margin) & ~is_main]
+    merged, setting = (
+        Rows(parts.node[first], group[first]),
+        _setting(task, task.before.estimates.model),
+    )
+    found = within(task.graph, merged, _staying_apart, parts.community[first], setting)
+    return np.concatenate([communities for _, communities in found])
 
 
-def _worth_alone(
-    graph: Adjacency, linked: Adjacency, rows: Rows, part: Array, model: OverlapModel
-) -> Array:
+def _staying_apart(inside: Inside, community: Array, setting: _Setting) -> Array:
+    part = renumbered(community[inside.row])
+    is_main = main_parts(part, inside.community, np.zeros(len(part)))
+    margin = upheaval_margin(summed(part, setting.established[inside.node]))
+    is_apart = (_worth_alone(inside, part, setting) > -margin) & ~is_main
+    return parents(part, community[inside.row])[is_apart]
+
+
+def _worth_alone(inside: Inside, part: Array, setting: _Setting) -> Array:
     """For each part of the rows, the nats saved by parting it from the rest of its community."""
-    node, group = rows.node, rows.community
-    parent, own = parents(part, group), profile_of(linked, part)
-    volume, size = np.maximum(np.bincount(group, linked.strength), 1e-9), np.bincount(group)
+    linked, group, _, node = inside
+    kept = inside_weight(linked, part)
+    parent, own = parents(part, group), profile_of(linked, part, kept)
+    volume, size = np.maximum(summed(group, linked.strength), 1e-9), counted(group)
     whole = Profile(volume[parent], volume[parent], size[parent])
     rest_inside = np.maximum(whole.volume - 2 * own.volume + own.inside, 0)
     rest = Profile(rest_inside, whole.volume - own.volume, whole.size - own.size)
@@ -129,11 +147,11 @@ def _worth_alone(
         saved += surprise(side.inside, np.square(side.volume) / whole.volume) + crowding(side)
         saved -= naming_cost(side.size, whole.size)
 
-    noise = model.noise * np.square(np.bincount(group, graph.strength[node])) / graph.strength.sum()
+    noise = setting.noise * np.square(summed(group, setting.strength[node]))
     as_noise = np.maximum(np.log(volume / np.maximum(noise, 1e-9)) - 1, 1)[parent]
-    as_member = thresholds.MEMBERSHIP_COST + np.log(2 * len(graph.degree) / whole.size)
+    as_member = thresholds.MEMBERSHIP_COST + np.log(2 * len(setting.strength) / whole.size)
     per_link = 1 - crowding(own) / np.maximum(own.inside / 2, 1e-9)  # nothing in a clique
-    across = linked.strength - inside_weight(linked, part)
+    across = linked.strength - kept
     _charge(linked, part, across, as_noise, as_member, per_link, new_tally(len(parent)), saved)
     return saved
 

@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
+from stream_comm.cover.partition import inside_weight, renumbered
 from stream_comm.cover.rows import Rows
 from stream_comm.engine.resolve.search import CoverSearch
 from stream_comm.graph.adjacency import Adjacency
@@ -19,9 +22,17 @@ class Partition:
     graph: Adjacency
     home: Array
 
+    def changed_to(self, home: Array) -> "Partition":
+        """With no unused label. If no node has moved it is this one, with its sums."""
+        return self if np.array_equal(home, self.home) else Partition(self.graph, renumbered(home))
+
+    @cached_property
+    def inside(self) -> Array:
+        return inside_weight(self.graph, self.home)
+
     @cached_property
     def profile(self) -> Profile:
-        return profile_of(self.graph, self.home)
+        return profile_of(self.graph, self.home, self.inside)
 
     @cached_property
     def clear_share(self) -> float:

@@ -11,8 +11,9 @@ import numpy as np
 
 from stream_comm.cover.partition import label_count
 from stream_comm.engine.resolve.draft import Draft, Partition
-from stream_comm.engine.resolve.task import Task
+from stream_comm.engine.resolve.task import Task, upheaval_margin
 from stream_comm.kernels.louvain import leiden
+from stream_comm.kernels.propagation import propagate_in_shares
 from stream_comm.model import thresholds
 from stream_comm.model.description_length import savings
 from stream_comm.model.estimates import Estimates
@@ -37,7 +38,7 @@ def start_afresh(
     rival = refined(unbiased, *_leiden(task, estimates))
     displaced = _displaced(partition.home, rival.partition)
     margin = (
-        task.margin((displaced & task.established).sum())
+        upheaval_margin((displaced & task.established).sum())
         + thresholds.CHURN * np.log(label_count(rival.partition.home)) * displaced.sum()
     )
     if savings(rival.partition.profile) > savings(partition.profile) + margin:
@@ -48,11 +49,11 @@ def start_afresh(
 def _leiden(task: Task, estimates: Estimates) -> tuple[Partition, Estimates]:
     graph, order = task.graph, task.random.permutation
     resolution = 1.0 if task.auto else estimates.resolution
-    home = leiden(graph, resolution, order)
+    home = leiden(graph, resolution, order, None, propagate_in_shares)
 
     def iterate(resolution: float) -> Array:
         nonlocal home
-        home = leiden(graph, resolution, order, home)
+        home = leiden(graph, resolution, order, home, propagate_in_shares)
         return home
 
     if task.auto:

@@ -1,37 +1,29 @@
 """Hysteresis: a node keeps its old communities unless the new ones are better by a margin."""
 
-import numpy as np
-
-from stream_comm.cover.memberships import Memberships, assign, community_at
-from stream_comm.engine.resolve.search import CoverSearch
+from stream_comm.cover.memberships import assign, community_at
+from stream_comm.engine.resolve.search import CoverSearch, Visiting
 from stream_comm.engine.resolve.task import Task
-from stream_comm.graph.adjacency import Adjacency
 from stream_comm.model.estimates import Estimates
-from stream_comm.model.evidence import Objective, Scratch, prefers
+from stream_comm.model.evidence import prefers
 from stream_comm.model.rehome import rehome
 from stream_comm.support.arrays import Array, offsets_of
 from stream_comm.support.compiled import kernel
+from stream_comm.support.sums import counted
 
 
 def undo_small_gains(task: Task, search: CoverSearch, estimates: Estimates) -> CoverSearch:
     before, objective = task.before.rows, estimates.objective(search.cover, hysteresis=True)
-    first_row = offsets_of(np.bincount(before.node, minlength=len(search.movable)))
-    state = task.graph, search.cover, objective, search.scratch()
-    _undo_small_gains(*state, first_row, before.community, np.flatnonzero(search.movable))
+    first_row = offsets_of(counted(before.node))
+    search.visit(search.movable, objective, _undo_small_gains, first_row, before.community)
     return search
 
 
 @kernel
-def _undo_small_gains(
-    graph: Adjacency,
-    cover: Memberships,
-    objective: Objective,
-    scratch: Scratch,
-    first_row: Array,
-    communities: Array,
-    nodes: Array,
-) -> None:
-    for node in nodes:
+def _undo_small_gains(visiting: Visiting, first_row: Array, communities: Array) -> None:
+    graph, cover, objective, scratch, first, due, _ = visiting
+    for node in range(first, first + len(due)):
+        if not due[node - first]:
+            continue
         before = communities[first_row[node] : first_row[node + 1]]
         chosen = scratch.spare[: cover.held[node]]
         for place in range(len(chosen)):

@@ -1,40 +1,55 @@
 """Further communities for a node to consider, beside those where it has much of its weight."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from stream_comm.cover.partition import inside_weight
+from stream_comm.cover.partition import as_cover, groups_of, renumbered
 from stream_comm.engine.resolve.draft import Partition
 from stream_comm.engine.resolve.search import CoverSearch
 from stream_comm.engine.resolve.task import Task
+from stream_comm.graph.adjacency import Adjacency
+from stream_comm.graph.border import with_border
+from stream_comm.graph.shares import Group, in_shares
 from stream_comm.kernels.similarity import connectivity, reach, shared_neighbor_similarity
-from stream_comm.kernels.walks import new_ranked, walk
+from stream_comm.kernels.walks import new_ranked, rank_all, walk_in_shares
 from stream_comm.model import thresholds
-from stream_comm.support.arrays import NONE
+from stream_comm.support.arrays import Array, resized, starts_run
+from stream_comm.support.sums import summed
 
 
 def propose_by_walks(task: Task, search: CoverSearch, partition: Partition) -> CoverSearch:
     """Where random walks end, whose seeds are the pins and each community's firmer half."""
     graph, home = task.graph, partition.home
-    firmness = inside_weight(graph, home) / graph.strength
-    usual = np.bincount(home, firmness) / np.maximum(np.bincount(home), 1)
+    firmness = partition.inside / graph.strength
+    usual = summed(home, firmness) / np.maximum(partition.profile.size, 1)
     affinities = new_ranked(len(home), thresholds.WALK_AFFINITIES)
     affinities.community[:, 0], affinities.value[:, 0] = home, 1
-    walkers = np.flatnonzero(search.movable & (firmness < usual[home]))
-    walk(graph, affinities, walkers, thresholds.WALK_SWEEPS)
+    walkers = search.movable & (firmness < usual[home])
+    walk_in_shares(graph, affinities, walkers, thresholds.WALK_SWEEPS)
     search.propose(affinities.community[:, : thresholds.PROPOSALS])
     return search
 
 
 def propose_by_paths(task: Task, search: CoverSearch, partition: Partition) -> CoverSearch:
     """The communities to which weight redistribution gives each node the best path."""
-    similar, home = shared_neighbor_similarity(task.graph), partition.home
-    _, to_beat = connectivity(similar, home)
-    node, community, similarity = reach(similar, home, to_beat, thresholds.PATH_EFFORT)
-    order = np.lexsort((-similarity, node))
-    node, community = node[order], community[order]
-    place = np.arange(len(node)) - np.searchsorted(node, node)
-    best = place < thresholds.PROPOSALS
-    proposed = np.full((len(home), thresholds.PROPOSALS), NONE, np.int32)
-    proposed[node[best], place[best]] = community[best]
-    search.propose(proposed)
+    graph, home = task.graph, partition.home
+    best = new_ranked(len(home), thresholds.PROPOSALS)
+    for rows in in_shares(graph, _paths_into, groups_of(graph, as_cover(home)), home):
+        rank_all(best, *rows)
+    search.propose(best.community)
     return search
+
+
+def _paths_into(
+    graph: Adjacency, groups: Iterator[Group], home: Array
+) -> Iterator[tuple[Array, Array, Array]]:
+    """As `reach` gives them. Only edges with an end in the share are seen."""
+    for _, own in groups:
+        local, nodes = with_border(graph, own)
+        communities = home[own][starts_run(home[own])]
+        labels = resized(renumbered(home[own]), len(nodes), len(communities))
+        similar = shared_neighbor_similarity(local, graph.degree[nodes])
+        to_beat = connectivity(similar, labels)[1][: len(communities)]
+        node, community, similarity = reach(similar, labels, to_beat, thresholds.PATH_EFFORT)
+        yield nodes[node], communities[community], similarity.astype(np.float32)

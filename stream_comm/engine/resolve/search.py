@@ -1,17 +1,52 @@
 """A local search over a cover: sweeps in which each node makes its own choice."""
 
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from stream_comm.cover.memberships import Memberships, as_rows, assign, memberships_of
+from stream_comm.cover.memberships import (
+    Memberships,
+    as_rows,
+    assign,
+    assign_rows,
+    copy_of,
+    differing,
+    memberships_of,
+    undo,
+)
 from stream_comm.cover.partition import label_count
 from stream_comm.cover.rows import Rows
 from stream_comm.graph.adjacency import Adjacency, arcs
+from stream_comm.graph.shares import in_shares, neighbors_beyond, ranges_of
 from stream_comm.graph.table import scramble
 from stream_comm.model import thresholds
 from stream_comm.model.evidence import Objective, Scratch, choose, new_scratch
 from stream_comm.model.rehome import rehome
 from stream_comm.support.arrays import Array
 from stream_comm.support.compiled import kernel
+
+
+class Visiting(NamedTuple):
+    """A share's own copy of the cover, and all that its nodes need to choose."""
+
+    graph: Adjacency
+    cover: Memberships
+    objective: Objective
+    scratch: Scratch
+    first: int  # of its nodes
+    due: Array  # for each from that one on: whether to visit it
+    unsure: Array  # beside it, all unset at first
+
+
+class _Visited(NamedTuple):
+    """What came of it."""
+
+    changed: Array
+    rows: Rows  # of those nodes
+    woken: Array  # their neighbours in other shares
+    due: Array
+    unsure: Array
 
 
 class CoverSearch:
@@ -24,10 +59,7 @@ class CoverSearch:
         self.unsure = np.zeros_like(movable)  # for each node: its last choice was a close one
 
     def rows(self) -> Rows:
-        return as_rows(self.cover, np.arange(len(self.movable)))
-
-    def scratch(self) -> Scratch:
-        return new_scratch(len(self.movable), len(self.cover.size))
+        return as_rows(self.cover, np.arange(len(self.movable), dtype=np.int32))
 
     def propose(self, communities: Array) -> None:
         """Add a row of candidates for each node, filled up with NONE."""
@@ -47,48 +79,61 @@ class CoverSearch:
 
         With a `draw` other than 0, choices are drawn by their likelihood.
         """
-        self._due |= self.unsure
-        changed = np.zeros_like(self.movable)
-        state = self._graph, self.cover, objective, self.scratch()
-        _sweep(
-            *state,
-            self._proposed,
-            self.movable,
-            self._due,
-            self.unsure,
-            changed,
-            draw,
-            thresholds.SURE,
-        )
+        due, changed = (self._due | self.unsure) & self.movable, np.zeros_like(self.movable)
+        arguments = self._proposed, self.movable, draw, thresholds.SURE
+        visited = self.visit(due, objective, _sweep, *arguments)
+        for nodes, own in visited:
+            self._due[nodes], self.unsure[nodes], changed[own.changed] = own.due, own.unsure, True
+        for _, own in visited:
+            self._due[own.woken] = True
         return changed
+
+    def visit(
+        self, due: Array, objective: Objective, work: Callable[..., None], *arguments: Any
+    ) -> list[tuple[slice, _Visited]]:
+        """Run the kernel `work(visiting, *arguments)` for each share with a node that is `due`."""
+        graph, shares = self._graph, ranges_of(self._graph, due)
+        visited = in_shares(graph, _visit, shares, self.cover, objective, due, work, *arguments)
+        for own in visited:
+            assign_rows(self.cover, graph.strength, own.changed[own.rows.node], own.rows.community)
+        return list(zip(shares, visited, strict=True))
+
+
+def _visit(
+    graph: Adjacency,
+    shares: Iterator[slice],
+    before: Memberships,
+    objective: Objective,
+    due: Array,
+    work: Callable[..., None],
+    *arguments: Any,
+) -> Iterator[_Visited]:
+    cover, listed = copy_of(before), np.zeros_like(due)
+    scratch = new_scratch(len(due), len(cover.size))
+    for nodes in shares:
+        marks = due[nodes].copy(), np.zeros_like(due[nodes])
+        work(Visiting(graph, cover, objective, scratch, nodes.start, *marks), *arguments)
+        changed = differing(cover, before, nodes)
+        woken = neighbors_beyond(graph, changed, nodes, listed)
+        yield _Visited(changed, as_rows(cover, changed), woken, *marks)
+        undo(cover, before, changed)
 
 
 @kernel
-def _sweep(
-    graph: Adjacency,
-    cover: Memberships,
-    objective: Objective,
-    scratch: Scratch,
-    proposed: Array,
-    movable: Array,
-    due: Array,
-    unsure: Array,
-    changed: Array,
-    draw: int,
-    sure: float,
-) -> None:
-    for node in range(len(due)):
-        if not (due[node] and movable[node]):
+def _sweep(visiting: Visiting, proposed: Array, movable: Array, draw: int, sure: float) -> None:
+    graph, cover, objective, scratch, first, due, unsure = visiting
+    for node in range(first, first + len(due)):
+        if not (due[node - first] and movable[node]):
             continue
         own_draw = scramble(draw * 2**32 + node) | 1 if draw else 0
         count, lead = choose(graph, cover, objective, scratch, node, proposed[node], own_draw)
-        due[node], unsure[node] = False, lead < sure
+        due[node - first], unsure[node - first] = False, lead < sure
         if count:
             assign(cover, node, graph.strength[node], scratch.chosen[:count])
             order_home(graph, cover, objective, scratch, node)
-            changed[node] = True
             for arc in arcs(graph, node):
-                due[graph.neighbors[arc]] = True
+                if first <= graph.neighbors[arc] < first + len(due):
+                    due[graph.neighbors[arc] - first] = True
 
 
 @kernel

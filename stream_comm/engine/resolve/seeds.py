@@ -6,18 +6,21 @@ nothing. Only *firm* seeds, which plainly belong where they lie, may join or div
 
 import numpy as np
 
-from stream_comm.cover.partition import inner_graph, label_count
+from stream_comm.cover.partition import as_cover, label_count
 from stream_comm.cover.rows import Rows
+from stream_comm.cover.within import Inside, within
 from stream_comm.engine.resolve.draft import Partition
 from stream_comm.engine.resolve.task import Task
 from stream_comm.graph.adjacency import Adjacency
+from stream_comm.graph.shares import in_ranges
 from stream_comm.kernels.louvain import penalty_of
-from stream_comm.kernels.propagation import propagate
+from stream_comm.kernels.propagation import propagate_in_shares
 from stream_comm.kernels.walks import new_ranked, walk
 from stream_comm.model import thresholds
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.matching import Overlaps, overlaps_of
 from stream_comm.support.arrays import NONE, Array, offsets_of, rows_of
+from stream_comm.support.sums import counted
 
 
 def follow_seeds(task: Task, partition: Partition, estimates: Estimates) -> Partition:
@@ -25,7 +28,7 @@ def follow_seeds(task: Task, partition: Partition, estimates: Estimates) -> Part
     home = _labelled(task.graph, partition.home, task.seeds)
     order = np.flatnonzero(task.free & ~task.pinned)
     penalty = penalty_of(task.graph, estimates.resolution)
-    return Partition(task.graph, propagate(task.graph, home, order, penalty))
+    return Partition(task.graph, propagate_in_shares(task.graph, home, order, penalty))
 
 
 def _labelled(graph: Adjacency, home: Array, seeds: Rows) -> Array:
@@ -54,15 +57,25 @@ def _labelled(graph: Adjacency, home: Array, seeds: Rows) -> Array:
     labelled[seeds.node[seeds.is_home]] = seeds.home
     contested[seeds.node] = False
     if contested.any():
-        sources = seeds.node[firm]
-        affinities = new_ranked(len(home), thresholds.WALK_AFFINITIES)
-        affinities.community[sources, 0], affinities.value[sources, 0] = labelled[sources], 1
-        walk(
-            inner_graph(graph, home), affinities, np.flatnonzero(contested), thresholds.SEED_SWEEPS
-        )
-        reached = contested & (affinities.community[:, 0] != NONE)
-        labelled[reached] = affinities.community[reached, 0]
+        is_source = counted(seeds.node[firm], len(home)) > 0
+        rows = as_cover(home).where(np.isin(home, claims.new[needs]))
+        columns = graph.strength, labelled, is_source, contested
+        for row, reached in within(graph, rows, _walked, *columns):
+            labelled[rows.node[row]] = reached
     return labelled
+
+
+def _walked(
+    inside: Inside, strength: Array, labelled: Array, is_source: Array, contested: Array
+) -> Array:
+    """The contested members take the label at which most of their walks end, if any does."""
+    labelled, is_source, contested = (it[inside.node] for it in (labelled, is_source, contested))
+    inner = inside.graph._replace(strength=strength[inside.node])
+    affinities = new_ranked(len(labelled), thresholds.WALK_AFFINITIES)
+    affinities.community[is_source, 0], affinities.value[is_source, 0] = labelled[is_source], 1
+    walk(inner, affinities, np.flatnonzero(contested), thresholds.SEED_SWEEPS)
+    best = affinities.community[:, 0]
+    return np.where(contested & (best != NONE), best, labelled)
 
 
 def _best_matching(wishes: Overlaps, labels: int, count: int) -> Array:
@@ -87,25 +100,29 @@ def _wishes(graph: Adjacency, home: Array, seeds: Rows) -> Overlaps:
 
     A neighbour that is in the label's community may have its home in another.
     """
-    seed, arc = _arcs(graph, seeds.node, len(graph.neighbors))
-    label, near, weight = seeds.community[seed], graph.neighbors[arc], graph.weights[arc]
-    first, second = _arcs(graph, near, thresholds.PLACEMENT_NEIGHBORS)
-    onward = weight[first] * graph.weights[second] / graph.strength[near[first]]
-    ends = np.concatenate((near, graph.neighbors[second]))
+    seed, near, weight = _arcs(graph, seeds.node, len(home))
+    first, far, onward = _arcs(graph, near, thresholds.PLACEMENT_NEIGHBORS)
+    onward = weight[first] * onward / graph.strength[near[first]]
+    label, ends = seeds.community[seed], np.concatenate((near, far))
     return overlaps_of(np.append(label, label[first]), home[ends], np.append(weight, onward))
 
 
 def _links(graph: Adjacency, home: Array, nodes: Array) -> Overlaps:
     """The weight between each of these nodes, by its index, and each community."""
-    index, arc = _arcs(graph, nodes, len(graph.neighbors))
-    return overlaps_of(index, home[graph.neighbors[arc]], graph.weights[arc])
+    index, neighbor, weight = _arcs(graph, nodes, len(home))
+    return overlaps_of(index, home[neighbor], weight)
 
 
-def _arcs(graph: Adjacency, nodes: Array, most: int) -> tuple[Array, Array]:
-    """Up to so many arcs of each of these nodes: the node's index, and the arc."""
-    degree = np.minimum(graph.degree[nodes], most)
-    arcs = np.repeat(graph.start[nodes] - offsets_of(degree)[:-1], degree) + np.arange(degree.sum())
-    return np.repeat(np.arange(len(nodes)), degree), arcs
+def _arcs(graph: Adjacency, nodes: Array, most: int) -> tuple[Array, ...]:
+    """Up to so many arcs of each of these nodes: the node's index, the neighbour and the weight."""
+    return tuple(map(np.concatenate, zip(*in_ranges(graph, _own_arcs, nodes, most), strict=True)))
+
+
+def _own_arcs(graph: Adjacency, share: slice, nodes: Array, most: int) -> tuple[Array, ...]:
+    index = np.flatnonzero((share.start <= nodes) & (nodes < share.stop))
+    degree, start = np.minimum(graph.degree[nodes[index]], most), graph.start[nodes[index]]
+    arcs = np.repeat(start - offsets_of(degree)[:-1], degree) + np.arange(degree.sum())
+    return np.repeat(index, degree), graph.neighbors[arcs], graph.weights[arcs]
 
 
 def _is_firm(links: Overlaps, home: Array, seeds: Rows) -> Array:

@@ -12,16 +12,17 @@ import numpy as np
 
 from stream_comm.cover.partition import (
     aggregate,
-    inner_graph,
+    as_cover,
     label_count,
     own_strengths,
     parents,
     renumbered,
 )
+from stream_comm.cover.within import Inside, parts_within
 from stream_comm.engine.resolve.draft import Partition
 from stream_comm.engine.resolve.task import Task
 from stream_comm.graph.adjacency import Adjacency
-from stream_comm.kernels.louvain import louvain_levels, louvain_within, penalty_of
+from stream_comm.kernels.louvain import louvain_levels, louvain_within
 from stream_comm.model import thresholds
 from stream_comm.model.description_length import (
     Profile,
@@ -34,6 +35,7 @@ from stream_comm.model.description_length import (
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.resolution import edge_rates
 from stream_comm.support.arrays import Array
+from stream_comm.support.sums import counted, summed
 
 
 class _Test(NamedTuple):
@@ -43,21 +45,30 @@ class _Test(NamedTuple):
     within: float  # the rates of edges, as in `model/resolution.py`
     between: float
     auto: bool  # description length has a say too
+    strength: float  # of the whole graph
+    nodes: int
 
 
 def split(task: Task, partition: Partition, estimates: Estimates) -> Partition:
     """Split the communities that are better in parts, among those with a free node."""
     graph, home = task.graph, partition.home
-    inner, penalty = inner_graph(graph, home), penalty_of(graph, estimates.resolution)
-    whole = profile_of(inner, home)
-    own_penalty = task.auto * thresholds.INNER_RESOLUTION * whole.inside / np.square(whole.volume)
-    part = louvain_within(inner, home, np.maximum(own_penalty, penalty))
+    rows = as_cover(home).where((summed(home, task.free) > 0)[home])
+    test = _test(task, partition.profile, estimates)
+    part = parts_within(graph, rows, _better_parts, graph.strength, task.established, test)
+    parent, split = parents(part, rows.community), home.copy()
+    is_parted = counted(parent)[rows.community] > 1
+    split[rows.node[is_parted]] = len(partition.profile.size) + part[is_parted]
+    return partition.changed_to(split)
 
-    parent, test = parents(part, home), _Test(penalty, *edge_rates(whole), task.auto)
-    established = np.bincount(part, task.established)
+
+def _better_parts(inside: Inside, strength: Array, established: Array, test: _Test) -> Array:
+    inner, community = inside.graph._replace(strength=strength[inside.node]), inside.community
+    whole = profile_of(inner, community, inside.graph.strength)
+    own_penalty = test.auto * thresholds.INNER_RESOLUTION * whole.inside / np.square(whole.volume)
+    part = louvain_within(inner, community, np.maximum(own_penalty, test.penalty))
+    parent, established = parents(part, community), summed(part, established[inside.node])
     together = _belong_together(profile_of(inner, part), parent, whole, test, established, True)
-    together |= np.bincount(home, task.free) == 0
-    return Partition(graph, _regrouped(parent, together)[part])
+    return _regrouped(parent, together)[part]
 
 
 def merge(task: Task, partition: Partition, estimates: Estimates) -> Partition:
@@ -69,24 +80,30 @@ def merge(task: Task, partition: Partition, estimates: Estimates) -> Partition:
     if task.auto and task.thorough and estimates.resolution > thresholds.COARSEST:
         resolutions.append(thresholds.COARSEST)
     coarse = aggregate(task.graph, home)  # the graph of `group`, which takes every proposal
-    parts = _profile_of_coarse(coarse, np.bincount(home))
-    test = _Test(penalty_of(task.graph, estimates.resolution), *edge_rates(parts), task.auto)
+    parts = _profile_of_coarse(coarse, counted(home))
+    test = _test(task, parts, estimates)
     merged = group = np.arange(len(parts.size), dtype=np.int32)
+    settled, free = summed(home, task.established), summed(home, task.free)
     for resolution in resolutions:
         proposal = louvain_levels(coarse, resolution, np.arange)[-1]
         if label_count(proposal) == len(proposal):
             continue
         coarse, group = aggregate(coarse, proposal), proposal[group]
         parent = parents(merged, group)
-        whole = _profile_of_coarse(coarse, np.bincount(parent, parts.size))
-        established = np.bincount(merged[home], task.established)
+        whole = _profile_of_coarse(coarse, summed(parent, parts.size))
+        established = summed(merged, settled)
         together = _belong_together(parts, parent, whole, test, established, False)
-        together &= np.bincount(group[home], task.free) > 0
+        together &= summed(group, free) > 0
         number, joined = _regrouped(parent, together), together[parent]
         merged, kept = number[merged], parents(number, np.arange(len(number)))
         columns = zip(whole, parts, strict=True)
         parts = Profile(*(np.where(joined, of[parent], own)[kept] for of, own in columns))
-    return Partition(task.graph, merged[home])
+    return partition.changed_to(merged[home])
+
+
+def _test(task: Task, profile: Profile, estimates: Estimates) -> _Test:
+    strength, nodes = float(profile.volume.sum()), len(task.graph.degree)
+    return _Test(estimates.resolution / strength, *edge_rates(profile), task.auto, strength, nodes)
 
 
 def _profile_of_coarse(coarse: Adjacency, size: Array) -> Profile:
@@ -107,36 +124,35 @@ def _belong_together(
 
     `established` counts, for each part, the nodes whose home is so.
     """
-    penalty, within, between, auto = test
-    strength = float(whole.volume.sum())
+    penalty, within, between, auto, strength, nodes = test
 
-    def summed(column: Array | None) -> Array:
-        return np.bincount(parent, column, len(whole.size))
+    def total(column: Array) -> Array:
+        return summed(parent, column, len(whole.size))
 
-    cut = np.maximum(whole.inside - summed(parts.inside), 0)
-    pairs = np.square(whole.volume) - summed(np.square(parts.volume))
+    cut = np.maximum(whole.inside - total(parts.inside), 0)
+    pairs = np.square(whole.volume) - total(np.square(parts.volume))
     nats_an_edge = math.log(max(within / between, math.e))
     staying = np.zeros(len(whole.size))
     np.maximum.at(staying, parent, established)
     margin = np.minimum(
         thresholds.RESTRUCTURE_MARGIN, thresholds.FRAGMENT_MARGIN * nats_an_edge * cut
     )
-    margin += thresholds.UPHEAVAL * (summed(established) - staying)
+    margin += thresholds.UPHEAVAL * (total(established) - staying)
     bias = margin if is_whole else -margin
     by_modularity = nats_an_edge * (cut - penalty * pairs) / 2 + bias > 0
     if not auto:
         return by_modularity
 
     noise = between / strength
-    cost = summed(naming_cost(parts.size, whole.size[parent]) + thresholds.DENSITY_COST)
+    cost = total(naming_cost(parts.size, whole.size[parent]) + thresholds.DENSITY_COST)
     cost -= thresholds.DENSITY_COST
-    by_description = explained(whole, noise) - summed(explained(parts, noise)) + cost + bias > 0
+    by_description = explained(whole, noise) - total(explained(parts, noise)) + cost + bias > 0
 
     # Seen from inside the whole, are the parts any more than chance?
     density = whole.inside / np.square(whole.volume)
-    structure = summed(surprise(parts.inside, density[parent] * np.square(parts.volume)))
+    structure = total(surprise(parts.inside, density[parent] * np.square(parts.volume)))
     structure += surprise(cut, density * pairs)
     featureless = structure + thresholds.BENEFIT_OF_DOUBT < cost + bias
-    featureless &= is_clear(whole, strength, int(whole.size.sum()))
+    featureless &= is_clear(whole, strength, nodes)
     featureless |= structure < thresholds.FEATURELESS * cost + bias
     return by_description & (by_modularity | featureless)

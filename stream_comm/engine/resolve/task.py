@@ -11,6 +11,7 @@ from stream_comm.graph.adjacency import Adjacency
 from stream_comm.model import thresholds
 from stream_comm.model.estimates import Estimates
 from stream_comm.support.arrays import Array
+from stream_comm.support.sums import counted, summed
 
 
 class Solution(NamedTuple):
@@ -31,20 +32,16 @@ class Task:
     labels: list[str]
     established: Array  # for each node: its home has been announced, or little has changed
     auto: bool  # the resolution is ours to choose
-    region: Array | None  # if little has changed, the nodes it touched: only they start a move
+    touched: Array  # for each node: its edges or its pins have changed since the last re-solve
+    whole: bool  # or else so little has changed that only those nodes start a move
     final: bool  # the stream has ended or is slow, or a user asked
     number: int  # of this re-solve
     random: np.random.Generator
     without: frozenset[str]  # the stages that are switched off, to measure what they add
 
-    @property
-    def whole(self) -> bool:
-        """Whether every node may start a move."""
-        return self.region is None
-
-    @property
+    @cached_property
     def small(self) -> bool:
-        return len(self.graph.neighbors) <= thresholds.SMALL_GRAPH
+        return self.graph.degree.sum() <= thresholds.SMALL_GRAPH
 
     @property
     def unhurried(self) -> bool:
@@ -58,13 +55,17 @@ class Task:
 
     @cached_property
     def free(self) -> Array:
-        """For each node, whether it may start a move."""
-        return np.ones(len(self.graph.degree), bool) if self.region is None else self.region
-
-    def margin(self, displaced: Array) -> Array:
-        """The nats by which a change must win that takes so many nodes from established homes."""
-        return thresholds.RESTRUCTURE_MARGIN + thresholds.UPHEAVAL * displaced
+        """For each node, whether it may start a move. An untouched community waits its turn."""
+        if not self.whole:
+            return self.touched
+        home = self.before.rows.home
+        return (summed(home, self.touched) > 0)[home] | self.thorough
 
     @cached_property
     def pinned(self) -> Array:
-        return np.bincount(self.seeds.node, minlength=len(self.graph.degree)) > 0
+        return counted(self.seeds.node, len(self.graph.degree)) > 0
+
+
+def upheaval_margin(displaced: Array) -> Array:
+    """The nats by which a change must win that takes so many nodes from established homes."""
+    return thresholds.RESTRUCTURE_MARGIN + thresholds.UPHEAVAL * displaced

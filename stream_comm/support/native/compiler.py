@@ -3,10 +3,13 @@
 from functools import cache
 from types import FunctionType
 from typing import Any
+from unittest.mock import patch
 
 import numba
 import numpy as np
 from llvmlite import binding as llvm
+from numba.core.compiler_lock import global_compiler_lock
+from numba.np import arrayobj
 
 from stream_comm.support.native import builtins
 from stream_comm.support.native.entry import entry_module
@@ -19,7 +22,8 @@ _SCALARS = {bool: numba.boolean, int: numba.int64, float: numba.float64}
 def machine_code(source: Source, arguments: tuple[Any, ...], name: str) -> bytes:
     """An object file, with the kernel's entry under this name."""
     dispatcher, signature = _dispatcher(source), tuple(map(_numba_type, arguments))
-    dispatcher.compile(signature)
+    with global_compiler_lock, patch.object(arrayobj, "fix_integer_index", _index_as_it_is):
+        dispatcher.compile(signature)
     entry = entry_module(dispatcher.overloads[signature], name)
     module = llvm.parse_assembly(dispatcher.inspect_llvm(signature))
     module.link_in(llvm.parse_assembly(str(entry)))
@@ -50,6 +54,11 @@ def _dispatcher(source: Source) -> Any:
         # No reference counts, which cost two atomic operations for each array at each call.
         _nrt=False,
     )
+
+
+def _index_as_it_is(context: Any, code: Any, kind: Any, index: Any, _length: Any) -> Any:
+    """Numba would test each index for being negative, which takes an eighth of a kernel's time."""
+    return context.cast(code, index, kind, numba.intp if kind.signed else numba.uintp)
 
 
 def _for_numba(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """A kernel before it is compiled, and the name under which its machine code is kept."""
 
 import hashlib
+import os
 import platform
 import sys
 from collections.abc import Callable
@@ -93,7 +94,8 @@ def _toolchain() -> str:
         Path(__file__).with_name(f"{it}.py").read_bytes()
         for it in ("builtins", "compiler", "entry")
     ]
-    return _hashed(makers, sys.platform, platform.machine(), object.__basicsize__)
+    checks_bounds = os.environ.get("NUMBA_BOUNDSCHECK")
+    return _hashed(makers, checks_bounds, sys.platform, platform.machine(), object.__basicsize__)
 
 
 def _hashed(*parts: Any) -> str:

@@ -1,0 +1,59 @@
+"""Doing independent pieces of work side by side, on every core."""
+
+import math
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import cache
+from itertools import chain, islice, tee
+from pathlib import Path
+from typing import TypeVar
+
+Piece = TypeVar("Piece")
+Result = TypeVar("Result")
+
+_QUOTA = Path("/sys/fs/cgroup/cpu.max")  # a container's: microseconds of a period, and the period
+
+
+@cache
+def core_count() -> int:
+    """Those that this process may use."""
+    has_affinity = hasattr(os, "sched_getaffinity")
+    cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+    with suppress(OSError, ValueError):
+        allowed, period = map(int, _QUOTA.read_text().split())
+        cores = min(cores, math.ceil(allowed / period))
+    return cores
+
+
+def side_by_side(
+    work: Callable[[Iterator[Piece]], Iterator[Result]], pieces: Sequence[Piece]
+) -> list[Result]:
+    """`work` yields a result for each piece as it gets it. Each thread runs it once, for several.
+
+    The caller works too, so it never waits for a core that is busy elsewhere.
+    """
+    waiting, results = iter(range(len(pieces))), {}
+
+    def take_part() -> None:
+        if first := list(islice(waiting, 1)):
+            for_work, for_results = tee(chain(first, waiting))
+            for result in work(pieces[index] for index in for_work):
+                results[next(for_results)] = result
+
+    helpers = [_helpers().submit(take_part) for _ in range(min(core_count(), len(pieces)) - 1)]
+    try:
+        take_part()
+    finally:
+        deque(waiting, maxlen=0)  # after a failure, no further piece is begun
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return [results[index] for index in range(len(pieces))]
+
+
+@cache
+def _helpers() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(core_count() - 1, "helper")
