@@ -34,7 +34,10 @@ def new_memberships(nodes: int, communities: int) -> Memberships:
 
 
 def memberships_of(rows: Rows, strength: Array, room: int) -> Memberships:
-    """Of nodes with these strengths, with room for so many communities."""
+    """Of nodes with these strengths, with room for so many communities.
+
+    Each node's rows must lie together, but the nodes may come in any order.
+    """
     cover = new_memberships(len(strength), room)
     columns = (column.astype(np.int32, copy=False) for column in (rows.node, rows.community))
     assign_rows(cover, strength, *columns)

@@ -1,5 +1,6 @@
 """What several methods do with a partition: a label for each node, numbered from 0."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,8 +16,9 @@ from stream_comm.support.tally import Tally, add_by_label, clear, new_tally
 
 def renumbered(labels: Array) -> Array:
     """The same partition with no unused label."""
-    used = counted(labels) > 0
-    return (np.cumsum(used, dtype=np.int32) - 1)[labels]
+    labels = labels.astype(np.int32)
+    _close_gaps(labels, counted(labels))
+    return labels
 
 
 def label_count(labels: Array) -> int:
@@ -50,10 +52,11 @@ def groups_of(graph: Adjacency, rows: Rows) -> list[Group]:
     if not len(rows.node):
         return []
     order = by_label(rows.community)
-    arc_ends = np.cumsum(summed(rows.community, graph.degree[rows.node]))
-    row_ends = np.cumsum(counted(rows.community))
-    places = row_ends[np.searchsorted(arc_ends, even_marks(int(arc_ends[-1])))]
-    node = rows.node[order].astype(np.int32, copy=False)
+    node = rows.node.take(order).astype(np.int32, copy=False)
+    arc_ends = np.cumsum(graph.degree.take(node))
+    # Each cut moves on to the end of the community in which it falls.
+    cut_in = rows.community[order[np.searchsorted(arc_ends, even_marks(int(arc_ends[-1])))]]
+    places = [bisect_right(order, label, key=rows.community.__getitem__) for label in cut_in]
     return [Group(order[part], node[part]) for part in cut(places, len(order))]
 
 
@@ -118,6 +121,15 @@ def first_connected(graph: Adjacency, labels: Array) -> Array:
     first = np.full(len(labels), NONE, np.int32)
     _flood(graph, labels.astype(np.int32, copy=False), first, np.empty(len(labels), np.int32))
     return first
+
+
+@kernel
+def _close_gaps(labels: Array, counts: Array) -> None:
+    used = 0
+    for label, count in enumerate(counts):
+        counts[label], used = used, used + (count > 0)
+    for node, label in enumerate(labels):
+        labels[node] = counts[label]
 
 
 @kernel

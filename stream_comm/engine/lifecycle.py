@@ -14,6 +14,7 @@ from stream_comm.engine.counters import Plan
 from stream_comm.model import thresholds
 from stream_comm.model.matching import Overlaps, match, overlaps_of
 from stream_comm.support.arrays import NONE, Array, places_in
+from stream_comm.support.sums import counted
 
 # An anchor is an id, or one of these. A node's first home is a guess, and anchors nothing.
 _NEW, _SEEN_ONCE = 0, -1
@@ -56,9 +57,9 @@ def review(
     """
     announced = registry.announced
     is_anchored = np.isin(anchor, announced)
-    moves = overlaps_of(np.where(is_anchored, np.searchsorted(announced, anchor), NONE), home)
+    moves = overlaps_of(np.searchsorted(announced, anchor[is_anchored]), home[is_anchored])
     survivors = np.bincount(moves.old, moves.shared, len(announced))
-    residents = np.bincount(home, minlength=len(ids))
+    residents = counted(home, len(ids))
     ids = _inherit(announced, survivors, match(moves, len(residents)), moves, ids)
     ids = np.where(ids == 0, -2 - np.arange(len(ids)), ids)
 
@@ -98,7 +99,8 @@ def announce_births(
 
 def anchored(registry: Registry, anchor: Array, home_id: Array) -> Array:
     """With the members of the communities that were announced since the last review."""
-    return np.where(np.isin(home_id, np.setdiff1d(registry.announced, anchor)), home_id, anchor)
+    fresh = registry.announced[~np.isin(registry.announced, anchor)]
+    return np.where(np.isin(home_id, fresh), home_id, anchor)
 
 
 def with_real_ids(reviewed: Review, next_id: int) -> Review:
@@ -108,11 +110,18 @@ def with_real_ids(reviewed: Review, next_id: int) -> Review:
     real[-2 - provisional] = next_id + np.arange(len(provisional))
 
     def fixed(ids: Array) -> Array:
-        return np.where(ids < _SEEN_ONCE, real[np.clip(-2 - ids, 0, None)], ids)
+        ids, is_provisional = ids.copy(), ids < _SEEN_ONCE
+        ids[is_provisional] = real[-2 - ids[is_provisional]]
+        return ids
+
+    def named(ids: Any) -> Any:
+        if isinstance(ids, list):
+            return [*map(named, ids)]
+        return int(real[-2 - ids]) if ids < _SEEN_ONCE else ids
 
     events = [
         {
-            key: fixed(np.array(value)).tolist() if key in ("id", "from", "into") else value
+            key: named(value) if key in ("id", "from", "into") else value
             for key, value in event.items()
         }
         for event in reviewed.events

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from stream_comm.events.batch import Kind
+from stream_comm.events.batch import ADDING, Kind
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.edges import (
     Edges,
@@ -30,6 +30,14 @@ class Events(NamedTuple):
     first_name: Array
     nodes: Array
     weight: Array
+
+
+@kernel
+def mark_adding(kind: Array, first_name: Array, adding: Array) -> None:
+    """Say of each name whether its event adds weight."""
+    for event in range(len(kind)):
+        for name in range(first_name[event], first_name[event + 1]):
+            adding[name] = ADDING[kind[event]]
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_comm.events.batch import ADDING, Batch, Kind
+from stream_comm.events.batch import Batch, Kind
 from stream_comm.events.texts import Texts, pack
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.apply import (
@@ -14,6 +14,7 @@ from stream_comm.graph.apply import (
     apply_events,
     list_bare,
     list_ends,
+    mark_adding,
     most_deltas,
 )
 from stream_comm.graph.blocks import Blocks
@@ -136,7 +137,8 @@ class ChangingGraph:
     def apply(self, batch: Batch) -> Applied:
         self._prepare(len(batch.weight))
         batch, notices = self.clock.advance(batch, self._in_window)
-        adding = np.repeat(ADDING[batch.kind], np.diff(batch.first_name))
+        adding = np.empty(len(batch.weight), bool)
+        mark_adding(batch.kind, batch.first_name, adding)
         nodes = self.ids.number(batch.names, adding)
         events = Events(batch.kind, batch.time, batch.first_name, nodes, batch.weight)
         applied = self._apply(events, adding)

@@ -1,6 +1,7 @@
 """Event time, from the timelines of all partitions. `timeline` says which times are believed."""
 
 import math
+from collections import Counter
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
@@ -82,28 +83,28 @@ class Clock:
 
         The more events there are `in_window`, the more votes it takes to leave them behind.
         """
-        times, arrival = _valid_times(batch), np.full(len(batch), self.now)
+        times, arrival = _valid_times(batch), np.empty(len(batch))
         for line in self._lines.values():
             line.recent *= math.exp(-len(batch) / MOST_VOTES)
         quorum = min(max(in_window, LEAST_VOTES), MOST_VOTES)
-        limits, notices = Limits(self._step, self._window, quorum), []
-        partitions = np.zeros(len(batch), np.int32) if batch.partition is None else batch.partition
-        counts = np.bincount(partitions, minlength=max(self._lines, default=0) + 1)
+        limits, notices, counts = Limits(self._step, self._window, quorum), [], Counter[int]()
         were_voting = {at for at, line in self._lines.items() if line.ahead.lead}
-        for partition in np.flatnonzero(counts).tolist():
-            events = np.flatnonzero(partitions == partition)
-            line = self._lines.setdefault(partition, Timeline())
-            line.recent += len(events)
+        for partition, events in _by_partition(batch):
+            line = self._lines.get(partition) or self._lines.setdefault(partition, Timeline())
             own, times[events], doubted, went_back = line.follow(times[events], self.now, limits)
+            line.recent, counts[partition] = line.recent + len(own), len(own)
             arrival[events] = own if batch.partition is None else np.minimum(own, self.now)
+            indexes = np.arange(len(batch))[events].tolist() if doubted or went_back else []
             for event, count in doubted:
-                at = int(events[event])
+                at = indexes[event]
                 wrong = batch.time[at] if batch.time[at] != times[at] else None
                 notices += self.count_doubted(at, count, wrong)
             for event in went_back:
-                notices += self._count_going_back(int(events[event]), own[event])
+                notices += self._count_going_back(indexes[event], own[event])
         self._agree(batch)
         self._oppose(counts, were_voting)
+        if self._window == math.inf:  # so that nothing is late, and times are not kept
+            return batch, notices
         late = ADDING[batch.kind] & (times <= np.minimum(arrival, self.now) - self._window)
         judged = replace(
             batch, kind=np.where(late, np.uint8(Kind.REJECTED), batch.kind), time=times
@@ -154,7 +155,7 @@ class Clock:
         if not latest:
             return
         most = max(latest.values())
-        if self._step < math.inf:
+        if self._step < math.inf and len(latest) > 1:
             most = self._of_the_majority(latest)
         # One that is read to its end and far behind the others has a bad clock.
         busy = [
@@ -171,14 +172,14 @@ class Clock:
             if line.ahead.lead and line.ahead.times[0] <= self.now:
                 line.move_to(line.ahead.times[line.ahead.times.bisect_right(self.now) - 1])
 
-    def _oppose(self, counts: Array, were_voting: set[int]) -> None:
+    def _oppose(self, counts: Counter[int], were_voting: set[int]) -> None:
         """Partitions vote against each other too. Within one batch their order is not known."""
         beyond = {at for at, line in self._lines.items() if line.latest > self.horizon}
         voting = {at for at, line in self._lines.items() if line.ahead.lead}
-        present = sum(int(counts[at]) for at in self._lines.keys() - beyond - voting)
+        present = sum(counts[at] for at in self._lines.keys() - beyond - voting)
         ahead = beyond | (voting & were_voting)
         for at, line in self._lines.items():
-            lead = line.opposed + PRESENT_VOTES * present - int(counts[at])
+            lead = line.opposed + PRESENT_VOTES * present - counts[at]
             line.opposed = min(max(lead, 0), MOST_VOTES) if at in ahead else 0
 
     def _of_the_majority(self, latest: dict[int, float]) -> float:
@@ -220,6 +221,14 @@ class Clock:
             f"dropped ({self.late:,} so far): see that files are in time order, and clocks right"
         )
         return [Notice(int(events[0]), text)]
+
+
+def _by_partition(batch: Batch) -> list[tuple[int, slice | Array]]:
+    """The events of each partition that has any."""
+    if batch.partition is None:
+        return [(0, slice(None))] if len(batch) else []
+    busy = np.flatnonzero(np.bincount(batch.partition)).tolist()
+    return [(partition, np.flatnonzero(batch.partition == partition)) for partition in busy]
 
 
 def _is_news(before: int, after: int) -> bool:

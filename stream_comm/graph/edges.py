@@ -126,9 +126,23 @@ def find_edge(edges: Edges, u: int, v: int) -> int:
 
 
 @inline
-def raw_weight(edges: Edges, u: int, v: int) -> float:
-    """As given, of two neighbours."""
-    return edges.records[find_edge(edges, u, v)].weight
+def raw_weight(edges: Edges, node: int, arc: int) -> float:
+    """As given, of one of the node's arcs. The typical weight needs no look in the table."""
+    if edges.graph.weights[arc] == _typical(edges.damping):
+        return edges.damping.unit
+    return edges.records[find_edge(edges, node, edges.graph.neighbors[arc])].weight
+
+
+@inline
+def _typical(damping: Damping) -> np.float32:
+    return np.float32(max(damping.typical, damping.floor))
+
+
+@inline
+def _arc_weight(damping: Damping, raw: float, damped: float) -> np.float32:
+    """Any other weight differs from the typical one, if only in its last bit."""
+    is_mistakable = np.float32(damped) == _typical(damping) and raw != damping.unit
+    return np.float32(damped * (1 + 2**-22) if is_mistakable else damped)
 
 
 @inline
@@ -195,7 +209,7 @@ def set_weights(edges: Edges, edge: int, raw: float, damped: float) -> None:
     """An edge with a damped weight and no raw one is only remembered."""
     record, totals, graph = edges.records[edge], edges.totals[0], edges.graph
     low_arc = graph.start[record.low] + record.low_arc
-    before, after = graph.weights[low_arc], np.float32(damped)
+    before, after = graph.weights[low_arc], _arc_weight(edges.damping, raw, damped)
     delta = edges.deltas[totals.deltas]
     delta.low, delta.high, delta.before, delta.after = record.low, record.high, before, after
     delta.raw_before, delta.raw_after = record.weight, raw
@@ -282,9 +296,8 @@ def write_arcs(edges: Edges, remembered: Array) -> None:
             edges.remembered[node] = 0
     for edge in range(edges.totals[0].edges):
         record = edges.records[edge]
-        weight = np.float32(
-            damp(record.weight, edges.damping) if record.weight else remembered[count]
-        )
+        damped = damp(record.weight, edges.damping) if record.weight else remembered[count]
+        weight = _arc_weight(edges.damping, record.weight, damped)
         count += record.weight == 0
         for node, place, neighbor in (
             (record.low, record.low_arc, record.high),

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from stream_comm.graph.adjacency import Adjacency, from_edges
 from stream_comm.graph.damping import typical_weight
 from stream_comm.support.arrays import NONE, Array
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 WEIGHT_RANGE = 1e12  # a weight counts as at most this many times the median, or that part of it
 
@@ -33,14 +36,16 @@ class FinishedGraph:
         return from_edges(len(self.names), self.sources, self.targets, self.relative_weights)
 
     @cached_property
-    def matrix(self) -> csr_array:
+    def matrix(self) -> "csr_array":
         """Symmetric, of the relative weights."""
+        from scipy.sparse import csr_array  # slow to load, and the engine never needs it
+
         shape = (len(self.names), len(self.names))
         half = csr_array((self.relative_weights, (self.sources, self.targets)), shape)
         return half + half.T
 
     @cached_property
-    def pattern(self) -> csr_array:
+    def pattern(self) -> "csr_array":
         """The matrix with a 1 for each edge."""
         return self.matrix if (self.relative_weights == 1).all() else self.matrix.sign()
 

@@ -18,7 +18,7 @@ from stream_comm.graph.table import (
     record_in,
     scramble,
 )
-from stream_comm.support.arrays import NONE, Array, fitted_columns, offsets_of, resized, roomy
+from stream_comm.support.arrays import NONE, Array, fitted_columns, resized, roomy
 from stream_comm.support.compiled import inline, kernel, prefetch
 
 _SHORT = 7  # bytes that fit in a key beside their count
@@ -80,9 +80,9 @@ class NodeIds:
             return NONE
 
     def texts(self, nodes: Array) -> Texts:
-        offsets = offsets_of(self._nodes.length[nodes])
-        texts = Texts(np.empty(offsets[-1], np.uint8), offsets)
-        _gather(self._text, self._nodes.start[nodes], texts)
+        nodes, offsets = nodes.astype(np.int32, copy=False), np.empty(len(nodes) + 1, np.int64)
+        texts = Texts(np.empty(_lay_out(self._nodes, nodes, offsets), np.uint8), offsets)
+        _gather(self._nodes, self._text, nodes, texts)
         return texts
 
     def names(self, nodes: Array) -> list[str]:
@@ -200,8 +200,18 @@ def _unindex(nodes: _Nodes, table: Array, gone: Array) -> None:
 
 
 @kernel
-def _gather(text: Array, starts: Array, texts: Texts) -> None:
-    for index, start in enumerate(starts):
-        first = texts.offsets[index]
+def _lay_out(nodes: _Nodes, chosen: Array, offsets: Array) -> int:
+    offsets[0] = 0
+    for index, node in enumerate(chosen):
+        prefetch(nodes.start, node)
+        offsets[index + 1] = offsets[index] + nodes.length[node]
+    return offsets[len(chosen)]
+
+
+@kernel
+def _gather(nodes: _Nodes, text: Array, chosen: Array, texts: Texts) -> None:
+    for index, node in enumerate(chosen):
+        prefetch(text, nodes.start[chosen[min(index + _AHEAD, len(chosen) - 1)]])
+        first, start = texts.offsets[index], nodes.start[node]
         for place in range(texts.offsets[index + 1] - first):
             texts.data[first + place] = text[start + place]

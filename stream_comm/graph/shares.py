@@ -54,7 +54,7 @@ def ranges_of(graph: Adjacency, wanted: Array | None = None) -> list[slice]:
     A re-solve numbers the nodes by community, so few communities lie in more than one.
     """
     total = int(graph.start[-1] + graph.degree[-1]) if len(graph.degree) else 0
-    ranges = cut(np.searchsorted(graph.start, even_marks(total)), len(graph.degree))
+    ranges = cut(np.searchsorted(graph.start, even_marks(total)).tolist(), len(graph.degree))
     return ranges if wanted is None else [nodes for nodes in ranges if wanted[nodes].any()]
 
 
@@ -64,8 +64,8 @@ def even_marks(arc_count: int) -> list[int]:
     return [arc_count * share // count for share in range(1, count)]
 
 
-def cut(places: Array, length: int) -> list[slice]:
-    bounds = sorted({0, *places.tolist(), length})
+def cut(places: list[int], length: int) -> list[slice]:
+    bounds = sorted({0, *places, length})
     return [slice(*pair) for pair in pairwise(bounds)] or [slice(0, 0)]
 
 

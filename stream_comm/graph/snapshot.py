@@ -1,10 +1,14 @@
 """A frozen copy of the live graph."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from stream_comm.graph.adjacency import Adjacency
+from stream_comm.graph.adjacency import Adjacency, arcs
+from stream_comm.graph.shares import ranges_of
 from stream_comm.support.arrays import Array, offsets_of
 from stream_comm.support.compiled import kernel, prefetch
+from stream_comm.support.cores import side_by_side
 
 _AHEAD = 6
 
@@ -19,18 +23,24 @@ def snapshot(graph: Adjacency, nodes: Array) -> Adjacency:
     number[nodes] = np.arange(len(nodes))
     degree = graph.degree[nodes]
     starts = offsets_of(degree)
-    arcs = np.empty(starts[-1], np.int32), np.empty(starts[-1], np.float32)
-    copy = Adjacency(starts[:-1], degree, graph.strength[nodes], *arcs)
-    _copy_arcs(graph, graph.start[nodes], number, copy)
+    room = np.empty(starts[-1], np.int32), np.empty(starts[-1], np.float32)
+    copy = Adjacency(starts[:-1], degree, graph.strength[nodes], *room)
+
+    def fill(shares: Iterator[slice]) -> Iterator[None]:
+        return (_copy_arcs(graph, nodes[share], number, copy, share.start) for share in shares)
+
+    side_by_side(fill, ranges_of(copy))
     return copy
 
 
 @kernel
-def _copy_arcs(graph: Adjacency, starts: Array, number: Array, copy: Adjacency) -> None:
-    for node, start in enumerate(starts):
-        soon = starts[min(node + _AHEAD, len(starts) - 1)]
+def _copy_arcs(graph: Adjacency, nodes: Array, number: Array, copy: Adjacency, first: int) -> None:
+    for index, node in enumerate(nodes):
+        prefetch(graph.start, nodes[min(index + 2 * _AHEAD, len(nodes) - 1)])
+        soon = graph.start[nodes[min(index + _AHEAD, len(nodes) - 1)]]
         prefetch(graph.neighbors, soon)
         prefetch(graph.weights, soon)
-        for place in range(copy.degree[node]):
-            copy.neighbors[copy.start[node] + place] = number[graph.neighbors[start + place]]
-            copy.weights[copy.start[node] + place] = graph.weights[start + place]
+        shift = graph.start[node] - copy.start[first + index]
+        for arc in arcs(copy, first + index):
+            copy.neighbors[arc] = number[graph.neighbors[arc + shift]]
+            copy.weights[arc] = graph.weights[arc + shift]

@@ -13,6 +13,7 @@ import numpy as np
 from sortedcontainers import SortedList
 
 from stream_comm.support.arrays import Array
+from stream_comm.support.compiled import kernel
 
 PRESENT_VOTES = 3  # so a producer with a bad clock loses, unless it sends three events in four
 MOST_WAITING = 4096  # times on one side, beyond which they are given up
@@ -88,10 +89,11 @@ class Timeline:
 
     def follow(self, times: Array, now: float, limits: Limits) -> Verdict:
         """`now` is the time of all partitions together. An event with no time has NaN."""
-        seen = np.fmax.accumulate(np.concatenate(([self.latest], times)))
-        if limits.step == math.inf or self._is_plain(times, seen[:-1], now, limits):
-            self.latest = float(seen[-1])
-            return Verdict(seen[1:], times, [], [])
+        seen = np.empty(len(times))
+        latest, is_odd = _running_latest(times, self.latest, now, limits, seen)
+        if limits.step == math.inf or not (is_odd or self.ahead.lead or self.behind.lead):
+            self.latest = latest
+            return Verdict(seen, times, [], [])
 
         verdict, first_behind = Verdict(np.empty(len(times)), times.copy(), [], []), 0
         voters: list[int] = []  # the events here whose times ahead may still wait
@@ -146,13 +148,20 @@ class Timeline:
         latest = -math.inf if data["latest"] is None else data["latest"]
         return cls(latest, ahead, behind, data["unmoved"], data["recent"], data["opposed"])
 
-    def _is_plain(self, times: Array, seen: Array, now: float, limits: Limits) -> bool:
-        """Whether there is nothing to vote on, as in nearly every batch."""
-        is_odd = (times > np.maximum(seen, now) + limits.step) | (times <= seen - limits.window)
-        return not (self.ahead.lead or self.behind.lead or is_odd.any())
-
     def _vote_ahead(self, time: float, limits: Limits) -> None:
         self.ahead.add(time)
         self.unmoved += 1
         if self.ahead.lead >= limits.quorum or self.unmoved >= MOST_UNMOVED:
             self.move_to(self.ahead.agreed(limits.step))
+
+
+@kernel
+def _running_latest(
+    times: Array, latest: float, now: float, limits: Limits, seen: Array
+) -> tuple[float, bool]:
+    """Fills in `seen`. Also says whether there is anything to vote on, as in few batches."""
+    is_odd = False
+    for event, time in enumerate(times):
+        is_odd |= (time > max(latest, now) + limits.step) | (time <= latest - limits.window)
+        latest = seen[event] = time if time > latest else latest
+    return latest, is_odd

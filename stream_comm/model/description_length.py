@@ -11,7 +11,7 @@ import numpy as np
 from stream_comm.cover.partition import inside_weight
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.model import thresholds
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Array, rows_of
 from stream_comm.support.sums import counted, summed
 
 
@@ -67,16 +67,17 @@ def clarity(profile: Profile, strength: float, nodes: int) -> Array:
 
     From 1 up it is clear. Being nearly a clique counts as 1.
     """
-    inside, volume, size = profile
-    if not nodes:
-        return np.zeros(len(size))
+    ratio, large = (
+        np.zeros(len(profile.size)),
+        np.flatnonzero(profile.size >= thresholds.SMALLEST_CLEAR),
+    )
+    inside, volume, size = rows_of(profile, large)
     expected = np.square(volume) / strength
     saved = surprise(inside, expected) + surprise(volume - inside, volume - expected)
     needed = thresholds.CLEAR_RATIO * naming_cost(size, nodes) + thresholds.CLEAR_MARGIN
     tight = inside >= thresholds.TIGHT * np.maximum(volume, size * (size - 1.0))
-    return np.maximum((inside > expected) * saved / needed, tight) * (
-        size >= thresholds.SMALLEST_CLEAR
-    )
+    ratio[large] = np.maximum((inside > expected) * saved / needed, tight)
+    return ratio
 
 
 def is_clear(profile: Profile, strength: float, nodes: int) -> Array:

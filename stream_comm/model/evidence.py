@@ -26,7 +26,7 @@ from stream_comm.graph.table import scramble
 from stream_comm.kernels.propagation import ROUNDING, best_home, tally_homes
 from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.compiled import inline, kernel, trailing_zeros
-from stream_comm.support.tally import Tally, add, clear, new_tally
+from stream_comm.support.tally import Tally, add, new_tally
 
 ALWAYS = 1e6  # nats of deference that no evidence outweighs
 
@@ -34,9 +34,21 @@ _MOST_CANDIDATES = 2 * MAX_MEMBERSHIPS
 # How many candidates and links are listed, and the bit of the one that label propagation picks.
 _CANDIDATES, _LINKS, _PROPAGATED = range(3)
 _CANDIDATE = np.dtype(
-    [("community", "i8"), ("rate", "f8"), ("size", "f8"), ("crowding", "f8")], align=True
+    [
+        ("community", "i8"),
+        ("odds", "f8"),  # times its rate
+        ("base", "f8"),  # what it adds to a score before any edge counts
+        ("weight", "f8"),  # of the node's edges to its members
+        ("plain", "f8"),  # of those to members with no other community, which all count alike
+        ("alone", "f8"),  # ln(1 + odds)
+        ("slack", "f8"),  # weight / (1 + odds)
+    ],
+    align=True,
 )
-_LINK = np.dtype([("candidates", "i8"), ("part", "f4"), ("weight", "f4")], align=True)
+_LINK = np.dtype(
+    [("node", "i4"), ("candidates", "u4"), ("part", "f4"), ("weight", "f4")], align=True
+)
+_LOG = np.log(np.arange(_MOST_CANDIDATES + 1).clip(1))
 
 
 class Objective(NamedTuple):
@@ -63,7 +75,7 @@ class Scratch(NamedTuple):
     tally: Tally
     place: Array  # int8, for each community: its place among the candidates, plus 1
     candidates: Array  # _CANDIDATE
-    links: Array  # _LINK, for each neighbour that is in a candidate
+    links: Array  # _LINK, for each neighbour that is in several communities
     counts: Array  # int64, three numbers, which the constants above name
     chosen: Array  # int32: the result, home first
     spare: Array  # int32: room for another such row
@@ -74,22 +86,11 @@ def new_scratch(nodes: int, communities: int) -> Scratch:
         new_tally(communities),
         np.zeros(communities, np.int8),
         np.zeros(_MOST_CANDIDATES + 1, _CANDIDATE),
-        np.empty(nodes, _LINK),
+        np.empty(nodes + 1, _LINK),
         np.zeros(3, np.int64),
         np.zeros(MAX_MEMBERSHIPS, np.int32),
         np.zeros(MAX_MEMBERSHIPS, np.int32),
     )
-
-
-@inline
-def tally_memberships(graph: Adjacency, cover: Memberships, node: int, tally: Tally) -> None:
-    clear(tally)
-    for arc in arcs(graph, node):
-        other = graph.neighbors[arc]
-        if cover.home[other] != NONE:
-            add(tally, cover.home[other], graph.weights[arc])
-        for place in range(1, cover.held[other]):
-            add(tally, cover.extras[other, place], graph.weights[arc])
 
 
 @inline
@@ -101,24 +102,25 @@ def choose(
     node: int,
     proposed: Array,
     draw: int,
-) -> tuple[int, float]:
-    """Returns how many communities are in `scratch.chosen`, or 0 if nothing changes, and the lead
-    of the choice over the next best.
+    sure: float,
+) -> tuple[int, bool]:
+    """Returns how many communities are in `scratch.chosen`, or 0 if nothing changes, and whether
+    the choice leads the next best by so many nats that it is `sure`.
 
     With a `draw` other than 0, a set near the present one is drawn by its likelihood instead.
     """
     _list_candidates(graph, cover, objective, scratch, node, proposed)
     if scratch.counts[_CANDIDATES] == 1:
-        return 0, math.inf
-    _list_links(graph, cover, scratch, node)
+        return 0, True
+    _weigh_candidates(graph, cover, objective, scratch, node)
 
     present = chosen = (1 << cover.held[node]) - 1
-    score = _score(objective, scratch, present)
+    score = _score(objective, scratch, present) + _gumbel(draw, present)
     margin = max(objective.margin, 1e-9)
     while True:
-        rival, rival_score = _best_near(objective, scratch, chosen, draw)
-        lead = score + _gumbel(draw, chosen) - rival_score
-        if lead >= -margin:
+        rival, rival_score = _best_near(objective, scratch, chosen, draw, score - sure)
+        is_sure = rival == chosen
+        if rival_score <= score + margin:
             break
         chosen, score, margin = rival, rival_score, 1e-9
         if draw:
@@ -128,7 +130,7 @@ def choose(
         if chosen >> index & 1:
             scratch.chosen[count] = scratch.candidates[index].community
             count += 1
-    return count, lead
+    return count, is_sure
 
 
 @kernel
@@ -142,7 +144,7 @@ def prefers(
 ) -> bool:
     """Whether the communities `other` beat the node's own by the margin."""
     _list_candidates(graph, cover, objective, scratch, node, other)
-    _list_links(graph, cover, scratch, node)
+    _weigh_candidates(graph, cover, objective, scratch, node)
     members = 0
     for index, candidate in enumerate(scratch.candidates[: scratch.counts[_CANDIDATES]]):
         for community in other:
@@ -175,8 +177,11 @@ def _list_candidates(
     proposed: Array,
 ) -> None:
     tally = scratch.tally
+    _tally_and_list(graph, cover, scratch, node)
     propagated = _propagated_home(graph, cover, objective, tally, node)
-    tally_memberships(graph, cover, node, tally)
+    for link in scratch.links[: scratch.counts[_LINKS]]:
+        for place in range(1, cover.held[link.node]):
+            add(tally, cover.extras[link.node, place], link.weight)
     held = scratch.counts[_CANDIDATES] = cover.held[node]
     for place in range(held):
         scratch.candidates[place].community = community_at(cover, node, place)
@@ -197,37 +202,57 @@ def _list_candidates(
 
 
 @inline
+def _tally_and_list(graph: Adjacency, cover: Memberships, scratch: Scratch, node: int) -> None:
+    """Tally the neighbours' homes, and list as links those neighbours that have more."""
+    tally_homes(graph, cover.home, node, scratch.tally)
+    count = 0
+    for arc in arcs(graph, node):
+        link = scratch.links[count]
+        link.node, link.weight = graph.neighbors[arc], graph.weights[arc]
+        count += cover.held[graph.neighbors[arc]] > 1
+    scratch.counts[_LINKS] = count
+
+
+@inline
 def _propagated_home(
     graph: Adjacency, cover: Memberships, objective: Objective, tally: Tally, node: int
 ) -> int:
     home, strength = cover.home[node], graph.strength[node]
-    tally_homes(graph, cover.home, node, tally)
     best, gain = best_home(tally, cover.volume, home, strength, objective.penalty, -math.inf)
     margin = min(objective.home_margin, objective.home_share * strength)
     return best if gain > max(margin, ROUNDING * strength) else home
 
 
 @kernel
-def _list_links(graph: Adjacency, cover: Memberships, scratch: Scratch, node: int) -> None:
-    """Also works out what each candidate would be without the node."""
+def _weigh_candidates(
+    graph: Adjacency, cover: Memberships, objective: Objective, scratch: Scratch, node: int
+) -> None:
+    """Work out what each would be without the node, and keep only the links into some."""
     strength = graph.strength[node]
     for index, candidate in enumerate(scratch.candidates[: scratch.counts[_CANDIDATES]]):
         scratch.place[candidate.community] = index + 1
         member = index < cover.held[node]
         load = cover.load[candidate.community] - member * strength / cover.held[node]
-        candidate.rate = 1 / max(load, strength / 2)
-        candidate.size = max(cover.size[candidate.community] - member, 0.5)
+        size = max(cover.size[candidate.community] - member, 0.5)
+        candidate.weight = candidate.plain = scratch.tally.total[candidate.community]
+        candidate.odds = objective.odds * objective.strength / max(load, strength / 2)
+        candidate.alone = math.log(1 + candidate.odds)
+        candidate.slack = candidate.weight / (1 + candidate.odds)
         # The likelihood counts edges, and so misses how much it says to be linked to nearly all.
-        linked = min(scratch.tally.total[candidate.community] / candidate.size, 1 - 1e-9)
-        candidate.crowding = candidate.size * (linked + (1 - linked) * math.log1p(-linked))
+        linked = min(candidate.weight / size, 1 - 1e-9)
+        crowding = size * (linked + (1 - linked) * math.log(1 - linked))
+        candidate.base = math.log(size / objective.memberships) + crowding / objective.discount
     count = 0
-    for arc in arcs(graph, node):
-        other, candidates = graph.neighbors[arc], 0
+    for link in scratch.links[: scratch.counts[_LINKS]]:
+        other, weight, candidates = link.node, link.weight, 0
         for place in range(cover.held[other]):
-            candidates |= (1 << scratch.place[community_at(cover, other, place)]) >> 1
-        link = scratch.links[count]
-        link.candidates, link.weight = candidates, graph.weights[arc]
-        link.part = 1 / cover.held[other]
+            listed = scratch.place[community_at(cover, other, place)] - 1
+            if listed != NONE:
+                candidates |= 1 << listed
+                shared = scratch.candidates[listed]
+                shared.plain -= weight
+        kept = scratch.links[count]
+        kept.candidates, kept.weight, kept.part = candidates, weight, 1 / cover.held[other]
         count += candidates != 0
     scratch.counts[_LINKS] = count
     for candidate in scratch.candidates[: scratch.counts[_CANDIDATES]]:
@@ -244,39 +269,58 @@ def _size(members: int) -> int:
 
 
 @inline
+def _prior(objective: Objective, scratch: Scratch, members: int, size: int) -> float:
+    return objective.prior[size] - objective.deference * (not members & scratch.counts[_PROPAGATED])
+
+
+@kernel
 def _score(objective: Objective, scratch: Scratch, members: int) -> float:
-    size = _size(members)
-    scale = objective.odds * objective.strength / size
-    # Factors are multiplied where they can be, since a logarithm for each would take most time.
-    score, product, rest = objective.prior[size], 1.0, members
-    if not members & scratch.counts[_PROPAGATED]:
-        score -= objective.deference
+    size, rest = _size(members), members
+    score = _prior(objective, scratch, members, size)
     while rest:
         candidate = scratch.candidates[trailing_zeros(rest)]
-        product *= candidate.size / objective.memberships
-        score += candidate.crowding / objective.discount
+        each = candidate.alone if size == 1 else math.log(1 + candidate.odds / size)
+        score += candidate.base + candidate.plain * each
         rest &= rest - 1
+    product = 1.0  # of the factors that can be multiplied, which spares a logarithm for each
     for link in scratch.links[: scratch.counts[_LINKS]]:
-        rate, rest = 0.0, link.candidates & members
+        odds, rest = 0.0, link.candidates & members
         while rest:
-            rate += scratch.candidates[trailing_zeros(rest)].rate
+            odds += scratch.candidates[trailing_zeros(rest)].odds
             rest &= rest - 1
-        factor = 1 + scale * rate * link.part
         if link.weight == 1 and product < 1e200:
-            product *= factor
-        elif rate:
-            score += link.weight * math.log(factor)
-    return score + math.log(product)
+            product *= 1 + odds * link.part / size
+        elif odds:
+            score += link.weight * math.log(1 + odds * link.part / size)
+    return score if product == 1 else score + math.log(product)
+
+
+@inline
+def _most(objective: Objective, scratch: Scratch, members: int, size: int) -> float:
+    """No less than the score, with no logarithm and no look at the links.
+
+    A link counts here in full for each community, and ln(1 + odds/size) is at most
+    ln(1 + odds) - ln(size) + (size - 1) / (1 + odds).
+    """
+    most, rest = _prior(objective, scratch, members, size), members
+    while rest:
+        candidate = scratch.candidates[trailing_zeros(rest)]
+        most += candidate.base + candidate.weight * (candidate.alone - _LOG[size])
+        most += candidate.slack * (size - 1)
+        rest &= rest - 1
+    return most
 
 
 @kernel
 def _best_near(
-    objective: Objective, scratch: Scratch, members: int, draw: int
+    objective: Objective, scratch: Scratch, members: int, draw: int, floor: float
 ) -> tuple[int, float]:
     """The best set with one community more or fewer, with one of two exchanged, or with all of
     the first few candidates: where no node has two communities, three may still be best.
+
+    If none scores above `floor`, it is the same set.
     """
-    best, best_score = members, -math.inf
+    best, best_score = members, floor
     exchangeable = members if _size(members) <= 2 else 0
     lowest = exchangeable & -exchangeable
     for index in range(scratch.counts[_CANDIDATES]):
@@ -288,8 +332,11 @@ def _best_near(
             (toggled ^ exchangeable ^ lowest, adds and exchangeable != lowest),
             (leading, adds and leading != toggled),
         ):
-            if is_new and _size(rival) <= MAX_MEMBERSHIPS:
-                score = _score(objective, scratch, rival) + _gumbel(draw, rival)
+            if not is_new or _size(rival) > MAX_MEMBERSHIPS:
+                continue
+            noise = _gumbel(draw, rival)
+            if _most(objective, scratch, rival, _size(rival)) + noise > best_score:
+                score = _score(objective, scratch, rival) + noise
                 if score > best_score:
                     best, best_score = rival, score
     return best, best_score

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.cover.partition import label_count
+from stream_comm.cover.partition import by_label, label_count
 from stream_comm.model import thresholds
 from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.compiled import kernel
@@ -19,7 +19,9 @@ class Overlaps(NamedTuple):
 
     def largest_of(self, column: Array) -> Array:
         """The row of the largest overlap of each community in `old` or `new`."""
-        return np.unique(column, return_index=True)[1]
+        first = np.full(label_count(column), len(column))
+        np.minimum.at(first, column, np.arange(len(column)))
+        return first[first < len(column)]
 
 
 def overlaps_of(old: Array, new: Array, weight: Array | None = None) -> Overlaps:
@@ -29,8 +31,10 @@ def overlaps_of(old: Array, new: Array, weight: Array | None = None) -> Overlaps
     keys, shared = np.unique(pairs, return_counts=True)
     if weight is not None:
         shared = np.bincount(np.searchsorted(keys, pairs), weight[known])
-    order = np.argsort(-shared, kind="stable")
-    return Overlaps(keys[order] // room, keys[order] % room, shared[order])
+        order = np.argsort(-shared, kind="stable")
+    else:
+        order = by_label(shared.max(initial=0) - shared)
+    return Overlaps(*np.divmod(keys[order], room), shared[order])
 
 
 def match(overlaps: Overlaps, new_count: int) -> Array:

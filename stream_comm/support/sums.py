@@ -23,18 +23,10 @@ def summed(labels: Array, amounts: Array, least: int = 0) -> Array:
 
 
 def _room(labels: Array) -> int:
-    lowest, highest = _extremes(labels)
-    if lowest < 0:
+    highest = int(labels.view(np.uint32).max()) if len(labels) else -1
+    if highest >= 2**31:
         raise ValueError("a label is negative")
     return highest + 1
-
-
-@kernel
-def _extremes(labels: Array) -> tuple[int, int]:
-    lowest, highest = np.int32(0), np.int32(-1)
-    for place in range(len(labels)):
-        lowest, highest = min(lowest, labels[place]), max(highest, labels[place])
-    return lowest, highest  # type: ignore[return-value]
 
 
 @kernel

@@ -6,16 +6,18 @@ import numpy as np
 
 from stream_comm.events.texts import Texts, pack
 from stream_comm.support.arrays import Array
-from stream_comm.support.compiled import kernel
+from stream_comm.support.compiled import inline, kernel
 
-_OPENING, _LIST, _ID, _STRENGTH, _LABEL, _SEQ, _CLOSING = range(7)
-_PIECES = (
-    '{"type":"membership","node":',
-    ',"communities":[',
-    '{"id":',
-    ',"strength":',
-    ',"label":',
-    '],"seq":',
+_OPENING, _LIST, _ID, _STRENGTH, _LABEL, _SEQ = range(6)
+_PIECES = pack(
+    [
+        '{"type":"membership","node":',
+        ',"communities":[',
+        '{"id":',
+        ',"strength":',
+        ',"label":',
+        '],"seq":',
+    ]
 )
 _QUOTE, _BACKSLASH, _ZERO, _POINT, _COMMA, _BRACE = b'"\\0.,}'
 _SCALE = 10_000  # a strength has four decimals
@@ -41,29 +43,33 @@ class LevelColumns(NamedTuple):
     finer: int  # how many of those lie below level 0
 
 
-def encode_levels(columns: LevelColumns, first_seq: int, closing: str) -> Texts:
+def encode_levels(columns: LevelColumns, first_seq: int, closing: bytes) -> Texts:
     """As `encode`."""
     nodes, depth = len(columns.is_present), columns.paths.shape[1]
     keys = [f'{"," * (column > 0)}"{column - columns.finer}":' for column in range(depth)]
-    pieces = pack([*keys, '{"type":"levels","node":', ',"levels":{', '},"seq":', closing])
+    pieces = pack([*keys, '{"type":"levels","node":', ',"levels":{', '},"seq":', closing.decode()])
     most = nodes * (len(pieces.data) + 20 * depth + 24) + 2 * len(columns.names.data)
     lines = Texts(np.empty(most, np.uint8), np.zeros(nodes + 1, np.int64))
     _encode_levels(columns, first_seq, pieces, lines)
     return Texts(lines.data[: lines.offsets[-1]], lines.offsets)
 
 
-def encode(columns: MembershipColumns, first_seq: int, closing: str) -> Texts:
+def encode(columns: MembershipColumns, first_seq: int, closing: bytes) -> Texts:
     """A text for each node. `closing` follows the record's `seq`."""
     nodes, rows = len(columns.first_row) - 1, len(columns.ids)
-    text = len(columns.names.data) + int(np.diff(columns.labels.offsets)[columns.label].sum())
+    text = len(columns.names.data)
+    if len(columns.labels.data):
+        text += int(np.diff(columns.labels.offsets)[columns.label].sum())
     most = nodes * (80 + len(closing)) + rows * 60 + 2 * text
     lines = Texts(np.empty(most, np.uint8), np.zeros(nodes + 1, np.int64))
-    _encode(columns, first_seq, pack([*_PIECES, closing]), lines)
+    _encode(columns, first_seq, _PIECES, np.frombuffer(closing, np.uint8), lines)
     return Texts(lines.data[: lines.offsets[-1]], lines.offsets)
 
 
 @kernel
-def _encode(columns: MembershipColumns, first_seq: int, pieces: Texts, lines: Texts) -> None:
+def _encode(
+    columns: MembershipColumns, first_seq: int, pieces: Texts, closing: Array, lines: Texts
+) -> None:
     out, end = lines.data, 0
     for node in range(len(columns.first_row) - 1):
         end = _quote(out, _copy(out, end, pieces, _OPENING), columns.names, node)
@@ -80,7 +86,7 @@ def _encode(columns: MembershipColumns, first_seq: int, pieces: Texts, lines: Te
             out[end] = _BRACE
             end += 1
         end = _integer(out, _copy(out, end, pieces, _SEQ), first_seq + node)
-        end = lines.offsets[node + 1] = _copy(out, end, pieces, _CLOSING)
+        end = lines.offsets[node + 1] = _append(out, end, closing)
 
 
 @kernel
@@ -99,7 +105,11 @@ def _encode_levels(columns: LevelColumns, first_seq: int, pieces: Texts, lines: 
 
 @kernel
 def _copy(out: Array, end: int, texts: Texts, index: int) -> int:
-    text = texts.data[texts.offsets[index] : texts.offsets[index + 1]]
+    return _append(out, end, texts.data[texts.offsets[index] : texts.offsets[index + 1]])
+
+
+@inline
+def _append(out: Array, end: int, text: Array) -> int:
     target = out[end : end + len(text)]
     for place in range(len(text)):
         target[place] = text[place]

@@ -108,8 +108,8 @@ class Changes:
         return encode(self._memberships, self._first_seq, _closing(self._stamp))
 
 
-def _closing(stamp: Record) -> str:
-    return "," + msgspec.json.encode(stamp).decode()[1:] + "\n"
+def _closing(stamp: Record) -> bytes:
+    return b",%b\n" % msgspec.json.encode(stamp)[1:]
 
 
 def _messages(names: Texts, lines: Texts, is_present: Array) -> list[NodeMessage]:

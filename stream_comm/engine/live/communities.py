@@ -4,6 +4,7 @@ Inside the engine a community is a slot, which is used again once it is empty. I
 given when it is first published, and never again.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,7 @@ SLOT = np.dtype(
     align=True,
 )
 _COUNTED = ("residents", "anchored", "present", "present_residents")  # exact, and so not stored
+_WEIGHTS = ("inside", "raw_inside", "raw_volume")
 _STORED = [name for name in SLOT.names or () if name not in _COUNTED]
 COUNTS = np.dtype(
     [(name, "i8") for name in ("slots", "free", "present", "overlapping", "next_id")], align=True
@@ -87,20 +89,34 @@ def new_marks(nodes: int) -> Marks:
 
 
 def communities_of(
-    edges: Edges, rows: Rows, marks: Marks, slots: Array, next_id: int
+    edges: Edges, rows: Rows, marks: Marks, slots: Array, next_id: int, before: Array | None = None
 ) -> Communities:
-    """The communities of the rows are `slots`, whose totals are added up anew."""
+    """The communities of the rows are `slots`, whose sums of weights are added up anew.
+
+    If those are right for the homes `before`, only the nodes that have moved are read.
+    """
     cover = memberships_of(rows, edges.graph.strength[: len(marks.anchor)], len(slots))
     slots = slots.copy()
-    slots[cover.size == 0] = 0
-    for total in (*_COUNTED, "inside", "raw_inside", "raw_volume"):
-        slots[total] = 0
+    if before is not None:
+        _move_all_sums(edges, slots, before, cover.home)
+    if before is None or not _adds_up(edges, slots):
+        for total in _WEIGHTS:
+            slots[total] = 0
+        _add_up(edges, cover.home, slots)
     empty = np.flatnonzero(cover.size == 0).astype(np.int32)
+    slots[empty] = 0
+    for total in _COUNTED:
+        slots[total] = 0
     counts = np.array([(len(slots), len(empty), 0, 0, next_id)], COUNTS)
     free, changed = resized(empty, len(slots)), empty_queue(len(cover.home))
     communities = Communities(cover, marks, slots, free, counts, changed)
-    _add_up(edges, communities)
+    _count_all(communities)
     return communities
+
+
+def _adds_up(edges: Edges, slots: Array) -> bool:
+    """Not after a vast weight has come and gone, and left its rounding behind."""
+    return math.isclose(slots["raw_volume"].sum(), 2 * edges.totals["weight"][0], rel_tol=1e-12)
 
 
 def with_room(old: Communities, nodes: int, new_slots: int) -> Communities:
@@ -173,7 +189,7 @@ def move(edges: Edges, communities: Communities, node: int, row: Array) -> None:
     cover, counts = communities.cover, communities.counts[0]
     new_home = row[0] if len(row) else NONE
     if new_home != cover.home[node]:
-        _move_sums(edges, communities, node, new_home)
+        _move_sums(edges, communities.slots, cover.home, node, new_home)
     emptied = counts.free
     for place in range(cover.held[node]):
         slot = community_at(cover, node, place)
@@ -207,42 +223,65 @@ def set_present(communities: Communities, node: int, present: bool) -> None:
 @inline
 def _count(communities: Communities, node: int, sign: int) -> None:
     cover, counts = communities.cover, communities.counts[0]
-    if communities.marks.present[node] and cover.held[node]:
+    if not cover.held[node]:
+        return
+    home = communities.slots[cover.home[node]]
+    home.residents += sign
+    home.anchored += sign * (communities.marks.anchor[node] > 0)
+    if communities.marks.present[node]:
         counts.present += sign
         counts.overlapping += sign * (cover.held[node] > 1)
-        communities.slots[cover.home[node]].present_residents += sign
+        home.present_residents += sign
         for place in range(cover.held[node]):
             communities.slots[community_at(cover, node, place)].present += sign
 
 
 @kernel
-def _move_sums(edges: Edges, communities: Communities, node: int, new_home: int) -> None:
-    graph, home = edges.graph, communities.cover.home
-    for slot, sign in ((np.int64(home[node]), -1), (np.int64(new_home), 1)):
-        if slot != NONE:
-            record = communities.slots[slot]
-            record.residents += sign
-            record.anchored += sign * (communities.marks.anchor[node] > 0)
-            for arc in arcs(graph, node):
-                raw = raw_weight(edges, node, graph.neighbors[arc])
-                record.raw_volume += sign * raw
-                if home[graph.neighbors[arc]] == slot:
-                    record.inside += 2 * sign * graph.weights[arc]
-                    record.raw_inside += 2 * sign * raw
+def _count_all(communities: Communities) -> None:
+    for node in range(len(communities.cover.home)):
+        _count(communities, node, 1)
 
 
 @kernel
-def _add_up(edges: Edges, communities: Communities) -> None:
-    graph, home, slots = edges.graph, communities.cover.home, communities.slots
+def _move_sums(edges: Edges, slots: Array, home: Array, node: int, new_home: int) -> None:
+    graph, old_home = edges.graph, home[node]
+    volume = left = joined = raw_left = raw_joined = 0.0
+    for arc in arcs(graph, node):
+        raw, other = raw_weight(edges, node, arc), home[graph.neighbors[arc]]
+        volume += raw
+        left += (other == old_home) * graph.weights[arc]
+        raw_left += (other == old_home) * raw
+        joined += (other == new_home) * graph.weights[arc]
+        raw_joined += (other == new_home) * raw
+    _add_sums(slots, old_home, -volume, -left, -raw_left)
+    _add_sums(slots, new_home, volume, joined, raw_joined)
+
+
+@inline
+def _add_sums(slots: Array, slot: int, raw_volume: float, inside: float, raw_inside: float) -> None:
+    if slot != NONE:
+        slots[slot].raw_volume += raw_volume
+        slots[slot].inside += 2 * inside
+        slots[slot].raw_inside += 2 * raw_inside
+
+
+@kernel
+def _move_all_sums(edges: Edges, slots: Array, home: Array, new_home: Array) -> None:
+    for node in range(len(home)):
+        if home[node] != new_home[node]:
+            _move_sums(edges, slots, home, node, new_home[node])
+            home[node] = new_home[node]
+
+
+@kernel
+def _add_up(edges: Edges, home: Array, slots: Array) -> None:
+    graph = edges.graph
     for node, slot in enumerate(home):
-        _count(communities, node, 1)
-        if slot != NONE:
-            slots[slot].residents += 1
-            slots[slot].anchored += communities.marks.anchor[node] > 0
-            for arc in arcs(graph, node):
-                slots[slot].inside += (home[graph.neighbors[arc]] == slot) * graph.weights[arc]
+        inside = 0.0
+        for arc in arcs(graph, node):
+            inside += (home[graph.neighbors[arc]] == slot) * graph.weights[arc]
+        _add_sums(slots, slot, 0.0, inside / 2, 0.0)
     for record in edges.records[: edges.totals[0].edges]:
-        for slot in (home[record.low], home[record.high]):
-            if slot != NONE:
-                slots[slot].raw_volume += record.weight
-                slots[slot].raw_inside += (home[record.low] == home[record.high]) * record.weight
+        together = home[record.low] == home[record.high]
+        _add_sums(slots, home[record.low], record.weight, 0.0, together * record.weight)
+        _add_sums(slots, home[record.high], record.weight, 0.0, 0.0)

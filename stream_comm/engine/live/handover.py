@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_comm.cover.memberships import as_rows
-from stream_comm.cover.rows import Rows, joined_rows
+from stream_comm.cover.rows import Rows
 from stream_comm.engine.levels.hierarchy import Hierarchy
 from stream_comm.engine.live.communities import ARRIVED, SLOT, Communities, communities_of
 from stream_comm.graph.adjacency import Adjacency
@@ -60,13 +60,16 @@ def replaced(
     their_ids = live.slots["id"][theirs.community]
     ids = np.concatenate((ids, np.unique(their_ids[their_ids >= new.first_later_id])))
     slot = places_in(ids, their_ids)
-    rows = joined_rows(solved, Rows(arrivals[theirs.node], slot).where(slot != NONE))
+    kept = Rows(arrivals[theirs.node], slot).where(slot != NONE)
+    rows = Rows(np.append(solved.node, kept.node), np.append(solved.community, kept.community))
     next_id = max(int(live.counts["next_id"][0]), int(ids.max(initial=0)) + 1)
     old = places_in(live.used_slots["id"], ids)
     slots = np.zeros(len(ids), SLOT)
     slots[old != NONE] = live.slots[old[old != NONE]]
     slots["id"] = ids
-    return communities_of(edges, rows, marks, slots, next_id)
+    slot_of = np.full(len(live.slots) + 1, NONE, np.int32)  # the last is that of NONE
+    slot_of[old[old != NONE]] = np.flatnonzero(old != NONE)
+    return communities_of(edges, rows, marks, slots, next_id, slot_of[live.cover.home[:span]])
 
 
 def replaced_levels(edges: Edges, live: Communities, new: Replacement, ids: Array) -> Hierarchy:

@@ -138,8 +138,8 @@ class LiveCover:
         apart = (profile.inside >= thresholds.TIGHT * profile.volume) & (slots["present"] > 0)
         apart &= slots["anchored"] < thresholds.MAJORITY * profile.size  # or it may be a split
         totals = float(profile.volume.sum()), int(profile.size.sum())
-        plain = slots[apart][clarity(rows_of(profile, apart), *totals) >= thresholds.PLAIN]
-        return plain["id"], plain["present"]
+        plain = np.flatnonzero(apart)[clarity(rows_of(profile, apart), *totals) >= thresholds.PLAIN]
+        return slots["id"][plain], slots["present"][plain]
 
     # What it says.
 
@@ -192,7 +192,7 @@ class LiveCover:
     def freeze(self) -> FrozenCover:
         """From here on, nodes count as touched or arrived for the next re-solve."""
         live, nodes = self._communities, self._graph.present()
-        nodes = nodes[by_label(live.cover.home[nodes])]
+        nodes = nodes[by_label(live.cover.home[nodes])].astype(np.intp)  # the fastest index
         pinned = np.flatnonzero(live.marks.pinned[nodes])
         seeds, labels = self._pins.as_rows(pinned, self._graph.ids.names(nodes[pinned]))
         touched = live.marks.touched[nodes] != UNTOUCHED

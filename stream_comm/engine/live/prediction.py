@@ -15,7 +15,9 @@ from stream_comm.cover.memberships import community_at, holds
 from stream_comm.engine.live.communities import Communities
 from stream_comm.model import thresholds
 from stream_comm.support.arrays import Array
-from stream_comm.support.compiled import kernel
+from stream_comm.support.compiled import kernel, prefetch
+
+_AHEAD = 8  # between asking for memory and reading it
 
 
 @dataclass
@@ -66,7 +68,11 @@ def _divergence(share: float, chance: float) -> float:
 @kernel
 def _count(communities: Communities, deltas: Array) -> tuple[int, int]:
     cover, slots, pairs, foretold = communities.cover, communities.slots, 0, 0
-    for delta in deltas:
+    for index, delta in enumerate(deltas):
+        soon = deltas[min(index + _AHEAD, len(deltas) - 1)]
+        for node in (soon.low, soon.high):
+            prefetch(cover.home, node)
+            prefetch(cover.held, node)
         is_new = delta.raw_before == 0 and delta.raw_after > 0
         if is_new and cover.held[delta.low] and cover.held[delta.high]:
             shared = False

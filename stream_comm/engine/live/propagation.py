@@ -112,7 +112,7 @@ def settle(
         moved = rehome(graph, cover, objective, scratch, node) if cover.held[node] > 1 else 0
         if moved:
             move(edges, communities, node, scratch.chosen[:moved])
-        chosen, _ = choose(graph, cover, objective, scratch, node, scratch.spare[:0], 0)
+        chosen, _ = choose(graph, cover, objective, scratch, node, scratch.spare[:0], 0, 0.0)
         if chosen:
             move(edges, communities, node, scratch.chosen[:chosen])
             push(active, node)  # its home may now be another of them

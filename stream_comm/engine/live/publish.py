@@ -3,14 +3,14 @@
 import numpy as np
 
 from stream_comm.cover.memberships import community_at
-from stream_comm.cover.strengths import rows_with_strength
+from stream_comm.cover.strengths import write_strengths
 from stream_comm.engine.changes.encoding import MembershipColumns
 from stream_comm.engine.live.communities import Communities
 from stream_comm.engine.live.pins import Pins
 from stream_comm.events.texts import Texts
 from stream_comm.graph.edges import Edges
 from stream_comm.graph.table import mix
-from stream_comm.support.arrays import NONE, Array, offsets_of
+from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.compiled import inline, kernel
 from stream_comm.support.node_queue import pop, waiting
 
@@ -25,13 +25,34 @@ def columns_of(
     edges: Edges, communities: Communities, pins: Pins, nodes: Array, names: Texts
 ) -> MembershipColumns:
     """What the records of these nodes say. NONE stands for a node that is gone."""
-    is_present = nodes != NONE
-    is_present[is_present] = communities.marks.present[nodes[is_present]]
-    known, held = nodes[is_present], np.zeros(len(nodes), np.int8)
-    held[is_present] = communities.cover.held[known]
-    rows, strength = rows_with_strength(edges, communities.cover, known)
-    ids, label = (communities.slots[field][rows.community] for field in ("id", "label"))
-    return MembershipColumns(names, offsets_of(held), ids, strength, label, pins.columns()[1])
+    first_row = np.empty(len(nodes) + 1, np.int64)
+    rows = _count_rows(communities, nodes, first_row)
+    room = np.empty(rows, np.int64), np.empty(rows), np.empty(rows, np.int32)
+    columns = MembershipColumns(names, first_row, *room, pins.columns()[1])
+    _fill(edges, communities, nodes, columns)
+    return columns
+
+
+@kernel
+def _count_rows(communities: Communities, nodes: Array, first_row: Array) -> int:
+    first_row[0] = 0
+    for index, node in enumerate(nodes):
+        is_present = node != NONE and communities.marks.present[node]
+        first_row[index + 1] = first_row[index] + (
+            communities.cover.held[node] if is_present else 0
+        )
+    return first_row[len(nodes)]
+
+
+@kernel
+def _fill(edges: Edges, communities: Communities, nodes: Array, columns: MembershipColumns) -> None:
+    for index, node in enumerate(nodes):
+        first, stop = columns.first_row[index], columns.first_row[index + 1]
+        for row in range(first, stop):
+            slot = communities.slots[community_at(communities.cover, node, row - first)]
+            columns.ids[row], columns.label[row] = slot.id, slot.label
+        if stop > first:
+            write_strengths(edges, communities.cover, node, columns.strength[first:stop])
 
 
 @kernel

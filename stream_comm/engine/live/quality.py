@@ -14,16 +14,18 @@ from stream_comm.support.arrays import rows_of
 
 def quality_of(graph: ChangingGraph, communities: Communities) -> dict[str, Any]:
     slots = communities.used_slots
-    sizes, homes = (
-        np.sort(slots["present"][slots["present"] > 0]),
-        slots[slots["present_residents"] > 0],
-    )
+    sizes, homes = np.sort(slots["present"]), np.flatnonzero(slots["present_residents"])
+    sizes = sizes[np.searchsorted(sizes, 1) :]
     # Rounding can leave a sum out of its range, after a vast weight has come and gone.
-    volume = np.maximum(homes["raw_volume"], MIN_WEIGHT)
-    inside = np.clip(homes["raw_inside"], 0, volume)
+    volume = np.maximum(slots["raw_volume"][homes], MIN_WEIGHT)
+    inside = np.clip(slots["raw_inside"][homes], 0, volume)
     total, nodes = volume.sum() if len(homes) else 1.0, int(communities.counts["present"][0])
     conductance = (volume - inside) / np.maximum(np.minimum(volume, total - volume), MIN_WEIGHT)
-    clear = clear_share(rows_of(communities.profile(), slots["residents"] > 0)) if nodes else 0.0
+    clear = (
+        clear_share(rows_of(communities.profile(), np.flatnonzero(slots["residents"])))
+        if nodes
+        else 0.0
+    )
     figures = {
         "modularity": inside.sum() / total - np.square(volume / total).sum(),
         "conductance": np.clip(conductance, 0, 1).mean() if len(homes) > 1 else 0.0,

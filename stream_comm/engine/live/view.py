@@ -8,8 +8,7 @@ import numpy as np
 
 from stream_comm.cover.memberships import members_of
 from stream_comm.cover.named import Cover
-from stream_comm.cover.rows import Rows
-from stream_comm.cover.strengths import rows_with_strength, weights_into
+from stream_comm.cover.strengths import rows_with_strength, weight_into
 from stream_comm.engine.live.communities import Communities
 from stream_comm.engine.live.levels import LiveLevels
 from stream_comm.events.texts import Texts, unpack
@@ -43,7 +42,9 @@ class View:
             return []
         edges, nodes = self._graph.edges, np.array([node], np.int32)
         own, strength = rows_with_strength(edges, self._communities.cover, nodes)
-        weight = weights_into(edges, self._communities.cover, Rows(nodes[own.node], own.community))
+        weight = np.array(
+            [weight_into(edges, self._communities.cover, node, it) for it in own.community]
+        )
         columns = self._communities.used_slots["id"][own.community], strength, weight
         rows = zip(*(column.tolist() for column in columns), strict=True)
         return [Membership(id_, s, self.labels.get(id_), w) for id_, s, w in rows]

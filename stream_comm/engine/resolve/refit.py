@@ -12,12 +12,12 @@ def refit(task: Task) -> Solution:
     graph, (rows, estimates, labelled) = task.graph, task.before
     if not (task.whole and len(rows.node)):
         return task.before
-    # Unfound overlap would pass for dispersion, so that is measured after a trial sweep.
-    estimates = estimates._replace(
-        model=estimates.model._replace(dispersion=1.0), trusted=task.auto
-    )
-    trial = choose_hopefully(task, begin_search(task, rows), estimates).cover
-    dispersion = fit_model(graph, trial, thresholds.OPEN_PRIOR_LIVE).dispersion
+    estimates, dispersion = estimates._replace(trusted=task.auto), estimates.model.dispersion
+    if task.thorough:
+        # Unfound overlap would pass for dispersion, so that is measured after a trial sweep.
+        hopeful = estimates._replace(model=estimates.model._replace(dispersion=1.0))
+        trial = choose_hopefully(task, begin_search(task, rows), hopeful).cover
+        dispersion = fit_model(graph, trial, thresholds.OPEN_PRIOR_LIVE).dispersion
     cover = memberships_of(rows, graph.strength, label_count(rows.community))
     model = fit_model(graph, cover, thresholds.OPEN_PRIOR_LIVE, dispersion)
     return Solution(rows, estimates._replace(model=model), labelled)

@@ -126,8 +126,10 @@ def _sweep(visiting: Visiting, proposed: Array, movable: Array, draw: int, sure:
         if not (due[node - first] and movable[node]):
             continue
         own_draw = scramble(draw * 2**32 + node) | 1 if draw else 0
-        count, lead = choose(graph, cover, objective, scratch, node, proposed[node], own_draw)
-        due[node - first], unsure[node - first] = False, lead < sure
+        count, is_sure = choose(
+            graph, cover, objective, scratch, node, proposed[node], own_draw, sure
+        )
+        due[node - first], unsure[node - first] = False, not is_sure
         if count:
             assign(cover, node, graph.strength[node], scratch.chosen[:count])
             order_home(graph, cover, objective, scratch, node)

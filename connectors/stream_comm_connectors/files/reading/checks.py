@@ -37,11 +37,13 @@ def check_ids(
     ends: Texts, numbered: Sequence[str], origin: Callable[[int], Origin], doubts: Doubts
 ) -> None:
     """`ends` has each row's source and target. Those that are `numbered` began as whole numbers."""
-    text = ends.data.tobytes()
+    text, seen = ends.data.tobytes(), np.zeros(256, bool)
+    seen[ends.data] = True
 
     def holding(*marks: bytes) -> list[tuple[int, str]]:
         """Some of the ids that hold one of these, each with its index."""
-        places = [found.start() for mark in marks for found in _first(mark, text)]
+        possible = (mark for mark in marks if seen[list(mark)].all())
+        places = [found.start() for mark in possible for found in _first(mark, text)]
         ids = np.unique(np.searchsorted(ends.offsets, places, "right") - 1).tolist()
         return [(at, _id(ends, at)) for at in ids]
 
@@ -71,7 +73,7 @@ def check_ids(
 
 
 def _first(mark: bytes, text: bytes) -> list[re.Match[bytes]]:
-    return list(islice(re.finditer(re.escape(mark), text), _MOST_LOOKS)) if mark in text else []
+    return list(islice(re.finditer(re.escape(mark), text), _MOST_LOOKS))
 
 
 def _id(ends: Texts, at: int) -> str:

@@ -128,20 +128,17 @@ class FileSource:
         # A checksum for each column, so that none depends on where the batches were cut.
         columns = (
             batch.kind,
-            np.nan_to_num(batch.time, nan=np.inf),
-            np.diff(batch.first_name),
-            np.diff(batch.names.offsets),
+            np.fmin(batch.time, np.inf),  # NaN has many forms
+            batch.first_name[1:] - batch.first_name[:-1],
+            batch.names.offsets[1:] - batch.names.offsets[:-1],
             used_bytes(batch.names),
             batch.weight,
         )
-        self._checksums = [
-            zlib.crc32(column.data, so_far)
-            for column, so_far in zip(columns, self._checksums, strict=True)
-        ]
+        self._checksums = list(map(zlib.crc32, columns, self._checksums))  # type: ignore[arg-type]
         self._events += len(batch)
 
     def _position(self) -> Position:
-        checksum = "".join(f"{checksum:08x}" for checksum in self._checksums)
+        checksum = "%08x" * len(self._checksums) % tuple(self._checksums)
         return {"events": self._events, "checksum": checksum} if self._events else {}
 
     def _read_ahead(self, options: ReadOptions) -> None:
@@ -178,6 +175,8 @@ def _part(chunk: Chunk, start: int, stop: int) -> Chunk:
 
 
 def _joined(parts: list[Chunk]) -> Chunk:
+    if len(parts) == 1:
+        return parts[0]
     starts = [0, *accumulate(len(part.batch) for part in parts)]
     rejections = {
         start + event: cause
