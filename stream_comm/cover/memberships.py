@@ -12,11 +12,11 @@ from stream_comm.support.compiled import inline, kernel
 
 
 class Memberships(NamedTuple):
-    """Most nodes have only a home, so reading a neighbour rarely touches the wide `extras`."""
+    """Few nodes have many communities, so most of `extras` is never touched and takes no memory."""
 
     home: Array  # int32, for each node; NONE if it has no community
     held: Array  # int8, for each node: how many communities it has, with its home
-    extras: Array  # int32, a row for each node: the others, from column 1
+    extras: Array  # int32, a column for each node: the others, from row 1
     size: Array  # int32, for each community: its members
     volume: Array  # float64, for each community: the strength of those whose home it is
     load: Array  # float64, for each community: the sum of its members' strength / held
@@ -26,7 +26,7 @@ def new_memberships(nodes: int, communities: int) -> Memberships:
     return Memberships(
         np.full(nodes, NONE, np.int32),
         np.zeros(nodes, np.int8),
-        np.zeros((nodes, MAX_MEMBERSHIPS), np.int32),
+        np.zeros((MAX_MEMBERSHIPS, nodes), np.int32),
         np.zeros(communities, np.int32),
         np.zeros(communities),
         np.zeros(communities),
@@ -44,13 +44,17 @@ def memberships_of(rows: Rows, strength: Array, room: int) -> Memberships:
     return cover
 
 
-def copy_of(cover: Memberships) -> Memberships:
-    """The unused parts of `extras` are not copied, and so take no memory."""
-    copy = new_memberships(len(cover.home), 0)._replace(
+def copy_of(cover: Memberships, nodes: int) -> Memberships:
+    """With room for so many nodes, which are no fewer."""
+    copy = new_memberships(nodes, 0)._replace(
         size=cover.size.copy(), volume=cover.volume.copy(), load=cover.load.copy()
     )
-    copy.home[:], copy.held[:] = cover.home, cover.held
-    _copy_rows(cover, np.flatnonzero(cover.held > 1).astype(np.int32), copy)
+    own, places = slice(len(cover.home)), slice(1, cover.held.max(initial=0))
+    copy.home[own], copy.held[own], copy.extras[places, own] = (
+        cover.home,
+        cover.held,
+        cover.extras[places],
+    )
     return copy
 
 
@@ -87,14 +91,14 @@ def members_of(cover: Memberships, communities: Sequence[int]) -> Array:
 
 @inline
 def community_at(cover: Memberships, node: int, place: int) -> int:
-    return cover.extras[node, place] if place else cover.home[node]
+    return cover.extras[place, node] if place else cover.home[node]
 
 
 @inline
 def holds(cover: Memberships, node: int, community: int) -> bool:
     found = cover.home[node] == community
     for place in range(1, cover.held[node]):
-        found |= cover.extras[node, place] == community
+        found |= cover.extras[place, node] == community
     return found
 
 
@@ -106,7 +110,7 @@ def add_strength(cover: Memberships, node: int, strength: float) -> None:
         cover.load[community_at(cover, node, place)] += strength / cover.held[node]
 
 
-@kernel
+@inline
 def assign(cover: Memberships, node: int, strength: float, communities: Array) -> None:
     """Give the node these communities in place of its own. The first is its home."""
     add_strength(cover, node, -strength)
@@ -117,7 +121,7 @@ def assign(cover: Memberships, node: int, strength: float, communities: Array) -
     for place, community in enumerate(communities):
         cover.size[community] += 1
         if place:
-            cover.extras[node, place] = community
+            cover.extras[place, node] = community
     add_strength(cover, node, strength)
 
 
@@ -137,7 +141,7 @@ def _copy_rows(cover: Memberships, nodes: Array, copy: Memberships) -> None:
     for node in nodes:
         copy.home[node], copy.held[node] = cover.home[node], cover.held[node]
         for place in range(1, cover.held[node]):
-            copy.extras[node, place] = cover.extras[node, place]
+            copy.extras[place, node] = cover.extras[place, node]
 
 
 @kernel
@@ -146,7 +150,7 @@ def _list_differing(cover: Memberships, other: Memberships, first: int, found: A
     for node in range(first, first + len(found)):
         same = cover.home[node] == other.home[node] and cover.held[node] == other.held[node]
         for place in range(1, cover.held[node] if same else 0):
-            same &= cover.extras[node, place] == other.extras[node, place]
+            same &= cover.extras[place, node] == other.extras[place, node]
         found[count] = node
         count += not same
     return count

@@ -1,14 +1,14 @@
 """What several methods do with a partition: a label for each node, numbered from 0."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 
 import numpy as np
 
 from stream_comm.cover.rows import Rows
-from stream_comm.graph.adjacency import Adjacency, arcs, empty_graph
-from stream_comm.graph.shares import Group, cut, even_marks, in_ranges, in_shares
-from stream_comm.support.arrays import NONE, Array, offsets_of, starts_run
+from stream_comm.graph.adjacency import Adjacency, arc_count, arcs, empty_graph
+from stream_comm.graph.shares import NODE_WORK, Group, cut, even_marks, in_ranges, in_shares
+from stream_comm.support.arrays import NONE, Array, offsets_of
 from stream_comm.support.compiled import kernel
 from stream_comm.support.sums import counted, summed
 from stream_comm.support.tally import Tally, add_by_label, clear, new_tally
@@ -35,68 +35,70 @@ def by_label(labels: Array) -> Array:
 def parents(fine: Array, coarse: Array) -> Array:
     """For each label of `fine`, whose communities lie within those of `coarse`, its label there."""
     parent = np.zeros(label_count(fine), np.int32)
-    parent[fine] = coarse
+    _scatter(fine.astype(np.int32, copy=False), coarse.astype(np.int32, copy=False), parent)
     return parent
 
 
 def main_parts(part: Array, labels: Array, pinned: Array) -> Array:
     """Which parts stand for their community: those with a pinned node, or else the largest."""
     owner, is_main = parents(part, labels), summed(part, pinned) > 0
-    order = np.lexsort((-counted(part), ~is_main, owner))
-    is_main[order[starts_run(owner[order])]] = True
-    return is_main
+    rank = (is_main * len(part) + counted(part)) * len(owner) - np.arange(len(owner))
+    best = np.zeros(label_count(owner), np.int64)
+    np.maximum.at(best, owner, rank)
+    return is_main | (rank == best[owner])
 
 
 def groups_of(graph: Adjacency, rows: Rows) -> list[Group]:
-    """The rows in shares of whole communities, with about as many arcs each."""
+    """The rows in shares of whole communities, of about as much work each."""
     if not len(rows.node):
         return []
-    order = by_label(rows.community)
-    node = rows.node.take(order).astype(np.int32, copy=False)
-    arc_ends = np.cumsum(graph.degree.take(node))
-    # Each cut moves on to the end of the community in which it falls.
-    cut_in = rows.community[order[np.searchsorted(arc_ends, even_marks(int(arc_ends[-1])))]]
-    places = [bisect_right(order, label, key=rows.community.__getitem__) for label in cut_in]
-    return [Group(order[part], node[part]) for part in cut(places, len(order))]
+    node, community = (it.astype(np.int32, copy=False) for it in (rows.node, rows.community))
+    first, work = np.zeros((2, label_count(community) + 1), np.int64)
+    _measure(graph.degree, node, community, NODE_WORK, first, work)
+    places = [first.item(bisect_left(work, mark)) for mark in even_marks(work.item(-1))]
+    order = np.empty(len(node), np.int32)
+    _sort_by_counting(community, first, order)
+    return [Group(order[part], node.take(order[part])) for part in cut(places, len(order))]
 
 
 def as_cover(labels: Array) -> Rows:
     return Rows(np.arange(len(labels), dtype=np.int32), labels)
 
 
-def inside_weight(graph: Adjacency, labels: Array) -> Array:
-    """For each node, the weight of its edges within its community."""
-    return np.concatenate(in_ranges(graph, _inside_weight, labels.astype(np.int32, copy=False)))
+def inside_weight(graph: Adjacency, labels: Array, wanted: Array | None = None) -> Array:
+    """For each node, or each that is `wanted`, the weight of its edges within its community."""
+    wanted = np.ones(len(labels), bool) if wanted is None else wanted
+    labels = labels.astype(np.int32, copy=False)
+    return np.concatenate(in_ranges(graph, _inside_weight, labels, wanted))
 
 
-def _inside_weight(graph: Adjacency, nodes: slice, labels: Array) -> Array:
+def _inside_weight(graph: Adjacency, nodes: slice, labels: Array, wanted: Array) -> Array:
     inside = np.empty(nodes.stop - nodes.start)
-    _add_inside(graph, labels, nodes.start, inside)
-    return inside
+    return inside[: _add_inside(graph, labels, wanted, nodes.start, inside)]
 
 
 def aggregate(graph: Adjacency, labels: Array) -> Adjacency:
     """The graph of the communities. The edges within one count only in its strength."""
-    strength, labels = summed(labels, graph.strength), labels.astype(np.int32, copy=False)
-    degree = np.zeros(len(strength), np.int32)
-    parts = in_shares(graph, _links_of, groups_of(graph, as_cover(labels)), labels, len(strength))
-    for first, own_degree, _, _ in parts:
-        degree[first : first + len(own_degree)] = own_degree
-    _, _, neighbors, weights = zip(*parts, (0, 0, degree[:0], np.zeros(0, np.float32)), strict=True)
-    start = offsets_of(degree)[:-1]
-    return Adjacency(start, degree, strength, np.concatenate(neighbors), np.concatenate(weights))
+    labels = labels.astype(np.int32, copy=False)
+    groups = groups_of(graph, as_cover(labels))
+    ends = [0, *(labels.item(node.item(-1)) + 1 for _, node in groups)]
+    parts = in_shares(graph, _contracted, groups, labels, ends)
+    if len(parts) <= 1:
+        return parts[0] if parts else empty_graph(0, 0)
+    _, degree, *others = map(np.concatenate, zip(*parts, strict=True))
+    return Adjacency(offsets_of(degree)[:-1], degree, *others)
 
 
-def _links_of(
-    graph: Adjacency, groups: Iterator[Group], labels: Array, count: int
-) -> Iterator[tuple[int, Array, Array, Array]]:
-    """A group's first community; and the degrees, neighbours and weights from that one on."""
-    tally = new_tally(count)
+def _contracted(
+    graph: Adjacency, groups: Iterator[Group], labels: Array, ends: list[int]
+) -> Iterator[Adjacency]:
+    """The part of that graph for each group, whose labels lie between two of the `ends`."""
+    tally = new_tally(ends[-1])
     for _, node in groups:
-        first, last = labels[node[[0, -1]]].tolist()
-        coarse = empty_graph(last + 1 - first, int(graph.degree[node].sum()) + 1)
-        used = _add_links(graph, labels, node, coarse, tally)
-        yield first, coarse.degree, coarse.neighbors[:used], coarse.weights[:used]
+        place = bisect_right(ends, labels[node[0]])
+        coarse = empty_graph(ends[place] - ends[place - 1], arc_count(graph, node) + 1)
+        used = _add_links(graph, labels, node, ends[place - 1], coarse, tally)
+        yield coarse._replace(neighbors=coarse.neighbors[:used], weights=coarse.weights[:used])
 
 
 def inner_graph(graph: Adjacency, labels: Array) -> Adjacency:
@@ -124,6 +126,25 @@ def first_connected(graph: Adjacency, labels: Array) -> Array:
 
 
 @kernel
+def _measure(
+    degree: Array, node: Array, community: Array, node_work: int, rows: Array, work: Array
+) -> None:
+    """The rows and the work before each community."""
+    for row, label in enumerate(community):
+        rows[label + 1] += 1
+        work[label + 1] += degree[node[row]] + node_work
+    for label in range(1, len(rows)):
+        rows[label] += rows[label - 1]
+        work[label] += work[label - 1]
+
+
+@kernel
+def _scatter(places: Array, values: Array, target: Array) -> None:
+    for index, place in enumerate(places):
+        target[place] = values[index]
+
+
+@kernel
 def _close_gaps(labels: Array, counts: Array) -> None:
     used = 0
     for label, count in enumerate(counts):
@@ -140,30 +161,34 @@ def _sort_by_counting(labels: Array, places: Array, order: Array) -> None:
 
 
 @kernel
-def _add_inside(graph: Adjacency, labels: Array, first: int, inside: Array) -> None:
+def _add_inside(graph: Adjacency, labels: Array, wanted: Array, first: int, inside: Array) -> int:
+    count = 0
     for node in range(first, first + len(inside)):
-        label, total = labels[node], 0.0
-        for arc in arcs(graph, node):
-            total += graph.weights[arc] * (labels[graph.neighbors[arc]] == label)
-        inside[node - first] = total
+        if wanted[node]:
+            label, total = labels[node], 0.0
+            for arc in arcs(graph, node):
+                total += graph.weights[arc] * np.float32(labels[graph.neighbors[arc]] == label)
+            inside[count], count = total, count + 1
+    return count
 
 
 @kernel
 def _add_links(
-    graph: Adjacency, labels: Array, nodes: Array, coarse: Adjacency, tally: Tally
+    graph: Adjacency, labels: Array, nodes: Array, first: int, coarse: Adjacency, tally: Tally
 ) -> int:
-    """Fills in the degrees and arcs of `coarse`, and returns how many arcs those are."""
-    used = 0
-    for index, node in enumerate(nodes):
-        label = labels[node]
-        add_by_label(tally, graph.neighbors, graph.weights, arcs(graph, node), labels)
-        if index + 1 == len(nodes) or labels[nodes[index + 1]] != label:
-            before = used
-            for other in tally.keys[: tally.used[0]]:
-                coarse.neighbors[used], coarse.weights[used] = other, tally.total[other]
-                used += other != label
-            coarse.degree[label - labels[nodes[0]]] = used - before
-            clear(tally)
+    """Fills in `coarse` from the label `first` on, and returns how many arcs it has."""
+    used = index = 0
+    for row in range(len(coarse.degree)):
+        while index < len(nodes) and labels[nodes[index]] == first + row:
+            add_by_label(tally, graph.neighbors, graph.weights, arcs(graph, nodes[index]), labels)
+            coarse.strength[row] += graph.strength[nodes[index]]
+            index += 1
+        coarse.start[row] = used
+        for other in tally.keys[: tally.used[0]]:
+            coarse.neighbors[used], coarse.weights[used] = other, tally.total[other]
+            used += other != first + row
+        coarse.degree[row] = used - coarse.start[row]
+        clear(tally)
     return used
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from stream_comm.cover.partition import first_connected, groups_of, renumbered
 from stream_comm.cover.rows import Rows
-from stream_comm.graph.adjacency import Adjacency, arcs, empty_graph
+from stream_comm.graph.adjacency import Adjacency, arc_count, arcs, empty_graph
 from stream_comm.graph.shares import Group, in_shares
 from stream_comm.support.arrays import Array
 from stream_comm.support.compiled import kernel
@@ -43,7 +43,7 @@ def parts_within(
     """A partition of the rows. `find` gives one of a share's, with labels below their count."""
     part = np.empty(len(rows.node), np.int32)
     for row, labels in within(graph, rows, find, *arguments):
-        part[row] = row[labels]
+        part[row] = row.take(labels)
     return renumbered(part)
 
 
@@ -65,8 +65,8 @@ def _work_inside(
 ) -> Iterator[Result]:
     place = np.zeros(len(graph.degree), np.int32)
     for row, node in groups:
-        inner = empty_graph(len(row), int(graph.degree[node].sum()) + 1)
-        inside = Inside(inner, community[row].astype(np.int32, copy=False), row, node)
+        inner = empty_graph(len(row), arc_count(graph, node) + 1)
+        inside = Inside(inner, community.take(row).astype(np.int32, copy=False), row, node)
         _link(graph, inside, place)
         yield work(inside, *arguments)
 

@@ -13,7 +13,7 @@ import numpy as np
 from stream_comm.events.texts import Texts, unpack
 from stream_comm.support.arrays import Array
 
-MAX_MEMBERSHIPS = 16  # of one node, so also the labels of one seed: a row fills one cache line
+MAX_MEMBERSHIPS = 16  # of one node, so also the labels of one seed
 
 
 class Kind(IntEnum):

@@ -23,6 +23,14 @@ def arcs(graph: Adjacency, node: int) -> range:
     return range(graph.start[node], graph.start[node] + graph.degree[node])
 
 
+@kernel
+def arc_count(graph: Adjacency, nodes: Array) -> int:
+    count = 0
+    for node in nodes:
+        count += graph.degree[node]
+    return count
+
+
 def empty_graph(nodes: int, room: int) -> Adjacency:
     """With room for so many arcs, which takes no memory until it is written."""
     start, degree, strength = np.zeros(nodes, np.int64), np.zeros(nodes, np.int32), np.zeros(nodes)

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_comm.graph.adjacency import Adjacency
-from stream_comm.support.arrays import NONE, Array, fitted_columns, offsets_of, roomy
-from stream_comm.support.compiled import kernel
+from stream_comm.support.arrays import Array, interleaved, offsets_of, roomy
+from stream_comm.support.compiled import kernel, prefetch
+
+_AHEAD = 16  # nodes between asking for memory and reading it
 
 
 class _Nodes(NamedTuple):
@@ -28,7 +30,8 @@ class Blocks:
     """The allocator behind the live graph's adjacency."""
 
     def __init__(self) -> None:
-        self._nodes = _Nodes(*(np.zeros(0, kind) for kind in ("i8", "i4", "f8", "i4", "i4", "i4")))
+        none = _Nodes(*(np.zeros(0, kind) for kind in ("i8", "i4", "f8", "i4", "i4", "i4")))
+        self._nodes = interleaved(none, roomy(0))
         self._used = 0
         self.adjacency = Adjacency(*self._nodes[:3], np.zeros(0, "i4"), np.zeros(0, "f4"))
 
@@ -39,7 +42,7 @@ class Blocks:
     def reserve(self, span: int, arcs: int, ends: Array) -> None:
         """Make room for an arc at each of `ends`, beside the `arcs` there are at `span` nodes."""
         if span > len(self._nodes.start):
-            self._nodes = fitted_columns(self._nodes, span)
+            self._nodes = interleaved(self._nodes, roomy(span))
             self.adjacency = Adjacency(*self._nodes[:3], *self.adjacency[3:])
         pool = len(self.adjacency.neighbors)
         wanted = _count_incoming(self._nodes, ends)
@@ -70,9 +73,8 @@ def _block_size(arcs: int) -> int:
 def _count_incoming(nodes: _Nodes, ends: Array) -> int:
     """Returns how much of the pool the larger blocks will take."""
     wanted = 0
-    for node in ends:
-        if node == NONE:
-            continue
+    for index, node in enumerate(ends):
+        prefetch(nodes.degree, ends[min(index + _AHEAD, len(ends) - 1)])
         before = nodes.degree[node] + nodes.incoming[node]
         nodes.incoming[node] += 1
         if before >= nodes.capacity[node]:
@@ -84,9 +86,11 @@ def _count_incoming(nodes: _Nodes, ends: Array) -> int:
 
 @kernel
 def _enlarge(nodes: _Nodes, graph: Adjacency, ends: Array, used: int) -> int:
-    for node in ends:
-        if node == NONE:
-            continue
+    for index, node in enumerate(ends):
+        soon = ends[min(index + _AHEAD, len(ends) - 1)]
+        if nodes.degree[soon] + nodes.incoming[soon] > nodes.capacity[soon]:
+            prefetch(graph.neighbors, nodes.start[soon])
+            prefetch(graph.weights, nodes.start[soon])
         needed = nodes.degree[node] + nodes.incoming[node]
         nodes.incoming[node] = 0
         if needed > nodes.capacity[node]:
@@ -102,5 +106,6 @@ def _enlarge(nodes: _Nodes, graph: Adjacency, ends: Array, used: int) -> int:
 @kernel
 def _copy_blocks(nodes: _Nodes, old: Array, starts: Array, new: Array) -> None:
     for node, start in enumerate(nodes.start):
+        prefetch(old, nodes.start[min(node + _AHEAD, len(nodes.start) - 1)])
         for place in range(nodes.degree[node]):
             new[starts[node] + place] = old[start + place]

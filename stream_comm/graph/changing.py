@@ -112,7 +112,7 @@ class ChangingGraph:
     def records(self) -> Array:
         """Of the edges in the window."""
         records = self._all_records
-        return records[records["weight"] > 0] if self.remembered_count else records
+        return records.compress(records["weight"] > 0) if self.remembered_count else records
 
     @property
     def _all_records(self) -> Array:
@@ -168,8 +168,8 @@ class ChangingGraph:
         if self.remembered_count:
             over = to_forget(self.edges, self._memory, self._cutoff)
             forget(self._edges(len(over)), over)
-            ends = np.union1d(over["low"], over["high"])
-            bare = ends[self.adjacency.degree[ends] == 0]
+            ends = np.append(over["low"], over["high"])
+            bare = np.unique(ends[self.adjacency.degree[ends] == 0])
             self._bare = np.concatenate((self._bare, bare))
         write_arcs(self.edges, faded(self.edges, self._memory)[2])
         return bare
@@ -247,7 +247,7 @@ class ChangingGraph:
             due = count_due(self._heap, self._in_window, self._cutoff)
             edges = self._edges(due)
             expire(edges, self._heap, due, self._memory)
-            deltas = np.concatenate((deltas, self._written(edges)), dtype=DELTA)
+            deltas = _joined(deltas, self._written(edges))
 
         bare = np.empty(len(events.nodes) + 2 * len(deltas), np.int32)
         self._bare = bare[: list_bare(self.adjacency, events.nodes, deltas, self._listed, bare)]
@@ -266,7 +266,7 @@ class ChangingGraph:
         """What has waited enters the window: at its time if that is believed, or else as of now."""
         if not (len(new) or len(self._waiting)):
             return []
-        every, clock = np.concatenate((self._waiting, new), dtype=CONTRIBUTION), self.clock
+        every, clock = _joined(self._waiting, new), self.clock
         is_ahead, is_voting = every["time"] > clock.horizon, np.isin(every["time"], clock.waiting())
         # A whole partition that is ahead may have a bad clock, or be the first after a pause.
         beyond = np.flatnonzero(is_ahead & ~is_voting & (every["time"] <= clock.farthest))
@@ -316,6 +316,11 @@ class ChangingGraph:
 
     def _written(self, edges: Edges) -> Array:
         return edges.deltas[: self._totals["deltas"][0]]
+
+
+def _joined(first: Array, second: Array) -> Array:
+    """Of records, which NumPy would copy field by field."""
+    return np.append(first.view(np.uint8), second.view(np.uint8)).view(first.dtype)
 
 
 def _columns(name: str, table: Array) -> dict[str, Array]:

@@ -103,7 +103,6 @@ def expect_edge(edges: Edges, u: int, v: int) -> None:
         arc = edges.graph.start[node] + edges.graph.degree[node]
         prefetch(edges.graph.neighbors, arc)
         prefetch(edges.graph.weights, arc)
-        prefetch(edges.graph.strength, node)
 
 
 @inline

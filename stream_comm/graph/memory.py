@@ -59,8 +59,9 @@ def to_forget(edges: Edges, memory: Memory, cutoff: float) -> Array:
     last_time = edges.history["last_time"][edges.sides * remembered]
     kept = np.flatnonzero((share >= memory.least_share) & (last_time >= cutoff - memory.seconds))
     room = int(memory.room * edges.totals["most_edges"][0])
-    newest = kept[np.argsort(-last_time[kept], kind="stable")[:room]]
-    return edges.records[np.delete(remembered, newest)]
+    if len(kept) > room:
+        kept = kept[np.argsort(-last_time[kept], kind="stable")[:room]]
+    return edges.records.take(np.delete(remembered, kept))
 
 
 def faded(edges: Edges, memory: Memory) -> tuple[Array, Array, Array]:

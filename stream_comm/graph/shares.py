@@ -5,6 +5,7 @@ that another share sees. The data alone fix the shares, so no result depends on 
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
@@ -16,9 +17,10 @@ from stream_comm.support.arrays import Array
 from stream_comm.support.compiled import kernel
 from stream_comm.support.cores import side_by_side
 
-# There are about sqrt(arcs / this) shares: 8 at a million arcs, 256 at a billion. Each costs some
-# Python and a copy of the communities' totals, and hears of the others' moves only between rounds.
-SHARE_ARCS = 16_384
+NODE_WORK = 6  # a node takes as long as so many arcs
+# A share is at least this much work, and grows with the root of the graph: there are 8 at a million
+# edges and 256 at a billion. Each costs some Python and a copy of the communities' totals.
+SHARE_WORK = 100_000
 
 Result = TypeVar("Result")
 
@@ -40,6 +42,8 @@ def in_shares(
     *arguments: Any,
 ) -> list[Result]:
     """`work(graph, shares, *arguments)` makes its working room, then yields a result a share."""
+    if len(shares) == 1:
+        return list(work(graph, iter(shares), *arguments))
     return side_by_side(lambda dealt: work(graph, dealt, *arguments), shares)
 
 
@@ -49,19 +53,29 @@ def in_ranges(graph: Adjacency, work: Callable[..., Result], *arguments: Any) ->
 
 
 def ranges_of(graph: Adjacency, wanted: Array | None = None) -> list[slice]:
-    """The nodes in runs with about as many arcs each; only those with a `wanted` node, if given.
+    """The nodes in runs of about as much work each; only those with a `wanted` node, if given.
 
     A re-solve numbers the nodes by community, so few communities lie in more than one.
     """
-    total = int(graph.start[-1] + graph.degree[-1]) if len(graph.degree) else 0
-    ranges = cut(np.searchsorted(graph.start, even_marks(total)).tolist(), len(graph.degree))
-    return ranges if wanted is None else [nodes for nodes in ranges if wanted[nodes].any()]
+    nodes = range(len(graph.degree))
+    places = [
+        bisect_left(nodes, mark, key=lambda node: graph.start.item(node) + NODE_WORK * node)
+        for mark in even_marks(work_of(graph))
+    ]
+    ranges = cut(places, len(nodes))
+    return ranges if wanted is None else [share for share in ranges if wanted[share].any()]
 
 
-def even_marks(arc_count: int) -> list[int]:
-    """Where so many arcs are cut. The shares are a power of two, to be dealt evenly."""
-    count = 1 << int(math.log2(max(arc_count / SHARE_ARCS, 1)) / 2)
-    return [arc_count * share // count for share in range(1, count)]
+def work_of(graph: Adjacency) -> int:
+    nodes = len(graph.degree)
+    return graph.start.item(-1) + graph.degree.item(-1) + NODE_WORK * nodes if nodes else 0
+
+
+def even_marks(work: int) -> list[int]:
+    """Where so much work is cut. The shares are a power of two, to be dealt evenly."""
+    units = max(work / SHARE_WORK, 1)
+    count = 1 << int(math.log2(min(units, 2 * math.sqrt(units))))
+    return [work * share // count for share in range(1, count)]
 
 
 def cut(places: list[int], length: int) -> list[slice]:

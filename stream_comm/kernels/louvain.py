@@ -40,13 +40,15 @@ def louvain_levels(graph: Adjacency, resolution: float, order: Order) -> list[Ar
         home = renumbered(propagate(graph, np.arange(nodes), order(nodes), penalty))
         if label_count(home) == nodes:
             return levels or [home]
-        levels.append(home[levels[-1]] if levels else home)
+        levels.append(home.take(levels[-1]) if levels else home)
         graph = aggregate(graph, home)
 
 
 def louvain_within(inner: Adjacency, labels: Array, penalties: Array) -> Array:
     """Louvain inside each community with its own penalty, on a graph with no edge between them."""
-    scaled = inner.strength * np.sqrt(penalties)[labels]  # so that one run, at penalty 1, does all
+    scaled = inner.strength * np.sqrt(penalties).take(
+        labels
+    )  # so that one run, at penalty 1, does all
     return louvain_levels(inner._replace(strength=scaled), float(scaled.sum()), np.arange)[-1]
 
 
@@ -72,7 +74,7 @@ def leiden(
         parts = parts_within(graph, as_cover(home), _refined, graph.strength, turn, penalty)
         if label_count(parts) == len(parts):
             return connected_within(graph, as_cover(home))[group]
-        graph, home, group = aggregate(graph, parts), parents(parts, home), parts[group]
+        graph, home, group = aggregate(graph, parts), parents(parts, home), parts.take(group)
 
 
 def _refined(inside: Inside, strength: Array, turn: Array, penalty: float) -> Array:

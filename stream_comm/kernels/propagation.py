@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.cover.partition import by_label, label_count, renumbered
+from stream_comm.cover.partition import label_count, renumbered
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.shares import in_shares, neighbors_beyond, ranges_of
 from stream_comm.support.arrays import NONE, Array, resized
 from stream_comm.support.compiled import inline, kernel
-from stream_comm.support.node_queue import Queue, pop, push, queue_all, queue_of, waiting
+from stream_comm.support.node_queue import Queue, pop, push, queue_of, waiting
 from stream_comm.support.sums import counted, summed
 from stream_comm.support.tally import Tally, add_by_label, clear, new_tally
 
@@ -48,20 +48,13 @@ class _Moves(NamedTuple):
 def propagate(graph: Adjacency, home: Array, order: Array, penalty: float) -> Array:
     """Move the nodes in `order`, and no others, until none gains. Returns the new homes."""
     home, nodes = home.astype(np.int32), len(home)
-    size = counted(home, nodes)
-    empty = np.flatnonzero(size == 0).astype(np.int32)
+    room = max(nodes, label_count(home))
     communities = _Communities(
-        summed(home, graph.strength, nodes), size, resized(empty, len(size)), 0
+        np.zeros(room), np.zeros(room, np.int64), np.empty(room, np.int32), 0
     )
+    empties = _add_up(graph.strength, home, communities)
     _settle(
-        graph,
-        home,
-        communities,
-        len(empty),
-        queue_of(order, nodes),
-        penalty,
-        new_tally(len(size)),
-        _NO_END,
+        graph, home, communities, empties, queue_of(order, nodes), penalty, new_tally(room), _NO_END
     )
     return home
 
@@ -72,18 +65,14 @@ def propagate_in_shares(graph: Adjacency, home: Array, order: Array, penalty: fl
     A round ends after as many visits as the share has nodes. One that settled alone would make
     communities of its own nodes, and on a faint graph never leave them.
     """
-    ranges = ranges_of(graph)
-    if len(ranges) == 1:
+    if len(ranges_of(graph)) == 1:
         return propagate(graph, home, order, penalty)
     home, movable = home.astype(np.int32), counted(order, len(home)) > 0
-    turns = np.concatenate((order, np.flatnonzero(~movable)), dtype=np.int32)
-    lengths = [nodes.stop - nodes.start for nodes in ranges]
-    turns = turns[by_label(np.repeat(np.arange(len(ranges), dtype=np.int32), lengths)[turns])]
-    due = movable
+    order, due = order.astype(np.int32, copy=False), movable
     for _ in range(ROUNDS):
         state = home, summed(home, graph.strength), counted(home)
         shares = ranges_of(graph, due)
-        moves = in_shares(graph, _settle_shares, shares, state, turns, due, movable, penalty)
+        moves = in_shares(graph, _settle_shares, shares, state, order, due, movable, penalty)
         due = _accept(moves, home, state[2]) & movable
         if not due.any():
             break
@@ -94,20 +83,19 @@ def _settle_shares(
     graph: Adjacency,
     shares: Iterator[slice],
     state: tuple[Array, Array, Array],
-    turns: Array,
+    order: Array,
     due: Array,
     movable: Array,
     penalty: float,
 ) -> Iterator[_Moves]:
-    """`turns` has each share's nodes in their order."""
     before, volume, size = state
-    home, queue, listed = before.copy(), queue_of(turns[:0], len(before)), np.zeros_like(due)
+    home, queue, listed = before.copy(), queue_of(order[:0], len(before)), np.zeros_like(due)
     for nodes in shares:
         room = len(size) + nodes.stop - nodes.start
         empty = np.arange(room - 1, len(size) - 1, -1, dtype=np.int32)
         communities = _Communities(resized(volume, room), resized(size, room), empty, len(size))
         queue.barred[nodes] = ~movable[nodes]
-        queue_all(queue, turns[nodes][due[turns[nodes]]])
+        _queue_due(queue, order, due, nodes.start, nodes.stop)
         _settle(graph, home, communities, len(empty), queue, penalty, new_tally(room), len(empty))
         waiting_still = nodes.start + np.flatnonzero(queue.barred[nodes] & movable[nodes])
         moved = nodes.start + np.flatnonzero(home[nodes] != before[nodes])
@@ -125,8 +113,8 @@ def _accept(moves: list[_Moves], home: Array, size: Array) -> Array:
     for nodes, homes, woken in moves:
         is_new = homes >= len(size)
         is_accepted = is_new | (size.take(homes, mode="clip") > 0)
-        size += counted(homes[is_accepted & ~is_new], len(size))
-        size -= counted(home[nodes[is_accepted]], len(size))
+        np.add.at(size, homes[is_accepted & ~is_new], 1)
+        np.subtract.at(size, home[nodes[is_accepted]], 1)
         homes[is_new] = room + renumbered(homes[is_new] - len(size))
         room = max(room, label_count(homes))
         home[nodes[is_accepted]] = homes[is_accepted]
@@ -159,6 +147,26 @@ def best_home(
             best, best_score = community, score
     staying = home_score(tally, current, volume[current] - strength, strength, penalty)
     return best, best_score - staying
+
+
+@kernel
+def _queue_due(queue: Queue, order: Array, due: Array, first: int, stop: int) -> None:
+    for node in order:
+        if first <= node < stop and due[node]:
+            push(queue, node)
+
+
+@kernel
+def _add_up(strength: Array, home: Array, communities: _Communities) -> int:
+    """Returns how many are empty."""
+    for node, label in enumerate(home):
+        communities.volume[label] += strength[node]
+        communities.size[label] += 1
+    empties = 0
+    for label, size in enumerate(communities.size):
+        communities.empty[empties] = label
+        empties += size == 0
+    return empties
 
 
 @kernel

@@ -181,7 +181,7 @@ def _list_candidates(
     propagated = _propagated_home(graph, cover, objective, tally, node)
     for link in scratch.links[: scratch.counts[_LINKS]]:
         for place in range(1, cover.held[link.node]):
-            add(tally, cover.extras[link.node, place], link.weight)
+            add(tally, cover.extras[place, link.node], link.weight)
     held = scratch.counts[_CANDIDATES] = cover.held[node]
     for place in range(held):
         scratch.candidates[place].community = community_at(cover, node, place)

@@ -18,7 +18,8 @@ def rehome(
     tally_homes(graph, cover.home, node, tally)
     staying = home_score(tally, home, cover.volume[home] - strength, strength, objective.penalty)
     best, gain = home, 0.0
-    for extra in cover.extras[node, 1 : cover.held[node]]:
+    for place in range(1, cover.held[node]):
+        extra = cover.extras[place, node]
         score = home_score(tally, extra, cover.volume[extra], strength, objective.penalty)
         if score - staying > gain:
             best, gain = extra, score - staying
@@ -28,6 +29,6 @@ def rehome(
         return 0
     scratch.chosen[0] = best
     for place in range(1, cover.held[node]):
-        extra = cover.extras[node, place]
+        extra = cover.extras[place, node]
         scratch.chosen[place] = home if extra == best else extra
     return cover.held[node]

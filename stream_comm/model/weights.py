@@ -42,7 +42,7 @@ def fit_damping(
     With it comes the trust in weights: their part in what an edge of three times the typical weight
     tells, or None if all weigh the same.
     """
-    sample = records[:: 1 + len(records) // thresholds.WEIGHT_SAMPLE].copy()
+    sample = records.take(np.arange(0, len(records), 1 + len(records) // thresholds.WEIGHT_SAMPLE))
     weights = sample["weight"].copy()
     fitted, trust = Damping(typical_weight(weights)), None
     if (weights != fitted.unit).any():

@@ -15,7 +15,8 @@ def resized(array: Array, length: int, fill: float = 0) -> Array:
     """A copy with `length` rows. Rows of zeros take no memory until they are written."""
     copy = np.zeros((length, *array.shape[1:]), array.dtype)
     kept = min(length, len(array))
-    copy[:kept] = array[:kept]
+    # NumPy would copy records field by field.
+    copy[:kept].view(np.uint8)[...] = np.ascontiguousarray(array[:kept]).view(np.uint8)
     if fill:
         copy[kept:] = fill
     return copy
@@ -45,6 +46,15 @@ def fitted_array(array: Array, rows: int) -> Array:
 
 def fitted_columns(columns: Columns, rows: int) -> Columns:
     return type(columns)(*(fitted_array(column, rows) for column in columns))
+
+
+def interleaved(columns: Columns, rows: int) -> Columns:
+    """A copy with so many rows, in which each row lies together: one cache miss reads all of it."""
+    fields = [(f"f{number}", column.dtype) for number, column in enumerate(columns)]
+    table = np.zeros(rows, np.dtype(fields, align=True))
+    for (name, _), column in zip(fields, columns, strict=True):
+        table[name][: len(column)] = column[:rows]
+    return type(columns)(*(table[name] for name, _ in fields))
 
 
 def rows_of(columns: Columns, rows: slice | Array) -> Columns:

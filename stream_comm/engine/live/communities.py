@@ -14,13 +14,14 @@ from stream_comm.cover.memberships import (
     as_rows,
     assign,
     community_at,
+    copy_of,
     memberships_of,
 )
 from stream_comm.cover.rows import Rows
 from stream_comm.graph.adjacency import arcs
 from stream_comm.graph.edges import Edges, raw_weight
 from stream_comm.model.description_length import Profile
-from stream_comm.support.arrays import NONE, Array, resized, roomy, rows_of
+from stream_comm.support.arrays import NONE, Array, interleaved, resized, roomy, rows_of
 from stream_comm.support.compiled import inline, kernel
 from stream_comm.support.node_queue import Queue, empty_queue, push
 
@@ -95,7 +96,9 @@ def communities_of(
 
     If those are right for the homes `before`, only the nodes that have moved are read.
     """
-    cover = memberships_of(rows, edges.graph.strength[: len(marks.anchor)], len(slots))
+    cover = memberships_of(rows, edges.graph.strength, len(slots))
+    if len(marks.anchor) != len(cover.home) or marks.anchor.flags.c_contiguous:
+        marks = interleaved(marks, len(cover.home))
     slots = slots.copy()
     if before is not None:
         _move_all_sums(edges, slots, before, cover.home)
@@ -122,14 +125,8 @@ def _adds_up(edges: Edges, slots: Array) -> bool:
 def with_room(old: Communities, nodes: int, new_slots: int) -> Communities:
     """The same, with room for so many nodes and for so many more slots. Between batches only."""
     if nodes > len(old.cover.home):
-        room = roomy(nodes)
-        cover = old.cover._replace(
-            home=resized(old.cover.home, room, NONE),
-            held=resized(old.cover.held, room),
-            extras=resized(old.cover.extras, room),
-        )
-        marks = Marks(*(resized(column, room) for column in old.marks))
-        old = old._replace(cover=cover, marks=marks, changed=empty_queue(room))
+        cover, marks = copy_of(old.cover, nodes), interleaved(old.marks, nodes)
+        old = old._replace(cover=cover, marks=marks, changed=empty_queue(nodes))
     slots = int(old.counts["slots"][0]) + new_slots
     if slots > len(old.slots):
         room = roomy(slots)

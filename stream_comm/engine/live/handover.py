@@ -11,7 +11,7 @@ from stream_comm.engine.live.communities import ARRIVED, SLOT, Communities, comm
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.edges import Edges
 from stream_comm.model.estimates import Estimates
-from stream_comm.support.arrays import NONE, Array, places_in, rows_of
+from stream_comm.support.arrays import NONE, Array, places_in
 
 
 class FrozenCover(NamedTuple):
@@ -44,14 +44,13 @@ class Replacement(NamedTuple):
 
 
 def replaced(
-    edges: Edges, span: int, live: Communities, new: Replacement, ids: Array, anchor: Array
+    edges: Edges, live: Communities, new: Replacement, stayed: Array, ids: Array, anchor: Array
 ) -> Communities:
-    """The new cover with these ids and anchors, brought up to date with the `span` live nodes.
+    """The new cover with these ids and anchors, for the frozen nodes that `stayed`.
 
     A node that came meanwhile keeps what still exists of its communities.
     """
-    marks = rows_of(live.marks, slice(span))
-    stayed = _stayed(edges, live, new)
+    marks = live.marks
     marks.anchor[new.nodes[stayed]] = anchor[stayed]
     solved = Rows(new.nodes[new.rows.node], new.rows.community).where(stayed[new.rows.node])
 
@@ -69,12 +68,12 @@ def replaced(
     slots["id"] = ids
     slot_of = np.full(len(live.slots) + 1, NONE, np.int32)  # the last is that of NONE
     slot_of[old[old != NONE]] = np.flatnonzero(old != NONE)
-    return communities_of(edges, rows, marks, slots, next_id, slot_of[live.cover.home[:span]])
+    return communities_of(edges, rows, marks, slots, next_id, slot_of[live.cover.home])
 
 
-def replaced_levels(edges: Edges, live: Communities, new: Replacement, ids: Array) -> Hierarchy:
+def replaced_levels(live: Communities, new: Replacement, stayed: Array, ids: Array) -> Hierarchy:
     """The new levels for the cover that `replaced` gave, which lends them ids where they need."""
-    leaf, stayed = np.full(len(live.cover.home), NONE, np.int32), _stayed(edges, live, new)
+    leaf = np.full(len(live.cover.home), NONE, np.int32)
     leaf[new.nodes[stayed]] = new.levels.leaf[stayed]
     paths, finer = new.levels.paths.copy(), new.levels.finer
     paths[:, finer] = ids[paths[:, finer]]
@@ -84,7 +83,7 @@ def replaced_levels(edges: Edges, live: Communities, new: Replacement, ids: Arra
     return Hierarchy(leaf, paths, finer)
 
 
-def _stayed(edges: Edges, live: Communities, new: Replacement) -> Array:
+def still_there(edges: Edges, live: Communities, new: Replacement) -> Array:
     """For each frozen node, whether its number still stands for it."""
     degree, touched = edges.graph.degree[new.nodes], live.marks.touched[new.nodes]
     return (degree > 0) & (touched != ARRIVED)

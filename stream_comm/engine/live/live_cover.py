@@ -21,7 +21,13 @@ from stream_comm.engine.live.communities import (
     stored,
     with_room,
 )
-from stream_comm.engine.live.handover import FrozenCover, Replacement, replaced, replaced_levels
+from stream_comm.engine.live.handover import (
+    FrozenCover,
+    Replacement,
+    replaced,
+    replaced_levels,
+    still_there,
+)
 from stream_comm.engine.live.levels import LiveLevels
 from stream_comm.engine.live.pins import Pins
 from stream_comm.engine.live.placement import place_arrivals
@@ -216,11 +222,12 @@ class LiveCover:
     def adopt(self, new: Replacement, ids: Array, anchor: Array, repinned: Sequence[str]) -> None:
         """Take a re-solve's cover, and look again at all that was touched since it began."""
         graph = self._graph
-        live = replaced(graph.edges, graph.ids.span, self._communities, new, ids, anchor)
+        stayed = still_there(graph.edges, self._communities, new)
+        live = replaced(graph.edges, self._communities, new, stayed, ids, anchor)
         self._communities, self._estimates = live, new.estimates
         labelled = {label: slot for label, slot in new.labelled.items() if live.cover.size[slot]}
         self._pins.relabel(live, labelled)
-        self._levels.replace(live, replaced_levels(graph.edges, live, new, ids))
+        self._levels.replace(live, replaced_levels(live, new, stayed, ids))
         self._adopted = True
         self._make_room(0)
         touched = np.flatnonzero(live.marks.touched).astype(np.int32)
@@ -231,7 +238,11 @@ class LiveCover:
     def rebuild(self, nodes: Array) -> None:
         """Add up the totals anew, for a graph in which these nodes have the numbers from 0."""
         old = self._communities
-        rows, marks, slots = as_rows(old.cover, nodes), rows_of(old.marks, nodes), old.used_slots
+        rows, marks, slots = (
+            as_rows(old.cover, nodes),
+            rows_of(old.marks, nodes),
+            old.used_slots,
+        )
         self._communities = communities_of(self._graph.edges, rows, marks, slots, self.next_id)
         self._levels.renumber(nodes)
 
@@ -291,7 +302,9 @@ class LiveCover:
         self._levels.follow(self._graph.adjacency, self._communities, shown)
 
     def _make_room(self, new_slots: int) -> None:
-        self._communities = with_room(self._communities, self._graph.ids.span, new_slots)
+        self._communities = with_room(
+            self._communities, len(self._graph.adjacency.degree), new_slots
+        )
         nodes, slots = len(self._communities.cover.home), len(self._communities.slots)
         if len(self._active.ring) != nodes:
             self._active = empty_queue(nodes)

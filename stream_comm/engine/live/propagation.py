@@ -7,7 +7,7 @@ label propagation picks the node's home and the evidence its other communities.
 
 import numpy as np
 
-from stream_comm.cover.memberships import Memberships, add_strength
+from stream_comm.cover.memberships import add_strength
 from stream_comm.engine.live.communities import ARRIVED, TOUCHED, Communities, move, set_present
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.damping import magnitude
@@ -45,6 +45,7 @@ def absorb(
         soon = deltas[min(index + _AHEAD, len(deltas) - 1)]
         for node in (soon.low, soon.high):
             prefetch(cover.home, node)
+            prefetch(cover.held, node)
             prefetch(marks.disturbance, node)
             prefetch(graph.strength, node)
         changes += _worth(delta.raw_before, delta.raw_after, edges.damping.unit)
@@ -103,7 +104,7 @@ def settle(
     """
     graph, cover = edges.graph, communities.cover
     while waiting(active):
-        _expect(graph, cover, active)
+        _expect(graph, communities, active)
         node = pop(active)
         if visits <= 0 or graph.degree[node] == 0 or communities.marks.pinned[node]:
             continue
@@ -133,15 +134,15 @@ def activate_neighbors(
 
 
 @inline
-def _expect(graph: Adjacency, cover: Memberships, active: Queue) -> None:
+def _expect(graph: Adjacency, communities: Communities, active: Queue) -> None:
     """Start loading, for the nodes next in the queue, each thing that the one before reveals."""
     if waiting(active) > _AHEAD:
         prefetch(graph.start, peek(active, _AHEAD))
-        prefetch(graph.degree, peek(active, _AHEAD))
+        prefetch(communities.marks.disturbance, peek(active, _AHEAD))
         start = graph.start[peek(active, _AHEAD // 2)]
         prefetch(graph.neighbors, start)
         prefetch(graph.weights, start)
         node = peek(active, 1)
         for arc in range(graph.start[node], graph.start[node] + min(graph.degree[node], 16)):
-            prefetch(cover.home, graph.neighbors[arc])
-            prefetch(cover.held, graph.neighbors[arc])
+            prefetch(communities.cover.home, graph.neighbors[arc])
+            prefetch(communities.cover.held, graph.neighbors[arc])

@@ -6,6 +6,7 @@ from stream_comm.cover.partition import label_count
 from stream_comm.cover.rows import Rows, joined_rows
 from stream_comm.engine.resolve.draft import Partition
 from stream_comm.engine.resolve.task import Task
+from stream_comm.model.description_length import Profile
 from stream_comm.model.matching import match, overlaps_of
 from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.sums import counted, summed
@@ -29,7 +30,12 @@ def carry_over(task: Task, partition: Partition) -> tuple[Partition, Rows, dict[
         Rows(seeds.node, number[seeds.community]),
     )
     labelled = dict(zip(task.labels, number[: len(task.labels)].tolist(), strict=True))
-    return Partition(task.graph, rows.home), rows, labelled
+    known = None if len(seeds.node) else _renumbered(partition.profile, number)
+    return Partition(task.graph, rows.home, known), rows, labelled
+
+
+def _renumbered(profile: Profile, number: Array) -> Profile:
+    return Profile(*(summed(number, column) for column in profile))
 
 
 def _numbers_like(before: Rows, home: Array, least: int) -> Array:

@@ -1,7 +1,7 @@
 """Overlap redistribution: every node chooses its communities by the evidence of its edges."""
 
 from stream_comm.cover.memberships import memberships_of
-from stream_comm.cover.partition import label_count
+from stream_comm.cover.partition import as_cover, label_count
 from stream_comm.cover.rows import Rows
 from stream_comm.engine.resolve.draft import Partition
 from stream_comm.engine.resolve.search import CoverSearch
@@ -40,11 +40,14 @@ def choose_and_refit(
 ) -> tuple[CoverSearch, Estimates]:
     """Sweep and refit in turn. Dispersion is what is left once overlap explains all it can."""
     graph, cover = task.graph, search.cover
-    trusted = task.auto and partition.clear_share >= thresholds.CLEAR_SHARE
+    is_clear = partition.clear_share >= thresholds.CLEAR_SHARE
+    trusted, fitted_to = task.auto and is_clear, cover
+    if not is_clear:  # overlap would explain away the noise, and so call for ever more overlap
+        fitted_to = memberships_of(as_cover(partition.home), graph.strength, len(cover.size))
     search.revisit((cover.held > 1) | (trusted != estimates.trusted))
     dispersion = None  # measured once
     for _ in range(thresholds.CHOICE_SWEEPS):
-        model = fit_model(graph, cover, thresholds.OPEN_PRIOR, dispersion)
+        model = fit_model(graph, fitted_to, thresholds.OPEN_PRIOR, dispersion)
         estimates, dispersion = estimates._replace(model=model, trusted=trusted), model.dispersion
         changed = search.sweep(estimates.objective(cover))
         if changed.sum() <= len(changed) // thresholds.SETTLED_NODES:

@@ -35,8 +35,8 @@ def dissolve(task: Task, partition: Partition) -> Partition:
     target = np.where(affinities.community[:, 0] == NONE, home, affinities.community[:, 0])
 
     # An edge between two nodes that both move is seen from both ends.
-    among_loose = inside_weight(graph, np.where(loose, target, np.int32(NONE)))
-    links = (inside_weight(graph, target) - among_loose / 2)[loose]
+    among_loose = inside_weight(graph, np.where(loose, target, np.int32(NONE)), loose)
+    links = inside_weight(graph, target, loose) - among_loose / 2
     noise, there = edge_rates(profile)[1] / strength, target[loose]
     density = np.maximum(profile.inside / np.square(profile.volume), noise)
     worth_there = (

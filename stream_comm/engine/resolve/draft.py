@@ -21,6 +21,7 @@ class Partition:
 
     graph: Adjacency
     home: Array
+    known: Profile | None = None  # its profile, if that came with it
 
     def changed_to(self, home: Array) -> "Partition":
         """With no unused label. If no node has moved it is this one, with its sums."""
@@ -32,7 +33,7 @@ class Partition:
 
     @cached_property
     def profile(self) -> Profile:
-        return profile_of(self.graph, self.home, self.inside)
+        return self.known or profile_of(self.graph, self.home, self.inside)
 
     @cached_property
     def clear_share(self) -> float:

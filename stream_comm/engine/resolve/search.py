@@ -108,7 +108,7 @@ def _visit(
     work: Callable[..., None],
     *arguments: Any,
 ) -> Iterator[_Visited]:
-    cover, listed = copy_of(before), np.zeros_like(due)
+    cover, listed = copy_of(before, len(due)), np.zeros_like(due)
     scratch = new_scratch(len(due), len(cover.size))
     for nodes in shares:
         marks = due[nodes].copy(), np.zeros_like(due[nodes])

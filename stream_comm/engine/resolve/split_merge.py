@@ -98,7 +98,7 @@ def merge(task: Task, partition: Partition, estimates: Estimates) -> Partition:
         merged, kept = number[merged], parents(number, np.arange(len(number)))
         columns = zip(whole, parts, strict=True)
         parts = Profile(*(np.where(joined, of[parent], own)[kept] for of, own in columns))
-    return partition.changed_to(merged[home])
+    return Partition(task.graph, merged.take(home), parts)
 
 
 def _test(task: Task, profile: Profile, estimates: Estimates) -> _Test:
