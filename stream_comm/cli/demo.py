@@ -3,8 +3,8 @@
 import logging
 import time
 from collections import Counter, deque
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from itertools import chain
 from typing import Annotated
 
@@ -17,7 +17,7 @@ from stream_comm.cli.options import Out
 from stream_comm.cli.serving import print_summary, serve
 from stream_comm.engine.changes.records import Record
 from stream_comm.engine.settings import Settings
-from stream_comm.ports.source import Delivery, Origin, Position
+from stream_comm.ports.source import Delivery, Origin, Position, Source
 from stream_comm.scores.agreement import agreement
 from stream_comm.service.http.options import CannotListen
 from stream_comm.service.pacing import Paced
@@ -57,16 +57,14 @@ def demo(
 ) -> None:
     """Watch communities merge and split in a generated stream. It needs no broker."""
     web = WebOptions.of(listen, token, allow_host) or WebOptions()
-    _log.info("Starting. The first start compiles the engine, which takes a minute or two.")
     stream = drift(replace(SHAPE, overlapping=0.08), STORY)
     seeds = _seeds(stream)
-    _warm_up(stream, seeds)
 
     source = _Generated(stream, len(stream), stay)
     paced = Paced(source, len(stream) / seconds) if seconds else source
-    runner = Runner(paced, Settings(), Schedule(BATCH_SIZE), seeds=seeds)
+    resolving = _Resolving(paced, len(stream), lambda: runner.resolve())
+    runner: Runner = Runner(resolving, Settings(), Schedule(BATCH_SIZE), seeds=seeds)
     runner.add_observer(_Narrator(stream.phases).observe)
-    runner.add_observer(partial(_resolve_regularly, runner, len(stream)))
     print(
         f"{len(stream):,} events, with one node pinned to each of {len(seeds)} labels.", flush=True
     )
@@ -97,17 +95,20 @@ def _seeds(stream: Drift) -> dict[str, list[str]]:
     return {node: [label] for node, label in zip(nodes, LABELS, strict=False)}
 
 
-def _warm_up(stream: Drift, seeds: dict[str, list[str]]) -> None:
-    """Play the start unseen, so that compiling does not interrupt the show."""
-    with Console(stderr=True).status("Loading the engine"):
-        source = _Generated(stream, stream.phases[0].end)
-        Runner(source, Settings(), Schedule(), seeds=seeds).run()
+class _Resolving:
+    """A source that asks for a re-solve regularly, and after the last of so many events."""
 
+    def __init__(self, source: Source, length: int, ask: Callable[[], object]) -> None:
+        self._source, self._length, self._ask = source, length, ask
+        self.seek, self.close = source.seek, source.close
 
-def _resolve_regularly(runner: Runner, length: int, turn: Turn) -> None:
-    is_due = runner.events % RESOLVE_EVERY == 0 or runner.events == length
-    if is_due and any(map(len, turn.batches)):
-        runner.resolve()
+    def read(self, limit: int) -> Delivery | None:
+        delivery = self._source.read(limit)
+        if delivery and len(delivery.batch):
+            events = delivery.position["events"]
+            if events % RESOLVE_EVERY == 0 or events == self._length:
+                self._ask()
+        return delivery
 
 
 class _Generated:

@@ -20,7 +20,7 @@ def progress_bar(source: Source) -> Iterator[Callable[[int], None]]:
     columns = "{task.description}", BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
     console = Console(stderr=True, markup=False, highlight=False)
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("starting (the first run compiles kernels)", total=None)
+        task = bar.add_task("starting", total=None)
 
         def show(events: int) -> None:
             if events:

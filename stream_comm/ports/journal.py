@@ -77,7 +77,7 @@ class Progress(Struct, frozen=True):
 
 
 class Entry(Struct):
-    """The steps of one transaction."""
+    """The steps of one turn. A transaction holds one entry or several."""
 
     steps: list[Step]
     progress: Progress  # after the steps
@@ -134,11 +134,11 @@ class Journal(Protocol):
     def levels(self) -> dict[bytes, dict[int, int]] | None:
         """The same for each node's id at each level. None if there is no topic for that."""
 
-    def commit(self, entry: Entry, outputs: Sequence[Output]) -> None:
-        """Publish all of this, exactly once."""
+    def commit(self, entries: Sequence[Entry], outputs: Sequence[Output]) -> None:
+        """Publish all of this, exactly once. Another thread reads the source meanwhile."""
 
     def keep_alive(self) -> None:
-        """Called at every turn, so that an outage or a successor is noticed while idle too."""
+        """Called after every few turns, so that an outage or a successor is noticed while idle too."""
 
     def interrupt(self) -> None:
         """From now on, raise StoppedError in place of waiting out an outage."""

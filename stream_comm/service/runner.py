@@ -23,9 +23,8 @@ from stream_comm.service.endpoints import Endpoints
 from stream_comm.service.recovery.checkpoints import Checkpoints
 from stream_comm.service.recovery.startup import Recovery
 from stream_comm.service.requests import Requests
-from stream_comm.service.state_machine import Scorer, StateMachine, Turn
+from stream_comm.service.state_machine import Scorer, StateMachine, Turn, latest_right_time
 
-_SKEW_SECONDS = 60.0  # by which a right clock may be ahead of ours
 STALL_SECONDS = 20.0  # with no look at a broker's input for so long, the service is not ready
 _REST_FACTOR = 4  # the time trigger waits at least so many times as long as the last re-solve took
 
@@ -73,7 +72,8 @@ class Runner:
         self._resolve_began = self._resolve_ended = time.monotonic()
         self._polled_at = self._believed_at = time.monotonic()
         self._silent_since: float | None = None
-        self._events_at_belief, self._stage = 0, ""
+        self._events_at_belief = 0
+        self._stage = self._output_stage = ""
 
     # Before `run`.
 
@@ -82,7 +82,7 @@ class Runner:
         self._endpoints.sinks[name] = sink
 
     def add_observer(self, observer: Callable[[Turn], None]) -> None:
-        """It is called on the runner's thread after every turn, idle ones too."""
+        """It is called on the publishing thread after every turn, idle ones too."""
         self._committer.observers.append(observer)
 
     def time_with(self, timer: Timer) -> None:
@@ -160,6 +160,9 @@ class Runner:
                 self._take_turn()
             self._wind_up()
         finally:
+            if self._journal:
+                self._journal.interrupt()  # after a failure, an outage is not waited out
+            self._committer.backlog.close()
             self._phase = None if self.reached_end else "stopped"
             self._pins.close()
             self._resolves.close()
@@ -194,8 +197,6 @@ class Runner:
         for seeds in self._pins.take():
             machine.pin(seeds)
         self._committer.commit(began)
-        if self._journal:
-            self._journal.keep_alive()
 
     def _consider_believing(self) -> None:
         """A feed that is read to its end may never send the events that would bear a time out."""
@@ -209,7 +210,7 @@ class Runner:
         if self.reached_end and not self._journal:
             machine.believe(None)  # with no look at the time of day, so that a replay repeats
         elif self.reached_end or (is_due and self.events != self._events_at_belief):
-            machine.believe(time.time() + _SKEW_SECONDS)
+            machine.believe(latest_right_time())
             self._believed_at, self._events_at_belief = time.monotonic(), self.events
 
     @property
@@ -221,7 +222,8 @@ class Runner:
     def _stall(self) -> str | None:
         seconds = time.monotonic() - self._polled_at
         if self._journal and not self.reached_end and seconds > STALL_SECONDS:
-            return f"no input was read for {seconds:.0f} s: held up in the stage '{self._stage}'"
+            stage = self._output_stage if self._committer.backlog.is_busy else self._stage
+            return f"no input was read for {seconds:.0f} s: held up in the stage '{stage}'"
         return None
 
     def _consider_resolve(self) -> None:
@@ -261,6 +263,7 @@ class Runner:
             self._committer.commit(began)
         if self.reached_end and not self._machine.stream.settled:
             self._resolve(final=True, wait=True)
+        self._committer.backlog.finish()
         if self.agreement is None or not self.reached_end:
             self._machine.score()
         if self._checkpoints and not self._checkpoints.is_up_to_date():
@@ -269,13 +272,15 @@ class Runner:
                 raise failure
 
     def _timed(self, stage: str) -> AbstractContextManager[Any]:
-        if stage != "resolve":  # which has a thread of its own
+        if stage in ("publish", "write"):
+            self._output_stage = stage
+        elif stage != "resolve":  # which has a thread of its own too
             self._stage = stage
         return self._timer(stage)
 
 
 def _warm_up(settings: Settings) -> None:
-    """Compile or load the kernels before we are called ready, and before we fence a predecessor."""
+    """Load the kernels before we are called ready, and before we fence a predecessor."""
     core = Core(settings)
     groups = range(6), range(5, 11)
     core.apply(as_batch([(*ends, 1, 0) for group in groups for ends in combinations(group, 2)]))

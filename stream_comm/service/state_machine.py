@@ -39,6 +39,11 @@ _log = logging.getLogger(__name__)
 Scorer = Callable[[Cover], dict[str, float]]  # agreement with a known truth
 
 _LEAST_WORK = 500  # the smallest step takes about as long as so many edges
+_SKEW_SECONDS = 60.0  # by which a right clock may be ahead of ours
+
+
+def latest_right_time() -> float:
+    return time.time() + _SKEW_SECONDS
 
 
 @dataclass
@@ -49,7 +54,12 @@ class Turn:
     batches: list[Batch] = field(default_factory=list)  # with rejected events marked so
     outputs: list[Output] = field(default_factory=list)
     corrections: list[Output] = field(default_factory=list)  # for the broker, not the sinks
-    seconds: float = 0.0  # from the arrival of its input until it was published
+    # Once it has ended.
+    entry: Entry | None = None  # for the journal
+    next_seq: int = 0
+    next_level_seq: int = 0
+    began: float = 0.0  # the `perf_counter` when its input arrived
+    seconds: float = 0.0  # from then until it was published
 
 
 @dataclass
@@ -101,12 +111,16 @@ class StateMachine:
 
     def end_turn(self) -> Turn:
         turn, self._turn = self._turn, Turn()
+        turn.next_seq, turn.next_level_seq = self.core.next_seq, self.core.next_level_seq
+        if self._journalled and turn.steps:
+            self.stream.entries += 1
+            turn.entry = Entry(turn.steps, self.progress())
         return turn
 
-    def next_entry(self, turn: Turn) -> Entry:
-        """Count the turn that has just ended as the journal's next entry."""
-        self.stream.entries += 1
-        return Entry(turn.steps, self.progress())
+    def take_outputs(self) -> list[Output]:
+        """Those so far of a turn whose steps will be neither published nor journalled."""
+        turn, self._turn = self._turn, Turn()
+        return turn.outputs
 
     def redo(self, step: Step, source: Rereadable) -> None:
         match step:

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any
@@ -14,7 +14,8 @@ from kafka.producer.producer_batch import ProducerBatch
 from kafka.record.default_records import DefaultRecord, DefaultRecordBatch
 from kafka.record.memory_records import MemoryRecordsBuilder
 
-from stream_comm_connectors.kafka.records import Message, RecordBatch, pack
+from stream_comm_connectors.kafka.outgoing import Outgoing, pack
+from stream_comm_connectors.kafka.records import RecordBatch
 
 
 def connect(kind: type, config: dict[str, Any]) -> Any:
@@ -121,7 +122,7 @@ class Producer(KafkaProducer):
     def knows(self, topic: str) -> bool:
         return self._metadata.partitions_for_topic(topic) is not None
 
-    def send_all(self, topic: str, partition: int, messages: Iterable[Message]) -> None:
+    def send_all(self, topic: str, partition: int, messages: Outgoing) -> None:
         """The topic must be known: `partitions_for` looks it up."""
         place = TopicPartition(topic, partition)
         now = int(time.time() * 1000)

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from operator import itemgetter
 from time import monotonic
-from typing import NamedTuple
 
 import msgspec
 from kafka import errors
@@ -16,9 +15,9 @@ from stream_comm.ports.brokers import Connection, Topics
 from stream_comm.ports.journal import Entry, Pin, Progress, Seeds
 from stream_comm_connectors.kafka import topics
 from stream_comm_connectors.kafka.cluster import Cluster, is_one_of
+from stream_comm_connectors.kafka.outgoing import Message, Outgoing, of_nodes, outgoing
 from stream_comm_connectors.kafka.published import communities_in, levels_in
 from stream_comm_connectors.kafka.reader import Reader
-from stream_comm_connectors.kafka.records import Message
 from stream_comm_connectors.kafka.source import KafkaSource
 from stream_comm_connectors.kafka.topics import Topic
 from stream_comm_connectors.kafka.watcher import Watcher
@@ -51,16 +50,7 @@ _SETTINGS: dict[str, dict[str, str]] = {
 }
 
 
-class _Published(NamedTuple):
-    """The messages of one transaction, by the role of their topic."""
-
-    memberships: list[Message]
-    levels: list[Message]
-    communities: list[Message]
-    quality: list[Message]
-    rejected: list[Message]
-    state: list[Message]
-    journal: list[Message]  # last, so that its offset is the one that is confirmed
+_Published = dict[str, Outgoing]  # the messages of one transaction, by the role of their topic
 
 
 class KafkaJournal:
@@ -76,7 +66,10 @@ class KafkaJournal:
         patience: float | None,
     ) -> None:
         self._cluster, self._names = Cluster(connection, patience), names
-        self.source = KafkaSource(self._cluster, names.input, fields, stop_at_end, accept_loss)
+        self._input_cluster = Cluster(connection, patience)  # the source has another thread
+        self.source = KafkaSource(
+            self._input_cluster, names.input, fields, stop_at_end, accept_loss
+        )
         self.bookmark = 0
         self.has_new_topics = False
         self._topics: dict[str, Topic] = {}
@@ -94,7 +87,7 @@ class KafkaJournal:
 
     @property
     def trouble(self) -> str | None:
-        return self._cluster.trouble
+        return self._cluster.trouble or self._input_cluster.trouble
 
     def take_over(self) -> Progress | None:
         self.source.open()  # first, so that a mistyped topic gets no outputs
@@ -142,9 +135,9 @@ class KafkaJournal:
             return None
         return {node: levels_in(it) for node, it in self._fold("levels").items()}
 
-    def commit(self, entry: Entry, outputs: Sequence[Output]) -> None:
-        self._once(lambda: self._transact(self._messages(entry, outputs)), entry.progress)
-        self._committed, self.has_new_topics = entry.progress, False
+    def commit(self, entries: Sequence[Entry], outputs: Sequence[Output]) -> None:
+        self._once(lambda: self._transact(self._messages(entries, outputs)), entries[-1].progress)
+        self._committed, self.has_new_topics = entries[-1].progress, False
 
     def keep_alive(self) -> None:
         if self._watcher:
@@ -155,32 +148,33 @@ class KafkaJournal:
             self._once(self._claim, self._committed)
 
     def interrupt(self) -> None:
-        self._cluster.interrupted = True
+        self._cluster.interrupted = self._input_cluster.interrupted = True
 
     def close(self) -> None:
         if self._watcher:
             self._watcher.close()
         self._drop_writer()
         self.source.close()
+        self._input_cluster.close()
         self._cluster.close()
 
     def _transact(self, published: _Published) -> None:
         assert self._writer
         writer, producer = self._writer, self._writer.producer
         producer.begin_transaction()
-        for role, messages in published._asdict().items():
-            if role == "journal" and messages:
+        for role, messages in published.items():
+            if role == "journal":
                 writer.send_to(self._topics[role], 0, messages)
-            elif messages:
+            elif len(messages.spans):
                 writer.send(self._topics[role], messages)
         end = writer.confirm()
         self._cluster.watched(producer.commit_transaction)
         self._committed_at = monotonic()
-        if published.journal:
+        if "journal" in published:
             self.bookmark = end
 
     def _claim(self) -> None:
-        self._transact(_Published([], [], [], [], [], [(_OWNER, self._instance)], []))
+        self._transact({"state": outgoing([(_OWNER, self._instance)])})
 
     def _once(self, transaction: Callable[[], None], progress: Progress | None) -> None:
         """After a failure nobody knows whether the transaction counted. The state topic does."""
@@ -254,28 +248,34 @@ class KafkaJournal:
     def _fenced(self) -> ServiceError:
         return ServiceError(f"fenced: another instance has taken over {self._names.memberships}")
 
-    def _messages(self, entry: Entry, outputs: Sequence[Output]) -> _Published:
-        encode = msgspec.json.encode
-        published = _Published([], [], [], [], [], [], [])
-        for changes, rejections in outputs:
-            published.memberships.extend(changes.membership_messages())
-            if changes.levels and self._names.levels:
-                published.levels.extend(changes.levels.messages())
-            published.communities.extend((None, record) for record in changes.community_json)
-            published.quality.extend((None, record) for record in changes.quality_json)
-            published.rejected.extend((None, rejection.json()) for rejection in rejections)
-        for step in entry.steps:
+    def _messages(self, entries: Sequence[Entry], outputs: Sequence[Output]) -> _Published:
+        every = [changes for changes, _ in outputs]
+        levels = [it.levels.messages() for it in every if it.levels and self._names.levels]
+        return {
+            "memberships": of_nodes([it.membership_messages() for it in every]),
+            "levels": of_nodes(levels),
+            "communities": outgoing([(None, text) for it in every for text in it.community_json]),
+            "quality": outgoing([(None, text) for it in every for text in it.quality_json]),
+            "rejected": outgoing([(None, each.json()) for it in outputs for each in it.rejections]),
+            "state": outgoing([*self._state_messages(entries)]),
+            # Last, so that its offset is the one that is confirmed.
+            "journal": outgoing([piece for entry in entries for piece in self._pieces(entry)]),
+        }
+
+    def _state_messages(self, entries: Sequence[Entry]) -> Iterator[Message]:
+        for step in (step for entry in entries for step in entry.steps):
             if isinstance(step, Pin) and not step.from_file:
-                pins = step.seeds.items()
-                published.state.extend((_SEED + node.encode(), encode(it)) for node, it in pins)
+                for node, labels in step.seeds.items():
+                    yield _SEED + node.encode(), msgspec.json.encode(labels)
         if self.has_new_topics:
-            published.state.append((_TOPIC_IDS, self._topic_ids()))
-        published.state.append((_PROGRESS, encode(entry.progress)))
-        # A seeds file can make an entry larger than a message may be.
-        whole, size = encode(entry), self._batch_bytes // 2
+            yield _TOPIC_IDS, self._topic_ids()
+        yield _PROGRESS, msgspec.json.encode(entries[-1].progress)
+
+    def _pieces(self, entry: Entry) -> Iterator[Message]:
+        """A seeds file can make an entry larger than a message may be."""
+        whole, size = msgspec.json.encode(entry), self._batch_bytes // 2
         key = b"%d:%s" % (entry.progress.entries, self._instance)
-        published.journal.extend((key, whole[at : at + size]) for at in range(0, len(whole), size))
-        return published
+        return ((key, whole[at : at + size]) for at in range(0, len(whole), size))
 
     def _topic_ids(self) -> bytes:
         roles = filter(self._topics.__contains__, ("memberships", "levels"))

@@ -1,4 +1,4 @@
-"""Kafka's records, packed and unpacked in bulk.
+"""Kafka's records, unpacked in bulk. `outgoing` packs them.
 
 kafka-python spends several times as long on each message as the engine does on its event. So the
 client handles whole record batches, with their checksums, codecs and transactions, and this module
@@ -8,7 +8,7 @@ handles what is inside them. A record is these fields, and all its numbers are z
            | value length | value | header count | headers
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
@@ -17,8 +17,6 @@ import numpy as np
 
 from stream_comm.ports import ServiceError
 from stream_comm.ports.tools import Array, kernel, offsets_of
-
-Message = tuple[bytes | None, bytes | None]  # key, value
 
 _SHORTEST_RECORD = 7  # bytes
 _OFFSET, _TIME, _KEY_START, _KEY_STOP, _VALUE_START, _VALUE_STOP = range(6)
@@ -88,44 +86,6 @@ def unpack(batches: Sequence[RecordBatch]) -> Messages:
         cut(rows[:, _KEY_START], rows[:, _KEY_STOP]),
         cut(rows[:, _VALUE_START], rows[:, _VALUE_STOP]),
     )
-
-
-def pack(messages: Iterable[Message], most_bytes: int) -> Iterator[tuple[bytes, int]]:
-    """The records of each batch, and how many. Only a lone message may exceed `most_bytes`."""
-    records: list[bytes] = []
-    size = 0
-    for key, value in messages:
-        rest = b"%b%b%b%b\0" % (
-            _VARINT[-1 if key is None else len(key)],
-            key or b"",
-            _VARINT[-1 if value is None else len(value)],
-            value or b"",
-        )
-        size += len(rest) + 10  # the length, attributes and deltas take no more
-        if size > most_bytes and records:
-            yield b"".join(records), len(records)
-            records, size = [], len(rest) + 10
-        delta = _VARINT[len(records)]
-        records.append(b"%b\0\0%b%b" % (_VARINT[2 + len(delta) + len(rest)], delta, rest))
-    if records:
-        yield b"".join(records), len(records)
-
-
-class _Varints(dict[int, bytes]):
-    """The zigzag varint of each number, remembered for small ones."""
-
-    def __missing__(self, number: int) -> bytes:
-        rest, varint = (number << 1) ^ (number >> 63), bytearray()
-        while rest > 0x7F:
-            varint.append(rest & 0x7F | 0x80)
-            rest >>= 7
-        varint.append(rest)
-        if number < 1 << 16:  # so that the table stays small
-            self[number] = bytes(varint)
-        return bytes(varint)
-
-
-_VARINT = _Varints()
 
 
 @kernel

@@ -12,8 +12,8 @@ from stream_comm.ports.brokers import Connection
 from stream_comm.ports.tools import shown
 from stream_comm_connectors.kafka import topics
 from stream_comm_connectors.kafka.cluster import Cluster
-from stream_comm_connectors.kafka.records import Message
-from stream_comm_connectors.kafka.writer import BATCH_BYTES, Writer, partition_of
+from stream_comm_connectors.kafka.outgoing import Message, outgoing, partitions_of
+from stream_comm_connectors.kafka.writer import BATCH_BYTES, Writer
 
 
 class KafkaSender:
@@ -48,19 +48,20 @@ class KafkaSender:
 
     def send(self, events: list[dict[str, Any]], per_message: int) -> None:
         """Returns once the broker has them all. None is sent if one is too large."""
+        keyed = [(_key(event), msgspec.json.encode(event)) for event in events]
+        partitions = partitions_of(outgoing(keyed), self.partitions).tolist()
         by_partition: dict[int, list[tuple[bytes, bytes]]] = defaultdict(list)
-        for event in events:
-            key, value = _key(event), msgspec.json.encode(event)
+        for (key, value), partition in zip(keyed, partitions, strict=True):
             if len(key) + len(value) > self._message_bytes:
                 raise InputError(
                     f"an event about {shown(key.decode())} has {len(value):,} bytes, and "
                     f"{self._topic.name} takes {self._message_bytes:,}: raise its max.message.bytes"
                 )
-            by_partition[partition_of(key, self.partitions)].append((key, value))
+            by_partition[partition].append((key, value))
         try:
             for partition, singles in by_partition.items():
                 messages = singles if per_message == 1 else list(self._arrays(singles, per_message))
-                self._writer.send_to(self._topic, partition, messages)
+                self._writer.send_to(self._topic, partition, outgoing(messages))
             self._writer.confirm(self._patience)
         except errors.KafkaError as error:
             # The client has retried already. Sending again on our own could repeat events.

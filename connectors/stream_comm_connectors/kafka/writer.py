@@ -1,23 +1,16 @@
 """Writes messages in bounded runs, and knows that each one arrived."""
 
-from collections import defaultdict
-from collections.abc import Sequence
 from typing import Any
 
-from kafka.partitioner import murmur2
+import numpy as np
 
 from stream_comm_connectors.kafka.client import Producer
 from stream_comm_connectors.kafka.cluster import ANSWER_SECONDS, Cluster
-from stream_comm_connectors.kafka.records import Message
+from stream_comm_connectors.kafka.outgoing import Outgoing, partitions_of
 from stream_comm_connectors.kafka.topics import Topic
 
 BATCH_BYTES = 768 << 10  # or less, where a topic takes no batch so large
 _RUN_MESSAGES = 20_000  # the producer's memory has no bound of its own
-
-
-def partition_of(key: bytes, partitions: int) -> int:
-    """The one that Kafka's own producers choose."""
-    return (murmur2(key) & 0x7FFFFFFF) % partitions if partitions > 1 else 0
 
 
 class Writer:
@@ -36,27 +29,21 @@ class Writer:
             **config,
         )
 
-    def send(self, topic: Topic, messages: Sequence[Message]) -> None:
+    def send(self, topic: Topic, messages: Outgoing) -> None:
         """Each to the partition of its key. Those with none keep their order, in the first."""
-        if topic.partitions == 1:
-            self.send_to(topic, 0, messages)
-            return
-        by_partition: dict[int, list[Message]] = defaultdict(list)
-        for message in messages:
-            key = message[0]
-            by_partition[partition_of(key, topic.partitions) if key else 0].append(message)
-        for partition, own in by_partition.items():
-            self.send_to(topic, partition, own)
+        partitions = partitions_of(messages, topic.partitions)
+        for partition in np.unique(partitions).tolist():
+            self.send_to(topic, partition, messages.where(partitions == partition))
 
-    def send_to(self, topic: Topic, partition: int, messages: Sequence[Message]) -> None:
+    def send_to(self, topic: Topic, partition: int, messages: Outgoing) -> None:
         if not self.producer.knows(topic.name):
             self._cluster.watched(lambda: self.producer.partitions_for(topic.name))
-        for start in range(0, len(messages), _RUN_MESSAGES):
+        for start in range(0, len(messages.spans), _RUN_MESSAGES):
             if self._unconfirmed >= _RUN_MESSAGES:
                 self.confirm()
-            run = messages[start : start + _RUN_MESSAGES]
+            run = messages.where(slice(start, start + _RUN_MESSAGES))
             self.producer.send_all(topic.name, partition, run)
-            self._unconfirmed += len(run)
+            self._unconfirmed += len(run.spans)
 
     def confirm(self, seconds: float = ANSWER_SECONDS) -> int:
         """Wait for all that was sent. Returns the offset after the last message."""

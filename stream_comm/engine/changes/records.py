@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from copy import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -19,7 +19,14 @@ from stream_comm.graph.clock import Notice
 from stream_comm.support.arrays import Array
 
 Record = dict[str, Any]
-NodeMessage = tuple[bytes, bytes | None]  # a node, and its record unless the node is gone
+
+
+class NodeMessages(NamedTuple):
+    """The keys and values of a compacted topic."""
+
+    names: Texts
+    lines: Texts  # each with its line end
+    is_present: Array  # or else the node is gone, and has no value
 
 
 class LevelChanges:
@@ -37,8 +44,8 @@ class LevelChanges:
     def json_lines(self) -> bytes:
         return self._lines.data.tobytes()
 
-    def messages(self) -> list[NodeMessage]:
-        return _messages(self._columns.names, self._lines, self._columns.is_present)
+    def messages(self) -> NodeMessages:
+        return NodeMessages(self._columns.names, self._lines, self._columns.is_present)
 
     @cached_property
     def _lines(self) -> Texts:
@@ -98,10 +105,9 @@ class Changes:
     def lines_without_memberships(self) -> bytes:
         return b"".join(record + b"\n" for record in (*self.community_json, *self.quality_json))
 
-    def membership_messages(self) -> list[NodeMessage]:
-        """The keys and values of a compacted topic."""
+    def membership_messages(self) -> NodeMessages:
         is_present = np.diff(self._memberships.first_row) > 0
-        return _messages(self._memberships.names, self._membership_lines, is_present)
+        return NodeMessages(self._memberships.names, self._membership_lines, is_present)
 
     @cached_property
     def _membership_lines(self) -> Texts:
@@ -110,8 +116,3 @@ class Changes:
 
 def _closing(stamp: Record) -> bytes:
     return b",%b\n" % msgspec.json.encode(stamp)[1:]
-
-
-def _messages(names: Texts, lines: Texts, is_present: Array) -> list[NodeMessage]:
-    rows = zip(unpack_bytes(names), unpack_bytes(lines), is_present.tolist(), strict=True)
-    return [(name, line[:-1] if present else None) for name, line, present in rows]

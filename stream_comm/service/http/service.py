@@ -28,13 +28,11 @@ class Service:
         runner.add_observer(self._observe)
 
     def _observe(self, turn: Turn) -> None:
-        with self.runner.reading() as core:
-            next_seq, next_level_seq = core.next_seq, core.next_level_seq
         every = [changes for changes, _ in turn.outputs]
         lines = ((it.json_lines(), it.lines_without_memberships()) for it in every)
-        self.feed.observe(lines, next_seq)
+        self.feed.observe(lines, turn.next_seq)
         level_lines = ((it.levels.json_lines(), b"") for it in every if it.levels)
-        self.level_feed.observe(level_lines, next_level_seq)
+        self.level_feed.observe(level_lines, turn.next_level_seq)
         self._events_since += sum(map(len, turn.batches))
         seconds = time.monotonic() - self._sampled
         if seconds >= SAMPLE_SECONDS:

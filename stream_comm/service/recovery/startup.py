@@ -13,7 +13,6 @@ compared and corrected.
 """
 
 import logging
-import time
 from collections.abc import Callable
 from itertools import groupby
 from operator import itemgetter
@@ -21,8 +20,9 @@ from operator import itemgetter
 from stream_comm.cover.named import Cover
 from stream_comm.engine.core import Core
 from stream_comm.ports.journal import Journal, Progress, Seeds, StoppedError
+from stream_comm.ports.sink import Output
 from stream_comm.service.endpoints import Endpoints
-from stream_comm.service.state_machine import StateMachine, StreamState, Turn
+from stream_comm.service.state_machine import StateMachine, StreamState, latest_right_time
 from stream_comm.support.errors import InputError
 
 _log = logging.getLogger(__name__)
@@ -101,7 +101,8 @@ class Recovery:
                 return False
             for step in entry.steps:
                 machine.redo(step, journal.source)
-            if machine.next_entry(self._end_turn()).progress != entry.progress:
+            self._write(machine.end_turn().outputs)
+            if machine.progress() != entry.progress:
                 return False
         if machine.progress() != committed:
             return False
@@ -132,19 +133,19 @@ class Recovery:
                 if machine.core.resolve_due:
                     machine.begin_resolve(final=False)
                     machine.adopt_resolve()
-                self._end_turn()
+                self._write(machine.take_outputs())
         if (lost := committed.events - machine.core.events) > 0 and machine.stream.position:
             journal.source.note_loss(
                 f"{lost:,} of the {committed.events:,} events that were read are no longer in the "
                 "input topic (is it compacted?)"
             )
         if machine.core.waiting_times:
-            machine.believe(time.time())
+            machine.believe(latest_right_time())
         if pins := journal.pins():
             machine.pin(pins)
         machine.begin_resolve(final=True)
         machine.adopt_resolve()
-        self._end_turn()
+        self._write(machine.take_outputs())
         machine.correct([], [])  # so that there is an entry, even with nothing to correct
 
     def _correct(self, journal: Journal) -> None:
@@ -157,13 +158,11 @@ class Recovery:
         if wrong or wrong_levels:
             self._machine.correct(wrong, wrong_levels)
 
-    def _end_turn(self) -> Turn:
+    def _write(self, outputs: list[Output]) -> None:
         """The sinks get what they lost with the crash. The broker has it already."""
         if self._stopping():
             raise StoppedError("stopped during recovery")
-        turn = self._machine.end_turn()
-        self._endpoints.write(turn.outputs)
-        return turn
+        self._endpoints.write(outputs)
 
 
 def _wrong_nodes(cover: Cover, published: dict[bytes, list[int]]) -> list[bytes]:

@@ -8,11 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from kafka import IsolationLevel, TopicPartition, errors
 from kafka.consumer.fetcher import Fetcher
+from kafka.partitioner import murmur2
 from kafka.record import MemoryRecords
 from kafka.record.default_records import DefaultRecordBatchBuilder
 
 from stream_comm.support.errors import ServiceError
 from stream_comm_connectors.kafka import client, records
+from stream_comm_connectors.kafka.outgoing import outgoing, pack, partitions_of
 
 MESSAGES = st.lists(st.tuples(*[st.none() | st.binary(max_size=300)] * 2), min_size=1, max_size=80)
 
@@ -48,7 +50,7 @@ def test_we_unpack_what_the_client_packs(messages, codec, broker_time, rng):
 @given(MESSAGES, st.integers(1, 5000))
 def test_we_pack_what_the_client_would(messages, most_bytes):
     rest = iter([*messages, (b"large", b"x" * 70_000)])
-    for packed, count in records.pack([*messages, (b"large", b"x" * 70_000)], most_bytes):
+    for packed, count in pack(outgoing([*messages, (b"large", b"x" * 70_000)]), most_bytes):
         batch = new_batch()
         for offset in range(count):
             batch.append(offset, 0, *next(rest), [])
@@ -58,9 +60,16 @@ def test_we_pack_what_the_client_would(messages, most_bytes):
 
 
 @settings(derandomize=True, deadline=None)
+@given(MESSAGES, st.integers(1, 2**31 - 1))
+def test_a_key_has_the_partition_that_the_client_gives_it(messages, partitions):
+    theirs = [(murmur2(key) & 0x7FFFFFFF) % partitions if key else 0 for key, _ in messages]
+    assert partitions_of(outgoing(messages), partitions).tolist() == theirs
+
+
+@settings(derandomize=True, deadline=None)
 @given(MESSAGES, st.randoms())
 def test_records_that_are_cut_short_are_refused(messages, rng):
-    ((packed, count),) = records.pack(messages, 1 << 20)
+    ((packed, count),) = pack(outgoing(messages), 1 << 20)
     cut = packed[: rng.randrange(len(packed))]
     with pytest.raises(ServiceError, match="broken records"):
         records.unpack([records.RecordBatch(cut, count, 0, 0, True)])
