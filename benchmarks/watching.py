@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from stream_comm.cli.reading import open_input
+from stream_comm.display.overview import Overview, sampling_stride
 from stream_comm.engine.settings import Settings
 from stream_comm.events.options import ReadOptions
 from stream_comm.service.history import History
@@ -69,8 +70,10 @@ def main() -> None:
                 write_memberships(folder / "memberships.csv", cover)
             with measured("report and Gephi files"):
                 past = history.lifecycle(), history.quality()
-                write_for_people(folder, cover, {}, core.view().edges(), *past)
-            del cover
+                view, stride = core.view(), sampling_stride(core.edge_count)
+                overview = Overview(cover, view.degrees(), view.edges(stride), stride)
+                write_for_people(folder, overview, {}, *past)
+            del cover, overview
             with measured("a snapshot for HTTP (the stream waits)"):
                 snapshot = Snapshot(core)
         with measured("its map (the stream goes on)"):

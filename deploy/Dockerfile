@@ -3,18 +3,16 @@ FROM python:3.11-slim AS build
 COPY pyproject.toml README.md /source/
 COPY stream_comm /source/stream_comm
 COPY connectors /source/connectors
+COPY tools /source/tools
 RUN python -m venv /opt/venv && /opt/venv/bin/pip install --no-cache-dir /source
 
 FROM python:3.11-slim
 COPY --from=build /opt/venv /opt/venv
-# Kernels for a generic processor serve on every host; others only on the one that built them.
-ENV PATH=/opt/venv/bin:$PATH NUMBA_CACHE_DIR=/opt/kernels NUMBA_CPU_NAME=generic
+ENV PATH=/opt/venv/bin:$PATH
 RUN useradd --uid 10001 --create-home stream-comm \
-    && install -d -o 10001 -g 10001 /opt/kernels /state
+    && install -d -o 10001 -g 10001 /state
 USER 10001:10001
 WORKDIR /home/stream-comm
-COPY deploy/compile-kernels.sh /opt/
-RUN sh /opt/compile-kernels.sh
 
 VOLUME /state
 EXPOSE 8080

@@ -23,17 +23,6 @@ spec:
         runAsGroup: 10001
         fsGroup: 10001
         seccompProfile: {type: RuntimeDefault}
-      initContainers:
-        # Numba reads compiled kernels only from a folder that it can also write to.
-        - name: kernels
-          image: stream-comm
-          command: [cp, -R, /opt/kernels/., /kernels]
-          securityContext:
-            allowPrivilegeEscalation: false
-            readOnlyRootFilesystem: true
-            capabilities: {drop: [ALL]}
-          volumeMounts:
-            - {name: kernels, mountPath: /kernels}
       containers:
         - name: stream-comm
           image: stream-comm
@@ -63,10 +52,8 @@ spec:
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: state, mountPath: /state}
-            - {name: kernels, mountPath: /opt/kernels}
             - {name: tmp, mountPath: /tmp}
       volumes:
-        - {name: kernels, emptyDir: {}}
         - {name: tmp, emptyDir: {}}
   volumeClaimTemplates:
     - metadata:

@@ -1,8 +1,5 @@
 """The `stream-comm` command: its subcommands, and how failures become exit statuses."""
 
-import atexit
-import ctypes
-import gc
 import sys
 from collections.abc import Iterable, Sequence
 from importlib import import_module
@@ -11,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from stream_comm.cli.config import CONFIG_HELP, add_defaults, take_config_option
+from stream_comm.cli.process import tune_process
 from stream_comm.cli.terminal import log_to_stderr, printable
 from stream_comm.support.errors import InputError, ServiceError
 
@@ -31,8 +29,7 @@ COMMANDS: list[str] = [
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0 when done, 2 for bad usage or input, 1 for anything else."""
-    _give_back_freed_arrays()
-    _collect_garbage_seldom()
+    tune_process()
     try:
         with log_to_stderr():
             _run(list(sys.argv[1:] if arguments is None else arguments))
@@ -45,20 +42,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _fail("out of memory", 1)
     return 0
-
-
-def _give_back_freed_arrays() -> None:
-    """The GNU C library keeps freed blocks of up to 32 MB, unless it is given a threshold."""
-    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
-        m_trim_threshold, m_mmap_threshold = -1, -3
-        libc.mallopt(m_mmap_threshold, 3 << 20)
-        libc.mallopt(m_trim_threshold, 32 << 20)
-
-
-def _collect_garbage_seldom() -> None:
-    """Numba loads a great many objects. Scanning them, also at exit, is a fifth of a short run."""
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
 
 
 def _run(arguments: list[str]) -> None:

@@ -13,6 +13,7 @@ from stream_comm.cli.listening import WebOptions
 from stream_comm.cli.reading import read_cover
 from stream_comm.cli.terminal import printable, stopping_on_signals
 from stream_comm.cover.named import Cover
+from stream_comm.display.overview import sampling_stride
 from stream_comm.events.values import shown
 from stream_comm.ports.connectors import connector_at, file_connector, scheme_of
 from stream_comm.service.history import History
@@ -52,9 +53,10 @@ def serve(
         _warn_of_loose_ends(runner)
         if out:
             with runner.reading() as core:
-                cover, edges = core.view().cover(), core.view().edges()
+                stride = sampling_stride(core.edge_count)
+                cover, edges = core.view().cover(), core.view().edges(stride)
             past = history.lifecycle(), history.quality()
-            file_connector().write_results(out, cover, summary, edges, *past)
+            file_connector().write_results(out, cover, summary, edges, *past, stride)
     return summary
 
 

@@ -26,7 +26,7 @@ def new_memberships(nodes: int, communities: int) -> Memberships:
     return Memberships(
         np.full(nodes, NONE, np.int32),
         np.zeros(nodes, np.int8),
-        np.zeros((MAX_MEMBERSHIPS, nodes), np.int32),
+        np.empty((MAX_MEMBERSHIPS, nodes), np.int32),
         np.zeros(communities, np.int32),
         np.zeros(communities),
         np.zeros(communities),

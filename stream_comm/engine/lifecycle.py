@@ -114,16 +114,13 @@ def with_real_ids(reviewed: Review, next_id: int) -> Review:
         ids[is_provisional] = real[-2 - ids[is_provisional]]
         return ids
 
-    def named(ids: Any) -> Any:
-        if isinstance(ids, list):
-            return [*map(named, ids)]
-        return int(real[-2 - ids]) if ids < _SEEN_ONCE else ids
+    def named(id_: int) -> int:
+        return int(real[-2 - id_]) if id_ < _SEEN_ONCE else id_
 
     events = [
-        {
-            key: named(value) if key in ("id", "from", "into") else value
-            for key, value in event.items()
-        }
+        event
+        | {"id": named(event["id"])}
+        | {key: [*map(named, event[key])] for key in ("from", "into") if key in event}
         for event in reviewed.events
     ]
     announced, size, watched, stood = reviewed.registry

@@ -60,6 +60,7 @@ class FileConnector(Protocol):
         edges: tuple[Array, Array, Array],
         lifecycle: Sequence[Record] = (),
         quality: Sequence[Record] = (),
+        stride: int = 1,
     ) -> None: ...
 
 

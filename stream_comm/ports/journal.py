@@ -135,10 +135,10 @@ class Journal(Protocol):
         """The same for each node's id at each level. None if there is no topic for that."""
 
     def commit(self, entries: Sequence[Entry], outputs: Sequence[Output]) -> None:
-        """Publish all of this, exactly once. Another thread reads the source meanwhile."""
+        """Publish all this exactly once, while another thread reads the source."""
 
     def keep_alive(self) -> None:
-        """Called after every few turns, so that an outage or a successor is noticed while idle too."""
+        """Called between commits, so that an outage or a successor is noticed while idle too."""
 
     def interrupt(self) -> None:
         """From now on, raise StoppedError in place of waiting out an outage."""

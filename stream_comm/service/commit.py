@@ -13,6 +13,7 @@ from stream_comm.support.backlog import Backlog
 # The engine may be so far ahead of what is being published, in events and records. A turn counts
 # for some of its own, so that an idle stream too is soon held up by output that is stuck.
 _AHEAD, _TURN = 200_000, 4000
+_FEW_RECORDS = 2000  # are written in less time than it takes to wake a thread and share the GIL
 
 
 class Committer:
@@ -33,9 +34,12 @@ class Committer:
         turn = machine.end_turn()
         turn.began = began
 
-        # 1 to 3 are in `_publish`, on a thread of their own.
+        # 1 to 3 are in `_publish`, which runs beside the next turn unless it is over at once.
         records = sum(len(changes) for changes, _ in turn.outputs)
-        self.backlog.add(turn, _TURN + sum(map(len, turn.batches)) + records)
+        if journal or records > _FEW_RECORDS or self.backlog.is_busy:
+            self.backlog.add(turn, _TURN + sum(map(len, turn.batches)) + records)
+        else:
+            self._publish([turn])
 
         # 4. Now and then a checkpoint, which is never ahead of what was published. None can be
         #    taken during a re-solve. With no journal, only a checkpoint keeps a request.

@@ -82,7 +82,7 @@ class Runner:
         self._endpoints.sinks[name] = sink
 
     def add_observer(self, observer: Callable[[Turn], None]) -> None:
-        """It is called on the publishing thread after every turn, idle ones too."""
+        """It is called after every turn, idle ones too, on the thread that published it."""
         self._committer.observers.append(observer)
 
     def time_with(self, timer: Timer) -> None:
@@ -247,7 +247,7 @@ class Runner:
         """If the stream does not wait, the beginning is committed with the next turn."""
         began = time.perf_counter()
         self._resolve_began, self._events_at_resolve = time.monotonic(), self.events
-        self._machine.begin_resolve(final, patient)
+        self._machine.begin_resolve(final, patient, beside=not wait)
         if wait:
             self._adopt()
             self._committer.commit(began)

@@ -92,16 +92,17 @@ class StateMachine:
     def restart(self, core: Core, stream: StreamState) -> None:
         with self.lock:
             self.core, self.stream = core, stream
-        self._resolve: Future[Resolved | None] | None = None  # the one in flight
+        self._result: Callable[[], Resolved | None] | None = None  # of the re-solve in flight
+        self._working: Future[Resolved | None] | None = None
         self._turn = Turn()
 
     @property
     def resolving(self) -> bool:
-        return self._resolve is not None
+        return self._result is not None
 
     @property
     def resolve_is_done(self) -> bool:
-        return self._resolve is not None and self._resolve.done()
+        return self._working is not None and self._working.done()
 
     def progress(self) -> Progress:
         stream, core = self.stream, self.core
@@ -195,21 +196,24 @@ class StateMachine:
         if edits:
             self.pin(edits, from_file=True)
 
-    def begin_resolve(self, final: bool, patient: bool = False) -> None:
+    def begin_resolve(self, final: bool, patient: bool = False, beside: bool = True) -> None:
+        """Unless it is to work `beside` the stream, it does so when it is adopted."""
         with self.lock:
             work = self.core.begin_resolve(final, patient)
-        self._resolve = in_background(work)
+        self._working = in_background(work) if beside else None
+        self._result = self._working.result if self._working else work
         self.stream.settled |= final
         self.stream.work += max(self.core.edge_count, _LEAST_WORK)
         self._turn.steps.append(BeginResolve(final, patient))
 
     def adopt_resolve(self) -> None:
         """Wait for the re-solve in flight, and take its result."""
-        assert self._resolve
-        resolved = self._resolve.result()
+        assert self._result
+        resolved = self._result()
+        self._result = lambda: resolved  # so that the frozen graph is freed
         with self.lock:
             changes = self.core.adopt(resolved)
-        self._resolve, self.resolved_at = None, time.time()
+        self._result, self._working, self.resolved_at = None, None, time.time()
         self.stream.settled &= not self.core.is_watching
         self._add_to_digest(changes)
         # After the digest, so that a restart may come with another truth or none.

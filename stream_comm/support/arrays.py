@@ -24,7 +24,7 @@ def resized(array: Array, length: int, fill: float = 0) -> Array:
 
 def roomy(needed: int) -> int:
     """A capacity with enough to spare that growing costs a constant for each item."""
-    return needed + needed // 2 + 64
+    return needed + needed // 4 + 64
 
 
 def offsets_of(lengths: Array) -> Array:

@@ -29,8 +29,7 @@ def test_the_manifests_fit_the_kubernetes_schemas():
 
 
 def test_every_command_and_flag_exists():
-    scripts = COMPOSE["services"]["feed"]["command"][0] + "\n"
-    scripts += (DEPLOY / "compile-kernels.sh").read_text()
+    scripts = COMPOSE["services"]["feed"]["command"][0]
     lines = [shlex.split(line) for line in re.findall(r"stream-comm ([^&\n]+)", scripts)]
     lines += [CONTAINER["args"], COMPOSE["services"]["stream-comm"]["command"]]
     lines += [json.loads(re.search(r"^CMD (.*)", DOCKERFILE, re.MULTILINE)[1])]

@@ -37,12 +37,11 @@ def check_ids(
     ends: Texts, numbered: Sequence[str], origin: Callable[[int], Origin], doubts: Doubts
 ) -> None:
     """`ends` has each row's source and target. Those that are `numbered` began as whole numbers."""
-    text, seen = ends.data.tobytes(), np.zeros(256, bool)
-    seen[ends.data] = True
+    text = ends.data.tobytes()
 
     def holding(*marks: bytes) -> list[tuple[int, str]]:
         """Some of the ids that hold one of these, each with its index."""
-        possible = (mark for mark in marks if seen[list(mark)].all())
+        possible = (mark for mark in marks if all(byte in text for byte in mark))  # a quick search
         places = [found.start() for mark in possible for found in _first(mark, text)]
         ids = np.unique(np.searchsorted(ends.offsets, places, "right") - 1).tolist()
         return [(at, _id(ends, at)) for at in ids]

@@ -145,7 +145,8 @@ def _has_marked_ids(sample: bytes) -> bool:
 
 def _best_delimiter(sample: bytes, marked_ids: bool) -> str:
     """The rarest character that splits nearly as many rows as any does."""
-    sample = _QUOTED_CELL.sub(b'"cell"', sample)  # what is inside quotes separates nothing
+    if b'"' in sample:
+        sample = _QUOTED_CELL.sub(b'"cell"', sample)  # what is inside quotes separates nothing
     splitting = {}
     for delimiter in SEPARATED:
         if delimiter == " " or delimiter.encode() in sample:

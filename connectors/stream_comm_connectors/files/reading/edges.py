@@ -35,6 +35,7 @@ from stream_comm_connectors.files.reading.chunk import Chunk
 from stream_comm_connectors.files.reading.dialect import Row, column_of
 from stream_comm_connectors.files.reading.doubts import Doubts
 from stream_comm_connectors.files.reading.names import is_removal, may_tell_of_removals
+from stream_comm_connectors.files.reading.pieces import split_cells
 from stream_comm_connectors.files.reading.roles import Roles, as_flag, fallback_columns
 
 Spans = dict[str, tuple[Array, Array]]  # for each role, where each row's cell starts and stops
@@ -44,7 +45,6 @@ _NO_BREAK_SPACE = "\xa0".encode()
 _EXACT_SECONDS = 2**53 / 1e6  # further out, Arrow and Python round or judge dates differently
 _WHOLE = re.compile(r"(0|-?[1-9]\d*)(\.0)?")
 _WATCHED = "watched "
-_AROUND_PIECES = b" '\"[]"  # a data frame writes a list as ['a', 'b']
 
 
 class Layout(NamedTuple):
@@ -141,9 +141,10 @@ def parse_edges(
 ) -> Chunk:
     """An event for each row and target. `faults` has the cause for rows known to be bad."""
     if layout.split:
-        row_of, targets = _split_cells(data, *spans["target"], layout.split)
+        row_of, targets = split_cells(data, *spans["target"], layout.split)
         spans = {role: (starts[row_of], stops[row_of]) for role, (starts, stops) in spans.items()}
-        faults = {at: faults[row] for at, row in enumerate(row_of.tolist()) if row in faults}
+        faulty = np.flatnonzero(np.isin(row_of, list(faults))).tolist()
+        faults = {at: faults[row_of[at]] for at in faulty}
         unsplit, spans = layout._replace(split=None), spans | {"target": targets}
         return parse_edges(data, spans, unsplit, faults, lambda at: origin(row_of[at]), doubts)
     data, spans = _tidied(data, dict(spans), layout)
@@ -184,7 +185,7 @@ def parse_edges(
 
 def _tidied(data: Array, spans: Spans, layout: Layout) -> tuple[Array, Spans]:
     """The cells with the ".0" off floated ids, and with each date and its clock as one."""
-    for end in layout.numbered:
+    for end in layout.numbered if _POINT in data else ():
         starts, stops = spans[end]
         long = np.flatnonzero(stops - starts > 2)
         long = long[data[stops[long] - 3] - _ZERO < 10]
@@ -200,23 +201,6 @@ def _tidied(data: Array, spans: Spans, layout: Layout) -> tuple[Array, Spans]:
         bounds = len(data) + pieces.offsets[::3]
         data, spans["time"] = np.concatenate([data, pieces.data]), (bounds[:-1], bounds[1:])
     return data, spans
-
-
-def _split_cells(
-    data: Array, starts: Array, stops: Array, separator: str
-) -> tuple[Array, tuple[Array, Array]]:
-    """Each piece's row, and where it starts and stops. An empty cell is one empty piece."""
-    text, mark, pieces = data.tobytes(), separator.encode(), []
-    for row, (start, stop) in enumerate(zip(starts.tolist(), stops.tolist(), strict=True)):
-        own, at = [], start
-        for piece in text[start:stop].split(mark):
-            if trimmed := piece.strip(_AROUND_PIECES):
-                begin = at + len(piece) - len(piece.lstrip(_AROUND_PIECES))
-                own.append((row, begin, begin + len(trimmed)))
-            at += len(piece) + len(mark)
-        pieces += own or [(row, start, start)]
-    row_of, starts, stops = np.array(pieces, np.int64).reshape(-1, 3).T
-    return row_of, (starts, stops)
 
 
 def _interleaved(data: Array, *columns: tuple[Array, Array]) -> Texts:

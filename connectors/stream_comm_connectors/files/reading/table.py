@@ -13,6 +13,7 @@ from stream_comm_connectors.files.reading import cells
 from stream_comm_connectors.files.reading.adjacency import is_adjacency_list, read_adjacency
 from stream_comm_connectors.files.reading.chunk import Chunk, Reading
 from stream_comm_connectors.files.reading.dialect import (
+    MOST_CELLS,
     NO_HEADER,
     Table,
     column_of,
@@ -61,7 +62,13 @@ def read_table(text: Text, options: ReadOptions) -> Reading:
         table = table._replace(skip_lines=matrix[0].count(b"\n") + 1, rows=table.rows[1:])
     is_open = options.columns is None and table.header is None
     is_free = not (options.format or options.columns or options.fields.paths or konect or matrix)
-    if is_free and is_matrix(sniff(text.sample, options.delimiter, False, NO_HEADER).rows):
+    width = max(map(len, [table.header or [], *table.rows]))
+    may_be_square = len(table.rows) <= width + 2 or width == MOST_CELLS
+    if (
+        is_free
+        and may_be_square
+        and is_matrix(sniff(text.sample, options.delimiter, False, NO_HEADER).rows)
+    ):
         return read_matrix(text, options)
     try:
         if is_open and options.format is None and not konect and is_adjacency_list(table.rows):

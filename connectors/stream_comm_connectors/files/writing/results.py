@@ -29,29 +29,28 @@ def write_results(
     edges: Edges,
     lifecycle: Sequence[Record] = (),
     quality: Sequence[Record] = (),
+    stride: int = 1,
 ) -> None:
-    """Write each file whole or not at all, and summary.json last."""
+    """Write each file whole or not at all, and summary.json last. `edges` are one in `stride`."""
     _write(folder / "cover.cmty", _community_lines(cover.communities()))
     _write(folder / "partition.cmty", _community_lines(cover.partition()))
     write_memberships(folder / "memberships.csv", cover)
     _write(folder / "levels.csv", _level_rows(cover))
-    write_for_people(folder, cover, summary, edges, lifecycle, quality)
+    write_for_people(folder, _overview(cover, edges, stride), summary, lifecycle, quality)
     _write(folder / "summary.json", [json.dumps(summary, indent=2, ensure_ascii=False), "\n"])
 
 
 def write_for_people(
     folder: Path,
-    cover: Cover,
+    overview: Overview,
     summary: Mapping[str, Any],
-    edges: Edges,
     lifecycle: Sequence[Record],
     quality: Sequence[Record],
 ) -> None:
     """The report and the Gephi files, whose size is bounded."""
-    overview = _overview(cover, edges)
     map_ = Nesting(overview).map()
     _write(folder / "report.html", [report(overview, map_, summary, lifecycle, quality)])
-    _write(folder / "communities.gexf", community_graph(map_, cover))
+    _write(folder / "communities.gexf", community_graph(map_, overview.cover))
     if overview.stride == 1:
         _write(folder / "graph.gexf", node_graph(overview))
     else:
@@ -62,11 +61,11 @@ def write_memberships(path: Path, cover: Cover) -> None:
     _write(path, _membership_rows(cover))
 
 
-def _overview(cover: Cover, edges: Edges) -> Overview:
-    stride = sampling_stride(len(edges[0]))
-    sources, targets, weights = (column[::stride] for column in edges)
+def _overview(cover: Cover, edges: Edges, stride: int) -> Overview:
+    further = sampling_stride(len(edges[0]))
+    sources, targets, weights = (column[::further] for column in edges)
     degree = np.bincount(np.concatenate((sources, targets)), minlength=len(cover.names))
-    return Overview(cover, degree, (sources, targets, weights), stride)
+    return Overview(cover, degree, (sources, targets, weights), stride * further)
 
 
 def _write(path: Path, pieces: Iterable[str]) -> None:
