@@ -85,7 +85,9 @@ def aggregate(graph: Adjacency, labels: Array) -> Adjacency:
     parts = in_shares(graph, _contracted, groups, labels, ends)
     if len(parts) <= 1:
         return parts[0] if parts else empty_graph(0, 0)
-    _, degree, *others = map(np.concatenate, zip(*parts, strict=True))
+    _, *columns = zip(*parts, strict=True)
+    del parts  # so that each column's pieces are freed once they are joined
+    degree, *others = (np.concatenate(columns.pop(0)) for _ in range(len(columns)))
     return Adjacency(offsets_of(degree)[:-1], degree, *others)
 
 
@@ -103,6 +105,8 @@ def _contracted(
 
 def inner_graph(graph: Adjacency, labels: Array) -> Adjacency:
     """The graph without the edges between communities, which still count in the strengths."""
+    if not labels.any():
+        return graph
     inner = empty_graph(len(labels), int(graph.degree.sum()) + 1)
     _copy_inside(graph, labels, inner)
     return inner._replace(strength=graph.strength)

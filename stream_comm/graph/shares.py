@@ -74,7 +74,7 @@ def work_of(graph: Adjacency) -> int:
 def even_marks(work: int) -> list[int]:
     """Where so much work is cut. The shares are a power of two, to be dealt evenly."""
     units = max(work / SHARE_WORK, 1)
-    count = 1 << int(math.log2(min(units, 2 * math.sqrt(units))))
+    count = 1 << int(math.log2(min(units, 3 * math.sqrt(units))))
     return [work * share // count for share in range(1, count)]
 
 

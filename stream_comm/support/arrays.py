@@ -51,7 +51,8 @@ def fitted_columns(columns: Columns, rows: int) -> Columns:
 def interleaved(columns: Columns, rows: int) -> Columns:
     """A copy with so many rows, in which each row lies together: one cache miss reads all of it."""
     fields = [(f"f{number}", column.dtype) for number, column in enumerate(columns)]
-    table = np.zeros(rows, np.dtype(fields, align=True))
+    widest_first = sorted(fields, key=lambda field: -field[1].itemsize)  # which needs no padding
+    table = np.zeros(rows, np.dtype(widest_first, align=True))
     for (name, _), column in zip(fields, columns, strict=True):
         table[name][: len(column)] = column[:rows]
     return type(columns)(*(table[name] for name, _ in fields))

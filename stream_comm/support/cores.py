@@ -4,11 +4,12 @@ import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
 from itertools import chain, islice, tee
 from pathlib import Path
+from threading import Semaphore
 from typing import TypeVar
 
 Piece = TypeVar("Piece")
@@ -43,7 +44,10 @@ def side_by_side(
             for result in work(pieces[index] for index in for_work):
                 results[next(for_results)] = result
 
-    helpers = [_helpers().submit(take_part) for _ in range(min(core_count(), len(pieces)) - 1)]
+    (pool, idle), helpers = _helpers(), list[Future[None]]()
+    while len(helpers) < len(pieces) - 1 and idle.acquire(blocking=False):
+        helpers.append(pool.submit(take_part))
+        helpers[-1].add_done_callback(lambda _: idle.release())
     try:
         take_part()
     finally:
@@ -55,5 +59,6 @@ def side_by_side(
 
 
 @cache
-def _helpers() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(core_count() - 1, "helper")
+def _helpers() -> tuple[ThreadPoolExecutor, Semaphore]:
+    """The threads, and how many are idle. Work that queued for one would hold on to its arrays."""
+    return ThreadPoolExecutor(max(core_count() - 1, 1), "helper"), Semaphore(core_count() - 1)

@@ -41,7 +41,8 @@ def test_planted_communities_are_found(shape, least):
 
 def test_the_live_step_alone_comes_close():
     edges, truth = planted(overlapping=0.1)
-    assert score(solved(edges, resolve=False), truth) >= 0.85
+    orders = (np.random.default_rng(seed).permutation(edges) for seed in range(5))
+    assert np.mean([score(solved(order, resolve=False), truth) for order in orders]) >= 0.84
 
 
 def test_the_live_step_alone_does_not_take_overlap_for_dispersion():

@@ -43,8 +43,11 @@ def test_telling_weights_find_what_edges_alone_cannot():
     edges, truth = planted(overlapping=0, degree=12, mixing=0.65)
     home = dict(zip(map(int, truth.names), truth.home.tolist(), strict=True))
     inside = np.array([home[u] == home[v] for u, v in edges.tolist()])
-    weighted = np.column_stack((edges, np.random.default_rng(0).lognormal(1.2 * inside)))
-    assert score(solved(weighted), truth) >= score(solved(edges), truth) + 0.2
+    gains = []
+    for random in map(np.random.default_rng, range(4)):
+        weighted = random.permutation(np.column_stack((edges, random.lognormal(1.2 * inside))))
+        gains.append(score(solved(weighted), truth) - score(solved(weighted[:, :2]), truth))
+    assert np.mean(gains) >= 0.2
 
 
 def test_long_talks_among_friends_do_not_break_up_their_classes():

@@ -23,11 +23,10 @@ def coarser_levels(
     """Levels 1 and 2, as far as they exist. With no `search`, the old ones are only fitted in."""
     if not (search or before):
         return []
+    stray = _without(overlapping, graph, home) if search and overlapping.any() else None
     linked, before = aggregate(graph, home), [_most_common(old, home) for old in before]
-    if not search:
-        return [group[home] for group in _carry(linked, before)]
-    stray = _without(overlapping, graph, home) if overlapping.any() else linked
-    return [group[home] for group in _search(linked, stray, before)]
+    groups = _search(linked, stray or linked, before) if search else _carry(linked, before)
+    return [group[home] for group in groups]
 
 
 def _carry(linked: Adjacency, before: list[Array]) -> list[Array]:
