@@ -33,6 +33,7 @@ from stream_comm.ports.sink import Output, Rejection
 from stream_comm.ports.source import Delivery, Position
 from stream_comm.service.rejecting import bad_line, rejections_of
 from stream_comm.support.background import in_background
+from stream_comm.support.cores import give_way
 
 _log = logging.getLogger(__name__)
 
@@ -200,7 +201,12 @@ class StateMachine:
         """Unless it is to work `beside` the stream, it does so when it is adopted."""
         with self.lock:
             work = self.core.begin_resolve(final, patient)
-        self._working = in_background(work) if beside else None
+
+        def work_beside() -> Resolved | None:
+            give_way()
+            return work()
+
+        self._working = in_background(work_beside) if beside else None
         self._result = self._working.result if self._working else work
         self.stream.settled |= final
         self.stream.work += max(self.core.edge_count, _LEAST_WORK)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -9,12 +10,14 @@ from contextlib import suppress
 from functools import cache
 from itertools import chain, islice, tee
 from pathlib import Path
-from threading import Semaphore
+from threading import Semaphore, local
 from typing import TypeVar
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
+_NICENESS = 10  # a tenth of the weight of a usual thread
+_thread = local()
 _QUOTA = Path("/sys/fs/cgroup/cpu.max")  # a container's: microseconds of a period, and the period
 
 
@@ -27,6 +30,14 @@ def core_count() -> int:
         allowed, period = map(int, _QUOTA.read_text().split())
         cores = min(cores, math.ceil(allowed / period))
     return cores
+
+
+def give_way() -> None:
+    """From now on this thread and its helpers leave the cores to others that want them."""
+    _thread.gives_way = True
+    if sys.platform == "linux":  # elsewhere a priority is the whole process's
+        with suppress(OSError):
+            os.nice(_NICENESS)
 
 
 def side_by_side(
@@ -44,7 +55,7 @@ def side_by_side(
             for result in work(pieces[index] for index in for_work):
                 results[next(for_results)] = result
 
-    (pool, idle), helpers = _helpers(), list[Future[None]]()
+    (pool, idle), helpers = _helpers(getattr(_thread, "gives_way", False)), list[Future[None]]()
     while len(helpers) < len(pieces) - 1 and idle.acquire(blocking=False):
         helpers.append(pool.submit(take_part))
         helpers[-1].add_done_callback(lambda _: idle.release())
@@ -59,6 +70,8 @@ def side_by_side(
 
 
 @cache
-def _helpers() -> tuple[ThreadPoolExecutor, Semaphore]:
+def _helpers(giving_way: bool) -> tuple[ThreadPoolExecutor, Semaphore]:
     """The threads, and how many are idle. Work that queued for one would hold on to its arrays."""
-    return ThreadPoolExecutor(max(core_count() - 1, 1), "helper"), Semaphore(core_count() - 1)
+    count = core_count() - 1
+    pool = ThreadPoolExecutor(max(count, 1), "helper", give_way if giving_way else None)
+    return pool, Semaphore(count)
