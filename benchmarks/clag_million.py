@@ -41,7 +41,7 @@ def measure(nodes: int = 1_000_000) -> dict[str, float]:
     planted = lfr(Shape(nodes, 60, case.max_degree, 0, *case.sizes, overlapping=0.5, memberships=4))
     weights = np.ones(len(planted.sources))
     graph = FinishedGraph(planted.truth.names, planted.sources, planted.targets, weights)
-    detect([("a", "b")], "clag", k=1)  # compiles the kernels
+    detect([("a", "b")], "clag", k=1)  # loads the kernels
 
     seconds = []
     homes = aggregate(graph.adjacency, case.k, np.random.default_rng(0))

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import msgspec
 import numpy as np
-from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 
 from benchmarks.service import Service, growing_graph, local_broker, produce
+from stream_comm.cli.process import tune_process
 from stream_comm.cli.run import BATCH_SIZE, topic_options
 from stream_comm.engine.settings import Settings
 from stream_comm.events.batch import Batch
@@ -25,7 +25,13 @@ from stream_comm.ports.journal import AdoptResolve, BeginResolve, Entry
 from stream_comm.service.runner import Runner, Schedule
 from stream_comm.service.state_machine import Turn
 from stream_comm.support.background import in_background
+from stream_comm_connectors.kafka import topics
+from stream_comm_connectors.kafka.cluster import Cluster
 from stream_comm_connectors.kafka.journal import KafkaJournal
+from stream_comm_connectors.kafka.outgoing import outgoing
+from stream_comm_connectors.kafka.reader import Reader
+from stream_comm_connectors.kafka.records import NO_MESSAGES
+from stream_comm_connectors.kafka.writer import BATCH_BYTES, Writer
 
 ARRAY = 1000  # events a message
 
@@ -41,8 +47,8 @@ def service_rate(address: str, topic: str) -> float:
         if not times or any(map(len, turn.batches)):
             times.append(time.perf_counter())
 
-    topics = topic_options(topic)
-    journal = KafkaJournal(Connection((address,)), topics, FieldMap(), True, False, 60)
+    names = topic_options(topic)
+    journal = KafkaJournal(Connection((address,)), names, FieldMap(), True, False, 60)
     with closing(journal):
         runner = Runner(journal.source, Settings(), Schedule(BATCH_SIZE, 10), journal)
         runner.add_observer(observe)
@@ -50,16 +56,16 @@ def service_rate(address: str, topic: str) -> float:
     return runner.events / (times[-1] - times[0])
 
 
-def bare_rate(address: str, topic: str, count: int) -> float:
-    """Messages a second that kafka-python consumes, doing nothing with them."""
-    settings = {"isolation_level": "read_committed", "metrics_enabled": False}
-    with KafkaConsumer(bootstrap_servers=address, fetch_max_wait_ms=50, **settings) as consumer:
-        consumer.assign([TopicPartition(topic, at) for at in consumer.partitions_for_topic(topic)])
-        consumer.seek_to_beginning()
-        began, left = time.perf_counter(), count
-        while left:
-            left -= sum(map(len, consumer.poll(1000).values()))
-        return count / (time.perf_counter() - began)
+def ceiling(address: str, topic: str) -> float:
+    """Messages a second that our reader gets from kafka-python, when nothing is done with them."""
+    with closing(Cluster(Connection((address,)), 60)) as cluster:
+        reader = Reader(cluster, topics.wait_for(cluster, topic))
+        with closing(reader):
+            reader.take(1, None)  # connects
+            began, count = time.perf_counter(), 0
+            while reader.short_of(reader.ends):
+                count += sum(map(len, reader.take(BATCH_SIZE, reader.ends).values()))
+            return count / (time.perf_counter() - began)
 
 
 def latency(address: str, folder: Path, events: Batch, rate: float) -> dict[str, float]:
@@ -68,38 +74,40 @@ def latency(address: str, folder: Path, events: Batch, rate: float) -> dict[str,
     The consumer watches the journal topic, which each transaction writes to.
     """
     messages = [
-        msgspec.json.encode(encode(events.part(start, start + ARRAY)))
+        outgoing([(None, msgspec.json.encode(encode(events.part(start, start + ARRAY))))])
         for start in range(0, len(events), ARRAY)
     ]
     produce(address, "latency", events.part(0, 0), ARRAY, partitions=1)
     with (
         Service(address, "latency", folder / "log") as service,
-        KafkaProducer(bootstrap_servers=address) as producer,
-        KafkaConsumer(bootstrap_servers=address, isolation_level="read_committed") as consumer,
+        closing(Cluster(Connection((address,)), 60)) as cluster,
     ):
         service.wait_until(service.is_ready)
-        consumer.assign([journal := TopicPartition("latency.journal", 0)])
-        consumer.seek(journal, 0)
+        topic, writer = topics.wait_for(cluster, "latency"), Writer(cluster, BATCH_BYTES)
+        reader = Reader(cluster, topics.wait_for(cluster, "latency.journal"))
         due = time.perf_counter() + 1 + np.arange(len(messages)) * ARRAY / rate
 
         def send() -> None:
             for at, message in zip(due, messages, strict=True):
                 time.sleep(max(0, at - time.perf_counter()))
-                producer.send("latency", message)
+                writer.send_to(topic, 0, message)
+            writer.confirm()
+            writer.producer.abandon()
 
         sending = in_background(send)
         seen, resolving = np.zeros(len(messages)), np.zeros(len(messages), bool)
         done, in_resolve = 0, False
         while done < len(messages):
             service.check_alive()
-            for record in consumer.poll(100).get(journal, ()):
-                entry = msgspec.json.decode(record.value, type=Entry)
+            for value in reader.take(1000, None).get(0, NO_MESSAGES).values:
+                entry = msgspec.json.decode(value, type=Entry)
                 kinds = set(map(type, entry.steps))
                 reached = entry.progress.position["offsets"][0]
                 in_resolve |= BeginResolve in kinds
                 seen[done:reached], resolving[done:reached] = time.perf_counter(), in_resolve
                 done, in_resolve = reached, in_resolve and AdoptResolve not in kinds
         sending.result()
+        reader.close()
     figures = {"latency_load_events_per_second": rate}
     for name, chosen in ("latency", np.ones_like(resolving)), ("latency_in_resolve", resolving):
         if chosen.any():
@@ -109,6 +117,7 @@ def latency(address: str, folder: Path, events: Batch, rate: float) -> dict[str,
 
 
 def measure(edges: int, load: float | None = None) -> dict[str, float]:
+    tune_process()  # as the command does
     events = growing_graph(edges)
     with local_broker() as (broker, folder):
         address = broker.address
@@ -117,12 +126,12 @@ def measure(edges: int, load: float | None = None) -> dict[str, float]:
         produce(address, "arrays", events, ARRAY)
         produce(address, "singles", events, 1)
         arrays = service_rate(address, "arrays")
-        bare, singles = bare_rate(address, "singles", len(events)), service_rate(address, "singles")
+        most, singles = ceiling(address, "singles"), service_rate(address, "singles")
         return {
             "events": len(events),
             "arrays_events_per_second": arrays,
             "singles_events_per_second": singles,
-            "bare_client_messages_per_second": bare,
+            "ceiling_messages_per_second": most,
             **latency(address, folder, events, load or arrays / 2),
         }
 

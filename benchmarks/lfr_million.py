@@ -18,7 +18,7 @@ SHAPE = Shape(2000, 20, 100, 0.3, 20, 200, overlapping=0.1, memberships=2)
 
 
 def measure(nodes: int = 1_000_000) -> dict[str, float]:
-    _timed(SHAPE)  # compiles the kernels
+    _timed(SHAPE)  # loads the kernels
     return _timed(replace(SHAPE, nodes=nodes))
 
 

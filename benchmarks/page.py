@@ -10,16 +10,17 @@ from benchmarks.plots import plot_quality, plot_speed, plot_streams
 
 
 def write_page(figures: dict[str, dict], docs: Path) -> None:
-    speed, scores = figures["speed"], figures["quality"]["scores"]
+    speed, kafka, scores = figures["speed"], figures["kafka"], figures["quality"]["scores"]
     generated = {name: row for name, row in scores.items() if not row["public"]}
-    replay, peers, batch = speed["replay"], speed["peers"], speed["batch_ms"]
+    seconds, batch = {name: it["seconds"] for name, it in speed["runs"].items()}, speed["batch_ms"]
+    peers = {peer: seconds[peer] for peer in ("Louvain", "Leiden", "Infomap")}
     every_batch = peers["Louvain"] * speed["edges"]["small"] / 1000
     runs = figures["streams"]["runs"]
     plot_streams(runs, docs / "streams.png")
     plot_quality(generated, ["stream-comm", *tables.PEERS], docs / "quality.png")
     plot_speed(
-        {"replay --no-resolve": replay["live"]["seconds"], "replay": replay["small"]["seconds"]},
-        {f"{peer}, once": seconds for peer, seconds in peers.items()}
+        {"replay --no-resolve": seconds["live"], "replay": seconds["small"]},
+        {f"{peer}, once": once for peer, once in peers.items()}
         | {"Louvain, after each batch": every_batch},
         docs / "speed.png",
     )
@@ -39,10 +40,14 @@ def write_page(figures: dict[str, dict], docs: Path) -> None:
         levels_time=tables.levels_time_table(figures["levels"]["added"]),
         stage_table=tables.stage_table(figures["stages"]),
         threshold_table=tables.threshold_table(**figures["thresholds"]),
-        live_rate=speed["edges"]["small"] / replay["live"]["seconds"],
-        times_louvain=every_batch / replay["live"]["seconds"],
-        of_infomap=replay["small"]["seconds"] / peers["Infomap"],
-        tenfold=replay["large"]["seconds"] / replay["small"]["seconds"],
+        live_rate=speed["edges"]["small"] / seconds["live"],
+        times_louvain=every_batch / seconds["live"],
+        seconds=seconds,
+        of_infomap={name: it / peers["Infomap"] for name, it in seconds.items()},
+        gain=seconds["one core"] / seconds["small"],
+        windowed_table=tables.windowed_table(speed["logs"], seconds),
+        of_ceiling=kafka["singles_events_per_second"] / kafka["ceiling_messages_per_second"],
+        tenfold=seconds["large"] / seconds["small"],
         batch_ratio=batch["large"]["median"] / batch["small"]["median"],
     )
     (docs / "benchmarks.md").write_text(page)

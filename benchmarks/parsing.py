@@ -53,7 +53,7 @@ def measure_file(path: Path, pieces: int) -> None:
     piece = "".join(line + "\n" for line in lines(FORMS[path.name])).encode()
     piece = gzip.compress(piece) if path.suffix == ".gz" else piece
     path.write_bytes(piece)
-    count_events()  # compiles the kernels
+    count_events()  # loads the kernels
     with path.open("ab") as file:
         file.writelines([piece] * (pieces - 1))
     report(path.name, count_events)

@@ -35,7 +35,7 @@ def main() -> None:
         "level_peers": (options.public,),
         "stages": (options.public,),
         "thresholds": (options.public,),
-        "speed": (),
+        "speed": (options.public,),
         "kafka": (1_000_000,),
         "recovery": (10_000_000,),
         "clag_million": (),

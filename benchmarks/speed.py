@@ -1,11 +1,16 @@
-"""The speed of `replay` as a whole process, beside peers that get the finished graph in memory."""
+"""The speed of `replay` as a whole process, beside peers that get the finished graph in memory.
 
+It needs Linux.
+"""
+
+import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import igraph
@@ -24,22 +29,50 @@ _WITH_PEAK = (
     "subprocess.run(sys.argv[1:], check=True, capture_output=True);"
     "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
+_REPLAY = Path(sys.executable).with_name("stream-comm"), "replay"
+_SMALL_TEST = (
+    sys.executable,
+    "-c",
+    "from stream_comm import Engine; it = Engine(); it.update([(1, 2), (2, 3)]); it.resolve()",
+)
+_ROUNDS = 3  # in each, we and the peers take turns, since a machine's speed drifts
+_WINDOW = 90 * 86400
 _HUB_DEGREE = 1_000_000
 
 
-def measure() -> dict:
+def measure(public: Path | None) -> dict:
     small, large = _edges(100_000), _edges(1_000_000)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         files = {"tiny": small[:100], "small": small, "large": large}
         for file, edges in files.items():
             np.savetxt(folder / file, edges, fmt="%d")
-        _replay(folder / "small")  # compiles every kernel
-        runs = {file: _replay(folder / file) for file in files}
-        runs["live"] = _replay(folder / "small", "--no-resolve")
-    batches = {"small": _batch_ms(small), "large": _batch_ms(large), **_hub_batch_ms()}
-    edge_counts = {"small": len(small), "large": len(large)}
-    return {"edges": edge_counts, "replay": runs, "peers": _peers(small), "batch_ms": batches}
+        out = "--out", folder / "out"
+        one_core = ["taskset", "-c", str(min(os.sched_getaffinity(0)))]
+        works = {
+            "first test": partial(_process, "env", f"NUMBA_CACHE_DIR={folder}", *_SMALL_TEST),
+            "tiny": partial(_process, *_REPLAY, folder / "tiny", *out),
+            "small": partial(_process, *_REPLAY, folder / "small", *out),
+            "one core": partial(_process, *one_core, *_REPLAY, folder / "small", *out),
+            "live": partial(_process, *_REPLAY, folder / "small", "--no-resolve", *out),
+            **_peers(small),
+        }
+        logs = sorted(public.glob("windowed/*.csv*")) if public else []
+        for log in logs:
+            works[log.name] = partial(_process, *_REPLAY, log, "--window", _WINDOW, *out)
+            works[f"Leiden on {log.name}"] = partial(_timed, _leiden_after_each_batch, log)
+        rounds = [{name: work() for name, work in works.items()} for _ in range(_ROUNDS)]
+        runs = {
+            name: {key: statistics.median(it[name][key] for it in rounds) for key in figures}
+            for name, figures in rounds[0].items()
+        }
+        runs["large"] = _process(*_REPLAY, folder / "large", *out)
+    return {
+        "edges": {"small": len(small), "large": len(large)},
+        "runs": runs,
+        "logs": [log.name for log in logs],
+        "batch_ms": {"small": _batch_ms(small), "large": _batch_ms(large), **_hub_batch_ms()},
+    }
 
 
 def _edges(nodes: int) -> np.ndarray:
@@ -53,26 +86,33 @@ def _seconds(work: Callable[..., object], *arguments: object) -> float:
     return time.perf_counter() - started
 
 
-def _replay(path: Path, *flags: str) -> dict[str, float]:
-    command = [Path(sys.executable).with_name("stream-comm"), "replay", path, *flags]
+def _timed(work: Callable[..., object], *arguments: object) -> dict[str, float]:
+    return {"seconds": _seconds(work, *arguments)}
+
+
+def _process(*command: object) -> dict[str, float]:
     started = time.perf_counter()
-    peak = subprocess.check_output(
-        [sys.executable, "-c", _WITH_PEAK, *command, "--out", f"{path}.out"]
-    )
-    megabytes = int(peak) / (2**20 if sys.platform == "darwin" else 2**10)
-    return {"seconds": time.perf_counter() - started, "peak_mb": megabytes}
+    peak = subprocess.check_output([sys.executable, "-S", "-c", _WITH_PEAK, *map(str, command)])
+    return {"seconds": time.perf_counter() - started, "peak_mb": int(peak) / 2**10}
 
 
-def _peers(edges: np.ndarray) -> dict[str, float]:
+def _peers(edges: np.ndarray) -> dict[str, Callable[[], dict[str, float]]]:
     ends = edges[:, 0].astype(np.uint64), edges[:, 1].astype(np.uint64)
     graph, snapshot = networkit.GraphFromCoo(ends, n=edges.max() + 1), igraph.Graph(edges=edges)
     return {
-        "Louvain": statistics.median(
-            _seconds(networkit.community.PLM(graph).run) for _ in range(5)
-        ),
-        "Leiden": _seconds(snapshot.community_leiden, "modularity"),
-        "Infomap": _seconds(lambda: snapshot.community_infomap(trials=1)),
+        "Louvain": lambda: _timed(networkit.community.PLM(graph).run),
+        "Leiden": lambda: _timed(snapshot.community_leiden, "modularity"),
+        "Infomap": lambda: _timed(lambda: snapshot.community_infomap(trials=1)),
     }
+
+
+def _leiden_after_each_batch(log: Path) -> None:
+    """What a user might write: after each batch, build the window's graph and run Leiden."""
+    sources, targets, times = np.loadtxt(log, np.int64, delimiter=",", skiprows=1, unpack=True)
+    for stop in range(BATCH_SIZE, len(times), BATCH_SIZE):
+        window = slice(np.searchsorted(times, times[stop - 1] - _WINDOW), stop)
+        _, numbers = np.unique([sources[window], targets[window]], return_inverse=True)
+        igraph.Graph(edges=numbers.T).simplify().community_leiden("modularity")
 
 
 def _timed_batches(core: Core, edges: np.ndarray) -> Iterator[float]:

@@ -3,6 +3,7 @@ from typing import NamedTuple
 import pytest
 
 from stream_comm.cli.main import main
+from stream_comm.support import cores as threads
 
 
 class Outcome(NamedTuple):
@@ -20,3 +21,15 @@ def cli(capsys):
         return Outcome(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def cores(monkeypatch):
+    """Call it to work as if the machine had so many."""
+
+    def pretend(count):
+        monkeypatch.setattr(threads, "core_count", lambda: count)
+        threads._helpers.cache_clear()
+
+    yield pretend
+    threads._helpers.cache_clear()

@@ -120,6 +120,9 @@ def inputs() -> None:
     records.unpack([records.RecordBatch(*next(outgoing.pack(messages, 100)), 0, 0, True)])
 
 
+WORKLOADS = stream, resolve, methods, generators, inputs, window
+
+
 def run_in(folder: Path, workload: Callable[[], None]) -> None:
     os.environ["NUMBA_CACHE_DIR"], store.BUILT = str(folder), folder
     logging.disable()
@@ -127,6 +130,5 @@ def run_in(folder: Path, workload: Callable[[], None]) -> None:
 
 
 if __name__ == "__main__":
-    workloads = stream, resolve, methods, generators, inputs, window
     with ProcessPoolExecutor(min(core_count(), 4)) as pool:
-        list(pool.map(run_in, [Path(sys.argv[1])] * len(workloads), workloads))
+        list(pool.map(run_in, [Path(sys.argv[1])] * len(WORKLOADS), WORKLOADS))

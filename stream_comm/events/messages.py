@@ -2,9 +2,11 @@
 
 import re
 from codecs import BOM_UTF8
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import cache
 from itertools import chain
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import msgspec
@@ -13,7 +15,7 @@ import numpy as np
 from stream_comm.events.batch import Batch, Kind
 from stream_comm.events.limits import MAX_MESSAGE_BYTES, MAX_MESSAGE_EVENTS, MAX_NESTING
 from stream_comm.events.options import FieldMap
-from stream_comm.events.records import parse_records
+from stream_comm.events.records import parse_columns, parse_records
 from stream_comm.events.texts import unpack
 from stream_comm.events.values import shown
 from stream_comm.support.arrays import Array
@@ -23,6 +25,7 @@ from stream_comm.support.errors import InputError
 TOO_LONG = f"longer than {MAX_MESSAGE_BYTES >> 20} MiB"
 
 _QUOTE, _BACKSLASH, _OPEN_ARRAY, _CLOSE_ARRAY, _OPEN_OBJECT, _CLOSE_OBJECT = b'"\\[]{}'
+_PLAIN = ("source", "target", "weight", "ts", "op")  # the fields of an edge
 _Flat = dict[str, str | int | float | bool | None]
 _decode = msgspec.json.Decoder().decode
 _decode_flat = msgspec.json.Decoder(_Flat | list[_Flat]).decode
@@ -41,12 +44,51 @@ def decode_messages(messages: Sequence[bytes | None], fields: FieldMap | None = 
 
     A message that is not JSON counts as one rejected event.
     """
-    records = json_values([b"[]" if message is None else message for message in messages])
-    origins = np.arange(len(messages))
-    if list in set(map(type, records)):
-        held = list(map(_events_in, records))
-        records, origins = list(chain.from_iterable(held)), np.repeat(origins, list(map(len, held)))
-    return Decoded(*parse_records(records, fields or FieldMap()), origins)
+    fields, texts = fields or FieldMap(), [b"[]" if text is None else text for text in messages]
+    edges = _as_plain_edges(texts, fields)
+    records, origins = _events_of(json_values(texts) if edges is None else edges)
+    if edges is None:
+        return Decoded(*parse_records(records, fields), origins)
+
+    def column(name: str) -> list[Any] | None:
+        values = list(map(attrgetter(name), records)) if name in _PLAIN else []
+        return None if values.count(None) == len(values) else values
+
+    as_dicts = cache(lambda: _events_of(json_values(texts))[0])
+    return Decoded(
+        *parse_columns(column, len(records), lambda row: as_dicts()[row], fields), origins
+    )
+
+
+def _as_plain_edges(messages: list[bytes], fields: FieldMap) -> list[Any] | None:
+    """As structs, which are made twice as fast as dicts. None if any is more than a plain edge."""
+    paths = tuple(map(fields.path, _PLAIN))
+    is_plain = all(paths) and len({*paths, fields.path("node")}) > len(paths)
+    # An array of too many events is then longer than this too.
+    is_short = max(map(len, messages), default=0) <= min(MAX_MESSAGE_BYTES, 3 * MAX_MESSAGE_EVENTS)
+    if is_plain and is_short and not fields.fallbacks:
+        with suppress(msgspec.DecodeError, ValueError):
+            return list(map(_edge_decoder(paths), messages))
+    return None
+
+
+@cache
+def _edge_decoder(paths: tuple[str, ...]) -> Callable[[bytes], Any]:
+    members: list[Any] = [(name, str | int | float | None, None) for name in _PLAIN]
+    names = dict(zip(_PLAIN, paths, strict=True))
+    edge: Any = msgspec.defstruct(
+        "Edge", members, rename=names, forbid_unknown_fields=True, gc=False
+    )
+    return msgspec.json.Decoder(edge | list[edge]).decode
+
+
+def _events_of(values: list[Any]) -> tuple[list[Any], Array]:
+    """Those in each message, end to end, and the message of each."""
+    origins = np.arange(len(values))
+    if list not in set(map(type, values)):
+        return values, origins
+    held = list(map(_events_in, values))
+    return list(chain.from_iterable(held)), np.repeat(origins, list(map(len, held)))
 
 
 def _events_in(value: Any) -> list[Any]:

@@ -1,6 +1,7 @@
 """The five forms of an event, read from records: decoded JSON objects, or a caller's dicts."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from types import NoneType
 from typing import Any
@@ -36,7 +37,17 @@ def parse_records(records: Sequence[Any], fields: FieldMap) -> Parsed:
             return [record.get(path) for record in dicts]
         return [value_at(record, path) for record in dicts] if "." in path else None
 
-    count, absent = len(records), [None] * len(records)
+    return parse_columns(column, len(records), records.__getitem__, fields)
+
+
+def parse_columns(
+    column: Callable[[str], list[Any] | None],
+    count: int,
+    record: Callable[[int], Any],
+    fields: FieldMap,
+) -> Parsed:
+    """`column` gives each record's value of a field, or None if none has it."""
+    absent = [None] * count
     operations = column("op")
     kind = (
         _edge_kinds(operations, fields) if operations else np.full(count, Kind.ADD_EDGE, np.uint8)
@@ -50,7 +61,7 @@ def parse_records(records: Sequence[Any], fields: FieldMap) -> Parsed:
         _weights(weights) if weights else np.ones(count),
         _times(times, fields.time_format) if times else np.full(count, np.nan),
     )
-    return from_columns(columns, lambda row: parse_record(records[row], fields))
+    return from_columns(columns, lambda row: parse_record(record(row), fields))
 
 
 def field_value(record: Any, fields: FieldMap, name: str) -> Any:
@@ -174,11 +185,11 @@ def _ends(sources: list[Any], targets: list[Any]) -> Texts:
     ends = sources * 2
     ends[::2], ends[1::2] = sources, targets
     try:
-        if set(map(type, ends)) != {str}:
-            ends = [
-                end if type(end) is str else str(end) if type(end) is int else "" for end in ends
-            ]
-        return pack(ends)
+        with suppress(TypeError):
+            return pack(ends)
+        return pack(
+            [end if type(end) is str else str(end) if type(end) is int else "" for end in ends]
+        )
     except ValueError:  # half a character, or thousands of digits
         return pack([""] * len(ends))
 

@@ -139,6 +139,7 @@ class StateMachine:
             case Correct():
                 seq, level_seq = self.core.next_seq, self.core.next_level_seq
                 self.core.skip_to(seq + step.records, level_seq + step.level_records)
+                self._turn.steps.append(step)
 
     def begin_rebuild(self, committed: Progress) -> None:
         """Go on after a run that cannot be redone, and use none of its numbers again."""

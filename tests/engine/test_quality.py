@@ -179,3 +179,11 @@ def test_strengths_are_parts_of_the_weight_as_given():
     assert (home.id, other.id) == (*ids_of(engine, "a0"), *ids_of(engine, "b0"))
     assert (home.weight, other.weight) == (24, 16)
     assert (home.strength, other.strength) == pytest.approx((0.6, 0.4))
+
+
+def test_a_graph_with_hubs_and_no_structure_gets_next_to_no_overlap():
+    random = np.random.default_rng(0)
+    popularity = 1 / np.arange(1, 1501) ** 0.9
+    engine = solved(random.choice(1500, (12_000, 2), p=popularity / popularity.sum()))
+    assert not engine.quality()["clear_structure"]
+    assert engine.quality()["overlapping_share"] < 0.05

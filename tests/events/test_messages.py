@@ -182,3 +182,24 @@ def test_whole_columns_give_what_the_exact_rules_give(some):
     assert fast.rejections == exact.rejections
     assert encode(fast.batch) == encode(exact.batch)
     assert encode(decoded(encode(fast.batch)).batch) == encode(fast.batch)
+
+
+PLAIN_VALUES = st.sampled_from([None, "a", "", "é", "add", "del", "2024-01-01", 7, -1, 2.5, 10**30])
+
+
+@settings(derandomize=True, deadline=None)
+@given(
+    st.lists(
+        st.dictionaries(st.sampled_from(["source", "to", "weight", "ts", "op"]), PLAIN_VALUES),
+        min_size=1,
+    )
+)
+def test_plain_edges_are_read_as_any_other_records_are(events):
+    fields = FieldMap({"target": "to"})
+    events = [{"source": "x", "to": "y"} | event for event in events] + events
+    texts = [json.dumps(events[0]).encode(), json.dumps(events[1:]).encode()]
+    assert messages._as_plain_edges(texts, fields) is not None
+    batch, rejections, origins = decode_messages(texts, fields)
+    usual, usual_rejections = parse_records(events, fields)
+    assert (encode(batch), rejections) == (encode(usual), usual_rejections)
+    assert origins.tolist() == [0] + [1] * (len(events) - 1)

@@ -3,6 +3,7 @@
 import errno
 import queue
 import threading
+import time
 from contextlib import closing, nullcontext
 
 import pytest
@@ -207,3 +208,29 @@ def test_a_source_that_falls_silent_gets_its_resolve_and_its_window_moves():
         wait_until(lambda: runner.resolved_at)
         with runner.reading() as core:
             assert list(core.view().cover().communities().values()) == [[f"b{n}" for n in range(5)]]
+
+
+def test_the_engine_goes_on_beside_a_large_write_but_not_without_bound(source):
+    class Stuck:
+        def __init__(self):
+            self.released, self.seqs = threading.Event(), []
+
+        def rewind(self, position):
+            pass
+
+        def write(self, output):
+            self.released.wait()
+            self.seqs.extend(record["seq"] for record in output.changes)
+
+    runner, sink = Runner(source, Settings(), Schedule(10_000)), Stuck()
+    runner.add_sink("stuck", sink)
+    source.waiting.put([(node, -node) for node in range(1, 3001)])
+    for number in range(100):
+        source.waiting.put(clique(f"g{number}-"))
+    with running(runner):
+        wait_until(lambda: runner.events >= 3100)
+        time.sleep(0.5)
+        assert not sink.seqs and source.waiting.qsize() > 40
+        sink.released.set()
+        wait_until(lambda: runner.events == 4000)
+    assert sink.seqs == list(range(1, len(sink.seqs) + 1)) and len(sink.seqs) > 6500

@@ -20,7 +20,7 @@ from stream_comm.service.runner import Runner, Schedule
 from stream_comm.storage.folder import StateFolder
 from tests.streams import running, wait_until
 
-PATIENCE = 300  # seconds: the first test may have to wait for the compiler
+PATIENCE = 300  # seconds: a kernel that was edited must be compiled first
 TOKEN = "a-token-for-tests-only"
 
 

@@ -19,7 +19,7 @@ def test_the_demo_tells_its_story_though_its_port_is_taken(cli, tmp_path):
         port = taken.getsockname()[1]
         status, out, err = cli("demo", "--seconds", 0, "--listen", port, "--out", tmp_path)
     assert status == 0
-    assert "compiles" in err and "http://127.0.0.1:" in err and f":{port}/" not in err
+    assert "http://127.0.0.1:" in err and f":{port}/" not in err
     announced = [line.split()[1] for line in out.splitlines() if "#" in line]
     assert {"merge", "split", "birth", "death"} <= set(announced)
     assert float(out.partition("ONMI ")[2][:5]) > 0.9

@@ -24,7 +24,7 @@ FREE_UNPACKED_BYTES = 32 << 20
 MAX_UNPACKED_RATIO = 300
 
 STDIN = "-"
-BLOCK_BYTES = 1 << 20  # each call of NumPy on a block hands the GIL to the engine and back
+BLOCK_BYTES = 1 << 18  # large enough to amortize Python, small enough to stay in the cache
 
 _GATHER_SECONDS = 0.1  # how long a pipe gets to fill a block
 _MAGIC_BYTES = 10

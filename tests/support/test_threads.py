@@ -1,0 +1,63 @@
+"""Work side by side, and work that follows behind."""
+
+import threading
+
+import pytest
+
+from stream_comm.support.background import in_background
+from stream_comm.support.backlog import Backlog
+from stream_comm.support.cores import side_by_side
+
+
+def test_pieces_run_at_the_same_time_and_come_back_in_order(cores):
+    cores(3)
+    meeting = threading.Barrier(3, timeout=60)
+
+    def work(pieces):
+        meeting.wait()  # once for each thread
+        for piece in pieces:
+            yield sum(side_by_side(iter, [piece] * 3))
+
+    assert side_by_side(work, range(50)) == [3 * piece for piece in range(50)]
+
+
+def test_a_helpers_failure_reaches_the_caller(cores):
+    cores(2)
+    caller, failed = threading.current_thread(), threading.Event()
+
+    def work(pieces):
+        for piece in pieces:
+            if threading.current_thread() is not caller:
+                failed.set()
+                raise MemoryError
+            yield failed.wait(60) and piece
+
+    with pytest.raises(MemoryError):
+        side_by_side(work, range(5))
+
+
+def test_a_backlog_takes_together_what_came_meanwhile_and_holds_back_the_rest():
+    done, began, may_end = [], threading.Event(), threading.Event()
+    backlog = Backlog(lambda items: (began.set(), may_end.wait(60), done.append(items)), room=10)
+    backlog.add("a", 100)
+    assert began.wait(60)
+    backlog.add("b", 5)
+    backlog.add("c", 5)
+    held_back = in_background(lambda: backlog.add("d", 1))
+    with pytest.raises(TimeoutError):
+        held_back.result(0.05)
+    may_end.set()
+    held_back.result(60)
+    backlog.close()
+    assert done == [["a"], ["b", "c"], ["d"]]
+
+
+def test_a_backlog_does_nothing_after_a_failure():
+    seen = []
+    backlog = Backlog(lambda items: seen.extend(items) or 1 / 0, room=10)
+    backlog.add("a", 1)
+    for call in backlog.finish, lambda: backlog.add("b", 1):
+        with pytest.raises(ZeroDivisionError):
+            call()
+    backlog.close()
+    assert seen == ["a"]
