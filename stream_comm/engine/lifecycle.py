@@ -88,7 +88,9 @@ def announce_births(
     registry: Registry, ids: Array, size: Array
 ) -> tuple[Registry, list[dict[str, Any]]]:
     """Between re-solves: announce those of these communities that are not announced yet."""
-    is_new = places_in(registry.announced, ids) == NONE
+    is_new = np.append(registry.announced, NONE)[np.searchsorted(registry.announced, ids)] != ids
+    if not is_new.any():
+        return registry, []
     ids, size = ids[is_new], size[is_new]
     announced, waiting = np.append(registry.announced, ids), ~np.isin(registry.watched, ids)
     order = np.argsort(announced)
