@@ -126,6 +126,17 @@ def _best_in_bold(scores: Iterable[float]) -> list[str]:
     return [f"**{cell}**" if cell == max(cells, key=float) else cell for cell in cells]
 
 
+def windowed_table(logs: list[str], seconds: dict[str, float]) -> str:
+    if not logs:
+        return "Not measured: give `PUBLIC=folder`."
+    pairs = {log: (seconds[log], seconds[f"Leiden on {log}"]) for log in logs}
+    rows = (
+        [log.partition(".")[0], f"{ours:.1f}", f"{peer:.1f}", f"{ours / peer:.2f}"]
+        for log, (ours, peer) in pairs.items()
+    )
+    return _table(["Log", "`replay`, seconds", "Leiden after each batch", "Ratio"], rows)
+
+
 def _table(header: list[str], rows: Iterable[list[str]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)

@@ -34,7 +34,7 @@ def test_connectors_use_only_the_ports():
 
 
 def test_every_file_that_the_guide_names_exists():
-    folders = ["stream_comm", "connectors", "tests", "benchmarks", "docs"]
+    folders = ["stream_comm", "connectors", "tests", "benchmarks", "docs", "tools"]
     files = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.*")]
     named = re.findall(r"`([\w/]+\.(?:py|js|css|md))`", GUIDE)
     assert len(named) > 50

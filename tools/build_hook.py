@@ -10,6 +10,12 @@ from pathlib import Path
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 BUILT = "stream_comm/support/native/built"
+_COMPILE = """
+import sys
+sys.path[:0] = sys.argv[2:]
+from tools.workloads import compile_into
+compile_into(sys.argv[1])
+"""
 
 
 class CompileKernels(BuildHookInterface):
@@ -18,11 +24,9 @@ class CompileKernels(BuildHookInterface):
         root = Path(self.root)
         folder = root / BUILT if version == "editable" else Path(self._scratch.name)
         shutil.rmtree(folder, ignore_errors=True)
-        paths = [str(root), str(root / "connectors"), os.environ.get("PYTHONPATH", "")]
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
-        environment.pop("NUMBA_BOUNDSCHECK", None)
-        command = [sys.executable, "-m", "tools.workloads", folder]
-        subprocess.run(command, cwd=root, env=environment, check=True)
+        environment = {name: it for name, it in os.environ.items() if name != "NUMBA_BOUNDSCHECK"}
+        command = [sys.executable, "-c", _COMPILE, folder, root, root / "connectors"]
+        subprocess.run(command, env=environment, check=True)
         if version != "editable":
             build_data["force_include"][str(folder)] = BUILT
             build_data.update(infer_tag=True, pure_python=False)

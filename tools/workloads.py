@@ -1,4 +1,4 @@
-"""Run every kernel once, and keep its machine code: python -m tools.workloads FOLDER
+"""What the build runs, so that every kernel is compiled.
 
 A kernel is compiled for the types that it is called with, so these do in small what users do. What
 they miss is compiled at its first call; tests/support/test_built_kernels.py looks for such.
@@ -6,10 +6,10 @@ they miss is compiled at its first call; tests/support/test_built_kernels.py loo
 
 import logging
 import os
-import sys
 import tempfile
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -123,12 +123,12 @@ def inputs() -> None:
 WORKLOADS = stream, resolve, methods, generators, inputs, window
 
 
-def run_in(folder: Path, workload: Callable[[], None]) -> None:
-    os.environ["NUMBA_CACHE_DIR"], store.BUILT = str(folder), folder
+def compile_into(folder: str) -> None:
+    with ProcessPoolExecutor(min(core_count(), 4)) as pool:
+        list(pool.map(partial(_run, folder), WORKLOADS))
+
+
+def _run(folder: str, workload: Callable[[], None]) -> None:
+    os.environ["NUMBA_CACHE_DIR"], store.BUILT = folder, Path(folder)
     logging.disable()
     workload()
-
-
-if __name__ == "__main__":
-    with ProcessPoolExecutor(min(core_count(), 4)) as pool:
-        list(pool.map(run_in, [Path(sys.argv[1])] * len(WORKLOADS), WORKLOADS))

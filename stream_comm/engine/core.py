@@ -1,6 +1,6 @@
 """The engine's core: batches in, changes out.
 
-It has no I/O, clock or threads. Its state is a function of its settings, the batches, and the
+It has no I/O or clock. Its state is a function of its settings, the batches, and the
 batches at which re-solves began and were adopted. Replay, recovery and the tests rest on that.
 """
 

@@ -12,7 +12,7 @@ from stream_comm.support.arrays import Array, offsets_of
 class Texts(NamedTuple):
     """Text `i` is the UTF-8 in `data[offsets[i]:offsets[i + 1]]`.
 
-    Both arrays are contiguous and writable, since Numba compiles anew for any other kind.
+    Both arrays are contiguous and writable, since kernels are compiled anew for any other kind.
     """
 
     data: Array  # uint8
