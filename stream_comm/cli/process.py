@@ -8,7 +8,7 @@ import threading
 import time
 from functools import cache
 
-_TRIM_SECONDS = 1.0
+_TRIM_SECONDS = 0.5
 _SWITCH_SECONDS = 0.001  # a commit passes through several threads, and waits this long for each
 
 
@@ -21,8 +21,8 @@ def tune_process() -> None:
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
         # The GNU C library keeps freed blocks of up to 32 MB, and all the gaps in its heap.
         m_trim_threshold, m_mmap_threshold = -1, -3
-        libc.mallopt(m_mmap_threshold, 3 << 20)
-        libc.mallopt(m_trim_threshold, 32 << 20)
+        libc.mallopt(m_mmap_threshold, 2 << 20)
+        libc.mallopt(m_trim_threshold, 16 << 20)
         threading.Thread(target=_give_back_gaps, args=[libc], daemon=True).start()
 
 

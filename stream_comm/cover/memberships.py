@@ -72,10 +72,10 @@ def undo(copy: Memberships, cover: Memberships, changed: Array) -> None:
 
 def as_rows(cover: Memberships, nodes: Array) -> Rows:
     """The rows of these nodes, in which `nodes[i]` is node i."""
-    held = cover.held[nodes]
-    communities = np.empty(held.sum(), np.int32)
-    _list(cover, nodes.astype(np.int32, copy=False), communities)
-    return Rows(np.repeat(np.arange(len(nodes), dtype=np.int32), held), communities)
+    nodes = nodes.astype(np.int32, copy=False)
+    index, communities = np.empty((2, _count_rows(cover, nodes)), np.int32)
+    _list(cover, nodes, index, communities)
+    return Rows(index, communities)
 
 
 def members_of(cover: Memberships, communities: Sequence[int]) -> Array:
@@ -157,9 +157,17 @@ def _list_differing(cover: Memberships, other: Memberships, first: int, found: A
 
 
 @kernel
-def _list(cover: Memberships, nodes: Array, communities: Array) -> None:
-    row = 0
+def _count_rows(cover: Memberships, nodes: Array) -> int:
+    count = 0
     for node in nodes:
+        count += cover.held[node]
+    return count
+
+
+@kernel
+def _list(cover: Memberships, nodes: Array, indexes: Array, communities: Array) -> None:
+    row = 0
+    for index, node in enumerate(nodes):
         for place in range(cover.held[node]):
-            communities[row] = community_at(cover, node, place)
+            indexes[row], communities[row] = index, community_at(cover, node, place)
             row += 1

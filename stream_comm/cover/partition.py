@@ -17,7 +17,7 @@ from stream_comm.support.tally import Tally, add_by_label, clear, new_tally
 def renumbered(labels: Array) -> Array:
     """The same partition with no unused label."""
     labels = labels.astype(np.int32)
-    _close_gaps(labels, counted(labels))
+    close_gaps(labels, counted(labels))
     return labels
 
 
@@ -28,7 +28,7 @@ def label_count(labels: Array) -> int:
 def by_label(labels: Array) -> Array:
     """The nodes in the order of their labels, and in their own order within each."""
     order = np.empty(len(labels), np.int32)
-    _sort_by_counting(labels.astype(np.int32, copy=False), offsets_of(counted(labels)), order)
+    sort_by_counting(labels.astype(np.int32, copy=False), offsets_of(counted(labels)), order)
     return order
 
 
@@ -57,7 +57,7 @@ def groups_of(graph: Adjacency, rows: Rows) -> list[Group]:
     _measure(graph.degree, node, community, NODE_WORK, first, work)
     places = [first.item(bisect_left(work, mark)) for mark in even_marks(work.item(-1))]
     order = np.empty(len(node), np.int32)
-    _sort_by_counting(community, first, order)
+    sort_by_counting(community, first, order)
     return [Group(order[part], node.take(order[part])) for part in cut(places, len(order))]
 
 
@@ -77,14 +77,20 @@ def _inside_weight(graph: Adjacency, nodes: slice, labels: Array, wanted: Array)
     return inside[: _add_inside(graph, labels, wanted, nodes.start, inside)]
 
 
-def aggregate(graph: Adjacency, labels: Array) -> Adjacency:
-    """The graph of the communities. The edges within one count only in its strength."""
-    labels = labels.astype(np.int32, copy=False)
-    groups = groups_of(graph, as_cover(labels))
-    ends = [0, *(labels.item(node.item(-1)) + 1 for _, node in groups)]
+def aggregate(graph: Adjacency, labels: Array, without: Array | None = None) -> Adjacency:
+    """The graph of the communities. The edges within one count only in its strength.
+
+    `without` says of each node whether to leave it out.
+    """
+    labels, count = labels.astype(np.int32, copy=False), label_count(labels)
+    rows = as_cover(labels)
+    if without is not None:
+        rows, labels = rows.where(~without), np.where(without, np.int32(count), labels)
+    groups = groups_of(graph, rows)
+    ends = [0, *(labels.item(node.item(-1)) + 1 for _, node in groups[:-1]), count]
     parts = in_shares(graph, _contracted, groups, labels, ends)
     if len(parts) <= 1:
-        return parts[0] if parts else empty_graph(0, 0)
+        return parts[0] if parts else empty_graph(count, 0)
     _, *columns = zip(*parts, strict=True)
     del parts  # so that each column's pieces are freed once they are joined
     degree, *others = (np.concatenate(columns.pop(0)) for _ in range(len(columns)))
@@ -95,11 +101,11 @@ def _contracted(
     graph: Adjacency, groups: Iterator[Group], labels: Array, ends: list[int]
 ) -> Iterator[Adjacency]:
     """The part of that graph for each group, whose labels lie between two of the `ends`."""
-    tally = new_tally(ends[-1])
+    tally = new_tally(ends[-1] + 1)
     for _, node in groups:
         place = bisect_right(ends, labels[node[0]])
         coarse = empty_graph(ends[place] - ends[place - 1], arc_count(graph, node) + 1)
-        used = _add_links(graph, labels, node, ends[place - 1], coarse, tally)
+        used = add_links(graph, labels, node, ends[place - 1], ends[-1], coarse, tally)
         yield coarse._replace(neighbors=coarse.neighbors[:used], weights=coarse.weights[:used])
 
 
@@ -149,16 +155,19 @@ def _scatter(places: Array, values: Array, target: Array) -> None:
 
 
 @kernel
-def _close_gaps(labels: Array, counts: Array) -> None:
+def close_gaps(labels: Array, counts: Array) -> int:
+    """Renumber labels that have these counts, which are used up. Returns how many there are."""
     used = 0
     for label, count in enumerate(counts):
         counts[label], used = used, used + (count > 0)
     for node, label in enumerate(labels):
         labels[node] = counts[label]
+    return used
 
 
 @kernel
-def _sort_by_counting(labels: Array, places: Array, order: Array) -> None:
+def sort_by_counting(labels: Array, places: Array, order: Array) -> None:
+    """`places` has where each label's nodes begin."""
     for node, label in enumerate(labels):
         order[places[label]] = node
         places[label] += 1
@@ -177,10 +186,19 @@ def _add_inside(graph: Adjacency, labels: Array, wanted: Array, first: int, insi
 
 
 @kernel
-def _add_links(
-    graph: Adjacency, labels: Array, nodes: Array, first: int, coarse: Adjacency, tally: Tally
+def add_links(
+    graph: Adjacency,
+    labels: Array,
+    nodes: Array,
+    first: int,
+    count: int,
+    coarse: Adjacency,
+    tally: Tally,
 ) -> int:
-    """Fills in `coarse` from the label `first` on, and returns how many arcs it has."""
+    """Fills in `coarse` from the label `first` on, with arcs to those below `count`.
+
+    Returns how many arcs that makes.
+    """
     used = index = 0
     for row in range(len(coarse.degree)):
         while index < len(nodes) and labels[nodes[index]] == first + row:
@@ -190,7 +208,7 @@ def _add_links(
         coarse.start[row] = used
         for other in tally.keys[: tally.used[0]]:
             coarse.neighbors[used], coarse.weights[used] = other, tally.total[other]
-            used += other != first + row
+            used += (other != first + row) & (other < count)
         coarse.degree[row] = used - coarse.start[row]
         clear(tally)
     return used

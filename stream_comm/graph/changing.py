@@ -125,7 +125,7 @@ class ChangingGraph:
 
     def present(self) -> Array:
         """The nodes that have an edge, if only a remembered one."""
-        return np.flatnonzero(self.adjacency.degree).astype(np.int32)
+        return np.flatnonzero(self.adjacency.degree[: self.ids.span] > 0).astype(np.int32)
 
     def finished(self) -> tuple[list[str], Array, Array, Array]:
         """The names of the nodes, and each edge's ends among them and its weight as given."""

@@ -9,19 +9,31 @@ from collections.abc import Callable
 import numpy as np
 
 from stream_comm.cover.partition import (
+    add_links,
     aggregate,
     as_cover,
+    close_gaps,
     label_count,
     parents,
     renumbered,
+    sort_by_counting,
 )
 from stream_comm.cover.within import Inside, connected_within, parts_within
-from stream_comm.graph.adjacency import Adjacency
-from stream_comm.kernels.propagation import best_home, propagate, tally_homes
+from stream_comm.graph.adjacency import Adjacency, empty_graph
+from stream_comm.graph.shares import work_of
+from stream_comm.kernels.propagation import (
+    NO_END,
+    Totals,
+    best_home,
+    propagate,
+    settle,
+    tally_homes,
+)
 from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.compiled import kernel
+from stream_comm.support.node_queue import Queue, empty_queue, queue_all
 from stream_comm.support.sums import summed
-from stream_comm.support.tally import Tally, new_tally
+from stream_comm.support.tally import Tally, clear, new_tally
 
 # Gives the order in which so many nodes are visited: `np.arange`, or a generator's `permutation`.
 Order = Callable[[int], Array]
@@ -33,15 +45,17 @@ def penalty_of(graph: Adjacency, resolution: float) -> float:
 
 def louvain_levels(graph: Adjacency, resolution: float, order: Order) -> list[Array]:
     """The partition after each passage, the finest first. There is at least one."""
-    penalty = penalty_of(graph, resolution)
-    levels: list[Array] = []
+    penalty, nodes = penalty_of(graph, resolution), len(graph.degree)
+    totals = Totals(np.empty(nodes), np.empty(nodes, np.int64), np.empty(nodes, np.int32), 0)
+    room, levels = (totals, empty_queue(nodes), new_tally(nodes)), list[Array]()
     while True:
-        nodes = len(graph.degree)
-        home = renumbered(propagate(graph, np.arange(nodes), order(nodes), penalty))
-        if label_count(home) == nodes:
+        home, coarse = order(nodes).astype(np.int32), empty_graph(nodes, work_of(graph) + 1)
+        count = _passage(graph, penalty, *room, home, coarse)
+        if count == nodes:
             return levels or [home]
         levels.append(home.take(levels[-1]) if levels else home)
-        graph = aggregate(graph, home)
+        start, degree, strength, *arcs = coarse
+        graph, nodes = Adjacency(start[:count], degree[:count], strength[:count], *arcs), count
 
 
 def louvain_within(inner: Adjacency, labels: Array, penalties: Array) -> Array:
@@ -85,6 +99,39 @@ def _refined(inside: Inside, strength: Array, turn: Array, penalty: float) -> Ar
     inner = inner._replace(strength=strength)
     _gather(inner, visits, penalty, part, strength.copy(), alone, new_tally(len(part)))
     return part
+
+
+@kernel
+def _passage(
+    graph: Adjacency,
+    penalty: float,
+    totals: Totals,
+    queue: Queue,
+    tally: Tally,
+    home: Array,
+    coarse: Adjacency,
+) -> int:
+    """Move single nodes, in the order that `home` holds at first, and shrink the communities.
+
+    Returns how many those are.
+    """
+    queue_all(queue, home)
+    for node in range(len(home)):
+        home[node], totals.volume[node], totals.size[node] = node, graph.strength[node], 1
+    settle(graph, home, totals, 0, queue, penalty, tally, NO_END)
+    count, places, order = close_gaps(home, totals.size[: len(home)]), totals.size, totals.empty
+    if count < len(home):
+        places[:count] = 0
+        for label in home:
+            places[label + 1] += 1
+        for label in range(1, count):
+            places[label] += places[label - 1]
+        sort_by_counting(home, places, order)
+        clear(tally)
+        start, degree, strength, neighbors, weights = coarse
+        rows = Adjacency(start, degree[:count], strength, neighbors, weights)
+        add_links(graph, home, order[: len(home)], 0, count, rows, tally)
+    return count
 
 
 @kernel

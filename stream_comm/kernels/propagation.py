@@ -25,10 +25,10 @@ from stream_comm.support.tally import Tally, add_by_label, clear, new_tally
 
 ROUNDING = 1e-6  # of a node's strength: a smaller gain may be rounding, and would never end
 ROUNDS = 5  # in which shares hear of each other's moves; later ones move next to no node
-_NO_END = 2**62  # visits
+NO_END = 2**62  # visits
 
 
-class _Communities(NamedTuple):
+class Totals(NamedTuple):
     """The totals of each community while nodes move."""
 
     volume: Array  # float64
@@ -49,12 +49,10 @@ def propagate(graph: Adjacency, home: Array, order: Array, penalty: float) -> Ar
     """Move the nodes in `order`, and no others, until none gains. Returns the new homes."""
     home, nodes = home.astype(np.int32), len(home)
     room = max(nodes, label_count(home))
-    communities = _Communities(
-        np.zeros(room), np.zeros(room, np.int64), np.empty(room, np.int32), 0
-    )
+    communities = Totals(np.zeros(room), np.zeros(room, np.int64), np.empty(room, np.int32), 0)
     empties = _add_up(graph.strength, home, communities)
-    _settle(
-        graph, home, communities, empties, queue_of(order, nodes), penalty, new_tally(room), _NO_END
+    settle(
+        graph, home, communities, empties, queue_of(order, nodes), penalty, new_tally(room), NO_END
     )
     return home
 
@@ -93,10 +91,10 @@ def _settle_shares(
     for nodes in shares:
         room = len(size) + nodes.stop - nodes.start
         empty = np.arange(room - 1, len(size) - 1, -1, dtype=np.int32)
-        communities = _Communities(resized(volume, room), resized(size, room), empty, len(size))
+        communities = Totals(resized(volume, room), resized(size, room), empty, len(size))
         queue.barred[nodes] = ~movable[nodes]
         _queue_due(queue, order, due, nodes.start, nodes.stop)
-        _settle(graph, home, communities, len(empty), queue, penalty, new_tally(room), len(empty))
+        settle(graph, home, communities, len(empty), queue, penalty, new_tally(room), len(empty))
         waiting_still = nodes.start + np.flatnonzero(queue.barred[nodes] & movable[nodes])
         moved = nodes.start + np.flatnonzero(home[nodes] != before[nodes])
         woken = neighbors_beyond(graph, moved, nodes, listed)
@@ -157,7 +155,7 @@ def _queue_due(queue: Queue, order: Array, due: Array, first: int, stop: int) ->
 
 
 @kernel
-def _add_up(strength: Array, home: Array, communities: _Communities) -> int:
+def _add_up(strength: Array, home: Array, communities: Totals) -> int:
     """Returns how many are empty."""
     for node, label in enumerate(home):
         communities.volume[label] += strength[node]
@@ -170,10 +168,10 @@ def _add_up(strength: Array, home: Array, communities: _Communities) -> int:
 
 
 @kernel
-def _settle(
+def settle(
     graph: Adjacency,
     home: Array,
-    communities: _Communities,
+    communities: Totals,
     empties: int,
     queue: Queue,
     penalty: float,

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.cover.partition import inside_weight
+from stream_comm.cover.partition import inside_weight, label_count
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.model import thresholds
 from stream_comm.support.arrays import Array, rows_of
-from stream_comm.support.sums import counted, summed
+from stream_comm.support.compiled import kernel
 
 
 class Profile(NamedTuple):
@@ -26,7 +26,18 @@ class Profile(NamedTuple):
 def profile_of(graph: Adjacency, labels: Array, inside: Array | None = None) -> Profile:
     """`inside` is `inside_weight`, if that is known."""
     inside = inside_weight(graph, labels) if inside is None else inside
-    return Profile(summed(labels, inside), summed(labels, graph.strength), counted(labels))
+    count = label_count(labels)
+    profile = Profile(np.zeros(count), np.zeros(count), np.zeros(count, np.int64))
+    _add_up(labels.astype(np.int32, copy=False), inside, graph.strength, profile)
+    return profile
+
+
+@kernel
+def _add_up(labels: Array, inside: Array, strength: Array, profile: Profile) -> None:
+    for node, label in enumerate(labels):
+        profile.inside[label] += inside[node]
+        profile.volume[label] += strength[node]
+        profile.size[label] += 1
 
 
 def surprise(seen: Array, expected: Array) -> Array:

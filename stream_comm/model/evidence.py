@@ -23,10 +23,10 @@ from stream_comm.cover.memberships import Memberships, community_at
 from stream_comm.events.batch import MAX_MEMBERSHIPS
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.table import scramble
-from stream_comm.kernels.propagation import ROUNDING, best_home, tally_homes
+from stream_comm.kernels.propagation import ROUNDING, best_home
 from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.compiled import inline, kernel, trailing_zeros
-from stream_comm.support.tally import Tally, add, new_tally
+from stream_comm.support.tally import Tally, add, clear, new_tally
 
 ALWAYS = 1e6  # nats of deference that no evidence outweighs
 
@@ -86,7 +86,7 @@ def new_scratch(nodes: int, communities: int) -> Scratch:
         new_tally(communities),
         np.zeros(communities, np.int8),
         np.zeros(_MOST_CANDIDATES + 1, _CANDIDATE),
-        np.empty(nodes + 1, _LINK),
+        np.empty(nodes, _LINK),
         np.zeros(3, np.int64),
         np.zeros(MAX_MEMBERSHIPS, np.int32),
         np.zeros(MAX_MEMBERSHIPS, np.int32),
@@ -204,12 +204,13 @@ def _list_candidates(
 @inline
 def _tally_and_list(graph: Adjacency, cover: Memberships, scratch: Scratch, node: int) -> None:
     """Tally the neighbours' homes, and list as links those neighbours that have more."""
-    tally_homes(graph, cover.home, node, scratch.tally)
+    clear(scratch.tally)
     count = 0
     for arc in arcs(graph, node):
-        link = scratch.links[count]
-        link.node, link.weight = graph.neighbors[arc], graph.weights[arc]
-        count += cover.held[graph.neighbors[arc]] > 1
+        other, weight, link = graph.neighbors[arc], graph.weights[arc], scratch.links[count]
+        add(scratch.tally, cover.home[other], weight)
+        link.node, link.weight = other, weight
+        count += cover.held[other] > 1
     scratch.counts[_LINKS] = count
 
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from stream_comm.cover.partition import by_label, label_count
 from stream_comm.model import thresholds
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Array, rows_of
 from stream_comm.support.compiled import kernel
+from stream_comm.support.tally import Tally, add, clear, new_tally
 
 
 class Overlaps(NamedTuple):
@@ -26,15 +27,14 @@ class Overlaps(NamedTuple):
 
 def overlaps_of(old: Array, new: Array, weight: Array | None = None) -> Overlaps:
     """Nodes whose old community is NONE are left out. Each counts 1, or its `weight`."""
-    known, room = old != NONE, max(label_count(new), 1)
-    pairs = old[known].astype(np.int64) * room + new[known]
-    keys, shared = np.unique(pairs, return_counts=True)
-    if weight is not None:
-        shared = np.bincount(np.searchsorted(keys, pairs), weight[known])
-        order = np.argsort(-shared, kind="stable")
-    else:
-        order = by_label(shared.max(initial=0) - shared)
-    return Overlaps(*np.divmod(keys[order], room), shared[order])
+    old, new = old.astype(np.int32) + 1, new.astype(np.int32, copy=False)  # with NONE at 0
+    amounts = np.ones(len(old)) if weight is None else weight.astype(np.float64)
+    rows = Overlaps(*(np.empty(len(old), kind) for kind in ("i8", "i8", "f8")))
+    count = _list_overlaps(by_label(old), old, new, amounts, new_tally(label_count(new)), rows)
+    shared = rows.shared[:count]
+    if weight is None:  # counts can be sorted by counting
+        return rows_of(rows, by_label(shared.max(initial=0) - shared))
+    return rows_of(rows, np.argsort(-shared, kind="stable"))
 
 
 def match(overlaps: Overlaps, new_count: int) -> Array:
@@ -46,6 +46,21 @@ def match(overlaps: Overlaps, new_count: int) -> Array:
     matched = np.full(new_count, NONE)
     _match(old[is_heir], new[is_heir], np.zeros(label_count(old), bool), matched)
     return matched
+
+
+@kernel
+def _list_overlaps(
+    order: Array, old: Array, new: Array, amounts: Array, tally: Tally, rows: Overlaps
+) -> int:
+    count = 0
+    for index, node in enumerate(order):
+        add(tally, new[node], amounts[node] * (old[node] > 0))
+        if index + 1 == len(order) or old[order[index + 1]] != old[node]:
+            for label in tally.keys[: tally.used[0]]:
+                rows.old[count], rows.new[count] = old[node] - 1, label
+                rows.shared[count], count = tally.total[label], count + 1
+            clear(tally)
+    return count
 
 
 @kernel

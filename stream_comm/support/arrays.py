@@ -23,8 +23,11 @@ def resized(array: Array, length: int, fill: float = 0) -> Array:
 
 
 def roomy(needed: int) -> int:
-    """A capacity with enough to spare that growing costs a constant for each item."""
-    return needed + needed // 4 + 64
+    """A capacity with enough to spare that growing costs a constant for each item.
+
+    A large array gets less, since its memory matters more than the copying.
+    """
+    return needed + min(needed // 2, needed // 4 + 2**18) + 64
 
 
 def offsets_of(lengths: Array) -> Array:

@@ -23,10 +23,13 @@ def coarser_levels(
     """Levels 1 and 2, as far as they exist. With no `search`, the old ones are only fitted in."""
     if not (search or before):
         return []
-    stray = _without(overlapping, graph, home) if search and overlapping.any() else None
     linked, before = aggregate(graph, home), [_most_common(old, home) for old in before]
-    groups = _search(linked, stray or linked, before) if search else _carry(linked, before)
-    return [group[home] for group in groups]
+    if not search:
+        return [group[home] for group in _carry(linked, before)]
+    loose = _loose_groups(linked, before[-1] if before else None)
+    # A node in several communities is a bundle of edges between them, and would pass for a group.
+    stray = aggregate(graph, home, overlapping) if overlapping.any() else linked
+    return [group[home] for group in _search(linked, stray, loose, before)]
 
 
 def _carry(linked: Adjacency, before: list[Array]) -> list[Array]:
@@ -39,8 +42,7 @@ def _carry(linked: Adjacency, before: list[Array]) -> list[Array]:
     return levels
 
 
-def _search(linked: Adjacency, stray: Adjacency, before: list[Array]) -> list[Array]:
-    loose = _loose_groups(linked, before[-1] if before else None)
+def _search(linked: Adjacency, stray: Adjacency, loose: Array, before: list[Array]) -> list[Array]:
     if not is_enough(support(stray, loose, np.zeros_like(loose)), exists=len(before) > 0):
         return []
     had_two = len(before) > 1
@@ -80,18 +82,6 @@ def support(stray: Adjacency, group: Array, parent: Array) -> float:
     cost -= np.log(np.arange(groups.max() + 1).clip(1)).cumsum()[groups].sum()  # in any order
     cost += thresholds.DENSITY_COST * (size > 1).sum()
     return float(saved / (thresholds.CLEAR_RATIO * cost + thresholds.CLEAR_MARGIN))
-
-
-def _without(overlapping: Array, graph: Adjacency, home: Array) -> Adjacency:
-    """The graph of the communities, without the edges of nodes that are in several.
-
-    Each of those is a bundle of edges between two communities, and would pass for a group.
-    """
-    count = label_count(home)
-    linked = aggregate(graph, np.where(overlapping, np.int32(count), home))
-    linked = inner_graph(linked, np.arange(len(linked.degree), dtype=np.int32) // count)
-    start, degree, strength, *arcs = linked
-    return Adjacency(start[:count], degree[:count], strength[:count], *arcs)
 
 
 def _as_one(graph: Adjacency, resolution: float) -> Adjacency:

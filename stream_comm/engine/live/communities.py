@@ -78,7 +78,7 @@ class Communities(NamedTuple):
 
     @property
     def used_slots(self) -> Array:
-        return self.slots[: self.counts["slots"][0]]
+        return self.slots[: self.counts["slots"].item()]
 
     def profile(self) -> Profile:
         slots = self.used_slots

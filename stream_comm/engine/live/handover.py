@@ -64,7 +64,7 @@ def replaced(
     next_id = max(int(live.counts["next_id"][0]), int(ids.max(initial=0)) + 1)
     old = places_in(live.used_slots["id"], ids)
     slots = np.zeros(len(ids), SLOT)
-    slots[old != NONE] = live.slots[old[old != NONE]]
+    slots.put(np.flatnonzero(old != NONE), live.slots.take(old[old != NONE]))
     slots["id"] = ids
     slot_of = np.full(len(live.slots) + 1, NONE, np.int32)  # the last is that of NONE
     slot_of[old[old != NONE]] = np.flatnonzero(old != NONE)

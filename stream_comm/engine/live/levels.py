@@ -47,6 +47,8 @@ class LiveLevels:
 
     def counts(self) -> dict[int, int]:
         """The communities at each level."""
+        if len(self._all.numbers) == 1:  # so that each leaf is a community
+            return {0: int(np.count_nonzero(self._leaves.size))}
         paths = np.compress(self._leaves.size > 0, self._all.paths, axis=0)
         counts = (int(starts_run(np.sort(ids)).sum()) for ids in paths.T)  # `unique` is slower
         return dict(zip(self._all.numbers, counts, strict=True))

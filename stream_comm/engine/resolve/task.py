@@ -8,6 +8,7 @@ import numpy as np
 
 from stream_comm.cover.rows import Rows
 from stream_comm.graph.adjacency import Adjacency
+from stream_comm.graph.shares import work_of
 from stream_comm.model import thresholds
 from stream_comm.model.estimates import Estimates
 from stream_comm.support.arrays import Array
@@ -41,7 +42,7 @@ class Task:
 
     @cached_property
     def small(self) -> bool:
-        return self.graph.degree.sum() <= thresholds.SMALL_GRAPH
+        return max(self.graph.degree.sum(), work_of(self.graph) / 2) <= thresholds.SMALL_GRAPH
 
     @property
     def unhurried(self) -> bool:
