@@ -1,17 +1,13 @@
 """What several methods do with a partition: a label for each node, numbered from 0."""
 
-from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
-
 import numpy as np
 
 from stream_comm.cover.rows import Rows
-from stream_comm.graph.adjacency import Adjacency, arc_count, arcs, empty_graph
-from stream_comm.graph.shares import NODE_WORK, Group, cut, even_marks, in_ranges, in_shares
+from stream_comm.graph.adjacency import Adjacency, arcs, empty_graph
+from stream_comm.graph.shares import in_ranges
 from stream_comm.support.arrays import NONE, Array, offsets_of
 from stream_comm.support.compiled import kernel
 from stream_comm.support.sums import counted, summed
-from stream_comm.support.tally import Tally, add_by_label, clear, new_tally
 
 
 def renumbered(labels: Array) -> Array:
@@ -48,19 +44,6 @@ def main_parts(part: Array, labels: Array, pinned: Array) -> Array:
     return is_main | (rank == best[owner])
 
 
-def groups_of(graph: Adjacency, rows: Rows) -> list[Group]:
-    """The rows in shares of whole communities, of about as much work each."""
-    if not len(rows.node):
-        return []
-    node, community = (it.astype(np.int32, copy=False) for it in (rows.node, rows.community))
-    first, work = np.zeros((2, label_count(community) + 1), np.int64)
-    _measure(graph.degree, node, community, NODE_WORK, first, work)
-    places = [first.item(bisect_left(work, mark)) for mark in even_marks(work.item(-1))]
-    order = np.empty(len(node), np.int32)
-    sort_by_counting(community, first, order)
-    return [Group(order[part], node.take(order[part])) for part in cut(places, len(order))]
-
-
 def as_cover(labels: Array) -> Rows:
     return Rows(np.arange(len(labels), dtype=np.int32), labels)
 
@@ -75,38 +58,6 @@ def inside_weight(graph: Adjacency, labels: Array, wanted: Array | None = None) 
 def _inside_weight(graph: Adjacency, nodes: slice, labels: Array, wanted: Array) -> Array:
     inside = np.empty(nodes.stop - nodes.start)
     return inside[: _add_inside(graph, labels, wanted, nodes.start, inside)]
-
-
-def aggregate(graph: Adjacency, labels: Array, without: Array | None = None) -> Adjacency:
-    """The graph of the communities. The edges within one count only in its strength.
-
-    `without` says of each node whether to leave it out.
-    """
-    labels, count = labels.astype(np.int32, copy=False), label_count(labels)
-    rows = as_cover(labels)
-    if without is not None:
-        rows, labels = rows.where(~without), np.where(without, np.int32(count), labels)
-    groups = groups_of(graph, rows)
-    ends = [0, *(labels.item(node.item(-1)) + 1 for _, node in groups[:-1]), count]
-    parts = in_shares(graph, _contracted, groups, labels, ends)
-    if len(parts) <= 1:
-        return parts[0] if parts else empty_graph(count, 0)
-    _, *columns = zip(*parts, strict=True)
-    del parts  # so that each column's pieces are freed once they are joined
-    degree, *others = (np.concatenate(columns.pop(0)) for _ in range(len(columns)))
-    return Adjacency(offsets_of(degree)[:-1], degree, *others)
-
-
-def _contracted(
-    graph: Adjacency, groups: Iterator[Group], labels: Array, ends: list[int]
-) -> Iterator[Adjacency]:
-    """The part of that graph for each group, whose labels lie between two of the `ends`."""
-    tally = new_tally(ends[-1] + 1)
-    for _, node in groups:
-        place = bisect_right(ends, labels[node[0]])
-        coarse = empty_graph(ends[place] - ends[place - 1], arc_count(graph, node) + 1)
-        used = add_links(graph, labels, node, ends[place - 1], ends[-1], coarse, tally)
-        yield coarse._replace(neighbors=coarse.neighbors[:used], weights=coarse.weights[:used])
 
 
 def inner_graph(graph: Adjacency, labels: Array) -> Adjacency:
@@ -133,19 +84,6 @@ def first_connected(graph: Adjacency, labels: Array) -> Array:
     first = np.full(len(labels), NONE, np.int32)
     _flood(graph, labels.astype(np.int32, copy=False), first, np.empty(len(labels), np.int32))
     return first
-
-
-@kernel
-def _measure(
-    degree: Array, node: Array, community: Array, node_work: int, rows: Array, work: Array
-) -> None:
-    """The rows and the work before each community."""
-    for row, label in enumerate(community):
-        rows[label + 1] += 1
-        work[label + 1] += degree[node[row]] + node_work
-    for label in range(1, len(rows)):
-        rows[label] += rows[label - 1]
-        work[label] += work[label - 1]
 
 
 @kernel
@@ -183,35 +121,6 @@ def _add_inside(graph: Adjacency, labels: Array, wanted: Array, first: int, insi
                 total += graph.weights[arc] * np.float32(labels[graph.neighbors[arc]] == label)
             inside[count], count = total, count + 1
     return count
-
-
-@kernel
-def add_links(
-    graph: Adjacency,
-    labels: Array,
-    nodes: Array,
-    first: int,
-    count: int,
-    coarse: Adjacency,
-    tally: Tally,
-) -> int:
-    """Fills in `coarse` from the label `first` on, with arcs to those below `count`.
-
-    Returns how many arcs that makes.
-    """
-    used = index = 0
-    for row in range(len(coarse.degree)):
-        while index < len(nodes) and labels[nodes[index]] == first + row:
-            add_by_label(tally, graph.neighbors, graph.weights, arcs(graph, nodes[index]), labels)
-            coarse.strength[row] += graph.strength[nodes[index]]
-            index += 1
-        coarse.start[row] = used
-        for other in tally.keys[: tally.used[0]]:
-            coarse.neighbors[used], coarse.weights[used] = other, tally.total[other]
-            used += (other != first + row) & (other < count)
-        coarse.degree[row] = used - coarse.start[row]
-        clear(tally)
-    return used
 
 
 @kernel

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from stream_comm.cover.partition import first_connected, groups_of, renumbered
+from stream_comm.cover.groups import groups_of
+from stream_comm.cover.partition import first_connected, renumbered
 from stream_comm.cover.rows import Rows
 from stream_comm.graph.adjacency import Adjacency, arc_count, arcs, empty_graph
 from stream_comm.graph.shares import Group, in_shares

@@ -8,9 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from stream_comm.cover.aggregation import add_links, aggregate
 from stream_comm.cover.partition import (
-    add_links,
-    aggregate,
     as_cover,
     close_gaps,
     label_count,

@@ -17,8 +17,9 @@ Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
 _NICENESS = 10  # a tenth of the weight of a usual thread
-_thread = local()
 _QUOTA = Path("/sys/fs/cgroup/cpu.max")  # a container's: microseconds of a period, and the period
+
+_thread = local()
 
 
 @cache
@@ -75,3 +76,7 @@ def _helpers(giving_way: bool) -> tuple[ThreadPoolExecutor, Semaphore]:
     count = core_count() - 1
     pool = ThreadPoolExecutor(max(count, 1), "helper", give_way if giving_way else None)
     return pool, Semaphore(count)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_helpers.cache_clear)  # a child has none of the threads

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from stream_comm import Engine
-from stream_comm.cover.partition import aggregate, groups_of, inside_weight
+from stream_comm.cover.aggregation import aggregate
+from stream_comm.cover.groups import groups_of
+from stream_comm.cover.partition import inside_weight
 from stream_comm.cover.rows import Rows
 from stream_comm.cover.within import connected_within
 from stream_comm.engine.core import Core
@@ -17,7 +19,7 @@ from stream_comm.engine.settings import Settings
 from stream_comm.events.python import as_batch
 from stream_comm.graph import shares
 from stream_comm.graph.adjacency import from_edges
-from stream_comm.kernels.propagation import propagate_in_shares
+from stream_comm.kernels.rounds import propagate_in_shares
 from stream_comm.model import thresholds
 from tests.engine.graphs import clique, group, planted, score, solved
 

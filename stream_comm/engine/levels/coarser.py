@@ -8,7 +8,8 @@ description of the edges between its members.
 
 import numpy as np
 
-from stream_comm.cover.partition import aggregate, inner_graph, label_count, own_strengths, parents
+from stream_comm.cover.aggregation import aggregate
+from stream_comm.cover.partition import inner_graph, label_count, own_strengths, parents
 from stream_comm.engine.levels.regroup import carried, improved, is_enough, scaled
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.model import thresholds

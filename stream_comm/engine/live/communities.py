@@ -85,8 +85,10 @@ class Communities(NamedTuple):
         return Profile(slots["inside"], self.cover.volume[: len(slots)], slots["residents"])
 
 
-def new_marks(nodes: int) -> Marks:
-    return Marks(*(np.zeros(nodes, kind) for kind in ("f4", "i1", "?", "?", "i8", "i8")))
+def new_marks(edges: Edges) -> Marks:
+    """For all the nodes that the graph has room for, as every array of the live step is."""
+    none = Marks(*(np.zeros(0, kind) for kind in ("f4", "i1", "?", "?", "i8", "i8")))
+    return interleaved(none, len(edges.graph.degree))
 
 
 def communities_of(
@@ -97,12 +99,10 @@ def communities_of(
     If those are right for the homes `before`, only the nodes that have moved are read.
     """
     cover = memberships_of(rows, edges.graph.strength, len(slots))
-    if len(marks.anchor) != len(cover.home) or marks.anchor.flags.c_contiguous:
-        marks = interleaved(marks, len(cover.home))
     slots = slots.copy()
     if before is not None:
         _move_all_sums(edges, slots, before, cover.home)
-    if before is None or not _adds_up(edges, slots):
+    else:
         for total in _WEIGHTS:
             slots[total] = 0
         _add_up(edges, cover.home, slots)
@@ -117,8 +117,8 @@ def communities_of(
     return communities
 
 
-def _adds_up(edges: Edges, slots: Array) -> bool:
-    """Not after a vast weight has come and gone, and left its rounding behind."""
+def adds_up(edges: Edges, slots: Array) -> bool:
+    """Whether their sums do. Not after a vast weight has gone, and left its rounding behind."""
     return math.isclose(slots["raw_volume"].sum(), 2 * edges.totals["weight"][0], rel_tol=1e-12)
 
 
@@ -157,9 +157,9 @@ def stored(communities: Communities, nodes: int) -> dict[str, Array]:
 
 
 def restored(edges: Edges, arrays: dict[str, Array], next_id: int) -> Communities:
-    marks, slots = new_marks(len(arrays["nodes.anchor"])), np.zeros(len(arrays["slots.id"]), SLOT)
+    marks, slots = new_marks(edges), np.zeros(len(arrays["slots.id"]), SLOT)
     for name in set(Marks._fields) - {"published"}:
-        getattr(marks, name)[:] = arrays[f"nodes.{name}"]
+        getattr(marks, name)[: len(arrays["nodes.anchor"])] = arrays[f"nodes.{name}"]
     communities = communities_of(edges, Rows(arrays["node"], arrays["slot"]), marks, slots, next_id)
     for name in _STORED:
         communities.slots[name] = arrays[f"slots.{name}"]

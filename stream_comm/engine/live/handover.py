@@ -7,7 +7,7 @@ import numpy as np
 from stream_comm.cover.memberships import as_rows
 from stream_comm.cover.rows import Rows
 from stream_comm.engine.levels.hierarchy import Hierarchy
-from stream_comm.engine.live.communities import ARRIVED, SLOT, Communities, communities_of
+from stream_comm.engine.live.communities import ARRIVED, SLOT, Communities, adds_up, communities_of
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.edges import Edges
 from stream_comm.model.estimates import Estimates
@@ -68,7 +68,8 @@ def replaced(
     slots["id"] = ids
     slot_of = np.full(len(live.slots) + 1, NONE, np.int32)  # the last is that of NONE
     slot_of[old[old != NONE]] = np.flatnonzero(old != NONE)
-    return communities_of(edges, rows, marks, slots, next_id, slot_of[live.cover.home])
+    before = slot_of[live.cover.home] if adds_up(edges, live.used_slots) else None
+    return communities_of(edges, rows, marks, slots, next_id, before)
 
 
 def replaced_levels(live: Communities, new: Replacement, stayed: Array, ids: Array) -> Hierarchy:

@@ -48,7 +48,7 @@ from stream_comm.model.evidence import new_scratch
 from stream_comm.model.overlap import OverlapModel, first_model
 from stream_comm.model.resolution import estimate_resolution
 from stream_comm.model.weights import fit_damping
-from stream_comm.support.arrays import NONE, Array, rows_of
+from stream_comm.support.arrays import NONE, Array, interleaved, rows_of
 from stream_comm.support.node_queue import empty_queue, queue_all
 
 LIVE_STAGES = ("placement", "live propagation")  # the names by which they are switched off
@@ -65,7 +65,9 @@ class LiveCover:
         )
         nothing = np.zeros(0, np.int32)
         rows = Rows(nothing, nothing)
-        self._communities = communities_of(graph.edges, rows, new_marks(0), np.zeros(0, SLOT), 1)
+        self._communities = communities_of(
+            graph.edges, rows, new_marks(graph.edges), np.zeros(0, SLOT), 1
+        )
         self._prediction, self._levels = Prediction(), LiveLevels()
         self._adopted = False  # and not published since, so that any node may have a new path
         self._weight_trust: float | None = None
@@ -238,11 +240,8 @@ class LiveCover:
     def rebuild(self, nodes: Array) -> None:
         """Add up the totals anew, for a graph in which these nodes have the numbers from 0."""
         old = self._communities
-        rows, marks, slots = (
-            as_rows(old.cover, nodes),
-            rows_of(old.marks, nodes),
-            old.used_slots,
-        )
+        rows, slots = as_rows(old.cover, nodes), old.used_slots
+        marks = interleaved(rows_of(old.marks, nodes), len(self._graph.adjacency.degree))
         self._communities = communities_of(self._graph.edges, rows, marks, slots, self.next_id)
         self._levels.renumber(nodes)
 

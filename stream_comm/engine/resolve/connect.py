@@ -11,7 +11,7 @@ from stream_comm.cover.rows import Rows
 from stream_comm.cover.within import connected_within
 from stream_comm.engine.resolve.task import Task
 from stream_comm.graph.adjacency import Adjacency
-from stream_comm.kernels.propagation import propagate_in_shares
+from stream_comm.kernels.rounds import propagate_in_shares
 from stream_comm.support.arrays import Array
 from stream_comm.support.sums import counted, summed
 

@@ -13,7 +13,7 @@ from stream_comm.cover.partition import label_count
 from stream_comm.engine.resolve.draft import Draft, Partition
 from stream_comm.engine.resolve.task import Task, upheaval_margin
 from stream_comm.kernels.louvain import leiden
-from stream_comm.kernels.propagation import propagate_in_shares
+from stream_comm.kernels.rounds import propagate_in_shares
 from stream_comm.model import thresholds
 from stream_comm.model.description_length import savings
 from stream_comm.model.estimates import Estimates

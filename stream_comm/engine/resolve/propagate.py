@@ -5,7 +5,7 @@ import numpy as np
 from stream_comm.engine.resolve.draft import Partition
 from stream_comm.engine.resolve.task import Task
 from stream_comm.kernels.louvain import penalty_of
-from stream_comm.kernels.propagation import propagate_in_shares
+from stream_comm.kernels.rounds import propagate_in_shares
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.resolution import estimate_resolution
 

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stream_comm.cover.partition import as_cover, groups_of, renumbered
+from stream_comm.cover.groups import groups_of
+from stream_comm.cover.partition import as_cover, renumbered
 from stream_comm.engine.resolve.draft import Partition
 from stream_comm.engine.resolve.search import CoverSearch
 from stream_comm.engine.resolve.task import Task

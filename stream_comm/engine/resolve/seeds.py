@@ -14,7 +14,7 @@ from stream_comm.engine.resolve.task import Task
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.shares import in_ranges
 from stream_comm.kernels.louvain import penalty_of
-from stream_comm.kernels.propagation import propagate_in_shares
+from stream_comm.kernels.rounds import propagate_in_shares
 from stream_comm.kernels.walks import new_ranked, walk
 from stream_comm.model import thresholds
 from stream_comm.model.estimates import Estimates

@@ -10,14 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.cover.partition import (
-    aggregate,
-    as_cover,
-    label_count,
-    own_strengths,
-    parents,
-    renumbered,
-)
+from stream_comm.cover.aggregation import aggregate
+from stream_comm.cover.partition import as_cover, label_count, own_strengths, parents, renumbered
 from stream_comm.cover.within import Inside, parts_within
 from stream_comm.engine.resolve.draft import Partition
 from stream_comm.engine.resolve.task import Task

@@ -1,0 +1,38 @@
+"""Cutting a cover into shares of whole communities."""
+
+from bisect import bisect_left
+
+import numpy as np
+
+from stream_comm.cover.partition import label_count, sort_by_counting
+from stream_comm.cover.rows import Rows
+from stream_comm.graph.adjacency import Adjacency
+from stream_comm.graph.shares import NODE_WORK, Group, cut, even_marks
+from stream_comm.support.arrays import Array
+from stream_comm.support.compiled import kernel
+
+
+def groups_of(graph: Adjacency, rows: Rows) -> list[Group]:
+    """The rows in shares of whole communities, of about as much work each."""
+    if not len(rows.node):
+        return []
+    node, community = (it.astype(np.int32, copy=False) for it in (rows.node, rows.community))
+    first, work = np.zeros((2, label_count(community) + 1), np.int64)
+    _measure(graph.degree, node, community, NODE_WORK, first, work)
+    places = [first.item(bisect_left(work, mark)) for mark in even_marks(work.item(-1))]
+    order = np.empty(len(node), np.int32)
+    sort_by_counting(community, first, order)
+    return [Group(order[part], node.take(order[part])) for part in cut(places, len(order))]
+
+
+@kernel
+def _measure(
+    degree: Array, node: Array, community: Array, node_work: int, rows: Array, work: Array
+) -> None:
+    """The rows and the work before each community."""
+    for row, label in enumerate(community):
+        rows[label + 1] += 1
+        work[label + 1] += degree[node[row]] + node_work
+    for label in range(1, len(rows)):
+        rows[label] += rows[label - 1]
+        work[label] += work[label - 1]
