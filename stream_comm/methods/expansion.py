@@ -40,7 +40,7 @@ class Expansion:
     def community_of(self, start: Array, prune_ratio: float) -> Array:
         """The largest connected part of what is left after growing and pruning."""
         size = _grow(self._graph, start, self._work)
-        _prune(self._graph, size, prune_ratio, self._work)
+        _prune(self._graph, size, float(prune_ratio), self._work)
         first, stop = _largest_part(self._graph, size, self._work)
         return self._work.frontier[first:stop].copy()
 

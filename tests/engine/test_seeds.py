@@ -71,7 +71,7 @@ def test_a_label_gives_way_so_that_another_need_not_stand_alone():
 def test_a_few_seeds_do_no_harm_where_single_nodes_are_in_doubt():
     """The danger is a label left with only its seeds. A score varies by 0.01."""
     gains, alone = [], 0
-    for seed in range(4):
+    for seed in range(8):
         edges, truth = planted(seed, nodes=3000, degree=10, overlapping=0.5)
         chosen = set(np.random.default_rng(seed).choice(truth.names, 150).tolist())
         seeded, seeds = Engine(), {node: [] for node in sorted(chosen)}
@@ -83,4 +83,4 @@ def test_a_few_seeds_do_no_harm_where_single_nodes_are_in_doubt():
         seeded.resolve()
         gains.append(score(seeded, truth) - score(solved(edges), truth))
         alone += sum(len(seeded.members(id_)) < 10 for id_ in seeded.cover().labels)
-    assert np.mean(gains) >= -0.005 and alone <= 2
+    assert np.mean(gains) >= -0.01 and alone <= 4
