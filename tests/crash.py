@@ -12,6 +12,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from stream_comm.cli.main import main
+from stream_comm.service import commit
 
 
 def crash_at(point, when, nth, *arguments):
@@ -39,5 +40,6 @@ def _arm(point, when, nth):
 
 
 if __name__ == "__main__":
+    commit._AHEAD = 1  # a transaction for each turn, so that their count does not follow the timing
     _arm(sys.argv[1], sys.argv[2], int(sys.argv[3]))
     sys.exit(main(sys.argv[4:]))

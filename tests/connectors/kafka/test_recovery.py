@@ -3,6 +3,7 @@
 import json
 import shutil
 import threading
+import time
 from contextlib import closing
 
 import pytest
@@ -18,6 +19,7 @@ from stream_comm.storage.folder import StateFolder, checkpoints_in
 from stream_comm.support.errors import ServiceError
 from stream_comm_connectors.kafka import journal, topics
 from stream_comm_connectors.kafka.client import Producer
+from stream_comm_connectors.kafka.journal import KafkaJournal
 from tests.crash import crash_at
 from tests.streams import clique, drifting_events, nested_events, wait_until, write_events
 from tools.audit import (
@@ -105,6 +107,24 @@ def test_a_crash_over_tls_with_scram(broker, secure, feed, cli, tmp_path):
     check_once(feed.address, feed.topic, feed.out)
 
 
+def test_turns_that_share_a_transaction_are_published_once_and_redone(feed, monkeypatch):
+    commit, sizes, events = KafkaJournal.commit, [], drifting_events()[:3000]
+
+    def slow(journal, entries, outputs):
+        sizes.append(len(entries))
+        time.sleep(0.5)
+        commit(journal, entries, outputs)
+
+    monkeypatch.setattr(KafkaJournal, "commit", slow)
+    feed.produce(events[:2000])
+    feed.run("--batch-size", 100)
+    feed.produce(events[2000:])
+    err = feed.run("--batch-size", 100).err
+    assert max(sizes) > 1 and "Redid 2,000" in err and "Correcting" not in err
+    assert_graph_is(feed, events)
+    check_once(feed.address, feed.topic, feed.out)
+
+
 @pytest.mark.parametrize("counted", [True, False])
 def test_a_commit_in_doubt_is_looked_up_and_made_once(feed, monkeypatch, counted):
     commit, calls = Producer.commit_transaction, []
@@ -117,6 +137,7 @@ def test_a_commit_in_doubt_is_looked_up_and_made_once(feed, monkeypatch, counted
             raise errors.KafkaConnectionError("the line went dead")
 
     monkeypatch.setattr(Producer, "commit_transaction", unreliable)
+    monkeypatch.setattr("stream_comm.service.commit._AHEAD", 1)  # a transaction for each turn
     feed.produce(clique("a") + clique("b") + clique("c"))
     assert "the line went dead" in feed.run("--batch-size", 5).err
     assert calls[3] is not calls[2]
