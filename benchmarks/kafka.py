@@ -109,7 +109,9 @@ def latency(address: str, folder: Path, events: Batch, rate: float) -> dict[str,
         sending.result()
         reader.close()
     figures = {"latency_load_events_per_second": rate}
-    for name, chosen in ("latency", np.ones_like(resolving)), ("latency_in_resolve", resolving):
+    parts = {"latency": np.ones_like(resolving), "latency_in_resolve": resolving}
+    parts["latency_late"] = np.arange(len(messages)) >= 2 * len(messages) / 3
+    for name, chosen in parts.items():
         if chosen.any():
             median, worst = np.percentile(1000 * (seen - due)[chosen], [50, 99])
             figures |= {f"{name}_median_ms": median, f"{name}_p99_ms": worst}

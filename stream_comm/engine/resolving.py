@@ -31,13 +31,13 @@ class Resolved(NamedTuple):
 def resolve(
     frozen: FrozenCover, registry: Registry, plan: Plan, settings: Settings, without: frozenset[str]
 ) -> Resolved:
-    home_id = frozen.slots["id"][frozen.rows.home]
+    is_announced = np.isin(frozen.slots["id"], registry.announced)
     task = Task(
         graph=frozen.graph,
         before=Solution(frozen.rows, frozen.estimates, frozen.labelled),
         seeds=frozen.seeds,
         labels=frozen.labels,
-        established=np.isin(home_id, registry.announced) | (not plan.whole),
+        established=is_announced[frozen.rows.home] | (not plan.whole),
         auto=settings.resolution is None,
         touched=frozen.touched,
         whole=plan.whole,
@@ -55,7 +55,7 @@ def resolve(
     clear = np.maximum(clear, is_foretelling(slots) & (profile.size >= thresholds.SMALLEST_CLEAR))
     present = counted(rows.community[frozen.present[rows.node]], room)
     ids = slots["id"] * (size > 0)
-    anchor = anchored(registry, frozen.anchor, home_id)
+    anchor = anchored(registry, frozen.anchor, frozen.slots["id"][frozen.rows.home])
     reviewed = review(registry, anchor, rows.home, ids, clear, present, plan)
 
     number = np.cumsum(size > 0, dtype=np.int32) - 1  # with the empty communities left out

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_comm.graph.adjacency import Adjacency
-from stream_comm.support.arrays import Array, interleaved, offsets_of, roomy
+from stream_comm.support.arrays import Array, interleaved, offsets_of, roomy, rows_of
 from stream_comm.support.compiled import kernel, prefetch
 
 _AHEAD = 16  # nodes between asking for memory and reading it
@@ -47,11 +47,11 @@ class Blocks:
         pool = len(self.adjacency.neighbors)
         wanted = _count_incoming(self._nodes, ends)
         if self._used + wanted > pool or pool > 8 * roomy(arcs + len(ends) + span):
-            self._pack()
+            self._pack(span)
         self._used = _enlarge(self._nodes, self.adjacency, ends, self._used)
 
-    def _pack(self) -> None:
-        nodes = self._nodes
+    def _pack(self, span: int) -> None:
+        nodes = rows_of(self._nodes, slice(span))  # the room beyond takes no memory until written
         needed = nodes.degree + nodes.incoming
         nodes.capacity[:] = needed + (needed + 5) // 6
         starts = offsets_of(nodes.capacity)

@@ -129,7 +129,7 @@ def _passage(
         clear(tally)
         start, degree, strength, neighbors, weights = coarse
         rows = Adjacency(start, degree[:count], strength, neighbors, weights)
-        add_links(graph, home, order[: len(home)], 0, count, rows, tally)
+        add_links(graph, home, order[: len(home)], 0, rows, tally)
     return count
 
 

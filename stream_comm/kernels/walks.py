@@ -12,7 +12,7 @@ import numpy as np
 
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.shares import in_shares, ranges_of
-from stream_comm.support.arrays import NONE, Array, rows_of
+from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.compiled import inline, kernel
 from stream_comm.support.tally import Tally, add, clear, new_tally
 
@@ -33,7 +33,7 @@ def walk(graph: Adjacency, affinities: Ranked, free: Array, sweeps: int) -> None
     tally = new_tally(int(affinities.community.max(initial=0)) + 1)
     free = free.astype(np.int32)
     for _ in range(sweeps):
-        _sweep(graph, affinities, free, tally)
+        _sweep(graph, affinities, affinities, 0, free, tally)
 
 
 def walk_in_shares(graph: Adjacency, affinities: Ranked, is_free: Array, sweeps: int) -> None:
@@ -47,14 +47,13 @@ def walk_in_shares(graph: Adjacency, affinities: Ranked, is_free: Array, sweeps:
 def _walk_shares(
     graph: Adjacency, shares: Iterator[slice], before: Ranked, is_free: Array, sweeps: int
 ) -> Iterator[Ranked]:
-    affinities = Ranked(*map(np.copy, before))
     tally = new_tally(int(before.community.max(initial=0)) + 1)
     for nodes in shares:
+        own = Ranked(*(column[nodes].copy() for column in before))
         free = (nodes.start + np.flatnonzero(is_free[nodes])).astype(np.int32)
         for _ in range(sweeps):
-            _sweep(graph, affinities, free, tally)
-        yield Ranked(*(column[nodes].copy() for column in affinities))
-        affinities.community[nodes], affinities.value[nodes] = rows_of(before, nodes)
+            _sweep(graph, before, own, nodes.start, free, tally)
+        yield own
 
 
 @kernel
@@ -77,18 +76,27 @@ def rank(ranked: Ranked, node: int, community: int, value: float) -> None:
 
 
 @kernel
-def _sweep(graph: Adjacency, affinities: Ranked, free: Array, tally: Tally) -> None:
-    width = affinities.value.shape[1]
+def _sweep(
+    graph: Adjacency, others: Ranked, own: Ranked, first: int, free: Array, tally: Tally
+) -> None:
+    """`own` stands for some of the nodes, from the `first` on. Only it is changed."""
     for node in free:
         clear(tally)
         for arc in arcs(graph, node):
             other = graph.neighbors[arc]
-            for place in range(width):
-                if affinities.community[other, place] == NONE:
-                    break
-                affinity = graph.weights[arc] * affinities.value[other, place]
-                add(tally, affinities.community[other, place], affinity)
-        for place in range(width):
-            affinities.community[node, place], affinities.value[node, place] = NONE, 0
+            if first <= other < first + len(own.value):
+                _add_row(tally, own, other - first, graph.weights[arc])
+            else:
+                _add_row(tally, others, other, graph.weights[arc])
+        for place in range(own.value.shape[1]):
+            own.community[node - first, place], own.value[node - first, place] = NONE, 0
         for community in tally.keys[: tally.used[0]]:
-            rank(affinities, node, community, tally.total[community] / graph.strength[node])
+            rank(own, node - first, community, tally.total[community] / graph.strength[node])
+
+
+@inline
+def _add_row(tally: Tally, affinities: Ranked, row: int, weight: float) -> None:
+    for place in range(affinities.value.shape[1]):
+        if affinities.community[row, place] == NONE:
+            break
+        add(tally, affinities.community[row, place], weight * affinities.value[row, place])

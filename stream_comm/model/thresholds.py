@@ -14,6 +14,8 @@ THOROUGH_EVERY = 4  # re-solves: the costly stages and the levels would take mos
 FAINT = 0.9  # of the nodes in clear communities: below this, a further pass still finds more
 EXTRA_PASSES = 2  # each costs as much as the first, and finds less
 SAMPLE = 20_000  # nodes, from which the overlap model is fitted: enough for two digits
+ALL_LINKS = 1_000_000  # arcs between communities are kept, or one a node: a few megabytes
+OWN_LINKS = 16  # more for each community, so that a fragment keeps all of its own
 
 # Weights.
 WEIGHT_SAMPLE = 5000  # edges: enough for a slope to a tenth

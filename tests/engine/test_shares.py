@@ -21,6 +21,7 @@ from stream_comm.graph import shares
 from stream_comm.graph.adjacency import from_edges
 from stream_comm.kernels.rounds import propagate_in_shares
 from stream_comm.model import thresholds
+from stream_comm.scores.agreement import agreement
 from tests.engine.graphs import clique, group, planted, score, solved
 
 
@@ -115,6 +116,37 @@ def test_sums_and_parts_agree_with_networkx(seed):
         right |= {(label, frozenset(nodes)) for nodes in parts}
         found |= {(label, frozenset(rows.node[part == it].tolist())) for it in set(part[own])}
     assert found == right
+
+
+def test_a_sample_of_light_links_is_symmetric_keeps_heavy_ones_and_adds_up():
+    random = np.random.default_rng(0)
+    pairs = np.unique(np.sort(random.integers(3000, size=(40_000, 2))), axis=0)
+    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+    graph = from_edges(3000, *pairs.T, random.choice([1, 1, 1, 9], len(pairs)))
+    labels = np.arange(3000, dtype=np.int32) // 5
+
+    def links(lightest):
+        coarse = aggregate(graph, labels, lightest)
+        ends = zip(np.repeat(np.arange(600), coarse.degree), coarse.neighbors, strict=True)
+        return dict(zip(ends, coarse.weights, strict=True))
+
+    every, sample = links(None), links(np.full(600, 4.0))
+    assert len(sample) < 0.55 * len(every)
+    assert all(sample[other, one] == weight for (one, other), weight in sample.items())
+    assert all(sample[ends] == weight for ends, weight in every.items() if weight >= 4)
+    assert sum(sample.values()) == pytest.approx(sum(every.values()), rel=0.02)
+
+
+@pytest.mark.parametrize("groups", [(), (5,)])
+def test_sampled_links_show_the_levels_that_were_planted_and_no_others(monkeypatch, groups):
+    monkeypatch.setattr(thresholds, "ALL_LINKS", 0)
+    edges, truth = planted(groups=groups)
+    engine = Engine()
+    engine.update(edges)
+    engine.resolve()
+    found = engine.cover().hierarchy
+    assert list(found) == list(truth.hierarchy)
+    assert all(agreement(found[it], truth.hierarchy[it])["onmi_lfk"] >= 0.95 for it in found)
 
 
 def test_lone_neighbours_in_two_shares_join_and_do_not_swap():

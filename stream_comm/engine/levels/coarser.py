@@ -6,16 +6,26 @@ the two that exists is level 1, and its own loose groups are level 2. Each level
 description of the edges between its members.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from stream_comm.cover.aggregation import aggregate
-from stream_comm.cover.partition import inner_graph, label_count, own_strengths, parents
+from stream_comm.cover.partition import (
+    inner_graph,
+    inside_weight,
+    label_count,
+    own_strengths,
+    parents,
+)
 from stream_comm.engine.levels.regroup import carried, improved, is_enough, scaled
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.model import thresholds
 from stream_comm.model.description_length import naming_cost, profile_of, surprise
+from stream_comm.model.links import community_graph
 from stream_comm.model.matching import overlaps_of
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.sums import summed
 
 
 def coarser_levels(
@@ -24,13 +34,18 @@ def coarser_levels(
     """Levels 1 and 2, as far as they exist. With no `search`, the old ones are only fitted in."""
     if not (search or before):
         return []
-    linked, before = aggregate(graph, home), [_most_common(old, home) for old in before]
+    linked = community_graph(graph, home, profile_of(graph, home))
+    before = [_most_common(old, home) for old in before]
     if not search:
         return [group[home] for group in _carry(linked, before)]
     loose = _loose_groups(linked, before[-1] if before else None)
-    # A node in several communities is a bundle of edges between them, and would pass for a group.
-    stray = aggregate(graph, home, overlapping) if overlapping.any() else linked
-    return [group[home] for group in _search(linked, stray, loose, before)]
+
+    def within(group: Array) -> Array:
+        # A node in several communities is a bundle of edges between them, and passes for a group.
+        labels = np.where(overlapping, NONE, group[home])
+        return summed(home[~overlapping], inside_weight(graph, labels, ~overlapping), len(group))
+
+    return [group[home] for group in _search(linked, within, loose, before)]
 
 
 def _carry(linked: Adjacency, before: list[Array]) -> list[Array]:
@@ -43,19 +58,27 @@ def _carry(linked: Adjacency, before: list[Array]) -> list[Array]:
     return levels
 
 
-def _search(linked: Adjacency, stray: Adjacency, loose: Array, before: list[Array]) -> list[Array]:
-    if not is_enough(support(stray, loose, np.zeros_like(loose)), exists=len(before) > 0):
+def _search(
+    linked: Adjacency, within: Callable[[Array], Array], loose: Array, before: list[Array]
+) -> list[Array]:
+    """`within` gives each community's exact weight inside its group. `linked` may be a sample."""
+    alone, one = np.arange(len(loose)), np.zeros_like(loose)
+    in_own, in_loose, in_all = within(alone), within(loose), within(one)
+    if not is_enough(support(in_loose - in_own, in_all - in_own, loose, one), len(before) > 0):
         return []
     had_two = len(before) > 1
-    within = _as_one(inner_graph(linked, loose), thresholds.LEVEL_RESOLUTION)
-    tight = improved(within, before[0] if had_two else None)
-    lower = tight if is_enough(support(stray, tight, loose), had_two) else loose
+    inner = _as_one(inner_graph(linked, loose), thresholds.LEVEL_RESOLUTION)
+    tight = improved(inner, before[0] if had_two else None)
+    in_tight = within(tight)
+    is_tight = is_enough(support(in_tight - in_own, in_loose - in_own, tight, loose), had_two)
+    lower, in_lower = (tight, in_tight) if is_tight else (loose, in_loose)
     top = _loose_groups(
         aggregate(linked, lower), _most_common(before[1], lower) if had_two else None
     )
-    if is_enough(support(aggregate(stray, lower), top, np.zeros_like(top)), had_two):
+    to_top, to_all = (summed(lower, it - in_lower) for it in (within(top[lower]), in_all))
+    if is_enough(support(to_top, to_all, top, np.zeros_like(top)), had_two):
         return [lower, top[lower]]
-    return [tight, loose] if lower is tight else [loose]
+    return [tight, loose] if is_tight else [loose]
 
 
 def _loose_groups(linked: Adjacency, before: Array | None) -> Array:
@@ -65,12 +88,14 @@ def _loose_groups(linked: Adjacency, before: Array | None) -> Array:
     return improved(_as_one(between, 1 / (1 - np.square(share).sum())), before)
 
 
-def support(stray: Adjacency, group: Array, parent: Array) -> float:
-    """What it saves to put the communities of each parent into groups, over what chance would."""
-    graph = own_strengths(inner_graph(stray, parent))
-    inside, volume, _ = profile_of(graph, group)
-    size, owner = np.bincount(group, graph.strength > 0), parents(group, parent)
-    total, squares = np.bincount(owner, volume), np.square(graph.strength)
+def support(to_group: Array, to_parent: Array, group: Array, parent: Array) -> float:
+    """What it saves to put the communities of each parent into groups, over what chance would.
+
+    Each has those weights to the others of its group, and of its parent.
+    """
+    inside, volume = np.bincount(group, to_group), np.bincount(group, to_parent)
+    size, owner = np.bincount(group, to_parent > 0), parents(group, parent)
+    total, squares = np.bincount(owner, volume), np.square(to_parent)
 
     # A community has no edge to itself.
     pairs = np.maximum(np.square(volume) - np.bincount(group, squares), 0)

@@ -204,7 +204,7 @@ class LiveCover:
         pinned = np.flatnonzero(live.marks.pinned[nodes])
         seeds, labels = self._pins.as_rows(pinned, self._graph.ids.names(nodes[pinned]))
         touched = live.marks.touched[nodes] != UNTOUCHED
-        live.marks.touched[:] = UNTOUCHED
+        live.marks.touched[: self._graph.ids.span] = UNTOUCHED
         return FrozenCover(
             nodes=nodes,
             graph=snapshot(self._graph.adjacency, nodes),

@@ -11,11 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_comm.cover.aggregation import aggregate
-from stream_comm.cover.partition import as_cover, label_count, own_strengths, parents, renumbered
+from stream_comm.cover.partition import as_cover, inside_weight, label_count, parents, renumbered
 from stream_comm.cover.within import Inside, parts_within
 from stream_comm.engine.resolve.draft import Partition
 from stream_comm.engine.resolve.task import Task
-from stream_comm.graph.adjacency import Adjacency
 from stream_comm.kernels.louvain import louvain_levels, louvain_within
 from stream_comm.model import thresholds
 from stream_comm.model.description_length import (
@@ -27,6 +26,7 @@ from stream_comm.model.description_length import (
     surprise,
 )
 from stream_comm.model.estimates import Estimates
+from stream_comm.model.links import community_graph
 from stream_comm.model.resolution import edge_rates
 from stream_comm.support.arrays import Array
 from stream_comm.support.sums import counted, summed
@@ -73,18 +73,21 @@ def merge(task: Task, partition: Partition, estimates: Estimates) -> Partition:
     home, resolutions = partition.home, [estimates.resolution]
     if task.auto and task.thorough and estimates.resolution > thresholds.COARSEST:
         resolutions.append(thresholds.COARSEST)
-    coarse = aggregate(task.graph, home)  # the graph of `group`, which takes every proposal
-    parts = _profile_of_coarse(coarse, counted(home))
+    parts = partition.profile
+    coarse = community_graph(task.graph, home, parts)  # of `group`, which takes every proposal
     test = _test(task, parts, estimates)
     merged = group = np.arange(len(parts.size), dtype=np.int32)
-    settled, free = summed(home, task.established), summed(home, task.free)
+    inside, settled, free = parts.inside, summed(home, task.established), summed(home, task.free)
     for resolution in resolutions:
         proposal = louvain_levels(coarse, resolution, np.arange)[-1]
         if label_count(proposal) == len(proposal):
             continue
+        inside = summed(proposal, inside + inside_weight(coarse, proposal))
         coarse, group = aggregate(coarse, proposal), proposal[group]
         parent = parents(merged, group)
-        whole = _profile_of_coarse(coarse, summed(parent, parts.size))
+        whole = Profile(
+            np.minimum(inside, coarse.strength), coarse.strength, summed(parent, parts.size)
+        )
         established = summed(merged, settled)
         together = _belong_together(parts, parent, whole, test, established, False)
         together &= summed(group, free) > 0
@@ -98,11 +101,6 @@ def merge(task: Task, partition: Partition, estimates: Estimates) -> Partition:
 def _test(task: Task, profile: Profile, estimates: Estimates) -> _Test:
     strength, nodes = float(profile.volume.sum()), len(task.graph.degree)
     return _Test(estimates.resolution / strength, *edge_rates(profile), task.auto, strength, nodes)
-
-
-def _profile_of_coarse(coarse: Adjacency, size: Array) -> Profile:
-    outside = own_strengths(coarse).strength
-    return Profile(np.maximum(coarse.strength - outside, 0), coarse.strength, size)
 
 
 def _regrouped(parent: Array, together: Array) -> Array:

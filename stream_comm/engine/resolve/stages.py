@@ -117,8 +117,8 @@ def solve(task: Task) -> Solution:
 
 
 def _one_pass(task: Task) -> Solution:
-    partition = Partition(task.graph, renumbered(task.before.rows.home))
-    draft = _run(STAGES, task, Draft(partition, task.before.estimates))
+    draft = Draft(Partition(task.graph, renumbered(task.before.rows.home)), task.before.estimates)
+    _run(STAGES, task, draft)
     return Solution(draft.rows, draft.estimates, draft.labelled)
 
 
