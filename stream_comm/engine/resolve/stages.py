@@ -107,13 +107,22 @@ STAGES = (
 def solve(task: Task) -> Solution:
     """A community that carries on one of `task.before` has its number."""
     solution = _one_pass(task)
-    # Where the structure is faint, parts 1 and 4 each leave the other more to find.
     for _ in range(thresholds.EXTRA_PASSES if task.final and task.whole else 0):
-        clear_share = Partition(task.graph, solution.rows.home).clear_share
-        if not thresholds.CLEAR_SHARE <= clear_share < thresholds.FAINT:
+        if not _leaves_more(task, solution):
             break
-        solution = _one_pass(replace(task, before=solution))
+        task = replace(task, before=solution)
+        solution = _one_pass(task)
     return solution
+
+
+def _leaves_more(task: Task, solution: Solution) -> bool:
+    """Where the structure is faint, parts 1 and 4 each leave the other more to find.
+
+    So does a pass that found most of the memberships, with a model fitted before it had.
+    """
+    clear_share = Partition(task.graph, solution.rows.home).clear_share
+    is_new = len(solution.rows.node) > 2 * len(task.before.rows.node)
+    return is_new or thresholds.CLEAR_SHARE <= clear_share < thresholds.FAINT
 
 
 def _one_pass(task: Task) -> Solution:
