@@ -6,7 +6,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 GUIDE = (ROOT / "docs" / "architecture.md").read_text("utf-8")
-PORTS = {"", ".brokers", ".journal", ".parsing", ".results", ".tools"}
+PORTS = {"", ".brokers", ".clusters", ".journal", ".parsing", ".results", ".tools"}
 
 
 def imports_in(folder):

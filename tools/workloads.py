@@ -15,14 +15,20 @@ from pathlib import Path
 import numpy as np
 
 from stream_comm import Engine, detect, evaluate
+from stream_comm.cluster.host import ClusterHost
+from stream_comm.cluster.saving import write_parts
 from stream_comm.cover.partition import as_cover
+from stream_comm.engine.core import Core
 from stream_comm.engine.resolve.stages import solve
 from stream_comm.engine.resolve.task import Solution, Task
+from stream_comm.engine.settings import Settings
 from stream_comm.events.messages import decode_messages
 from stream_comm.events.options import ReadOptions
+from stream_comm.events.python import as_batch
 from stream_comm.graph.adjacency import from_edges
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.overlap import first_model
+from stream_comm.storage import checkpoint
 from stream_comm.support.cores import core_count
 from stream_comm.support.native import store
 from stream_comm.synthetic.contacts import Habits, contacts
@@ -30,6 +36,7 @@ from stream_comm.synthetic.drift import drift
 from stream_comm.synthetic.lfr import Shape, lfr
 from stream_comm_connectors.files.reading.source import FileSource
 from stream_comm_connectors.kafka import outgoing, records
+from tools.pretend_cluster import pretend_host, pretend_workers
 
 
 def nested(nodes: int, degree: int) -> np.ndarray:
@@ -86,6 +93,21 @@ def window() -> None:
         Engine.load(Path(folder, "saved")).resolve()
 
 
+def cluster() -> None:
+    edges, workers = nested(12_000, 16).tolist(), pretend_workers(2)
+    core = Core(Settings(window=80_000, level_changes=True), host=ClusterHost(workers))
+    core.follow(as_batch([(*ends, 1 + time % 3, time) for time, ends in enumerate(edges)]), 20_000)
+    core.pin({"0": ["a"], "1": ["b"], "2": ["b"], "50": ["a", "c"]})
+    core.resolve(final=True)
+    core.view().cover(), core.view().communities_of("50")
+    with tempfile.TemporaryDirectory() as folder:
+        (meta, arrays), path = core.state(), Path(folder, "saved")
+        parts = [part.name for part in write_parts(workers, path)]
+        checkpoint.write(path, meta | {"parts": parts}, arrays)
+        for host in None, pretend_host(1, path):
+            Core.restore(*checkpoint.read(path), host=host)
+
+
 def methods() -> None:
     edges = nested(400, 10)
     for method, options in {
@@ -120,7 +142,7 @@ def inputs() -> None:
     records.unpack([records.RecordBatch(*next(outgoing.pack(messages, 100)), 0, 0, True)])
 
 
-WORKLOADS = stream, resolve, methods, generators, inputs, window
+WORKLOADS = stream, resolve, methods, generators, inputs, window, cluster
 
 
 def compile_into(folder: str) -> None:

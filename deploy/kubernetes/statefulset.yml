@@ -3,7 +3,7 @@ kind: StatefulSet
 metadata:
   name: stream-comm
 spec:
-  replicas: 1 # one process holds the whole graph: a second would fence the first
+  replicas: 1 # a second would fence the first
   serviceName: stream-comm
   selector:
     matchLabels: {app.kubernetes.io/name: stream-comm}

@@ -2,11 +2,15 @@
 
 import logging
 import math
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
+from stream_comm.cli.clustering import ClusterOptions, cluster_options, outlasting_losses
 from stream_comm.cli.groups import with_options
 from stream_comm.cli.listening import AllowHost, Listen, Token, WebOptions
 from stream_comm.cli.options import (
@@ -33,11 +37,14 @@ _log = logging.getLogger(__name__)
 
 SILENCE_SECONDS = 3.0  # longer than a pipe's writer stalls while it is at work
 _PACED_BATCH_SIZE = 100  # small enough that a paced log flows, and does not jump
+_CLUSTER_PATIENCE = 300.0  # seconds for a lost cluster to return
+_LOSSES_IN_VAIN = 5
 
 
 @with_reading_options
 @with_options(engine_settings)
 @with_options(state_options)
+@with_options(cluster_options)
 def replay(
     files: Files,
     *,
@@ -55,6 +62,7 @@ def replay(
         float | None, Option(metavar="X", help="Play X seconds of event time each second.")
     ] = None,
     saving: StateOptions,
+    spreading: ClusterOptions,
     reading: ReadOptions,
     listen: Listen = None,
     token: Token = None,
@@ -66,24 +74,35 @@ def replay(
         raise InputError("--pace must be a positive number")
     batch_size = batch_size or (_PACED_BATCH_SIZE if pace else Schedule.batch_size)
     web = WebOptions.of(listen, token, allow_host)
-    with (
-        closing(open_input(files, reading, tell=_log.info)) as source,
-        saving.owned() as checkpoints,
-        progress_bar(source) as show_progress,
-    ):
-        runner = Runner(
-            Paced(source, pace) if pace else source,
-            settings,
-            Schedule(
-                batch_size, silence=None if pace else SILENCE_SECONDS, strict=not skip_bad_lines
-            ),
-            checkpoints=checkpoints,
-            seeds=read_seeds(seeds) if seeds else None,
-            scorer=scorer_for(truth),
-        )
-        runner.add_observer(lambda turn: show_progress(runner.events))
-        summary = serve(runner, out, web, sink or ())
+    silence = None if pace else SILENCE_SECONDS
+    schedule = Schedule(batch_size, silence=silence, strict=not skip_bad_lines)
+
+    @contextmanager
+    def open_runner() -> Iterator[Runner]:
+        with (
+            closing(open_input(files, reading, tell=_log.info)) as source,
+            saving.owned() as checkpoints,
+            progress_bar(source) as show_progress,
+        ):
+            paced = Paced(source, pace) if pace else source
+            runner = Runner(paced, settings, schedule, None, checkpoints, pins, scorer, cluster)
+            runner.add_observer(lambda turn: show_progress(runner.events))
+            yield runner
+
+    pins, scorer = read_seeds(seeds) if seeds else None, scorer_for(truth)
+    with spreading.opened(_CLUSTER_PATIENCE) as cluster:
+        work = partial(serve, out=out, web=web, sinks=sink or ())
+        obstacle = _obstacle_to_recovery(files, saving)
+        runner, summary = outlasting_losses(open_runner, work, obstacle, _LOSSES_IN_VAIN)
     print_summary(runner, summary, as_json)
     if not runner.reached_end:
-        hint = "; the same command goes on from here" if checkpoints else ""
+        hint = "; the same command goes on from here" if saving.folder else ""
         raise ServiceError(f"stopped before the end of the input{hint}")
+
+
+def _obstacle_to_recovery(files: list[str], saving: StateOptions) -> str | None:
+    if saving.folder is None:
+        return "With --state, a replay recovers from that by itself"
+    if any(name == "-" or Path(name).is_fifo() or Path(name).is_char_device() for name in files):
+        return "A pipe cannot be read again: start the same command, which goes on from its state"
+    return None

@@ -1,12 +1,15 @@
 """`stream-comm run`: the service."""
 
 import logging
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Annotated
 
 from typer import Option
 
+from stream_comm.cli.clustering import ClusterOptions, cluster_options, outlasting_losses
 from stream_comm.cli.connecting import Topic, connection_options
 from stream_comm.cli.groups import with_options
 from stream_comm.cli.listening import AllowHost, Listen, Token, WebOptions
@@ -81,6 +84,7 @@ def topic_options(
 @with_options(topic_options)
 @with_options(engine_settings)
 @with_options(state_options)
+@with_options(cluster_options)
 def run(
     *,
     connection: Connection,
@@ -100,6 +104,7 @@ def run(
         str, Option(metavar="SPAN", help="Re-solve this often, if anything has changed.")
     ] = "10s",
     saving: StateOptions,
+    spreading: ClusterOptions,
     accept_loss: Annotated[
         bool, Option("--accept-loss", help="Go on if retention has removed events that we need.")
     ] = False,
@@ -107,7 +112,7 @@ def run(
         str | None,
         Option(
             metavar="SPAN",
-            help=f"Exit if Kafka is away so long.  [default: never; {_JOB_PATIENCE} with "
+            help=f"Exit if Kafka or Dask is away so long.  [default: never; {_JOB_PATIENCE} with "
             "--stop-at-end]",
         ),
     ] = None,
@@ -124,14 +129,21 @@ def run(
     give_up_after = give_up_after or (_JOB_PATIENCE if stop_at_end else None)
     patience = seconds_of("--give-up-after", give_up_after) if give_up_after else None
     web = WebOptions.of(listen, token, allow_host)
-    journal = broker_connector().open_journal(
-        connection, topics, fields, stop_at_end, accept_loss, patience
-    )
-    with saving.owned() as checkpoints, closing(journal):
-        pins, scorer = read_seeds(seeds) if seeds else None, scorer_for(truth)
-        runner = Runner(journal.source, settings, schedule, journal, checkpoints, pins, scorer)
+
+    @contextmanager
+    def open_runner() -> Iterator[Runner]:
+        journal = broker_connector().open_journal(
+            connection, topics, fields, stop_at_end, accept_loss, patience
+        )
+        with saving.owned() as checkpoints, closing(journal):
+            source = journal.source
+            yield Runner(source, settings, schedule, journal, checkpoints, pins, scorer, cluster)
+
+    pins, scorer = read_seeds(seeds) if seeds else None, scorer_for(truth)
+    with spreading.opened(patience) as cluster:
         try:
-            summary = serve(runner, out, web, sink or ())
+            work = partial(serve, out=out, web=web, sinks=sink or ())
+            runner, summary = outlasting_losses(open_runner, work)
         except StoppedError as stop:
             if stop_at_end:
                 raise

@@ -32,10 +32,14 @@ def state(
 
 def _describe(path: Path) -> dict[str, Any]:
     try:
-        meta = checkpoint.read_meta(path)
+        meta, parts = checkpoint.read_meta(path), checkpoint.parts_of(path)
+        for part in parts:
+            checkpoint.read_meta(part)
     except InputError as error:
         return {"file": str(path), "problem": str(error)}
-    description: dict[str, Any] = {"file": str(path), "bytes": path.stat().st_size}
+    size = sum(file.stat().st_size for file in (path, *parts))
+    description: dict[str, Any] = {"file": str(path), "bytes": size}
+    description |= {"shards": len(parts)} if parts else {}
     description |= {"events": meta["progress"]["events"], "settings": meta["settings"]}
     if service := meta.get("service"):
         written = datetime.fromtimestamp(service["written_at"], UTC)

@@ -8,9 +8,9 @@ import numpy as np
 from stream_comm.cover.groups import groups_of
 from stream_comm.cover.partition import as_cover, label_count
 from stream_comm.graph.adjacency import Adjacency, arc_count, arcs, empty_graph
-from stream_comm.graph.shares import Group, in_shares
+from stream_comm.graph.shares import Group, graph_from_shares
 from stream_comm.graph.table import scramble
-from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.arrays import Array
 from stream_comm.support.compiled import kernel
 from stream_comm.support.tally import Tally, add_by_label, clear, new_tally
 
@@ -24,13 +24,7 @@ def aggregate(graph: Adjacency, labels: Array, lightest: Array | None = None) ->
     labels, count = labels.astype(np.int32, copy=False), label_count(labels)
     groups = groups_of(graph, as_cover(labels))
     ends = [0, *(labels.item(node.item(-1)) + 1 for _, node in groups[:-1]), count]
-    parts = in_shares(graph, _contracted, groups, labels, ends, lightest)
-    if len(parts) <= 1:
-        return parts[0] if parts else empty_graph(count, 0)
-    _, *columns = zip(*parts, strict=True)
-    del parts  # so that each column's pieces are freed once they are joined
-    degree, *others = (np.concatenate(columns.pop(0)) for _ in range(len(columns)))
-    return Adjacency(offsets_of(degree)[:-1], degree, *others)
+    return graph_from_shares(graph, _contracted, groups, labels, ends, lightest)
 
 
 def _contracted(

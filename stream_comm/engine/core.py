@@ -16,6 +16,7 @@ from stream_comm.engine.changes.encoding import MembershipColumns
 from stream_comm.engine.changes.records import Changes, LevelChanges, Record
 from stream_comm.engine.counters import Counters
 from stream_comm.engine.lifecycle import Registry, announce_births, empty_registry, with_real_ids
+from stream_comm.engine.live.host import Host
 from stream_comm.engine.live.live_cover import LiveCover
 from stream_comm.engine.live.view import View
 from stream_comm.engine.resolving import Resolved, resolve
@@ -39,18 +40,24 @@ class Core:
     """A changing graph, its live cover and their counters. `Engine` and the service drive it."""
 
     def __init__(
-        self, settings: Settings, timer: Timer = nullcontext, without: frozenset[str] = frozenset()
+        self,
+        settings: Settings,
+        timer: Timer = nullcontext,
+        without: frozenset[str] = frozenset(),
+        host: Host | None = None,
     ) -> None:
         """`without` names stages to switch off, for the benchmark of what each one adds."""
         self.settings, self._timer, self._without = settings, timer, without
+        host = host or Host()
         self._graph = ChangingGraph(
             settings.window,
             settings.repeats,
             _memory(settings),
             settings.directed,
             settings.max_time_jump is None,
+            host.new_store,
         )
-        self._live = LiveCover(self._graph, settings, without)
+        self._live = LiveCover(self._graph, host, settings, without)
         self._counters, self._registry = Counters(), empty_registry()
         self._repinned: dict[str, None] | None = None  # during a re-solve: whose pins changed
 
@@ -206,10 +213,14 @@ class Core:
 
     @classmethod
     def restore(
-        cls, meta: dict[str, Any], arrays: dict[str, Array], timer: Timer = nullcontext
+        cls,
+        meta: dict[str, Any],
+        arrays: dict[str, Array],
+        timer: Timer = nullcontext,
+        host: Host | None = None,
     ) -> "Core":
         arrays = {key: np.require(it, requirements=("C", "W", "A")) for key, it in arrays.items()}
-        core = cls(Settings(**meta["settings"]), timer)
+        core = cls(Settings(**meta["settings"]), timer, host=host)
         core._counters = Counters(**meta["progress"])
         core._registry = Registry(*(arrays[key] for key in _REGISTRY_KEYS))
         for name, part in (("graph", core._graph), ("communities", core._live)):

@@ -6,7 +6,7 @@ stay dense: the last one takes the place of one that goes.
 An edge has one *side*, or in a directed graph two: a direction each. It weighs their sum.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -86,6 +86,7 @@ class Edges(NamedTuple):
     deltas: Array  # DELTA: each change of a weight in this batch
     totals: Array  # one TOTALS
     remembered: Array  # int32, for each node: how many of its edges are only remembered
+    raw: Array  # float64, for each arc, if they came from elsewhere: its weight as given
     damping: Damping
     sides: int
 
@@ -124,11 +125,32 @@ def find_edge(edges: Edges, u: int, v: int) -> int:
     return record_in(edges.table, _cell_of(edges, u, v))
 
 
+@kernel
+def find_all(edges: Edges, ends: Array, others: Array, found: Array) -> None:
+    for pair in range(len(found)):
+        found[pair] = find_edge(edges, ends[pair], others[pair])
+
+
+def lots_of(records: Array) -> Array:
+    """For each edge a random number, which depends on its ends alone."""
+    lots = np.empty(len(records), np.int32)
+    _draw_lots(records, lots)
+    return lots
+
+
+@kernel
+def _draw_lots(records: Array, lots: Array) -> None:
+    for edge, record in enumerate(records):
+        lots[edge] = _hash(record.low, record.high)
+
+
 @inline
 def raw_weight(edges: Edges, node: int, arc: int) -> float:
     """As given, of one of the node's arcs. The typical weight needs no look in the table."""
     if edges.graph.weights[arc] == _typical(edges.damping):
         return edges.damping.unit
+    if len(edges.raw):
+        return edges.raw[arc]
     return edges.records[find_edge(edges, node, edges.graph.neighbors[arc])].weight
 
 
@@ -214,17 +236,25 @@ def set_weights(edges: Edges, edge: int, raw: float, damped: float) -> None:
     delta.raw_before, delta.raw_after = record.weight, raw
     totals.deltas += after != before or raw != record.weight
 
-    remembered = int(raw == 0 and after > 0) - int(record.weight == 0 and before > 0)
-    if remembered:
-        totals.remembered += remembered
-        edges.remembered[record.low] += remembered
-        edges.remembered[record.high] += remembered
-    for amount in (-record.weight, raw):
-        totals.weight, totals.residue = exact_sum(totals.weight, totals.residue, amount)
     record.weight = raw
     graph.weights[low_arc] = graph.weights[graph.start[record.high] + record.high_arc] = after
-    graph.strength[record.low] += np.float64(after) - before
-    graph.strength[record.high] += np.float64(after) - before
+    add_to_sums(edges, delta)
+
+
+@inline
+def add_to_sums(edges: Edges, delta: Any) -> None:
+    """All but the counts of edges."""
+    totals = edges.totals[0]
+    remembered = int(delta.raw_after == 0 and delta.after > 0)
+    remembered -= int(delta.raw_before == 0 and delta.before > 0)
+    if remembered:
+        totals.remembered += remembered
+        edges.remembered[delta.low] += remembered
+        edges.remembered[delta.high] += remembered
+    for amount in (-delta.raw_before, delta.raw_after):
+        totals.weight, totals.residue = exact_sum(totals.weight, totals.residue, amount)
+    edges.graph.strength[delta.low] += np.float64(delta.after) - delta.before
+    edges.graph.strength[delta.high] += np.float64(delta.after) - delta.before
 
 
 @kernel
@@ -283,6 +313,15 @@ def index_edges(edges: Edges) -> None:
     """Fill an empty table from the records."""
     for edge in range(edges.totals[0].edges):
         insert(edges.table, _hash(edges.records[edge].low, edges.records[edge].high), edge)
+
+
+@kernel
+def number_arcs(records: Array, degree: Array) -> None:
+    """Give each edge the next place at both of its ends. `degree` starts at 0."""
+    for record in records:
+        record.low_arc, record.high_arc = degree[record.low], degree[record.high]
+        degree[record.low] += 1
+        degree[record.high] += 1
 
 
 @kernel

@@ -64,6 +64,11 @@ class NodeIds:
     def free(self) -> Array:
         return self._nodes.free[: self._free]
 
+    @property
+    def keys(self) -> Array:
+        """For each node, a number that depends on its name alone."""
+        return self._nodes.key[: self.span]
+
     def number(self, names: Texts, create: Array) -> Array:
         """Each name's node. An unknown name gets one where `create` is set, or else NONE."""
         self._make_room(len(create), int(names.offsets[-1] - names.offsets[0]))

@@ -14,7 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_comm.graph.damping import damp
-from stream_comm.graph.edges import Edges, present_degree, remove_edge, set_weights
+from stream_comm.graph.edges import (
+    Edges,
+    find_edge,
+    lots_of,
+    present_degree,
+    remove_edge,
+    set_weights,
+)
 from stream_comm.support.arrays import Array
 from stream_comm.support.compiled import inline, kernel
 
@@ -46,29 +53,37 @@ def remember(edges: Edges, edge: int, time: float, memory: Memory) -> None:
     """The edge's last contribution, of this time, has left the window."""
     record, history = edges.records[edge], edges.history[edges.sides * edge]
     history.last_time, history.since = time, edges.totals[0].serial
-    share = _share(edges, edge, memory)
-    if share < memory.least_share:
-        remove_edge(edges, record.low, record.high)
-    else:
-        set_weights(edges, edge, 0.0, share * damp(history.heaviest, edges.damping))
+    others = present_degree(edges, record.low) - 1, present_degree(edges, record.high) - 1
+    _keep(edges, edge, _share(edges, edge, memory, others), memory)
 
 
-def to_forget(edges: Edges, memory: Memory, cutoff: float) -> Array:
-    """The records of the remembered edges that are over, now that the window begins at `cutoff`."""
-    remembered, share, _ = faded(edges, memory)
-    last_time = edges.history["last_time"][edges.sides * remembered]
-    kept = np.flatnonzero((share >= memory.least_share) & (last_time >= cutoff - memory.seconds))
-    room = int(memory.room * edges.totals["most_edges"][0])
-    if len(kept) > room:
-        kept = kept[np.argsort(-last_time[kept], kind="stable")[:room]]
-    return edges.records.take(np.delete(remembered, kept))
+@kernel
+def dim(edges: Edges, ends: Array, present: Array, memory: Memory) -> None:
+    """The same by these degrees, for edges that were just remembered in full."""
+    for row in range(len(ends)):
+        edge = find_edge(edges, ends[row, 0], ends[row, 1])
+        _keep(edges, edge, _share(edges, edge, memory, (present[row, 0], present[row, 1])), memory)
 
 
-def faded(edges: Edges, memory: Memory) -> tuple[Array, Array, Array]:
-    """The remembered edges, the share of each that counts now, and its damped weight with that."""
+def last_seen(edges: Edges, memory: Memory, present: Array) -> tuple[Array, Array]:
+    """The records of the remembered edges, and when each was last seen: never, if it is too faint.
+
+    The times are complex numbers, which NumPy orders by both parts. The second is a lot for ties.
+    """
+    remembered, share, _ = faded(edges, memory, present)
+    records = edges.records.take(remembered)
+    seen = edges.history["last_time"][edges.sides * remembered] + 1j * lots_of(records)
+    return records, np.where(share < memory.least_share, complex(-np.inf, -1), seen)
+
+
+def faded(edges: Edges, memory: Memory, present: Array) -> tuple[Array, Array, Array]:
+    """The remembered edges, the share of each that counts now, and its damped weight with that.
+
+    `present` has each node's edges in the window.
+    """
     remembered = np.flatnonzero(edges.records["weight"][: edges.totals["edges"][0]] == 0)
     share, damped = np.empty((2, len(remembered)))
-    _fade(edges, memory, remembered, share, damped)
+    _fade(edges, memory, present, remembered, share, damped)
     return remembered, share, damped
 
 
@@ -79,22 +94,30 @@ def forget(edges: Edges, records: Array) -> None:
 
 
 @kernel
-def _fade(edges: Edges, memory: Memory, remembered: Array, share: Array, damped: Array) -> None:
+def _fade(
+    edges: Edges, memory: Memory, present: Array, remembered: Array, share: Array, damped: Array
+) -> None:
     for index, edge in enumerate(remembered):
-        share[index] = _share(edges, edge, memory)
-        damped[index] = share[index] * damp(
-            edges.history[edges.sides * edge].heaviest, edges.damping
-        )
+        record, history = edges.records[edge], edges.history[edges.sides * edge]
+        share[index] = _share(edges, edge, memory, (present[record.low], present[record.high]))
+        damped[index] = share[index] * damp(history.heaviest, edges.damping)
 
 
 @inline
-def _share(edges: Edges, edge: int, memory: Memory) -> float:
-    record, totals = edges.records[edge], edges.totals[0]
-    windows = (totals.serial - edges.history[edges.sides * edge].since) / max(
-        totals.most_in_window, 1
-    )
+def _keep(edges: Edges, edge: int, share: float, memory: Memory) -> None:
+    record, history = edges.records[edge], edges.history[edges.sides * edge]
+    if share < memory.least_share:
+        remove_edge(edges, record.low, record.high)
+    else:
+        set_weights(edges, edge, 0.0, share * damp(history.heaviest, edges.damping))
+
+
+@inline
+def _share(edges: Edges, edge: int, memory: Memory, others: tuple[int, int]) -> float:
+    """`others` are the other edges that its ends have in the window."""
+    totals, history = edges.totals[0], edges.history[edges.sides * edge]
+    windows = (totals.serial - history.since) / max(totals.most_in_window, 1)
     share = 0.5 ** (windows / memory.half_life)
-    for node in (record.low, record.high):
-        others = present_degree(edges, node) - (record.weight > 0)
-        share /= 1 + (others / memory.half_degree) ** 2
+    for count in others:
+        share /= 1 + (count / memory.half_degree) ** 2
     return share

@@ -5,6 +5,7 @@ that another share sees. The data alone fix the shares, so no result depends on 
 """
 
 import math
+from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
@@ -12,8 +13,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from stream_comm.graph.adjacency import Adjacency, arcs
-from stream_comm.support.arrays import Array
+from stream_comm.graph.adjacency import Adjacency, arcs, empty_graph
+from stream_comm.support.arrays import Array, offsets_of
 from stream_comm.support.compiled import kernel
 from stream_comm.support.cores import side_by_side
 
@@ -35,6 +36,23 @@ class Group(NamedTuple):
 Share = TypeVar("Share", slice, Group)
 
 
+class Elsewhere(ABC):
+    """Stands in a frozen graph for the arcs, if other processes hold them."""
+
+    @abstractmethod
+    def in_shares(
+        self, work: Callable[..., Iterator[Result]], shares: Sequence[Share], *arguments: Any
+    ) -> list[Result]: ...
+
+    @abstractmethod
+    def graph_from_shares(
+        self, work: Callable[..., Iterator[Adjacency]], shares: Sequence[Group], *arguments: Any
+    ) -> Adjacency: ...
+
+    @abstractmethod
+    def fetched(self) -> Adjacency: ...
+
+
 def in_shares(
     graph: Adjacency,
     work: Callable[..., Iterator[Result]],
@@ -42,9 +60,38 @@ def in_shares(
     *arguments: Any,
 ) -> list[Result]:
     """`work(graph, shares, *arguments)` makes its working room, then yields a result a share."""
+    if isinstance(graph.neighbors, Elsewhere):
+        return graph.neighbors.in_shares(work, shares, *arguments)
     if len(shares) == 1:
         return list(work(graph, iter(shares), *arguments))
     return side_by_side(lambda dealt: work(graph, dealt, *arguments), shares)
+
+
+def graph_from_shares(
+    graph: Adjacency,
+    work: Callable[..., Iterator[Adjacency]],
+    shares: Sequence[Group],
+    *arguments: Any,
+) -> Adjacency:
+    """`in_shares` where each yields the next nodes of a new graph. Its arcs stay where they are."""
+    if isinstance(graph.neighbors, Elsewhere):
+        return graph.neighbors.graph_from_shares(work, shares, *arguments)
+    return joined_graph(in_shares(graph, work, shares, *arguments))
+
+
+def joined_graph(parts: list[Adjacency]) -> Adjacency:
+    """The list is used up, so that each column's pieces are freed once they are joined."""
+    if len(parts) <= 1:
+        return parts[0] if parts else empty_graph(0, 0)
+    _, *columns = zip(*parts, strict=True)
+    parts.clear()
+    degree, *others = (np.concatenate(columns.pop(0)) for _ in range(len(columns)))
+    return Adjacency(offsets_of(degree)[:-1], degree, *others)
+
+
+def fetched(graph: Adjacency) -> Adjacency:
+    """With its arcs in this process."""
+    return graph.neighbors.fetched() if isinstance(graph.neighbors, Elsewhere) else graph
 
 
 def in_ranges(graph: Adjacency, work: Callable[..., Result], *arguments: Any) -> list[Result]:

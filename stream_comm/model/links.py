@@ -6,6 +6,7 @@ large graph the light links are sampled. Those that could join two communities a
 
 from stream_comm.cover.aggregation import aggregate
 from stream_comm.graph.adjacency import Adjacency
+from stream_comm.graph.shares import fetched
 from stream_comm.model import thresholds
 from stream_comm.model.description_length import Profile
 from stream_comm.support.arrays import Array
@@ -13,6 +14,6 @@ from stream_comm.support.arrays import Array
 
 def community_graph(graph: Adjacency, home: Array, profile: Profile) -> Adjacency:
     if graph.degree.sum() <= thresholds.ALL_LINKS:
-        return aggregate(graph, home)
+        return fetched(aggregate(graph, home))
     room = (profile.size + thresholds.OWN_LINKS) * max(thresholds.ALL_LINKS / len(home), 1)
-    return aggregate(graph, home, lightest=(profile.volume - profile.inside) / room)
+    return fetched(aggregate(graph, home, lightest=(profile.volume - profile.inside) / room))

@@ -15,12 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.graph.adjacency import arcs
+from stream_comm.graph.changing import ChangingGraph
 from stream_comm.graph.damping import Damping, damp_all, typical_weight
-from stream_comm.graph.edges import Edges, find_edge
+from stream_comm.graph.store import Store
 from stream_comm.model import thresholds
 from stream_comm.support.arrays import NONE, Array
-from stream_comm.support.compiled import kernel
+from stream_comm.support.sums import summed
 
 _SPECK = 1e-3  # in place of 0, where that would be divided by
 
@@ -33,21 +33,19 @@ class _Evidence(NamedTuple):
     centre: float
 
 
-def fit_damping(
-    edges: Edges, records: Array, home: Array, density: float
-) -> tuple[Damping, float | None]:
-    """From the records of the window's edges, which are this share of all pairs.
+def fit_damping(graph: ChangingGraph, home: Array, density: float) -> tuple[Damping, float | None]:
+    """From the window's edges, which are this share of all pairs.
 
     The damping stays as it is unless it is clearly off, since a change takes a pass over all edges.
     With it comes the trust in weights: their part in what an edge of three times the typical weight
     tells, or None if all weigh the same.
     """
-    sample = records.take(np.arange(0, len(records), 1 + len(records) // thresholds.WEIGHT_SAMPLE))
+    sample = graph.store.sample(1 + graph.edge_count // thresholds.WEIGHT_SAMPLE)
     weights = sample["weight"].copy()
     fitted, trust = Damping(typical_weight(weights)), None
     if (weights != fitted.unit).any():
         magnitude = damp_all(weights, fitted)
-        existence, slope, centre = _evidence(edges, sample, magnitude, home, density)
+        existence, slope, centre = _evidence(graph.store, sample, magnitude, home, density)
         typical = max(existence, _SPECK) + slope * (1 - centre)
         mean = np.maximum(typical + slope * (magnitude - 1), _SPECK).mean()
         line = np.array([typical, slope, thresholds.LIGHTEST * mean])
@@ -55,12 +53,12 @@ def fit_damping(
         # The scores take weights for counts, whose variance is their mean.
         fitted = Damping(fitted.unit, *(line * damped.sum() / np.square(damped).sum()).tolist())
         trust = float(slope / (slope + max(typical, _SPECK)))
-    error = np.abs(damp_all(weights, fitted) - damp_all(weights, edges.damping)).mean()
-    return fitted if error > thresholds.REWEIGH else edges.damping, trust
+    error = np.abs(damp_all(weights, fitted) - damp_all(weights, graph.damping)).mean()
+    return fitted if error > thresholds.REWEIGH else graph.damping, trust
 
 
 def _evidence(
-    edges: Edges, sample: Array, magnitude: Array, home: Array, density: float
+    store: Store, sample: Array, magnitude: Array, home: Array, density: float
 ) -> _Evidence:
     homes = home[sample["low"]], home[sample["high"]]
     inside = homes[0] == homes[1]
@@ -70,8 +68,7 @@ def _evidence(
     chance = np.square(ends / ends.sum()).sum()
     existence = math.log(share / (1 - share) * (1 - chance) / chance)
 
-    features = np.stack((magnitude, np.empty(len(sample))))
-    _embeddedness(edges, sample, thresholds.WEIGHT_NEIGHBORS, features[1])
+    features = np.stack((magnitude, _embeddedness(store, sample)))
     within, across = (features[:, side].mean(axis=1) for side in (inside, ~inside))
     spread = features - np.where(inside, within[:, None], across[:, None])
     # The prior counts as a few more edges, whose magnitudes vary by one and have a slope of one.
@@ -82,19 +79,13 @@ def _evidence(
     return _Evidence(existence, max(slope, 0.0), (within[0] + across[0]) / 2)
 
 
-@kernel
-def _embeddedness(edges: Edges, sample: Array, most: int, shares: Array) -> None:
+def _embeddedness(store: Store, sample: Array) -> Array:
     """For each edge, the share of its smaller end's other neighbours that the larger has too."""
-    graph = edges.graph
-    for index, record in enumerate(sample):
-        small, large = record.low, record.high
-        if graph.degree[small] > graph.degree[large]:
-            small, large = large, small
-        shared = compared = 0
-        for arc in arcs(graph, small):
-            if graph.neighbors[arc] != large:
-                shared += find_edge(edges, large, graph.neighbors[arc]) != NONE
-                compared += 1
-            if compared == most:
-                break
-        shares[index] = shared / max(compared, 1)
+    degree, low, high = store.edges.graph.degree, sample["low"], sample["high"]
+    small, large = np.where(degree[low] > degree[high], (high, low), (low, high))
+    others = store.first_neighbors(small, thresholds.WEIGHT_NEIGHBORS + 1)  # the larger may be one
+    is_compared = (others != NONE) & (others != large[:, None])
+    is_compared[:, -1] &= ~is_compared[:, :-1].all(axis=1)
+    edge = np.nonzero(is_compared)[0]
+    shared = summed(edge, store.has(large[edge], others[is_compared]), len(sample))
+    return shared / np.maximum(is_compared.sum(axis=1), 1)

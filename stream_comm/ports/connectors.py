@@ -2,13 +2,14 @@
 
 A connector is a module that its package names in the entry-point group `stream_comm.connectors`.
 That name is the scheme of its addresses: `NAME://...`. So `stream_comm` imports no connector, not
-even the two that come with it, `files` and `kafka`.
+even those that come with it: `files`, `kafka` and `dask`.
 """
 
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from importlib.metadata import entry_points
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -16,6 +17,7 @@ from stream_comm.cover.named import Cover
 from stream_comm.engine.changes.records import Record
 from stream_comm.events.options import FieldMap, ReadOptions
 from stream_comm.ports.brokers import Connection, Topics
+from stream_comm.ports.clusters import Scheduler
 from stream_comm.ports.journal import Journal
 from stream_comm.ports.sink import Sink
 from stream_comm.ports.source import Source
@@ -97,12 +99,26 @@ class BrokerConnector(Protocol):
     ) -> Sender: ...
 
 
+class ClusterConnector(Protocol):
+    """What `--dask` needs of `dask`."""
+
+    def open_scheduler(self, address: str) -> Scheduler: ...
+
+    def start_local(self, workers: int) -> Scheduler: ...
+
+
 def file_connector() -> FileConnector:
     return _connector("files")
 
 
 def broker_connector() -> BrokerConnector:
     return _connector("kafka")
+
+
+def cluster_connector() -> ClusterConnector:
+    if not find_spec("distributed"):
+        raise InputError("--dask needs the extra: pip install 'stream-comm[dask]'")
+    return _connector("dask")
 
 
 def scheme_of(address: str) -> str | None:

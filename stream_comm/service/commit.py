@@ -53,9 +53,8 @@ class Committer:
             if (save or needed or checkpoints.is_due(machine.core)) and not machine.resolving:
                 self.backlog.finish()
                 with machine.timer("checkpoint"):
-                    checkpoints.save(
-                        machine, endpoints.sinks, journal.bookmark if journal else None
-                    )
+                    bookmark = journal.bookmark if journal else None
+                    checkpoints.save(machine, endpoints.sinks, bookmark, endpoints.cluster)
             failure = checkpoints.wait() if needed else None
 
         # 5. The requests that this turn took would now survive a crash, and are answered.

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from stream_comm.cluster.cluster import Cluster
 from stream_comm.ports.journal import Journal
 from stream_comm.ports.sink import Output, Sink
 from stream_comm.ports.source import Source
@@ -15,6 +16,7 @@ class Endpoints:
     source: Source
     journal: Journal | None
     checkpoints: Checkpoints | None
+    cluster: Cluster | None  # which holds the edges
     sinks: dict[str, Sink] = field(default_factory=dict)  # by their names in a checkpoint
 
     def write(self, outputs: list[Output]) -> None:

@@ -12,10 +12,12 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
+from stream_comm.cluster.cluster import Cluster
+from stream_comm.cluster.workers import ClusterLostError
 from stream_comm.engine.core import Core, Timer
 from stream_comm.engine.settings import BATCH_SIZE, Settings
 from stream_comm.events.python import as_batch
-from stream_comm.ports.journal import Journal, Seeds
+from stream_comm.ports.journal import Journal, Seeds, StoppedError
 from stream_comm.ports.sink import Sink
 from stream_comm.ports.source import Source
 from stream_comm.service.commit import Committer
@@ -54,20 +56,22 @@ class Runner:
         checkpoints: Checkpoints | None = None,
         seeds: Seeds | None = None,
         scorer: Scorer | None = None,
+        cluster: Cluster | None = None,
     ) -> None:
-        self.settings = settings
+        self.settings, self.cluster = settings, cluster
         self.resumed_from = 0
         self.reached_end = False
         self._source, self._journal, self._checkpoints = source, journal, checkpoints
         self._schedule, self._seeds = schedule, seeds
         self._timer: Timer = nullcontext
         self._machine = StateMachine(settings, self._timed, scorer, journalled=journal is not None)
-        self._endpoints = Endpoints(source, journal, checkpoints)
+        self._endpoints = Endpoints(source, journal, checkpoints, cluster)
         self._pins: Requests[Seeds] = Requests()
         self._resolves: Requests[None] = Requests()
         self._committer = Committer(self._machine, self._endpoints, (self._pins, self._resolves))
         self._phase: str | None = "starting"
-        self._stopping = False
+        self.stopping = False
+        self._loss: ClusterLostError | None = None
         self._events_at_resolve = 0
         self._resolve_began = self._resolve_ended = time.monotonic()
         self._polled_at = self._believed_at = time.monotonic()
@@ -94,6 +98,8 @@ class Runner:
     def reading(self) -> Iterator[Core]:
         """The engine between two batches. The stream waits meanwhile."""
         with self._machine.lock:
+            if self._loss:  # perhaps in the middle of a batch
+                raise self._loss
             yield self._machine.core
 
     def pin(self, seeds: Seeds) -> Future[None]:
@@ -107,7 +113,7 @@ class Runner:
 
     def stop(self) -> None:
         """End after the present batch. It takes no lock, so a signal handler may call it."""
-        self._stopping = True
+        self.stopping = True
         if self._journal:
             self._journal.interrupt()
 
@@ -150,15 +156,19 @@ class Runner:
         try:
             if self._journal:
                 _warm_up(self.settings)
+            self._join_cluster()
             self._phase = "recovering"
             self._recover()
             self._phase, self._polled_at = None, time.monotonic()
-            while not (self._stopping or self.reached_end):
+            while not (self.stopping or self.reached_end):
                 # A turn's checkpoint comes before the re-solve that the turn makes due, and a
                 # resumed run starts at that same point.
                 self._consider_resolve()
                 self._take_turn()
             self._wind_up()
+        except ClusterLostError as loss:
+            self._loss = loss
+            raise
         finally:
             if self._journal:
                 self._journal.interrupt()  # after a failure, an outage is not waited out
@@ -169,8 +179,15 @@ class Runner:
             if self._checkpoints:
                 self._checkpoints.wait()
 
+    def _join_cluster(self) -> None:
+        if self.cluster:
+            self._phase = "waiting for Dask's workers"
+            folder = self._checkpoints.folder.path if self._checkpoints else None
+            if not self.cluster.join(folder, lambda: self.stopping):
+                raise StoppedError("stopped while waiting for Dask's workers")
+
     def _recover(self) -> None:
-        recovery = Recovery(self._machine, self._endpoints, lambda: self._stopping)
+        recovery = Recovery(self._machine, self._endpoints, lambda: self.stopping)
         moved = recovery.recover(self._seeds, self._schedule.batch_size)
         self.resumed_from = recovery.resumed_from
         self._machine.pin_file(self._seeds)
@@ -179,6 +196,8 @@ class Runner:
 
     def _take_turn(self) -> None:
         machine = self._machine
+        if self.cluster:
+            self.cluster.check()  # so that an idle service recovers too
         with self._timed("read"):
             self._polled_at = time.monotonic()
             delivery = self._source.read(self._schedule.batch_size)

@@ -84,7 +84,7 @@ class StateMachine:
         self, settings: Settings, timer: Timer, scorer: Scorer | None, journalled: bool
     ) -> None:
         self.settings, self.timer = settings, timer
-        self.lock = threading.Lock()  # held while the core changes
+        self.lock = threading.Lock()  # held while the core changes, or its arcs are read
         self.agreement: dict[str, float] | None = None
         self.resolved_at: float | None = None
         self._scorer, self._journalled = scorer, journalled
@@ -232,7 +232,11 @@ class StateMachine:
 
     def score(self) -> None:
         if self._scorer:
-            self.agreement = self._scorer(self.core.view().cover())
+            self.agreement = self._scorer(self.cover())
+
+    def cover(self) -> Cover:
+        with self.lock:
+            return self.core.view().cover()
 
     def correct(self, memberships: Sequence[bytes], levels: Sequence[bytes]) -> None:
         """State these nodes again, for those two topics alone."""

@@ -5,6 +5,9 @@
 Numbers are little-endian. The header is JSON: `meta`, and the names of the arrays, which follow in
 NumPy's `.npy` form. The checksum covers all before it. Every future version keeps the magic, the
 version and the checksum where they are, so that a newer file is never taken for a damaged one.
+
+On a cluster, each worker writes the arrays of its edges to a *part*, a file of the same form beside
+this one. This one is written last, and names them in `meta`.
 """
 
 import json
@@ -15,8 +18,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
 from numpy.lib import format as npy
 
+from stream_comm.storage.edge_rows import Wanted, read_some
 from stream_comm.storage.migration import upgraded
 from stream_comm.support.arrays import Array
 from stream_comm.support.atomic import replacing
@@ -46,11 +51,19 @@ def write(path: str | os.PathLike[str], meta: Meta, arrays: Mapping[str, Array])
         file.write(_CHECKSUM.pack(summed.checksum))
 
 
-def read(path: str | os.PathLike[str]) -> tuple[Meta, dict[str, Array]]:
-    """In today's format, whichever one it was written in."""
+def read(
+    path: str | os.PathLike[str], wanted: Wanted | None = None
+) -> tuple[Meta, dict[str, Array]]:
+    """In today's format, whichever one it was written in. With all edges, or the `wanted` ones."""
     with Path(path).open("rb") as file:
         header = _checked_header(file)
-        arrays = {name: npy.read_array(file, allow_pickle=False) for name in header["arrays"]}
+        if wanted:
+            arrays = read_some(file, header["arrays"], wanted)
+        else:
+            arrays = {name: npy.read_array(file, allow_pickle=False) for name in header["arrays"]}
+    parts = [read(part, wanted)[1] for part in _parts(Path(path), header["meta"])]
+    for name in list(parts[0]) if parts else ():
+        arrays[name] = np.concatenate([part.pop(name) for part in parts])
     return upgraded(header["version"], header["meta"], arrays)
 
 
@@ -58,6 +71,18 @@ def read_meta(path: str | os.PathLike[str]) -> Meta:
     """Check the whole file, but load no array. It stays in the format that it was written in."""
     with Path(path).open("rb") as file:
         return _checked_header(file)["meta"]
+
+
+def parts_of(path: Path) -> list[Path]:
+    return _parts(path, read_meta(path))
+
+
+def _parts(path: Path, meta: Meta) -> list[Path]:
+    parts = [path.with_name(name) for name in meta.get("parts", ())]
+    for part in parts:
+        if not part.exists():
+            raise DamagedCheckpointError(f"{path} lacks its part {part.name}")
+    return parts
 
 
 class _SummingWriter:

@@ -3,9 +3,11 @@
 import logging
 import os
 import socket
+from collections.abc import Callable
 from pathlib import Path
 
 from stream_comm.storage import checkpoint
+from stream_comm.storage.edge_rows import Wanted
 from stream_comm.support.arrays import Array
 from stream_comm.support.errors import InputError, ServiceError
 
@@ -18,6 +20,10 @@ _PATTERN = "checkpoint-" + "[0-9]" * 10
 def checkpoints_in(folder: Path) -> list[Path]:
     """Newest first."""
     return sorted(folder.glob(_PATTERN), reverse=True)
+
+
+def part_path(manifest: Path, name: str) -> Path:
+    return manifest.with_name(f"{manifest.name}.shard-{name}")
 
 
 class StateFolder:
@@ -42,25 +48,38 @@ class StateFolder:
         self._lock.truncate(0)
         self._lock.write(f"process {os.getpid()} on {socket.gethostname()}\n".encode())
 
-    def load(self) -> tuple[checkpoint.Meta, dict[str, Array]] | None:
+    def load(
+        self, wanted: Wanted | None = None
+    ) -> tuple[Path, checkpoint.Meta, dict[str, Array]] | None:
         """The newest checkpoint that is whole. Damaged ones are set aside."""
         paths = checkpoints_in(self.path)
         for path in paths:
             try:
-                return checkpoint.read(path)
+                return path, *checkpoint.read(path, wanted)
             except checkpoint.DamagedCheckpointError as error:
                 aside = path.replace(path.with_suffix(".damaged"))
                 before = "the start of the input" if path == paths[-1] else "the one before"
                 _log.warning("%s. It is now %s. Falling back to %s.", error, aside.name, before)
         return None
 
-    def save(self, meta: checkpoint.Meta, arrays: dict[str, Array]) -> None:
+    def save(
+        self,
+        meta: checkpoint.Meta,
+        arrays: dict[str, Array],
+        write_parts: Callable[[Path], list[Path]] | None = None,
+    ) -> None:
         """Nothing is deleted before the new one is on the disk."""
         earlier = checkpoints_in(self.path)
         number = int(earlier[0].name.removeprefix("checkpoint-")) + 1 if earlier else 1
-        checkpoint.write(self.path / f"checkpoint-{number:010}", meta, arrays)
+        path = self.path / f"checkpoint-{number:010}"
+        parts = [part.name for part in write_parts(path)] if write_parts else []
+        checkpoint.write(path, meta | {"parts": parts} if parts else meta, arrays)
         for path in earlier[_KEPT - 1 :]:
             path.unlink()
+        kept = tuple(path.name for path in earlier[: _KEPT - 1])
+        for part in self.path.glob("*checkpoint-*.shard-*"):  # with those that a crash has left
+            if part.name not in parts and not part.name.startswith(kept):
+                part.unlink(missing_ok=True)
 
     def close(self) -> None:
         self._lock.close()

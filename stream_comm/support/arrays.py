@@ -1,5 +1,6 @@
 """Small helpers for the flat arrays that hold all state."""
 
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -72,3 +73,21 @@ def places_in(values: Array, wanted: Array) -> Array:
     order = np.argsort(values)
     place = order[np.minimum(np.searchsorted(values, wanted, sorter=order), len(values) - 1)]
     return np.where(values[place] == wanted, place, NONE)
+
+
+def joined_records(tables: Sequence[Array]) -> Array:
+    """End to end. NumPy would copy them field by field."""
+    return np.concatenate([table.view(np.uint8) for table in tables]).view(tables[0].dtype)
+
+
+def columns_of(name: str, table: Array) -> dict[str, Array]:
+    """A copy of each field, as a checkpoint holds records."""
+    return {f"{name}.{field}": table[field].copy() for field in table.dtype.names or ()}
+
+
+def table_of(name: str, record: np.dtype[Any], columns: dict[str, Array]) -> Array:
+    fields = record.names or ()
+    table = np.zeros(len(columns[f"{name}.{fields[0]}"]), record)
+    for field in fields:
+        table[field] = columns[f"{name}.{field}"]
+    return table

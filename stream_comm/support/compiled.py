@@ -66,6 +66,9 @@ class _Kernel(Source):
         self._variants.append((entry, pattern))
         return entry(arguments, pattern)
 
+    def __reduce__(self) -> str:
+        return self.function.__qualname__  # another process finds it by name, like a function
+
     def _entry_for(self, arguments: tuple[Any, ...]) -> Entry:
         name = self.name_for(arguments)
         with _lock:

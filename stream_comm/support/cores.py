@@ -20,6 +20,7 @@ _NICENESS = 10  # a tenth of the weight of a usual thread
 _QUOTA = Path("/sys/fs/cgroup/cpu.max")  # a container's: microseconds of a period, and the period
 
 _thread = local()
+_limit = sys.maxsize
 
 
 @cache
@@ -30,7 +31,16 @@ def core_count() -> int:
     with suppress(OSError, ValueError):
         allowed, period = map(int, _QUOTA.read_text().split())
         cores = min(cores, math.ceil(allowed / period))
-    return cores
+    return min(cores, _limit)
+
+
+def limit_cores(most: int) -> None:
+    """For a process that shares its machine with others like it."""
+    global _limit
+    if most != _limit:
+        _limit = most
+        core_count.cache_clear()
+        _helpers.cache_clear()
 
 
 def give_way() -> None:

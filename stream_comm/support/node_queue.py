@@ -29,6 +29,17 @@ def queue_of(order: Array, nodes: int) -> Queue:
     return queue
 
 
+def waiting_nodes(queue: Queue) -> Array:
+    first, count = queue.extent.tolist()
+    return queue.ring.take(np.arange(first, first + count), mode="wrap")
+
+
+def take_all(queue: Queue) -> Array:
+    nodes = waiting_nodes(queue)
+    queue.barred[nodes], queue.extent[:] = False, 0
+    return nodes
+
+
 @inline
 def _place(queue: Queue, ahead: int) -> int:
     place = queue.extent[0] + ahead

@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+from importlib import import_module
 from pathlib import Path
 
 import kubernetes_validate
@@ -20,11 +21,18 @@ MANIFESTS = [
     yaml.safe_load((DEPLOY / "kubernetes" / name).read_text())
     for name in KUSTOMIZATION["resources"]
 ]
+DASK_COMPOSE = yaml.safe_load((DEPLOY / "compose.dask.yml").read_text())
+DASK_KUSTOMIZATION = yaml.safe_load((DEPLOY / "kubernetes-dask/kustomization.yml").read_text())
+DASK_MANIFESTS = [
+    manifest
+    for name in DASK_KUSTOMIZATION["resources"][1:]
+    for manifest in yaml.safe_load_all((DEPLOY / "kubernetes-dask" / name).read_text())
+]
 (CONTAINER,) = MANIFESTS[0]["spec"]["template"]["spec"]["containers"]
 
 
 def test_the_manifests_fit_the_kubernetes_schemas():
-    for manifest in MANIFESTS:
+    for manifest in MANIFESTS + DASK_MANIFESTS:
         assert kubernetes_validate.validate(manifest, "1.35", strict=True) == "1.35"
 
 
@@ -42,10 +50,24 @@ def test_every_command_and_flag_exists():
         assert {word for word in words if word.startswith("--")} <= flags
 
 
+def test_dask_takes_its_commands():
+    pods = [it["spec"]["template"] for it in DASK_MANIFESTS if it["kind"] == "Deployment"]
+    lines = [pod["spec"]["containers"][0]["args"] for pod in pods]
+    lines += [it["command"] for it in DASK_COMPOSE["services"].values() if "command" in it]
+    assert len(lines) == 4
+    for name, *words in lines:
+        import_module(f"distributed.cli.dask_{name}").main.make_context(name, words)
+
+
 def test_every_variable_is_a_setting_of_run():
     run = command_group(COMMANDS).commands["run"]
     settings = {flag[2:].upper().replace("-", "_") for each in run.params for flag in each.opts}
-    used = set(re.findall(r"STREAM_COMM_(\w+)", json.dumps([COMPOSE, KUSTOMIZATION])))
+    used = set(
+        re.findall(
+            r"STREAM_COMM_(\w+)",
+            json.dumps([COMPOSE, KUSTOMIZATION, DASK_COMPOSE, DASK_KUSTOMIZATION]),
+        )
+    )
     assert used and used <= settings
 
 

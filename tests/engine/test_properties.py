@@ -31,10 +31,10 @@ def settings_for(seed):
     )
 
 
-def play(seed, restoring=False, doubting=False, **stream):
+def play(seed, restoring=False, doubting=False, host=None, **stream):
     """Yields the core, the events and the changes of each step. Re-solves last some batches."""
     settings = replace(settings_for(seed), max_time_jump=None) if doubting else settings_for(seed)
-    core, rng, job = Core(settings), random.Random(seed), None
+    core, rng, job = Core(settings, host=host), random.Random(seed), None
     for events in random_batches(seed, seeds=seed % 3 == 0, **stream):
         yield core, events, core.apply(as_batch(events))
         if job is None and rng.random() < 0.4:
@@ -95,8 +95,12 @@ def check_quality(core, weights):
 
 @pytest.mark.parametrize("seed", many_seeds(24))
 def test_totals_log_and_pins_match_the_naive_model(seed):
+    check_against_the_naive_model(seed)
+
+
+def check_against_the_naive_model(seed, host=None):
     model, log, pins = NaiveGraph(settings_for(seed).window), [], {}
-    for core, events, changes in play(seed):
+    for core, events, changes in play(seed, host=host):
         for event in events:
             model.apply(event)
             if event.get("op") == "seed":

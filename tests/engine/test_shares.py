@@ -13,11 +13,10 @@ from stream_comm.cover.partition import inside_weight
 from stream_comm.cover.rows import Rows
 from stream_comm.cover.within import connected_within
 from stream_comm.engine.core import Core
-from stream_comm.engine.live import live_cover
 from stream_comm.engine.resolve import split_merge
 from stream_comm.engine.settings import Settings
 from stream_comm.events.python import as_batch
-from stream_comm.graph import shares
+from stream_comm.graph import local_store, shares
 from stream_comm.graph.adjacency import from_edges
 from stream_comm.kernels.rounds import propagate_in_shares
 from stream_comm.model import thresholds
@@ -49,7 +48,7 @@ def test_the_log_is_the_same_on_any_number_of_cores(cores):
 
 def test_the_log_is_the_same_if_each_share_has_only_its_own_arcs(monkeypatch):
     usual, frozen, counts = whole_log(), {}, []
-    snapshot, in_shares = live_cover.snapshot, shares.in_shares
+    snapshot, in_shares = local_store.snapshot, shares.in_shares
 
     def without_arcs(graph):
         wrong = np.zeros_like(graph.neighbors), np.full_like(graph.weights, np.nan)
@@ -73,7 +72,7 @@ def test_the_log_is_the_same_if_each_share_has_only_its_own_arcs(monkeypatch):
         counts.append(len(dealt))
         return [alone(graph, work, share, arguments) for share in dealt]
 
-    monkeypatch.setattr(live_cover, "snapshot", hidden_snapshot)
+    monkeypatch.setattr(local_store, "snapshot", hidden_snapshot)
     for name, module in list(sys.modules.items()):
         if name.startswith("stream_comm.") and vars(module).get("in_shares") is in_shares:
             monkeypatch.setattr(module, "in_shares", apart)

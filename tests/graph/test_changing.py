@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from stream_comm.engine.live.host import Host
 from stream_comm.events.batch import edge_batch
 from stream_comm.events.python import as_batch
 from stream_comm.events.texts import pack
@@ -12,6 +13,7 @@ from stream_comm.graph.changing import ChangingGraph
 from stream_comm.graph.damping import Damping
 from stream_comm.graph.memory import NO_MEMORY, Memory
 from tests.naive import NaiveGraph, many_seeds, random_batches
+from tools.pretend_cluster import pretend_host
 
 
 def weights_of(graph):
@@ -21,14 +23,15 @@ def weights_of(graph):
 
 
 def damped_of(graph):
-    adjacency, found = graph.adjacency, {}
-    for node in graph.present().tolist():
-        arcs = slice(adjacency.start[node], adjacency.start[node] + adjacency.degree[node])
-        weights = adjacency.weights[arcs].astype(float)
-        assert adjacency.strength[node] == pytest.approx(weights.sum())
-        found |= {
-            (node, int(v)): w for v, w in zip(adjacency.neighbors[arcs], weights, strict=True)
-        }
+    found = {}
+    for (adjacency, *_), nodes in graph.store.reading(graph.present()):
+        for node in nodes.tolist():
+            arcs = slice(adjacency.start[node], adjacency.start[node] + adjacency.degree[node])
+            weights = adjacency.weights[arcs].astype(float)
+            assert adjacency.strength[node] == pytest.approx(weights.sum())
+            assert graph.adjacency.degree[node] == len(weights)
+            ends = [(node, other) for other in adjacency.neighbors[arcs].tolist()]
+            found |= zip(ends, weights, strict=True)
     return found
 
 
@@ -46,8 +49,11 @@ def restored(graph, memory, directed):
 @pytest.mark.parametrize(("window", "memory"), [(None, MEMORY), (50, NO_MEMORY), (50, MEMORY)])
 @pytest.mark.parametrize("seed", many_seeds(12))
 def test_the_graph_is_the_naive_one(seed, window, memory, repeats, directed):
+    """With every third seed it lies in shards, whose checkpoints tests/cluster tries."""
+    is_sharded = seed % 3 == 2
+    host = pretend_host(3) if is_sharded else Host()
     graph, model = (
-        ChangingGraph(window, repeats, memory, directed),
+        ChangingGraph(window, repeats, memory, directed, new_store=host.new_store),
         NaiveGraph(window, repeats, directed),
     )
     for number, events in enumerate(random_batches(seed)):
@@ -57,7 +63,7 @@ def test_the_graph_is_the_naive_one(seed, window, memory, repeats, directed):
             followed[low, high] = followed[high, low] = after
         assert {arc: w for arc, w in followed.items() if w} == damped_of(graph)
 
-        if number % 7 == 3:
+        if number % 7 == 3 and not is_sharded:
             before, graph = damped_of(graph), restored(graph, memory, directed)
             assert damped_of(graph) == before
         if number % 11 == 5:
@@ -73,7 +79,7 @@ def test_the_graph_is_the_naive_one(seed, window, memory, repeats, directed):
         assert len(damped) == 2 * (len(expected) + graph.remembered_count)
         assert graph.node_count == len({node for node, _ in damped})
         assert graph.remembered_count == 0 or (window and memory is MEMORY)
-        for low, high, _, _, weight in graph.records.tolist():
+        for low, high, _, _, weight in graph.store.sample(1).tolist():
             wanted = max(typical + slope * (math.log2(1 + weight / unit) - 1), floor)
             assert damped[low, high] == damped[high, low] == pytest.approx(wanted, rel=1e-6)
 

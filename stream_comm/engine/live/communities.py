@@ -4,8 +4,7 @@ Inside the engine a community is a slot, which is used again once it is empty. I
 given when it is first published, and never again.
 """
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,7 +47,6 @@ SLOT = np.dtype(
     align=True,
 )
 _COUNTED = ("residents", "anchored", "present", "present_residents")  # exact, and so not stored
-_WEIGHTS = ("inside", "raw_inside", "raw_volume")
 _STORED = [name for name in SLOT.names or () if name not in _COUNTED]
 COUNTS = np.dtype(
     [(name, "i8") for name in ("slots", "free", "present", "overlapping", "next_id")], align=True
@@ -92,20 +90,10 @@ def new_marks(edges: Edges) -> Marks:
 
 
 def communities_of(
-    edges: Edges, rows: Rows, marks: Marks, slots: Array, next_id: int, before: Array | None = None
+    edges: Edges, rows: Rows, marks: Marks, slots: Array, next_id: int
 ) -> Communities:
-    """The communities of the rows are `slots`, whose sums of weights are added up anew.
-
-    If those are right for the homes `before`, only the nodes that have moved are read.
-    """
-    cover = memberships_of(rows, edges.graph.strength, len(slots))
-    slots = slots.copy()
-    if before is not None:
-        _move_all_sums(edges, slots, before, cover.home)
-    else:
-        for total in _WEIGHTS:
-            slots[total] = 0
-        _add_up(edges, cover.home, slots)
+    """The communities of the rows are `slots`, whose sums of weights are kept: see `sums`."""
+    cover, slots = memberships_of(rows, edges.graph.strength, len(slots)), slots.copy()
     empty = np.flatnonzero(cover.size == 0).astype(np.int32)
     slots[empty] = 0
     for total in _COUNTED:
@@ -115,11 +103,6 @@ def communities_of(
     communities = Communities(cover, marks, slots, free, counts, changed)
     _count_all(communities)
     return communities
-
-
-def adds_up(edges: Edges, slots: Array) -> bool:
-    """Whether their sums do. Not after a vast weight has gone, and left its rounding behind."""
-    return math.isclose(slots["raw_volume"].sum(), 2 * edges.totals["weight"][0], rel_tol=1e-12)
 
 
 def with_room(old: Communities, nodes: int, new_slots: int) -> Communities:
@@ -186,7 +169,8 @@ def move(edges: Edges, communities: Communities, node: int, row: Array) -> None:
     cover, counts = communities.cover, communities.counts[0]
     new_home = row[0] if len(row) else NONE
     if new_home != cover.home[node]:
-        _move_sums(edges, communities.slots, cover.home, node, new_home)
+        sums = sums_of_move(edges, cover.home, cover.home, node, new_home)
+        add_move(communities.slots, cover.home[node], new_home, sums)
     emptied = counts.free
     for place in range(cover.held[node]):
         slot = community_at(cover, node, place)
@@ -240,18 +224,27 @@ def _count_all(communities: Communities) -> None:
 
 
 @kernel
-def _move_sums(edges: Edges, slots: Array, home: Array, node: int, new_home: int) -> None:
-    graph, old_home = edges.graph, home[node]
+def sums_of_move(
+    edges: Edges, earlier: Array, later: Array, node: int, new_home: int
+) -> tuple[float, float, float, float, float]:
+    """What `add_move` needs. The nodes before this one have the homes `earlier`."""
+    graph, old_home = edges.graph, later[node]
     volume = left = joined = raw_left = raw_joined = 0.0
     for arc in arcs(graph, node):
-        raw, other = raw_weight(edges, node, arc), home[graph.neighbors[arc]]
+        raw, far = raw_weight(edges, node, arc), graph.neighbors[arc]
+        other = later[far] + (far < node) * (earlier[far] - later[far])
         volume += raw
         left += (other == old_home) * graph.weights[arc]
         raw_left += (other == old_home) * raw
         joined += (other == new_home) * graph.weights[arc]
         raw_joined += (other == new_home) * raw
-    _add_sums(slots, old_home, -volume, -left, -raw_left)
-    _add_sums(slots, new_home, volume, joined, raw_joined)
+    return volume, left, raw_left, joined, raw_joined
+
+
+@inline
+def add_move(slots: Array, old_home: int, new_home: int, sums: Any) -> None:
+    _add_sums(slots, old_home, -sums[0], -sums[1], -sums[2])
+    _add_sums(slots, new_home, sums[0], sums[3], sums[4])
 
 
 @inline
@@ -260,25 +253,3 @@ def _add_sums(slots: Array, slot: int, raw_volume: float, inside: float, raw_ins
         slots[slot].raw_volume += raw_volume
         slots[slot].inside += 2 * inside
         slots[slot].raw_inside += 2 * raw_inside
-
-
-@kernel
-def _move_all_sums(edges: Edges, slots: Array, home: Array, new_home: Array) -> None:
-    for node in range(len(home)):
-        if home[node] != new_home[node]:
-            _move_sums(edges, slots, home, node, new_home[node])
-            home[node] = new_home[node]
-
-
-@kernel
-def _add_up(edges: Edges, home: Array, slots: Array) -> None:
-    graph = edges.graph
-    for node, slot in enumerate(home):
-        inside = 0.0
-        for arc in arcs(graph, node):
-            inside += (home[graph.neighbors[arc]] == slot) * graph.weights[arc]
-        _add_sums(slots, slot, 0.0, inside / 2, 0.0)
-    for record in edges.records[: edges.totals[0].edges]:
-        together = home[record.low] == home[record.high]
-        _add_sums(slots, home[record.low], record.weight, 0.0, together * record.weight)
-        _add_sums(slots, home[record.high], record.weight, 0.0, 0.0)

@@ -7,7 +7,9 @@ import numpy as np
 from stream_comm.cover.memberships import as_rows
 from stream_comm.cover.rows import Rows
 from stream_comm.engine.levels.hierarchy import Hierarchy
-from stream_comm.engine.live.communities import ARRIVED, SLOT, Communities, adds_up, communities_of
+from stream_comm.engine.live.communities import ARRIVED, SLOT, Communities, communities_of
+from stream_comm.engine.live.host import Host
+from stream_comm.engine.live.sums import adds_up, follow_moves
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.edges import Edges
 from stream_comm.model.estimates import Estimates
@@ -44,13 +46,13 @@ class Replacement(NamedTuple):
 
 
 def replaced(
-    edges: Edges, live: Communities, new: Replacement, stayed: Array, ids: Array, anchor: Array
+    host: Host, live: Communities, new: Replacement, stayed: Array, ids: Array, anchor: Array
 ) -> Communities:
     """The new cover with these ids and anchors, for the frozen nodes that `stayed`.
 
     A node that came meanwhile keeps what still exists of its communities.
     """
-    marks = live.marks
+    edges, marks = host.store.edges, live.marks
     marks.anchor[new.nodes[stayed]] = anchor[stayed]
     solved = Rows(new.nodes[new.rows.node], new.rows.community).where(stayed[new.rows.node])
 
@@ -69,7 +71,9 @@ def replaced(
     slot_of = np.full(len(live.slots) + 1, NONE, np.int32)  # the last is that of NONE
     slot_of[old[old != NONE]] = np.flatnonzero(old != NONE)
     before = slot_of[live.cover.home] if adds_up(edges, live.used_slots) else None
-    return communities_of(edges, rows, marks, slots, next_id, before)
+    communities = communities_of(edges, rows, marks, slots, next_id)
+    follow_moves(host, communities, before)
+    return communities
 
 
 def replaced_levels(live: Communities, new: Replacement, stayed: Array, ids: Array) -> Hierarchy:

@@ -7,6 +7,7 @@ import numpy as np
 from stream_comm.engine.levels.hierarchy import Hierarchy, flat_hierarchy
 from stream_comm.engine.live.communities import Communities
 from stream_comm.graph.adjacency import Adjacency, arcs
+from stream_comm.graph.store import Store
 from stream_comm.graph.table import mix
 from stream_comm.support.arrays import (
     NONE,
@@ -53,12 +54,14 @@ class LiveLevels:
         counts = (int(starts_run(np.sort(ids)).sum()) for ids in paths.T)  # `unique` is slower
         return dict(zip(self._all.numbers, counts, strict=True))
 
-    def follow(self, graph: Adjacency, communities: Communities, nodes: Array) -> Array:
+    def follow(self, store: Store, communities: Communities, nodes: Array) -> Array:
         """Place these nodes, whose communities all have ids. Returns those with a new record."""
         self._make_room(communities, min(len(nodes), len(communities.slots)))
-        changed = np.empty(len(nodes), np.int32)
-        state = communities, self._all, self._leaves, self._tally
-        return changed[: _follow(graph, *state, nodes.astype(np.int32, copy=False), changed)]
+        nodes, changed = nodes.astype(np.int32, copy=False), np.empty(len(nodes), np.int32)
+        state, count = (communities, self._all, self._leaves, self._tally), 0
+        for edges, run in store.reading(nodes, self._needs_arcs(communities, nodes)):
+            count += _follow(edges.graph, *state, run, changed[count:])
+        return changed[:count]
 
     def replace(self, communities: Communities, new: Hierarchy) -> None:
         """Every node must then be followed."""
@@ -75,6 +78,14 @@ class LiveLevels:
         """These nodes now have the numbers from 0."""
         self._all = self._all._replace(leaf=self._all.leaf[nodes])
         self._leaves = self._leaves._replace(published=self._leaves.published[nodes])
+
+    def _needs_arcs(self, communities: Communities, nodes: Array) -> Array:
+        """Those whose leaf is not in their home, if a home has several to choose from."""
+        leaf, paths, finer = self._all
+        if not finer:
+            return np.zeros(len(nodes), bool)
+        home = communities.slots["id"][communities.cover.home[nodes]]
+        return (leaf[nodes] == NONE) | (paths[leaf[nodes], finer] != home)
 
     def _make_room(self, communities: Communities, new_leaves: int) -> None:
         (leaf, paths, finer), (used, size, of_slot, published) = self._all, self._leaves

@@ -28,19 +28,20 @@ from stream_comm.engine.live.handover import (
     replaced_levels,
     still_there,
 )
+from stream_comm.engine.live.host import Host
 from stream_comm.engine.live.levels import LiveLevels
 from stream_comm.engine.live.pins import Pins
-from stream_comm.engine.live.placement import place_arrivals
+from stream_comm.engine.live.placement import list_arrivals
 from stream_comm.engine.live.prediction import Prediction
-from stream_comm.engine.live.publish import columns_of, take_changed
+from stream_comm.engine.live.publish import record_columns, take_changed
 from stream_comm.engine.live.quality import quality_of
+from stream_comm.engine.live.sums import add_up_inside
 from stream_comm.engine.live.view import View
 from stream_comm.engine.settings import Settings
 from stream_comm.events.batch import MAX_MEMBERSHIPS
 from stream_comm.events.texts import Texts
 from stream_comm.graph.changing import Applied, ChangingGraph
 from stream_comm.graph.damping import Damping
-from stream_comm.graph.snapshot import snapshot
 from stream_comm.model import thresholds
 from stream_comm.model.description_length import clarity
 from stream_comm.model.estimates import Estimates
@@ -57,8 +58,11 @@ LIVE_STAGES = ("placement", "live propagation")  # the names by which they are s
 class LiveCover:
     """The communities of a graph, kept current batch by batch. It reads the graph, and no more."""
 
-    def __init__(self, graph: ChangingGraph, settings: Settings, without: frozenset[str]) -> None:
-        self._graph, self._pins, self._auto = graph, Pins(), settings.resolution is None
+    def __init__(
+        self, graph: ChangingGraph, host: Host, settings: Settings, without: frozenset[str]
+    ) -> None:
+        self._graph, self._host = graph, host
+        self._pins, self._auto = Pins(), settings.resolution is None
         self._places, self._propagates = (stage not in without for stage in LIVE_STAGES)
         self._estimates = Estimates(
             float(settings.resolution or 1), first_model(), False, float(settings.overlap_factor)
@@ -109,13 +113,15 @@ class LiveCover:
 
     def settle(self, repinned: Sequence[str]) -> None:
         """Place the nodes that arrived, enforce the pins that are new, and visit active nodes."""
-        edges, active = self._graph.edges, int(self._active.extent[1])
+        active = int(self._active.extent[1])
         self._make_room(active)
         arrivals = np.empty(active, np.int32)
-        state = self._communities, self._scratch, self._active
-        count = place_arrivals(
-            edges, *state, thresholds.PLACEMENT_NEIGHBORS * self._places, arrivals
+        count = list_arrivals(
+            self._graph.adjacency, self._communities.cover, self._active, arrivals
         )
+        if count:
+            most = thresholds.PLACEMENT_NEIGHBORS * self._places
+            self._host.place(self._communities, self._scratch, arrivals[:count], most)
         if self._pins.of and count:
             names = self._graph.ids.names(arrivals[:count])
             repinned = [*repinned, *filter(self._pins.of.__contains__, names)]
@@ -125,11 +131,8 @@ class LiveCover:
         cover, slots = self._communities.cover, self.slot_count
         used = cover._replace(size=cover.size[:slots], volume=cover.volume[:slots])
         objective = self._estimates.objective(used, hysteresis=True)
-        visits = thresholds.VISITS * (active + len(repinned))
-        state = self._communities, self._scratch, self._active
-        propagation.settle(
-            edges, *state, objective, visits * self._propagates, thresholds.ACTIVATION
-        )
+        visits = thresholds.VISITS * (active + len(repinned)) * self._propagates
+        self._host.visit(self._communities, self._scratch, self._active, objective, visits)
 
     def take_stock(self) -> None:
         """Bring up to date what takes a look at every community: the resolution and the score."""
@@ -156,13 +159,14 @@ class LiveCover:
 
         New communities get their ids.
         """
+        self._host.note_changed(self._communities)
         graph, nodes = self._graph, take_changed(self._communities, self._pins)
-        columns = columns_of(
-            graph.edges, self._communities, self._pins, nodes, graph.ids.texts(nodes)
+        columns = record_columns(
+            self._host, self._communities, self._pins, nodes, graph.ids.texts(nodes)
         )
         if self._adopted:
             self._adopted, nodes = False, np.concatenate((nodes, graph.present()))
-        return columns, self._levels.follow(graph.adjacency, self._communities, nodes)
+        return columns, self._levels.follow(graph.store, self._communities, nodes)
 
     def level_columns(self, nodes: Array, names: Texts) -> LevelColumns:
         """NONE stands for a node that is gone."""
@@ -174,7 +178,7 @@ class LiveCover:
     def restate(self, names: Texts) -> MembershipColumns:
         """These nodes as they are, changed or not. One that is not in the graph is gone."""
         nodes = self._graph.ids.find_all(names)
-        return columns_of(self._graph.edges, self._communities, self._pins, nodes, names)
+        return record_columns(self._host, self._communities, self._pins, nodes, names)
 
     def quality(self) -> dict[str, Any]:
         counts = {str(level): count for level, count in self._levels.counts().items()}
@@ -193,7 +197,7 @@ class LiveCover:
     def view(self) -> View:
         slots, labelled = self._communities.used_slots, self._pins.slots(self._communities).items()
         labels = {int(slots["id"][at]): label for label, at in labelled if slots["present"][at]}
-        return View(self._graph, self._communities, self._levels, labels, self._pins.of)
+        return View(self._graph, self._host, self._communities, self._levels, labels, self._pins.of)
 
     # Around a re-solve.
 
@@ -207,7 +211,7 @@ class LiveCover:
         live.marks.touched[: self._graph.ids.span] = UNTOUCHED
         return FrozenCover(
             nodes=nodes,
-            graph=snapshot(self._graph.adjacency, nodes),
+            graph=self._graph.store.frozen(nodes),
             rows=as_rows(live.cover, nodes),
             estimates=self._estimates,
             labelled=self._pins.slots(live),
@@ -225,7 +229,7 @@ class LiveCover:
         """Take a re-solve's cover, and look again at all that was touched since it began."""
         graph = self._graph
         stayed = still_there(graph.edges, self._communities, new)
-        live = replaced(graph.edges, self._communities, new, stayed, ids, anchor)
+        live = replaced(self._host, self._communities, new, stayed, ids, anchor)
         self._communities, self._estimates = live, new.estimates
         labelled = {label: slot for label, slot in new.labelled.items() if live.cover.size[slot]}
         self._pins.relabel(live, labelled)
@@ -243,6 +247,7 @@ class LiveCover:
         rows, slots = as_rows(old.cover, nodes), old.used_slots
         marks = interleaved(rows_of(old.marks, nodes), len(self._graph.adjacency.degree))
         self._communities = communities_of(self._graph.edges, rows, marks, slots, self.next_id)
+        add_up_inside(self._host, self._communities)
         self._levels.renumber(nodes)
 
     def fit_damping(self) -> Damping:
@@ -250,7 +255,7 @@ class LiveCover:
         if not graph.edge_count:
             return graph.damping
         density, home = graph.edge_count / (nodes * (nodes - 1) / 2), self._communities.cover.home
-        damping, self._weight_trust = fit_damping(graph.edges, graph.records, home, density)
+        damping, self._weight_trust = fit_damping(graph, home, density)
         return damping
 
     def reweighed(self, forgotten: Array) -> None:
@@ -298,7 +303,7 @@ class LiveCover:
             self._communities, Hierarchy(arrays["leaf"], paths, meta["finer_levels"])
         )
         shown = np.flatnonzero(self._communities.marks.present)
-        self._levels.follow(self._graph.adjacency, self._communities, shown)
+        self._levels.follow(self._graph.store, self._communities, shown)
 
     def _make_room(self, new_slots: int) -> None:
         self._communities = with_room(

@@ -1,7 +1,7 @@
 """The user's seeds. A pin is kept by name, so it holds for a node that comes later, or again."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from zlib import crc32
 
 import numpy as np
@@ -69,27 +69,26 @@ class Pins:
         return {self.labels[numbers[slot]]: slot for slot in np.flatnonzero(numbers).tolist()}
 
     def enforce(
-        self, graph: ChangingGraph, communities: Communities, active: Queue, names: Iterable[str]
+        self, graph: ChangingGraph, communities: Communities, active: Queue, names: Sequence[str]
     ) -> None:
         """Put these nodes where their pins say, or let them go if they have none."""
         relabelled = [slot for label, slot in self._slot.items() if not self._seeds[label]]
         for slot in relabelled:
             self._detach_unused(communities, slot)
         self._slot = {label: slot for label, slot in self._slot.items() if self._seeds[label]}
-        for name in names:
-            node = graph.ids.find(name)
-            if node == NONE or not graph.adjacency.degree[node]:
-                continue
-            communities.marks.pinned[node] = name in self.of
-            communities.marks.touched[node] = max(communities.marks.touched[node], TOUCHED)
-            if name in self.of:
-                row = self._slots_for(communities, node, self.of[name], relabelled)
-                move(graph.edges, communities, node, row)
-                activate_neighbors(
-                    graph.adjacency, communities, active, node, thresholds.ACTIVATION
-                )
-            else:
-                queue_all(active, np.array([node], np.int32))
+        nodes = graph.ids.find_all(pack(names))
+        nodes = nodes[nodes != NONE]
+        marks, share = communities.marks, thresholds.ACTIVATION
+        for edges, run in graph.store.reading(nodes[graph.adjacency.degree[nodes] > 0]):
+            for node, name in zip(run.tolist(), graph.ids.names(run), strict=True):
+                marks.pinned[node] = name in self.of
+                marks.touched[node] = max(marks.touched[node], TOUCHED)
+                if name in self.of:
+                    row = self._slots_for(communities, node, self.of[name], relabelled)
+                    move(edges, communities, node, row)
+                    activate_neighbors(edges.graph, communities, active, node, share)
+                else:
+                    queue_all(active, np.array([node], np.int32))
         if relabelled:
             queue_all(communities.changed, members_of(communities.cover, relabelled))
 

@@ -17,28 +17,24 @@ from stream_comm.support.tally import Tally, add, clear
 
 
 @kernel
-def place_arrivals(
-    edges: Edges,
-    communities: Communities,
-    scratch: Scratch,
-    active: Queue,
-    most: int,
-    arrivals: Array,
-) -> int:
-    """Give a home to each active node that has none. Lists them, and returns how many.
-
-    Of each node, the `most` first neighbours are read.
-    """
-    graph, count = edges.graph, 0
+def list_arrivals(graph: Adjacency, cover: Memberships, active: Queue, arrivals: Array) -> int:
+    """The active nodes that have no home. Returns how many they are."""
+    count = 0
     for ahead in range(waiting(active)):
-        node = peek(active, ahead)
-        if communities.cover.home[node] == NONE and graph.degree[node]:
-            slot = _place(graph, communities.cover, node, scratch.tally, most)
-            scratch.chosen[0] = open_slot(communities) if slot == NONE else slot
-            move(edges, communities, node, scratch.chosen[:1])
-            arrivals[count] = node
-            count += 1
+        node = arrivals[count] = peek(active, ahead)
+        count += cover.home[node] == NONE and graph.degree[node] > 0
     return count
+
+
+@kernel
+def place_arrivals(
+    edges: Edges, communities: Communities, scratch: Scratch, arrivals: Array, most: int
+) -> None:
+    """Give each a home. Of each node, the `most` first neighbours are read."""
+    for node in arrivals:
+        slot = _place(edges.graph, communities.cover, node, scratch.tally, most)
+        scratch.chosen[0] = open_slot(communities) if slot == NONE else slot
+        move(edges, communities, node, scratch.chosen[:1])
 
 
 @kernel

@@ -7,12 +7,12 @@ label propagation picks the node's home and the evidence its other communities.
 
 import numpy as np
 
-from stream_comm.cover.memberships import add_strength
+from stream_comm.cover.memberships import Memberships, add_strength
 from stream_comm.engine.live.communities import ARRIVED, TOUCHED, Communities, move, set_present
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.damping import magnitude
 from stream_comm.graph.edges import Edges, present_degree
-from stream_comm.model.evidence import Objective, Scratch, choose
+from stream_comm.model.evidence import Objective, Scratch, choose, new_scratch
 from stream_comm.model.rehome import rehome
 from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.compiled import inline, kernel, prefetch
@@ -92,20 +92,21 @@ def settle(
     edges: Edges,
     communities: Communities,
     scratch: Scratch,
+    due: Queue,
     active: Queue,
     objective: Objective,
     visits: int,
     share: float,
 ) -> None:
-    """Visit the active nodes, and those that they activate.
+    """Visit the nodes that are `due`. Those that they make `active` too, if it is the same queue.
 
     Those beyond `visits` leave the queue unvisited. They keep their disturbance, so the next change
     around them activates them again.
     """
     graph, cover = edges.graph, communities.cover
-    while waiting(active):
-        _expect(graph, communities, active)
-        node = pop(active)
+    while waiting(due):
+        _expect(graph, communities, due)
+        node = pop(due)
         if visits <= 0 or graph.degree[node] == 0 or communities.marks.pinned[node]:
             continue
         visits -= 1
@@ -119,6 +120,29 @@ def settle(
             push(active, node)  # its home may now be another of them
         if moved or chosen:
             activate_neighbors(graph, communities, active, node, share)
+
+
+def would_move(edges: Edges, cover: Memberships, nodes: Array, objective: Objective) -> Array:
+    """For each node, whether a visit would change its communities."""
+    scratch = new_scratch(edges.graph.degree[nodes].max(initial=0) + 1, len(cover.size))
+    moves = np.empty(len(nodes), bool)
+    _try_visits(edges.graph, cover, objective, scratch, nodes, moves)
+    return moves
+
+
+@kernel
+def _try_visits(
+    graph: Adjacency,
+    cover: Memberships,
+    objective: Objective,
+    scratch: Scratch,
+    nodes: Array,
+    moves: Array,
+) -> None:
+    for index, node in enumerate(nodes):
+        moved = rehome(graph, cover, objective, scratch, node)
+        chosen, _ = choose(graph, cover, objective, scratch, node, scratch.spare[:0], 0, 0.0)
+        moves[index] = moved + chosen > 0
 
 
 @inline

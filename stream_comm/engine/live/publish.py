@@ -3,12 +3,12 @@
 import numpy as np
 
 from stream_comm.cover.memberships import community_at
-from stream_comm.cover.strengths import write_strengths
+from stream_comm.cover.strengths import strengths_of
 from stream_comm.engine.changes.encoding import MembershipColumns
 from stream_comm.engine.live.communities import Communities
+from stream_comm.engine.live.host import Host
 from stream_comm.engine.live.pins import Pins
 from stream_comm.events.texts import Texts
-from stream_comm.graph.edges import Edges
 from stream_comm.graph.table import mix
 from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.compiled import inline, kernel
@@ -21,16 +21,27 @@ def take_changed(communities: Communities, pins: Pins) -> Array:
     return nodes[: _take_changed(communities, pins.columns()[0], nodes)]
 
 
-def columns_of(
-    edges: Edges, communities: Communities, pins: Pins, nodes: Array, names: Texts
+def record_columns(
+    host: Host, communities: Communities, pins: Pins, nodes: Array, names: Texts
 ) -> MembershipColumns:
     """What the records of these nodes say. NONE stands for a node that is gone."""
     first_row = np.empty(len(nodes) + 1, np.int64)
     rows = _count_rows(communities, nodes, first_row)
-    room = np.empty(rows, np.int64), np.empty(rows), np.empty(rows, np.int32)
+    strength = row_strengths(host, communities, nodes, first_row[1:] - first_row[:-1])
+    room = np.empty(rows, np.int64), strength, np.empty(rows, np.int32)
     columns = MembershipColumns(names, first_row, *room, pins.columns()[1])
-    _fill(edges, communities, nodes, columns)
+    _fill(communities, nodes, columns)
     return columns
+
+
+def row_strengths(host: Host, communities: Communities, nodes: Array, rows: Array) -> Array:
+    """Of nodes with so many rows each. Only those with several have their arcs read."""
+    has_several = rows > 1
+    of_row = has_several.repeat(rows)
+    strength = np.ones(len(of_row))
+    if len(several := nodes[has_several]):
+        strength[of_row] = host.at_nodes(strengths_of, communities, several)
+    return strength
 
 
 @kernel
@@ -45,14 +56,12 @@ def _count_rows(communities: Communities, nodes: Array, first_row: Array) -> int
 
 
 @kernel
-def _fill(edges: Edges, communities: Communities, nodes: Array, columns: MembershipColumns) -> None:
+def _fill(communities: Communities, nodes: Array, columns: MembershipColumns) -> None:
     for index, node in enumerate(nodes):
         first, stop = columns.first_row[index], columns.first_row[index + 1]
         for row in range(first, stop):
             slot = communities.slots[community_at(communities.cover, node, row - first)]
             columns.ids[row], columns.label[row] = slot.id, slot.label
-        if stop > first:
-            write_strengths(edges, communities.cover, node, columns.strength[first:stop])
 
 
 @kernel

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.cover.memberships import members_of
+from stream_comm.cover.memberships import as_rows, members_of
 from stream_comm.cover.named import Cover
-from stream_comm.cover.strengths import rows_with_strength, weight_into
+from stream_comm.cover.strengths import strengths_of, weight_into
 from stream_comm.engine.live.communities import Communities
+from stream_comm.engine.live.host import Host
 from stream_comm.engine.live.levels import LiveLevels
+from stream_comm.engine.live.publish import row_strengths
 from stream_comm.events.texts import Texts, unpack
 from stream_comm.graph.changing import ChangingGraph
 from stream_comm.support.arrays import NONE, Array
@@ -30,6 +32,7 @@ class View:
     """Read-only access to the live cover. It shares its arrays, so it holds for one batch."""
 
     _graph: ChangingGraph
+    _host: Host
     _communities: Communities
     _levels: LiveLevels
     labels: dict[int, str]  # by community id
@@ -40,11 +43,10 @@ class View:
         node = self._graph.ids.find(name)
         if node == NONE or not self._communities.marks.present[node]:
             return []
-        edges, nodes = self._graph.edges, np.array([node], np.int32)
-        own, strength = rows_with_strength(edges, self._communities.cover, nodes)
-        weight = np.array(
-            [weight_into(edges, self._communities.cover, node, it) for it in own.community]
-        )
+        edges, nodes = next(self._graph.store.reading(np.array([node], np.int32)))
+        cover = self._communities.cover
+        own, strength = as_rows(cover, nodes), strengths_of(edges, cover, nodes)
+        weight = np.array([weight_into(edges, cover, node, it) for it in own.community])
         columns = self._communities.used_slots["id"][own.community], strength, weight
         rows = zip(*(column.tolist() for column in columns), strict=True)
         return [Membership(id_, s, self.labels.get(id_), w) for id_, s, w in rows]
@@ -75,7 +77,8 @@ class View:
     def cover(self, decode: Callable[[Texts], Sequence[str]] = unpack) -> Cover:
         """A copy. `degrees` and `edges` number the nodes in the same way."""
         nodes = self._nodes()
-        rows, strength = rows_with_strength(self._graph.edges, self._communities.cover, nodes)
+        rows, held = as_rows(self._communities.cover, nodes), self._communities.cover.held[nodes]
+        strength = row_strengths(self._host, self._communities, nodes, held)
         names = decode(self._graph.ids.texts(nodes))
         levels = self._levels.hierarchy(nodes)
         return Cover(
@@ -94,7 +97,7 @@ class View:
     def edges(self, every: int = 1) -> tuple[Array, Array, Array]:
         """The ends and the weight of each edge, or of an even sample."""
         number = np.cumsum(self._communities.marks.present, dtype=np.int32) - 1
-        records = self._graph.records[::every]
+        records = self._graph.store.sample(every)
         return number[records["low"]], number[records["high"]], records["weight"].copy()
 
     def _nodes(self) -> Array:

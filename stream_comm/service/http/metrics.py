@@ -16,6 +16,7 @@ from prometheus_client import (
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from stream_comm.cluster.cluster import Cluster
 from stream_comm.events.batch import Kind
 from stream_comm.service.runner import Runner
 from stream_comm.service.state_machine import Turn
@@ -114,6 +115,8 @@ class Metrics(Collector):
         )
         if runner.agreement:
             yield _gauges("agreement", "Agreement with --truth.", "score", runner.agreement)
+        if runner.cluster:
+            yield from _of_the_cluster(runner.cluster)
         # Until then the graph is not the real one, and a chart would show a fall to zero.
         if self._recovered:
             yield from self._of_the_graph()
@@ -141,12 +144,19 @@ class Metrics(Collector):
         yield CounterMetricFamily(
             PREFIX + "doubted_events", "Events whose time was far ahead, and not believed.", doubted
         )
-        skipped = CounterMetricFamily(
-            PREFIX + "skipped_events", "Accepted events that changed nothing.", labels=["reason"]
-        )
-        for reason, count in skips.items():
-            skipped.add_metric([reason], count)
-        yield skipped
+        yield _counters("skipped_events", "Accepted events that changed nothing.", "reason", skips)
+
+
+def _of_the_cluster(cluster: Cluster) -> Iterator[Metric]:
+    yield CounterMetricFamily(
+        PREFIX + "cluster_losses", "Losses of a worker or of the scheduler.", cluster.losses
+    )
+    if workers := cluster.workers:
+        edges, seconds, moved = (dict(enumerate(it)) for it in zip(*workers.loads, strict=True))
+        yield _gauges("shard_edges", "Edges in each shard, with remembered ones.", "shard", edges)
+        yield _counters("shard_cpu_seconds", "Processor time of each shard.", "shard", seconds)
+        callers: dict[Any, float] = {"driver": workers.bytes_moved, **moved}
+        yield _counters("cluster_moved_bytes", "Bytes of calls and answers.", "caller", callers)
 
 
 def _gauge(name: str, help_: str, value: float | None) -> Metric:
@@ -155,7 +165,14 @@ def _gauge(name: str, help_: str, value: float | None) -> Metric:
 
 
 def _gauges(name: str, help_: str, label: str, values: Mapping[Any, float]) -> Metric:
-    family = GaugeMetricFamily(PREFIX + name, help_, labels=[label])
+    return _filled(GaugeMetricFamily(PREFIX + name, help_, labels=[label]), values)
+
+
+def _counters(name: str, help_: str, label: str, values: Mapping[Any, float]) -> Metric:
+    return _filled(CounterMetricFamily(PREFIX + name, help_, labels=[label]), values)
+
+
+def _filled(family: GaugeMetricFamily | CounterMetricFamily, values: Mapping[Any, float]) -> Metric:
     for key, value in dict(values).items():
         family.add_metric([str(key)], value)
     return family

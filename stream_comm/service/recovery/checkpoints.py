@@ -7,6 +7,10 @@ from concurrent.futures import Future
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from stream_comm.cluster.cluster import Cluster
+from stream_comm.cluster.workers import ClusterLostError
 from stream_comm.engine.core import Core, Timer
 from stream_comm.engine.settings import Settings
 from stream_comm.ports.sink import Sink
@@ -48,11 +52,13 @@ class Checkpoints:
         self._due_at_events = events or _FEWEST_EVENTS
         self._due_at_time = time.monotonic() + seconds
 
-    def load(self, settings: Settings, timer: Timer) -> Saved | None:
-        state = self.folder.load()
+    def load(
+        self, settings: Settings, timer: Timer, cluster: Cluster | None = None
+    ) -> Saved | None:
+        state = self.folder.load(_no_edge if cluster else None)  # the workers read their own
         if state is None:
             return None
-        meta, arrays = state
+        path, meta, arrays = state
         if "service" not in meta:
             raise InputError(
                 f"{self.folder.path} holds a saved Engine, which has no input position"
@@ -63,7 +69,8 @@ class Checkpoints:
         if settings.overlap_factor != meta["settings"]["overlap_factor"]:
             # So that the next re-solve is due, and lets every node choose again.
             meta["progress"]["rough"], meta["service"]["memo"]["settled"] = True, False
-        core = Core.restore(meta | {"settings": asdict(settings)}, arrays, timer=timer)
+        host = cluster.host(path) if cluster else None
+        core = Core.restore(meta | {"settings": asdict(settings)}, arrays, timer, host)
         self._schedule_next(core)
         own = meta["service"]
         self.written_at = own["written_at"]
@@ -81,7 +88,13 @@ class Checkpoints:
         self.wait()
         return not self._is_behind
 
-    def save(self, machine: StateMachine, sinks: Mapping[str, Sink], bookmark: int | None) -> None:
+    def save(
+        self,
+        machine: StateMachine,
+        sinks: Mapping[str, Sink],
+        bookmark: int | None,
+        cluster: Cluster | None,
+    ) -> None:
         self.wait()  # so that a slow disk slows intake, and only one copy is ever in memory
         with machine.lock:
             meta, arrays = machine.core.state()
@@ -95,19 +108,26 @@ class Checkpoints:
         }
         self._schedule_next(machine.core)
         self._is_behind = False
-        self._writing = in_background(lambda: self._write(meta, arrays, list(sinks.values())))
+        self._writing = in_background(lambda: self._write(meta, arrays, [*sinks.values()], cluster))
 
     def wait(self) -> ServiceError | None:
         """Until the last checkpoint is on the disk. Returns why it is not, if it failed."""
         return self._writing.result() if self._writing else None
 
     def _write(
-        self, meta: dict[str, Any], arrays: dict[str, Array], sinks: list[Sink]
+        self,
+        meta: dict[str, Any],
+        arrays: dict[str, Array],
+        sinks: list[Sink],
+        cluster: Cluster | None,
     ) -> ServiceError | None:
         try:
             for sink in sinks:
                 sink.sync()  # first, so that no checkpoint is ahead of a sink
-            self.folder.save(meta, arrays)
+            self.folder.save(meta, arrays, cluster.write_parts if cluster else None)
+        except ClusterLostError as error:
+            self._is_behind = True
+            return error
         except OSError as error:
             self.failures += 1
             self._is_behind = True
@@ -128,6 +148,10 @@ class Checkpoints:
                     f"the state in {self.folder.path} was made with {_flag(name, value)}, not "
                     f"{_flag(name, wanted[name])}: keep that setting, or use a new state folder"
                 )
+
+
+def _no_edge(ends: Array, others: Array) -> Array:
+    return np.zeros(len(ends), bool)
 
 
 def _flag(name: str, value: object) -> str:

@@ -67,9 +67,12 @@ class Recovery:
 
     def _restore(self) -> bool:
         machine, checkpoints = self._machine, self._endpoints.checkpoints
-        saved = checkpoints.load(machine.settings, machine.timer) if checkpoints else None
+        settings, timer, cluster = machine.settings, machine.timer, self._endpoints.cluster
+        machine.restart(Core(settings, timer), StreamState())  # so nobody reads shards that change
+        saved = checkpoints.load(settings, timer, cluster) if checkpoints else None
         if saved is None:
-            machine.restart(Core(machine.settings, machine.timer), StreamState())
+            host = cluster.host(None) if cluster else None
+            machine.restart(Core(settings, timer, host=host), StreamState())
         else:
             if (saved.bookmark is None) != (self._endpoints.journal is None):
                 maker = "replay" if saved.bookmark is None else "run"
@@ -149,7 +152,7 @@ class Recovery:
         machine.correct([], [])  # so that there is an entry, even with nothing to correct
 
     def _correct(self, journal: Journal) -> None:
-        cover, levels = self._machine.core.view().cover(), journal.levels()
+        cover, levels = self._machine.cover(), journal.levels()
         wrong = _wrong_nodes(cover, journal.memberships())
         wrong_levels = [] if levels is None else _wrong_levels(cover, levels)
         for topic, nodes in ("memberships", wrong), ("levels", wrong_levels):

@@ -92,12 +92,18 @@ class Served:
 
 
 @contextmanager
-def serving(started=True, state=None, settings=None, **options):
+def serving(started=True, state=None, settings=None, cluster=None, **options):
     with ExitStack() as stack:
         folder = state and stack.enter_context(closing(StateFolder(state)))
         checkpoints = folder and Checkpoints(folder, None, 3600)
         source, history = Fed(), History()
-        runner = Runner(source, settings or Settings(), Schedule(10**6), checkpoints=checkpoints)
+        runner = Runner(
+            source,
+            settings or Settings(),
+            Schedule(10**6),
+            checkpoints=checkpoints,
+            cluster=cluster,
+        )
         runner.add_sink("history", history)
         address = stack.enter_context(listening(runner, history, WebOptions(**options)))
         http = httpx2.Client(base_url=address, timeout=PATIENCE, trust_env=False)

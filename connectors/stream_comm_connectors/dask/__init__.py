@@ -1,0 +1,1 @@
+"""Dask's `distributed` as the home of the shards."""

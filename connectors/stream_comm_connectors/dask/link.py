@@ -1,0 +1,95 @@
+"""Calls to the actors that hold the shards, straight from the driver or from another worker.
+
+They are the messages that Dask's own `Actor` sends. That class would repeat a call whose answer was
+lost, which could apply a batch twice, and on a worker it would keep every shard alive for ever.
+"""
+
+import asyncio
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
+
+from distributed import Future, get_worker
+from distributed.protocol import to_serialize
+
+from stream_comm.ports import ServiceError
+from stream_comm.ports.clusters import (
+    ClusterLostError,
+    Message,
+    Shard,
+    give_back_freed_memory,
+    limit_cores,
+)
+
+_CHECK_SECONDS = 0.5
+# The driver has at most three calls under way: a batch, a re-solve and a checkpoint. Those may wait
+# for other shards, whose calls never wait. So with more threads than three, none waits for ever.
+_THREADS = 6
+
+
+class ActorLink:
+    """`caller` is a Dask client or worker. A client also has the `futures` of the actors."""
+
+    def __init__(
+        self, caller: Any, names: Sequence[str], keys: Sequence[str], futures: Sequence[Future] = ()
+    ) -> None:
+        self.names = names
+        self._caller, self._keys, self._futures = caller, keys, futures
+        self._loss: str | None = None
+
+    def send(self, messages: Mapping[int, Message]) -> Callable[[], list[bytes]]:
+        self.check()
+        loop = self._caller.loop.asyncio_loop
+        calls = asyncio.run_coroutine_threadsafe(self._call_all(messages), loop)
+
+        def answers() -> list[bytes]:
+            while not wait([calls], _CHECK_SECONDS).done:
+                self.check()  # a machine that is cut off closes no connection
+            return calls.result()
+
+        return answers
+
+    def check(self) -> None:
+        if self._futures and not self._loss:
+            if self._caller.status != "running":
+                self._loss = "the Dask scheduler has gone"
+            for name, future in zip(self.names, self._futures, strict=True):
+                if future.status != "finished" and not self._loss:
+                    self._loss = f"the Dask worker {name} has gone"
+        if self._loss:
+            raise ClusterLostError(self._loss)
+
+    async def _call_all(self, messages: Mapping[int, Message]) -> list[bytes]:
+        return await asyncio.gather(*map(self._call, messages, messages.values()))
+
+    async def _call(self, shard: int, message: Message) -> bytes:
+        name = self.names[shard]
+        try:
+            answer = await self._caller.rpc(name).actor_execute(
+                actor=self._keys[shard], function="answer", args=[*map(to_serialize, message)]
+            )
+        except Exception:  # of the connection, or because the worker no longer has the actor
+            self._loss = self._loss or f"the Dask worker {name} has gone, or cannot be reached"
+            raise ClusterLostError(self._loss) from None
+        if answer["status"] != "OK":
+            raise ServiceError(f"the Dask worker {name} failed: {answer['exception']!r}")
+        return answer["result"]
+
+
+class ShardActor:
+    """Lives on a worker until the driver lets go of its future, or dies."""
+
+    def __init__(self, number: int, names: Sequence[str], keys: Sequence[bytes]) -> None:
+        """Dask would take the keys for tasks to wait for, if they came as text."""
+        worker = get_worker()
+        limit_cores(worker.state.nthreads)
+        give_back_freed_memory()
+        self._shard = Shard(number, ActorLink(worker, names, [*map(bytes.decode, keys)]))
+        self._threads = ThreadPoolExecutor(_THREADS, "shard")
+
+    async def answer(self, call: bytes, own: bytes) -> bytes:
+        """Dask would run one plain method at a time."""
+        return await asyncio.wrap_future(self._threads.submit(self._shard.answer, call, own))
+
+    def __del__(self) -> None:
+        vars(self._shard).clear()  # it is in a circle, and a worker that idles collects none

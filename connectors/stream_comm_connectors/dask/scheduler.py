@@ -1,0 +1,99 @@
+"""The connection to a Dask scheduler, which is made anew after it was lost."""
+
+import pkgutil
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from uuid import uuid4
+
+from distributed import Client, Future
+
+from stream_comm.ports.clusters import ClusterLostError, Link
+from stream_comm_connectors.dask.link import ActorLink, ShardActor
+
+_CONNECT_SECONDS = 10
+_TASK_SECONDS = 60  # for a worker to import us, which may have to wait for a free thread
+
+
+class DaskScheduler:
+    """TLS is set as for any Dask client, in Dask's own configuration."""
+
+    def __init__(self, address: str, stop_cluster: Callable[[], object] = lambda: None) -> None:
+        self._address, self._stop_cluster = address, stop_cluster
+        self._client: Client | None = None
+        self._actors: list[Future] = []
+
+    def workers(self) -> list[str]:
+        if self._actors:
+            self._disconnect()  # which ends them, and what was still being asked of them
+        with self._connected() as client:
+            return sorted(client.nthreads())
+
+    def values(self, workers: Sequence[str], name: str) -> list[str | None]:
+        with self._connected() as client:
+            futures = [
+                client.submit(pkgutil.resolve_name, name, workers=[it], pure=False)
+                for it in workers
+            ]
+            self._wait_for(futures, workers)
+            return [None if it.status == "error" else it.result() for it in futures]
+
+    def link(self, workers: Sequence[str]) -> Link:
+        keys = [f"stream-comm-shard-{uuid4().hex}" for _ in workers]
+        with self._connected() as client:
+            self._actors = [
+                client.submit(
+                    ShardActor,
+                    at,
+                    workers,
+                    [*map(str.encode, keys)],
+                    key=key,
+                    workers=[name],
+                    actor=True,
+                )
+                for at, (name, key) in enumerate(zip(workers, keys, strict=True))
+            ]
+            self._wait_for(self._actors, workers)
+            return ActorLink(client, workers, keys, self._actors)
+
+    def close(self) -> None:
+        self._disconnect()
+        self._stop_cluster()
+
+    def _wait_for(self, futures: list[Future], workers: Sequence[str]) -> None:
+        """A task that is tied to a dead worker would wait for ever."""
+        deadline = time.monotonic() + _TASK_SECONDS
+        for name, future in zip(workers, futures, strict=True):
+            while not future.done():
+                if name not in future.client.nthreads():
+                    raise ClusterLostError(f"the Dask worker {name} has gone")
+                if time.monotonic() > deadline:
+                    raise ClusterLostError(f"the Dask worker {name} does not answer")
+                time.sleep(0.05)
+
+    @contextmanager
+    def _connected(self) -> Iterator[Client]:
+        try:
+            self._client = self._client or Client(
+                self._address, timeout=_CONNECT_SECONDS, set_as_default=False
+            )
+            yield self._client
+        except ClusterLostError:
+            raise
+        except Exception as error:  # Dask has many kinds
+            self._disconnect()
+            cause = error.__cause__ or error
+            raise ClusterLostError(
+                f"the Dask scheduler at {self._address} cannot be reached ({_in_words(cause)})"
+            ) from None
+
+    def _disconnect(self) -> None:
+        client, self._client, self._actors = self._client, None, []
+        if client:
+            with suppress(Exception):
+                client.close(timeout=_CONNECT_SECONDS)
+
+
+def _in_words(error: BaseException) -> str:
+    """Without the addresses of objects, which Dask puts first."""
+    return str(error).rpartition(">: ")[2] or type(error).__name__

@@ -1,0 +1,93 @@
+"""`--dask`: its options, and beginning again when a worker or the scheduler is lost."""
+
+import logging
+import re
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, closing, contextmanager
+from dataclasses import dataclass
+from typing import Annotated, TypeVar
+
+from typer import Option
+
+from stream_comm.cluster.cluster import Cluster
+from stream_comm.cluster.workers import ClusterLostError
+from stream_comm.ports.connectors import cluster_connector
+from stream_comm.service.runner import Runner
+from stream_comm.support.cores import core_count
+from stream_comm.support.errors import InputError, ServiceError
+
+_log = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+
+_ADDRESS = re.compile(r"((tcp|tls)://)?(\[[0-9a-fA-F:.]+\]|[\w.-]+):\d{1,5}")
+
+
+@dataclass(frozen=True)
+class ClusterOptions:
+    """Where the workers are, and how many."""
+
+    address: str | None
+    workers: int | None
+
+    @contextmanager
+    def opened(self, patience: float | None) -> Iterator[Cluster | None]:
+        if self.address is None:
+            yield None
+            return
+        connector, workers = cluster_connector(), self.workers
+        if self.address == "local":
+            scheduler = connector.start_local(workers := workers or core_count())
+        else:
+            scheduler = connector.open_scheduler(self.address)
+        with closing(scheduler):
+            yield Cluster(scheduler, workers, patience)
+
+
+def cluster_options(
+    dask: Annotated[
+        str | None,
+        Option(
+            metavar="ADDRESS|local",
+            help="Hold the graph on the workers of this Dask scheduler, or on local ones.",
+        ),
+    ] = None,
+    dask_workers: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            min=1,
+            help="Wait for so many, and use no more.  [default: those there; locally, one a core]",
+        ),
+    ] = None,
+) -> ClusterOptions:
+    if dask_workers and dask is None:
+        raise InputError("--dask-workers needs --dask")
+    if dask not in (None, "local") and not _ADDRESS.fullmatch(dask or ""):
+        raise InputError("--dask takes tcp://HOST:PORT, tls://HOST:PORT or local")
+    return ClusterOptions(dask, dask_workers)
+
+
+def outlasting_losses(
+    open_runner: Callable[[], AbstractContextManager[Runner]],
+    work: Callable[[Runner], Result],
+    obstacle: str | None = None,
+    most_in_vain: int | None = None,
+) -> tuple[Runner, Result]:
+    """After a loss, all is opened again and recovers as after a crash, but for an `obstacle`.
+
+    It ends after `most_in_vain` losses in a row that came no further into the input.
+    """
+    furthest = in_vain = 0
+    while True:
+        with open_runner() as runner:
+            try:
+                return runner, work(runner)
+            except ClusterLostError as loss:
+                in_vain = 0 if runner.events > furthest else in_vain + 1
+                furthest = max(furthest, runner.events)
+                if in_vain == most_in_vain:
+                    obstacle = f"That is {in_vain} losses with no progress: is memory short?"
+                if obstacle or runner.stopping:
+                    raise ServiceError(f"{loss}. {obstacle}" if obstacle else str(loss)) from None
+                _log.warning("Recovering: %s.", loss)

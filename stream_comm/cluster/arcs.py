@@ -1,0 +1,118 @@
+"""The arcs of some nodes, as they travel between processes."""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.graph.adjacency import Adjacency, arc_count, arcs
+from stream_comm.graph.damping import Damping
+from stream_comm.graph.edges import Edges, raw_weight
+from stream_comm.graph.local_store import LocalStore
+from stream_comm.graph.memory import NO_MEMORY
+from stream_comm.graph.shares import cut
+from stream_comm.graph.store import Rules
+from stream_comm.support.arrays import Array, interleaved, offsets_of, roomy
+from stream_comm.support.compiled import kernel, prefetch
+
+RUN_ARCS = 1_000_000  # are gathered at a time, which takes some tens of megabytes
+NO_EDGES = LocalStore(Rules(False, True, NO_MEMORY, 1)).edges
+
+_AHEAD = 6
+
+
+class Arcs(NamedTuple):
+    """Node after node."""
+
+    degree: Array  # int32, for each node
+    neighbors: Array  # int32, for each arc
+    weights: Array  # float32, damped
+    raw: Array  # float64, as given; or empty
+
+
+class NodeColumns(NamedTuple):
+    """Laid out like those of a live graph, so that the same machine code serves."""
+
+    start: Array
+    degree: Array
+    strength: Array
+    remembered: Array
+
+
+def node_columns(nodes: int) -> NodeColumns:
+    none = NodeColumns(*(np.zeros(0, kind) for kind in ("i8", "i4", "f8", "i4")))
+    return interleaved(none, roomy(nodes))
+
+
+class ArcTable:
+    """Shows arcs to the kernels under their nodes' own numbers. Other nodes seem to have none."""
+
+    def __init__(self) -> None:
+        self._nodes, self._loaded = node_columns(0), np.zeros(0, np.int32)
+
+    def load(self, span: int, nodes: Array, new: Arcs, damping: Damping) -> Edges:
+        """In place of those before. The caller sets the strengths."""
+        self._nodes.degree[self._loaded], self._loaded = 0, nodes
+        if len(self._nodes.start) < span:
+            self._nodes = node_columns(span)
+        self._nodes.start[nodes], self._nodes.degree[nodes] = (
+            offsets_of(new.degree)[:-1],
+            new.degree,
+        )
+        graph = Adjacency(*self._nodes[:3], new.neighbors, new.weights)
+        return NO_EDGES._replace(graph=graph, raw=new.raw, damping=damping)
+
+
+def runs_of(degree: Array) -> list[slice]:
+    """Nodes of these degrees, in runs of about RUN_ARCS. There is at least one."""
+    before = offsets_of(degree)
+    marks = np.arange(RUN_ARCS, before[-1], RUN_ARCS)
+    return cut(np.searchsorted(before, marks).tolist(), len(degree))
+
+
+def arcs_of(graph: Adjacency, nodes: Array) -> Arcs:
+    count = arc_count(graph, nodes)
+    room = np.empty(len(nodes), np.int32), np.empty(count, np.int32), np.empty(count, np.float32)
+    _copy_arcs(graph, nodes, found := Arcs(*room, np.empty(0)))
+    return found
+
+
+def raw_weights_of(edges: Edges, nodes: Array) -> Array:
+    raw = np.empty(arc_count(edges.graph, nodes))
+    _copy_raw(edges, nodes, raw)
+    return raw
+
+
+def merged(parts: Sequence[Arcs]) -> Arcs:
+    """All shards' arcs of the same nodes, by neighbour. So no result depends on who held which."""
+    degree = reduce(np.add, [part.degree for part in parts])
+    _, neighbors, weights, raw = map(np.concatenate, zip(*parts, strict=True))
+    rows = np.arange(len(degree), dtype=np.int64) << 32
+    keys = np.concatenate([rows.repeat(part.degree) for part in parts])
+    keys |= neighbors
+    order = np.argsort(keys)
+    return Arcs(degree, neighbors.take(order), weights.take(order), raw.take(order[: len(raw)]))
+
+
+@kernel
+def _copy_arcs(graph: Adjacency, nodes: Array, found: Arcs) -> None:
+    count = 0
+    for row, node in enumerate(nodes):
+        prefetch(graph.start, nodes[min(row + 2 * _AHEAD, len(nodes) - 1)])
+        soon = graph.start[nodes[min(row + _AHEAD, len(nodes) - 1)]]
+        prefetch(graph.neighbors, soon)
+        prefetch(graph.weights, soon)
+        found.degree[row] = graph.degree[node]
+        for arc in arcs(graph, node):
+            found.neighbors[count], found.weights[count] = graph.neighbors[arc], graph.weights[arc]
+            count += 1
+
+
+@kernel
+def _copy_raw(edges: Edges, nodes: Array, raw: Array) -> None:
+    count = 0
+    for node in nodes:
+        for arc in arcs(edges.graph, node):
+            raw[count] = raw_weight(edges, node, arc)
+            count += 1

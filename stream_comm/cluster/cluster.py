@@ -1,0 +1,101 @@
+"""A cluster as the service sees it: joined at the start, and again after each loss."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Protocol
+
+from stream_comm.cluster.host import ClusterHost
+from stream_comm.cluster.saving import check_shared, write_parts
+from stream_comm.cluster.workers import ClusterLostError, Link, Workers
+from stream_comm.engine.live.host import Host
+from stream_comm.support.errors import ServiceError
+
+_log = logging.getLogger(__name__)
+
+START_SECONDS = 60.0  # for the workers to come at first
+RETURN_SECONDS = 30.0  # for a lost worker to be replaced, before the others take its edges
+_POLL_SECONDS = 0.25
+
+
+class Scheduler(Protocol):
+    """What a connector offers. Its calls raise ClusterLostError if they get no answer."""
+
+    def workers(self) -> list[str]:
+        """The names of those that are there now. This connects, if need be."""
+
+    def values(self, workers: Sequence[str], name: str) -> list[str | None]:
+        """What each has as `module:attribute`, or None if it cannot import that."""
+
+    def link(self, workers: Sequence[str]) -> Link:
+        """Start an empty `Shard` on each. Those of an earlier link end."""
+
+    def close(self) -> None: ...
+
+
+class Cluster:
+    """`wanted` is how many workers to use, or None for all. `patience` is for an outage."""
+
+    def __init__(self, scheduler: Scheduler, wanted: int | None, patience: float | None) -> None:
+        self.workers: Workers | None = None
+        self.losses = 0
+        self._scheduler, self._wanted, self._patience = scheduler, wanted, patience
+
+    def join(self, folder: Path | None, stopping: Callable[[], bool]) -> bool:
+        """Wait for the workers, and see that they share the state folder. False if stopped."""
+        former, began, said = self.workers, time.monotonic(), None
+        patience = self._patience if former else START_SECONDS
+        self.losses += former is not None
+        while not stopping():
+            waited, needed = time.monotonic() - began, self._wanted or 1
+            if former:
+                needed = former.count if waited < RETURN_SECONDS else 1
+            try:
+                names = self._scheduler.workers()[: self._wanted]
+                if len(names) >= needed:
+                    self._take(names, folder)
+                    return True
+                problem = f"the Dask scheduler has {len(names)} of the {needed} workers needed"
+            except ClusterLostError as error:
+                if not former:
+                    raise ServiceError(str(error)) from None
+                problem = str(error)
+            if patience is not None and waited >= patience:
+                raise ServiceError(f"{problem}, after {waited:.0f} s")
+            if problem != said:
+                _log.info("Waiting: %s.", said := problem)
+            time.sleep(_POLL_SECONDS)
+        return False
+
+    def host(self, checkpoint: Path | None) -> Host:
+        """For a new graph, or for the one in this checkpoint."""
+        return ClusterHost(self._joined, checkpoint and checkpoint.absolute())
+
+    def check(self) -> None:
+        self._joined.link.check()
+
+    def write_parts(self, manifest: Path) -> list[Path]:
+        return write_parts(self._joined, manifest)
+
+    @property
+    def _joined(self) -> Workers:
+        assert self.workers
+        return self.workers
+
+    def _take(self, names: list[str], folder: Path | None) -> None:
+        from stream_comm.cluster.version import VERSION  # which reads all our source
+
+        versions = self._scheduler.values(names, "stream_comm.cluster.version:VERSION")
+        for name, version in zip(names, versions, strict=True):
+            if version != VERSION:
+                theirs = f"stream-comm {version}" if version else "no stream-comm, or an old one"
+                raise ServiceError(
+                    f"the worker {name} has {theirs}, and this is {VERSION}: install the same "
+                    "on every worker, and restart them"
+                )
+        workers = Workers(self._scheduler.link(names))
+        if folder:
+            check_shared(workers, folder)
+        self.workers = workers
+        _log.info("The graph lies on %s Dask worker%s.", len(names), "s" * (len(names) > 1))

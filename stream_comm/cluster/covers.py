@@ -1,0 +1,37 @@
+"""A cover on its way to the workers: without its unused room, or only the rows that changed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_comm.cover.memberships import Memberships, new_memberships
+from stream_comm.support.arrays import Array
+
+
+class PackedCover(NamedTuple):
+    """The rows of some nodes, and the totals of all communities."""
+
+    changed: Array | None  # those nodes; None for all
+    home: Array
+    held: Array
+    overlapping: Array  # those of them that have `extras`
+    extras: Array
+    totals: tuple[Array, Array, Array]
+
+
+def packed(cover: Memberships, changed: Array | None = None) -> PackedCover:
+    nodes = slice(None) if changed is None else changed
+    held = cover.held[nodes]
+    overlapping = np.flatnonzero(held > 1) if changed is None else changed[held > 1]
+    extras = cover.extras[1 : max(held.max(initial=0), 1), overlapping]
+    totals = cover.size, cover.volume, cover.load
+    return PackedCover(changed, cover.home[nodes], held, overlapping, extras, totals)
+
+
+def unpacked(new: PackedCover, old: Memberships | None = None) -> Memberships:
+    """If only some rows have come, they are written into the old one."""
+    cover = old if old and new.changed is not None else new_memberships(len(new.home), 0)
+    nodes = slice(None) if new.changed is None else new.changed
+    cover.home[nodes], cover.held[nodes] = new.home, new.held
+    cover.extras[1 : len(new.extras) + 1, new.overlapping] = new.extras
+    return Memberships(*cover[:3], *new.totals)

@@ -1,0 +1,42 @@
+"""What the shards report of a batch, in an order that does not depend on them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stream_comm.graph.edges import Edges, add_to_sums
+from stream_comm.support.arrays import Array, joined_records
+from stream_comm.support.compiled import kernel
+
+
+def combined(parts: Sequence[Array]) -> Array:
+    """One DELTA for each edge that these leave changed, in the order of their ends."""
+    deltas = joined_records(parts)
+    keys = deltas["low"].astype(np.int64) << 32 | deltas["high"]
+    deltas = deltas.take(np.argsort(keys, kind="stable"))
+    return deltas[: _combine(deltas)]
+
+
+@kernel
+def account(edges: Edges, deltas: Array) -> None:
+    """Bring the totals and the nodes' sums up to date, in a process that holds no edges."""
+    for delta in deltas:
+        add_to_sums(edges, delta)
+        more = int(delta.after > 0) - int(delta.before > 0)
+        edges.totals[0].edges += more
+        for node in (delta.low, delta.high):
+            edges.graph.degree[node] += more
+            if edges.graph.degree[node] == 0:
+                edges.graph.strength[node] = 0.0
+
+
+@kernel
+def _combine(deltas: Array) -> int:
+    count = first = 0
+    for row, last in enumerate(deltas):
+        following = deltas[min(row + 1, len(deltas) - 1)]
+        if row + 1 == len(deltas) or following.low != last.low or following.high != last.high:
+            last.before, last.raw_before = deltas[first].before, deltas[first].raw_before
+            deltas[count], first = last, row + 1
+            count += last.before != last.after or last.raw_before != last.raw_after
+    return count

@@ -1,0 +1,128 @@
+"""The live step on a cluster. The workers look at the active nodes, and the driver moves them.
+
+Most visits change nothing. So the workers try them all at once, on their copies of the cover, and
+name the nodes that would move. The driver visits only those, one after the other, so that two
+neighbours cannot swap places. The nodes that this activates make the next round.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stream_comm.cluster.arcs import runs_of
+from stream_comm.cluster.covers import PackedCover, packed, unpacked
+from stream_comm.cluster.shard import Shard
+from stream_comm.cluster.store import ShardedStore
+from stream_comm.cluster.workers import Workers
+from stream_comm.engine.live.communities import Communities
+from stream_comm.engine.live.host import Host
+from stream_comm.engine.live.placement import place_arrivals
+from stream_comm.engine.live.propagation import settle, would_move
+from stream_comm.graph.store import Rules, Store
+from stream_comm.model import thresholds
+from stream_comm.model.evidence import Objective, Scratch
+from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.node_queue import Queue, empty_queue, queue_all, take_all, waiting_nodes
+
+ROUNDS = 5  # of visits in a batch. What is still active then keeps its disturbance
+FEW_ARCS = 10_000  # are read sooner by the driver than they are dealt out
+_HUB = 200  # arcs. A node that arrives beside one does not fetch them all to read a dozen
+
+
+class ClusterHost(Host):
+    """Every choice here follows from the data alone, and none from the number of workers."""
+
+    store: ShardedStore
+
+    def __init__(self, workers: Workers, checkpoint: Path | None = None) -> None:
+        self._workers, self._checkpoint = workers, checkpoint
+        self._sent_home: Array | None = None  # the array of which the workers have a copy
+        self._unsent = self._due = empty_queue(0)
+
+    def new_store(self, rules: Rules) -> Store:
+        self.store = ShardedStore(rules, self._workers, self._checkpoint)
+        return self.store
+
+    def at_nodes(
+        self, work: Callable[..., Array], communities: Communities, nodes: Array, *arguments: Any
+    ) -> Array:
+        if self._are_few(nodes):
+            return super().at_nodes(work, communities, nodes, *arguments)
+        return self._on_workers(work, communities, nodes, arguments, with_raw=True)
+
+    def place(self, communities: Communities, scratch: Scratch, arrivals: Array, most: int) -> None:
+        degree, near = self.store.edges.graph.degree, self.store.first_neighbors(arrivals, most)
+        onward = degree[near] * ((near != NONE) & (degree[near] <= _HUB))
+        for run in runs_of(degree[arrivals] + onward.sum(axis=1)):
+            edges = self.store.with_arcs(np.union1d(arrivals[run], near[run][onward[run] > 0]))
+            place_arrivals(edges, communities, scratch, arrivals[run], most)
+
+    def visit(
+        self,
+        communities: Communities,
+        scratch: Scratch,
+        active: Queue,
+        objective: Objective,
+        visits: int,
+    ) -> None:
+        degree, marks = self.store.edges.graph.degree, communities.marks
+        if len(self._due.ring) != len(active.ring):
+            self._due = empty_queue(len(active.ring))
+        for _ in range(ROUNDS):
+            nodes = take_all(active)
+            nodes = nodes[(degree[nodes] > 0) & ~marks.pinned[nodes]][:visits]
+            visits -= len(nodes)
+            if not len(nodes):
+                break
+            if not self._are_few(nodes):
+                moves = self._on_workers(would_move, communities, nodes, (objective,), False)
+                marks.disturbance[nodes[~moves]], nodes = 0, nodes[moves]
+            for edges, run in self.store.reading(nodes):
+                queue_all(self._due, run)
+                state = edges, communities, scratch, self._due, active
+                settle(*state, objective, len(run), thresholds.ACTIVATION)
+        take_all(active)
+
+    def note_changed(self, communities: Communities) -> None:
+        if communities.cover.home is self._sent_home:
+            queue_all(self._unsent, waiting_nodes(communities.changed))
+
+    def _are_few(self, nodes: Array) -> bool:
+        return self.store.edges.graph.degree[nodes].sum() < FEW_ARCS
+
+    def _on_workers(
+        self,
+        work: Callable[..., Array],
+        communities: Communities,
+        nodes: Array,
+        arguments: tuple[Any, ...],
+        with_raw: bool,
+    ) -> Array:
+        call = self._news(communities), work, arguments, with_raw
+        return np.concatenate(self._workers.each(_at_nodes, *call, own=self.store.dealt(nodes)))
+
+    def _news(self, communities: Communities) -> PackedCover:
+        """What the workers' copies lack."""
+        cover = communities.cover
+        if cover.home is not self._sent_home:
+            self._sent_home, self._unsent = cover.home, empty_queue(len(cover.home))
+            return packed(cover)
+        self.note_changed(communities)
+        return packed(cover, take_all(self._unsent))
+
+
+def _at_nodes(
+    shard: Shard,
+    news: PackedCover,
+    work: Callable[..., Array],
+    arguments: tuple[Any, ...],
+    with_raw: bool,
+    nodes: Array,
+    degree: Array,
+    strength: Array,
+) -> Array:
+    shard.cover = unpacked(news, shard.cover)
+    runs = shard.reading(nodes, degree, strength, with_raw)
+    return np.concatenate([work(edges, shard.cover, run, *arguments) for edges, run in runs])

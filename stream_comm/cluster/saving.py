@@ -1,0 +1,83 @@
+"""Each shard writes and reads its own part of a checkpoint, in a folder that all share."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+from stream_comm.cluster.routing import shards_of
+from stream_comm.cluster.shard import Shard
+from stream_comm.cluster.workers import Workers
+from stream_comm.storage import checkpoint
+from stream_comm.storage.folder import part_path
+from stream_comm.support.arrays import Array
+from stream_comm.support.errors import InputError
+
+_PREFIX = "graph."  # of the graph's arrays in a checkpoint
+
+
+def check_shared(workers: Workers, folder: Path) -> None:
+    """Before any work is done that could then not be saved."""
+    paths = _new_paths(workers, folder / "checkpoint-trial")
+    try:
+        causes = workers.each(_try_to_write, own=dict(enumerate(zip(paths))))
+        for name, path, cause in zip(workers.link.names, paths, causes, strict=True):
+            if not path.exists():
+                raise InputError(
+                    f"the state folder {path.parent} is not shared with the worker {name} "
+                    f"({cause}): mount one folder there for the driver and all workers"
+                )
+    finally:
+        for path in paths:
+            path.unlink(missing_ok=True)
+
+
+def write_parts(workers: Workers, manifest: Path) -> list[Path]:
+    """Of the state that was last copied."""
+    paths = _new_paths(workers, manifest)
+    workers.each(_write_part, own=dict(enumerate(zip(paths))))
+    return paths
+
+
+def _new_paths(workers: Workers, manifest: Path) -> list[Path]:
+    """No name is used twice, since a worker that was given up for lost may still be writing."""
+    token = uuid4().hex[:8]
+    return [part_path(manifest.absolute(), f"{at}-{token}") for at in range(workers.count)]
+
+
+# The rest runs on the shards.
+
+
+def copy_part(shard: Shard) -> None:
+    shard.unsaved = {_PREFIX + name: array for name, array in shard.store.state()[1].items()}
+
+
+def load_part(shard: Shard, manifest: Path, meta: dict[str, Any], keys: Array) -> None:
+    """From as many shards as there are now, it is one file. Otherwise it is picked from all."""
+    count, find = shard.workers.count, partial(shards_of, keys, shard.workers.count)
+    if meta.get("shards") == count:
+        _, arrays = checkpoint.read(checkpoint.parts_of(manifest)[shard.number])
+    else:
+        _, arrays = checkpoint.read(manifest, lambda *ends: find(*ends) == shard.number)
+    arrays = {name.removeprefix(_PREFIX): array for name, array in arrays.items()}
+    own = {
+        "edges": len(arrays["edges.low"]),
+        "remembered": len(arrays["remembered"]),
+        "in_window": len(arrays["window.time"]),
+    }
+    shard.store.span = len(keys)
+    shard.store.restore(meta | {"totals": meta["totals"] | own, "shards": count}, arrays)
+
+
+def _write_part(shard: Shard, path: Path) -> None:
+    arrays, shard.unsaved = shard.unsaved, {}
+    checkpoint.write(path, {}, arrays)
+
+
+def _try_to_write(shard: Shard, path: Path) -> str | None:
+    """Returns why the driver may not see it."""
+    try:
+        path.touch()
+    except OSError as error:
+        return error.strerror
+    return "it has another folder of that name"

@@ -1,0 +1,72 @@
+"""What one worker holds, and how it gathers a node's arcs from all the others."""
+
+import pickle
+import time
+import traceback
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from stream_comm.cluster.arcs import Arcs, ArcTable, arcs_of, merged, raw_weights_of, runs_of
+from stream_comm.cluster.workers import Link, Load, Workers, encoded
+from stream_comm.cover.memberships import new_memberships
+from stream_comm.graph.adjacency import Adjacency
+from stream_comm.graph.edges import Edges
+from stream_comm.graph.local_store import LocalStore
+from stream_comm.graph.memory import NO_MEMORY
+from stream_comm.graph.store import Rules
+from stream_comm.support.arrays import Array
+from stream_comm.support.errors import ServiceError
+
+
+class Shard:
+    """Only state. The functions that work on it lie beside their callers."""
+
+    def __init__(self, number: int, link: Link) -> None:
+        self.number, self.name = number, link.names[number]
+        self.workers = Workers(link, {number: self})
+        self.store = LocalStore(Rules(False, True, NO_MEMORY, 1))
+        self.gathered = ArcTable()
+        self.cover = new_memberships(0, 0)  # a copy of the driver's
+        self.pieces: dict[int, Adjacency] = {}  # of each frozen graph: its own nodes, from 0
+        self.outlines: dict[int, Any] = {}  # and what it knows of the rest
+        self.unsaved: dict[str, Array] = {}  # its part of the checkpoint that is being written
+        self._began = time.process_time()
+
+    def answer(self, call: bytes, own: bytes) -> bytes:
+        """Several may run at once."""
+        result, error = None, None
+        try:
+            function, *common = pickle.loads(call)
+            result = function(self, *common, *pickle.loads(own))
+        except MemoryError:
+            error = ServiceError(f"the worker {self.name} is out of memory")
+        except Exception as failure:
+            failure.add_note(f"On the worker {self.name}:\n{traceback.format_exc()}")
+            error = failure  # type: ignore[assignment]
+        seconds = time.process_time() - self._began
+        load = Load(self.store.total("edges"), seconds, self.workers.bytes_moved)
+        return encoded((result, error, load))
+
+    def reading(
+        self, nodes: Array, degree: Array, strength: Array, with_raw: bool
+    ) -> Iterator[tuple[Edges, Array]]:
+        """As `Store.reading`, for nodes of these degrees and strengths."""
+        for run in runs_of(degree):
+            arcs = gather(self.workers, nodes[run], with_raw)
+            edges = self.gathered.load(self.store.span, nodes[run], arcs, self.store.damping)
+            edges.graph.strength[nodes[run]] = strength[run]
+            yield edges, nodes[run]
+
+
+def gather(workers: Workers, nodes: Array, with_raw: bool) -> Arcs:
+    """All live arcs of these nodes."""
+    if not len(nodes):
+        return Arcs(*(np.zeros(0, kind) for kind in ("i4", "i4", "f4", "f8")))
+    return merged(workers.each(_own_arcs, nodes.astype(np.int32, copy=False), with_raw))
+
+
+def _own_arcs(shard: Shard, nodes: Array, with_raw: bool) -> Arcs:
+    arcs = arcs_of(shard.store.edges.graph, nodes)
+    return arcs._replace(raw=raw_weights_of(shard.store.edges, nodes)) if with_raw else arcs

@@ -1,0 +1,206 @@
+"""The driver's view of the live edges: it keeps each node's sums, and the shards the rest."""
+
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stream_comm.cluster.arcs import NO_EDGES, ArcTable, node_columns, runs_of
+from stream_comm.cluster.deltas import account, combined
+from stream_comm.cluster.frozen import FrozenGraphs
+from stream_comm.cluster.routing import shards_of, split_events
+from stream_comm.cluster.saving import copy_part, load_part
+from stream_comm.cluster.shard import Shard, gather
+from stream_comm.cluster.workers import Workers
+from stream_comm.graph.adjacency import Adjacency
+from stream_comm.graph.apply import Events, mark_adding
+from stream_comm.graph.damping import Damping
+from stream_comm.graph.edges import Edges
+from stream_comm.graph.local_store import LocalStore
+from stream_comm.graph.memory import note_fullness
+from stream_comm.graph.store import Rules, Store
+from stream_comm.support.arrays import Array, interleaved, joined_records, offsets_of, roomy
+from stream_comm.support.sums import summed
+
+Own = Mapping[int, tuple[Any, ...]]  # the arguments of each shard
+
+_TOLD = ["serial", "most_in_window"]  # the totals of the whole graph, by which memory fades
+_ADDED = ["serial", "in_window", "self_loops"]  # and those that no delta shows
+_COUNTED_NODES = 1 << 20  # at a time
+
+
+class ShardedStore(Store):
+    """Empties the shards as it begins. `restore` has them read their edges from `checkpoint`."""
+
+    def __init__(self, rules: Rules, workers: Workers, checkpoint: Path | None) -> None:
+        super().__init__(rules)
+        self._workers, self._checkpoint = workers, checkpoint
+        self._nodes, self._keys = node_columns(0), np.zeros(0, np.int64)
+        self._gathered, self._frozen = ArcTable(), FrozenGraphs(workers)
+        workers.each(_begin, rules)
+
+    @property
+    def most_in_one_process(self) -> int:
+        return max(load.edges for load in self._workers.loads)
+
+    @property
+    def edges(self) -> Edges:
+        graph = Adjacency(*self._nodes[:3], *NO_EDGES.graph[3:])
+        return NO_EDGES._replace(
+            graph=graph, totals=self.totals, remembered=self._nodes.remembered, damping=self.damping
+        )
+
+    def admit(self, keys: Array) -> None:
+        self.span, self._keys = len(keys), keys
+        if self.span > len(self._nodes.start):
+            self._nodes = interleaved(self._nodes, roomy(self.span))
+
+    def apply(self, events: Events, adding: Array, horizon: float) -> tuple[Array, Array]:
+        self._frozen.drop_unused()
+        own = dict(enumerate(zip(split_events(events, self._keys, self._workers.count))))
+        deltas, parts = zip(*self._on_stores(_apply, horizon, own=own), strict=True)
+        waiting = np.sort(joined_records(parts), order=["time", "u", "v", "serial"])
+        return self._accounted(deltas), waiting
+
+    def expire(self, entering: Array, cutoff: float) -> Array:
+        """How much of an edge is remembered depends on its ends' degrees, which no shard knows."""
+        places, before = self._places(entering["u"], entering["v"]), self.total("in_window")
+        own: Own = {shard: (entering.take(rows),) for shard, rows in enumerate(places)}
+        deltas = self._accounted(self._on_stores(_expire, cutoff, own=own))
+        gone = deltas.compress((deltas["raw_after"] == 0) & (deltas["after"] > 0))
+        if len(gone):
+            ends = np.column_stack((gone["low"], gone["high"]))
+            present = self._nodes.degree[ends] - self._nodes.remembered[ends]
+            places = self._places(gone["low"], gone["high"])
+            own = {shard: (ends[rows], present[rows]) for shard, rows in enumerate(places)}
+            deltas = combined([deltas, self._accounted(self._on_stores(LocalStore.dim, own=own))])
+        expired = before + len(entering) - self.total("in_window")
+        note_fullness(self.edges, expired, self.rules.memory)
+        return deltas
+
+    def reading(self, nodes: Array, wanted: Array | None = None) -> Iterator[tuple[Edges, Array]]:
+        degree = self._nodes.degree[nodes] * (1 if wanted is None else wanted)
+        for run in runs_of(degree):
+            yield self.with_arcs(nodes[run][degree[run] > 0]), nodes[run]
+
+    def with_arcs(self, nodes: Array) -> Edges:
+        """Of all these nodes at once."""
+        arcs = gather(self._workers, nodes, with_raw=True)
+        edges = self._gathered.load(len(self._nodes.start), nodes, arcs, self.damping)
+        return edges._replace(graph=edges.graph._replace(strength=self._nodes.strength))
+
+    def dealt(self, nodes: Array) -> Own:
+        """For each shard, a run of these nodes as `Shard.reading` takes it."""
+        degree, count = self._nodes.degree[nodes], self._workers.count
+        before = offsets_of(degree)
+        cuts = np.searchsorted(before, before[-1] * np.arange(1, count) // count)
+        columns = (np.split(it, cuts) for it in (nodes, degree, self._nodes.strength[nodes]))
+        return dict(enumerate(zip(*columns, strict=True)))
+
+    def has(self, ends: Array, others: Array) -> Array:
+        places, found = self._places(ends, others), np.empty(len(ends), bool)
+        own = {shard: (ends[rows], others[rows]) for shard, rows in enumerate(places)}
+        found[np.concatenate(places)] = np.concatenate(self._on_stores(LocalStore.has, own=own))
+        return found
+
+    def sample(self, every: int) -> Array:
+        records = joined_records(self._on_stores(LocalStore.sample_by_lot, every))
+        return records.take(np.lexsort((records["high"], records["low"])))
+
+    def sample_last_seen(self, present: Array, every: int) -> Array:
+        return np.concatenate(self._on_stores(LocalStore.sample_last_seen, present, every))
+
+    def reweigh(self, damping: Damping, present: Array, forgotten: complex) -> None:
+        self._on_stores(LocalStore.reweigh, damping, present, forgotten)
+        self.damping = damping
+        self._count_anew()
+        own = self.dealt(np.arange(self.span, dtype=np.int32))
+        self._nodes.strength[: self.span] = np.concatenate(self._workers.each(_strengths, own=own))
+
+    def frozen(self, nodes: Array) -> Adjacency:
+        return self._frozen.copy_of(nodes, self._nodes.degree[nodes], self._nodes.strength[nodes])
+
+    def renumber(self, number: Array) -> None:
+        self._on_stores(LocalStore.renumber, number)
+        self._gathered = ArcTable()
+        self._nodes = node_columns(self.span)
+        self._count_anew()
+
+    def state(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        """The shards keep their copies, until `saving.write_parts`."""
+        self._workers.each(copy_part)
+        return super().state()[0] | {"shards": self._workers.count}, {}
+
+    def restore(self, meta: dict[str, Any], arrays: dict[str, Array]) -> None:
+        super().restore(meta, arrays)
+        self._workers.each(load_part, self._checkpoint, meta, self._keys)
+        self._count_anew()
+
+    def _on_stores(
+        self, work: Callable[..., Any], *common: Any, own: Own | None = None
+    ) -> list[Any]:
+        """`work(store, *common, *own[shard])` on each shard's."""
+        told = self.span, self.damping, self.totals[_TOLD].item()
+        results, added = zip(
+            *self._workers.each(_on_store, told, work, *common, own=own), strict=True
+        )
+        for name, amount in zip(_ADDED, np.sum(added, axis=0), strict=True):
+            self.totals[name] += amount
+        return list(results)
+
+    def _places(self, ends: Array, others: Array) -> list[Array]:
+        """For each shard, which of these pairs are its own."""
+        shards = shards_of(self._keys, self._workers.count, ends, others)
+        return [np.flatnonzero(shards == shard) for shard in range(self._workers.count)]
+
+    def _accounted(self, parts: Any) -> Array:
+        account(self.edges, deltas := combined(parts))
+        return deltas
+
+    def _count_anew(self) -> None:
+        degree, remembered = self._nodes.degree, self._nodes.remembered
+        for first in range(0, self.span, _COUNTED_NODES):
+            nodes = slice(first, min(first + _COUNTED_NODES, self.span))
+            degree[nodes], remembered[nodes] = np.sum(self._workers.each(_counts, nodes), axis=0)
+        self.totals["edges"], self.totals["remembered"] = degree.sum() // 2, remembered.sum() // 2
+
+
+# The rest runs on the shards.
+
+
+def _begin(shard: Shard, rules: Rules) -> None:
+    shard.store = LocalStore(rules)
+
+
+def _on_store(shard: Shard, told: Any, work: Callable[..., Any], *arguments: Any) -> Any:
+    store = shard.store
+    store.span, store.damping, store.totals[_TOLD] = told
+    before = np.array(store.totals[_ADDED].item())
+    return work(store, *arguments), store.totals[_ADDED].item() - before
+
+
+def _apply(store: LocalStore, horizon: float, events: Events) -> tuple[Array, Array]:
+    adding = np.empty(len(events.nodes), bool)
+    mark_adding(events.kind, events.first_name, adding)
+    deltas, waiting = store.apply(events, adding, horizon)
+    return combined([deltas]), waiting
+
+
+def _expire(store: LocalStore, cutoff: float, entering: Array) -> Array:
+    return combined([store.expire(entering, cutoff, dimmed=False)])
+
+
+def _counts(shard: Shard, nodes: slice) -> tuple[Array, Array]:
+    return shard.store.edges.graph.degree[nodes], shard.store.edges.remembered[nodes]
+
+
+def _strengths(shard: Shard, nodes: Array, degree: Array, strength: Array) -> Array:
+    """Added up in the order of the neighbours, since a sum of the shards' would round by them."""
+    runs = shard.reading(nodes, degree, strength, with_raw=False)
+    return np.concatenate(
+        [
+            summed(np.arange(len(run)).repeat(graph.degree[run]), graph.weights, len(run))
+            for (graph, *_), run in runs
+        ]
+    )
