@@ -70,8 +70,8 @@ def _run(file: Path, workers: int, cap: float = np.inf, batch_size: int = BATCH_
                 time.sleep(0.1)
             driver.kill()
             last = json.loads(driver.stdout.read().splitlines()[-1])
-    if max(peaks) <= cap and driver.returncode:
-        raise SystemExit(f"the driver failed on {workers} workers")
+    if driver.returncode and (workers or max(peaks) <= cap):
+        raise SystemExit(f"the run on {workers} workers failed, with peaks of {peaks} MB")
     sizes = {"driver_mb": peaks[0], "worker_mb": max(peaks[1:], default=None)}
     return last | sizes | {"workers": workers, "killed": max(peaks) > cap}
 

@@ -137,6 +137,26 @@ def windowed_table(logs: list[str], seconds: dict[str, float]) -> str:
     return _table(["Log", "`replay`, seconds", "Leiden after each batch", "Ratio"], rows)
 
 
+def scale_table(runs: list[dict]) -> str:
+    def row(run: dict) -> list[str]:
+        own = [f"{run['edges'] / 1e6:.1f}, {run['nodes'] / 1e6:.1f}", str(run["workers"] or "none")]
+        own += [f"{run['seconds']:.0f}", f"{run['driver_mb']:,.0f}"]
+        if not run["workers"]:
+            return [*own, "", "", "", ""]
+        share = run["driver_seconds"] / (run["driver_seconds"] + run["worker_seconds"])
+        moved = (f"{run[it] / run['events']:,.0f}" for it in ("driver_bytes", "worker_bytes"))
+        return [*own, f"{run['worker_mb']:,.0f}", f"{share:.0%}", *moved]
+
+    header = ["Million edges, nodes", "Workers", "Seconds", "Driver, MB", "Largest worker, MB"]
+    header += ["Driver's share of the work", "Bytes an event, with the driver", "Between workers"]
+    return _table(header, map(row, runs))
+
+
+def capped_verdict(scale: dict) -> str:
+    alone = scale["capped_alone"]
+    return f"is killed after {alone['events']:,} events" if alone["killed"] else "gets through too"
+
+
 def _table(header: list[str], rows: Iterable[list[str]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)

@@ -16,7 +16,7 @@ from stream_comm.graph.store import Rules
 from stream_comm.support.arrays import Array, interleaved, offsets_of, roomy
 from stream_comm.support.compiled import kernel, prefetch
 
-RUN_ARCS = 1_000_000  # are gathered at a time, which takes some tens of megabytes
+RUN_ARCS = 200_000  # are gathered at a time: worth a call, and still sorted in the cache
 NO_EDGES = LocalStore(Rules(False, True, NO_MEMORY, 1)).edges
 
 _AHEAD = 6

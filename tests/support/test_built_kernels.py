@@ -25,6 +25,7 @@ for command in (
     "replay edges.txt --no-resolve --resolution 2",
     "replay events.jsonl --window 4h --directed --state state --out results",
     "replay events.jsonl --window 4h --directed --state state --out results",
+    "replay edges.txt --dask local --dask-workers 1 --batch-size 50000 --out results",
     "detect edges.txt --out found",
     "detect edges.txt --method leiden --out found",
     "evaluate found/cover.cmty --truth truth.cmty --graph edges.txt",
