@@ -36,5 +36,5 @@ def start_local(workers: int) -> Scheduler:
 
 def _silence_dask() -> None:
     """It logs a traceback for each loss, which we report in a line."""
-    for name in "distributed", "tornado", "asyncio":
-        logging.getLogger(name).setLevel(logging.CRITICAL)
+    for logger in map(logging.getLogger, ("distributed", "tornado", "asyncio")):
+        logger.handlers, logger.propagate = [logging.NullHandler()], False
