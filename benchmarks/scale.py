@@ -15,10 +15,10 @@ import numpy as np
 
 from stream_comm.cli.clustering import ClusterOptions
 from stream_comm.cli.process import tune_process
-from stream_comm.cli.reading import open_input
 from stream_comm.cli.serving import serve
 from stream_comm.engine.settings import Settings
 from stream_comm.events.options import ReadOptions
+from stream_comm.ports.inputs import open_input
 from stream_comm.service.runner import Runner, Schedule
 
 CAP_MB = 1000

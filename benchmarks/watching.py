@@ -15,10 +15,10 @@ from pathlib import Path
 
 import numpy as np
 
-from stream_comm.cli.reading import open_input
 from stream_comm.display.overview import Overview, sampling_stride
 from stream_comm.engine.settings import Settings
 from stream_comm.events.options import ReadOptions
+from stream_comm.ports.inputs import open_input
 from stream_comm.service.history import History
 from stream_comm.service.http.snapshots import Snapshot
 from stream_comm.service.runner import Runner, Schedule

@@ -1,4 +1,8 @@
-"""Follow the overlapping communities of a changing graph."""
+"""Follow the overlapping communities of a changing graph.
+
+`Engine` follows a stream of events, and `detect` solves a finished graph. Both give a `Cover`,
+which `evaluate` scores. `read` gives the events of files.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -7,23 +11,31 @@ if TYPE_CHECKING:
     from stream_comm.api.detection import detect as detect
     from stream_comm.api.engine import Engine as Engine
     from stream_comm.api.evaluation import evaluate as evaluate
+    from stream_comm.api.reading import read as read
+    from stream_comm.cover.named import Cover as Cover
     from stream_comm.support.errors import InputError as InputError
+
+    __version__: str
 
 # Each public name's module, imported at first use, so that a command loads only what it needs.
 _MODULES = {
+    "Cover": "cover.named",
     "Engine": "api.engine",
     "InputError": "support.errors",
     "detect": "api.detection",
     "evaluate": "api.evaluation",
+    "read": "api.reading",
 }
 __all__ = list(_MODULES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("stream-comm")
     if name not in _MODULES:
         raise AttributeError(f"module 'stream_comm' has no attribute {name!r}")
     return getattr(import_module(f"stream_comm.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

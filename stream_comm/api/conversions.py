@@ -1,16 +1,13 @@
 """The forms in which a caller may give a graph, a cover and seeds."""
 
 from collections.abc import Iterable, Mapping
-from os import PathLike
 from typing import Any
 
-import numpy as np
-from scipy.sparse import csr_array, issparse, triu
-
+from stream_comm.api.events import batch_of
+from stream_comm.api.tables import as_table, is_missing, is_table
 from stream_comm.cover.named import Cover
 from stream_comm.events.batch import Batch
-from stream_comm.events.python import as_batch
-from stream_comm.events.values import node_id, node_ids, shown
+from stream_comm.events.values import any_node_id, node_id, node_ids, shown
 from stream_comm.graph.changing import ChangingGraph
 from stream_comm.graph.finished import FinishedGraph
 from stream_comm.scores.tables import cover_of
@@ -18,21 +15,12 @@ from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_choice, check_number
 
 _EVENTS_AT_ONCE = 100_000  # a batch needs several times its own size while it is applied
-_SYMMETRY = 1e-9  # of the heaviest weight: a smaller difference across the diagonal is rounding
 
 
 def as_graph(graph: Any) -> FinishedGraph:
-    """From a NetworkX graph, a SciPy sparse matrix, or events in any form that `Engine` takes."""
     if isinstance(graph, FinishedGraph):
         return graph
-    if isinstance(graph, str | PathLike):
-        raise InputError("graph must be edges, a matrix or a NetworkX graph; commands read files")
-    if issparse(graph):
-        graph = _edges_of_matrix(graph)
-    elif hasattr(graph, "adj"):
-        edges = graph.edges(data="weight", default=1)
-        graph = [(_plain(source), _plain(target), weight) for source, target, weight in edges]
-    batch = as_batch(graph)
+    batch = batch_of(graph)
     starts = range(0, len(batch), _EVENTS_AT_ONCE)
     return finished_graph(batch.part(start, start + _EVENTS_AT_ONCE) for start in starts)
 
@@ -49,20 +37,42 @@ def finished_graph(
 
 
 def as_cover(cover: Any, name: str) -> Cover:
-    """From a Cover, a list of communities, or a dict of them. A community is its node ids."""
+    """From communities, each some nodes; from each node's label; or from a table of memberships."""
     if isinstance(cover, Cover):
         return cover
-    communities = cover.values() if isinstance(cover, Mapping) else cover
+    if is_table(cover):
+        table = as_table(cover)
+        if not {"node", "community"} <= set(table.column_names):
+            raise InputError(f"as a table, {name} needs the columns node and community")
+        return _of_labels(
+            zip(table["node"].to_pylist(), table["community"].to_pylist(), strict=True)
+        )
+    pairs = list(cover.items()) if hasattr(cover, "items") else None  # a dict, or pandas' Series
+    if pairs and not any(_is_collection(label) for _, label in pairs):
+        return _of_labels(pairs)
+    communities = cover if pairs is None else [members for _, members in pairs]
     if not _is_collection(communities) or not all(map(_is_collection, lists := list(communities))):
-        raise InputError(f"{name} must be communities, each a list of nodes, not {shown(cover)}")
+        raise InputError(
+            f"{name} must be communities, each a list of nodes, or a dict of each node's label, "
+            f"not {shown(cover)}"
+        )
     return cover_of(as_nodes(members) for members in lists)
+
+
+def _of_labels(pairs: Iterable[tuple[Any, Any]]) -> Cover:
+    """A node whose label is None or NaN is in no community."""
+    members: dict[Any, list[Any]] = {}
+    for node, label in pairs:
+        if not is_missing(label):
+            members.setdefault(label, []).append(node)
+    return cover_of(map(as_nodes, members.values()))
 
 
 def as_nodes(nodes: Any) -> list[str]:
     """From one id or several."""
     nodes = list(nodes) if _is_collection(nodes) else [nodes]
     are_plain = set(map(type, nodes)) <= {int, str}
-    return node_ids(nodes if are_plain else list(map(_plain, nodes)), "node")
+    return node_ids(nodes, "node") if are_plain else list(map(any_node_id, nodes))
 
 
 def as_seeds(seeds: Any) -> dict[str, dict[str, float]]:
@@ -75,27 +85,9 @@ def as_seeds(seeds: Any) -> dict[str, dict[str, float]]:
             labels = dict.fromkeys(labels if _is_collection(labels) else [labels], 1.0)
         for label, affinity in labels.items():
             check_number(f"the affinity of {shown(node)} in seeds", affinity, 0, 1)
-            own = affinities.setdefault(node_id(_plain(node), "seed"), {})
+            own = affinities.setdefault(any_node_id(node), {})
             own[node_id(label, "label")] = float(affinity)
     return affinities
-
-
-def _edges_of_matrix(matrix: Any) -> tuple[Any, ...]:
-    """A symmetric matrix lists each edge twice. In any other, the two directions add up."""
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind not in "biuf":
-        raise InputError(f"graph must be a square matrix of real numbers, not {shown(matrix)}")
-    matrix = csr_array(matrix, dtype=np.float64, copy=True)
-    matrix.eliminate_zeros()
-    if not (np.isfinite(matrix.data) & (matrix.data > 0)).all():
-        raise InputError("graph has a weight that is negative or not finite")
-    skew = np.abs((matrix - matrix.T).data).max(initial=0)
-    edges = triu(matrix) if skew <= _SYMMETRY * matrix.data.max(initial=0) else matrix.tocoo()
-    return edges.row, edges.col, edges.data
-
-
-def _plain(node: Any) -> Any:
-    """NetworkX also names nodes with tuples."""
-    return str(node) if isinstance(node, tuple) else node
 
 
 def _is_collection(value: Any) -> bool:

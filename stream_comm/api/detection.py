@@ -2,14 +2,15 @@
 
 import inspect
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from stream_comm.api.conversions import as_cover, as_graph, as_nodes, as_seeds
+from stream_comm.api.types import CoverLike, EventsLike, Label, Node
 from stream_comm.cover.named import Cover
 from stream_comm.cover.partition import label_count
 from stream_comm.cover.rows import Rows
@@ -99,18 +100,74 @@ class Detection(Cover):
     # Those in several communities, and those that IDLE's post-processing says should be.
     overlapping_nodes: list[str] = field(default_factory=list)
 
-    def __repr__(self) -> str:
-        return f"<Detection: {len(np.unique(self.community))} communities, {len(self.names)} nodes>"
+
+class Options(TypedDict, total=False):
+    """Those of `detect` that depend on the method. None is as if it were not given."""
+
+    seeds: Mapping[Any, Label | Sequence[Label] | Mapping[Any, float]] | None
+    resolution: float | Literal["auto"] | None
+    overlap_factor: float | None
+    k: int | None
+    passes: int | None
+    restarts: int | None
+    threshold: float | None
+    level: int | None
+    rounds: int | None
+    growth: float | None
+    overlap: bool | None
+    covered_share: float | None
+    prune_ratio: float | None
+    duplicate_overlap: float | None
+    min_links: float | None
+    post_process: bool | None
+    partition: CoverLike | None
+    similarity: str | None
+    node: Node | Sequence[Node] | None
+    quality: str | None
+    start: str | None
+    pick: str | None
 
 
 def detect(
-    graph: Any, method: str = "auto", *, seed: int = 0, min_size: int = 1, **options: Any
+    graph: EventsLike,
+    method: str = "auto",
+    *,
+    seed: int = 0,
+    min_size: int = 1,
+    **options: Unpack[Options],
 ) -> Detection:
-    """Find the communities of a graph that does not change.
+    """Find the communities of a graph that does not change. Node ids come back as text.
 
-    The graph is a list of edges or other events, a NetworkX graph, or a SciPy sparse matrix. Node
-    ids come back as text. Communities with fewer than `min_size` members are dropped. The other
-    options depend on the method, and docs/methods.md lists them.
+    Args:
+        graph: Anything that `Engine.update` takes.
+        method: auto (the engine's own), leiden, louvain, label-propagation, clag, clago,
+            random-walk, idle, weight-redistribution, local, clique-percolation, girvan-newman or
+            agglomerative. Each refuses the options of the others.
+        seed: The random seed.
+        min_size: Smaller communities are dropped.
+        seeds: auto, random-walk: each seed's label, its labels, or a dict of its affinities.
+        resolution: Higher gives smaller communities. "auto" for auto, and otherwise 1.
+        overlap_factor: auto: ask for more extra memberships, or fewer (1).
+        k: The communities to start with (clag, clago) or to end with (girvan-newman,
+            agglomerative), or the size of the cliques (clique-percolation: 3).
+        passes: clag, clago: over the nodes (15).
+        restarts: clag, clago: runs to take the best of (3; 1 on large graphs).
+        threshold: clago: the part of its best share that a node needs to join (0.5).
+        level: louvain: which partition, 1 being the finest (the last).
+        rounds: random-walk: of seed growth (1).
+        growth: random-walk: the part of a community that is seeded each round (0.1).
+        overlap: random-walk: use the gap rule, and not only the best affinity.
+        covered_share: idle: skip a seed with this share of its neighbours covered (0.8).
+        prune_ratio: idle: prune a member at this ratio of weight in to out (0.3).
+        duplicate_overlap: idle: drop a community that overlaps another this much (0.6).
+        min_links: idle: the neighbours, or the share of weight, needed to join (2).
+        post_process: idle: look for more overlapping nodes at the end.
+        partition: weight-redistribution: start from this, and not from Leiden's.
+        similarity: weight-redistribution: from "neighbors" (the default), or the "weights".
+        node: local: the node to grow around, or a list of them.
+        quality: local: "link-ratio" (default), "edit-distance", "triangle-density" or "cohesion".
+        start: local: from the node's largest "clique" (the default), or the "node".
+        pick: local: add the "best" neighbour (the default), or a "random" one.
 
     >>> detect([("a", "b"), ("c", "d")], "leiden").communities()
     {0: ['a', 'b'], 1: ['c', 'd']}
@@ -119,7 +176,7 @@ def detect(
 
 
 def prepare(
-    method: str, seed: int, min_size: int, options: dict[str, Any]
+    method: str, seed: int, min_size: int, options: Mapping[str, Any]
 ) -> Callable[[FinishedGraph], Detection]:
     """Check what can be checked before a long graph is read. An option of None is not given."""
     check_choice("method", method, tuple(METHODS))

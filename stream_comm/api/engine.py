@@ -1,26 +1,29 @@
 """The engine as a Python program uses it."""
 
+import io
 import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import timedelta
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
+from stream_comm.api.events import batch_of
+from stream_comm.api.keywords import with_keywords
+from stream_comm.api.types import Duration, EventsLike, Label, Node
 from stream_comm.cover.named import Cover
+from stream_comm.cover.picture import picture
 from stream_comm.engine.changes.records import Changes, Record
 from stream_comm.engine.core import Core
 from stream_comm.engine.live.view import Membership
 from stream_comm.engine.settings import BATCH_SIZE, Settings, parse_duration
 from stream_comm.events.python import as_batch
-from stream_comm.events.values import node_id
+from stream_comm.events.values import any_node_id
 from stream_comm.storage import checkpoint
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_count, check_flag
 
 _log = logging.getLogger(__name__)
-
-Duration = str | float | timedelta
 
 
 class Engine:
@@ -28,6 +31,18 @@ class Engine:
 
     It gives the same records as `stream-comm replay` with the same settings, if it gets the
     events in one `update` or in whole batches, and a `resolve` at the end. It is not thread-safe.
+
+    Args:
+        window: The graph is what came within this span of event time: "1h", seconds or a timedelta.
+        resolution: The scale of communities. Higher gives smaller ones.
+        seed: The random seed.
+        repeats: Whether a repeated edge adds its weight ("add") or replaces it ("last").
+        max_time_jump: Believe a time this far ahead, and refuse one beyond. Without it, the events
+            that follow decide.
+        resolve: With False, the live step runs alone.
+        overlap_factor: Ask for more extra memberships (2, 4) or fewer (0.5; 0 for none).
+        level_changes: Also return a `levels` record for each node whose levels change.
+        directed: Keep a to b apart from b to a. Communities see their sum.
 
     >>> engine = Engine()
     >>> changes = engine.update([("a", "b"), ("b", "c"), ("c", "a")])
@@ -39,9 +54,9 @@ class Engine:
         self,
         *,
         window: Duration | None = None,
-        resolution: float | str = "auto",
+        resolution: float | Literal["auto"] = "auto",
         seed: int = 0,
-        repeats: str = "add",
+        repeats: Literal["add", "last"] = "add",
         max_time_jump: Duration | None = None,
         resolve: bool = True,
         overlap_factor: float = 1.0,
@@ -54,7 +69,7 @@ class Engine:
         self._core = Core(
             Settings(
                 window=None if window is None else parse_duration(window),
-                resolution=None if resolution == "auto" else resolution,  # type: ignore[arg-type]
+                resolution=None if resolution == "auto" else resolution,
                 seed=seed,
                 repeats=repeats,
                 max_time_jump=None if max_time_jump is None else parse_duration(max_time_jump),
@@ -65,17 +80,22 @@ class Engine:
             )
         )
 
-    def update(self, events: Any, *, batch_size: int = BATCH_SIZE) -> Sequence[Record]:
+    def update(self, events: EventsLike, *, batch_size: int = BATCH_SIZE) -> Sequence[Record]:
         """Take events, re-solve whenever that is due, and return the change log's new records.
 
-        Events are dicts in the JSON form, tuples `(source, target[, weight[, ts]])`, or arrays.
         If one is bad this raises InputError, and none is taken. Times that are still in doubt at
         the end of the call are believed, so one event can move the window on.
+
+        Args:
+            events: Tuples `(source, target[, weight[, ts]])`, dicts in the JSON form, or an array;
+                a table of pandas, Polars or Arrow; a graph of NetworkX or igraph, or its edges; a
+                SciPy sparse matrix; or what `read` gives. Columns go by their names, as in files.
+            batch_size: How many are applied before the communities are brought up to date.
         """
         check_count("batch_size", batch_size)
-        batch = as_batch(events)
+        batch = batch_of(events)
         for event, cause in self._core.screen(batch).items():
-            raise InputError(f"event {event}: {cause}")
+            raise InputError(f"event {event}: {with_keywords(cause)}")
         changes = self._core.follow(batch, batch_size)
         for event, text in (notice for each in changes for notice in each.notices):
             _log.warning("event %d: %s", event, text)
@@ -85,22 +105,22 @@ class Engine:
                 _log.warning("at the end of the events: %s", text)
         return _Records(changes)
 
-    def pin(self, seeds: Mapping[Any, Sequence[Any]]) -> Sequence[Record]:
-        """Pin each node to its labels, as `--seeds` does. No labels unpin it."""
-        events = [{"op": "seed", "node": node, "labels": labels} for node, labels in seeds.items()]
+    def pin(self, seeds: Mapping[Any, Sequence[Label]]) -> Sequence[Record]:
+        """Pin each node to the communities of its labels. No labels unpin it."""
+        events = [{"op": "seed", "node": any_node_id(it), "labels": seeds[it]} for it in seeds]
         return _Records([self._core.pin(as_batch(events).seeds())])
 
     def resolve(self) -> Sequence[Record]:
         """Re-solve now, as at the end of input. With nothing changed, there are no records."""
         return _Records([self._core.resolve(final=True)])
 
-    def communities_of(self, node: str | int) -> list[Membership]:
+    def communities_of(self, node: Node) -> list[Membership]:
         """The node's communities, home first. Empty if it has no edge."""
-        return self._core.view().communities_of(node_id(node))
+        return self._core.view().communities_of(any_node_id(node))
 
-    def levels_of(self, node: str | int) -> dict[int, int]:
+    def levels_of(self, node: Node) -> dict[int, int]:
         """The id of the node's community at each level, the finest first. At 0 is its home."""
-        return self._core.view().levels_of(node_id(node))
+        return self._core.view().levels_of(any_node_id(node))
 
     def members(self, community: int) -> list[str]:
         """The nodes of the community with this id, of any level. Empty if there is none."""
@@ -120,10 +140,28 @@ class Engine:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Engine":
-        """Go on from a checkpoint file of `save`, or of the command's `--state`."""
+        """Go on from a checkpoint file of `save`, or from the command's state folder."""
         engine = cls.__new__(cls)
         engine._core = Core.restore(*checkpoint.read(path))
         return engine
+
+    def __getstate__(self) -> bytes:
+        """A pickle holds a checkpoint, and so opens in later releases."""
+        checkpoint.write_to(file := io.BytesIO(), *self._core.state())
+        return file.getvalue()
+
+    def __setstate__(self, state: bytes) -> None:
+        self._core = Core.restore(*checkpoint.read_bytes(state))
+
+    def __repr__(self) -> str:
+        quality, window = self.quality(), self._core.settings.window
+        counts = [f"{quality[it]:,} {it}" for it in ("communities", "nodes", "edges")]
+        counts += [f"in a window of {timedelta(seconds=window)}"] if window else []
+        return f"<Engine after {self._core.events:,} events: {', '.join(counts)}>"
+
+    def _repr_svg_(self) -> str:
+        cover = self.cover()
+        return picture(cover, cover.names, cover.labels, repr(self))
 
 
 class _Records(Sequence[Record]):

@@ -11,17 +11,12 @@ import numpy as np
 import typer
 
 from stream_comm.cli.options import Directed
-from stream_comm.cli.reading import (
-    Files,
-    read_batches,
-    read_cover,
-    read_seed_affinities,
-    with_reading_options,
-)
+from stream_comm.cli.reading import Files, read_cover, read_seed_affinities, with_reading_options
 from stream_comm.cover.named import Cover
 from stream_comm.events.batch import Batch
 from stream_comm.events.options import ReadOptions
 from stream_comm.ports.connectors import file_connector
+from stream_comm.ports.inputs import read_batches
 from stream_comm.support.arrays import NONE
 from stream_comm.support.errors import InputError
 

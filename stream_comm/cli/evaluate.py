@@ -10,9 +10,10 @@ import typer
 
 from stream_comm.cli.detect import Repeats
 from stream_comm.cli.options import Directed
-from stream_comm.cli.reading import read_batches, read_cover, with_reading_options
+from stream_comm.cli.reading import read_cover, with_reading_options
 from stream_comm.events.options import ReadOptions
 from stream_comm.ports.connectors import file_connector
+from stream_comm.ports.inputs import read_batches
 from stream_comm.support.errors import InputError
 
 log = logging.getLogger(__name__)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+import stream_comm
 from stream_comm.cli.config import CONFIG_HELP, add_defaults, take_config_option
 from stream_comm.cli.process import tune_process
 from stream_comm.cli.terminal import log_to_stderr, printable
@@ -66,9 +67,7 @@ def command_group(names: Iterable[str]) -> Any:
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"stream-comm {version('stream-comm')}")
+        print(f"stream-comm {stream_comm.__version__}")
         raise typer.Exit
 
 

@@ -1,22 +1,25 @@
-"""The options of every command that reads events, and its ways to open files."""
+"""The options of every command that reads events, and the files of seeds and covers."""
 
 import inspect
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from stream_comm.cli.groups import with_options
-from stream_comm.events.batch import Batch
-from stream_comm.events.options import FIELDS, FORMATS, FieldMap, ReadOptions
+from stream_comm.events.options import (
+    FIELDS,
+    FORMATS,
+    FieldMap,
+    ReadOptions,
+    column_roles,
+    delimiter_named,
+)
 from stream_comm.events.values import shown
-from stream_comm.ports.connectors import connector_at, file_connector, scheme_of
-from stream_comm.ports.source import Source
+from stream_comm.ports.connectors import file_connector
 from stream_comm.support.errors import InputError
 
-Tell = Callable[[str], object]
 Files = Annotated[
     list[str],
     typer.Argument(
@@ -24,28 +27,6 @@ Files = Annotated[
         help="Logs, graphs or folders of them; - is standard input, and NAME://... a connector.",
     ),
 ]
-
-_WHOLE_FILE_BATCH = 100_000
-_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
-
-
-def open_input(inputs: Sequence[Path | str], options: ReadOptions, tell: Tell) -> Source:
-    """Files in turn, or one connector's address. `tell` gets a sentence on how a file is read."""
-    addresses = [each for each in map(str, inputs) if scheme_of(each) and not Path(each).exists()]
-    if not addresses:
-        return file_connector().open_files(list(map(Path, inputs)), options, tell)
-    if len(inputs) > 1:
-        raise InputError(f"{scheme_of(addresses[0])}:// must be the only input")
-    return connector_at(addresses[0], "open_source").open_source(addresses[0], options.fields)
-
-
-def read_batches(inputs: Sequence[Path | str], options: ReadOptions, tell: Tell) -> Iterator[Batch]:
-    """All events of the input. The first bad line raises InputError."""
-    with closing(open_input(inputs, options, tell)) as source:
-        while (delivery := source.read(_WHOLE_FILE_BATCH)) is not None:
-            for event, cause in delivery.rejections.items():
-                raise InputError(f"{delivery.origin(event).place}: {cause}")
-            yield delivery.batch
 
 
 def read_seeds(path: Path | str, options: ReadOptions | None = None) -> dict[str, list[str]]:
@@ -90,16 +71,11 @@ def _field_map(
         _option("FORMAT", "s, ms, us or ns since 1970, or a pattern such as '%d/%m/%Y %H:%M'."),
     ] = None,
 ) -> FieldMap:
-    paths: dict[str, list[str]] = {}
-    for setting in field or ():
-        name, equals, path = map(str.strip, setting.partition("="))
-        name = {"time": "ts", "neighbours": "neighbors"}.get(name, name)
-        if not equals:
-            raise InputError(f"--field {shown(setting)}: give a field as NAME=PATH")
-        paths.setdefault(name, []).append(path)
-    first = {name: own[0] for name, own in paths.items()}
-    fallbacks = {name: tuple(own[1:]) for name, own in paths.items() if own[1:]}
-    return FieldMap(first, tuple(remove_when or ()), tuple(add_when or ()), time_format, fallbacks)
+    settings = [[*map(str.strip, setting.partition("="))] for setting in field or ()]
+    for name in (name for name, equals, _ in settings if not equals):
+        raise InputError(f"--field {shown(name)}: give a field as NAME=PATH")
+    paths = [(name, path) for name, _, path in settings]
+    return FieldMap.of(paths, remove_when or (), add_when or (), time_format)
 
 
 @with_options(_field_map)
@@ -125,10 +101,10 @@ def _read_options(
         str | None, _option("TEXT", "What separates several targets in one cell, such as ';'.")
     ] = None,
 ) -> ReadOptions:
-    roles = None
-    if columns is not None:
-        roles = tuple({"ts": "time"}.get(r, r) for r in map(str.strip, columns.lower().split(",")))
-    delimiter = _DELIMITER_NAMES.get(delimiter or "", delimiter)
+    roles, delimiter = (
+        None if columns is None else column_roles(columns),
+        delimiter_named(delimiter),
+    )
     return ReadOptions(roles, format, delimiter, header, decimal, encoding, split, fields)
 
 

@@ -25,10 +25,11 @@ from stream_comm.cli.options import (
     state_options,
 )
 from stream_comm.cli.progress_bar import progress_bar
-from stream_comm.cli.reading import Files, open_input, read_seeds, with_reading_options
+from stream_comm.cli.reading import Files, read_seeds, with_reading_options
 from stream_comm.cli.serving import print_summary, scorer_for, serve
 from stream_comm.engine.settings import Settings
 from stream_comm.events.options import ReadOptions
+from stream_comm.ports.inputs import open_input
 from stream_comm.service.pacing import Paced
 from stream_comm.service.runner import Runner, Schedule
 from stream_comm.support.errors import InputError, ServiceError

@@ -1,19 +1,32 @@
 """A cover as users get it: its rows, with the names of its nodes, strengths and labels."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
+from stream_comm.cover.picture import picture
 from stream_comm.cover.rows import Rows
+from stream_comm.events.values import any_node_id, shown
 from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.errors import InputError
+
+if TYPE_CHECKING:
+    import pyarrow
+
+Item = TypeVar("Item", bound=Hashable)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Cover(Rows):
-    """Communities that may overlap. In a row, `node` indexes `names` and `community` is an id."""
+    """Communities that may overlap. In a row, `node` indexes `names` and `community` is an id.
+
+    Two are equal if they have the same members and homes, whatever their ids and their order.
+    """
 
     names: Sequence[str]
     strength: Array  # for each row: that community's part of the node's weight into all of its own
@@ -52,6 +65,61 @@ class Cover(Rows):
     def partition(self) -> dict[int, list[str]]:
         """The same, with each node only in its home."""
         return self._grouped(self.node[self.is_home], self.home)
+
+    def to_sets(self, nodes: Iterable[Item], *, overlap: bool = False) -> list[set[Item]]:
+        """The communities as sets of your own node objects, as NetworkX takes them.
+
+        Args:
+            nodes: All the nodes: a NetworkX graph, say. One that has no community gets its own.
+            overlap: Put a node in all its communities. Otherwise the sets are a partition.
+        """
+        own = {any_node_id(node): node for node in nodes}
+        groups = (self.communities() if overlap else self.partition()).values()
+        members = set().union(*groups)
+        for name in members - own.keys():
+            raise InputError(f"the cover's node {shown(name)} is not among the nodes")
+        alone = [{node} for name, node in own.items() if name not in members]
+        return [{own[name] for name in group} for group in groups] + alone
+
+    def to_arrow(self) -> "pyarrow.Table":
+        """A row a membership, each node's home first: node, community, strength and label.
+
+        Go on with `.to_pandas()` or `polars.from_arrow`.
+        """
+        import pyarrow
+
+        ids, row = np.unique(self.community, return_inverse=True)
+        labels = pyarrow.array([*map(self.labels.get, ids.tolist())], pyarrow.string())
+        return pyarrow.table(
+            {
+                "node": pyarrow.array(self.names, pyarrow.string()).take(self.node),
+                "community": self.community.astype(np.int64),
+                "strength": self.strength.astype(np.float64),
+                "label": labels.take(row),
+            }
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return self._content == other._content if isinstance(other, Cover) else NotImplemented
+
+    def __hash__(self) -> int:
+        return len(self.node)
+
+    def __repr__(self) -> str:
+        sizes, held = np.unique(self.community, return_counts=True)[1], np.bincount(self.node)
+        parts = [f"{len(sizes):,} communities, {len(self.names):,} nodes"]
+        parts += [f"sizes {sizes.min():,} to {sizes.max():,}"] if len(sizes) else []
+        parts += [f"{(held > 1).sum():,} in several"] if held.max(initial=0) > 1 else []
+        parts += [f"{len(self.other_levels) + 1} levels"] if self.other_levels else []
+        return f"<{type(self).__name__}: {', '.join(parts)}>"
+
+    def _repr_svg_(self) -> str:
+        return picture(self, self.names, self.labels, repr(self))
+
+    @property
+    def _content(self) -> Counter[tuple[frozenset[str], ...]]:
+        homes, every = self.partition(), self.communities().items()
+        return Counter((frozenset(it), frozenset(homes.get(id_, ()))) for id_, it in every)
 
     def _grouped(self, node: Array, community: Array) -> dict[int, list[str]]:
         order = np.argsort(community, kind="stable")

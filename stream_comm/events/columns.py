@@ -63,7 +63,7 @@ def from_columns(columns: EdgeColumns, exact: Callable[[int], Event]) -> Parsed:
     others, rejections = from_events(rows.tolist(), exact)
     order = np.arange(len(batch))
     order[rows] = len(batch) + np.arange(len(rows))
-    return Parsed(_taken(joined([batch, others]), order), rejections)
+    return Parsed(taken(joined([batch, others]), order), rejections)
 
 
 def from_events(rows: Sequence[int], exact: Callable[[int], Event]) -> Parsed:
@@ -129,7 +129,7 @@ def _copy_spans(data: Array, starts: Array, into: Texts) -> None:
             into.data[position] = data[position + shift]
 
 
-def _taken(batch: Batch, events: Array) -> Batch:
+def taken(batch: Batch, events: Array) -> Batch:
     counts = np.diff(batch.first_name)[events]
     first_name = offsets_of(counts)
     shifts = np.repeat(batch.first_name[events] - first_name[:-1], counts)

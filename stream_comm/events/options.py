@@ -1,7 +1,7 @@
 """What a user can say about their input. Whatever they leave unsaid in a file is detected."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 
@@ -50,6 +50,24 @@ class FieldMap:
                 f"--time-format {shown(self.time_format)} is neither a unit"
                 f" ({', '.join(TIME_UNITS)}) nor a pattern such as '%d/%m/%Y %H:%M'"
             )
+
+    @classmethod
+    def of(
+        cls,
+        fields: Iterable[tuple[str, str]],
+        remove_when: Iterable[str],
+        add_when: Iterable[str],
+        time_format: str | None,
+    ) -> "FieldMap":
+        """From names and paths as users give them, perhaps several for one name."""
+        paths: dict[str, list[str]] = {}
+        for name, path in fields:
+            paths.setdefault({"time": "ts", "neighbours": "neighbors"}.get(name, name), []).append(
+                path
+            )
+        first = {name: own[0] for name, own in paths.items()}
+        fallbacks = {name: tuple(own[1:]) for name, own in paths.items() if own[1:]}
+        return cls(first, tuple(remove_when), tuple(add_when), time_format, fallbacks)
 
     def path(self, name: str) -> str:
         return self.paths.get(name, name)
@@ -113,6 +131,14 @@ class ReadOptions:
             raise InputError(
                 f"--encoding {shown(self.encoding)} is unknown; try one like cp1252 or utf-16"
             ) from None
+
+
+def column_roles(columns: str) -> tuple[str, ...]:
+    return tuple({"ts": "time"}.get(it, it) for it in map(str.strip, columns.lower().split(",")))
+
+
+def delimiter_named(name: str | None) -> str | None:
+    return {"tab": "\t", "\\t": "\t", "space": " "}.get(name or "", name)
 
 
 def _check_columns(columns: tuple[str, ...]) -> None:

@@ -1,6 +1,6 @@
 """A caller's Python values into a batch."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,23 +10,23 @@ from stream_comm.events.columns import EdgeColumns, Parsed, from_columns
 from stream_comm.events.options import FieldMap
 from stream_comm.events.records import parse_record, parse_records
 from stream_comm.events.texts import Texts
-from stream_comm.events.values import shown
+from stream_comm.events.values import any_node_id, is_exact_whole, shown
 from stream_comm.support.arrays import Array, offsets_of
 from stream_comm.support.compiled import kernel
 from stream_comm.support.errors import InputError
 
-_TUPLE_FIELDS = ("source", "target", "weight", "ts")
+TUPLE_FIELDS = ("source", "target", "weight", "ts")
 _FORMS = "a dict, or a tuple (source, target[, weight[, ts]])"
 _POWERS_OF_TEN = 10 ** np.arange(1, 19)
 _ZERO = ord("0")
 
 
-def as_batch(events: Any) -> Batch:
+def as_batch(events: Any, fields_of: Callable[[list[Any]], FieldMap] | None = None) -> Batch:
     """Events as a batch. Raises InputError for the first bad one.
 
     They may be dicts in the JSON forms, tuples (source, target[, weight[, ts]]), a NumPy array
     with such rows, a tuple of NumPy arrays that are such columns, or a data frame or structured
-    array with columns of those names.
+    array with columns of those names. `fields_of` says where dicts keep their fields.
     """
     if isinstance(events, Batch):
         return events
@@ -36,7 +36,8 @@ def as_batch(events: Any) -> Batch:
         raise InputError(f"events are a list in which each is {_FORMS}, not {shown(events)}")
     columns = _columns(events)
     if columns is None:
-        batch, rejections = parse_records(list(map(_as_record, events)), FieldMap())
+        records = list(map(_as_record, events))
+        batch, rejections = parse_records(records, fields_of(records) if fields_of else FieldMap())
     else:
         batch, rejections = _from_arrays(columns)
     for index, cause in rejections.items():
@@ -48,19 +49,25 @@ def _as_record(event: Any) -> Any:
     if type(event) is dict:
         return event
     if isinstance(event, np.ndarray):
-        event = event.tolist()
-    if isinstance(event, tuple | list) and 2 <= len(event) <= len(_TUPLE_FIELDS):
-        if len(event) == 3 and isinstance(event[2], dict):  # NetworkX's edges(data=True)
-            return {**event[2], "source": event[0], "target": event[1]}
-        return dict(zip(_TUPLE_FIELDS, event, strict=False))
+        event = _as_list(event)
+    if isinstance(event, tuple | list) and 2 <= len(event) <= len(TUPLE_FIELDS):
+        if type(event[0]) is tuple or type(event[1]) is tuple:  # as NetworkX names a grid's nodes
+            event = *map(any_node_id, event[:2]), *event[2:]
+        if len(event) > 2 and isinstance(event[-1], dict):  # NetworkX's edges(data=True)
+            return {**event[-1], "source": event[0], "target": event[1]}
+        return dict(zip(TUPLE_FIELDS, event, strict=False))
     return event if isinstance(event, Mapping) else InputError(f"{shown(event)} is not {_FORMS}")
 
 
 def _columns(events: Any) -> dict[str, Array] | None:
     """The events' fields by name, if they came as arrays."""
-    has = events.dtype.names if isinstance(events, np.ndarray) else getattr(events, "columns", None)
+    has = (
+        events.dtype.names
+        if isinstance(events, np.ndarray)
+        else getattr(events, "column_names", getattr(events, "columns", None))
+    )
     if has is not None:
-        names = [name for name in (*_TUPLE_FIELDS, "op") if name in has]
+        names = [name for name in (*TUPLE_FIELDS, "op") if name in has]
         if names[:2] != ["source", "target"]:
             raise InputError("a table of events needs the columns source and target")
         return {name: np.asarray(events[name]) for name in names}
@@ -70,11 +77,11 @@ def _columns(events: Any) -> dict[str, Array] | None:
         arrays = list(map(np.asarray, events))
     else:
         return None
-    if not 2 <= len(arrays) <= len(_TUPLE_FIELDS) or len(set(map(len, arrays))) > 1:
+    if not 2 <= len(arrays) <= len(TUPLE_FIELDS) or len(set(map(len, arrays))) > 1:
         raise InputError(
             "arrays of events have 2 to 4 columns of one length: source, target, weight, ts"
         )
-    return dict(zip(_TUPLE_FIELDS, arrays, strict=False))
+    return dict(zip(TUPLE_FIELDS, arrays, strict=False))
 
 
 def _from_arrays(columns: dict[str, Array]) -> Parsed:
@@ -83,13 +90,13 @@ def _from_arrays(columns: dict[str, Array]) -> Parsed:
 
     count = len(columns["source"])
     if "op" in columns or any(column.dtype.kind not in "iuf" for column in columns.values()):
-        # A list of times would hold bare nanoseconds.
-        lists = [list(c) if c.dtype.kind == "M" else c.tolist() for c in columns.values()]
+        lists = map(_as_list, columns.values())
         records = [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
         return parse_records(records, FieldMap())
 
     ends = np.column_stack([columns["source"], columns["target"]]).astype(np.float64)
-    is_plain = ((ends >= 0) & (ends < 2**53) & (ends == np.floor(ends))).all(axis=1)
+    is_plain = ((ends >= 0) & (ends < 2**53)).all(axis=1)
+    is_plain &= is_exact_whole(columns["source"]) & is_exact_whole(columns["target"])
     ends[~is_plain] = 0
     edges = EdgeColumns(
         np.where(is_plain, Kind.ADD_EDGE, Kind.REJECTED).astype(np.uint8),
@@ -98,6 +105,15 @@ def _from_arrays(columns: dict[str, Array]) -> Parsed:
         columns.get("ts", np.full(count, np.nan)).astype(np.float64),
     )
     return from_columns(edges, lambda row: parse_record(record(row), FieldMap()))
+
+
+def _as_list(values: Array) -> list[Any]:
+    """As Python's numbers, times would be bare nanoseconds, and a float32 would seem exact."""
+    return (
+        list(values)
+        if values.dtype.kind == "M" or values.dtype in ("f2", "f4")
+        else values.tolist()
+    )
 
 
 def _as_texts(numbers: Array) -> Texts:

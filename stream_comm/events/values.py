@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from stream_comm.events.limits import MAX_ID_BYTES, MAX_TIME, MAX_WEIGHT, MIN_WEIGHT
+from stream_comm.support.arrays import Array
 from stream_comm.support.errors import InputError
 
 TIME_UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}  # how many make a second
@@ -22,7 +23,6 @@ NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _NOT_UNICODE = re.compile(r"[\ud800-\udfff]")  # what undecodable bytes turn into
-_LARGEST_EXACT_FLOAT = 2**53
 
 _brief = reprlib.Repr()
 _brief.maxstring = _brief.maxother = 60
@@ -61,6 +61,22 @@ def node_id(value: Any, role: str = "id") -> str:
     return str(text)
 
 
+def any_node_id(node: Any) -> str:
+    """The same for a graph library's node, which may be any object: then it is its `str`."""
+    is_whole = isinstance(node, int | np.integer) and not isinstance(node, bool)
+    is_whole |= isinstance(node, float | np.floating) and (node.is_integer() or node != node)
+    return node_id(node if is_whole or node is None else str(node), "node")
+
+
+def is_exact_whole(numbers: Array) -> Array:
+    """For each, whether it is a whole number that its type tells from the next."""
+    if numbers.dtype.kind != "f":
+        return np.ones(numbers.shape, bool)
+    return (numbers == np.floor(numbers)) & (
+        np.abs(numbers) < 2.0 ** (np.finfo(numbers.dtype).nmant + 1)
+    )
+
+
 def node_ids(values: Collection[Any], role: str) -> list[str]:
     """`node_id` of each value, checked all at once where they are plain."""
     types = set(map(type, values))
@@ -80,9 +96,12 @@ def _whole_number(value: Any, role: str) -> str:
     if is_integer and int(value).bit_length() < 3 * MAX_ID_BYTES:
         return str(int(value))
     # Data frames and arrays turn whole numbers into floats.
-    is_float = isinstance(value, float | np.floating)
-    if is_float and value.is_integer() and abs(float(value)) < _LARGEST_EXACT_FLOAT:
+    if isinstance(value, float | np.floating) and is_exact_whole(np.asarray(value)):
         return str(int(value))
+    if isinstance(value, np.float32 | np.float16) and np.isfinite(value) and value.is_integer():
+        raise InputError(
+            f"the {role} {shown(value)} is too large for {value.dtype}, in which ids merge"
+        )
     raise InputError(f"the {role} {shown(value)} is neither text nor an exact whole number")
 
 

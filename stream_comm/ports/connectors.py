@@ -15,6 +15,7 @@ from typing import Any, Protocol
 
 from stream_comm.cover.named import Cover
 from stream_comm.engine.changes.records import Record
+from stream_comm.events.batch import Batch
 from stream_comm.events.options import FieldMap, ReadOptions
 from stream_comm.ports.brokers import Connection, Topics
 from stream_comm.ports.clusters import Scheduler
@@ -38,11 +39,17 @@ class Connector(Protocol):
 
 
 class FileConnector(Protocol):
-    """What the commands need of `files`."""
+    """What the commands and the Python API need of `files`."""
 
     def open_files(
         self, paths: Sequence[Path], options: ReadOptions, tell: Callable[[str], object]
     ) -> Source: ...
+
+    def read_table(self, table: Any, options: ReadOptions) -> tuple[Batch, list[str]]: ...
+
+    def fields_of(self, records: list[Any]) -> FieldMap: ...
+
+    def field_named(self, name: str) -> str | None: ...
 
     def read_seeds(self, path: Path, encoding: str | None) -> dict[str, dict[str, float]]: ...
 

@@ -10,6 +10,7 @@ On a cluster, each worker writes the arrays of its edges to a *part*, a file of 
 this one. This one is written last, and names them in `meta`.
 """
 
+import io
 import json
 import os
 import struct
@@ -42,13 +43,19 @@ class DamagedCheckpointError(InputError):
 
 
 def write(path: str | os.PathLike[str], meta: Meta, arrays: Mapping[str, Array]) -> None:
-    header = json.dumps({"meta": meta, "arrays": list(arrays)}).encode()
     with replacing(Path(path)) as file:
-        summed = _SummingWriter(file)
-        summed.write(_PREFIX.pack(_MAGIC, VERSION, len(header)) + header)
-        for array in arrays.values():
-            npy.write_array(summed, array, allow_pickle=False)
-        file.write(_CHECKSUM.pack(summed.checksum))
+        write_to(file, meta, arrays)
+
+
+def write_to(file: BinaryIO, meta: Meta, arrays: Mapping[str, Array]) -> None:
+    header, summed = (
+        json.dumps({"meta": meta, "arrays": list(arrays)}).encode(),
+        _SummingWriter(file),
+    )
+    summed.write(_PREFIX.pack(_MAGIC, VERSION, len(header)) + header)
+    for array in arrays.values():
+        npy.write_array(summed, array, allow_pickle=False)
+    file.write(_CHECKSUM.pack(summed.checksum))
 
 
 def read(
@@ -56,21 +63,23 @@ def read(
 ) -> tuple[Meta, dict[str, Array]]:
     """In today's format, whichever one it was written in. With all edges, or the `wanted` ones."""
     with Path(path).open("rb") as file:
-        header = _checked_header(file)
-        if wanted:
-            arrays = read_some(file, header["arrays"], wanted)
-        else:
-            arrays = {name: npy.read_array(file, allow_pickle=False) for name in header["arrays"]}
+        header = _checked_header(file, file.name)
+        arrays = read_some(file, header["arrays"], wanted) if wanted else _arrays(file, header)
     parts = [read(part, wanted)[1] for part in _parts(Path(path), header["meta"])]
     for name in list(parts[0]) if parts else ():
         arrays[name] = np.concatenate([part.pop(name) for part in parts])
     return upgraded(header["version"], header["meta"], arrays)
 
 
+def read_bytes(data: bytes) -> tuple[Meta, dict[str, Array]]:
+    header = _checked_header(file := io.BytesIO(data), "the pickle")
+    return upgraded(header["version"], header["meta"], _arrays(file, header))
+
+
 def read_meta(path: str | os.PathLike[str]) -> Meta:
     """Check the whole file, but load no array. It stays in the format that it was written in."""
     with Path(path).open("rb") as file:
-        return _checked_header(file)["meta"]
+        return _checked_header(file, file.name)["meta"]
 
 
 def parts_of(path: Path) -> list[Path]:
@@ -97,23 +106,28 @@ class _SummingWriter:
         self.checksum = zlib.crc32(data, self.checksum)
 
 
-def _checked_header(file: BinaryIO) -> dict[str, Any]:
+def _arrays(file: BinaryIO, header: dict[str, Any]) -> dict[str, Array]:
+    return {name: npy.read_array(file, allow_pickle=False) for name in header["arrays"]}
+
+
+def _checked_header(file: BinaryIO, name: str) -> dict[str, Any]:
     """Nothing in the file is believed before its checksum is."""
-    summed_bytes = os.fstat(file.fileno()).st_size - _CHECKSUM.size
+    summed_bytes = file.seek(0, os.SEEK_END) - _CHECKSUM.size
+    file.seek(0)
     if summed_bytes < _PREFIX.size:
-        raise DamagedCheckpointError(f"{file.name} is too short to be a checkpoint")
+        raise DamagedCheckpointError(f"{name} is too short to be a checkpoint")
     prefix = file.read(_PREFIX.size)
     magic, version, header_bytes = _PREFIX.unpack(prefix)
     if magic != _MAGIC:
-        raise DamagedCheckpointError(f"{file.name} does not begin as a checkpoint does")
+        raise DamagedCheckpointError(f"{name} does not begin as a checkpoint does")
     checksum = zlib.crc32(prefix)
     for done in range(_PREFIX.size, summed_bytes, _CHUNK_BYTES):
         checksum = zlib.crc32(file.read(min(_CHUNK_BYTES, summed_bytes - done)), checksum)
     if file.read() != _CHECKSUM.pack(checksum):
-        raise DamagedCheckpointError(f"{file.name} is damaged: its checksum does not match")
+        raise DamagedCheckpointError(f"{name} is damaged: its checksum does not match")
     if version > VERSION:
         raise InputError(
-            f"{file.name} has checkpoint format {version}, and this stream-comm reads up to "
+            f"{name} has checkpoint format {version}, and this stream-comm reads up to "
             f"{VERSION}: upgrade stream-comm"
         )
     file.seek(_PREFIX.size)

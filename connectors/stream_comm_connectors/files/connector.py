@@ -1,16 +1,20 @@
 """The `files` entry point: a `FileConnector`."""
 
+from stream_comm_connectors.files.reading.in_memory import field_named, fields_of, read_table
 from stream_comm_connectors.files.reading.memberships import read_cover, read_levels, read_seeds
 from stream_comm_connectors.files.reading.source import FileSource
 from stream_comm_connectors.files.writing.change_log import ChangeLog
 from stream_comm_connectors.files.writing.results import write_memberships, write_results
 
 __all__ = [
+    "field_named",
+    "fields_of",
     "open_change_log",
     "open_files",
     "read_cover",
     "read_levels",
     "read_seeds",
+    "read_table",
     "write_memberships",
     "write_results",
 ]

@@ -6,9 +6,9 @@ from contextlib import closing
 
 import pytest
 
-from stream_comm.cli.reading import open_input, read_batches
 from stream_comm.events.messages import encode
 from stream_comm.events.options import ReadOptions
+from stream_comm.ports.inputs import open_input, read_batches
 from stream_comm.support.errors import InputError
 from stream_comm_connectors.files.reading import stream
 from tests.connectors.files.reading import edges, written

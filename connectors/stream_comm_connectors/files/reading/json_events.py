@@ -42,14 +42,21 @@ LIST_KEYS = ("links", "edges", "events")  # NetworkX and D3 write the first two
 def read_json_lines(text: Text, options: ReadOptions) -> Reading:
     lines = filter(_holds_event, text.sample.split(b"\n", SAMPLE_ROWS)[:-1])
     first = list(map(json_value, lines))
-    fields = options.fields
-    keys = {key.lower() for record in first if isinstance(record, dict) for key in record}
-    if keys & {"source", "node"} and "weight" not in keys:
-        # In our own forms, a "value" or a "count" is just another field to ignore.
-        fields = replace(fields, paths={"weight": "weight", **fields.paths})
-    parser = _Parser(text, first, fields)
+    parser = _Parser(text, first, _with_own_weight(first, options.fields))
     chunks = (_lines_chunk(text.name, block, parser) for block in text.blocks)
     return Reading("JSON Lines" + described(parser.fields, first), chunks)
+
+
+def first_fields(name: str, records: list[Any], fields: FieldMap) -> FieldMap:
+    return fitted_fields(name, records, _with_own_weight(records, fields))
+
+
+def _with_own_weight(records: list[Any], fields: FieldMap) -> FieldMap:
+    """In our own forms, a "value" or a "count" is just another field to ignore."""
+    keys = {key.lower() for record in records if isinstance(record, dict) for key in record}
+    if keys & {"source", "node"} and "weight" not in keys:
+        return replace(fields, paths={"weight": "weight", **fields.paths})
+    return fields
 
 
 class _Parser:

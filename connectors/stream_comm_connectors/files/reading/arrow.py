@@ -1,0 +1,91 @@
+"""Arrow columns, of Parquet or of a data frame. They are read as text, by the rules of a CSV."""
+
+from typing import Any
+from uuid import UUID
+
+import numpy as np
+import pyarrow
+
+from stream_comm.ports import InputError, Origin
+from stream_comm.ports.parsing import ReadOptions, is_exact_whole
+from stream_comm.ports.tools import shown
+from stream_comm_connectors.files.reading.chunk import Chunk
+from stream_comm_connectors.files.reading.dialect import Row
+from stream_comm_connectors.files.reading.doubts import Doubts
+from stream_comm_connectors.files.reading.edges import Layout, described, find_layout, parse_edges
+from stream_comm_connectors.files.reading.roles import find_roles
+
+CHUNK_ROWS = 20_000
+
+
+def layout_of(first_rows: Any, options: ReadOptions) -> tuple[Layout, str]:
+    """From a record batch. With it come some words on it."""
+    header = first_rows.schema.names
+    rows: list[Row] = list(map(list, zip(*map(_sampled, first_rows.columns), strict=True)))
+    roles = find_roles(header, rows, options)
+    if max(roles.values()) >= len(header):
+        raise InputError(f"it has only the columns {shown(header)}")
+    layout = find_layout(roles, header, rows, options)
+    nested = [it.name for it in first_rows.schema if pyarrow.types.is_nested(it.type)]
+    watched = {name: at for name, at in layout.watched.items() if name not in nested}
+    layout = layout._replace(watched=watched)
+    return layout, described(layout, header, rows, len(header))
+
+
+def chunk_of(
+    columns: dict[int, Any], layout: Layout, place: str, first: int, doubts: Doubts
+) -> Chunk:
+    """Of the layout's columns. A row's place is `place` and its number, counted from `first`."""
+    ends = {end: columns[layout.roles[end]] for end in ("source", "target")}
+    faults = {
+        row: f"the {end} {value} is not a whole number that {ids.type} holds exactly"
+        for end, ids in ends.items()
+        for row, value in _inexact(ids).items()
+    }
+    columns = {at: _as_text(column) for at, column in columns.items()}
+    _, offsets_buffer, data_buffer = pyarrow.concat_arrays(list(columns.values())).buffers()
+    offsets = np.frombuffer(offsets_buffer, np.int64).copy()
+    data, count = np.frombuffer(data_buffer, np.uint8).copy(), len(columns[layout.roles["source"]])
+    spans = {
+        column: (offsets[index * count :][:count], offsets[index * count + 1 :][:count])
+        for index, column in enumerate(columns)
+    }
+
+    def origin(event: int) -> Origin:
+        raw = shown([column[event].as_py() for column in columns.values()])
+        return Origin(f"{place} {first + event}", raw.encode())
+
+    return parse_edges(data, layout.spans(spans.__getitem__), layout, faults, origin, doubts)
+
+
+def _inexact(ids: Any) -> dict[int, float]:
+    """By row, those that are NaN, or so large that two ids may have become one."""
+    if not pyarrow.types.is_floating(ids.type):
+        return {}
+    values = ids.fill_null(0).to_numpy()
+    rows = np.flatnonzero(~is_exact_whole(np.floor(values)))
+    return dict(zip(rows.tolist(), values[rows].tolist(), strict=True))
+
+
+def _as_text(column: Any) -> Any:
+    if isinstance(column, pyarrow.ExtensionArray):
+        column = column.storage
+    if pyarrow.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if column.type == pyarrow.binary(16):
+        column = pyarrow.array([it and str(UUID(bytes=it)) for it in column.to_pylist()], "string")
+    elif pyarrow.types.is_timestamp(column.type):
+        column = column.cast(pyarrow.timestamp("us"), safe=False)
+    elif pyarrow.types.is_floating(column.type):
+        # Whole numbers that a data frame made floats are spelled as integers, not as 1e+15.
+        values = column.fill_null(0).to_numpy()
+        if ((np.abs(values) < 2**53) & (values == np.floor(values))).all():
+            column = column.cast(pyarrow.int64())
+    return column.cast(pyarrow.large_string()).fill_null("").cast(pyarrow.large_binary())
+
+
+def _sampled(column: Any) -> list[str]:
+    try:
+        return [cell.decode(errors="replace") for cell in _as_text(column).to_pylist()]
+    except pyarrow.ArrowException:  # lists and the like, which matter only if they have a role
+        return [""] * len(column)

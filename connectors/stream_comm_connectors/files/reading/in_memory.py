@@ -1,0 +1,43 @@
+"""The rules for the columns of files, applied to what a Python program already holds."""
+
+from typing import Any
+
+from stream_comm.ports import FieldMap, InputError
+from stream_comm.ports.parsing import COLUMN_ROLES, Batch, ReadOptions, joined
+from stream_comm_connectors.files.reading.dialect import SAMPLE_ROWS
+from stream_comm_connectors.files.reading.doubts import Doubts
+from stream_comm_connectors.files.reading.json_events import first_fields
+from stream_comm_connectors.files.reading.names import field_of, named
+
+
+def read_table(table: Any, options: ReadOptions) -> tuple[Batch, list[str]]:
+    """The events of an Arrow table, and the place and cause of each bad one."""
+    from pyarrow import ArrowException, RecordBatch
+
+    from stream_comm_connectors.files.reading.arrow import CHUNK_ROWS, chunk_of, layout_of
+
+    batches, bad, done, doubts = [], [], 0, Doubts("the table", quiet=False)
+    try:
+        first = table.slice(0, SAMPLE_ROWS).combine_chunks().to_batches()
+        layout, _ = layout_of(
+            first[0] if first else RecordBatch.from_pylist([], table.schema), options
+        )
+        for rows in filter(len, table.to_batches(CHUNK_ROWS)):
+            columns = {at: rows.column(at) for at in sorted(layout.columns())}
+            batch, rejections, origin = chunk_of(columns, layout, "row", done, doubts)
+            batches.append(batch)
+            bad += [f"{origin(event).place}: {cause}" for event, cause in rejections.items()]
+            done += len(rows)
+    except (InputError, ArrowException) as error:
+        raise InputError(f"the table: {error}") from None
+    return joined(batches), bad
+
+
+def fields_of(records: list[Any]) -> FieldMap:
+    """Where these dicts keep each field."""
+    return first_fields("the events", records[:SAMPLE_ROWS], FieldMap())
+
+
+def field_named(name: str) -> str | None:
+    """The field that a column of this name holds."""
+    return next((field_of(role) for role in COLUMN_ROLES if named(role, [name])), None)

@@ -1,0 +1,38 @@
+"""What the public functions take, for type checkers. None of the libraries need be installed."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from datetime import timedelta
+from typing import Any, Protocol
+
+from stream_comm.cover.named import Cover
+
+
+class Table(Protocol):
+    """A table of pandas, Polars, Arrow or DuckDB."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
+
+
+class NetworkXGraph(Protocol):
+    @property
+    def adj(self) -> object: ...
+
+
+class IGraph(Protocol):
+    def get_edgelist(self) -> list[tuple[int, int]]: ...
+
+
+class SparseMatrix(Protocol):
+    def tocoo(self) -> object: ...
+
+
+Node = Hashable  # text, a whole number, or any node of a graph library
+Label = str | int
+Duration = str | float | timedelta
+Event = (
+    Mapping[str, object] | Sequence[object]
+)  # the JSON form, or (source, target[, weight[, ts]])
+EventsLike = Iterable[Event] | Event | Table | NetworkXGraph | IGraph | SparseMatrix
+CoverLike = (
+    Cover | Iterable[Iterable[Node]] | Mapping[Any, Iterable[Node]] | Mapping[Any, Hashable] | Table
+)

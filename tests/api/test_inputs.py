@@ -1,0 +1,167 @@
+"""Whatever a notebook holds its edges in, they mean the same."""
+
+import logging
+from collections import namedtuple
+from datetime import datetime
+
+import igraph
+import networkx as nx
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow
+import pytest
+from scipy.sparse import csr_array
+
+from stream_comm import Engine, InputError, detect, evaluate, read
+from stream_comm.api.events import batch_of
+from stream_comm.events.messages import encode
+
+COLUMNS = {"From": [1, 2], "To": [2, 3], "Weight": [5.0, 0.5], "note": ["x", None]}
+PLAIN = [{"source": "1", "target": "2"}, {"source": "2", "target": "3"}]
+HEAVY = [PLAIN[0] | {"weight": 5}, PLAIN[1] | {"weight": 0.5}]
+FRAME = pd.DataFrame(COLUMNS, index=[70, 90])
+
+
+def network(kind=nx.Graph, name="weight"):
+    return kind([(1, 2, {name: 5, "color": "red"}), (2, 3, {name: 0.5, "node": 7})])
+
+
+def vertices(**names):
+    return igraph.Graph([(1, 2), (2, 3)], edge_attrs={"weight": [5, 0.5]}, vertex_attrs=names)
+
+
+def rows(fields, *values):
+    return [*map(namedtuple("Row", fields)._make, values)]
+
+
+@pytest.mark.parametrize(
+    ("events", "meaning"),
+    [
+        (FRAME, HEAVY),
+        (FRAME.astype({"From": "category", "To": float}), HEAVY),
+        (FRAME.assign(From=[1, "2"], note=[object(), {}]), HEAVY),
+        (pd.DataFrame([(1, 2), (2, 3)], index=[5, 1]), PLAIN),
+        (list(FRAME.itertuples()), HEAVY),
+        (list(FRAME.itertuples(index=False)), HEAVY),
+        (FRAME.to_dict("records"), HEAVY),
+        (FRAME.to_records(), HEAVY),
+        (pl.DataFrame(COLUMNS), HEAVY),
+        (pl.DataFrame({"src": ["1", "2"], "dst": ["2", "3"]}), PLAIN),
+        (pyarrow.table(COLUMNS), HEAVY),
+        (pyarrow.record_batch(COLUMNS), HEAVY),
+        (FRAME[:0], []),
+        (rows("a b cost", (1, 2, 5), (2, 3, 0.5)), HEAVY),
+        (rows("weight target source", (5, 2, 1), (0.5, 3, 2)), HEAVY),
+        (network(), HEAVY),
+        (network(nx.MultiDiGraph, "Weight"), HEAVY),
+        (network(name="value"), PLAIN),
+        (network().edges, PLAIN),
+        (network().edges(), PLAIN),
+        (network().edges(data=True), HEAVY),
+        (network(name="w").edges(data="w"), HEAVY),
+        (network(nx.MultiGraph).edges, PLAIN),
+        (network(nx.MultiGraph).edges(keys=True, data=True), HEAVY),
+        (network(nx.MultiGraph).edges([1, 2], keys=True), PLAIN),
+        (list(nx.grid_2d_graph(1, 2).edges), [{"source": "(0, 0)", "target": "(0, 1)"}]),
+        (nx.Graph([(1.5, frozenset())]), [{"source": "1.5", "target": "frozenset()"}]),
+        (vertices(), HEAVY),
+        (vertices().es, HEAVY),
+        (vertices(name=list("abcd")).es[:1], [{"source": "b", "target": "c", "weight": 5}]),
+        (csr_array(([5, 0.5], ([1, 2], [2, 3])), (4, 4)), HEAVY),
+    ],
+)
+def test_every_holder_of_edges(events, meaning, caplog):
+    assert encode(batch_of(events)) == meaning and not caplog.records
+
+
+def test_update_detect_and_evaluate_take_the_same():
+    club = nx.karate_club_graph()
+    frame, truth = nx.to_pandas_edgelist(club), nx.get_node_attributes(club, "club")
+    for graph in club, frame, pl.DataFrame(frame.to_dict("list")), igraph.Graph.from_networkx(club):
+        engine = Engine()
+        engine.update(graph)
+        assert engine.quality()["total_weight"] == club.size("weight")
+        assert detect(graph) == detect(club)
+        halves = [{it for it in club if truth[it] == side} for side in set(truth.values())]
+        wanted = nx.community.modularity(club, halves)
+        assert evaluate(truth, graph=graph)["modularity"] == pytest.approx(wanted)
+
+
+def test_times_go_by_name_too_and_a_graph_is_taken_oldest_first():
+    late, early = datetime(2026, 1, 2), datetime(2026, 1, 1)
+    graph = nx.Graph([(2, 3, {"time": late.isoformat()}), (1, 2, {"time": early.isoformat()})])
+    frame = pd.DataFrame({"from": [1, 2], "to": [2, 3], "date": [early, late]})
+    for events in graph, frame, frame.itertuples():
+        assert [it["ts"] for it in encode(batch_of(events))] == [1767225600, 1767312000]
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        pd.DataFrame({"source": [1, 2], "target": [2, 3], "count": [1, 1], "value": [2, 2]}),
+        [it | {"timestamp": "soon"} for it in PLAIN],
+        nx.Graph([(1, 2, {"ts": "soon"}), (2, 3, {})]),
+    ],
+)
+def test_a_further_column_that_cannot_be_read_is_left_out_with_a_warning(events, caplog):
+    with caplog.at_level(logging.WARNING):
+        assert encode(batch_of(events)) == PLAIN
+    assert "left out" in caplog.text and "--" not in caplog.text
+
+
+MERGED = np.array([[2**24 + 1, 1], [2**24, 2]], np.float32)
+
+
+@pytest.mark.parametrize(
+    ("events", "cause"),
+    [
+        (MERGED, "float32"),
+        (list(MERGED), "float32"),
+        ((MERGED[:, 0], np.array(["a", "b"])), "float32"),
+        (pd.DataFrame(MERGED, columns=["source", "target"]), "row 0: the source 16777216.0"),
+        (pl.DataFrame({"from": [1.0, np.nan], "to": [2.0, 3.0]}), "row 1: the source nan"),
+        (FRAME.assign(Weight=[1, -1]), "row 1: the weight '-1' is not positive"),
+        (pd.DataFrame({"a": ["x"], "b": ["y"], "c": ["z"]}), r"read\(field=\{'source': 'NAME'\}\)"),
+        (nx.Graph([(1, "1")]), "are one as text"),
+        ([("a", "b", 1, 1.7e12)], r"read\(time_format='ms'\)"),
+        ("edges.csv", "stream_comm.read"),
+        (7, "events are a list"),
+    ],
+)
+def test_what_would_be_misread_is_refused_with_no_flag(events, cause):
+    with pytest.raises(InputError, match=cause) as refusal:
+        Engine().update(events)
+    assert "--" not in str(refusal.value)
+
+
+def test_read_takes_the_options_of_the_command(tmp_path):
+    path = tmp_path / "log.txt"
+    path.write_text("01.02.2026|follow|a|b;c\nsoon|follow|a|b\n02.02.2026|unfollow|a|c\n")
+    options = {"columns": "time,op,source,target", "delimiter": "|", "split": ";", "header": False}
+    options |= {"remove_when": "unfollow", "time_format": "%d.%m.%Y"}
+    with pytest.raises(InputError, match=r"log.txt, line 2: .*read\(time_format=\.\.\.\)"):
+        read(path, **options)
+    events = read([path], skip_bad_lines=True, **options)
+    assert events[-1] == {"op": "remove", "source": "a", "target": "c", "ts": 1769990400}
+    assert len(events) == 3 and list(events[:2]) == list(events)[:2] and "3" in repr(events)
+    assert detect(events).names == ["a", "b"] and len(detect(events[:2]).names) == 3
+
+    frame = pd.DataFrame({"a": [1, 2], "b": [2, 3], "c": [5, 0.5]})
+    assert list(read(frame, field={"source": "a", "target": "b", "weight": "c"})) == HEAVY
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"columns": "source"},
+        {"format": "xml"},
+        {"delimiter": 1},
+        {"field": "a=b"},
+        {"header": "no"},
+    ],
+)
+def test_a_bad_option_of_read_is_named_as_a_keyword(options):
+    with pytest.raises(InputError, match=next(iter(options))) as refusal:
+        read("edges.csv", **options)
+    assert "--" not in str(refusal.value)

@@ -1,0 +1,116 @@
+"""Results go back as a notebook wants them, and the API explains itself."""
+
+import copy
+import inspect
+import pickle
+import re
+from importlib.metadata import version
+from pathlib import Path
+from xml.etree import ElementTree
+
+import networkx as nx
+import pandas as pd
+import pytest
+
+import stream_comm
+from stream_comm import Cover, Engine, InputError, detect, evaluate, read
+from stream_comm.api.detection import METHODS, Options
+from stream_comm.api.keywords import with_keywords
+from tests.engine.graphs import clique, group, planted, solved
+
+TWO = clique([*group("a", 8), "both"]) + clique([*group("b", 6), "both"])
+
+
+def test_sets_hold_the_callers_nodes_and_networkx_takes_them():
+    grid = nx.grid_2d_graph(6, 6)
+    grid.add_node("alone")
+    sets = detect(grid).to_sets(grid)
+    assert {"alone"} in sets and nx.community.modularity(grid, sets) == pytest.approx(
+        evaluate(sets, graph=grid)["modularity"]
+    )
+    cover, nodes = detect(TWO), nx.Graph(TWO)
+    assert [sum(map(len, cover.to_sets(nodes, overlap=it))) for it in (False, True)] == [15, 16]
+    with pytest.raises(InputError, match="is not among the nodes"):
+        cover.to_sets(grid)
+    assert solved(grid).communities_of((0, 0))
+
+
+def test_the_table_is_that_of_the_command(cli, tmp_path):
+    (tmp_path / "in.csv").write_text("".join(f"{u},{v}\n" for u, v in TWO))
+    (tmp_path / "seeds.csv").write_text("node,label\na0,physics\n")
+    cli("detect", tmp_path / "in.csv", "--seeds", tmp_path / "seeds.csv", "--out", tmp_path)
+    cover = detect(read(tmp_path / "in.csv"), seeds={"a0": "physics"})
+    ours, written = cover.to_arrow().to_pandas(), pd.read_csv(tmp_path / "memberships.csv")
+    pd.testing.assert_frame_equal(ours.fillna(""), written.fillna(""), check_dtype=False, atol=1e-4)
+    assert evaluate(ours, cover)["omega"] == 1 and len(Engine().cover().to_arrow()) == 0
+
+
+def test_a_truth_may_be_each_nodes_label():
+    labels = {1: "x", 2: "x", 3: "y", 4: None}
+    for truth in labels, pd.Series(labels), {"x": [1, 2], "y": [3]}:
+        assert evaluate([[1, 2], [3]], truth)["nmi"] == 1
+    with pytest.raises(InputError, match="no node of the cover is in the graph"):
+        evaluate([["x", "y"]], graph=[("a", "b")])
+
+
+def test_covers_are_equal_by_members_and_homes():
+    cover = detect(TWO)
+    assert isinstance(cover, Cover) and cover == solved(TWO[::-1]).cover() == copy.deepcopy(cover)
+    assert len({cover, detect(TWO)}) == 1
+    assert cover != cover.hierarchy[0] and cover != detect([*TWO, ("b0", "c")]) and cover != 7
+
+
+def test_reprs_say_what_there_is():
+    engine = Engine(window="1h")
+    engine.update([(*edge, 1, 0) for edge in TWO])
+    engine.resolve()
+    assert repr(engine) == (
+        "<Engine after 57 events: 2 communities, 15 nodes, 57 edges, in a window of 1:00:00>"
+    )
+    assert repr(engine.cover()) == "<Cover: 2 communities, 15 nodes, sizes 7 to 9, 1 in several>"
+    assert stream_comm.__version__ == version("stream-comm")
+
+
+def test_the_picture_is_bounded_has_no_collisions_and_keeps_text_as_text():
+    engine = solved(planted(overlapping=0.2, min_size=10, max_size=30)[0])
+    engine.pin({1: ["</svg><script>"]})
+    for shown, circles in (engine, 60), (Engine(), 0), (detect(TWO), 2):
+        root = ElementTree.fromstring(shown._repr_svg_())
+        found = [
+            (
+                complex(*map(float, re.findall(r"[\d.]+", it.get("transform")))),
+                float(it[1].get("r")),
+            )
+            for it in root.findall("{*}g")
+        ]
+        assert len(found) == circles and root.find(".//{*}script") is None
+        assert all(abs(a - b) > r + s for (a, r), (b, s) in clique(found))
+
+
+def test_a_pickle_is_a_checkpoint():
+    edges, _ = planted(nodes=500)
+    engine = solved(edges[:2500], seed=3)
+    data = pickle.dumps(engine)
+    assert b"stream-comm\x00ckpt" in data and b"Core" not in data
+    assert pickle.loads(data).update(edges[2500:]) == engine.update(edges[2500:])
+
+
+@pytest.mark.parametrize("public", [Engine, Engine.update, detect, evaluate, read, Cover.to_sets])
+def test_help_covers_every_option_and_none_is_any(public):
+    parameters = inspect.signature(public).parameters
+    names = parameters.keys() - {"self", "options"}
+    if public is detect:
+        own = {name for it in METHODS.values() for name in [*inspect.signature(it).parameters][1:]}
+        assert own - {"seed"} == Options.__annotations__.keys()
+        names |= own
+    assert [name for name in names if f" {name}: " not in public.__doc__] == []
+    assert "--" not in public.__doc__
+    assert [it for it in parameters.values() if str(it.annotation) == "typing.Any"] == []
+
+
+def test_every_flag_that_the_readers_name_has_a_keyword():
+    root = Path(stream_comm.__file__).parents[1]
+    paths = [*root.glob("stream_comm/events/*.py"), *root.glob("connectors/*/files/reading/*.py")]
+    flags = {it for path in paths for it in re.findall(r"--[a-z][a-z-]+", path.read_text("utf-8"))}
+    assert len(flags) > 10
+    assert [it for it in flags - {"--state"} if "--" in with_keywords(f"say {it}")] == []
