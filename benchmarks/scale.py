@@ -15,7 +15,7 @@ import numpy as np
 
 from stream_comm.cli.clustering import ClusterOptions
 from stream_comm.cli.process import tune_process
-from stream_comm.cli.serving import serve
+from stream_comm.cli.serving import Outlets, serve
 from stream_comm.engine.settings import Settings
 from stream_comm.events.options import ReadOptions
 from stream_comm.ports.inputs import open_input
@@ -85,7 +85,7 @@ def _drive(file: str, batch_size: str, address: str | None = None) -> None:
     ):
         runner = Runner(source, Settings(), Schedule(int(batch_size)), cluster=cluster)
         runner.add_observer(lambda turn: print(json.dumps({"events": runner.events}), flush=True))
-        summary = serve(runner, Path(file).with_name("out"), None)
+        summary = serve(runner, Outlets(file, Path(file).with_name("out"), None))
     figures = {key: summary[key] for key in ("events", "nodes", "edges", "communities")}
     figures |= {"seconds": time.perf_counter() - began, "driver_seconds": time.process_time()}
     if cluster:

@@ -19,7 +19,7 @@ from stream_comm.display.overview import Overview, sampling_stride
 from stream_comm.engine.settings import Settings
 from stream_comm.events.options import ReadOptions
 from stream_comm.ports.inputs import open_input
-from stream_comm.service.history import History
+from stream_comm.service.history.recent import Recent
 from stream_comm.service.http.snapshots import Snapshot
 from stream_comm.service.runner import Runner, Schedule
 from stream_comm_connectors.files.writing.results import write_for_people, write_memberships
@@ -35,7 +35,7 @@ def measured(name: str) -> Iterator[None]:
     print(f"{name:<42} {seconds:8.3f} s of processor, peak {int(peak) / 1024:6.0f} MB", flush=True)
 
 
-def replay(path: Path, edges: int) -> tuple[Runner, History]:
+def replay(path: Path, edges: int) -> tuple[Runner, Recent]:
     """Of groups of 100 nodes, with three edges in ten between groups."""
     random = np.random.default_rng(0)
     with path.open("w") as file:
@@ -49,7 +49,7 @@ def replay(path: Path, edges: int) -> tuple[Runner, History]:
         closing(open_input([path], ReadOptions(), len)) as source,
     ):
         runner = Runner(source, Settings(), Schedule())
-        history = History()
+        history = Recent()
         runner.add_sink("history", history)
         runner.run()
     return runner, history
@@ -69,10 +69,10 @@ def main() -> None:
                 cover = core.view().cover()
                 write_memberships(folder / "memberships.csv", cover)
             with measured("report and Gephi files"):
-                past = history.lifecycle(), history.quality()
+                past = {"lifecycle": history.lifecycle(), "quality": history.quality()}
                 view, stride = core.view(), sampling_stride(core.edge_count)
                 overview = Overview(cover, view.degrees(), view.edges(stride), stride)
-                write_for_people(folder, overview, {}, *past)
+                write_for_people(folder, overview, {}, past)
             del cover, overview
             with measured("a snapshot for HTTP (the stream waits)"):
                 snapshot = Snapshot(core)

@@ -14,7 +14,8 @@ from typer import Option
 
 from stream_comm.cli.listening import AllowHost, Listen, Token, WebOptions
 from stream_comm.cli.options import Out
-from stream_comm.cli.serving import print_summary, serve
+from stream_comm.cli.serving import Outlets, serve
+from stream_comm.cli.summary import print_summary
 from stream_comm.engine.changes.records import Record
 from stream_comm.engine.settings import Settings
 from stream_comm.ports.source import Delivery, Origin, Position, Source
@@ -69,10 +70,10 @@ def demo(
         f"{len(stream):,} events, with one node pinned to each of {len(seeds)} labels.", flush=True
     )
     try:
-        summary = serve(runner, out, web)
+        summary = serve(runner, Outlets("the demo", out, web))
     except CannotListen:
         _log.info("Port %d is not free, so another is taken.", web.port)
-        summary = serve(runner, out, replace(web, port=0))
+        summary = serve(runner, Outlets("the demo", out, replace(web, port=0)))
 
     if runner.events == len(stream):
         with runner.reading() as core:

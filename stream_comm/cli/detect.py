@@ -16,7 +16,7 @@ from stream_comm.cover.named import Cover
 from stream_comm.events.batch import Batch
 from stream_comm.events.options import ReadOptions
 from stream_comm.ports.connectors import file_connector
-from stream_comm.ports.inputs import read_batches
+from stream_comm.ports.inputs import names_of, read_batches
 from stream_comm.support.arrays import NONE
 from stream_comm.support.errors import InputError
 
@@ -170,7 +170,9 @@ def detect(
     if affinities:
         file_connector().write_memberships(out / "affinities.csv", _soft_cover(detection))
     edges = graph.sources, graph.targets, graph.weights
-    file_connector().write_results(out, detection, summary, edges)
+    given = {name: it for name, it in options.items() if isinstance(it, str | int | float)}
+    about = {"input": names_of(files), "settings": {"method": method, "seed": seed} | given}
+    file_connector().write_results(out, detection, summary, edges, about)
     print(_sentence(summary))
 
 

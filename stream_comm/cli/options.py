@@ -10,6 +10,7 @@ from typer import Option
 
 from stream_comm.engine.settings import Settings, parse_duration
 from stream_comm.events.values import shown
+from stream_comm.service.history.limits import Limits
 from stream_comm.service.recovery.checkpoints import Checkpoints
 from stream_comm.storage.folder import StateFolder
 from stream_comm.support.errors import InputError
@@ -109,11 +110,12 @@ def _resolution(text: str) -> float:
 
 @dataclass(frozen=True)
 class StateOptions:
-    """Where checkpoints go, and how often."""
+    """Where checkpoints go and how often, and how much history is kept beside them."""
 
     folder: Path | None
     events: int | None
     seconds: float
+    history: Limits | None
 
     @contextmanager
     def owned(self) -> Iterator[Checkpoints | None]:
@@ -139,8 +141,16 @@ def state_options(
     checkpoint_interval: Annotated[
         str, Option(metavar="SPAN", help="The longest that a change waits for a checkpoint.")
     ] = "1m",
+    history_mb: Annotated[
+        int, Option(metavar="N", min=0, help="Keep so much history, with --state or --listen.")
+    ] = Limits.bytes // 10**6,
+    history_age: Annotated[
+        str | None, Option(metavar="SPAN", help="And none older than this, in event time.")
+    ] = None,
 ) -> StateOptions:
     if checkpoint_every and state is None:
         raise InputError("--checkpoint-every needs --state")
     seconds = seconds_of("--checkpoint-interval", checkpoint_interval)
-    return StateOptions(state, checkpoint_every, seconds)
+    age = None if history_age is None else seconds_of("--history-age", history_age)
+    history = Limits(history_mb * 10**6, age) if history_mb else None
+    return StateOptions(state, checkpoint_every, seconds, history)

@@ -8,8 +8,8 @@ from stream_comm.ports.source import Source
 
 
 @contextmanager
-def progress_bar(source: Source) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with the number of events so far."""
+def progress_bar(source: Source) -> Iterator[Callable[[int | None], None]]:
+    """Gives a function to call with the number of events so far, or at the end with None."""
     if not sys.stderr.isatty():
         yield lambda events: None
         return
@@ -22,8 +22,10 @@ def progress_bar(source: Source) -> Iterator[Callable[[int], None]]:
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("starting", total=None)
 
-        def show(events: int) -> None:
-            if events:
+        def show(events: int | None) -> None:
+            if events is None:
+                bar.stop()
+            elif events:
                 done, total = bytes_read()
                 bar.update(task, description=f"{events:,} events", completed=done, total=total)
 

@@ -26,10 +26,11 @@ from stream_comm.cli.options import (
 )
 from stream_comm.cli.progress_bar import progress_bar
 from stream_comm.cli.reading import Files, read_seeds, with_reading_options
-from stream_comm.cli.serving import print_summary, scorer_for, serve
+from stream_comm.cli.serving import Outlets, scorer_for, serve
+from stream_comm.cli.summary import print_summary
 from stream_comm.engine.settings import Settings
 from stream_comm.events.options import ReadOptions
-from stream_comm.ports.inputs import open_input
+from stream_comm.ports.inputs import names_of, open_input
 from stream_comm.service.pacing import Paced
 from stream_comm.service.runner import Runner, Schedule
 from stream_comm.support.errors import InputError, ServiceError
@@ -40,6 +41,7 @@ SILENCE_SECONDS = 3.0  # longer than a pipe's writer stalls while it is at work
 _PACED_BATCH_SIZE = 100  # small enough that a paced log flows, and does not jump
 _CLUSTER_PATIENCE = 300.0  # seconds for a lost cluster to return
 _LOSSES_IN_VAIN = 5
+_STAY_AT = "127.0.0.1:8080"
 
 
 @with_reading_options
@@ -65,6 +67,10 @@ def replay(
     saving: StateOptions,
     spreading: ClusterOptions,
     reading: ReadOptions,
+    stay: Annotated[
+        bool,
+        Option("--stay", help="At the end, write the results and go on serving until Ctrl-C."),
+    ] = False,
     listen: Listen = None,
     token: Token = None,
     allow_host: AllowHost = None,
@@ -74,7 +80,7 @@ def replay(
     if pace is not None and not 0 < pace < math.inf:
         raise InputError("--pace must be a positive number")
     batch_size = batch_size or (_PACED_BATCH_SIZE if pace else Schedule.batch_size)
-    web = WebOptions.of(listen, token, allow_host)
+    web = WebOptions.of(listen or (_STAY_AT if stay else None), token, allow_host)
     silence = None if pace else SILENCE_SECONDS
     schedule = Schedule(batch_size, silence=silence, strict=not skip_bad_lines)
 
@@ -87,15 +93,20 @@ def replay(
         ):
             paced = Paced(source, pace) if pace else source
             runner = Runner(paced, settings, schedule, None, checkpoints, pins, scorer, cluster)
-            runner.add_observer(lambda turn: show_progress(runner.events))
+            runner.add_observer(
+                lambda turn: show_progress(None if runner.reached_end else runner.events)
+            )
             yield runner
 
+    outlets = Outlets(names_of(files), out, web, sink or (), saving.folder, saving.history)
+    report = partial(print_summary, as_json=as_json)
     pins, scorer = read_seeds(seeds) if seeds else None, scorer_for(truth)
     with spreading.opened(_CLUSTER_PATIENCE) as cluster:
-        work = partial(serve, out=out, web=web, sinks=sink or ())
+        work = partial(serve, outlets=outlets, stay=report if stay else None)
         obstacle = _obstacle_to_recovery(files, saving)
         runner, summary = outlasting_losses(open_runner, work, obstacle, _LOSSES_IN_VAIN)
-    print_summary(runner, summary, as_json)
+    if not (stay and runner.reached_end):
+        report(runner, summary)
     if not runner.reached_end:
         hint = "; the same command goes on from here" if saving.folder else ""
         raise ServiceError(f"stopped before the end of the input{hint}")

@@ -25,7 +25,8 @@ from stream_comm.cli.options import (
     state_options,
 )
 from stream_comm.cli.reading import read_seeds, with_reading_options
-from stream_comm.cli.serving import print_summary, scorer_for, serve
+from stream_comm.cli.serving import Outlets, scorer_for, serve
+from stream_comm.cli.summary import print_summary
 from stream_comm.engine.settings import Settings
 from stream_comm.events.options import FieldMap
 from stream_comm.ports.brokers import Connection, Topics
@@ -139,10 +140,12 @@ def run(
             source = journal.source
             yield Runner(source, settings, schedule, journal, checkpoints, pins, scorer, cluster)
 
+    about = f"the topic {topics.input}"
+    outlets = Outlets(about, out, web, sink or (), saving.folder, saving.history)
     pins, scorer = read_seeds(seeds) if seeds else None, scorer_for(truth)
     with spreading.opened(patience) as cluster:
         try:
-            work = partial(serve, out=out, web=web, sinks=sink or ())
+            work = partial(serve, outlets=outlets)
             runner, summary = outlasting_losses(open_runner, work)
         except StoppedError as stop:
             if stop_at_end:

@@ -1,63 +1,119 @@
-"""What `replay`, `run` and `demo` do around the runner: outputs, HTTP, signals and a summary."""
+"""What `replay`, `run` and `demo` do around the runner: outputs, HTTP and signals."""
 
-import json
 import logging
-from collections.abc import Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing, suppress
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
-
-import numpy as np
 
 from stream_comm.cli.listening import WebOptions
 from stream_comm.cli.reading import read_cover
-from stream_comm.cli.terminal import printable, stopping_on_signals
+from stream_comm.cli.terminal import stopping_on_signals
 from stream_comm.cover.named import Cover
 from stream_comm.display.overview import sampling_stride
+from stream_comm.engine.changes.records import Record
 from stream_comm.events.values import shown
 from stream_comm.ports.connectors import connector_at, file_connector, scheme_of
-from stream_comm.service.history import History
+from stream_comm.service.history.history import FILE, History
+from stream_comm.service.history.limits import Limits
+from stream_comm.service.history.lives import flows
+from stream_comm.service.history.recent import Recent
 from stream_comm.service.runner import Runner
 from stream_comm.service.state_machine import Scorer
-from stream_comm.support.errors import InputError
+from stream_comm.support.errors import InputError, ServiceError
 
 _log = logging.getLogger(__name__)
 
-_COMMUNITIES_SHOWN = 10
-_MEMBERS_SHOWN = 5
-_NAME_WIDTH = 24
+_QUIET_SECONDS = 3.0
 
 Summary = dict[str, Any]
 
 
+@dataclass(frozen=True)
+class Outlets:
+    """Where a run's results go."""
+
+    about: str  # its input, for the report
+    out: Path | None
+    web: WebOptions | None
+    sinks: Sequence[str] = ()
+    state: Path | None = None
+    history: Limits | None = field(default_factory=Limits)
+
+
 def serve(
-    runner: Runner, out: Path | None, web: WebOptions | None, sinks: Sequence[str] = ()
+    runner: Runner, outlets: Outlets, stay: Callable[[Runner, Summary], None] | None = None
 ) -> Summary:
-    """Run until the input ends or a signal comes, and write the results."""
-    history = History()
-    runner.add_sink("history", history)
+    """Run until the input ends or a signal comes, and write the results.
+
+    With `stay`, that is called at the end of the input, and HTTP goes on until a signal.
+    """
+    runner.add_sink("history", recent := Recent())
     with ExitStack() as stack:
         stack.enter_context(stopping_on_signals(runner.stop))
-        if out:
-            log = file_connector().open_change_log(out)
+        if history := _history(runner, outlets, stack):
+            runner.add_sink(FILE, history)
+        if outlets.out:
+            log = file_connector().open_change_log(outlets.out)
             runner.add_sink("changes", stack.enter_context(closing(log)))
-        for name, address in _named(sinks).items():
+        for name, address in _named(outlets.sinks).items():
             sink = connector_at(address, "open_sink").open_sink(address)
             runner.add_sink(name, stack.enter_context(closing(sink)))
-        if web:
+        if outlets.web:
             from stream_comm.service.http.server import listening
 
-            stack.enter_context(listening(runner, history, web))
+            stack.enter_context(listening(runner, recent, history, outlets.web))
         runner.run()
         summary = _summary(runner)
         _warn_of_loose_ends(runner)
-        if out:
-            with runner.reading() as core:
-                stride = sampling_stride(core.edge_count)
-                cover, edges = core.view().cover(), core.view().edges(stride)
-            past = history.lifecycle(), history.quality()
-            file_connector().write_results(out, cover, summary, edges, *past, stride)
+        if history and (outlets.state or stay):
+            _wait_for(history, runner)
+        if outlets.out:
+            _write_results(
+                runner, outlets.out, summary, recent, _for_report(runner, outlets, history)
+            )
+        if stay and runner.reached_end:
+            stay(runner, summary)
+            _log.info("That was the last event. The page and the API stay up until Ctrl-C.")
+            runner.idle()
     return summary
+
+
+def _history(runner: Runner, outlets: Outlets, stack: ExitStack) -> History | None:
+    """With no state folder it is kept only for HTTP, and only until the command ends."""
+    if not (outlets.history and (outlets.state or outlets.web)):
+        return None
+    folder = outlets.state or Path(stack.enter_context(TemporaryDirectory(prefix="stream-comm-")))
+    history = History(folder, outlets.history, runner.reading, is_checkpointed=bool(outlets.state))
+    return stack.enter_context(closing(history))
+
+
+def _wait_for(history: History, runner: Runner) -> None:
+    history.note_last_checkpoint()
+    if runner.reached_end and not history.catch_up(_QUIET_SECONDS):
+        _log.info("Finishing the history. Ctrl-C leaves that to the next start.")
+        while not (runner.stopping or history.is_held_up or history.catch_up(0.1)):
+            pass
+
+
+def _for_report(runner: Runner, outlets: Outlets, history: History | None) -> Record:
+    extras: Record = {"input": outlets.about, "settings": asdict(runner.settings)}
+    if history and history.catch_up(0):
+        with suppress(ServiceError), history.past() as past:
+            extras["flows"] = flows(past, None)
+    return extras
+
+
+def _write_results(
+    runner: Runner, out: Path, summary: Summary, recent: Recent, extras: Record
+) -> None:
+    with runner.reading() as core:
+        stride = sampling_stride(core.edge_count)
+        cover, edges = core.view().cover(), core.view().edges(stride)
+    extras = extras | {"lifecycle": recent.lifecycle(), "quality": recent.quality()}
+    file_connector().write_results(out, cover, summary, edges, extras, stride)
 
 
 def _warn_of_loose_ends(runner: Runner) -> None:
@@ -98,49 +154,9 @@ def scorer_for(truth_file: Path | None) -> Scorer | None:
     return score
 
 
-def print_summary(runner: Runner, summary: Summary, as_json: bool) -> None:
-    if as_json:
-        print(json.dumps(summary, indent=2))
-        return
-    extras = {
-        "rejected": "rejected",
-        "self_loops": "self-loops",
-        "late": "too late for the window",
-        "doubted": "with a time that was not believed",
-        "resumed_from": "in the checkpoint already",
-    }
-    notes = ", ".join(f"{summary[key]:,} {words}" for key, words in extras.items() if summary[key])
-    print(f"events       {summary['events']:,}" + (f" ({notes})" if notes else ""))
-    print(f"graph        {summary['nodes']:,} nodes, {summary['edges']:,} edges")
-    print(f"communities  {summary['communities']:,}, modularity {summary['modularity']:.3f}")
-    if len(counts := summary["communities_by_level"]) > 1:
-        print("levels       " + ", ".join(f"{n:,} at {level}" for level, n in counts.items()))
-    if summary["nodes"] and not summary["clear_structure"]:
-        print("             no clear structure: chance could give groups like these")
-    if scores := summary.get("agreement"):
-        print(f"truth        ONMI {scores['onmi_lfk']:.3f}, F1 {scores['f1']:.3f}")
-    _print_largest(runner)
-
-
 def _summary(runner: Runner) -> Summary:
     with runner.reading() as core:
         counters = ("events", "rejected", "self_loops", "late", "doubted")
         summary = {name: getattr(core, name) for name in counters}
         summary |= {"resumed_from": runner.resumed_from} | core.quality()
     return summary | ({"agreement": runner.agreement} if runner.agreement else {})
-
-
-def _print_largest(runner: Runner) -> None:
-    with runner.reading() as core:
-        view = core.view()
-        ids, sizes = view.sizes()
-        if len(ids):
-            print(f"\n{'id':>8} {'size':>9}  members")
-        for at in np.lexsort((ids, -sizes))[:_COMMUNITIES_SHOWN].tolist():
-            id_, size = int(ids[at]), int(sizes[at])
-            names = [name[:_NAME_WIDTH] for name in view.members(id_)[:_MEMBERS_SHOWN]]
-            label = f"[{view.labels[id_]}] " if id_ in view.labels else ""
-            members = label + ", ".join(names) + (", ..." if size > len(names) else "")
-            print(f"{id_:>8} {size:>9,}  {printable(members)}")
-        if len(ids) > _COMMUNITIES_SHOWN:
-            print(f"{'':>18}  and {len(ids) - _COMMUNITIES_SHOWN:,} smaller ones")

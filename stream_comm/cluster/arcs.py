@@ -8,7 +8,7 @@ import numpy as np
 
 from stream_comm.graph.adjacency import Adjacency, arc_count, arcs
 from stream_comm.graph.damping import Damping
-from stream_comm.graph.edges import Edges, raw_weight
+from stream_comm.graph.edges import Edges
 from stream_comm.graph.local_store import LocalStore
 from stream_comm.graph.memory import NO_MEMORY
 from stream_comm.graph.shares import cut
@@ -78,12 +78,6 @@ def arcs_of(graph: Adjacency, nodes: Array) -> Arcs:
     return found
 
 
-def raw_weights_of(edges: Edges, nodes: Array) -> Array:
-    raw = np.empty(arc_count(edges.graph, nodes))
-    _copy_raw(edges, nodes, raw)
-    return raw
-
-
 def merged(parts: Sequence[Arcs]) -> Arcs:
     """All shards' arcs of the same nodes, by neighbour. So no result depends on who held which."""
     degree = reduce(np.add, [part.degree for part in parts])
@@ -106,13 +100,4 @@ def _copy_arcs(graph: Adjacency, nodes: Array, found: Arcs) -> None:
         found.degree[row] = graph.degree[node]
         for arc in arcs(graph, node):
             found.neighbors[count], found.weights[count] = graph.neighbors[arc], graph.weights[arc]
-            count += 1
-
-
-@kernel
-def _copy_raw(edges: Edges, nodes: Array, raw: Array) -> None:
-    count = 0
-    for node in nodes:
-        for arc in arcs(edges.graph, node):
-            raw[count] = raw_weight(edges, node, arc)
             count += 1

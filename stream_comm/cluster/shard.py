@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from stream_comm.cluster.arcs import Arcs, ArcTable, arcs_of, merged, raw_weights_of, runs_of
+from stream_comm.cluster.arcs import Arcs, ArcTable, arcs_of, merged, runs_of
 from stream_comm.cluster.workers import Link, Load, Workers, encoded
 from stream_comm.cover.memberships import new_memberships
 from stream_comm.graph.adjacency import Adjacency
-from stream_comm.graph.edges import Edges
+from stream_comm.graph.edges import Edges, raw_weights_of
 from stream_comm.graph.local_store import LocalStore
 from stream_comm.graph.memory import NO_MEMORY
 from stream_comm.graph.store import Rules

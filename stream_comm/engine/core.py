@@ -5,7 +5,7 @@ batches at which re-solves began and were adopted. Replay, recovery and the test
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict
 from typing import Any
@@ -33,6 +33,7 @@ from stream_comm.support.arrays import Array
 Timer = Callable[[str], AbstractContextManager[Any]]  # from the name of what is timed
 
 NO_TIME = "it has no time, and a window needs one"
+_RESTATED = 20_000  # nodes at a time
 _REGISTRY_KEYS = tuple(f"registry.{name}" for name in Registry._fields)  # in a checkpoint
 
 
@@ -72,6 +73,12 @@ class Core:
     doubted = property(lambda self: self._graph.clock.doubted)
     waiting_times = property(lambda self: self._graph.clock.waiting())
     time = property(lambda self: self._graph.clock.time)
+    announced = property(lambda self: self._registry.announced)
+
+    @property
+    def stamp(self) -> Record:
+        """What every record says of its moment."""
+        return {"batch": self._counters.batches, "events": self.events, "ts": self.time}
 
     @property
     def resolve_due(self) -> bool:
@@ -188,6 +195,13 @@ class Core:
         nodes = self._graph.ids.find_all(levels)
         return self._numbered(self._live.restate(memberships), nodes, levels, [], None)
 
+    def all_memberships(self) -> Iterator[Changes]:
+        """A record of each node as it is, in parts. They use up no `seq`."""
+        nodes = self._graph.present()
+        for first in range(0, len(nodes), _RESTATED):
+            columns = self._live.restate(self._graph.ids.texts(nodes[first : first + _RESTATED]))
+            yield Changes(columns, [], None, self.next_seq, self.stamp)
+
     def skip_to(self, next_seq: int, next_level_seq: int, next_id: int = 0) -> None:
         """Never give a `seq` or a community id below these, which an earlier run has used."""
         self._counters.next_seq = max(self.next_seq, next_seq)
@@ -270,8 +284,7 @@ class Core:
         quality: Record | None,
     ) -> Changes:
         """`moved` are the nodes that get a `levels` record, and `names` theirs if some are NONE."""
-        stamp = {"batch": self._counters.batches, "events": self.events, "ts": self.time}
-        levels = None
+        stamp, levels = self.stamp, None
         if self.settings.level_changes:
             columns = self._live.level_columns(moved, names or self._graph.ids.texts(moved))
             levels = LevelChanges(columns, self.next_level_seq, stamp)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_comm.graph.adjacency import Adjacency, append_arc
+from stream_comm.graph.adjacency import Adjacency, append_arc, arc_count, arcs
 from stream_comm.graph.damping import Damping, damp
 from stream_comm.graph.table import (
     entry,
@@ -152,6 +152,21 @@ def raw_weight(edges: Edges, node: int, arc: int) -> float:
     if len(edges.raw):
         return edges.raw[arc]
     return edges.records[find_edge(edges, node, edges.graph.neighbors[arc])].weight
+
+
+def raw_weights_of(edges: Edges, nodes: Array) -> Array:
+    raw = np.empty(arc_count(edges.graph, nodes))
+    _copy_raw(edges, nodes, raw)
+    return raw
+
+
+@kernel
+def _copy_raw(edges: Edges, nodes: Array, raw: Array) -> None:
+    count = 0
+    for node in nodes:
+        for arc in arcs(edges.graph, node):
+            raw[count] = raw_weight(edges, node, arc)
+            count += 1
 
 
 @inline

@@ -67,8 +67,7 @@ class FileConnector(Protocol):
         cover: Cover,
         summary: Mapping[str, Any],
         edges: tuple[Array, Array, Array],
-        lifecycle: Sequence[Record] = (),
-        quality: Sequence[Record] = (),
+        extras: Record | None = None,
         stride: int = 1,
     ) -> None: ...
 

@@ -25,6 +25,17 @@ def open_input(inputs: Sequence[Path | str], options: ReadOptions, tell: Tell) -
     return connector_at(addresses[0], "open_source").open_source(addresses[0], options.fields)
 
 
+def names_of(inputs: Sequence[Path | str]) -> str:
+    """For a report, which may be passed on: with no folder, and nothing of an address's secrets."""
+    names = [
+        f"{scheme}://" if (scheme := scheme_of(it)) else Path(it).absolute().name
+        for it in map(str, inputs)
+    ]
+    names = ["standard input" if name == "-" else name for name in names]
+    text = ", ".join(names[:3]) + f" and {len(names) - 3:,} more" * (len(names) > 3)
+    return text.encode(errors="replace").decode()
+
+
 def read_batches(
     inputs: Sequence[Path | str], options: ReadOptions, tell: Tell, skip_bad: bool = False
 ) -> Iterator[Batch]:

@@ -179,6 +179,13 @@ class Runner:
             if self._checkpoints:
                 self._checkpoints.wait()
 
+    def idle(self) -> None:
+        """After `run`, until `stop`."""
+        while not self.stopping:
+            if self.cluster:
+                self.cluster.check()
+            time.sleep(0.1)
+
     def _join_cluster(self) -> None:
         if self.cluster:
             self._phase = "waiting for Dask's workers"

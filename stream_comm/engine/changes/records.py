@@ -91,6 +91,10 @@ class Changes:
         if self.quality:
             yield self.quality
 
+    @property
+    def last_seq(self) -> int:
+        return self._first_seq + len(self) - 1
+
     def with_quality_fields(self, **fields: Any) -> "Changes":
         """The same records, with more in the quality record."""
         changes = copy(self)

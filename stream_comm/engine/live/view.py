@@ -15,6 +15,7 @@ from stream_comm.engine.live.levels import LiveLevels
 from stream_comm.engine.live.publish import row_strengths
 from stream_comm.events.texts import Texts, unpack
 from stream_comm.graph.changing import ChangingGraph
+from stream_comm.graph.edges import raw_weights_of
 from stream_comm.support.arrays import NONE, Array
 
 
@@ -25,6 +26,14 @@ class Membership(NamedTuple):
     strength: float  # this community's part of the node's weight into all of its communities
     label: str | None
     weight: float  # of the node's edges to the community's members
+
+
+class Neighbor(NamedTuple):
+    """The far end of an edge."""
+
+    node: str
+    weight: float
+    home: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +59,20 @@ class View:
         columns = self._communities.used_slots["id"][own.community], strength, weight
         rows = zip(*(column.tolist() for column in columns), strict=True)
         return [Membership(id_, s, self.labels.get(id_), w) for id_, s, w in rows]
+
+    def neighbors_of(self, name: str, rows: slice) -> tuple[list[Neighbor], int]:
+        """Those rows of the window's, the heaviest first, and how many there are."""
+        node = self._graph.ids.find(name)
+        if node == NONE:
+            return [], 0
+        edges, nodes = next(self._graph.store.reading(np.array([node], np.int32)))
+        weight = raw_weights_of(edges, nodes)
+        others = edges.graph.neighbors[edges.graph.start[node] :][: len(weight)]
+        order = np.lexsort((others, -weight))[: np.count_nonzero(weight)]
+        others, weight = others[order[rows]], weight[order[rows]]
+        home = self._communities.used_slots["id"][self._communities.cover.home[others]]
+        columns = self._graph.ids.names(others), weight.tolist(), home.tolist()
+        return [*map(Neighbor, *columns)], len(order)
 
     def levels_of(self, name: str) -> dict[int, int]:
         """The node's community at each level, the finest first. Empty as above."""

@@ -2,77 +2,43 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator
 from concurrent.futures import Future
 from itertools import islice
 from typing import Annotated, Any, Literal, get_args
 
-from fastapi import APIRouter, Depends, Header, HTTPException, Query, Request, Security
+from fastapi import APIRouter, Depends, Header, HTTPException, Query, Request, Response, Security
 from fastapi.responses import StreamingResponse
 from fastapi.security import HTTPBearer
-from pydantic import BaseModel, Field
 
 from stream_comm.engine.changes.records import Record
-from stream_comm.events.values import node_id, shown
+from stream_comm.events.values import node_id
+from stream_comm.service.http import past as from_history
 from stream_comm.service.http import shapes
+from stream_comm.service.http.asking import (
+    FAILURES,
+    LONGEST_PAGE,
+    At,
+    LevelPaging,
+    Paging,
+    PagingAt,
+    Recovered,
+    Running,
+)
 from stream_comm.service.http.feed import PIECE_BYTES
 from stream_comm.service.http.service import Service
 from stream_comm.service.http.snapshots import Snapshot, moment_of
 
-LONGEST_PAGE = 1000
 WRITE_SECONDS = 30
 
 RecordType = Literal["membership", "community", "quality"]
 
 
-class _Paging(BaseModel):
-    """The query of a route that gives a list in pages."""
-
-    offset: int = Field(0, ge=0, lt=2**62)
-    limit: int = Field(100, ge=1, le=LONGEST_PAGE)
-
-    @property
-    def bounds(self) -> tuple[int, int]:
-        return self.offset, self.offset + self.limit
-
-    def page(self, items: Sequence[Any], total: int) -> Record:
-        stop = self.offset + self.limit
-        return {"items": items, "total": total, "next": stop if stop < total else None}
-
-    def newest_first(self, records: list[Record]) -> Record:
-        return self.page(records[::-1][slice(*self.bounds)], len(records))
-
-
-class _LevelPaging(_Paging):
-    """The same, for a list of one level."""
-
-    level: int = Field(0, description="Above 0 are groups of communities, and below 0 their parts.")
-
-
-async def _service(request: Request) -> Service:
-    return request.app.state.service
-
-
-async def _recovered(request: Request) -> Service:
-    """An answer from a graph that is half restored would be wrong, and not only late."""
-    service = await _service(request)
-    if service.feed.latest is None:
-        raise HTTPException(503, service.runner.unready or "recovering", {"Retry-After": "2"})
-    return service
-
-
-Paging = Annotated[_Paging, Query()]
-Running = Annotated[Service, Depends(_service)]
-Recovered = Annotated[Service, Depends(_recovered)]
-
-_FAILURES: dict[int | str, Record] = {
-    "default": {"model": shapes.Problem, "description": "Failure"}
-}
-reads = APIRouter(prefix="/api/v1", tags=["read"], responses=_FAILURES)
+reads = APIRouter(prefix="/api/v1", tags=["read"], responses=FAILURES)
 writes = APIRouter(
     prefix="/api/v1",
     tags=["write"],
-    responses=_FAILURES,
+    responses=FAILURES,
     dependencies=[Security(HTTPBearer(auto_error=False))],  # for the docs: the guard checks it
 )
 
@@ -86,6 +52,7 @@ def status(service: Running) -> Record:
     return now | {
         "unready": runner.unready,
         "resolving": runner.resolving,
+        "history": service.history is not None,
         "writes": service.writes,
     }
 
@@ -95,29 +62,75 @@ def search_nodes(
     service: Recovered,
     search: Annotated[str, Query(min_length=1)],
     limit: Annotated[int, Query(ge=1, le=LONGEST_PAGE)] = 100,
+    departed: Annotated[
+        bool, Query(description="Those that have left, and begin just so.")
+    ] = False,
 ) -> Record:
     """The ids that hold this text, in any case: the closest matches first."""
+    if departed:
+        return from_history.departed(service, search, limit)
     with service.snapshots.current() as snapshot:
         return {"items": snapshot.names.containing(search, limit)}
 
 
+@reads.get(
+    "/nodes/{node:path}/history",
+    response_model=shapes.PageAtMoment[shapes.MembershipRecord],
+    response_model_exclude_unset=True,
+)
+def node_history(service: Recovered, request: Request, node: str, paging: Paging) -> Any:
+    """The node's membership records, newest first, also after it has left."""
+    return _if_a_node(service, request, f"{node}/history") or from_history.records_of(
+        service, node_id(node), paging
+    )
+
+
+@reads.get("/nodes/{node:path}/neighbors", response_model=shapes.PageAtMoment[shapes.Neighbor])
+def neighbors(service: Recovered, request: Request, node: str, paging: Paging) -> Any:
+    """The node's neighbours now, the heaviest edge first."""
+    if answer := _if_a_node(service, request, f"{node}/neighbors"):
+        return answer
+    with service.runner.reading() as core:
+        (found, total), moment = (
+            core.view().neighbors_of(node_id(node), paging.rows),
+            moment_of(core),
+        )
+    if not total:
+        raise from_history.no_node(service, node_id(node))
+    return moment | paging.page([it._asdict() for it in found], total)
+
+
+def _if_a_node(service: Service, request: Request, name: str) -> Response | None:
+    """An id may end as those routes do. It is meant if its slash is encoded, or it exists."""
+    with service.runner.reading() as core:
+        exists = bool(core.view().levels_of(name)) or name in core.view().seeds
+    if not exists and request.scope["raw_path"].endswith(name[name.rindex("/") :].encode()):
+        return None
+    answer = shapes.Node(**node(service, name, request.query_params.get("at")))
+    return Response(answer.model_dump_json(), media_type="application/json")
+
+
 @reads.get("/nodes/{node:path}", response_model=shapes.Node)
-def node(service: Recovered, node: str) -> Record:
+def node(service: Recovered, node: str, at: At = None) -> Record:
     """A node's communities, with its strength in each and its weight into each."""
     name = node_id(node)
+    if at is not None:
+        return from_history.node(service, name, at)
     with service.runner.reading() as core:
         view, moment = core.view(), moment_of(core)
         memberships, pinned = view.communities_of(name), view.seeds.get(name, ())
         levels = view.levels_of(name)
     if not memberships and not pinned:
-        raise HTTPException(404, f"there is no node {shown(name)}")
+        raise from_history.no_node(service, name)
     communities = [membership._asdict() for membership in memberships]
     return moment | {"node": name, "communities": communities, "levels": levels, "pinned": pinned}
 
 
 @reads.get("/communities", response_model=shapes.PageAtMoment[shapes.Community])
-def communities(service: Recovered, paging: Annotated[_LevelPaging, Query()]) -> Record:
+def communities(service: Recovered, paging: Annotated[LevelPaging, Query()]) -> Record:
     """The communities of one level, largest first."""
+    if paging.at is not None:
+        return from_history.communities(service, paging, paging.at)
     with service.snapshots.current() as snapshot:
         levels = snapshot.nesting.levels
         if paging.level not in levels:
@@ -125,7 +138,7 @@ def communities(service: Recovered, paging: Annotated[_LevelPaging, Query()]) ->
             raise HTTPException(404, f"there is no level {paging.level} now, only {known}")
         overview = levels[paging.level]
         page = paging.page(
-            snapshot.nesting.communities(paging.level, slice(*paging.bounds)),
+            snapshot.nesting.communities(paging.level, paging.rows),
             len(overview.groups.ids),
         )
         return snapshot.moment | page
@@ -144,13 +157,15 @@ def children(service: Recovered, id: int, paging: Paging) -> Record:
     with service.snapshots.current() as snapshot:
         nesting, level = snapshot.nesting, _place(snapshot, id)[0] - 1
         ranks = nesting.children(id, level)
-        items = nesting.communities(level, ranks[slice(*paging.bounds)]) if len(ranks) else []
+        items = nesting.communities(level, ranks[paging.rows]) if len(ranks) else []
         return snapshot.moment | paging.page(items, len(ranks))
 
 
 @reads.get("/communities/{id}/members", response_model=shapes.PageAtMoment[shapes.Member])
-def members(service: Recovered, id: int, paging: Paging) -> Record:
-    """A community's members, the best connected first."""
+def members(service: Recovered, id: int, paging: Annotated[PagingAt, Query()]) -> Record:
+    """A community's members, the best connected first; with `at`, the longest-standing."""
+    if paging.at is not None:
+        return from_history.members(service, id, paging, paging.at)
     with service.snapshots.current() as snapshot:
         level, rank = _place(snapshot, id)
         overview = snapshot.nesting.levels[level]
@@ -161,7 +176,7 @@ def members(service: Recovered, id: int, paging: Paging) -> Record:
 @reads.get("/communities/{id}/history", response_model=shapes.Page[shapes.LifecycleRecord])
 def history(service: Recovered, id: int, paging: Paging) -> Record:
     """The lifecycle events that name a community, living or not, newest first."""
-    records = service.history.lifecycle()
+    records = service.recent.lifecycle()
     return paging.newest_first(
         [r for r in records if id in (r["id"], *r.get("from", ()), *r.get("into", ()))]
     )
@@ -170,13 +185,13 @@ def history(service: Recovered, id: int, paging: Paging) -> Record:
 @reads.get("/lifecycle", response_model=shapes.Page[shapes.LifecycleRecord])
 def lifecycle(service: Recovered, paging: Paging) -> Record:
     """Births, merges, splits and deaths, newest first."""
-    return paging.newest_first(service.history.lifecycle())
+    return paging.newest_first(service.recent.lifecycle())
 
 
 @reads.get("/quality", response_model=shapes.Page[shapes.QualityRecord])
 def quality(service: Recovered, paging: Paging) -> Record:
     """Quality over the whole stream, newest first. Old records are thinned out."""
-    return paging.newest_first(service.history.quality())
+    return paging.newest_first(service.recent.quality())
 
 
 @reads.get("/throughput", response_model=shapes.Items[shapes.Sample])
@@ -186,10 +201,13 @@ def throughput(service: Running) -> Record:
 
 
 @reads.get("/map", response_model=shapes.Map)
-def community_map(service: Recovered) -> StreamingResponse:
-    """The largest communities, and the main links between them."""
-    with service.snapshots.current() as snapshot:
-        body = snapshot.map_json
+def community_map(service: Recovered, at: At = None) -> StreamingResponse:
+    """The largest communities, and the main links between them. The history has no links."""
+    if at is not None:
+        body = from_history.map_json(service, at)
+    else:
+        with service.snapshots.current() as snapshot:
+            body = snapshot.map_json
 
     async def pieces() -> AsyncIterator[bytes]:  # so that a slow client holds no copy of it all
         for start in range(0, len(body), PIECE_BYTES):
@@ -285,4 +303,4 @@ def _place(snapshot: Snapshot, id_: int) -> tuple[int, int]:
     for level, overview in snapshot.nesting.levels.items():
         if (rank := overview.rank_of(id_)) is not None:
             return level, rank
-    raise HTTPException(404, f"there is no community {id_}")
+    raise HTTPException(404, f"there is no community {id_} now; its /life says if there was")

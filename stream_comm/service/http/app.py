@@ -10,12 +10,10 @@ from prometheus_client.exposition import choose_encoder
 from starlette.middleware.body_limit import RequestBodyLimitMiddleware
 
 from stream_comm.display.page import live_page
-from stream_comm.service.http import api
-from stream_comm.service.http.guard import problem
+from stream_comm.service.http import api, past
+from stream_comm.service.http.guard import LARGEST_BODY, problem
 from stream_comm.service.http.service import Service
 from stream_comm.support.errors import InputError, ServiceError
-
-LARGEST_BODY = 64 << 10
 
 
 def build_app(service: Service) -> FastAPI:
@@ -36,6 +34,7 @@ def build_app(service: Service) -> FastAPI:
     app.state.service = service
     app.add_middleware(RequestBodyLimitMiddleware, max_body_size=LARGEST_BODY)
     app.include_router(api.reads)
+    app.include_router(past.routes)
     app.include_router(api.writes)
     html = live_page()
 
@@ -65,4 +64,6 @@ def build_app(service: Service) -> FastAPI:
 
 def _invalid(request: Request, error: RequestValidationError) -> Response:
     first = error.errors()[0]
+    if first["loc"][0] == "body" and "json" not in request.headers.get("content-type", ""):
+        return problem(400, "the body must come with Content-Type: application/json (curl --json)")
     return problem(400, f"{'.'.join(map(str, first['loc']))}: {first['msg']}")

@@ -19,6 +19,8 @@ from stream_comm.service.http.options import WebOptions
 # Scrapers and probes come by names that we cannot know, and these routes name no node.
 ANY_HOST_PATHS = ("/metrics", "/healthz", "/readyz")
 
+LARGEST_BODY = 64 << 10
+
 Writes = Literal["open", "token", "off"]
 
 
@@ -42,6 +44,9 @@ class Guard:
         headers = Headers(scope=scope)
         if scope["path"] not in ANY_HOST_PATHS and not self._knows(headers.get("host", "")):
             return problem(403, "unknown host name: start the service with --allow-host NAME")
+        # Starlette's own limit would answer this in plain text. It still sees to chunked bodies.
+        if int(headers.get("content-length", "0")) > LARGEST_BODY:
+            return problem(413, f"Content Too Large: a body has {LARGEST_BODY:,} bytes at most")
         if scope["method"] in ("GET", "HEAD"):
             return None
         if _is_from_another_site(headers):
@@ -49,7 +54,11 @@ class Guard:
         if self._writes == "off":
             return problem(403, "writes are off: beyond loopback the service needs --token")
         if self._writes == "token" and not self._has_token(headers):
-            return problem(401, "a write needs the token", {"WWW-Authenticate": "Bearer"})
+            if _given_token(headers):
+                challenge = {"WWW-Authenticate": 'Bearer error="invalid_token"'}
+                return problem(401, "the token is wrong", challenge)
+            detail = "a write needs the token, as Authorization: Bearer TOKEN"
+            return problem(401, detail, {"WWW-Authenticate": "Bearer"})
         return None
 
     def _knows(self, host: str) -> bool:
@@ -62,9 +71,13 @@ class Guard:
         return True
 
     def _has_token(self, headers: Headers) -> bool:
-        scheme, _, given = headers.get("authorization", "").partition(" ")
-        wanted = (self._options.token or "").encode()
-        return scheme.lower() == "bearer" and hmac.compare_digest(given.strip().encode(), wanted)
+        wanted = self._options.token or ""
+        return hmac.compare_digest(_given_token(headers).encode(), wanted.encode())
+
+
+def _given_token(headers: Headers) -> str:
+    scheme, _, given = headers.get("authorization", "").partition(" ")
+    return given.strip() if scheme.lower() == "bearer" else ""
 
 
 def _is_from_another_site(headers: Headers) -> bool:

@@ -18,6 +18,7 @@ from prometheus_client.registry import Collector
 
 from stream_comm.cluster.cluster import Cluster
 from stream_comm.events.batch import Kind
+from stream_comm.service.history.history import History
 from stream_comm.service.runner import Runner
 from stream_comm.service.state_machine import Turn
 
@@ -46,9 +47,9 @@ _QUALITY = {  # the key in a quality record: the gauge, and its help
 class Metrics(Collector):
     """Counts what the runner does, and reads the rest from it at each scrape."""
 
-    def __init__(self, runner: Runner) -> None:
+    def __init__(self, runner: Runner, history: History | None) -> None:
         disable_created_metrics()
-        self._runner = runner
+        self._runner, self._history = runner, history
         self._began = time.time()
         self._recovered = False
         self._churn = 0.0
@@ -115,6 +116,9 @@ class Metrics(Collector):
         )
         if runner.agreement:
             yield _gauges("agreement", "Agreement with --truth.", "score", runner.agreement)
+        if history := self._history:
+            yield _gauge("history_queue_bytes", "Not in its tables yet.", history.waiting_bytes)
+            yield _gauge("history_failing", "1 if it cannot be written.", history.is_held_up)
         if runner.cluster:
             yield from _of_the_cluster(runner.cluster)
         # Until then the graph is not the real one, and a chart would show a fall to zero.

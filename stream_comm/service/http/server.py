@@ -11,7 +11,8 @@ from contextlib import contextmanager
 import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-from stream_comm.service.history import History
+from stream_comm.service.history.history import History
+from stream_comm.service.history.recent import Recent
 from stream_comm.service.http.app import build_app
 from stream_comm.service.http.guard import Guard, who_may_write
 from stream_comm.service.http.options import CannotListen, WebOptions
@@ -33,11 +34,13 @@ _log = logging.getLogger(__name__)
 
 
 @contextmanager
-def listening(runner: Runner, history: History, options: WebOptions) -> Iterator[str]:
+def listening(
+    runner: Runner, recent: Recent, history: History | None, options: WebOptions
+) -> Iterator[str]:
     """Serve this runner, which has not started yet. Gives the page's address."""
     with _bind(options) as listener:
         host, port = listener.getsockname()[:2]
-        service = Service(runner, history, who_may_write(options, host))
+        service = Service(runner, recent, history, who_may_write(options, host))
         config = uvicorn.Config(
             Guard(build_app(service), options, service.writes),
             http=_Connection,

@@ -4,7 +4,8 @@ import time
 from collections import deque
 
 from stream_comm.engine.changes.records import Record
-from stream_comm.service.history import History
+from stream_comm.service.history.history import History
+from stream_comm.service.history.recent import Recent
 from stream_comm.service.http.feed import Feed
 from stream_comm.service.http.guard import Writes
 from stream_comm.service.http.metrics import Metrics
@@ -19,9 +20,15 @@ KEPT_SAMPLES = 300
 class Service:
     """The runner, and what HTTP keeps beside it: metrics, snapshots, the feed and rates."""
 
-    def __init__(self, runner: Runner, history: History, writes: Writes) -> None:
-        self.runner, self.history, self.writes = runner, history, writes
-        self.metrics, self.snapshots, self.feed = Metrics(runner), Snapshots(runner), Feed()
+    def __init__(
+        self, runner: Runner, recent: Recent, history: History | None, writes: Writes
+    ) -> None:
+        self.runner, self.recent, self.history, self.writes = runner, recent, history, writes
+        self.metrics, self.snapshots, self.feed = (
+            Metrics(runner, history),
+            Snapshots(runner),
+            Feed(),
+        )
         self.level_feed = Feed()
         self.throughput: deque[Record] = deque(maxlen=KEPT_SAMPLES)
         self._sampled, self._events_since = time.monotonic(), 0

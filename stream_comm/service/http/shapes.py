@@ -82,6 +82,7 @@ class Status(Moment):
     rejected: int
     unready: str | None = Field(description="Why the service is not ready, or null.")
     resolving: bool
+    history: bool = Field(description="Whether a history is kept.")
     writes: Writes = Field(description="Whether writes are open, need the token, or are off.")
     quality: Quality
 
@@ -100,7 +101,7 @@ class Membership(BaseModel):
     id: int
     label: str | None
     strength: float = Field(description="Its part of the node's weight into all of its own.")
-    weight: float = Field(description="Of the node's edges into this community.")
+    weight: float | None = Field(description="Of the node's edges into it. Null with `at`.")
 
 
 class Node(Moment):
@@ -162,6 +163,104 @@ class Map(Moment):
         description="Of the other levels, without those that repeat a parent or an only child."
     )
     nested_links: list[Link] = Field(description="Between the groups above level 0.")
+
+
+class Neighbor(BaseModel):
+    """The far end of one of a node's edges."""
+
+    node: str
+    weight: float
+    home: int
+
+
+class Entry(BaseModel):
+    """One of a node's communities, as the change log has it."""
+
+    id: int
+    strength: float
+    label: str | None = None
+
+
+class MembershipRecord(Moment):
+    """A record of the change log. With no communities, the node has gone."""
+
+    type: Literal["membership"]
+    node: str
+    communities: list[Entry] = Field(description="Home first.")
+    batch: int
+
+
+class Difference(BaseModel):
+    """Of one community between two times. Who came and went again meanwhile does not count."""
+
+    id: int
+    label: str | None
+    joined: int
+    left: int
+    size: int = Field(description="At the later time.")
+
+
+class Diff(PageAtMoment[Difference]):
+    """What changed up to this moment."""
+
+    before: Moment
+
+
+class Move(BaseModel):
+    """A node joining or leaving a community."""
+
+    node: str
+    move: Literal["joined", "left"]
+    other: int | None = Field(description="Its home before it joined, or after it left, if any.")
+    size: int = Field(description="Of the community afterwards.")
+    seq: int
+    ts: float | None
+
+
+class Size(Moment):
+    """A community's members at one moment."""
+
+    size: int
+
+
+class Life(Moment):
+    """All that became of a community up to this moment."""
+
+    id: int
+    label: str | None
+    faint: bool = Field(description="No lifecycle event has named it.")
+    first_seen: Moment
+    ended: Moment | None = Field(description="When it lost its last member.")
+    fate: Literal["alive", "merged", "left", "dissolved"] = Field(
+        description="Its members went into one other, out of the graph, or their separate ways."
+    )
+    into: int | None = Field(description="If it merged.")
+    sizes: list[Size] = Field(description="At some sixty moments of its life, oldest first.")
+
+
+class Band(BaseModel):
+    """A community over time."""
+
+    id: int
+    label: str | None
+    sizes: list[int] = Field(description="At each of the moments.")
+
+
+class Flow(BaseModel):
+    """Members of `source` at one moment that at the next stayed, or had their home in `target`."""
+
+    step: int = Field(description="The index of the earlier moment.")
+    source: int
+    target: int
+    nodes: int
+
+
+class Flows(BaseModel):
+    """Some communities, and the flows among them."""
+
+    moments: list[Moment]
+    communities: list[Band]
+    flows: list[Flow]
 
 
 class Labels(BaseModel):

@@ -4,6 +4,8 @@ import queue
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from itertools import combinations
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import httpx2
 import msgspec
@@ -12,7 +14,9 @@ from stream_comm.engine.settings import Settings
 from stream_comm.events.messages import decode_messages
 from stream_comm.events.options import FieldMap
 from stream_comm.ports.source import Delivery, Origin
-from stream_comm.service.history import History
+from stream_comm.service.history.history import FILE, History
+from stream_comm.service.history.limits import Limits
+from stream_comm.service.history.recent import Recent
 from stream_comm.service.http.options import WebOptions
 from stream_comm.service.http.server import listening
 from stream_comm.service.recovery.checkpoints import Checkpoints
@@ -96,7 +100,7 @@ def serving(started=True, state=None, settings=None, cluster=None, **options):
     with ExitStack() as stack:
         folder = state and stack.enter_context(closing(StateFolder(state)))
         checkpoints = folder and Checkpoints(folder, None, 3600)
-        source, history = Fed(), History()
+        source, recent = Fed(), Recent()
         runner = Runner(
             source,
             settings or Settings(),
@@ -104,8 +108,11 @@ def serving(started=True, state=None, settings=None, cluster=None, **options):
             checkpoints=checkpoints,
             cluster=cluster,
         )
-        runner.add_sink("history", history)
-        address = stack.enter_context(listening(runner, history, WebOptions(**options)))
+        place = state or Path(stack.enter_context(TemporaryDirectory()))
+        history = History(place, Limits(), runner.reading, bool(state))
+        runner.add_sink("history", recent)
+        runner.add_sink(FILE, stack.enter_context(closing(history)))
+        address = stack.enter_context(listening(runner, recent, history, WebOptions(**options)))
         http = httpx2.Client(base_url=address, timeout=PATIENCE, trust_env=False)
         served = Served(runner, source, address, stack.enter_context(http), stack)
         if started:

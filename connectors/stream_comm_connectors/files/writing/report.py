@@ -1,6 +1,6 @@
 """report.html: the live page, with a bounded copy of the results inside it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,16 +16,16 @@ def report(
     overview: Overview,
     map_: Record,
     summary: Mapping[str, Any],
-    lifecycle: Sequence[Record],
-    quality: Sequence[Record],
+    extras: Record,
 ) -> str:
     rows = _listed_rows(overview)
     return saved_page(
         {
+            "quality": [],
+            **extras,
             "summary": summary,
             "map": map_,
-            "lifecycle": lifecycle[-LISTED_EVENTS:],
-            "quality": quality,
+            "lifecycle": extras.get("lifecycle", [])[-LISTED_EVENTS:],
             "whole": len(rows) == len(overview.cover.node),
             "memberships": {
                 "node": [overview.cover.names[node] for node in overview.cover.node[rows].tolist()],

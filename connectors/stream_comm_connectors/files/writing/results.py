@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -27,16 +27,18 @@ def write_results(
     cover: Cover,
     summary: Mapping[str, Any],
     edges: Edges,
-    lifecycle: Sequence[Record] = (),
-    quality: Sequence[Record] = (),
+    extras: Record | None = None,
     stride: int = 1,
 ) -> None:
-    """Write each file whole or not at all, and summary.json last. `edges` are one in `stride`."""
+    """Write each file whole or not at all, and summary.json last. `edges` are one in `stride`.
+
+    `extras` are for the report: its `input`, `settings`, `lifecycle`, `quality` and `flows`.
+    """
     _write(folder / "cover.cmty", _community_lines(cover.communities()))
     _write(folder / "partition.cmty", _community_lines(cover.partition()))
     write_memberships(folder / "memberships.csv", cover)
     _write(folder / "levels.csv", _level_rows(cover))
-    write_for_people(folder, _overview(cover, edges, stride), summary, lifecycle, quality)
+    write_for_people(folder, _overview(cover, edges, stride), summary, extras or {})
     _write(folder / "summary.json", [json.dumps(summary, indent=2, ensure_ascii=False), "\n"])
 
 
@@ -44,12 +46,11 @@ def write_for_people(
     folder: Path,
     overview: Overview,
     summary: Mapping[str, Any],
-    lifecycle: Sequence[Record],
-    quality: Sequence[Record],
+    extras: Record,
 ) -> None:
     """The report and the Gephi files, whose size is bounded."""
     map_ = Nesting(overview).map()
-    _write(folder / "report.html", [report(overview, map_, summary, lifecycle, quality)])
+    _write(folder / "report.html", [report(overview, map_, summary, extras)])
     _write(folder / "communities.gexf", community_graph(map_, overview.cover))
     if overview.stride == 1:
         _write(folder / "graph.gexf", node_graph(overview))

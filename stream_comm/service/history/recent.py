@@ -15,7 +15,7 @@ KEPT_QUALITY = 1_000
 UNTHINNED = 100  # the latest of those
 
 
-class History:
+class Recent:
     """A `Sink` that keeps the lifecycle and quality records for the API and the report."""
 
     def __init__(self) -> None:

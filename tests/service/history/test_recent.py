@@ -2,11 +2,11 @@ from itertools import pairwise
 from types import SimpleNamespace
 
 from stream_comm.ports import Output
-from stream_comm.service.history import KEPT_EVENTS, KEPT_QUALITY, History
+from stream_comm.service.history.recent import KEPT_EVENTS, KEPT_QUALITY, Recent
 
 
 def test_history_is_bounded_and_still_spans_the_stream():
-    history, total = History(), 30_000
+    history, total = Recent(), 30_000
     for events in range(total):
         record = {"events": events}
         history.write(Output(SimpleNamespace(communities=[record], quality=record), []))

@@ -1,0 +1,129 @@
+"""A community's life, and the flows of members between communities, from the history."""
+
+from collections import Counter
+from itertools import pairwise
+
+from stream_comm.engine.changes.records import Record
+from stream_comm.service.history.past import LABEL, SIZE, Past
+
+SIZES = 60  # points in time
+FLOW_STEPS = 12
+FLOW_BANDS = 12  # communities: a picture with more cannot be read
+
+_LATEST_MOVES = 5000  # say with whom a community trades
+
+
+def life_of(past: Past, id_: int) -> Record | None:
+    """None if no record that is kept has named it."""
+    found = past.rows("SELECT * FROM communities WHERE id = :id", id=id_)
+    if not found:
+        return None
+    row, now = found[0], past.now["seq"]
+    last = now if row["size"] else _end_of_batch(past, max(row["last_seq"], past.since))
+    first = min(_end_of_batch(past, max(row["first_seq"], past.since)), last)
+    sizes = [it | {"size": _size(past, id_, it["seq"])} for it in past.marks(first, last, SIZES)]
+    fate, heir = _fate(past, row, max(sizes[::-1], key=lambda it: it["size"])["seq"], last)
+    return {
+        "id": id_,
+        "label": _label(past, id_, last),
+        "faint": row["announced_seq"] is None,
+        "first_seen": {key: row[f"first_{key}"] for key in ("seq", "events", "ts")},
+        "ended": None if row["size"] else past.moment(last),
+        "fate": fate,
+        "into": heir,
+        "sizes": sizes,
+    }
+
+
+def flows(past: Past, around: int | None) -> Record:
+    """Among the largest communities, or among one and those that it has most traded with."""
+    marks = past.marks(past.since, past.now["seq"], FLOW_STEPS)[not past.since :]
+    seqs = [mark["seq"] for mark in marks]
+    ids = _largest(past, seqs) if around is None else _partners(past, around)
+    bands: list[Record] = [
+        {
+            "id": it,
+            "label": _label(past, it, past.now["seq"]),
+            "sizes": [_size(past, it, seq) for seq in seqs],
+        }
+        for it in ids
+    ]
+    bands = [band for band in bands if any(band["sizes"])]
+    streams = [
+        {"step": step, "source": id_, "target": target, "nodes": count}
+        for step, (before, after) in enumerate(pairwise(seqs))
+        for id_ in (band["id"] for band in bands if band["sizes"][step])
+        for target, count in _onward(past, id_, before, after).items()
+        if target in ids
+    ]
+    return {"moments": marks, "communities": bands, "flows": streams}
+
+
+def _fate(past: Past, row: Record, at_largest: int, end: int) -> tuple[str, int | None]:
+    """With no merge event, it is judged by where the members that it had at its largest went."""
+    if row["size"]:
+        return "alive", None
+    if row["merged_into"]:
+        return "merged", row["merged_into"]
+    for home, count in (homes := _homes_of_leavers(past, row["id"], at_largest, end)).most_common(
+        1
+    ):
+        if 2 * count > homes.total():
+            return ("left", None) if home is None else ("merged", home)
+    return "dissolved", None
+
+
+def _onward(past: Past, id_: int, before: int, after: int) -> dict[int | None, int]:
+    """How many of its members stayed, and how many left for each other home."""
+    homes = _homes_of_leavers(past, id_, before, after)
+    stayed = _size(past, id_, before) - homes.total()
+    return dict(homes) | ({id_: stayed} if stayed else {})
+
+
+def _homes_of_leavers(past: Past, id_: int, before: int, after: int) -> Counter[int | None]:
+    """Of those that were members `before` and are none `after`. None is for those that are gone."""
+    homes = past.rows(
+        """
+        SELECT (
+            SELECT community FROM memberships
+            WHERE node = leavers.node AND place = 0 AND seq <= :after ORDER BY seq DESC
+        ) AS home, count(*) AS nodes
+        FROM (
+            SELECT node FROM moves WHERE community = :id AND seq > :before AND seq <= :after
+            GROUP BY node HAVING sum(change) < 0
+        ) AS leavers
+        GROUP BY home
+        """,
+        id=id_,
+        before=before,
+        after=after,
+    )
+    return Counter({it["home"]: it["nodes"] for it in homes})
+
+
+def _largest(past: Past, seqs: list[int]) -> list[int]:
+    """By their sizes at these moments, added up. So a long life counts, and a passing peak less."""
+    totals = Counter[int]()
+    for seq in seqs:
+        totals.update(
+            {it["id"]: it["size"] for it in past.communities(seq, slice(0, FLOW_BANDS))[0]}
+        )
+    return [id_ for id_, _ in totals.most_common(FLOW_BANDS)]
+
+
+def _partners(past: Past, id_: int) -> list[int]:
+    moves, _ = past.moves(id_, past.now["seq"], slice(0, _LATEST_MOVES))
+    others = Counter(it["other"] for it in moves if it["other"] not in (None, id_))
+    return [id_, *(other for other, _ in others.most_common(FLOW_BANDS // 2))]
+
+
+def _end_of_batch(past: Past, seq: int) -> int:
+    return past.value("SELECT min(seq) FROM moments WHERE seq >= :seq", seq=seq) or seq
+
+
+def _size(past: Past, id_: int, seq: int) -> int:
+    return past.value(f"SELECT {SIZE} FROM (SELECT :id AS id)", id=id_, seq=seq)
+
+
+def _label(past: Past, id_: int, seq: int) -> str | None:
+    return past.value(f"SELECT {LABEL} FROM (SELECT :id AS id)", id=id_, seq=seq)

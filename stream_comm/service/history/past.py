@@ -1,0 +1,196 @@
+"""Questions about nodes and communities at a moment of the past, and about what changed."""
+
+import sqlite3
+from itertools import groupby
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+from stream_comm.engine.changes.records import Record
+from stream_comm.support.errors import ServiceError
+
+# Of the community `id`, after the record `:seq`.
+SIZE = """ifnull((SELECT size FROM moves WHERE community = id AND seq <= :seq
+                  ORDER BY seq DESC, node DESC), 0)"""
+LABEL = "(SELECT label FROM labels WHERE community = id AND seq <= :seq ORDER BY seq DESC)"
+
+_START: Record = {"seq": 0, "events": 0, "ts": None}
+
+
+class ForgottenError(LookupError):
+    """The moment is before all that the history still holds."""
+
+
+class Past:
+    """One reader's view of the tables. `is_current` says that no record waits in the queue."""
+
+    def __init__(self, path: Path, is_current: bool) -> None:
+        self._db = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+        self._db.row_factory, self.is_current = sqlite3.Row, is_current
+        self._db.execute("BEGIN")
+        self.since: int = self.value("SELECT since FROM span")
+        self.now = self.moment(self.value("SELECT max(seq) FROM moments") or self.since)
+
+    def close(self) -> None:
+        self._db.close()
+
+    def rows(self, query: str, **values: object) -> list[Record]:
+        return [*map(dict, self._db.execute(query, values))]
+
+    def value(self, query: str, **values: object) -> Any:
+        """The first, or None."""
+        row = self._db.execute(query, values).fetchone()
+        return row and row[0]
+
+    def page(self, query: str, rows: slice, **values: object) -> tuple[list[Record], int]:
+        """Those rows, and how many there are in all."""
+        found = self.rows(f"{query} LIMIT {rows.stop - rows.start} OFFSET {rows.start}", **values)
+        is_all = 0 < len(found) < rows.stop - rows.start
+        total = (
+            rows.start + len(found)
+            if is_all
+            else self.value(f"SELECT count(*) FROM ({query})", **values)
+        )
+        return found, total
+
+    # Moments.
+
+    def moment(self, seq: int) -> Record:
+        """With the `events` and `ts` of that record."""
+        found = self.rows("SELECT * FROM moments WHERE seq >= :seq ORDER BY seq LIMIT 1", seq=seq)
+        return (found[0] if seq and found else _START) | {"seq": seq}
+
+    def after_seq(self, seq: int) -> Record:
+        if seq > self.now["seq"] and not self.is_current:
+            raise ServiceError("the history has not got that far yet")
+        if seq < self.since:
+            first = self.moment(self.since)
+            raise ForgottenError(
+                f"the history begins at seq {self.since}, whose ts is {first['ts']}"
+            )
+        return self.moment(min(seq, self.now["seq"]))
+
+    def after_time(self, time: float) -> Record:
+        """That of the last record whose `ts` is at most this."""
+        if self.now["ts"] is None and self.now["seq"]:
+            raise ForgottenError("the events have no times: name a record, as in seq:100")
+        seq = self.value("SELECT seq FROM moments WHERE ts <= :ts ORDER BY seq DESC", ts=time) or 0
+        return self.after_seq(seq + (seq == self.now["seq"]))  # the next may be of that time too
+
+    def marks(self, first: int, last: int, count: int) -> list[Record]:
+        """Those two moments, and up to so many between them, evenly in time or else in events."""
+        ends = self.moment(first), self.moment(last)
+        start = self.moment(first + 1) if first == 0 else ends[0]  # the very start has no time
+        is_timed = None not in (start["ts"], ends[1]["ts"]) and ends[1]["ts"] > start["ts"]
+        axis = "ts" if is_timed else "events"
+        between = self.rows(
+            f"""
+            SELECT max(seq) AS seq, events, ts FROM moments WHERE seq > :first AND seq <= :last
+            GROUP BY CAST(({axis} - :start) / :step AS INTEGER) ORDER BY 1
+            """,
+            first=first,
+            last=last,
+            start=start[axis],
+            step=(ends[1][axis] - start[axis]) * (1 + 1e-9) / count or 1,
+        )
+        return [*{it["seq"]: it for it in (ends[0], *between, ends[1])}.values()]
+
+    # Nodes.
+
+    def communities_of(self, node: str, seq: int) -> list[Record]:
+        """Home first."""
+        return self.rows(
+            """
+            SELECT community AS id, strength, label FROM memberships
+            WHERE node = :node AND community NOT NULL
+              AND seq = (SELECT max(seq) FROM memberships WHERE node = :node AND seq <= :seq)
+            ORDER BY place
+            """,
+            node=node,
+            seq=seq,
+        )
+
+    def records_of(self, node: str, rows: slice) -> tuple[list[Record], int]:
+        """As the change log has them, newest first."""
+        query = "SELECT seq FROM memberships WHERE node = :node AND place = 0 ORDER BY seq DESC"
+        seqs, total = self.page(query, rows, node=node)
+        found = self.rows(
+            "SELECT * FROM memberships WHERE node = :node AND seq BETWEEN :oldest AND :newest "
+            "ORDER BY seq DESC, place",
+            node=node,
+            newest=seqs[0]["seq"] if seqs else -1,
+            oldest=seqs[-1]["seq"] if seqs else 0,
+        )
+        return [_record(list(own)) for _, own in groupby(found, itemgetter("seq"))], total
+
+    def departed(self, prefix: str, limit: int) -> list[str]:
+        query = """
+            SELECT node, max(seq) FROM memberships
+            WHERE node BETWEEN :prefix AND :prefix || char(1114111)
+            GROUP BY node HAVING community IS NULL LIMIT :limit
+        """
+        return [row["node"] for row in self.rows(query, prefix=prefix, limit=limit)]
+
+    # Communities.
+
+    def communities(self, seq: int, rows: slice) -> tuple[list[Record], int]:
+        """Largest first."""
+        query = f"""
+            WITH then_ AS MATERIALIZED (
+                SELECT id, {SIZE} AS size FROM communities
+                WHERE first_seq <= :seq AND (size > 0 OR last_seq > :seq)
+            )
+            SELECT id, size, {LABEL} AS label FROM then_ WHERE size > 0 ORDER BY size DESC, id
+        """
+        return self.page(query, rows, seq=seq)
+
+    def members(self, id_: int, seq: int, rows: slice) -> tuple[list[Record], int]:
+        """Those that had been in it longest come first."""
+        query = """
+            SELECT node, max(seq) FROM moves WHERE community = :id AND seq <= :seq
+            GROUP BY node HAVING change > 0 ORDER BY 2, 1
+        """
+        found, total = self.page(query, rows, id=id_, seq=seq)
+        return [
+            {"node": row["node"], "strength": own["strength"], "home": place == 0}
+            for row in found
+            for place, own in enumerate(self.communities_of(row["node"], seq))
+            if own["id"] == id_
+        ], total
+
+    def moves(self, id_: int, seq: int, rows: slice) -> tuple[list[Record], int]:
+        """Newest first. `other` is the node's home before it joined, or after it left."""
+        query = """
+            SELECT node, iif(change > 0, 'joined', 'left') AS move, size, seq, ts, (
+                SELECT community FROM memberships
+                WHERE node = moves.node AND place = 0 AND seq <= moves.seq - (change > 0)
+                ORDER BY seq DESC
+            ) AS other
+            FROM moves WHERE community = :id AND seq <= :seq ORDER BY seq DESC, node DESC
+        """
+        return self.page(query, rows, id=id_, seq=seq)
+
+    def diff(self, before: int, after: int, rows: slice) -> tuple[list[Record], int]:
+        """Those that changed most come first."""
+        query = f"""
+            SELECT id, sum(net > 0) AS joined, sum(net < 0) AS left,
+                   {SIZE} AS size, {LABEL} AS label
+            FROM (
+                SELECT id, sum(change) AS net FROM communities CROSS JOIN moves
+                WHERE last_seq > :before AND community = id AND seq > :before AND seq <= :seq
+                GROUP BY id, node HAVING net != 0
+            )
+            GROUP BY id ORDER BY count(*) DESC, id
+        """
+        return self.page(query, rows, before=before, seq=after)
+
+
+def _record(rows: list[Record]) -> Record:
+    communities = [
+        {"id": it["community"], "strength": it["strength"]}
+        | ({"label": it["label"]} if it["label"] else {})
+        for it in rows
+        if it["community"] is not None
+    ]
+    stamp = {key: rows[0][key] for key in ("seq", "batch", "events", "ts")}
+    return {"type": "membership", "node": rows[0]["node"], "communities": communities} | stamp

@@ -1,0 +1,176 @@
+"""Writing the history's database: adding records, and cutting it off at either end."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from stream_comm.support.errors import InputError
+
+VERSION = 2  # as in `tables.sql`. Format 1 had no history
+
+_NAMES = "span", "moments", "memberships", "moves", "communities", "labels", "records"
+_SETTINGS = """
+    PRAGMA journal_mode = WAL;  -- so that no reader waits, and none is waited for
+    PRAGMA synchronous = FULL;  -- since the queue's copy is deleted next
+    PRAGMA journal_size_limit = 16000000;
+    PRAGMA cache_size = -32000;
+"""
+_NEW_RECORDS = """
+    INSERT INTO new_records
+    SELECT json_extract(value, '$.type'), json_extract(value, '$.node'),
+           iif(json_extract(value, '$.node') IS NULL, value, json_extract(value, '$.communities')),
+           json_extract(value, '$.seq'),
+           json_extract(value, '$.batch'), json_extract(value, '$.events'),
+           json_extract(value, '$.ts')
+    FROM (
+        SELECT value
+        FROM json_each('[' || replace(rtrim(CAST(? AS TEXT), char(10)), char(10), ',') || ']')
+        LIMIT -1 OFFSET 0  -- or else each use of `value` would turn it into text anew
+    )
+"""
+_DROP_LATER = """
+    DELETE FROM moments WHERE seq > :seq;
+    DELETE FROM memberships WHERE seq > :seq;
+    DELETE FROM moves WHERE seq > :seq;
+    DELETE FROM labels WHERE seq > :seq;
+    DELETE FROM records WHERE seq > :seq;
+    DELETE FROM communities WHERE first_seq > :seq;
+    UPDATE communities SET announced_seq = NULL WHERE announced_seq > :seq;
+    UPDATE communities SET ended_seq = NULL, merged_into = NULL WHERE ended_seq > :seq;
+    UPDATE communities SET (size, last_seq) = (
+        SELECT ifnull(sum(change), 0), ifnull(max(seq), first_seq) FROM moves WHERE community = id
+    ) WHERE last_seq > :seq;
+"""
+_DROP_EARLIER = """
+    UPDATE span SET since = :seq;
+    DELETE FROM moments WHERE seq < :seq;
+    DELETE FROM records WHERE seq <= :seq;
+    DELETE FROM memberships AS old WHERE seq <= :seq AND (community IS NULL OR EXISTS (
+        SELECT 1 FROM memberships WHERE node = old.node AND seq > old.seq AND seq <= :seq
+    ));
+    CREATE TEMP TABLE standing AS
+    SELECT community, max(seq) AS seq, node, ts FROM moves WHERE seq <= :seq
+    GROUP BY community, node HAVING change > 0;
+    DELETE FROM moves WHERE seq <= :seq;
+    INSERT INTO moves
+    SELECT community, seq, node, 1,
+           row_number() OVER (PARTITION BY community ORDER BY seq, node), ts
+    FROM standing;
+    DROP TABLE standing;
+    DELETE FROM communities
+    WHERE size = 0 AND last_seq <= :seq AND (announced_seq IS NULL OR ended_seq <= :seq);
+    DELETE FROM labels AS old WHERE community NOT IN (SELECT id FROM communities) OR EXISTS (
+        SELECT 1 FROM labels WHERE community = old.community AND seq > old.seq AND seq <= :seq
+    );
+"""
+
+
+class Span(NamedTuple):
+    """See `tables.sql`."""
+
+    id: str
+    since: int
+    segment: int
+
+
+class Tables:
+    """For one thread at a time. Each change is a transaction."""
+
+    def __init__(self, path: Path) -> None:
+        self._db = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+        try:
+            if (version := self._value("PRAGMA user_version")) > VERSION:
+                raise InputError(f"{path} has format {version}: upgrade stream-comm")
+            self._db.executescript(_SETTINGS)
+            if not version:
+                self._db.executescript(f"BEGIN; {_read('tables.sql')} COMMIT;")
+        except Exception:
+            self._db.close()
+            raise
+
+    @property
+    def span(self) -> Span | None:
+        row = self._db.execute("SELECT * FROM span").fetchone()
+        return row and Span(*row)
+
+    @property
+    def used_bytes(self) -> int:
+        pages = self._value("PRAGMA page_count") - self._value("PRAGMA freelist_count")
+        return pages * self._value("PRAGMA page_size")
+
+    def begin(self, span: Span) -> None:
+        """Empty."""
+        with self._transaction():
+            for name in _NAMES:
+                self._db.execute(f"DELETE FROM {name}")
+            self._db.execute("INSERT INTO span VALUES (?, ?, ?)", span)
+
+    def add(self, segments: Iterable[bytes], last_segment: int) -> None:
+        """Each has whole lines of the change log."""
+        with self._transaction():
+            self._db.execute(
+                "CREATE TEMP TABLE new_records (type, node TEXT, body, seq, batch, events, ts)"
+            )
+            for lines in segments:
+                self._db.execute(_NEW_RECORDS, [lines])
+            self._run(_read("indexing.sql"))
+            self._db.execute("UPDATE span SET segment = ?", [last_segment])
+
+    def drop_later(self, seq: int, segment: int) -> None:
+        with self._transaction():
+            self._run(_DROP_LATER, seq=seq)
+            self._db.execute("UPDATE span SET segment = ?", [segment])
+
+    def drop_earlier(self, seq: int) -> None:
+        """Of the records up to this moment, keep only what still stood then."""
+        with self._transaction():
+            self._run(_DROP_EARLIER, seq=seq)
+
+    def middle(self, at_most: float) -> int:
+        """The moment halfway through the records, or else the last up to that seq, or 0."""
+        return self._value(
+            "SELECT ifnull(max(seq), 0) FROM moments "
+            "WHERE seq <= min(?, (SELECT (since + (SELECT max(seq) FROM moments)) / 2 FROM span))",
+            at_most,
+        )
+
+    def last_older_than(self, seconds: float, at_most: float) -> int:
+        """The last moment, up to that seq, before any within so many seconds of the newest."""
+        return self._value(
+            """
+            SELECT ifnull(max(seq), 0) FROM moments WHERE seq <= ? AND seq < (
+                SELECT seq FROM moments
+                WHERE ts > (SELECT ts FROM moments ORDER BY seq DESC LIMIT 1) - ?
+                ORDER BY seq LIMIT 1
+            )
+            """,
+            at_most,
+            seconds,
+        )
+
+    def interrupt(self) -> None:
+        """From any thread."""
+        self._db.interrupt()
+
+    def close(self) -> None:
+        self._db.close()
+
+    def _value(self, query: str, *values: object) -> Any:
+        return self._db.execute(query, values).fetchone()[0]
+
+    def _run(self, script: str, **values: object) -> None:
+        """Unlike `executescript`, within the open transaction."""
+        for statement in script.split(";\n"):
+            self._db.execute(statement, values)
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        with self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            yield
+
+
+def _read(name: str) -> str:
+    return Path(__file__).with_name(name).read_text("utf-8")

@@ -1,0 +1,99 @@
+"""What the API's routes share: paging, moments of the past, and access to the service."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+from fastapi import Depends, HTTPException, Query, Request
+from pydantic import BaseModel, Field
+
+from stream_comm.engine.changes.records import Record
+from stream_comm.events.values import event_time, shown
+from stream_comm.service.history.past import ForgottenError, Past
+from stream_comm.service.http import shapes
+from stream_comm.service.http.service import Service
+from stream_comm.support.errors import InputError
+
+LONGEST_PAGE = 1000
+TIME = "Epoch seconds, an ISO 8601 time, or seq:N for just after that record."
+AT = f"Answer from the history, as of then. {TIME}"
+
+
+class PagingQuery(BaseModel):
+    """The query of a route that gives a list in pages."""
+
+    offset: int = Field(0, ge=0, lt=2**62)
+    limit: int = Field(100, ge=1, le=LONGEST_PAGE)
+
+    @property
+    def bounds(self) -> tuple[int, int]:
+        return self.offset, self.offset + self.limit
+
+    @property
+    def rows(self) -> slice:
+        return slice(*self.bounds)
+
+    def page(self, items: Sequence[Any], total: int) -> Record:
+        stop = self.offset + self.limit
+        return {"items": items, "total": total, "next": stop if stop < total else None}
+
+    def newest_first(self, records: list[Record]) -> Record:
+        return self.page(records[::-1][self.rows], len(records))
+
+
+class PagingAt(PagingQuery):
+    """The same, for a list that the history has too."""
+
+    at: str | None = Field(None, description=AT)
+
+
+class LevelPaging(PagingAt):
+    """The same, for a list of one level."""
+
+    level: int = Field(0, description="Above 0 are groups of communities, and below 0 their parts.")
+
+
+async def _service(request: Request) -> Service:
+    return request.app.state.service
+
+
+async def _recovered(request: Request) -> Service:
+    """An answer from a graph that is half restored would be wrong, and not only late."""
+    service = await _service(request)
+    if service.feed.latest is None:
+        raise HTTPException(503, service.runner.unready or "recovering", {"Retry-After": "2"})
+    return service
+
+
+Paging = Annotated[PagingQuery, Query()]
+At = Annotated[str | None, Query(description=AT)]
+Running = Annotated[Service, Depends(_service)]
+Recovered = Annotated[Service, Depends(_recovered)]
+
+FAILURES: dict[int | str, Record] = {"default": {"model": shapes.Problem, "description": "Failure"}}
+
+
+@contextmanager
+def history_of(service: Service) -> Iterator[Past]:
+    if service.history is None:
+        raise HTTPException(404, "no history is kept: the service was started with --history-mb 0")
+    try:
+        with service.history.past() as past:
+            yield past
+    except ForgottenError as error:
+        raise HTTPException(410, str(error)) from None
+    except OverflowError:  # of an id that no community can have
+        raise HTTPException(404, "there is no such community") from None
+
+
+def moment_at(past: Past, time: str) -> Record:
+    number = time.removeprefix("seq:")
+    if number != time and number.isascii() and number.isdecimal() and len(number) < 19:
+        return past.after_seq(int(number))
+    try:
+        # A "+" that was not encoded, before the time zone, has come as a space.
+        seconds = event_time(re.sub(r"(?<=T[\d:.]{5})([\d:.]*) ", r"\1+", time))
+    except InputError:
+        raise InputError(f"{shown(time)} is no time. Give {TIME[0].lower()}{TIME[1:-1]}") from None
+    return past.after_time(seconds)

@@ -1,0 +1,142 @@
+"""The routes that ask the history, and what the others answer when they are given `at`."""
+
+from contextlib import suppress
+from typing import Annotated
+
+import msgspec
+from fastapi import APIRouter, HTTPException, Query
+from pydantic import Field
+
+from stream_comm.display.overview import MAPPED_COMMUNITIES
+from stream_comm.engine.changes.records import Record
+from stream_comm.events.values import shown
+from stream_comm.service.history import lives
+from stream_comm.service.http import shapes
+from stream_comm.service.http.asking import (
+    FAILURES,
+    TIME,
+    LevelPaging,
+    PagingAt,
+    PagingQuery,
+    Recovered,
+    history_of,
+    moment_at,
+)
+from stream_comm.service.http.service import Service
+from stream_comm.support.errors import InputError, ServiceError
+
+MARKS = 200
+
+_NOT_KEPT: Record = {"leaders": [], "level": 0, "parent": None, "children": 0}
+
+routes = APIRouter(prefix="/api/v1", tags=["history"], responses=FAILURES)
+
+
+class _Between(PagingQuery):
+    """The query of a difference."""
+
+    start: str = Field(alias="from", description=TIME)
+    to: str | None = Field(None, description="The same. Now, if it is left out.")
+
+
+@routes.get("/moments", response_model=shapes.Items[shapes.Moment])
+def moments(service: Recovered) -> Record:
+    """Up to 200 moments, evenly from the first that the history holds to its last."""
+    with history_of(service) as past:
+        return {"items": past.marks(past.since, past.now["seq"], MARKS - 1)[not past.since :]}
+
+
+@routes.get("/diff", response_model=shapes.Diff)
+def diff(service: Recovered, query: Annotated[_Between, Query()]) -> Record:
+    """Each community that differs between two times, the most changed first."""
+    with history_of(service) as past:
+        before = moment_at(past, query.start)
+        after = past.now if query.to is None else moment_at(past, query.to)
+        if before["seq"] > after["seq"]:
+            raise InputError("from is after to")
+        page = query.page(*past.diff(before["seq"], after["seq"], query.rows))
+        return after | page | {"before": before}
+
+
+@routes.get("/communities/{id}/life", response_model=shapes.Life)
+def life(service: Recovered, id: int) -> Record:
+    """When a community was first seen, its size over time and its fate, faint or not."""
+    with history_of(service) as past:
+        if found := lives.life_of(past, id):
+            return past.now | found
+    raise HTTPException(404, f"the history has no community {id}; it keeps those of level 0")
+
+
+@routes.get("/communities/{id}/moves", response_model=shapes.PageAtMoment[shapes.Move])
+def moves(service: Recovered, id: int, paging: Annotated[PagingAt, Query()]) -> Record:
+    """Who joined and who left, newest first."""
+    with history_of(service) as past:
+        moment = past.now if paging.at is None else moment_at(past, paging.at)
+        return moment | paging.page(*past.moves(id, moment["seq"], paging.rows))
+
+
+@routes.get("/flows", response_model=shapes.Flows)
+def flows(service: Recovered, community: int | None = None) -> Record:
+    """Members moving among the largest communities, or around one, in a dozen steps of time."""
+    with history_of(service) as past:
+        return lives.flows(past, community)
+
+
+def node(service: Service, name: str, at: str) -> Record:
+    with history_of(service) as past:
+        moment = moment_at(past, at)
+        own = [it | {"weight": None} for it in past.communities_of(name, moment["seq"])]
+    if not own:
+        raise HTTPException(404, f"there was no node {shown(name)} then")
+    return moment | {"node": name, "communities": own, "levels": {0: own[0]["id"]}, "pinned": []}
+
+
+def records_of(service: Service, name: str, paging: PagingQuery) -> Record:
+    with history_of(service) as past:
+        records, total = past.records_of(name, paging.rows)
+        if not total:
+            raise HTTPException(404, f"the history has no node {shown(name)}")
+        return past.now | paging.page(records, total)
+
+
+def departed(service: Service, prefix: str, limit: int) -> Record:
+    with history_of(service) as past:
+        return {"items": past.departed(prefix, limit)}
+
+
+def no_node(service: Service, name: str) -> HTTPException:
+    """It says what became of the node, if the history knows."""
+    with suppress(HTTPException, ServiceError), history_of(service) as past:
+        records, _ = past.records_of(name, slice(0, 2))
+        if len(records) == 2 and not records[0]["communities"] and records[1]["communities"]:
+            home, seq = records[1]["communities"][0]["id"], records[0]["seq"]
+            fate = f"it left community {home} and the graph at seq {seq}; see its /history"
+            return HTTPException(404, f"there is no node {shown(name)} now: {fate}")
+    return HTTPException(404, f"there is no node {shown(name)}")
+
+
+def communities(service: Service, paging: LevelPaging, at: str) -> Record:
+    if paging.level:
+        raise InputError("the history keeps only level 0")
+    with history_of(service) as past:
+        moment = moment_at(past, at)
+        found, total = past.communities(moment["seq"], paging.rows)
+    return moment | paging.page([it | _NOT_KEPT for it in found], total)
+
+
+def members(service: Service, id_: int, paging: PagingQuery, at: str) -> Record:
+    with history_of(service) as past:
+        moment = moment_at(past, at)
+        found, total = past.members(id_, moment["seq"], paging.rows)
+    if not total:
+        raise HTTPException(404, f"there was no community {id_} then, at level 0")
+    return moment | paging.page(found, total)
+
+
+def map_json(service: Service, at: str) -> bytes:
+    with history_of(service) as past:
+        moment = moment_at(past, at)
+        found, total = past.communities(moment["seq"], slice(0, MAPPED_COMMUNITIES))
+    mapped = [it | _NOT_KEPT | {"inside": None} for it in found]
+    bare: Record = {"sampled": False, "links": [], "nested": [], "nested_links": []}
+    return msgspec.json.encode(moment | bare | {"total": total, "communities": mapped})
