@@ -38,6 +38,7 @@ def main() -> None:
         "speed": (options.public,),
         "kafka": (1_000_000,),
         "recovery": (10_000_000,),
+        "history": (1_000_000,),
         "scale": (),
         "clag_million": (),
         "lfr_million": (),

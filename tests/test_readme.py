@@ -2,7 +2,7 @@
 
 from stream_comm import Engine
 from tests.engine.graphs import planted
-from tests.streams import example_in, log_in, run_in_shell
+from tests.streams import example_in, examples_in, log_in, run_in_shell
 
 
 def test_the_own_file_and_the_test_on_it(tmp_path, monkeypatch):
@@ -20,6 +20,8 @@ def test_the_python_page(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(example_in("python.md", "python"), names := {})
     assert [r["event"] for r in names["records"] if r["type"] == "community"] == ["birth"] * 2
+    exec(examples_in("python.md", "python")[1], names)
+    assert list(names["frame"]) == ["node", "community", "strength", "label"]
 
 
 def test_python_gives_the_records_of_the_command(cli, tmp_path):

@@ -4,7 +4,6 @@ import io
 import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import timedelta
 from functools import cached_property
 from typing import Any, Literal
 
@@ -16,7 +15,7 @@ from stream_comm.cover.picture import picture
 from stream_comm.engine.changes.records import Changes, Record
 from stream_comm.engine.core import Core
 from stream_comm.engine.live.view import Membership
-from stream_comm.engine.settings import BATCH_SIZE, Settings, parse_duration
+from stream_comm.engine.settings import BATCH_SIZE, Settings, parse_duration, span_of
 from stream_comm.events.python import as_batch
 from stream_comm.events.values import any_node_id
 from stream_comm.storage import checkpoint
@@ -156,7 +155,7 @@ class Engine:
     def __repr__(self) -> str:
         quality, window = self.quality(), self._core.settings.window
         counts = [f"{quality[it]:,} {it}" for it in ("communities", "nodes", "edges")]
-        counts += [f"in a window of {timedelta(seconds=window)}"] if window else []
+        counts += [f"in a window of {span_of(window)}"] if window else []
         return f"<Engine after {self._core.events:,} events: {', '.join(counts)}>"
 
     def _repr_svg_(self) -> str:

@@ -7,7 +7,6 @@ from typing import Annotated, Any
 
 import typer
 
-import stream_comm
 from stream_comm.cli.config import CONFIG_HELP, add_defaults, take_config_option
 from stream_comm.cli.process import tune_process
 from stream_comm.cli.terminal import log_to_stderr, printable
@@ -67,7 +66,9 @@ def command_group(names: Iterable[str]) -> Any:
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"stream-comm {stream_comm.__version__}")
+        from importlib.metadata import version
+
+        print(f"stream-comm {version('stream-comm')}")
         raise typer.Exit
 
 

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -93,13 +93,13 @@ def _history(runner: Runner, outlets: Outlets, stack: ExitStack) -> History | No
 def _wait_for(history: History, runner: Runner) -> None:
     history.note_last_checkpoint()
     if runner.reached_end and not history.catch_up(_QUIET_SECONDS):
-        _log.info("Finishing the history. Ctrl-C leaves that to the next start.")
+        _log.info("Finishing the history. Ctrl-C skips that, and loses nothing.")
         while not (runner.stopping or history.is_held_up or history.catch_up(0.1)):
             pass
 
 
 def _for_report(runner: Runner, outlets: Outlets, history: History | None) -> Record:
-    extras: Record = {"input": outlets.about, "settings": asdict(runner.settings)}
+    extras: Record = {"input": outlets.about, "settings": runner.settings.in_words()}
     if history and history.catch_up(0):
         with suppress(ServiceError), history.past() as past:
             extras["flows"] = flows(past, None)

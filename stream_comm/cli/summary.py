@@ -1,7 +1,6 @@
 """What `replay`, `run` and `demo` print at the end."""
 
 import json
-import sys
 
 import numpy as np
 
@@ -36,7 +35,7 @@ def print_summary(runner: Runner, summary: Summary, as_json: bool) -> None:
     if scores := summary.get("agreement"):
         print(f"truth        ONMI {scores['onmi_lfk']:.3f}, F1 {scores['f1']:.3f}")
     _print_largest(runner)
-    sys.stdout.flush()  # the command may stay
+    print(end="", flush=True)  # the command may stay
 
 
 def _print_largest(runner: Runner) -> None:

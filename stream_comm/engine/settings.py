@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import timedelta
 from numbers import Real
 
@@ -38,6 +38,20 @@ class Settings:
         check_number("overlap_factor", self.overlap_factor, 0, MOST_OVERLAP_FACTOR)
         check_seed(self.seed)
         check_choice("repeats", self.repeats, ("add", "last"))
+
+    def in_words(self) -> dict[str, object]:
+        """For people: the main ones, and any other that is not at its default."""
+        words: dict[str, object] = {"window": "none", "resolution": "auto", "seed": self.seed}
+        for name, value in asdict(self).items():
+            if value != getattr(Settings, name):
+                words[name] = span_of(value) if name in ("window", "max_time_jump") else value
+        return words
+
+
+def span_of(seconds: float) -> str:
+    """As `parse_duration` reads it, in the largest unit that divides it."""
+    unit = next((it for it in "dhm" if seconds % _SECONDS[it] == 0), "s")
+    return f"{seconds / _SECONDS[unit]:.10g}{unit}"
 
 
 def parse_duration(duration: str | float | timedelta) -> float:

@@ -65,7 +65,7 @@ def test_reprs_say_what_there_is():
     engine.update([(*edge, 1, 0) for edge in TWO])
     engine.resolve()
     assert repr(engine) == (
-        "<Engine after 57 events: 2 communities, 15 nodes, 57 edges, in a window of 1:00:00>"
+        "<Engine after 57 events: 2 communities, 15 nodes, 57 edges, in a window of 1h>"
     )
     assert repr(engine.cover()) == "<Cover: 2 communities, 15 nodes, sizes 7 to 9, 1 in several>"
     assert stream_comm.__version__ == version("stream-comm")

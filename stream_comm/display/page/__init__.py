@@ -12,7 +12,10 @@ from typing import Any
 import msgspec
 
 _FOLDER = Path(__file__).parent
-_SCRIPTS = ["elements", "layout", "packing", "scene", "drawing", "map", "charts", "panels", "main"]
+_SCRIPTS = [
+    *("elements", "layout", "packing", "scene", "drawing", "map"),
+    *("axis", "charts", "timeline", "flows", "past", "panels", "main"),
+]
 
 
 def live_page() -> str:

@@ -70,7 +70,7 @@ function drawRing(pen, { id, level, spot: { x, y, r } }, selected) {
 
 function drawRimName(pen, body) {
   const { x, y, r } = body.spot;
-  const leader = !body.label && /\p{L}/u.test(body.leaders[0]) ? ` ${body.leaders[0]}` : "";
+  const leader = !body.label && /\p{L}/u.test(body.leaders[0] ?? "") ? ` ${body.leaders[0]}` : "";
   drawCaption(pen, `${nameOf(body)}${leader} · ${brief(body.size)}`, x, y - r, r, clamp(r / 9, 10, 13), 600);
 }
 
@@ -143,7 +143,7 @@ function drawMembers(pen, { id, size, spot: { x, y, r } }) {
 function drawName(pen, body) {
   const { x, y, r } = body.spot;
   const size = clamp(r / 3, 10, 16);
-  const withLeader = !body.label && r >= 26 && (r >= 90 || /\p{L}/u.test(body.leaders[0]));
+  const withLeader = !body.label && body.leaders.length > 0 && r >= 26 && (r >= 90 || /\p{L}/u.test(body.leaders[0]));
   drawCaption(pen, nameOf(body), x, withLeader ? y - 0.6 * size : y, r, size, 600);
   const leaders = body.leaders.slice(0, r >= 90 ? 3 : 1).join(", ");
   if (withLeader) drawCaption(pen, leaders, x, y + 0.75 * size, r, Math.max(9, 0.72 * size), 400);

@@ -3,7 +3,7 @@
 const $ = (selector) => document.querySelector(selector);
 
 function element(tag, { style = {}, ...attributes }, ...children) {
-  const isSvg = ["svg", "polyline", "polygon", "line"].includes(tag);
+  const isSvg = ["svg", "polyline", "polygon", "line", "path", "rect", "title"].includes(tag);
   const made = isSvg
     ? document.createElementNS("http://www.w3.org/2000/svg", tag)
     : document.createElement(tag);
@@ -36,11 +36,6 @@ function dateOf(ts) {
   const date = new Date(ts * 1000);
   return isNaN(date) ? String(ts) : date.toISOString().slice(0, -5).replace("T", " ");
 }
-
-const shortDate = new Intl.DateTimeFormat("en-GB", {
-  timeZone: "UTC", day: "numeric", month: "short", hour: "2-digit", minute: "2-digit",
-});
-const shortDateOf = (ts) => (isNaN(new Date(ts * 1000)) ? String(ts) : shortDate.format(ts * 1000));
 
 const GOLDEN_ANGLE = 137.508; // degrees: turns of this size never repeat
 const hues = new Map(); // of the communities inside another, which take after it

@@ -2,6 +2,7 @@
 
 const POLL_MS = 700;
 const LONGEST_POLL_MS = 4000;
+const RECALL_MS = 3000;
 let token = null;
 let mapped = null; // how far the stream was when the map was made; null if it must be made anew
 
@@ -38,10 +39,27 @@ function askForToken() {
 }
 
 const listOf = async (path, query) => (await ask(path, query))?.items ?? [];
-const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+let wake = () => {};
+const pause = (ms) => new Promise((resolve) => setTimeout((wake = resolve), ms));
+const then = () => (source.moment ? { at: `seq:${source.moment.seq}` } : {});
+
+// The history's answers cost more, so each serves for some seconds. Without them the page goes on.
+let hasHistory = false;
+const recalled = new Map();
+function recall(path, query = {}) {
+  const key = `${path}?${new URLSearchParams(query)}`;
+  if (!hasHistory) return null;
+  if (!recalled.has(key)) {
+    const forget = () => setTimeout(() => recalled.delete(key), RECALL_MS);
+    recalled.set(key, ask(path, query).catch(() => null).finally(forget));
+  }
+  return recalled.get(key);
+}
+const recallList = async (path, query) => (await recall(path, query))?.items ?? [];
 
 const source = {
   live: true,
+  moment: null, // of the past, if one is shown
   noSuchNode: "There is no such node.",
 
   async start(show, showState) {
@@ -49,22 +67,34 @@ const source = {
       write("POST", "resolve").then(() => notify("A re-solve has begun."), (error) => notify(error.message));
     const data = {};
     const progress = ({ events, seq }) => `${events} ${seq}`;
+    addEventListener("hashchange", () => wake());
     for (;;) {
       const began = performance.now();
       try {
         const status = await ask("status");
         data.figures = { ...status, ...status.quality };
         data.throughput = await listOf("throughput");
+        $("#resolve").hidden = status.ended;
+        hasHistory = status.history && !status.unready;
         data.map = null;
-        if (mapped !== progress(status)) {
-          data.map = await ask("map");
+        const { moment } = this;
+        if (mapped !== progress(moment ?? status)) {
+          data.map = await ask("map", then());
+          data.then = moment && { ...moment, communities: data.map.total };
           data.lifecycle = (await listOf("lifecycle", { limit: 1000 })).reverse();
           data.quality = (await listOf("quality", { limit: 1000 })).reverse();
           data.quality.push(data.figures);
           mapped = progress(data.map);
         }
+        const around = panel.community;
+        const asked = [recallList("moments"), recall("flows", around ? { community: around } : {})];
+        const arrived = Promise.all(asked).then(([moments, flows]) => Object.assign(data, { moments, flows, around }));
+        await Promise.race([arrived, pause(POLL_MS / 2)]); // a slow answer is shown the next time
         await show(data);
-        showState(status.unready ?? (status.resolving ? "Re-solving" : "Live"), status.unready ? "split" : "birth");
+        if (moment) showState("The past", "merge");
+        else if (status.ended) showState("The input has ended");
+        else showState(status.unready ?? (status.resolving ? "Re-solving" : "Live"), status.unready ? "split" : "birth");
+        if (moment !== this.moment) continue;
       } catch (error) {
         mapped = null;
         showState(error.status ? error.message : "The service does not answer", "death");
@@ -75,24 +105,35 @@ const source = {
     }
   },
 
+  travel(moment) {
+    this.moment = moment;
+    wake();
+  },
+
+  departed: (search, limit) => recallList("nodes", { search, limit, departed: true }),
+  records: (name, limit) => recallList(`nodes/${encodeURIComponent(name)}/history`, { limit }),
+  neighbors: (name, limit) => (source.moment ? [] : listOf(`nodes/${encodeURIComponent(name)}/neighbors`, { limit })),
+  life: (id) => recall(`communities/${id}/life`),
+  moves: (id, limit) => recallList(`communities/${id}/moves`, { limit, ...then() }),
+  changes: (limit) => recallList("diff", { from: then().at, limit }),
   search: (search, limit) => listOf("nodes", { search, limit }),
   history: (id) => listOf(`communities/${id}/history`),
   unpin: (name) => write("DELETE", `seeds/${encodeURIComponent(name)}`),
 
   // Its `path` has the ids around it, the smallest first.
   async node(name) {
-    const node = await ask(`nodes/${encodeURIComponent(name)}`);
+    const node = await ask(`nodes/${encodeURIComponent(name)}`, then());
     const levels = Object.entries(node?.levels ?? {}).sort(([a], [b]) => a - b);
     return node && { ...node, path: levels.map(([, id]) => id) };
   },
 
   async pin(name, label) {
-    const pinned = (await this.node(name))?.pinned ?? [];
+    const pinned = (await ask(`nodes/${encodeURIComponent(name)}`))?.pinned ?? [];
     return write("PUT", `seeds/${encodeURIComponent(name)}`, { labels: [...new Set([...pinned, label])] });
   },
 
   async members(id, limit) {
-    const page = await ask(`communities/${id}/members`, { limit });
+    const page = await ask(`communities/${id}/members`, { limit, ...then() });
     return page && { ...page, size: page.total };
   },
 };

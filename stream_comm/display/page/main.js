@@ -2,6 +2,7 @@
 
 const map = new CommunityMap();
 const panel = new Panel(map);
+const slider = new Slider((moment) => source.travel(moment));
 const charts = CHARTS.map((kind) => new Chart(kind));
 let lastTold = -1; // the seq of the last lifecycle event that the map has shown
 
@@ -24,21 +25,28 @@ function showFigures({ events, nodes, edges, communities, rejected, ts }) {
 
 // `data.map` is left out when it has not changed.
 function show(data) {
-  showFigures(data.figures);
+  const { moments = [], lifecycle, figures } = data;
+  const first = moments[0] ?? data.quality[0] ?? figures;
+  streamSeconds = figures.ts - first.ts || 0;
+  showFigures(data.then ?? figures);
   for (const chart of charts) chart.update(data[chart.kind.series]);
   if (data.map) {
     const { total, communities, sampled, seq = Infinity } = data.map;
-    const events = data.lifecycle.filter((event) => event.seq > lastTold && event.seq <= seq);
-    lastTold = seq;
+    const events = lifecycle.filter((event) => event.seq > lastTold && event.seq <= seq);
+    lastTold = Math.max(lastTold, seq);
     map.update(data.map, events);
     const notes = [
       total > communities.length && `the ${whole(communities.length)} largest of ${whole(total)}`,
       sampled && "link weights are estimates",
-      data.figures.clear_structure === false && total > 0 && "this graph has no clear structure",
+      data.then && "as they were: the history keeps no links or levels",
+      !data.then && figures.clear_structure === false && total > 0 && "this graph has no clear structure",
     ];
     $("#map-note").textContent = present(notes).join(" · ");
   }
-  showTimeline(data.lifecycle, data.figures.events ?? 0);
+  const axis = axisOf(first, figures);
+  showTimeline(lifecycle, axis);
+  slider.update(moments, axis);
+  showFlows(data.flows, data.around);
   return panel.refresh();
 }
 

@@ -2,6 +2,7 @@
 
 const PAGE = 50;
 const GROUPS_SHOWN = 6;
+const NEIGHBORS_SHOWN = 8;
 const MOST_ROWS = 1000;
 
 const heading = (text) => element("h3", {}, text);
@@ -30,7 +31,7 @@ function moreButton(shown, total) {
 function bodyRows(bodies, rows) {
   return bodies.slice(0, rows).map((body) => {
     const bar = { id: body.id, part: body.size / bodies[0].size };
-    return row(communityLink(body.id), named(body), `with ${body.leaders.join(", ")}`, whole(body.size), bar);
+    return row(communityLink(body.id), named(body), body.leaders.length > 0 && `with ${body.leaders.join(", ")}`, whole(body.size), bar);
   });
 }
 
@@ -40,13 +41,14 @@ function pathRows(bodies) {
   return list.length > 0 && [heading("Inside"), ...list];
 }
 
-function largestView({ bodies, layout }, rows) {
+async function largestView({ bodies, layout }, rows) {
   const all = [...bodies.values()].filter((body) => body.level === 0);
   const groups = bodyRows([...layout.bodies.values()].filter((body) => body.level > 0), GROUPS_SHOWN);
   const list = bodyRows(all, rows);
   const content = [
+    source.moment && changeParts(await source.changes(GROUPS_SHOWN)),
     groups.length > 0 && [heading("Largest groups"), ...groups],
-    heading("Largest communities"),
+    heading(source.moment ? "Largest communities then" : "Largest communities"),
     list,
     moreButton(list.length, all.length),
   ];
@@ -54,14 +56,15 @@ function largestView({ bodies, layout }, rows) {
 }
 
 async function searchView(text) {
-  const found = await source.search(text, PAGE);
-  const list = found.map((node) => row(nodeLink(node), node));
+  const [found, departed] = await Promise.all([source.search(text, PAGE), source.departed(text, PAGE)]);
+  const list = [...found.map((node) => row(nodeLink(node), node)), ...departed.map((node) => row(nodeLink(node), node, "has left"))];
   return { content: [heading("Nodes"), list.length ? list : remark(source.noSuchNode)] };
 }
 
 async function communityView(id, bodies, rows) {
-  const [members, history] = await Promise.all([source.members(id, rows), source.history(id)]);
-  const body = bodies.get(id) ?? { id, links: [], held: [] };
+  const past = isInHistory(id, bodies) ? [source.life(id), source.moves(id, LISTED_MOVES)] : [null, []];
+  const [members, history, life, moves] = await Promise.all([source.members(id, rows), source.history(id), ...past]);
+  const body = bodies.get(id) ?? { id, label: life?.label, links: [], held: [] };
   const links = body.links.slice(0, 6).map(({ a, b, shared, weight }) => {
     const other = a.id === id ? b : a;
     const detail = shared > 0 && counted(shared, "shared member");
@@ -71,13 +74,19 @@ async function communityView(id, bodies, rows) {
     row(nodeLink(node), node, !home && "home elsewhere", percent(strength)),
   );
   const size = members && `${body.label ? `#${id}, ` : ""}${sizeOf({ ...body, size: members.size })}`;
+  const isKnown = life || history.length > 0;
+  const absence = id === ISLANDS ? "No edge joins these to any other."
+    : isKnown ? `It ${source.moment ? "had no members then" : "has no members now"}.` : "There is no such community.";
   const content = [
     backLink(),
     element("p", { class: "title" }, named(body)),
-    remark(size ?? (id === ISLANDS ? "No edge joins these to any other." : "There is no such community now.")),
+    remark(size ?? absence),
+    (!size || life) && fateOf(id, life, history),
     pathRows(ancestorsOf(body)),
     body.held.length > 0 && [heading(`Holds ${whole(body.held.length)}`), ...bodyRows(body.held, rows)],
+    life && lifeParts(life),
     history.length > 0 && [heading("History"), element("ol", {}, history.slice(0, 20).map(eventRow))],
+    moveParts(moves),
     links.length > 0 && [heading("Closest communities"), ...links],
     list.length > 0 && [heading("Members"), ...list, moreButton(list.length, members.total)],
     members?.total < members?.size && remark("This report holds only the best connected. All are in the CSV files."),
@@ -86,9 +95,10 @@ async function communityView(id, bodies, rows) {
 }
 
 async function nodeView(name, bodies) {
-  const node = await source.node(name);
+  const asked = [source.node(name), source.records(name, PAGE), source.neighbors(name, NEIGHBORS_SHOWN)];
+  const [node, records, neighbors] = await Promise.all(asked);
   const title = [backLink(), element("p", { class: "title" }, name)];
-  if (!node) return { content: [title, remark(source.noSuchNode)] };
+  if (!node) return { content: [title, absenceOf(records), recordParts(records)] };
   const list = node.communities.map((each, i) => {
     const detail = [i === 0 && "home", each.weight != null && `weight ${brief(each.weight)}`];
     const bar = { id: each.id, part: each.strength };
@@ -97,8 +107,16 @@ async function nodeView(name, bodies) {
   const smallest = node.path.map((id) => bodies.get(id)).find(Boolean);
   const path = smallest?.outer && pathRows([...ancestorsOf(smallest), smallest]);
   const pinned = node.pinned?.length ? `Pinned to ${node.pinned.join(", ")}.` : "Not pinned.";
+  const near = neighbors.map(({ node, weight, home }) => row(nodeLink(node), node, named(bodies.get(home) ?? { id: home }), `weight ${brief(weight)}`));
   return {
-    content: [title, heading("Its communities"), list, path, source.live && [heading("Seed"), remark(pinned)]],
+    content: [
+      title,
+      [heading(source.moment ? "Its communities then" : "Its communities"), ...list],
+      path,
+      near.length > 0 && [heading("Strongest neighbours"), ...near],
+      recordParts(records),
+      source.live && !source.moment && [heading("Seed"), remark(pinned)],
+    ],
     focus: node.communities.map(({ id }) => id),
   };
 }
@@ -170,6 +188,12 @@ class Panel {
     this.refresh();
   }
 
+  // The one that is chosen, if the history may know it.
+  get community() {
+    const id = Number(this.#chosen().get("community"));
+    return isInHistory(id, this.map.scene.bodies) ? id : null;
+  }
+
   #chosen() {
     return new URLSearchParams(location.hash.slice(1));
   }
@@ -180,7 +204,8 @@ class Panel {
       const { content } = await searchView(text);
       const matches = ({ id, label }) => text === `#${id}` || label?.toLowerCase().includes(text.toLowerCase());
       const found = [...bodies.values()].filter(matches).slice(0, 5);
-      const list = found.map((body) => row(communityLink(body.id), named(body), "", whole(body.size)));
+      if (!found.length && /^#\d+$/.test(text)) found.push({ id: Number(text.slice(1)) }); // it may be dead
+      const list = found.map((body) => row(communityLink(body.id), named(body), "", body.size && whole(body.size)));
       return { content: [list.length > 0 && heading("Communities"), list, ...content] };
     }
     if (chosen.has("node")) return nodeView(chosen.get("node"), bodies);

@@ -12,19 +12,32 @@ const savedCommunities = new Map([...saved.map.communities, ...saved.map.nested]
 const pathFrom = (id) => (id == null ? [] : [id, ...pathFrom(savedCommunities.get(id)?.inside)]);
 const pathOf = (row) => (row.home ? pathFrom(row.part || row.id) : [row.id]);
 
+function aboutOf({ input, settings }) {
+  const given = Object.entries(settings).map(([name, value]) => `${name.replaceAll("_", "-")} ${value}`);
+  return [`From ${input}`, ...given].join(" · ");
+}
+
 const source = {
   live: false,
   noSuchNode: saved.whole
-    ? "There is no such node."
+    ? "No such node is in the graph at the end. changes.jsonl also has those that left."
     : "Not among the best connected nodes, which this report holds. All are in memberships.csv.",
 
   start(show, showState) {
     showState("Report");
+    if (saved.input) Object.assign($("#about"), { textContent: aboutOf(saved), hidden: false });
     $("#timeline").hidden = saved.quality.length === 0; // `detect` follows no stream
     const figures = { ...saved.quality.at(-1), ...saved.summary };
     const quality = saved.quality.length ? saved.quality : [figures];
-    show({ figures, map: saved.map, lifecycle: saved.lifecycle, quality, throughput: [] });
+    show({ figures, map: saved.map, lifecycle: saved.lifecycle, quality, throughput: [], flows: saved.flows });
   },
+
+  // A report holds no history but the lifecycle events and the flows.
+  departed: () => [],
+  records: () => [],
+  neighbors: () => [],
+  moves: () => [],
+  life: () => null,
 
   async search(text, limit) {
     const found = savedRows.filter(({ node, home }) => home && node.toLowerCase().includes(text.toLowerCase()));

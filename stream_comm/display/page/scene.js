@@ -21,7 +21,7 @@ class Scene {
       body.outer = this.bodies.get(body.inside);
       (body.outer?.held ?? outermost).push(body);
     }
-    hues.clear();
+    if (!source.moment) hues.clear(); // the past has no groups, and keeps the colours of now
     for (const body of outermost) shade(body, HUE_SPREAD);
     this.#connect([...links, ...nested_links]);
     this.layout.update(outermost, this.links.filter(({ a, b }) => !a.outer && !b.outer), kin);

@@ -4,6 +4,7 @@ from collections import Counter
 from itertools import pairwise
 
 from stream_comm.engine.changes.records import Record
+from stream_comm.model import thresholds
 from stream_comm.service.history.past import LABEL, SIZE, Past
 
 SIZES = 60  # points in time
@@ -18,11 +19,11 @@ def life_of(past: Past, id_: int) -> Record | None:
     found = past.rows("SELECT * FROM communities WHERE id = :id", id=id_)
     if not found:
         return None
-    row, now = found[0], past.now["seq"]
-    last = now if row["size"] else _end_of_batch(past, max(row["last_seq"], past.since))
-    first = min(_end_of_batch(past, max(row["first_seq"], past.since)), last)
+    row = found[0]
+    first, last = _lifetime(past, row)
     sizes = [it | {"size": _size(past, id_, it["seq"])} for it in past.marks(first, last, SIZES)]
-    fate, heir = _fate(past, row, max(sizes[::-1], key=lambda it: it["size"])["seq"], last)
+    remnant = thresholds.REMNANT * max(it["size"] for it in sizes)
+    fate, heir = _fate(past, row, max(it["seq"] for it in sizes if it["size"] >= remnant), last)
     return {
         "id": id_,
         "label": _label(past, id_, last),
@@ -36,14 +37,18 @@ def life_of(past: Past, id_: int) -> Record | None:
 
 
 def flows(past: Past, around: int | None) -> Record:
-    """Among the largest communities, or among one and those that it has most traded with."""
-    marks = past.marks(past.since, past.now["seq"], FLOW_STEPS)[not past.since :]
+    """Among the largest communities; or in one's lifetime, between it and its main partners."""
+    first, last = past.since, past.now["seq"]
+    for row in past.rows("SELECT * FROM communities WHERE id = :id", id=around):
+        born, last = _lifetime(past, row)
+        first = past.value("SELECT max(seq) FROM moments WHERE seq < :seq", seq=born) or first
+    marks = past.marks(first, last, FLOW_STEPS)[not first :]
     seqs = [mark["seq"] for mark in marks]
     ids = _largest(past, seqs) if around is None else _partners(past, around)
     bands: list[Record] = [
         {
             "id": it,
-            "label": _label(past, it, past.now["seq"]),
+            "label": _label(past, it, last),
             "sizes": [_size(past, it, seq) for seq in seqs],
         }
         for it in ids
@@ -59,15 +64,19 @@ def flows(past: Past, around: int | None) -> Record:
     return {"moments": marks, "communities": bands, "flows": streams}
 
 
-def _fate(past: Past, row: Record, at_largest: int, end: int) -> tuple[str, int | None]:
-    """With no merge event, it is judged by where the members that it had at its largest went."""
+def _lifetime(past: Past, row: Record) -> tuple[int, int]:
+    """Its first and last moments that are kept."""
+    last = past.now["seq"] if row["size"] else _end_of_batch(past, max(row["last_seq"], past.since))
+    return min(_end_of_batch(past, max(row["first_seq"], past.since)), last), last
+
+
+def _fate(past: Past, row: Record, whole: int, end: int) -> tuple[str, int | None]:
+    """With no merge event, it is judged by where those went who were in it at `whole`."""
     if row["size"]:
         return "alive", None
     if row["merged_into"]:
         return "merged", row["merged_into"]
-    for home, count in (homes := _homes_of_leavers(past, row["id"], at_largest, end)).most_common(
-        1
-    ):
+    for home, count in (homes := _homes_of_leavers(past, row["id"], whole, end)).most_common(1):
         if 2 * count > homes.total():
             return ("left", None) if home is None else ("merged", home)
     return "dissolved", None

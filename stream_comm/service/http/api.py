@@ -52,6 +52,7 @@ def status(service: Running) -> Record:
     return now | {
         "unready": runner.unready,
         "resolving": runner.resolving,
+        "ended": runner.reached_end,
         "history": service.history is not None,
         "writes": service.writes,
     }

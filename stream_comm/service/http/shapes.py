@@ -82,6 +82,7 @@ class Status(Moment):
     rejected: int
     unready: str | None = Field(description="Why the service is not ready, or null.")
     resolving: bool
+    ended: bool = Field(description="The input has no more events, and writes are refused.")
     history: bool = Field(description="Whether a history is kept.")
     writes: Writes = Field(description="Whether writes are open, need the token, or are off.")
     quality: Quality

@@ -26,6 +26,7 @@ from tests.streams import running, wait_until
 
 PATIENCE = 300  # seconds: a kernel that was edited must be compiled first
 TOKEN = "a-token-for-tests-only"
+MONDAY, DAY = 1_767_571_200, 86_400  # 2026-01-05
 
 
 def clique(names, **extra):

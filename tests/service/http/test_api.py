@@ -129,7 +129,12 @@ def test_mistakes_get_a_status_and_a_reason(served):
         headers = {"Content-Type": "application/json"}
         answer = served.http.request(method, f"api/v1/{path}", content=body, headers=headers)
         assert (path, answer.status_code) == (path, status)
-        assert reason in answer.text
+        assert reason in answer.json()["detail"]
+    as_curl_d = {"Content-Type": "application/x-www-form-urlencoded"}
+    answer = served.http.put("api/v1/seeds/a0", content='{"labels": ["x"]}', headers=as_curl_d)
+    assert answer.status_code == 400 and "Content-Type" in answer.json()["detail"]
+    chunked = served.http.put("api/v1/seeds/a0", content=iter([b" " * 70_000]), headers=headers)
+    assert chunked.status_code == 413 and chunked.json()["detail"]
     assert served.get("seeds")["total"] == 0
 
 

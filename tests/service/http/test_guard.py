@@ -49,6 +49,8 @@ def test_a_token_guards_writes_and_is_never_shown(caplog):
     with serving(token=TOKEN) as served:
         for wrong in (b"", b"Bearer", b"Bearer wrong", b"Bearer \xe9", b"Basic " + TOKEN.encode()):
             assert pin(served, {"Authorization": wrong}) == 401
+        for headers, words in ({}, "needs the token"), ({"Authorization": "Bearer x"}, "is wrong"):
+            assert words in served.http.post("api/v1/resolve", headers=headers).json()["detail"]
         assert served.get("seeds")["total"] == 0
         assert pin(served, {"Authorization": f"Bearer {TOKEN}"}) == 204
         assert TOKEN not in caplog.text + served.http.get("").text + repr(WebOptions(token=TOKEN))

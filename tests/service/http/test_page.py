@@ -4,6 +4,7 @@ from contextlib import contextmanager
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
+import networkx as nx
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -87,7 +88,7 @@ def test_a_node_is_found_and_pinned_with_the_token(browser):
         served.send(two_groups(shared="in/both?"))
         find(page, "BOTH")
         expect(page.locator(".title")).to_have_text("in/both?")
-        expect(page.locator("#panel .row")).to_have_count(2)
+        expect(page.locator("#panel .row[href^='#community']")).to_have_count(2)
         expect(page.locator("#panel")).to_contain_text("weight 12")
         page.get_by_label("Label").fill("physics")
         page.keyboard.press("Enter")
@@ -102,13 +103,51 @@ def test_a_node_is_found_and_pinned_with_the_token(browser):
         expect(page.locator("#panel")).to_contain_text("Not pinned")
 
 
+def test_the_page_goes_back_in_time_and_says_what_became_of_things(browser, week):
+    a, b, c = week.ids.values()
+    with opened(browser, week.address, ["404"]) as page:
+        panel = page.locator("#panel")
+        expect(page.locator("#lanes-axis")).to_contain_text("5 Jan, 00:00")
+        expect(page.locator("#flows title", has_text=f"1 went from #{a} to #{b}")).to_have_count(1)
+        find(page, "a0")
+        expect(page.locator("h3:has-text('Strongest neighbours') + a")).to_contain_text("b3")
+        expect(page.locator(".records a")).to_have_text([f"#{b}", f"#{a}"])
+
+        find(page, "c2")
+        expect(panel).to_contain_text(f"It left the graph: 7 Jan, 00:00. Its last home was #{c}")
+        find(page, f"#{c}")
+        expect(panel).to_contain_text("Its members left the graph")
+        expect(page.locator(".moves li", has_text="gone")).to_have_count(6)
+
+        page.get_by_label("Time", exact=True).fill("0")
+        expect(figure(page, "Communities")).to_have_text("3")
+        expect(panel).to_contain_text("6 members")
+        page.get_by_role("link", name="All communities").click()
+        expect(page.locator("h3:has-text('Changed since then') + a")).to_contain_text("6 left")
+        page.get_by_role("button", name="Back to now").click()
+        expect(figure(page, "Communities")).to_have_text("2")
+
+
+def test_on_a_phone_a_report_names_its_input_and_nothing_covers_its_warning(browser, cli, tmp_path):
+    edges = nx.gnm_random_graph(200, 900, seed=0).edges
+    events = [{"source": u, "target": v, "ts": 0} for u, v in edges]
+    cli("replay", write_events(tmp_path / "<b>.jsonl", events), "--window", "2d", "--out", tmp_path)
+    with opened(browser, (tmp_path / "report.html").as_uri()) as page:
+        page.set_viewport_size({"width": 360, "height": 740})
+        expect(page.locator("#about")).to_contain_text("From <b>.jsonl · window 2d")
+        expect(page.locator("#map-note")).to_contain_text("no clear structure")
+        note, zoom = (page.locator(it).bounding_box() for it in ("#map h2", "#zoom"))
+        assert note["x"] + note["width"] <= zoom["x"]
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
 def zoom_down_to_a_circle_and_back(page):
     page.locator("h3:has-text('Largest groups') + a").click()
     for size, held in (36, 3), (12, 2):
         expect(page.locator("#panel")).to_contain_text(f"{size} members")
         page.locator(f"h3:has-text('Holds {held}') + a").click()
     expect(page.locator("#panel")).to_contain_text("6 members")
-    members = page.locator("#panel a[href^='#node']")
+    members = page.locator("#panel .row[href^='#node']")
     expect(members).to_have_count(6)
     page.mouse.move(*middle_of_the_map(page))
     expect(page.locator("#tip")).to_contain_text(f"{page.locator('.title').inner_text()} 6 members")
