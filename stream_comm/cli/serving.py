@@ -1,6 +1,7 @@
 """What `replay`, `run` and `demo` do around the runner: outputs, HTTP and signals."""
 
 import logging
+import sqlite3
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
@@ -20,6 +21,7 @@ from stream_comm.service.history.history import FILE, History
 from stream_comm.service.history.limits import Limits
 from stream_comm.service.history.lives import flows
 from stream_comm.service.history.recent import Recent
+from stream_comm.service.history.tables import OLDEST_SQLITE
 from stream_comm.service.runner import Runner
 from stream_comm.service.state_machine import Scorer
 from stream_comm.support.errors import InputError, ServiceError
@@ -84,6 +86,9 @@ def serve(
 def _history(runner: Runner, outlets: Outlets, stack: ExitStack) -> History | None:
     """With no state folder it is kept only for HTTP, and only until the command ends."""
     if not (outlets.history and (outlets.state or outlets.web)):
+        return None
+    if sqlite3.sqlite_version_info < OLDEST_SQLITE:
+        _log.warning("No history is kept: it needs SQLite %d.%d or later.", *OLDEST_SQLITE)
         return None
     folder = outlets.state or Path(stack.enter_context(TemporaryDirectory(prefix="stream-comm-")))
     history = History(folder, outlets.history, runner.reading, is_checkpointed=bool(outlets.state))

@@ -152,10 +152,10 @@ def test_every_form_of_a_graph_is_the_same_graph():
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ({"graph": "edges.txt"}, "commands read files"),
+        ({"graph": "edges.txt"}, "stream_comm.read"),
         ({"graph": csr_array((2, 3))}, "square"),
         ({"graph": csr_array([[0, -1], [-1, 0]])}, "negative"),
-        ({"truth": {"a": 1, "b": 2}}, "truth must be communities"),
+        ({"truth": {"a": 1, "b": [2]}}, "truth must be communities"),
         ({"truth": ["ab", "cd"]}, "truth must be communities"),
         ({}, "give a truth"),
     ],

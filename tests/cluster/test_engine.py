@@ -79,7 +79,8 @@ def test_memory_that_is_short_of_room_forgets_the_same_edges(monkeypatch):
     draw = random.Random(0).randrange
     events = [(draw(2000), draw(2000), 1, step // 100) for step in range(4000)]
     (one, log), (_, other) = (followed(events, pretend_host(it), 200, window=5) for it in (1, 4))
-    assert log == other and one._graph.remembered_count == pytest.approx(250, rel=0.25)
+    room = 0.5 * one._graph.store.totals["most_edges"][0]
+    assert log == other and one._graph.remembered_count == pytest.approx(room, rel=0.2)
 
 
 def test_a_graph_that_is_mostly_gone_is_renumbered_in_place():

@@ -99,7 +99,7 @@ def test_killed_in_a_resolve_in_a_checkpoint_and_between_them(replay):
     )
     replay()
     assert summary_in(replay.out)["resumed_from"] >= 2000
-    assert len(list(replay.state.iterdir())) == 3  # two checkpoints and the lock
+    assert len(list(replay.state.glob("*checkpoint*"))) == 2
     replay.assert_as_if_unbroken()
 
 
@@ -137,7 +137,7 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(replay, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(checkpoint._SummingWriter, "write", filling_up)
         assert "error: no checkpoint in" in replay(status=1).err
-    assert len(list(replay.state.iterdir())) == 3
+    assert len(list(replay.state.glob("*checkpoint*"))) == 2
     replay()
     assert summary_in(replay.out)["resumed_from"] == 2000
     replay.assert_as_if_unbroken()

@@ -1,7 +1,7 @@
 -- From `new_records` into the tables. SQLite does it all, so Python's other threads go on.
 
 INSERT INTO moments SELECT max(seq), events, ts FROM new_records GROUP BY batch, events, ts
-ON CONFLICT DO NOTHING;
+ON CONFLICT (seq) DO NOTHING;
 
 INSERT INTO records SELECT seq, type, ts, body FROM new_records
 WHERE type IN ('community', 'quality');
@@ -44,7 +44,7 @@ INSERT INTO communities (id, size, first_seq, first_events, first_ts, last_seq)
 SELECT community, sum(change), min(seq), events, ts,
        (SELECT max(seq) FROM moves WHERE community = new_moves.community)
 FROM new_moves WHERE true GROUP BY community
-ON CONFLICT DO UPDATE SET size = size + excluded.size, last_seq = excluded.last_seq;
+ON CONFLICT (id) DO UPDATE SET size = size + excluded.size, last_seq = excluded.last_seq;
 
 INSERT OR IGNORE INTO labels
 SELECT community, seq, label FROM (
@@ -68,7 +68,7 @@ WHERE new_records.type IN ('community', 'announced')
 
 INSERT INTO communities (id, size, first_seq, first_events, first_ts, last_seq, announced_seq)
 SELECT id, 0, seq, events, ts, seq, min(seq) FROM new_events WHERE true GROUP BY id
-ON CONFLICT DO UPDATE SET announced_seq = ifnull(announced_seq, excluded.announced_seq);
+ON CONFLICT (id) DO UPDATE SET announced_seq = ifnull(announced_seq, excluded.announced_seq);
 
 UPDATE communities SET ended_seq = seq, merged_into = nullif(own, communities.id)
 FROM (

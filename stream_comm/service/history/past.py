@@ -6,6 +6,8 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from stream_comm.engine.changes.records import Record
 from stream_comm.support.errors import ServiceError
 
@@ -74,7 +76,9 @@ class Past:
         """That of the last record whose `ts` is at most this."""
         if self.now["ts"] is None and self.now["seq"]:
             raise ForgottenError("the events have no times: name a record, as in seq:100")
-        seq = self.value("SELECT seq FROM moments WHERE ts <= :ts ORDER BY seq DESC", ts=time) or 0
+        # As JSON, so that SQLite rounds it just as it did the records' times.
+        query = "SELECT seq FROM moments WHERE ts <= json_extract(:ts, '$') ORDER BY seq DESC"
+        seq = self.value(query, ts=msgspec.json.encode(time).decode()) or 0
         return self.after_seq(seq + (seq == self.now["seq"]))  # the next may be of that time too
 
     def marks(self, first: int, last: int, count: int) -> list[Record]:
@@ -136,9 +140,10 @@ class Past:
     def communities(self, seq: int, rows: slice) -> tuple[list[Record], int]:
         """Largest first."""
         query = f"""
-            WITH then_ AS MATERIALIZED (
+            WITH then_ AS (
                 SELECT id, {SIZE} AS size FROM communities
                 WHERE first_seq <= :seq AND (size > 0 OR last_seq > :seq)
+                LIMIT -1 OFFSET 0  -- so that each size is looked up once
             )
             SELECT id, size, {LABEL} AS label FROM then_ WHERE size > 0 ORDER BY size DESC, id
         """

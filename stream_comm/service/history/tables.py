@@ -10,6 +10,8 @@ from stream_comm.support.errors import InputError
 
 VERSION = 2  # as in `tables.sql`. Format 1 had no history
 
+OLDEST_SQLITE = (3, 33)
+
 _NAMES = "span", "moments", "memberships", "moves", "communities", "labels", "records"
 _SETTINGS = """
     PRAGMA journal_mode = WAL;  -- so that no reader waits, and none is waited for

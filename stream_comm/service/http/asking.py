@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 
 from stream_comm.engine.changes.records import Record
 from stream_comm.events.values import event_time, shown
+from stream_comm.service.history.history import READER_SECONDS
 from stream_comm.service.history.past import ForgottenError, Past
 from stream_comm.service.http import shapes
 from stream_comm.service.http.service import Service
@@ -75,11 +76,11 @@ FAILURES: dict[int | str, Record] = {"default": {"model": shapes.Problem, "descr
 
 
 @contextmanager
-def history_of(service: Service) -> Iterator[Past]:
+def history_of(service: Service, seconds: float = READER_SECONDS) -> Iterator[Past]:
     if service.history is None:
-        raise HTTPException(404, "no history is kept: the service was started with --history-mb 0")
+        raise HTTPException(404, "no history is kept here: see --history-mb")
     try:
-        with service.history.past() as past:
+        with service.history.past(seconds) as past:
             yield past
     except ForgottenError as error:
         raise HTTPException(410, str(error)) from None

@@ -27,6 +27,7 @@ from stream_comm.support.errors import InputError, ServiceError
 
 MARKS = 200
 
+_BRIEF_SECONDS = 0.05  # a look-up that finds nothing must not wait for the queue
 _NOT_KEPT: Record = {"leaders": [], "level": 0, "parent": None, "children": 0}
 
 routes = APIRouter(prefix="/api/v1", tags=["history"], responses=FAILURES)
@@ -106,7 +107,7 @@ def departed(service: Service, prefix: str, limit: int) -> Record:
 
 def no_node(service: Service, name: str) -> HTTPException:
     """It says what became of the node, if the history knows."""
-    with suppress(HTTPException, ServiceError), history_of(service) as past:
+    with suppress(HTTPException, ServiceError), history_of(service, _BRIEF_SECONDS) as past:
         records, _ = past.records_of(name, slice(0, 2))
         if len(records) == 2 and not records[0]["communities"] and records[1]["communities"]:
             home, seq = records[1]["communities"][0]["id"], records[0]["seq"]

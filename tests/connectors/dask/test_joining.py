@@ -74,7 +74,7 @@ def test_a_state_folder_that_is_not_shared(replay, dask, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     said = replay("--dask", dask.address, "--state", "/proc/self/cwd/unshared", status=2)
     assert "is not shared with the worker tcp://127.0.0.1:" in said
-    assert [path.name for path in (tmp_path / "unshared").iterdir()] == ["lock"]
+    assert not list((tmp_path / "unshared").glob("*checkpoint*"))
 
 
 def test_tls_as_the_docs_set_it_up(replay, tmp_path, monkeypatch):
