@@ -23,7 +23,7 @@ from stream_comm.ports.source import Position
 from stream_comm.service.history.limits import Limits, Trimmer
 from stream_comm.service.history.past import Past
 from stream_comm.service.history.queue import SEGMENT_BYTES, Queue
-from stream_comm.service.history.tables import Span, Tables
+from stream_comm.service.history.tables import Span, Tables, is_damage
 from stream_comm.support.background import in_background
 from stream_comm.support.cores import give_way
 from stream_comm.support.errors import ServiceError
@@ -49,7 +49,7 @@ class History:
         is_checkpointed: bool,
     ) -> None:
         self.path, self._limits, self._reading = folder / FILE, limits, reading
-        self._tables, self._queue = _opened(self.path), Queue(folder / "history-queue")
+        self._tables, self._queue = Tables(self.path), Queue(folder / "history-queue")
         self._changed = threading.Condition()  # guards the queue
         self._id, self._seq, self._indexed = "", 0, 0
         self._failure: str | None = "the history is not open yet"  # then it takes no records
@@ -88,7 +88,11 @@ class History:
             return {} if self._failure else own
 
     def sync(self) -> None:
-        self._queue.sync()
+        try:
+            if not self._failure:
+                self._queue.sync()
+        except OSError as error:  # which must not cost the checkpoint
+            self._give_up(error)
 
     def note_last_checkpoint(self) -> None:
         """It is on the disk, and no other follows. So what is before it may be dropped."""
@@ -129,8 +133,13 @@ class History:
 
     def _resumed(self, position: Position) -> Span | None:
         """None if this is not the checkpoint's history, or does not reach it."""
-        span, seq, segment = self._tables.span, position["seq"], position["segment"]
-        if not span or span.id != position["id"] or span.since > seq:
+        try:
+            span, seq, segment = self._tables.span, position["seq"], position["segment"]
+        except sqlite3.Error as error:
+            if is_damage(error):
+                return None
+            raise
+        if span.id != position["id"] or span.since > seq:
             return None
         waiting = range(min(span.segment, segment) + 1, segment + 1)
         if not self._queue.holds(waiting):
@@ -203,7 +212,9 @@ class History:
                 trouble = None
             except (OSError, sqlite3.Error) as error:
                 trouble = None if self._is_closed else str(error)
-                if trouble and not self._trouble:
+                if trouble and (is_damage(error) or isinstance(error, FileNotFoundError)):
+                    self._give_up(error)
+                elif trouble and not self._trouble:
                     _log.warning("%s cannot be written (%s). Trying again.", self.path, trouble)
             with self._changed:
                 self._queue.remove([it for it in segments if it <= self._indexed])
@@ -223,22 +234,7 @@ class History:
             segments = [
                 it for it, size in zip(waiting, before, strict=False) if size < _TRANSACTION_BYTES
             ]
-            return None if self._is_closed else segments
-
-
-def _opened(path: Path) -> Tables:
-    try:
-        return Tables(path)
-    except sqlite3.OperationalError as error:
-        raise ServiceError(
-            f"cannot open {path} ({error}); --history-mb 0 keeps no history"
-        ) from None
-    except sqlite3.DatabaseError as error:
-        _log.warning("%s is damaged (%s). It is now %s.damaged.", path, error, path.name)
-        for file in path.parent.glob(f"{path.name}-*"):
-            file.unlink()
-        path.replace(f"{path}.damaged")
-        return Tables(path)
+            return None if self._is_closed or self._failure else segments
 
 
 def _as_they_are(core: Core) -> Iterator[bytes]:
@@ -247,6 +243,5 @@ def _as_they_are(core: Core) -> Iterator[bytes]:
     for changes in core.all_memberships():
         yield re.sub(rb'\],"seq":\d+', b'],"seq":%d' % seq, changes.json_lines())
     for id_ in core.announced.tolist():
-        yield (
-            msgspec.json.encode({"type": "announced", "id": id_, "seq": seq, **core.stamp}) + b"\n"
-        )
+        record = {"type": "announced", "id": id_, "seq": seq, **core.stamp}
+        yield msgspec.json.encode(record) + b"\n"

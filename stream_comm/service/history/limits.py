@@ -37,5 +37,4 @@ class Trimmer:
                 self._room = 2 * tables.used_bytes
 
     def _is_kept(self, seq: int) -> bool:
-        span = self._tables.span
-        return span is not None and seq > span.since
+        return seq > self._tables.span.since

@@ -2,17 +2,16 @@
 
 import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from stream_comm.support.errors import InputError
+from stream_comm.support.errors import InputError, ServiceError
 
 VERSION = 2  # as in `tables.sql`. Format 1 had no history
 
 OLDEST_SQLITE = (3, 33)
 
-_NAMES = "span", "moments", "memberships", "moves", "communities", "labels", "records"
 _SETTINGS = """
     PRAGMA journal_mode = WAL;  -- so that no reader waits, and none is waited for
     PRAGMA synchronous = FULL;  -- since the queue's copy is deleted next
@@ -81,21 +80,17 @@ class Tables:
     """For one thread at a time. Each change is a transaction."""
 
     def __init__(self, path: Path) -> None:
-        self._db = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
-        try:
+        """A file that is no database is left alone until `begin`."""
+        self._path, self._db = path, _connected(path)
+        with suppress(sqlite3.DatabaseError):
             if (version := self._value("PRAGMA user_version")) > VERSION:
+                self.close()
                 raise InputError(f"{path} has format {version}: upgrade stream-comm")
             self._db.executescript(_SETTINGS)
-            if not version:
-                self._db.executescript(f"BEGIN; {_read('tables.sql')} COMMIT;")
-        except Exception:
-            self._db.close()
-            raise
 
     @property
-    def span(self) -> Span | None:
-        row = self._db.execute("SELECT * FROM span").fetchone()
-        return row and Span(*row)
+    def span(self) -> Span:
+        return Span(*self._db.execute("SELECT * FROM span").fetchone())
 
     @property
     def used_bytes(self) -> int:
@@ -103,10 +98,14 @@ class Tables:
         return pages * self._value("PRAGMA page_size")
 
     def begin(self, span: Span) -> None:
-        """Empty."""
+        """In a new file, since the old one may be damaged, or large."""
+        self.close()
+        for suffix in "", "-wal", "-shm":
+            Path(f"{self._path}{suffix}").unlink(missing_ok=True)
+        self._db = _connected(self._path)
+        self._db.executescript(_SETTINGS)
         with self._transaction():
-            for name in _NAMES:
-                self._db.execute(f"DELETE FROM {name}")
+            self._run(_read("tables.sql"))
             self._db.execute("INSERT INTO span VALUES (?, ?, ?)", span)
 
     def add(self, segments: Iterable[bytes], last_segment: int) -> None:
@@ -169,9 +168,23 @@ class Tables:
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
+        self._db.rollback()  # in case an interrupt has cut off the last one's own
         with self._db:
             self._db.execute("BEGIN IMMEDIATE")
             yield
+
+
+def is_damage(error: Exception) -> bool:
+    """Whether it is of the file's contents, so that trying again cannot help."""
+    name = getattr(error, "sqlite_errorname", "")
+    return name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_CONSTRAINT", "SQLITE_ERROR"))
+
+
+def _connected(path: Path) -> sqlite3.Connection:
+    try:
+        return sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+    except sqlite3.Error as error:
+        raise ServiceError(f"cannot open {path} ({error}); --history-mb 0 keeps none") from None
 
 
 def _read(name: str) -> str:

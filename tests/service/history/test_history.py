@@ -236,6 +236,18 @@ def test_a_full_disk_ends_the_history_and_the_next_start_begins_anew(tmp_path, m
         assert check_against_the_log(stream, random.Random(0)) == len(stream.log)
 
 
+def test_a_queue_that_is_spoilt_ends_the_history_and_costs_no_checkpoint(tmp_path, caplog):
+    with closing(Stream(tmp_path)) as stream:
+        stream.history._enqueue(b"not JSON\n", 0)
+        wait_until(lambda: stream.history.is_held_up)
+        shutil.rmtree(tmp_path / "history-queue")
+        passing_cliques(stream, 3)
+        stream.save()
+        stream.crash()
+        assert check_against_the_log(stream, random.Random(0)) == len(stream.log)
+    assert caplog.text.count("no longer kept") == 1
+
+
 def test_a_failed_transaction_is_tried_again(tmp_path, monkeypatch, caplog):
     run, failures = Tables._run, [sqlite3.OperationalError("disk I/O error")] * 2
 
@@ -244,9 +256,9 @@ def test_a_failed_transaction_is_tried_again(tmp_path, monkeypatch, caplog):
         if failures:
             raise failures.pop()
 
-    monkeypatch.setattr(Tables, "_run", failing)
     monkeypatch.setattr(module, "RETRY_SECONDS", 0.01)
     with closing(Stream(tmp_path)) as stream:
+        monkeypatch.setattr(Tables, "_run", failing)
         passing_cliques(stream, 3)
         wait_until(lambda: stream.history.catch_up(1))
         check_against_the_log(stream, random.Random(0))
