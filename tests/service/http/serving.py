@@ -75,6 +75,7 @@ class Served:
     address: str
     http: httpx2.Client
     stack: ExitStack
+    history: History
 
     def start(self):
         self.stack.enter_context(running(self.runner))
@@ -115,7 +116,7 @@ def serving(started=True, state=None, settings=None, cluster=None, **options):
         runner.add_sink(FILE, stack.enter_context(closing(history)))
         address = stack.enter_context(listening(runner, recent, history, WebOptions(**options)))
         http = httpx2.Client(base_url=address, timeout=PATIENCE, trust_env=False)
-        served = Served(runner, source, address, stack.enter_context(http), stack)
+        served = Served(runner, source, address, stack.enter_context(http), stack, history)
         if started:
             served.start()
         yield served

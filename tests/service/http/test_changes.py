@@ -91,6 +91,7 @@ def test_a_client_that_never_reads_holds_no_memory_and_stops_nothing(monkeypatch
         come_and_go(10)  # fills the kernel's buffers
         tracemalloc.start()
         come_and_go(15)
+        assert served.history.catch_up(60)  # it holds what it is taking in
         held = tracemalloc.get_traced_memory()[0]
         tracemalloc.stop()
         assert held < 4 << 20
