@@ -20,7 +20,8 @@ from stream_comm.graph.damping import Damping, damp_all, typical_weight
 from stream_comm.graph.store import Store
 from stream_comm.model import thresholds
 from stream_comm.support.arrays import NONE, Array
-from stream_comm.support.sums import summed
+from stream_comm.support.compiled import kernel
+from stream_comm.support.sums import counted, summed
 
 _SPECK = 1e-3  # in place of 0, where that would be divided by
 
@@ -83,9 +84,22 @@ def _embeddedness(store: Store, sample: Array) -> Array:
     """For each edge, the share of its smaller end's other neighbours that the larger has too."""
     degree, low, high = store.edges.graph.degree, sample["low"], sample["high"]
     small, large = np.where(degree[low] > degree[high], (high, low), (low, high))
-    others = store.first_neighbors(small, thresholds.WEIGHT_NEIGHBORS + 1)  # the larger may be one
-    is_compared = (others != NONE) & (others != large[:, None])
-    is_compared[:, -1] &= ~is_compared[:, :-1].all(axis=1)
-    edge = np.nonzero(is_compared)[0]
-    shared = summed(edge, store.has(large[edge], others[is_compared]), len(sample))
-    return shared / np.maximum(is_compared.sum(axis=1), 1)
+    first = store.first_neighbors(small, thresholds.WEIGHT_NEIGHBORS + 1)  # the larger may be one
+    pairs = np.empty((2, first.size), np.int32)
+    edge, other = pairs[:, : _list_others(first, large, pairs)]
+    shared = summed(edge, store.has(large.take(edge), other), len(sample))
+    return shared / np.maximum(counted(edge, len(sample)), 1)
+
+
+@kernel
+def _list_others(first: Array, large: Array, pairs: Array) -> int:
+    """Each edge with each of those neighbours but its larger end. Returns how many that makes."""
+    count = 0
+    for edge in range(len(first)):
+        stop = count + first.shape[1] - 1
+        for other in first[edge]:
+            if other == NONE or count == stop:
+                break
+            pairs[0, count], pairs[1, count] = edge, other
+            count += other != large[edge]
+    return count
