@@ -22,8 +22,11 @@ def harm_at(monkeypatch, points, harm):
         return each(workers, function, *arguments, **own)
 
     def send_and_harm(link, send, messages):
-        link.send, answers = send, send(messages)
-        harm()
+        with lock:  # a re-solve's thread may be sending too
+            is_first, link.send = link.send is not send, send
+        answers = send(messages)
+        if is_first:
+            harm()
         return answers
 
     monkeypatch.setattr(Workers, "each", harming)
