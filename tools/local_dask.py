@@ -2,14 +2,14 @@
 
 import os
 import re
-import socket
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
 from pathlib import Path
 
 from distributed import Client
+
+from tools.local_kafka import free_ports
 
 _DASK = Path(sys.executable).with_name("dask")
 _LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
@@ -19,8 +19,7 @@ class LocalDask:
     """A context manager. `settings` are environment variables for all its processes."""
 
     def __init__(self, folder: Path, protocol: str = "tcp", **settings: str) -> None:
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            self._port = free.getsockname()[1]
+        self._port = free_ports(1)[0]
         self.address = f"{protocol}://127.0.0.1:{self._port}"
         self.workers: list[subprocess.Popen] = []
         self._folder, self._protocol, self._settings = folder, protocol, settings
@@ -36,10 +35,9 @@ class LocalDask:
     def start_scheduler(self) -> None:
         self.scheduler = self._start([_DASK, "scheduler", "--port", self._port])
 
-    def add_workers(self, count: int, prefix: Sequence[object] = (), **settings: str) -> None:
-        """`prefix` is a command that runs each."""
+    def add_workers(self, count: int, **settings: str) -> None:
         flags = "--no-nanny", "--nthreads", 1, "--memory-limit", 0, "--local-directory"
-        command = [*prefix, _DASK, "worker", self.address, *flags, self._folder]
+        command = [_DASK, "worker", self.address, *flags, self._folder]
         self.workers += [self._start(command, **settings) for _ in range(count)]
 
     def have_workers(self, count: int) -> None:

@@ -139,7 +139,7 @@ class Engine:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Engine":
-        """Go on from a checkpoint file of `save`, or from the command's state folder."""
+        """Go on from a checkpoint file: one of `save`, or one in the command's state folder."""
         engine = cls.__new__(cls)
         engine._core = Core.restore(*checkpoint.read(path))
         return engine

@@ -8,7 +8,7 @@ from stream_comm.cover.named import Cover
 
 
 class Table(Protocol):
-    """A table of pandas, Polars, Arrow or DuckDB."""
+    """A table of pandas, Polars or Arrow."""
 
     def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
 

@@ -17,7 +17,8 @@ from stream_comm.support.arrays import Array, interleaved, offsets_of, roomy
 from stream_comm.support.compiled import kernel, prefetch
 
 RUN_ARCS = 200_000  # are gathered at a time: worth a call, and still sorted in the cache
-NO_EDGES = LocalStore(Rules(False, True, NO_MEMORY, 1)).edges
+ANY_RULES = Rules(False, True, NO_MEMORY, 1)  # for a store that holds nothing
+NO_EDGES = LocalStore(ANY_RULES).edges
 
 _AHEAD = 6
 
@@ -56,10 +57,8 @@ class ArcTable:
         self._nodes.degree[self._loaded], self._loaded = 0, nodes
         if len(self._nodes.start) < span:
             self._nodes = node_columns(span)
-        self._nodes.start[nodes], self._nodes.degree[nodes] = (
-            offsets_of(new.degree)[:-1],
-            new.degree,
-        )
+        self._nodes.start[nodes] = offsets_of(new.degree)[:-1]
+        self._nodes.degree[nodes] = new.degree
         graph = Adjacency(*self._nodes[:3], new.neighbors, new.weights)
         return NO_EDGES._replace(graph=graph, raw=new.raw, damping=damping)
 

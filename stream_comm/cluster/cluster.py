@@ -1,4 +1,7 @@
-"""A cluster as the service sees it: joined at the start, and again after each loss."""
+"""A cluster as the service sees it: joined at the start, and again after each loss.
+
+Every command loads this file, so what only a real cluster needs is imported where it is used.
+"""
 
 import logging
 import time
@@ -6,8 +9,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Protocol
 
-from stream_comm.cluster.host import ClusterHost
-from stream_comm.cluster.saving import check_shared, write_parts
 from stream_comm.cluster.workers import ClusterLostError, Link, Workers
 from stream_comm.engine.live.host import Host
 from stream_comm.support.errors import ServiceError
@@ -70,12 +71,16 @@ class Cluster:
 
     def host(self, checkpoint: Path | None) -> Host:
         """For a new graph, or for the one in this checkpoint."""
+        from stream_comm.cluster.host import ClusterHost
+
         return ClusterHost(self._joined, checkpoint and checkpoint.absolute())
 
     def check(self) -> None:
         self._joined.link.check()
 
     def write_parts(self, manifest: Path) -> list[Path]:
+        from stream_comm.cluster.saving import write_parts
+
         return write_parts(self._joined, manifest)
 
     @property
@@ -84,6 +89,7 @@ class Cluster:
         return self.workers
 
     def _take(self, names: list[str], folder: Path | None) -> None:
+        from stream_comm.cluster.saving import check_shared
         from stream_comm.cluster.version import VERSION  # which reads all our source
 
         versions = self._scheduler.values(names, "stream_comm.cluster.version:VERSION")

@@ -8,14 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from stream_comm.cluster.arcs import Arcs, ArcTable, arcs_of, merged, runs_of
+from stream_comm.cluster.arcs import ANY_RULES, Arcs, ArcTable, arcs_of, merged, runs_of
 from stream_comm.cluster.workers import Link, Load, Workers, encoded
 from stream_comm.cover.memberships import new_memberships
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.edges import Edges, raw_weights_of
 from stream_comm.graph.local_store import LocalStore
-from stream_comm.graph.memory import NO_MEMORY
-from stream_comm.graph.store import Rules
 from stream_comm.support.arrays import Array
 from stream_comm.support.errors import ServiceError
 
@@ -26,7 +24,7 @@ class Shard:
     def __init__(self, number: int, link: Link) -> None:
         self.number, self.name = number, link.names[number]
         self.workers = Workers(link, {number: self})
-        self.store = LocalStore(Rules(False, True, NO_MEMORY, 1))
+        self.store = LocalStore(ANY_RULES)
         self.gathered = ArcTable()
         self.cover = new_memberships(0, 0)  # a copy of the driver's
         self.pieces: dict[int, Adjacency] = {}  # of each frozen graph: its own nodes, from 0

@@ -13,12 +13,12 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Protocol
 
+from stream_comm.cluster.cluster import Scheduler
 from stream_comm.cover.named import Cover
 from stream_comm.engine.changes.records import Record
 from stream_comm.events.batch import Batch
 from stream_comm.events.options import FieldMap, ReadOptions
 from stream_comm.ports.brokers import Connection, Topics
-from stream_comm.ports.clusters import Scheduler
 from stream_comm.ports.journal import Journal
 from stream_comm.ports.sink import Sink
 from stream_comm.ports.source import Source

@@ -1,6 +1,5 @@
 import json
 import re
-import socket
 import subprocess
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,6 +12,7 @@ from stream_comm.service.runner import Runner
 from tests.programs import program
 from tests.service.http.serving import clique, group, serving, two_groups
 from tests.streams import wait_until
+from tools.local_kafka import free_ports
 
 pytestmark = pytest.mark.slow
 
@@ -38,8 +38,7 @@ def prometheus(folder, target):
     config["rule_files"] = [str(DEPLOY / "prometheus" / name) for name in config["rule_files"]]
     config["scrape_configs"][0]["static_configs"][0]["targets"] = [target]
     (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        address = f"127.0.0.1:{free.getsockname()[1]}"
+    address = f"127.0.0.1:{free_ports(1)[0]}"
     flags = ["--config.file=prometheus.yml", "--storage.tsdb.path=data"]
     command = [program("prometheus"), *flags, f"--web.listen-address={address}"]
     with (

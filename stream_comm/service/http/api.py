@@ -104,7 +104,8 @@ def neighbors(service: Recovered, request: Request, node: str, paging: Paging) -
 def _if_a_node(service: Service, request: Request, name: str) -> Response | None:
     """An id may end as those routes do. It is meant if its slash is encoded, or it exists."""
     with service.runner.reading() as core:
-        exists = bool(core.view().levels_of(name)) or name in core.view().seeds
+        view = core.view()
+        exists = bool(view.levels_of(name)) or name in view.seeds
     if not exists and request.scope["raw_path"].endswith(name[name.rindex("/") :].encode()):
         return None
     answer = shapes.Node(**node(service, name, request.query_params.get("at")))
