@@ -93,10 +93,7 @@ def _go_by_name(row: Any) -> bool:
 
 
 def _of_table(table: Any) -> Batch:
-    batch, bad = _files().read_table(table, ReadOptions())
-    for problem in bad:
-        raise InputError(problem)
-    return batch
+    return _files().read_table(table, ReadOptions())
 
 
 def _of_records(events: Any) -> Batch:

@@ -75,10 +75,7 @@ def read(
         if not is_table(path):
             files = _texts("path", path)
             return Events(joined(list(read_batches(files, options, _log.info, skip_bad_lines))))
-        batch, bad = file_connector().read_table(as_table(path), options)
-        for problem in () if skip_bad_lines else bad:
-            raise InputError(problem)
-        return Events(batch)
+        return Events(file_connector().read_table(as_table(path), options, skip_bad_lines))
 
 
 def _texts(name: str, value: Any) -> list[str]:

@@ -101,10 +101,8 @@ def _read_options(
         str | None, _option("TEXT", "What separates several targets in one cell, such as ';'.")
     ] = None,
 ) -> ReadOptions:
-    roles, delimiter = (
-        None if columns is None else column_roles(columns),
-        delimiter_named(delimiter),
-    )
+    roles = None if columns is None else column_roles(columns)
+    delimiter = delimiter_named(delimiter)
     return ReadOptions(roles, format, delimiter, header, decimal, encoding, split, fields)
 
 

@@ -87,10 +87,8 @@ def _link(graph: Adjacency, inside: Inside, place: Array) -> None:
             for arc in arcs(graph, node[row]):
                 far = place[graph.neighbors[arc]] - 1
                 inner.neighbors[used], inner.weights[used] = far, graph.weights[arc]
-                used, strength = (
-                    used + (far >= first),
-                    strength + (far >= first) * graph.weights[arc],
-                )
+                used += far >= first
+                strength += (far >= first) * graph.weights[arc]
             inner.degree[row], inner.strength[row] = used - inner.start[row], strength
         first, number = stop, number + 1
     for member in node:

@@ -72,9 +72,8 @@ def is_exact_whole(numbers: Array) -> Array:
     """For each, whether it is a whole number that its type tells from the next."""
     if numbers.dtype.kind != "f":
         return np.ones(numbers.shape, bool)
-    return (numbers == np.floor(numbers)) & (
-        np.abs(numbers) < 2.0 ** (np.finfo(numbers.dtype).nmant + 1)
-    )
+    limit = 2.0 ** (np.finfo(numbers.dtype).nmant + 1)
+    return (numbers == np.floor(numbers)) & (np.abs(numbers) < limit)
 
 
 def node_ids(values: Collection[Any], role: str) -> list[str]:

@@ -78,10 +78,8 @@ def clarity(profile: Profile, strength: float, nodes: int) -> Array:
 
     From 1 up it is clear. Being nearly a clique counts as 1.
     """
-    ratio, large = (
-        np.zeros(len(profile.size)),
-        np.flatnonzero(profile.size >= thresholds.SMALLEST_CLEAR),
-    )
+    ratio = np.zeros(len(profile.size))
+    large = np.flatnonzero(profile.size >= thresholds.SMALLEST_CLEAR)
     inside, volume, size = rows_of(profile, large)
     expected = np.square(volume) / strength
     saved = surprise(inside, expected) + surprise(volume - inside, volume - expected)

@@ -48,10 +48,8 @@ def write(path: str | os.PathLike[str], meta: Meta, arrays: Mapping[str, Array])
 
 
 def write_to(file: BinaryIO, meta: Meta, arrays: Mapping[str, Array]) -> None:
-    header, summed = (
-        json.dumps({"meta": meta, "arrays": list(arrays)}).encode(),
-        _SummingWriter(file),
-    )
+    header = json.dumps({"meta": meta, "arrays": list(arrays)}).encode()
+    summed = _SummingWriter(file)
     summed.write(_PREFIX.pack(_MAGIC, VERSION, len(header)) + header)
     for array in arrays.values():
         npy.write_array(summed, array, allow_pickle=False)

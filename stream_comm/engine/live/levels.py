@@ -97,10 +97,8 @@ class LiveLevels:
         if len(self._tally.total) != len(paths):
             self._tally = new_tally(len(paths))
         of_slot = fitted_array(of_slot, len(communities.slots))
-        self._all, self._leaves = (
-            Hierarchy(leaf, paths, finer),
-            _Leaves(used, size, of_slot, published),
-        )
+        self._all = Hierarchy(leaf, paths, finer)
+        self._leaves = _Leaves(used, size, of_slot, published)
 
 
 @kernel

@@ -290,10 +290,8 @@ class LiveCover:
             meta["resolution"], model, meta["trusted"], self._estimates.overlap_factor
         )
         self._communities = restored(self._graph.edges, arrays, meta["next_id"])
-        self._prediction, self._weight_trust = (
-            Prediction(**meta["prediction"]),
-            meta["weight_trust"],
-        )
+        self._prediction = Prediction(**meta["prediction"])
+        self._weight_trust = meta["weight_trust"]
         self.set_pins(dict(meta["seeds"]))
         self._pins.relabel(self._communities, dict(meta["labels"]))
         queue_all(self._communities.changed, self._graph.present())

@@ -117,10 +117,8 @@ def _better_apart(task: Task, parts: Rows, group: Array) -> Array:
     """Those of these communities that are better alone than merged. Each row has its `group`."""
     keys = parts.node.astype(np.int64) * label_count(group) + group
     first = np.unique(keys, return_index=True)[1]
-    merged, setting = (
-        Rows(parts.node[first], group[first]),
-        _setting(task, task.before.estimates.model),
-    )
+    merged = Rows(parts.node[first], group[first])
+    setting = _setting(task, task.before.estimates.model)
     found = within(task.graph, merged, _staying_apart, parts.community[first], setting)
     return np.concatenate([communities for _, communities in found])
 

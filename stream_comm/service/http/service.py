@@ -24,11 +24,9 @@ class Service:
         self, runner: Runner, recent: Recent, history: History | None, writes: Writes
     ) -> None:
         self.runner, self.recent, self.history, self.writes = runner, recent, history, writes
-        self.metrics, self.snapshots, self.feed = (
-            Metrics(runner, history),
-            Snapshots(runner),
-            Feed(),
-        )
+        self.metrics = Metrics(runner, history)
+        self.snapshots = Snapshots(runner)
+        self.feed = Feed()
         self.level_feed = Feed()
         self.throughput: deque[Record] = deque(maxlen=KEPT_SAMPLES)
         self._sampled, self._events_since = time.monotonic(), 0

@@ -78,9 +78,8 @@ def _as_text(column: Any) -> Any:
         column = column.cast(pyarrow.timestamp("us"), safe=False)
     elif pyarrow.types.is_floating(column.type):
         # Whole numbers that a data frame made floats are spelled as integers, not as 1e+15.
-        values = column.fill_null(0).to_numpy()
-        if ((np.abs(values) < 2**53) & (values == np.floor(values))).all():
-            column = column.cast(pyarrow.int64())
+        is_whole = is_exact_whole(column.fill_null(0).to_numpy().astype(np.float64)).all()
+        column = column.cast(pyarrow.int64()) if is_whole else column
     return column.cast(pyarrow.large_string()).fill_null("").cast(pyarrow.large_binary())
 
 

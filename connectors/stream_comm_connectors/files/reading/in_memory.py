@@ -10,8 +10,8 @@ from stream_comm_connectors.files.reading.json_events import first_fields
 from stream_comm_connectors.files.reading.names import field_of, named
 
 
-def read_table(table: Any, options: ReadOptions) -> tuple[Batch, list[str]]:
-    """The events of an Arrow table, and the place and cause of each bad one."""
+def read_table(table: Any, options: ReadOptions, skip_bad: bool = False) -> Batch:
+    """The events of an Arrow table. A bad one raises InputError, unless it is to be skipped."""
     from pyarrow import ArrowException, RecordBatch
 
     from stream_comm_connectors.files.reading.arrow import CHUNK_ROWS, chunk_of, layout_of
@@ -30,7 +30,9 @@ def read_table(table: Any, options: ReadOptions) -> tuple[Batch, list[str]]:
             done += len(rows)
     except (InputError, ArrowException) as error:
         raise InputError(f"the table: {error}") from None
-    return joined(batches), bad
+    if bad and not skip_bad:
+        raise InputError(bad[0])
+    return joined(batches)
 
 
 def fields_of(records: list[Any]) -> FieldMap:

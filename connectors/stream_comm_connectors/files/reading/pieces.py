@@ -11,10 +11,8 @@ def split_cells(
     data: Array, starts: Array, stops: Array, separator: str
 ) -> tuple[Array, tuple[Array, Array]]:
     """Each piece's row, and where it starts and stops. An empty cell is one empty piece."""
-    mark, cells = (
-        np.array(list(separator.encode()), np.uint8),
-        np.stack((starts, stops), dtype="i8"),
-    )
+    mark = np.array(list(separator.encode()), np.uint8)
+    cells = np.stack((starts, stops), dtype="i8")
     pieces = np.empty((3, len(starts) + int((stops - starts).sum()) // 2), np.int64)
     row_of, starts, stops = pieces[:, : _split(data, cells, mark, pieces)]
     return row_of, (starts, stops)
