@@ -1,11 +1,13 @@
 """The forms in which a caller may give a graph, a cover and seeds."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from stream_comm.api.events import batch_of
+from stream_comm.api.graphs import is_igraph
 from stream_comm.api.tables import as_table, is_missing, is_table
-from stream_comm.cover.named import Cover
+from stream_comm.cover.named import Cover, vertex_names
 from stream_comm.events.batch import Batch
 from stream_comm.events.values import any_node_id, node_id, node_ids, shown
 from stream_comm.graph.changing import ChangingGraph
@@ -47,7 +49,7 @@ def as_cover(cover: Any, name: str) -> Cover:
         return _of_labels(
             zip(table["node"].to_pylist(), table["community"].to_pylist(), strict=True)
         )
-    pairs = list(cover.items()) if hasattr(cover, "items") else None  # a dict, or pandas' Series
+    pairs = _pairs_of(cover)
     if pairs and not any(_is_collection(label) for _, label in pairs):
         return _of_labels(pairs)
     communities = cover if pairs is None else [members for _, members in pairs]
@@ -56,7 +58,31 @@ def as_cover(cover: Any, name: str) -> Cover:
             f"{name} must be communities, each a list of nodes, or a dict of each node's label, "
             f"not {shown(cover)}"
         )
-    return cover_of(as_nodes(members) for members in lists)
+    groups = [as_nodes(members) for members in lists]
+    if pairs and all(str(key) in group for (key, _), group in zip(pairs, groups, strict=True)):
+        # Each node with its whole community, as in NetworkX's generated graphs.
+        groups = list({frozenset(group): group for group in groups}.values())
+    return cover_of(groups)
+
+
+def other_reading(cover: Any) -> Cover | None:
+    """igraph's clusters by name and not by index; a dict as each node's labels."""
+    if is_igraph(getattr(cover, "graph", None)):
+        names = vertex_names(cover.graph)
+        is_named = list(names) != list(range(len(names)))
+        return cover_of(as_nodes([names[at] for at in it]) for it in cover) if is_named else None
+    pairs = None if is_table(cover) else _pairs_of(cover)
+    if pairs and all(isinstance(own, list | tuple | set | frozenset) for _, own in pairs):
+        with suppress(InputError):  # of a key that can be no node
+            return _of_labels((node, label) for node, own in pairs for label in own)
+    return None
+
+
+def _pairs_of(cover: Any) -> list[tuple[Any, Any]] | None:
+    """Of a dict, pandas' Series, or NetworkX's `nodes(data=...)`."""
+    if type(cover).__name__ == "NodeDataView":
+        return list(cover)
+    return list(cover.items()) if hasattr(cover, "items") else None
 
 
 def _of_labels(pairs: Iterable[tuple[Any, Any]]) -> Cover:

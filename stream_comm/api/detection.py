@@ -9,7 +9,8 @@ from typing import Any, Literal, TypedDict, Unpack
 import numpy as np
 from scipy.sparse import csr_array
 
-from stream_comm.api.conversions import as_cover, as_graph, as_nodes, as_seeds
+from stream_comm.api.conversions import as_cover, as_graph, as_nodes, as_seeds, other_reading
+from stream_comm.api.graphs import is_igraph
 from stream_comm.api.types import CoverLike, EventsLike, Label, Node
 from stream_comm.cover.named import Cover
 from stream_comm.cover.partition import label_count
@@ -164,7 +165,7 @@ def detect(
         post_process: idle: look for more overlapping nodes at the end.
         partition: weight-redistribution: start from this, and not from Leiden's.
         similarity: weight-redistribution: from "neighbors" (the default), or the "weights".
-        node: local: the node to grow around, or a list of them.
+        node: local: the node to grow around, or a list of them. A tuple is such a list.
         quality: local: "link-ratio" (default), "edit-distance", "triangle-density" or "cohesion".
         start: local: from the node's largest "clique" (the default), or the "node".
         pick: local: add the "best" neighbour (the default), or a "random" one.
@@ -172,6 +173,11 @@ def detect(
     >>> detect([("a", "b"), ("c", "d")], "leiden").communities()
     {0: ['a', 'b'], 1: ['c', 'd']}
     """
+    for name in options.keys() - Options.__annotations__.keys():
+        if options.get(name) is None:  # with a value it is refused
+            log.warning("detect has no option %s, so %s=None does nothing.", shown(name), name)
+    if is_igraph(graph) and hasattr(clusters := options.get("partition"), "graph"):
+        options["partition"] = other_reading(clusters) or clusters
     return prepare(method, seed, min_size, options)(as_graph(graph))
 
 

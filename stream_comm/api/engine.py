@@ -5,6 +5,7 @@ import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Literal
 
 from stream_comm.api.events import batch_of
@@ -17,8 +18,9 @@ from stream_comm.engine.core import Core
 from stream_comm.engine.live.view import Membership
 from stream_comm.engine.settings import BATCH_SIZE, Settings, parse_duration, span_of
 from stream_comm.events.python import as_batch
-from stream_comm.events.values import any_node_id
+from stream_comm.events.values import any_node_id, shown, so_many
 from stream_comm.storage import checkpoint
+from stream_comm.storage.folder import checkpoints_in
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_count, check_flag
 
@@ -65,13 +67,14 @@ class Engine:
         check_flag("directed", directed)
         check_flag("level_changes", level_changes)
         check_flag("resolve", resolve)
+        jump = None if max_time_jump is None else parse_duration(max_time_jump, "max_time_jump")
         self._core = Core(
             Settings(
-                window=None if window is None else parse_duration(window),
+                window=None if window is None else parse_duration(window, "window"),
                 resolution=None if resolution == "auto" else resolution,
                 seed=seed,
                 repeats=repeats,
-                max_time_jump=None if max_time_jump is None else parse_duration(max_time_jump),
+                max_time_jump=jump,
                 resolve=bool(resolve),
                 overlap_factor=overlap_factor,
                 level_changes=bool(level_changes),
@@ -106,7 +109,9 @@ class Engine:
 
     def pin(self, seeds: Mapping[Any, Sequence[Label]]) -> Sequence[Record]:
         """Pin each node to the communities of its labels. No labels unpin it."""
-        events = [{"op": "seed", "node": any_node_id(it), "labels": seeds[it]} for it in seeds]
+        if not hasattr(seeds, "items"):
+            raise InputError(f"seeds must be a dict from nodes to their labels, not {shown(seeds)}")
+        events = [{"op": "seed", "node": any_node_id(k), "labels": it} for k, it in seeds.items()]
         return _Records([self._core.pin(as_batch(events).seeds())])
 
     def resolve(self) -> Sequence[Record]:
@@ -139,7 +144,11 @@ class Engine:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Engine":
-        """Go on from a checkpoint file: one of `save`, or one in the command's state folder."""
+        """Go on from a checkpoint file, or from the newest in the command's state folder."""
+        if Path(path).is_dir():
+            if not (checkpoints := checkpoints_in(Path(path))):
+                raise InputError(f"there is no checkpoint in {path}")
+            path = checkpoints[0]
         engine = cls.__new__(cls)
         engine._core = Core.restore(*checkpoint.read(path))
         return engine
@@ -154,9 +163,9 @@ class Engine:
 
     def __repr__(self) -> str:
         quality, window = self.quality(), self._core.settings.window
-        counts = [f"{quality[it]:,} {it}" for it in ("communities", "nodes", "edges")]
+        counts = [so_many(quality[it], it) for it in ("communities", "nodes", "edges")]
         counts += [f"in a window of {span_of(window)}"] if window else []
-        return f"<Engine after {self._core.events:,} events: {', '.join(counts)}>"
+        return f"<Engine after {so_many(self._core.events, 'events')}: {', '.join(counts)}>"
 
     def _repr_svg_(self) -> str:
         cover = self.cover()
@@ -183,6 +192,12 @@ class _Records(Sequence[Record]):
 
     def __getitem__(self, index: Any) -> Any:
         return self._list[index]
+
+    def __add__(self, other: Sequence[Record]) -> list[Record]:
+        return [*self, *other]
+
+    def __radd__(self, other: Sequence[Record]) -> list[Record]:
+        return [*other, *self]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and self._list == list(other)

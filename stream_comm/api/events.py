@@ -15,7 +15,8 @@ from stream_comm.events.batch import Batch, Kind
 from stream_comm.events.columns import taken
 from stream_comm.events.options import FIELDS, FieldMap, ReadOptions
 from stream_comm.events.python import TUPLE_FIELDS, as_batch
-from stream_comm.support.errors import InputError
+from stream_comm.events.values import shown
+from stream_comm.support.errors import InputError, warn_once
 
 _log = logging.getLogger(__name__)
 
@@ -67,10 +68,13 @@ def batch_of(events: Any) -> Batch:
         raise InputError("give events or a graph; for a file, that is stream_comm.read(path)")
     if hasattr(events, "tocoo"):
         return as_batch(edges_of_matrix(events))
-    if (edges := edges_of(events)) is not None:
-        return _of_graph(edges)
     if is_table(events):
-        return _by_names(lambda: _of_table(as_table(events)), lambda: as_batch(events))
+        table = as_table(events)
+        return _by_names(lambda: _of_table(table), lambda: as_batch(events))
+    if (edges := edges_of(events, lambda name: _files().field_named(name) == "ts")) is not None:
+        return _of_graph(edges)
+    if isinstance(events, Mapping) and events and not any(map(np.isscalar, events.values())):
+        _refuse_adjacency(events)
     if isinstance(events, Mapping | np.ndarray | bytes | Batch) or not isinstance(events, Iterable):
         return _of_records(events)
     events = events if isinstance(events, tuple | list) else list(events)
@@ -100,19 +104,39 @@ def _of_records(events: Any) -> Batch:
     return _by_names(partial(as_batch, events, _fields_of), partial(as_batch, events))
 
 
+def _refuse_adjacency(event: Mapping[Any, Any]) -> None:
+    if not event.keys() & {*FIELDS}:
+        raise InputError(f"a dict is one event, and {shown(event)} is none; make a graph of it")
+
+
 def _of_graph(edges: list[Edge]) -> Batch:
     """Of the attributes only a weight and a time count. With times, the oldest edge comes first."""
+
+    def place(index: int) -> str:
+        return "the edge of {} and {}".format(*map(shown, edges[index][:2]))
 
     def by_names() -> Batch:
         fields = _fields_of([{**it, "source": u, "target": v} for u, v, it in edges[:_SAMPLE]])
         weight, ts = fields.path("weight"), fields.path("ts")
+        _tell_of_unused_numbers(edges[0][2] if edges else {}, weight, ts)
         rows = [(u, v, it.get(weight), it.get(ts)) for u, v, it in edges]
-        batch = as_batch(rows, lambda _: FieldMap(time_format=fields.time_format))
-        return (
-            batch if np.isnan(batch.time).any() else taken(batch, batch.time.argsort(kind="stable"))
-        )
+        batch = as_batch(rows, lambda _: FieldMap(time_format=fields.time_format), place)
+        has_times = not np.isnan(batch.time).any()
+        return taken(batch, batch.time.argsort(kind="stable")) if has_times else batch
 
-    return _by_names(by_names, lambda: as_batch([(u, v, it.get("weight")) for u, v, it in edges]))
+    def plainly() -> Batch:
+        return as_batch([(u, v, it.get("weight")) for u, v, it in edges], place=place)
+
+    return _by_names(by_names, plainly)
+
+
+def _tell_of_unused_numbers(attributes: Mapping[Any, Any], weight: str, ts: str) -> None:
+    numbers = [name for name, it in attributes.items() if name != ts and type(it) in (int, float)]
+    if numbers and weight not in attributes:
+        warn_once(
+            f"Each edge weighs 1, and the attribute {shown(numbers[0])} is ignored. If it is the "
+            f"weight, rename it, or in NetworkX give edges(data={shown(numbers[0])})."
+        )
 
 
 def _fields_of(records: list[Any]) -> FieldMap:
@@ -127,6 +151,8 @@ def _by_names(read: Callable[[], Batch], read_plainly: Callable[[], Batch]) -> B
     try:
         return read()
     except InputError as error:
+        if "--remove-when" in str(error):  # without that column, removals would add
+            raise
         try:
             batch = read_plainly()
         except InputError:

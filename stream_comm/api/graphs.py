@@ -1,10 +1,11 @@
 """The graphs of NetworkX, igraph and SciPy. Each is known by its methods, and none is imported."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, ItemsView, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
+from stream_comm.cover.named import vertex_names
 from stream_comm.events.values import any_node_id, shown
 from stream_comm.support.arrays import Array
 from stream_comm.support.errors import InputError
@@ -14,20 +15,48 @@ Edge = tuple[Any, Any, Mapping[Any, Any]]  # the ends, and the attributes
 _SYMMETRY = 1e-9  # of the heaviest weight: a smaller difference across the diagonal is rounding
 
 
-def edges_of(graph: Any) -> list[Edge] | None:
-    """Of a graph or a view of its edges, with their ends as text. None for anything else."""
+def edges_of(graph: Any, is_time: Callable[[str], bool]) -> list[Edge] | None:
+    """Of a graph, a view of its edges, or a dict by pairs. None for anything else.
+
+    One value for each edge is its weight, unless its name `is_time`.
+    """
+
+    def attributes(data: Any, name: object = None) -> Mapping[Any, Any]:
+        if isinstance(data, Mapping):
+            return data
+        return {name if isinstance(name, str) and is_time(name) else "weight": data}
+
     if hasattr(graph, "adj"):
         return _named(graph.edges(data=True))
     if type(graph).__module__.startswith("networkx") and "Edge" in type(graph).__name__:
         # A multigraph's keys would pass for weights, and only this tells the two apart.
-        has_data = getattr(graph, "_data", False) is not False
-        return _named((u, v, _attributes(rest[-1]) if has_data else {}) for u, v, *rest in graph)
-    sequence = graph.es if hasattr(graph, "get_edgelist") else graph
-    if hasattr(getattr(sequence, "graph", None), "get_edgelist"):
-        vertices = sequence.graph.vs
-        names = vertices["name"] if "name" in vertices.attributes() else range(len(vertices))
+        data = getattr(graph, "_data", False)
+        return _named(
+            (u, v, {} if data is False else attributes(rest[-1], data)) for u, v, *rest in graph
+        )
+    if is_igraph(graph):
+        sequence = getattr(graph, "es", graph)
+        names = vertex_names(sequence.graph)
         return _named((names[it.source], names[it.target], it.attributes()) for it in sequence)
+    if pairs := _by_pairs(graph):
+        name = getattr(graph, "name", None)
+        return _named((u, v, attributes(data, name)) for (u, v), data in pairs)
     return None
+
+
+def is_igraph(graph: Any) -> bool:
+    """Or a sequence of its edges."""
+    return type(graph).__module__.startswith("igraph") and hasattr(
+        getattr(graph, "graph", graph), "get_edgelist"
+    )
+
+
+def _by_pairs(given: Any) -> list[tuple[Any, Any]]:
+    """The items of a Counter of pairs, say, or of pandas' Series after a `groupby`."""
+    if not isinstance(given, ItemsView) and not hasattr(given, "items"):
+        return []
+    items = list(given if isinstance(given, ItemsView) else given.items())
+    return items if all(type(key) is tuple and len(key) == 2 for key, _ in items) else []
 
 
 def edges_of_matrix(matrix: Any) -> tuple[Array, Array, Array]:
@@ -43,11 +72,6 @@ def edges_of_matrix(matrix: Any) -> tuple[Array, Array, Array]:
     skew = np.abs((matrix - matrix.T).data).max(initial=0)
     edges = triu(matrix) if skew <= _SYMMETRY * matrix.data.max(initial=0) else matrix.tocoo()
     return edges.row, edges.col, edges.data
-
-
-def _attributes(data: Any) -> Mapping[Any, Any]:
-    """A view with `data=` has all of them, or the value of one."""
-    return data if isinstance(data, Mapping) else {"weight": data}
 
 
 def _named(edges: Iterable[Edge]) -> list[Edge]:

@@ -8,7 +8,7 @@ from typing import Any
 from stream_comm.api.events import Events
 from stream_comm.api.keywords import naming_keywords
 from stream_comm.api.tables import as_table, is_table
-from stream_comm.api.types import Table
+from stream_comm.api.types import LazyTable, Table
 from stream_comm.events.columns import joined
 from stream_comm.events.options import FieldMap, ReadOptions, column_roles, delimiter_named
 from stream_comm.events.values import shown
@@ -23,7 +23,7 @@ Path = str | PathLike[str]
 
 
 def read(
-    path: Path | Sequence[Path] | Table,
+    path: Path | Sequence[Path] | Table | LazyTable,
     *,
     columns: str | Sequence[str] | None = None,
     format: str | None = None,

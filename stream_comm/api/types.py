@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from datetime import timedelta
 from typing import Any, Protocol
 
-from stream_comm.cover.named import Cover
+from stream_comm.cover.named import Cover, IGraph
 
 
 class Table(Protocol):
@@ -13,13 +13,13 @@ class Table(Protocol):
     def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
 
 
+class LazyTable(Protocol):
+    def collect_schema(self) -> object: ...
+
+
 class NetworkXGraph(Protocol):
     @property
     def adj(self) -> object: ...
-
-
-class IGraph(Protocol):
-    def get_edgelist(self) -> list[tuple[int, int]]: ...
 
 
 class SparseMatrix(Protocol):
@@ -29,10 +29,9 @@ class SparseMatrix(Protocol):
 Node = Hashable  # text, a whole number, or any node of a graph library
 Label = str | int
 Duration = str | float | timedelta
-Event = (
-    Mapping[str, object] | Sequence[object]
-)  # the JSON form, or (source, target[, weight[, ts]])
-EventsLike = Iterable[Event] | Event | Table | NetworkXGraph | IGraph | SparseMatrix
+# The JSON form, or (source, target[, weight[, ts]]).
+Event = Mapping[str, object] | Sequence[object]
+EventsLike = Iterable[Event] | Event | Table | LazyTable | NetworkXGraph | IGraph | SparseMatrix
 CoverLike = (
     Cover | Iterable[Iterable[Node]] | Mapping[Any, Iterable[Node]] | Mapping[Any, Hashable] | Table
 )

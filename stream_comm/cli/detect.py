@@ -12,6 +12,7 @@ import typer
 
 from stream_comm.cli.options import Directed
 from stream_comm.cli.reading import Files, read_cover, read_seed_affinities, with_reading_options
+from stream_comm.cli.terminal import spelled_as_flags
 from stream_comm.cover.named import Cover
 from stream_comm.events.batch import Batch
 from stream_comm.events.options import ReadOptions
@@ -152,14 +153,16 @@ def detect(
         "start": start,
         "pick": pick,
     }
-    run = prepare(method, seed, min_size, options)
+    with spelled_as_flags():
+        run = prepare(method, seed, min_size, options)
     if affinities and (out is None or method not in SOFT_METHODS):
         raise InputError(f"--affinities needs --out and one of {', '.join(SOFT_METHODS)}")
     read: Counter[str] = Counter()
     graph = finished_graph(
         _counted(read_batches(files, reading, log.info), read), repeats, directed
     )
-    detection = run(graph)
+    with spelled_as_flags():
+        detection = run(graph)
     summary = {"method": method, "events": read["events"], **_summary(graph, detection)}
     if post_process:
         summary["overlapping_nodes"] = detection.overlapping_nodes

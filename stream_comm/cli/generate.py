@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from stream_comm.cli.groups import with_options
+from stream_comm.cli.terminal import spelled_as_flags
 from stream_comm.cover.named import Cover
 from stream_comm.support.atomic import replacing
 from stream_comm.support.errors import InputError
@@ -63,7 +64,8 @@ def _shape_options(usual: Shape) -> Callable[..., Shape]:
         levels = tuple(map(int, re.findall("[0-9]+", groups))), group_share
         degrees, sizes = (degree, max_degree, mixing), (min_size, max_size)
         exponents = degree_exponent, size_exponent
-        return Shape(nodes, *degrees, *sizes, overlapping, memberships, *exponents, *levels)
+        with spelled_as_flags():
+            return Shape(nodes, *degrees, *sizes, overlapping, memberships, *exponents, *levels)
 
     return shape
 
@@ -72,7 +74,8 @@ def _shape_options(usual: Shape) -> Callable[..., Shape]:
 @with_options(_shape_options(Shape()))
 def lfr(shape: Shape, out: Out = None, seed: Seed = 0) -> None:
     """An LFR benchmark graph: edges.txt and truth.cmty."""
-    planted = graphs.lfr(shape, seed)
+    with spelled_as_flags():
+        planted = graphs.lfr(shape, seed)
     if out is None:
         sys.stdout.buffer.writelines(planted.lines())
         return
@@ -107,9 +110,10 @@ def drift(
 ) -> None:
     """A stream in which communities change: events.jsonl, truth.cmty and phases.jsonl."""
     changes = [change.strip() for change in story.split(",") if change.strip()]
-    stream = streams.drift(shape, changes, churn, seed)
-    if days is not None:
-        stream = contacts(stream, shape, Habits(days, burst, night, activity_exponent), seed)
+    with spelled_as_flags():
+        stream = streams.drift(shape, changes, churn, seed)
+        if days is not None:
+            stream = contacts(stream, shape, Habits(days, burst, night, activity_exponent), seed)
     if out is None:
         sys.stdout.buffer.writelines(stream.json_lines())
         return
@@ -126,6 +130,8 @@ def _phase_line(phase: streams.Phase) -> bytes:
 
 def _write_truth(folder: Path, truth: Cover) -> None:
     _write(folder / "truth.cmty", _lines(truth))
+    for level in {1, 2} - truth.other_levels.keys():
+        (folder / f"truth-{level}.cmty").unlink(missing_ok=True)  # of an earlier graph
     for level in truth.other_levels:
         _write(folder / f"truth-{level}.cmty", _lines(truth.hierarchy[level]))
 

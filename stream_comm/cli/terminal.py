@@ -1,11 +1,14 @@
 """The terminal: messages in which users' text cannot steer it, and Ctrl-C."""
 
 import logging
+import re
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+from stream_comm.support.errors import InputError
 
 
 def printable(text: str) -> str:
@@ -53,3 +56,13 @@ def stopping_on_signals(stop: Callable[[], None]) -> Iterator[None]:
     finally:
         for number, handler in usual.items():
             signal.signal(number, handler)
+
+
+@contextmanager
+def spelled_as_flags() -> Iterator[None]:
+    """Methods and generators name their options as Python does. What is in quotes is the user's."""
+    try:
+        yield
+    except InputError as error:
+        words = r"""'[^']*'|"[^"]*"|(?<=[a-z])(_)(?=[a-z])"""
+        raise InputError(re.sub(words, lambda it: "-" if it[1] else it[0], str(error))) from None

@@ -5,13 +5,13 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import numpy as np
 
 from stream_comm.cover.picture import picture
 from stream_comm.cover.rows import Rows
-from stream_comm.events.values import any_node_id, shown
+from stream_comm.events.values import any_node_id, shown, so_many
 from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.errors import InputError
 
@@ -19,6 +19,19 @@ if TYPE_CHECKING:
     import pyarrow
 
 Item = TypeVar("Item", bound=Hashable)
+
+
+class IGraph(Protocol):
+    def get_edgelist(self) -> list[tuple[int, int]]: ...
+
+
+def vertex_names(graph: Any) -> Sequence[Any]:
+    """What an igraph graph's vertices go by."""
+    names = graph.vs["name"] if "name" in graph.vs.attributes() else range(graph.vcount())
+    for name, count in Counter(names).most_common(1):
+        if count > 1:
+            raise InputError(f"{count:,} vertices have the name {shown(name)}")
+    return names
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,14 +79,15 @@ class Cover(Rows):
         """The same, with each node only in its home."""
         return self._grouped(self.node[self.is_home], self.home)
 
-    def to_sets(self, nodes: Iterable[Item], *, overlap: bool = False) -> list[set[Item]]:
+    def to_sets(self, nodes: Iterable[Item] | IGraph, *, overlap: bool = False) -> list[set[Item]]:
         """The communities as sets of your own node objects, as NetworkX takes them.
 
         Args:
-            nodes: All the nodes: a NetworkX graph, say. One that has no community gets its own.
+            nodes: All the nodes, or a NetworkX or igraph graph. One in no community gets its own.
             overlap: Put a node in all its communities. Otherwise the sets are a partition.
         """
-        own = {any_node_id(node): node for node in nodes}
+        given = nodes if isinstance(nodes, Iterable) else vertex_names(nodes)
+        own = {any_node_id(node): node for node in given}
         groups = (self.communities() if overlap else self.partition()).values()
         members = set().union(*groups)
         for name in members - own.keys():
@@ -107,7 +121,7 @@ class Cover(Rows):
 
     def __repr__(self) -> str:
         sizes, held = np.unique(self.community, return_counts=True)[1], np.bincount(self.node)
-        parts = [f"{len(sizes):,} communities, {len(self.names):,} nodes"]
+        parts = [so_many(len(sizes), "communities"), so_many(len(self.names), "nodes")]
         parts += [f"sizes {sizes.min():,} to {sizes.max():,}"] if len(sizes) else []
         parts += [f"{(held > 1).sum():,} in several"] if held.max(initial=0) > 1 else []
         parts += [f"{len(self.other_levels) + 1} levels"] if self.other_levels else []

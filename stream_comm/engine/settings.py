@@ -6,6 +6,9 @@ from dataclasses import asdict, dataclass
 from datetime import timedelta
 from numbers import Real
 
+import numpy as np
+
+from stream_comm.events.values import seconds_of
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_choice, check_number, check_seed
 
@@ -54,17 +57,18 @@ def span_of(seconds: float) -> str:
     return f"{seconds / _SECONDS[unit]:.10g}{unit}"
 
 
-def parse_duration(duration: str | float | timedelta) -> float:
+def parse_duration(duration: str | float | timedelta, name: str = "") -> float:
     """Seconds, from a number of them or from text such as "90s", "1h30m" or "7d"."""
     seconds: object = duration
-    if isinstance(duration, timedelta):
-        seconds = duration.total_seconds()
+    if isinstance(duration, timedelta | np.timedelta64):
+        seconds = seconds_of(duration)
     elif isinstance(duration, str):
-        text = re.sub(r"^[\d.]+$", r"\g<0>s", duration.strip())
+        text = re.sub(r"^[\d.]+$", r"\g<0>s", duration.strip().replace("min", "m"))
         if not _PART.sub("", text):
             seconds = sum(float(count) * _SECONDS[unit] for count, unit in _PART.findall(text))
     if not _is_positive(seconds):
-        raise InputError(f"{duration!r} is not a duration above 0, such as 90s, 15m, 1h30m or 7d")
+        given = f"{name}={duration!r}" if name else repr(duration)
+        raise InputError(f"{given} is not a duration above 0, such as 90s, 15m, 1h30m or 7d")
     return float(seconds)  # type: ignore[arg-type]
 
 

@@ -10,7 +10,7 @@ from stream_comm.events.columns import EdgeColumns, Parsed, from_columns
 from stream_comm.events.options import FieldMap
 from stream_comm.events.records import parse_record, parse_records
 from stream_comm.events.texts import Texts
-from stream_comm.events.values import any_node_id, is_exact_whole, shown
+from stream_comm.events.values import is_exact_whole, shown
 from stream_comm.support.arrays import Array, offsets_of
 from stream_comm.support.compiled import kernel
 from stream_comm.support.errors import InputError
@@ -21,7 +21,11 @@ _POWERS_OF_TEN = 10 ** np.arange(1, 19)
 _ZERO = ord("0")
 
 
-def as_batch(events: Any, fields_of: Callable[[list[Any]], FieldMap] | None = None) -> Batch:
+def as_batch(
+    events: Any,
+    fields_of: Callable[[list[Any]], FieldMap] | None = None,
+    place: Callable[[int], str] = "event {}".format,
+) -> Batch:
     """Events as a batch. Raises InputError for the first bad one.
 
     They may be dicts in the JSON forms, tuples (source, target[, weight[, ts]]), a NumPy array
@@ -41,7 +45,7 @@ def as_batch(events: Any, fields_of: Callable[[list[Any]], FieldMap] | None = No
     else:
         batch, rejections = _from_arrays(columns)
     for index, cause in rejections.items():
-        raise InputError(f"event {index}: {cause}")
+        raise InputError(f"{place(index)}: {cause}")
     return batch
 
 
@@ -51,8 +55,9 @@ def _as_record(event: Any) -> Any:
     if isinstance(event, np.ndarray):
         event = _as_list(event)
     if isinstance(event, tuple | list) and 2 <= len(event) <= len(TUPLE_FIELDS):
-        if type(event[0]) is tuple or type(event[1]) is tuple:  # as NetworkX names a grid's nodes
-            event = *map(any_node_id, event[:2]), *event[2:]
+        if len(event) == 2 and type(event[0]) is tuple and type(event[1]) not in (tuple, str):
+            advice = "if these are edges and their weights, give a dict of them"
+            return InputError(f"{shown(event)} can be read in two ways; {advice}")
         if len(event) > 2 and isinstance(event[-1], dict):  # NetworkX's edges(data=True)
             return {**event[-1], "source": event[0], "target": event[1]}
         return dict(zip(TUPLE_FIELDS, event, strict=False))
@@ -111,7 +116,7 @@ def _as_list(values: Array) -> list[Any]:
     """As Python's numbers, times would be bare nanoseconds, and a float32 would seem exact."""
     return (
         list(values)
-        if values.dtype.kind == "M" or values.dtype in ("f2", "f4")
+        if values.dtype.kind in "Mm" or values.dtype in ("f2", "f4")
         else values.tolist()
     )
 

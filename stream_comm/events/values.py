@@ -7,7 +7,7 @@ import re
 import reprlib
 import unicodedata
 from collections.abc import Collection
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -37,9 +37,14 @@ def shown(value: object) -> str:
         return "(a number of thousands of digits)"
 
 
+def so_many(count: int, things: str) -> str:
+    one = re.sub("ies$", "y", things).removesuffix("s")
+    return f"{count:,} {one if count == 1 else things}"
+
+
 def node_id(value: Any, role: str = "id") -> str:
     """The text of an id or a label. An accent is the same however Unicode spells it (NFC)."""
-    text = value if isinstance(value, str) else _whole_number(value, role)
+    text = value if isinstance(value, str) else _spelled(value, role)
     if (
         type(text) is str
         and text.isascii()
@@ -88,10 +93,14 @@ def node_ids(values: Collection[Any], role: str) -> list[str]:
     return [node_id(value, role) for value in values]
 
 
-def _whole_number(value: Any, role: str) -> str:
+def _spelled(value: Any, role: str) -> str:
     if value is None:
         raise InputError(f"the {role} is missing")
-    is_integer = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    if type(value) is tuple:  # as NetworkX names a grid's nodes
+        return str(value)
+    is_integer = isinstance(value, int | np.integer) and not isinstance(
+        value, bool | np.timedelta64
+    )
     if is_integer and int(value).bit_length() < 3 * MAX_ID_BYTES:
         return str(int(value))
     # Data frames and arrays turn whole numbers into floats.
@@ -135,6 +144,14 @@ def event_time(value: Any, time_format: str | None = None) -> float:
     return seconds
 
 
+def seconds_of(span: timedelta | np.timedelta64) -> float | None:
+    """None for NumPy's months and years, which have no one length."""
+    if isinstance(span, timedelta):
+        return span.total_seconds()
+    unit = np.datetime_data(span.dtype)[0]
+    return None if unit in ("M", "Y") else float(span / np.timedelta64(1, "s"))
+
+
 def per_second(time_format: str | None) -> float:
     return TIME_UNITS.get(time_format or "s", 1.0)
 
@@ -162,6 +179,8 @@ def _date_seconds(value: Any, pattern: str | None) -> float:
 def _number(value: Any) -> float | None:
     if isinstance(value, str):
         return float(value) if NUMBER.fullmatch(value) else None
+    if isinstance(value, timedelta | np.timedelta64):
+        return seconds_of(value)
     if isinstance(value, bool) or not isinstance(
         value, int | float | Decimal | np.integer | np.floating
     ):

@@ -161,7 +161,10 @@ class _World:
         """Communities of one group that were left alone the longest: the largest, or any."""
         ids, sizes = np.unique(self.community, return_counts=True)
         if len(ids) < count + 2:
-            raise InputError(f"story has a {change} when only {len(ids)} communities are left")
+            raise InputError(
+                f"story has a {change} when only {len(ids)} communities are left: raise nodes, or "
+                "lower min_size and max_size"
+            )
         tie_break = -sizes if largest else self.random.random(len(ids))
         last_change = np.array([self.changed_in[id_] for id_ in ids.tolist()])
         ids = ids[np.lexsort((tie_break, last_change))]

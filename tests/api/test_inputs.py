@@ -1,8 +1,9 @@
 """Whatever a notebook holds its edges in, they mean the same."""
 
 import logging
-from collections import namedtuple
-from datetime import datetime
+import subprocess
+from collections import Counter, namedtuple
+from datetime import datetime, timedelta
 
 import igraph
 import networkx as nx
@@ -16,11 +17,14 @@ from scipy.sparse import csr_array
 from stream_comm import Engine, InputError, detect, evaluate, read
 from stream_comm.api.events import batch_of
 from stream_comm.events.messages import encode
+from stream_comm.support.errors import warn_once
+from tests.streams import run_in_shell
 
 COLUMNS = {"From": [1, 2], "To": [2, 3], "Weight": [5.0, 0.5], "note": ["x", None]}
 PLAIN = [{"source": "1", "target": "2"}, {"source": "2", "target": "3"}]
 HEAVY = [PLAIN[0] | {"weight": 5}, PLAIN[1] | {"weight": 0.5}]
 FRAME = pd.DataFrame(COLUMNS, index=[70, 90])
+GRID = nx.grid_2d_graph(1, 2)
 
 
 def network(kind=nx.Graph, name="weight"):
@@ -48,6 +52,24 @@ def rows(fields, *values):
         (FRAME.to_records(), HEAVY),
         (pl.DataFrame(COLUMNS), HEAVY),
         (pl.DataFrame({"src": ["1", "2"], "dst": ["2", "3"]}), PLAIN),
+        (pl.LazyFrame(COLUMNS), HEAVY),
+        (pl.DataFrame(COLUMNS).cast({"From": str}).cast({"From": pl.Categorical}), HEAVY),
+        (pl.DataFrame(COLUMNS).cast({"note": pl.Enum(["x"])}), HEAVY),
+        (FRAME.set_index(["From", "To"]), HEAVY),
+        (FRAME.set_index("From", drop=False), HEAVY),
+        (FRAME.groupby(["From", "To"]).Weight.sum(), HEAVY),
+        (FRAME.assign(Weight=pd.to_timedelta([5, 0.5], "s")), HEAVY),
+        ([(1, 2, timedelta(seconds=5)), (2, 3, np.timedelta64(500, "ms"))], HEAVY),
+        ((np.array([1, 2]), np.array([2, 3]), np.array([5000, 500], "m8[ms]")), HEAVY),
+        (Counter([(1, 2), (2, 3)]), PLAIN),
+        (nx.get_edge_attributes(network(), "weight").items(), HEAVY),
+        (network().edges.items(), HEAVY),
+        (nx.to_pandas_edgelist(GRID), [{"source": "(0, 0)", "target": "(0, 1)"}]),
+        (
+            list(nx.to_pandas_edgelist(GRID).itertuples()),
+            [{"source": "(0, 0)", "target": "(0, 1)"}],
+        ),
+        ({"op": "remove", "node": (0, 1)}, [{"op": "remove", "node": "(0, 1)"}]),
         (pyarrow.table(COLUMNS), HEAVY),
         (pyarrow.record_batch(COLUMNS), HEAVY),
         (FRAME[:0], []),
@@ -55,7 +77,6 @@ def rows(fields, *values):
         (rows("weight target source", (5, 2, 1), (0.5, 3, 2)), HEAVY),
         (network(), HEAVY),
         (network(nx.MultiDiGraph, "Weight"), HEAVY),
-        (network(name="value"), PLAIN),
         (network().edges, PLAIN),
         (network().edges(), PLAIN),
         (network().edges(data=True), HEAVY),
@@ -63,7 +84,7 @@ def rows(fields, *values):
         (network(nx.MultiGraph).edges, PLAIN),
         (network(nx.MultiGraph).edges(keys=True, data=True), HEAVY),
         (network(nx.MultiGraph).edges([1, 2], keys=True), PLAIN),
-        (list(nx.grid_2d_graph(1, 2).edges), [{"source": "(0, 0)", "target": "(0, 1)"}]),
+        (list(GRID.edges), [{"source": "(0, 0)", "target": "(0, 1)"}]),
         (nx.Graph([(1.5, frozenset())]), [{"source": "1.5", "target": "frozenset()"}]),
         (vertices(), HEAVY),
         (vertices().es, HEAVY),
@@ -92,7 +113,8 @@ def test_times_go_by_name_too_and_a_graph_is_taken_oldest_first():
     late, early = datetime(2026, 1, 2), datetime(2026, 1, 1)
     graph = nx.Graph([(2, 3, {"time": late.isoformat()}), (1, 2, {"time": early.isoformat()})])
     frame = pd.DataFrame({"from": [1, 2], "to": [2, 3], "date": [early, late]})
-    for events in graph, frame, frame.itertuples():
+    spans = frame.assign(date=frame.date - datetime(1970, 1, 1))
+    for events in graph, graph.edges(data="time"), frame, frame.itertuples(), spans:
         assert [it["ts"] for it in encode(batch_of(events))] == [1767225600, 1767312000]
 
 
@@ -110,6 +132,26 @@ def test_a_further_column_that_cannot_be_read_is_left_out_with_a_warning(events,
     assert "left out" in caplog.text and "--" not in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("events", "advice"),
+    [
+        (network(name="value"), "edges(data='value')"),
+        (FRAME.groupby(["From", "To"], as_index=False).size(), "read(field={'weight': 'size'})"),
+    ],
+)
+def test_a_number_that_may_be_the_weight_is_pointed_out_once(events, advice, caplog):
+    warn_once.cache_clear()
+    assert encode(batch_of(events)) == encode(batch_of(events)) == PLAIN
+    assert len(caplog.records) == 1 and advice in caplog.text
+
+
+def test_ids_with_fractions_get_a_warning(caplog):
+    batch_of(pd.DataFrame([[1, 0.9, 0.1], [0.9, 1, 0.2], [0.1, 0.2, 1]]))
+    assert "have fractions" in caplog.text
+
+
+FOLLOWS = pd.DataFrame({"source": "a", "target": "b", "action": ["follow", "unfollow"]})
+MONTHS = FRAME.assign(date=pd.period_range("2026-01", periods=2, freq="M"))
 MERGED = np.array([[2**24 + 1, 1], [2**24, 2]], np.float32)
 
 
@@ -124,6 +166,14 @@ MERGED = np.array([[2**24 + 1, 1], [2**24, 2]], np.float32)
         (FRAME.assign(Weight=[1, -1]), "row 1: the weight '-1' is not positive"),
         (pd.DataFrame({"a": ["x"], "b": ["y"], "c": ["z"]}), r"read\(field=\{'source': 'NAME'\}\)"),
         (nx.Graph([(1, "1")]), "are one as text"),
+        (nx.Graph([(1, 2), (2, 3, {"weight": 0})]), "the edge of '2' and '3': the weight 0"),
+        (vertices(name=list("abca")), "2 vertices have the name 'a'"),
+        (FOLLOWS, "remove_when"),
+        (FOLLOWS.to_dict("records"), "remove_when"),
+        (MONTHS, "are periods"),
+        (pyarrow.table({"from": [[1]], "to": [2]}), "the source must be one value"),
+        (Counter([(1, 2)]).most_common(), "two ways"),
+        (nx.to_dict_of_lists(network()), "a dict is one event"),
         ([("a", "b", 1, 1.7e12)], r"read\(time_format='ms'\)"),
         ("edges.csv", "stream_comm.read"),
         (7, "events are a list"),
@@ -149,6 +199,16 @@ def test_read_takes_the_options_of_the_command(tmp_path):
 
     frame = pd.DataFrame({"a": [1, 2], "b": [2, 3], "c": [5, 0.5]})
     assert list(read(frame, field={"source": "a", "target": "b", "weight": "c"})) == HEAVY
+    assert list(read(frame.groupby(["a", "b"]).sum(), columns="source,target,weight")) == HEAVY
+
+
+def test_parquet_has_spans_in_seconds_and_no_periods(tmp_path):
+    FRAME.assign(time=pd.to_timedelta([0, 10], "s")).to_parquet(tmp_path / "spans.parquet")
+    assert [it["ts"] for it in read(tmp_path / "spans.parquet")] == [0, 10]
+    MONTHS.to_parquet(tmp_path / "months.parquet")
+    with pytest.raises(subprocess.CalledProcessError):  # in a process that has no pandas loaded
+        run_in_shell("stream-comm replay months.parquet 2> said", tmp_path)
+    assert "are periods" in (tmp_path / "said").read_text()
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,9 @@ from importlib.metadata import version
 from pathlib import Path
 from xml.etree import ElementTree
 
+import igraph
 import networkx as nx
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -51,6 +53,59 @@ def test_a_truth_may_be_each_nodes_label():
         assert evaluate([[1, 2], [3]], truth)["nmi"] == 1
     with pytest.raises(InputError, match="no node of the cover is in the graph"):
         evaluate([["x", "y"]], graph=[("a", "b")])
+
+
+def test_a_truth_may_be_an_attribute_of_the_nodes(caplog):
+    graph = nx.barbell_graph(3, 0)
+    sides = [{0, 1, 2}, {3, 4, 5}]
+    for own in lambda it: it // 3, lambda it: [it // 3], lambda it: ["ab"[it // 3]]:
+        nx.set_node_attributes(graph, {it: own(it) for it in graph}, "side")
+        for truth in graph.nodes(data="side"), nx.get_node_attributes(graph, "side"):
+            assert evaluate(sides, truth) == evaluate(sides, sides)
+            assert evaluate(truth, graph=graph) == evaluate(sides, graph=graph)
+    for truth in {it: sides[it // 3] for it in graph}, dict(enumerate(sides)):
+        assert evaluate(sides, truth) == evaluate(sides, sides)
+    assert not caplog.records
+    assert evaluate(sides, [["x"]])["f1"] == 0 and "no node in common" in caplog.text
+
+
+@pytest.mark.parametrize("name", [int, "n{}".format])
+def test_igraphs_clusters_go_by_the_names_of_their_graph(name, caplog):
+    graph = igraph.Graph.TupleList((name(u), name(v)) for u, v in nx.karate_club_graph().edges)
+    clusters = graph.community_fastgreedy().as_clustering()
+    for edges in graph, graph.get_edgelist():
+        assert evaluate(clusters, graph=edges)["modularity"] == pytest.approx(clusters.modularity)
+    assert ("read by index" in caplog.text) == (name is int)
+    grown = detect(graph, "weight-redistribution", partition=clusters)
+    assert grown.to_sets(graph) == [set(graph.vs[it]["name"]) for it in clusters]
+    assert evaluate(grown.hierarchy[0], clusters, graph)["nmi"] == pytest.approx(1)
+
+
+def test_an_unknown_option_of_none_is_pointed_out(caplog):
+    assert detect(TWO, weight=None) == detect(TWO) and "weight=None does nothing" in caplog.text
+
+
+def test_an_engine_takes_what_a_notebook_has_at_hand(cli, tmp_path):
+    for window in "15min", np.timedelta64(15, "m"), pd.Timedelta(minutes=15):
+        assert repr(Engine(window=window)).endswith("in a window of 15m>")
+    with pytest.raises(InputError, match=r"window=.* is not a duration"):
+        Engine(window=np.timedelta64(1, "M"))
+
+    engine = Engine()
+    records = engine.update([("a", "b")]) + engine.pin(pd.Series({"a": ["x"]}))
+    records += engine.resolve()
+    assert [it["seq"] for it in records] == list(range(1, len(records) + 1)) and len(records) > 2
+    assert repr(engine) == "<Engine after 1 event: 1 community, 2 nodes, 1 edge>"
+    with pytest.raises(InputError, match="seeds must be a dict"):
+        engine.pin([("a", "x")])
+    with pytest.raises(FileNotFoundError, match=r"nowhere/saved'"):
+        engine.save(tmp_path / "nowhere" / "saved")
+
+    with pytest.raises(InputError, match="there is no checkpoint in"):
+        Engine.load(tmp_path)
+    (tmp_path / "in.csv").write_text("a,b\n")
+    cli("replay", tmp_path / "in.csv", "--state", tmp_path)
+    assert Engine.load(tmp_path).cover() == engine.cover()
 
 
 def test_covers_are_equal_by_members_and_homes():

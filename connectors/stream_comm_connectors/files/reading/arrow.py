@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow
 
 from stream_comm.ports import InputError, Origin
-from stream_comm.ports.parsing import ReadOptions, is_exact_whole
+from stream_comm.ports.parsing import TIME_UNITS, ReadOptions, is_exact_whole
 from stream_comm.ports.tools import shown
 from stream_comm_connectors.files.reading.chunk import Chunk
 from stream_comm_connectors.files.reading.dialect import Row
@@ -25,6 +25,8 @@ def layout_of(first_rows: Any, options: ReadOptions) -> tuple[Layout, str]:
     roles = find_roles(header, rows, options)
     if max(roles.values()) >= len(header):
         raise InputError(f"it has only the columns {shown(header)}")
+    for role, at in roles.items():
+        _check_type(first_rows.schema.field(at), role)
     layout = find_layout(roles, header, rows, options)
     nested = [it.name for it in first_rows.schema if pyarrow.types.is_nested(it.type)]
     watched = {name: at for name, at in layout.watched.items() if name not in nested}
@@ -42,6 +44,9 @@ def chunk_of(
         for end, ids in ends.items()
         for row, value in _inexact(ids).items()
     }
+    for end, ids in ends.items():
+        if pyarrow.types.is_floating(ids.type) and (ids.fill_null(0).to_numpy() % 1 > 0).any():
+            doubts.warn("fractions", f"the {end}s have fractions, and are still taken as ids")
     columns = {at: _as_text(column) for at, column in columns.items()}
     _, offsets_buffer, data_buffer = pyarrow.concat_arrays(list(columns.values())).buffers()
     offsets = np.frombuffer(offsets_buffer, np.int64).copy()
@@ -58,6 +63,15 @@ def chunk_of(
     return parse_edges(data, layout.spans(spans.__getitem__), layout, faults, origin, doubts)
 
 
+def _check_type(field: Any, role: str) -> None:
+    """A period of pandas is stored as a count of months, say, which would pass for seconds."""
+    stored_name = (field.metadata or {}).get(b"ARROW:extension:name", b"").decode()
+    if role == "time" and getattr(field.type, "extension_name", stored_name) == "pandas.period":
+        raise InputError(f"the times in {shown(field.name)} are periods; give their starts")
+    if pyarrow.types.is_nested(field.type):
+        raise InputError(f"the {role} must be one value, but {shown(field.name)} has {field.type}")
+
+
 def _inexact(ids: Any) -> dict[int, float]:
     """By row, those that are NaN, or so large that two ids may have become one."""
     if not pyarrow.types.is_floating(ids.type):
@@ -71,11 +85,14 @@ def _as_text(column: Any) -> Any:
     if isinstance(column, pyarrow.ExtensionArray):
         column = column.storage
     if pyarrow.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
+        return _as_text(column.dictionary).take(column.indices).fill_null(b"")
     if column.type == pyarrow.binary(16):
         column = pyarrow.array([it and str(UUID(bytes=it)) for it in column.to_pylist()], "string")
     elif pyarrow.types.is_timestamp(column.type):
         column = column.cast(pyarrow.timestamp("us"), safe=False)
+    elif pyarrow.types.is_duration(column.type):
+        ticks = column.cast(pyarrow.int64()).to_numpy(zero_copy_only=False)
+        return _as_text(pyarrow.array(ticks / TIME_UNITS[column.type.unit], from_pandas=True))
     elif pyarrow.types.is_floating(column.type):
         # Whole numbers that a data frame made floats are spelled as integers, not as 1e+15.
         is_whole = is_exact_whole(column.fill_null(0).to_numpy().astype(np.float64)).all()

@@ -4,6 +4,7 @@ from typing import Any
 
 from stream_comm.ports import FieldMap, InputError
 from stream_comm.ports.parsing import COLUMN_ROLES, Batch, ReadOptions, joined
+from stream_comm.ports.tools import shown, warn_once
 from stream_comm_connectors.files.reading.dialect import SAMPLE_ROWS
 from stream_comm_connectors.files.reading.doubts import Doubts
 from stream_comm_connectors.files.reading.json_events import first_fields
@@ -22,6 +23,8 @@ def read_table(table: Any, options: ReadOptions, skip_bad: bool = False) -> Batc
         layout, _ = layout_of(
             first[0] if first else RecordBatch.from_pylist([], table.schema), options
         )
+        if not (options.columns or "weight" in layout.roles | dict(options.fields.paths)):
+            _tell_of_unused_numbers(table.schema, layout.columns())
         for rows in filter(len, table.to_batches(CHUNK_ROWS)):
             columns = {at: rows.column(at) for at in sorted(layout.columns())}
             batch, rejections, origin = chunk_of(columns, layout, "row", done, doubts)
@@ -33,6 +36,19 @@ def read_table(table: Any, options: ReadOptions, skip_bad: bool = False) -> Batc
     if bad and not skip_bad:
         raise InputError(bad[0])
     return joined(batches)
+
+
+def _tell_of_unused_numbers(schema: Any, used: set[int]) -> None:
+    """The command lists the columns that it ignores. A program hears only of a likely weight."""
+    from pyarrow.types import is_floating, is_integer
+
+    for at, field in enumerate(schema):
+        if at not in used and (is_integer(field.type) or is_floating(field.type)):
+            warn_once(
+                f"Each row weighs 1, and the column {shown(field.name)} is ignored. If it is the "
+                f"weight, rename it, or say read(field={{'weight': {shown(field.name)}}})."
+            )
+            return
 
 
 def fields_of(records: list[Any]) -> FieldMap:
