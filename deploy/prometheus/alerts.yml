@@ -74,6 +74,13 @@ groups:
         annotations:
           summary: A checkpoint could not be written. The disk may be full.
 
+      - alert: StreamCommHistoryFailing
+        expr: stream_comm_history_failing == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: The history cannot be written. The stream goes on.
+
       - alert: StreamCommModularityDropped
         expr: stream_comm_modularity < 0.7 * avg_over_time(stream_comm_modularity[6h])
         for: 30m

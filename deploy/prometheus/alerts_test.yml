@@ -170,6 +170,20 @@ tests:
 
   - interval: 1m
     input_series:
+      - series: stream_comm_history_failing{instance="bad"}
+        values: 0x5 1x19
+      - series: stream_comm_history_failing{instance="briefly-locked"}
+        values: 0x15 1x9
+    alert_rule_test:
+      - alertname: StreamCommHistoryFailing
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {instance: bad, severity: warning}
+            exp_annotations:
+              summary: The history cannot be written. The stream goes on.
+
+  - interval: 1m
+    input_series:
       - series: stream_comm_modularity{instance="bad"}
         values: 0.8x260 0.3x45
       - series: stream_comm_modularity{instance="always-weak"}

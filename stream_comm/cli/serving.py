@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from stream_comm.cli.listening import WebOptions
@@ -24,11 +23,13 @@ from stream_comm.service.history.recent import Recent
 from stream_comm.service.history.tables import OLDEST_SQLITE
 from stream_comm.service.runner import Runner
 from stream_comm.service.state_machine import Scorer
+from stream_comm.storage.scratch import scratch_folder
 from stream_comm.support.errors import InputError, ServiceError
 
 _log = logging.getLogger(__name__)
 
 _QUIET_SECONDS = 3.0
+_FEW_MOMENTS = 100
 
 Summary = dict[str, Any]
 
@@ -78,6 +79,7 @@ def serve(
             )
         if stay and runner.reached_end:
             stay(runner, summary)
+            _tell_if_coarse(history, summary)
             _log.info("That was the last event. The page and the API stay up until Ctrl-C.")
             runner.idle()
     return summary
@@ -85,12 +87,18 @@ def serve(
 
 def _history(runner: Runner, outlets: Outlets, stack: ExitStack) -> History | None:
     """With no state folder it is kept only for HTTP, and only until the command ends."""
-    if not (outlets.history and (outlets.state or outlets.web)):
+    if not outlets.history:
+        if outlets.state and (outlets.state / FILE).exists():
+            _log.warning("With --history-mb 0, the history in %s ends here.", outlets.state)
+        return None
+    if not (outlets.state or outlets.web):
+        if outlets.history != Limits():
+            _log.warning("No history is kept without --state or --listen.")
         return None
     if sqlite3.sqlite_version_info < OLDEST_SQLITE:
         _log.warning("No history is kept: it needs SQLite %d.%d or later.", *OLDEST_SQLITE)
         return None
-    folder = outlets.state or Path(stack.enter_context(TemporaryDirectory(prefix="stream-comm-")))
+    folder = outlets.state or stack.enter_context(scratch_folder())
     history = History(folder, outlets.history, runner.reading, is_checkpointed=bool(outlets.state))
     return stack.enter_context(closing(history))
 
@@ -101,6 +109,18 @@ def _wait_for(history: History, runner: Runner) -> None:
         _log.info("Finishing the history. Ctrl-C skips that, and loses nothing.")
         while not (runner.stopping or history.is_held_up or history.catch_up(0.1)):
             pass
+
+
+def _tell_if_coarse(history: History | None, summary: Summary) -> None:
+    if history and not history.is_held_up:
+        with suppress(ServiceError), history.past() as past:
+            moments = past.value("SELECT count(DISTINCT events) FROM moments")
+            if 0 < moments < min(_FEW_MOMENTS, summary["events"] / _FEW_MOMENTS):
+                _log.info(
+                    "The history has one moment a batch, %d in all. For a finer one, replay with a "
+                    "smaller --batch-size.",
+                    moments,
+                )
 
 
 def _for_report(runner: Runner, outlets: Outlets, history: History | None) -> Record:

@@ -178,3 +178,15 @@ def test_the_examples_in_the_manual(cli, tmp_path, monkeypatch):
         line for line in page.read_text("utf-8").splitlines() if line.startswith("stream-comm")
     ]
     assert [cli(*line.split()[1:]).status for line in lines] == [0, 0, 0]
+
+
+def test_a_refusal_spells_options_as_flags(cli):
+    assert "max-degree must be" in cli("generate", "lfr", "--nodes", 50).err
+    said = cli("detect", "my_edges.txt", "-k", 2).err
+    assert "overlap-factor, min-size" in said and "_" not in said
+
+
+def test_a_new_graph_takes_the_truths_of_the_old_one_away(cli, tmp_path):
+    for flags, truths in (["--groups", 4], 2), ([], 1):
+        assert cli("generate", "lfr", *flags, "--out", tmp_path).status == 0
+        assert len(list(tmp_path.glob("truth*.cmty"))) == truths

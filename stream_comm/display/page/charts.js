@@ -28,6 +28,7 @@ class Chart {
   #cursor = element("line", { y1: 0, y2: 100, visibility: "hidden" });
   #ticks = element("div", { class: "axis" });
   #pointedAt = null; // from 0 to 100
+  #then = null; // the point of the moment that the page shows, if that is not now
 
   constructor(kind) {
     this.kind = kind;
@@ -47,7 +48,7 @@ class Chart {
     this.card.onpointerleave = () => this.#caption(null);
   }
 
-  update(records) {
+  update(records, moment) {
     const { key } = this.kind;
     records = records.filter((record) => typeof record[key] === "number");
     this.card.hidden = records.length === 0;
@@ -66,13 +67,16 @@ class Chart {
     const line = [{ ...this.#points[0], x: 0 }, ...this.#points].map((p) => `${p.x},${p.y}`).join(" ");
     this.#line.setAttribute("points", line);
     this.#area.setAttribute("points", `0,100 ${line} 100,100`);
+    const isPast = moment && this.kind.series === "quality";
+    this.#then = isPast && (this.#points.findLast(({ record }) => record.seq <= moment.seq) ?? this.#points[0]);
     this.#caption(this.#pointedAt);
   }
 
   #caption(pointedAt) {
     const { key, format, when } = this.kind;
-    const pointed = (this.#pointedAt = pointedAt) !== null;
-    const point = (pointed && this.#points.find(({ x }) => x >= pointedAt)) || this.#points.at(-1);
+    this.#pointedAt = pointedAt;
+    const pointed = pointedAt === null ? this.#then : this.#points.find(({ x }) => x >= pointedAt);
+    const point = pointed || this.#points.at(-1);
     this.#value.textContent = format(point.record[key]);
     this.#note.textContent = pointed ? when(point.record) : "";
     for (const end of ["x1", "x2"]) this.#cursor.setAttribute(end, point.x);

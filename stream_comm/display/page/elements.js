@@ -32,11 +32,6 @@ const score = (value) => value.toFixed(3);
 const counted = (count, thing) => `${whole(count)} ${thing}${count === 1 ? "" : "s"}`;
 const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
 
-function dateOf(ts) {
-  const date = new Date(ts * 1000);
-  return isNaN(date) ? String(ts) : date.toISOString().slice(0, -5).replace("T", " ");
-}
-
 const GOLDEN_ANGLE = 137.508; // degrees: turns of this size never repeat
 const hues = new Map(); // of the communities inside another, which take after it
 const hueOf = (id) => hues.get(id) ?? (id * GOLDEN_ANGLE) % 360;

@@ -74,7 +74,7 @@ const source = {
         const status = await ask("status");
         data.figures = { ...status, ...status.quality };
         data.throughput = await listOf("throughput");
-        $("#resolve").hidden = status.ended;
+        document.body.classList.toggle("ended", status.ended);
         hasHistory = status.history && !status.unready;
         data.map = null;
         const { moment } = this;

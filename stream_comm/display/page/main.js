@@ -12,7 +12,7 @@ function showState(text, tone = "") {
 
 function showFigures({ events, nodes, edges, communities, rejected, ts }) {
   const figures = [
-    ["Event time, UTC", ts != null && dateOf(ts)],
+    [isDate(ts) ? "Event time, UTC" : "Event time", ts != null && exactly(ts)],
     ["Events", events != null && whole(events)],
     ["Rejected", rejected > 0 && whole(rejected)],
     ["Nodes", nodes != null && whole(nodes)],
@@ -29,7 +29,7 @@ function show(data) {
   const first = moments[0] ?? data.quality[0] ?? figures;
   streamSeconds = figures.ts - first.ts || 0;
   showFigures(data.then ?? figures);
-  for (const chart of charts) chart.update(data[chart.kind.series]);
+  for (const chart of charts) chart.update(data[chart.kind.series], data.then);
   if (data.map) {
     const { total, communities, sampled, seq = Infinity } = data.map;
     const events = lifecycle.filter((event) => event.seq > lastTold && event.seq <= seq);
@@ -38,7 +38,7 @@ function show(data) {
     const notes = [
       total > communities.length && `the ${whole(communities.length)} largest of ${whole(total)}`,
       sampled && "link weights are estimates",
-      data.then && "as they were: the history keeps no links or levels",
+      data.then && "then, with no links or levels",
       !data.then && figures.clear_structure === false && total > 0 && "this graph has no clear structure",
     ];
     $("#map-note").textContent = present(notes).join(" · ");

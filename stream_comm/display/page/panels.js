@@ -57,7 +57,8 @@ async function largestView({ bodies, layout }, rows) {
 
 async function searchView(text) {
   const [found, departed] = await Promise.all([source.search(text, PAGE), source.departed(text, PAGE)]);
-  const list = [...found.map((node) => row(nodeLink(node), node)), ...departed.map((node) => row(nodeLink(node), node, "has left"))];
+  const nodes = [...found, ...departed].sort((a, b) => (b === text) - (a === text));
+  const list = nodes.map((node) => row(nodeLink(node), node, departed.includes(node) && "has left"));
   return { content: [heading("Nodes"), list.length ? list : remark(source.noSuchNode)] };
 }
 
@@ -100,7 +101,7 @@ async function nodeView(name, bodies) {
   const title = [backLink(), element("p", { class: "title" }, name)];
   if (!node) return { content: [title, absenceOf(records), recordParts(records)] };
   const list = node.communities.map((each, i) => {
-    const detail = [i === 0 && "home", each.weight != null && `weight ${brief(each.weight)}`];
+    const detail = [i === 0 && "home", each.weight != null && (each.weight ? `weight ${brief(each.weight)}` : "no edge now")];
     const bar = { id: each.id, part: each.strength };
     return row(communityLink(each.id), named(each), present(detail).join(", "), percent(each.strength), bar);
   });
@@ -124,7 +125,7 @@ async function nodeView(name, bodies) {
 function pinForm(node, afterwards) {
   const input = element("input", { "aria-label": "Label", placeholder: "A label", required: "" });
   const unpin = element("button", { type: "button" }, "Unpin");
-  const form = element("form", {}, input, element("button", {}, "Pin"), unpin);
+  const form = element("form", { class: "write" }, input, element("button", {}, "Pin"), unpin);
   const act = (request) => request.then(afterwards, (error) => notify(error.message));
   form.onsubmit = (event) => {
     event.preventDefault();

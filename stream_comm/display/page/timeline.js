@@ -55,29 +55,39 @@ const storyRow = (tone, kind, words, moment) =>
 class Slider {
   #input = $("#slider");
   #stops = []; // each moment that the history offers, with its place
+  #beyond = 0; // how far the thumb is past its stop, so that the arrow keys can leave that
+  #linked = new URLSearchParams(location.search).get("seq"); // until the moments have come
 
   // `travel` gets a moment, or null for now.
   constructor(travel) {
-    const go = (moment) => {
-      $("#now").hidden = !moment;
-      $("#when").textContent = this.#input.ariaValueText = moment ? whenOf(moment) : "";
-      travel((this.moment = moment));
-    };
+    this.travel = travel;
     this.#input.oninput = () => {
       const place = this.#input.value / this.#input.max;
       const stop = this.#stops.findLast((each) => each.place <= place) ?? this.#stops[0];
-      go(place < 1 ? stop.moment : null);
+      this.#beyond = place - stop.place;
+      this.#go(place < 1 ? stop.moment : null);
     };
     $("#now").onclick = () => {
       this.#input.value = this.#input.max;
-      go(null);
+      this.#go(null);
     };
   }
 
   update(moments, axis) {
     this.#input.hidden = moments.length < 2;
     this.#stops = moments.map((moment) => ({ moment, place: axis.place(moment) }));
+    if (this.#linked && moments.length) {
+      this.#go(moments.findLast(({ seq }) => seq <= Number(this.#linked)) ?? moments[0]);
+      this.#linked = null;
+    }
     // While the stream goes on, a moment of the past slides to the left.
-    if (this.moment && !this.#input.matches(":active, :focus")) this.#input.value = this.#input.max * axis.place(this.moment);
+    if (this.moment && !this.#input.matches(":active")) this.#input.value = this.#input.max * (axis.place(this.moment) + this.#beyond);
+  }
+
+  #go(moment) {
+    $("#now").hidden = !moment;
+    $("#when").textContent = this.#input.ariaValueText = moment ? whenOf(moment) : "";
+    if (moment?.seq !== this.moment?.seq) history.replaceState(null, "", location.pathname + (moment ? `?seq=${moment.seq}` : "") + location.hash);
+    this.travel((this.moment = moment));
   }
 }

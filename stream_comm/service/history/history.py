@@ -49,6 +49,7 @@ class History:
         is_checkpointed: bool,
     ) -> None:
         self.path, self._limits, self._reading = folder / FILE, limits, reading
+        self._was_there = self.path.exists()
         self._tables, self._queue = Tables(self.path), Queue(folder / "history-queue")
         self._changed = threading.Condition()  # guards the queue
         self._id, self._seq, self._indexed = "", 0, 0
@@ -156,6 +157,9 @@ class History:
             self._seq = core.next_seq - 1
             if is_news and core.events:
                 _log.warning("No history goes with this checkpoint. It begins anew from here.")
+                if self._was_there:
+                    aside = self._tables.set_aside()
+                    _log.warning("The one that was damaged, or had a gap, is now %s.", aside)
             self._tables.begin(span := Span(uuid4().hex, self._seq, 0))
             self._queue.keep_only(range(1, 1))
             for lines in _as_they_are(core):

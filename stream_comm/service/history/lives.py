@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from stream_comm.engine.changes.records import Record
 from stream_comm.model import thresholds
-from stream_comm.service.history.past import LABEL, SIZE, Past
+from stream_comm.service.history.past import Past
 
 SIZES = 60  # points in time
 FLOW_STEPS = 12
@@ -131,8 +131,8 @@ def _end_of_batch(past: Past, seq: int) -> int:
 
 
 def _size(past: Past, id_: int, seq: int) -> int:
-    return past.value(f"SELECT {SIZE} FROM (SELECT :id AS id)", id=id_, seq=seq)
+    return past.community(id_, seq)["size"]
 
 
 def _label(past: Past, id_: int, seq: int) -> str | None:
-    return past.value(f"SELECT {LABEL} FROM (SELECT :id AS id)", id=id_, seq=seq)
+    return past.community(id_, seq)["label"]

@@ -1,6 +1,7 @@
 """Questions about nodes and communities at a moment of the past, and about what changed."""
 
 import sqlite3
+from datetime import UTC, datetime
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
@@ -21,6 +22,16 @@ _START: Record = {"seq": 0, "events": 0, "ts": None}
 
 class ForgottenError(LookupError):
     """The moment is before all that the history still holds."""
+
+
+def in_words(moment: Record) -> str:
+    if not moment["seq"]:
+        return "the start, before any record"
+    try:
+        date = datetime.fromtimestamp(moment["ts"], UTC)
+        return f"{date:%Y-%m-%dT%H:%M:%SZ} (seq {moment['seq']})"
+    except (TypeError, ValueError, OSError):  # no time, or none that a calendar has
+        return f"seq {moment['seq']}"
 
 
 class Past:
@@ -66,10 +77,7 @@ class Past:
         if seq > self.now["seq"] and not self.is_current:
             raise ServiceError("the history has not got that far yet")
         if seq < self.since:
-            first = self.moment(self.since)
-            raise ForgottenError(
-                f"the history begins at seq {self.since}, whose ts is {first['ts']}"
-            )
+            raise ForgottenError(f"the history begins at {in_words(self.moment(self.since))}")
         return self.moment(min(seq, self.now["seq"]))
 
     def after_time(self, time: float) -> Record:
@@ -148,6 +156,10 @@ class Past:
             SELECT id, size, {LABEL} AS label FROM then_ WHERE size > 0 ORDER BY size DESC, id
         """
         return self.page(query, rows, seq=seq)
+
+    def community(self, id_: int, seq: int) -> Record:
+        query = f"SELECT id, {SIZE} AS size, {LABEL} AS label FROM (SELECT :id AS id)"
+        return self.rows(query, id=id_, seq=seq)[0]
 
     def members(self, id_: int, seq: int, rows: slice) -> tuple[list[Record], int]:
         """Those that had been in it longest come first."""

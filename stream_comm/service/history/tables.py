@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -96,6 +97,12 @@ class Tables:
     def used_bytes(self) -> int:
         pages = self._value("PRAGMA page_count") - self._value("PRAGMA freelist_count")
         return pages * self._value("PRAGMA page_size")
+
+    def set_aside(self) -> Path:
+        """`begin` must follow."""
+        self.close()
+        names = (self._path.with_suffix(f".old-{number}.sqlite") for number in count(1))
+        return self._path.replace(next(it for it in names if not it.exists()))
 
     def begin(self, span: Span) -> None:
         """In a new file, since the old one may be damaged, or large."""

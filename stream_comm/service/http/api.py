@@ -92,10 +92,8 @@ def neighbors(service: Recovered, request: Request, node: str, paging: Paging) -
     if answer := _if_a_node(service, request, f"{node}/neighbors"):
         return answer
     with service.runner.reading() as core:
-        (found, total), moment = (
-            core.view().neighbors_of(node_id(node), paging.rows),
-            moment_of(core),
-        )
+        found, total = core.view().neighbors_of(node_id(node), paging.rows)
+        moment = moment_of(core)
     if not total:
         raise from_history.no_node(service, node_id(node))
     return moment | paging.page([it._asdict() for it in found], total)
@@ -147,7 +145,9 @@ def communities(service: Recovered, paging: Annotated[LevelPaging, Query()]) -> 
 
 
 @reads.get("/communities/{id}", response_model=shapes.CommunityAtMoment)
-def community(service: Recovered, id: int) -> Record:
+def community(service: Recovered, id: int, at: At = None) -> Record:
+    if at is not None:
+        return from_history.community(service, id, at)
     with service.snapshots.current() as snapshot:
         level, rank = _place(snapshot, id)
         return snapshot.moment | snapshot.nesting.communities(level, slice(rank, rank + 1))[0]

@@ -9,6 +9,7 @@ from fastapi import Depends, HTTPException, Query, Request
 from pydantic import BaseModel, Field
 
 from stream_comm.engine.changes.records import Record
+from stream_comm.engine.settings import parse_duration
 from stream_comm.events.values import event_time, shown
 from stream_comm.service.history.history import READER_SECONDS
 from stream_comm.service.history.past import ForgottenError, Past
@@ -17,7 +18,7 @@ from stream_comm.service.http.service import Service
 from stream_comm.support.errors import InputError
 
 LONGEST_PAGE = 1000
-TIME = "Epoch seconds, an ISO 8601 time, or seq:N for just after that record."
+TIME = "Epoch seconds, ISO 8601, now, a span before now such as -1d, or seq:N for that record."
 AT = f"Answer from the history, as of then. {TIME}"
 
 
@@ -67,6 +68,15 @@ async def _recovered(request: Request) -> Service:
     return service
 
 
+async def refuse_idle_times(request: Request) -> None:
+    """A route that passed over a time would answer for now, as if that were then."""
+    given = request.query_params.keys() & {"at", "from", "to"}
+    if given and b"%2f" not in request.scope["raw_path"].lower():  # which may be a node's id
+        route = request.app.openapi()["paths"][request.scope["route"].path_format]
+        for name in given - {it["name"] for it in route["get"].get("parameters", ())}:
+            raise InputError(f"this route takes no {name}=; /docs says which do")
+
+
 Paging = Annotated[PagingQuery, Query()]
 At = Annotated[str | None, Query(description=AT)]
 Running = Annotated[Service, Depends(_service)]
@@ -92,9 +102,14 @@ def moment_at(past: Past, time: str) -> Record:
     number = time.removeprefix("seq:")
     if number != time and number.isascii() and number.isdecimal() and len(number) < 19:
         return past.after_seq(int(number))
+    if time == "now":
+        return past.after_seq(past.now["seq"])
     try:
+        if re.fullmatch("-.*[a-z]", time):
+            return past.after_time((past.now["ts"] or 0) - parse_duration(time[1:]))
         # A "+" that was not encoded, before the time zone, has come as a space.
         seconds = event_time(re.sub(r"(?<=T[\d:.]{5})([\d:.]*) ", r"\1+", time))
     except InputError:
-        raise InputError(f"{shown(time)} is no time. Give {TIME[0].lower()}{TIME[1:-1]}") from None
+        cause = "is too large for seconds" if time.isdecimal() else "is no time"
+        raise InputError(f"{shown(time)} {cause}. Give {TIME[0].lower()}{TIME[1:-1]}") from None
     return past.after_time(seconds)

@@ -11,6 +11,7 @@ from stream_comm.display.overview import MAPPED_COMMUNITIES
 from stream_comm.engine.changes.records import Record
 from stream_comm.events.values import shown
 from stream_comm.service.history import lives
+from stream_comm.service.history.past import Past, in_words
 from stream_comm.service.http import shapes
 from stream_comm.service.http.asking import (
     FAILURES,
@@ -65,7 +66,7 @@ def life(service: Recovered, id: int) -> Record:
     with history_of(service) as past:
         if found := lives.life_of(past, id):
             return past.now | found
-    raise HTTPException(404, f"the history has no community {id}; it keeps those of level 0")
+        raise _unknown(past, id)
 
 
 @routes.get("/communities/{id}/moves", response_model=shapes.PageAtMoment[shapes.Move])
@@ -80,7 +81,15 @@ def moves(service: Recovered, id: int, paging: Annotated[PagingAt, Query()]) -> 
 def flows(service: Recovered, community: int | None = None) -> Record:
     """Members moving among the largest communities, or around one, in a dozen steps of time."""
     with history_of(service) as past:
-        return lives.flows(past, community)
+        found = lives.flows(past, community)
+        if community is not None and not found["communities"]:
+            raise _unknown(past, community)
+        return found
+
+
+def _unknown(past: Past, id_: int) -> HTTPException:
+    kept = f", from {in_words(past.moment(past.since))} on" if past.since else ""
+    return HTTPException(404, f"the history has no community {id_}; it keeps level 0{kept}")
 
 
 def node(service: Service, name: str, at: str) -> Record:
@@ -88,7 +97,7 @@ def node(service: Service, name: str, at: str) -> Record:
         moment = moment_at(past, at)
         own = [it | {"weight": None} for it in past.communities_of(name, moment["seq"])]
     if not own:
-        raise HTTPException(404, f"there was no node {shown(name)} then")
+        raise HTTPException(404, f"there was no node {shown(name)} then, at {in_words(moment)}")
     return moment | {"node": name, "communities": own, "levels": {0: own[0]["id"]}, "pinned": []}
 
 
@@ -125,13 +134,26 @@ def communities(service: Service, paging: LevelPaging, at: str) -> Record:
     return moment | paging.page([it | _NOT_KEPT for it in found], total)
 
 
+def community(service: Service, id_: int, at: str) -> Record:
+    with history_of(service) as past:
+        moment = moment_at(past, at)
+        found = past.community(id_, moment["seq"])
+    if not found["size"]:
+        raise _absent(id_, moment)
+    return moment | found | _NOT_KEPT
+
+
 def members(service: Service, id_: int, paging: PagingQuery, at: str) -> Record:
     with history_of(service) as past:
         moment = moment_at(past, at)
         found, total = past.members(id_, moment["seq"], paging.rows)
     if not total:
-        raise HTTPException(404, f"there was no community {id_} then, at level 0")
+        raise _absent(id_, moment)
     return moment | paging.page(found, total)
+
+
+def _absent(id_: int, moment: Record) -> HTTPException:
+    return HTTPException(404, f"level 0 had no community {id_} then, at {in_words(moment)}")
 
 
 def map_json(service: Service, at: str) -> bytes:

@@ -165,7 +165,7 @@ def test_the_size_is_kept_to_and_what_is_left_is_right(tmp_path):
             passing_cliques(stream, 20, first)
             stream.history.catch_up(60)
         assert 0 < check_against_the_log(stream, random.Random(0)) < len(stream.log) - 300
-        with stream.history.past() as past, pytest.raises(ForgottenError, match="begins at seq"):
+        with stream.history.past() as past, pytest.raises(ForgottenError, match="begins at 1970"):
             past.after_time(3)
     with closing(Tables(tmp_path / FILE)) as tables:
         assert tables.used_bytes <= 150_000

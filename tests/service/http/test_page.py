@@ -11,7 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 from stream_comm_connectors.files.writing.results import write_results
 from tests.connectors.files.planted import planted
 from tests.programs import program
-from tests.service.http.serving import TOKEN, clique, group, serving, three_levels, two_groups
+from tests.service.http.serving import DAY, TOKEN, clique, group, serving, three_levels, two_groups
 from tests.streams import write_events
 
 pytestmark = pytest.mark.slow
@@ -121,11 +121,23 @@ def test_the_page_goes_back_in_time_and_says_what_became_of_things(browser, week
 
         page.get_by_label("Time", exact=True).fill("0")
         expect(figure(page, "Communities")).to_have_text("3")
+        expect(page.locator(".chart:has(h2:text('Communities')) b")).to_have_text("3")
+        page.reload()
         expect(panel).to_contain_text("6 members")
         page.get_by_role("link", name="All communities").click()
         expect(page.locator("h3:has-text('Changed since then') + a")).to_contain_text("6 left")
         page.get_by_role("button", name="Back to now").click()
         expect(figure(page, "Communities")).to_have_text("2")
+
+
+def test_a_log_that_counts_from_zero_has_days_and_an_exact_id_comes_first(browser):
+    with serving() as served, opened(browser, served.address, ["404"]) as page:
+        served.send(clique(["1", "10", "100"], ts=0))
+        served.send([{"op": "remove", "node": "1", "ts": 2.5 * DAY}])
+        expect(figure(page, "Event time")).to_have_text("day 2, 12:00:00")
+        expect(page.locator("#lanes-axis")).to_contain_text("day 1, 06:00")
+        find(page, "1")
+        expect(page.locator("#panel")).to_contain_text("It left the graph: day 2, 12:00")
 
 
 def test_on_a_phone_a_report_names_its_input_and_nothing_covers_its_warning(browser, cli, tmp_path):

@@ -18,7 +18,9 @@ from tests.streams import drifting_events, examples_in, log_in, wait_until, writ
 from tools.local_kafka import free_ports
 
 
-@pytest.mark.parametrize("monday", [MONDAY, "2026-01-05T23:00Z", "2026-01-06T01:00:00+02:00"])
+@pytest.mark.parametrize(
+    "monday", [MONDAY, "-1d1h", "2026-01-05T23:00Z", "2026-01-06T01:00:00+02:00"]
+)
 def test_where_a_node_was(week, monday):
     then = week.get("nodes/a0", at=monday)
     assert (then["ts"], then["communities"][0]["id"]) == (MONDAY, week.ids["a"])
@@ -35,6 +37,7 @@ def test_lists_of_the_past_and_their_difference(week):
     page = week.get(f"communities/{b}/members", at="2026-01-06", offset=6, limit=1)
     assert (page["items"], page["total"]) == ([{"node": "a0", "strength": 1, "home": True}], 7)
     assert week.get("communities", at=0)["items"] == []
+    assert [week.get(f"communities/{b}", at=it)["size"] for it in (MONDAY, "now")] == [6, 7]
 
     changes = week.get("diff", **{"from": MONDAY})["items"]
     assert {it["id"]: (it["joined"], it["left"]) for it in changes} == {
@@ -74,6 +77,7 @@ def test_an_id_that_ends_like_a_route_is_still_a_node(week):
     for path in "a1%2Fhistory", "a1/history", "a1/neighbors":
         assert week.get(f"nodes/{path}")["node"] == path.replace("%2F", "/")
     assert week.get("nodes/a1%2Fhistory/history")["items"][0]["node"] == "a1/history"
+    assert week.get("nodes/a1%2Fhistory", at="now")["node"] == "a1/history"
     assert week.http.get("api/v1/nodes/a2%2Fhistory").status_code == 404
 
 
@@ -83,7 +87,15 @@ def test_mistakes_get_a_status_and_a_reason(week, served):
         ("nodes/a0?at=", 400, "no time"),
         ("nodes/a0?at=nan", 400, "no time"),
         (f"nodes/a0?at=seq:{10**30}", 400, "no time"),
-        ("nodes/a0?at=0", 404, "then"),
+        ("nodes/a0?at=-1x", 400, "no time"),
+        (f"nodes/a0?at={1000 * MONDAY}", 400, "too large for seconds"),
+        ("nodes/a0?at=2026", 404, "before any record"),
+        ("nodes/c0?at=2026-01-08", 404, "then, at 2026-01-07T00:00:00Z"),
+        (f"communities/{week.ids['c']}?at=now", 404, "then"),
+        ("flows?community=999", 404, "no community 999"),
+        ("status?at=0", 400, "takes no at="),
+        ("nodes/a0/neighbors?at=0", 400, "takes no at="),
+        ("nodes/a0/history?from=0", 400, "takes no from="),
         ("nodes/nobody/history", 404, "nobody"),
         ("nodes/nobody/neighbors", 404, "nobody"),
         (f"communities/{10**30}/life", 404, "no such community"),
@@ -146,3 +158,19 @@ def test_history_can_be_turned_off(cli, tmp_path):
     assert cli("replay", file, "--state", tmp_path / "off", "--history-mb", 0).status == 0
     assert not list((tmp_path / "off").glob("history*"))
     assert "begins anew" in cli("replay", file, "--state", tmp_path / "off").err
+    assert "without --state" in cli("replay", file, "--history-age", "1d").err
+
+
+def test_a_history_with_a_gap_is_warned_of_and_set_aside(cli, tmp_path):
+    def replay(names, *flags):
+        events = [it for name in names for it in clique([f"{name}{n}" for n in range(3)])]
+        return cli(
+            "replay", write_events(tmp_path / "in.jsonl", events), "--state", tmp_path, *flags
+        )
+
+    replay("a")
+    assert "ends here" in replay("ab", "--history-mb", 0).err
+    assert "history.old-1.sqlite" in replay("abc").err
+    for name, nodes in ("history.old-1.sqlite", 3), ("history.sqlite", 9):
+        with closing(sqlite3.connect(tmp_path / name)) as db:
+            assert db.execute("SELECT count(DISTINCT node) FROM memberships").fetchone() == (nodes,)

@@ -1,0 +1,34 @@
+"""A temporary folder that does not outlast a kill for long: the next command removes it."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory, gettempdir
+
+from stream_comm.storage.folder import StateFolder
+from stream_comm.support.errors import ServiceError
+
+_PREFIX = "stream-comm-scratch-"
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    with TemporaryDirectory(prefix=_PREFIX) as name:
+        if os.name != "posix":  # which has no such locks
+            yield Path(name)
+            return
+        _remove_abandoned()
+        with closing(StateFolder(Path(name))):
+            yield Path(name)
+
+
+def _remove_abandoned() -> None:
+    for folder in Path(gettempdir()).glob(f"{_PREFIX}*"):
+        with suppress(OSError, ServiceError):
+            is_ours = not folder.is_symlink() and folder.lstat().st_uid == os.getuid()
+            # An owner writes to the lock once it holds it. So a new folder is left alone.
+            if is_ours and (folder / "lock").stat().st_size:
+                with closing(StateFolder(folder)):
+                    shutil.rmtree(folder)
