@@ -40,7 +40,7 @@ function showFlows(data, around) {
   fill($("#flows-key"), bands.map((band) => named(band, "a")));
   const ends = [0, (moments.length - 1) >> 1, moments.length - 1];
   fill($("#flows .axis"), (moments.length % 2 ? ends : [0, ends[2]]).map((step) => element("span", {}, whenOf(moments[step]))));
-  $("#flows-note").textContent = around ? `around #${around}` : "among the largest communities";
+  $("#flows-note").textContent = around ? `around #${around}` : "the largest communities, merges and splits";
 }
 
 // Each takes its place below the ribbons that have left `from`, and those that have entered `to`.

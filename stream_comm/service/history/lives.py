@@ -1,5 +1,6 @@
 """A community's life, and the flows of members between communities, from the history."""
 
+import json
 from collections import Counter
 from itertools import pairwise
 
@@ -37,14 +38,14 @@ def life_of(past: Past, id_: int) -> Record | None:
 
 
 def flows(past: Past, around: int | None) -> Record:
-    """Among the largest communities; or in one's lifetime, between it and its main partners."""
+    """Among the notable communities; or in one's lifetime, between it and its main partners."""
     first, last = past.since, past.now["seq"]
     for row in past.rows("SELECT * FROM communities WHERE id = :id", id=around):
         born, last = _lifetime(past, row)
         first = past.value("SELECT max(seq) FROM moments WHERE seq < :seq", seq=born) or first
     marks = past.marks(first, last, FLOW_STEPS)[not first :]
     seqs = [mark["seq"] for mark in marks]
-    ids = _largest(past, seqs) if around is None else _partners(past, around)
+    ids = _notable(past, seqs) if around is None else _partners(past, around)
     bands: list[Record] = [
         {
             "id": it,
@@ -108,6 +109,21 @@ def _homes_of_leavers(past: Past, id_: int, before: int, after: int) -> Counter[
         after=after,
     )
     return Counter({it["home"]: it["nodes"] for it in homes})
+
+
+def _notable(past: Past, seqs: list[int]) -> list[int]:
+    """Half are of the largest merges and splits, where members flow most, and the rest largest."""
+    events = past.rows(
+        """
+        SELECT coalesce(json_extract(json, '$.from'), json_extract(json, '$.into')) AS ids
+        FROM records WHERE type = 'community' AND ids NOT NULL
+        ORDER BY json_extract(json, '$.size') DESC LIMIT :most
+        """,
+        most=FLOW_BANDS,
+    )
+    involved = dict.fromkeys(id_ for it in events for id_ in json.loads(it["ids"]))
+    ids = dict.fromkeys([*list(involved)[: FLOW_BANDS // 2], *_largest(past, seqs)])
+    return list(ids)[:FLOW_BANDS]
 
 
 def _largest(past: Past, seqs: list[int]) -> list[int]:

@@ -79,7 +79,7 @@ def moves(service: Recovered, id: int, paging: Annotated[PagingAt, Query()]) -> 
 
 @routes.get("/flows", response_model=shapes.Flows)
 def flows(service: Recovered, community: int | None = None) -> Record:
-    """Members moving among the largest communities, or around one, in a dozen steps of time."""
+    """Members moving among a dozen communities, or around one, in a dozen steps of time."""
     with history_of(service) as past:
         found = lives.flows(past, community)
         if community is not None and not found["communities"]:

@@ -205,6 +205,19 @@ def test_fates(tmp_path):
     ]
 
 
+def test_the_flows_show_a_merge_of_communities_that_are_not_the_largest(tmp_path):
+    with closing(Stream(tmp_path)) as stream:
+        large = [edge for name in "abcdefghijklm" for edge in clique(group(name, 14))]
+        stream.take(large + clique(group("x", 6)) + clique(group("y", 6)), resolve=True)
+        stream.take([(x, y) for x in group("x", 6) for y in group("y", 6)], resolve=True)
+        (merge,) = (it for it in stream.log if it.get("event") == "merge")
+        with stream.history.past(60) as past:
+            moved = [it for it in flows(past, None)["flows"] if it["source"] != it["target"]]
+        assert [({it["source"], it["target"]}, it["nodes"]) for it in moved] == [
+            (set(merge["from"]), 6)
+        ]
+
+
 def test_a_slow_or_locked_database_does_not_hold_up_the_stream(tmp_path, monkeypatch):
     add, may_go_on = Tables.add, threading.Event()
     monkeypatch.setattr(Tables, "add", lambda *it: may_go_on.wait() and add(*it))
