@@ -5,7 +5,7 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from operator import itemgetter
-from time import monotonic
+from time import monotonic, sleep
 
 import msgspec
 from kafka import errors
@@ -26,6 +26,7 @@ from stream_comm_connectors.kafka.writer import BATCH_BYTES, Writer
 _log = logging.getLogger(__name__)
 
 HEARTBEAT_SECONDS = 5.0
+_CLAIM_SECONDS = 3.0
 # Each of these is halved while the broker refuses it, down to the second value.
 _TRANSACTION_MS, _SHORTEST_TRANSACTION_MS = 10 * 60_000, 2000  # room to publish millions of nodes
 _SMALLEST_BATCH_BYTES = 1024
@@ -184,13 +185,13 @@ class KafkaJournal:
                 self._check_topics()
                 # Connecting fences whoever is there, so first see that it is not a successor.
                 if self._fold("state").get(_OWNER) not in (self._instance, self._last_owner):
-                    raise self._fenced()
+                    raise self._fenced("has taken over")
                 self._guarded(self._connect)
                 committed = self._progress_in(self._fold("state"))
                 if committed == progress:
                     return
                 if committed != self._committed:
-                    raise self._fenced()
+                    raise self._fenced("has published to")
             self._guarded(transaction)
 
         self._cluster.retrying(lambda: self._within_limits(attempt))
@@ -237,7 +238,9 @@ class KafkaJournal:
         except errors.KafkaError as error:
             self._drop_writer()
             if is_one_of(error, (errors.ProducerFencedError,)):
-                raise self._fenced() from None
+                # By a successor, by a timeout, or by a late request of our own last producer. The
+                # next attempt tells by the owner, so a successor gets the time to claim.
+                sleep(_CLAIM_SECONDS)
             raise
 
     def _drop_writer(self) -> None:
@@ -245,8 +248,8 @@ class KafkaJournal:
         if writer:
             writer.producer.abandon()
 
-    def _fenced(self) -> ServiceError:
-        return ServiceError(f"fenced: another instance has taken over {self._names.memberships}")
+    def _fenced(self, deed: str) -> ServiceError:
+        return ServiceError(f"fenced: another instance {deed} {self._names.memberships}")
 
     def _messages(self, entries: Sequence[Entry], outputs: Sequence[Output]) -> _Published:
         every = [changes for changes, _ in outputs]

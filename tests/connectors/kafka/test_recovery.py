@@ -351,6 +351,22 @@ def test_an_old_instance_is_fenced_and_exits(feed, monkeypatch, idle):
     check_once(feed.address, feed.topic, feed.out)
 
 
+def test_being_fenced_by_no_successor_is_outlasted(feed):
+    """A slow broker may still carry out what a producer of ours asked before we dropped it."""
+    feed.produce(clique("a"))
+    with feed.live(interval=1000) as (runner, ending):
+        wait_until(lambda: runner.events == 10 and feed.memberships())
+        with KafkaProducer(
+            bootstrap_servers=feed.address, transactional_id=f"{feed.topic}.state"
+        ) as late:
+            late.init_transactions()
+        feed.produce(clique("b"))
+        wait_until(lambda: ending.done() or "b0" in feed.memberships())
+        assert not ending.done()
+    feed.run()
+    check_once(feed.address, feed.topic, feed.out)
+
+
 def test_a_broker_that_is_down_at_start_and_then_restarts_is_waited_for(broker, feed):
     events = drifting_events()[:4000]
     feed.produce(events[:2000], "--partitions", 3)
