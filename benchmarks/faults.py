@@ -15,7 +15,7 @@ from benchmarks.service import COMMAND, Service, local_broker, produce
 from stream_comm.events.messages import encode
 from stream_comm.storage.folder import checkpoints_in
 from stream_comm.synthetic.drift import SHAPE, drift
-from tools.audit import check_levels_once, check_once, final_edges
+from tools.audit import check_history, check_levels_once, check_once, final_edges
 from tools.local_kafka import LocalKafka
 
 TOPIC = "faults"
@@ -95,9 +95,10 @@ def main(kills: int, restarts: int, seed: int) -> None:
         )
         assert "Rebuilding" not in log.read_text(), "a redo did not give what was published"
         check_levels_once(broker.address, LEVELS, out)
-        records = check_once(broker.address, TOPIC, out)
+        records, rows = check_once(broker.address, TOPIC, out), check_history(state, out)
     print(", ".join(f"{count} {what}" for what, count in done.items()))
     print(f"{len(stream):,} events were counted once, and {records:,} records published once")
+    print(f"the history agrees with the log in all {rows:,} rows")
 
 
 if __name__ == "__main__":

@@ -2,7 +2,10 @@
 
 import csv
 import json
-from collections import defaultdict
+import sqlite3
+from collections import Counter, defaultdict
+from contextlib import closing
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -90,6 +93,22 @@ def check_levels_once(address: str, topic: str, out: Path) -> None:
     assert [record["seq"] for record in log] == list(range(1, len(log) + 1))
     logged = [(record["node"], record if record["levels"] else None) for record in log]
     assert check_levels(address, topic, out) == logged, "levels differs from the log"
+
+
+def check_history(state: Path, out: Path) -> int:
+    """From where it begins, the history has just the log's memberships. Returns how many rows."""
+    log = [json.loads(line) for line in (out / "changes.jsonl").read_bytes().splitlines()]
+    with closing(sqlite3.connect(state / "history.sqlite")) as tables:
+        (since,) = tables.execute("SELECT since FROM span").fetchone()
+        query = "SELECT seq, node, community FROM memberships WHERE seq > ? ORDER BY seq, place"
+        rows = tables.execute(query, [since]).fetchall()
+        sizes = dict(tables.execute("SELECT id, size FROM communities WHERE size"))
+    records = [it for it in log if it["type"] == "membership"]
+    logged = [(it["seq"], it["node"], id_) for it in records for id_ in _ids(it) or [None]]
+    assert rows == [it for it in logged if it[0] > since], "the history differs from the log"
+    latest = {it["node"]: _ids(it) for it in records}
+    assert sizes == Counter(chain(*latest.values())), "the history's sizes differ from the log"
+    return len(rows)
 
 
 def levels_in(out: Path) -> dict[str, dict[str, int]]:
