@@ -1,13 +1,13 @@
 """The forms in which a caller may give a graph, a cover and seeds."""
 
+import logging
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from typing import Any
 
 from stream_comm.api.events import batch_of
 from stream_comm.api.graphs import is_igraph
 from stream_comm.api.tables import as_table, is_missing, is_table
-from stream_comm.cover.named import Cover, vertex_names
+from stream_comm.cover.named import Cover
 from stream_comm.events.batch import Batch
 from stream_comm.events.values import any_node_id, node_id, node_ids, shown
 from stream_comm.graph.changing import ChangingGraph
@@ -15,6 +15,8 @@ from stream_comm.graph.finished import FinishedGraph
 from stream_comm.scores.tables import cover_of
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_choice, check_number
+
+_log = logging.getLogger(__name__)
 
 _EVENTS_AT_ONCE = 100_000  # a batch needs several times its own size while it is applied
 
@@ -59,23 +61,27 @@ def as_cover(cover: Any, name: str) -> Cover:
             f"not {shown(cover)}"
         )
     groups = [as_nodes(members) for members in lists]
-    if pairs and all(str(key) in group for (key, _), group in zip(pairs, groups, strict=True)):
+    if not pairs:
+        return cover_of(groups)
+    keyed = list(zip((key for key, _ in pairs), groups, strict=True))
+    if all(str(key) in group for key, group in keyed):
         # Each node with its whole community, as in NetworkX's generated graphs.
-        groups = list({frozenset(group): group for group in groups}.values())
+        return cover_of({frozenset(group): group for group in groups}.values())
+    if type(cover).__name__ == "NodeDataView":
+        return _of_labels((node, label) for node, labels in keyed for label in labels)
+    if len(groups) > len(set().union(*groups)):
+        advice = "If it has each node's labels, give a table of node and community"
+        _log.warning("%s is read as communities, though it has fewer nodes. %s.", name, advice)
     return cover_of(groups)
 
 
-def other_reading(cover: Any) -> Cover | None:
-    """igraph's clusters by name and not by index; a dict as each node's labels."""
-    if is_igraph(getattr(cover, "graph", None)):
-        names = vertex_names(cover.graph)
-        is_named = list(names) != list(range(len(names)))
-        return cover_of(as_nodes([names[at] for at in it]) for it in cover) if is_named else None
-    pairs = None if is_table(cover) else _pairs_of(cover)
-    if pairs and all(isinstance(own, list | tuple | set | frozenset) for _, own in pairs):
-        with suppress(InputError):  # of a key that can be no node
-            return _of_labels((node, label) for node, own in pairs for label in own)
-    return None
+def clusters_by_name(cover: Any) -> Cover | None:
+    """igraph's clusters hold indexes. None for another cover, or if the vertices have no names."""
+    graph: Any = getattr(cover, "graph", None)
+    if not is_igraph(graph) or "name" not in graph.vs.attributes():
+        return None
+    names = graph.vs["name"]
+    return cover_of(as_nodes([names[at] for at in cluster]) for cluster in cover)
 
 
 def _pairs_of(cover: Any) -> list[tuple[Any, Any]] | None:

@@ -9,7 +9,7 @@ from typing import Any, Literal, TypedDict, Unpack
 import numpy as np
 from scipy.sparse import csr_array
 
-from stream_comm.api.conversions import as_cover, as_graph, as_nodes, as_seeds, other_reading
+from stream_comm.api.conversions import as_cover, as_graph, as_nodes, as_seeds, clusters_by_name
 from stream_comm.api.graphs import is_igraph
 from stream_comm.api.types import CoverLike, EventsLike, Label, Node
 from stream_comm.cover.named import Cover
@@ -177,7 +177,7 @@ def detect(
         if options.get(name) is None:  # with a value it is refused
             log.warning("detect has no option %s, so %s=None does nothing.", shown(name), name)
     if is_igraph(graph) and hasattr(clusters := options.get("partition"), "graph"):
-        options["partition"] = other_reading(clusters) or clusters
+        options["partition"] = clusters_by_name(clusters) or clusters
     return prepare(method, seed, min_size, options)(as_graph(graph))
 
 

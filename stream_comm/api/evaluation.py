@@ -1,11 +1,11 @@
 """`stream_comm.evaluate`: every score of a cover."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any, TypeVar
 
-from stream_comm.api.conversions import as_cover, as_graph, other_reading
+from stream_comm.api.conversions import as_cover, as_graph, clusters_by_name
 from stream_comm.api.graphs import is_igraph
 from stream_comm.api.types import CoverLike, EventsLike
 from stream_comm.cover.named import Cover
@@ -36,8 +36,7 @@ def evaluate(
 
     Args:
         cover: A `Cover`; a list or dict of communities, each a collection of nodes; a dict of each
-            node's label or labels; igraph's clusters; or a table with the columns node and
-            community.
+            node's label; igraph's clusters; or a table with the columns node and community.
         truth: The known communities, in any of those forms.
         graph: Anything that `detect` takes.
         common_nodes: Compare over the nodes of both covers, and not over those of either.
@@ -51,12 +50,15 @@ def evaluate(
     check_flag("common_nodes", common_nodes)
     finished = None if graph is None else as_graph(graph)
     found, known = as_cover(cover, "cover"), None if truth is None else as_cover(truth, "truth")
-    found = _as_meant(cover, found, graph, finished or known, truth)
+    if is_igraph(graph):
+        found, known = clusters_by_name(cover) or found, clusters_by_name(truth) or known
+    elif not (hasattr(cover, "graph") and hasattr(truth, "graph")):  # which share their indexes
+        found = _by_name_or_index(cover, found, (finished or known or found).names)
+        known = known and _by_name_or_index(truth, known, found.names)
     if level is not None:
         found = at_level(found.hierarchy, level)
     scores: dict[str, float | None] = {}
     if known is not None:
-        known = _as_meant(truth, known, graph, found, cover)
         if found.names and known.names and set(found.names).isdisjoint(known.names):
             _log.warning("The cover and the truth have no node in common, so every score is 0.")
         scores |= agreement(found, known, common_nodes)
@@ -71,18 +73,15 @@ def evaluate(
     return scores
 
 
-def _as_meant(given: Any, cover: Cover, graph: Any, beside: Any, other: Any) -> Cover:
-    """Of two ways to read what was `given`, the one that names more of the nodes `beside` it."""
-    second = other_reading(given)
-    if second is None:
-        return cover
-    is_clustering = hasattr(given, "graph")
-    shared = [len(set(it.names).intersection(beside.names)) for it in (cover, second)]
-    if shared[1] > shared[0] or (is_clustering and is_igraph(graph)):
-        return second
-    if is_clustering and shared[1] == shared[0] and not hasattr(other, "graph"):
+def _by_name_or_index(given: Any, by_index: Cover, nodes: Sequence[str]) -> Cover:
+    """igraph's clusters go by whichever fits these other nodes better. Other covers pass."""
+    by_name = clusters_by_name(given)
+    if by_name is None or by_name == by_index:
+        return by_index
+    names, indexes = (len(set(it.names).intersection(nodes)) for it in (by_name, by_index))
+    if names == indexes:
         _log.warning("igraph's clusters are read by index. To go by name, give their graph too.")
-    return cover
+    return by_name if names > indexes else by_index
 
 
 def at_level(levels: Mapping[int, Level], level: int) -> Level:

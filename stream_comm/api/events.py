@@ -1,7 +1,7 @@
 """All that `update`, `detect` and `evaluate` take as events or as a graph."""
 
-import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from os import PathLike
 from typing import Any, overload
@@ -9,19 +9,18 @@ from typing import Any, overload
 import numpy as np
 
 from stream_comm.api.graphs import Edge, edges_of, edges_of_matrix
-from stream_comm.api.keywords import naming_keywords, with_keywords
+from stream_comm.api.keywords import naming_keywords
+from stream_comm.api.naming import SAMPLE, by_names, field_of, fields_of, is_time, of_table
 from stream_comm.api.tables import as_table, is_table, table_of_columns
 from stream_comm.events.batch import Batch, Kind
 from stream_comm.events.columns import taken
-from stream_comm.events.options import FIELDS, FieldMap, ReadOptions
+from stream_comm.events.options import FIELDS, FieldMap
 from stream_comm.events.python import TUPLE_FIELDS, as_batch
 from stream_comm.events.values import shown
 from stream_comm.support.errors import InputError, warn_once
 
-_log = logging.getLogger(__name__)
-
-_SAMPLE = 1000  # events, whose keys say whether there is any name to work out
 _AT_ONCE = 10_000  # are turned into dicts
+_TAKEN_AS_THEY_ARE = tuple, list, Mapping, np.ndarray, bytes, Batch
 
 
 class Events(Sequence[dict[str, Any]]):
@@ -69,39 +68,35 @@ def batch_of(events: Any) -> Batch:
     if hasattr(events, "tocoo"):
         return as_batch(edges_of_matrix(events))
     if is_table(events):
-        table = as_table(events)
-        return _by_names(lambda: _of_table(table), lambda: as_batch(events))
-    if (edges := edges_of(events, lambda name: _files().field_named(name) == "ts")) is not None:
-        return _of_graph(edges)
+        return by_names(lambda fields: of_table(as_table(events), fields), events)
+    if (edges := edges_of(events, is_time)) is not None:
+        if hasattr(events, "adj") or not any("op" in it for *_, it in edges):
+            return _of_graph(edges)
+        events = [{**it, "source": u, "target": v} for u, v, it in edges]  # a log kept as edges
     if isinstance(events, Mapping) and events and not any(map(np.isscalar, events.values())):
         _refuse_adjacency(events)
-    if isinstance(events, Mapping | np.ndarray | bytes | Batch) or not isinstance(events, Iterable):
-        return _of_records(events)
-    events = events if isinstance(events, tuple | list) else list(events)
-    if events and _go_by_name(events[0]) and len(set(map(type, events))) == 1:
-        columns = dict(zip(events[0]._fields, zip(*events, strict=True), strict=True))
-        index = columns.pop("Index", None)  # as `itertuples` gives it
-        positional = [row[index is not None :] for row in events]
-        return _by_names(lambda: _of_table(table_of_columns(columns)), lambda: as_batch(positional))
-    return _of_records(events)
+    if isinstance(events, Iterable) and not isinstance(events, _TAKEN_AS_THEY_ARE):
+        events = list(events)
+    if isinstance(events, tuple | list) and events and hasattr(events[0], "_fields"):
+        return _of_named_tuples(events)
+    return by_names(lambda fields: as_batch(events, partial(fields_of, fields=fields)), events)
 
 
-def _go_by_name(row: Any) -> bool:
-    """A named tuple does if it is a data frame's row, or if any name goes against its place."""
-    if not hasattr(row, "_fields"):
-        return False
-    if type(row).__name__ == "Pandas" or "Index" in row._fields or len(row) > len(TUPLE_FIELDS):
-        return True
-    fields = map(_files().field_named, row._fields)
-    return any(it not in (None, own) for it, own in zip(fields, TUPLE_FIELDS, strict=False))
-
-
-def _of_table(table: Any) -> Batch:
-    return _files().read_table(table, ReadOptions())
-
-
-def _of_records(events: Any) -> Batch:
-    return _by_names(partial(as_batch, events, _fields_of), partial(as_batch, events))
+def _of_named_tuples(rows: Sequence[Any]) -> Batch:
+    """By place, unless that fails or a name goes against it."""
+    if len(set(map(type, rows))) > 1:
+        return as_batch(rows)
+    columns = dict(zip(rows[0]._fields, zip(*rows, strict=True), strict=True))
+    fields = {name: field_of(name, column[0]) for name, column in columns.items()}
+    # pandas' `itertuples` puts the index first. It is a source only where nothing else can be.
+    named = set(fields.values())
+    if "Index" in columns and len(columns) > 2 and ("source" in named or "target" not in named):
+        del columns["Index"]
+        rows = [row[1:] for row in rows]
+    elif all(it in (None, own) for it, own in zip(fields.values(), TUPLE_FIELDS, strict=False)):
+        with suppress(InputError):
+            return as_batch(rows)
+    return by_names(lambda fields: of_table(table_of_columns(columns.items()), fields), rows)
 
 
 def _refuse_adjacency(event: Mapping[Any, Any]) -> None:
@@ -115,8 +110,9 @@ def _of_graph(edges: list[Edge]) -> Batch:
     def place(index: int) -> str:
         return "the edge of {} and {}".format(*map(shown, edges[index][:2]))
 
-    def by_names() -> Batch:
-        fields = _fields_of([{**it, "source": u, "target": v} for u, v, it in edges[:_SAMPLE]])
+    def read(fields: FieldMap) -> Batch:
+        first = [{**it, "source": u, "target": v} for u, v, it in edges[:SAMPLE]]
+        fields = fields_of(first, fields)
         weight, ts = fields.path("weight"), fields.path("ts")
         _tell_of_unused_numbers(edges[0][2] if edges else {}, weight, ts)
         rows = [(u, v, it.get(weight), it.get(ts)) for u, v, it in edges]
@@ -124,10 +120,7 @@ def _of_graph(edges: list[Edge]) -> Batch:
         has_times = not np.isnan(batch.time).any()
         return taken(batch, batch.time.argsort(kind="stable")) if has_times else batch
 
-    def plainly() -> Batch:
-        return as_batch([(u, v, it.get("weight")) for u, v, it in edges], place=place)
-
-    return _by_names(by_names, plainly)
+    return by_names(read, ((u, v, it.get("weight")) for u, v, it in edges))
 
 
 def _tell_of_unused_numbers(attributes: Mapping[Any, Any], weight: str, ts: str) -> None:
@@ -137,31 +130,3 @@ def _tell_of_unused_numbers(attributes: Mapping[Any, Any], weight: str, ts: str)
             f"Each edge weighs 1, and the attribute {shown(numbers[0])} is ignored. If it is the "
             f"weight, rename it, or in NetworkX give edges(data={shown(numbers[0])})."
         )
-
-
-def _fields_of(records: list[Any]) -> FieldMap:
-    first = [it for it in records[:_SAMPLE] if type(it) is dict]
-    if set().union(*first) <= {*FIELDS, "neighbours"}:
-        return FieldMap()
-    return _files().fields_of([{k: v for k, v in it.items() if type(k) is str} for it in first])
-
-
-def _by_names(read: Callable[[], Batch], read_plainly: Callable[[], Batch]) -> Batch:
-    """What is whole by our own names alone is still taken, if a further column cannot be read."""
-    try:
-        return read()
-    except InputError as error:
-        if "--remove-when" in str(error):  # without that column, removals would add
-            raise
-        try:
-            batch = read_plainly()
-        except InputError:
-            raise error from None
-        _log.warning("A column is left out, because of this: %s.", with_keywords(str(error)))
-        return batch
-
-
-def _files() -> Any:
-    from stream_comm.ports.connectors import file_connector  # which a small test need not load
-
-    return file_connector()

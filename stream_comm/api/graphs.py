@@ -15,16 +15,16 @@ Edge = tuple[Any, Any, Mapping[Any, Any]]  # the ends, and the attributes
 _SYMMETRY = 1e-9  # of the heaviest weight: a smaller difference across the diagonal is rounding
 
 
-def edges_of(graph: Any, is_time: Callable[[str], bool]) -> list[Edge] | None:
+def edges_of(graph: Any, is_time: Callable[[str, Any], bool]) -> list[Edge] | None:
     """Of a graph, a view of its edges, or a dict by pairs. None for anything else.
 
-    One value for each edge is its weight, unless its name `is_time`.
+    One value for each edge is its weight, unless by its name and value it `is_time`.
     """
 
     def attributes(data: Any, name: object = None) -> Mapping[Any, Any]:
         if isinstance(data, Mapping):
             return data
-        return {name if isinstance(name, str) and is_time(name) else "weight": data}
+        return {name if isinstance(name, str) and is_time(name, data) else "weight": data}
 
     if hasattr(graph, "adj"):
         return _named(graph.edges(data=True))
@@ -54,6 +54,8 @@ def is_igraph(graph: Any) -> bool:
 def _by_pairs(given: Any) -> list[tuple[Any, Any]]:
     """The items of a Counter of pairs, say, or of pandas' Series after a `groupby`."""
     if not isinstance(given, ItemsView) and not hasattr(given, "items"):
+        return []
+    if getattr(getattr(given, "dtype", None), "kind", None) == "O":  # its values are the events
         return []
     items = list(given if isinstance(given, ItemsView) else given.items())
     return items if all(type(key) is tuple and len(key) == 2 for key, _ in items) else []

@@ -1,10 +1,12 @@
 """Data frames of any library, structured arrays and named tuples, all as Arrow tables."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
+
+from stream_comm.support.errors import InputError
 
 
 def is_table(value: Any) -> bool:
@@ -18,45 +20,53 @@ def is_table(value: Any) -> bool:
 
 
 def is_missing(cell: Any) -> bool:
-    """None, NaN, or pandas' NA, which cannot be compared."""
+    """None, NaN, or pandas' NA and NaT, which cannot be compared."""
     return (
         cell is None
         or (isinstance(cell, float | np.floating) and cell != cell)
-        or repr(cell) == "<NA>"
+        or repr(cell) in ("<NA>", "NaT")
     )
 
 
 def as_table(value: Any) -> Any:
     import pyarrow  # slow to load, and lists of events never need it
 
-    if hasattr(value, "collect_schema") and hasattr(value, "collect"):
-        value = value.collect()
-    if hasattr(value, "reset_index"):
-        value = _as_pandas_writes_it(value)
-    if hasattr(value, "__arrow_c_stream__"):
-        with suppress(ValueError, TypeError, OverflowError):  # of a column of mixed objects
+    try:
+        if hasattr(value, "collect_schema") and hasattr(value, "collect"):
+            value = value.collect()
+        if hasattr(value, "reset_index"):
+            return _of_pandas(value)
+        if hasattr(value, "__arrow_c_stream__"):
             return pyarrow.table(value)
-    names: Any = value.dtype.names if isinstance(value, np.ndarray) else value.columns
-    return table_of_columns({name: np.asarray(value[name]) for name in names})
+        names: Any = value.dtype.names if isinstance(value, np.ndarray) else value.columns
+        return table_of_columns((name, np.asarray(value[name])) for name in names)
+    except Exception as error:  # each library has its own kinds
+        raise InputError(f"the table cannot be read: {error}") from error
 
 
-def _as_pandas_writes_it(frame: Any) -> Any:
-    """A named index comes first, as after a `groupby`, and a tuple is its text."""
-    named = [it for it in frame.index.names if it is not None and it not in frame.columns]
-    frame = (frame.reset_index(named) if named else frame).reset_index(drop=True)
-    for at, cell in enumerate(next(frame.itertuples(index=False), ())):
-        if type(cell) is tuple:
-            frame.isetitem(at, frame.iloc[:, at].map(str, na_action="ignore"))
-    return frame
+def _of_pandas(frame: Any) -> Any:
+    """A named index comes first, as pandas itself writes it."""
+    index, columns = frame.index, list(frame.items())
+    named = [it for it in index.names if it is not None and it not in frame.columns]
+    return table_of_columns([*((it, index.get_level_values(it)) for it in named), *columns])
 
 
-def table_of_columns(columns: Mapping[Any, Iterable[Any]]) -> Any:
+def table_of_columns(columns: Iterable[tuple[Any, Any]]) -> Any:
     import pyarrow
 
-    def column(values: Iterable[Any]) -> Any:
-        if type(next(iter(values), None)) is not tuple:
+    def column(values: Any) -> Any:
+        # Arrow would take a number among dates for microseconds, and a tuple for a list.
+        are_objects = str(getattr(values, "dtype", "object")) == "object"
+        types = set(map(type, values)) - {type(None)} if are_objects else set()
+        if len(types) < 2 and tuple not in types:
             with suppress(ValueError, TypeError, OverflowError, NotImplementedError):
                 return pyarrow.array(values, from_pandas=True)
-        return pyarrow.array([None if is_missing(it) else str(it) for it in values])
+        return pyarrow.array([None if is_missing(it) else _text(it) for it in values], "string")
 
-    return pyarrow.table({str(name): column(values) for name, values in columns.items()})
+    pairs = list(columns)
+    return pyarrow.table([column(it) for _, it in pairs], [str(name) for name, _ in pairs])
+
+
+def _text(cell: Any) -> str:
+    is_whole = isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53
+    return str(int(cell) if is_whole else cell)

@@ -55,8 +55,8 @@ def _as_record(event: Any) -> Any:
     if isinstance(event, np.ndarray):
         event = _as_list(event)
     if isinstance(event, tuple | list) and 2 <= len(event) <= len(TUPLE_FIELDS):
-        if len(event) == 2 and type(event[0]) is tuple and type(event[1]) not in (tuple, str):
-            advice = "if these are edges and their weights, give a dict of them"
+        if len(event) == 2 and (type(event[0]) is tuple) != (type(event[1]) is tuple):
+            advice = "give a graph or, for edges and their weights, a dict"
             return InputError(f"{shown(event)} can be read in two ways; {advice}")
         if len(event) > 2 and isinstance(event[-1], dict):  # NetworkX's edges(data=True)
             return {**event[-1], "source": event[0], "target": event[1]}

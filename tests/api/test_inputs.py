@@ -17,6 +17,7 @@ from scipy.sparse import csr_array
 from stream_comm import Engine, InputError, detect, evaluate, read
 from stream_comm.api.events import batch_of
 from stream_comm.events.messages import encode
+from stream_comm.events.python import as_batch
 from stream_comm.support.errors import warn_once
 from tests.streams import run_in_shell
 
@@ -48,6 +49,7 @@ def rows(fields, *values):
         (pd.DataFrame([(1, 2), (2, 3)], index=[5, 1]), PLAIN),
         (list(FRAME.itertuples()), HEAVY),
         (list(FRAME.itertuples(index=False)), HEAVY),
+        (list(FRAME[["From", "To"]].assign(room="101").itertuples()), PLAIN),
         (FRAME.to_dict("records"), HEAVY),
         (FRAME.to_records(), HEAVY),
         (pl.DataFrame(COLUMNS), HEAVY),
@@ -151,6 +153,40 @@ def test_ids_with_fractions_get_a_warning(caplog):
 
 
 FOLLOWS = pd.DataFrame({"source": "a", "target": "b", "action": ["follow", "unfollow"]})
+
+
+@pytest.mark.parametrize("events", [FOLLOWS, FOLLOWS.to_dict("records")])
+def test_our_own_form_with_unknown_actions_is_taken_with_its_removals(events, caplog):
+    assert [it.get("op") for it in encode(batch_of(events))] == [None, "remove"]
+    assert "the others add" in caplog.text
+
+
+OWN = pd.DataFrame({"source": [1, 2], "target": [2, 3]})
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        OWN.assign(operation="buy"),
+        OWN.assign(z=1j),
+        OWN.set_index(pd.MultiIndex.from_tuples([(0, 0), (0, 1)], names=["k", "k"])),
+        OWN.assign(source=["1.0", "New\xa0York"], target=["2.0", "1.1"]),
+        OWN.assign(source=[1, "a"], target=["a", 2.0]),
+        OWN.assign(ts=[20240101, 20240102]),
+        OWN.assign(ts=[datetime(2024, 1, 1), 1704067300]),
+        list(OWN.assign(n=[5, 6]).itertuples(index=False)),
+        list(pd.DataFrame({"target": [2, 3], "weight": [5, 6]}, index=[1, 2]).itertuples()),
+        list(pd.DataFrame({"v": [2, 3]}, index=[1, 2]).itertuples()),
+        rows("a b time", (1, 2, 5), (2, 3, 0.5)),
+        network(name="time").edges(data="time"),
+        nx.MultiGraph([(1, 2, {"op": "add"}), (1, 2, {"op": "remove"})]).edges(data=True),
+        pd.Series(PLAIN, index=pd.MultiIndex.from_tuples([(7, 8), (8, 9)])),
+    ],
+)
+def test_the_rules_of_files_change_nothing_that_was_whole_without_them(events):
+    assert encode(batch_of(events)) == encode(as_batch(events))
+
+
 MONTHS = FRAME.assign(date=pd.period_range("2026-01", periods=2, freq="M"))
 MERGED = np.array([[2**24 + 1, 1], [2**24, 2]], np.float32)
 
@@ -168,8 +204,8 @@ MERGED = np.array([[2**24 + 1, 1], [2**24, 2]], np.float32)
         (nx.Graph([(1, "1")]), "are one as text"),
         (nx.Graph([(1, 2), (2, 3, {"weight": 0})]), "the edge of '2' and '3': the weight 0"),
         (vertices(name=list("abca")), "2 vertices have the name 'a'"),
-        (FOLLOWS, "remove_when"),
-        (FOLLOWS.to_dict("records"), "remove_when"),
+        (FOLLOWS.rename(columns={"source": "from"}), "remove_when"),
+        ([("a", ("b", "c"))], "two ways"),
         (MONTHS, "are periods"),
         (pyarrow.table({"from": [[1]], "to": [2]}), "the source must be one value"),
         (Counter([(1, 2)]).most_common(), "two ways"),

@@ -60,13 +60,12 @@ def test_a_truth_may_be_an_attribute_of_the_nodes(caplog):
     sides = [{0, 1, 2}, {3, 4, 5}]
     for own in lambda it: it // 3, lambda it: [it // 3], lambda it: ["ab"[it // 3]]:
         nx.set_node_attributes(graph, {it: own(it) for it in graph}, "side")
-        for truth in graph.nodes(data="side"), nx.get_node_attributes(graph, "side"):
-            assert evaluate(sides, truth) == evaluate(sides, sides)
-            assert evaluate(truth, graph=graph) == evaluate(sides, graph=graph)
+        assert evaluate(sides, graph.nodes(data="side")) == evaluate(sides, sides)
     for truth in {it: sides[it // 3] for it in graph}, dict(enumerate(sides)):
         assert evaluate(sides, truth) == evaluate(sides, sides)
     assert not caplog.records
-    assert evaluate(sides, [["x"]])["f1"] == 0 and "no node in common" in caplog.text
+    assert evaluate(sides, nx.get_node_attributes(graph, "side"))["f1"] == 0
+    assert "no node in common" in caplog.text and "is read as communities" in caplog.text
 
 
 @pytest.mark.parametrize("name", [int, "n{}".format])

@@ -68,13 +68,13 @@ async def _recovered(request: Request) -> Service:
     return service
 
 
-async def refuse_idle_times(request: Request) -> None:
+async def refuse_unused_at(request: Request) -> None:
     """A route that passed over a time would answer for now, as if that were then."""
-    given = request.query_params.keys() & {"at", "from", "to"}
-    if given and b"%2f" not in request.scope["raw_path"].lower():  # which may be a node's id
-        route = request.app.openapi()["paths"][request.scope["route"].path_format]
-        for name in given - {it["name"] for it in route["get"].get("parameters", ())}:
-            raise InputError(f"this route takes no {name}=; /docs says which do")
+    has_id_with_slash = b"%2f" in request.scope["raw_path"].lower()  # and may end as a route does
+    if "at" in request.query_params and not has_id_with_slash:
+        route = request.app.openapi()["paths"][request.scope["route"].path_format]["get"]
+        if all(it["name"] != "at" for it in route.get("parameters", ())):
+            raise InputError("this route takes no at=; /docs says which do")
 
 
 Paging = Annotated[PagingQuery, Query()]

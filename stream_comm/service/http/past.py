@@ -73,6 +73,8 @@ def life(service: Recovered, id: int) -> Record:
 def moves(service: Recovered, id: int, paging: Annotated[PagingAt, Query()]) -> Record:
     """Who joined and who left, newest first."""
     with history_of(service) as past:
+        if not past.rows("SELECT id FROM communities WHERE id = :id", id=id):
+            raise _unknown(past, id)
         moment = past.now if paging.at is None else moment_at(past, paging.at)
         return moment | paging.page(*past.moves(id, moment["seq"], paging.rows))
 

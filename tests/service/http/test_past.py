@@ -95,7 +95,7 @@ def test_mistakes_get_a_status_and_a_reason(week, served):
         ("flows?community=999", 404, "no community 999"),
         ("status?at=0", 400, "takes no at="),
         ("nodes/a0/neighbors?at=0", 400, "takes no at="),
-        ("nodes/a0/history?from=0", 400, "takes no from="),
+        ("communities/999/moves", 404, "no community 999"),
         ("nodes/nobody/history", 404, "nobody"),
         ("nodes/nobody/neighbors", 404, "nobody"),
         (f"communities/{10**30}/life", 404, "no such community"),

@@ -57,6 +57,7 @@ class Layout(NamedTuple):
     fallbacks: dict[str, list[int]]  # for a role, the columns to try where its cell is empty
     watched: dict[str, int]  # the columns with no role in which a removal may yet come, by name
     split: str | None
+    tidies_ids: bool = True  # as a person typed or saved them. A program's are exact
 
     def columns(self) -> set[int]:
         """All that are read."""
@@ -160,7 +161,9 @@ def parse_edges(
             cells[role] = data[starts[row] : stops[row]].tobytes().decode(errors="surrogateescape")
         operation = layout.fields.operation(cells["op"] or None, OPERATIONS)
         operation = "remove" if removes[row] else operation
-        ends = map(literals.typed_id, (cells["source"], cells["target"]))
+        ends = map(
+            literals.typed_id if layout.tidies_ids else str, (cells["source"], cells["target"])
+        )
         weight = layout.weight(cells["weight"]) if operation == "add" else None
         return edge_event(operation, next(ends), next(ends), weight, layout.time(cells["time"]))
 
@@ -185,7 +188,7 @@ def parse_edges(
 
 def _tidied(data: Array, spans: Spans, layout: Layout) -> tuple[Array, Spans]:
     """The cells with the ".0" off floated ids, and with each date and its clock as one."""
-    for end in layout.numbered if _POINT in data else ():
+    for end in layout.numbered if layout.tidies_ids and _POINT in data else ():
         starts, stops = spans[end]
         long = np.flatnonzero(stops - starts > 2)
         long = long[data[stops[long] - 3] - _ZERO < 10]

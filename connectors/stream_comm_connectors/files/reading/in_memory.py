@@ -1,9 +1,10 @@
 """The rules for the columns of files, applied to what a Python program already holds."""
 
+from dataclasses import replace
 from typing import Any
 
 from stream_comm.ports import FieldMap, InputError
-from stream_comm.ports.parsing import COLUMN_ROLES, Batch, ReadOptions, joined
+from stream_comm.ports.parsing import COLUMN_ROLES, Batch, ReadOptions, joined, likely_unit
 from stream_comm.ports.tools import shown, warn_once
 from stream_comm_connectors.files.reading.dialect import SAMPLE_ROWS
 from stream_comm_connectors.files.reading.doubts import Doubts
@@ -20,9 +21,8 @@ def read_table(table: Any, options: ReadOptions, skip_bad: bool = False) -> Batc
     batches, bad, done, doubts = [], [], 0, Doubts("the table", quiet=False)
     try:
         first = table.slice(0, SAMPLE_ROWS).combine_chunks().to_batches()
-        layout, _ = layout_of(
-            first[0] if first else RecordBatch.from_pylist([], table.schema), options
-        )
+        sample = first[0] if first else RecordBatch.from_pylist([], table.schema)
+        layout = layout_of(sample, _with_own_time(sample, options))[0]._replace(tidies_ids=False)
         if not (options.columns or "weight" in layout.roles | dict(options.fields.paths)):
             _tell_of_unused_numbers(table.schema, layout.columns())
         for rows in filter(len, table.to_batches(CHUNK_ROWS)):
@@ -38,12 +38,28 @@ def read_table(table: Any, options: ReadOptions, skip_bad: bool = False) -> Batc
     return joined(batches)
 
 
-def _tell_of_unused_numbers(schema: Any, used: set[int]) -> None:
-    """The command lists the columns that it ignores. A program hears only of a likely weight."""
+def _with_own_time(sample: Any, options: ReadOptions) -> ReadOptions:
+    """A number in our own `ts` is seconds wherever it can be, even one like 20240131."""
+    from pyarrow import compute
+
+    fields = options.fields
+    is_own = sample.schema.names.count("ts") == 1 and fields == FieldMap() and not options.columns
+    if is_own and _has_numbers(sample.schema.field("ts")):
+        is_seconds = likely_unit(compute.max(sample["ts"]).as_py() or 0) == "s"
+        fields = FieldMap(time_format="s") if is_seconds else fields
+    return replace(options, fields=fields)
+
+
+def _has_numbers(field: Any) -> bool:
     from pyarrow.types import is_floating, is_integer
 
+    return is_integer(field.type) or is_floating(field.type)
+
+
+def _tell_of_unused_numbers(schema: Any, used: set[int]) -> None:
+    """The command lists the columns that it ignores. A program hears only of a likely weight."""
     for at, field in enumerate(schema):
-        if at not in used and (is_integer(field.type) or is_floating(field.type)):
+        if at not in used and _has_numbers(field):
             warn_once(
                 f"Each row weighs 1, and the column {shown(field.name)} is ignored. If it is the "
                 f"weight, rename it, or say read(field={{'weight': {shown(field.name)}}})."
@@ -51,9 +67,9 @@ def _tell_of_unused_numbers(schema: Any, used: set[int]) -> None:
             return
 
 
-def fields_of(records: list[Any]) -> FieldMap:
+def fields_of(records: list[Any], fields: FieldMap) -> FieldMap:
     """Where these dicts keep each field."""
-    return first_fields("the events", records[:SAMPLE_ROWS], FieldMap())
+    return first_fields("the events", records[:SAMPLE_ROWS], fields)
 
 
 def field_named(name: str) -> str | None:

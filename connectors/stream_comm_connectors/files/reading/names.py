@@ -46,7 +46,8 @@ _NEO4J_DETAIL = re.compile(
 _NUMBERED = re.compile(r"(|_c|V|X|f|[Cc]ol(?:umn)?[_ ]?)([0-9]{1,4})")
 _MAYBE_OP = re.compile("action|event|type|eventtype|change|kind")
 _REMOVAL = re.compile("-$|remove|delete|unfollow|unfriend|unlink", re.IGNORECASE)
-_SURE_REMOVAL = re.compile("(remove|delete)d?|del|un(follow|friend|link)(ed)?", re.IGNORECASE)
+REMOVAL_WORDS: tuple[str, ...] = ("remove", "delete", "del", "unfollow", "unfriend", "unlink")
+REMOVAL_WORDS += ("removed", "deleted", "unfollowed", "unfriended", "unlinked")
 _OPERATION_WORDS = {word for word in OPERATIONS if not word[-1].isdigit() and word != "-"}
 _OPERATION_WORDS |= {"created", "follow", "unfollow", "link", "unlink"}
 
@@ -84,7 +85,7 @@ def may_tell_of_removals(name: str, values: list[str]) -> bool:
 
 def is_removal(value: str) -> bool | None:
     """In such a column. None for a word that only may be one."""
-    if _SURE_REMOVAL.fullmatch(value):
+    if value.lower() in REMOVAL_WORDS:
         return True
     return None if _REMOVAL.match(value) else False
 

@@ -1,0 +1,67 @@
+"""Which of a caller's columns or keys is which, by the rules of files."""
+
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from stream_comm.api.keywords import with_keywords
+from stream_comm.events.batch import Batch
+from stream_comm.events.options import FIELDS, FieldMap, ReadOptions
+from stream_comm.events.python import as_batch
+from stream_comm.support.errors import InputError
+
+_log = logging.getLogger(__name__)
+
+SAMPLE = 1000  # events, whose keys say whether there is any name to work out
+
+_EARLIEST_EPOCH = 1e8  # 1973
+
+
+def field_of(name: str, value: Any) -> str | None:
+    field = _files().field_named(name)
+    return None if field == "ts" and not is_time(name, value) else field
+
+
+def is_time(name: str, value: Any) -> bool:
+    """In the place of a weight, a small number that is called "time" is how long it took."""
+    is_small = isinstance(value, int | float | np.number) and value < _EARLIEST_EPOCH
+    return _files().field_named(name) == "ts" and (name == "ts" or not is_small)
+
+
+def of_table(table: Any, fields: FieldMap) -> Batch:
+    return _files().read_table(table, ReadOptions(fields=fields))
+
+
+def fields_of(records: list[Any], fields: FieldMap) -> FieldMap:
+    first = [it for it in records[:SAMPLE] if type(it) is dict]
+    if set().union(*first) <= {*FIELDS, "neighbours"}:
+        return FieldMap()
+    first = [{key: value for key, value in it.items() if type(key) is str} for it in first]
+    return _files().fields_of(first, fields)
+
+
+def by_names(read: Callable[[FieldMap], Batch], plain: Any) -> Batch:
+    """By the rules of files. What is whole as `plain` events is taken even where those fail."""
+    try:
+        return read(FieldMap())
+    except InputError as error:
+        try:
+            batch = as_batch(plain)
+        except InputError:
+            raise error from None
+        cause = with_keywords(str(error))
+    with suppress(InputError):  # without their column, removals would add
+        batch = read(FieldMap(remove_when=_files().REMOVAL_WORDS))
+        _log.warning("Words like delete and unfollow remove, and the others add: %s.", cause)
+        return batch
+    _log.warning("What has another name than ours is left out, because of this: %s.", cause)
+    return batch
+
+
+def _files() -> Any:
+    from stream_comm.ports.connectors import file_connector  # which a small test need not load
+
+    return file_connector()
