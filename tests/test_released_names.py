@@ -18,6 +18,7 @@ from stream_comm.cli.run import topic_options
 from tests.service.http.serving import serving, two_groups
 from tests.streams import drifting_events, log_in, summary_in, write_events
 
+DOCS = Path(__file__).parent.parent / "docs"
 RELEASES = sorted(Path(__file__).with_name("released").glob("*.txt"))
 
 
@@ -47,8 +48,10 @@ def python_names():
     engine, edges = stream_comm.Engine(), [("a", "b"), ("b", "c")]
     engine.update(edges)
     yield from (f"Membership.{name}" for name in engine.communities_of("a")[0]._fields)
+    pages = "".join((DOCS / page).read_text("utf-8") for page in ("python.md", "methods.md"))
+    public = set(re.findall(r"`(\w+)[`(]", pages))  # only what the docs name is promised
     for result in engine.cover(), stream_comm.detect(edges):
-        yield from (f"{type(result).__name__}.{name}" for name in dir(result) if name[0] != "_")
+        yield from (f"{type(result).__name__}.{name}" for name in dir(result) if name in public)
     yield from (f"score {name}" for name in stream_comm.evaluate([["a"]], [["a"]], edges))
 
 
