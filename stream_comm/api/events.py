@@ -10,7 +10,7 @@ import numpy as np
 
 from stream_comm.api.graphs import Edge, edges_of, edges_of_matrix
 from stream_comm.api.keywords import naming_keywords
-from stream_comm.api.naming import SAMPLE, by_names, field_of, fields_of, is_time, of_table
+from stream_comm.api.naming import SAMPLE, by_names, field_of, fields_of, of_table
 from stream_comm.api.tables import as_table, is_table, table_of_columns
 from stream_comm.events.batch import Batch, Kind
 from stream_comm.events.columns import taken
@@ -69,7 +69,7 @@ def batch_of(events: Any) -> Batch:
         return as_batch(edges_of_matrix(events))
     if is_table(events):
         return by_names(lambda fields: of_table(as_table(events), fields), events)
-    if (edges := edges_of(events, is_time)) is not None:
+    if (edges := edges_of(events)) is not None:
         if hasattr(events, "adj") or not any("op" in it for *_, it in edges):
             return _of_graph(edges)
         events = [{**it, "source": u, "target": v} for u, v, it in edges]  # a log kept as edges

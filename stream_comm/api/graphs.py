@@ -1,10 +1,11 @@
 """The graphs of NetworkX, igraph and SciPy. Each is known by its methods, and none is imported."""
 
-from collections.abc import Callable, ItemsView, Iterable, Mapping
+from collections.abc import ItemsView, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
+from stream_comm.api.naming import field_of
 from stream_comm.cover.named import vertex_names
 from stream_comm.events.values import any_node_id, shown
 from stream_comm.support.arrays import Array
@@ -15,16 +16,17 @@ Edge = tuple[Any, Any, Mapping[Any, Any]]  # the ends, and the attributes
 _SYMMETRY = 1e-9  # of the heaviest weight: a smaller difference across the diagonal is rounding
 
 
-def edges_of(graph: Any, is_time: Callable[[str, Any], bool]) -> list[Edge] | None:
+def edges_of(graph: Any) -> list[Edge] | None:
     """Of a graph, a view of its edges, or a dict by pairs. None for anything else.
 
-    One value for each edge is its weight, unless by its name and value it `is_time`.
+    One value for each edge is its weight, unless its name and value say that it is a time.
     """
 
     def attributes(data: Any, name: object = None) -> Mapping[Any, Any]:
         if isinstance(data, Mapping):
             return data
-        return {name if isinstance(name, str) and is_time(name, data) else "weight": data}
+        is_time = isinstance(name, str) and field_of(name, data) == "ts"
+        return {name if is_time else "weight": data}
 
     if hasattr(graph, "adj"):
         return _named(graph.edges(data=True))

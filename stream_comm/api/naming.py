@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,14 +22,15 @@ _EARLIEST_EPOCH = 1e8  # 1973
 
 
 def field_of(name: str, value: Any) -> str | None:
-    field = _files().field_named(name)
-    return None if field == "ts" and not is_time(name, value) else field
-
-
-def is_time(name: str, value: Any) -> bool:
     """In the place of a weight, a small number that is called "time" is how long it took."""
+    field = _field_named(name)
     is_small = isinstance(value, int | float | np.number) and value < _EARLIEST_EPOCH
-    return _files().field_named(name) == "ts" and (name == "ts" or not is_small)
+    return None if field == "ts" and name != "ts" and is_small else field
+
+
+@lru_cache(maxsize=100)  # it is asked for each edge of a view
+def _field_named(name: str) -> str | None:
+    return _files().field_named(name)
 
 
 def of_table(table: Any, fields: FieldMap) -> Batch:
