@@ -89,7 +89,7 @@ def test_its_directions_and_dormant_nodes_live_on(resume, kind):
         {"source": "dormant0", "target": "dormant1", "ts": log[-1]["ts"]},
     ]
     state, _ = resume(kind, more)
-    engine = stream_comm.Engine.load(max(state.glob("checkpoint-" + "?" * 10)))
+    engine = stream_comm.Engine.load(state)
     assert engine.communities_of("a1")[0].weight == 8  # a0 to a1 is still there
     old = stream_comm.Engine.load(CHECKPOINTS[kind])
     assert not old.communities_of("dormant0")

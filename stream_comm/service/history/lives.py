@@ -17,17 +17,16 @@ _LATEST_MOVES = 5000  # say with whom a community trades
 
 def life_of(past: Past, id_: int) -> Record | None:
     """None if no record that is kept has named it."""
-    found = past.rows("SELECT * FROM communities WHERE id = :id", id=id_)
-    if not found:
+    row = past.row_of(id_)
+    if row is None:
         return None
-    row = found[0]
     first, last = _lifetime(past, row)
-    sizes = [it | {"size": _size(past, id_, it["seq"])} for it in past.marks(first, last, SIZES)]
+    sizes = [it | {"size": past.size(id_, it["seq"])} for it in past.marks(first, last, SIZES)]
     remnant = thresholds.REMNANT * max(it["size"] for it in sizes)
     fate, heir = _fate(past, row, max(it["seq"] for it in sizes if it["size"] >= remnant), last)
     return {
         "id": id_,
-        "label": _label(past, id_, last),
+        "label": past.label(id_, last),
         "faint": row["announced_seq"] is None,
         "first_seen": {key: row[f"first_{key}"] for key in ("seq", "events", "ts")},
         "ended": None if row["size"] else past.moment(last),
@@ -40,7 +39,7 @@ def life_of(past: Past, id_: int) -> Record | None:
 def flows(past: Past, around: int | None) -> Record:
     """Among the notable communities; or in one's lifetime, between it and its main partners."""
     first, last = past.since, past.now["seq"]
-    for row in past.rows("SELECT * FROM communities WHERE id = :id", id=around):
+    if row := past.row_of(around):
         born, last = _lifetime(past, row)
         first = past.value("SELECT max(seq) FROM moments WHERE seq < :seq", seq=born) or first
     marks = past.marks(first, last, FLOW_STEPS)[not first :]
@@ -49,8 +48,8 @@ def flows(past: Past, around: int | None) -> Record:
     bands: list[Record] = [
         {
             "id": it,
-            "label": _label(past, it, last),
-            "sizes": [_size(past, it, seq) for seq in seqs],
+            "label": past.label(it, last),
+            "sizes": [past.size(it, seq) for seq in seqs],
         }
         for it in ids
     ]
@@ -86,7 +85,7 @@ def _fate(past: Past, row: Record, whole: int, end: int) -> tuple[str, int | Non
 def _onward(past: Past, id_: int, before: int, after: int) -> dict[int | None, int]:
     """How many of its members stayed, and how many left for each other home."""
     homes = _homes_of_leavers(past, id_, before, after)
-    stayed = _size(past, id_, before) - homes.total()
+    stayed = past.size(id_, before) - homes.total()
     return dict(homes) | ({id_: stayed} if stayed else {})
 
 
@@ -144,11 +143,3 @@ def _partners(past: Past, id_: int) -> list[int]:
 
 def _end_of_batch(past: Past, seq: int) -> int:
     return past.value("SELECT min(seq) FROM moments WHERE seq >= :seq", seq=seq) or seq
-
-
-def _size(past: Past, id_: int, seq: int) -> int:
-    return past.community(id_, seq)["size"]
-
-
-def _label(past: Past, id_: int, seq: int) -> str | None:
-    return past.community(id_, seq)["label"]

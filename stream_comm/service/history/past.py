@@ -157,9 +157,15 @@ class Past:
         """
         return self.page(query, rows, seq=seq)
 
-    def community(self, id_: int, seq: int) -> Record:
-        query = f"SELECT id, {SIZE} AS size, {LABEL} AS label FROM (SELECT :id AS id)"
-        return self.rows(query, id=id_, seq=seq)[0]
+    def row_of(self, id_: int | None) -> Record | None:
+        """In the table `communities`. None if no record that is kept has named it."""
+        return next(iter(self.rows("SELECT * FROM communities WHERE id = :id", id=id_)), None)
+
+    def size(self, id_: int, seq: int) -> int:
+        return self.value(f"SELECT {SIZE} FROM (SELECT :id AS id)", id=id_, seq=seq)
+
+    def label(self, id_: int, seq: int) -> str | None:
+        return self.value(f"SELECT {LABEL} FROM (SELECT :id AS id)", id=id_, seq=seq)
 
     def members(self, id_: int, seq: int, rows: slice) -> tuple[list[Record], int]:
         """Those that had been in it longest come first."""

@@ -73,7 +73,7 @@ def life(service: Recovered, id: int) -> Record:
 def moves(service: Recovered, id: int, paging: Annotated[PagingAt, Query()]) -> Record:
     """Who joined and who left, newest first."""
     with history_of(service) as past:
-        if not past.rows("SELECT id FROM communities WHERE id = :id", id=id):
+        if not past.row_of(id):
             raise _unknown(past, id)
         moment = past.now if paging.at is None else moment_at(past, paging.at)
         return moment | paging.page(*past.moves(id, moment["seq"], paging.rows))
@@ -139,10 +139,10 @@ def communities(service: Service, paging: LevelPaging, at: str) -> Record:
 def community(service: Service, id_: int, at: str) -> Record:
     with history_of(service) as past:
         moment = moment_at(past, at)
-        found = past.community(id_, moment["seq"])
-    if not found["size"]:
+        size, label = past.size(id_, moment["seq"]), past.label(id_, moment["seq"])
+    if not size:
         raise _absent(id_, moment)
-    return moment | found | _NOT_KEPT
+    return moment | {"id": id_, "size": size, "label": label} | _NOT_KEPT
 
 
 def members(service: Service, id_: int, paging: PagingQuery, at: str) -> Record:
