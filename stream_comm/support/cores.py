@@ -43,12 +43,12 @@ def limit_cores(most: int) -> None:
         _helpers.cache_clear()
 
 
-def give_way() -> None:
+def give_way(niceness: int = _NICENESS) -> None:
     """From now on this thread and its helpers leave the cores to others that want them."""
     _thread.gives_way = True
     if sys.platform == "linux":  # elsewhere a priority is the whole process's
         with suppress(OSError):
-            os.nice(_NICENESS)
+            os.nice(niceness)
 
 
 def side_by_side(

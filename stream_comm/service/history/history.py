@@ -36,6 +36,7 @@ RETRY_SECONDS = 5.0
 READER_SECONDS = 2.0  # that a question waits for the queue to be taken in
 
 _TRANSACTION_BYTES = 16 * SEGMENT_BYTES  # the larger, the fewer times each page is written
+_NICENESS = 19  # behind re-solves too: the longer one takes, the more the stream must catch up
 
 
 class History:
@@ -206,7 +207,7 @@ class History:
     # On the thread that follows.
 
     def _follow(self) -> None:
-        give_way()
+        give_way(_NICENESS)
         while (segments := self._next_segments()) is not None:
             try:
                 if segments:

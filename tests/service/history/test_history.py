@@ -1,8 +1,10 @@
 """The history holds what the change log says, after any crash, and within its limits."""
 
+import os
 import random
 import shutil
 import sqlite3
+import sys
 import threading
 from contextlib import closing, nullcontext
 
@@ -230,6 +232,16 @@ def test_a_slow_or_locked_database_does_not_hold_up_the_stream(tmp_path, monkeyp
         user.rollback()
         may_go_on.set()
         check_against_the_log(stream, random.Random(0))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux gives a thread its own priority")
+def test_the_tables_alone_are_written_at_the_lowest_priority(tmp_path, monkeypatch):
+    add, seen, own = Tables.add, set(), os.nice(0)
+    monkeypatch.setattr(Tables, "add", lambda *it: seen.add(os.nice(0)) or add(*it))
+    with closing(Stream(tmp_path)) as stream:
+        passing_cliques(stream, 3)
+        assert stream.history.catch_up(60)
+    assert seen == {19} and os.nice(0) == own
 
 
 def test_a_full_disk_ends_the_history_and_the_next_start_begins_anew(tmp_path, monkeypatch, caplog):
