@@ -48,6 +48,7 @@ def _peers(nodes: int, sources: np.ndarray, targets: np.ndarray) -> dict[str, Ca
     """Each with its defaults, and without weights."""
     random.seed(SEED)  # igraph draws from Python's generator
     networkit.setSeed(SEED, False)
+    networkit.setNumberOfThreads(1)  # on several, its result differs from run to run
     ends = sources.astype(np.uint64), targets.astype(np.uint64)
     snapshot = igraph.Graph(nodes, np.column_stack((sources, targets)))
 
