@@ -7,6 +7,7 @@ once. A feed that mostly repeats known edges publishes less and runs faster.
 import argparse
 import json
 import time
+from collections import defaultdict
 from contextlib import closing
 from pathlib import Path
 
@@ -34,6 +35,7 @@ from stream_comm_connectors.kafka.records import NO_MESSAGES
 from stream_comm_connectors.kafka.writer import BATCH_BYTES, Writer
 
 ARRAY = 1000  # events a message
+LATENCY_RUNS = 5
 
 
 def service_rate(address: str, topic: str) -> float:
@@ -68,7 +70,9 @@ def ceiling(address: str, topic: str) -> float:
             return count / (time.perf_counter() - began)
 
 
-def latency(address: str, folder: Path, events: Batch, rate: float) -> dict[str, float]:
+def latency(
+    address: str, folder: Path, name: str, events: Batch, rate: float, *flags: object
+) -> dict[str, float]:
     """From when a message is due to be sent, until a `read_committed` consumer has its commit.
 
     The consumer watches the journal topic, which each transaction writes to.
@@ -77,14 +81,14 @@ def latency(address: str, folder: Path, events: Batch, rate: float) -> dict[str,
         outgoing([(None, msgspec.json.encode(encode(events.part(start, start + ARRAY))))])
         for start in range(0, len(events), ARRAY)
     ]
-    produce(address, "latency", events.part(0, 0), ARRAY, partitions=1)
+    produce(address, name, events.part(0, 0), ARRAY, partitions=1)
     with (
-        Service(address, "latency", folder / "log") as service,
+        Service(address, name, folder / "log", *flags) as service,
         closing(Cluster(Connection((address,)), 60)) as cluster,
     ):
         service.wait_until(service.is_ready)
-        topic, writer = topics.wait_for(cluster, "latency"), Writer(cluster, BATCH_BYTES)
-        reader = Reader(cluster, topics.wait_for(cluster, "latency.journal"))
+        topic, writer = topics.wait_for(cluster, name), Writer(cluster, BATCH_BYTES)
+        reader = Reader(cluster, topics.wait_for(cluster, f"{name}.journal"))
         due = time.perf_counter() + 1 + np.arange(len(messages)) * ARRAY / rate
 
         def send() -> None:
@@ -108,14 +112,26 @@ def latency(address: str, folder: Path, events: Batch, rate: float) -> dict[str,
                 done, in_resolve = reached, in_resolve and AdoptResolve not in kinds
         sending.result()
         reader.close()
-    figures = {"latency_load_events_per_second": rate}
+    figures = {}
     parts = {"latency": np.ones_like(resolving), "latency_in_resolve": resolving}
     parts["latency_late"] = np.arange(len(messages)) >= 2 * len(messages) / 3
-    for name, chosen in parts.items():
+    for part, chosen in parts.items():
         if chosen.any():
             median, worst = np.percentile(1000 * (seen - due)[chosen], [50, 99])
-            figures |= {f"{name}_median_ms": median, f"{name}_p99_ms": worst}
+            figures |= {f"{part}_median_ms": median, f"{part}_p99_ms": worst}
     return figures
+
+
+def typical_latency(address: str, folder: Path, events: Batch, rate: float) -> dict[str, float]:
+    """The median of each figure, over runs that take turns with the history and without."""
+    figures = defaultdict(list)
+    for run in range(LATENCY_RUNS):
+        for prefix, flags in {"": (), "no_history_": ("--history-mb", 0)}.items():
+            found = latency(address, folder, f"{prefix}latency{run}", events, rate, *flags)
+            for name, value in found.items():
+                figures[prefix + name].append(value)
+    medians = {name: float(np.median(values)) for name, values in figures.items()}
+    return {"latency_load_events_per_second": rate, **medians}
 
 
 def measure(edges: int, load: float | None = None) -> dict[str, float]:
@@ -134,7 +150,7 @@ def measure(edges: int, load: float | None = None) -> dict[str, float]:
             "arrays_events_per_second": arrays,
             "singles_events_per_second": singles,
             "ceiling_messages_per_second": most,
-            **latency(address, folder, events, load or arrays / 2),
+            **typical_latency(address, folder, events, load or arrays / 2),
         }
 
 
