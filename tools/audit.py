@@ -17,7 +17,6 @@ def read_topic(address: str, topic: str) -> list[Any]:
     with KafkaConsumer(
         bootstrap_servers=address,
         isolation_level="read_committed",
-        allow_auto_create_topics=False,
         fetch_max_wait_ms=20,
     ) as consumer:
         places = [TopicPartition(topic, at) for at in consumer.partitions_for_topic(topic)]

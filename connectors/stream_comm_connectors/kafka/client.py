@@ -19,7 +19,7 @@ from stream_comm_connectors.kafka.records import RecordBatch
 
 
 def connect(kind: type, config: dict[str, Any]) -> Any:
-    """A consumer, producer or admin client.
+    """A consumer, producer or admin client, which never has the broker make a missing topic.
 
     On its own, a client that cannot connect leaves a thread and sockets behind, and reports a wrong
     password or certificate as a timeout: the cause goes only to its log.
@@ -27,8 +27,11 @@ def connect(kind: type, config: dict[str, Any]) -> Any:
     networks = []
 
     def new_network(**settings: Any) -> Any:
-        networks.append(KafkaNetClient(**settings))
-        return networks[-1]
+        network = KafkaNetClient(**settings)
+        # The clients take an option of this name, but do not pass it on.
+        network.cluster.config["allow_auto_create_topics"] = False
+        networks.append(network)
+        return network
 
     causes = _Causes()
     logger = logging.getLogger("kafka.net.manager")

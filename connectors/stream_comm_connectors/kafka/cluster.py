@@ -124,8 +124,16 @@ class Cluster:
                 time.sleep(_NAP)
             pause = min(2 * pause, _LONGEST_PAUSE)
 
-    def watched(self, call: Callable[[], Result], seconds: float = ANSWER_SECONDS) -> Result:
-        """Make a call that has no timeout of its own. If it hangs, its client must be dropped."""
+    def watched(
+        self,
+        call: Callable[[], Result],
+        seconds: float = ANSWER_SECONDS,
+        meanwhile: Callable[[], None] = lambda: None,
+    ) -> Result:
+        """Make a call that has no timeout of its own. If it hangs, its client must be dropped.
+
+        `meanwhile` is called again and again during the wait, and ends it by raising.
+        """
         future = in_background(call)
         self._waiting_since = since = time.monotonic()
         try:
@@ -134,6 +142,8 @@ class Cluster:
                     raise errors.KafkaTimeoutError(f"no answer in {seconds:g} s")
                 if self.trouble:
                     self._heed_interruption()
+                meanwhile()
+                self._waiting_since = since  # it may have made a call of its own
         finally:
             self._waiting_since = None
         return future.result()

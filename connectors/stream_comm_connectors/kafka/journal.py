@@ -143,8 +143,7 @@ class KafkaJournal:
     def keep_alive(self) -> None:
         if self._watcher:
             self._watcher.check()
-        if self._suspects_deletion:
-            self._check_topics()
+        self._check_suspected_topics()
         if monotonic() - self._committed_at > HEARTBEAT_SECONDS:
             self._once(self._claim, self._committed)
 
@@ -226,6 +225,7 @@ class KafkaJournal:
         self._writer = Writer(
             self._cluster,
             self._batch_bytes,
+            self._check_suspected_topics,
             transactional_id=self._names.state,  # whoever shares that topic must be fenced
             transaction_timeout_ms=self._transaction_ms,
         )
@@ -283,6 +283,10 @@ class KafkaJournal:
     def _topic_ids(self) -> bytes:
         roles = filter(self._topics.__contains__, ("memberships", "levels"))
         return " ".join(self._topics[role].id for role in roles).encode()
+
+    def _check_suspected_topics(self) -> None:
+        if self._suspects_deletion:
+            self._check_topics()
 
     def _check_topics(self) -> None:
         if name := self._deleted_topic(self._cluster):

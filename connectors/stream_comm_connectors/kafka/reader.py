@@ -27,7 +27,6 @@ _CONSUMER = {
     "enable_auto_commit": False,
     "auto_offset_reset": "none",  # any other value skips what retention took, silently
     "isolation_level": "read_committed",
-    "allow_auto_create_topics": False,
     "metrics_enabled": False,
     "fetch_max_wait_ms": 50,  # a fetch for idle partitions holds up the next one for busy ones
     "fetch_max_bytes": 16 << 20,

@@ -1,5 +1,7 @@
 """Writes messages in bounded runs, and knows that each one arrived."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,14 +18,20 @@ _RUN_MESSAGES = 20_000  # the producer's memory has no bound of its own
 class Writer:
     """A producer whose memory is bounded, and whose failures are never missed."""
 
-    def __init__(self, cluster: Cluster, batch_bytes: int, **config: Any) -> None:
-        self._cluster = cluster
+    def __init__(
+        self,
+        cluster: Cluster,
+        batch_bytes: int,
+        check_topics: Callable[[], None] = lambda: None,
+        **config: Any,
+    ) -> None:
+        """`check_topics` raises if one is gone, for which the producer would go on waiting."""
+        self._watched = partial(cluster.watched, meanwhile=check_topics)
         self._unconfirmed = 0
         self.producer: Producer = cluster.client(
             Producer,
             batch_size=batch_bytes,
             enable_idempotence=True,
-            allow_auto_create_topics=False,
             metrics_enabled=False,
             retry_backoff_ms=5,  # also the wait for the transaction before, so it adds to latency
             **config,
@@ -37,7 +45,7 @@ class Writer:
 
     def send_to(self, topic: Topic, partition: int, messages: Outgoing) -> None:
         if not self.producer.knows(topic.name):
-            self._cluster.watched(lambda: self.producer.partitions_for(topic.name))
+            self._watched(lambda: self.producer.partitions_for(topic.name))
         for start in range(0, len(messages.spans), _RUN_MESSAGES):
             if self._unconfirmed >= _RUN_MESSAGES:
                 self.confirm()
@@ -48,4 +56,4 @@ class Writer:
     def confirm(self, seconds: float = ANSWER_SECONDS) -> int:
         """Wait for all that was sent. Returns the offset after the last message."""
         self._unconfirmed = 0
-        return self._cluster.watched(self.producer.confirm, seconds)
+        return self._watched(self.producer.confirm, seconds)

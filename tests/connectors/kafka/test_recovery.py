@@ -4,12 +4,13 @@ import json
 import shutil
 import threading
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
 from kafka import KafkaProducer, TopicPartition, errors
 from kafka.admin import ConfigResource
 
+from stream_comm.ports.tools import in_background
 from stream_comm.service import runner as runner_module
 from stream_comm.service.endpoints import Endpoints
 from stream_comm.service.recovery import startup
@@ -18,7 +19,7 @@ from stream_comm.storage import checkpoint
 from stream_comm.storage.folder import StateFolder, checkpoints_in
 from stream_comm.support.errors import ServiceError
 from stream_comm_connectors.kafka import journal, topics
-from stream_comm_connectors.kafka.client import Producer
+from stream_comm_connectors.kafka.client import Consumer, Producer, connect
 from stream_comm_connectors.kafka.journal import KafkaJournal
 from tests.crash import crash_at
 from tests.streams import clique, drifting_events, nested_events, wait_until, write_events
@@ -261,6 +262,46 @@ def test_a_wrong_time_that_is_undecided_at_a_stop_or_a_crash_costs_nothing(feed)
     assert "Rebuilding" not in feed.run(*flags).err
     assert [feed.summary()[key] for key in ("edges", "late", "doubted")] == [901, 0, 1]
     check_once(feed.address, feed.topic, feed.out)
+
+
+@pytest.mark.parametrize("kind", [Consumer, Producer])
+def test_our_clients_never_have_the_broker_make_a_missing_topic(feed, admin, caplog, kind):
+    ours, theirs = f"{feed.topic}.ours", f"{feed.topic}.theirs"
+    config = {"bootstrap_servers": feed.address}
+    with connect(kind, config) as client, KafkaProducer(**config) as usual:
+        if kind is Consumer:
+            client.assign([TopicPartition(ours, 0)])
+        else:
+            in_background(lambda: client.partitions_for(ours))
+        wait_until(lambda: ours in caplog.text)  # the broker has answered that there is none
+        usual.partitions_for(theirs)
+        assert {ours, theirs} & set(admin.list_topics()) == {theirs}
+
+
+def test_a_commit_to_a_deleted_topic_ends_the_run_and_blames_no_broker(feed, admin, caplog):
+    name = f"{feed.topic}.journal"
+    feed.produce(clique("a"))
+    with feed.live() as (runner, ending):
+        wait_until(feed.memberships)
+        admin.delete_topics([name])
+        with suppress(ServiceError):  # the run may have ended already
+            runner.pin({"a0": ["pinned"]})
+        with pytest.raises(ServiceError, match=f"{name} was deleted"):
+            ending.result(120)
+    assert "no answer" not in caplog.text and name not in admin.list_topics()
+
+
+def test_a_deleted_input_is_waited_for_and_another_of_its_name_is_not_read(feed, admin):
+    feed.produce(clique("a"))
+    with feed.live() as (runner, ending):
+        wait_until(feed.memberships)
+        admin.delete_topics([feed.topic])
+        wait_until(lambda: ending.done() or "no topic" in (runner.unready or ""))
+        assert not ending.done() and feed.topic not in admin.list_topics()
+        feed.produce(clique("b") + clique("c"))
+        with pytest.raises(ServiceError, match=f"{feed.topic} was deleted and made again"):
+            ending.result(120)
+    assert {node[0] for node in feed.memberships()} == {"a"}
 
 
 def test_an_output_topic_that_is_deleted_and_made_anew_at_once_ends_the_run(feed, admin):
