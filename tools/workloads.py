@@ -29,6 +29,7 @@ from stream_comm.graph.adjacency import from_edges
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.overlap import first_model
 from stream_comm.storage import checkpoint
+from stream_comm.support import compiled
 from stream_comm.support.cores import core_count
 from stream_comm.support.native import store
 from stream_comm.synthetic.contacts import Habits, contacts
@@ -153,4 +154,9 @@ def compile_into(folder: str) -> None:
 def _run(folder: str, workload: Callable[[], None]) -> None:
     os.environ["NUMBA_CACHE_DIR"], store.BUILT = folder, Path(folder)
     logging.disable()
+    compiled.fall_back = _give_up
     workload()
+
+
+def _give_up(error: Exception) -> None:
+    raise error

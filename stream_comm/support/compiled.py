@@ -3,24 +3,35 @@
 A kernel allocates nothing, returns only numbers, and runs without the GIL. Its indexes are never
 negative, and are checked only under NUMBA_BOUNDSCHECK=1. It is compiled for each set of argument
 types: when the package is built, or else at its first call.
+
+There are three ways to run a kernel:
+
+- Our own compiler and loader, in `native/`. This is the default, because it starts fastest.
+- Plain Numba, which takes over when those fail, or with STREAM_COMM_KERNELS=numba.
+- Plain Python, with NUMBA_DISABLE_JIT=1. This is for debugging, and is very slow.
 """
 
 import ctypes
+import logging
+import os
 import threading
 from collections.abc import Callable
 from functools import update_wrapper
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from stream_comm.support.native import store
-from stream_comm.support.native.loader import Entry, load, pattern_of
-from stream_comm.support.native.source import Builtin, Source
+from stream_comm.support.errors import ServiceError
+from stream_comm.support.native import loader, plain, store
+from stream_comm.support.native.source import Builtin, Draws, Source
+
+_log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _lock = threading.Lock()
-_entries: dict[str, Entry] = {}
+_entries: dict[str, loader.Entry] = {}
+_has_fallen_back = False
 
 
 def kernel(function: Function) -> Function:
@@ -30,13 +41,6 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A `kernel` of a few lines, compiled into its callers so that its arguments cost nothing."""
     return cast(Function, _Kernel(function, inlined=True))
-
-
-class Draws(NamedTuple):
-    """A NumPy generator as a kernel takes it. The generator must outlive this."""
-
-    next_double: int
-    state: int
 
 
 def draws_of(random: np.random.Generator) -> Draws:
@@ -52,31 +56,58 @@ trailing_zeros = cast(Callable[[int], int], Builtin("trailing_zeros"))  # below 
 uniform = cast(Callable[[Draws], float], Builtin("uniform"))  # the generator's next `random()`
 
 
+def fall_back(cause: Exception) -> None:
+    """Leave every kernel that is not loaded yet to plain Numba."""
+    global _has_fallen_back
+    _has_fallen_back = True
+    _log.warning(
+        "The precompiled kernels cannot be used here (%s), so Numba compiles them. The results are "
+        "the same, but the first start takes minutes.",
+        str(cause).partition("\n")[0] or type(cause).__name__,
+    )
+
+
 class _Kernel(Source):
     def __init__(self, function: Callable[..., Any], inlined: bool) -> None:
         super().__init__(function, inlined)
         update_wrapper(self, function)
-        self._variants: list[tuple[Entry, tuple[Any, ...]]] = []
+        self._variants: list[tuple[loader.Entry, tuple[Any, ...]]] = []
 
     def __call__(self, *arguments: Any) -> Any:
         for entry, pattern in self._variants:
             if (result := entry(arguments, pattern)) is not pattern:
                 return result
-        entry, pattern = self._entry_for(arguments), pattern_of(arguments)
-        self._variants.append((entry, pattern))
-        return entry(arguments, pattern)
+        if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
+            return plain.run_as_python(self, arguments)
+        if native := self._native_entry(arguments):
+            pattern = loader.pattern_of(arguments)
+            self._variants.append((native, pattern))
+            return native(arguments, pattern)
+        return plain.run_in_numba(self, arguments)
 
     def __reduce__(self) -> str:
         return self.function.__qualname__  # another process finds it by name, like a function
 
-    def _entry_for(self, arguments: tuple[Any, ...]) -> Entry:
+    def _native_entry(self, arguments: tuple[Any, ...]) -> loader.Entry | None:
+        """Load or compile the machine code for these arguments. None means: use plain Numba."""
+        loader.require_executable_memory()
+        if _has_fallen_back or os.environ.get("STREAM_COMM_KERNELS") == "numba":
+            return None
         name = self.name_for(arguments)
         with _lock:
-            if name not in _entries:
-                _entries[name] = load(name, store.find(name) or self._compiled(arguments, name))
-            return _entries[name]
+            try:
+                if name not in _entries and not _has_fallen_back:
+                    _entries[name] = loader.load(name, self._machine_code(arguments, name))
+            except Exception as error:  # a newer Numba or LLVM may fail in any way
+                plain.compile_in_numba(self, arguments)  # raises if the kernel itself is at fault
+                fall_back(error)
+            return _entries.get(name)
 
-    def _compiled(self, arguments: tuple[Any, ...], name: str) -> bytes:
+    def _machine_code(self, arguments: tuple[Any, ...], name: str) -> bytes:
+        if failure := store.build_failure():  # it may have been a crash, which nothing can catch
+            raise ServiceError(failure)
+        if code := store.find(name):
+            return code
         from stream_comm.support.native.compiler import machine_code  # Numba is slow to load
 
         code = machine_code(self, arguments, name)

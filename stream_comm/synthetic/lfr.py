@@ -16,8 +16,9 @@ from stream_comm.cover.named import Cover
 from stream_comm.events.batch import Batch
 from stream_comm.events.python import as_batch
 from stream_comm.support.arrays import Array, offsets_of, starts_run
-from stream_comm.support.compiled import Draws, draws_of, kernel, uniform
+from stream_comm.support.compiled import draws_of, kernel, uniform
 from stream_comm.support.errors import InputError
+from stream_comm.support.native.source import Draws
 from stream_comm.support.parameters import check_count, check_number, check_seed
 from stream_comm.synthetic.wiring import NOISE, Edges, Ends, wire
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from stream_comm.graph.adjacency import Adjacency, append_arc, arcs
 from stream_comm.support.arrays import NONE, Array, offsets_of
-from stream_comm.support.compiled import Draws, draws_of, inline, kernel, uniform
+from stream_comm.support.compiled import draws_of, inline, kernel, uniform
+from stream_comm.support.native.source import Draws
 
 NOISE = NONE
 FREE_TRIES = 8  # partners that an end asks among the loose ends, before it takes paired ones too

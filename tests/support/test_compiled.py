@@ -49,7 +49,7 @@ def test_each_kind_of_argument_gets_code_of_its_own():
 
 def test_what_a_kernel_cannot_take_or_do_is_an_exception():
     assert refuse(0) is None
-    with pytest.raises(RuntimeError, match="refuse failed"):
+    with pytest.raises(RuntimeError, match="refuse failed; run it with NUMBA_DISABLE_JIT=1"):
         refuse(1)
     with pytest.raises(OverflowError):
         refuse(2**64)

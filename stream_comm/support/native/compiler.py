@@ -1,7 +1,6 @@
 """Compiling a kernel with Numba, into machine code that needs only Python and the C library."""
 
 from functools import cache
-from types import FunctionType
 from typing import Any
 from unittest.mock import patch
 
@@ -13,7 +12,7 @@ from numba.np import arrayobj
 
 from stream_comm.support.native import builtins
 from stream_comm.support.native.entry import entry_module
-from stream_comm.support.native.loader import target_machine
+from stream_comm.support.native.loader import host_processor, target_machine
 from stream_comm.support.native.source import Builtin, Source, is_named_tuple, scalar_type
 
 _SCALARS = {bool: numba.boolean, int: numba.int64, float: numba.float64}
@@ -30,7 +29,7 @@ def machine_code(source: Source, arguments: tuple[Any, ...], name: str) -> bytes
     for symbol in (*module.functions, *module.global_variables):
         if not symbol.is_declaration and symbol.name != name:
             symbol.linkage = "internal"
-    machine, passes = target_machine(), llvm.create_new_module_pass_manager()
+    machine, passes = target_machine(*_processor()), llvm.create_new_module_pass_manager()
     passes.add_global_dead_code_eliminate_pass()
     passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
     for function in module.functions:
@@ -39,14 +38,23 @@ def machine_code(source: Source, arguments: tuple[Any, ...], name: str) -> bytes
     return machine.emit_object(module)
 
 
+def _processor() -> tuple[str, str]:
+    """The name and features of the processor for which Numba optimises.
+
+    We must emit code for the same one: LLVM aborts on an instruction that its target lacks. The
+    build sets them to a generic processor, so that a wheel or an image runs everywhere.
+    """
+    name, features = numba.config.CPU_NAME, numba.config.CPU_FEATURES
+    host_name, host_features = host_processor()
+    return name or host_name, host_features if features is None else features
+
+
 @cache
-def _dispatcher(source: Source) -> Any:
-    """Numba gets a copy of the function, in which the names that it uses mean what Numba knows."""
-    function = source.function
-    scope = {name: _for_numba(value) for name, value in source.uses.items()}
-    copy = FunctionType(function.__code__, scope | {"__name__": function.__module__})
+def _dispatcher(source: Source | Builtin) -> Any:
+    if isinstance(source, Builtin):
+        return getattr(builtins, source.name)
     return numba.njit(
-        copy,
+        source.linked(_dispatcher),
         error_model="numpy",
         forceinline=source.inlined,
         no_cpython_wrapper=True,
@@ -59,12 +67,6 @@ def _dispatcher(source: Source) -> Any:
 def _index_as_it_is(context: Any, code: Any, kind: Any, index: Any, _length: Any) -> Any:
     """Numba would test each index for being negative, which takes an eighth of a kernel's time."""
     return context.cast(code, index, kind, numba.intp if kind.signed else numba.uintp)
-
-
-def _for_numba(value: Any) -> Any:
-    if isinstance(value, Source):
-        return _dispatcher(value)
-    return getattr(builtins, value.name) if isinstance(value, Builtin) else value
 
 
 def _numba_type(value: Any) -> Any:

@@ -71,7 +71,8 @@ class _Entry:
         )
         self._call("PyEval_RestoreThread", ir.VoidType(), thread)
         with code.if_then(status.is_error):
-            message = self._text(f"the kernel {compiled.fndesc.qualname} failed")
+            advice = "run it with NUMBA_DISABLE_JIT=1 to see its exception"
+            message = self._text(f"the kernel {compiled.fndesc.qualname} failed; {advice}")
             self._call("PyErr_SetString", ir.VoidType(), self._item(self._pattern, 0), message)
             code.ret(_POINTER(None))
         self._return(*self._built(result, signature.return_type))

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from llvmlite import binding as llvm
 
+from stream_comm.support.errors import ServiceError
+
 # Takes a kernel's arguments and a `pattern_of` some. Returns the pattern if they do not fit it.
 Entry = Callable[[tuple[Any, ...], tuple[Any, ...]], Any]
 
@@ -32,11 +34,32 @@ def _classes(value: Any) -> list[Any]:
     return [type(value), value.dtype] if isinstance(value, np.ndarray) else [type(value)]
 
 
-def target_machine() -> Any:
-    """Any processor of this kind, so that a wheel or an image runs everywhere, and alike."""
+@cache
+def require_executable_memory() -> None:
+    """Raise ServiceError where running any machine code, Numba's too, would crash the process."""
+    try:
+        llvm.check_jit_execution()
+    except OSError:
+        raise ServiceError(
+            "this process may not make memory executable, which the compiled kernels need: turn "
+            "off systemd's MemoryDenyWriteExecute, or allow execmem in SELinux"
+        ) from None
+
+
+@cache
+def host_processor() -> tuple[str, str]:
+    """This machine's processor: its name and its features, as LLVM spells them."""
+    try:
+        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list them on every system
+        return llvm.get_host_cpu_name(), ""
+
+
+def target_machine(processor: str = "", features: str = "") -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(opt=3, jit=True)
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(processor, features, opt=3, jit=True)
 
 
 @cache

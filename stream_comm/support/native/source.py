@@ -8,7 +8,7 @@ from collections.abc import Callable
 from enum import EnumMeta
 from functools import cache, cached_property
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,13 @@ class Builtin(NamedTuple):
     name: str
 
 
+class Draws(NamedTuple):
+    """A NumPy generator as a kernel takes it. The generator must outlive this."""
+
+    next_double: Any  # the address of a C function; `plain` makes a callable of it
+    state: int
+
+
 class Source:
     """A function in the part of Python that Numba compiles."""
 
@@ -33,6 +40,14 @@ class Source:
         """The constants and other kernels that it names."""
         scope = self.function.__globals__
         return {name: scope[name] for name in self.function.__code__.co_names if name in scope}
+
+    def linked(self, implement: Callable[[Any], Any]) -> FunctionType:
+        """Copy the function, and have it call what `implement` gives for a kernel or builtin."""
+        scope = {
+            name: implement(value) if isinstance(value, Source | Builtin) else value
+            for name, value in self.uses.items()
+        }
+        return FunctionType(self.function.__code__, scope | {"__name__": self.function.__module__})
 
     @cached_property
     def fingerprint(self) -> str:
@@ -70,8 +85,7 @@ def _described(value: Any) -> Any:
     if isinstance(value, Source):
         return value.fingerprint
     if isinstance(value, CodeType):
-        constants = [*map(_described, value.co_consts)]
-        return value.co_code, value.co_names, value.co_argcount, constants
+        return value.co_code, value.co_names, value.co_argcount, [*map(_literal, value.co_consts)]
     if isinstance(value, ModuleType) and value.__name__ in _LIBRARIES:
         return value.__name__
     if isinstance(value, EnumMeta):
@@ -85,6 +99,13 @@ def _described(value: Any) -> Any:
     if isinstance(value, int | float | str | np.number | None):
         return value
     raise TypeError(f"a kernel cannot use {value!r}: a change to it would go unnoticed")
+
+
+def _literal(constant: Any) -> Any:
+    """Describe a constant of a code object. Each version of Python may add kinds, as 3.14 did."""
+    if isinstance(constant, CodeType):
+        return _described(constant)
+    return sorted(map(repr, constant)) if isinstance(constant, frozenset) else repr(constant)
 
 
 @cache

@@ -8,6 +8,8 @@ from functools import cache
 from pathlib import Path
 from uuid import uuid4
 
+from stream_comm.support.native.loader import host_processor
+
 BUILT = Path(__file__).with_name("built")
 
 _UNUSED_SECONDS = 14 * 86400  # not at once: another installed version may share the cache
@@ -16,12 +18,13 @@ _SUFFIX = ".kernel"
 
 def find(name: str) -> bytes | None:
     """A damaged file is passed over, since running it could do anything."""
-    for folder in filter(None, (BUILT, cache_folder())):
-        path = folder / f"{name}{_SUFFIX}"
+    built = BUILT / _file_name(name, is_generic=True)
+    cached = (folder := cache_folder()) and folder / _file_name(name, _compiles_generically())
+    for path in filter(None, (built, cached)):
         with suppress(OSError):
             stored = path.read_bytes()
             if stored[:4] == _checksum(name, stored[4:]):
-                if folder != BUILT:
+                if path != built:
                     with suppress(OSError):
                         path.touch()  # marks it as used
                 return stored[4:]
@@ -36,7 +39,15 @@ def keep(name: str, code: bytes) -> None:
             _remove_unused(folder)
             draft = folder / f"{uuid4().hex}{_SUFFIX}"  # another process may write the same
             draft.write_bytes(_checksum(name, code) + code)
-            draft.replace(folder / f"{name}{_SUFFIX}")
+            draft.replace(folder / _file_name(name, _compiles_generically()))
+
+
+@cache
+def build_failure() -> str | None:
+    """Why the build could not compile the kernels, if it could not. The build hook writes this."""
+    with suppress(OSError):
+        return (BUILT / "failure.txt").read_text("utf-8")
+    return None
 
 
 def cache_folder() -> Path | None:
@@ -47,6 +58,16 @@ def cache_folder() -> Path | None:
     except RuntimeError:  # a user with no home
         return None
     return Path(caches, "stream-comm", "kernels")
+
+
+def _compiles_generically() -> bool:
+    return os.environ.get("NUMBA_CPU_NAME") == "generic"
+
+
+def _file_name(name: str, is_generic: bool) -> str:
+    """Machines may share a cache, so code for one processor has that processor in its name."""
+    processor = "" if is_generic else f"-{zlib.crc32(repr(host_processor()).encode()):08x}"
+    return f"{name}{processor}{_SUFFIX}"
 
 
 def _checksum(name: str, code: bytes) -> bytes:
