@@ -17,9 +17,8 @@ import igraph
 import networkit
 import numpy as np
 
-from stream_comm import Engine
 from stream_comm.engine.core import Core
-from stream_comm.engine.settings import BATCH_SIZE
+from stream_comm.engine.settings import BATCH_SIZE, Settings
 from stream_comm.events.python import as_batch
 from stream_comm.synthetic.lfr import Shape, lfr
 
@@ -122,9 +121,9 @@ def _timed_batches(core: Core, edges: np.ndarray) -> Iterator[float]:
 
 
 def _settled(edges: np.ndarray) -> Core:
-    engine = Engine()
-    engine.update(edges, batch_size=20 * BATCH_SIZE)
-    return engine._core
+    core = Core(Settings())
+    core.follow(as_batch(edges), 20 * BATCH_SIZE)
+    return core
 
 
 def _batch_ms(edges: np.ndarray) -> dict[str, float]:

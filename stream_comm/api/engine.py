@@ -3,21 +3,24 @@
 import io
 import logging
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Literal
 
 from stream_comm.api.events import batch_of
 from stream_comm.api.keywords import with_keywords
+from stream_comm.api.turns import Call, GuardedCore, Step
 from stream_comm.api.types import Duration, EventsLike, Label, Node
 from stream_comm.cover.named import Cover
 from stream_comm.cover.picture import picture
 from stream_comm.engine.changes.records import Changes, Record
 from stream_comm.engine.core import Core
 from stream_comm.engine.live.view import Membership
-from stream_comm.engine.settings import BATCH_SIZE, Settings, parse_duration, span_of
+from stream_comm.engine.settings import BATCH_SIZE, Settings
+from stream_comm.events.batch import Batch
 from stream_comm.events.python import as_batch
+from stream_comm.events.spans import parse_span, span_text
 from stream_comm.events.values import any_node_id, shown, so_many
 from stream_comm.storage import checkpoint
 from stream_comm.storage.folder import checkpoints_in
@@ -31,7 +34,9 @@ class Engine:
     """Keeps the overlapping communities of a changing graph up to date.
 
     It gives the same records as `stream-comm replay` with the same settings, if it gets the
-    events in one `update` or in whole batches, and a `resolve` at the end. It is not thread-safe.
+    events in one `update` or in whole batches, and a `resolve` at the end.
+
+    Calls from several threads take turns. After Ctrl-C, the engine is whole and can go on.
 
     Args:
         window: The graph is what came within this span of event time: "1h", seconds or a timedelta.
@@ -67,26 +72,34 @@ class Engine:
         check_flag("directed", directed)
         check_flag("level_changes", level_changes)
         check_flag("resolve", resolve)
-        jump = None if max_time_jump is None else parse_duration(max_time_jump, "max_time_jump")
-        self._core = Core(
-            Settings(
-                window=None if window is None else parse_duration(window, "window"),
-                resolution=None if resolution == "auto" else resolution,
-                seed=seed,
-                repeats=repeats,
-                max_time_jump=jump,
-                resolve=bool(resolve),
-                overlap_factor=overlap_factor,
-                level_changes=bool(level_changes),
-                directed=bool(directed),
-            )
+        jump = None if max_time_jump is None else parse_span(max_time_jump, "max_time_jump")
+        settings = Settings(
+            window=None if window is None else parse_span(window, "window"),
+            resolution=None if resolution == "auto" else resolution,
+            seed=seed,
+            repeats=repeats,
+            max_time_jump=jump,
+            resolve=bool(resolve),
+            overlap_factor=overlap_factor,
+            level_changes=bool(level_changes),
+            directed=bool(directed),
         )
+        self._core = GuardedCore(Core(settings))
+
+    @property
+    def events(self) -> int:
+        """How many events the engine has taken so far."""
+        return self._core.read(lambda core: core.events)
 
     def update(self, events: EventsLike, *, batch_size: int = BATCH_SIZE) -> Sequence[Record]:
         """Take events, re-solve whenever that is due, and return the change log's new records.
 
         If one is bad this raises InputError, and none is taken. Times that are still in doubt at
         the end of the call are believed, so one event can move the window on.
+
+        If it is interrupted, it has taken the first events, in whole batches. A note on the
+        exception says how many, and so does `events`. Their records come with those of the next
+        `update`, `pin` or `resolve`.
 
         Args:
             events: Tuples `(source, target[, weight[, ts]])`, dicts in the JSON form, or an array;
@@ -95,52 +108,50 @@ class Engine:
             batch_size: How many are applied before the communities are brought up to date.
         """
         check_count("batch_size", batch_size)
-        batch = batch_of(events)
-        for event, cause in self._core.screen(batch).items():
-            raise InputError(f"event {event}: {with_keywords(cause)}")
-        changes = self._core.follow(batch, batch_size)
-        for event, text in (notice for each in changes for notice in each.notices):
-            _log.warning("event %d: %s", event, text)
-        if self._core.waiting_times:
-            changes.append(self._core.believe(however_few=True))
-            for _, text in changes[-1].notices:
-                _log.warning("at the end of the events: %s", text)
-        return _Records(changes)
+        call = Call()
+        try:
+            steps = partial(_steps_of_update, batch_of(events), int(batch_size))
+            return _Records(self._core.change(steps, call))
+        except BaseException as error:
+            if call.events_taken or isinstance(error, KeyboardInterrupt):
+                error.add_note(f"Engine.update took the first {call.events_taken:,} of its events.")
+            raise
 
     def pin(self, seeds: Mapping[Any, Sequence[Label]]) -> Sequence[Record]:
         """Pin each node to the communities of its labels. No labels unpin it."""
         if not hasattr(seeds, "items"):
             raise InputError(f"seeds must be a dict from nodes to their labels, not {shown(seeds)}")
         events = [{"op": "seed", "node": any_node_id(k), "labels": it} for k, it in seeds.items()]
-        return _Records([self._core.pin(as_batch(events).seeds())])
+        checked = as_batch(events).seeds()
+        return self._change(lambda core: core.pin(checked))
 
     def resolve(self) -> Sequence[Record]:
         """Re-solve now, as at the end of input. With nothing changed, there are no records."""
-        return _Records([self._core.resolve(final=True)])
+        return self._change(lambda core: core.resolve(final=True))
 
     def communities_of(self, node: Node) -> list[Membership]:
         """The node's communities, home first. Empty if it has no edge."""
-        return self._core.view().communities_of(any_node_id(node))
+        return self._core.read(lambda core: core.view().communities_of(any_node_id(node)))
 
     def levels_of(self, node: Node) -> dict[int, int]:
         """The id of the node's community at each level, the finest first. At 0 is its home."""
-        return self._core.view().levels_of(any_node_id(node))
+        return self._core.read(lambda core: core.view().levels_of(any_node_id(node)))
 
     def members(self, community: int) -> list[str]:
         """The nodes of the community with this id, of any level. Empty if there is none."""
-        return self._core.view().members(community)
+        return self._core.read(lambda core: core.view().members(community))
 
     def cover(self) -> Cover:
         """All communities as they are now."""
-        return self._core.view().cover()
+        return self._core.read(lambda core: core.view().cover())
 
     def quality(self) -> Record:
         """The figures of a quality record, as they are now."""
-        return self._core.quality()
+        return self._core.read(Core.quality)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint file, atomically."""
-        checkpoint.write(path, *self._core.state())
+        self._core.read(lambda core: checkpoint.write(path, *core.state()))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Engine":
@@ -150,26 +161,52 @@ class Engine:
                 raise InputError(f"there is no checkpoint in {path}")
             path = checkpoints[0]
         engine = cls.__new__(cls)
-        engine._core = Core.restore(*checkpoint.read(path))
+        engine._core = GuardedCore(Core.restore(*checkpoint.read(path)))
         return engine
 
     def __getstate__(self) -> bytes:
         """A pickle holds a checkpoint, and so opens in later releases."""
-        checkpoint.write_to(file := io.BytesIO(), *self._core.state())
+        checkpoint.write_to(file := io.BytesIO(), *self._core.read(Core.state))
         return file.getvalue()
 
     def __setstate__(self, state: bytes) -> None:
-        self._core = Core.restore(*checkpoint.read_bytes(state))
+        self._core = GuardedCore(Core.restore(*checkpoint.read_bytes(state)))
 
     def __repr__(self) -> str:
-        quality, window = self.quality(), self._core.settings.window
-        counts = [so_many(quality[it], it) for it in ("communities", "nodes", "edges")]
-        counts += [f"in a window of {span_of(window)}"] if window else []
-        return f"<Engine after {so_many(self._core.events, 'events')}: {', '.join(counts)}>"
+        return self._core.read(_described)
 
     def _repr_svg_(self) -> str:
-        cover = self.cover()
-        return picture(cover, cover.names, cover.labels, repr(self))
+        cover, title = self._core.read(lambda core: (core.view().cover(), _described(core)))
+        return picture(cover, cover.names, cover.labels, title)
+
+    def _change(self, work: Callable[[Core], Changes]) -> Sequence[Record]:
+        return _Records(self._core.change(lambda core: [Step(lambda: [work(core)])], Call()))
+
+
+def _steps_of_update(events: Batch, batch_size: int, core: Core) -> Iterator[Step]:
+    """Give a step for each batch, with the re-solve that it makes due."""
+    for event, cause in core.screen(events).items():
+        raise InputError(f"event {event}: {with_keywords(cause)}")
+
+    def take(start: int) -> list[Changes]:
+        changes = core.follow(events.part(start, start + batch_size), batch_size)
+        for event, text in (notice for each in changes for notice in each.notices):
+            _log.warning("event %d: %s", start + event, text)
+        if start + batch_size >= len(events) and core.waiting_times:
+            changes.append(core.believe(however_few=True))
+            for _, text in changes[-1].notices:
+                _log.warning("at the end of the events: %s", text)
+        return changes
+
+    for start in range(0, max(len(events), 1), batch_size):
+        yield Step(partial(take, start), min(batch_size, len(events) - start))
+
+
+def _described(core: Core) -> str:
+    quality, window = core.quality(), core.settings.window
+    counts = [so_many(quality[it], it) for it in ("communities", "nodes", "edges")]
+    counts += [f"in a window of {span_text(window)}"] if window else []
+    return f"<Engine after {so_many(core.events, 'events')}: {', '.join(counts)}>"
 
 
 class _Records(Sequence[Record]):

@@ -20,11 +20,11 @@ def is_table(value: Any) -> bool:
 
 
 def is_missing(cell: Any) -> bool:
-    """None, NaN, or pandas' NA and NaT, which cannot be compared."""
+    """None, NaN, or what cannot be compared: pandas' NA and NaT, and NumPy's masked value."""
     return (
         cell is None
         or (isinstance(cell, float | np.floating) and cell != cell)
-        or repr(cell) in ("<NA>", "NaT")
+        or repr(cell) in ("<NA>", "NaT", "masked")
     )
 
 
@@ -39,7 +39,7 @@ def as_table(value: Any) -> Any:
         if hasattr(value, "__arrow_c_stream__"):
             return pyarrow.table(value)
         names: Any = value.dtype.names if isinstance(value, np.ndarray) else value.columns
-        return table_of_columns((name, np.asarray(value[name])) for name in names)
+        return table_of_columns((name, np.asanyarray(value[name])) for name in names)
     except Exception as error:  # each library has its own kinds
         raise InputError(f"the table cannot be read: {error}") from error
 

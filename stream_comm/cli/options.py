@@ -8,7 +8,8 @@ from typing import Annotated
 
 from typer import Option
 
-from stream_comm.engine.settings import Settings, parse_duration
+from stream_comm.engine.settings import Settings
+from stream_comm.events.spans import parse_span
 from stream_comm.events.values import shown
 from stream_comm.service.history.limits import Limits
 from stream_comm.service.recovery.checkpoints import Checkpoints
@@ -42,7 +43,7 @@ AsJson = Annotated[bool, Option("--json", help="Print the summary as JSON.")]
 
 def seconds_of(flag: str, text: str) -> float:
     try:
-        return parse_duration(text)
+        return parse_span(text)
     except InputError as error:
         raise InputError(f"{flag}: {error}") from None
 
@@ -116,6 +117,7 @@ class StateOptions:
     events: int | None
     seconds: float
     history: Limits | None
+    history_folder: Path | None
 
     @contextmanager
     def owned(self) -> Iterator[Checkpoints | None]:
@@ -147,10 +149,16 @@ def state_options(
     history_age: Annotated[
         str | None, Option(metavar="SPAN", help="And none older than this, in event time.")
     ] = None,
+    history_dir: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Keep the history here, on a local disk.  [default: --state]"),
+    ] = None,
 ) -> StateOptions:
+    if history_dir and state is None:
+        raise InputError("--history-dir needs --state")
     if checkpoint_every and state is None:
         raise InputError("--checkpoint-every needs --state")
     seconds = seconds_of("--checkpoint-interval", checkpoint_interval)
     age = None if history_age is None else seconds_of("--history-age", history_age)
     history = Limits(history_mb * 10**6, age) if history_mb else None
-    return StateOptions(state, checkpoint_every, seconds, history)
+    return StateOptions(state, checkpoint_every, seconds, history, history_dir)

@@ -53,7 +53,7 @@ def _as_record(event: Any) -> Any:
     if type(event) is dict:
         return event
     if isinstance(event, np.ndarray):
-        event = _as_list(event)
+        event = _as_list(_unmasked(event))
     if isinstance(event, tuple | list) and 2 <= len(event) <= len(TUPLE_FIELDS):
         if len(event) == 2 and (type(event[0]) is tuple) != (type(event[1]) is tuple):
             advice = "give a graph or, for edges and their weights, a dict"
@@ -75,11 +75,11 @@ def _columns(events: Any) -> dict[str, Array] | None:
         names = [name for name in (*TUPLE_FIELDS, "op") if name in has]
         if names[:2] != ["source", "target"]:
             raise InputError("a table of events needs the columns source and target")
-        return {name: np.asarray(events[name]) for name in names}
+        return {name: _unmasked(events[name]) for name in names}
     if isinstance(events, np.ndarray) and events.ndim == 2:
-        arrays = list(np.asarray(events).T)
+        arrays = list(_unmasked(events).T)
     elif isinstance(events, tuple) and {getattr(part, "ndim", 0) for part in events} == {1}:
-        arrays = list(map(np.asarray, events))
+        arrays = list(map(_unmasked, events))
     else:
         return None
     if not 2 <= len(arrays) <= len(TUPLE_FIELDS) or len(set(map(len, arrays))) > 1:
@@ -87,6 +87,15 @@ def _columns(events: Any) -> dict[str, Array] | None:
             "arrays of events have 2 to 4 columns of one length: source, target, weight, ts"
         )
     return dict(zip(TUPLE_FIELDS, arrays, strict=False))
+
+
+def _unmasked(values: Any) -> Array:
+    """Return a plain array, in which what NumPy had masked is None: missing, as in JSON."""
+    array = np.asarray(values)
+    if hasattr(values, "recordmask") and not array.dtype.names and np.any(values.mask):
+        array = np.array(_as_list(array.ravel()), object).reshape(array.shape)
+        array[values.mask] = None
+    return array
 
 
 def _from_arrays(columns: dict[str, Array]) -> Parsed:

@@ -68,6 +68,8 @@ def node_id(value: Any, role: str = "id") -> str:
 
 def any_node_id(node: Any) -> str:
     """The same for a graph library's node, which may be any object: then it is its `str`."""
+    if type(node).__name__ == "MaskedConstant":  # NumPy's, whose `str` would be the node "--"
+        node = None
     is_whole = isinstance(node, int | np.integer) and not isinstance(node, bool)
     is_whole |= isinstance(node, float | np.floating) and (node.is_integer() or node != node)
     return node_id(node if is_whole or node is None else str(node), "node")

@@ -1,11 +1,9 @@
 import doctest
-from datetime import timedelta
 
 import pytest
 
 import stream_comm.api.engine
 from stream_comm import Engine, InputError
-from stream_comm.engine.settings import parse_duration
 from tests.engine.graphs import planted, sets_of
 
 
@@ -67,11 +65,3 @@ def test_a_bad_setting_is_refused_by_name(setting):
 def test_a_flag_is_true_or_false_and_not_any_text():
     with pytest.raises(InputError, match="common_nodes"):
         stream_comm.evaluate([["a"]], [["a"]], common_nodes="no")
-
-
-def test_durations():
-    durations = ["90", "1.5m", "1h30m", "250ms", "2 w", 7, timedelta(days=1)]
-    assert list(map(parse_duration, durations)) == [90, 90, 5400, 0.25, 1209600, 7, 86400]
-    for bad in ["", "0s", "-1h", "1hour", "1.2.3", "nan", float("inf"), True]:
-        with pytest.raises(InputError, match="duration"):
-            parse_duration(bad)

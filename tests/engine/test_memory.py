@@ -86,5 +86,5 @@ def test_memory_stays_flat_under_ever_new_nodes():
     for start in range(0, 24_000, 1000):
         number = np.arange(start, start + 1000)
         engine.update(np.column_stack((number, number + 1, np.ones(1000), number / 10)))
-        held.append(len(pickle.dumps(engine._core.state())))
+        held.append(len(pickle.dumps(engine)))
     assert engine.quality()["edges"] == 1000 and max(held[16:]) <= 1.05 * max(held[8:16])

@@ -9,11 +9,12 @@ from fastapi import Depends, HTTPException, Query, Request
 from pydantic import BaseModel, Field
 
 from stream_comm.engine.changes.records import Record
-from stream_comm.engine.settings import parse_duration
+from stream_comm.events.spans import parse_span
 from stream_comm.events.values import event_time, shown
 from stream_comm.service.history.history import READER_SECONDS
 from stream_comm.service.history.past import ForgottenError, Past
 from stream_comm.service.http import shapes
+from stream_comm.service.http.admission import hung_up
 from stream_comm.service.http.service import Service
 from stream_comm.support.errors import InputError
 
@@ -90,7 +91,7 @@ def history_of(service: Service, seconds: float = READER_SECONDS) -> Iterator[Pa
     if service.history is None:
         raise HTTPException(404, "no history is kept here: see --history-mb")
     try:
-        with service.history.past(seconds) as past:
+        with service.history.past(seconds, hung_up.get()) as past:
             yield past
     except ForgottenError as error:
         raise HTTPException(410, str(error)) from None
@@ -103,10 +104,13 @@ def moment_at(past: Past, time: str) -> Record:
     if number != time and number.isascii() and number.isdecimal() and len(number) < 19:
         return past.after_seq(int(number))
     if time == "now":
+        past.require_current()
         return past.after_seq(past.now["seq"])
     try:
-        if re.fullmatch("-.*[a-z]", time):
-            return past.after_time((past.now["ts"] or 0) - parse_duration(time[1:]))
+        if re.fullmatch("-.*[a-zA-Z]", time):
+            seconds = (past.now["ts"] or 0) - parse_span(time[1:])
+            past.require_current()
+            return past.after_time(seconds)
         # A "+" that was not encoded, before the time zone, has come as a space.
         seconds = event_time(re.sub(r"(?<=T[\d:.]{5})([\d:.]*) ", r"\1+", time))
     except InputError:
