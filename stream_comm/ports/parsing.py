@@ -13,7 +13,7 @@ from stream_comm.events.columns import (
     or_doubtful,
     used_bytes,
 )
-from stream_comm.events.limits import MAX_MESSAGE_BYTES, MAX_NESTING
+from stream_comm.events.limits import MAX_ID_BYTES, MAX_MESSAGE_BYTES, MAX_NESTING
 from stream_comm.events.messages import TOO_LONG, json_value, json_values
 from stream_comm.events.options import COLUMN_ROLES, FIELDS, OPERATIONS, SKIP, ReadOptions
 from stream_comm.events.records import (
@@ -42,6 +42,7 @@ __all__ = [
     "COLUMN_ROLES",
     "DOUBTFUL",
     "FIELDS",
+    "MAX_ID_BYTES",
     "MAX_MESSAGE_BYTES",
     "MAX_NESTING",
     "NUMBER",

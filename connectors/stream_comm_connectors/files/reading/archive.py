@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 from zipfile import ZipFile
 
 from stream_comm.ports import InputError
+from stream_comm.ports.parsing import MAX_MESSAGE_BYTES
 from stream_comm.ports.tools import shown
 
 MAGIC = b"PK\x03\x04"
 
-_ROWS_AT_ONCE = 5000
+_MOST_ROWS = 1 << 20  # as in Excel
 _EDGE_SHEETS = ("edges", "links")  # as Gephi and NodeXL name them
 _EXACT_DIGITS = 15  # a spreadsheet keeps no more
 
@@ -35,7 +36,7 @@ def unzipped(path: Path, block_bytes: int) -> Unzipped:
         members = [it for it in archive.infolist() if not it.is_dir() and _is_content(it.filename)]
     names, size = [member.filename for member in members], sum(it.file_size for it in members)
     if "xl/workbook.xml" in names:
-        return Unzipped(".tsv", "a workbook", size, _sheet_as_text(path))
+        return Unzipped(".tsv", "a workbook", size, _sheet_as_text(path, block_bytes))
     if "mimetype" in names:
         raise InputError(f"{path} is an OpenDocument file; save the sheet as xlsx or CSV")
     if len(names) != 1:
@@ -60,7 +61,7 @@ def _member(path: Path, name: str, block_bytes: int) -> Iterator[bytes]:
         yield from iter(lambda: file.read(block_bytes), b"")
 
 
-def _sheet_as_text(path: Path) -> Iterator[bytes]:
+def _sheet_as_text(path: Path, block_bytes: int) -> Iterator[bytes]:
     """With a line for each row, so that a line's number is the row's."""
     import openpyxl
 
@@ -68,18 +69,31 @@ def _sheet_as_text(path: Path) -> Iterator[bytes]:
         with warnings.catch_warnings(action="ignore"):  # of styles, which we do not read
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         with closing(book):
-            rows = _chosen_sheet(path, book).iter_rows(values_only=True)
-            while some := list(islice(rows, _ROWS_AT_ONCE)):
-                text = io.StringIO()
-                writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-                writer.writerows([list(map(_cell, row)) for row in some])
+            text = io.StringIO()
+            writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+            for row in _rows(path, _chosen_sheet(path, book)):
+                if sum(len(it) for it in row if isinstance(it, str)) > MAX_MESSAGE_BYTES:
+                    raise InputError(f"{path} has a row of more than {MAX_MESSAGE_BYTES >> 20} MiB")
+                writer.writerow(map(_cell, row))
+                if text.tell() >= block_bytes:
+                    yield text.getvalue().encode(errors="replace")
+                    text.truncate(text.seek(0))
+            if text.tell():
                 yield text.getvalue().encode(errors="replace")
+
+
+def _rows(path: Path, sheet: Any) -> Iterator[Any]:
+    """openpyxl makes up the empty rows before one, whatever its number."""
+    rows = sheet.iter_rows(values_only=True)
+    yield from islice(rows, _MOST_ROWS)
+    if next(rows, None) is not None:
+        raise InputError(f"{path} has a row beyond {_MOST_ROWS:,}, which is the last of a sheet")
 
 
 def _chosen_sheet(path: Path, book: Any) -> Any:
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some writers state them wrongly
-    filled = [it for it in book.worksheets if any(map(any, it.iter_rows(values_only=True)))]
+    filled = [it for it in book.worksheets if any(map(any, _rows(path, it)))]
     chosen = [it for it in filled if it.title.lower() in _EDGE_SHEETS] or filled
     if len(chosen) > 1:
         titles = shown([sheet.title for sheet in chosen])

@@ -1,10 +1,12 @@
 """Arrow columns, of Parquet or of a data frame. They are read as text, by the rules of a CSV."""
 
+from collections.abc import Iterable
 from typing import Any
 from uuid import UUID
 
 import numpy as np
 import pyarrow
+import pyarrow.compute
 
 from stream_comm.ports import InputError, Origin
 from stream_comm.ports.parsing import TIME_UNITS, ReadOptions, is_exact_whole
@@ -16,11 +18,36 @@ from stream_comm_connectors.files.reading.edges import Layout, described, find_l
 from stream_comm_connectors.files.reading.roles import find_roles
 
 CHUNK_ROWS = 20_000
+_CHUNK_BYTES = 16 << 20
+
+
+def rows_at_once(arrays: Iterable[Any]) -> int:
+    """How many rows to turn into text together, given the arrays of their columns.
+
+    A dictionary holds a value once however many rows have it, so a small table can be huge as text.
+    """
+    lengths = (_lengths(it.dictionary) for it in arrays if hasattr(it, "dictionary"))
+    longest = max((int(it.max(initial=1)) for it in lengths), default=1)
+    return max(1, min(CHUNK_ROWS, _CHUNK_BYTES // longest))
+
+
+def text_bytes(array: Any) -> int:
+    """About how large the array is as text."""
+    if not hasattr(array, "dictionary"):
+        return array.nbytes
+    return int(_lengths(array.dictionary)[array.indices.drop_null().to_numpy()].sum())
+
+
+def _lengths(values: Any) -> np.ndarray:
+    try:
+        return pyarrow.compute.binary_length(values).fill_null(0).to_numpy()
+    except pyarrow.ArrowNotImplementedError:  # they are not text or bytes
+        return np.zeros(len(values), np.int64)
 
 
 def layout_of(first_rows: Any, options: ReadOptions) -> tuple[Layout, str]:
     """From a record batch. With it come some words on it."""
-    header = first_rows.schema.names
+    header, first_rows = first_rows.schema.names, first_rows[: rows_at_once(first_rows.columns)]
     rows: list[Row] = list(map(list, zip(*map(_sampled, first_rows.columns), strict=True)))
     roles = find_roles(header, rows, options)
     if max(roles.values()) >= len(header):

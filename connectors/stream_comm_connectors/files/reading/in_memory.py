@@ -16,21 +16,24 @@ def read_table(table: Any, options: ReadOptions, skip_bad: bool = False) -> Batc
     """The events of an Arrow table. A bad one raises InputError, unless it is to be skipped."""
     from pyarrow import ArrowException, RecordBatch
 
-    from stream_comm_connectors.files.reading.arrow import CHUNK_ROWS, chunk_of, layout_of
+    from stream_comm_connectors.files.reading.arrow import chunk_of, layout_of, rows_at_once
 
     batches, bad, done, doubts = [], [], 0, Doubts("the table", quiet=False)
     try:
+        most_rows = rows_at_once(chunk for column in table.columns for chunk in column.chunks)
         first = table.slice(0, SAMPLE_ROWS).combine_chunks().to_batches()
         sample = first[0] if first else RecordBatch.from_pylist([], table.schema)
         layout = layout_of(sample, _with_own_time(sample, options))[0]._replace(tidies_ids=False)
         if not (options.columns or "weight" in layout.roles | dict(options.fields.paths)):
             _tell_of_unused_numbers(table.schema, layout.columns())
-        for rows in filter(len, table.to_batches(CHUNK_ROWS)):
+        for rows in filter(len, table.to_batches(most_rows)):
             columns = {at: rows.column(at) for at in sorted(layout.columns())}
             batch, rejections, origin = chunk_of(columns, layout, "row", done, doubts)
             batches.append(batch)
             bad += [f"{origin(event).place}: {cause}" for event, cause in rejections.items()]
             done += len(rows)
+            if bad and not skip_bad:
+                break
     except (InputError, ArrowException) as error:
         raise InputError(f"the table: {error}") from None
     if bad and not skip_bad:
