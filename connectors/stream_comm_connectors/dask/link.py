@@ -5,11 +5,12 @@ lost, which could apply a batch twice, and on a worker it would keep every shard
 """
 
 import asyncio
+import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
-from distributed import Future, get_worker
+from distributed import Future, get_worker, secede
 from distributed.protocol import to_serialize
 
 from stream_comm.ports import ServiceError
@@ -93,3 +94,15 @@ class ShardActor:
 
     def __del__(self) -> None:
         vars(self._shard).clear()  # it is in a circle, and a worker that idles collects none
+
+
+def stay_busy(actor_key: bytes) -> None:
+    """A task that lasts as long as the shard on its worker, and does nothing.
+
+    Dask does not count calls to an actor as work. Without this task, a scheduler with an idle
+    time-out would shut down under a busy stream, and an adaptive cluster would close the worker.
+    """
+    secede()  # so that it takes none of the worker's threads
+    actors = get_worker().state.actors
+    while actor_key.decode() in actors:
+        time.sleep(_CHECK_SECONDS)

@@ -9,7 +9,7 @@ from uuid import uuid4
 from distributed import Client, Future
 
 from stream_comm.ports.clusters import ClusterLostError, Link
-from stream_comm_connectors.dask.link import ActorLink, ShardActor
+from stream_comm_connectors.dask.link import ActorLink, ShardActor, stay_busy
 
 _CONNECT_SECONDS = 10
 _TASK_SECONDS = 60  # for a worker to import us, which may have to wait for a free thread
@@ -22,6 +22,7 @@ class DaskScheduler:
         self._address, self._stop_cluster = address, stop_cluster
         self._client: Client | None = None
         self._actors: list[Future] = []
+        self._busy_signs: list[Future] = []  # Dask drops a task whose future nobody holds
 
     def workers(self) -> list[str]:
         if self._actors:
@@ -54,6 +55,10 @@ class DaskScheduler:
                 for at, (name, key) in enumerate(zip(workers, keys, strict=True))
             ]
             self._wait_for(self._actors, workers)
+            self._busy_signs = [
+                client.submit(stay_busy, key.encode(), workers=[name], pure=False)
+                for name, key in zip(workers, keys, strict=True)
+            ]
             return ActorLink(client, workers, keys, self._actors)
 
     def close(self) -> None:

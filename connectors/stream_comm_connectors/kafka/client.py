@@ -1,4 +1,7 @@
-"""Where kafka-python falls short. This is the only module that reaches past its public names."""
+"""Where kafka-python falls short.
+
+This is the only module that reaches past its public names, and `internals.py` lists each one.
+"""
 
 import logging
 import time
