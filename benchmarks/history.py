@@ -13,7 +13,8 @@ from stream_comm.events.options import ReadOptions
 from stream_comm.events.texts import unpack
 from stream_comm.ports.connectors import file_connector
 from stream_comm.ports.inputs import open_input
-from stream_comm.service.history.history import FILE, History
+from stream_comm.service.history.files import FILE
+from stream_comm.service.history.history import History
 from stream_comm.service.history.limits import Limits
 from stream_comm.service.history.lives import flows, life_of
 from stream_comm.service.history.past import Past

@@ -18,6 +18,7 @@ from stream_comm.events.batch import Batch
 from stream_comm.events.options import ReadOptions
 from stream_comm.ports.connectors import file_connector
 from stream_comm.ports.inputs import names_of, read_batches
+from stream_comm.storage.lock import owning_results
 from stream_comm.support.arrays import NONE
 from stream_comm.support.errors import InputError
 
@@ -170,12 +171,13 @@ def detect(
         sys.stdout.writelines("\t".join(nodes) + "\n" for nodes in detection.communities().values())
         log.info(_sentence(summary))
         return
-    if affinities:
-        file_connector().write_memberships(out / "affinities.csv", _soft_cover(detection))
     edges = graph.sources, graph.targets, graph.weights
     given = {name: it for name, it in options.items() if isinstance(it, str | int | float)}
     about = {"input": names_of(files), "settings": {"method": method, "seed": seed} | given}
-    file_connector().write_results(out, detection, summary, edges, about)
+    with owning_results(out):
+        if affinities:
+            file_connector().write_memberships(out / "affinities.csv", _soft_cover(detection))
+        file_connector().write_results(out, detection, summary, edges, about)
     print(_sentence(summary))
 
 

@@ -3,11 +3,13 @@
 import atexit
 import gc
 import sys
+from contextlib import suppress
 from functools import cache
 
 from stream_comm.support.allocator import give_back_freed_memory
 
 _SWITCH_SECONDS = 0.001  # a commit passes through several threads, and waits this long for each
+_OPEN_FILES = 8192
 
 
 @cache
@@ -17,3 +19,15 @@ def tune_process() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     give_back_freed_memory()
+    _allow_open_files()
+
+
+def _allow_open_files() -> None:
+    """macOS allows 256 at first, which HTTP's clients could use up before a checkpoint gets one."""
+    with suppress(ImportError, OSError, ValueError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 < soft < _OPEN_FILES:
+            wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(_OPEN_FILES, hard)
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

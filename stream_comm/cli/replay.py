@@ -98,7 +98,9 @@ def replay(
             )
             yield runner
 
-    outlets = Outlets(names_of(files), out, web, sink or (), saving.folder, saving.history)
+    outlets = Outlets(
+        names_of(files), out, web, sink or (), saving.folder, saving.history, saving.history_folder
+    )
     report = partial(print_summary, as_json=as_json)
     pins, scorer = read_seeds(seeds) if seeds else None, scorer_for(truth)
     with spreading.opened(_CLUSTER_PATIENCE) as cluster:

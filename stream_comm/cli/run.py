@@ -141,7 +141,9 @@ def run(
             yield Runner(source, settings, schedule, journal, checkpoints, pins, scorer, cluster)
 
     about = f"the topic {topics.input}"
-    outlets = Outlets(about, out, web, sink or (), saving.folder, saving.history)
+    outlets = Outlets(
+        about, out, web, sink or (), saving.folder, saving.history, saving.history_folder
+    )
     pins, scorer = read_seeds(seeds) if seeds else None, scorer_for(truth)
     with spreading.opened(patience) as cluster:
         try:

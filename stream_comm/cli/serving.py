@@ -16,13 +16,15 @@ from stream_comm.display.overview import sampling_stride
 from stream_comm.engine.changes.records import Record
 from stream_comm.events.values import shown
 from stream_comm.ports.connectors import connector_at, file_connector, scheme_of
-from stream_comm.service.history.history import FILE, History
+from stream_comm.service.history.files import FILE, move_history
+from stream_comm.service.history.history import History
 from stream_comm.service.history.limits import Limits
 from stream_comm.service.history.lives import flows
 from stream_comm.service.history.recent import Recent
 from stream_comm.service.history.tables import OLDEST_SQLITE
 from stream_comm.service.runner import Runner
 from stream_comm.service.state_machine import Scorer
+from stream_comm.storage.lock import Lock, owning_results
 from stream_comm.storage.scratch import scratch_folder
 from stream_comm.support.errors import InputError, ServiceError
 
@@ -44,6 +46,7 @@ class Outlets:
     sinks: Sequence[str] = ()
     state: Path | None = None
     history: Limits | None = field(default_factory=Limits)
+    history_folder: Path | None = None  # if it is not the state folder
 
 
 def serve(
@@ -56,11 +59,13 @@ def serve(
     runner.add_sink("history", recent := Recent())
     with ExitStack() as stack:
         stack.enter_context(stopping_on_signals(runner.stop))
+        stack.enter_context(owning_results(outlets.out))
         if history := _history(runner, outlets, stack):
             runner.add_sink(FILE, history)
         if outlets.out:
             log = file_connector().open_change_log(outlets.out)
             runner.add_sink("changes", stack.enter_context(closing(log)))
+            runner.add_check(log.check)
         for name, address in _named(outlets.sinks).items():
             sink = connector_at(address, "open_sink").open_sink(address)
             runner.add_sink(name, stack.enter_context(closing(sink)))
@@ -88,8 +93,8 @@ def serve(
 def _history(runner: Runner, outlets: Outlets, stack: ExitStack) -> History | None:
     """With no state folder it is kept only for HTTP, and only until the command ends."""
     if not outlets.history:
-        if outlets.state and (outlets.state / FILE).exists():
-            _log.warning("With --history-mb 0, the history in %s ends here.", outlets.state)
+        if (kept := outlets.history_folder or outlets.state) and (kept / FILE).exists():
+            _log.warning("With --history-mb 0, the history in %s ends here.", kept)
         return None
     if not (outlets.state or outlets.web):
         if outlets.history != Limits():
@@ -98,8 +103,14 @@ def _history(runner: Runner, outlets: Outlets, stack: ExitStack) -> History | No
     if sqlite3.sqlite_version_info < OLDEST_SQLITE:
         _log.warning("No history is kept: it needs SQLite %d.%d or later.", *OLDEST_SQLITE)
         return None
-    folder = outlets.state or stack.enter_context(scratch_folder())
-    history = History(folder, outlets.history, runner.reading, is_checkpointed=bool(outlets.state))
+    folder = outlets.history_folder or outlets.state or stack.enter_context(scratch_folder())
+    if outlets.history_folder and outlets.state:
+        stack.enter_context(closing(Lock(folder, "the history's folder", "history.lock")))
+        move_history(outlets.state, folder)
+    is_checkpointed = outlets.state is not None
+    history = History(
+        folder, outlets.history, runner.reading, is_checkpointed, runner.note_sink_reset
+    )
     return stack.enter_context(closing(history))
 
 

@@ -20,7 +20,7 @@ from stream_comm.events.batch import Batch
 from stream_comm.events.options import FieldMap, ReadOptions
 from stream_comm.ports.brokers import Connection, Topics
 from stream_comm.ports.journal import Journal
-from stream_comm.ports.sink import Sink
+from stream_comm.ports.sink import CheckedSink, Sink
 from stream_comm.ports.source import Source
 from stream_comm.support.arrays import Array
 from stream_comm.support.errors import InputError, ServiceError
@@ -59,7 +59,7 @@ class FileConnector(Protocol):
 
     def read_levels(self, path: Path, encoding: str | None) -> dict[int, dict[str, list[str]]]: ...
 
-    def open_change_log(self, folder: Path) -> Sink: ...
+    def open_change_log(self, folder: Path) -> CheckedSink: ...
 
     def write_memberships(self, path: Path, cover: Cover) -> None: ...
 

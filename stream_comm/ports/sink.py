@@ -46,3 +46,10 @@ class Sink(Protocol):
         """Make all up to the last position durable. Called on another thread, beside writes."""
 
     def close(self) -> None: ...
+
+
+class CheckedSink(Sink, Protocol):
+    """A sink in files, which could be deleted while it writes."""
+
+    def check(self) -> None:
+        """Raise ServiceError if what was written is no longer there."""

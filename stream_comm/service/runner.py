@@ -26,6 +26,7 @@ from stream_comm.service.recovery.checkpoints import Checkpoints
 from stream_comm.service.recovery.startup import Recovery
 from stream_comm.service.requests import Requests
 from stream_comm.service.state_machine import Scorer, StateMachine, Turn, latest_right_time
+from stream_comm.support.errors import ServiceError
 
 STALL_SECONDS = 20.0  # with no look at a broker's input for so long, the service is not ready
 _REST_FACTOR = 4  # the time trigger waits at least so many times as long as the last re-solve took
@@ -71,6 +72,7 @@ class Runner:
         self._committer = Committer(self._machine, self._endpoints, (self._pins, self._resolves))
         self._phase: str | None = "starting"
         self.stopping = False
+        self._failure: ServiceError | None = None
         self._loss: ClusterLostError | None = None
         self._events_at_resolve = 0
         self._resolve_began = self._resolve_ended = time.monotonic()
@@ -78,6 +80,7 @@ class Runner:
         self._silent_since: float | None = None
         self._events_at_belief = 0
         self._stage = self._output_stage = ""
+        self._checks: list[Callable[[], None]] = [checkpoints.check] if checkpoints else []
 
     # Before `run`.
 
@@ -88,6 +91,10 @@ class Runner:
     def add_observer(self, observer: Callable[[Turn], None]) -> None:
         """It is called after every turn, idle ones too, on the thread that published it."""
         self._committer.observers.append(observer)
+
+    def add_check(self, check: Callable[[], None]) -> None:
+        """It is called between turns. If it raises ServiceError, the run winds up and raises it."""
+        self._checks.append(check)
 
     def time_with(self, timer: Timer) -> None:
         self._timer = timer
@@ -110,6 +117,11 @@ class Runner:
     def resolve(self) -> Future[None]:
         """The future is done when a re-solve has begun that would survive a crash."""
         return self._resolves.submit(None)
+
+    def note_sink_reset(self) -> None:
+        """A sink has begun anew, so the last checkpoint no longer has its position."""
+        if self._checkpoints:
+            self._checkpoints.note_change()
 
     def stop(self) -> None:
         """End after the present batch. It takes no lock, so a signal handler may call it."""
@@ -160,12 +172,14 @@ class Runner:
             self._phase = "recovering"
             self._recover()
             self._phase, self._polled_at = None, time.monotonic()
-            while not (self.stopping or self.reached_end):
+            while not (self.stopping or self.reached_end or self._failed_check()):
                 # A turn's checkpoint comes before the re-solve that the turn makes due, and a
                 # resumed run starts at that same point.
                 self._consider_resolve()
                 self._take_turn()
             self._wind_up()
+            if failure := self._failed_check():
+                raise failure
         except ClusterLostError as loss:
             self._loss = loss
             raise
@@ -185,6 +199,14 @@ class Runner:
             if self.cluster:
                 self.cluster.check()
             time.sleep(0.1)
+
+    def _failed_check(self) -> ServiceError | None:
+        try:
+            for check in self._checks:
+                check()
+        except ServiceError as failure:
+            self._failure = self._failure or failure
+        return self._failure
 
     def _join_cluster(self) -> None:
         if self.cluster:

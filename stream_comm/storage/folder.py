@@ -1,15 +1,13 @@
 """The state folder: numbered checkpoints, of which the newest two are kept, and one owner."""
 
 import logging
-import os
-import socket
 from collections.abc import Callable
 from pathlib import Path
 
 from stream_comm.storage import checkpoint
 from stream_comm.storage.edge_rows import Wanted
+from stream_comm.storage.lock import Lock
 from stream_comm.support.arrays import Array
-from stream_comm.support.errors import InputError, ServiceError
 
 _log = logging.getLogger(__name__)
 
@@ -30,23 +28,16 @@ class StateFolder:
     """Owns the folder from its making until `close`, or the end of the process."""
 
     def __init__(self, path: Path) -> None:
-        import fcntl  # Windows has none, and all but --state works there
-
-        if path.exists() and not path.is_dir():
-            raise InputError(f"the state folder {path} is a file")
-        path.mkdir(parents=True, exist_ok=True)
         self.path = path
-        self._lock = (path / "lock").open("ab+", buffering=0)
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            self._lock.close()
-            owner = (path / "lock").read_text(errors="replace").strip()
-            raise ServiceError(f"the state folder {path} is in use by {owner}") from None
+        self._lock = self._locked()
+        self._was_lost = False
         for draft in path.glob(f".{_PATTERN}.part"):  # a crash left it half written
             draft.unlink()
-        self._lock.truncate(0)
-        self._lock.write(f"process {os.getpid()} on {socket.gethostname()}\n".encode())
+
+    @property
+    def has_vanished(self) -> bool:
+        """Whether the folder or its lock was ever deleted or moved while we owned it."""
+        return self._was_lost or self._lock.is_lost
 
     def load(
         self, wanted: Wanted | None = None
@@ -68,7 +59,11 @@ class StateFolder:
         arrays: dict[str, Array],
         write_parts: Callable[[Path], list[Path]] | None = None,
     ) -> None:
-        """Nothing is deleted before the new one is on the disk."""
+        """Nothing is deleted before the new one is on the disk. A vanished folder is made anew."""
+        if self._lock.is_lost:
+            self._was_lost = True
+            self._lock.close()
+            self._lock = self._locked()
         earlier = checkpoints_in(self.path)
         number = int(earlier[0].name.removeprefix("checkpoint-")) + 1 if earlier else 1
         path = self.path / f"checkpoint-{number:010}"
@@ -83,3 +78,6 @@ class StateFolder:
 
     def close(self) -> None:
         self._lock.close()
+
+    def _locked(self) -> Lock:
+        return Lock(self.path, "the state folder", "lock")

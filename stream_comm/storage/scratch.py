@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory, gettempdir
 
 from stream_comm.storage.folder import StateFolder
+from stream_comm.storage.lock import has_locks
 from stream_comm.support.errors import ServiceError
 
 _PREFIX = "stream-comm-scratch-"
@@ -16,7 +17,7 @@ _PREFIX = "stream-comm-scratch-"
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
     with TemporaryDirectory(prefix=_PREFIX) as name:
-        if os.name != "posix":  # which has no such locks
+        if not has_locks():
             yield Path(name)
             return
         _remove_abandoned()

@@ -17,7 +17,6 @@ Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
 _NICENESS = 10  # a tenth of the weight of a usual thread
-_QUOTA = Path("/sys/fs/cgroup/cpu.max")  # a container's: microseconds of a period, and the period
 
 _thread = local()
 _limit = sys.maxsize
@@ -28,10 +27,29 @@ def core_count() -> int:
     """Those that this process may use."""
     has_affinity = hasattr(os, "sched_getaffinity")
     cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+    return min(cores, *map(math.ceil, cpu_limits()), _limit)
+
+
+def cpu_limits(root: Path = Path("/")) -> Iterator[float]:
+    """The limits, in cores, of this process's control group and of those above it.
+
+    A container or systemd sets them. Version 2 of cgroups has one file, and version 1 has two.
+    """
+    groups = [Path()]
     with suppress(OSError, ValueError):
-        allowed, period = map(int, _QUOTA.read_text().split())
-        cores = min(cores, math.ceil(allowed / period))
-    return min(cores, _limit)
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if not controllers or "cpu" in controllers.split(","):
+                own = Path(path.lstrip("/"))
+                groups += [own, *own.parents]
+    mount = root / "sys/fs/cgroup"
+    for group in set(groups):
+        version_1 = [mount / "cpu" / group / f"cpu.cfs_{it}_us" for it in ("quota", "period")]
+        for files in [mount / group / "cpu.max"], version_1:
+            with suppress(OSError, ValueError):  # "max" and -1 stand for no limit
+                quota, period = map(int, " ".join(it.read_text() for it in files).split())
+                if quota > 0:
+                    yield quota / period
 
 
 def limit_cores(most: int) -> None:

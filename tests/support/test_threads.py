@@ -6,7 +6,7 @@ import pytest
 
 from stream_comm.support.background import in_background
 from stream_comm.support.backlog import Backlog
-from stream_comm.support.cores import side_by_side
+from stream_comm.support.cores import cpu_limits, side_by_side
 
 
 def test_pieces_run_at_the_same_time_and_come_back_in_order(cores):
@@ -61,3 +61,21 @@ def test_a_backlog_does_nothing_after_a_failure():
             call()
     backlog.close()
     assert seen == ["a"]
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "limits"),
+    [
+        ("0::/", {"cpu.max": "150000 100000"}, [1.5]),
+        ("0::/", {"cpu.max": "max 100000"}, []),
+        ("0::/a/b", {"a/cpu.max": "200000 100000", "a/b/cpu.max": "max 100000"}, [2]),
+        ("3:cpu,cpuacct:/docker/x", {"cpu/cpu.cfs_quota_us": 3, "cpu/cpu.cfs_period_us": 1}, [3]),
+        ("3:cpu:/a", {"cpu/a/cpu.cfs_quota_us": -1, "cpu/a/cpu.cfs_period_us": 100000}, []),
+    ],
+)
+def test_the_limits_of_both_versions_of_cgroups(tmp_path, groups, files, limits):
+    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in (files | {"proc/self/cgroup": groups}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    assert list(cpu_limits(tmp_path)) == limits

@@ -1,6 +1,7 @@
 """Questions about nodes and communities at a moment of the past, and about what changed."""
 
 import sqlite3
+import threading
 from datetime import UTC, datetime
 from itertools import groupby
 from operator import itemgetter
@@ -17,6 +18,7 @@ SIZE = """ifnull((SELECT size FROM moves WHERE community = id AND seq <= :seq
                   ORDER BY seq DESC, node DESC), 0)"""
 LABEL = "(SELECT label FROM labels WHERE community = id AND seq <= :seq ORDER BY seq DESC)"
 
+_STEPS_BETWEEN_LOOKS = 200_000  # of SQLite's machine: a few milliseconds
 _START: Record = {"seq": 0, "events": 0, "ts": None}
 
 
@@ -37,12 +39,23 @@ def in_words(moment: Record) -> str:
 class Past:
     """One reader's view of the tables. `is_current` says that no record waits in the queue."""
 
-    def __init__(self, path: Path, is_current: bool) -> None:
+    def __init__(self, path: Path, is_current: bool, stop: threading.Event | None = None) -> None:
         self._db = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
         self._db.row_factory, self.is_current = sqlite3.Row, is_current
-        self._db.execute("BEGIN")
-        self.since: int = self.value("SELECT since FROM span")
-        self.now = self.moment(self.value("SELECT max(seq) FROM moments") or self.since)
+        if stop:
+            self._db.set_progress_handler(stop.is_set, _STEPS_BETWEEN_LOOKS)
+        try:
+            self._db.execute("BEGIN")
+            self.since: int = self.value("SELECT since FROM span")
+            self.now = self.moment(self.value("SELECT max(seq) FROM moments") or self.since)
+        except sqlite3.Error:
+            self.close()
+            raise
+
+    def require_current(self) -> None:
+        """Raise ServiceError if `now` is behind the stream, and so would pass for the present."""
+        if not self.is_current:
+            raise ServiceError("the history has not got that far yet")
 
     def close(self) -> None:
         self._db.close()
@@ -74,8 +87,8 @@ class Past:
         return (found[0] if seq and found else _START) | {"seq": seq}
 
     def after_seq(self, seq: int) -> Record:
-        if seq > self.now["seq"] and not self.is_current:
-            raise ServiceError("the history has not got that far yet")
+        if seq > self.now["seq"]:
+            self.require_current()
         if seq < self.since:
             raise ForgottenError(f"the history begins at {in_words(self.moment(self.since))}")
         return self.moment(min(seq, self.now["seq"]))

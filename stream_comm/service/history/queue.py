@@ -15,7 +15,7 @@ class Queue:
     """Numbered files of lines. Only the last is written to, until it is *sealed*."""
 
     def __init__(self, folder: Path) -> None:
-        folder.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(parents=True, exist_ok=True)  # the database needs the parent too
         self.sealed = 0
         self.sizes: dict[int, int] = {}  # of the segments that there are
         self._folder = folder
@@ -27,6 +27,7 @@ class Queue:
     def keep_only(self, segments: range) -> None:
         """The next to be written follows them."""
         self.seal()
+        self._folder.mkdir(parents=True, exist_ok=True)
         kept = {self._path(number): number for number in segments}
         for path in set(self._folder.glob("*.jsonl")) - kept.keys():
             path.unlink()

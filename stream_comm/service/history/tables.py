@@ -1,12 +1,14 @@
 """Writing the history's database: adding records, and cutting it off at either end."""
 
+import os
 import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from stream_comm.service.history.files import copy_of, log_of, put_copy_in_place, remove_logs
 from stream_comm.support.errors import InputError, ServiceError
 
 VERSION = 2  # as in `tables.sql`. Format 1 had no history
@@ -82,7 +84,9 @@ class Tables:
 
     def __init__(self, path: Path) -> None:
         """A file that is no database is left alone until `begin`."""
-        self._path, self._db = path, _connected(path)
+        put_copy_in_place(path)
+        self._path = path
+        self._connect()
         with suppress(sqlite3.DatabaseError):
             if (version := self._value("PRAGMA user_version")) > VERSION:
                 self.close()
@@ -98,18 +102,54 @@ class Tables:
         pages = self._value("PRAGMA page_count") - self._value("PRAGMA freelist_count")
         return pages * self._value("PRAGMA page_size")
 
+    def check_in_place(self) -> None:
+        """Raise FileNotFoundError if the file was deleted or replaced. SQLite ignores that."""
+        if not os.path.samestat(self._path.stat(), self._identity):
+            raise FileNotFoundError(f"{self._path.name} was replaced")
+
     def set_aside(self) -> Path:
         """`begin` must follow."""
         self.close()
         names = (self._path.with_suffix(f".old-{number}.sqlite") for number in count(1))
         return self._path.replace(next(it for it in names if not it.exists()))
 
+    def is_log_held(self, most_bytes: int) -> bool:
+        """Whether a reader keeps the write-ahead log above this size, even after a wait for it."""
+        with suppress(FileNotFoundError):
+            if log_of(self._path).stat().st_size > most_bytes:
+                return bool(self._value("PRAGMA wal_checkpoint(TRUNCATE)"))
+        return False
+
+    def write_copy(self) -> None:
+        """`go_on_in_copy` must follow, with no change between."""
+        draft = Path(f"{self._path}-draft")
+        draft.unlink(missing_ok=True)
+        try:
+            with closing(sqlite3.connect(draft)) as copy:
+                self._db.backup(copy)
+            draft.replace(copy_of(self._path))
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def go_on_in_copy(self) -> None:
+        """Leave the old files to their readers, and empty them, which frees the disk at once.
+
+        Those readers then get an error, which is better than old answers for ever.
+        """
+        with self._path.open("r+b") as database, log_of(self._path).open("r+b") as log:
+            self.close()
+            put_copy_in_place(self._path)
+            self._connect()
+            self._db.executescript(_SETTINGS)
+            database.truncate(0)
+            log.truncate(0)
+
     def begin(self, span: Span) -> None:
         """In a new file, since the old one may be damaged, or large."""
         self.close()
-        for suffix in "", "-wal", "-shm":
-            Path(f"{self._path}{suffix}").unlink(missing_ok=True)
-        self._db = _connected(self._path)
+        self._path.unlink(missing_ok=True)
+        remove_logs(self._path)
+        self._connect()
         self._db.executescript(_SETTINGS)
         with self._transaction():
             self._run(_read("tables.sql"))
@@ -160,10 +200,19 @@ class Tables:
 
     def interrupt(self) -> None:
         """From any thread."""
-        self._db.interrupt()
+        with suppress(sqlite3.ProgrammingError):  # it is between two files
+            self._db.interrupt()
 
     def close(self) -> None:
         self._db.close()
+
+    def _connect(self) -> None:
+        path = self._path
+        try:
+            self._db = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+        except sqlite3.Error as error:
+            raise ServiceError(f"cannot open {path} ({error}); --history-mb 0 keeps none") from None
+        self._identity = path.stat()
 
     def _value(self, query: str, *values: object) -> Any:
         return self._db.execute(query, values).fetchone()[0]
@@ -182,16 +231,14 @@ class Tables:
 
 
 def is_damage(error: Exception) -> bool:
-    """Whether it is of the file's contents, so that trying again cannot help."""
+    """Whether a write failed because of the files' contents, so that trying again cannot help."""
     name = getattr(error, "sqlite_errorname", "")
-    return name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_CONSTRAINT", "SQLITE_ERROR"))
+    is_misfit = name.startswith(("SQLITE_CONSTRAINT", "SQLITE_ERROR"))
+    return is_misfit or is_corruption(error) or isinstance(error, FileNotFoundError)
 
 
-def _connected(path: Path) -> sqlite3.Connection:
-    try:
-        return sqlite3.connect(path, isolation_level=None, check_same_thread=False)
-    except sqlite3.Error as error:
-        raise ServiceError(f"cannot open {path} ({error}); --history-mb 0 keeps none") from None
+def is_corruption(error: Exception) -> bool:
+    return getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB"))
 
 
 def _read(name: str) -> str:

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, get_args
 from fastapi import APIRouter, Depends, Header, HTTPException, Query, Request, Response, Security
 from fastapi.responses import StreamingResponse
 from fastapi.security import HTTPBearer
+from starlette.types import Receive, Scope, Send
 
 from stream_comm.engine.changes.records import Record
 from stream_comm.events.values import node_id
@@ -25,7 +26,8 @@ from stream_comm.service.http.asking import (
     Recovered,
     Running,
 )
-from stream_comm.service.http.feed import PIECE_BYTES
+from stream_comm.service.http.feed import MOST_FOLLOWERS, PIECE_BYTES, Followers
+from stream_comm.service.http.guard import problem
 from stream_comm.service.http.service import Service
 from stream_comm.service.http.snapshots import Snapshot, moment_of
 
@@ -78,6 +80,7 @@ def search_nodes(
     "/nodes/{node:path}/history",
     response_model=shapes.PageAtMoment[shapes.MembershipRecord],
     response_model_exclude_unset=True,
+    tags=["history"],
 )
 def node_history(service: Recovered, request: Request, node: str, paging: Paging) -> Any:
     """The node's membership records, newest first, also after it has left."""
@@ -223,6 +226,21 @@ class _EventStream(StreamingResponse):
 
     media_type = "text/event-stream"
 
+    def __init__(self, events: AsyncIterator[bytes], status_code: int = 200) -> None:
+        super().__init__(events, status_code, {"X-Accel-Buffering": "no"})
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        followers: Followers = scope["app"].state.service.followers
+        if followers.count >= MOST_FOLLOWERS:
+            detail = f"{MOST_FOLLOWERS} clients follow already; more can read the Kafka topics"
+            refusal = problem(503, detail, {"Retry-After": "10", "Connection": "close"})
+            return await refusal(scope, receive, send)
+        followers.count += 1
+        try:
+            await super().__call__(scope, receive, send)
+        finally:
+            followers.count -= 1
+
 
 @reads.get("/changes", response_class=_EventStream)
 async def changes(
@@ -234,7 +252,7 @@ async def changes(
     """The change log as server-sent events, from now on. A `gap` event says that some are lost."""
     after = after if last_event_id is None else last_event_id
     events = service.feed.events(types or get_args(RecordType), after)
-    return _EventStream(events, headers={"X-Accel-Buffering": "no"})
+    return _EventStream(events)
 
 
 @reads.get("/level-changes", response_class=_EventStream)
@@ -249,7 +267,7 @@ async def level_changes(
     events = service.level_feed.events(
         ["levels"], after if last_event_id is None else last_event_id
     )
-    return _EventStream(events, headers={"X-Accel-Buffering": "no"})
+    return _EventStream(events)
 
 
 @reads.get("/seeds", response_model=shapes.PageAtMoment[shapes.Seed])

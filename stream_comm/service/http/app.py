@@ -11,6 +11,7 @@ from starlette.middleware.body_limit import RequestBodyLimitMiddleware
 
 from stream_comm.display.page import live_page
 from stream_comm.service.http import api, past
+from stream_comm.service.http.admission import Admission
 from stream_comm.service.http.asking import refuse_unused_at
 from stream_comm.service.http.guard import LARGEST_BODY, problem
 from stream_comm.service.http.service import Service
@@ -34,8 +35,9 @@ def build_app(service: Service) -> FastAPI:
     )
     app.state.service = service
     app.add_middleware(RequestBodyLimitMiddleware, max_body_size=LARGEST_BODY)
-    app.include_router(api.reads, dependencies=[Depends(refuse_unused_at)])
-    app.include_router(past.routes, dependencies=[Depends(refuse_unused_at)])
+    of_reads = [Depends(refuse_unused_at), Depends(Admission().turn, scope="function")]
+    app.include_router(api.reads, dependencies=of_reads)
+    app.include_router(past.routes, dependencies=of_reads)
     app.include_router(api.writes)
     html = live_page()
 

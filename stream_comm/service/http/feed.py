@@ -9,6 +9,7 @@ import threading
 import time
 from bisect import bisect_right
 from collections.abc import AsyncIterator, Collection, Iterable
+from contextlib import asynccontextmanager
 from typing import NamedTuple
 
 import msgspec
@@ -17,7 +18,10 @@ BACKLOG_BYTES = 8 << 20
 PIECE_BYTES = 64 << 10  # what one client is handed at a time
 POLL_SECONDS = 0.05
 HEARTBEAT_SECONDS = 15  # proxies close a connection that is silent for long
+MOST_FOLLOWERS = 500
 
+_POLLS_A_SECOND = 500  # of all idle followers together, so in a crowd each looks less often
+_REST_FACTOR = 4  # followers together get at most a fifth of the time of Python's one lock
 _HEARTBEAT = b":\n\n"
 _LOST = -2  # a seq before any backlog
 
@@ -37,6 +41,28 @@ class _Piece(NamedTuple):
 
     last_seq: int
     lines: bytes
+
+
+class Followers:
+    """The clients of all feeds. They share one budget of time, so a crowd slows only itself."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._turn = asyncio.Lock()
+
+    async def wait_for_news(self) -> None:
+        await asyncio.sleep(max(POLL_SECONDS, self.count / _POLLS_A_SECOND))
+
+    @asynccontextmanager
+    async def turn(self) -> AsyncIterator[None]:
+        """Let one follower work. The next begins after a rest in proportion to that work."""
+        await self._turn.acquire()
+        began = time.thread_time()
+        try:
+            yield
+        finally:
+            rest = _REST_FACTOR * (time.thread_time() - began)
+            asyncio.get_running_loop().call_later(max(rest, 0.001), self._turn.release)
 
 
 class _Backlog:
@@ -68,13 +94,23 @@ class _Backlog:
             if seq < self.lost:
                 return None
             index = bisect_right(self._pieces, seq, key=lambda piece: piece.last_seq)
-            return self._pieces[index].lines if index < len(self._pieces) else b""
+            taken, size = [], 0
+            while index < len(self._pieces) and size < PIECE_BYTES:
+                taken.append(self._pieces[index].lines)
+                index, size = index + 1, size + len(taken[-1])
+        return b"".join(taken)
+
+    def has_news(self, seq: int) -> bool:
+        """Whether `after` has lines or a loss to tell of."""
+        with self._lock:
+            return seq < (self._pieces[-1].last_seq if self._pieces else self.lost)
 
 
 class Feed:
     """Takes each turn's records from the runner, and hands them to every client."""
 
-    def __init__(self) -> None:
+    def __init__(self, followers: Followers) -> None:
+        self._followers = followers
         self.closed = False
         self.latest: int | None = None  # the last seq that was published; None while recovering
         self._everything = _Backlog()
@@ -105,19 +141,17 @@ class Feed:
         while self.latest is None:
             if self.closed:
                 return
-            await asyncio.sleep(POLL_SECONDS)
+            await self._followers.wait_for_news()
         if reached is None:
             reached = backlog.lost
         elif after is not None and after > self.latest:
             reached = _LOST  # it followed another stream at this address
         heard = time.monotonic()
         while True:
-            closed, lines = self.closed, backlog.after(reached)
-            if lines is None:
-                reached = max(self.latest, backlog.lost)
-                events = _event(reached, "gap", b'{"type":"gap","seq":%d}' % reached)
-            elif lines:
-                events, reached = _events(lines, types, reached)
+            closed, has_news = self.closed, backlog.has_news(reached)
+            if has_news:
+                async with self._followers.turn():
+                    events, reached = self._next_events(backlog, types, reached)
             elif closed:
                 return
             else:
@@ -125,7 +159,17 @@ class Feed:
             if events:
                 yield events
                 heard = time.monotonic()
-            await asyncio.sleep(0 if lines else POLL_SECONDS)
+            if not has_news:
+                await self._followers.wait_for_news()
+
+    def _next_events(
+        self, backlog: _Backlog, types: Collection[str], after: int
+    ) -> tuple[bytes, int]:
+        """The next events for a follower that has reached `after`, and the seq it then reaches."""
+        if lines := backlog.after(after):
+            return _events(lines, types, after)
+        reached = max(self.latest or 0, backlog.lost)
+        return _event(reached, "gap", b'{"type":"gap","seq":%d}' % reached), reached
 
 
 def _events(lines: bytes, types: Collection[str], after: int) -> tuple[bytes, int]:

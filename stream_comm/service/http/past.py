@@ -53,7 +53,7 @@ def diff(service: Recovered, query: Annotated[_Between, Query()]) -> Record:
     """Each community that differs between two times, the most changed first."""
     with history_of(service) as past:
         before = moment_at(past, query.start)
-        after = past.now if query.to is None else moment_at(past, query.to)
+        after = moment_at(past, "now" if query.to is None else query.to)
         if before["seq"] > after["seq"]:
             raise InputError("from is after to")
         page = query.page(*past.diff(before["seq"], after["seq"], query.rows))
@@ -90,6 +90,7 @@ def flows(service: Recovered, community: int | None = None) -> Record:
 
 
 def _unknown(past: Past, id_: int) -> HTTPException:
+    past.require_current()
     kept = f", from {in_words(past.moment(past.since))} on" if past.since else ""
     return HTTPException(404, f"the history has no community {id_}; it keeps level 0{kept}")
 
@@ -107,6 +108,7 @@ def records_of(service: Service, name: str, paging: PagingQuery) -> Record:
     with history_of(service) as past:
         records, total = past.records_of(name, paging.rows)
         if not total:
+            past.require_current()
             raise HTTPException(404, f"the history has no node {shown(name)}")
         return past.now | paging.page(records, total)
 

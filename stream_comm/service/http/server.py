@@ -7,6 +7,7 @@ import socket
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import cast
 
 import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
@@ -14,12 +15,13 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 from stream_comm.service.history.history import History
 from stream_comm.service.history.recent import Recent
 from stream_comm.service.http.app import build_app
+from stream_comm.service.http.feed import MOST_FOLLOWERS
 from stream_comm.service.http.guard import Guard, who_may_write
 from stream_comm.service.http.options import CannotListen, WebOptions
 from stream_comm.service.http.service import Service
 from stream_comm.service.runner import Runner
 
-MOST_CONNECTIONS = 500  # leaves file descriptors for checkpoints and the broker
+MOST_CONNECTIONS = MOST_FOLLOWERS + 200  # leaves file descriptors for checkpoints and the broker
 SILENT_SECONDS = 10  # for a new connection to send its request
 GRACE_SECONDS = 1  # at a stop, for clients to take what is left
 
@@ -85,17 +87,32 @@ def _bind(options: WebOptions) -> socket.socket:
 
 
 class _Connection(H11Protocol):
-    """Uvicorn alone accepts any number of connections, and waits for ever for a first request."""
+    """Uvicorn alone accepts any number of connections, and waits for ever for a first request.
+
+    A new connection may be a probe, so it is never refused: the stalest one makes room for it.
+    """
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
         self._patience = self.loop.call_later(SILENT_SECONDS, self._close_if_silent)
+        self._heard_at = self.loop.time()
         if len(self.connections) > MOST_CONNECTIONS:
-            transport.abort()
+            stalest = min(cast(set[_Connection], self.connections), key=_Connection._worth)
+            self.connections.discard(stalest)
+            stalest.transport.abort()
+
+    def data_received(self, data: bytes) -> None:
+        self._heard_at = self.loop.time()
+        super().data_received(data)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._patience.cancel()
         super().connection_lost(exc)
+
+    def _worth(self) -> tuple[bool, float]:
+        """Followers are silent by nature, and have a limit of their own, so they go last."""
+        is_answering = self.cycle is not None and not self.cycle.response_complete
+        return is_answering and self.scope["path"].endswith("changes"), self._heard_at
 
     def _close_if_silent(self) -> None:
         if self.cycle is None:

@@ -6,7 +6,7 @@ from collections import deque
 from stream_comm.engine.changes.records import Record
 from stream_comm.service.history.history import History
 from stream_comm.service.history.recent import Recent
-from stream_comm.service.http.feed import Feed
+from stream_comm.service.http.feed import Feed, Followers
 from stream_comm.service.http.guard import Writes
 from stream_comm.service.http.metrics import Metrics
 from stream_comm.service.http.snapshots import Snapshots
@@ -26,8 +26,8 @@ class Service:
         self.runner, self.recent, self.history, self.writes = runner, recent, history, writes
         self.metrics = Metrics(runner, history)
         self.snapshots = Snapshots(runner)
-        self.feed = Feed()
-        self.level_feed = Feed()
+        self.followers = Followers()
+        self.feed, self.level_feed = Feed(self.followers), Feed(self.followers)
         self.throughput: deque[Record] = deque(maxlen=KEPT_SAMPLES)
         self._sampled, self._events_since = time.monotonic(), 0
         runner.add_observer(self._observe)

@@ -16,7 +16,7 @@ from stream_comm.engine.settings import Settings
 from stream_comm.ports.sink import Sink
 from stream_comm.ports.source import Position
 from stream_comm.service.state_machine import StateMachine, StreamState
-from stream_comm.storage.folder import StateFolder
+from stream_comm.storage.folder import StateFolder, checkpoints_in
 from stream_comm.support.arrays import Array
 from stream_comm.support.background import in_background
 from stream_comm.support.errors import InputError, ServiceError
@@ -86,7 +86,16 @@ class Checkpoints:
     def is_up_to_date(self) -> bool:
         """Waits to see whether the last one reaches the disk."""
         self.wait()
-        return not self._is_behind
+        was_deleted = self.written_at is not None and not checkpoints_in(self.folder.path)
+        return not (self._is_behind or was_deleted or self.folder.has_vanished)
+
+    def check(self) -> None:
+        """Raise ServiceError if the folder has vanished. The runner then saves once, and stops."""
+        if self.folder.has_vanished:
+            raise ServiceError(
+                f"the state folder {self.folder.path} was deleted or moved while in use. It has "
+                "been made anew with a last checkpoint, from which the same command goes on"
+            )
 
     def save(
         self,
@@ -131,7 +140,12 @@ class Checkpoints:
         except OSError as error:
             self.failures += 1
             self._is_behind = True
-            _log.warning("A checkpoint failed (%s). The one before it stands.", error.strerror)
+            before = (
+                "The one before it stands"
+                if checkpoints_in(self.folder.path)
+                else "There is no other"
+            )
+            _log.warning("A checkpoint failed (%s). %s.", error.strerror, before)
             return ServiceError(f"no checkpoint in {self.folder.path}: {error.strerror}")
         self.written_at = meta["service"]["written_at"]
         return None

@@ -15,7 +15,8 @@ from stream_comm.engine.settings import Settings
 from stream_comm.events.python import as_batch
 from stream_comm.ports import Output, ServiceError
 from stream_comm.service.history import history as module
-from stream_comm.service.history.history import FILE, History
+from stream_comm.service.history.files import FILE
+from stream_comm.service.history.history import History
 from stream_comm.service.history.limits import Limits
 from stream_comm.service.history.lives import flows, life_of
 from stream_comm.service.history.past import ForgottenError
@@ -261,16 +262,92 @@ def test_a_full_disk_ends_the_history_and_the_next_start_begins_anew(tmp_path, m
         assert check_against_the_log(stream, random.Random(0)) == len(stream.log)
 
 
-def test_a_queue_that_is_spoilt_ends_the_history_and_costs_no_checkpoint(tmp_path, caplog):
+def zero_a_page(stream):
+    """The first page of the table of memberships."""
+    with closing(sqlite3.connect(stream.folder / FILE)) as user:
+        query = "SELECT rootpage FROM sqlite_schema WHERE name = 'memberships'"
+        (page,) = user.execute(query).fetchone()
+    with (stream.folder / FILE).open("r+b") as file:
+        file.seek((page - 1) * 4096)
+        file.write(bytes(4096))
+
+
+@pytest.mark.parametrize(
+    "harm",
+    [
+        lambda stream: stream.history._enqueue(b"not JSON\n", stream.core.next_seq),
+        lambda stream: shutil.rmtree(stream.folder / "history-queue"),
+        lambda stream: (stream.folder / FILE).unlink(),
+        lambda stream: stream.crash(lambda: zero_a_page(stream)),
+    ],
+    ids=["spoilt queue", "deleted queue", "deleted file", "zeroed page"],
+)
+def test_a_damaged_history_begins_anew_at_once_and_the_next_start_keeps_it(tmp_path, caplog, harm):
     with closing(Stream(tmp_path)) as stream:
-        stream.history._enqueue(b"not JSON\n", 0)
-        wait_until(lambda: stream.history.is_held_up)
-        shutil.rmtree(tmp_path / "history-queue")
         passing_cliques(stream, 3)
+        assert stream.history.catch_up(60)
+        stream.save()
+        harm(stream)
+        passing_cliques(stream, 3, first=3)
+        wait_until(lambda: "begins anew" in caplog.text and stream.history.catch_up(1))
+        passing_cliques(stream, 3, first=6)
+        since = check_against_the_log(stream, random.Random(0))
         stream.save()
         stream.crash()
+        assert 0 < since == check_against_the_log(stream, random.Random(0)) < len(stream.log)
+    assert caplog.text.count("begins anew") == 1
+
+
+def test_damage_that_only_a_question_meets_is_mended_too(tmp_path):
+    with closing(Stream(tmp_path)) as stream:
+        passing_cliques(stream, 3)
+        assert stream.history.catch_up(60)
+        stream.save()
+        stream.crash(lambda: zero_a_page(stream))
+        with pytest.raises(ServiceError, match="malformed"), stream.history.past() as past:
+            past.communities_of("a0-0", 1)
+        wait_until(lambda: stream.history.catch_up(1))
         assert check_against_the_log(stream, random.Random(0)) == len(stream.log)
-    assert caplog.text.count("no longer kept") == 1
+
+
+def test_damage_again_and_again_ends_the_history(tmp_path, caplog):
+    with closing(Stream(tmp_path)) as stream:
+        for times in range(1, 5):
+            (tmp_path / FILE).unlink()
+            stream.history.catch_up(0)
+            wait_until(lambda n=times: len(caplog.records) == n and stream.history.catch_up(1))
+    assert caplog.text.count("begins anew") == 3 and "no longer kept" in caplog.records[-1].message
+
+
+@pytest.mark.slow
+def test_a_reader_that_never_lets_go_is_cut_off_and_nothing_is_lost(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(module, "_LEAST_LOG_BYTES", 0)
+    with closing(Stream(tmp_path, Limits(bytes=600_000))) as stream:
+        stream.save()
+        passing_cliques(stream, 3)
+        assert stream.history.catch_up(60)
+        with closing(sqlite3.connect(f"file:{tmp_path / FILE}?mode=ro", uri=True)) as user:
+            held = user.execute("SELECT * FROM memberships")
+            held.fetchone()
+            for step in range(3, 30):
+                passing_cliques(stream, 1, step)
+                assert stream.history.catch_up(60)
+                assert (tmp_path / f"{FILE}-wal").stat().st_size < 1_000_000
+            with pytest.raises(sqlite3.DatabaseError):
+                user.execute("SELECT * FROM moves").fetchall()
+        assert caplog.text.count("goes on in a copy") == 1
+        assert check_against_the_log(stream, random.Random(0)) == 0
+
+
+def test_a_crash_while_the_copy_takes_over_loses_nothing(tmp_path):
+    with closing(Stream(tmp_path)) as stream:
+        passing_cliques(stream, 3)
+        stream.save()
+        assert stream.history.catch_up(60)
+        stream.history._stop_following()
+        stream.history._tables.write_copy()
+        stream.crash(lambda: (tmp_path / FILE).write_bytes(b"without its log, it is not whole"))
+        assert check_against_the_log(stream, random.Random(0)) == 0
 
 
 def test_a_failed_transaction_is_tried_again(tmp_path, monkeypatch, caplog):

@@ -14,7 +14,8 @@ from stream_comm.engine.settings import Settings
 from stream_comm.events.messages import decode_messages
 from stream_comm.events.options import FieldMap
 from stream_comm.ports.source import Delivery, Origin
-from stream_comm.service.history.history import FILE, History
+from stream_comm.service.history.files import FILE
+from stream_comm.service.history.history import History
 from stream_comm.service.history.limits import Limits
 from stream_comm.service.history.recent import Recent
 from stream_comm.service.http.options import WebOptions

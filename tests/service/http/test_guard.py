@@ -70,13 +70,13 @@ def test_a_connection_that_says_nothing_is_closed(served, monkeypatch):
         assert silent.recv(1) == b""
 
 
-def test_connections_are_limited(served, monkeypatch):
+def test_the_stalest_connection_makes_room_for_a_new_one(served, monkeypatch):
     monkeypatch.setattr(server, "SILENT_SECONDS", 2 * PATIENCE)
     monkeypatch.setattr(server, "MOST_CONNECTIONS", 1)
     with connect(served) as first, connect(served) as second:
-        assert second.recv(1) == b""
-        first.sendall(b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n")
-        assert first.recv(12) == b"HTTP/1.1 200"
+        assert first.recv(1) == b""
+        second.sendall(b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n")
+        assert second.recv(12) == b"HTTP/1.1 200"
 
 
 def test_a_port_that_is_taken_is_named(served):

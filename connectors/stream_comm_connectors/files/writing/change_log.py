@@ -4,7 +4,7 @@ import logging
 import os
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from io import FileIO
 from pathlib import Path
 
@@ -44,6 +44,11 @@ class ChangeLog:
         for file in self._files.values():
             file.sync()
 
+    def check(self) -> None:
+        """Raise ServiceError if a file that we write to is no longer at its path."""
+        for file in self._files.values():
+            file.check()
+
     def close(self) -> None:
         for file in self._files.values():
             file.close()
@@ -76,6 +81,9 @@ class _Lines:
     def append(self, lines: bytes) -> None:
         with self._naming_failures():
             file, rest = self._opened(), memoryview(lines)
+            if (size := os.fstat(file.fileno()).st_size) != self._size:
+                log.warning("%s was cut or added to by another program. It goes on.", self._path)
+                self._size, self._tail = size, self._read_tail(size)
             while rest:
                 rest = rest[file.write(rest) :]
         self._size += len(lines)
@@ -88,6 +96,17 @@ class _Lines:
         if self._file:
             with self._naming_failures():
                 os.fsync(self._file.fileno())
+
+    def check(self) -> None:
+        if self._file is None:
+            return
+        with self._naming_failures(), suppress(FileNotFoundError):
+            if os.path.samestat(os.fstat(self._file.fileno()), self._path.stat()):
+                return
+        raise ServiceError(
+            f"{self._path} was deleted or moved while in use, so its records are not there. To "
+            "shorten it under a running service, copy and truncate it"
+        )
 
     def close(self) -> None:
         if self._file:
