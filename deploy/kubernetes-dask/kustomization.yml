@@ -20,11 +20,16 @@ configMapGenerator:
     literals:
       - STREAM_COMM_DASK=tcp://stream-comm-scheduler:8786
       - STREAM_COMM_DASK_WORKERS=4
+      - STREAM_COMM_HISTORY_DIR=/history
 
+# Checkpoints go to the shared volume. SQLite needs a local disk, so the history keeps the pod's own.
 patches:
   - target: {kind: StatefulSet, name: stream-comm}
     patch: |-
-      - {op: remove, path: /spec/volumeClaimTemplates}
+      - {op: replace, path: /spec/template/spec/containers/0/volumeMounts/0/mountPath, value: /history}
+      - op: add
+        path: /spec/template/spec/containers/0/volumeMounts/-
+        value: {name: shared, mountPath: /state}
       - op: add
         path: /spec/template/spec/volumes/-
-        value: {name: state, persistentVolumeClaim: {claimName: stream-comm-state}}
+        value: {name: shared, persistentVolumeClaim: {claimName: stream-comm-state}}

@@ -33,7 +33,7 @@ spec:
             - {name: dask, containerPort: 8786}
           resources:
             requests: {cpu: 200m, memory: 256Mi}
-            limits: {memory: 1Gi}
+            limits: {cpu: "1", memory: 1Gi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

@@ -1,3 +1,5 @@
+# User 10001 must be able to write here. Kubernetes often ignores fsGroup on a shared volume, so
+# name a storage class that sets the owner itself, or set it on the server.
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:

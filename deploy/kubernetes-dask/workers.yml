@@ -32,7 +32,7 @@ spec:
               valueFrom: {fieldRef: {fieldPath: status.podIP}}
           resources:
             requests: {cpu: "1", memory: 2Gi}
-            limits: {memory: 4Gi}
+            limits: {cpu: "2", memory: 4Gi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

@@ -4,6 +4,7 @@ metadata:
   name: stream-comm
 spec:
   replicas: 1 # a second would fence the first
+  podManagementPolicy: Parallel # or else a pod that is never ready blocks its own replacement
   serviceName: stream-comm
   selector:
     matchLabels: {app.kubernetes.io/name: stream-comm}
@@ -45,7 +46,7 @@ spec:
             timeoutSeconds: 5
           resources:
             requests: {cpu: "2", memory: 2Gi}
-            limits: {memory: 4Gi}
+            limits: {cpu: "4", memory: 4Gi} # a re-solve takes every core that it is allowed
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

@@ -2,7 +2,11 @@ groups:
   - name: stream-comm
     rules:
       - alert: StreamCommDown
-        expr: up{job="stream-comm"} == 0 or absent(up{job="stream-comm"})
+        # Our targets are known by a metric of ours, since the job may have any name.
+        expr: |
+          (up == 0 and on (job, instance) last_over_time(stream_comm_ready[1d]))
+          or up{job="stream-comm"} == 0
+          or on () absent(stream_comm_ready)
         for: 2m
         labels: {severity: critical}
         annotations:

@@ -26,7 +26,30 @@ tests:
       - alertname: StreamCommDown
         eval_time: 5m
         exp_alerts:
-          - exp_labels: {job: stream-comm, severity: critical}
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: The service does not answer. Read its log.
+
+  - interval: 1m # scraped by its annotations, beside other pods
+    input_series:
+      - series: up{instance="well", job="kubernetes-pods"}
+        values: 1x12
+      - series: stream_comm_ready{instance="well", job="kubernetes-pods"}
+        values: 1x12
+      - series: up{instance="bad", job="kubernetes-pods"}
+        values: 1x5 0x7
+      - series: stream_comm_ready{instance="bad", job="kubernetes-pods"}
+        values: 1x5 stale
+      - series: up{instance="not-ours", job="kubernetes-pods"}
+        values: 0x12
+    alert_rule_test:
+      - alertname: StreamCommDown
+        eval_time: 5m
+        exp_alerts: []
+      - alertname: StreamCommDown
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {instance: bad, job: kubernetes-pods, severity: critical}
             exp_annotations:
               summary: The service does not answer. Read its log.
 

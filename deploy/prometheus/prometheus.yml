@@ -6,6 +6,6 @@ rule_files:
   - alerts.yml
 
 scrape_configs:
-  - job_name: stream-comm # the alerts find the service by this name
+  - job_name: stream-comm
     static_configs:
       - targets: ["stream-comm:8080"]

@@ -85,3 +85,25 @@ def test_every_file_that_is_copied_or_mounted_exists():
     mounted = re.findall(r'"\./([^:]+):', json.dumps(COMPOSE))
     paths = [ROOT / name for name in copied] + [DEPLOY / name for name in mounted]
     assert len(mounted) == 4 and [path for path in paths if not path.exists()] == []
+
+
+def test_every_container_has_a_limit_on_cores_and_memory():
+    pods = [it["spec"]["template"] for it in MANIFESTS + DASK_MANIFESTS if "template" in it["spec"]]
+    limits = [set(it["resources"]["limits"]) for pod in pods for it in pod["spec"]["containers"]]
+    assert limits == [{"cpu", "memory"}] * 3
+
+
+def test_a_pod_that_is_never_ready_can_be_replaced():
+    assert MANIFESTS[0]["spec"]["podManagementPolicy"] == "Parallel"
+
+
+def test_on_dask_the_history_is_on_the_pods_own_volume():
+    (literals,) = (it["literals"] for it in DASK_KUSTOMIZATION["configMapGenerator"])
+    moved, *_ = yaml.safe_load(DASK_KUSTOMIZATION["patches"][0]["patch"])
+    mount = CONTAINER["volumeMounts"][int(moved["path"].split("/")[-2])]
+    (claim,) = MANIFESTS[0]["spec"]["volumeClaimTemplates"]
+    assert f"STREAM_COMM_HISTORY_DIR={moved['value']}" in literals
+    assert (claim["metadata"]["name"], claim["spec"]["accessModes"]) == (
+        mount["name"],
+        ["ReadWriteOnce"],
+    )
