@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick oldest install lint kafka bench
+.PHONY: demo test quick checked oldest install lint kafka bench
 
 demo: install
 	$(BIN)/stream-comm demo
@@ -11,6 +11,10 @@ test: install
 
 quick: install
 	$(BIN)/pytest --quiet --numprocesses auto -m "not slow"
+
+# The same, with every index in a kernel checked.
+checked: install
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest --quiet --numprocesses auto -m "not slow"
 
 # The tests with the lowest versions that pyproject.toml allows.
 oldest: install
