@@ -36,5 +36,9 @@ def start_local(workers: int) -> Scheduler:
 
 def _silence_dask() -> None:
     """It logs a traceback for each loss, which we report in a line."""
-    for logger in map(logging.getLogger, ("distributed", "tornado", "asyncio")):
-        logger.handlers, logger.propagate = [logging.NullHandler()], False
+    libraries = "distributed", "tornado", "asyncio"
+    # Dask gives some of its modules' loggers handlers of their own.
+    for name in {*libraries, *logging.root.manager.loggerDict}:
+        if name.partition(".")[0] in libraries:
+            logger = logging.getLogger(name)
+            logger.handlers, logger.propagate = [logging.NullHandler()], False

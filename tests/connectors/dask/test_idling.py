@@ -1,7 +1,11 @@
 """Dask does not count calls to actors as work, and must not take a busy cluster for an idle one."""
 
+import subprocess
+import sys
 import time
 from contextlib import closing
+from pathlib import Path
+from subprocess import PIPE
 
 import pytest
 from distributed import Client
@@ -9,6 +13,7 @@ from distributed import Client
 from stream_comm.cluster.cluster import Cluster
 from stream_comm_connectors.dask.connector import open_scheduler
 from tests.streams import wait_until
+from tools.local_dask import LocalDask
 
 pytestmark = pytest.mark.slow
 
@@ -35,3 +40,20 @@ def test_the_cluster_is_busy_for_as_long_as_it_holds_the_graph(dask):
             lambda: not any(client.run(lambda dask_worker: len(dask_worker.state.tasks)).values()),
             20,
         )
+
+
+def test_a_scheduler_that_shuts_down_is_told_of_in_one_line(tmp_path):
+    with LocalDask(tmp_path) as dask:
+        dask.have_workers(1)
+        command = [
+            Path(sys.executable).with_name("stream-comm"),
+            "replay",
+            "-",
+            "--dask",
+            dask.address,
+        ]
+        with subprocess.Popen(command, stdin=PIPE, stderr=PIPE, text=True) as replay:
+            assert "1 Dask worker" in replay.stderr.readline()
+            dask.scheduler.terminate()
+            (line,) = replay.stderr.readlines()
+        assert line.startswith("error: the Dask") and replay.returncode == 1
