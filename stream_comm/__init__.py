@@ -1,7 +1,8 @@
 """Follow the overlapping communities of a changing graph.
 
 `Engine` follows a stream of events, and `detect` solves a finished graph. Both give a `Cover`,
-which `evaluate` scores. `read` gives the events of files.
+which `evaluate` scores. `read` gives the events of files, and `timeline` a log's communities
+span by span.
 """
 
 from importlib import import_module
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from stream_comm.api.engine import Engine as Engine
     from stream_comm.api.evaluation import evaluate as evaluate
     from stream_comm.api.reading import read as read
+    from stream_comm.api.timelines import timeline as timeline
     from stream_comm.cover.named import Cover as Cover
     from stream_comm.support.errors import InputError as InputError
 
@@ -25,6 +27,7 @@ _MODULES = {
     "detect": "api.detection",
     "evaluate": "api.evaluation",
     "read": "api.reading",
+    "timeline": "api.timelines",
 }
 __all__ = list(_MODULES)
 

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from stream_comm.support.background import in_background
 from stream_comm.synthetic.drift import SHAPE, drift
+from tests.engine.graphs import group, meetings
 
 
 @cache
@@ -89,3 +90,10 @@ def run_in_shell(script, folder):
     path = os.pathsep.join((str(Path(sys.executable).parent), os.environ["PATH"]))
     environment = os.environ | {"PATH": path}
     return subprocess.check_output(["bash", "-ec", script], cwd=folder, env=environment, text=True)
+
+
+def regrouping_events():
+    """Meetings in which, after 30 days, a group splits, two merge and two nodes move."""
+    a, b, c, d, e = (group(name, 20) for name in "abcde")
+    events = meetings([a + b, c, d, e], 0, 30) + meetings([a + e[:2], b, c + d, e[2:]], 30, 15, 1)
+    return [{"source": u, "target": v, "ts": time} for u, v, _, time in events]

@@ -20,7 +20,8 @@ def test_the_python_page(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(example_in("python.md", "python"), names := {})
     assert [r["event"] for r in names["records"] if r["type"] == "community"] == ["birth"] * 2
-    exec(examples_in("python.md", "python")[1], names)
+    for example in examples_in("python.md", "python")[1:]:
+        exec(example, names)
     assert list(names["frame"]) == ["node", "community", "strength", "label"]
 
 

@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -94,6 +95,24 @@ def window() -> None:
         Engine.load(Path(folder, "saved")).resolve()
 
 
+def change() -> None:
+    """Two groups that part, and a node that moves, by each kind of fading."""
+    phases = [[range(24), range(24, 36)]] * 2 + [
+        [range(12), range(13, 24), [12, *range(24, 36)]]
+    ] * 2
+    log = [
+        (*pair, 1, day)
+        for day, groups in enumerate(phases)
+        for it in groups
+        for pair in combinations(it, 2)
+    ]
+    for half_life in "auto", 0.1:
+        Engine(half_life=half_life, batch_span=1).update(log)
+        Core(Settings(half_life=half_life, batch_span=1), host=pretend_host(2)).follow(
+            as_batch(log)
+        )
+
+
 def cluster() -> None:
     edges, workers = nested(12_000, 16).tolist(), pretend_workers(2)
     core = Core(Settings(window=80_000, level_changes=True), host=ClusterHost(workers))
@@ -143,7 +162,7 @@ def inputs() -> None:
     records.unpack([records.RecordBatch(*next(outgoing.pack(messages, 100)), 0, 0, True)])
 
 
-WORKLOADS = stream, resolve, methods, generators, inputs, window, cluster
+WORKLOADS = stream, resolve, methods, generators, inputs, window, change, cluster
 
 
 def compile_into(folder: str) -> None:

@@ -2,8 +2,10 @@
 
 import io
 import logging
+import math
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import date
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Literal
@@ -17,11 +19,11 @@ from stream_comm.cover.picture import picture
 from stream_comm.engine.changes.records import Changes, Record
 from stream_comm.engine.core import Core
 from stream_comm.engine.live.view import Membership
-from stream_comm.engine.settings import BATCH_SIZE, Settings
+from stream_comm.engine.settings import BATCH_SIZE, Settings, parse_half_life
 from stream_comm.events.batch import Batch
 from stream_comm.events.python import as_batch
 from stream_comm.events.spans import parse_span, span_text
-from stream_comm.events.values import any_node_id, shown, so_many
+from stream_comm.events.values import any_node_id, event_time, shown, so_many
 from stream_comm.storage import checkpoint
 from stream_comm.storage.folder import checkpoints_in
 from stream_comm.support.errors import InputError
@@ -49,6 +51,9 @@ class Engine:
         overlap_factor: Ask for more extra memberships (2, 4) or fewer (0.5; 0 for none).
         level_changes: Also return a `levels` record for each node whose levels change.
         directed: Keep a to b apart from b to a. Communities see their sum.
+        half_life: How fast old edges stop counting: "auto" when new ones disagree, a span by their
+            age, or "none" never.
+        batch_span: Also end a batch at each multiple of this span in event time.
 
     >>> engine = Engine()
     >>> changes = engine.update([("a", "b"), ("b", "c"), ("c", "a")])
@@ -68,6 +73,8 @@ class Engine:
         overlap_factor: float = 1.0,
         level_changes: bool = False,
         directed: bool = False,
+        half_life: Duration | None = "auto",
+        batch_span: Duration | None = None,
     ) -> None:
         check_flag("directed", directed)
         check_flag("level_changes", level_changes)
@@ -83,6 +90,8 @@ class Engine:
             overlap_factor=overlap_factor,
             level_changes=bool(level_changes),
             directed=bool(directed),
+            half_life=parse_half_life(half_life, "half_life"),
+            batch_span=None if batch_span is None else parse_span(batch_span, "batch_span"),
         )
         self._core = GuardedCore(Core(settings))
 
@@ -117,17 +126,27 @@ class Engine:
                 error.add_note(f"Engine.update took the first {call.events_taken:,} of its events.")
             raise
 
+    def advance(self, ts: float | str | date) -> Sequence[Record]:
+        """Move event time on with no event, so that edges expire and fade. It never goes back.
+
+        Args:
+            ts: Epoch seconds, a datetime or ISO 8601 text, as in an event.
+        """
+        if math.isnan(time := event_time(ts)):
+            raise InputError(f"ts must be a time, not {shown(ts)}")
+        return self._change(lambda core: core.advance(time))
+
     def pin(self, seeds: Mapping[Any, Sequence[Label]]) -> Sequence[Record]:
         """Pin each node to the communities of its labels. No labels unpin it."""
         if not hasattr(seeds, "items"):
             raise InputError(f"seeds must be a dict from nodes to their labels, not {shown(seeds)}")
         events = [{"op": "seed", "node": any_node_id(k), "labels": it} for k, it in seeds.items()]
         checked = as_batch(events).seeds()
-        return self._change(lambda core: core.pin(checked))
+        return self._change(lambda core: [core.pin(checked)])
 
     def resolve(self) -> Sequence[Record]:
         """Re-solve now, as at the end of input. With nothing changed, there are no records."""
-        return self._change(lambda core: core.resolve(final=True))
+        return self._change(lambda core: [core.resolve(final=True)])
 
     def communities_of(self, node: Node) -> list[Membership]:
         """The node's communities, home first. Empty if it has no edge."""
@@ -179,8 +198,8 @@ class Engine:
         cover, title = self._core.read(lambda core: (core.view().cover(), _described(core)))
         return picture(cover, cover.names, cover.labels, title)
 
-    def _change(self, work: Callable[[Core], Changes]) -> Sequence[Record]:
-        return _Records(self._core.change(lambda core: [Step(lambda: [work(core)])], Call()))
+    def _change(self, work: Callable[[Core], list[Changes]]) -> Sequence[Record]:
+        return _Records(self._core.change(lambda core: [Step(partial(work, core))], Call()))
 
 
 def _steps_of_update(events: Batch, batch_size: int, core: Core) -> Iterator[Step]:

@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Option
 
-from stream_comm.engine.settings import Settings
+from stream_comm.engine.settings import Settings, parse_half_life
 from stream_comm.events.spans import parse_span
 from stream_comm.events.values import shown
 from stream_comm.service.history.limits import Limits
@@ -55,6 +55,17 @@ def engine_settings(
             metavar="SPAN", help="The graph is what came within this span of event time: 90s, 1h."
         ),
     ] = None,
+    half_life: Annotated[
+        str,
+        Option(
+            metavar="auto|SPAN|none",
+            help="How fast old edges stop counting: when new ones disagree, by age, or never.",
+        ),
+    ] = "auto",
+    batch_span: Annotated[
+        str | None,
+        Option(metavar="SPAN", help="Also end a batch at each multiple of this in event time."),
+    ] = None,
     resolution: Annotated[
         str, Option(metavar="auto|X", help="The scale of communities; higher gives smaller ones.")
     ] = "auto",
@@ -99,7 +110,16 @@ def engine_settings(
         resolve=not no_resolve,
         overlap_factor=overlap_factor,
         level_changes=level_changes,
+        half_life=_half_life(half_life),
+        batch_span=None if batch_span is None else seconds_of("--batch-span", batch_span),
     )
+
+
+def _half_life(text: str) -> float | str:
+    try:
+        return parse_half_life(text)
+    except InputError as error:
+        raise InputError(f"--half-life: {error}") from None
 
 
 def _resolution(text: str) -> float:

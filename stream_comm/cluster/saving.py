@@ -62,7 +62,7 @@ def load_part(shard: Shard, manifest: Path, meta: dict[str, Any], keys: Array) -
     arrays = {name.removeprefix(_PREFIX): array for name, array in arrays.items()}
     own = {
         "edges": len(arrays["edges.low"]),
-        "remembered": len(arrays["remembered"]),
+        "remembered": int((arrays["edges.weight"] == 0).sum()),
         "in_window": len(arrays["window.time"]),
     }
     shard.store.span = len(keys)

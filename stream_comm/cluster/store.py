@@ -18,15 +18,19 @@ from stream_comm.graph.apply import Events, mark_adding
 from stream_comm.graph.damping import Damping
 from stream_comm.graph.edges import Edges
 from stream_comm.graph.local_store import LocalStore
-from stream_comm.graph.memory import note_fullness
+from stream_comm.graph.memory import Moment, note_fullness
 from stream_comm.graph.store import Rules, Store
 from stream_comm.support.arrays import Array, interleaved, joined_records, offsets_of, roomy
 from stream_comm.support.sums import summed
 
 Own = Mapping[int, tuple[Any, ...]]  # the arguments of each shard
 
-_TOLD = ["serial", "most_in_window"]  # the totals of the whole graph, by which memory fades
-_ADDED = ["serial", "in_window", "self_loops"]  # and those that no delta shows
+_TOLD = [
+    "serial",
+    "most_in_window",
+    "has_evidence",
+]  # the totals of the whole graph, by which memory fades
+_ADDED = ["serial", "in_window", "self_loops", "recurrences"]  # and those that no delta shows
 _COUNTED_NODES = 1 << 20  # at a time
 
 
@@ -64,17 +68,9 @@ class ShardedStore(Store):
         return self._accounted(deltas), waiting
 
     def expire(self, entering: Array, cutoff: float) -> Array:
-        """How much of an edge is remembered depends on its ends' degrees, which no shard knows."""
         places, before = self._places(entering["u"], entering["v"]), self.total("in_window")
         own: Own = {shard: (entering.take(rows),) for shard, rows in enumerate(places)}
         deltas = self._accounted(self._on_stores(_expire, cutoff, own=own))
-        gone = deltas.compress((deltas["raw_after"] == 0) & (deltas["after"] > 0))
-        if len(gone):
-            ends = np.column_stack((gone["low"], gone["high"]))
-            present = self._nodes.degree[ends] - self._nodes.remembered[ends]
-            places = self._places(gone["low"], gone["high"])
-            own = {shard: (ends[rows], present[rows]) for shard, rows in enumerate(places)}
-            deltas = combined([deltas, self._accounted(self._on_stores(LocalStore.dim, own=own))])
         expired = before + len(entering) - self.total("in_window")
         note_fullness(self.edges, expired, self.rules.memory)
         return deltas
@@ -108,11 +104,31 @@ class ShardedStore(Store):
         records = joined_records(self._on_stores(LocalStore.sample_by_lot, every))
         return records.take(np.lexsort((records["high"], records["low"])))
 
-    def sample_last_seen(self, present: Array, every: int) -> Array:
-        return np.concatenate(self._on_stores(LocalStore.sample_last_seen, present, every))
+    def sample_evidence(self, every: int) -> tuple[Array, Array]:
+        parts = self._on_stores(LocalStore.sample_evidence, every)
+        records, evidence = map(joined_records, zip(*parts, strict=True))
+        order = np.lexsort((records["high"], records["low"]))
+        return records.take(order), evidence.take(order)
 
-    def reweigh(self, damping: Damping, present: Array, forgotten: complex) -> None:
-        self._on_stores(LocalStore.reweigh, damping, present, forgotten)
+    def contacts_of(self, nodes: Array) -> Array:
+        contacts = joined_records(self._on_stores(LocalStore.contacts_of, nodes))
+        return contacts.take(
+            np.argsort(contacts["node"].astype(np.int64) << 32 | contacts["other"])
+        )
+
+    def judge(self, verdicts: Array) -> Array:
+        places = enumerate(self._places(verdicts["node"], verdicts["other"]))
+        own: Own = {shard: (verdicts.take(rows),) for shard, rows in places}
+        return self._accounted(self._on_stores(LocalStore.judge, own=own))
+
+    def remove_older(self, time: float) -> Array:
+        return self._accounted(self._on_stores(LocalStore.remove_older, time))
+
+    def fade(self, moment: Moment, every: int) -> Array:
+        return np.concatenate(self._on_stores(LocalStore.fade, moment, every))
+
+    def reweigh(self, damping: Damping, forgotten: complex) -> None:
+        self._on_stores(LocalStore.reweigh, damping, forgotten)
         self.damping = damping
         self._count_anew()
         own = self.dealt(np.arange(self.span, dtype=np.int32))
@@ -188,7 +204,7 @@ def _apply(store: LocalStore, horizon: float, events: Events) -> tuple[Array, Ar
 
 
 def _expire(store: LocalStore, cutoff: float, entering: Array) -> Array:
-    return combined([store.expire(entering, cutoff, dimmed=False)])
+    return combined([store.expire(entering, cutoff)])
 
 
 def _counts(shard: Shard, nodes: slice) -> tuple[Array, Array]:

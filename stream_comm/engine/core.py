@@ -22,17 +22,20 @@ from stream_comm.engine.live.view import View
 from stream_comm.engine.resolving import Resolved, resolve
 from stream_comm.engine.settings import BATCH_SIZE, Settings
 from stream_comm.events.batch import ADDING, Batch, Kind, edge_batch
+from stream_comm.events.spans import span_starts
 from stream_comm.events.texts import Texts, pack
-from stream_comm.graph.changing import ChangingGraph
+from stream_comm.graph.changing import Applied, ChangingGraph
 from stream_comm.graph.clock import Notice
 from stream_comm.graph.finished import FinishedGraph
-from stream_comm.graph.memory import Memory
+from stream_comm.graph.memory import Verdict
 from stream_comm.model import thresholds
+from stream_comm.model.fading import memory_for
 from stream_comm.support.arrays import Array
 
 Timer = Callable[[str], AbstractContextManager[Any]]  # from the name of what is timed
 
 NO_TIME = "it has no time, and a window needs one"
+_NO_TIME_TO_FADE = "it has no time, and a half-life needs one"
 _RESTATED = 20_000  # nodes at a time
 _REGISTRY_KEYS = tuple(f"registry.{name}" for name in Registry._fields)  # in a checkpoint
 
@@ -53,7 +56,7 @@ class Core:
         self._graph = ChangingGraph(
             settings.window,
             settings.repeats,
-            _memory(settings),
+            memory_for(settings.half_life, settings.window),
             settings.directed,
             settings.max_time_jump is None,
             host.new_store,
@@ -102,10 +105,24 @@ class Core:
             f"max-time-jump allows ({limit:,.0f})"
             for event, ahead in (self._graph.clock.jumps(batch, limit) if limit else {}).items()
         }
-        if self.settings.window is not None:
-            timeless = np.flatnonzero(np.isnan(batch.time) & ADDING[batch.kind])
-            causes |= dict.fromkeys(timeless.tolist(), NO_TIME)
+        if self.settings.window is not None or not isinstance(self.settings.half_life, str):
+            timeless = np.flatnonzero(np.isnan(batch.time) & ADDING[batch.kind]).tolist()
+            causes |= dict.fromkeys(timeless, NO_TIME if self.settings.window else _NO_TIME_TO_FADE)
         return dict(sorted(causes.items()))
+
+    def apply_in_spans(self, batch: Batch) -> list[Changes]:
+        """Apply the batch, cut at each multiple of `batch_span`. Notices count from its start."""
+        span, changes, start = self.settings.batch_span, [], 0
+        if span is None:
+            return [self.apply(batch)]
+        times = np.where(batch.kind == Kind.REJECTED.value, np.nan, batch.time)
+        for stop in [*span_starts(times, span, self._latest_time).tolist(), None]:
+            if stop != start:
+                changes.append(self.apply(batch.part(start, len(batch) if stop is None else stop)))
+                changes[-1].notices = [Notice(start + at, it) for at, it in changes[-1].notices]
+            if stop is not None:
+                changes, start = changes + self._end_span(), stop
+        return changes
 
     def apply(self, batch: Batch) -> Changes:
         counters = self._counters
@@ -116,7 +133,7 @@ class Core:
         with self._timer("graph"):
             applied = self._graph.apply(batch)
         with self._timer("live"):
-            counters.add_changes(self._live.absorb(applied))
+            self._absorb(applied)
             self._live.settle(self._set_pins(batch.seeds()) if kinds[Kind.SEED] else [])
         changes = self._changes_of_batch()
         changes.notices = applied.notices
@@ -125,11 +142,18 @@ class Core:
     def believe(self, until: float = math.inf, however_few: bool = False) -> Changes:
         """No more events will bear out the times that wait: believe those up to `until`."""
         notices = self._graph.believe(until, however_few)
-        self._counters.add_changes(self._live.absorb(self._graph.apply(edge_batch(pack([])))))
-        self._live.settle([])
-        changes = self._changes_of_batch()
+        changes = self._follow_clock()
         changes.notices = notices
         return changes
+
+    def advance(self, time: float) -> list[Changes]:
+        """Move event time on with no event, and re-solve if that makes it due."""
+        span, changes = self.settings.batch_span, []
+        if span and len(span_starts(np.array([time]), span, self._latest_time)):
+            changes += self._end_span()
+        self._graph.clock.move_to(time)
+        changes.append(self._follow_clock())
+        return [*changes, self.resolve(final=False)] if self.resolve_due else changes
 
     def apply_graph(self, graph: FinishedGraph) -> Changes:
         """Add its edges as one batch. They are numbered already, so none is turned into text."""
@@ -152,6 +176,8 @@ class Core:
         if not self.stale:
             return lambda: None
         with self._timer("snapshot"):
+            if final and self._is_story and self._forgets:
+                self._forget(self._live.contradicted_anywhere())
             plan = self._counters.begin_resolve(self.settings, self.edge_count, final, patient)
             if plan.whole:
                 self._reweigh()
@@ -173,7 +199,7 @@ class Core:
         self._registry = review.registry
         changes = self._changes(review.events, with_quality=True)
         if self._graph.is_mostly_gaps:
-            self._live.rebuild(self._graph.compact())
+            self._live.renumber(self._graph.compact())
         return changes
 
     def resolve(self, final: bool) -> Changes:
@@ -184,8 +210,9 @@ class Core:
         """Apply the events in batches, and re-solve whenever that is due."""
         changes = []
         for start in range(0, len(events), batch_size):
-            changes.append(self.apply(events.part(start, start + batch_size)))
-            changes[-1].notices = [Notice(start + at, text) for at, text in changes[-1].notices]
+            for each in self.apply_in_spans(events.part(start, start + batch_size)):
+                each.notices = [Notice(start + at, text) for at, text in each.notices]
+                changes.append(each)
             if self.resolve_due:
                 changes.append(self.resolve(final=False))
         return changes
@@ -242,10 +269,56 @@ class Core:
             part.restore(meta[name], {key.removeprefix(f"{name}."): arrays[key] for key in keys})
         return core
 
+    @property
+    def _forgets(self) -> bool:
+        return self.settings.half_life == "auto" and self._graph.has_evidence
+
+    @property
+    def _is_story(self) -> bool:
+        """Whether the graph is so small that its author may expect each step to be exact."""
+        return self.edge_count <= thresholds.STORY_EDGES
+
+    @property
+    def _latest_time(self) -> float:
+        time = self._graph.clock.latest_possible
+        return time if time > -math.inf else math.nan
+
+    def _end_span(self) -> list[Changes]:
+        """A later span has begun, which bears out the times of this one."""
+        if not self._is_story or self._repinned is not None:
+            return []
+        changes = [self.believe(however_few=True)] if self.waiting_times else []
+        for each in changes:
+            each.notices = []
+        return [*changes, self.resolve(final=True)]
+
+    def _follow_clock(self) -> Changes:
+        self._absorb(self._graph.apply(edge_batch(pack([]))))
+        self._live.settle([])
+        return self._changes_of_batch()
+
+    def _absorb(self, applied: Applied) -> None:
+        """Take note of a change of the graph, and forget what it contradicts or what has aged."""
+        counters, graph = self._counters, self._graph
+        counters.add_changes(self._live.absorb(applied))
+        if applied.events and self._forgets:
+            self._forget(self._live.contradicted_by(applied.events))
+        if (half_lives := graph.half_lives_unfaded) >= thresholds.FADING_STEP:
+            counters.add_changes(self._live.absorb(graph.remove_faded()))
+            counters.add_changes(self.edge_count * (1 - 0.5**half_lives))
+            self._live.reweighed(forgotten=graph.reweigh(graph.damping))
+
+    def _forget(self, verdicts: Array) -> None:
+        if len(verdicts):
+            self._counters.add_changes(self._live.absorb(self._graph.judge(verdicts)))
+            self._counters.forgotten += int((verdicts["verdict"] == Verdict.FORGET).sum())
+            self._counters.has_regrouped |= bool(verdicts["is_of_community"].any())
+
     def _reweigh(self) -> None:
-        damping = self._live.fit_damping()
-        if damping != self._graph.damping or self._graph.remembered_count:
-            self._live.reweighed(forgotten=self._graph.reweigh(damping))
+        graph, damping = self._graph, self._live.fit_damping()
+        if damping != graph.damping or graph.remembered_count or graph.has_wrong_times:
+            self._live.reweighed(forgotten=graph.reweigh(damping))
+        self._live.note_lookback()
 
     def _set_pins(self, seeds: Mapping[str, Sequence[str]]) -> list[str]:
         names = self._live.set_pins(seeds)
@@ -292,15 +365,3 @@ class Core:
         self._counters.next_level_seq += len(moved)
         self._counters.next_seq += len(changes)
         return changes
-
-
-def _memory(settings: Settings) -> Memory:
-    window_seconds = thresholds.MEMORY_WINDOWS * (settings.window or 0)
-    return Memory(
-        half_degree=float(thresholds.MEMORY_HALF_DEGREE),
-        half_life=float(thresholds.MEMORY_HALF_LIFE),
-        least_share=float(thresholds.MEMORY_LEAST_SHARE),
-        seconds=float(max(thresholds.MEMORY_SECONDS, window_seconds)),
-        room=float(thresholds.MEMORY_ROOM),
-        full_half_life=float(thresholds.MEMORY_WINDOWS),
-    )

@@ -13,7 +13,7 @@ class Plan(NamedTuple):
     solve: bool  # or else only review the communities' lives
     whole: bool  # or else start only from what was touched
     final: bool
-    conclusive: bool  # no more is coming, so whatever is clear is announced
+    conclusive: bool  # whatever is clear is announced: no more is coming, or a test has shown it
     progress: float  # the change since the last one, as a part of what makes one due
     number: int
 
@@ -33,6 +33,8 @@ class Counters:
     next_level_seq: int = 1  # counted also while those records are not asked for
     stale: bool = False  # edges or seeds changed since the last re-solve
     rough: bool = False  # the last re-solve was not a final one, which works harder
+    has_regrouped: bool = False  # a test has found a merge or a split since the last re-solve
+    forgotten: int = 0  # edges, since then
     since_resolve: float = 0.0
     since_whole_resolve: float = 0.0
     since_quality: float = 0.0
@@ -45,18 +47,23 @@ class Counters:
         self.since_quality += changes
 
     def resolve_due(self, edges: int) -> bool:
-        return self.since_resolve >= _due_at(edges)
+        """A little change is enough where the tests have shown that it is real."""
+        real = self.since_resolve if self.has_regrouped else self.forgotten
+        is_urgent = real > thresholds.LOCAL_SHARE * edges
+        return is_urgent or self.since_resolve >= _due_at(edges)
 
     def begin_resolve(self, settings: Settings, edges: int, final: bool, patient: bool) -> Plan:
         much = min(max(thresholds.LOCAL_SHARE * edges, thresholds.LOCAL_CHANGES), edges)
         whole = self.rough or self.since_whole_resolve >= much
         solve = settings.resolve and edges > 0 and (self.stale or self.rough)
         progress = min(self.since_resolve / _due_at(edges), 1.0)
+        conclusive = (final and not patient) or self.has_regrouped
         self.resolves += 1
+        self.has_regrouped, self.forgotten = False, 0
         self.stale, self.rough, self.since_resolve = False, not final, 0.0
         if whole:
             self.since_whole_resolve = 0.0
-        return Plan(solve, whole, final, final and not patient, progress, self.resolves)
+        return Plan(solve, whole, final, conclusive, progress, self.resolves)
 
 
 def _due_at(edges: int) -> float:

@@ -1,13 +1,15 @@
 """What a user may set about the engine."""
 
 from dataclasses import asdict, dataclass
+from typing import Any
 
-from stream_comm.events.spans import span_text
+from stream_comm.events.spans import parse_span, span_text
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_choice, check_number, check_seed, is_positive
 
 BATCH_SIZE = 1000  # events, unless the user says otherwise
 MOST_OVERLAP_FACTOR = 100
+SPANS = ("window", "max_time_jump", "half_life", "batch_span")  # the settings that are seconds
 
 
 @dataclass(frozen=True)
@@ -23,24 +25,38 @@ class Settings:
     overlap_factor: float = 1.0
     level_changes: bool = False
     directed: bool = False
+    half_life: float | str = "auto"  # seconds, "auto" or "none"
+    batch_span: float | None = None  # seconds
 
     def __post_init__(self) -> None:
-        for name in ("window", "resolution", "max_time_jump"):
+        for name in ("window", "resolution", "max_time_jump", "batch_span"):
             value = getattr(self, name)
             if value is not None and not is_positive(value):
                 raise InputError(f"{name} must be a finite number above 0, not {value!r}")
         check_number("overlap_factor", self.overlap_factor, 0, MOST_OVERLAP_FACTOR)
         check_seed(self.seed)
         check_choice("repeats", self.repeats, ("add", "last"))
+        if not is_positive(self.half_life):
+            check_choice("half_life", self.half_life, ("auto", "none"))
         for name, value in asdict(self).items():  # a checkpoint cannot hold NumPy's own types
-            if value is not None:
-                default = getattr(Settings, name)
-                object.__setattr__(self, name, (float if default is None else type(default))(value))
+            if value is not None and not isinstance(value, bool):
+                kind = str if isinstance(value, str) else int if name == "seed" else float
+                object.__setattr__(self, name, kind(value))
 
     def in_words(self) -> dict[str, object]:
         """For people: the main ones, and any other that is not at its default."""
         words: dict[str, object] = {"window": "none", "resolution": "auto", "seed": self.seed}
         for name, value in asdict(self).items():
             if value != getattr(Settings, name):
-                words[name] = span_text(value) if name in ("window", "max_time_jump") else value
+                words[name] = span_text(value) if name in SPANS and value != "none" else value
         return words
+
+
+def parse_half_life(value: Any, name: str = "") -> float | str:
+    """Return "auto", "none" or seconds."""
+    if value is None or (isinstance(value, str) and value in ("auto", "none")):
+        return value or "none"
+    try:
+        return parse_span(value, name)
+    except InputError as error:
+        raise InputError(f"{error}; or say auto or none") from None

@@ -6,6 +6,7 @@ from datetime import timedelta
 import numpy as np
 
 from stream_comm.events.values import seconds_of, shown
+from stream_comm.support.arrays import Array
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import is_positive
 
@@ -44,6 +45,12 @@ def span_text(seconds: float) -> str:
     """Write the span as `parse_span` reads it, in the largest unit that divides it."""
     unit = next((it for it in "dhm" if seconds % _SECONDS[it] == 0), "s")
     return f"{seconds / _SECONDS[unit]:.10g}{unit}"
+
+
+def span_starts(times: Array, span: float, before: float = np.nan) -> Array:
+    """The events that begin a span: a later one than that of `before` and of earlier events."""
+    latest = np.fmax.accumulate(np.floor(np.append(before, times) / span))
+    return np.flatnonzero(latest[1:] > latest[:-1])
 
 
 def _seconds_in(span: str) -> float | None:

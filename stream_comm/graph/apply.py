@@ -15,6 +15,7 @@ from stream_comm.graph.edges import (
     side_weight,
     with_side,
 )
+from stream_comm.graph.memory import Memory, note_event, note_statement
 from stream_comm.graph.window import Window, contribute
 from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.compiled import kernel
@@ -66,7 +67,7 @@ def most_deltas(events: Events, graph: Adjacency) -> int:
 
 @kernel
 def apply_events(
-    edges: Edges, window: Window, events: Events, repeats_add: bool, listed: Array
+    edges: Edges, window: Window, events: Events, repeats_add: bool, memory: Memory, listed: Array
 ) -> None:
     """`listed` is a flag for each node, all unset."""
     for event, kind in enumerate(events.kind):
@@ -89,13 +90,19 @@ def apply_events(
                 remove_side(edges, node, other)
             elif other == node:
                 edges.totals[0].self_loops += 1
-            elif len(window.heap):
-                contribute(edges, window, node, other, weight, events.time[event], afresh)
             else:
-                edge = open_edge(edges, node, other)
-                side = side_of(edges, edge, node, other)
-                weight += 0 if afresh else side_weight(edges, side)
-                set_weight(edges, edge, with_side(edges, side, weight))
+                edge, time = open_edge(edges, node, other), events.time[event]
+                if len(window.heap):
+                    total = contribute(edges, window, edge, (node, other), weight, time, afresh)
+                else:
+                    side = side_of(edges, edge, node, other)
+                    before = 0.0 if afresh else side_weight(edges, side)
+                    total = with_side(edges, side, before + weight)
+                if len(edges.evidence):
+                    note_event(edges, edge, node < other, weight, total, time, memory)
+                    if kind != Kind.ADD_EDGE:
+                        note_statement(edges, edge, total)
+                set_weight(edges, edge, total)
 
 
 @kernel

@@ -16,7 +16,7 @@ from stream_comm.graph.edges import Edges
 from stream_comm.graph.finished import FinishedGraph
 from stream_comm.graph.ids import NodeIds
 from stream_comm.graph.local_store import LocalStore
-from stream_comm.graph.memory import NO_MEMORY, Memory
+from stream_comm.graph.memory import NO_MEMORY, Memory, Moment
 from stream_comm.graph.store import Rules, Store
 from stream_comm.graph.timeline import MOST_WAITING
 from stream_comm.graph.window import CONTRIBUTION
@@ -33,6 +33,7 @@ class Applied(NamedTuple):
     deltas: Array  # DELTA
     bare: Array  # nodes left with no edge. They keep their names until the next batch
     notices: Sequence[Notice] = ()
+    events: Events | None = None  # if the graph keeps evidence
 
 
 class ChangingGraph:
@@ -54,6 +55,7 @@ class ChangingGraph:
         self._waiting = np.zeros(0, CONTRIBUTION)  # they count already, but cannot expire yet
         self._listed = np.zeros(0, bool)
         self._bare = np.zeros(0, np.int32)
+        self._faded_at = -math.inf
 
     @property
     def edges(self) -> Edges:
@@ -90,6 +92,23 @@ class ChangingGraph:
     @property
     def self_loops(self) -> int:
         return self.store.total("self_loops")
+
+    @property
+    def has_evidence(self) -> bool:
+        """Whether edges can count for less than their weight. See `memory`."""
+        return self.store.total("has_evidence") > 0
+
+    @property
+    def has_wrong_times(self) -> bool:
+        """Whether an edge may be dated far ahead, which `reweigh` puts right."""
+        return self.has_evidence and self.clock.doubted > 0
+
+    @property
+    def half_lives_unfaded(self) -> float:
+        """How far event time has moved since `remove_faded`, in units of a fixed half-life."""
+        half_life = self.store.rules.memory.half_life
+        is_fading = self.has_evidence and half_life < math.inf and self.clock.now > -math.inf
+        return abs(self.clock.now - self._faded_at) / half_life if is_fading else 0.0
 
     @property
     def is_mostly_gaps(self) -> bool:
@@ -135,11 +154,20 @@ class ChangingGraph:
         events = Events(kind, time, 2 * np.arange(count + 1), number[ends], weight)
         return self._apply(events, np.ones(len(ends), bool))
 
+    def judge(self, verdicts: Array) -> Applied:
+        """See `Store.judge`."""
+        return self._applied(np.zeros(0, np.int32), self.store.judge(verdicts))
+
+    def remove_faded(self) -> Applied:
+        """With a fixed half-life, remove the edges that have faded to nothing."""
+        memory, self._faded_at = self.store.rules.memory, self.clock.now
+        oldest = self.clock.now + memory.half_life * math.log2(memory.least_share)
+        return self._applied(np.zeros(0, np.int32), self.store.remove_older(oldest))
+
     def reweigh(self, damping: Damping) -> Array:
         """Damp every edge anew, and fade the memory. Returns the nodes that are now forgotten."""
-        nodes, edges = self.present(), self.edges
-        present = edges.graph.degree[: self.ids.span] - edges.remembered[: self.ids.span]
-        self.store.reweigh(damping, present, self._forgotten_until(present))
+        nodes = self.present()
+        self.store.reweigh(damping, self._fade() if self.has_evidence else complex(-math.inf, -1))
         bare = nodes[self.adjacency.degree[nodes] == 0]
         self._bare = np.concatenate((self._bare, bare))
         return bare
@@ -161,7 +189,8 @@ class ChangingGraph:
 
     def state(self) -> tuple[dict[str, Any], dict[str, Array]]:
         (meta, arrays), names = self.store.state(), self.ids.texts(np.arange(self.ids.span))
-        return meta | {"clock": self.clock.state()}, arrays | {
+        faded_at = self._faded_at if self._faded_at > -math.inf else None
+        return meta | {"clock": self.clock.state(), "faded_at": faded_at}, arrays | {
             "names": names.data,
             "name_offsets": names.offsets,
             "free": self.ids.free.copy(),
@@ -172,6 +201,7 @@ class ChangingGraph:
 
     def restore(self, meta: dict[str, Any], arrays: dict[str, Array]) -> None:
         self.clock.restore(meta["clock"])
+        self._faded_at = -math.inf if meta["faded_at"] is None else meta["faded_at"]
         self.ids = NodeIds.restore(Texts(arrays["names"], arrays["name_offsets"]), arrays["free"])
         self._bare, self._waiting = arrays["bare"], table_of("waiting", CONTRIBUTION, arrays)
         self.store.admit(self.ids.keys)
@@ -183,26 +213,32 @@ class ChangingGraph:
         store, notices = self.store, list[Notice]()
         if not store.total("edges"):
             self._guess_unit(events, adding)
+        if not self.has_evidence and store.rules.memory != NO_MEMORY:
+            store.totals["has_evidence"] = not np.isnan(events.time).all()
         store.admit(self.ids.keys)
         deltas, waiting = store.apply(events, adding, self.clock.horizon)
         if self.window is not None:
             entering, notices = self._sort_out(waiting)
             deltas = joined_records([deltas, store.expire(entering, self._cutoff)])
+        applied = self._applied(events.nodes, deltas)
+        return applied._replace(notices=notices, events=events if self.has_evidence else None)
 
-        graph, bare = self.adjacency, np.empty(len(events.nodes) + 2 * len(deltas), np.int32)
+    def _applied(self, named: Array, deltas: Array) -> Applied:
+        graph, bare = self.adjacency, np.empty(len(named) + 2 * len(deltas), np.int32)
         if len(self._listed) < self.ids.span:
             self._listed = resized(self._listed, len(graph.degree))
-        self._bare = bare[: list_bare(graph, events.nodes, deltas, self._listed, bare)]
-        return Applied(deltas, self._bare, notices)
+        bare = bare[: list_bare(graph, named, deltas, self._listed, bare)]
+        self._bare = np.concatenate((self._bare, bare))
+        return Applied(deltas, bare)
 
-    def _forgotten_until(self, present: Array) -> complex:
-        """As `last_seen` gives it: what is too old, and the oldest for which there is no room."""
+    def _fade(self) -> complex:
+        """Returns the latest `last_seen` that is too old, or for which there is no room."""
         memory, every = self.store.rules.memory, 1 + self.remembered_count // _SAMPLE
-        room = int(memory.room * self.store.totals["most_edges"][0])
+        seen = self.store.fade(Moment(self.clock.now, self.clock.latest_possible), every)
+        room = memory.room * max(self.store.totals["most_edges"][0], 1)
         limits = [complex(self._cutoff - memory.seconds, -1)]
         if self.remembered_count > room:
-            newest_first = np.sort(self.store.sample_last_seen(present, every))[::-1]
-            limits += newest_first[room // every :][:1].tolist()
+            limits += np.sort(seen)[::-1][int(room) // every :][:1].tolist()
         return complex(np.max(limits))
 
     @property

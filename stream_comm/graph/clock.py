@@ -55,6 +55,11 @@ class Clock:
         """The latest time that any one partition believes."""
         return max((line.latest for line in self._lines.values()), default=-math.inf)
 
+    @property
+    def latest_possible(self) -> float:
+        """The latest time that is believed, or may yet be."""
+        return max([self.farthest, *self.waiting()])
+
     def waiting(self) -> list[float]:
         """The times ahead that are neither believed nor given up yet."""
         beyond = [line.latest for line in self._lines.values() if line.latest > self.horizon]
@@ -129,6 +134,12 @@ class Clock:
             )
             notices.append(Notice(0, text))
         return notices
+
+    def move_to(self, time: float) -> None:
+        """Take this time as right, with no vote. Time does not go back."""
+        for line in self._lines.values() or [self._lines.setdefault(0, Timeline())]:
+            line.move_to(time)
+        self.now, self.horizon = max(self.now, time), max(self.horizon, time)
 
     def state(self) -> dict[str, Any]:
         lines = {str(partition): line.as_data() for partition, line in self._lines.items()}

@@ -36,17 +36,33 @@ EDGE = np.dtype(
     ],
     align=True,
 )
-# Only a graph with a window has these: one for each side of each edge. Memory uses an edge's first.
+# Only a graph with a window has these: one for each side of each edge.
 HISTORY = np.dtype(
     [
         ("since", "i8"),  # the serial number of the first contribution that may count
         ("contributions", "i8"),
         ("residue", "f8"),  # what rounding has left out of the weight
-        ("heaviest", "f8"),  # the most that it has weighed, which is what is remembered of it
-        ("last_time", "f8"),  # the time of its last contribution, once it is only remembered
     ],
     align=True,
 )
+# Only a graph whose events have times has these: one for each edge. See `memory`.
+EVIDENCE = np.dtype(
+    [
+        ("time", "f8"),  # of its last event; -inf if none had a time
+        ("counted", "f4"),  # the part of its weight that still counted then
+        ("share", "f4"),  # of what that tells, which still counts now
+        ("reach", "f4"),  # seconds from the first event that is counted to the last
+        ("flags", "u1"),
+    ],
+    align=True,
+)
+# Its flags. A pair is for the edge's low end, and for its high end.
+SENT_BY, SET_ASIDE_BY, RECURS = (1, 2), (4, 8), 16
+# A mover's new edges have had no time to grow heavy, so they count as typical ones at least.
+RAISED_BY, RAISED_FOR_GOOD = (32, 64), 128
+SET_ASIDE = SET_ASIDE_BY[0] | SET_ASIDE_BY[1]
+RAISED = RAISED_BY[0] | RAISED_BY[1] | RAISED_FOR_GOOD
+CONTRADICTED_SHARE = 0.05  # enough to place a node whose new contacts turn out to say nothing
 DELTA = np.dtype(
     [
         ("low", "i4"),
@@ -70,6 +86,8 @@ TOTALS = np.dtype(
         ("most_edges", "f8"),  # in a full window: the most that it has lately held
         ("most_in_window", "f8"),
         ("serial", "i8"),  # of the next contribution
+        ("has_evidence", "i8"),  # 1 from the first event with a time on, unless nothing may fade
+        ("recurrences", "i8"),  # events that repeated an earlier one's pair and direction
     ],
     align=True,
 )
@@ -82,6 +100,7 @@ class Edges(NamedTuple):
     table: Array
     records: Array  # EDGE
     history: Array  # HISTORY
+    evidence: Array  # EVIDENCE
     directions: Array  # float64: the weight of each side, if there are two
     deltas: Array  # DELTA: each change of a weight in this batch
     totals: Array  # one TOTALS
@@ -97,9 +116,23 @@ def _hash(u: int, v: int) -> int:
 
 
 @inline
+def expect_cell(edges: Edges, u: int, v: int) -> None:
+    """Start loading the edge's cell in the table."""
+    expect(edges.table, _hash(u, v))
+
+
+@inline
+def expect_record(edges: Edges, u: int, v: int) -> None:
+    """Start loading the record that the edge's first cell names, which is mostly its own."""
+    edge = record_in(edges.table, first_cell(edges.table, _hash(u, v)))
+    prefetch(edges.records, edge)
+    prefetch(edges.evidence, edge)
+
+
+@inline
 def expect_edge(edges: Edges, u: int, v: int) -> None:
     """Start loading what a change of this edge will touch."""
-    expect(edges.table, _hash(u, v))
+    expect_cell(edges, u, v)
     for node in (u, v):
         arc = edges.graph.start[node] + edges.graph.degree[node]
         prefetch(edges.graph.neighbors, arc)
@@ -198,6 +231,10 @@ def open_edge(edges: Edges, u: int, v: int) -> int:
         edges.table[cell] = entry(_hash(u, v), edge)
         record = edges.records[edge]
         record.low, record.high, record.weight = min(u, v), max(u, v), 0.0
+        if len(edges.evidence):
+            evidence = edges.evidence[edge]
+            evidence.time, evidence.counted, evidence.share = -np.inf, 0.0, 0.0
+            evidence.reach, evidence.flags = 0.0, 0
         if edges.sides == 2:
             edges.directions[2 * edge] = edges.directions[2 * edge + 1] = 0.0
         record.low_arc = edges.graph.degree[record.low]
@@ -236,13 +273,31 @@ def exact_sum(total: float, residue: float, amount: float) -> tuple[float, float
 
 
 @inline
-def set_weight(edges: Edges, edge: int, weight: float) -> None:
-    set_weights(edges, edge, weight, damp(weight, edges.damping) if weight else 0.0)
+def damped_weight(edges: Edges, edge: int, raw: float) -> float:
+    """What the methods see of an edge that has this weight as given."""
+    if len(edges.evidence):
+        evidence = edges.evidence[edge]
+        share = evidence.share * (CONTRADICTED_SHARE if evidence.flags & SET_ASIDE else 1.0)
+        least = edges.damping.unit if evidence.flags & RAISED else 0.0
+        return share * damp(max(evidence.counted, least), edges.damping)
+    return damp(raw, edges.damping)
 
 
 @inline
-def set_weights(edges: Edges, edge: int, raw: float, damped: float) -> None:
-    """An edge with a damped weight and no raw one is only remembered."""
+def limit_counted(edges: Edges, edge: int, raw: float) -> None:
+    """Weight was taken from the edge, which now has this much. No more than that counts."""
+    if len(edges.evidence):
+        edges.evidence[edge].counted = min(edges.evidence[edge].counted, raw)
+
+
+@inline
+def set_weight(edges: Edges, edge: int, raw: float) -> None:
+    """With a weight of 0, the edge is only remembered."""
+    _set_weights(edges, edge, raw, damped_weight(edges, edge, raw))
+
+
+@inline
+def _set_weights(edges: Edges, edge: int, raw: float, damped: float) -> None:
     record, totals, graph = edges.records[edge], edges.totals[0], edges.graph
     low_arc = graph.start[record.low] + record.low_arc
     before, after = graph.weights[low_arc], _arc_weight(edges.damping, raw, damped)
@@ -278,7 +333,7 @@ def remove_edge(edges: Edges, u: int, v: int) -> None:
     edge = record_in(edges.table, cell)
     if edge == NONE:
         return
-    set_weight(edges, edge, 0.0)
+    _set_weights(edges, edge, 0.0, 0.0)
     erase(edges.table, cell)
     record, totals = edges.records[edge], edges.totals[0]
     _drop_arc(edges, record.low, record.low_arc)
@@ -288,6 +343,8 @@ def remove_edge(edges: Edges, u: int, v: int) -> None:
         last = edges.records[totals.edges]
         edges.table[_cell_of(edges, last.low, last.high)] = entry(_hash(last.low, last.high), edge)
         edges.records[edge] = last
+        if len(edges.evidence):
+            edges.evidence[edge] = edges.evidence[totals.edges]
         for side in range(edges.sides):
             hole, moved = edges.sides * edge + side, edges.sides * totals.edges + side
             if len(edges.history):
@@ -302,6 +359,7 @@ def remove_side(edges: Edges, source: int, target: int) -> None:
     if edge != NONE:
         rest = with_side(edges, side_of(edges, edge, source, target), 0.0)
         if rest:
+            limit_counted(edges, edge, rest)
             set_weight(edges, edge, rest)
         else:
             remove_edge(edges, source, target)
@@ -340,18 +398,17 @@ def number_arcs(records: Array, degree: Array) -> None:
 
 
 @kernel
-def write_arcs(edges: Edges, remembered: Array) -> None:
-    """Write every arc anew. `remembered` has the damped weights of the records that have no raw."""
-    graph, count = edges.graph, 0
+def write_arcs(edges: Edges) -> None:
+    """Write every arc anew."""
+    graph = edges.graph
     for node in range(len(edges.remembered)):
         graph.degree[node], graph.strength[node] = 0, 0.0
         if edges.remembered[node]:  # so that with no window its memory is never touched
             edges.remembered[node] = 0
     for edge in range(edges.totals[0].edges):
         record = edges.records[edge]
-        damped = damp(record.weight, edges.damping) if record.weight else remembered[count]
+        damped = damped_weight(edges, edge, record.weight)
         weight = _arc_weight(edges.damping, record.weight, damped)
-        count += record.weight == 0
         for node, place, neighbor in (
             (record.low, record.low_arc, record.high),
             (record.high, record.high_arc, record.low),

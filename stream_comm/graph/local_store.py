@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from stream_comm.graph.adjacency import Adjacency
+from stream_comm.graph.adjacency import Adjacency, arc_count
 from stream_comm.graph.apply import Events, apply_events, list_ends, most_deltas
 from stream_comm.graph.blocks import Blocks
 from stream_comm.graph.damping import Damping
 from stream_comm.graph.edges import (
     DELTA,
     EDGE,
+    EVIDENCE,
     HISTORY,
     Edges,
     find_all,
@@ -20,7 +21,16 @@ from stream_comm.graph.edges import (
     number_arcs,
     write_arcs,
 )
-from stream_comm.graph.memory import dim, faded, forget, last_seen
+from stream_comm.graph.memory import (
+    CONTACT,
+    Moment,
+    apply_verdicts,
+    fade,
+    first_evidence,
+    last_seen,
+    list_contacts,
+    remove_all,
+)
 from stream_comm.graph.snapshot import snapshot
 from stream_comm.graph.store import Rules, Store
 from stream_comm.graph.table import fitted, new_table
@@ -38,35 +48,28 @@ class LocalStore(Store):
         self._blocks, self._table = Blocks(), new_table()
         self._records, self._history = np.zeros(0, EDGE), np.zeros(0, HISTORY)
         self._directions, self._heap = np.zeros(0), np.zeros(0, CONTRIBUTION)
-        self._listed = np.zeros(0, bool)
+        self._evidence, self._listed = np.zeros(0, EVIDENCE), np.zeros(0, bool)
 
     @property
     def edges(self) -> Edges:
         """With all arcs, and no room for changes."""
-        tables = self._table, self._records, self._history, self._directions, _NO_DELTAS
-        rest = self.totals, self._blocks.remembered, _NO_WEIGHTS, self.damping, self.rules.sides
-        return Edges(self._blocks.adjacency, *tables, *rest)
+        tables = self._table, self._records, self._history, self._evidence, self._directions
+        rest = _NO_DELTAS, self.totals, self._blocks.remembered, _NO_WEIGHTS, self.damping
+        return Edges(self._blocks.adjacency, *tables, *rest, self.rules.sides)
 
     def apply(self, events: Events, adding: Array, horizon: float) -> tuple[Array, Array]:
         window = self._make_room(events, adding, horizon)
         edges = self._changing(most_deltas(events, self._blocks.adjacency))
-        apply_events(edges, window, events, self.rules.repeats_add, self._listed)
+        apply_events(edges, window, events, self.rules.repeats_add, self.rules.memory, self._listed)
         return self._written(edges), window.waiting[: window.waiting_count[0]]
 
-    def expire(self, entering: Array, cutoff: float, dimmed: bool = True) -> Array:
-        """Unless `dimmed`, what leaves the window is remembered in full, until `dim`."""
+    def expire(self, entering: Array, cutoff: float) -> Array:
         if len(entering):
             self._heap = fitted_array(self._heap, self.total("in_window") + len(entering))
             push_all(self.edges, self._heap, entering)
-        due, memory = count_due(self._heap, self.total("in_window"), cutoff), self.rules.memory
+        due = count_due(self._heap, self.total("in_window"), cutoff)
         edges = self._changing(due)
-        expire(edges, self._heap, due, memory if dimmed else memory._replace(half_degree=np.inf))
-        return self._written(edges)
-
-    def dim(self, ends: Array, present: Array) -> Array:
-        """Each row has the ends of an edge that has just expired, and their degrees."""
-        edges = self._changing(len(ends))
-        dim(edges, ends, present, self.rules.memory)
+        expire(edges, self._heap, due, self.rules.memory)
         return self._written(edges)
 
     def reading(self, nodes: Array, wanted: Array | None = None) -> Iterator[tuple[Edges, Array]]:
@@ -88,17 +91,35 @@ class LocalStore(Store):
         records = self._all_records
         return records.compress((lots_of(records) % every == 0) & (records["weight"] > 0))
 
-    def sample_last_seen(self, present: Array, every: int) -> Array:
-        records, seen = last_seen(self.edges, self.rules.memory, present)
+    def sample_evidence(self, every: int) -> tuple[Array, Array]:
+        """The same edges, however they are stored."""
+        rows = np.flatnonzero(lots_of(self._all_records) % every == 0)
+        return self._records.take(rows), self._evidence.take(rows)
+
+    def contacts_of(self, nodes: Array) -> Array:
+        contacts = np.empty(arc_count(self._blocks.adjacency, nodes), CONTACT)
+        list_contacts(self.edges, nodes, contacts)
+        return contacts
+
+    def judge(self, verdicts: Array) -> Array:
+        apply_verdicts(edges := self._changing(len(verdicts)), verdicts)
+        return self._written(edges)
+
+    def remove_older(self, time: float) -> Array:
+        records = self._all_records
+        return self._remove(records.compress(self._evidence["time"][: len(records)] <= time))
+
+    def fade(self, moment: Moment, every: int) -> Array:
+        fade(self.edges, self.rules.memory, moment)
+        records, seen = last_seen(self.edges, self.rules.memory)
         return seen[lots_of(records) % every == 0]
 
-    def reweigh(self, damping: Damping, present: Array, forgotten: complex) -> None:
-        self.damping, memory = damping, self.rules.memory
+    def reweigh(self, damping: Damping, forgotten: complex) -> None:
+        self.damping = damping
         if self.total("remembered"):
-            records, seen = last_seen(self.edges, memory, present)
-            over = records.compress(seen <= forgotten)
-            forget(self._changing(len(over)), over)
-        write_arcs(self.edges, faded(self.edges, memory, present)[2])
+            records, seen = last_seen(self.edges, self.rules.memory)
+            self._remove(records.compress(seen <= forgotten))
+        write_arcs(self.edges)
 
     def frozen(self, nodes: Array) -> Adjacency:
         return snapshot(self._blocks.adjacency, nodes)
@@ -112,11 +133,9 @@ class LocalStore(Store):
 
     def state(self) -> tuple[dict[str, Any], dict[str, Array]]:
         """All that decides what it does next, and nothing of how it is laid out."""
-        graph, records = self._blocks.adjacency, self._all_records
-        remembered = records.compress(records["weight"] == 0)
-        arcs = graph.start[remembered["low"]] + remembered["low_arc"]
+        records = self._all_records
         return super().state()[0], {
-            "remembered": graph.weights[arcs].astype(np.float64),
+            **columns_of("evidence", self._evidence[: len(records)]),
             **columns_of("edges", records),
             **columns_of("history", self._history[: self.rules.sides * len(records)]),
             "directions": self._directions[: 2 * len(records)].copy(),
@@ -127,6 +146,8 @@ class LocalStore(Store):
         super().restore(meta, arrays)
         self._records = table_of("edges", EDGE, arrays)
         self._history = table_of("history", HISTORY, arrays)
+        self._evidence = table_of("evidence", EVIDENCE, arrays)
+        self._fit_evidence(len(self._records))
         self._heap = table_of("window", CONTRIBUTION, arrays)
         self._directions, self._listed = arrays["directions"], np.zeros(self.span, bool)
         if "shards" in meta:  # so the edges were laid out among others than these
@@ -136,7 +157,7 @@ class LocalStore(Store):
         self._blocks.reserve(self.span, 0, np.append(arrays["edges.low"], arrays["edges.high"]))
         self._table = new_table(len(self._records))
         index_edges(self.edges)
-        write_arcs(self.edges, arrays["remembered"])
+        write_arcs(self.edges)
 
     @property
     def _all_records(self) -> Array:
@@ -151,6 +172,7 @@ class LocalStore(Store):
         edges = self.total("edges") + len(ends) // 2
         self._table = fitted(self._table, edges)
         self._records = fitted_array(self._records, edges)
+        self._fit_evidence(edges)
         if self.rules.sides == 2:
             self._directions = fitted_array(self._directions, 2 * edges)
         waiting = 0
@@ -159,6 +181,18 @@ class LocalStore(Store):
             waiting = len(ends) // 2 + 1
             self._heap = fitted_array(self._heap, self.total("in_window") + waiting)
         return Window(self._heap, np.empty(waiting, CONTRIBUTION), np.zeros(1, np.int64), horizon)
+
+    def _fit_evidence(self, edges: int) -> None:
+        """Kernels know that a graph keeps evidence by its table, which is then never empty."""
+        if self.total("has_evidence"):
+            is_first, records = not len(self._evidence), self._all_records
+            self._evidence = fitted_array(self._evidence, edges + 1)
+            if is_first:
+                first_evidence(self._evidence[: len(records)], records["weight"])
+
+    def _remove(self, records: Array) -> Array:
+        remove_all(edges := self._changing(len(records)), records)
+        return self._written(edges)
 
     def _changing(self, deltas: int) -> Edges:
         self.totals["deltas"] = 0

@@ -10,7 +10,7 @@ from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.apply import Events
 from stream_comm.graph.damping import Damping
 from stream_comm.graph.edges import TOTALS, Edges
-from stream_comm.graph.memory import Memory
+from stream_comm.graph.memory import Memory, Moment
 from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.compiled import kernel
 
@@ -81,12 +81,31 @@ class Store(ABC):
         """The records of one edge in so many of the window's."""
 
     @abstractmethod
-    def sample_last_seen(self, present: Array, every: int) -> Array:
-        """`last_seen` of one remembered edge in so many. `present` has each node's degree."""
+    def sample_evidence(self, every: int) -> tuple[Array, Array]:
+        """The records and the evidence of one edge in so many, remembered ones too."""
 
     @abstractmethod
-    def reweigh(self, damping: Damping, present: Array, forgotten: complex) -> None:
-        """Forget what was last seen no later than that, fade the rest, and damp all anew."""
+    def contacts_of(self, nodes: Array) -> Array:
+        """A CONTACT for each arc of these nodes, which are rising, node after node."""
+
+    @abstractmethod
+    def judge(self, verdicts: Array) -> Array:
+        """Set edges aside, restore them or forget them, as each VERDICT says."""
+
+    @abstractmethod
+    def remove_older(self, time: float) -> Array:
+        """Remove every edge whose last event was no later than this."""
+
+    @abstractmethod
+    def fade(self, moment: Moment, every: int) -> Array:
+        """Renew each edge's share, and return `last_seen` of one remembered edge in so many.
+
+        `reweigh` must follow.
+        """
+
+    @abstractmethod
+    def reweigh(self, damping: Damping, forgotten: complex) -> None:
+        """Drop the remembered edges that were last seen no later than that, and damp all anew."""
 
     @abstractmethod
     def frozen(self, nodes: Array) -> Adjacency:

@@ -12,13 +12,12 @@ from stream_comm.graph.edges import (
     Edges,
     exact_sum,
     find_edge,
-    open_edge,
     set_weight,
     side_of,
     side_weight,
     with_side,
 )
-from stream_comm.graph.memory import Memory, note_fullness, remember
+from stream_comm.graph.memory import Memory, note_fullness, note_partial_expiry, remember
 from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.compiled import inline, kernel
 
@@ -39,20 +38,19 @@ class Window(NamedTuple):
 
 @kernel
 def contribute(
-    edges: Edges, window: Window, source: int, target: int, weight: float, time: float, afresh: bool
-) -> None:
-    """Add to an edge's weight, or `afresh` replace it, until `time` leaves the window."""
-    edge, totals = open_edge(edges, source, target), edges.totals[0]
+    edges: Edges, window: Window, edge: int, ends: Any, weight: float, time: float, afresh: bool
+) -> float:
+    """Add to the side from `ends[0]`, or `afresh` replace it, until `time` leaves the window.
+
+    Returns what the edge must then weigh.
+    """
+    (source, target), totals = ends, edges.totals[0]
     side = side_of(edges, edge, source, target)
     history, own = edges.history[side], side_weight(edges, side)
     if afresh or own == 0:
         history.since, history.contributions, history.residue, own = totals.serial, 0, 0.0, 0.0
     history.contributions += 1
     own, history.residue = exact_sum(own, history.residue, weight)
-    total, first = with_side(edges, side, own), edges.history[edges.sides * edge]
-    is_new = history.contributions == 1 and total == own
-    first.heaviest = total if is_new else max(first.heaviest, total)
-    set_weight(edges, edge, total)
 
     added = window.waiting[window.waiting_count[0]]
     added.time, added.serial, added.weight = time, totals.serial, weight
@@ -62,6 +60,7 @@ def contribute(
         window.waiting_count[0] += 1
     else:
         _push(edges, window.heap, added)
+    return with_side(edges, side, own)
 
 
 @kernel
@@ -106,6 +105,7 @@ def expire(edges: Edges, heap: Array, count: int, memory: Memory) -> None:
         if edge != NONE and side_weight(edges, side) and oldest.serial >= edges.history[side].since:
             total = with_side(edges, side, _without(edges, side, oldest.weight))
             if total:
+                note_partial_expiry(edges, edge, oldest.time, total, memory)
                 set_weight(edges, edge, total)
             else:
                 remember(edges, edge, oldest.time, memory)

@@ -9,6 +9,7 @@ RESOLVE_SHARE = 0.25  # of the edges must change, so all re-solves cost a consta
 RESOLVE_CHANGES = 100  # edges at least, so that a tiny graph is not re-solved at every event
 LOCAL_SHARE = 0.02  # of the edges: less change only moves what it touched, so the rest holds still
 LOCAL_CHANGES = 10  # edges: the same for a small graph, where one edge is over that share
+STORY_EDGES = 1000  # so small a graph ends each `batch_span` as it would end the input
 SMALL_GRAPH = 30_000  # arcs, of not too many nodes: a re-solve of so few takes milliseconds
 THOROUGH_EVERY = 4  # re-solves: the costly stages and the levels would take most of the time
 FAINT = 0.9  # of the nodes in clear communities: below this, a further pass still finds more
@@ -21,16 +22,39 @@ OWN_LINKS = 16  # more for each community, so that a fragment keeps all of its o
 WEIGHT_SAMPLE = 5000  # edges: enough for a slope to a tenth
 WEIGHT_NEIGHBORS = 32  # compared for each, so that one at a hub costs no more
 WEIGHT_PRIOR = 3.0  # edges' worth of belief that each doubling of weight tells a nat
+COUNTING_SHARE = 0.3  # an edge that has faded further says little of what weights tell now
 LIGHTEST = 0.05  # of the mean damped weight: a node with only light edges still follows them
 REWEIGH = 0.05  # the mean error in damped weight that is worth a pass over all edges
 
+# Forgetting on evidence.
+LEAST_MOVE_RATE = 1e-4  # for each contact: the prior of a move where none has been seen
+FALSE_MOVE_RATE = 1.5e-4  # so many are found where nobody moves, as in a school
+MOVES_FOUND = 0.1  # of the changes around a node are moves so plain that they are counted
+MOVE_RATE_PRIOR = 30  # contacts for each node with no move, so that the first few set no rate
+MOVE_RATE_CONTACTS = 500  # for each node, after which a move counts half in that rate
+OLD_CONTACT_WORTH = 2.0  # recent ones, in a node's test: those tend to come from one occasion
+REPEATS_WORTH = 30.0  # more where weights are fully trusted, since each repeat is then evidence
+OLD_EDGE_WORTH = 4.0  # recent ones, in a community's test
+LEAST_MISSED = 3  # old partners who were around and not met: one or two may have fallen out
+SURE_CONTACTS = 20  # that contradict a node's past: fewer may be one long lunch
+SPLIT_NATS = 0.5  # for each active member; with the margin, more than a class's lab groups show
+SPLIT_MARGIN = 30.0  # nats: a league's fixtures can keep two halves apart for weeks
+MIXED = 0.8  # of the contacts that one community would have across: friendly classes reach 0.6
+MERGE_MARGIN = 15.0  # nats: a break that two classes share shows less
+TESTED_ARCS = 60.0  # at most, that a node's test reads for each contact outside its home
+REVIEWED_ARCS = 6.0  # the same for a community's test, for each contact of a member
+MOST_REVIEWED = 500_000  # arcs that are tested at a time, which take a tenth of a second
+
 # Memory of edges that have left the window.
-MEMORY_HALF_DEGREE = 8.0  # about this many edges in the window place a node without help
-MEMORY_HALF_LIFE = 1.5  # full windows' worth of events: longer holds up a real split
+MEMORY_HALF_LIFE = 3.0  # full windows' worth of events: longer delays a death
 MEMORY_LEAST_SHARE = 0.05  # below this an edge is not worth its room
-MEMORY_ROOM = 3.0  # edges for each of a full window, which keeps memory flat
+MEMORY_ROOM = 4.0  # edges for each of a full window, which keeps memory flat
 MEMORY_SECONDS = 7 * 86400  # outlasts a weekend, and ends what a trickle of events never would
 MEMORY_WINDOWS = 6  # the same for a window of over a day; also how long its fullness is remembered
+
+# A fixed half-life.
+HALF_LIVES = 7  # after its last event an edge has under 1% of its share, and leaves the graph
+FADING_STEP = 0.25  # half-lives between two passes over all edges: a share is then a fifth off
 
 # The live step.
 ACTIVATION = 0.25  # of a node's strength must change, so an event costs the same at a hub

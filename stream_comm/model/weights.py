@@ -7,7 +7,7 @@ evidence that two nodes belong together, and an edge's damped weight is the sum 
 - Weight tells as much as its magnitude sets the edges inside communities apart from those across
   (Fisher's discriminant), *given* the neighbours that the ends share. Friends have long talks and
   also common friends, so there a burst of repeats says nothing new. Where all pairs have met, it is
-  all that there is.
+  all that there is. Where the communities are faint, the condition is dropped: see `_evidence`.
 """
 
 import math
@@ -41,8 +41,9 @@ def fit_damping(graph: ChangingGraph, home: Array, density: float) -> tuple[Damp
     With it comes the trust in weights: their part in what an edge of three times the typical weight
     tells, or None if all weigh the same.
     """
-    sample = graph.store.sample(1 + graph.edge_count // thresholds.WEIGHT_SAMPLE)
-    weights = sample["weight"].copy()
+    sample, weights = _sample(graph)
+    if not len(weights):
+        return graph.damping, None
     fitted, trust = Damping(typical_weight(weights)), None
     if (weights != fitted.unit).any():
         magnitude = damp_all(weights, fitted)
@@ -51,11 +52,42 @@ def fit_damping(graph: ChangingGraph, home: Array, density: float) -> tuple[Damp
         mean = np.maximum(typical + slope * (magnitude - 1), _SPECK).mean()
         line = np.array([typical, slope, thresholds.LIGHTEST * mean])
         damped = damp_all(weights, Damping(fitted.unit, *line.tolist()))
-        # The scores take weights for counts, whose variance is their mean.
-        fitted = Damping(fitted.unit, *(line * damped.sum() / np.square(damped).sum()).tolist())
         trust = float(slope / (slope + max(typical, _SPECK)))
+        # The scores take weights for counts, whose variance is their mean. In a sparse graph,
+        # trusted weights tell up to twice that, and small groups need it to stand apart.
+        scale = (1 + trust**2 * (1 - density)) * damped.sum() / np.square(damped).sum()
+        fitted = Damping(fitted.unit, *(line * scale).tolist())
     error = np.abs(damp_all(weights, fitted) - damp_all(weights, graph.damping)).mean()
     return fitted if error > thresholds.REWEIGH else graph.damping, trust
+
+
+def oldest_evidence(graph: ChangingGraph, half_life: float) -> float | None:
+    """The time of the oldest event that counts, leaving out the oldest tenth of the edges."""
+    if not graph.has_evidence:
+        return None
+    evidence = _counting(graph)[1]
+    first = evidence["time"] - np.minimum(
+        evidence["reach"], min(graph.window or math.inf, half_life)
+    )
+    first = np.sort(first[first > -math.inf])
+    return float(first[len(first) // 10]) if len(first) else None
+
+
+def _sample(graph: ChangingGraph) -> tuple[Array, Array]:
+    """The records of some edges, and the weight that is counted of each."""
+    if graph.has_evidence:
+        records, evidence = _counting(graph)
+        return records, evidence["counted"].astype(np.float64)
+    records = graph.store.sample(1 + graph.edge_count // thresholds.WEIGHT_SAMPLE)
+    return records, records["weight"].copy()
+
+
+def _counting(graph: ChangingGraph) -> tuple[Array, Array]:
+    """The records and the evidence of a sample of the edges that have not faded much."""
+    every = 1 + (graph.edge_count + graph.remembered_count) // thresholds.WEIGHT_SAMPLE
+    records, evidence = graph.store.sample_evidence(every)
+    counts = evidence["share"] > thresholds.COUNTING_SHARE
+    return records.compress(counts), evidence.compress(counts)
 
 
 def _evidence(
@@ -77,6 +109,9 @@ def _evidence(
     covariance = spread @ spread.T / len(sample) + np.diag([prior, _SPECK])
     gap = within - across + [prior, 0]
     slope = np.linalg.solve(covariance, gap)[0]
+    # Where most edges cross, the communities may be wrong, and they were drawn from those same
+    # shared neighbours. So there the weights are judged on their own as well.
+    slope = max(slope, min((1 - share) / share, 1.0) ** 2 * gap[0] / covariance[0, 0])
     return _Evidence(existence, max(slope, 0.0), (within[0] + across[0]) / 2)
 
 

@@ -159,11 +159,13 @@ class StateMachine:
         for start in range(0, max(count, 1), batch_size):
             batch = whole if count <= batch_size else whole.part(start, start + batch_size)
             with self.lock:
-                changes = self.core.apply(batch)
-            for event, text in changes.notices:
-                _log.warning("%s: %s.", delivery.origin(start + event).place, text)
+                pieces = self.core.apply_in_spans(batch)
             self._turn.batches.append(batch)
-            self._output(changes, rejections if start == 0 else [])
+            for changes in pieces:
+                for event, text in changes.notices:
+                    _log.warning("%s: %s.", delivery.origin(start + event).place, text)
+                self._output(changes, rejections)
+                rejections = []
         self.stream.position = delivery.position
         self.stream.work += max(count, _LEAST_WORK)
         self.stream.settled = self.stream.settled and not count and not self.core.stale

@@ -28,7 +28,7 @@ from stream_comm.support.arrays import Array
 from stream_comm.support.atomic import replacing
 from stream_comm.support.errors import InputError
 
-VERSION = 2
+VERSION = 3
 
 _MAGIC = b"stream-comm\x00ckpt"
 _PREFIX = struct.Struct("<16sIQ")

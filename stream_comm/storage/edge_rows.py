@@ -79,8 +79,11 @@ def _wanted_rows(columns: dict[str, _Column], wanted: Wanted) -> dict[str, Array
         "graph.history": beside("graph.history.since"),
         "graph.window": where(wanted, "window", "u", "v"),
     }
-    if "graph.remembered" in columns:  # which format 1 has not
+    if "graph.directions" in columns:  # which format 1 has not
         rows["graph.directions"] = beside("graph.directions")
+    if "graph.evidence.share" in columns:  # from format 3 on
+        rows["graph.evidence"] = beside("graph.evidence.share")
+    if "graph.remembered" in columns:  # in format 2 alone
         rows["graph.remembered"] = where(
             lambda low, high, weight: wanted(low, high)[weight == 0],
             "edges",

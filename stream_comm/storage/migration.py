@@ -17,7 +17,42 @@ def upgraded(version: int, meta: dict[str, Any], arrays: dict[str, Array]) -> St
         _add_live_totals(meta, arrays)
         _add_levels(meta, arrays)
         _add_memory_and_damping(meta["graph"], arrays)
+    if version <= 2:
+        if "graph.remembered" in arrays:  # in a shard's part, or with no shards
+            _add_evidence(arrays)
+        if meta:  # which a part has not
+            _add_forgetting(meta, arrays)
     return meta, arrays
+
+
+def _add_evidence(arrays: dict[str, Array]) -> None:
+    """With no window there is none, until the next event with a time."""
+    weight, heaviest = arrays["graph.edges.weight"], arrays.pop("graph.history.heaviest")
+    last_time, remembered = arrays.pop("graph.history.last_time"), arrays.pop("graph.remembered")
+    sides = len(heaviest) // max(len(weight), 1)
+    weight = weight if sides else weight[:0]
+    is_remembered, first_side = weight == 0, slice(None, None, max(sides, 1))
+    counted = np.where(is_remembered, heaviest[first_side], weight)
+    share = np.ones(len(weight))
+    share[is_remembered] = np.minimum(remembered, 1)  # damped weights, which are about 1 in full
+    columns = {
+        "time": np.where(is_remembered, last_time[first_side], -np.inf),
+        "counted": np.minimum(counted, 1e38),
+        "share": share,
+        "reach": np.zeros(len(weight)),
+        "flags": np.where(counted > 2, 16, 0),  # a heavy edge is taken to have recurred
+    }
+    arrays |= {f"graph.evidence.{name}": column for name, column in columns.items()}
+
+
+def _add_forgetting(meta: dict[str, Any], arrays: dict[str, Array]) -> None:
+    meta["settings"] |= {"half_life": "auto", "batch_span": None}
+    meta["graph"]["faded_at"] = None
+    has_window = meta["settings"]["window"] is not None
+    meta["graph"]["totals"] |= {"has_evidence": int(has_window), "recurrences": 0}
+    meta["communities"] |= {"forgetting": {}, "oldest_evidence": None}
+    for name in "last_contact", "last_turn", "untested", "unreviewed", "left":
+        arrays[f"communities.nodes.{name}"] = np.zeros(len(arrays["communities.nodes.anchor"]))
 
 
 def _add_registry_standing(arrays: dict[str, Array]) -> None:

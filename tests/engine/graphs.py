@@ -1,5 +1,6 @@
 """Small graphs whose communities are plain, and ways to read what the engine made of them."""
 
+import random
 from collections import defaultdict
 from dataclasses import replace
 from itertools import combinations
@@ -70,3 +71,14 @@ def folded(records):
             if place == 0:
                 homes[community["id"]].add(node)
     return dict(members), dict(homes)
+
+
+def meetings(groups, first_day, days, seed=0):
+    """Each day, every node meets four of its group, and one in five meets anyone."""
+    draw, everyone, events = random.Random(seed), [it for own in groups for it in own], []
+    for day in range(first_day, first_day + days):
+        pairs = [(it, draw.choice(own)) for own in groups for it in own * 2]
+        pairs += [draw.sample(everyone, 2) for _ in range(len(everyone) // 10)]
+        draw.shuffle(pairs)
+        events += [(*it, 1, day * 86400 + at) for at, it in enumerate(pairs)]
+    return events

@@ -55,7 +55,7 @@ def test_a_community_that_pauses_while_others_go_on_keeps_its_id(engine):
     assert ids_of(engine, "a0") == before and announced(records) == []
 
 
-@pytest.mark.parametrize(("step", "steps"), [(HOUR, 12), (8 * DAY, 1)])
+@pytest.mark.parametrize(("step", "steps"), [(HOUR, 20), (8 * DAY, 1)])
 def test_one_that_stays_silent_dies_as_the_stream_or_time_moves_on(engine, step, steps):
     [a], records = ids_of(engine, "a0"), []
     for number in range(1, steps + 1):
@@ -70,8 +70,9 @@ def test_a_removal_is_not_remembered(engine):
     assert announced(engine.resolve()) == [("death", a)]
 
 
-@pytest.mark.parametrize(("size", "windows"), [(6, 6), (12, 1), (30, 1)])
-def test_a_real_split_is_held_up_only_where_nodes_have_few_edges(size, windows):
+@pytest.mark.parametrize("windows", [1, 6])
+@pytest.mark.parametrize("size", [6, 12, 30])
+def test_memory_holds_up_neither_a_split_nor_a_move(size, windows):
     left, right, engine = group("l", size), group("r", size), Engine(window="1h")
     others = clique(A) + clique(B)
     at(engine, 0, clique(left + right) + others + list(product(["x"], A)))

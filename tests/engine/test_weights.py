@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stream_comm import Engine
+from stream_comm import Engine, evaluate
 from tests.engine.graphs import clique, group, ids_of, planted, score, sets_of, solved
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -70,3 +70,21 @@ def test_one_heavy_edge_still_counts_where_nothing_speaks_against_weights():
     engine.update([("x", "a0", 1000), ("x", "b0"), ("x", "b1")])
     engine.resolve()
     assert ids_of(engine, "x")[0] == ids_of(engine, "a1")[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_small_departments_stand_apart_beside_large_ones(seed):
+    """People meet half of their colleagues often, and a sixth of everyone else once or twice."""
+    random, sizes = np.random.default_rng(seed), [60, 35, 25, 20, 15, 13, 12, 10, 9, 8, 6, 4]
+    department = np.repeat(range(len(sizes)), sizes)
+    pairs = np.column_stack(np.triu_indices(len(department), 1))
+    inside = department[pairs[:, 0]] == department[pairs[:, 1]]
+    has_met = random.random(len(pairs)) < np.where(inside, 0.6, 0.15)
+    repeats = has_met * random.geometric(np.where(inside, 1 / 8, 1 / 1.5))
+    pairs = random.permutation(pairs.repeat(repeats, axis=0))
+    engine = Engine()
+    engine.update(np.column_stack((pairs, np.ones(len(pairs)), range(len(pairs)))), batch_size=200)
+    engine.resolve()
+    truth = dict(enumerate(department.tolist()))
+    homes = engine.cover().partition()
+    assert len(homes) >= 11 and evaluate(homes, truth)["onmi_lfk"] >= 0.9

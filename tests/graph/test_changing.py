@@ -35,7 +35,15 @@ def damped_of(graph):
     return found
 
 
-MEMORY = Memory(half_degree=4, half_life=1, least_share=0.05, seconds=400, room=2, full_half_life=6)
+MEMORY = Memory(
+    window=0.0,  # so that what is counted of an edge always follows its weight
+    half_life=math.inf,
+    half_life_in_windows=1,
+    least_share=0.05,
+    seconds=400,
+    room=2,
+    full_half_life=6,
+)
 
 
 def restored(graph, memory, directed):

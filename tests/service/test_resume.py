@@ -12,7 +12,15 @@ from stream_comm.service.state_machine import StateMachine
 from stream_comm.storage import checkpoint
 from stream_comm.storage.folder import StateFolder, checkpoints_in
 from tests.crash import crash_at
-from tests.streams import clique, drifting_events, log_in, nested_events, summary_in, write_events
+from tests.streams import (
+    clique,
+    drifting_events,
+    log_in,
+    nested_events,
+    regrouping_events,
+    summary_in,
+    write_events,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -84,6 +92,21 @@ def test_levels_survive_a_crash(replay):
     summary = summary_in(replay.out)
     assert summary["resumed_from"] > 0 and "1" in summary["communities_by_level"]
     replay.assert_as_if_unbroken()
+
+
+@pytest.mark.parametrize("flags", [[], ["--half-life", "2d", "--batch-span", "1d"]])
+def test_forgetting_goes_on_through_crashes(replay, flags):
+    write_events(replay.file, regrouping_events())
+    replay.flags += flags
+    for count in 26, 7:
+        place = "stream_comm.service.state_machine:StateMachine.read"
+        crash_at(place, "after", count, *replay.arguments())
+    replay()
+    assert summary_in(replay.out)["resumed_from"] >= 7000
+    replay.assert_as_if_unbroken()
+    assert {"merge", "split"} <= {
+        it.get("event") for it in log_in(replay.out) if it["events"] > 6300
+    }
 
 
 def test_killed_in_a_resolve_in_a_checkpoint_and_between_them(replay):

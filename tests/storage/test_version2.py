@@ -7,6 +7,7 @@ import pickle
 import shutil
 import sqlite3
 from contextlib import closing
+from itertools import combinations
 from pathlib import Path
 
 import msgspec
@@ -102,6 +103,18 @@ def test_the_time_that_waited_is_believed_by_an_engine(kind):
     assert {it.label for it in engine.communities_of("both")} == {"first", None}
     engine.update([])
     assert {node for node, _ in ids_of(engine)} == {"far", "ahead"}
+
+
+@pytest.mark.parametrize("kind", CHECKPOINTS)
+def test_its_edges_are_forgotten_once_new_ones_contradict_them(kind):
+    engine, now = stream_comm.Engine.load(CHECKPOINTS[kind]), lines_of("changes.jsonl")[-1]["ts"]
+    *_, others, stayers = sorted(engine.cover().partition().values(), key=len)
+    mover, ids = stayers.pop(), [engine.communities_of(it[0])[0].id for it in (stayers, others)]
+    pairs = [*combinations(stayers, 2), *combinations([mover, *others], 2)]
+    engine.update([(*it, 1, now + 4000 + at / 10) for at, it in enumerate(pairs * 2)])
+    engine.resolve()
+    assert [it.id for it in engine.communities_of(mover)] == ids[1:]
+    assert engine.communities_of(stayers[0])[0].id == ids[0]
 
 
 def test_its_pickle_holds_the_checkpoint():

@@ -62,6 +62,12 @@ class Marks(NamedTuple):
     present: Array  # bool: it has an edge in the window, and is not dormant
     published: Array  # int64: a hash of its last record; 0 if it had no community
     anchor: Array  # int64: see `lifecycle`
+    # See `forgetting`.
+    last_contact: Array  # float64: the time of its latest event; 0 if none had a time
+    last_turn: Array  # float64: when its latest finished run of events as a source began
+    untested: Array  # float32: its contacts since it was last tested for a move
+    unreviewed: Array  # float32: and since its community was last tested
+    left: Array  # int64: the id of the community that it last moved from, or 0
 
 
 class Communities(NamedTuple):
@@ -85,7 +91,8 @@ class Communities(NamedTuple):
 
 def new_marks(edges: Edges) -> Marks:
     """For all the nodes that the graph has room for, as every array of the live step is."""
-    none = Marks(*(np.zeros(0, kind) for kind in ("f4", "i1", "?", "?", "i8", "i8")))
+    kinds = "f4", "i1", "?", "?", "i8", "i8", "f8", "f8", "f4", "f4", "i8"
+    none = Marks(*(np.zeros(0, kind) for kind in kinds))
     return interleaved(none, len(edges.graph.degree))
 
 

@@ -21,6 +21,7 @@ from stream_comm.engine.live.communities import (
     stored,
     with_room,
 )
+from stream_comm.engine.live.forgetting import Forgetting
 from stream_comm.engine.live.handover import (
     FrozenCover,
     Replacement,
@@ -40,6 +41,7 @@ from stream_comm.engine.live.view import View
 from stream_comm.engine.settings import Settings
 from stream_comm.events.batch import MAX_MEMBERSHIPS
 from stream_comm.events.texts import Texts
+from stream_comm.graph.apply import Events
 from stream_comm.graph.changing import Applied, ChangingGraph
 from stream_comm.graph.damping import Damping
 from stream_comm.model import thresholds
@@ -48,9 +50,9 @@ from stream_comm.model.estimates import Estimates
 from stream_comm.model.evidence import new_scratch
 from stream_comm.model.overlap import OverlapModel, first_model
 from stream_comm.model.resolution import estimate_resolution
-from stream_comm.model.weights import fit_damping
+from stream_comm.model.weights import fit_damping, oldest_evidence
 from stream_comm.support.arrays import NONE, Array, interleaved, rows_of
-from stream_comm.support.node_queue import empty_queue, queue_all
+from stream_comm.support.node_queue import empty_queue, queue_all, waiting_nodes
 
 LIVE_STAGES = ("placement", "live propagation")  # the names by which they are switched off
 
@@ -74,6 +76,8 @@ class LiveCover:
         )
         self._prediction, self._levels = Prediction(), LiveLevels()
         self._adopted = False  # and not published since, so that any node may have a new path
+        self._forgetting = Forgetting()
+        self._oldest_evidence: float | None = None  # as of the last whole re-solve
         self._weight_trust: float | None = None
         self._active, self._scratch = empty_queue(0), new_scratch(0, 0)
 
@@ -106,6 +110,15 @@ class LiveCover:
         )
         propagation.take_out(edges, communities, self._scratch, applied.bare)
         return changes
+
+    def contradicted_by(self, events: Events) -> Array:
+        """A VERDICT for each edge that these events, just absorbed, make count less or again."""
+        trust = self._weight_trust or 0.0
+        return self._forgetting.after_batch(self._graph, self._communities, events, trust)
+
+    def contradicted_anywhere(self) -> Array:
+        """The same from a test of every node and community."""
+        return self._forgetting.at_rest(self._graph, self._communities, self._weight_trust or 0.0)
 
     def set_pins(self, seeds: Mapping[str, Sequence[str]]) -> list[str]:
         """Returns the nodes whose pins changed, which `settle` must be given."""
@@ -191,7 +204,10 @@ class LiveCover:
             "dispersion": self._estimates.model.dispersion,
             "weight_trust": self._weight_trust,
             "prediction_bits": self._prediction.bits,
+            "lookback_seconds": None if self._graph.has_evidence else self._graph.window,
         }
+        if self._oldest_evidence is not None and self._graph.clock.time is not None:
+            figures["lookback_seconds"] = max(self._graph.clock.time - self._oldest_evidence, 0.0)
         return {name: value and float(f"{value:.6g}") for name, value in figures.items()}
 
     def view(self) -> View:
@@ -241,13 +257,9 @@ class LiveCover:
         queue_all(self._communities.changed, graph.present())
         self.settle([*repinned, *graph.ids.names(touched[live.marks.pinned[touched]])])
 
-    def rebuild(self, nodes: Array) -> None:
-        """Add up the totals anew, for a graph in which these nodes have the numbers from 0."""
-        old = self._communities
-        rows, slots = as_rows(old.cover, nodes), old.used_slots
-        marks = interleaved(rows_of(old.marks, nodes), len(self._graph.adjacency.degree))
-        self._communities = communities_of(self._graph.edges, rows, marks, slots, self.next_id)
-        add_up_inside(self._host, self._communities)
+    def renumber(self, nodes: Array) -> None:
+        """Follow a graph in which these nodes now have the numbers from 0."""
+        self._add_up(nodes)
         self._levels.renumber(nodes)
 
     def fit_damping(self) -> Damping:
@@ -258,10 +270,16 @@ class LiveCover:
         damping, self._weight_trust = fit_damping(graph, home, density)
         return damping
 
+    def note_lookback(self) -> None:
+        half_life = self._graph.store.rules.memory.half_life
+        self._oldest_evidence = oldest_evidence(self._graph, half_life)
+
     def reweighed(self, forgotten: Array) -> None:
         """After every edge was damped anew, and these dormant nodes lost their last."""
         propagation.take_out(self._graph.edges, self._communities, self._scratch, forgotten)
-        self.rebuild(np.arange(self._graph.ids.span))
+        unpublished = waiting_nodes(self._communities.changed)
+        self._add_up(np.arange(self._graph.ids.span))
+        queue_all(self._communities.changed, unpublished)
 
     # Checkpoints.
 
@@ -278,6 +296,8 @@ class LiveCover:
             "trusted": trusted,
             "weight_trust": self._weight_trust,
             "prediction": asdict(self._prediction),
+            "oldest_evidence": self._oldest_evidence,
+            "forgetting": asdict(self._forgetting),
         }
         leaf, paths, meta["finer_levels"] = self._levels.hierarchy(slice(self._graph.ids.span))
         own = {"prior": prior.copy(), "leaf": leaf.copy(), "paths": paths.flatten()}
@@ -291,6 +311,8 @@ class LiveCover:
         )
         self._communities = restored(self._graph.edges, arrays, meta["next_id"])
         self._prediction = Prediction(**meta["prediction"])
+        self._oldest_evidence = meta["oldest_evidence"]
+        self._forgetting = Forgetting(**meta["forgetting"])
         self._weight_trust = meta["weight_trust"]
         self.set_pins(dict(meta["seeds"]))
         self._pins.relabel(self._communities, dict(meta["labels"]))
@@ -302,6 +324,14 @@ class LiveCover:
         )
         shown = np.flatnonzero(self._communities.marks.present)
         self._levels.follow(self._graph.store, self._communities, shown)
+
+    def _add_up(self, nodes: Array) -> None:
+        """Add up every community's totals anew. These nodes get the numbers from 0."""
+        old = self._communities
+        rows, slots = as_rows(old.cover, nodes), old.used_slots
+        marks = interleaved(rows_of(old.marks, nodes), len(self._graph.adjacency.degree))
+        self._communities = communities_of(self._graph.edges, rows, marks, slots, self.next_id)
+        add_up_inside(self._host, self._communities)
 
     def _make_room(self, new_slots: int) -> None:
         self._communities = with_room(

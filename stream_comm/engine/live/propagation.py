@@ -5,6 +5,8 @@ is visited rarely, and the work for an event does not grow with the degree of it
 label propagation picks the node's home and the evidence its other communities.
 """
 
+from typing import Any
+
 import numpy as np
 
 from stream_comm.cover.memberships import Memberships, add_strength
@@ -48,7 +50,7 @@ def absorb(
             prefetch(cover.held, node)
             prefetch(marks.disturbance, node)
             prefetch(graph.strength, node)
-        changes += _worth(delta.raw_before, delta.raw_after, edges.damping.unit)
+        changes += _worth(delta, edges.damping.unit)
         change, raw = np.float64(delta.after) - delta.before, delta.raw_after - delta.raw_before
         together = cover.home[delta.low] == cover.home[delta.high]
         for node in (delta.low, delta.high):
@@ -71,11 +73,14 @@ def absorb(
 
 
 @inline
-def _worth(before: float, after: float, unit: float) -> float:
-    """1 for an edge that comes or goes, and less for a shift in weight."""
-    if before == 0 or after == 0:
+def _worth(delta: Any, unit: float) -> float:
+    """1 for an edge that comes or goes, and less for a shift in its weight or in its share."""
+    if delta.raw_before == delta.raw_after:
+        old, new = float(delta.before), float(delta.after)
+    elif delta.raw_before == 0 or delta.raw_after == 0:
         return 1.0
-    old, new = magnitude(before, unit), magnitude(after, unit)
+    else:
+        old, new = magnitude(delta.raw_before, unit), magnitude(delta.raw_after, unit)
     return abs(new - old) / max(old, new, 1e-6)
 
 
@@ -85,6 +90,8 @@ def take_out(edges: Edges, communities: Communities, scratch: Scratch, bare: Arr
     for node in bare:
         move(edges, communities, node, scratch.chosen[:0])
         marks.disturbance[node], marks.pinned[node], marks.anchor[node] = 0, False, 0
+        marks.last_contact[node] = marks.untested[node] = marks.unreviewed[node] = 0
+        marks.last_turn[node] = marks.left[node] = 0
 
 
 @kernel

@@ -40,6 +40,7 @@ _QUALITY = {  # the key in a quality record: the gauge, and its help
         "weight_trust_ratio",
         "The part of a heavy edge's evidence that is its weight.",
     ),
+    "lookback_seconds": ("lookback_seconds", "How far back the edges that count reach."),
     "prediction_bits": ("prediction_score", "How well the cover foretold new pairs, in bits each."),
 }
 

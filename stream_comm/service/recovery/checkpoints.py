@@ -12,7 +12,7 @@ import numpy as np
 from stream_comm.cluster.cluster import Cluster
 from stream_comm.cluster.workers import ClusterLostError
 from stream_comm.engine.core import Core, Timer
-from stream_comm.engine.settings import Settings
+from stream_comm.engine.settings import SPANS, Settings
 from stream_comm.ports.sink import Sink
 from stream_comm.ports.source import Position
 from stream_comm.service.state_machine import StateMachine, StreamState
@@ -24,7 +24,7 @@ from stream_comm.support.errors import InputError, ServiceError
 _log = logging.getLogger(__name__)
 
 # These say how later events are treated. The others are built into the graph and its cover.
-_FREE_SETTINGS = ("max_time_jump", "resolve", "overlap_factor", "level_changes")
+_FREE_SETTINGS = ("max_time_jump", "resolve", "overlap_factor", "level_changes", "batch_span")
 # By default a checkpoint is due after as many events as the graph has edges, which keeps its
 # cost for each event constant, but a small graph is not saved many times a second.
 _FEWEST_EVENTS = 1_000_000
@@ -169,6 +169,9 @@ def _no_edge(ends: Array, others: Array) -> Array:
 
 
 def _flag(name: str, value: object) -> str:
+    flag = "--" + name.replace("_", "-")
     if value is None or isinstance(value, bool):
-        return f"--{name}" if value else f"no --{name}"
-    return f"--{name} {value:.10g}s" if name == "window" else f"--{name} {value}"
+        return flag if value else f"no {flag}"
+    return (
+        f"{flag} {value:.10g}s" if name in SPANS and isinstance(value, float) else f"{flag} {value}"
+    )

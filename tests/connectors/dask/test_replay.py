@@ -22,6 +22,7 @@ from tests.streams import (
     log_in,
     nested,
     nested_events,
+    regrouping_events,
     summary_in,
     wait_until,
     write_events,
@@ -71,6 +72,15 @@ def test_a_worker_dies_in_every_kind_of_work(replay, dask, monkeypatch):
     assert not waiting and replay.results() == unbroken
     found = Engine.load(checkpoints_in(replay.state)[0]).cover()
     assert agreement(found, nested().phases[-1].truth)["onmi_lfk"] > 0.9
+
+
+def test_workers_forget_alike(replay):
+    write_events(replay.file, regrouping_events())
+    alone = replay.unbroken()
+    replay()
+    assert replay.results() == alone
+    told = [it["event"] for it in log_in(replay.out) if "event" in it and it["events"] > 6300]
+    assert sorted(told) == ["merge", "split"]
 
 
 def test_the_scheduler_dies_and_then_a_worker_that_never_returns(replay, dask, monkeypatch):

@@ -1,0 +1,27 @@
+"""Whether a pair that has not met lately could have been expected to.
+
+A *turn* is a run of events with one source. A pair is missed only if its usual source has had a
+whole turn without it. In a snapshot that is sorted by source, a turn lists all of a node's edges.
+So none is missed, however often the snapshot is sent.
+"""
+
+from typing import Any, NamedTuple
+
+from stream_comm.support.arrays import Array
+from stream_comm.support.compiled import inline
+
+
+class Activity(NamedTuple):
+    """For each node, when it was last active."""
+
+    last_contact: Array  # the time of its latest event
+    last_turn: Array  # the time at which its latest finished turn as a source began
+
+
+@inline
+def was_missed(contact: Any, activity: Activity, since: float) -> bool:
+    """Whether this CONTACT, which has had no event since that time, was due one."""
+    had_turn = contact.was_sent and activity.last_turn[contact.node] >= since
+    had_turn |= contact.was_received and activity.last_turn[contact.other] >= since
+    is_expected = contact.recurs or contact.has_expired
+    return is_expected and had_turn and activity.last_contact[contact.other] >= since

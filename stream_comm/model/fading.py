@@ -1,0 +1,24 @@
+"""How edges fade under each value of the setting `half_life`."""
+
+import math
+
+from stream_comm.graph.memory import NO_MEMORY, Memory
+from stream_comm.model import thresholds
+
+
+def memory_for(half_life: float | str, window: float | None) -> Memory:
+    if half_life == "none":
+        return NO_MEMORY
+    span = float(window or math.inf)
+    if half_life != "auto":
+        least_share = 0.5**thresholds.HALF_LIVES
+        return Memory(span, float(half_life), math.inf, least_share, math.inf, math.inf, 1.0)
+    return Memory(
+        window=span,
+        half_life=math.inf,
+        half_life_in_windows=float(thresholds.MEMORY_HALF_LIFE),
+        least_share=float(thresholds.MEMORY_LEAST_SHARE),
+        seconds=float(max(thresholds.MEMORY_SECONDS, thresholds.MEMORY_WINDOWS * (window or 0))),
+        room=float(thresholds.MEMORY_ROOM),
+        full_half_life=float(thresholds.MEMORY_WINDOWS),
+    )
