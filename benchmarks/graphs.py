@@ -78,13 +78,18 @@ def teams() -> Case:
 
 
 def public_case(truth: Path) -> Case:
-    """NAME.cmty beside NAME.txt or NAME.csv. A log with no header has its time first."""
-    [path] = (p for p in truth.parent.glob(f"{truth.stem}.*") if {".txt", ".csv"} & set(p.suffixes))
+    """NAME.cmty beside NAME.txt or NAME.csv."""
+    events = public_events(truth.with_suffix(""))
+    return Case(truth.stem, events, list(read_cover(truth).values()), is_public=True)
+
+
+def public_events(stem: Path) -> Batch:
+    """Of STEM.txt or STEM.csv, which may be compressed. A log with no header has its time first."""
+    [path] = (it for kind in ("txt", "csv") for it in stem.parent.glob(f"{stem.name}.{kind}*"))
     with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
         has_time_first = ".csv" in path.suffixes and file.read(1).isdigit()
     options = ReadOptions(columns=("time", "source", "target") if has_time_first else None)
-    events = joined(list(read_batches([path], options, lambda sentence: None)))
-    return Case(truth.stem, events, list(read_cover(truth).values()), is_public=True)
+    return joined(list(read_batches([path], options, lambda sentence: None)))
 
 
 def seeds_of(case: Case, share: float) -> dict[str, list[str]]:

@@ -2,58 +2,120 @@
 
 import os
 import platform
+import re
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import tables
-from benchmarks.plots import plot_quality, plot_speed, plot_streams
+from benchmarks import plots, tables
 
 
 def write_page(figures: dict[str, dict], docs: Path) -> None:
-    speed, kafka, scores = figures["speed"], figures["kafka"], figures["quality"]["scores"]
+    """A chapter whose figures are not all there keeps the text that it has."""
+    fields = {
+        **figures,
+        "machine": f"{os.cpu_count()} cores of {_processor()}, Python {platform.python_version()}",
+        "versions": ", ".join(
+            f"{name} {version(name)}" for name in ("igraph", "infomap", "networkit", "pyoslom")
+        ),
+    }
+    for sections, fields_of in _FIELDS.items():
+        if figures.keys() >= set(sections):
+            fields |= fields_of(*(figures[section] for section in sections), docs)
+    page, chapters = docs / "benchmarks.md", _chapters(Path(__file__).with_suffix(".md"))
+    before = _chapters(page)
+    for heading, template in chapters.items():
+        if fields.keys() >= set(re.findall(r"{(\w+)", template)):
+            chapters[heading] = template.format(**fields)
+        else:
+            print(f"not measured, and so left as it is: {heading}")
+            chapters[heading] = before.get(heading, "")
+    page.write_text("".join(chapters.values()))
+
+
+def _chapters(path: Path) -> dict[str, str]:
+    return {it.partition("\n")[0]: it for it in re.split(r"(?m)^(?=## )", path.read_text())}
+
+
+def _streams(streams: dict, docs: Path) -> dict:
+    plots.plot_streams(streams["runs"], docs / "streams.png")
+    return {
+        "streams_table": tables.streams_table(streams["runs"]),
+        "delays_table": tables.delays_table(streams["runs"]),
+    }
+
+
+def _changes(changes: dict, docs: Path) -> dict:
+    if changes["planted"]:
+        plots.plot_delays(changes["planted"], docs / "delays.png")
+    return {
+        "real_change_table": tables.real_change_table(changes["real"]),
+        "planted_change_table": tables.planted_change_table(changes["planted"]),
+    }
+
+
+def _quality(quality: dict, docs: Path) -> dict:
+    scores = quality["scores"]
     generated = {name: row for name, row in scores.items() if not row["public"]}
+    plots.plot_quality(generated, ["stream-comm", *tables.PEERS], docs / "quality.png")
+    return {
+        "generated": tables.score_table(generated),
+        "public": tables.score_table({name: row for name, row in scores.items() if row["public"]}),
+        "seeds": tables.seeds_table(quality["seeds"]),
+    }
+
+
+def _levels(levels: dict, peers: dict, docs: Path) -> dict:
+    return {
+        "levels_table": tables.levels_table(levels["scores"], peers),
+        "levels_time": tables.levels_time_table(levels["added"]),
+    }
+
+
+def _speed(speed: dict, docs: Path) -> dict:
     seconds, batch = {name: it["seconds"] for name, it in speed["runs"].items()}, speed["batch_ms"]
     peers = {peer: seconds[peer] for peer in ("Louvain", "Leiden", "Infomap")}
     every_batch = peers["Louvain"] * speed["edges"]["small"] / 1000
-    runs = figures["streams"]["runs"]
-    plot_streams(runs, docs / "streams.png")
-    plot_quality(generated, ["stream-comm", *tables.PEERS], docs / "quality.png")
-    plot_speed(
+    plots.plot_speed(
         {"replay --no-resolve": seconds["live"], "replay": seconds["small"]},
         {f"{peer}, once": once for peer, once in peers.items()}
         | {"Louvain, after each batch": every_batch},
         docs / "speed.png",
     )
-    text = Path(__file__).with_suffix(".md").read_text()
-    page = text.format(
-        **figures,
-        machine=f"{os.cpu_count()} cores of {_processor()}, Python {platform.python_version()}",
-        versions=", ".join(
-            f"{name} {version(name)}" for name in ("igraph", "infomap", "networkit", "pyoslom")
-        ),
-        streams_table=tables.streams_table(runs),
-        delays_table=tables.delays_table(runs),
-        generated=tables.score_table(generated),
-        public=tables.score_table({name: row for name, row in scores.items() if row["public"]}),
-        seeds=tables.seeds_table(figures["quality"]["seeds"]),
-        levels_table=tables.levels_table(figures["levels"]["scores"], figures["level_peers"]),
-        levels_time=tables.levels_time_table(figures["levels"]["added"]),
-        stage_table=tables.stage_table(figures["stages"]),
-        threshold_table=tables.threshold_table(**figures["thresholds"]),
-        live_rate=speed["edges"]["small"] / seconds["live"],
-        times_louvain=every_batch / seconds["live"],
-        seconds=seconds,
-        of_infomap={name: it / peers["Infomap"] for name, it in seconds.items()},
-        gain=seconds["one core"] / seconds["small"],
-        windowed_table=tables.windowed_table(speed["logs"], seconds),
-        scale_table=tables.scale_table(figures["scale"]["runs"]),
-        small_rates=[it["events"] / it["seconds"] for it in figures["scale"]["small_batches"]],
-        capped=tables.capped_verdict(figures["scale"]),
-        of_ceiling=kafka["singles_events_per_second"] / kafka["ceiling_messages_per_second"],
-        tenfold=seconds["large"] / seconds["small"],
-        batch_ratio=batch["large"]["median"] / batch["small"]["median"],
-    )
-    (docs / "benchmarks.md").write_text(page)
+    return {
+        "live_rate": speed["edges"]["small"] / seconds["live"],
+        "times_louvain": every_batch / seconds["live"],
+        "seconds": seconds,
+        "of_infomap": {name: it / peers["Infomap"] for name, it in seconds.items()},
+        "gain": seconds["one core"] / seconds["small"],
+        "windowed_table": tables.windowed_table(speed["logs"], seconds),
+        "tenfold": seconds["large"] / seconds["small"],
+        "batch_ratio": batch["large"]["median"] / batch["small"]["median"],
+    }
+
+
+def _scale(scale: dict, docs: Path) -> dict:
+    return {
+        "scale_table": tables.scale_table(scale["runs"]),
+        "small_rates": [it["events"] / it["seconds"] for it in scale["small_batches"]],
+        "capped": tables.capped_verdict(scale),
+    }
+
+
+def _kafka(kafka: dict, docs: Path) -> dict:
+    return {"of_ceiling": kafka["singles_events_per_second"] / kafka["ceiling_messages_per_second"]}
+
+
+_FIELDS = {  # the sections, and what makes fields of the page from their figures
+    ("streams",): _streams,
+    ("changes",): _changes,
+    ("quality",): _quality,
+    ("levels", "level_peers"): _levels,
+    ("stages",): lambda stages, docs: {"stage_table": tables.stage_table(stages)},
+    ("thresholds",): lambda runs, docs: {"threshold_table": tables.threshold_table(**runs)},
+    ("speed",): _speed,
+    ("scale",): _scale,
+    ("kafka",): _kafka,
+}
 
 
 def _processor() -> str:

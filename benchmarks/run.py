@@ -31,6 +31,7 @@ def main() -> None:
     sections = {
         "quality": (options.public,),
         "streams": (options.public,),
+        "changes": (options.public,),
         "levels": (options.public,),
         "level_peers": (options.public,),
         "stages": (options.public,),
@@ -50,12 +51,8 @@ def main() -> None:
             with ProcessPoolExecutor(1, get_context("spawn")) as pool:
                 pool.submit(measure, section, sections[section]).result()
     paths = {section: FIGURES / f"{section}.json" for section in sections}
-    if missing := [section for section, path in paths.items() if not path.exists()]:
-        print(f"the page also needs: {', '.join(missing)}")
-    else:
-        write_page(
-            {name: json.loads(path.read_text()) for name, path in paths.items()}, ROOT / "docs"
-        )
+    figures = {name: json.loads(path.read_text()) for name, path in paths.items() if path.exists()}
+    write_page(figures, ROOT / "docs")
 
 
 if __name__ == "__main__":

@@ -34,6 +34,7 @@ SWITCHED_OFF = {
 }
 BY_THRESHOLD = {
     "learning what weights tell": {"REWEIGH": inf},
+    "forgetting on evidence": {"LEAST_MISSED": inf},
     "memory": {"MEMORY_LEAST_SHARE": inf},
     "the cost of upheaval": {"UPHEAVAL": 0, "DIVIDE_UPHEAVAL": 0, "CHURN": 0},
     "deference to label propagation": {"DEFERENCE": 0.0},

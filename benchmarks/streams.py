@@ -1,6 +1,7 @@
 """Logs in their own order, scored along the way, beside peers that start afresh at each mark."""
 
 import random
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import mean
 
@@ -8,8 +9,14 @@ import igraph
 import numpy as np
 
 from benchmarks.graphs import SEED
-from benchmarks.logs import WINDOWS, Log, followed, generated_log, public_logs
+from benchmarks.logs import WINDOWS, Groups, Log, followed, generated_log, public_logs
+from stream_comm.events.batch import Batch
 from stream_comm.graph.changing import ChangingGraph
+
+PEERS = {
+    "Leiden": lambda graph, weights: graph.community_leiden("modularity", weights=weights),
+    "Infomap": lambda graph, weights: graph.community_infomap(edge_weights=weights),
+}
 
 
 def measure(public: Path | None) -> dict:
@@ -32,16 +39,22 @@ def _run(log: Log, window: str) -> dict:
 def _peers(log: Log, window: float | None) -> dict[str, list[float]]:
     """The scores of each peer with weights or without, whichever is better over the whole log."""
     random.seed(SEED)  # igraph draws from Python's generator
-    graph, start, scores = ChangingGraph(window), 0, {}
-    for mark in log.marks:
-        graph.apply(log.events.part(start, mark))
+
+    def scores(peer: str, weighted: bool) -> list[float]:
+        partitions = peer_partitions(log.events, log.marks, peer, window, weighted)
+        return list(map(log.score, partitions, log.marks))
+
+    return {peer: max(scores(peer, True), scores(peer, False), key=mean) for peer in PEERS}
+
+
+def peer_partitions(
+    events: Batch, marks: Sequence[int], peer: str, window: float | None, weighted: bool
+) -> Iterator[Groups]:
+    """At each mark, the peer's answer for the graph in the window."""
+    graph, start = ChangingGraph(window), 0
+    for mark in marks:
+        graph.apply(events.part(start, mark))
         names, sources, targets, weights = graph.finished()
         moment, start = igraph.Graph(len(names), np.column_stack((sources, targets))), mark
-        for given in None, weights:
-            for peer, clusters in {
-                "Leiden": moment.community_leiden("modularity", weights=given),
-                "Infomap": moment.community_infomap(edge_weights=given),
-            }.items():
-                score = log.score([[names[node] for node in nodes] for nodes in clusters], mark)
-                scores.setdefault(peer, {}).setdefault(given is None, []).append(score)
-    return {peer: max(both.values(), key=mean) for peer, both in scores.items()}
+        clusters = PEERS[peer](moment, weights if weighted else None)
+        yield [[names[node] for node in nodes] for nodes in clusters]

@@ -1,6 +1,7 @@
 """The tables of the benchmarks page, as Markdown."""
 
 from collections.abc import Iterable
+from math import inf
 from statistics import mean
 
 PEERS = ["Infomap", "Leiden", "Louvain", "CLAGO"]
@@ -69,6 +70,36 @@ def delays_table(runs: list[dict]) -> str:
         if run["log"].startswith("generated")
     )
     return _table(["Log", "Window", *(f"Hours until the {change}" for change in _PLANTED)], rows)
+
+
+def real_change_table(runs: list[dict]) -> str:
+    if not runs:
+        return "Not measured: give `PUBLIC=folder`."
+
+    def row(run: dict) -> list[str]:
+        peers = run["peers"].values()
+        auto, unfading, *best = _best_in_bold([*run["ours"].values(), *(it for it, _ in peers)])
+        windows = (f"{cell} ({window})" for cell, (_, window) in zip(best, peers, strict=True))
+        return [run["log"], auto, unfading, *windows]
+
+    peers = (f"{peer}, at its best window" for peer in runs[0]["peers"])
+    return _table(["Log", "stream-comm", "With `--half-life none`", *peers], map(row, runs))
+
+
+def planted_change_table(runs: list[dict]) -> str:
+    if not runs:
+        return "Not measured: give `PUBLIC=folder`."
+    rows = (
+        [
+            run["tool"],
+            run["window"],
+            *(f"{it:.1f}" if it < inf else "never" for it in run["hours"].values()),
+            str(run["false_alarms"]),
+        ]
+        for run in runs
+    )
+    changes = (f"Hours until the {change}" for change in runs[0]["hours"])
+    return _table(["Tool", "Window", *changes, "False alarms"], rows)
 
 
 def stage_table(stages: dict[str, dict]) -> str:
