@@ -57,17 +57,14 @@ def plot_speed(ours: dict[str, float], peers: dict[str, float], path: Path) -> N
 
 def plot_delays(runs: list[dict], path: Path) -> None:
     """A panel for each kind of change. What never shows is drawn on the top edge."""
-    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    figure = Figure(figsize=(9, 4.2), layout="constrained")
     top = 1.3 * max(it for run in runs for it in run["hours"].values() if it < np.inf)
     colours = dict(zip(dict.fromkeys(run["tool"] for run in runs), (_OURS, *_PEERS), strict=False))
     for change, axes in zip(runs[0]["hours"], figure.subplots(1, 3, sharey=True), strict=True):
-        for tool, colour in colours.items():
-            own = [run for run in runs if run["tool"] == tool]
-            points = [(run["false_alarms"], min(run["hours"][change], top)) for run in own]
-            label = tool.replace("`", "")
-            axes.plot(*zip(*points, strict=True), "o:", color=colour, label=label, clip_on=False)
-            for run, point in zip(own, points, strict=True) if len(own) > 1 else ():
-                axes.annotate(run["window"], point, (4, -10), textcoords="offset points", size=8)
+        for run, marker in zip(runs, "DXo^sPv", strict=False):
+            point = run["false_alarms"], min(run["hours"][change], top)
+            label = f"{run['tool'].replace('`', '')}; window: {run['window']}"
+            axes.plot(*point, marker, color=colours[run["tool"]], label=label, clip_on=False)
         axes.set(title=change, ylim=(0, top))
         axes.set_xscale("symlog")
         axes.set_xlim(0, 4 * max(run["false_alarms"] for run in runs))
