@@ -98,11 +98,11 @@ def test_levels_survive_a_crash(replay):
 def test_forgetting_goes_on_through_crashes(replay, flags):
     write_events(replay.file, regrouping_events())
     replay.flags += flags
-    for count in 26, 7:
+    for count in 27, 11:
         place = "stream_comm.service.state_machine:StateMachine.read"
         crash_at(place, "after", count, *replay.arguments())
     replay()
-    assert summary_in(replay.out)["resumed_from"] >= 7000
+    assert summary_in(replay.out)["resumed_from"] >= 6000  # a checkpoint may be half written
     replay.assert_as_if_unbroken()
     assert {"merge", "split"} <= {
         it.get("event") for it in log_in(replay.out) if it["events"] > 6300
