@@ -53,9 +53,9 @@ def fit_damping(graph: ChangingGraph, home: Array, density: float) -> tuple[Damp
         line = np.array([typical, slope, thresholds.LIGHTEST * mean])
         damped = damp_all(weights, Damping(fitted.unit, *line.tolist()))
         trust = float(slope / (slope + max(typical, _SPECK)))
-        # The scores take weights for counts, whose variance is their mean. In a sparse graph,
+        # The scores take weights for counts, whose variance is their mean. In a sparse graph, fully
         # trusted weights tell up to twice that, and small groups need it to stand apart.
-        scale = (1 + trust**2 * (1 - density)) * damped.sum() / np.square(damped).sum()
+        scale = (1 + trust**4 * (1 - density)) * damped.sum() / np.square(damped).sum()
         fitted = Damping(fitted.unit, *(line * scale).tolist())
     error = np.abs(damp_all(weights, fitted) - damp_all(weights, graph.damping)).mean()
     return fitted if error > thresholds.REWEIGH else graph.damping, trust
