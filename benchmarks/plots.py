@@ -20,11 +20,7 @@ def plot_streams(runs: list[dict], path: Path) -> None:
         axes.set_title(f"{run['log']}; window: {run['window']}", fontsize=9)
         axes.set_ylim(-0.02, 1.02)
         axes.grid(alpha=0.3)
-    legend = figure.axes[0].get_legend_handles_labels()
-    figure.legend(*legend, loc="outside upper center", ncols=3, frameon=False)
-    figure.supxlabel("share of the log's events", fontsize=10)
-    figure.supylabel("overlapping NMI with the known groups", fontsize=10)
-    figure.savefig(path, dpi=100)
+    _save_panels(figure, "share of the log's events", "overlapping NMI with the known groups", path)
 
 
 def plot_quality(scores: dict[str, dict[str, float]], tools: list[str], path: Path) -> None:
@@ -69,8 +65,15 @@ def plot_delays(runs: list[dict], path: Path) -> None:
         axes.set_xscale("symlog")
         axes.set_xlim(0, 4 * max(run["false_alarms"] for run in runs))
         axes.grid(alpha=0.3)
+    _save_panels(
+        figure, "false alarms in the unchanged log", "hours until it shows (top: never)", path
+    )
+
+
+def _save_panels(figure: Figure, x_label: str, y_label: str, path: Path) -> None:
+    """Give all panels one legend and one pair of axis labels, and write the picture."""
     legend = figure.axes[0].get_legend_handles_labels()
     figure.legend(*legend, loc="outside upper center", ncols=3, frameon=False)
-    figure.supxlabel("false alarms in the unchanged log", fontsize=10)
-    figure.supylabel("hours until it shows (top: never)", fontsize=10)
+    figure.supxlabel(x_label, fontsize=10)
+    figure.supylabel(y_label, fontsize=10)
     figure.savefig(path, dpi=100)

@@ -25,12 +25,9 @@ from stream_comm.support.sums import summed
 
 Own = Mapping[int, tuple[Any, ...]]  # the arguments of each shard
 
-_TOLD = [
-    "serial",
-    "most_in_window",
-    "has_evidence",
-]  # the totals of the whole graph, by which memory fades
-_ADDED = ["serial", "in_window", "self_loops", "recurrences"]  # and those that no delta shows
+# The totals of the whole graph that each shard is told, and those that it adds to without a delta.
+_TOLD = ["serial", "most_in_window", "has_evidence"]
+_ADDED = ["serial", "in_window", "self_loops", "recurrences"]
 _COUNTED_NODES = 1 << 20  # at a time
 
 

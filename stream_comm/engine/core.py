@@ -176,7 +176,7 @@ class Core:
         if not self.stale:
             return lambda: None
         with self._timer("snapshot"):
-            if final and self._is_story and self._forgets:
+            if final and self._is_tiny and self._forgets:
                 self._forget(self._live.contradicted_anywhere())
             plan = self._counters.begin_resolve(self.settings, self.edge_count, final, patient)
             if plan.whole:
@@ -274,9 +274,9 @@ class Core:
         return self.settings.half_life == "auto" and self._graph.has_evidence
 
     @property
-    def _is_story(self) -> bool:
+    def _is_tiny(self) -> bool:
         """Whether the graph is so small that its author may expect each step to be exact."""
-        return self.edge_count <= thresholds.STORY_EDGES
+        return self.edge_count <= thresholds.TINY_EDGES
 
     @property
     def _latest_time(self) -> float:
@@ -285,7 +285,7 @@ class Core:
 
     def _end_span(self) -> list[Changes]:
         """A later span has begun, which bears out the times of this one."""
-        if not self._is_story or self._repinned is not None:
+        if not self._is_tiny or self._repinned is not None:
             return []
         changes = [self.believe(however_few=True)] if self.waiting_times else []
         for each in changes:

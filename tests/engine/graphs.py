@@ -1,5 +1,6 @@
 """Small graphs whose communities are plain, and ways to read what the engine made of them."""
 
+import pickle
 import random
 from collections import defaultdict
 from dataclasses import replace
@@ -82,3 +83,13 @@ def meetings(groups, first_day, days, seed=0):
         draw.shuffle(pairs)
         events += [(*it, 1, day * 86400 + at) for at, it in enumerate(pairs)]
     return events
+
+
+def sizes_under_new_nodes(engine):
+    """Feed it a path of ever-new nodes. Returns its pickle's size after each 1,000 events."""
+    held = []
+    for start in range(0, 24_000, 1000):
+        number = np.arange(start, start + 1000)
+        engine.update(np.column_stack((number, number + 1, np.ones(1000), number / 10)))
+        held.append(len(pickle.dumps(engine)))
+    return held

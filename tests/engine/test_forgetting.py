@@ -22,6 +22,7 @@ from tests.engine.graphs import (
     of_type,
     planted,
     sets_of,
+    sizes_under_new_nodes,
 )
 from tools.pretend_cluster import pretend_host
 
@@ -207,11 +208,8 @@ def test_under_a_half_life_the_recent_side_wins():
 
 
 def test_with_a_half_life_and_no_window_memory_stays_flat():
-    engine, held = Engine(half_life=20), []
-    for start in range(0, 24_000, 1000):
-        number = np.arange(start, start + 1000)
-        engine.update(np.column_stack((number, number + 1, np.ones(1000), number / 10)))
-        held.append(len(pickle.dumps(engine)))
+    engine = Engine(half_life=20)
+    held = sizes_under_new_nodes(engine)
     assert engine.quality()["edges"] == 1400 and max(held[16:]) <= 1.05 * max(held[8:16])
     assert 20 <= engine.quality()["lookback_seconds"] <= 140
 

@@ -1,13 +1,11 @@
 """What is known of a node outlasts the window for a while, and only for a while."""
 
-import pickle
 from itertools import product
 
-import numpy as np
 import pytest
 
 from stream_comm import Engine
-from tests.engine.graphs import announced, clique, group, ids_of, sets_of
+from tests.engine.graphs import announced, clique, group, ids_of, sets_of, sizes_under_new_nodes
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -83,9 +81,6 @@ def test_memory_holds_up_neither_a_split_nor_a_move(size, windows):
 
 
 def test_memory_stays_flat_under_ever_new_nodes():
-    engine, held = Engine(window=100), []
-    for start in range(0, 24_000, 1000):
-        number = np.arange(start, start + 1000)
-        engine.update(np.column_stack((number, number + 1, np.ones(1000), number / 10)))
-        held.append(len(pickle.dumps(engine)))
+    engine = Engine(window=100)
+    held = sizes_under_new_nodes(engine)
     assert engine.quality()["edges"] == 1000 and max(held[16:]) <= 1.05 * max(held[8:16])
