@@ -11,7 +11,7 @@ from stream_comm.graph.damping import Damping
 from stream_comm.graph.edges import Edges
 from stream_comm.graph.local_store import LocalStore
 from stream_comm.graph.memory import NO_MEMORY
-from stream_comm.graph.shares import cut
+from stream_comm.graph.shares import runs_of
 from stream_comm.graph.store import Rules
 from stream_comm.support.arrays import Array, interleaved, offsets_of, roomy
 from stream_comm.support.compiled import kernel, prefetch
@@ -63,11 +63,8 @@ class ArcTable:
         return NO_EDGES._replace(graph=graph, raw=new.raw, damping=damping)
 
 
-def runs_of(degree: Array) -> list[slice]:
-    """Nodes of these degrees, in runs of about RUN_ARCS. There is at least one."""
-    before = offsets_of(degree)
-    marks = np.arange(RUN_ARCS, before[-1], RUN_ARCS)
-    return cut(np.searchsorted(before, marks).tolist(), len(degree))
+def runs_to_gather(degree: Array) -> list[slice]:
+    return runs_of(degree, RUN_ARCS)
 
 
 def arcs_of(graph: Adjacency, nodes: Array) -> Arcs:

@@ -13,7 +13,7 @@ from uuid import uuid4
 
 import numpy as np
 
-from stream_comm.cluster.arcs import Arcs, arcs_of, runs_of
+from stream_comm.cluster.arcs import Arcs, arcs_of, runs_to_gather
 from stream_comm.cluster.shard import Shard, gather
 from stream_comm.cluster.workers import Workers
 from stream_comm.graph.adjacency import Adjacency
@@ -131,7 +131,7 @@ def _freeze(shard: Shard, key: int, nodes: Array, own: slice, degree: Array) -> 
     number[nodes] = np.arange(len(nodes))
     starts = offsets_of(degree)
     neighbors, weights = np.empty(starts[-1], np.int32), np.empty(starts[-1], np.float32)
-    for run in runs_of(degree):
+    for run in runs_to_gather(degree):
         arcs = gather(shard.workers, nodes[own][run], with_raw=False)
         places = slice(starts[run.start], starts[run.stop])
         neighbors[places], weights[places] = number.take(arcs.neighbors), arcs.weights

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from stream_comm.cluster.arcs import runs_of
+from stream_comm.cluster.arcs import runs_to_gather
 from stream_comm.cluster.covers import PackedCover, packed, unpacked
 from stream_comm.cluster.shard import Shard
 from stream_comm.cluster.store import ShardedStore
@@ -55,7 +55,7 @@ class ClusterHost(Host):
     def place(self, communities: Communities, scratch: Scratch, arrivals: Array, most: int) -> None:
         degree, near = self.store.edges.graph.degree, self.store.first_neighbors(arrivals, most)
         onward = degree[near] * ((near != NONE) & (degree[near] <= _HUB))
-        for run in runs_of(degree[arrivals] + onward.sum(axis=1)):
+        for run in runs_to_gather(degree[arrivals] + onward.sum(axis=1)):
             edges = self.store.with_arcs(np.union1d(arrivals[run], near[run][onward[run] > 0]))
             place_arrivals(edges, communities, scratch, arrivals[run], most)
 

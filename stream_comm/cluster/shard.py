@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stream_comm.cluster.arcs import ANY_RULES, Arcs, ArcTable, arcs_of, merged, runs_of
+from stream_comm.cluster.arcs import ANY_RULES, Arcs, ArcTable, arcs_of, merged, runs_to_gather
 from stream_comm.cluster.workers import Link, Load, Workers, encoded
 from stream_comm.cover.memberships import new_memberships
 from stream_comm.graph.adjacency import Adjacency
@@ -51,7 +51,7 @@ class Shard:
         self, nodes: Array, degree: Array, strength: Array, with_raw: bool
     ) -> Iterator[tuple[Edges, Array]]:
         """As `Store.reading`, for nodes of these degrees and strengths."""
-        for run in runs_of(degree):
+        for run in runs_to_gather(degree):
             arcs = gather(self.workers, nodes[run], with_raw)
             edges = self.gathered.load(self.store.span, nodes[run], arcs, self.store.damping)
             edges.graph.strength[nodes[run]] = strength[run]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stream_comm.cluster.arcs import NO_EDGES, ArcTable, node_columns, runs_of
+from stream_comm.cluster.arcs import NO_EDGES, ArcTable, node_columns, runs_to_gather
 from stream_comm.cluster.deltas import account, combined
 from stream_comm.cluster.frozen import FrozenGraphs
 from stream_comm.cluster.routing import shards_of, split_events
@@ -74,7 +74,7 @@ class ShardedStore(Store):
 
     def reading(self, nodes: Array, wanted: Array | None = None) -> Iterator[tuple[Edges, Array]]:
         degree = self._nodes.degree[nodes] * (1 if wanted is None else wanted)
-        for run in runs_of(degree):
+        for run in runs_to_gather(degree):
             yield self.with_arcs(nodes[run][degree[run] > 0]), nodes[run]
 
     def with_arcs(self, nodes: Array) -> Edges:

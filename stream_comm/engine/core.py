@@ -110,21 +110,23 @@ class Core:
             causes |= dict.fromkeys(timeless, NO_TIME if self.settings.window else _NO_TIME_TO_FADE)
         return dict(sorted(causes.items()))
 
-    def apply_in_spans(self, batch: Batch) -> list[Changes]:
-        """Apply the batch, cut at each multiple of `batch_span`. Notices count from its start."""
-        span, changes, start = self.settings.batch_span, [], 0
-        if span is None:
-            return [self.apply(batch)]
-        times = np.where(batch.kind == Kind.REJECTED.value, np.nan, batch.time)
-        for stop in [*span_starts(times, span, self._latest_time).tolist(), None]:
-            if stop != start:
-                changes.append(self.apply(batch.part(start, len(batch) if stop is None else stop)))
-                changes[-1].notices = [Notice(start + at, it) for at, it in changes[-1].notices]
-            if stop is not None:
-                changes, start = changes + self._end_span(), stop
-        return changes
+    def apply_in_spans(self, batch: Batch, first: int) -> Iterator[Changes]:
+        """Apply the batch, cut at each multiple of `batch_span`, one piece for each item taken.
 
-    def apply(self, batch: Batch) -> Changes:
+        Notices give the batch's first event the number `first`.
+        """
+        starts, start = [], 0
+        if span := self.settings.batch_span:
+            times = np.where(batch.kind == Kind.REJECTED.value, np.nan, batch.time)
+            starts = span_starts(times, span, self._latest_time).tolist()
+        for stop in starts:
+            if stop != start:
+                yield self.apply(batch.part(start, stop), first + start)
+            yield from self._end_span()
+            start = stop
+        yield self.apply(batch.part(start, len(batch)) if start else batch, first + start)
+
+    def apply(self, batch: Batch, first: int = 0) -> Changes:
         counters = self._counters
         kinds = np.bincount(batch.kind, minlength=len(Kind))
         counters.events += len(batch)
@@ -136,7 +138,7 @@ class Core:
             self._absorb(applied)
             self._live.settle(self._set_pins(batch.seeds()) if kinds[Kind.SEED] else [])
         changes = self._changes_of_batch()
-        changes.notices = applied.notices
+        changes.notices = [Notice(first + event, text) for event, text in applied.notices]
         return changes
 
     def believe(self, until: float = math.inf, however_few: bool = False) -> Changes:
@@ -148,7 +150,7 @@ class Core:
 
     def advance(self, time: float) -> list[Changes]:
         """Move event time on with no event, and re-solve if that makes it due."""
-        span, changes = self.settings.batch_span, []
+        span, changes = self.settings.batch_span, list[Changes]()
         if span and len(span_starts(np.array([time]), span, self._latest_time)):
             changes += self._end_span()
         self._graph.clock.move_to(time)
@@ -198,6 +200,7 @@ class Core:
             self._live.adopt(resolved.cover, review.ids, review.anchor, repinned)
         self._registry = review.registry
         changes = self._changes(review.events, with_quality=True)
+        changes.is_of_resolve = True
         if self._graph.is_mostly_gaps:
             self._live.renumber(self._graph.compact())
         return changes
@@ -208,11 +211,9 @@ class Core:
 
     def follow(self, events: Batch, batch_size: int = BATCH_SIZE) -> list[Changes]:
         """Apply the events in batches, and re-solve whenever that is due."""
-        changes = []
+        changes: list[Changes] = []
         for start in range(0, len(events), batch_size):
-            for each in self.apply_in_spans(events.part(start, start + batch_size)):
-                each.notices = [Notice(start + at, text) for at, text in each.notices]
-                changes.append(each)
+            changes += self.apply_in_spans(events.part(start, start + batch_size), start)
             if self.resolve_due:
                 changes.append(self.resolve(final=False))
         return changes

@@ -125,6 +125,12 @@ def even_marks(work: int) -> list[int]:
     return [work * share // count for share in range(1, count)]
 
 
+def runs_of(degree: Array, arcs: int) -> list[slice]:
+    """Cut nodes of these degrees into runs of about so many arcs. There is at least one."""
+    before = offsets_of(degree)
+    return cut(np.searchsorted(before, np.arange(arcs, before[-1], arcs)).tolist(), len(degree))
+
+
 def cut(places: list[int], length: int) -> list[slice]:
     bounds = sorted({0, *places, length})
     return [slice(*pair) for pair in pairwise(bounds)] or [slice(0, 0)]

@@ -5,7 +5,7 @@ import math
 import threading
 import time
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 
@@ -158,12 +158,10 @@ class StateMachine:
         # Even an empty batch is applied: it may say that a partition no longer holds time back.
         for start in range(0, max(count, 1), batch_size):
             batch = whole if count <= batch_size else whole.part(start, start + batch_size)
-            with self.lock:
-                pieces = self.core.apply_in_spans(batch)
             self._turn.batches.append(batch)
-            for changes in pieces:
+            for changes in self._each_under_lock(self.core.apply_in_spans(batch, start)):
                 for event, text in changes.notices:
-                    _log.warning("%s: %s.", delivery.origin(start + event).place, text)
+                    _log.warning("%s: %s.", delivery.origin(event).place, text)
                 self._output(changes, rejections)
                 rejections = []
         self.stream.position = delivery.position
@@ -224,12 +222,7 @@ class StateMachine:
             changes = self.core.adopt(resolved)
         self._result, self._working, self.resolved_at = None, None, time.time()
         self.stream.settled &= not self.core.is_watching
-        self._add_to_digest(changes)
-        # After the digest, so that a restart may come with another truth or none.
-        if self._scorer and changes.quality:
-            self.score()
-            changes = changes.with_quality_fields(agreement=self.agreement)
-        self._turn.outputs.append(Output(changes, []))
+        self._output(changes, [])
         self._turn.steps.append(AdoptResolve())
 
     def score(self) -> None:
@@ -247,10 +240,20 @@ class StateMachine:
         self._turn.corrections.append(Output(changes, []))
         self._turn.steps.append(Correct(len(memberships), len(levels)))
 
-    def _output(self, changes: Changes, rejections: list[Rejection]) -> None:
-        self._add_to_digest(changes)
-        self._turn.outputs.append(Output(changes, rejections))
+    def _each_under_lock(self, pieces: Iterator[Changes]) -> Iterator[Changes]:
+        """Hold the lock while the core makes each piece, and not between them."""
+        while True:
+            with self.lock:
+                changes = next(pieces, None)
+            if changes is None:
+                return
+            yield changes
 
-    def _add_to_digest(self, changes: Changes) -> None:
+    def _output(self, changes: Changes, rejections: list[Rejection]) -> None:
         if self._journalled:
             self.stream.digest = zlib.crc32(changes.json_lines(), self.stream.digest)
+        # After the digest, so that a restart may come with another truth or none.
+        if self._scorer and changes.is_of_resolve:
+            self.score()
+            changes = changes.with_quality_fields(agreement=self.agreement)
+        self._turn.outputs.append(Output(changes, rejections))

@@ -56,6 +56,18 @@ def test_a_stream_repeats_exactly_and_ends_with_a_resolve(cli, tmp_path, out):
     assert summary["agreement"]["onmi_lfk"] > 0.9
 
 
+def test_the_resolve_that_ends_a_span_is_scored_too(cli, tmp_path, out):
+    events = [edge | {"ts": 0} for edge in clique("a")] + [
+        edge | {"ts": 60} for edge in clique("b")
+    ]
+    truth = tmp_path / "truth.cmty"
+    truth.write_text("".join("\t".join(f"{it}{n}" for n in range(5)) + "\n" for it in "ab"))
+    file = write_events(tmp_path / "in.jsonl", events)
+    cli("replay", file, "--out", out, "--truth", truth, "--batch-span", "1m")
+    scored = [record["events"] for record in log_in(out) if "agreement" in record]
+    assert scored == [len(events) // 2, len(events)]
+
+
 def test_a_bad_line_stops_it_unless_it_may_be_skipped(cli, tmp_path, out):
     bad = [{"source": "x", "target": "y", "weight": -n} for n in range(1, 13)]
     file = write_events(tmp_path / "in.jsonl", clique("a") + bad + clique("b"))

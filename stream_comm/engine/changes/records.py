@@ -70,6 +70,7 @@ class Changes:
     ) -> None:
         self.levels = levels  # if they were asked for. They are not among its own records
         self.notices: Sequence[Notice] = ()  # for the log
+        self.is_of_resolve = False
         self._memberships, self._first_seq, self._stamp = memberships, first_seq, stamp
         self.membership_count = len(memberships.first_row) - 1
         seq = first_seq + self.membership_count

@@ -24,16 +24,19 @@ from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.apply import Events
 from stream_comm.graph.changing import ChangingGraph
 from stream_comm.graph.memory import VERDICT, Verdict
+from stream_comm.graph.shares import runs_of
 from stream_comm.model import thresholds
 from stream_comm.model.change.activity import Activity
 from stream_comm.model.change.merges import find_merges
 from stream_comm.model.change.moves import Learned, find_moves
 from stream_comm.model.change.splits import find_splits
-from stream_comm.support.arrays import NONE, Array, joined_records, offsets_of
+from stream_comm.support.arrays import NONE, Array, joined_records, offsets_of, places_in
 from stream_comm.support.compiled import kernel
 from stream_comm.support.sums import summed
 
 _LISTED = -1.0  # in place of a node's `untested`, while it is in the list of those due
+_AT_HOME = 0.125  # of a contact towards the next test, since one at home seldom shows a move
+_HUB_POWER = 1.5  # above 1, so that tests cost less for each contact at a hub than elsewhere
 
 
 @dataclass
@@ -77,6 +80,10 @@ class Forgetting:
         moves = self._test_nodes(graph, communities, nodes, trust)
         return joined_records([moves, _test_communities(graph, communities, nodes)])
 
+    def renumber(self, nodes: Array) -> None:
+        """Follow a graph in which these nodes now have the numbers from 0."""
+        self.source = int(places_in(nodes, np.array([self.source]))[0])
+
     def _review(self, graph: ChangingGraph, communities: Communities) -> Array:
         """Test each community that has had enough contacts since its last test."""
         home, marks = communities.cover.home, communities.marks
@@ -95,11 +102,12 @@ class Forgetting:
         self, graph: ChangingGraph, communities: Communities, nodes: Array, trust: float
     ) -> Array:
         """In parts, so that a large batch does not hold the contacts of the whole graph."""
-        part = np.cumsum(graph.adjacency.degree[nodes]) // thresholds.MOST_REVIEWED
-        parts = np.split(nodes, np.flatnonzero(np.diff(part)) + 1) if len(nodes) else []
+        if not len(nodes):
+            return np.zeros(0, VERDICT)
+        runs = runs_of(graph.adjacency.degree[nodes], thresholds.MOST_REVIEWED)
         learned = Learned(self._move_rate(graph.node_count), trust)
-        verdicts = [self._test_part(graph, communities, it, learned) for it in parts]
-        return joined_records([np.zeros(0, VERDICT), *verdicts])
+        verdicts = [self._test_part(graph, communities, nodes[run], learned) for run in runs]
+        return joined_records(verdicts)
 
     def _move_rate(self, node_count: int) -> float:
         """How often a node moves, for each contact."""
@@ -150,8 +158,7 @@ def _note_contacts(
 ) -> tuple[int, int]:
     """List the nodes that are due a test. Returns how many they are, and how many contacts came.
 
-    A test reads all of a node's arcs, so a hub waits for many more contacts. Those at home count
-    less.
+    A test reads all of a node's arcs, so a hub waits for many more contacts.
     """
     count = contacts = 0
     for event, kind in enumerate(events.kind):
@@ -165,8 +172,9 @@ def _note_contacts(
             marks.last_contact[node] = events.time[event]
             marks.unreviewed[node] += 1
             if marks.untested[node] != _LISTED and cover.home[node] != NONE:
-                marks.untested[node] += 0.125 if cover.home[u] == cover.home[v] else 1.0
-                if marks.untested[node] >= max(2, (graph.degree[node] / arcs_a_contact) ** 1.5):
+                marks.untested[node] += _AT_HOME if cover.home[u] == cover.home[v] else 1.0
+                wait = (graph.degree[node] / arcs_a_contact) ** _HUB_POWER
+                if marks.untested[node] >= max(2, wait):
                     marks.untested[node], due[count] = _LISTED, node
                     count += 1
     for node in due[:count]:
@@ -181,7 +189,7 @@ def _note_turns(events: Events, last_turn: Array, source: int, began: float) -> 
         if kind == Kind.ADD_EDGE and not np.isnan(events.time[event]):
             node = events.nodes[events.first_name[event]]
             if node != source:
-                if 0 <= source < len(last_turn):  # which may have shrunk
+                if source != NONE:
                     last_turn[source] = began
                 source, began = node, events.time[event]
     return source, began

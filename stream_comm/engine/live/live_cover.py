@@ -261,6 +261,7 @@ class LiveCover:
         """Follow a graph in which these nodes now have the numbers from 0."""
         self._add_up(nodes)
         self._levels.renumber(nodes)
+        self._forgetting.renumber(nodes)
 
     def fit_damping(self) -> Damping:
         graph, nodes = self._graph, self.node_count
