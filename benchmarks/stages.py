@@ -10,7 +10,7 @@ from unittest.mock import patch
 from benchmarks.graphs import SHAPES, Case, generated, public_case, replayed, seeds_of, teams
 from benchmarks.logs import DAY, HOUR, Log, drifting_edges, followed, generated_log, public_logs
 from stream_comm.engine.live.live_cover import LIVE_STAGES
-from stream_comm.engine.resolve.stages import STAGES
+from stream_comm.engine.resolve.stages import COVER, OWN_COUNT
 from stream_comm.model import thresholds
 
 SWITCHED_OFF = {
@@ -23,6 +23,7 @@ SWITCHED_OFF = {
     "fitting the resolution": ("resolution",),
     "label propagation in a re-solve": ("propagate",),
     "fresh starts": ("fresh start",),
+    "looking for large groups": ("large groups",),
     "undoing merges": ("undo merges",),
     "proposals by walks": ("walks",),
     "proposals by weight redistribution": ("paths",),
@@ -45,7 +46,7 @@ _SMALL_FILE, _LONG_LOG = 250_000, 100_000  # bytes, events
 
 
 def measure(public: Path | None) -> dict:
-    known = {*LIVE_STAGES, *(stage.name for stage in STAGES)}
+    known = {*LIVE_STAGES, *(stage.name for stage in OWN_COUNT + COVER)}
     assert known.issuperset(name for names in SWITCHED_OFF.values() for name in names)
     changes = {title: {"without": frozenset(names)} for title, names in SWITCHED_OFF.items()}
     changes |= BY_THRESHOLD

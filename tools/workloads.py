@@ -113,6 +113,19 @@ def change() -> None:
         )
 
 
+def large_groups() -> None:
+    """Four groups of users and items, found by the eigenvectors and by their number."""
+    random = np.random.default_rng(0)
+    users = random.integers(12_000, size=60_000)
+    group = np.where(random.random(len(users)) < 0.5, users, random.integers(4, size=len(users)))
+    edges = np.column_stack((users, random.integers(3000, size=len(users)) * 4 + group % 4))
+    for count in None, 4:
+        engine = Engine(bipartite="user,item", communities=count)
+        engine.update(edges, batch_size=60_000)
+        engine.update([{"op": "remove", "node": "user:0"}])
+        engine.resolve()
+
+
 def cluster() -> None:
     edges, workers = nested(12_000, 16).tolist(), pretend_workers(2)
     core = Core(Settings(window=80_000, level_changes=True), host=ClusterHost(workers))
@@ -162,7 +175,7 @@ def inputs() -> None:
     records.unpack([records.RecordBatch(*next(outgoing.pack(messages, 100)), 0, 0, True)])
 
 
-WORKLOADS = stream, resolve, methods, generators, inputs, window, change, cluster
+WORKLOADS = stream, resolve, methods, large_groups, generators, inputs, window, change, cluster
 
 
 def compile_into(folder: str) -> None:

@@ -1,14 +1,16 @@
 """The forms in which a caller may give a graph, a cover and seeds."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from stream_comm.api.events import batch_of
 from stream_comm.api.graphs import is_igraph
+from stream_comm.api.keywords import with_keywords
 from stream_comm.api.tables import as_table, is_missing, is_table
 from stream_comm.cover.named import Cover
 from stream_comm.events.batch import Batch
+from stream_comm.events.two_mode import warning_of_kinds, with_kinds, without_a_kind
 from stream_comm.events.values import any_node_id, node_id, node_ids, shown
 from stream_comm.graph.changing import ChangingGraph
 from stream_comm.graph.finished import FinishedGraph
@@ -21,23 +23,32 @@ _log = logging.getLogger(__name__)
 _EVENTS_AT_ONCE = 100_000  # a batch needs several times its own size while it is applied
 
 
-def as_graph(graph: Any) -> FinishedGraph:
+def as_graph(graph: Any, kinds: tuple[str, ...] = ()) -> FinishedGraph:
     if isinstance(graph, FinishedGraph):
         return graph
-    batch = batch_of(graph)
-    starts = range(0, len(batch), _EVENTS_AT_ONCE)
-    return finished_graph(batch.part(start, start + _EVENTS_AT_ONCE) for start in starts)
+    batch = batch_of(graph, bool(kinds))
+    parts = (batch.part(at, at + _EVENTS_AT_ONCE) for at in range(0, len(batch), _EVENTS_AT_ONCE))
+    return finished_graph(parts, kinds=kinds, spelled=with_keywords)
 
 
 def finished_graph(
-    batches: Iterable[Batch], repeats: str = "add", directed: bool = False
+    batches: Iterable[Batch],
+    repeats: str = "add",
+    directed: bool = False,
+    kinds: tuple[str, ...] = (),
+    spelled: Callable[[str], str] = str,
 ) -> FinishedGraph:
-    """What is left after all these events."""
+    """What is left after all these events. `spelled` puts a flag as the user would give it."""
     check_choice("repeats", repeats, ("add", "last"))
-    graph = ChangingGraph(repeats=repeats, directed=directed)
+    graph, events, suspected = ChangingGraph(repeats=repeats, directed=directed), 0, None
     for batch in batches:
-        graph.apply(batch)
-    return FinishedGraph(*graph.finished())
+        for event, cause in without_a_kind(batch, kinds).items():
+            raise InputError(f"event {events + event}: {cause}")
+        graph.apply(with_kinds(batch, kinds))
+        events, suspected = events + len(batch), suspected or batch.suspected_kinds
+    if suspected and not kinds:
+        _log.warning("In the input, %s.", spelled(warning_of_kinds(suspected)))
+    return FinishedGraph(*graph.finished(), kinds)
 
 
 def as_cover(cover: Any, name: str) -> Cover:

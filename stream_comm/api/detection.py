@@ -18,6 +18,8 @@ from stream_comm.cover.rows import Rows
 from stream_comm.engine.core import Core
 from stream_comm.engine.settings import Settings
 from stream_comm.events.records import seed_labels
+from stream_comm.events.texts import pack
+from stream_comm.events.two_mode import is_of_kind, parse_kinds
 from stream_comm.events.values import shown
 from stream_comm.graph.finished import FinishedGraph
 from stream_comm.methods.clag import clag, clago
@@ -43,6 +45,7 @@ def _auto(
     seeds: Mapping[str, Mapping[str, float]] | None = None,
     resolution: Any = "auto",
     overlap_factor: float = 1.0,
+    communities: int | None = None,
 ) -> MethodResult:
     """The engine's own method. It pins a seed to each label for which it has any affinity."""
     pins = {
@@ -50,7 +53,14 @@ def _auto(
         for node, labels in (seeds or {}).items()
     }
     resolution = None if resolution == "auto" else resolution
-    core = Core(Settings(resolution=resolution, seed=seed, overlap_factor=overlap_factor))
+    settings = Settings(
+        resolution=resolution,
+        seed=seed,
+        overlap_factor=overlap_factor,
+        communities=communities,
+        bipartite=",".join(graph.kinds) or None,
+    )
+    core = Core(settings)
     core.pin(pins)
     core.apply_graph(graph)
     core.resolve(final=True)
@@ -108,6 +118,7 @@ class Options(TypedDict, total=False):
     seeds: Mapping[Any, Label | Sequence[Label] | Mapping[Any, float]] | None
     resolution: float | Literal["auto"] | None
     overlap_factor: float | None
+    communities: int | None
     k: int | None
     passes: int | None
     restarts: int | None
@@ -135,6 +146,7 @@ def detect(
     *,
     seed: int = 0,
     min_size: int = 1,
+    bipartite: str | tuple[str, str] | None = None,
     **options: Unpack[Options],
 ) -> Detection:
     """Find the communities of a graph that does not change. Node ids come back as text.
@@ -146,9 +158,11 @@ def detect(
             agglomerative. Each refuses the options of the others.
         seed: The random seed.
         min_size: Smaller communities are dropped.
+        bipartite: The kinds of the sources and of the targets, as for `Engine`.
         seeds: auto, random-walk: each seed's label, its labels, or a dict of its affinities.
         resolution: Higher gives smaller communities. "auto" for auto, and otherwise 1.
         overlap_factor: auto: ask for more extra memberships, or fewer (1).
+        communities: auto: find this many.
         k: The communities to start with (clag, clago) or to end with (girvan-newman,
             agglomerative), or the size of the cliques (clique-percolation: 3).
         passes: clag, clago: over the nodes (15).
@@ -178,7 +192,7 @@ def detect(
             log.warning("detect has no option %s, so %s=None does nothing.", shown(name), name)
     if is_igraph(graph) and hasattr(clusters := options.get("partition"), "graph"):
         options["partition"] = clusters_by_name(clusters) or clusters
-    return prepare(method, seed, min_size, options)(as_graph(graph))
+    return prepare(method, seed, min_size, options)(as_graph(graph, parse_kinds(bipartite)))
 
 
 def prepare(
@@ -245,4 +259,6 @@ def _detection(graph: FinishedGraph, result: MethodResult, min_size: int) -> Det
         [Cover(np.arange(nodes), home, graph.names, np.ones(nodes)) for home in result.levels],
         [graph.names[node] for node in np.flatnonzero(overlaps).tolist()],
         other_levels={n: np.where(has_home, ids, NONE) for n, ids in result.other_levels.items()},
+        kinds=graph.kinds,
+        kind=is_of_kind(pack(graph.names), graph.kinds[1]).astype(np.int8) if graph.kinds else None,
     )

@@ -23,6 +23,7 @@ from stream_comm.engine.settings import BATCH_SIZE, Settings, parse_half_life
 from stream_comm.events.batch import Batch
 from stream_comm.events.python import as_batch
 from stream_comm.events.spans import parse_span, span_text
+from stream_comm.events.two_mode import check_kinds, parse_kinds
 from stream_comm.events.values import any_node_id, event_time, shown, so_many
 from stream_comm.storage import checkpoint
 from stream_comm.storage.folder import checkpoints_in
@@ -54,6 +55,9 @@ class Engine:
         half_life: How fast old edges stop counting: "auto" when new ones disagree, a span by their
             age, or "none" never.
         batch_span: Also end a batch at each multiple of this span in event time.
+        communities: Keep this many communities. Small separate pieces of the graph come on top.
+        bipartite: The kinds of the sources and of the targets, such as "user,item". Ids then begin
+            with their kind, as in "user:3".
 
     >>> engine = Engine()
     >>> changes = engine.update([("a", "b"), ("b", "c"), ("c", "a")])
@@ -75,6 +79,8 @@ class Engine:
         directed: bool = False,
         half_life: Duration | None = "auto",
         batch_span: Duration | None = None,
+        communities: int | None = None,
+        bipartite: str | tuple[str, str] | None = None,
     ) -> None:
         check_flag("directed", directed)
         check_flag("level_changes", level_changes)
@@ -92,6 +98,8 @@ class Engine:
             directed=bool(directed),
             half_life=parse_half_life(half_life, "half_life"),
             batch_span=None if batch_span is None else parse_span(batch_span, "batch_span"),
+            communities=communities,
+            bipartite=",".join(parse_kinds(bipartite)) or None,
         )
         self._core = GuardedCore(Core(settings))
 
@@ -119,7 +127,7 @@ class Engine:
         check_count("batch_size", batch_size)
         call = Call()
         try:
-            steps = partial(_steps_of_update, batch_of(events), int(batch_size))
+            steps = partial(_steps_of_update, batch_of(events, bool(self._kinds)), int(batch_size))
             return _Records(self._core.change(steps, call))
         except BaseException as error:
             if call.events_taken or isinstance(error, KeyboardInterrupt):
@@ -142,6 +150,7 @@ class Engine:
             raise InputError(f"seeds must be a dict from nodes to their labels, not {shown(seeds)}")
         events = [{"op": "seed", "node": any_node_id(k), "labels": it} for k, it in seeds.items()]
         checked = as_batch(events).seeds()
+        check_kinds(checked, self._kinds)
         return self._change(lambda core: [core.pin(checked)])
 
     def resolve(self) -> Sequence[Record]:
@@ -198,6 +207,10 @@ class Engine:
         cover, title = self._core.read(lambda core: (core.view().cover(), _described(core)))
         return picture(cover, cover.names, cover.labels, title)
 
+    @property
+    def _kinds(self) -> tuple[str, ...]:
+        return self._core.read(lambda core: core.settings.kinds)
+
     def _change(self, work: Callable[[Core], list[Changes]]) -> Sequence[Record]:
         return _Records(self._core.change(lambda core: [Step(partial(work, core))], Call()))
 
@@ -210,7 +223,7 @@ def _steps_of_update(events: Batch, batch_size: int, core: Core) -> Iterator[Ste
     def take(start: int) -> list[Changes]:
         changes = core.follow(events.part(start, start + batch_size), batch_size)
         for event, text in (notice for each in changes for notice in each.notices):
-            _log.warning("event %d: %s", start + event, text)
+            _log.warning("event %d: %s", start + event, with_keywords(text))
         if start + batch_size >= len(events) and core.waiting_times:
             changes.append(core.believe(however_few=True))
             for _, text in changes[-1].notices:

@@ -59,14 +59,16 @@ class Events(Sequence[dict[str, Any]]):
 
 
 @naming_keywords()
-def batch_of(events: Any) -> Batch:
+def batch_of(events: Any, is_two_mode: bool = False) -> Batch:
     """Raises InputError for the first bad event."""
     if isinstance(events, Events):
         return events._batch
     if isinstance(events, str | PathLike):
         raise InputError("give events or a graph; for a file, that is stream_comm.read(path)")
     if hasattr(events, "tocoo"):
-        return as_batch(edges_of_matrix(events))
+        return as_batch(edges_of_matrix(events, is_two_mode))
+    if is_two_mode and hasattr(events, "is_directed") and not events.is_directed():
+        raise InputError("bipartite needs sources and targets, which an undirected graph has not")
     if is_table(events):
         return by_names(lambda fields: of_table(as_table(events), fields), events)
     if (edges := edges_of(events)) is not None:

@@ -63,17 +63,21 @@ def _by_pairs(given: Any) -> list[tuple[Any, Any]]:
     return items if all(type(key) is tuple and len(key) == 2 for key, _ in items) else []
 
 
-def edges_of_matrix(matrix: Any) -> tuple[Array, Array, Array]:
-    """A symmetric matrix lists each edge twice. In any other, the two directions add up."""
+def edges_of_matrix(matrix: Any, is_two_mode: bool) -> tuple[Array, Array, Array]:
+    """A symmetric matrix lists each edge twice. In any other, the two directions add up.
+
+    That of a two-mode graph has a row for each source and a column for each target.
+    """
     from scipy.sparse import csr_array, triu
 
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind not in "biuf":
+    is_shaped = matrix.ndim == 2 and (is_two_mode or matrix.shape[0] == matrix.shape[1])
+    if not is_shaped or matrix.dtype.kind not in "biuf":
         raise InputError(f"a matrix must be square and of real numbers, not {shown(matrix)}")
     matrix = csr_array(matrix, dtype=np.float64, copy=True)
     matrix.eliminate_zeros()
     if not (np.isfinite(matrix.data) & (matrix.data > 0)).all():
         raise InputError("the matrix has a weight that is negative or not finite")
-    skew = np.abs((matrix - matrix.T).data).max(initial=0)
+    skew = np.inf if is_two_mode else np.abs((matrix - matrix.T).data).max(initial=0)
     edges = triu(matrix) if skew <= _SYMMETRY * matrix.data.max(initial=0) else matrix.tocoo()
     return edges.row, edges.col, edges.data
 

@@ -31,7 +31,8 @@ def timeline(events: EventsLike, every: Duration, **settings: Any) -> "pyarrow.T
     """
     import pyarrow
 
-    span, engine, batch = parse_span(every, "every"), Engine(**settings), batch_of(events)
+    span, engine = parse_span(every, "every"), Engine(**settings)
+    batch = batch_of(events, settings.get("bipartite") is not None)
     for event in np.flatnonzero(np.isnan(batch.time) & ADDING[batch.kind])[:1]:
         raise InputError(f"event {event}: it has no time, and a timeline needs one")
     spans = np.floor(batch.time / span)

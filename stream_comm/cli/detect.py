@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 import typer
 
-from stream_comm.cli.options import Directed
+from stream_comm.cli.options import Bipartite, Directed
 from stream_comm.cli.reading import Files, read_cover, read_seed_affinities, with_reading_options
 from stream_comm.cli.terminal import spelled_as_flags
 from stream_comm.cover.named import Cover
 from stream_comm.events.batch import Batch
 from stream_comm.events.options import ReadOptions
+from stream_comm.events.two_mode import parse_kinds
 from stream_comm.ports.connectors import file_connector
 from stream_comm.ports.inputs import names_of, read_batches
 from stream_comm.storage.lock import owning_results
@@ -70,6 +71,9 @@ def detect(
     overlap_factor: Annotated[
         float | None, _option("auto: ask for more extra memberships, or fewer (1).", metavar="X")
     ] = None,
+    communities: Annotated[
+        int | None, _option("auto: find this many communities.", metavar="K")
+    ] = None,
     passes: Annotated[int | None, _option("clag, clago: passes over the nodes (15).")] = None,
     restarts: Annotated[
         int | None, _option("clag, clago: runs to take the best of (3; 1 on large graphs).")
@@ -123,6 +127,7 @@ def detect(
     ] = False,
     repeats: Repeats = "add",
     directed: Directed = False,
+    bipartite: Bipartite = None,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -135,6 +140,7 @@ def detect(
         "resolution": _number_or_text(resolution),
         "seeds": seeds and read_seed_affinities(seeds, reading),
         "overlap_factor": overlap_factor,
+        "communities": communities,
         "passes": passes,
         "restarts": restarts,
         "threshold": threshold,
@@ -159,9 +165,8 @@ def detect(
     if affinities and (out is None or method not in SOFT_METHODS):
         raise InputError(f"--affinities needs --out and one of {', '.join(SOFT_METHODS)}")
     read: Counter[str] = Counter()
-    graph = finished_graph(
-        _counted(read_batches(files, reading, log.info), read), repeats, directed
-    )
+    batches = _counted(read_batches(files, reading, log.info), read)
+    graph = finished_graph(batches, repeats, directed, parse_kinds(bipartite, "--bipartite"))
     with spelled_as_flags():
         detection = run(graph)
     summary = {"method": method, "events": read["events"], **_summary(graph, detection)}

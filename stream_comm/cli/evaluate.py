@@ -9,9 +9,10 @@ from typing import Annotated
 import typer
 
 from stream_comm.cli.detect import Repeats
-from stream_comm.cli.options import Directed
+from stream_comm.cli.options import Bipartite, Directed
 from stream_comm.cli.reading import read_cover, with_reading_options
 from stream_comm.events.options import ReadOptions
+from stream_comm.events.two_mode import parse_kinds
 from stream_comm.ports.connectors import file_connector
 from stream_comm.ports.inputs import read_batches
 from stream_comm.support.errors import InputError
@@ -37,6 +38,7 @@ def evaluate(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     repeats: Repeats = "add",
     directed: Directed = False,
+    bipartite: Bipartite = None,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -56,7 +58,12 @@ def evaluate(
         known = as_cover(read_cover(truth, reading), "truth")
         _tell_of_unshared(found.names, known.names, "truth")
     if graph:
-        edges = finished_graph(read_batches([graph], reading, log.info), repeats, directed)
+        edges = finished_graph(
+            read_batches([graph], reading, log.info),
+            repeats,
+            directed,
+            parse_kinds(bipartite, "--bipartite"),
+        )
         _tell_of_unshared(found.names, edges.names, "graph")
     scores = {
         number: evaluation.evaluate(each, known, edges, common_nodes=common_nodes)

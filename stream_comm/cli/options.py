@@ -10,6 +10,7 @@ from typer import Option
 
 from stream_comm.engine.settings import Settings, parse_half_life
 from stream_comm.events.spans import parse_span
+from stream_comm.events.two_mode import parse_kinds
 from stream_comm.events.values import shown
 from stream_comm.service.history.limits import Limits
 from stream_comm.service.recovery.checkpoints import Checkpoints
@@ -33,6 +34,10 @@ SeedsFile = Annotated[
 ]
 Truth = Annotated[
     Path | None, Option(metavar="FILE", help="Known communities: publish agreement with them.")
+]
+Bipartite = Annotated[
+    str | None,
+    Option(metavar="A,B", help="Sources are of kind A and targets of kind B, as in user,item."),
 ]
 Directed = Annotated[
     bool,
@@ -69,6 +74,10 @@ def engine_settings(
     resolution: Annotated[
         str, Option(metavar="auto|X", help="The scale of communities; higher gives smaller ones.")
     ] = "auto",
+    communities: Annotated[
+        int | None, Option(metavar="K", min=1, help="Keep this many communities, if you know it.")
+    ] = None,
+    bipartite: Bipartite = None,
     overlap_factor: Annotated[
         float,
         Option(
@@ -112,6 +121,8 @@ def engine_settings(
         level_changes=level_changes,
         half_life=_half_life(half_life),
         batch_span=None if batch_span is None else seconds_of("--batch-span", batch_span),
+        communities=communities,
+        bipartite=",".join(parse_kinds(bipartite, "--bipartite")) or None,
     )
 
 

@@ -14,6 +14,7 @@ from stream_comm.cover.rows import Rows
 from stream_comm.events.values import any_node_id, shown, so_many
 from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.errors import InputError
+from stream_comm.support.parameters import check_choice
 
 if TYPE_CHECKING:
     import pyarrow
@@ -46,17 +47,22 @@ class Cover(Rows):
     labels: dict[int, str] = field(default_factory=dict)  # of the communities that have one
     # For each level but 0, the id of each of `names` there, or NONE.
     other_levels: dict[int, Array] = field(default_factory=dict, kw_only=True, repr=False)
+    # In a two-mode graph: the two kinds, and for each of `names` which of them it is.
+    kinds: tuple[str, ...] = field(default=(), kw_only=True)
+    kind: Array | None = field(default=None, kw_only=True)
 
     @cached_property
     def hierarchy(self) -> dict[int, "Cover"]:
         """The partition at each level, the finest first. Level 0 is the homes."""
-        homes = Cover(
-            self.node[self.is_home], self.home, self.names, np.ones(len(self.home)), self.labels
-        )
-        levels = {0: homes}
+
+        def partition(node: Array, ids: Array, labels: dict[int, str]) -> Cover:
+            strength = np.ones(len(node))
+            return Cover(node, ids, self.names, strength, labels, kinds=self.kinds, kind=self.kind)
+
+        levels = {0: partition(self.node[self.is_home], self.home, self.labels)}
         for level, ids in self.other_levels.items():
             node = np.flatnonzero(ids != NONE)
-            levels[level] = Cover(node, ids[node], self.names, np.ones(len(node)))
+            levels[level] = partition(node, ids[node], {})
         return dict(sorted(levels.items()))
 
     @cached_property
@@ -79,6 +85,24 @@ class Cover(Rows):
         """The same, with each node only in its home."""
         return self._grouped(self.node[self.is_home], self.home)
 
+    def of_kind(self, kind: str) -> "Cover":
+        """The same communities, with only the members of one kind of a two-mode graph."""
+        if self.kind is None:
+            raise InputError("the graph has no kinds of node, since bipartite was not given")
+        check_choice("kind", kind, self.kinds)
+        is_kept = self.kind == self.kinds.index(kind)
+        rows = is_kept[self.node]
+        return Cover(
+            self.node[rows],
+            self.community[rows],
+            self.names,
+            self.strength[rows],
+            self.labels,
+            other_levels={n: np.where(is_kept, ids, NONE) for n, ids in self.other_levels.items()},
+            kinds=self.kinds,
+            kind=self.kind,
+        )
+
     def to_sets(self, nodes: Iterable[Item] | IGraph, *, overlap: bool = False) -> list[set[Item]]:
         """The communities as sets of your own node objects, as NetworkX takes them.
 
@@ -98,20 +122,22 @@ class Cover(Rows):
     def to_arrow(self) -> "pyarrow.Table":
         """A row a membership, each node's home first: node, community, strength and label.
 
+        In a two-mode graph there is also its kind.
         Go on with `.to_pandas()` or `polars.from_arrow`.
         """
         import pyarrow
 
         ids, row = np.unique(self.community, return_inverse=True)
         labels = pyarrow.array([*map(self.labels.get, ids.tolist())], pyarrow.string())
-        return pyarrow.table(
-            {
-                "node": pyarrow.array(self.names, pyarrow.string()).take(self.node),
-                "community": self.community.astype(np.int64),
-                "strength": self.strength.astype(np.float64),
-                "label": labels.take(row),
-            }
-        )
+        columns = {
+            "node": pyarrow.array(self.names, pyarrow.string()).take(self.node),
+            "community": self.community.astype(np.int64),
+            "strength": self.strength.astype(np.float64),
+            "label": labels.take(row),
+        }
+        if self.kind is not None:
+            columns["kind"] = pyarrow.array(self.kinds).take(self.kind[self.node])
+        return pyarrow.table(columns)
 
     def __eq__(self, other: object) -> bool:
         return self._content == other._content if isinstance(other, Cover) else NotImplemented

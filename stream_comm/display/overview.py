@@ -4,7 +4,7 @@ The API, the page, the report and the Gephi files all draw on this. Its cost fol
 of nodes, since the links between communities are estimated from a bounded sample of the edges.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from stream_comm.cover.named import Cover
 from stream_comm.engine.changes.records import Record
-from stream_comm.support.arrays import NONE, Array, offsets_of
+from stream_comm.support.arrays import NONE, Array, offsets_of, places_in
 
 SAMPLED_EDGES = 200_000  # graphs up to this size get exact links
 MAPPED_COMMUNITIES = 10_000
@@ -56,6 +56,11 @@ class Overview:
         rows = np.argsort((rank << 32) - links, kind="stable")
         return _Groups(ids[by_size], sizes[by_size], rank, rows, offsets_of(sizes[by_size]))
 
+    @cached_property
+    def by_kind(self) -> dict[str, "Overview"]:
+        """In a two-mode graph, the same with only the members of each kind."""
+        return {kind: replace(self, cover=self.cover.of_kind(kind)) for kind in self.cover.kinds}
+
     @property
     def mapped(self) -> int:
         """How many of the largest communities the map has."""
@@ -68,18 +73,34 @@ class Overview:
 
     def communities(self, ranks: slice | Array) -> list[Record]:
         """The communities with these places by size."""
-        groups = self.groups
-        ids, sizes = groups.ids[ranks].tolist(), groups.sizes[ranks].tolist()
-        places = groups.starts[:-1][ranks, None] + np.arange(LEADERS)
-        leaders = self.cover.node[groups.rows.take(places, mode="clip")].tolist()
+        ids = self.groups.ids[ranks]
+        by_kind = {kind: it._of_ids(ids) for kind, it in self.by_kind.items()}
         return [
             {
                 "id": id_,
                 "size": size,
                 "label": self.cover.labels.get(id_),
-                "leaders": [self.cover.names[node] for node in nodes[:size]],
+                "leaders": leaders,
+                "kinds": {kind: it[id_] for kind, it in by_kind.items()} or None,
             }
-            for id_, size, nodes in zip(ids, sizes, leaders, strict=True)
+            for id_, (size, leaders) in zip(ids.tolist(), self._summaries(ranks), strict=True)
+        ]
+
+    def _of_ids(self, ids: Array) -> dict[int, Record]:
+        """The size and the leaders of each of these communities, which may have no member here."""
+        ranks = places_in(self.groups.ids, ids)
+        found = zip(ids[ranks != NONE].tolist(), self._summaries(ranks[ranks != NONE]), strict=True)
+        empty = {id_: {"size": 0, "leaders": []} for id_ in ids.tolist()}
+        return empty | {id_: {"size": size, "leaders": leaders} for id_, (size, leaders) in found}
+
+    def _summaries(self, ranks: slice | Array) -> list[tuple[int, list[str]]]:
+        """The size and the leaders of the communities with these places."""
+        groups = self.groups
+        places = groups.starts[:-1][ranks, None] + np.arange(LEADERS)
+        leaders = self.cover.node[groups.rows.take(places, mode="clip")].tolist()
+        return [
+            (size, [self.cover.names[node] for node in nodes[:size]])
+            for size, nodes in zip(groups.sizes[ranks].tolist(), leaders, strict=True)
         ]
 
     def members(self, rank: int, start: int, stop: int) -> list[Record]:

@@ -24,6 +24,7 @@ from stream_comm.engine.settings import BATCH_SIZE, Settings
 from stream_comm.events.batch import ADDING, Batch, Kind, edge_batch
 from stream_comm.events.spans import span_starts
 from stream_comm.events.texts import Texts, pack
+from stream_comm.events.two_mode import warning_of_kinds, with_kinds, without_a_kind
 from stream_comm.graph.changing import Applied, ChangingGraph
 from stream_comm.graph.clock import Notice
 from stream_comm.graph.finished import FinishedGraph
@@ -64,6 +65,7 @@ class Core:
         self._live = LiveCover(self._graph, host, settings, without)
         self._counters, self._registry = Counters(), empty_registry()
         self._repinned: dict[str, None] | None = None  # during a re-solve: whose pins changed
+        self._has_warned = False  # that the graph seems to have two modes
 
     events = property(lambda self: self._counters.events)
     rejected = property(lambda self: self._counters.rejected)
@@ -108,7 +110,7 @@ class Core:
         if self.settings.window is not None or not isinstance(self.settings.half_life, str):
             timeless = np.flatnonzero(np.isnan(batch.time) & ADDING[batch.kind]).tolist()
             causes |= dict.fromkeys(timeless, NO_TIME if self.settings.window else _NO_TIME_TO_FADE)
-        return dict(sorted(causes.items()))
+        return dict(sorted((causes | without_a_kind(batch, self.settings.kinds)).items()))
 
     def apply_in_spans(self, batch: Batch, first: int) -> Iterator[Changes]:
         """Apply the batch, cut at each multiple of `batch_span`, one piece for each item taken.
@@ -133,12 +135,18 @@ class Core:
         counters.rejected += int(kinds[Kind.REJECTED])
         counters.batches += 1
         with self._timer("graph"):
-            applied = self._graph.apply(batch)
+            applied = self._graph.apply(with_kinds(batch, self.settings.kinds))
         with self._timer("live"):
             self._absorb(applied)
             self._live.settle(self._set_pins(batch.seeds()) if kinds[Kind.SEED] else [])
         changes = self._changes_of_batch()
         changes.notices = [Notice(first + event, text) for event, text in applied.notices]
+        if batch.suspected_kinds and len(batch) and not (self.settings.kinds or self._has_warned):
+            self._has_warned = True
+            changes.notices = [
+                Notice(first, warning_of_kinds(batch.suspected_kinds)),
+                *changes.notices,
+            ]
         return changes
 
     def believe(self, until: float = math.inf, however_few: bool = False) -> Changes:

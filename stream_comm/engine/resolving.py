@@ -11,14 +11,15 @@ from stream_comm.engine.levels.solve import solve_levels
 from stream_comm.engine.lifecycle import Registry, Review, anchored, review
 from stream_comm.engine.live.handover import FrozenCover, Replacement
 from stream_comm.engine.live.prediction import is_foretelling
+from stream_comm.engine.resolve.fixed_count import smallest_counted
 from stream_comm.engine.resolve.refit import refit
 from stream_comm.engine.resolve.stages import solve
 from stream_comm.engine.resolve.task import Solution, Task
 from stream_comm.engine.settings import Settings
 from stream_comm.model import thresholds
-from stream_comm.model.description_length import Profile, clarity, clear_share, profile_of
+from stream_comm.model.description_length import Hints, Profile, clarity, has_structure, profile_of
 from stream_comm.support.arrays import resized
-from stream_comm.support.sums import counted
+from stream_comm.support.sums import counted, summed
 
 
 class Resolved(NamedTuple):
@@ -45,14 +46,19 @@ def resolve(
         number=plan.number,
         random=np.random.default_rng([settings.seed, plan.number]),
         without=without,
+        count=settings.communities or 0,
     )
     rows, estimates, labelled = solve(task) if plan.solve else refit(task)
 
     room = max(label_count(rows.community), len(frozen.slots))
     profile = Profile(*(resized(column, room) for column in profile_of(task.graph, rows.home)))
-    clear = clarity(profile, float(task.graph.strength.sum()), len(frozen.nodes))
+    targets = summed(rows.home, frozen.is_target, room) if settings.kinds else None
+    hints = Hints(estimates.confirmed, targets)
+    clear = clarity(profile, float(task.graph.strength.sum()), len(frozen.nodes), hints)
     slots, size = resized(frozen.slots, room), counted(rows.community, room)
     clear = np.maximum(clear, is_foretelling(slots) & (profile.size >= thresholds.SMALLEST_CLEAR))
+    if task.count:  # the user vouches for these
+        clear = np.maximum(clear, profile.size >= smallest_counted(len(frozen.nodes), task.count))
     present = counted(rows.community[frozen.present[rows.node]], room)
     ids = slots["id"] * (size > 0)
     anchor = anchored(registry, frozen.anchor, frozen.slots["id"][frozen.rows.home])
@@ -64,7 +70,7 @@ def resolve(
     search = plan.solve and plan.whole and "levels" not in without
     search &= plan.final or plan.number % thresholds.THOROUGH_EVERY == 0
     # Chance gives levels too, to a graph whose communities are themselves chance.
-    search &= len(frozen.levels.numbers) > 1 or clear_share(profile) >= thresholds.CLEAR_SHARE
-    levels = solve_levels(task.graph, rows, frozen.levels, search)
+    search &= len(frozen.levels.numbers) > 1 or has_structure(profile, hints)
+    levels = solve_levels(task.graph, rows, frozen.levels, search, frozen.is_target)
     cover = Replacement(frozen.nodes, rows, estimates, labelled, levels, frozen.next_id)
     return Resolved(cover, reviewed._replace(ids=reviewed.ids[size > 0]))

@@ -4,8 +4,15 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from stream_comm.events.spans import parse_span, span_text
+from stream_comm.events.two_mode import parse_kinds
 from stream_comm.support.errors import InputError
-from stream_comm.support.parameters import check_choice, check_number, check_seed, is_positive
+from stream_comm.support.parameters import (
+    check_choice,
+    check_count,
+    check_number,
+    check_seed,
+    is_positive,
+)
 
 BATCH_SIZE = 1000  # events, unless the user says otherwise
 MOST_OVERLAP_FACTOR = 100
@@ -27,6 +34,8 @@ class Settings:
     directed: bool = False
     half_life: float | str = "auto"  # seconds, "auto" or "none"
     batch_span: float | None = None  # seconds
+    communities: int | None = None  # None: from the data
+    bipartite: str | None = None  # the two kinds, as in "user,item"
 
     def __post_init__(self) -> None:
         for name in ("window", "resolution", "max_time_jump", "batch_span"):
@@ -38,10 +47,26 @@ class Settings:
         check_choice("repeats", self.repeats, ("add", "last"))
         if not is_positive(self.half_life):
             check_choice("half_life", self.half_life, ("auto", "none"))
+        if self.communities is not None:
+            check_count("communities", self.communities)
+            if self.resolution is not None or not self.resolve:
+                raise InputError("a number of communities needs re-solves, and no fixed resolution")
+        object.__setattr__(self, "bipartite", ",".join(parse_kinds(self.bipartite)) or None)
         for name, value in asdict(self).items():  # a checkpoint cannot hold NumPy's own types
             if value is not None and not isinstance(value, bool):
-                kind = str if isinstance(value, str) else int if name == "seed" else float
+                kind = (
+                    str
+                    if isinstance(value, str)
+                    else int
+                    if name in ("seed", "communities")
+                    else float
+                )
                 object.__setattr__(self, name, kind(value))
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """That of the sources and that of the targets, or none in a one-mode graph."""
+        return tuple(self.bipartite.split(",")) if self.bipartite else ()
 
     def in_words(self) -> dict[str, object]:
         """For people: the main ones, and any other that is not at its default."""

@@ -46,6 +46,8 @@ class Batch:
     partition: Array | None = None
     busy_partitions: tuple[int, ...] = ()
     lagging_partitions: tuple[int, ...] = ()  # those of them that are not read to their end
+    # What a table's column names call its sources and targets, if those seem to be of two kinds.
+    suspected_kinds: tuple[str, str] | None = None
 
     def __len__(self) -> int:
         return len(self.kind)
@@ -63,6 +65,7 @@ class Batch:
             None if self.partition is None else self.partition[start:stop],
             self.busy_partitions,
             self.lagging_partitions,
+            self.suspected_kinds,
         )
 
     def seeds(self) -> dict[str, list[str]]:

@@ -106,6 +106,7 @@ def joined(batches: Sequence[Batch]) -> Batch:
             offsets_of(np.concatenate([np.diff(batch.names.offsets) for batch in batches])),
         ),
         np.concatenate([batch.weight for batch in batches]),
+        suspected_kinds=next(filter(None, (batch.suspected_kinds for batch in batches)), None),
     )
 
 
@@ -136,7 +137,8 @@ def taken(batch: Batch, events: Array) -> Batch:
     names = np.arange(first_name[-1]) + shifts
     offsets = batch.names.offsets
     texts = gathered(batch.names.data, offsets[names], offsets[names + 1])
-    return Batch(batch.kind[events], batch.time[events], first_name, texts, batch.weight[names])
+    columns = batch.kind[events], batch.time[events], first_name, texts, batch.weight[names]
+    return Batch(*columns, suspected_kinds=batch.suspected_kinds)
 
 
 def _doubtful_ids(ids: Texts) -> Array:

@@ -19,8 +19,16 @@ WEIGHT_RANGE = 1e12  # a weight counts as at most this many times the median, or
 class FinishedGraph:
     """Each edge once, between indexes into `names`, with its weight as given."""
 
-    def __init__(self, names: list[str], sources: Array, targets: Array, weights: Array) -> None:
+    def __init__(
+        self,
+        names: list[str],
+        sources: Array,
+        targets: Array,
+        weights: Array,
+        kinds: tuple[str, ...] = (),
+    ) -> None:
         self.names, self.sources, self.targets, self.weights = names, sources, targets, weights
+        self.kinds = kinds  # of a two-mode graph, whose names begin with them
 
     @cached_property
     def relative_weights(self) -> Array:

@@ -73,29 +73,70 @@ def savings(profile: Profile) -> float:
     return float(surprise(profile.inside, expected).sum() + across - cost.sum())
 
 
-def clarity(profile: Profile, strength: float, nodes: int) -> Array:
+class Hints(NamedTuple):
+    """What is known of a partition beyond its profile, and can make more of it clear."""
+
+    confirmed: bool = False  # eigenvectors have shown that it is real, though it may save little
+    targets: Array | None = None  # in a two-mode graph: each community's members of the second kind
+
+    def of(self, communities: Array) -> "Hints":
+        """The hints for some of the communities."""
+        return self if self.targets is None else self._replace(targets=self.targets[communities])
+
+
+NO_HINTS = Hints()
+
+
+def clarity(profile: Profile, strength: float, nodes: int, hints: Hints = NO_HINTS) -> Array:
     """What each community saves, over what chance would in a graph of this size.
 
-    From 1 up it is clear. Being nearly a clique counts as 1.
+    From 1 up it is clear. Being nearly a clique counts as 1, and so does being a large community of
+    a confirmed partition.
     """
     ratio = np.zeros(len(profile.size))
-    large = np.flatnonzero(profile.size >= thresholds.SMALLEST_CLEAR)
-    inside, volume, size = rows_of(profile, large)
+    rows = np.flatnonzero(profile.size >= thresholds.SMALLEST_CLEAR)
+    inside, volume, size = rows_of(profile, rows)
     expected = np.square(volume) / strength
     saved = surprise(inside, expected) + surprise(volume - inside, volume - expected)
     needed = thresholds.CLEAR_RATIO * naming_cost(size, nodes) + thresholds.CLEAR_MARGIN
-    tight = inside >= thresholds.TIGHT * np.maximum(volume, size * (size - 1.0))
-    ratio[large] = np.maximum((inside > expected) * saved / needed, tight)
-    return ratio
+    is_confirmed = hints.confirmed & (size >= thresholds.LARGE_SHARE * nodes)
+    ratio[rows] = np.maximum((inside > expected) * saved / needed, is_confirmed)
+    return np.maximum(ratio, is_tight(profile, hints.targets))
 
 
-def is_clear(profile: Profile, strength: float, nodes: int) -> Array:
-    return clarity(profile, strength, nodes) >= 1
+def is_tight(profile: Profile, targets: Array | None = None) -> Array:
+    """For each community, whether it is nearly a clique, and keeps most of its weight inside."""
+    needed = thresholds.TIGHT * np.maximum(profile.volume, _possible_arcs(profile.size, targets))
+    return (profile.size >= thresholds.SMALLEST_CLEAR) & (profile.inside >= needed)
 
 
-def clear_share(profile: Profile) -> float:
+def is_clear(profile: Profile, strength: float, nodes: int, hints: Hints = NO_HINTS) -> Array:
+    return clarity(profile, strength, nodes, hints) >= 1
+
+
+def clear_share(profile: Profile, hints: Hints = NO_HINTS) -> float:
     """The share of nodes whose community is clear."""
     nodes = int(profile.size.sum())
     if not nodes:
         return 0.0
-    return float(profile.size[is_clear(profile, profile.volume.sum(), nodes)].sum() / nodes)
+    return float(profile.size[is_clear(profile, profile.volume.sum(), nodes, hints)].sum() / nodes)
+
+
+def has_structure(profile: Profile, hints: Hints = NO_HINTS) -> bool:
+    """Whether the partition is more than chance: in many of its communities, or as a whole."""
+    if not profile.volume.sum() > 0:
+        return False
+    lived_in = rows_of(profile, profile.size > 0)
+    return clear_share(profile, hints) >= thresholds.CLEAR_SHARE or savings(lived_in) > 0
+
+
+def _possible_arcs(size: Array, targets: Array | None) -> Array:
+    """The arcs that each community would have as a clique.
+
+    Two nodes of one kind never link. That leaves so few pairs that chance links most of them in a
+    small community, so a two-mode one is held to more: half as many again, and two edges a member.
+    """
+    if targets is None:
+        return size * (size - 1.0)
+    is_star = np.minimum(targets, size - targets) < 2
+    return np.where(is_star, np.inf, np.maximum(3.0 * targets * (size - targets), 4.0 * size))

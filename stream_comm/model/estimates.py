@@ -15,6 +15,7 @@ class Estimates(NamedTuple):
     model: OverlapModel
     trusted: bool  # there is a clear structure, at our own resolution, so evidence may move homes
     overlap_factor: float  # the user's
+    confirmed: bool = False  # the homes are large groups, which the eigenvectors show to be real
 
     def objective(self, cover: Memberships, hysteresis: bool = False) -> Objective:
         """With `hysteresis` a change must win by a margin. Without, any gain will do."""

@@ -72,7 +72,9 @@ def fit_model(
     prior = _log_prior(seen + (open_prior * len(nodes) + 1) * _OPEN)
     naming = -math.log(np.square(cover.size / cover.size.sum()).sum())
     prior -= max(naming, thresholds.LEAST_NAMING) * _COUNTS
-    share = noise / graph.strength[sample].sum()
+    # Noise also lands in the node's own community, and is then not seen. With two, half of it does.
+    visible = (graph.strength[sample] * (1 - volume[cover.home[sample]])).sum()
+    share = noise / max(visible, 1e-9)
     share = np.clip(share, thresholds.LEAST_NOISE, 1 - thresholds.LEAST_NOISE)
     return OverlapModel(float(share), prior, naming, float(dispersion))
 

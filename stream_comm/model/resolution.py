@@ -29,11 +29,13 @@ def edge_rates(profile: Profile) -> tuple[float, float]:
 def estimate_resolution(profile: Profile, last: float) -> float:
     """If the communities are no denser than chance, the `last` one, but no more than 1."""
     within, between = edge_rates(profile)
-    return (
-        (within - between) / math.log(within / between)
-        if within > 1.001 * between
-        else min(last, 1.0)
-    )
+    if within <= 1.001 * between:
+        return min(last, 1.0)
+    # The model gives all communities one density, which a far larger one than the rest cannot have.
+    largest = profile.volume.argmax()
+    own_rate = profile.inside[largest] * profile.volume.sum() / profile.volume[largest] ** 2
+    most = max(thresholds.MOST_PENALTY * float(own_rate), 1.0)
+    return min((within - between) / math.log(within / between), most)
 
 
 def self_consistent_resolution(

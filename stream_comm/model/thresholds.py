@@ -69,6 +69,7 @@ TIGHT = 0.6  # of its weight kept inside and of its pairs linked: clear, however
 SMALLEST_CLEAR = 4  # members: pairs and triangles arise anywhere
 CLEAR_SHARE = 0.25  # of the nodes in clear communities is a structure; a random graph has none
 RATE_PSEUDOCOUNT = 2.0  # one edge between communities, so that their rate is never 0
+MOST_PENALTY = 0.75  # of the weight that holds the largest community: more drives its members out
 
 # The overlap model.
 FIRST_NOISE = 0.2  # of the weight, before anything is fitted: a middling guess
@@ -104,6 +105,15 @@ BEYOND_DOUBT = 0.99  # with this share of nodes in clear communities, a fresh st
 FRESH_ROUNDS = 6  # of Leiden and of estimating the resolution; it mostly settles sooner
 FRESH_TOLERANCE = 0.03  # a smaller change of the resolution moves next to no node
 
+# Large groups.
+LARGE_SHARE = 0.025  # of the nodes: a smaller community leaves no mark on the eigenvectors
+FAINT_CLARITY = 2.0  # below this, single moves can leave whole branches in the wrong group
+FRAGMENT_LOSS = 0.8  # nats a node that chance fragments lose to large groups; real ones lose less
+LEAST_DEGREE = 2.2  # a sparser graph is nearly a forest, and a tree can be cut anywhere
+LEIDEN_PASSES = 2  # twice as many at the end. In a sparse graph, the first leaves the groups mixed
+MOVE_COST = 0.05  # nats for each node that such a rival moves: two equally good ones differ by less
+SMALL_PIECE = 0.1  # of an average one of `--communities`: a smaller separate piece does not count
+
 # Seeds.
 FIRM_RATIO = 2  # times its weight into any other community, for a seed to speak for its own
 LABEL_WORTH = 5.0  # edges that other labels may give up, so that one more finds a community
@@ -121,8 +131,7 @@ DIVIDE_ROUNDS = 3  # each takes parts off the last one's parts
 SURE = 6.0  # nats: a choice with this lead would be drawn otherwise once in 400 times
 WARM_UP_DRAWS = 6  # sweeps of sampling that do not count, to get away from the greedy choice
 DRAWS = 14  # sweeps that count: enough for a majority to mean something
-SAMPLED_ARCS = 50_000  # at unsure nodes: sampling reads each some hundred times
-SAMPLED_ARCS_IF_FINAL = 2_000_000  # when no stream waits for it
+SAMPLED_ARCS = 2_000_000  # at unsure nodes: sampling reads each some hundred times
 
 # Ids and lifecycles.
 PLAIN = 4.0  # clarity times re-solves lasted, to be announced: a young graph's fragments reach 3

@@ -21,7 +21,7 @@ def upgraded(version: int, meta: dict[str, Any], arrays: dict[str, Array]) -> St
         if "graph.remembered" in arrays:  # in a shard's part, or with no shards
             _add_evidence(arrays)
         if meta:  # which a part has not
-            _add_forgetting(meta, arrays)
+            _add_fields_of_format_3(meta, arrays)
     return meta, arrays
 
 
@@ -45,13 +45,14 @@ def _add_evidence(arrays: dict[str, Array]) -> None:
     arrays |= {f"graph.evidence.{name}": column for name, column in columns.items()}
 
 
-def _add_forgetting(meta: dict[str, Any], arrays: dict[str, Array]) -> None:
+def _add_fields_of_format_3(meta: dict[str, Any], arrays: dict[str, Array]) -> None:
     meta["settings"] |= {"half_life": "auto", "batch_span": None}
+    meta["settings"] |= {"communities": None, "bipartite": None}
     meta["graph"]["faded_at"] = None
     has_window = meta["settings"]["window"] is not None
     meta["graph"]["totals"] |= {"has_evidence": int(has_window), "recurrences": 0}
-    meta["communities"] |= {"forgetting": {}, "oldest_evidence": None}
-    for name in "last_contact", "last_turn", "untested", "unreviewed", "left":
+    meta["communities"] |= {"forgetting": {}, "oldest_evidence": None, "confirmed": False}
+    for name in "last_contact", "last_turn", "untested", "unreviewed", "left", "is_target":
         arrays[f"communities.nodes.{name}"] = np.zeros(len(arrays["communities.nodes.anchor"]))
 
 

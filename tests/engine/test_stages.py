@@ -5,15 +5,16 @@ import inspect
 import pytest
 
 from stream_comm.engine.core import Core
-from stream_comm.engine.resolve.stages import STAGES
+from stream_comm.engine.resolve.stages import COVER, OWN_COUNT, USERS_COUNT
 from stream_comm.engine.settings import Settings
 from stream_comm.events.python import as_batch
 from tests.engine.graphs import clique, group
 
 
-def test_each_stage_takes_what_it_says_and_only_what_is_there_by_then():
+@pytest.mark.parametrize("first", [OWN_COUNT, USERS_COUNT])
+def test_each_stage_takes_what_it_says_and_only_what_is_there_by_then(first):
     there = {"partition", "estimates"}
-    for stage in STAGES:
+    for stage in first + COVER:
         _, *parameters = inspect.signature(stage.run).parameters.values()
         needed = {it.name for it in parameters if it.default is it.empty}
         assert needed == set(stage.takes.split()) <= there, stage.name

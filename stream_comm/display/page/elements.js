@@ -37,8 +37,9 @@ const hues = new Map(); // of the communities inside another, which take after i
 const hueOf = (id) => hues.get(id) ?? (id * GOLDEN_ANGLE) % 360;
 const colorOf = (id, alpha = 1) => `hsl(${Math.round(hueOf(id))} 78% 68% / ${alpha})`;
 const nameOf = ({ id, label }) => label ?? `#${id}`;
-const sizeOf = ({ size, level }) =>
-  counted(size, "member") + (level ? `, a ${level > 0 ? "group" : "part"} at level ${level}` : "");
+const sizesByKind = (kinds) => Object.entries(kinds).map(([kind, { size }]) => `${kind} ${whole(size)}`).join(", ");
+const sizeOf = ({ size, level, kinds }) =>
+  counted(size, "member") + (kinds ? ` (${sizesByKind(kinds)})` : "") + (level ? `, a ${level > 0 ? "group" : "part"} at level ${level}` : "");
 const communityLink = (id) => `#community=${id}`;
 const nodeLink = (node) => `#node=${encodeURIComponent(node)}`;
 

@@ -132,8 +132,8 @@ const source = {
     return write("PUT", `seeds/${encodeURIComponent(name)}`, { labels: [...new Set([...pinned, label])] });
   },
 
-  async members(id, limit) {
-    const page = await ask(`communities/${id}/members`, { limit, ...then() });
+  async members(id, limit, kind) {
+    const page = await ask(`communities/${id}/members`, { limit, ...(kind && { kind }), ...then() });
     return page && { ...page, size: page.total };
   },
 };

@@ -62,6 +62,13 @@ async function searchView(text) {
   return { content: [heading("Nodes"), list.length ? list : remark(source.noSuchNode)] };
 }
 
+function memberParts(title, members) {
+  const list = (members?.items ?? []).map(({ node, home, strength }) =>
+    row(nodeLink(node), node, !home && "home elsewhere", percent(strength)),
+  );
+  return list.length > 0 && [heading(title), ...list, moreButton(list.length, members.total)];
+}
+
 async function communityView(id, bodies, rows) {
   const past = isInHistory(id, bodies) ? [source.life(id), source.moves(id, LISTED_MOVES)] : [null, []];
   const [members, history, life, moves] = await Promise.all([source.members(id, rows), source.history(id), ...past]);
@@ -71,9 +78,8 @@ async function communityView(id, bodies, rows) {
     const detail = shared > 0 && counted(shared, "shared member");
     return row(communityLink(other.id), named(other), detail, `weight ${brief(weight)}`);
   });
-  const list = (members?.items ?? []).map(({ node, home, strength }) =>
-    row(nodeLink(node), node, !home && "home elsewhere", percent(strength)),
-  );
+  const kinds = Object.keys(body.kinds ?? {});
+  const byKind = await Promise.all(kinds.map((kind) => source.members(id, rows, kind)));
   const size = members && `${body.label ? `#${id}, ` : ""}${sizeOf({ ...body, size: members.size })}`;
   const isKnown = life || history.length > 0;
   const absence = id === ISLANDS ? "No edge joins these to any other."
@@ -89,7 +95,7 @@ async function communityView(id, bodies, rows) {
     history.length > 0 && [heading("History"), element("ol", {}, history.slice(0, 20).map(eventRow))],
     moveParts(moves),
     links.length > 0 && [heading("Closest communities"), ...links],
-    list.length > 0 && [heading("Members"), ...list, moreButton(list.length, members.total)],
+    kinds.length ? kinds.map((kind, i) => memberParts(`Members: ${kind}`, byKind[i])) : memberParts("Members", members),
     members?.total < members?.size && remark("This report holds only the best connected. All are in the CSV files."),
   ];
   return { content, focus: [id] };

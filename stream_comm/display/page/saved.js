@@ -51,12 +51,14 @@ const source = {
     return rows.length ? { communities, path: pathOf(rows[0]) } : null;
   },
 
-  async members(id, limit) {
-    const rows = savedCommunities.get(id)?.level
+  async members(id, limit, kind) {
+    const community = savedCommunities.get(id);
+    const all = community?.level
       ? savedRows.filter((row) => pathOf(row).includes(id)).map((row) => ({ ...row, strength: 1 }))
       : savedRows.filter((row) => row.id === id);
-    const size = savedCommunities.get(id)?.size ?? rows.length;
-    return size ? { size, total: rows.length, items: rows.slice(0, limit) } : null;
+    const rows = kind ? all.filter(({ node }) => node.startsWith(`${kind}:`)) : all;
+    const size = (kind ? community?.kinds[kind] : community)?.size ?? rows.length;
+    return community || size ? { size, total: rows.length, items: rows.slice(0, limit) } : null;
   },
 
   async history(id) {

@@ -27,6 +27,8 @@ from stream_comm.model.matching import overlaps_of
 from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.sums import summed
 
+_FITTING_ROUNDS = 30
+
 
 def coarser_levels(
     graph: Adjacency, home: Array, overlapping: Array, before: list[Array], search: bool
@@ -95,12 +97,9 @@ def support(to_group: Array, to_parent: Array, group: Array, parent: Array) -> f
     """
     inside, volume = np.bincount(group, to_group), np.bincount(group, to_parent)
     size, owner = np.bincount(group, to_parent > 0), parents(group, parent)
-    total, squares = np.bincount(owner, volume), np.square(to_parent)
-
-    # A community has no edge to itself.
-    pairs = np.maximum(np.square(volume) - np.bincount(group, squares), 0)
-    all_pairs = np.maximum(np.square(total) - np.bincount(parent, squares), 1e-9)
-    expected = pairs * (total / all_pairs)[owner]
+    total, propensity = np.bincount(owner, volume), _propensities(to_parent, parent)
+    expected = _between_pairs(propensity, group)
+    expected *= (total / np.maximum(_between_pairs(propensity, parent), 1e-9))[owner]
     across = (np.maximum(total - np.bincount(owner, it), 1e-9) for it in (inside, expected))
     saved = surprise(inside, expected).sum() + surprise(*across).sum()
     cost = naming_cost(size, np.maximum(np.bincount(owner, size), 1)[owner]).sum()
@@ -108,6 +107,24 @@ def support(to_group: Array, to_parent: Array, group: Array, parent: Array) -> f
     cost -= np.log(np.arange(groups.max() + 1).clip(1)).cumsum()[groups].sum()  # in any order
     cost += thresholds.DENSITY_COST * (size > 1).sum()
     return float(saved / (thresholds.CLEAR_RATIO * cost + thresholds.CLEAR_MARGIN))
+
+
+def _propensities(to_parent: Array, parent: Array) -> Array:
+    """A number for each community, such that chance links two of a parent by their product.
+
+    A community has no link to itself, so a large one needs more than its share of the weight.
+    """
+    propensity = np.sqrt(to_parent.clip(0))
+    for _ in range(_FITTING_ROUNDS):
+        others = np.maximum(np.bincount(parent, propensity)[parent] - propensity, 1e-9)
+        propensity = np.sqrt(propensity * to_parent.clip(0) / others)
+    return propensity
+
+
+def _between_pairs(propensity: Array, group: Array) -> Array:
+    """For each group, the sum of those products over its ordered pairs of communities."""
+    every = np.square(np.bincount(group, propensity))
+    return np.maximum(every - np.bincount(group, np.square(propensity)), 0)
 
 
 def _as_one(graph: Adjacency, resolution: float) -> Adjacency:

@@ -27,11 +27,16 @@ _SWAPS = 2  # for each edge, which leaves one in fifty where it was
 _EDGE = np.dtype([("source", "i4"), ("target", "i4"), ("weight", "f4")])
 
 
-def finer_levels(graph: Adjacency, home: Array, before: list[Array], search: bool) -> list[Array]:
-    """Levels -1 and -2, as far as they exist. With no `search`, the old ones are only fitted in."""
+def finer_levels(
+    graph: Adjacency, home: Array, before: list[Array], search: bool, is_target: Array
+) -> list[Array]:
+    """Levels -1 and -2, as far as they exist. With no `search`, the old ones are only fitted in.
+
+    `is_target` says of each node whether it is of the second kind, in a two-mode graph.
+    """
     levels, parent = [], home
     for depth in range(MOST_LEVELS if search else len(before)):
-        if search and not is_enough(support(graph, parent), exists=depth < len(before)):
+        if search and not is_enough(support(graph, parent, is_target), exists=depth < len(before)):
             break
         old = before[min(depth, len(before) - 1)] if before else None
         part = parts_within(graph, as_cover(parent), _parts, old, improved if search else carried)
@@ -45,19 +50,19 @@ def _parts(inside: Inside, before: Array | None, regroup: Callable[..., Array]) 
     return regroup(inner, None if before is None else before[inside.node])
 
 
-def support(graph: Adjacency, parent: Array) -> float:
+def support(graph: Adjacency, parent: Array, is_target: Array) -> float:
     """The edges that parts hold beyond those of a shuffled copy, over what chance would.
 
     A large graph is judged by a sample of its communities.
     """
     inner_arcs = (inside_weight(graph, parent) / graph.strength * graph.degree).sum()
     stride = 1 + int(inner_arcs) // thresholds.LEVEL_SAMPLE
-    found = within(graph, as_cover(parent).where(parent % stride == 0), _beyond_chance)
+    found = within(graph, as_cover(parent).where(parent % stride == 0), _beyond_chance, is_target)
     beyond, weight = np.sum([sums for _, sums in found], axis=0)
     return beyond / (thresholds.LEVEL_CHANCE * math.sqrt(weight)) if weight else 0.0
 
 
-def _beyond_chance(inside: Inside) -> tuple[float, float]:
+def _beyond_chance(inside: Inside, is_target: Array) -> tuple[float, float]:
     """That weight, and the weight of all the edges."""
     edges, parent = np.empty(inside.graph.degree.sum() // 2, _EDGE), inside.community
     if not len(edges):
@@ -65,7 +70,9 @@ def _beyond_chance(inside: Inside) -> tuple[float, float]:
     _list_edges(inside.graph, edges)
     held = _held_by_parts(edges, parent)
     first = offsets_of(counted(parent[edges["source"]]))
-    _shuffle(edges, first, np.zeros(16 << len(edges).bit_length(), np.uint8))
+    _shuffle(
+        edges, first, is_target[inside.node], np.zeros(16 << len(edges).bit_length(), np.uint8)
+    )
     return held - _held_by_parts(edges, parent), float(edges["weight"].sum())
 
 
@@ -89,10 +96,11 @@ def _list_edges(graph: Adjacency, edges: Array) -> None:
 
 
 @kernel
-def _shuffle(edges: Array, first: Array, taken: Array) -> None:
+def _shuffle(edges: Array, first: Array, is_target: Array, taken: Array) -> None:
     """Swap ends and weights among each parent's edges. Degrees stay, and no edge comes twice.
 
-    `taken` counts the edges by their hash. A collision only refuses a swap.
+    Two nodes of one kind are never linked. `taken` counts the edges by their hash, and a collision
+    only refuses a swap.
     """
     for edge in edges:
         taken[_cell(taken, edge.source, edge.target)] += 1
@@ -102,7 +110,8 @@ def _shuffle(edges: Array, first: Array, taken: Array) -> None:
             draw = scramble(parent * 2**32 + turn)
             one, other = own[turn % len(own)], own[(draw >> 1) % len(own)]
             one.weight, other.weight = other.weight, one.weight
-            if draw & 1:
+            has_two_kinds = is_target[one.source] != is_target[one.target]
+            if is_target[one.source] != is_target[other.source] if has_two_kinds else draw & 1 > 0:
                 one.source, one.target = one.target, one.source
             new = _cell(taken, one.source, other.target), _cell(taken, other.source, one.target)
             is_loop = one.source == other.target or other.source == one.target

@@ -15,7 +15,9 @@ from stream_comm.support.arrays import NONE, Array
 from stream_comm.support.sums import counted
 
 
-def solve_levels(graph: Adjacency, rows: Rows, before: Hierarchy, search: bool) -> Hierarchy:
+def solve_levels(
+    graph: Adjacency, rows: Rows, before: Hierarchy, search: bool, is_target: Array
+) -> Hierarchy:
     """The column of the homes has the communities of `rows`. A new community has an id below 0.
 
     With no `search`, the levels that there are keep all they can, and no other is looked for.
@@ -24,7 +26,7 @@ def solve_levels(graph: Adjacency, rows: Rows, before: Hierarchy, search: bool) 
         return flat_hierarchy(0)
     old_finer, old_coarser = range(-1, -before.finer - 1, -1), range(1, before.numbers.stop)
     home, overlapping = renumbered(rows.home), counted(rows.node) > 1
-    finer = finer_levels(graph, home, [*map(before.labels_at, old_finer)], search)
+    finer = finer_levels(graph, home, [*map(before.labels_at, old_finer)], search, is_target)
     coarser = coarser_levels(
         graph, home, overlapping, [*map(before.labels_at, old_coarser)], search
     )

@@ -32,6 +32,7 @@ SLOT = np.dtype(
         ("label", "i4"),  # its number, from 1; 0 for none
         ("residents", "i4"),  # the nodes whose home it is, which the sums below are over
         ("anchored", "i4"),  # those of them that have an anchor
+        ("targets", "i4"),  # and those that are of the second kind, in a two-mode graph
         ("inside", "f8"),  # the damped weight between them, counted from both ends
         # What is published is of the window alone, with weights as given.
         ("present", "i4"),  # members
@@ -46,7 +47,8 @@ SLOT = np.dtype(
     ],
     align=True,
 )
-_COUNTED = ("residents", "anchored", "present", "present_residents")  # exact, and so not stored
+# These are exact, and so not stored.
+_COUNTED = ("residents", "anchored", "targets", "present", "present_residents")
 _STORED = [name for name in SLOT.names or () if name not in _COUNTED]
 COUNTS = np.dtype(
     [(name, "i8") for name in ("slots", "free", "present", "overlapping", "next_id")], align=True
@@ -62,6 +64,7 @@ class Marks(NamedTuple):
     present: Array  # bool: it has an edge in the window, and is not dormant
     published: Array  # int64: a hash of its last record; 0 if it had no community
     anchor: Array  # int64: see `lifecycle`
+    is_target: Array  # bool: it is of the second kind, in a two-mode graph
     # See `forgetting`.
     last_contact: Array  # float64: the time of its latest event; 0 if none had a time
     last_turn: Array  # float64: when its latest finished run of events as a source began
@@ -91,7 +94,7 @@ class Communities(NamedTuple):
 
 def new_marks(edges: Edges) -> Marks:
     """For all the nodes that the graph has room for, as every array of the live step is."""
-    kinds = "f4", "i1", "?", "?", "i8", "i8", "f8", "f8", "f4", "f4", "i8"
+    kinds = "f4", "i1", "?", "?", "i8", "i8", "?", "f8", "f8", "f4", "f4", "i8"
     none = Marks(*(np.zeros(0, kind) for kind in kinds))
     return interleaved(none, len(edges.graph.degree))
 
@@ -216,6 +219,7 @@ def _count(communities: Communities, node: int, sign: int) -> None:
     home = communities.slots[cover.home[node]]
     home.residents += sign
     home.anchored += sign * (communities.marks.anchor[node] > 0)
+    home.targets += sign * communities.marks.is_target[node]
     if communities.marks.present[node]:
         counts.present += sign
         counts.overlapping += sign * (cover.held[node] > 1)

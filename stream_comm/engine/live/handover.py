@@ -29,6 +29,7 @@ class FrozenCover(NamedTuple):
     touched: Array  # for each node: whether anything happened to it since the last re-solve
     anchor: Array  # for each node
     present: Array  # for each node: it is not dormant
+    is_target: Array  # for each node: it is of the second kind
     slots: Array  # SLOT
     levels: Hierarchy
     next_id: int

@@ -41,11 +41,12 @@ from stream_comm.engine.live.view import View
 from stream_comm.engine.settings import Settings
 from stream_comm.events.batch import MAX_MEMBERSHIPS
 from stream_comm.events.texts import Texts
+from stream_comm.events.two_mode import is_of_kind
 from stream_comm.graph.apply import Events
 from stream_comm.graph.changing import Applied, ChangingGraph
 from stream_comm.graph.damping import Damping
 from stream_comm.model import thresholds
-from stream_comm.model.description_length import clarity
+from stream_comm.model.description_length import Hints, clarity
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.evidence import new_scratch
 from stream_comm.model.overlap import OverlapModel, first_model
@@ -63,7 +64,7 @@ class LiveCover:
     def __init__(
         self, graph: ChangingGraph, host: Host, settings: Settings, without: frozenset[str]
     ) -> None:
-        self._graph, self._host = graph, host
+        self._graph, self._host, self._kinds = graph, host, settings.kinds
         self._pins, self._auto = Pins(), settings.resolution is None
         self._places, self._propagates = (stage not in without for stage in LIVE_STAGES)
         self._estimates = Estimates(
@@ -132,6 +133,9 @@ class LiveCover:
         count = list_arrivals(
             self._graph.adjacency, self._communities.cover, self._active, arrivals
         )
+        if count and self._kinds:
+            is_target = is_of_kind(self._graph.ids.texts(arrivals[:count]), self._kinds[1])
+            self._communities.marks.is_target[arrivals[:count]] = is_target
         if count:
             most = thresholds.PLACEMENT_NEIGHBORS * self._places
             self._host.place(self._communities, self._scratch, arrivals[:count], most)
@@ -195,7 +199,10 @@ class LiveCover:
 
     def quality(self) -> dict[str, Any]:
         counts = {str(level): count for level, count in self._levels.counts().items()}
-        return quality_of(self._graph, self._communities) | {"communities_by_level": counts}
+        targets = self._communities.used_slots["targets"] if self._kinds else None
+        hints = Hints(self._estimates.confirmed, targets)
+        figures = quality_of(self._graph, self._communities, hints)
+        return figures | {"communities_by_level": counts}
 
     def learned(self) -> dict[str, float | None]:
         """The fields of a quality record that say what the data have taught."""
@@ -213,7 +220,8 @@ class LiveCover:
     def view(self) -> View:
         slots, labelled = self._communities.used_slots, self._pins.slots(self._communities).items()
         labels = {int(slots["id"][at]): label for label, at in labelled if slots["present"][at]}
-        return View(self._graph, self._host, self._communities, self._levels, labels, self._pins.of)
+        parts = self._graph, self._host, self._communities, self._levels
+        return View(*parts, labels, self._pins.of, self._kinds)
 
     # Around a re-solve.
 
@@ -236,6 +244,7 @@ class LiveCover:
             touched=touched,
             anchor=live.marks.anchor[nodes],
             present=live.marks.present[nodes],
+            is_target=live.marks.is_target[nodes],
             slots=live.used_slots.copy(),
             levels=self._levels.hierarchy(nodes),
             next_id=self.next_id,
@@ -267,8 +276,10 @@ class LiveCover:
         graph, nodes = self._graph, self.node_count
         if not graph.edge_count:
             return graph.damping
-        density, home = graph.edge_count / (nodes * (nodes - 1) / 2), self._communities.cover.home
-        damping, self._weight_trust = fit_damping(graph, home, density)
+        marks, home = self._communities.marks, self._communities.cover.home
+        targets = int((marks.is_target & marks.present).sum()) if self._kinds else 0
+        pairs = targets * (nodes - targets) if self._kinds else nodes * (nodes - 1) / 2
+        damping, self._weight_trust = fit_damping(graph, home, graph.edge_count / pairs)
         return damping
 
     def note_lookback(self) -> None:
@@ -285,7 +296,7 @@ class LiveCover:
     # Checkpoints.
 
     def state(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        resolution, (noise, prior, naming, dispersion), trusted, _ = self._estimates
+        resolution, (noise, prior, naming, dispersion), trusted, _, confirmed = self._estimates
         meta = {
             "next_id": self.next_id,
             "seeds": [[name, list(labels)] for name, labels in self._pins.of.items()],
@@ -295,6 +306,7 @@ class LiveCover:
             "naming": naming,
             "dispersion": dispersion,
             "trusted": trusted,
+            "confirmed": confirmed,
             "weight_trust": self._weight_trust,
             "prediction": asdict(self._prediction),
             "oldest_evidence": self._oldest_evidence,
@@ -308,7 +320,11 @@ class LiveCover:
     def restore(self, meta: dict[str, Any], arrays: dict[str, Array]) -> None:
         model = OverlapModel(meta["noise"], arrays["prior"], meta["naming"], meta["dispersion"])
         self._estimates = Estimates(
-            meta["resolution"], model, meta["trusted"], self._estimates.overlap_factor
+            meta["resolution"],
+            model,
+            meta["trusted"],
+            self._estimates.overlap_factor,
+            meta["confirmed"],
         )
         self._communities = restored(self._graph.edges, arrays, meta["next_id"])
         self._prediction = Prediction(**meta["prediction"])

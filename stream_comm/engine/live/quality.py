@@ -7,12 +7,11 @@ import numpy as np
 from stream_comm.engine.live.communities import Communities
 from stream_comm.events.limits import MIN_WEIGHT
 from stream_comm.graph.changing import ChangingGraph
-from stream_comm.model import thresholds
-from stream_comm.model.description_length import clear_share
+from stream_comm.model.description_length import Hints, clear_share, has_structure
 from stream_comm.support.arrays import rows_of
 
 
-def quality_of(graph: ChangingGraph, communities: Communities) -> dict[str, Any]:
+def quality_of(graph: ChangingGraph, communities: Communities, hints: Hints) -> dict[str, Any]:
     slots = communities.used_slots
     sizes, homes = np.sort(slots["present"]), np.flatnonzero(slots["present_residents"])
     sizes = sizes[np.searchsorted(sizes, 1) :]
@@ -21,16 +20,13 @@ def quality_of(graph: ChangingGraph, communities: Communities) -> dict[str, Any]
     inside = np.clip(slots["raw_inside"][homes], 0, volume)
     total, nodes = volume.sum() if len(homes) else 1.0, int(communities.counts["present"][0])
     conductance = (volume - inside) / np.maximum(np.minimum(volume, total - volume), MIN_WEIGHT)
-    clear = (
-        clear_share(rows_of(communities.profile(), np.flatnonzero(slots["residents"])))
-        if nodes
-        else 0.0
-    )
+    lived_in = np.flatnonzero(slots["residents"])
+    profile, hints = rows_of(communities.profile(), lived_in), hints.of(lived_in)
     figures = {
         "modularity": inside.sum() / total - np.square(volume / total).sum(),
         "conductance": np.clip(conductance, 0, 1).mean() if len(homes) > 1 else 0.0,
         "overlapping_share": communities.counts["overlapping"][0] / max(nodes, 1),
-        "clear_share": clear,
+        "clear_share": clear_share(profile, hints) if nodes else 0.0,
     }
     smallest, median, largest = (
         sizes[[0, len(sizes) // 2, -1]].tolist() if len(sizes) else (0, 0, 0)
@@ -41,6 +37,6 @@ def quality_of(graph: ChangingGraph, communities: Communities) -> dict[str, Any]
         "total_weight": graph.total_weight,
         "communities": len(sizes),
         **{name: round(float(value), 6) + 0.0 for name, value in figures.items()},
-        "clear_structure": clear >= thresholds.CLEAR_SHARE,
+        "clear_structure": nodes > 0 and has_structure(profile, hints),
         "sizes": {"min": smallest, "median": median, "max": largest},
     }

@@ -46,6 +46,7 @@ class View:
     _levels: LiveLevels
     labels: dict[int, str]  # by community id
     seeds: Mapping[str, tuple[str, ...]]  # each pinned node's labels
+    kinds: tuple[str, ...]  # of a two-mode graph
 
     def communities_of(self, name: str) -> list[Membership]:
         """Home first. Empty for a node that is not in the graph."""
@@ -111,6 +112,8 @@ class View:
             strength,
             self.labels,
             other_levels={level: levels.ids_at(level) for level in levels.numbers if level},
+            kinds=self.kinds,
+            kind=self._communities.marks.is_target[nodes].astype(np.int8) if self.kinds else None,
         )
 
     def degrees(self) -> Array:

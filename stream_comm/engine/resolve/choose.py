@@ -40,7 +40,7 @@ def choose_and_refit(
 ) -> tuple[CoverSearch, Estimates]:
     """Sweep and refit in turn. Dispersion is what is left once overlap explains all it can."""
     graph, cover = task.graph, search.cover
-    is_clear = partition.clear_share >= thresholds.CLEAR_SHARE
+    is_clear = partition.is_clear(estimates)
     trusted, fitted_to = task.auto and is_clear, cover
     if not is_clear:  # overlap would explain away the noise, and so call for ever more overlap
         fitted_to = memberships_of(as_cover(partition.home), graph.strength, len(cover.size))

@@ -17,8 +17,7 @@ from stream_comm.support.compiled import kernel
 
 
 def is_affordable(task: Task, draft: Draft) -> bool:
-    most = thresholds.SAMPLED_ARCS_IF_FINAL if task.final else thresholds.SAMPLED_ARCS
-    return task.graph.degree[draft.search.unsure].sum() <= most
+    return task.graph.degree[draft.search.unsure].sum() <= thresholds.SAMPLED_ARCS
 
 
 def take_consensus(task: Task, search: CoverSearch, estimates: Estimates) -> CoverSearch:

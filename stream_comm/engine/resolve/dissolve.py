@@ -13,19 +13,21 @@ from stream_comm.engine.resolve.task import Task
 from stream_comm.kernels.walks import new_ranked, walk_in_shares
 from stream_comm.model import thresholds
 from stream_comm.model.description_length import (
+    Hints,
     explained,
     is_clear,
     naming_cost,
 )
+from stream_comm.model.estimates import Estimates
 from stream_comm.model.resolution import edge_rates
 from stream_comm.support.arrays import NONE
 from stream_comm.support.sums import summed
 
 
-def dissolve(task: Task, partition: Partition) -> Partition:
+def dissolve(task: Task, partition: Partition, estimates: Estimates) -> Partition:
     graph, home, profile = task.graph, partition.home, partition.profile
     strength = float(graph.strength.sum())
-    clear = is_clear(profile, strength, len(home))
+    clear = is_clear(profile, strength, len(home), Hints(estimates.confirmed))
     loose = task.free & ~clear[home]
     if not 0 < loose.sum() < thresholds.MOST_DISSOLVED * len(home):
         return partition

@@ -5,6 +5,7 @@ elsewhere are missing. So here each membership is a node, linked to the membersh
 neighbours in the same community, and a bundle across costs no more than one further membership.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -87,7 +88,8 @@ def undo_merges(task: Task, partition: Partition) -> Partition:
 
 def _setting(task: Task, model: OverlapModel) -> _Setting:
     strength = task.graph.strength
-    return _Setting(strength, task.established, task.pinned, model.noise / strength.sum())
+    crossing = model.noise * (1 - math.exp(-model.naming))  # the rest lands inside a community
+    return _Setting(strength, task.established, task.pinned, crossing / strength.sum())
 
 
 def _divided(task: Task, rows: Rows, model: OverlapModel, chosen: Array, room: int) -> Rows:

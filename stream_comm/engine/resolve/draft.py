@@ -10,7 +10,7 @@ from stream_comm.cover.rows import Rows
 from stream_comm.engine.resolve.search import CoverSearch
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.model import thresholds
-from stream_comm.model.description_length import Profile, clear_share, profile_of
+from stream_comm.model.description_length import Profile, clarity, profile_of, savings
 from stream_comm.model.estimates import Estimates
 from stream_comm.support.arrays import Array
 
@@ -36,8 +36,20 @@ class Partition:
         return self.known or profile_of(self.graph, self.home, self.inside)
 
     @cached_property
+    def clarity(self) -> Array:
+        return clarity(self.profile, self.profile.volume.sum(), len(self.home))
+
+    @cached_property
     def clear_share(self) -> float:
-        return clear_share(self.profile)
+        return float(self.profile.size[self.clarity >= 1].sum() / len(self.home))
+
+    @cached_property
+    def savings(self) -> float:
+        return savings(self.profile)
+
+    def is_clear(self, estimates: Estimates) -> bool:
+        """Whether it has more structure than chance would give."""
+        return estimates.confirmed or self.clear_share >= thresholds.CLEAR_SHARE
 
 
 @dataclass
@@ -53,5 +65,4 @@ class Draft:
 
     @property
     def clear(self) -> bool:
-        """Whether the partition has more structure than chance would give."""
-        return self.partition.clear_share >= thresholds.CLEAR_SHARE
+        return self.partition.is_clear(self.estimates)

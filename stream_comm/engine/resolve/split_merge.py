@@ -18,6 +18,7 @@ from stream_comm.engine.resolve.task import Task
 from stream_comm.kernels.louvain import louvain_levels, louvain_within
 from stream_comm.model import thresholds
 from stream_comm.model.description_length import (
+    Hints,
     Profile,
     explained,
     is_clear,
@@ -41,13 +42,14 @@ class _Test(NamedTuple):
     auto: bool  # description length has a say too
     strength: float  # of the whole graph
     nodes: int
+    confirmed: bool  # a large whole is known to be real
 
 
 def split(task: Task, partition: Partition, estimates: Estimates) -> Partition:
     """Split the communities that are better in parts, among those with a free node."""
     graph, home = task.graph, partition.home
     rows = as_cover(home).where((summed(home, task.free) > 0)[home])
-    test = _test(task, partition.profile, estimates)
+    test = _test(task, partition.profile, estimates)._replace(confirmed=estimates.confirmed)
     part = parts_within(graph, rows, _better_parts, graph.strength, task.established, test)
     parent, split = parents(part, rows.community), home.copy()
     is_parted = counted(parent)[rows.community] > 1
@@ -100,7 +102,9 @@ def merge(task: Task, partition: Partition, estimates: Estimates) -> Partition:
 
 def _test(task: Task, profile: Profile, estimates: Estimates) -> _Test:
     strength, nodes = float(profile.volume.sum()), len(task.graph.degree)
-    return _Test(estimates.resolution / strength, *edge_rates(profile), task.auto, strength, nodes)
+    return _Test(
+        estimates.resolution / strength, *edge_rates(profile), task.auto, strength, nodes, False
+    )
 
 
 def _regrouped(parent: Array, together: Array) -> Array:
@@ -116,7 +120,7 @@ def _belong_together(
 
     `established` counts, for each part, the nodes whose home is so.
     """
-    penalty, within, between, auto, strength, nodes = test
+    penalty, within, between, auto, strength, nodes, confirmed = test
 
     def total(column: Array) -> Array:
         return summed(parent, column, len(whole.size))
@@ -145,6 +149,6 @@ def _belong_together(
     structure = total(surprise(parts.inside, density[parent] * np.square(parts.volume)))
     structure += surprise(cut, density * pairs)
     featureless = structure + thresholds.BENEFIT_OF_DOUBT < cost + bias
-    featureless &= is_clear(whole, strength, nodes)
+    featureless &= is_clear(whole, strength, nodes, Hints(confirmed))
     featureless |= structure < thresholds.FEATURELESS * cost + bias
     return by_description & (by_modularity | featureless)

@@ -10,6 +10,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from stream_comm.cover.partition import renumbered
 from stream_comm.engine.resolve import (
     carry_over,
@@ -18,8 +20,10 @@ from stream_comm.engine.resolve import (
     consensus,
     dissolve,
     divide,
+    fixed_count,
     fresh_start,
     hysteresis,
+    large_groups,
     propagate,
     proposals,
     seeds,
@@ -42,6 +46,8 @@ class Stage(NamedTuple):
 
 
 def _refined(task: Task, partition: Partition, estimates: Estimates) -> Draft:
+    """Nothing in a rival is established, so no change to it needs a margin for that."""
+    task = replace(task, established=np.zeros_like(task.established))
     return _run(REFINEMENT, task, Draft(partition, estimates))
 
 
@@ -50,26 +56,40 @@ REFINEMENT = (
     # 1. Which communities there are: improve the homes that the live step has left.
     Stage("split", split_merge.split, takes="partition estimates", gives="partition"),
     Stage("merge", split_merge.merge, takes="partition estimates", gives="partition"),
-    Stage("dissolve", dissolve.dissolve, takes="partition", gives="partition",
+    Stage("dissolve", dissolve.dissolve, takes="partition estimates", gives="partition",
           when=lambda task, draft: task.auto),
     Stage("resolution", propagate.fit_resolution, takes="partition estimates", gives="estimates",
           when=lambda task, draft: task.auto and task.whole and task.thorough),
-    Stage("propagate", propagate.propagate_labels, takes="partition estimates", gives="partition"),
+    Stage("propagate", propagate.propagate_labels, takes="partition estimates", gives="partition",
+          when=lambda task, draft: task.thorough or not draft.clear),
     Stage("resolution", propagate.fit_resolution, takes="partition estimates", gives="estimates",
           when=lambda task, draft: task.auto and task.whole),
 )
-STAGES = (
+OWN_COUNT = (
     *REFINEMENT,
 
-    # 2. A rival: Leiden from nothing, refined as above. The shorter description wins.
+    # 2. Rivals from nothing, refined as above. The shorter description wins.
     Stage("fresh start", partial(fresh_start.start_afresh, refined=_refined),
           takes="partition estimates", gives="partition estimates",
           when=lambda task, draft: task.whole and task.thorough
                                    and fresh_start.is_in_doubt(task, draft)),
-
+    Stage("large groups", partial(large_groups.find_large_groups, refined=_refined),
+          takes="partition estimates", gives="partition estimates",
+          when=lambda task, draft: task.auto and task.whole and task.thorough),
+)
+USERS_COUNT = (
+    # 1 and 2, where the user says how many communities there are.
+    Stage("fit count", fixed_count.fit_count, takes="partition", gives="partition"),
+    Stage("rivals", fixed_count.try_rivals,
+          takes="partition estimates", gives="partition estimates",
+          when=lambda task, draft: task.whole and task.thorough),
+    Stage("resolution", propagate.fit_resolution, takes="partition estimates", gives="estimates",
+          when=lambda task, draft: task.whole),
+)
+COVER = (
     # 3. From homes to a cover: heed the overlaps that there were, and the user's seeds.
     Stage("undo merges", divide.undo_merges, takes="partition", gives="partition",
-          when=lambda task, draft: task.auto),
+          when=lambda task, draft: task.auto and not task.count),
     Stage("seeds", seeds.follow_seeds, takes="partition estimates", gives="partition",
           when=lambda task, draft: bool(task.labels)),
     Stage("carry over", carry_over.carry_over, takes="partition", gives="partition rows labelled"),
@@ -81,25 +101,28 @@ STAGES = (
     Stage("paths", proposals.propose_by_paths, takes="search partition", gives="search",
           when=lambda task, draft: task.unhurried or (task.thorough and task.auto and draft.clear)),
     Stage("choose", choose.choose_hopefully, takes="search estimates", gives="search",
-          when=lambda task, draft: task.whole and (task.unhurried or draft.clear)),
+          when=lambda task, draft: task.whole and task.thorough
+                                   and (task.unhurried or draft.clear)),
     Stage("choose", choose.choose_and_refit,
           takes="search partition estimates", gives="search estimates",
           when=lambda task, draft: task.whole and (task.unhurried or draft.clear)),
     Stage("choose", choose.choose_in_region, takes="search estimates", gives="search",
           when=lambda task, draft: not task.whole and (task.unhurried or draft.clear)),
     Stage("divide", divide.divide, takes="search estimates", gives="search divided",
-          when=lambda task, draft: task.auto and task.thorough and draft.clear),
+          when=lambda task, draft: task.auto and not task.count and task.thorough and draft.clear),
     Stage("choose", choose.choose_and_refit,
           takes="search partition estimates", gives="search estimates",
           when=lambda task, draft: task.whole and draft.divided),
     Stage("consensus", consensus.take_consensus, takes="search estimates", gives="search",
-          when=lambda task, draft: task.whole and task.thorough and draft.estimates.trusted
+          when=lambda task, draft: task.whole and task.unhurried and draft.estimates.trusted
                                    and consensus.is_affordable(task, draft)),
 
     # 5. Fit to publish: no change for a tiny gain, and no community in pieces.
     Stage("hysteresis", hysteresis.undo_small_gains, takes="search estimates", gives="search"),
     Stage("end search", choose.end_search, takes="search", gives="rows"),
     Stage("connect", connect.connect, takes="rows", gives="rows"),
+    Stage("keep count", fixed_count.keep_count, takes="rows labelled", gives="rows",
+          when=lambda task, draft: task.count > 0),
 )
 # fmt: on
 
@@ -127,7 +150,7 @@ def _leaves_more(task: Task, solution: Solution) -> bool:
 
 def _one_pass(task: Task) -> Solution:
     draft = Draft(Partition(task.graph, renumbered(task.before.rows.home)), task.before.estimates)
-    _run(STAGES, task, draft)
+    _run((USERS_COUNT if task.count else OWN_COUNT) + COVER, task, draft)
     return Solution(draft.rows, draft.estimates, draft.labelled)
 
 

@@ -39,6 +39,7 @@ class Task:
     number: int  # of this re-solve
     random: np.random.Generator
     without: frozenset[str]  # the stages that are switched off, to measure what they add
+    count: int = 0  # of communities, as the user asked; 0 if the data decide
 
     @cached_property
     def small(self) -> bool:

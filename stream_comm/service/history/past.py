@@ -180,13 +180,16 @@ class Past:
     def label(self, id_: int, seq: int) -> str | None:
         return self.value(f"SELECT {LABEL} FROM (SELECT :id AS id)", id=id_, seq=seq)
 
-    def members(self, id_: int, seq: int, rows: slice) -> tuple[list[Record], int]:
-        """Those that had been in it longest come first."""
+    def members(
+        self, id_: int, seq: int, rows: slice, prefix: str = ""
+    ) -> tuple[list[Record], int]:
+        """The members whose id has this prefix. Those that had been in it longest come first."""
         query = """
-            SELECT node, max(seq) FROM moves WHERE community = :id AND seq <= :seq
+            SELECT node, max(seq) FROM moves
+            WHERE community = :id AND seq <= :seq AND substr(node, 1, length(:prefix)) = :prefix
             GROUP BY node HAVING change > 0 ORDER BY 2, 1
         """
-        found, total = self.page(query, rows, id=id_, seq=seq)
+        found, total = self.page(query, rows, id=id_, seq=seq, prefix=prefix)
         return [
             {"node": row["node"], "strength": own["strength"], "home": place == 0}
             for row in found

@@ -13,6 +13,7 @@ from fastapi.security import HTTPBearer
 from starlette.types import Receive, Scope, Send
 
 from stream_comm.engine.changes.records import Record
+from stream_comm.events.two_mode import check_kinds
 from stream_comm.events.values import node_id
 from stream_comm.service.http import past as from_history
 from stream_comm.service.http import shapes
@@ -21,8 +22,8 @@ from stream_comm.service.http.asking import (
     LONGEST_PAGE,
     At,
     LevelPaging,
+    MemberPaging,
     Paging,
-    PagingAt,
     Recovered,
     Running,
 )
@@ -30,6 +31,7 @@ from stream_comm.service.http.feed import MOST_FOLLOWERS, PIECE_BYTES, Followers
 from stream_comm.service.http.guard import problem
 from stream_comm.service.http.service import Service
 from stream_comm.service.http.snapshots import Snapshot, moment_of
+from stream_comm.support.errors import InputError
 
 WRITE_SECONDS = 30
 
@@ -167,13 +169,18 @@ def children(service: Recovered, id: int, paging: Paging) -> Record:
 
 
 @reads.get("/communities/{id}/members", response_model=shapes.PageAtMoment[shapes.Member])
-def members(service: Recovered, id: int, paging: Annotated[PagingAt, Query()]) -> Record:
+def members(service: Recovered, id: int, paging: Annotated[MemberPaging, Query()]) -> Record:
     """A community's members, the best connected first; with `at`, the longest-standing."""
+    if paging.kind not in (None, *(kinds := service.runner.settings.kinds)):
+        known = " or ".join(kinds) or "left out, since the service was started without --bipartite"
+        raise InputError(f"kind must be {known}")
     if paging.at is not None:
         return from_history.members(service, id, paging, paging.at)
     with service.snapshots.current() as snapshot:
-        level, rank = _place(snapshot, id)
-        overview = snapshot.nesting.levels[level]
+        overview = snapshot.nesting.levels[_place(snapshot, id)[0]]
+        overview = overview.by_kind[paging.kind] if paging.kind else overview
+        if (rank := overview.rank_of(id)) is None:
+            return snapshot.moment | paging.page([], 0)
         page = paging.page(overview.members(rank, *paging.bounds), int(overview.groups.sizes[rank]))
         return snapshot.moment | page
 
@@ -291,6 +298,7 @@ Ready = Annotated[Service, Depends(_ready)]
 @writes.put("/seeds/{node:path}", status_code=204)
 async def pin(service: Ready, node: str, seed: shapes.Labels) -> None:
     """Pin a node to these labels, in place of any others. It need not be in the graph yet."""
+    check_kinds([node_id(node)], service.runner.settings.kinds)
     await _confirmed(service, service.runner.pin({node_id(node): seed.labels}))
 
 

@@ -51,6 +51,12 @@ class PagingAt(PagingQuery):
     at: str | None = Field(None, description=AT)
 
 
+class MemberPaging(PagingAt):
+    """The same, for a list of members."""
+
+    kind: str | None = Field(None, description="In a two-mode graph, only those of this kind.")
+
+
 class LevelPaging(PagingAt):
     """The same, for a list of one level."""
 

@@ -17,6 +17,7 @@ from stream_comm.service.http.asking import (
     FAILURES,
     TIME,
     LevelPaging,
+    MemberPaging,
     PagingAt,
     PagingQuery,
     Recovered,
@@ -29,7 +30,7 @@ from stream_comm.support.errors import InputError, ServiceError
 MARKS = 200
 
 _BRIEF_SECONDS = 0.05  # a look-up that finds nothing must not wait for the queue
-_NOT_KEPT: Record = {"leaders": [], "level": 0, "parent": None, "children": 0}
+_NOT_KEPT: Record = {"leaders": [], "level": 0, "parent": None, "children": 0, "kinds": None}
 
 routes = APIRouter(prefix="/api/v1", tags=["history"], responses=FAILURES)
 
@@ -147,12 +148,13 @@ def community(service: Service, id_: int, at: str) -> Record:
     return moment | {"id": id_, "size": size, "label": label} | _NOT_KEPT
 
 
-def members(service: Service, id_: int, paging: PagingQuery, at: str) -> Record:
+def members(service: Service, id_: int, paging: MemberPaging, at: str) -> Record:
+    prefix = f"{paging.kind}:" if paging.kind else ""
     with history_of(service) as past:
         moment = moment_at(past, at)
-        found, total = past.members(id_, moment["seq"], paging.rows)
-    if not total:
-        raise _absent(id_, moment)
+        found, total = past.members(id_, moment["seq"], paging.rows, prefix)
+        if not (total or past.size(id_, moment["seq"])):
+            raise _absent(id_, moment)
     return moment | paging.page(found, total)
 
 

@@ -114,6 +114,13 @@ class Node(Moment):
     pinned: list[str] = Field(description="Its labels, if it is a seed.")
 
 
+class OfKind(BaseModel):
+    """A community's members of one kind."""
+
+    size: int
+    leaders: list[str]
+
+
 class Community(BaseModel):
     """A community in brief."""
 
@@ -124,6 +131,7 @@ class Community(BaseModel):
     level: int
     parent: int | None = Field(description="The community one level up that holds it.")
     children: int = Field(description="How many it holds one level down.")
+    kinds: dict[str, OfKind] | None = Field(description="In a two-mode graph. Null with `at`.")
 
 
 class CommunityAtMoment(Moment, Community):

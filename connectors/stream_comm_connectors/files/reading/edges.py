@@ -34,7 +34,7 @@ from stream_comm_connectors.files.reading.checks import check_ids, late_removals
 from stream_comm_connectors.files.reading.chunk import Chunk
 from stream_comm_connectors.files.reading.dialect import Row, column_of
 from stream_comm_connectors.files.reading.doubts import Doubts
-from stream_comm_connectors.files.reading.names import is_removal, may_tell_of_removals
+from stream_comm_connectors.files.reading.names import is_removal, may_tell_of_removals, two_kinds
 from stream_comm_connectors.files.reading.pieces import split_cells
 from stream_comm_connectors.files.reading.roles import Roles, as_flag, fallback_columns
 
@@ -57,6 +57,7 @@ class Layout(NamedTuple):
     fallbacks: dict[str, list[int]]  # for a role, the columns to try where its cell is empty
     watched: dict[str, int]  # the columns with no role in which a removal may yet come, by name
     split: str | None
+    suspected_kinds: tuple[str, str] | None  # see `Batch`
     tidies_ids: bool = True  # as a person typed or saved them. A program's are exact
 
     def columns(self) -> set[int]:
@@ -109,7 +110,22 @@ def find_layout(
         if column not in roles.values() and may_tell_of_removals(name, column_of(rows, column))
     }
     fallbacks = {} if options.columns else fallback_columns(header, fields)
-    return Layout(roles, fields, decimal, tuple(numbered), fallbacks, watched, options.split)
+    kinds = _suspected_kinds(roles, header or [], rows, are_numbers=len(numbered) == 2)
+    return Layout(roles, fields, decimal, tuple(numbered), fallbacks, watched, options.split, kinds)
+
+
+def _suspected_kinds(
+    roles: Roles, header: Row, rows: list[Row], are_numbers: bool
+) -> tuple[str, str] | None:
+    """The two kinds that the header names, if one id could stand for a node of each."""
+    ends = roles["source"], roles["target"]
+    if max(ends) >= len(header) or not (kinds := two_kinds(*(header[at] for at in ends))):
+        return None
+    sources, targets = (set(column_of(rows, at)) for at in ends)
+    if are_numbers and sources and targets:  # the first rows of a sorted table share few ids
+        one, other = ([*map(float, ids)] for ids in (sources, targets))
+        return kinds if min(one) <= max(other) and min(other) <= max(one) else None
+    return kinds if sources & targets else None
 
 
 def described(layout: Layout, header: Row | None, rows: list[Row], width: int) -> str:
@@ -183,7 +199,8 @@ def parse_edges(
         kind[holders // 2] = Kind.REJECTED
     weight = _weights(column("weight"), layout) if "weight" in spans else np.ones(count)
     time = _times(column("time"), layout) if "time" in spans else np.full(count, np.nan)
-    return Chunk(*from_columns(EdgeColumns(kind, ends, weight, time), exact), origin)
+    batch, rejections = from_columns(EdgeColumns(kind, ends, weight, time), exact)
+    return Chunk(replace(batch, suspected_kinds=layout.suspected_kinds), rejections, origin)
 
 
 def _tidied(data: Array, spans: Spans, layout: Layout) -> tuple[Array, Spans]:

@@ -40,6 +40,15 @@ _ANY_END = re.compile(
     f"({_THING}|friend|follower|following|follows|parent|child|head|tail|neighbou?r|coauthor"
     "|customer|product|movie|employee|manager|citing|cited|member|group|contact)(id|name)?"
 )
+_ACTORS = (
+    "user|customer|client|buyer|shopper|person|member|account|author|actor|reader|reviewer"
+    "|student|player|visitor|employee|developer|voter"
+)
+_OBJECTS = (
+    "item|product|sku|movie|film|book|song|track|album|artist|video|game|post|page|thread|article"
+    "|paper|venue|word|term|tag|topic|group|course|project|repo|business|store|shop|event|place"
+)
+_KIND = re.compile(f"(?:({_ACTORS})|({_OBJECTS}))(?:id|no|nr|number|idx|index)?")
 _NEO4J_DETAIL = re.compile(
     r"^[^:]*:(START_ID|END_ID).*|^[a-z]\.(?=\w)|:(?:int|long|float|double|string|date\w*)$"
 )
@@ -103,6 +112,15 @@ def may_name_an_end(name: str) -> bool:
     return bool(is_property or _ANY_END.fullmatch(plain_name(name))) or name.lower().endswith(
         ("_id", " id")
     )
+
+
+def two_kinds(source: str, target: str) -> tuple[str, str] | None:
+    """What these two columns hold, if their names are of different kinds: "userId", "movieId"."""
+    one, other = (_KIND.fullmatch(plain_name(name)) for name in (source, target))
+    if not (one and other) or (one[1] and other[1]):  # two words for people may be one kind
+        return None
+    kinds = one[1] or one[2], other[1] or other[2]
+    return kinds if kinds[0] != kinds[1] else None
 
 
 def named(role: str, names: Iterable[str]) -> list[str]:

@@ -17,6 +17,7 @@ def community_graph(map_: Record, cover: Cover) -> Iterator[str]:
     """A node for each community of level 0 on the map, and an edge for each link."""
     above = [f"level_{level}" for level in cover.hierarchy if level > 0]
     types = {"members": "integer", "leaders": "string", "parts": "integer"}
+    types |= {f"{kind}_members": "integer" for kind in cover.kinds}
     yield _head(node=types | dict.fromkeys(above, "long"), edge={"shared": "integer"})
     largest = max((community["size"] for community in map_["communities"]), default=1)
     for community in map_["communities"]:
@@ -26,7 +27,9 @@ def community_graph(map_: Record, cover: Cover) -> Iterator[str]:
             if (group := cover.parents.get(group)) is not None:
                 groups[name] = group
         leaders = _text(", ".join(community["leaders"]))
-        values = _values(members=size, leaders=leaders, parts=community["children"], **groups)
+        kinds = {f"{kind}_members": community["kinds"][kind]["size"] for kind in cover.kinds}
+        parts = community["children"]
+        values = _values(members=size, leaders=leaders, parts=parts, **kinds, **groups)
         yield (
             f'<node id="{id_}" label="{_text(community["label"] or f"#{id_}")}">{values}'
             f'{_color(id_)}<viz:size value="{5 + 45 * (size / largest) ** 0.5:.1f}"/></node>\n'
@@ -46,18 +49,21 @@ def node_graph(overview: Overview) -> Iterator[str]:
     """Every node, in the colour of its home, and every edge of the overview."""
     others = {f"level_{n}": ids.tolist() for n, ids in overview.cover.other_levels.items()}
     types = {"home": "long", "communities": "string", "home_label": "string"}
+    kinds = overview.cover.kinds
+    types |= {"kind": "string"} if kinds else {}
     yield _head(node=types | dict.fromkeys(others, "long"), edge={})
     ids = overview.cover.community.tolist()
     starts = np.searchsorted(overview.cover.node, np.arange(len(overview.cover.names) + 1)).tolist()
-    described: dict[tuple[tuple[int, ...], ...], str] = {}  # few nodes have a set of their own
+    described: dict[tuple[object, ...], str] = {}  # few nodes have a set of their own
     for node, (name, *path) in enumerate(zip(overview.cover.names, *others.values(), strict=True)):
         own = tuple(ids[starts[node] : starts[node + 1]])
-        key = own, tuple(path)
+        kind = {"kind": name.partition(":")[0]} if kinds else {}
+        key = own, tuple(path), *kind.values()
         if own and key not in described:
             label = _text(overview.cover.labels.get(own[0], ""))
             levels = {level: id_ for level, id_ in zip(others, path, strict=True) if id_ >= 0}
             listed = " ".join(map(str, own))
-            values = _values(home=own[0], communities=listed, home_label=label, **levels)
+            values = _values(home=own[0], communities=listed, home_label=label, **kind, **levels)
             described[key] = values + _color(own[0])
         yield f'<node id="{node}" label="{_text(name)}">{described.get(key, "")}</node>\n'
     yield "</nodes>\n<edges>\n"

@@ -85,22 +85,24 @@ def _community_lines(communities: dict[int, list[str]]) -> Iterator[str]:
 
 def _membership_rows(cover: Cover) -> Iterator[str]:
     """Ids, strengths and labels repeat, so each is turned into text once and then looked up."""
-    yield "node,community,strength,label\n"
+    yield "node,community,strength,label" + ",kind" * bool(cover.kinds) + "\n"
+    endings = np.array([f",{kind}\n" for kind in cover.kinds] or ["\n"], object)
     names = np.array(cover.names, object)
     ids = np.unique(cover.community)
     id_cells = np.array([f",{id_}," for id_ in ids.tolist()], object)
-    labels = [f",{_cell(cover.labels.get(id_, ''))}\n" for id_ in ids.tolist()]
+    labels = [f",{_cell(cover.labels.get(id_, ''))}" for id_ in ids.tolist()]
     label_cells = np.array(labels, object)
     for start in range(0, len(cover.node), ROWS_AT_ONCE):
         rows = slice(start, start + ROWS_AT_ONCE)
         nodes = names[cover.node[rows]].tolist()
         community = np.searchsorted(ids, cover.community[rows])
         strengths, strength = np.unique(cover.strength[rows].round(4), return_inverse=True)
-        cells = np.empty((len(nodes), 4), object)
+        cells = np.empty((len(nodes), 5), object)
         cells[:, 0] = _cells(nodes)
         cells[:, 1] = id_cells[community]
         cells[:, 2] = np.array([f"{value:g}" for value in strengths.tolist()], object)[strength]
         cells[:, 3] = label_cells[community]
+        cells[:, 4] = endings[0 if cover.kind is None else cover.kind[cover.node[rows]]]
         yield "".join(cells.ravel().tolist())
 
 

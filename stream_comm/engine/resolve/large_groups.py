@@ -1,0 +1,137 @@
+"""A rival partition of large groups, for a graph whose small communities may be chance.
+
+Take four groups of 5,000 nodes with a mean degree of 4. Moving single nodes ends in hundreds of
+tree-like fragments, as it would in a random graph, and no merge of two of them pays. The leading
+eigenvectors see the four groups at once. Where there are more groups than eigenvectors, Leiden at a
+low resolution finds them.
+
+Near the limit of detection, even the true groups cost more to name than they save. So they are
+*confirmed* by the held-out edges of `kernels/spectrum.py`, and then count as clear. A partition
+*pays* if it does save more than it costs.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stream_comm.cover.partition import as_cover
+from stream_comm.cover.within import connected_within
+from stream_comm.engine.resolve.draft import Partition
+from stream_comm.engine.resolve.rivals import Refined, is_alike, is_worth_its_moves, leiden_ladder
+from stream_comm.engine.resolve.task import Task
+from stream_comm.kernels.k_means import k_means
+from stream_comm.kernels.spectrum import WIDTH, Spectrum, spectrum_of
+from stream_comm.model import thresholds
+from stream_comm.model.description_length import has_structure
+from stream_comm.model.estimates import Estimates
+from stream_comm.model.resolution import estimate_resolution
+from stream_comm.support.arrays import Array
+
+_COARSER = 1.5  # times the usual size is another scale, and not the same groups found again
+
+
+def find_large_groups(
+    task: Task, partition: Partition, estimates: Estimates, refined: Refined
+) -> tuple[Partition, Estimates]:
+    """Take the rival if it is real and better, and say whether the result is `confirmed`."""
+    was_confirmed, estimates = estimates.confirmed, estimates._replace(confirmed=False)
+    is_in_doubt = _is_in_doubt(task, partition, was_confirmed)
+    start = _best_start(task, was_confirmed) if is_in_doubt else None
+    if start is None:
+        return partition, estimates
+    rival = refined(task, start, _estimates_for(start, estimates)).partition
+    if start.clear_share >= thresholds.FAINT > rival.clear_share:  # it was cut into unclear parts
+        rival = start
+    rival = _with_small_clear_ones(rival, partition)
+    if _wins(task, rival, partition):
+        return rival, _estimates_for(rival, estimates)
+    return partition, estimates._replace(confirmed=_is_mostly(_is_large(partition), partition))
+
+
+def _is_in_doubt(task: Task, partition: Partition, was_confirmed: bool) -> bool:
+    """Whether the homes explain little, or most are in large groups that are only just clear."""
+    if task.graph.degree.mean() < thresholds.LEAST_DEGREE:
+        return False
+    if partition.clear_share < thresholds.CLEAR_SHARE or partition.savings < 0:
+        return True
+    is_faint = _is_large(partition) & (partition.clarity < thresholds.FAINT_CLARITY)
+    return (task.unhurried or was_confirmed) and _is_mostly(is_faint, partition)
+
+
+def _best_start(task: Task, was_confirmed: bool) -> Partition | None:
+    """The better of Leiden's and the eigenvectors' partitions. None if chance could give both."""
+    ladder = (partition for _, partition in leiden_ladder(task))
+    first = next(ladder)
+    if first.savings > 0 and not task.unhurried:
+        return first
+    spectrum = spectrum_of(task.graph, task.random, was_confirmed)
+    clusters = _best_clusters(task, spectrum)
+    if not spectrum.real and max(clusters.savings, first.savings) <= 0:
+        return None
+    best = _best_of_ladder(first, ladder)
+    has_every_group = spectrum.real < WIDTH - 1 or clusters.savings > 0
+    if has_every_group and clusters.savings > best.savings:
+        return Partition(task.graph, connected_within(task.graph, as_cover(clusters.home)))
+    return best
+
+
+def _best_clusters(task: Task, spectrum: Spectrum) -> Partition:
+    """Cluster the eigenvectors, into more groups than there are real ones unless fewer pay.
+
+    Among partitions that cost more than they save, the one with fewer groups always seems better.
+    """
+    counts = range(2, WIDTH + 1) if task.unhurried else [max(spectrum.real + 1, 2)]
+    eligible = []
+    for count in counts:
+        clusters = Partition(task.graph, k_means(spectrum.vectors[:, :count], count, task.random))
+        if count > spectrum.real or clusters.savings > 0:
+            eligible.append(clusters)
+    return max(eligible, key=lambda it: it.savings)
+
+
+def _best_of_ladder(first: Partition, lower: Iterator[Partition]) -> Partition:
+    """Leiden's partition at a resolution of 1, or at a lower one where that pays and saves more."""
+    best = last = first
+    for partition in lower:
+        if partition.savings <= last.savings:
+            break
+        best, last = partition if partition.savings > 0 else best, partition
+    return best
+
+
+def _with_small_clear_ones(rival: Partition, partition: Partition) -> Partition:
+    """A small community that is clear by itself is not given up for a large one."""
+    stays = (partition.clarity >= 1) & ~_is_large(partition)
+    own = len(rival.profile.size) + partition.home
+    return rival.changed_to(np.where(stays[partition.home], own, rival.home))
+
+
+def _wins(task: Task, rival: Partition, partition: Partition) -> bool:
+    if rival.savings <= 0 and not _is_mostly(_is_large(rival), rival):
+        return False  # it does not pay, and its groups are too small for eigenvectors to confirm
+    is_coarser = _usual_size(rival) > _COARSER * _usual_size(partition)
+    is_small_scale = not _is_mostly(_is_large(partition), partition)
+    # More edges may yet prove the smaller groups, or they are real as they are.
+    if is_coarser and (not task.final or (is_small_scale and has_structure(partition.profile))):
+        return rival.savings - partition.savings > thresholds.FRAGMENT_LOSS * len(rival.home)
+    is_chance = partition.savings <= 0 and not is_alike(rival, partition)
+    return is_chance or is_worth_its_moves(rival, partition)
+
+
+def _estimates_for(rival: Partition, estimates: Estimates) -> Estimates:
+    resolution = estimate_resolution(rival.profile, 1.0)
+    return estimates._replace(resolution=resolution, confirmed=_is_mostly(_is_large(rival), rival))
+
+
+def _usual_size(partition: Partition) -> float:
+    """The size of a node's home, on average."""
+    return float(np.square(partition.profile.size).sum() / len(partition.home))
+
+
+def _is_large(partition: Partition) -> Array:
+    return partition.profile.size >= thresholds.LARGE_SHARE * len(partition.home)
+
+
+def _is_mostly(chosen: Array, partition: Partition) -> bool:
+    """Whether most nodes are in the chosen communities."""
+    return bool(partition.profile.size[chosen].sum() > thresholds.MAJORITY * len(partition.home))

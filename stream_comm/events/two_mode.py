@@ -1,0 +1,115 @@
+"""Two-mode graphs, in which sources are of one kind and targets of another: users and items.
+
+A node's kind is part of its id, as in `user:3` and `item:3`. Events that link nodes give bare ids,
+and get the kinds here. An event about a single node has no source or target, and gives the full id.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from stream_comm.events.batch import Batch, Kind
+from stream_comm.events.texts import Texts, unpack
+from stream_comm.events.values import shown
+from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.compiled import kernel
+from stream_comm.support.errors import InputError
+
+_KIND = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,31}")
+_SOURCE, _TARGET, _AS_GIVEN = range(3)
+
+
+def parse_kinds(value: object, name: str = "bipartite") -> tuple[str, ...]:
+    """The two kinds, from "user,item" or a pair. None gives no kinds."""
+    if value is None:
+        return ()
+    parts = value.split(",") if isinstance(value, str) else value
+    kinds = tuple(str(it).strip() for it in parts) if isinstance(parts, list | tuple) else ()
+    if not (len(kinds) == len(set(kinds)) == 2 and all(map(_KIND.fullmatch, kinds))):
+        raise InputError(
+            f"{name} takes two different kinds, as in user,item, not {shown(value)}. A kind is a "
+            "letter and up to 31 more letters, digits, - or _"
+        )
+    return kinds
+
+
+def with_kinds(batch: Batch, kinds: Sequence[str]) -> Batch:
+    """The batch with its kind before the id of each source and target."""
+    if not kinds:
+        return batch
+    counts = np.diff(batch.first_name)
+    role = np.full(len(batch.weight), _TARGET)
+    role[batch.first_name[:-1][counts > 0]] = _SOURCE
+    role[_is_about_one_node(batch).repeat(counts)] = _AS_GIVEN
+    prefixes = [f"{kind}:".encode() for kind in kinds]
+    lengths = np.array([*map(len, prefixes), 0])
+    table = Texts(np.frombuffer(bytearray().join(prefixes), np.uint8), offsets_of(lengths))
+    offsets = offsets_of(lengths[role] + np.diff(batch.names.offsets))
+    names = Texts(np.empty(offsets[-1], np.uint8), offsets)
+    _join(table, role, batch.names, names)
+    return replace(batch, names=names)
+
+
+def without_a_kind(batch: Batch, kinds: Sequence[str]) -> dict[int, str]:
+    """The events about a single node whose id lacks its kind, each with the cause."""
+    if not kinds:
+        return {}
+    events = np.flatnonzero(_is_about_one_node(batch))
+    has_kind = is_of_kind(batch.names, kinds[0]) | is_of_kind(batch.names, kinds[1])
+    return {
+        event: _lacks_its_kind(unpack(batch.part(event, event + 1).names)[0], kinds)
+        for event in events[~has_kind[batch.first_name[events]]].tolist()
+    }
+
+
+def check_kinds(nodes: Iterable[str], kinds: Sequence[str]) -> None:
+    """Raise InputError if the graph has two modes and one of these ids lacks its kind."""
+    prefixes = tuple(f"{kind}:" for kind in kinds)
+    for node in nodes if kinds else ():
+        if not node.startswith(prefixes):
+            raise InputError(_lacks_its_kind(node, kinds))
+
+
+def _lacks_its_kind(node: str, kinds: Sequence[str]) -> str:
+    either = " or ".join(shown(f"{kind}:{node}") for kind in kinds)
+    return f"the graph has two kinds of node, so {shown(node)} must be given as {either}"
+
+
+def is_of_kind(names: Texts, kind: str) -> Array:
+    """For each full id, whether it is of this kind."""
+    found = np.empty(len(names.offsets) - 1, bool)
+    _compare_starts(names, np.frombuffer(bytearray(f"{kind}:", "ascii"), np.uint8), found)
+    return found
+
+
+def _is_about_one_node(batch: Batch) -> Array:
+    return (batch.kind == Kind.REMOVE_NODE.value) | (batch.kind == Kind.SEED.value)
+
+
+@kernel
+def _join(prefixes: Texts, role: Array, ids: Texts, joined: Texts) -> None:
+    at = 0
+    for row, own in enumerate(role):
+        for place in range(prefixes.offsets[own], prefixes.offsets[own + 1]):
+            joined.data[at], at = prefixes.data[place], at + 1
+        for place in range(ids.offsets[row], ids.offsets[row + 1]):
+            joined.data[at], at = ids.data[place], at + 1
+
+
+@kernel
+def _compare_starts(names: Texts, prefix: Array, found: Array) -> None:
+    for row in range(len(found)):
+        start = names.offsets[row]
+        found[row] = names.offsets[row + 1] - start > len(prefix)
+        for place in range(len(prefix) if found[row] else 0):
+            found[row] &= names.data[start + place] == prefix[place]
+
+
+def warning_of_kinds(kinds: tuple[str, str]) -> str:
+    """What to say where a table seems to have two kinds, and the user has not said so."""
+    return (
+        f"the columns name two kinds of node with some ids in common, so {kinds[0]} 3 and "
+        f"{kinds[1]} 3 would be one node. To keep them apart, say --bipartite {','.join(kinds)}"
+    )
