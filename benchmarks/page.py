@@ -109,6 +109,7 @@ _FIELDS = {  # the sections, and what makes fields of the page from their figure
     ("streams",): _streams,
     ("changes",): _changes,
     ("quality",): _quality,
+    ("large_groups",): lambda runs, docs: {"sweep_table": tables.sweep_table(runs)},
     ("levels", "level_peers"): _levels,
     ("stages",): lambda stages, docs: {"stage_table": tables.stage_table(stages)},
     ("thresholds",): lambda runs, docs: {"threshold_table": tables.threshold_table(**runs)},

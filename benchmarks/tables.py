@@ -24,6 +24,16 @@ def score_table(scores: dict[str, dict]) -> str:
     return f"{_table(['Graph', *tools], rows)}\n\n{_verdict(losses)}"
 
 
+def sweep_table(runs: dict[str, dict[str, dict]]) -> str:
+    def cell(run: dict) -> str:
+        ours, leiden = (f"{max(run[it], 0):.2f}" for it in ("ours", "leiden"))
+        leiden = f"**{leiden}**" if run["leiden"] > run["ours"] + _LOSS else leiden
+        return f"{ours if run['is_clear'] else f'({ours})'} / {leiden}"
+
+    rows = ([name, *map(cell, by_noise.values())] for name, by_noise in runs.items())
+    return _table(["Noise, as a part of the limit", *next(iter(runs.values()))], rows)
+
+
 def levels_table(ours: dict[str, dict], peers: dict[str, dict[str, float]]) -> str:
     rows, losses = [], []
     for name, run in ours.items():

@@ -38,6 +38,7 @@ from stream_comm.synthetic.drift import drift
 from stream_comm.synthetic.lfr import Shape, lfr
 from stream_comm_connectors.files.reading.source import FileSource
 from stream_comm_connectors.kafka import outgoing, records
+from tools.block_model import BlockModel
 from tools.pretend_cluster import pretend_host, pretend_workers
 
 
@@ -115,10 +116,7 @@ def change() -> None:
 
 def large_groups() -> None:
     """Four groups of users and items, found by the eigenvectors and by their number."""
-    random = np.random.default_rng(0)
-    users = random.integers(12_000, size=60_000)
-    group = np.where(random.random(len(users)) < 0.5, users, random.integers(4, size=len(users)))
-    edges = np.column_stack((users, random.integers(3000, size=len(users)) * 4 + group % 4))
+    edges, _ = BlockModel(nodes=24_000, groups=4, degree=5, noise=0.35, items=0.3).drawn()
     for count in None, 4:
         engine = Engine(bipartite="user,item", communities=count)
         engine.update(edges, batch_size=60_000)

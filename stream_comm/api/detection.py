@@ -113,12 +113,13 @@ class Detection(Cover):
 
 
 class Options(TypedDict, total=False):
-    """Those of `detect` that depend on the method. None is as if it were not given."""
+    """The further options of `detect`. None is as if it were not given."""
 
     seeds: Mapping[Any, Label | Sequence[Label] | Mapping[Any, float]] | None
     resolution: float | Literal["auto"] | None
     overlap_factor: float | None
     communities: int | None
+    bipartite: str | tuple[str, str] | None
     k: int | None
     passes: int | None
     restarts: int | None
@@ -146,7 +147,6 @@ def detect(
     *,
     seed: int = 0,
     min_size: int = 1,
-    bipartite: str | tuple[str, str] | None = None,
     **options: Unpack[Options],
 ) -> Detection:
     """Find the communities of a graph that does not change. Node ids come back as text.
@@ -192,7 +192,8 @@ def detect(
             log.warning("detect has no option %s, so %s=None does nothing.", shown(name), name)
     if is_igraph(graph) and hasattr(clusters := options.get("partition"), "graph"):
         options["partition"] = clusters_by_name(clusters) or clusters
-    return prepare(method, seed, min_size, options)(as_graph(graph, parse_kinds(bipartite)))
+    kinds = parse_kinds(options.pop("bipartite", None))
+    return prepare(method, seed, min_size, options)(as_graph(graph, kinds))
 
 
 def prepare(

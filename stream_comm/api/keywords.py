@@ -19,6 +19,7 @@ _FLAG = re.compile(
 def with_keywords(message: str) -> str:
     message = _FLAG.sub(_keyword, message).replace("max-time-jump", "max_time_jump")
     message = re.sub(r"--bipartite ([\w-]+,[\w-]+)", r"bipartite='\1'", message)
+    message = message.replace("--bipartite", "bipartite")
     return message.replace("--directed", "directed=True")
 
 

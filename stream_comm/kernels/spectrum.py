@@ -28,7 +28,7 @@ _FOLDS = 16
 _ENOUGH = 2000  # held-out edges. A graph with fewer in one fold is solved again without another
 _MOST_TRIALS = 8
 _SURE = 4.5  # standard deviations of agreement, to say that there is any structure at all
-_LIKELY = 2.5  # and then to count an eigenvector among the real ones, or to go on saying so
+_LIKELY = 3.5  # and then to count an eigenvector among the real ones, or to go on saying so
 _ROUNDS = 5
 _STEPS = 8  # in a round. With more, the first vector would swamp the others in 32 bits
 

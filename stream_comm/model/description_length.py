@@ -99,9 +99,14 @@ def clarity(profile: Profile, strength: float, nodes: int, hints: Hints = NO_HIN
     expected = np.square(volume) / strength
     saved = surprise(inside, expected) + surprise(volume - inside, volume - expected)
     needed = thresholds.CLEAR_RATIO * naming_cost(size, nodes) + thresholds.CLEAR_MARGIN
-    is_confirmed = hints.confirmed & (size >= thresholds.LARGE_SHARE * nodes)
+    is_confirmed = hints.confirmed & is_large(size, nodes)
     ratio[rows] = np.maximum((inside > expected) * saved / needed, is_confirmed)
     return np.maximum(ratio, is_tight(profile, hints.targets))
+
+
+def is_large(size: Array, nodes: int) -> Array:
+    """For each community, whether it is large enough to leave a mark on the eigenvectors."""
+    return size >= max(thresholds.LARGE_SHARE * nodes, thresholds.SMALLEST_LARGE)
 
 
 def is_tight(profile: Profile, targets: Array | None = None) -> Array:

@@ -107,6 +107,7 @@ FRESH_TOLERANCE = 0.03  # a smaller change of the resolution moves next to no no
 
 # Large groups.
 LARGE_SHARE = 0.025  # of the nodes: a smaller community leaves no mark on the eigenvectors
+SMALLEST_LARGE = 10  # members: the same in a tiny graph
 FAINT_CLARITY = 2.0  # below this, single moves can leave whole branches in the wrong group
 FRAGMENT_LOSS = 0.8  # nats a node that chance fragments lose to large groups; real ones lose less
 LEAST_DEGREE = 2.2  # a sparser graph is nearly a forest, and a tree can be cut anywhere

@@ -183,7 +183,7 @@ def test_the_examples_in_the_manual(cli, tmp_path, monkeypatch):
 def test_a_refusal_spells_options_as_flags(cli):
     assert "max-degree must be" in cli("generate", "lfr", "--nodes", 50).err
     said = cli("detect", "my_edges.txt", "-k", 2).err
-    assert "overlap-factor, min-size" in said and "_" not in said
+    assert "overlap-factor, communities, min-size" in said and "_" not in said
 
 
 def test_a_new_graph_takes_the_truths_of_the_old_one_away(cli, tmp_path):

@@ -16,6 +16,7 @@ from stream_comm.scores.agreement import agreement
 from tests.engine.graphs import planted
 from tests.engine.test_properties import check_against_the_naive_model, play
 from tests.naive import many_seeds
+from tools.block_model import BlockModel
 from tools.pretend_cluster import pretend_host, pretend_workers
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -109,3 +110,11 @@ def test_a_frozen_graph_is_spread_and_then_freed():
     del work
     core.apply(as_batch([(0, 1)]))
     assert not any(shard.pieces or shard.outlines for shard in shards)
+
+
+@pytest.mark.parametrize("settings", [{}, {"communities": 4}, {"bipartite": "user,item"}])
+def test_large_groups_give_one_log_on_any_number_of_shards(monkeypatch, settings):
+    monkeypatch.setattr(shares, "SHARE_WORK", 5000)
+    edges, _ = BlockModel(nodes=2000, groups=4, degree=5, noise=0.25, items=0.3).drawn()
+    (core, two), (_, three) = (followed(edges, pretend_host(n), 5000, **settings) for n in (2, 3))
+    assert two == three and (core.view().sizes()[1] > 300).sum() == 4

@@ -203,12 +203,23 @@ def test_a_shuffle_keeps_degrees_weights_and_parents_and_repeats_no_edge():
     graph = nx.disjoint_union(nx.connected_caveman_graph(6, 6), nx.gnm_random_graph(40, 150, 1))
     edges = np.array([(u, v, 1 + u % 3) for u, v in graph.edges], finer._EDGE)
     shuffled, first = edges.copy(), offsets_of(np.bincount(edges["source"] >= 36))
-    finer._shuffle(shuffled, first, np.zeros(1 << 14, np.uint8))
+    finer._shuffle(shuffled, first, np.zeros(len(graph), bool), np.zeros(1 << 14, np.uint8))
     after = nx.Graph(shuffled[["source", "target"]].tolist())
     assert dict(after.degree) == dict(graph.degree) and nx.number_of_selfloops(after) == 0
     assert ((shuffled["source"] < 36) == (shuffled["target"] < 36)).all()
     assert sorted(shuffled["weight"]) == sorted(edges["weight"])
     assert nx.transitivity(after.subgraph(range(36))) < 0.3
+
+
+def test_a_shuffle_of_a_two_mode_graph_links_no_two_nodes_of_one_kind():
+    graph = nx.bipartite.gnmk_random_graph(30, 20, 120, seed=1)
+    edges = np.array([(*sorted(it, reverse=sum(it) % 2), 1) for it in graph.edges], finer._EDGE)
+    is_target = np.arange(50) >= 30
+    finer._shuffle(edges, np.array([0, 120]), is_target, np.zeros(1 << 14, np.uint8))
+    after = nx.Graph(edges[["source", "target"]].tolist())
+    assert (is_target[edges["source"]] != is_target[edges["target"]]).all()
+    assert dict(after.degree) == dict(graph.degree)
+    assert sum(graph.has_edge(*it) for it in after.edges) < 60
 
 
 def test_python_gives_the_levels_in_every_form():

@@ -143,7 +143,7 @@ def test_a_faint_community_is_announced_once_it_has_foretold_enough(monkeypatch)
     edges, truth = planted(nodes=600, overlapping=0, degree=24, mixing=0.2)
     engine = Engine()
     births = announced([*engine.update(edges, batch_size=100), *engine.resolve()])
-    assert not engine.quality()["clear_structure"]
+    assert engine.quality()["clear_share"] == 0
     assert sorted(births) == [("birth", id_) for id_ in engine.cover().communities()]
     assert len(births) == len(truth.communities())
 

@@ -37,7 +37,12 @@ _PACE = 8  # one in so many of the merges that remain are made at a time
 
 def smallest_counted(nodes: int, count: int) -> float:
     """The nodes that a separate piece must have to be one of the `count` communities."""
-    return nodes * thresholds.SMALL_PIECE / max(count, 10)
+    return nodes * thresholds.SMALL_PIECE / max(count, 10)  # a hundredth is always enough
+
+
+def count_of(task: Task, home: Array) -> int:
+    """How many of the communities count, up to the number that the user asked for."""
+    return min(_merges(task, home, 1.0, np.zeros(label_count(home), bool))[1], task.count)
 
 
 def fit_count(task: Task, partition: Partition, resolution: float = 1.0) -> Partition:

@@ -22,7 +22,7 @@ from stream_comm.engine.resolve.task import Task
 from stream_comm.kernels.k_means import k_means
 from stream_comm.kernels.spectrum import WIDTH, Spectrum, spectrum_of
 from stream_comm.model import thresholds
-from stream_comm.model.description_length import has_structure
+from stream_comm.model.description_length import has_structure, is_large
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.resolution import estimate_resolution
 from stream_comm.support.arrays import Array
@@ -129,7 +129,7 @@ def _usual_size(partition: Partition) -> float:
 
 
 def _is_large(partition: Partition) -> Array:
-    return partition.profile.size >= thresholds.LARGE_SHARE * len(partition.home)
+    return is_large(partition.profile.size, len(partition.home))
 
 
 def _is_mostly(chosen: Array, partition: Partition) -> bool:

@@ -22,6 +22,7 @@ from stream_comm.model.description_length import (
     Profile,
     explained,
     is_clear,
+    is_large,
     naming_cost,
     profile_of,
     surprise,
@@ -71,8 +72,13 @@ def merge(task: Task, partition: Partition, estimates: Estimates) -> Partition:
     """Merge the communities that are better as one, where one of them has a free node.
 
     A thorough re-solve proposes at the coarsest resolution too, but still decides at its own.
+    Where large communities are not clear, they may be the pieces of one. A resolution of 1 then
+    joins them, which the coarsest would mix with others.
     """
     home, resolutions = partition.home, [estimates.resolution]
+    is_piece = is_large(partition.profile.size, len(home)) & (partition.clarity < 1)
+    if task.auto and task.thorough and estimates.resolution > 1 and is_piece.sum() > 1:
+        resolutions.append(1.0)
     if task.auto and task.thorough and estimates.resolution > thresholds.COARSEST:
         resolutions.append(thresholds.COARSEST)
     parts = partition.profile

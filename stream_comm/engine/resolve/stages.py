@@ -130,11 +130,26 @@ COVER = (
 def solve(task: Task) -> Solution:
     """A community that carries on one of `task.before` has its number."""
     solution = _one_pass(task)
+    if task.count:
+        return _with_enough(task, solution)
     for _ in range(thresholds.EXTRA_PASSES if task.final and task.whole else 0):
         if not _leaves_more(task, solution):
             break
         task = replace(task, before=solution)
         solution = _one_pass(task)
+    return solution
+
+
+def _with_enough(task: Task, solution: Solution) -> Solution:
+    """If the user asks for more communities than the data have, the evidence empties some.
+
+    Label propagation then picks the homes instead. If that empties some too, no node moves.
+    """
+    before = task.before._replace(estimates=task.before.estimates._replace(trusted=False))
+    task = replace(task, before=before, auto=False)
+    for without in (), ("choose", "hysteresis"):
+        if fixed_count.count_of(task, solution.rows.home) < task.count:
+            solution = _one_pass(replace(task, without=task.without.union(without)))
     return solution
 
 

@@ -24,14 +24,7 @@ from stream_comm.support.errors import InputError, ServiceError
 _log = logging.getLogger(__name__)
 
 # These say how later events are treated. The others are built into the graph and its cover.
-_FREE_SETTINGS = (
-    "max_time_jump",
-    "resolve",
-    "overlap_factor",
-    "level_changes",
-    "batch_span",
-    "communities",
-)
+_FREE_SETTINGS = ("max_time_jump", "resolve", "overlap_factor", "level_changes", "batch_span")
 # By default a checkpoint is due after as many events as the graph has edges, which keeps its
 # cost for each event constant, but a small graph is not saved many times a second.
 _FEWEST_EVENTS = 1_000_000

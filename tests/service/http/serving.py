@@ -3,7 +3,7 @@
 import queue
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -41,6 +41,12 @@ def group(prefix, size):
 def two_groups(shared="x"):
     """Cliques of 12 and of 10, and one more node that is in both."""
     return clique([*group("a", 12), shared]) + clique([*group("b", 10), shared])
+
+
+def shop():
+    """Six users who each buy the same two items, and three who buy three others."""
+    pairs = [*product(range(6), range(2)), *product(range(6, 9), range(2, 5))]
+    return [{"source": user, "target": item} for user, item in pairs]
 
 
 def three_levels():

@@ -8,10 +8,20 @@ import networkx as nx
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from stream_comm.engine.settings import Settings
 from stream_comm_connectors.files.writing.results import write_results
 from tests.connectors.files.planted import planted
 from tests.programs import program
-from tests.service.http.serving import DAY, TOKEN, clique, group, serving, three_levels, two_groups
+from tests.service.http.serving import (
+    DAY,
+    TOKEN,
+    clique,
+    group,
+    serving,
+    shop,
+    three_levels,
+    two_groups,
+)
 from tests.streams import write_events
 
 pytestmark = pytest.mark.slow
@@ -246,3 +256,16 @@ def test_a_page_from_another_site_can_neither_write_nor_read(browser, served, tm
         expect(page.locator("body")).to_contain_text("another site")
         site.shutdown()
     assert served.runner.resolved_at == before
+
+
+def test_a_two_mode_community_lists_each_kind_on_the_page_and_in_the_report(browser, cli, tmp_path):
+    file = write_events(tmp_path / "shop.jsonl", shop())
+    cli("replay", file, "--bipartite", "user,item", "--out", tmp_path)
+    with serving(settings=Settings(bipartite="user,item")) as served:
+        served.send(shop())
+        for address in served.address, (tmp_path / "report.html").as_uri():
+            with opened(browser, address) as page:
+                page.locator("#panel a.row", has_text="with item:0").click()
+                expect(page.locator("#panel")).to_contain_text("8 members (user 6, item 2)")
+                items = page.locator("#panel h3:text('Members: item') ~ a.row")
+                expect(items).to_have_text([re.compile("item:0"), re.compile("item:1")])
