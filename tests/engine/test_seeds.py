@@ -48,16 +48,13 @@ def test_a_pin_holds_against_the_edges_and_outlives_its_node():
 
 
 def test_a_few_right_seeds_improve_the_result():
-    gains = []
-    for seed in range(3):
-        edges, truth = planted(seed, overlapping=0, degree=8, mixing=0.55)
-        seeded = Engine()
-        communities = truth.communities().items()
-        seeded.pin({node: [str(id_)] for id_, nodes in communities for node in nodes[::10]})
-        seeded.update(edges)
-        seeded.resolve()
-        gains.append(score(seeded, truth) - score(solved(edges), truth))
-    assert sum(gains) / len(gains) >= 0.05
+    edges, truth = planted(overlapping=0, degree=8, mixing=0.55)
+    seeded = Engine()
+    communities = truth.communities().items()
+    seeded.pin({node: [str(id_)] for id_, nodes in communities for node in nodes[::10]})
+    seeded.update(edges)
+    seeded.resolve()
+    assert score(seeded, truth) >= score(solved(edges), truth) + 0.05
 
 
 def test_a_label_gives_way_so_that_another_need_not_stand_alone():

@@ -22,7 +22,7 @@ from stream_comm.engine.resolve.task import Task
 from stream_comm.kernels.k_means import k_means
 from stream_comm.kernels.spectrum import WIDTH, Spectrum, spectrum_of
 from stream_comm.model import thresholds
-from stream_comm.model.description_length import has_structure, is_large
+from stream_comm.model.description_length import has_structure
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.resolution import estimate_resolution
 from stream_comm.support.arrays import Array
@@ -109,6 +109,8 @@ def _with_small_clear_ones(rival: Partition, partition: Partition) -> Partition:
 def _wins(task: Task, rival: Partition, partition: Partition) -> bool:
     if rival.savings <= 0 and not _is_mostly(_is_large(rival), rival):
         return False  # it does not pay, and its groups are too small for eigenvectors to confirm
+    if len(rival.profile.size) < len(task.labels):
+        return False  # the user's seeds tell of more groups than it has
     is_coarser = _usual_size(rival) > _COARSER * _usual_size(partition)
     is_small_scale = not _is_mostly(_is_large(partition), partition)
     # More edges may yet prove the smaller groups, or they are real as they are.
@@ -129,7 +131,7 @@ def _usual_size(partition: Partition) -> float:
 
 
 def _is_large(partition: Partition) -> Array:
-    return is_large(partition.profile.size, len(partition.home))
+    return partition.profile.size >= thresholds.LARGE_SHARE * len(partition.home)
 
 
 def _is_mostly(chosen: Array, partition: Partition) -> bool:

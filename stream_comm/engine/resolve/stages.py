@@ -89,7 +89,7 @@ USERS_COUNT = (
 COVER = (
     # 3. From homes to a cover: heed the overlaps that there were, and the user's seeds.
     Stage("undo merges", divide.undo_merges, takes="partition", gives="partition",
-          when=lambda task, draft: task.auto and not task.count),
+          when=lambda task, draft: task.auto and not (task.count or draft.estimates.confirmed)),
     Stage("seeds", seeds.follow_seeds, takes="partition estimates", gives="partition",
           when=lambda task, draft: bool(task.labels)),
     Stage("carry over", carry_over.carry_over, takes="partition", gives="partition rows labelled"),
