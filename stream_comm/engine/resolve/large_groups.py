@@ -24,6 +24,7 @@ from stream_comm.kernels.spectrum import WIDTH, Spectrum, spectrum_of
 from stream_comm.model import thresholds
 from stream_comm.model.description_length import has_structure
 from stream_comm.model.estimates import Estimates
+from stream_comm.model.matching import match, overlaps_of
 from stream_comm.model.resolution import estimate_resolution
 from stream_comm.support.arrays import Array
 
@@ -117,7 +118,16 @@ def _wins(task: Task, rival: Partition, partition: Partition) -> bool:
     if is_coarser and (not task.final or (is_small_scale and has_structure(partition.profile))):
         return rival.savings - partition.savings > thresholds.FRAGMENT_LOSS * len(rival.home)
     is_chance = partition.savings <= 0 and not is_alike(rival, partition)
-    return is_chance or is_worth_its_moves(rival, partition)
+    ended = 0 if task.final else _members_of_ended(rival, partition)
+    return is_chance or is_worth_its_moves(rival, partition, ended)
+
+
+def _members_of_ended(rival: Partition, partition: Partition) -> int:
+    """Count the members of the clear communities that the rival would merge away."""
+    profile = partition.profile
+    carries_on = match(overlaps_of(partition.home, rival.home), len(rival.profile.size))
+    is_ended = ~np.isin(np.arange(len(profile.size)), carries_on)
+    return int(profile.size[is_ended & (partition.clarity >= 1)].sum())
 
 
 def _estimates_for(rival: Partition, estimates: Estimates) -> Estimates:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from stream_comm.engine.resolve.draft import Draft, Partition
-from stream_comm.engine.resolve.task import Task
+from stream_comm.engine.resolve.task import Task, upheaval_margin
 from stream_comm.kernels.louvain import leiden
 from stream_comm.kernels.rounds import propagate_in_shares
 from stream_comm.model import thresholds
@@ -45,8 +45,11 @@ def is_alike(rival: Partition, partition: Partition) -> bool:
     return bool(displaced_by(rival, partition.home).mean() < thresholds.MAJORITY)
 
 
-def is_worth_its_moves(rival: Partition, partition: Partition) -> bool:
-    """Whether it explains so much more that it is worth the records which it would cause."""
+def is_worth_its_moves(rival: Partition, partition: Partition, ended: int = 0) -> bool:
+    """Whether it explains so much more that it is worth the records which it would cause.
+
+    `ended` nodes would lose a clear community, which costs as much as in a merge.
+    """
     moves = displaced_by(rival, partition.home).sum()
-    margin = thresholds.RESTRUCTURE_MARGIN + thresholds.MOVE_COST * moves
+    margin = upheaval_margin(ended) + thresholds.MOVE_COST * moves
     return bool(rival.savings > partition.savings + margin)

@@ -68,6 +68,6 @@ class Task:
         return counted(self.seeds.node, len(self.graph.degree)) > 0
 
 
-def upheaval_margin(displaced: Array) -> Array:
+def upheaval_margin(displaced: Array | int) -> Array | float:
     """The nats by which a change must win that takes so many nodes from established homes."""
     return thresholds.RESTRUCTURE_MARGIN + thresholds.UPHEAVAL * displaced
