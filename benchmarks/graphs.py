@@ -17,7 +17,7 @@ from stream_comm.events.batch import Batch
 from stream_comm.events.columns import joined
 from stream_comm.events.options import ReadOptions
 from stream_comm.events.python import as_batch
-from stream_comm.ports.inputs import read_batches
+from stream_comm.files.inputs import read_batches
 from stream_comm.synthetic.lfr import Shape, lfr
 
 SPARSE = Shape(5000, 10, 50, 0.3, 20, 100, overlapping=0, memberships=2)

@@ -11,8 +11,8 @@ from stream_comm.cli.process import tune_process
 from stream_comm.engine.settings import Settings
 from stream_comm.events.options import ReadOptions
 from stream_comm.events.texts import unpack
-from stream_comm.ports.connectors import file_connector
-from stream_comm.ports.inputs import open_input
+from stream_comm.files.inputs import open_input
+from stream_comm.files.writing.change_log import ChangeLog
 from stream_comm.service.history.files import FILE
 from stream_comm.service.history.history import History
 from stream_comm.service.history.limits import Limits
@@ -37,7 +37,7 @@ def _replay(file: Path, keeps_history: bool) -> dict[str, float]:
     with (
         tempfile.TemporaryDirectory() as name,
         closing(open_input([file], ReadOptions(), len)) as source,
-        closing(file_connector().open_change_log(Path(name))) as log,
+        closing(ChangeLog(Path(name))) as log,
     ):
         runner, began = Runner(source, Settings(), Schedule()), time.perf_counter()
         runner.add_sink("changes", log)

@@ -21,8 +21,8 @@ from stream_comm.engine.settings import Settings
 from stream_comm.events.batch import Batch
 from stream_comm.events.messages import encode
 from stream_comm.events.options import FieldMap
-from stream_comm.ports.brokers import Connection
-from stream_comm.ports.journal import AdoptResolve, BeginResolve, Entry
+from stream_comm.journal.brokers import Connection
+from stream_comm.journal.steps import AdoptResolve, BeginResolve, Entry
 from stream_comm.service.runner import Runner, Schedule
 from stream_comm.service.state_machine import Turn
 from stream_comm.support.background import in_background

@@ -16,7 +16,7 @@ import numpy as np
 
 from stream_comm.events.messages import decode_messages
 from stream_comm.events.options import ReadOptions
-from stream_comm.ports.inputs import read_batches
+from stream_comm.files.inputs import read_batches
 
 PIECE = 100_000  # edges, written over and over so that making a file takes little time or memory
 FORMS = {

@@ -18,7 +18,7 @@ from stream_comm.cli.process import tune_process
 from stream_comm.cli.serving import Outlets, serve
 from stream_comm.engine.settings import Settings
 from stream_comm.events.options import ReadOptions
-from stream_comm.ports.inputs import open_input
+from stream_comm.files.inputs import open_input
 from stream_comm.service.runner import Runner, Schedule
 
 CAP_MB = 1000

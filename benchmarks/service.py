@@ -12,7 +12,7 @@ from typing import Self
 
 from stream_comm.events.batch import Batch
 from stream_comm.events.messages import encode
-from stream_comm.ports.brokers import Connection
+from stream_comm.journal.brokers import Connection
 from stream_comm.synthetic.lfr import Shape, lfr
 from stream_comm_connectors.kafka.sender import KafkaSender
 from tools.local_kafka import LocalKafka, free_ports

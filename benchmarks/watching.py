@@ -18,11 +18,11 @@ import numpy as np
 from stream_comm.display.overview import Overview, sampling_stride
 from stream_comm.engine.settings import Settings
 from stream_comm.events.options import ReadOptions
-from stream_comm.ports.inputs import open_input
+from stream_comm.files.inputs import open_input
+from stream_comm.files.writing.results import write_for_people, write_memberships
 from stream_comm.service.history.recent import Recent
 from stream_comm.service.http.snapshots import Snapshot
 from stream_comm.service.runner import Runner, Schedule
-from stream_comm_connectors.files.writing.results import write_for_people, write_memberships
 
 
 @contextmanager

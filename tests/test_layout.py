@@ -6,7 +6,6 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 GUIDE = (ROOT / "docs" / "architecture.md").read_text("utf-8")
-PORTS = {"", ".brokers", ".clusters", ".journal", ".parsing", ".results", ".tools"}
 
 
 def imports_in(folder):
@@ -27,10 +26,9 @@ def test_each_package_imports_only_those_below_it_in_the_guide():
             assert module.startswith(allowed), f"{path} imports {module}"
 
 
-def test_connectors_use_only_the_ports():
-    used = {module for _, module in imports_in(ROOT / "connectors")}
-    used = {module for module in used if not module.startswith("stream_comm_connectors")}
-    assert used == {f"stream_comm.ports{name}" for name in PORTS}
+def test_connectors_know_nothing_of_the_service_or_the_commands():
+    above = "stream_comm.cli", "stream_comm.api", "stream_comm.service"
+    assert [it for it in imports_in(ROOT / "connectors") if it[1].startswith(above)] == []
 
 
 def test_every_file_that_the_guide_names_exists():

@@ -26,6 +26,7 @@ from stream_comm.engine.settings import Settings
 from stream_comm.events.messages import decode_messages
 from stream_comm.events.options import ReadOptions
 from stream_comm.events.python import as_batch
+from stream_comm.files.reading.source import FileSource
 from stream_comm.graph.adjacency import from_edges
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.overlap import first_model
@@ -36,7 +37,6 @@ from stream_comm.support.native import store
 from stream_comm.synthetic.contacts import Habits, contacts
 from stream_comm.synthetic.drift import drift
 from stream_comm.synthetic.lfr import Shape, lfr
-from stream_comm_connectors.files.reading.source import FileSource
 from stream_comm_connectors.kafka import outgoing, records
 from tools.block_model import BlockModel
 from tools.pretend_cluster import pretend_host, pretend_workers

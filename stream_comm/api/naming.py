@@ -56,7 +56,9 @@ def by_names(read: Callable[[FieldMap], Batch], plain: Any) -> Batch:
             raise error from None
         cause = with_keywords(str(error))
     with suppress(InputError):  # without their column, removals would add
-        batch = read(FieldMap(remove_when=_files().REMOVAL_WORDS))
+        from stream_comm.files.reading.names import REMOVAL_WORDS
+
+        batch = read(FieldMap(remove_when=REMOVAL_WORDS))
         _log.warning("Words like delete and unfollow remove, and the others add: %s.", cause)
         return batch
     _log.warning("What has another name than ours is left out, because of this: %s.", cause)
@@ -64,6 +66,6 @@ def by_names(read: Callable[[FieldMap], Batch], plain: Any) -> Batch:
 
 
 def _files() -> Any:
-    from stream_comm.ports.connectors import file_connector  # which a small test need not load
+    from stream_comm.files.reading import in_memory  # which a small test need not load
 
-    return file_connector()
+    return in_memory

@@ -12,8 +12,8 @@ from stream_comm.api.types import LazyTable, Table
 from stream_comm.events.columns import joined
 from stream_comm.events.options import FieldMap, ReadOptions, column_roles, delimiter_named
 from stream_comm.events.values import shown
-from stream_comm.ports.connectors import file_connector
-from stream_comm.ports.inputs import read_batches
+from stream_comm.files.inputs import read_batches
+from stream_comm.files.reading.in_memory import read_table
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_flag
 
@@ -75,7 +75,7 @@ def read(
         if not is_table(path):
             files = _texts("path", path)
             return Events(joined(list(read_batches(files, options, _log.info, skip_bad_lines))))
-        return Events(file_connector().read_table(as_table(path), options, skip_bad_lines))
+        return Events(read_table(as_table(path), options, skip_bad_lines))
 
 
 def _texts(name: str, value: Any) -> list[str]:

@@ -9,9 +9,9 @@ from typing import Annotated, TypeVar
 
 from typer import Option
 
+from stream_comm.cli.connectors import cluster_connector
 from stream_comm.cluster.cluster import Cluster
 from stream_comm.cluster.workers import ClusterLostError
-from stream_comm.ports.connectors import cluster_connector
 from stream_comm.service.runner import Runner
 from stream_comm.support.cores import core_count
 from stream_comm.support.errors import InputError, ServiceError

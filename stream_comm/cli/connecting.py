@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Option
 
-from stream_comm.ports.brokers import Connection
+from stream_comm.journal.brokers import Connection
 from stream_comm.support.errors import InputError
 
 _log = logging.getLogger(__name__)

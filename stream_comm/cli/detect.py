@@ -12,13 +12,12 @@ import typer
 
 from stream_comm.cli.options import Bipartite, Directed
 from stream_comm.cli.reading import Files, read_cover, read_seed_affinities, with_reading_options
-from stream_comm.cli.terminal import spelled_as_flags
 from stream_comm.cover.named import Cover
 from stream_comm.events.batch import Batch
 from stream_comm.events.options import ReadOptions
 from stream_comm.events.two_mode import parse_kinds
-from stream_comm.ports.connectors import file_connector
-from stream_comm.ports.inputs import names_of, read_batches
+from stream_comm.files.inputs import names_of, read_batches
+from stream_comm.files.writing.results import write_memberships, write_results
 from stream_comm.storage.lock import owning_results
 from stream_comm.support.arrays import NONE
 from stream_comm.support.errors import InputError
@@ -160,15 +159,13 @@ def detect(
         "start": start,
         "pick": pick,
     }
-    with spelled_as_flags():
-        run = prepare(method, seed, min_size, options)
+    run = prepare(method, seed, min_size, options)
     if affinities and (out is None or method not in SOFT_METHODS):
         raise InputError(f"--affinities needs --out and one of {', '.join(SOFT_METHODS)}")
     read: Counter[str] = Counter()
     batches = _counted(read_batches(files, reading, log.info), read)
     graph = finished_graph(batches, repeats, directed, parse_kinds(bipartite, "--bipartite"))
-    with spelled_as_flags():
-        detection = run(graph)
+    detection = run(graph)
     summary = {"method": method, "events": read["events"], **_summary(graph, detection)}
     if post_process:
         summary["overlapping_nodes"] = detection.overlapping_nodes
@@ -181,8 +178,8 @@ def detect(
     about = {"input": names_of(files), "settings": {"method": method, "seed": seed} | given}
     with owning_results(out):
         if affinities:
-            file_connector().write_memberships(out / "affinities.csv", _soft_cover(detection))
-        file_connector().write_results(out, detection, summary, edges, about)
+            write_memberships(out / "affinities.csv", _soft_cover(detection))
+        write_results(out, detection, summary, edges, about)
     print(_sentence(summary))
 
 

@@ -13,8 +13,8 @@ from stream_comm.cli.options import Bipartite, Directed
 from stream_comm.cli.reading import read_cover, with_reading_options
 from stream_comm.events.options import ReadOptions
 from stream_comm.events.two_mode import parse_kinds
-from stream_comm.ports.connectors import file_connector
-from stream_comm.ports.inputs import read_batches
+from stream_comm.files.inputs import read_batches
+from stream_comm.files.reading.memberships import read_levels
 from stream_comm.support.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -48,7 +48,7 @@ def evaluate(
 
     if truth is None and graph is None:
         raise InputError("give --truth to compare the cover with, --graph to score it on, or both")
-    levels = file_connector().read_levels(cover, reading.encoding)
+    levels = read_levels(cover, reading.encoding)
     if level is not None:
         levels = {level: evaluation.at_level(levels, level)}
     covers = {number: as_cover(communities, "cover") for number, communities in levels.items()}

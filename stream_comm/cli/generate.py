@@ -10,7 +10,6 @@ from typing import Annotated
 import typer
 
 from stream_comm.cli.groups import with_options
-from stream_comm.cli.terminal import spelled_as_flags
 from stream_comm.cover.named import Cover
 from stream_comm.support.atomic import replacing
 from stream_comm.support.errors import InputError
@@ -64,8 +63,7 @@ def _shape_options(usual: Shape) -> Callable[..., Shape]:
         levels = tuple(map(int, re.findall("[0-9]+", groups))), group_share
         degrees, sizes = (degree, max_degree, mixing), (min_size, max_size)
         exponents = degree_exponent, size_exponent
-        with spelled_as_flags():
-            return Shape(nodes, *degrees, *sizes, overlapping, memberships, *exponents, *levels)
+        return Shape(nodes, *degrees, *sizes, overlapping, memberships, *exponents, *levels)
 
     return shape
 
@@ -74,8 +72,7 @@ def _shape_options(usual: Shape) -> Callable[..., Shape]:
 @with_options(_shape_options(Shape()))
 def lfr(shape: Shape, out: Out = None, seed: Seed = 0) -> None:
     """An LFR benchmark graph: edges.txt and truth.cmty."""
-    with spelled_as_flags():
-        planted = graphs.lfr(shape, seed)
+    planted = graphs.lfr(shape, seed)
     if out is None:
         sys.stdout.buffer.writelines(planted.lines())
         return
@@ -110,10 +107,9 @@ def drift(
 ) -> None:
     """A stream in which communities change: events.jsonl, truth.cmty and phases.jsonl."""
     changes = [change.strip() for change in story.split(",") if change.strip()]
-    with spelled_as_flags():
-        stream = streams.drift(shape, changes, churn, seed)
-        if days is not None:
-            stream = contacts(stream, shape, Habits(days, burst, night, activity_exponent), seed)
+    stream = streams.drift(shape, changes, churn, seed)
+    if days is not None:
+        stream = contacts(stream, shape, Habits(days, burst, night, activity_exponent), seed)
     if out is None:
         sys.stdout.buffer.writelines(stream.json_lines())
         return

@@ -11,6 +11,7 @@ from stream_comm.cli.config import CONFIG_HELP, add_defaults, take_config_option
 from stream_comm.cli.process import tune_process
 from stream_comm.cli.terminal import log_to_stderr, printable
 from stream_comm.support.errors import InputError, ServiceError
+from stream_comm.support.wording import with_flags
 
 # Each name is a module of this package that holds a function, or a Typer group, of that name.
 # Only the one that was asked for is imported, so that none pays for another's libraries.
@@ -36,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     except InputError as error:
-        return _fail(str(error), 2)
+        return _fail(with_flags(error.message), 2)
     except (ServiceError, OSError) as error:
         return _fail(str(error), 1)
     except MemoryError:

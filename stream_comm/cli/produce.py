@@ -10,6 +10,7 @@ import numpy as np
 from typer import Option
 
 from stream_comm.cli.connecting import Topic, connection_options
+from stream_comm.cli.connectors import broker_connector
 from stream_comm.cli.groups import with_options
 from stream_comm.cli.options import SkipBadLines, seconds_of
 from stream_comm.cli.progress_bar import progress_bar
@@ -18,9 +19,8 @@ from stream_comm.cli.terminal import stopping_on_signals
 from stream_comm.events.batch import Kind
 from stream_comm.events.messages import encode
 from stream_comm.events.options import ReadOptions
-from stream_comm.ports.brokers import Connection, check_topic_name
-from stream_comm.ports.connectors import broker_connector
-from stream_comm.ports.inputs import open_input
+from stream_comm.files.inputs import open_input
+from stream_comm.journal.brokers import Connection, check_topic_name
 from stream_comm.service.rejecting import RejectionLog, bad_line, rejections_of
 from stream_comm.support.errors import InputError, ServiceError
 

@@ -17,7 +17,7 @@ from stream_comm.events.options import (
     delimiter_named,
 )
 from stream_comm.events.values import shown
-from stream_comm.ports.connectors import file_connector
+from stream_comm.files.reading import memberships
 from stream_comm.support.errors import InputError
 
 Files = Annotated[
@@ -39,12 +39,12 @@ def read_seed_affinities(
     path: Path | str, options: ReadOptions | None = None
 ) -> dict[str, dict[str, float]]:
     """Each seed's affinity to each label. Of the options, only the encoding applies."""
-    return file_connector().read_seeds(Path(path), options.encoding if options else None)
+    return memberships.read_seeds(Path(path), options.encoding if options else None)
 
 
 def read_cover(path: Path | str, options: ReadOptions | None = None) -> dict[str, list[str]]:
     """Each community's members, by its name or its line. Only the encoding applies."""
-    return file_connector().read_cover(Path(path), options.encoding if options else None)
+    return memberships.read_cover(Path(path), options.encoding if options else None)
 
 
 def _option(metavar: str, text: str) -> Any:

@@ -30,7 +30,7 @@ from stream_comm.cli.serving import Outlets, scorer_for, serve
 from stream_comm.cli.summary import print_summary
 from stream_comm.engine.settings import Settings
 from stream_comm.events.options import ReadOptions
-from stream_comm.ports.inputs import names_of, open_input
+from stream_comm.files.inputs import names_of, open_input
 from stream_comm.service.pacing import Paced
 from stream_comm.service.runner import Runner, Schedule
 from stream_comm.support.errors import InputError, ServiceError

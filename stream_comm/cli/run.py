@@ -11,6 +11,7 @@ from typer import Option
 
 from stream_comm.cli.clustering import ClusterOptions, cluster_options, outlasting_losses
 from stream_comm.cli.connecting import Topic, connection_options
+from stream_comm.cli.connectors import broker_connector
 from stream_comm.cli.groups import with_options
 from stream_comm.cli.listening import AllowHost, Listen, Token, WebOptions
 from stream_comm.cli.options import (
@@ -29,11 +30,9 @@ from stream_comm.cli.serving import Outlets, scorer_for, serve
 from stream_comm.cli.summary import print_summary
 from stream_comm.engine.settings import Settings
 from stream_comm.events.options import FieldMap
-from stream_comm.ports.brokers import Connection, Topics
-from stream_comm.ports.connectors import broker_connector
-from stream_comm.ports.journal import StoppedError
+from stream_comm.journal.brokers import Connection, Topics
 from stream_comm.service.runner import Runner, Schedule
-from stream_comm.support.errors import ServiceError
+from stream_comm.support.errors import ServiceError, StoppedError
 
 _log = logging.getLogger(__name__)
 

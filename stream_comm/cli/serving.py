@@ -15,7 +15,9 @@ from stream_comm.cover.named import Cover
 from stream_comm.display.overview import sampling_stride
 from stream_comm.engine.changes.records import Record
 from stream_comm.events.values import shown
-from stream_comm.ports.connectors import connector_at, file_connector, scheme_of
+from stream_comm.files.writing.change_log import ChangeLog
+from stream_comm.files.writing.results import write_results
+from stream_comm.ports.connectors import connector_at, scheme_of
 from stream_comm.service.history.files import FILE, move_history
 from stream_comm.service.history.history import History
 from stream_comm.service.history.limits import Limits
@@ -63,7 +65,7 @@ def serve(
         if history := _history(runner, outlets, stack):
             runner.add_sink(FILE, history)
         if outlets.out:
-            log = file_connector().open_change_log(outlets.out)
+            log = ChangeLog(outlets.out)
             runner.add_sink("changes", stack.enter_context(closing(log)))
             runner.add_check(log.check)
         for name, address in _named(outlets.sinks).items():
@@ -149,7 +151,7 @@ def _write_results(
         stride = sampling_stride(core.edge_count)
         cover, edges = core.view().cover(), core.view().edges(stride)
     extras = extras | {"lifecycle": recent.lifecycle(), "quality": recent.quality()}
-    file_connector().write_results(out, cover, summary, edges, extras, stride)
+    write_results(out, cover, summary, edges, extras, stride)
 
 
 def _warn_of_loose_ends(runner: Runner) -> None:

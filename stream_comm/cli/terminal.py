@@ -1,14 +1,13 @@
 """The terminal: messages in which users' text cannot steer it, and Ctrl-C."""
 
 import logging
-import re
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from stream_comm.support.errors import InputError
+from stream_comm.support.wording import with_flags
 
 
 def printable(text: str) -> str:
@@ -17,12 +16,14 @@ def printable(text: str) -> str:
 
 
 class _Handler(logging.Handler):
-    """Writes log records to standard error, as printable text."""
+    """Writes log records to standard error, as printable text that names options as flags."""
 
     def emit(self, record: logging.LogRecord) -> None:
         level = "" if record.levelno <= logging.INFO else f"{record.levelname.lower()}: "
-        # Looked up each time, since a progress bar puts its own stream there.
-        print(level + printable(record.getMessage()), file=sys.stderr)
+        arguments = tuple(with_flags(it) if isinstance(it, str) else it for it in record.args or ())
+        text = str(record.msg) % arguments if arguments else str(record.msg)
+        # The stream is looked up each time, since a progress bar puts its own there.
+        print(level + printable(text), file=sys.stderr)
 
 
 @contextmanager
@@ -56,13 +57,3 @@ def stopping_on_signals(stop: Callable[[], None]) -> Iterator[None]:
     finally:
         for number, handler in usual.items():
             signal.signal(number, handler)
-
-
-@contextmanager
-def spelled_as_flags() -> Iterator[None]:
-    """Methods and generators name their options as Python does. What is in quotes is the user's."""
-    try:
-        yield
-    except InputError as error:
-        words = r"""'[^']*'|"[^"]*"|(?<=[a-z])(_)(?=[a-z])"""
-        raise InputError(re.sub(words, lambda it: "-" if it[1] else it[0], str(error))) from None

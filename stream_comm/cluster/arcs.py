@@ -13,7 +13,16 @@ from stream_comm.graph.local_store import LocalStore
 from stream_comm.graph.memory import NO_MEMORY
 from stream_comm.graph.shares import runs_of
 from stream_comm.graph.store import Rules
-from stream_comm.support.arrays import Array, interleaved, offsets_of, roomy
+from stream_comm.support.arrays import (
+    Float32s,
+    Float64s,
+    Int32s,
+    Int64s,
+    Ints,
+    interleaved,
+    offsets_of,
+    roomy,
+)
 from stream_comm.support.compiled import kernel, prefetch
 
 RUN_ARCS = 200_000  # are gathered at a time: worth a call, and still sorted in the cache
@@ -26,19 +35,19 @@ _AHEAD = 6
 class Arcs(NamedTuple):
     """Node after node."""
 
-    degree: Array  # int32, for each node
-    neighbors: Array  # int32, for each arc
-    weights: Array  # float32, damped
-    raw: Array  # float64, as given; or empty
+    degree: Int32s  # int32, for each node
+    neighbors: Int32s  # int32, for each arc
+    weights: Float32s  # float32, damped
+    raw: Float64s  # float64, as given; or empty
 
 
 class NodeColumns(NamedTuple):
     """Laid out like those of a live graph, so that the same machine code serves."""
 
-    start: Array
-    degree: Array
-    strength: Array
-    remembered: Array
+    start: Int64s
+    degree: Int32s
+    strength: Float64s
+    remembered: Int32s
 
 
 def node_columns(nodes: int) -> NodeColumns:
@@ -52,7 +61,7 @@ class ArcTable:
     def __init__(self) -> None:
         self._nodes, self._loaded = node_columns(0), np.zeros(0, np.int32)
 
-    def load(self, span: int, nodes: Array, new: Arcs, damping: Damping) -> Edges:
+    def load(self, span: int, nodes: Int32s, new: Arcs, damping: Damping) -> Edges:
         """In place of those before. The caller sets the strengths."""
         self._nodes.degree[self._loaded], self._loaded = 0, nodes
         if len(self._nodes.start) < span:
@@ -63,11 +72,11 @@ class ArcTable:
         return NO_EDGES._replace(graph=graph, raw=new.raw, damping=damping)
 
 
-def runs_to_gather(degree: Array) -> list[slice]:
+def runs_to_gather(degree: Ints) -> list[slice]:
     return runs_of(degree, RUN_ARCS)
 
 
-def arcs_of(graph: Adjacency, nodes: Array) -> Arcs:
+def arcs_of(graph: Adjacency, nodes: Int32s) -> Arcs:
     count = arc_count(graph, nodes)
     room = np.empty(len(nodes), np.int32), np.empty(count, np.int32), np.empty(count, np.float32)
     _copy_arcs(graph, nodes, found := Arcs(*room, np.empty(0)))
@@ -86,7 +95,7 @@ def merged(parts: Sequence[Arcs]) -> Arcs:
 
 
 @kernel
-def _copy_arcs(graph: Adjacency, nodes: Array, found: Arcs) -> None:
+def _copy_arcs(graph: Adjacency, nodes: Int32s, found: Arcs) -> None:
     count = 0
     for row, node in enumerate(nodes):
         prefetch(graph.start, nodes[min(row + 2 * _AHEAD, len(nodes) - 1)])

@@ -5,21 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_comm.cover.memberships import Memberships, new_memberships
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Float64s, Int32s, Ints
 
 
 class PackedCover(NamedTuple):
     """The rows of some nodes, and the totals of all communities."""
 
-    changed: Array | None  # those nodes; None for all
-    home: Array
-    held: Array
-    overlapping: Array  # those of them that have `extras`
-    extras: Array
-    totals: tuple[Array, Array, Array]
+    changed: Int32s | None  # those nodes; None for all
+    home: Int32s
+    held: Ints
+    overlapping: Ints  # those of them that have `extras`
+    extras: Int32s
+    totals: tuple[Int32s, Float64s, Float64s]
 
 
-def packed(cover: Memberships, changed: Array | None = None) -> PackedCover:
+def packed(cover: Memberships, changed: Int32s | None = None) -> PackedCover:
     nodes = slice(None) if changed is None else changed
     held = cover.held[nodes]
     overlapping = np.flatnonzero(held > 1) if changed is None else changed[held > 1]

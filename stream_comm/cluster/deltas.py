@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from stream_comm.graph.edges import Edges, add_to_sums
-from stream_comm.support.arrays import Array, joined_records
+from stream_comm.support.arrays import Structs, joined_records
 from stream_comm.support.compiled import kernel
 
 
-def combined(parts: Sequence[Array]) -> Array:
+def combined(parts: Sequence[Structs]) -> Structs:
     """One DELTA for each edge that these leave changed, in the order of their ends."""
     deltas = joined_records(parts)
     keys = deltas["low"].astype(np.int64) << 32 | deltas["high"]
@@ -18,7 +18,7 @@ def combined(parts: Sequence[Array]) -> Array:
 
 
 @kernel
-def account(edges: Edges, deltas: Array) -> None:
+def account(edges: Edges, deltas: Structs) -> None:
     """Bring the totals and the nodes' sums up to date, in a process that holds no edges."""
     for delta in deltas:
         add_to_sums(edges, delta)
@@ -31,7 +31,7 @@ def account(edges: Edges, deltas: Array) -> None:
 
 
 @kernel
-def _combine(deltas: Array) -> int:
+def _combine(deltas: Structs) -> int:
     count = first = 0
     for row, last in enumerate(deltas):
         following = deltas[min(row + 1, len(deltas) - 1)]

@@ -26,15 +26,23 @@ from stream_comm.graph.shares import (
     joined_graph,
     ranges_of,
 )
-from stream_comm.support.arrays import Array, offsets_of, starts_run
+from stream_comm.support.arrays import (
+    Float32s,
+    Float64s,
+    Int32s,
+    Int64s,
+    Ints,
+    offsets_of,
+    starts_run,
+)
 from stream_comm.support.cores import side_by_side
 
 
 class _Outline(NamedTuple):
     """What every worker knows of a frozen graph."""
 
-    degree: Array
-    strength: Array
+    degree: Int32s
+    strength: Float64s
     bounds: list[int]  # shard i has the nodes from bounds[i] up to bounds[i + 1]
 
     def without_arcs(self, stand_in: Any = None) -> Adjacency:
@@ -50,7 +58,7 @@ class FrozenGraphs:
         self.workers = workers
         self._unused: deque[int] = deque()
 
-    def copy_of(self, nodes: Array, degree: Array, strength: Array) -> Adjacency:
+    def copy_of(self, nodes: Int64s, degree: Int32s, strength: Float64s) -> Adjacency:
         """As `Store.frozen`."""
         outline, key = _Outline(degree, strength, []), self.new_key()
         firsts = [*(it.start for it in ranges_of(outline.without_arcs())), len(nodes)]
@@ -126,7 +134,7 @@ def _even_cuts(shares: int, workers: int) -> list[int]:
 # The rest runs on the shards.
 
 
-def _freeze(shard: Shard, key: int, nodes: Array, own: slice, degree: Array) -> None:
+def _freeze(shard: Shard, key: int, nodes: Int32s, own: slice, degree: Int32s) -> None:
     number = np.zeros(shard.store.span, np.int32)
     number[nodes] = np.arange(len(nodes))
     starts = offsets_of(degree)
@@ -138,7 +146,7 @@ def _freeze(shard: Shard, key: int, nodes: Array, own: slice, degree: Array) -> 
     shard.pieces[key] = Adjacency(starts[:-1], degree, np.zeros(0), neighbors, weights)
 
 
-def _derive(shard: Shard, new_key: int, *work: Any) -> tuple[Array, Array]:
+def _derive(shard: Shard, new_key: int, *work: Any) -> tuple[Int32s, Float64s]:
     piece = shard.pieces[new_key] = joined_graph(_in_shares(shard, *work))
     return piece.degree, piece.strength
 
@@ -173,7 +181,7 @@ def _in_shares(
     return side_by_side(each, shares)
 
 
-def _with_arcs(shard: Shard, key: int, nodes: Array) -> Adjacency:
+def _with_arcs(shard: Shard, key: int, nodes: Ints) -> Adjacency:
     """The graph, in which at least these nodes have their arcs. They are rising."""
     (degree, strength, bounds), piece = shard.outlines[key], shard.pieces[key]
     start, (first, stop) = np.zeros(len(degree), np.int64), bounds[shard.number :][:2]
@@ -188,9 +196,9 @@ def _with_arcs(shard: Shard, key: int, nodes: Array) -> Adjacency:
     return Adjacency(start, degree, strength, neighbors, weights)
 
 
-def _some_arcs(shard: Shard, key: int, rows: Array) -> Arcs:
+def _some_arcs(shard: Shard, key: int, rows: Int32s) -> Arcs:
     return arcs_of(shard.pieces[key], rows)
 
 
-def _all_arcs(shard: Shard, key: int) -> tuple[Array, Array]:
+def _all_arcs(shard: Shard, key: int) -> tuple[Int32s, Float32s]:
     return shard.pieces[key].neighbors, shard.pieces[key].weights

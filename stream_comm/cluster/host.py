@@ -23,7 +23,7 @@ from stream_comm.engine.live.propagation import settle, would_move
 from stream_comm.graph.store import Rules, Store
 from stream_comm.model import thresholds
 from stream_comm.model.evidence import Objective, Scratch
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Array, Bools, Float64s, Int32s, Numbers
 from stream_comm.support.node_queue import Queue, empty_queue, queue_all, take_all, waiting_nodes
 
 ROUNDS = 5  # of visits in a batch. What is still active then keeps its disturbance
@@ -46,13 +46,15 @@ class ClusterHost(Host):
         return self.store
 
     def at_nodes(
-        self, work: Callable[..., Array], communities: Communities, nodes: Array, *arguments: Any
-    ) -> Array:
+        self, work: Callable[..., Array], communities: Communities, nodes: Int32s, *arguments: Any
+    ) -> Float64s:
         if self._are_few(nodes):
             return super().at_nodes(work, communities, nodes, *arguments)
         return self._on_workers(work, communities, nodes, arguments, with_raw=True)
 
-    def place(self, communities: Communities, scratch: Scratch, arrivals: Array, most: int) -> None:
+    def place(
+        self, communities: Communities, scratch: Scratch, arrivals: Int32s, most: int
+    ) -> None:
         degree, near = self.store.edges.graph.degree, self.store.first_neighbors(arrivals, most)
         onward = degree[near] * ((near != NONE) & (degree[near] <= _HUB))
         for run in runs_to_gather(degree[arrivals] + onward.sum(axis=1)):
@@ -89,17 +91,17 @@ class ClusterHost(Host):
         if communities.cover.home is self._sent_home:
             queue_all(self._unsent, waiting_nodes(communities.changed))
 
-    def _are_few(self, nodes: Array) -> bool:
+    def _are_few(self, nodes: Int32s) -> bool:
         return self.store.edges.graph.degree[nodes].sum() < FEW_ARCS
 
     def _on_workers(
         self,
         work: Callable[..., Array],
         communities: Communities,
-        nodes: Array,
+        nodes: Int32s,
         arguments: tuple[Any, ...],
         with_raw: bool,
-    ) -> Array:
+    ) -> Numbers:
         call = self._news(communities), work, arguments, with_raw
         return np.concatenate(self._workers.each(_at_nodes, *call, own=self.store.dealt(nodes)))
 
@@ -119,10 +121,10 @@ def _at_nodes(
     work: Callable[..., Array],
     arguments: tuple[Any, ...],
     with_raw: bool,
-    nodes: Array,
-    degree: Array,
-    strength: Array,
-) -> Array:
+    nodes: Int32s,
+    degree: Int32s,
+    strength: Float64s,
+) -> Bools:
     shard.cover = unpacked(news, shard.cover)
     runs = shard.reading(nodes, degree, strength, with_raw)
     return np.concatenate([work(edges, shard.cover, run, *arguments) for edges, run in runs])

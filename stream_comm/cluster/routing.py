@@ -5,18 +5,18 @@ import numpy as np
 from stream_comm.events.batch import Kind
 from stream_comm.graph.apply import Events
 from stream_comm.graph.table import scramble
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Int32s, Int64s
 from stream_comm.support.compiled import kernel
 
 
-def shards_of(keys: Array, count: int, ends: Array, others: Array) -> Array:
+def shards_of(keys: Int64s, count: int, ends: Int32s, others: Int32s) -> Int32s:
     """For each pair of nodes, among so many shards. `keys` are as `NodeIds.keys`."""
     shards = np.empty(len(ends), np.int32)
     _find_shards(keys, count, ends.astype(np.int32), others.astype(np.int32), shards)
     return shards
 
 
-def split_events(events: Events, keys: Array, count: int) -> list[Events]:
+def split_events(events: Events, keys: Int64s, count: int) -> list[Events]:
     """Each shard gets its own edges, and every event that may remove any of a node's."""
     about = events.nodes[events.first_name[:-1].repeat(np.diff(events.first_name))]
     shards, parts = shards_of(keys, count, about, events.nodes), []
@@ -31,7 +31,7 @@ def split_events(events: Events, keys: Array, count: int) -> list[Events]:
 
 
 @kernel
-def _find_shards(keys: Array, count: int, ends: Array, others: Array, shards: Array) -> None:
+def _find_shards(keys: Int64s, count: int, ends: Int32s, others: Int32s, shards: Int32s) -> None:
     for pair, end in enumerate(ends):
         shards[pair] = 0  # where there is no such node, any shard finds no edge
         if end != NONE and others[pair] != NONE:
@@ -39,7 +39,7 @@ def _find_shards(keys: Array, count: int, ends: Array, others: Array, shards: Ar
 
 
 @kernel
-def _select(events: Events, shards: Array, shard: int, own: Events) -> tuple[int, int]:
+def _select(events: Events, shards: Int32s, shard: int, own: Events) -> tuple[int, int]:
     """Returns how many events and names it has written."""
     kept = own.first_name[0] = 0
     for event, kind in enumerate(events.kind):

@@ -10,7 +10,7 @@ from stream_comm.cluster.shard import Shard
 from stream_comm.cluster.workers import Workers
 from stream_comm.storage import checkpoint
 from stream_comm.storage.folder import part_path
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Int64s
 from stream_comm.support.errors import InputError
 
 _PREFIX = "graph."  # of the graph's arrays in a checkpoint
@@ -52,7 +52,7 @@ def copy_part(shard: Shard) -> None:
     shard.unsaved = {_PREFIX + name: array for name, array in shard.store.state()[1].items()}
 
 
-def load_part(shard: Shard, manifest: Path, meta: dict[str, Any], keys: Array) -> None:
+def load_part(shard: Shard, manifest: Path, meta: dict[str, Any], keys: Int64s) -> None:
     """From as many shards as there are now, it is one file. Otherwise it is picked from all."""
     count, find = shard.workers.count, partial(shards_of, keys, shard.workers.count)
     if meta.get("shards") == count:

@@ -14,7 +14,7 @@ from stream_comm.cover.memberships import new_memberships
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.edges import Edges, raw_weights_of
 from stream_comm.graph.local_store import LocalStore
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Array, Float64s, Int32s
 from stream_comm.support.errors import ServiceError
 
 
@@ -48,8 +48,8 @@ class Shard:
         return encoded((result, error, load))
 
     def reading(
-        self, nodes: Array, degree: Array, strength: Array, with_raw: bool
-    ) -> Iterator[tuple[Edges, Array]]:
+        self, nodes: Int32s, degree: Int32s, strength: Float64s, with_raw: bool
+    ) -> Iterator[tuple[Edges, Int32s]]:
         """As `Store.reading`, for nodes of these degrees and strengths."""
         for run in runs_to_gather(degree):
             arcs = gather(self.workers, nodes[run], with_raw)
@@ -58,13 +58,13 @@ class Shard:
             yield edges, nodes[run]
 
 
-def gather(workers: Workers, nodes: Array, with_raw: bool) -> Arcs:
+def gather(workers: Workers, nodes: Int32s, with_raw: bool) -> Arcs:
     """All live arcs of these nodes."""
     if not len(nodes):
         return Arcs(*(np.zeros(0, kind) for kind in ("i4", "i4", "f4", "f8")))
     return merged(workers.each(_own_arcs, nodes.astype(np.int32, copy=False), with_raw))
 
 
-def _own_arcs(shard: Shard, nodes: Array, with_raw: bool) -> Arcs:
+def _own_arcs(shard: Shard, nodes: Int32s, with_raw: bool) -> Arcs:
     arcs = arcs_of(shard.store.edges.graph, nodes)
     return arcs._replace(raw=raw_weights_of(shard.store.edges, nodes)) if with_raw else arcs

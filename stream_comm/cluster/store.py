@@ -20,7 +20,18 @@ from stream_comm.graph.edges import Edges
 from stream_comm.graph.local_store import LocalStore
 from stream_comm.graph.memory import Moment, note_fullness
 from stream_comm.graph.store import Rules, Store
-from stream_comm.support.arrays import Array, interleaved, joined_records, offsets_of, roomy
+from stream_comm.support.arrays import (
+    Array,
+    Bools,
+    Float64s,
+    Int32s,
+    Int64s,
+    Structs,
+    interleaved,
+    joined_records,
+    offsets_of,
+    roomy,
+)
 from stream_comm.support.sums import summed
 
 Own = Mapping[int, tuple[Any, ...]]  # the arguments of each shard
@@ -52,19 +63,19 @@ class ShardedStore(Store):
             graph=graph, totals=self.totals, remembered=self._nodes.remembered, damping=self.damping
         )
 
-    def admit(self, keys: Array) -> None:
+    def admit(self, keys: Int64s) -> None:
         self.span, self._keys = len(keys), keys
         if self.span > len(self._nodes.start):
             self._nodes = interleaved(self._nodes, roomy(self.span))
 
-    def apply(self, events: Events, adding: Array, horizon: float) -> tuple[Array, Array]:
+    def apply(self, events: Events, adding: Bools, horizon: float) -> tuple[Structs, Structs]:
         self._frozen.drop_unused()
         own = dict(enumerate(zip(split_events(events, self._keys, self._workers.count))))
         deltas, parts = zip(*self._on_stores(_apply, horizon, own=own), strict=True)
         waiting = np.sort(joined_records(parts), order=["time", "u", "v", "serial"])
         return self._accounted(deltas), waiting
 
-    def expire(self, entering: Array, cutoff: float) -> Array:
+    def expire(self, entering: Structs, cutoff: float) -> Structs:
         places, before = self._places(entering["u"], entering["v"]), self.total("in_window")
         own: Own = {shard: (entering.take(rows),) for shard, rows in enumerate(places)}
         deltas = self._accounted(self._on_stores(_expire, cutoff, own=own))
@@ -72,18 +83,18 @@ class ShardedStore(Store):
         note_fullness(self.edges, expired, self.rules.memory)
         return deltas
 
-    def reading(self, nodes: Array, wanted: Array | None = None) -> Iterator[tuple[Edges, Array]]:
+    def reading(self, nodes: Int32s, wanted: Bools | None = None) -> Iterator[tuple[Edges, Int32s]]:
         degree = self._nodes.degree[nodes] * (1 if wanted is None else wanted)
         for run in runs_to_gather(degree):
             yield self.with_arcs(nodes[run][degree[run] > 0]), nodes[run]
 
-    def with_arcs(self, nodes: Array) -> Edges:
+    def with_arcs(self, nodes: Int32s) -> Edges:
         """Of all these nodes at once."""
         arcs = gather(self._workers, nodes, with_raw=True)
         edges = self._gathered.load(len(self._nodes.start), nodes, arcs, self.damping)
         return edges._replace(graph=edges.graph._replace(strength=self._nodes.strength))
 
-    def dealt(self, nodes: Array) -> Own:
+    def dealt(self, nodes: Int32s) -> Own:
         """For each shard, a run of these nodes as `Shard.reading` takes it."""
         degree, count = self._nodes.degree[nodes], self._workers.count
         before = offsets_of(degree)
@@ -91,7 +102,7 @@ class ShardedStore(Store):
         columns = (np.split(it, cuts) for it in (nodes, degree, self._nodes.strength[nodes]))
         return dict(enumerate(zip(*columns, strict=True)))
 
-    def has(self, ends: Array, others: Array) -> Array:
+    def has(self, ends: Int32s, others: Int32s) -> Bools:
         places, found = self._places(ends, others), np.empty(len(ends), bool)
         own = {shard: (ends[rows], others[rows]) for shard, rows in enumerate(places)}
         found[np.concatenate(places)] = np.concatenate(self._on_stores(LocalStore.has, own=own))
@@ -101,24 +112,24 @@ class ShardedStore(Store):
         records = joined_records(self._on_stores(LocalStore.sample_by_lot, every))
         return records.take(np.lexsort((records["high"], records["low"])))
 
-    def sample_evidence(self, every: int) -> tuple[Array, Array]:
+    def sample_evidence(self, every: int) -> tuple[Structs, Structs]:
         parts = self._on_stores(LocalStore.sample_evidence, every)
         records, evidence = map(joined_records, zip(*parts, strict=True))
         order = np.lexsort((records["high"], records["low"]))
         return records.take(order), evidence.take(order)
 
-    def contacts_of(self, nodes: Array) -> Array:
+    def contacts_of(self, nodes: Int32s) -> Structs:
         contacts = joined_records(self._on_stores(LocalStore.contacts_of, nodes))
         return contacts.take(
             np.argsort(contacts["node"].astype(np.int64) << 32 | contacts["other"])
         )
 
-    def judge(self, verdicts: Array) -> Array:
+    def judge(self, verdicts: Structs) -> Structs:
         places = enumerate(self._places(verdicts["node"], verdicts["other"]))
         own: Own = {shard: (verdicts.take(rows),) for shard, rows in places}
         return self._accounted(self._on_stores(LocalStore.judge, own=own))
 
-    def remove_older(self, time: float) -> Array:
+    def remove_older(self, time: float) -> Structs:
         return self._accounted(self._on_stores(LocalStore.remove_older, time))
 
     def fade(self, moment: Moment, every: int) -> Array:
@@ -131,7 +142,7 @@ class ShardedStore(Store):
         own = self.dealt(np.arange(self.span, dtype=np.int32))
         self._nodes.strength[: self.span] = np.concatenate(self._workers.each(_strengths, own=own))
 
-    def frozen(self, nodes: Array) -> Adjacency:
+    def frozen(self, nodes: Int64s) -> Adjacency:
         return self._frozen.copy_of(nodes, self._nodes.degree[nodes], self._nodes.strength[nodes])
 
     def renumber(self, number: Array) -> None:
@@ -162,12 +173,12 @@ class ShardedStore(Store):
             self.totals[name] += amount
         return list(results)
 
-    def _places(self, ends: Array, others: Array) -> list[Array]:
+    def _places(self, ends: Int32s, others: Int32s) -> list[Int64s]:
         """For each shard, which of these pairs are its own."""
         shards = shards_of(self._keys, self._workers.count, ends, others)
         return [np.flatnonzero(shards == shard) for shard in range(self._workers.count)]
 
-    def _accounted(self, parts: Any) -> Array:
+    def _accounted(self, parts: Any) -> Structs:
         account(self.edges, deltas := combined(parts))
         return deltas
 
@@ -193,22 +204,22 @@ def _on_store(shard: Shard, told: Any, work: Callable[..., Any], *arguments: Any
     return work(store, *arguments), store.totals[_ADDED].item() - before
 
 
-def _apply(store: LocalStore, horizon: float, events: Events) -> tuple[Array, Array]:
+def _apply(store: LocalStore, horizon: float, events: Events) -> tuple[Structs, Structs]:
     adding = np.empty(len(events.nodes), bool)
     mark_adding(events.kind, events.first_name, adding)
     deltas, waiting = store.apply(events, adding, horizon)
     return combined([deltas]), waiting
 
 
-def _expire(store: LocalStore, cutoff: float, entering: Array) -> Array:
+def _expire(store: LocalStore, cutoff: float, entering: Structs) -> Structs:
     return combined([store.expire(entering, cutoff)])
 
 
-def _counts(shard: Shard, nodes: slice) -> tuple[Array, Array]:
+def _counts(shard: Shard, nodes: slice) -> tuple[Int32s, Int32s]:
     return shard.store.edges.graph.degree[nodes], shard.store.edges.remembered[nodes]
 
 
-def _strengths(shard: Shard, nodes: Array, degree: Array, strength: Array) -> Array:
+def _strengths(shard: Shard, nodes: Int32s, degree: Int32s, strength: Float64s) -> Float64s:
     """Added up in the order of the neighbours, since a sum of the shards' would round by them."""
     runs = shard.reading(nodes, degree, strength, with_raw=False)
     return np.concatenate(

@@ -10,12 +10,12 @@ from stream_comm.cover.partition import as_cover, label_count
 from stream_comm.graph.adjacency import Adjacency, arc_count, arcs, empty_graph
 from stream_comm.graph.shares import Group, graph_from_shares
 from stream_comm.graph.table import scramble
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Array, Int32s
 from stream_comm.support.compiled import kernel
 from stream_comm.support.tally import Tally, add_by_label, clear, new_tally
 
 
-def aggregate(graph: Adjacency, labels: Array, lightest: Array | None = None) -> Adjacency:
+def aggregate(graph: Adjacency, labels: Int32s, lightest: Array | None = None) -> Adjacency:
     """The graph of the communities. The edges within one count only in its strength.
 
     A link that weighs less than the `lightest` of both its ends is raised to the lower of the two,
@@ -30,7 +30,7 @@ def aggregate(graph: Adjacency, labels: Array, lightest: Array | None = None) ->
 def _contracted(
     graph: Adjacency,
     groups: Iterator[Group],
-    labels: Array,
+    labels: Int32s,
     ends: list[int],
     lightest: Array | None,
 ) -> Iterator[Adjacency]:
@@ -49,8 +49,8 @@ def _contracted(
 @kernel
 def add_links(
     graph: Adjacency,
-    labels: Array,
-    nodes: Array,
+    labels: Int32s,
+    nodes: Int32s,
     first: int,
     coarse: Adjacency,
     tally: Tally,

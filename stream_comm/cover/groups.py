@@ -8,7 +8,7 @@ from stream_comm.cover.partition import label_count, sort_by_counting
 from stream_comm.cover.rows import Rows
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.shares import NODE_WORK, Group, cut, even_marks
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Int32s, Int64s
 from stream_comm.support.compiled import kernel
 
 
@@ -27,7 +27,7 @@ def groups_of(graph: Adjacency, rows: Rows) -> list[Group]:
 
 @kernel
 def _measure(
-    degree: Array, node: Array, community: Array, node_work: int, rows: Array, work: Array
+    degree: Int32s, node: Int32s, community: Int32s, node_work: int, rows: Int64s, work: Int64s
 ) -> None:
     """The rows and the work before each community."""
     for row, label in enumerate(community):

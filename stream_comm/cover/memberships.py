@@ -7,19 +7,19 @@ import numpy as np
 
 from stream_comm.cover.rows import Rows
 from stream_comm.events.batch import MAX_MEMBERSHIPS
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Float64s, Int32s, Ints
 from stream_comm.support.compiled import inline, kernel
 
 
 class Memberships(NamedTuple):
     """Few nodes have many communities, so most of `extras` is never touched and takes no memory."""
 
-    home: Array  # int32, for each node; NONE if it has no community
-    held: Array  # int8, for each node: how many communities it has, with its home
-    extras: Array  # int32, a column for each node: the others, from row 1
-    size: Array  # int32, for each community: its members
-    volume: Array  # float64, for each community: the strength of those whose home it is
-    load: Array  # float64, for each community: the sum of its members' strength / held
+    home: Int32s  # int32, for each node; NONE if it has no community
+    held: Ints  # int8, for each node: how many communities it has, with its home
+    extras: Int32s  # int32, a column for each node: the others, from row 1
+    size: Int32s  # int32, for each community: its members
+    volume: Float64s  # float64, for each community: the strength of those whose home it is
+    load: Float64s  # float64, for each community: the sum of its members' strength / held
 
 
 def new_memberships(nodes: int, communities: int) -> Memberships:
@@ -33,7 +33,7 @@ def new_memberships(nodes: int, communities: int) -> Memberships:
     )
 
 
-def memberships_of(rows: Rows, strength: Array, room: int) -> Memberships:
+def memberships_of(rows: Rows, strength: Float64s, room: int) -> Memberships:
     """Of nodes with these strengths, with room for so many communities.
 
     Each node's rows must lie together, but the nodes may come in any order.
@@ -58,19 +58,19 @@ def copy_of(cover: Memberships, nodes: int) -> Memberships:
     return copy
 
 
-def differing(cover: Memberships, other: Memberships, nodes: slice) -> Array:
+def differing(cover: Memberships, other: Memberships, nodes: slice) -> Int32s:
     """Those of these nodes whose rows are not the same."""
     found = np.empty(nodes.stop - nodes.start, np.int32)
     return found[: _list_differing(cover, other, nodes.start, found)]
 
 
-def undo(copy: Memberships, cover: Memberships, changed: Array) -> None:
+def undo(copy: Memberships, cover: Memberships, changed: Int32s) -> None:
     """Make the copy the same again, to the last bit."""
     _copy_rows(cover, changed, copy)
     copy.size[:], copy.volume[:], copy.load[:] = cover.size, cover.volume, cover.load
 
 
-def as_rows(cover: Memberships, nodes: Array) -> Rows:
+def as_rows(cover: Memberships, nodes: Ints) -> Rows:
     """The rows of these nodes, in which `nodes[i]` is node i."""
     nodes = nodes.astype(np.int32, copy=False)
     index, communities = np.empty((2, _count_rows(cover, nodes)), np.int32)
@@ -78,7 +78,7 @@ def as_rows(cover: Memberships, nodes: Array) -> Rows:
     return Rows(index, communities)
 
 
-def members_of(cover: Memberships, communities: Sequence[int]) -> Array:
+def members_of(cover: Memberships, communities: Sequence[int]) -> Int32s:
     """The nodes that are in any of these communities."""
     wanted = np.zeros(len(cover.size) + 1, bool)  # the last is that of NONE
     wanted[list(communities)] = True
@@ -111,7 +111,7 @@ def add_strength(cover: Memberships, node: int, strength: float) -> None:
 
 
 @inline
-def assign(cover: Memberships, node: int, strength: float, communities: Array) -> None:
+def assign(cover: Memberships, node: int, strength: float, communities: Int32s) -> None:
     """Give the node these communities in place of its own. The first is its home."""
     add_strength(cover, node, -strength)
     for place in range(cover.held[node]):
@@ -126,7 +126,7 @@ def assign(cover: Memberships, node: int, strength: float, communities: Array) -
 
 
 @kernel
-def assign_rows(cover: Memberships, strength: Array, nodes: Array, communities: Array) -> None:
+def assign_rows(cover: Memberships, strength: Float64s, nodes: Int32s, communities: Int32s) -> None:
     """The same for rows, with the strength of every node. Rows beyond a node's room are dropped."""
     first = 0
     for row, node in enumerate(nodes):
@@ -137,7 +137,7 @@ def assign_rows(cover: Memberships, strength: Array, nodes: Array, communities: 
 
 
 @kernel
-def _copy_rows(cover: Memberships, nodes: Array, copy: Memberships) -> None:
+def _copy_rows(cover: Memberships, nodes: Int32s, copy: Memberships) -> None:
     for node in nodes:
         copy.home[node], copy.held[node] = cover.home[node], cover.held[node]
         for place in range(1, cover.held[node]):
@@ -145,7 +145,7 @@ def _copy_rows(cover: Memberships, nodes: Array, copy: Memberships) -> None:
 
 
 @kernel
-def _list_differing(cover: Memberships, other: Memberships, first: int, found: Array) -> int:
+def _list_differing(cover: Memberships, other: Memberships, first: int, found: Int32s) -> int:
     count = 0
     for node in range(first, first + len(found)):
         same = cover.home[node] == other.home[node] and cover.held[node] == other.held[node]
@@ -157,7 +157,7 @@ def _list_differing(cover: Memberships, other: Memberships, first: int, found: A
 
 
 @kernel
-def _count_rows(cover: Memberships, nodes: Array) -> int:
+def _count_rows(cover: Memberships, nodes: Int32s) -> int:
     count = 0
     for node in nodes:
         count += cover.held[node]
@@ -165,7 +165,7 @@ def _count_rows(cover: Memberships, nodes: Array) -> int:
 
 
 @kernel
-def _list(cover: Memberships, nodes: Array, indexes: Array, communities: Array) -> None:
+def _list(cover: Memberships, nodes: Int32s, indexes: Int32s, communities: Int32s) -> None:
     row = 0
     for index, node in enumerate(nodes):
         for place in range(cover.held[node]):

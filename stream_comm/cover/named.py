@@ -12,7 +12,7 @@ import numpy as np
 from stream_comm.cover.picture import picture
 from stream_comm.cover.rows import Rows
 from stream_comm.events.values import any_node_id, shown, so_many
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Array, Float64s, Int64s
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_choice
 
@@ -43,10 +43,12 @@ class Cover(Rows):
     """
 
     names: Sequence[str]
-    strength: Array  # for each row: that community's part of the node's weight into all of its own
+    strength: (
+        Float64s  # for each row: that community's part of the node's weight into all of its own
+    )
     labels: dict[int, str] = field(default_factory=dict)  # of the communities that have one
     # For each level but 0, the id of each of `names` there, or NONE.
-    other_levels: dict[int, Array] = field(default_factory=dict, kw_only=True, repr=False)
+    other_levels: dict[int, Int64s] = field(default_factory=dict, kw_only=True, repr=False)
     # In a two-mode graph: the two kinds, and for each of `names` which of them it is.
     kinds: tuple[str, ...] = field(default=(), kw_only=True)
     kind: Array | None = field(default=None, kw_only=True)

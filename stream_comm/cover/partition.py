@@ -5,37 +5,46 @@ import numpy as np
 from stream_comm.cover.rows import Rows
 from stream_comm.graph.adjacency import Adjacency, arcs, empty_graph
 from stream_comm.graph.shares import in_ranges
-from stream_comm.support.arrays import NONE, Array, offsets_of
+from stream_comm.support.arrays import (
+    NONE,
+    Bools,
+    Float64s,
+    Int32s,
+    Int64s,
+    Ints,
+    Numbers,
+    offsets_of,
+)
 from stream_comm.support.compiled import kernel
 from stream_comm.support.sums import counted, summed
 
 
-def renumbered(labels: Array) -> Array:
+def renumbered(labels: Ints) -> Int32s:
     """The same partition with no unused label."""
     labels = labels.astype(np.int32)
     close_gaps(labels, counted(labels))
     return labels
 
 
-def label_count(labels: Array) -> int:
+def label_count(labels: Ints) -> int:
     return int(labels.max(initial=NONE)) + 1
 
 
-def by_label(labels: Array) -> Array:
+def by_label(labels: Numbers) -> Int32s:
     """The nodes in the order of their labels, and in their own order within each."""
     order = np.empty(len(labels), np.int32)
     sort_by_counting(labels.astype(np.int32, copy=False), offsets_of(counted(labels)), order)
     return order
 
 
-def parents(fine: Array, coarse: Array) -> Array:
+def parents(fine: Int32s, coarse: Ints) -> Int32s:
     """For each label of `fine`, whose communities lie within those of `coarse`, its label there."""
     parent = np.zeros(label_count(fine), np.int32)
     _scatter(fine.astype(np.int32, copy=False), coarse.astype(np.int32, copy=False), parent)
     return parent
 
 
-def main_parts(part: Array, labels: Array, pinned: Array) -> Array:
+def main_parts(part: Int32s, labels: Int32s, pinned: Numbers) -> Bools:
     """Which parts stand for their community: those with a pinned node, or else the largest."""
     owner, is_main = parents(part, labels), summed(part, pinned) > 0
     rank = (is_main * len(part) + counted(part)) * len(owner) - np.arange(len(owner))
@@ -44,23 +53,23 @@ def main_parts(part: Array, labels: Array, pinned: Array) -> Array:
     return is_main | (rank == best[owner])
 
 
-def as_cover(labels: Array) -> Rows:
+def as_cover(labels: Int32s) -> Rows:
     return Rows(np.arange(len(labels), dtype=np.int32), labels)
 
 
-def inside_weight(graph: Adjacency, labels: Array, wanted: Array | None = None) -> Array:
+def inside_weight(graph: Adjacency, labels: Ints, wanted: Bools | None = None) -> Float64s:
     """For each node, or each that is `wanted`, the weight of its edges within its community."""
     wanted = np.ones(len(labels), bool) if wanted is None else wanted
     labels = labels.astype(np.int32, copy=False)
     return np.concatenate(in_ranges(graph, _inside_weight, labels, wanted))
 
 
-def _inside_weight(graph: Adjacency, nodes: slice, labels: Array, wanted: Array) -> Array:
+def _inside_weight(graph: Adjacency, nodes: slice, labels: Int32s, wanted: Bools) -> Float64s:
     inside = np.empty(nodes.stop - nodes.start)
     return inside[: _add_inside(graph, labels, wanted, nodes.start, inside)]
 
 
-def inner_graph(graph: Adjacency, labels: Array) -> Adjacency:
+def inner_graph(graph: Adjacency, labels: Int32s) -> Adjacency:
     """The graph without the edges between communities, which still count in the strengths."""
     if not labels.any():
         return graph
@@ -74,12 +83,12 @@ def own_strengths(graph: Adjacency) -> Adjacency:
     return graph._replace(strength=inside_weight(graph, np.zeros_like(graph.degree)))
 
 
-def connected_parts(graph: Adjacency, labels: Array) -> Array:
+def connected_parts(graph: Adjacency, labels: Int32s) -> Int32s:
     """The partition into the connected parts of each community."""
     return renumbered(first_connected(graph, labels))
 
 
-def first_connected(graph: Adjacency, labels: Array) -> Array:
+def first_connected(graph: Adjacency, labels: Int32s) -> Int32s:
     """For each node, the first that it can reach within its community."""
     first = np.full(len(labels), NONE, np.int32)
     _flood(graph, labels.astype(np.int32, copy=False), first, np.empty(len(labels), np.int32))
@@ -87,13 +96,13 @@ def first_connected(graph: Adjacency, labels: Array) -> Array:
 
 
 @kernel
-def _scatter(places: Array, values: Array, target: Array) -> None:
+def _scatter(places: Int32s, values: Int32s, target: Int32s) -> None:
     for index, place in enumerate(places):
         target[place] = values[index]
 
 
 @kernel
-def close_gaps(labels: Array, counts: Array) -> int:
+def close_gaps(labels: Int32s, counts: Int64s) -> int:
     """Renumber labels that have these counts, which are used up. Returns how many there are."""
     used = 0
     for label, count in enumerate(counts):
@@ -104,7 +113,7 @@ def close_gaps(labels: Array, counts: Array) -> int:
 
 
 @kernel
-def sort_by_counting(labels: Array, places: Array, order: Array) -> None:
+def sort_by_counting(labels: Int32s, places: Int64s, order: Int32s) -> None:
     """`places` has where each label's nodes begin."""
     for node, label in enumerate(labels):
         order[places[label]] = node
@@ -112,7 +121,9 @@ def sort_by_counting(labels: Array, places: Array, order: Array) -> None:
 
 
 @kernel
-def _add_inside(graph: Adjacency, labels: Array, wanted: Array, first: int, inside: Array) -> int:
+def _add_inside(
+    graph: Adjacency, labels: Int32s, wanted: Bools, first: int, inside: Float64s
+) -> int:
     count = 0
     for node in range(first, first + len(inside)):
         if wanted[node]:
@@ -124,7 +135,7 @@ def _add_inside(graph: Adjacency, labels: Array, wanted: Array, first: int, insi
 
 
 @kernel
-def _copy_inside(graph: Adjacency, labels: Array, inner: Adjacency) -> None:
+def _copy_inside(graph: Adjacency, labels: Int32s, inner: Adjacency) -> None:
     used = 0
     for node, label in enumerate(labels):
         inner.start[node] = used
@@ -135,7 +146,7 @@ def _copy_inside(graph: Adjacency, labels: Array, inner: Adjacency) -> None:
 
 
 @kernel
-def _flood(graph: Adjacency, labels: Array, part: Array, stack: Array) -> None:
+def _flood(graph: Adjacency, labels: Int32s, part: Int32s, stack: Int32s) -> None:
     for first, label in enumerate(labels):
         if part[first] != NONE:
             continue

@@ -5,26 +5,26 @@ from functools import cached_property
 
 import numpy as np
 
-from stream_comm.support.arrays import Array, starts_run
+from stream_comm.support.arrays import Bools, Int32s, Ints, starts_run
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
     """One row a membership. The rows go by node, and each node's home comes first."""
 
-    node: Array
-    community: Array
+    node: Ints
+    community: Ints
 
     @cached_property
-    def is_home(self) -> Array:
+    def is_home(self) -> Bools:
         return starts_run(self.node)
 
     @cached_property
-    def home(self) -> Array:
+    def home(self) -> Int32s:
         """Of each node that has a row."""
         return self.community[self.is_home]
 
-    def where(self, kept: Array) -> "Rows":
+    def where(self, kept: Bools) -> "Rows":
         return Rows(self.node[kept], self.community[kept])
 
 

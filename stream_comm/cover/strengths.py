@@ -5,11 +5,11 @@ import numpy as np
 from stream_comm.cover.memberships import Memberships, community_at, holds
 from stream_comm.graph.adjacency import arcs
 from stream_comm.graph.edges import Edges, raw_weight
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Float64s, Int32s
 from stream_comm.support.compiled import kernel
 
 
-def strengths_of(edges: Edges, cover: Memberships, nodes: Array) -> Array:
+def strengths_of(edges: Edges, cover: Memberships, nodes: Int32s) -> Float64s:
     """For each community of each of these nodes, its part of the weight into them all."""
     strength = np.empty(cover.held[nodes].sum())
     _write_strengths(edges, cover, nodes, strength)
@@ -27,7 +27,7 @@ def weight_into(edges: Edges, cover: Memberships, node: int, community: int) -> 
 
 
 @kernel
-def _write_strengths(edges: Edges, cover: Memberships, nodes: Array, strength: Array) -> None:
+def _write_strengths(edges: Edges, cover: Memberships, nodes: Int32s, strength: Float64s) -> None:
     first = 0
     for node in nodes:
         own, total = strength[first : first + cover.held[node]], 0.0

@@ -14,7 +14,7 @@ from stream_comm.cover.partition import first_connected, renumbered
 from stream_comm.cover.rows import Rows
 from stream_comm.graph.adjacency import Adjacency, arc_count, arcs, empty_graph
 from stream_comm.graph.shares import Group, in_shares
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Array, Int32s
 from stream_comm.support.compiled import kernel
 
 Result = TypeVar("Result")
@@ -24,14 +24,14 @@ class Inside(NamedTuple):
     """Some whole communities. The arrays have an item for each node of their inner graph."""
 
     graph: Adjacency
-    community: Array  # int32, rising, and numbered anew from 0
-    row: Array  # of the whole cover
-    node: Array  # of the whole graph
+    community: Int32s  # int32, rising, and numbered anew from 0
+    row: Int32s  # of the whole cover
+    node: Int32s  # of the whole graph
 
 
 def within(
     graph: Adjacency, rows: Rows, work: Callable[..., Result], *arguments: Any
-) -> list[tuple[Array, Result]]:
+) -> list[tuple[Int32s, Result]]:
     """The rows of each share, and what `work(inside, *arguments)` gives for it."""
     groups = groups_of(graph, rows)
     results = in_shares(graph, _work_inside, groups, rows.community, work, *arguments)
@@ -40,7 +40,7 @@ def within(
 
 def parts_within(
     graph: Adjacency, rows: Rows, find: Callable[..., Array], *arguments: Any
-) -> Array:
+) -> Int32s:
     """A partition of the rows. `find` gives one of a share's, with labels below their count."""
     part = np.empty(len(rows.node), np.int32)
     for row, labels in within(graph, rows, find, *arguments):
@@ -48,19 +48,19 @@ def parts_within(
     return renumbered(part)
 
 
-def connected_within(graph: Adjacency, rows: Rows) -> Array:
+def connected_within(graph: Adjacency, rows: Rows) -> Int32s:
     """The partition of the rows into the connected parts of each community."""
     return parts_within(graph, rows, _connected)
 
 
-def _connected(inside: Inside) -> Array:
+def _connected(inside: Inside) -> Int32s:
     return first_connected(inside.graph, inside.community)
 
 
 def _work_inside(
     graph: Adjacency,
     groups: Iterator[Group],
-    community: Array,
+    community: Int32s,
     work: Callable[..., Result],
     *arguments: Any,
 ) -> Iterator[Result]:
@@ -73,7 +73,7 @@ def _work_inside(
 
 
 @kernel
-def _link(graph: Adjacency, inside: Inside, place: Array) -> None:
+def _link(graph: Adjacency, inside: Inside, place: Int32s) -> None:
     """Also numbers the communities anew. `place` is 0 for each node, before and after."""
     inner, community, _, node = inside
     used = first = number = 0

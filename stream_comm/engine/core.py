@@ -31,7 +31,7 @@ from stream_comm.graph.finished import FinishedGraph
 from stream_comm.graph.memory import Verdict
 from stream_comm.model import thresholds
 from stream_comm.model.fading import memory_for
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Array, Int32s, Structs
 
 Timer = Callable[[str], AbstractContextManager[Any]]  # from the name of what is timed
 
@@ -317,7 +317,7 @@ class Core:
             counters.add_changes(self.edge_count * (1 - 0.5**half_lives))
             self._live.reweighed(forgotten=graph.reweigh(graph.damping))
 
-    def _forget(self, verdicts: Array) -> None:
+    def _forget(self, verdicts: Structs) -> None:
         if len(verdicts):
             self._counters.add_changes(self._live.absorb(self._graph.judge(verdicts)))
             self._counters.forgotten += int((verdicts["verdict"] == Verdict.FORGET).sum())
@@ -360,7 +360,7 @@ class Core:
     def _numbered(
         self,
         memberships: MembershipColumns,
-        moved: Array,
+        moved: Int32s,
         names: Texts | None,
         events: list[Record],
         quality: Record | None,

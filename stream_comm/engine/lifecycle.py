@@ -13,7 +13,16 @@ import numpy as np
 from stream_comm.engine.counters import Plan
 from stream_comm.model import thresholds
 from stream_comm.model.matching import Overlaps, match, overlaps_of
-from stream_comm.support.arrays import NONE, Array, places_in
+from stream_comm.support.arrays import (
+    NONE,
+    Bools,
+    Float64s,
+    Int32s,
+    Int64s,
+    Ints,
+    Numbers,
+    places_in,
+)
 from stream_comm.support.sums import counted
 
 # An anchor is an id, or one of these. A node's first home is a guess, and anchors nothing.
@@ -23,17 +32,17 @@ _NEW, _SEEN_ONCE = 0, -1
 class Registry(NamedTuple):
     """The communities that lifecycle events speak of, or soon may."""
 
-    announced: Array  # ids, rising
-    size: Array  # beside them: the size when it was last clear
-    watched: Array  # ids that were clear at the last review and are not announced yet
-    stood: Array  # beside them: for how many re-solves' worth of change they have been clear
+    announced: Int64s  # ids, rising
+    size: Int64s  # beside them: the size when it was last clear
+    watched: Int64s  # ids that were clear at the last review and are not announced yet
+    stood: Float64s  # beside them: for how many re-solves' worth of change they have been clear
 
 
 class Review(NamedTuple):
     """What one re-solve's cover means for ids and lifecycles."""
 
-    ids: Array  # for each community. A new one's is provisional: see `review`
-    anchor: Array
+    ids: Int64s  # for each community. A new one's is provisional: see `review`
+    anchor: Int64s
     registry: Registry
     events: list[dict[str, Any]]
 
@@ -44,11 +53,11 @@ def empty_registry() -> Registry:
 
 def review(
     registry: Registry,
-    anchor: Array,
-    home: Array,
-    ids: Array,
-    clarity: Array,
-    size: Array,
+    anchor: Int64s,
+    home: Int32s,
+    ids: Int64s,
+    clarity: Float64s,
+    size: Int64s,
     plan: Plan,
 ) -> Review:
     """`ids`, `clarity` and `size` are for each community, and the id is 0 where there is none yet.
@@ -85,7 +94,7 @@ def review(
 
 
 def announce_births(
-    registry: Registry, ids: Array, size: Array
+    registry: Registry, ids: Int64s, size: Int32s
 ) -> tuple[Registry, list[dict[str, Any]]]:
     """Between re-solves: announce those of these communities that are not announced yet."""
     is_new = np.append(registry.announced, NONE)[np.searchsorted(registry.announced, ids)] != ids
@@ -99,7 +108,7 @@ def announce_births(
     return after, _births(ids, size)
 
 
-def anchored(registry: Registry, anchor: Array, home_id: Array) -> Array:
+def anchored(registry: Registry, anchor: Int64s, home_id: Int64s) -> Int64s:
     """With the members of the communities that were announced since the last review."""
     fresh = registry.announced[~np.isin(registry.announced, anchor)]
     return np.where(np.isin(home_id, fresh), home_id, anchor)
@@ -111,7 +120,7 @@ def with_real_ids(reviewed: Review, next_id: int) -> Review:
     real = np.zeros(-provisional.min(initial=-1), np.int64)
     real[-2 - provisional] = next_id + np.arange(len(provisional))
 
-    def fixed(ids: Array) -> Array:
+    def fixed(ids: Int64s) -> Int64s:
         ids, is_provisional = ids.copy(), ids < _SEEN_ONCE
         ids[is_provisional] = real[-2 - ids[is_provisional]]
         return ids
@@ -132,8 +141,8 @@ def with_real_ids(reviewed: Review, next_id: int) -> Review:
 
 
 def _inherit(
-    announced: Array, survivors: Array, heir_of: Array, moves: Overlaps, ids: Array
-) -> Array:
+    announced: Int64s, survivors: Numbers, heir_of: Int64s, moves: Overlaps, ids: Int64s
+) -> Int64s:
     """An announced id goes where most of its members went, and not to what they left behind."""
     holder = np.isin(ids, announced[survivors > 0])
     largest = moves.largest_of(moves.old)
@@ -146,11 +155,11 @@ def _inherit(
 
 def _endings(
     registry: Registry,
-    survivors: Array,
+    survivors: Numbers,
     moves: Overlaps,
-    ids: Array,
-    is_announced: Array,
-    size: Array,
+    ids: Int64s,
+    is_announced: Bools,
+    size: Int64s,
 ) -> list[dict[str, Any]]:
     ended = ~np.isin(registry.announced, ids)
     largest = moves.largest_of(moves.old)
@@ -177,7 +186,7 @@ def _endings(
 
 
 def _beginnings(
-    announced: Array, residents: Array, moves: Overlaps, ids: Array, newly: Array, size: Array
+    announced: Int64s, residents: Int64s, moves: Overlaps, ids: Int64s, newly: Bools, size: Int64s
 ) -> list[dict[str, Any]]:
     largest = moves.largest_of(moves.new)
     old, new, shared = (column[largest] for column in moves)
@@ -198,6 +207,6 @@ def _beginnings(
     ] + _births(ids[born], size[born])
 
 
-def _births(ids: Array, size: Array) -> list[dict[str, Any]]:
+def _births(ids: Int64s, size: Ints) -> list[dict[str, Any]]:
     rows = zip(ids.tolist(), size.tolist(), strict=True)
     return [{"event": "birth", "id": id_, "size": count} for id_, count in rows]

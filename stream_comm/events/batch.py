@@ -11,7 +11,7 @@ from enum import IntEnum
 import numpy as np
 
 from stream_comm.events.texts import Texts, unpack
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Array, Bytes, Float64s, Int64s
 
 MAX_MEMBERSHIPS = 16  # of one node, so also the labels of one seed
 
@@ -36,11 +36,11 @@ ADDING = np.isin(list(Kind), (Kind.ADD_EDGE, Kind.SET_NEIGHBORS, Kind.REPLACE_NE
 class Batch:
     """Events that are already valid, but for their times, which only the engine can judge."""
 
-    kind: Array  # uint8, for each event
-    time: Array  # float64 epoch seconds, for each event; NaN where there is none
-    first_name: Array  # int64 from 0: event i has names first_name[i] to first_name[i + 1]
+    kind: Bytes  # uint8, for each event
+    time: Float64s  # float64 epoch seconds, for each event; NaN where there is none
+    first_name: Int64s  # int64 from 0: event i has names first_name[i] to first_name[i + 1]
     names: Texts
-    weight: Array  # float64, for each name: the weight of the edge that ends there
+    weight: Float64s  # float64, for each name: the weight of the edge that ends there
     # A source with several partitions says where each event came from (int32), and which
     # partitions are not idle. Event time waits for the slowest of those.
     partition: Array | None = None
@@ -80,7 +80,7 @@ class Batch:
         return replace(self, kind=kind)
 
 
-def edge_batch(ends: Texts, weight: Array | None = None, time: Array | None = None) -> Batch:
+def edge_batch(ends: Texts, weight: Float64s | None = None, time: Float64s | None = None) -> Batch:
     """A batch that adds edges. `ends` holds a source, its target, the next source, and so on."""
     count = (len(ends.offsets) - 1) // 2
     return Batch(

@@ -16,7 +16,7 @@ import numpy as np
 from stream_comm.events.batch import Batch, Kind, edge_batch
 from stream_comm.events.limits import MAX_ID_BYTES, MAX_TIME, MAX_WEIGHT, MIN_WEIGHT
 from stream_comm.events.texts import Texts, pack
-from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.arrays import Bytes, Float64s, Int64s, offsets_of
 from stream_comm.support.compiled import kernel
 from stream_comm.support.errors import InputError
 
@@ -44,10 +44,10 @@ class Parsed(NamedTuple):
 class EdgeColumns(NamedTuple):
     """Rows as they would be if each were a valid edge."""
 
-    kind: Array  # ADD_EDGE or REMOVE_EDGE; anything else sends the row to the exact rules
+    kind: Bytes  # ADD_EDGE or REMOVE_EDGE; anything else sends the row to the exact rules
     ends: Texts  # a source, its target, the next source...
-    weight: Array
-    time: Array
+    weight: Float64s
+    time: Float64s
 
 
 def from_columns(columns: EdgeColumns, exact: Callable[[int], Event]) -> Parsed:
@@ -110,11 +110,11 @@ def joined(batches: Sequence[Batch]) -> Batch:
     )
 
 
-def used_bytes(texts: Texts) -> Array:
+def used_bytes(texts: Texts) -> Bytes:
     return texts.data[texts.offsets[0] : texts.offsets[-1]]
 
 
-def gathered(data: Array, starts: Array, stops: Array) -> Texts:
+def gathered(data: Bytes, starts: Int64s, stops: Int64s) -> Texts:
     """The texts `data[starts[i]:stops[i]]`, copied end to end."""
     offsets = offsets_of(stops - starts)
     texts = Texts(np.empty(offsets[-1], np.uint8), offsets)
@@ -123,14 +123,14 @@ def gathered(data: Array, starts: Array, stops: Array) -> Texts:
 
 
 @kernel
-def _copy_spans(data: Array, starts: Array, into: Texts) -> None:
+def _copy_spans(data: Bytes, starts: Int64s, into: Texts) -> None:
     for text in range(len(starts)):
         shift = starts[text] - into.offsets[text]
         for position in range(into.offsets[text], into.offsets[text + 1]):
             into.data[position] = data[position + shift]
 
 
-def taken(batch: Batch, events: Array) -> Batch:
+def taken(batch: Batch, events: Int64s) -> Batch:
     counts = np.diff(batch.first_name)[events]
     first_name = offsets_of(counts)
     shifts = np.repeat(batch.first_name[events] - first_name[:-1], counts)
@@ -141,7 +141,7 @@ def taken(batch: Batch, events: Array) -> Batch:
     return Batch(*columns, suspected_kinds=batch.suspected_kinds)
 
 
-def _doubtful_ids(ids: Texts) -> Array:
+def _doubtful_ids(ids: Texts) -> Int64s:
     """The indexes of all ids that `node_id` would refuse or respell, and perhaps of some more."""
     data, offsets = used_bytes(ids), ids.offsets - ids.offsets[0]
     lengths = np.diff(offsets)
@@ -152,7 +152,7 @@ def _doubtful_ids(ids: Texts) -> Array:
     return np.concatenate([holders, np.flatnonzero((lengths == 0) | (lengths > MAX_ID_BYTES))])
 
 
-def _is_plain_unicode(data: Array, starts: Array) -> bool:
+def _is_plain_unicode(data: Bytes, starts: Int64s) -> bool:
     raw = data.tobytes()
     starts_inside_character = (data[starts] & 0xC0 == 0x80).any()
     if starts_inside_character or _HIGH_CONTROL.search(raw):

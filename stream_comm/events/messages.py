@@ -18,7 +18,7 @@ from stream_comm.events.options import FieldMap
 from stream_comm.events.records import parse_columns, parse_records
 from stream_comm.events.texts import unpack
 from stream_comm.events.values import shown
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Bytes, Int64s
 from stream_comm.support.compiled import kernel
 from stream_comm.support.errors import InputError
 
@@ -36,7 +36,7 @@ class Decoded(NamedTuple):
 
     batch: Batch
     rejections: dict[int, str]  # the cause, for each event of kind REJECTED, by its index
-    message: Array  # int64, for each event: the index of the message that held it
+    message: Int64s  # int64, for each event: the index of the message that held it
 
 
 def decode_messages(messages: Sequence[bytes | None], fields: FieldMap | None = None) -> Decoded:
@@ -82,7 +82,7 @@ def _edge_decoder(paths: tuple[str, ...]) -> Callable[[bytes], Any]:
     return msgspec.json.Decoder(edge | list[edge]).decode
 
 
-def _events_of(values: list[Any]) -> tuple[list[Any], Array]:
+def _events_of(values: list[Any]) -> tuple[list[Any], Int64s]:
     """Those in each message, end to end, and the message of each."""
     origins = np.arange(len(values))
     if list not in set(map(type, values)):
@@ -135,7 +135,7 @@ def _why_not_json(message: bytes, complaint: str) -> str:
 
 
 @kernel
-def _is_too_deep(message: Array) -> bool:
+def _is_too_deep(message: Bytes) -> bool:
     depth, in_string, escaped = 0, False, False
     for byte in message:
         if escaped:

@@ -11,7 +11,7 @@ from stream_comm.events.options import FieldMap
 from stream_comm.events.records import parse_record, parse_records
 from stream_comm.events.texts import Texts
 from stream_comm.events.values import is_exact_whole, shown
-from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.arrays import Array, Int64s, Ints, offsets_of
 from stream_comm.support.compiled import kernel
 from stream_comm.support.errors import InputError
 
@@ -89,7 +89,7 @@ def _columns(events: Any) -> dict[str, Array] | None:
     return dict(zip(TUPLE_FIELDS, arrays, strict=False))
 
 
-def _unmasked(values: Any) -> Array:
+def _unmasked(values: Any) -> Ints:
     """Return a plain array, in which what NumPy had masked is None: missing, as in JSON."""
     array = np.asarray(values)
     if hasattr(values, "recordmask") and not array.dtype.names and np.any(values.mask):
@@ -130,7 +130,7 @@ def _as_list(values: Array) -> list[Any]:
     )
 
 
-def _as_texts(numbers: Array) -> Texts:
+def _as_texts(numbers: Int64s) -> Texts:
     offsets = offsets_of(np.searchsorted(_POWERS_OF_TEN, numbers, "right") + 1)
     texts = Texts(np.empty(offsets[-1], np.uint8), offsets)
     _write_digits(numbers, texts)
@@ -138,7 +138,7 @@ def _as_texts(numbers: Array) -> Texts:
 
 
 @kernel
-def _write_digits(numbers: Array, into: Texts) -> None:
+def _write_digits(numbers: Int64s, into: Texts) -> None:
     for index in range(len(numbers)):
         rest = numbers[index]
         for position in range(into.offsets[index + 1] - 1, into.offsets[index] - 1, -1):

@@ -14,7 +14,7 @@ from stream_comm.events.limits import MAX_NEIGHBORS
 from stream_comm.events.options import OPERATIONS, FieldMap
 from stream_comm.events.texts import Texts, pack
 from stream_comm.events.values import edge_weight, event_time, node_id, node_ids, per_second, shown
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Bytes, Float64s
 from stream_comm.support.errors import InputError
 
 _OPERATIONS = OPERATIONS | {"seed": "seed"}
@@ -172,7 +172,7 @@ def edge_kind(value: Any, fields: FieldMap, known: Mapping[str, str]) -> int:
         return Kind.REJECTED
 
 
-def _edge_kinds(operations: list[Any], fields: FieldMap) -> Array:
+def _edge_kinds(operations: list[Any], fields: FieldMap) -> Bytes:
     kind_of = partial(edge_kind, fields=fields, known=_OPERATIONS)
     # Only values that never equal one of another type can be looked up: True == 1 == 1.0.
     if set(map(type, operations)) <= {str, NoneType}:
@@ -194,15 +194,15 @@ def _ends(sources: list[Any], targets: list[Any]) -> Texts:
         return pack([""] * len(ends))
 
 
-def _weights(values: list[Any]) -> Array:
+def _weights(values: list[Any]) -> Float64s:
     return _numbers([1.0 if value is None else value for value in values], edge_weight, 1.0)
 
 
-def _times(values: list[Any], time_format: str | None) -> Array:
+def _times(values: list[Any], time_format: str | None) -> Float64s:
     return _numbers(values, partial(event_time, time_format=time_format), per_second(time_format))
 
 
-def _numbers(values: list[Any], rule: Callable[[Any], float], divisor: float) -> Array:
+def _numbers(values: list[Any], rule: Callable[[Any], float], divisor: float) -> Float64s:
     if set(map(type, values)) <= _NUMBER_TYPES:
         try:
             return np.array(values, np.float64) / divisor

@@ -6,7 +6,7 @@ from datetime import timedelta
 import numpy as np
 
 from stream_comm.events.values import seconds_of, shown
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Float64s, Int64s
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import is_positive
 
@@ -47,7 +47,7 @@ def span_text(seconds: float) -> str:
     return f"{seconds / _SECONDS[unit]:.10g}{unit}"
 
 
-def span_starts(times: Array, span: float, before: float = np.nan) -> Array:
+def span_starts(times: Float64s, span: float, before: float = np.nan) -> Int64s:
     """The events that begin a span: a later one than that of `before` and of earlier events."""
     latest = np.fmax.accumulate(np.floor(np.append(before, times) / span))
     return np.flatnonzero(latest[1:] > latest[:-1])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.arrays import Bytes, Int64s, offsets_of
 
 
 class Texts(NamedTuple):
@@ -15,8 +15,8 @@ class Texts(NamedTuple):
     Both arrays are contiguous and writable, since kernels are compiled anew for any other kind.
     """
 
-    data: Array  # uint8
-    offsets: Array  # int64; the first need not be 0
+    data: Bytes  # uint8
+    offsets: Int64s  # int64; the first need not be 0
 
 
 def pack(strings: Sequence[str]) -> Texts:

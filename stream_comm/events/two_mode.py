@@ -13,7 +13,7 @@ import numpy as np
 from stream_comm.events.batch import Batch, Kind
 from stream_comm.events.texts import Texts, unpack
 from stream_comm.events.values import shown
-from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.arrays import Bools, Bytes, Int64s, offsets_of
 from stream_comm.support.compiled import kernel
 from stream_comm.support.errors import InputError
 
@@ -77,19 +77,19 @@ def _lacks_its_kind(node: str, kinds: Sequence[str]) -> str:
     return f"the graph has two kinds of node, so {shown(node)} must be given as {either}"
 
 
-def is_of_kind(names: Texts, kind: str) -> Array:
+def is_of_kind(names: Texts, kind: str) -> Bools:
     """For each full id, whether it is of this kind."""
     found = np.empty(len(names.offsets) - 1, bool)
     _compare_starts(names, np.frombuffer(bytearray(f"{kind}:", "ascii"), np.uint8), found)
     return found
 
 
-def _is_about_one_node(batch: Batch) -> Array:
+def _is_about_one_node(batch: Batch) -> Bools:
     return (batch.kind == Kind.REMOVE_NODE.value) | (batch.kind == Kind.SEED.value)
 
 
 @kernel
-def _join(prefixes: Texts, role: Array, ids: Texts, joined: Texts) -> None:
+def _join(prefixes: Texts, role: Int64s, ids: Texts, joined: Texts) -> None:
     at = 0
     for row, own in enumerate(role):
         for place in range(prefixes.offsets[own], prefixes.offsets[own + 1]):
@@ -99,7 +99,7 @@ def _join(prefixes: Texts, role: Array, ids: Texts, joined: Texts) -> None:
 
 
 @kernel
-def _compare_starts(names: Texts, prefix: Array, found: Array) -> None:
+def _compare_starts(names: Texts, prefix: Bytes, found: Bools) -> None:
     for row in range(len(found)):
         start = names.offsets[row]
         found[row] = names.offsets[row + 1] - start > len(prefix)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from stream_comm.events.limits import MAX_ID_BYTES, MAX_TIME, MAX_WEIGHT, MIN_WEIGHT
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Bools, Ints
 from stream_comm.support.errors import InputError
 
 TIME_UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}  # how many make a second
@@ -75,7 +75,7 @@ def any_node_id(node: Any) -> str:
     return node_id(node if is_whole or node is None else str(node), "node")
 
 
-def is_exact_whole(numbers: Array) -> Array:
+def is_exact_whole(numbers: Ints) -> Bools:
     """For each, whether it is a whole number that its type tells from the next."""
     if numbers.dtype.kind != "f":
         return np.ones(numbers.shape, bool)

@@ -4,18 +4,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.arrays import (
+    Float32s,
+    Float64s,
+    Floats,
+    Int32s,
+    Int64s,
+    Ints,
+    offsets_of,
+)
 from stream_comm.support.compiled import inline, kernel
 
 
 class Adjacency(NamedTuple):
     """Each undirected edge is two arcs. A node's arcs lie together, in no set order."""
 
-    start: Array  # int64, for each node: its first arc
-    degree: Array  # int32, for each node: how many arcs it has
-    strength: Array  # float64, for each node: the sum of their weights
-    neighbors: Array  # int32, for each arc
-    weights: Array  # float32, for each arc
+    start: Int64s  # int64, for each node: its first arc
+    degree: Int32s  # int32, for each node: how many arcs it has
+    strength: Float64s  # float64, for each node: the sum of their weights
+    neighbors: Int32s  # int32, for each arc
+    weights: Float32s  # float32, for each arc
 
 
 @inline
@@ -24,7 +32,7 @@ def arcs(graph: Adjacency, node: int) -> range:
 
 
 @kernel
-def arc_count(graph: Adjacency, nodes: Array) -> int:
+def arc_count(graph: Adjacency, nodes: Int32s) -> int:
     count = 0
     for node in nodes:
         count += graph.degree[node]
@@ -37,7 +45,7 @@ def empty_graph(nodes: int, room: int) -> Adjacency:
     return Adjacency(start, degree, strength, np.empty(room, np.int32), np.empty(room, np.float32))
 
 
-def from_edges(nodes: int, sources: Array, targets: Array, weights: Array) -> Adjacency:
+def from_edges(nodes: int, sources: Ints, targets: Ints, weights: Floats) -> Adjacency:
     """The graph of these edges, each given once, none from a node to itself."""
     sources, targets = sources.astype(np.int32), targets.astype(np.int32)
     degree = np.bincount(sources, minlength=nodes) + np.bincount(targets, minlength=nodes)
@@ -57,7 +65,7 @@ def append_arc(graph: Adjacency, node: int, neighbor: int, weight: float) -> Non
 
 
 @kernel
-def _append_edges(graph: Adjacency, sources: Array, targets: Array, weights: Array) -> None:
+def _append_edges(graph: Adjacency, sources: Int32s, targets: Int32s, weights: Float32s) -> None:
     for edge in range(len(sources)):
         append_arc(graph, sources[edge], targets[edge], weights[edge])
         append_arc(graph, targets[edge], sources[edge], weights[edge])

@@ -17,7 +17,7 @@ from stream_comm.graph.edges import (
 )
 from stream_comm.graph.memory import Memory, note_event, note_statement
 from stream_comm.graph.window import Window, contribute
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Array, Bools, Bytes, Float64s, Int32s, Int64s, Structs
 from stream_comm.support.compiled import kernel
 
 _AHEAD = 8  # events between asking for an edge's memory and using it
@@ -26,15 +26,15 @@ _AHEAD = 8  # events between asking for an edge's memory and using it
 class Events(NamedTuple):
     """A batch whose names have become node numbers, NONE where there is no such node."""
 
-    kind: Array
-    time: Array
-    first_name: Array
-    nodes: Array
-    weight: Array
+    kind: Bytes
+    time: Float64s
+    first_name: Int64s
+    nodes: Int32s
+    weight: Float64s
 
 
 @kernel
-def mark_adding(kind: Array, first_name: Array, adding: Array) -> None:
+def mark_adding(kind: Bytes, first_name: Int64s, adding: Bools) -> None:
     """Say of each name whether its event adds weight."""
     for event in range(len(kind)):
         for name in range(first_name[event], first_name[event + 1]):
@@ -42,7 +42,7 @@ def mark_adding(kind: Array, first_name: Array, adding: Array) -> None:
 
 
 @kernel
-def list_ends(events: Events, adding: Array, ends: Array) -> int:
+def list_ends(events: Events, adding: Bools, ends: Int32s) -> int:
     """List the ends of every edge that the batch may add. Returns how many there are."""
     count = 0
     for event in range(len(events.kind)):
@@ -67,7 +67,7 @@ def most_deltas(events: Events, graph: Adjacency) -> int:
 
 @kernel
 def apply_events(
-    edges: Edges, window: Window, events: Events, repeats_add: bool, memory: Memory, listed: Array
+    edges: Edges, window: Window, events: Events, repeats_add: bool, memory: Memory, listed: Bools
 ) -> None:
     """`listed` is a flag for each node, all unset."""
     for event, kind in enumerate(events.kind):
@@ -106,7 +106,7 @@ def apply_events(
 
 
 @kernel
-def _keep_only(edges: Edges, node: int, kept: Array, listed: Array, both_ways: bool) -> None:
+def _keep_only(edges: Edges, node: int, kept: Array, listed: Bools, both_ways: bool) -> None:
     for other in kept:
         listed[other] = True
     for place in range(edges.graph.degree[node] - 1, -1, -1):
@@ -120,7 +120,7 @@ def _keep_only(edges: Edges, node: int, kept: Array, listed: Array, both_ways: b
 
 
 @kernel
-def list_bare(graph: Adjacency, nodes: Array, deltas: Array, listed: Array, bare: Array) -> int:
+def list_bare(graph: Adjacency, nodes: Int32s, deltas: Structs, listed: Bools, bare: Int32s) -> int:
     """List once each node that the batch named or touched and left with no edge."""
     count = 0
     for index in range(len(nodes) + 2 * len(deltas)):

@@ -9,7 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_comm.graph.adjacency import Adjacency
-from stream_comm.support.arrays import Array, interleaved, offsets_of, roomy, rows_of
+from stream_comm.support.arrays import (
+    Float64s,
+    Int32s,
+    Int64s,
+    interleaved,
+    offsets_of,
+    roomy,
+    rows_of,
+)
 from stream_comm.support.compiled import kernel, prefetch
 
 _AHEAD = 16  # nodes between asking for memory and reading it
@@ -18,12 +26,12 @@ _AHEAD = 16  # nodes between asking for memory and reading it
 class _Nodes(NamedTuple):
     """Where each node's block lies, and how full it is."""
 
-    start: Array  # int64
-    degree: Array  # int32
-    strength: Array  # float64
-    capacity: Array  # int32: the size of the node's block
-    incoming: Array  # int32: arcs that the present batch may add
-    remembered: Array  # int32: arcs of edges that are only remembered
+    start: Int64s  # int64
+    degree: Int32s  # int32
+    strength: Float64s  # float64
+    capacity: Int32s  # int32: the size of the node's block
+    incoming: Int32s  # int32: arcs that the present batch may add
+    remembered: Int32s  # int32: arcs of edges that are only remembered
 
 
 class Blocks:
@@ -36,10 +44,10 @@ class Blocks:
         self.adjacency = Adjacency(*self._nodes[:3], np.zeros(0, "i4"), np.zeros(0, "f4"))
 
     @property
-    def remembered(self) -> Array:
+    def remembered(self) -> Int32s:
         return self._nodes.remembered
 
-    def reserve(self, span: int, arcs: int, ends: Array) -> None:
+    def reserve(self, span: int, arcs: int, ends: Int32s) -> None:
         """Make room for an arc at each of `ends`, beside the `arcs` there are at `span` nodes."""
         if span > len(self._nodes.start):
             self._nodes = interleaved(self._nodes, roomy(span))
@@ -70,7 +78,7 @@ def _block_size(arcs: int) -> int:
 
 
 @kernel
-def _count_incoming(nodes: _Nodes, ends: Array) -> int:
+def _count_incoming(nodes: _Nodes, ends: Int32s) -> int:
     """Returns how much of the pool the larger blocks will take."""
     wanted = 0
     for index, node in enumerate(ends):
@@ -85,7 +93,7 @@ def _count_incoming(nodes: _Nodes, ends: Array) -> int:
 
 
 @kernel
-def _enlarge(nodes: _Nodes, graph: Adjacency, ends: Array, used: int) -> int:
+def _enlarge(nodes: _Nodes, graph: Adjacency, ends: Int32s, used: int) -> int:
     for index, node in enumerate(ends):
         soon = ends[min(index + _AHEAD, len(ends) - 1)]
         if nodes.degree[soon] + nodes.incoming[soon] > nodes.capacity[soon]:
@@ -104,7 +112,7 @@ def _enlarge(nodes: _Nodes, graph: Adjacency, ends: Array, used: int) -> int:
 
 
 @kernel
-def _copy_blocks(nodes: _Nodes, old: Array, starts: Array, new: Array) -> None:
+def _copy_blocks(nodes: _Nodes, old: Int32s, starts: Int64s, new: Int32s) -> None:
     for node, start in enumerate(nodes.start):
         prefetch(old, nodes.start[min(node + _AHEAD, len(nodes.start) - 1)])
         for place in range(nodes.degree[node]):

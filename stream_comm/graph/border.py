@@ -3,11 +3,11 @@
 import numpy as np
 
 from stream_comm.graph.adjacency import Adjacency, append_arc, arcs, empty_graph
-from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.arrays import Int32s, offsets_of
 from stream_comm.support.compiled import kernel
 
 
-def with_border(graph: Adjacency, own: Array) -> tuple[Adjacency, Array]:
+def with_border(graph: Adjacency, own: Int32s) -> tuple[Adjacency, Int32s]:
     """Also the number that each of its nodes has in the whole graph."""
     number = np.zeros(len(graph.degree), np.int32)
     nodes, degree = np.empty_like(number), np.zeros_like(number)
@@ -19,7 +19,9 @@ def with_border(graph: Adjacency, own: Array) -> tuple[Adjacency, Array]:
 
 
 @kernel
-def _list_nodes(graph: Adjacency, own: Array, number: Array, nodes: Array, degree: Array) -> int:
+def _list_nodes(
+    graph: Adjacency, own: Int32s, number: Int32s, nodes: Int32s, degree: Int32s
+) -> int:
     """`number` is counted from 1."""
     for index, node in enumerate(own):
         number[node], nodes[index], degree[index] = index + 1, node, graph.degree[node]
@@ -35,7 +37,7 @@ def _list_nodes(graph: Adjacency, own: Array, number: Array, nodes: Array, degre
 
 
 @kernel
-def _copy_arcs(graph: Adjacency, own: Array, number: Array, local: Adjacency) -> None:
+def _copy_arcs(graph: Adjacency, own: Int32s, number: Int32s, local: Adjacency) -> None:
     for index, node in enumerate(own):
         for arc in arcs(graph, node):
             other = number[graph.neighbors[arc]] - 1

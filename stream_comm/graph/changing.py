@@ -20,7 +20,18 @@ from stream_comm.graph.memory import NO_MEMORY, Memory, Moment
 from stream_comm.graph.store import Rules, Store
 from stream_comm.graph.timeline import MOST_WAITING
 from stream_comm.graph.window import CONTRIBUTION
-from stream_comm.support.arrays import NONE, Array, columns_of, joined_records, resized, table_of
+from stream_comm.support.arrays import (
+    NONE,
+    Array,
+    Bools,
+    Float64s,
+    Int32s,
+    Structs,
+    columns_of,
+    joined_records,
+    resized,
+    table_of,
+)
 from stream_comm.support.errors import InputError
 
 MAX_SIZE = 1_000_000_000  # nodes, and the edges of one process: their numbers have 31 bits
@@ -30,8 +41,8 @@ _SAMPLE = 100_000  # remembered edges, which say how old the oldest that has roo
 class Applied(NamedTuple):
     """What one batch did to the graph."""
 
-    deltas: Array  # DELTA
-    bare: Array  # nodes left with no edge. They keep their names until the next batch
+    deltas: Structs  # DELTA
+    bare: Int32s  # nodes left with no edge. They keep their names until the next batch
     notices: Sequence[Notice] = ()
     events: Events | None = None  # if the graph keeps evidence
 
@@ -115,11 +126,11 @@ class ChangingGraph:
         """Whether so many nodes have gone that it is worth the time to `compact`."""
         return self.ids.span > 4 * self.node_count + 1000
 
-    def present(self) -> Array:
+    def present(self) -> Int32s:
         """The nodes that have an edge, if only a remembered one."""
         return np.flatnonzero(self.adjacency.degree[: self.ids.span] > 0).astype(np.int32)
 
-    def finished(self) -> tuple[list[str], Array, Array, Array]:
+    def finished(self) -> tuple[list[str], Int32s, Int32s, Float64s]:
         """The names of the nodes, and each edge's ends among them and its weight as given."""
         number = np.cumsum(self.adjacency.degree > 0, dtype=np.int32) - 1
         records = self.store.sample(1)
@@ -154,7 +165,7 @@ class ChangingGraph:
         events = Events(kind, time, 2 * np.arange(count + 1), number[ends], weight)
         return self._apply(events, np.ones(len(ends), bool))
 
-    def judge(self, verdicts: Array) -> Applied:
+    def judge(self, verdicts: Structs) -> Applied:
         """See `Store.judge`."""
         return self._applied(np.zeros(0, np.int32), self.store.judge(verdicts))
 
@@ -164,7 +175,7 @@ class ChangingGraph:
         oldest = self.clock.now + memory.half_life * math.log2(memory.least_share)
         return self._applied(np.zeros(0, np.int32), self.store.remove_older(oldest))
 
-    def reweigh(self, damping: Damping) -> Array:
+    def reweigh(self, damping: Damping) -> Int32s:
         """Damp every edge anew, and fade the memory. Returns the nodes that are now forgotten."""
         nodes = self.present()
         self.store.reweigh(damping, self._fade() if self.has_evidence else complex(-math.inf, -1))
@@ -208,7 +219,7 @@ class ChangingGraph:
         self.store.restore(meta, arrays)
         self.adjacency.strength[: self.ids.span] = arrays["strength"]  # with the same rounding
 
-    def _apply(self, events: Events, adding: Array) -> Applied:
+    def _apply(self, events: Events, adding: Bools) -> Applied:
         """`adding` says of each name whether its event adds weight."""
         store, notices = self.store, list[Notice]()
         if not store.total("edges"):
@@ -223,7 +234,7 @@ class ChangingGraph:
         applied = self._applied(events.nodes, deltas)
         return applied._replace(notices=notices, events=events if self.has_evidence else None)
 
-    def _applied(self, named: Array, deltas: Array) -> Applied:
+    def _applied(self, named: Int32s, deltas: Structs) -> Applied:
         graph, bare = self.adjacency, np.empty(len(named) + 2 * len(deltas), np.int32)
         if len(self._listed) < self.ids.span:
             self._listed = resized(self._listed, len(graph.degree))
@@ -250,7 +261,7 @@ class ChangingGraph:
     def _in_window(self) -> int:
         return self.store.total("in_window")
 
-    def _sort_out(self, new: Array) -> tuple[Array, list[Notice]]:
+    def _sort_out(self, new: Structs) -> tuple[Structs, list[Notice]]:
         """What has waited enters the window: at its time if that is believed, or else as of now."""
         if not (len(new) or len(self._waiting)):
             return new, []
@@ -273,7 +284,7 @@ class ChangingGraph:
             self.ids.release(self._bare)
             self._bare = self._bare[:0]
 
-    def _guess_unit(self, events: Events, adding: Array) -> None:
+    def _guess_unit(self, events: Events, adding: Bools) -> None:
         is_far_end = np.ones(len(adding) + 1, bool)
         is_far_end[events.first_name] = False
         weights = events.weight[adding & is_far_end[:-1]]

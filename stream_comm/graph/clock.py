@@ -11,7 +11,7 @@ from sortedcontainers import SortedList
 
 from stream_comm.events.batch import ADDING, Batch, Kind
 from stream_comm.graph.timeline import PRESENT_VOTES, Limits, Timeline, reach
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Array, Float64s, Int64s
 
 BELIEVED_STEP = 0.1  # of the window: the most that one wrong time can make expire early
 BELIEVED_WITHOUT_WINDOW = 365 * 86400.0  # seconds; time then only dates the records
@@ -223,7 +223,7 @@ class Clock:
         )
         return [Notice(event, text)] * _is_news(self._times_gone_back - 1, self._times_gone_back)
 
-    def _count_late(self, events: Array, times: Array) -> list[Notice]:
+    def _count_late(self, events: Int64s, times: Float64s) -> list[Notice]:
         self.late += len(events)
         if not _is_news(self.late - len(events), self.late):
             return []
@@ -254,5 +254,5 @@ def _date(time: float) -> str:
         return f"{time:.0f}"
 
 
-def _valid_times(batch: Batch) -> Array:
+def _valid_times(batch: Batch) -> Float64s:
     return np.where(batch.kind == Kind.REJECTED.value, np.nan, batch.time)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Float64s
 from stream_comm.support.compiled import inline, kernel
 
 _SAMPLE = 10_000
@@ -25,7 +25,7 @@ class Damping(NamedTuple):
     floor: float = 1e-6  # so that an edge is never lost in the rounding of a sum
 
 
-def typical_weight(weights: Array) -> float:
+def typical_weight(weights: Float64s) -> float:
     """The median, of an even sample if there are many."""
     sample = weights[:: 1 + len(weights) // _SAMPLE]
     return float(np.partition(sample, len(sample) // 2)[len(sample) // 2])
@@ -43,13 +43,13 @@ def damp(weight: float, damping: Damping) -> float:
     return max(line, damping.floor)
 
 
-def damp_all(weights: Array, damping: Damping) -> Array:
+def damp_all(weights: Float64s, damping: Damping) -> Float64s:
     damped = np.empty(len(weights))
     _damp_all(np.ascontiguousarray(weights), damping, damped)
     return damped
 
 
 @kernel
-def _damp_all(weights: Array, damping: Damping, damped: Array) -> None:
+def _damp_all(weights: Float64s, damping: Damping, damped: Float64s) -> None:
     for edge, weight in enumerate(weights):
         damped[edge] = damp(weight, damping)

@@ -23,7 +23,7 @@ from stream_comm.graph.table import (
     record_in,
     scramble,
 )
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Float64s, Int32s, Int64s, Structs
 from stream_comm.support.compiled import inline, kernel, prefetch
 
 EDGE = np.dtype(
@@ -97,15 +97,15 @@ class Edges(NamedTuple):
     """All that the kernels change when an edge changes."""
 
     graph: Adjacency
-    table: Array
-    records: Array  # EDGE
-    history: Array  # HISTORY
-    evidence: Array  # EVIDENCE
-    directions: Array  # float64: the weight of each side, if there are two
-    deltas: Array  # DELTA: each change of a weight in this batch
-    totals: Array  # one TOTALS
-    remembered: Array  # int32, for each node: how many of its edges are only remembered
-    raw: Array  # float64, for each arc, if they came from elsewhere: its weight as given
+    table: Int64s
+    records: Structs  # EDGE
+    history: Structs  # HISTORY
+    evidence: Structs  # EVIDENCE
+    directions: Float64s  # float64: the weight of each side, if there are two
+    deltas: Structs  # DELTA: each change of a weight in this batch
+    totals: Structs  # one TOTALS
+    remembered: Int32s  # int32, for each node: how many of its edges are only remembered
+    raw: Float64s  # float64, for each arc, if they came from elsewhere: its weight as given
     damping: Damping
     sides: int
 
@@ -159,12 +159,12 @@ def find_edge(edges: Edges, u: int, v: int) -> int:
 
 
 @kernel
-def find_all(edges: Edges, ends: Array, others: Array, found: Array) -> None:
+def find_all(edges: Edges, ends: Int32s, others: Int32s, found: Int32s) -> None:
     for pair in range(len(found)):
         found[pair] = find_edge(edges, ends[pair], others[pair])
 
 
-def lots_of(records: Array) -> Array:
+def lots_of(records: Structs) -> Int32s:
     """For each edge a random number, which depends on its ends alone."""
     lots = np.empty(len(records), np.int32)
     _draw_lots(records, lots)
@@ -172,7 +172,7 @@ def lots_of(records: Array) -> Array:
 
 
 @kernel
-def _draw_lots(records: Array, lots: Array) -> None:
+def _draw_lots(records: Structs, lots: Int32s) -> None:
     for edge, record in enumerate(records):
         lots[edge] = _hash(record.low, record.high)
 
@@ -187,14 +187,14 @@ def raw_weight(edges: Edges, node: int, arc: int) -> float:
     return edges.records[find_edge(edges, node, edges.graph.neighbors[arc])].weight
 
 
-def raw_weights_of(edges: Edges, nodes: Array) -> Array:
+def raw_weights_of(edges: Edges, nodes: Int32s) -> Float64s:
     raw = np.empty(arc_count(edges.graph, nodes))
     _copy_raw(edges, nodes, raw)
     return raw
 
 
 @kernel
-def _copy_raw(edges: Edges, nodes: Array, raw: Array) -> None:
+def _copy_raw(edges: Edges, nodes: Int32s, raw: Float64s) -> None:
     count = 0
     for node in nodes:
         for arc in arcs(edges.graph, node):
@@ -389,7 +389,7 @@ def index_edges(edges: Edges) -> None:
 
 
 @kernel
-def number_arcs(records: Array, degree: Array) -> None:
+def number_arcs(records: Structs, degree: Int32s) -> None:
     """Give each edge the next place at both of its ends. `degree` starts at 0."""
     for record in records:
         record.low_arc, record.high_arc = degree[record.low], degree[record.high]

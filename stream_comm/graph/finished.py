@@ -8,7 +8,7 @@ import numpy as np
 
 from stream_comm.graph.adjacency import Adjacency, from_edges
 from stream_comm.graph.damping import typical_weight
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Float64s, Int32s, Ints
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -22,16 +22,16 @@ class FinishedGraph:
     def __init__(
         self,
         names: list[str],
-        sources: Array,
-        targets: Array,
-        weights: Array,
+        sources: Int32s,
+        targets: Int32s,
+        weights: Float64s,
         kinds: tuple[str, ...] = (),
     ) -> None:
         self.names, self.sources, self.targets, self.weights = names, sources, targets, weights
         self.kinds = kinds  # of a two-mode graph, whose names begin with them
 
     @cached_property
-    def relative_weights(self) -> Array:
+    def relative_weights(self) -> Float64s:
         """In units of the median, so that not even rounding depends on the user's unit."""
         if len(self.weights) == 0:
             return self.weights
@@ -57,7 +57,7 @@ class FinishedGraph:
         """The matrix with a 1 for each edge."""
         return self.matrix if (self.relative_weights == 1).all() else self.matrix.sign()
 
-    def modularity(self, home: Array) -> float:
+    def modularity(self, home: Ints) -> float:
         """Of a community for each node. A node with NONE is a community of its own."""
         weights = self.relative_weights
         if len(weights) == 0:

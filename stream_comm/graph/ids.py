@@ -18,7 +18,17 @@ from stream_comm.graph.table import (
     record_in,
     scramble,
 )
-from stream_comm.support.arrays import NONE, Array, fitted_columns, resized, roomy
+from stream_comm.support.arrays import (
+    NONE,
+    Bools,
+    Bytes,
+    Int32s,
+    Int64s,
+    Ints,
+    fitted_columns,
+    resized,
+    roomy,
+)
 from stream_comm.support.compiled import inline, kernel, prefetch
 
 _SHORT = 7  # bytes that fit in a key beside their count
@@ -28,10 +38,10 @@ _AHEAD = 8  # names between asking for a row and reading it
 class _Nodes(NamedTuple):
     """Where each node's name is kept."""
 
-    key: Array  # int64: a short name itself, so that comparing it is one read; else its hash
-    start: Array  # int64: where the name lies in `text`
-    length: Array  # int32; 0 for a number that is not in use
-    free: Array  # int32: a stack of such numbers
+    key: Int64s  # int64: a short name itself, so that comparing it is one read; else its hash
+    start: Int64s  # int64: where the name lies in `text`
+    length: Int32s  # int32; 0 for a number that is not in use
+    free: Int32s  # int32: a stack of such numbers
 
 
 class NodeIds:
@@ -46,7 +56,7 @@ class NodeIds:
         self._table = new_table()
 
     @classmethod
-    def restore(cls, names: Texts, free: Array) -> "NodeIds":
+    def restore(cls, names: Texts, free: Int32s) -> "NodeIds":
         """Node i gets name i. The empty names are those of `free`, the stack of unused numbers."""
         ids = cls()
         ids.span, ids._free = len(names.offsets) - 1, len(free)
@@ -61,20 +71,20 @@ class NodeIds:
         return self.span - self._free
 
     @property
-    def free(self) -> Array:
+    def free(self) -> Int32s:
         return self._nodes.free[: self._free]
 
     @property
-    def keys(self) -> Array:
+    def keys(self) -> Int64s:
         """For each node, a number that depends on its name alone."""
         return self._nodes.key[: self.span]
 
-    def number(self, names: Texts, create: Array) -> Array:
+    def number(self, names: Texts, create: Bools) -> Int32s:
         """Each name's node. An unknown name gets one where `create` is set, or else NONE."""
         self._make_room(len(create), int(names.offsets[-1] - names.offsets[0]))
         return self._look_up(names, create)
 
-    def find_all(self, names: Texts) -> Array:
+    def find_all(self, names: Texts) -> Int32s:
         """Each name's node, or NONE."""
         return self._look_up(names, np.zeros(len(names.offsets) - 1, bool))
 
@@ -84,21 +94,21 @@ class NodeIds:
         except UnicodeEncodeError:  # half a surrogate pair is no node's name
             return NONE
 
-    def texts(self, nodes: Array) -> Texts:
+    def texts(self, nodes: Ints) -> Texts:
         nodes, offsets = nodes.astype(np.int32, copy=False), np.empty(len(nodes) + 1, np.int64)
         texts = Texts(np.empty(_lay_out(self._nodes, nodes, offsets), np.uint8), offsets)
         _gather(self._nodes, self._text, nodes, texts)
         return texts
 
-    def names(self, nodes: Array) -> list[str]:
+    def names(self, nodes: Ints) -> list[str]:
         return unpack(self.texts(nodes))
 
-    def release(self, nodes: Array) -> None:
+    def release(self, nodes: Int32s) -> None:
         _unindex(self._nodes, self._table, nodes)
         self._nodes.free[self._free : self._free + len(nodes)] = nodes
         self._free += len(nodes)
 
-    def _look_up(self, names: Texts, create: Array) -> Array:
+    def _look_up(self, names: Texts, create: Bools) -> Int32s:
         found, keys = np.empty(len(create), np.int32), np.empty(len(create), np.int64)
         counts = self.span, self._free, self._text_used
         self.span, self._free, self._text_used = _number(
@@ -135,7 +145,7 @@ def _key(names: Texts, index: int) -> int:
 
 
 @inline
-def _has_name(nodes: _Nodes, text: Array, node: int, names: Texts, index: int) -> bool:
+def _has_name(nodes: _Nodes, text: Bytes, node: int, names: Texts, index: int) -> bool:
     start = names.offsets[index]
     same = nodes.length[node] == names.offsets[index + 1] - start
     for place in range(nodes.length[node] if same else 0):
@@ -146,13 +156,13 @@ def _has_name(nodes: _Nodes, text: Array, node: int, names: Texts, index: int) -
 @kernel
 def _number(
     nodes: _Nodes,
-    table: Array,
-    text: Array,
+    table: Int64s,
+    text: Bytes,
     counts: tuple[int, int, int],
     names: Texts,
-    create: Array,
-    keys: Array,
-    found: Array,
+    create: Bools,
+    keys: Int64s,
+    found: Int32s,
 ) -> tuple[int, int, int]:
     span, free, text_used = counts
     for index in range(len(found)):
@@ -187,7 +197,7 @@ def _number(
 
 
 @kernel
-def _index(nodes: _Nodes, table: Array, names: Texts) -> None:
+def _index(nodes: _Nodes, table: Int64s, names: Texts) -> None:
     for node in range(len(names.offsets) - 1):
         if nodes.length[node]:
             nodes.key[node] = _key(names, node)
@@ -195,7 +205,7 @@ def _index(nodes: _Nodes, table: Array, names: Texts) -> None:
 
 
 @kernel
-def _unindex(nodes: _Nodes, table: Array, gone: Array) -> None:
+def _unindex(nodes: _Nodes, table: Int64s, gone: Int32s) -> None:
     for node in gone:
         cell = first_cell(table, scramble(nodes.key[node]))
         while record_in(table, cell) != node:
@@ -205,7 +215,7 @@ def _unindex(nodes: _Nodes, table: Array, gone: Array) -> None:
 
 
 @kernel
-def _lay_out(nodes: _Nodes, chosen: Array, offsets: Array) -> int:
+def _lay_out(nodes: _Nodes, chosen: Int32s, offsets: Int64s) -> int:
     offsets[0] = 0
     for index, node in enumerate(chosen):
         prefetch(nodes.start, node)
@@ -214,7 +224,7 @@ def _lay_out(nodes: _Nodes, chosen: Array, offsets: Array) -> int:
 
 
 @kernel
-def _gather(nodes: _Nodes, text: Array, chosen: Array, texts: Texts) -> None:
+def _gather(nodes: _Nodes, text: Bytes, chosen: Int32s, texts: Texts) -> None:
     for index, node in enumerate(chosen):
         prefetch(text, nodes.start[chosen[min(index + _AHEAD, len(chosen) - 1)]])
         first, start = texts.offsets[index], nodes.start[node]

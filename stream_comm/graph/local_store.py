@@ -35,7 +35,18 @@ from stream_comm.graph.snapshot import snapshot
 from stream_comm.graph.store import Rules, Store
 from stream_comm.graph.table import fitted, new_table
 from stream_comm.graph.window import CONTRIBUTION, Window, count_due, expire, push_all
-from stream_comm.support.arrays import NONE, Array, columns_of, fitted_array, resized, table_of
+from stream_comm.support.arrays import (
+    NONE,
+    Array,
+    Bools,
+    Int32s,
+    Int64s,
+    Structs,
+    columns_of,
+    fitted_array,
+    resized,
+    table_of,
+)
 
 _NO_DELTAS, _NO_WEIGHTS = np.empty(0, DELTA), np.empty(0)
 
@@ -57,13 +68,13 @@ class LocalStore(Store):
         rest = _NO_DELTAS, self.totals, self._blocks.remembered, _NO_WEIGHTS, self.damping
         return Edges(self._blocks.adjacency, *tables, *rest, self.rules.sides)
 
-    def apply(self, events: Events, adding: Array, horizon: float) -> tuple[Array, Array]:
+    def apply(self, events: Events, adding: Bools, horizon: float) -> tuple[Structs, Structs]:
         window = self._make_room(events, adding, horizon)
         edges = self._changing(most_deltas(events, self._blocks.adjacency))
         apply_events(edges, window, events, self.rules.repeats_add, self.rules.memory, self._listed)
         return self._written(edges), window.waiting[: window.waiting_count[0]]
 
-    def expire(self, entering: Array, cutoff: float) -> Array:
+    def expire(self, entering: Structs, cutoff: float) -> Structs:
         if len(entering):
             self._heap = fitted_array(self._heap, self.total("in_window") + len(entering))
             push_all(self.edges, self._heap, entering)
@@ -72,15 +83,15 @@ class LocalStore(Store):
         expire(edges, self._heap, due, self.rules.memory)
         return self._written(edges)
 
-    def reading(self, nodes: Array, wanted: Array | None = None) -> Iterator[tuple[Edges, Array]]:
+    def reading(self, nodes: Int32s, wanted: Bools | None = None) -> Iterator[tuple[Edges, Int32s]]:
         yield self.edges, nodes
 
-    def has(self, ends: Array, others: Array) -> Array:
+    def has(self, ends: Int32s, others: Int32s) -> Bools:
         found = np.empty(len(ends), np.int32)
         find_all(self.edges, ends, others, found)
         return found != NONE
 
-    def sample(self, every: int) -> Array:
+    def sample(self, every: int) -> Structs:
         records = self._all_records
         if self.total("remembered"):
             records = records.compress(records["weight"] > 0)
@@ -91,21 +102,21 @@ class LocalStore(Store):
         records = self._all_records
         return records.compress((lots_of(records) % every == 0) & (records["weight"] > 0))
 
-    def sample_evidence(self, every: int) -> tuple[Array, Array]:
+    def sample_evidence(self, every: int) -> tuple[Structs, Structs]:
         """The same edges, however they are stored."""
         rows = np.flatnonzero(lots_of(self._all_records) % every == 0)
         return self._records.take(rows), self._evidence.take(rows)
 
-    def contacts_of(self, nodes: Array) -> Array:
+    def contacts_of(self, nodes: Int32s) -> Structs:
         contacts = np.empty(arc_count(self._blocks.adjacency, nodes), CONTACT)
         list_contacts(self.edges, nodes, contacts)
         return contacts
 
-    def judge(self, verdicts: Array) -> Array:
+    def judge(self, verdicts: Structs) -> Structs:
         apply_verdicts(edges := self._changing(len(verdicts)), verdicts)
         return self._written(edges)
 
-    def remove_older(self, time: float) -> Array:
+    def remove_older(self, time: float) -> Structs:
         records = self._all_records
         return self._remove(records.compress(self._evidence["time"][: len(records)] <= time))
 
@@ -121,7 +132,7 @@ class LocalStore(Store):
             self._remove(records.compress(seen <= forgotten))
         write_arcs(self.edges)
 
-    def frozen(self, nodes: Array) -> Adjacency:
+    def frozen(self, nodes: Int64s) -> Adjacency:
         return snapshot(self._blocks.adjacency, nodes)
 
     def renumber(self, number: Array) -> None:
@@ -160,10 +171,10 @@ class LocalStore(Store):
         write_arcs(self.edges)
 
     @property
-    def _all_records(self) -> Array:
+    def _all_records(self) -> Structs:
         return self._records[: self.total("edges")]
 
-    def _make_room(self, events: Events, adding: Array, horizon: float) -> Window:
+    def _make_room(self, events: Events, adding: Bools, horizon: float) -> Window:
         ends = np.empty(2 * len(adding), np.int32)
         ends = ends[: list_ends(events, adding, ends)]
         self._blocks.reserve(self.span, 2 * self.total("edges"), ends)
@@ -190,7 +201,7 @@ class LocalStore(Store):
             if is_first:
                 first_evidence(self._evidence[: len(records)], records["weight"])
 
-    def _remove(self, records: Array) -> Array:
+    def _remove(self, records: Structs) -> Structs:
         remove_all(edges := self._changing(len(records)), records)
         return self._written(edges)
 
@@ -198,5 +209,5 @@ class LocalStore(Store):
         self.totals["deltas"] = 0
         return self.edges._replace(deltas=np.empty(deltas + 1, DELTA))  # one to write and not count
 
-    def _written(self, edges: Edges) -> Array:
+    def _written(self, edges: Edges) -> Structs:
         return edges.deltas[: self.total("deltas")]

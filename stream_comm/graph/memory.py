@@ -43,7 +43,7 @@ from stream_comm.graph.edges import (
     remove_edge,
     set_weight,
 )
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Array, Float64s, Int32s, Structs
 from stream_comm.support.compiled import inline, kernel
 
 CONTACT = np.dtype(  # one of a node's edges, and what is known of it
@@ -144,7 +144,7 @@ def note_statement(edges: Edges, edge: int, total: float) -> None:
     edges.evidence[edge].counted, edges.evidence[edge].flags = min(total, _MOST_COUNTED), 0
 
 
-def first_evidence(evidence: Array, weights: Array) -> None:
+def first_evidence(evidence: Structs, weights: Float64s) -> None:
     """Fill in the evidence of edges from before any time. A heavy one is taken to have recurred."""
     evidence["time"], evidence["share"] = -np.inf, 1
     evidence["counted"], evidence["flags"] = (
@@ -185,7 +185,7 @@ def remember(edges: Edges, edge: int, time: float, memory: Memory) -> None:
 
 
 @kernel
-def list_contacts(edges: Edges, nodes: Array, contacts: Array) -> None:
+def list_contacts(edges: Edges, nodes: Int32s, contacts: Structs) -> None:
     count, graph = 0, edges.graph
     for node in nodes:
         for arc in arcs(graph, node):
@@ -216,7 +216,7 @@ def list_contacts(edges: Edges, nodes: Array, contacts: Array) -> None:
 
 
 @kernel
-def apply_verdicts(edges: Edges, verdicts: Array) -> None:
+def apply_verdicts(edges: Edges, verdicts: Structs) -> None:
     for verdict in verdicts:
         edge = find_edge(edges, verdict.node, verdict.other)
         if edge == NONE:  # its other end has forgotten it
@@ -265,7 +265,7 @@ def fade(edges: Edges, memory: Memory, moment: Moment) -> None:
             evidence.share, history.since = max(share, _LEAST_SHARE), totals.serial
 
 
-def last_seen(edges: Edges, memory: Memory) -> tuple[Array, Array]:
+def last_seen(edges: Edges, memory: Memory) -> tuple[Structs, Array]:
     """The records of the remembered edges, and when each was last seen: never, if it is too faint.
 
     The times are complex numbers, which NumPy orders by both parts. The second is a lot for ties.
@@ -277,6 +277,6 @@ def last_seen(edges: Edges, memory: Memory) -> tuple[Array, Array]:
 
 
 @kernel
-def remove_all(edges: Edges, records: Array) -> None:
+def remove_all(edges: Edges, records: Structs) -> None:
     for record in records:
         remove_edge(edges, record.low, record.high)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from stream_comm.graph.adjacency import Adjacency, arcs, empty_graph
-from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.arrays import Bools, Int32s, Ints, offsets_of
 from stream_comm.support.compiled import kernel
 from stream_comm.support.cores import side_by_side
 
@@ -29,8 +29,8 @@ Result = TypeVar("Result")
 class Group(NamedTuple):
     """A share of whole communities. The other kind is a `slice` of the nodes."""
 
-    row: Array  # of the cover, community after community
-    node: Array  # int32, beside it
+    row: Int32s  # of the cover, community after community
+    node: Int32s  # int32, beside it
 
 
 Share = TypeVar("Share", slice, Group)
@@ -99,7 +99,7 @@ def in_ranges(graph: Adjacency, work: Callable[..., Result], *arguments: Any) ->
     return in_shares(graph, _each, ranges_of(graph), work, *arguments)
 
 
-def ranges_of(graph: Adjacency, wanted: Array | None = None) -> list[slice]:
+def ranges_of(graph: Adjacency, wanted: Bools | None = None) -> list[slice]:
     """The nodes in runs of about as much work each; only those with a `wanted` node, if given.
 
     A re-solve numbers the nodes by community, so few communities lie in more than one.
@@ -125,7 +125,7 @@ def even_marks(work: int) -> list[int]:
     return [work * share // count for share in range(1, count)]
 
 
-def runs_of(degree: Array, arcs: int) -> list[slice]:
+def runs_of(degree: Ints, arcs: int) -> list[slice]:
     """Cut nodes of these degrees into runs of about so many arcs. There is at least one."""
     before = offsets_of(degree)
     return cut(np.searchsorted(before, np.arange(arcs, before[-1], arcs)).tolist(), len(degree))
@@ -136,7 +136,7 @@ def cut(places: list[int], length: int) -> list[slice]:
     return [slice(*pair) for pair in pairwise(bounds)] or [slice(0, 0)]
 
 
-def neighbors_beyond(graph: Adjacency, nodes: Array, share: slice, listed: Array) -> Array:
+def neighbors_beyond(graph: Adjacency, nodes: Ints, share: slice, listed: Bools) -> Int32s:
     """Those of these nodes outside the share, once each. `listed` is a flag for each, all unset."""
     found = np.empty(len(listed), np.int32)
     count = _list_beyond(graph, nodes.astype(np.int32), share.start, share.stop, listed, found)
@@ -151,7 +151,7 @@ def _each(
 
 @kernel
 def _list_beyond(
-    graph: Adjacency, nodes: Array, first: int, stop: int, listed: Array, found: Array
+    graph: Adjacency, nodes: Int32s, first: int, stop: int, listed: Bools, found: Int32s
 ) -> int:
     count = 0
     for node in nodes:

@@ -6,14 +6,14 @@ import numpy as np
 
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.shares import ranges_of
-from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.arrays import Int32s, Int64s, offsets_of
 from stream_comm.support.compiled import kernel, prefetch
 from stream_comm.support.cores import side_by_side
 
 _AHEAD = 6
 
 
-def snapshot(graph: Adjacency, nodes: Array) -> Adjacency:
+def snapshot(graph: Adjacency, nodes: Int64s) -> Adjacency:
     """Node `nodes[i]` becomes node i. They must be all that have an edge.
 
     In the order of their communities, most neighbours lie close together in memory, which makes
@@ -34,7 +34,9 @@ def snapshot(graph: Adjacency, nodes: Array) -> Adjacency:
 
 
 @kernel
-def _copy_arcs(graph: Adjacency, nodes: Array, number: Array, copy: Adjacency, first: int) -> None:
+def _copy_arcs(
+    graph: Adjacency, nodes: Int64s, number: Int32s, copy: Adjacency, first: int
+) -> None:
     for index, node in enumerate(nodes):
         prefetch(graph.start, nodes[min(index + 2 * _AHEAD, len(nodes) - 1)])
         soon = graph.start[nodes[min(index + _AHEAD, len(nodes) - 1)]]

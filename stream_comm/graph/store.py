@@ -11,7 +11,7 @@ from stream_comm.graph.apply import Events
 from stream_comm.graph.damping import Damping
 from stream_comm.graph.edges import TOTALS, Edges
 from stream_comm.graph.memory import Memory, Moment
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Array, Int32s, Int64s
 from stream_comm.support.compiled import kernel
 
 
@@ -35,7 +35,7 @@ class Store(ABC):
     def total(self, name: str) -> int:
         return int(self.totals[name][0])
 
-    def admit(self, keys: Array) -> None:
+    def admit(self, keys: Int64s) -> None:
         """These are the nodes from now on, each by a hash of its name."""
         self.span = len(keys)
 
@@ -58,13 +58,13 @@ class Store(ABC):
         """Put these contributions into the window, and take back all up to the cutoff."""
 
     @abstractmethod
-    def reading(self, nodes: Array, wanted: Array | None = None) -> Iterator[tuple[Edges, Array]]:
+    def reading(self, nodes: Int32s, wanted: Array | None = None) -> Iterator[tuple[Edges, Array]]:
         """The nodes in runs, each with their arcs, or at least those of the `wanted` ones.
 
         The arcs hold until the next are read.
         """
 
-    def first_neighbors(self, nodes: Array, most: int) -> Array:
+    def first_neighbors(self, nodes: Int32s, most: int) -> Int32s:
         """A row of so many for each node, filled up with NONE."""
         found, done = np.full((len(nodes), most), NONE, np.int32), 0
         for edges, run in self.reading(nodes):
@@ -85,7 +85,7 @@ class Store(ABC):
         """The records and the evidence of one edge in so many, remembered ones too."""
 
     @abstractmethod
-    def contacts_of(self, nodes: Array) -> Array:
+    def contacts_of(self, nodes: Int32s) -> Array:
         """A CONTACT for each arc of these nodes, which are rising, node after node."""
 
     @abstractmethod
@@ -108,7 +108,7 @@ class Store(ABC):
         """Drop the remembered edges that were last seen no later than that, and damp all anew."""
 
     @abstractmethod
-    def frozen(self, nodes: Array) -> Adjacency:
+    def frozen(self, nodes: Int32s) -> Adjacency:
         """A copy in which `nodes[i]` is node i. They must be all that have an edge."""
 
     @abstractmethod
@@ -125,7 +125,7 @@ class Store(ABC):
 
 
 @kernel
-def _list_first(graph: Adjacency, nodes: Array, found: Array) -> None:
+def _list_first(graph: Adjacency, nodes: Int32s, found: Int32s) -> None:
     for row, node in enumerate(nodes):
         for place in range(min(graph.degree[node], found.shape[1])):
             found[row, place] = graph.neighbors[graph.start[node] + place]

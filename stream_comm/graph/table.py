@@ -6,18 +6,18 @@ keys, and compares them only where the hashes agree. Collisions go to the next c
 
 import numpy as np
 
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Int64s
 from stream_comm.support.compiled import inline, kernel, prefetch
 
 _SMALLEST = 64
 _FULLEST = 0.7  # past this, runs of full cells get long
 
 
-def new_table(entries: int = 0) -> Array:
+def new_table(entries: int = 0) -> Int64s:
     return np.zeros(max(_SMALLEST, 1 << int(entries / _FULLEST).bit_length()), np.int64)
 
 
-def fitted(table: Array, entries: int) -> Array:
+def fitted(table: Int64s, entries: int) -> Int64s:
     """This table, or a larger or smaller copy of it, with room for so many entries."""
     if len(table) / 16 - _SMALLEST <= entries <= len(table) * _FULLEST:
         return table
@@ -42,12 +42,12 @@ def scramble(key: int) -> int:
 
 
 @inline
-def first_cell(table: Array, hashed: int) -> int:
+def first_cell(table: Int64s, hashed: int) -> int:
     return hashed & (len(table) - 1)
 
 
 @inline
-def next_cell(table: Array, cell: int) -> int:
+def next_cell(table: Int64s, cell: int) -> int:
     return (cell + 1) & (len(table) - 1)
 
 
@@ -57,23 +57,23 @@ def entry(hashed: int, record: int) -> int:
 
 
 @inline
-def hash_in(table: Array, cell: int) -> int:
+def hash_in(table: Int64s, cell: int) -> int:
     return table[cell] >> 32
 
 
 @inline
-def record_in(table: Array, cell: int) -> int:
+def record_in(table: Int64s, cell: int) -> int:
     """The record's index, or NONE for an empty cell."""
     return (table[cell] & 0xFFFFFFFF) - 1
 
 
 @inline
-def expect(table: Array, hashed: int) -> None:
+def expect(table: Int64s, hashed: int) -> None:
     prefetch(table, first_cell(table, hashed))
 
 
 @inline
-def insert(table: Array, hashed: int, record: int) -> None:
+def insert(table: Int64s, hashed: int, record: int) -> None:
     """Add a key that is known not to be there."""
     cell = first_cell(table, hashed)
     while table[cell]:
@@ -82,7 +82,7 @@ def insert(table: Array, hashed: int, record: int) -> None:
 
 
 @kernel
-def erase(table: Array, hole: int) -> None:
+def erase(table: Int64s, hole: int) -> None:
     """Empty a cell, and pull back the entries that could then no longer be reached."""
     mask = len(table) - 1
     cell = next_cell(table, hole)
@@ -95,7 +95,7 @@ def erase(table: Array, hole: int) -> None:
 
 
 @kernel
-def _copy_entries(table: Array, copy: Array) -> None:
+def _copy_entries(table: Int64s, copy: Int64s) -> None:
     for cell in range(len(table)):
         if table[cell]:
             insert(copy, hash_in(table, cell), record_in(table, cell))

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sortedcontainers import SortedList
 
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Float64s
 from stream_comm.support.compiled import kernel
 
 PRESENT_VOTES = 3  # so a producer with a bad clock loses, unless it sends three events in four
@@ -70,8 +70,8 @@ def reach(start: float, times: SortedList, step: float) -> float:
 class Verdict(NamedTuple):
     """On some events of one partition."""
 
-    arrival: Array  # for each: the partition's time when it came
-    times: Array  # for each: its own or, if that was given up, the partition's at that moment
+    arrival: Float64s  # for each: the partition's time when it came
+    times: Float64s  # for each: its own or, if that was given up, the partition's at that moment
     doubted: list[tuple[int, int]]  # so many were given up: this one first, or else before it
     went_back: list[int]  # the events at which the clock did
 
@@ -87,7 +87,7 @@ class Timeline:
     recent: float = 0.0  # its events among the last thousand or so of all partitions
     opposed: int = 0  # while it is ahead of the others: the lead of their events over its own
 
-    def follow(self, times: Array, now: float, limits: Limits) -> Verdict:
+    def follow(self, times: Float64s, now: float, limits: Limits) -> Verdict:
         """`now` is the time of all partitions together. An event with no time has NaN."""
         seen = np.empty(len(times))
         latest, is_odd = _running_latest(times, self.latest, now, limits, seen)
@@ -157,7 +157,7 @@ class Timeline:
 
 @kernel
 def _running_latest(
-    times: Array, latest: float, now: float, limits: Limits, seen: Array
+    times: Float64s, latest: float, now: float, limits: Limits, seen: Float64s
 ) -> tuple[float, bool]:
     """Fills in `seen`. Also says whether there is anything to vote on, as in few batches."""
     is_odd = False

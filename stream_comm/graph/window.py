@@ -18,7 +18,7 @@ from stream_comm.graph.edges import (
     with_side,
 )
 from stream_comm.graph.memory import Memory, note_fullness, note_partial_expiry, remember
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Array, Int64s, Structs
 from stream_comm.support.compiled import inline, kernel
 
 CONTRIBUTION = np.dtype(
@@ -30,9 +30,9 @@ _LEAST_WEIGHT = 1e-30
 class Window(NamedTuple):
     """Where contributions go. Both arrays are empty if there is no window."""
 
-    heap: Array  # CONTRIBUTION
-    waiting: Array  # the same: those of this batch whose time is not believed yet
-    waiting_count: Array  # int64, one number
+    heap: Structs  # CONTRIBUTION
+    waiting: Structs  # the same: those of this batch whose time is not believed yet
+    waiting_count: Int64s  # int64, one number
     horizon: float  # the latest time that is
 
 
@@ -64,13 +64,13 @@ def contribute(
 
 
 @kernel
-def push_all(edges: Edges, heap: Array, contributions: Array) -> None:
+def push_all(edges: Edges, heap: Structs, contributions: Array) -> None:
     for contribution in contributions:
         _push(edges, heap, contribution)
 
 
 @inline
-def _push(edges: Edges, heap: Array, contribution: Any) -> None:
+def _push(edges: Edges, heap: Structs, contribution: Any) -> None:
     place = edges.totals[0].in_window
     while place and heap[(place - 1) // 2].time > contribution.time:
         heap[place] = heap[(place - 1) // 2]
@@ -80,7 +80,7 @@ def _push(edges: Edges, heap: Array, contribution: Any) -> None:
 
 
 @kernel
-def count_due(heap: Array, size: int, cutoff: float) -> int:
+def count_due(heap: Structs, size: int, cutoff: float) -> int:
     """How many contributions are no later than the cutoff: a walk over the top of the heap."""
     due, place = 0, 1  # counted from 1, so that a left child is even
     while True:
@@ -96,7 +96,7 @@ def count_due(heap: Array, size: int, cutoff: float) -> int:
 
 
 @kernel
-def expire(edges: Edges, heap: Array, count: int, memory: Memory) -> None:
+def expire(edges: Edges, heap: Structs, count: int, memory: Memory) -> None:
     """Take back the oldest contributions."""
     for _ in range(count):
         oldest = heap[0]
@@ -126,7 +126,7 @@ def _without(edges: Edges, side: int, weight: float) -> float:
 
 
 @inline
-def _sink_last(heap: Array, last: int) -> None:
+def _sink_last(heap: Structs, last: int) -> None:
     """Fill the top with the last entry, and restore the order."""
     place = 0
     while 2 * place + 1 < last:

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from stream_comm.graph.table import scramble
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Array, Float64s
 from stream_comm.support.compiled import kernel
 
 _ROUNDS = 40  # a cut that matters fades far more slowly than any other pattern
@@ -18,9 +18,9 @@ _PULL = 0.1  # of the mean strength, towards 0, or a stray pair of nodes would b
 class Sides(NamedTuple):
     """For each node."""
 
-    value: Array  # above 0 on one side
-    heard: Array  # scratch: the weighted sum of its neighbours' values
-    strength: Array  # scratch
+    value: Float64s  # above 0 on one side
+    heard: Float64s  # scratch: the weighted sum of its neighbours' values
+    strength: Float64s  # scratch
 
 
 @kernel

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from stream_comm.cover.partition import renumbered
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Float32s, Float64s, Int32s
 from stream_comm.support.compiled import kernel
 
 _SAMPLE = 2000  # points fix the centres, however many there are
@@ -13,7 +13,7 @@ _STARTS = 10  # one start in two or three leaves a cluster with no centre
 _ROUNDS = 10
 
 
-def k_means(points: Array, count: int, random: np.random.Generator) -> Array:
+def k_means(points: Float32s, count: int, random: np.random.Generator) -> Int32s:
     """Label each point with one of at most `count` clusters."""
     points = points.astype(np.float64, order="C")
     points /= np.maximum(np.sqrt(np.square(points).sum(axis=1, keepdims=True)), 1e-300)
@@ -25,7 +25,7 @@ def k_means(points: Array, count: int, random: np.random.Generator) -> Array:
 
 
 @kernel
-def _fit(points: Array, centres: Array, rounds: int, labels: Array) -> float:
+def _fit(points: Float64s, centres: Float64s, rounds: int, labels: Int32s) -> float:
     """Move the centres by Lloyd's algorithm. Returns what `_assign` then does."""
     for _ in range(rounds):
         _assign(points, centres, labels)
@@ -43,7 +43,7 @@ def _fit(points: Array, centres: Array, rounds: int, labels: Array) -> float:
 
 
 @kernel
-def _assign(points: Array, centres: Array, labels: Array) -> float:
+def _assign(points: Float64s, centres: Float64s, labels: Int32s) -> float:
     """Label each point with its nearest centre. Returns the sum of the cosines to those."""
     total = 0.0
     for row in range(len(points)):

@@ -28,7 +28,7 @@ from stream_comm.kernels.propagation import (
     settle,
     tally_homes,
 )
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Array, Bools, Float64s, Int32s, Int64s, Ints
 from stream_comm.support.compiled import kernel
 from stream_comm.support.node_queue import Queue, empty_queue, queue_all
 from stream_comm.support.sums import summed
@@ -42,7 +42,7 @@ def penalty_of(graph: Adjacency, resolution: float) -> float:
     return resolution / (float(graph.strength.sum()) or 1.0)
 
 
-def louvain_levels(graph: Adjacency, resolution: float, order: Order) -> list[Array]:
+def louvain_levels(graph: Adjacency, resolution: float, order: Order) -> list[Int32s]:
     """The partition after each passage, the finest first. There is at least one."""
     penalty, nodes = penalty_of(graph, resolution), len(graph.degree)
     totals = Totals(np.empty(nodes), np.empty(nodes, np.int64), np.empty(nodes, np.int32), 0)
@@ -57,7 +57,7 @@ def louvain_levels(graph: Adjacency, resolution: float, order: Order) -> list[Ar
         graph, nodes = Adjacency(start[:count], degree[:count], strength[:count], *arcs), count
 
 
-def louvain_within(inner: Adjacency, labels: Array, penalties: Array) -> Array:
+def louvain_within(inner: Adjacency, labels: Int32s, penalties: Float64s) -> Int32s:
     """Louvain inside each community with its own penalty, on a graph with no edge between them."""
     scaled = inner.strength * np.sqrt(penalties).take(
         labels
@@ -69,9 +69,9 @@ def leiden(
     graph: Adjacency,
     resolution: float,
     order: Order,
-    start: Array | None = None,
+    start: Ints | None = None,
     move: Callable[[Adjacency, Array, Array, float], Array] = propagate,
-) -> Array:
+) -> Int32s:
     """One iteration, from `start` or from single nodes. Every community is connected.
 
     A node joins its best part in the refinement, where the paper draws one at random.
@@ -90,7 +90,7 @@ def leiden(
         graph, home, group = aggregate(graph, parts), parents(parts, home), parts.take(group)
 
 
-def _refined(inside: Inside, strength: Array, turn: Array, penalty: float) -> Array:
+def _refined(inside: Inside, strength: Float64s, turn: Int32s, penalty: float) -> Int32s:
     inner, strength = inside.graph, strength[inside.node]
     rest = summed(inside.community, strength)[inside.community] - strength
     alone = inner.strength >= penalty * strength * rest  # only the well connected ones may join
@@ -107,7 +107,7 @@ def _passage(
     totals: Totals,
     queue: Queue,
     tally: Tally,
-    home: Array,
+    home: Int32s,
     coarse: Adjacency,
 ) -> int:
     """Move single nodes, in the order that `home` holds at first, and shrink the communities.
@@ -136,11 +136,11 @@ def _passage(
 @kernel
 def _gather(
     inner: Adjacency,
-    visits: Array,
+    visits: Int64s,
     penalty: float,
-    part: Array,
-    volume: Array,
-    alone: Array,
+    part: Int32s,
+    volume: Float64s,
+    alone: Bools,
     tally: Tally,
 ) -> None:
     """Each node that is still alone joins the part where it gains most."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from stream_comm.cover.partition import label_count
 from stream_comm.graph.adjacency import Adjacency, arcs
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Float64s, Int32s, Int64s, Ints
 from stream_comm.support.compiled import inline, kernel
 from stream_comm.support.node_queue import Queue, pop, push, queue_of, waiting
 from stream_comm.support.tally import Tally, add_by_label, clear, new_tally
@@ -27,13 +27,13 @@ NO_END = 2**62  # visits
 class Totals(NamedTuple):
     """The totals of each community while nodes move."""
 
-    volume: Array  # float64
-    size: Array  # int64
-    empty: Array  # int32: a stack of the communities without members
+    volume: Float64s  # float64
+    size: Int64s  # int64
+    empty: Int32s  # int32: a stack of the communities without members
     reusable: int  # one below this is not put there: another share may be joining it
 
 
-def propagate(graph: Adjacency, home: Array, order: Array, penalty: float) -> Array:
+def propagate(graph: Adjacency, home: Ints, order: Ints, penalty: float) -> Int32s:
     """Move the nodes in `order`, and no others, until none gains. Returns the new homes."""
     home, nodes = home.astype(np.int32), len(home)
     room = max(nodes, label_count(home))
@@ -46,7 +46,7 @@ def propagate(graph: Adjacency, home: Array, order: Array, penalty: float) -> Ar
 
 
 @inline
-def tally_homes(graph: Adjacency, home: Array, node: int, tally: Tally) -> None:
+def tally_homes(graph: Adjacency, home: Int32s, node: int, tally: Tally) -> None:
     clear(tally)
     add_by_label(tally, graph.neighbors, graph.weights, arcs(graph, node), home)
 
@@ -60,7 +60,7 @@ def home_score(
 
 @inline
 def best_home(
-    tally: Tally, volume: Array, current: int, strength: float, penalty: float, floor: float
+    tally: Tally, volume: Float64s, current: int, strength: float, penalty: float, floor: float
 ) -> tuple[int, float]:
     """The best other community, or NONE if none scores above `floor`, and the gain in moving."""
     best, best_score = NONE, floor
@@ -73,7 +73,7 @@ def best_home(
 
 
 @kernel
-def _add_up(strength: Array, home: Array, communities: Totals) -> int:
+def _add_up(strength: Float64s, home: Int32s, communities: Totals) -> int:
     """Returns how many are empty."""
     for node, label in enumerate(home):
         communities.volume[label] += strength[node]
@@ -88,7 +88,7 @@ def _add_up(strength: Array, home: Array, communities: Totals) -> int:
 @kernel
 def settle(
     graph: Adjacency,
-    home: Array,
+    home: Int32s,
     communities: Totals,
     empties: int,
     queue: Queue,

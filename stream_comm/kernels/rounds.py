@@ -9,7 +9,7 @@ from stream_comm.cover.partition import label_count, renumbered
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.shares import in_shares, neighbors_beyond, ranges_of
 from stream_comm.kernels.propagation import Totals, propagate, settle
-from stream_comm.support.arrays import Array, resized
+from stream_comm.support.arrays import Bools, Float64s, Int32s, Int64s, Ints, resized
 from stream_comm.support.compiled import kernel
 from stream_comm.support.node_queue import Queue, push, queue_of
 from stream_comm.support.sums import counted, summed
@@ -21,12 +21,12 @@ ROUNDS = 5  # in which shares hear of each other's moves; later ones move next t
 class _Moves(NamedTuple):
     """What one share did in one round."""
 
-    nodes: Array
-    homes: Array  # beside them. A new community's number is beyond all that there were
-    woken: Array  # their neighbours in other shares, and its own nodes that still wait
+    nodes: Int64s
+    homes: Int32s  # beside them. A new community's number is beyond all that there were
+    woken: Int64s  # their neighbours in other shares, and its own nodes that still wait
 
 
-def propagate_in_shares(graph: Adjacency, home: Array, order: Array, penalty: float) -> Array:
+def propagate_in_shares(graph: Adjacency, home: Int32s, order: Ints, penalty: float) -> Int32s:
     """The same in a few rounds. In each, every share works as if the others stood still.
 
     A round ends after as many visits as the share has nodes. One that settled alone would make
@@ -49,10 +49,10 @@ def propagate_in_shares(graph: Adjacency, home: Array, order: Array, penalty: fl
 def _settle_shares(
     graph: Adjacency,
     shares: Iterator[slice],
-    state: tuple[Array, Array, Array],
-    order: Array,
-    due: Array,
-    movable: Array,
+    state: tuple[Int32s, Float64s, Int64s],
+    order: Int32s,
+    due: Bools,
+    movable: Bools,
     penalty: float,
 ) -> Iterator[_Moves]:
     before, volume, size = state
@@ -71,7 +71,7 @@ def _settle_shares(
         home[nodes], queue.barred[nodes], queue.extent[:] = before[nodes], True, 0
 
 
-def _accept(moves: list[_Moves], home: Array, size: Array) -> Array:
+def _accept(moves: list[_Moves], home: Int32s, size: Int64s) -> Bools:
     """Make the moves in `home`, share after share. Says of each node whether to look at it again.
 
     Nobody joins what an earlier share has left empty, or two lone neighbours would swap for ever.
@@ -90,7 +90,7 @@ def _accept(moves: list[_Moves], home: Array, size: Array) -> Array:
 
 
 @kernel
-def _queue_due(queue: Queue, order: Array, due: Array, first: int, stop: int) -> None:
+def _queue_due(queue: Queue, order: Int32s, due: Bools, first: int, stop: int) -> None:
     for node in order:
         if first <= node < stop and due[node]:
             push(queue, node)

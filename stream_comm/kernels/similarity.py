@@ -9,7 +9,15 @@ import numpy as np
 
 from stream_comm.cover.partition import by_label
 from stream_comm.graph.adjacency import Adjacency, arcs
-from stream_comm.support.arrays import NONE, Array, offsets_of
+from stream_comm.support.arrays import (
+    NONE,
+    Float32s,
+    Float64s,
+    Int32s,
+    Int64s,
+    Structs,
+    offsets_of,
+)
 from stream_comm.support.compiled import kernel, prefetch
 from stream_comm.support.frontier import Frontier, new_frontier, offer, take_best
 from stream_comm.support.sums import counted, summed
@@ -19,7 +27,7 @@ _MOST_COMPARED = 48  # of one end's neighbours; the others are taken to be like 
 _REACHED = np.dtype([("node", "i4"), ("community", "i4"), ("similarity", "f8")], align=True)
 
 
-def shared_neighbor_similarity(graph: Adjacency, degree: Array | None = None) -> Adjacency:
+def shared_neighbor_similarity(graph: Adjacency, degree: Int32s | None = None) -> Adjacency:
     """The graph weighted by the share of the smaller end's neighbours that both ends have.
 
     Each end counts as a neighbour of the other, so an edge in a clique has similarity 1. If the
@@ -35,7 +43,7 @@ def shared_neighbor_similarity(graph: Adjacency, degree: Array | None = None) ->
     return graph._replace(weights=similarity)
 
 
-def connectivity(similar: Adjacency, labels: Array) -> tuple[Array, Array]:
+def connectivity(similar: Adjacency, labels: Int32s) -> tuple[Float64s, Float64s]:
     """The NCD of each node, 0 if it has no edge within its community, and the ACC of each."""
     of_node = np.zeros(len(labels))
     _mean_inside(similar, labels, of_node)
@@ -43,8 +51,8 @@ def connectivity(similar: Adjacency, labels: Array) -> tuple[Array, Array]:
 
 
 def reach(
-    similar: Adjacency, labels: Array, thresholds: Array, effort: float = np.inf
-) -> tuple[Array, Array, Array]:
+    similar: Adjacency, labels: Int32s, thresholds: Float64s, effort: float = np.inf
+) -> tuple[Int32s, Int32s, Float64s]:
     """Each outsider whose best path into a community beats its threshold: rows of node, community
     and similarity. The search around a community reads at most `effort` arcs for each of its own.
 
@@ -63,7 +71,7 @@ def reach(
 
 
 @kernel
-def _mean_inside(similar: Adjacency, labels: Array, mean: Array) -> None:
+def _mean_inside(similar: Adjacency, labels: Int32s, mean: Float64s) -> None:
     for node, label in enumerate(labels):
         total, links = 0.0, 0
         for arc in arcs(similar, node):
@@ -73,7 +81,9 @@ def _mean_inside(similar: Adjacency, labels: Array, mean: Array) -> None:
 
 
 @kernel
-def _compare_ends(graph: Adjacency, degree: Array, similarity: Array, marked_by: Array) -> None:
+def _compare_ends(
+    graph: Adjacency, degree: Int32s, similarity: Float32s, marked_by: Int32s
+) -> None:
     for node in range(len(graph.degree)):
         last = graph.start[node] + graph.degree[node] - 1
         for arc in arcs(graph, node):
@@ -91,13 +101,13 @@ def _compare_ends(graph: Adjacency, degree: Array, similarity: Array, marked_by:
 @kernel
 def _search(
     similar: Adjacency,
-    order: Array,
-    first: Array,
-    thresholds: Array,
-    budget: Array,
+    order: Int32s,
+    first: Int64s,
+    thresholds: Float64s,
+    budget: Float64s,
     community: int,
     frontier: Frontier,
-    rows: Array,
+    rows: Structs,
 ) -> tuple[int, int]:
     """Best first, as in Dijkstra's algorithm: a product of similarities can only fall.
 

@@ -19,7 +19,7 @@ import numpy as np
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.shares import in_ranges
 from stream_comm.graph.table import scramble
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Float32s, Float64s
 from stream_comm.support.compiled import inline, kernel
 
 WIDTH = 8  # eigenvectors. Leiden finds more groups than this by itself, and misses fewer
@@ -36,7 +36,7 @@ _STEPS = 8  # in a round. With more, the first vector would swamp the others in 
 class Spectrum(NamedTuple):
     """The leading eigenvectors, in falling order."""
 
-    vectors: Array  # float32, a row for each node
+    vectors: Float32s  # float32, a row for each node
     real: int  # how many of them, after the first, the held-out edges agree on
 
 
@@ -64,7 +64,7 @@ def spectrum_of(graph: Adjacency, random: np.random.Generator, was_real: bool = 
     return Spectrum(vectors, int(max((agreement > _LIKELY).sum(), pooled.argmax() + 1)))
 
 
-def _eigenvectors(matrix: _Matrix, random: np.random.Generator) -> Array:
+def _eigenvectors(matrix: _Matrix, random: np.random.Generator) -> Float32s:
     """Find them by subspace iteration with a Chebyshev filter (Zhou and Saad 2007)."""
     vectors = random.standard_normal((len(matrix.graph.degree), WIDTH), np.float32)
     vectors[:, 0], lowest = 1, 0.0
@@ -74,7 +74,7 @@ def _eigenvectors(matrix: _Matrix, random: np.random.Generator) -> Array:
     return vectors
 
 
-def _filtered(matrix: _Matrix, vectors: Array, lowest: float) -> Array:
+def _filtered(matrix: _Matrix, vectors: Float32s, lowest: float) -> Float32s:
     """Amplify the eigenvectors whose eigenvalue is above `lowest`. None is below -1."""
     scale, shift = 2 / (1 + lowest), (1 - lowest) / (1 + lowest)
     earlier, vectors = vectors, _step(matrix, vectors, scale, shift)
@@ -85,7 +85,7 @@ def _filtered(matrix: _Matrix, vectors: Array, lowest: float) -> Array:
     return vectors
 
 
-def _eigenvectors_within(matrix: _Matrix, vectors: Array) -> tuple[Array, Array]:
+def _eigenvectors_within(matrix: _Matrix, vectors: Float32s) -> tuple[Float64s, Float32s]:
     """The eigenvalues and eigenvectors, as well as these vectors can form them (Rayleigh-Ritz)."""
     mass = matrix.graph.strength + matrix.added
     lengths, axes = np.linalg.eigh(_inner_products(mass, vectors, vectors))
@@ -95,36 +95,40 @@ def _eigenvectors_within(matrix: _Matrix, vectors: Array) -> tuple[Array, Array]
     return values[::-1], _mixed(vectors, axes[:, ::-1])
 
 
-def _step(matrix: _Matrix, vectors: Array, scale: float, shift: float) -> Array:
+def _step(matrix: _Matrix, vectors: Float32s, scale: float, shift: float) -> Float32s:
     """For each node, `scale` times the mean over its neighbours, plus `shift` times its own."""
     parts = in_ranges(matrix.graph, _step_in_range, matrix[1:], vectors, (scale, shift))
     return np.concatenate(parts)
 
 
 def _step_in_range(
-    graph: Adjacency, nodes: slice, rest: tuple[float, int], vectors: Array, by: tuple[float, float]
-) -> Array:
+    graph: Adjacency,
+    nodes: slice,
+    rest: tuple[float, int],
+    vectors: Float32s,
+    by: tuple[float, float],
+) -> Float32s:
     result = np.empty((nodes.stop - nodes.start, WIDTH), np.float32)
     _write_step(_Matrix(graph, *rest), vectors, *by, nodes.start, result)
     return result
 
 
 # These two do without BLAS, whose rounding may depend on the number of cores.
-def _inner_products(mass: Array, left: Array, right: Array) -> Array:
+def _inner_products(mass: Float64s, left: Float32s, right: Float32s) -> Float64s:
     products = np.zeros((WIDTH, WIDTH))
     _add_inner_products(mass, left, right, products)
     return products
 
 
-def _mixed(vectors: Array, mixture: Array) -> Array:
+def _mixed(vectors: Float32s, mixture: Float64s) -> Float32s:
     result = np.empty_like(vectors)
     _mix(vectors, np.ascontiguousarray(mixture), result)
     return result
 
 
 def _held_out_products(
-    graph: Adjacency, nodes: slice, vectors: Array, mean: Array, fold: int
-) -> Array:
+    graph: Adjacency, nodes: slice, vectors: Float32s, mean: Float64s, fold: int
+) -> Float64s:
     """For each vector, the sum of the products of its values at an edge's ends, and of squares."""
     sums = np.zeros((2, WIDTH))
     _add_products(graph, vectors, mean, fold, nodes.start, nodes.stop, sums)
@@ -138,7 +142,7 @@ def _fold_of(node: int, other: int) -> int:
 
 @kernel
 def _write_step(
-    matrix: _Matrix, vectors: Array, scale: float, shift: float, first: int, result: Array
+    matrix: _Matrix, vectors: Float32s, scale: float, shift: float, first: int, result: Float32s
 ) -> None:
     graph, added, fold = matrix
     for row in range(len(result)):
@@ -154,7 +158,9 @@ def _write_step(
 
 
 @kernel
-def _add_inner_products(mass: Array, left: Array, right: Array, products: Array) -> None:
+def _add_inner_products(
+    mass: Float64s, left: Float32s, right: Float32s, products: Float64s
+) -> None:
     for node in range(len(mass)):
         for row in range(WIDTH):
             weighted = mass[node] * left[node, row]
@@ -163,7 +169,7 @@ def _add_inner_products(mass: Array, left: Array, right: Array, products: Array)
 
 
 @kernel
-def _mix(vectors: Array, mixture: Array, result: Array) -> None:
+def _mix(vectors: Float32s, mixture: Float64s, result: Float32s) -> None:
     for node in range(len(vectors)):
         for column in range(WIDTH):
             total = 0.0
@@ -174,7 +180,13 @@ def _mix(vectors: Array, mixture: Array, result: Array) -> None:
 
 @kernel
 def _add_products(
-    graph: Adjacency, vectors: Array, mean: Array, fold: int, first: int, stop: int, sums: Array
+    graph: Adjacency,
+    vectors: Float32s,
+    mean: Float64s,
+    fold: int,
+    first: int,
+    stop: int,
+    sums: Float64s,
 ) -> None:
     for node in range(first, stop):
         for arc in arcs(graph, node):

@@ -12,7 +12,7 @@ import numpy as np
 
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.shares import in_shares, ranges_of
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Bools, Float32s, Int32s
 from stream_comm.support.compiled import inline, kernel
 from stream_comm.support.tally import Tally, add, clear, new_tally
 
@@ -20,15 +20,15 @@ from stream_comm.support.tally import Tally, add, clear, new_tally
 class Ranked(NamedTuple):
     """A few communities for each node, the best first, and NONE where there are no more."""
 
-    community: Array  # int32, a row for each node
-    value: Array  # float32, beside it
+    community: Int32s  # int32, a row for each node
+    value: Float32s  # float32, beside it
 
 
 def new_ranked(nodes: int, width: int) -> Ranked:
     return Ranked(np.full((nodes, width), NONE, np.int32), np.zeros((nodes, width), np.float32))
 
 
-def walk(graph: Adjacency, affinities: Ranked, free: Array, sweeps: int) -> None:
+def walk(graph: Adjacency, affinities: Ranked, free: Int32s, sweeps: int) -> None:
     """Update the affinities of the `free` nodes in place. All other nodes are seeds."""
     tally = new_tally(int(affinities.community.max(initial=0)) + 1)
     free = free.astype(np.int32)
@@ -36,7 +36,7 @@ def walk(graph: Adjacency, affinities: Ranked, free: Array, sweeps: int) -> None
         _sweep(graph, affinities, affinities, 0, free, tally)
 
 
-def walk_in_shares(graph: Adjacency, affinities: Ranked, is_free: Array, sweeps: int) -> None:
+def walk_in_shares(graph: Adjacency, affinities: Ranked, is_free: Bools, sweeps: int) -> None:
     """The same, but a walk that leaves its share ends with the affinities that it finds there."""
     shares = ranges_of(graph, is_free)
     found = in_shares(graph, _walk_shares, shares, affinities, is_free, sweeps)
@@ -45,7 +45,7 @@ def walk_in_shares(graph: Adjacency, affinities: Ranked, is_free: Array, sweeps:
 
 
 def _walk_shares(
-    graph: Adjacency, shares: Iterator[slice], before: Ranked, is_free: Array, sweeps: int
+    graph: Adjacency, shares: Iterator[slice], before: Ranked, is_free: Bools, sweeps: int
 ) -> Iterator[Ranked]:
     tally = new_tally(int(before.community.max(initial=0)) + 1)
     for nodes in shares:
@@ -57,7 +57,7 @@ def _walk_shares(
 
 
 @kernel
-def rank_all(ranked: Ranked, nodes: Array, communities: Array, values: Array) -> None:
+def rank_all(ranked: Ranked, nodes: Int32s, communities: Int32s, values: Float32s) -> None:
     for row, node in enumerate(nodes):
         rank(ranked, node, communities[row], values[row])
 
@@ -77,7 +77,7 @@ def rank(ranked: Ranked, node: int, community: int, value: float) -> None:
 
 @kernel
 def _sweep(
-    graph: Adjacency, others: Ranked, own: Ranked, first: int, free: Array, tally: Tally
+    graph: Adjacency, others: Ranked, own: Ranked, first: int, free: Int32s, tally: Tally
 ) -> None:
     """`own` stands for some of the nodes, from the `first` on. Only it is changed."""
     for node in free:

@@ -20,7 +20,7 @@ from stream_comm.cover.partition import renumbered
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.finished import FinishedGraph
 from stream_comm.methods.result import MethodResult, at_least, partition, row_maxima, table
-from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.arrays import Float32s, Float64s, Int32s, Int64s, Ints, offsets_of
 from stream_comm.support.compiled import inline, kernel, prefetch
 from stream_comm.support.parameters import check_count, check_number
 
@@ -34,19 +34,19 @@ _LINE = 16  # entries in a cache line
 class _Counts(NamedTuple):
     """The sparse table `count`, a row for each node."""
 
-    start: Array  # int64, for each node: where its row begins
-    length: Array  # int32, for each node
-    community: Array  # for each entry: 16 bits if that is enough, since memory sets the pace
-    weight: Array  # float32, for each entry
+    start: Int64s  # int64, for each node: where its row begins
+    length: Int32s  # int32, for each node
+    community: Ints  # for each entry: 16 bits if that is enough, since memory sets the pace
+    weight: Float32s  # float32, for each entry
 
 
 class _Model(NamedTuple):
     """All of the k distributions but their counts."""
 
-    first_set: Array  # int32, for each node: the community that is uniform on it at the start
-    mass: Array  # float64, for each community; while it is 0, the start holds
-    scale: Array  # float64, for each community: 1 / its mass, or 1 / the size of its first set
-    match: Array  # float32, for each community: scratch, all 0 between nodes
+    first_set: Int32s  # int32, for each node: the community that is uniform on it at the start
+    mass: Float64s  # float64, for each community; while it is 0, the start holds
+    scale: Float64s  # float64, for each community: 1 / its mass, or 1 / the size of its first set
+    match: Float32s  # float32, for each community: scratch, all 0 between nodes
 
 
 def clag(
@@ -64,7 +64,7 @@ def clag(
     check_count("restarts", restarts)
     random = np.random.default_rng(seed)
 
-    def run() -> Array:
+    def run() -> Int32s:
         homes = aggregate(graph.adjacency, min(k, len(graph.names)), random)
         for _ in range(passes):
             home = next(homes)
@@ -90,14 +90,14 @@ def clago(
     return overlap(graph, clag(graph, seed, k, passes, restarts).community, threshold)
 
 
-def overlap(graph: FinishedGraph, home: Array, threshold: float) -> MethodResult:
+def overlap(graph: FinishedGraph, home: Int32s, threshold: float) -> MethodResult:
     """A node's share in a community is the part of its weight that goes there."""
     shares = graph.matrix @ table(partition(home), len(home))
     shares.data /= np.repeat(shares.sum(axis=1), np.diff(shares.indptr))
     return replace(at_least(shares, threshold * row_maxima(shares)), affinities=shares)
 
 
-def aggregate(graph: Adjacency, k: int, random: np.random.Generator) -> Iterator[Array]:
+def aggregate(graph: Adjacency, k: int, random: np.random.Generator) -> Iterator[Int32s]:
     """Each node's choice after the first pass, after the second, and so on without end."""
     nodes = len(graph.degree)
     first_set = (random.permutation(nodes) % k).astype(np.int32)
@@ -113,7 +113,7 @@ def aggregate(graph: Adjacency, k: int, random: np.random.Generator) -> Iterator
         yield home
 
 
-def _with_room(room: Array, k: int) -> _Counts:
+def _with_room(room: Int32s, k: int) -> _Counts:
     bounds, kind = offsets_of(np.minimum(room, k)), np.uint16 if k <= 2**16 else np.uint32
     entries = np.empty(bounds[-1], kind), np.empty(bounds[-1], np.float32)
     return _Counts(bounds[:-1], np.zeros(len(room), np.int32), *entries)
@@ -142,7 +142,7 @@ def _copy_rows(old: _Counts, new: _Counts) -> None:
 
 
 @kernel
-def _pass(graph: Adjacency, order: Array, model: _Model, counts: _Counts, home: Array) -> None:
+def _pass(graph: Adjacency, order: Int64s, model: _Model, counts: _Counts, home: Int32s) -> None:
     for node in order:
         home[node] = chosen = _choose(graph, node, model, counts)
         model.mass[chosen] += graph.strength[node]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stream_comm.graph.adjacency import Adjacency, arcs
-from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.arrays import Bools, Int32s, Int64s, offsets_of
 from stream_comm.support.compiled import kernel
 
 # The search is exact unless a hub makes it reach one of these bounds.
@@ -11,7 +11,7 @@ MAX_NEIGHBORS = 512  # those of the highest degree
 MAX_BRANCHES = 200_000
 
 
-def core_numbers(graph: Adjacency) -> Array:
+def core_numbers(graph: Adjacency) -> Int32s:
     """For each node, the largest k whose k-core holds it (Batagelj and Zaversnik 2003)."""
     core = graph.degree.copy()
     order = np.argsort(core, kind="stable")
@@ -20,7 +20,7 @@ def core_numbers(graph: Adjacency) -> Array:
 
 
 @kernel
-def _peel(graph: Adjacency, degree: Array, order: Array, place: Array, first: Array) -> None:
+def _peel(graph: Adjacency, degree: Int32s, order: Int64s, place: Int64s, first: Int64s) -> None:
     """`order` stays sorted by the degree that is left. `first` is where each degree begins."""
     for index in range(len(order)):
         node = order[index]
@@ -43,7 +43,7 @@ class CliqueSearch:
         self._index = np.zeros(len(graph.degree), np.int32)
         self._candidates = np.zeros((MAX_NEIGHBORS + 1, MAX_NEIGHBORS), np.int32)
 
-    def largest_around(self, node: int) -> Array:
+    def largest_around(self, node: int) -> Int32s:
         graph = self._graph
         near = graph.neighbors[graph.start[node] : graph.start[node] + graph.degree[node]]
         near = near[np.argsort(-graph.degree[near], kind="stable")[:MAX_NEIGHBORS]]
@@ -57,7 +57,7 @@ class CliqueSearch:
 
 
 @kernel
-def _link_up(graph: Adjacency, near: Array, index_of: Array, linked: Array) -> None:
+def _link_up(graph: Adjacency, near: Int32s, index_of: Int32s, linked: Bools) -> None:
     for index, node in enumerate(near):
         index_of[node] = index + 1
     for index, node in enumerate(near):
@@ -69,7 +69,7 @@ def _link_up(graph: Adjacency, near: Array, index_of: Array, linked: Array) -> N
 
 
 @kernel
-def _search(linked: Array, candidates: Array, left: Array, best: Array) -> int:
+def _search(linked: Bools, candidates: Int32s, left: Int32s, best: Int32s) -> int:
     """Branch and bound. At each depth, the candidate just past those `left` is in the clique."""
     depth, size, left[0] = 0, 0, len(linked)
     for _ in range(MAX_BRANCHES):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_comm.graph.adjacency import Adjacency, arcs
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Bools, Float64s, Int32s
 from stream_comm.support.compiled import inline, kernel
 from stream_comm.support.tally import Tally, add, clear, new_tally
 
@@ -15,14 +15,14 @@ _ROUNDING = 1e-12  # a smaller rise in fitness is none
 class _Work(NamedTuple):
     """Working room, made once for all communities."""
 
-    is_member: Array  # bool, for each node
+    is_member: Bools  # bool, for each node
     into: Tally  # each node's weight into the community
-    members: Array  # int32
+    members: Int32s  # int32
     # The nodes next to the community. The search for the best reads their columns in order.
-    frontier: Array  # int32
-    frontier_into: Array  # float64
-    frontier_strength: Array  # float64
-    place: Array  # int32, for each node in the frontier
+    frontier: Int32s  # int32
+    frontier_into: Float64s  # float64
+    frontier_strength: Float64s  # float64
+    place: Int32s  # int32, for each node in the frontier
 
 
 class Expansion:
@@ -37,7 +37,7 @@ class Expansion:
             is_member, new_tally(nodes), members, frontier, columns[0], columns[1], place
         )
 
-    def community_of(self, start: Array, prune_ratio: float) -> Array:
+    def community_of(self, start: Int32s, prune_ratio: float) -> Int32s:
         """The largest connected part of what is left after growing and pruning."""
         size = _grow(self._graph, start, self._work)
         _prune(self._graph, size, float(prune_ratio), self._work)
@@ -46,7 +46,7 @@ class Expansion:
 
 
 @kernel
-def _grow(graph: Adjacency, start: Array, work: _Work) -> int:
+def _grow(graph: Adjacency, start: Int32s, work: _Work) -> int:
     size, border, inner, volume = 0, 0, 0.0, 0.0
     while True:
         node = start[size] if size < len(start) else _fittest(work, border, inner, volume)

@@ -20,7 +20,7 @@ from stream_comm.graph.finished import FinishedGraph
 from stream_comm.methods.cliques import CliqueSearch, core_numbers
 from stream_comm.methods.expansion import Expansion
 from stream_comm.methods.result import TIE, MethodResult, at_least, from_lists, row_maxima, table
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Array, Int32s, Int64s
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_flag, check_number
 
@@ -67,7 +67,7 @@ def idle(
 
 def _expand_seeds(
     graph: Adjacency, covered_share: float, prune_ratio: float, duplicate_overlap: float
-) -> tuple[list[Array], Array]:
+) -> tuple[list[Int32s], Int64s]:
     """The communities, and the seeds that did not end up in one of their own."""
     cliques, expansion = CliqueSearch(graph), Expansion(graph)
     covered = np.zeros(len(graph.degree), bool)
@@ -80,7 +80,7 @@ def _expand_seeds(
         share = np.count_nonzero(covered[graph.neighbors[start : start + degree]]) / degree
         return share > 0.5 if degree <= FEW_NEIGHBORS else share >= covered_share
 
-    def is_duplicate(members: Array) -> bool:
+    def is_duplicate(members: Int32s) -> bool:
         known = members[covered[members]].tolist()
         shared = Counter(chain.from_iterable(map(communities_of.__getitem__, known)))
         return any(
@@ -111,7 +111,7 @@ def _links_into(graph: FinishedGraph, members: csr_array, min_links: float) -> c
 
 
 def _assigned(
-    graph: FinishedGraph, members: csr_array, nodes: Array, min_links: float
+    graph: FinishedGraph, members: csr_array, nodes: Int64s, min_links: float
 ) -> csr_array:
     """These nodes also join where they have `min_links`, or failing that, the most."""
     links = _links_into(graph, members, min_links)[nodes]
@@ -141,7 +141,7 @@ def _with_all_nodes(graph: FinishedGraph, members: csr_array) -> csr_array:
     return table(rows, len(graph.names))
 
 
-def _without_majority(graph: FinishedGraph, members: csr_array, min_links: float | None) -> Array:
+def _without_majority(graph: FinishedGraph, members: csr_array, min_links: float | None) -> Int64s:
     """Post-processing: the nodes that no one community holds firmly."""
     most = (graph.matrix @ members).max(axis=1).toarray()
     is_firm = most > graph.matrix.sum(axis=1) / 2 * (1 + TIE)

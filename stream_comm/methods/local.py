@@ -12,7 +12,7 @@ import numpy as np
 from stream_comm.graph.finished import FinishedGraph
 from stream_comm.methods.cliques import CliqueSearch
 from stream_comm.methods.result import MethodResult, from_lists
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Array, Float64s, Int32s
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_choice
 
@@ -22,14 +22,14 @@ _ROUNDING = 1e-9  # relative: a smaller rise in quality is none
 class Counts(NamedTuple):
     """Of a set of nodes, or in arrays, of several."""
 
-    size: Array
-    links_in: Array  # with both ends in the set
-    links_out: Array  # with one
-    triangles_in: Array  # with three nodes in the set
-    triangles_out: Array  # with two
+    size: Float64s
+    links_in: Float64s  # with both ends in the set
+    links_out: Float64s  # with one
+    triangles_in: Float64s  # with three nodes in the set
+    triangles_out: Float64s  # with two
 
 
-def link_ratio(counts: Counts) -> Array:
+def link_ratio(counts: Counts) -> Float64s:
     return counts.links_in / (counts.links_in + counts.links_out)
 
 
@@ -110,7 +110,7 @@ class _Community:
         # For each node: its links into the set, and its triangles with two members and with one.
         self.links, self.closed, self.open, self._marks = np.zeros((4, len(graph.names)))
 
-    def counts_with(self, nodes: Array) -> Array:
+    def counts_with(self, nodes: Int32s) -> Float64s:
         links, closed = self.links[nodes], self.closed[nodes]
         out = self.strength[nodes] - 2 * links
         added = [np.ones(len(nodes)), links, out, closed, self.open[nodes] - closed]
@@ -129,7 +129,7 @@ class _Community:
             self.open[near] += self._neighbors_among(near, near) - 2 * with_member
         self.is_member[node] = True
 
-    def _neighbors_among(self, nodes: Array, among: Array) -> Array:
+    def _neighbors_among(self, nodes: Int32s, among: Array) -> Array:
         self._marks[among] = 1
         counts = self.matrix[nodes] @ self._marks
         self._marks[among] = 0

@@ -9,7 +9,7 @@ from stream_comm.graph.finished import FinishedGraph
 from stream_comm.kernels import louvain as kernels
 from stream_comm.methods.result import MethodResult, partition
 from stream_comm.model.resolution import self_consistent_resolution
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Array, Int32s
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_count, check_number
 
@@ -26,7 +26,7 @@ def louvain(
     disconnected. The result is the last level, or the one asked for: 1 is the finest.
     """
 
-    def levels_at(resolution: float) -> list[Array]:
+    def levels_at(resolution: float) -> list[Int32s]:
         order = np.random.default_rng(seed).permutation
         return kernels.louvain_levels(graph.adjacency, resolution, order)
 
@@ -45,7 +45,7 @@ def leiden(graph: FinishedGraph, seed: int, resolution: float | str = 1.0) -> Me
     partition stays. Like all of modularity, it joins communities that are small for the resolution.
     """
 
-    def home_at(resolution: float) -> Array:
+    def home_at(resolution: float) -> Int32s:
         order = np.random.default_rng(seed).permutation
         home = np.arange(len(graph.names), dtype=np.int32)
         for _ in range(MAX_ITERATIONS):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from stream_comm.cover.rows import Rows
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Array, Float64s, Int32s, Int64s, Ints, Numbers
 
 TIE = 1e-6  # relative: values this close are equal, so that rounding decides nothing
 
@@ -16,19 +16,19 @@ class MethodResult(Rows):
     """A method's memberships, which `detect` then puts in order. A node may have none."""
 
     # A node's home is its row of the highest rank, and among those the one with most of its weight.
-    rank: Array | None = None
+    rank: Numbers | None = None
     labels: dict[int, str] = field(default_factory=dict)
     affinities: csr_array | None = None  # a row for each node, a column for each community
-    levels: list[Array] = field(default_factory=list)  # partitions, the finest first
+    levels: list[Int32s] = field(default_factory=list)  # partitions, the finest first
     other_levels: dict[int, Array] = field(default_factory=dict)  # as in `Cover`
-    overlapping: Array | None = None  # nodes said to overlap, though they may have one community
+    overlapping: Int64s | None = None  # nodes said to overlap, though they may have one community
 
 
-def partition(home: Array) -> MethodResult:
+def partition(home: Int32s) -> MethodResult:
     return MethodResult(np.arange(len(home)), home)
 
 
-def from_lists(communities: list[Array]) -> MethodResult:
+def from_lists(communities: list[Ints]) -> MethodResult:
     sizes = np.fromiter(map(len, communities), np.int64)
     node = np.concatenate([np.zeros(0, np.int32), *communities])
     return MethodResult(node, np.repeat(np.arange(len(sizes)), sizes))
@@ -41,12 +41,12 @@ def table(rows: Rows, nodes: int) -> csr_array:
     return csr_array((np.ones(len(rows.node)), places), shape)
 
 
-def row_maxima(values: csr_array) -> Array:
+def row_maxima(values: csr_array) -> Float64s:
     """For each entry, the largest of its row."""
     return np.repeat(values.max(axis=1).toarray(), np.diff(values.indptr))
 
 
-def at_least(values: csr_array, least: Array | float) -> MethodResult:
+def at_least(values: csr_array, least: Float64s | float) -> MethodResult:
     """A membership for each entry that reaches `least`, ranked by its value."""
     kept = np.flatnonzero(values.data >= least * (1 - TIE))
     node = np.searchsorted(values.indptr, kept, "right") - 1

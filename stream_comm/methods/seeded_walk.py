@@ -15,7 +15,7 @@ from scipy.sparse.linalg import SuperLU, cg, splu
 
 from stream_comm.graph.finished import FinishedGraph
 from stream_comm.methods.result import MethodResult
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Bools, Float64s, Int64s
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_count, check_flag, check_number
 
@@ -57,7 +57,7 @@ def random_walk(
     return MethodResult(node, community, rounded[node, community], names, csr_array(affinity))
 
 
-def solve_affinities(matrix: csr_array, affinity: Array, is_seed: Array) -> None:
+def solve_affinities(matrix: csr_array, affinity: Float64s, is_seed: Bools) -> None:
     """Fill in the rows of the free nodes. Those that can reach no seed are left as they are."""
     _, component = connected_components(matrix, directed=False)
     free = np.flatnonzero(np.isin(component, component[is_seed]) & ~is_seed)
@@ -69,7 +69,7 @@ def solve_affinities(matrix: csr_array, affinity: Array, is_seed: Array) -> None
     system = (eye_array(len(free)) - rows[:, free] @ diags_array(1 / root)).tocsr()
     factors = _factored(system) if len(free) <= _FACTORED else None
 
-    def solve(column: Array) -> Array:
+    def solve(column: Float64s) -> Float64s:
         nonlocal factors
         pull = rows @ (column * is_seed)
         if factors is None:
@@ -87,7 +87,7 @@ def solve_affinities(matrix: csr_array, affinity: Array, is_seed: Array) -> None
         column[free] = np.clip(solve(column), 0, 1)
 
 
-def classify(affinity: Array, overlap: bool) -> Array:
+def classify(affinity: Float64s, overlap: bool) -> Bools:
     """Whether each node is in each community: in its best, or in all above its widest gap."""
     nodes, labels = affinity.shape
     if not overlap:
@@ -108,7 +108,7 @@ def _factored(system: csr_array) -> SuperLU:
 
 def _seed_table(
     graph: FinishedGraph, seeds: Mapping[str, Mapping[str, float]]
-) -> tuple[list[str], Array, Array]:
+) -> tuple[list[str], Float64s, Bools]:
     """The labels, a table of the seeds' affinities to them, and which nodes are seeds."""
     number = graph.numbers(seeds)
     labels = sorted({label for name in number for label in seeds[name]})
@@ -129,7 +129,7 @@ def _seed_table(
     return labels, affinity, is_seed
 
 
-def _firmest(affinity: Array, member: Array, is_seed: Array, growth: float) -> Array:
+def _firmest(affinity: Float64s, member: Bools, is_seed: Bools, growth: float) -> Int64s:
     chosen = []
     for column, members in zip(affinity.T, member.T, strict=True):
         free = np.flatnonzero(members & ~is_seed)

@@ -11,19 +11,19 @@ import numpy as np
 from stream_comm.cover.partition import inside_weight, label_count
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.model import thresholds
-from stream_comm.support.arrays import Array, rows_of
+from stream_comm.support.arrays import Bools, Float64s, Int32s, Int64s, Numbers, rows_of
 from stream_comm.support.compiled import kernel
 
 
 class Profile(NamedTuple):
     """The sums that every score of a partition needs, for each community."""
 
-    inside: Array  # the weight of its own edges, counted from both ends
-    volume: Array
-    size: Array
+    inside: Float64s  # the weight of its own edges, counted from both ends
+    volume: Float64s
+    size: Numbers
 
 
-def profile_of(graph: Adjacency, labels: Array, inside: Array | None = None) -> Profile:
+def profile_of(graph: Adjacency, labels: Int32s, inside: Float64s | None = None) -> Profile:
     """`inside` is `inside_weight`, if that is known."""
     inside = inside_weight(graph, labels) if inside is None else inside
     count = label_count(labels)
@@ -33,31 +33,31 @@ def profile_of(graph: Adjacency, labels: Array, inside: Array | None = None) -> 
 
 
 @kernel
-def _add_up(labels: Array, inside: Array, strength: Array, profile: Profile) -> None:
+def _add_up(labels: Int32s, inside: Float64s, strength: Float64s, profile: Profile) -> None:
     for node, label in enumerate(labels):
         profile.inside[label] += inside[node]
         profile.volume[label] += strength[node]
         profile.size[label] += 1
 
 
-def surprise(seen: Array, expected: Array) -> Array:
+def surprise(seen: Float64s, expected: Float64s) -> Float64s:
     """The log-likelihood ratio of a weight that is `seen`, both counted from both ends."""
     seen = np.maximum(seen, 1e-300)
     return seen / 2 * (np.log(seen) - np.log(np.maximum(expected, 1e-300)))
 
 
-def naming_cost(size: Array, among: Array | float) -> Array:
+def naming_cost(size: Numbers, among: Numbers | float) -> Float64s:
     return size * np.log(among / np.maximum(size, 1))
 
 
-def crowding(profile: Profile) -> Array:
+def crowding(profile: Profile) -> Float64s:
     """What `surprise` misses in a dense community, since no edge can come twice."""
     pairs = np.maximum(profile.size * (profile.size - 1.0), 1)
     density = np.clip(profile.inside / pairs, 0, 1 - 1e-9)
     return pairs / 2 * (density + (1 - density) * np.log1p(-density))
 
 
-def explained(profile: Profile, noise: float) -> Array:
+def explained(profile: Profile, noise: float) -> Float64s:
     """What each community saves on its edges, against `noise` weight for each pair of arc ends."""
     expected = noise * np.square(profile.volume)
     seen = np.maximum(profile.inside, expected)
@@ -77,9 +77,11 @@ class Hints(NamedTuple):
     """What is known of a partition beyond its profile, and can make more of it clear."""
 
     confirmed: bool = False  # eigenvectors have shown that it is real, though it may save little
-    targets: Array | None = None  # in a two-mode graph: each community's members of the second kind
+    targets: Numbers | None = (
+        None  # in a two-mode graph: each community's members of the second kind
+    )
 
-    def of(self, communities: Array) -> "Hints":
+    def of(self, communities: Int64s) -> "Hints":
         """The hints for some of the communities."""
         return self if self.targets is None else self._replace(targets=self.targets[communities])
 
@@ -87,7 +89,7 @@ class Hints(NamedTuple):
 NO_HINTS = Hints()
 
 
-def clarity(profile: Profile, strength: float, nodes: int, hints: Hints = NO_HINTS) -> Array:
+def clarity(profile: Profile, strength: float, nodes: int, hints: Hints = NO_HINTS) -> Float64s:
     """What each community saves, over what chance would in a graph of this size.
 
     From 1 up it is clear. Being nearly a clique counts as 1, and so does being a large community of
@@ -104,18 +106,18 @@ def clarity(profile: Profile, strength: float, nodes: int, hints: Hints = NO_HIN
     return np.maximum(ratio, is_tight(profile, hints.targets))
 
 
-def is_large(size: Array, nodes: int) -> Array:
+def is_large(size: Numbers, nodes: int) -> Bools:
     """For each community, whether it is large enough to leave a mark on the eigenvectors."""
     return size >= max(thresholds.LARGE_SHARE * nodes, thresholds.SMALLEST_LARGE)
 
 
-def is_tight(profile: Profile, targets: Array | None = None) -> Array:
+def is_tight(profile: Profile, targets: Float64s | None = None) -> Bools:
     """For each community, whether it is nearly a clique, and keeps most of its weight inside."""
     needed = thresholds.TIGHT * np.maximum(profile.volume, _possible_arcs(profile.size, targets))
     return (profile.size >= thresholds.SMALLEST_CLEAR) & (profile.inside >= needed)
 
 
-def is_clear(profile: Profile, strength: float, nodes: int, hints: Hints = NO_HINTS) -> Array:
+def is_clear(profile: Profile, strength: float, nodes: int, hints: Hints = NO_HINTS) -> Bools:
     return clarity(profile, strength, nodes, hints) >= 1
 
 
@@ -135,7 +137,7 @@ def has_structure(profile: Profile, hints: Hints = NO_HINTS) -> bool:
     return clear_share(profile, hints) >= thresholds.CLEAR_SHARE or savings(lived_in) > 0
 
 
-def _possible_arcs(size: Array, targets: Array | None) -> Array:
+def _possible_arcs(size: Numbers, targets: Float64s | None) -> Float64s:
     """The arcs that each community would have as a clique.
 
     Two nodes of one kind never link. That leaves so few pairs that chance links most of them in a

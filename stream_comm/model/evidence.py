@@ -24,7 +24,7 @@ from stream_comm.events.batch import MAX_MEMBERSHIPS
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.table import scramble
 from stream_comm.kernels.propagation import ROUNDING, best_home
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Array, Float64s, Int32s, Int64s, Ints, Structs
 from stream_comm.support.compiled import inline, kernel, trailing_zeros
 from stream_comm.support.tally import Tally, add, clear, new_tally
 
@@ -55,7 +55,7 @@ class Objective(NamedTuple):
     """The constants of the score that a node's choice maximises."""
 
     odds: float
-    prior: Array
+    prior: Float64s
     strength: float  # of all nodes
     memberships: float  # of all nodes
     discount: float
@@ -73,12 +73,12 @@ class Scratch(NamedTuple):
     """Working room for one node's choice, made once for many."""
 
     tally: Tally
-    place: Array  # int8, for each community: its place among the candidates, plus 1
-    candidates: Array  # _CANDIDATE
-    links: Array  # _LINK, for each neighbour that is in several communities
-    counts: Array  # int64, three numbers, which the constants above name
-    chosen: Array  # int32: the result, home first
-    spare: Array  # int32: room for another such row
+    place: Ints  # int8, for each community: its place among the candidates, plus 1
+    candidates: Structs  # _CANDIDATE
+    links: Structs  # _LINK, for each neighbour that is in several communities
+    counts: Int64s  # int64, three numbers, which the constants above name
+    chosen: Int32s  # int32: the result, home first
+    spare: Int32s  # int32: room for another such row
 
 
 def new_scratch(nodes: int, communities: int) -> Scratch:
@@ -100,7 +100,7 @@ def choose(
     objective: Objective,
     scratch: Scratch,
     node: int,
-    proposed: Array,
+    proposed: Int32s,
     draw: int,
     sure: float,
 ) -> tuple[int, bool]:
@@ -174,7 +174,7 @@ def _list_candidates(
     objective: Objective,
     scratch: Scratch,
     node: int,
-    proposed: Array,
+    proposed: Int32s,
 ) -> None:
     tally = scratch.tally
     _tally_and_list(graph, cover, scratch, node)

@@ -9,10 +9,10 @@ from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.shares import fetched
 from stream_comm.model import thresholds
 from stream_comm.model.description_length import Profile
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Int32s
 
 
-def community_graph(graph: Adjacency, home: Array, profile: Profile) -> Adjacency:
+def community_graph(graph: Adjacency, home: Int32s, profile: Profile) -> Adjacency:
     if graph.degree.sum() <= thresholds.ALL_LINKS:
         return fetched(aggregate(graph, home))
     room = (profile.size + thresholds.OWN_LINKS) * max(thresholds.ALL_LINKS / len(home), 1)

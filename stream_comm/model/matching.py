@@ -6,7 +6,16 @@ import numpy as np
 
 from stream_comm.cover.partition import by_label, label_count
 from stream_comm.model import thresholds
-from stream_comm.support.arrays import NONE, Array, rows_of
+from stream_comm.support.arrays import (
+    NONE,
+    Bools,
+    Float64s,
+    Floats,
+    Int32s,
+    Int64s,
+    Ints,
+    rows_of,
+)
 from stream_comm.support.compiled import kernel
 from stream_comm.support.tally import Tally, add, clear, new_tally
 
@@ -14,18 +23,18 @@ from stream_comm.support.tally import Tally, add, clear, new_tally
 class Overlaps(NamedTuple):
     """A row for each pair of communities that share nodes, the largest overlap first."""
 
-    old: Array
-    new: Array
-    shared: Array
+    old: Int64s
+    new: Int64s
+    shared: Float64s
 
-    def largest_of(self, column: Array) -> Array:
+    def largest_of(self, column: Int64s) -> Int64s:
         """The row of the largest overlap of each community in `old` or `new`."""
         first = np.full(label_count(column), len(column))
         np.minimum.at(first, column, np.arange(len(column)))
         return first[first < len(column)]
 
 
-def overlaps_of(old: Array, new: Array, weight: Array | None = None) -> Overlaps:
+def overlaps_of(old: Ints, new: Int32s, weight: Floats | None = None) -> Overlaps:
     """Nodes whose old community is NONE are left out. Each counts 1, or its `weight`."""
     old, new = old.astype(np.int32) + 1, new.astype(np.int32, copy=False)  # with NONE at 0
     amounts = np.ones(len(old)) if weight is None else weight.astype(np.float64)
@@ -37,7 +46,7 @@ def overlaps_of(old: Array, new: Array, weight: Array | None = None) -> Overlaps
     return rows_of(rows, np.argsort(-shared, kind="stable"))
 
 
-def match(overlaps: Overlaps, new_count: int) -> Array:
+def match(overlaps: Overlaps, new_count: int) -> Int64s:
     """For each new community the old one that it carries on, or NONE."""
     old, new, shared = overlaps
     old_size = np.bincount(old, shared)
@@ -50,7 +59,7 @@ def match(overlaps: Overlaps, new_count: int) -> Array:
 
 @kernel
 def _list_overlaps(
-    order: Array, old: Array, new: Array, amounts: Array, tally: Tally, rows: Overlaps
+    order: Int32s, old: Int32s, new: Int32s, amounts: Float64s, tally: Tally, rows: Overlaps
 ) -> int:
     count = 0
     for index, node in enumerate(order):
@@ -64,7 +73,7 @@ def _list_overlaps(
 
 
 @kernel
-def _match(old: Array, new: Array, taken: Array, matched: Array) -> None:
+def _match(old: Int64s, new: Int64s, taken: Bools, matched: Int64s) -> None:
     for row in range(len(old)):
         if not taken[old[row]] and matched[new[row]] == NONE:
             taken[old[row]], matched[new[row]] = True, old[row]

@@ -14,7 +14,7 @@ from stream_comm.events.batch import MAX_MEMBERSHIPS
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.shares import in_ranges
 from stream_comm.model import thresholds
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Float64s, Int32s
 from stream_comm.support.compiled import kernel
 from stream_comm.support.sums import counted
 from stream_comm.support.tally import Tally, add, clear, new_tally
@@ -28,7 +28,7 @@ class OverlapModel(NamedTuple):
     """The fitted parameters."""
 
     noise: float  # the share of weight between nodes with no community in common
-    prior: Array  # the log odds for holding so many communities, less the cost of naming each
+    prior: Float64s  # the log odds for holding so many communities, less the cost of naming each
     naming: float  # nats: that cost for a typical community
     # How many noise edges go together to one community: 1 if they are independent, as the model
     # says. Friends of friends and sister groups make it more, and the evidence worth less.
@@ -39,7 +39,7 @@ class OverlapModel(NamedTuple):
         """By how much the evidence overstates itself."""
         return self.dispersion**thresholds.DISPERSION_POWER
 
-    def prior_for(self, overlap_factor: float) -> Array:
+    def prior_for(self, overlap_factor: float) -> Float64s:
         """The prior as the evidence meets it, which names each community at its own cost.
 
         A factor above 1 also takes back the discount, or it would do nothing on social graphs.
@@ -79,12 +79,12 @@ def fit_model(
     return OverlapModel(float(share), prior, naming, float(dispersion))
 
 
-def _log_prior(counts: Array) -> Array:
+def _log_prior(counts: Float64s) -> Float64s:
     return np.log(np.maximum(counts / counts.sum(), 1e-300)) + _ORDERINGS
 
 
 def _noise_of(
-    graph: Adjacency, nodes: slice, cover: Memberships, sample: Array, chance: Array
+    graph: Adjacency, nodes: slice, cover: Memberships, sample: Int32s, chance: Float64s
 ) -> tuple[float, float]:
     own = sample[slice(*np.searchsorted(sample, (nodes.start, nodes.stop)))]
     return _measure_noise(graph, cover, own, chance, new_tally(len(cover.size)))
@@ -92,7 +92,7 @@ def _noise_of(
 
 @kernel
 def _measure_noise(
-    graph: Adjacency, cover: Memberships, nodes: Array, chance: Array, tally: Tally
+    graph: Adjacency, cover: Memberships, nodes: Int32s, chance: Float64s, tally: Tally
 ) -> tuple[float, float]:
     """The weight of noise, and of pairs of noise edges into one community beyond `chance`."""
     noise = excess = 0.0

@@ -19,7 +19,7 @@ from stream_comm.graph.changing import ChangingGraph
 from stream_comm.graph.damping import Damping, damp_all, typical_weight
 from stream_comm.graph.store import Store
 from stream_comm.model import thresholds
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Float64s, Int32s, Structs
 from stream_comm.support.compiled import kernel
 from stream_comm.support.sums import counted, summed
 
@@ -34,7 +34,7 @@ class _Evidence(NamedTuple):
     centre: float
 
 
-def fit_damping(graph: ChangingGraph, home: Array, density: float) -> tuple[Damping, float | None]:
+def fit_damping(graph: ChangingGraph, home: Int32s, density: float) -> tuple[Damping, float | None]:
     """From the window's edges, which are this share of all pairs.
 
     The damping stays as it is unless it is clearly off, since a change takes a pass over all edges.
@@ -73,7 +73,7 @@ def oldest_evidence(graph: ChangingGraph, half_life: float) -> float | None:
     return float(first[len(first) // 10]) if len(first) else None
 
 
-def _sample(graph: ChangingGraph) -> tuple[Array, Array]:
+def _sample(graph: ChangingGraph) -> tuple[Structs, Float64s]:
     """The records of some edges, and the weight that is counted of each."""
     if graph.has_evidence:
         records, evidence = _counting(graph)
@@ -82,7 +82,7 @@ def _sample(graph: ChangingGraph) -> tuple[Array, Array]:
     return records, records["weight"].copy()
 
 
-def _counting(graph: ChangingGraph) -> tuple[Array, Array]:
+def _counting(graph: ChangingGraph) -> tuple[Structs, Structs]:
     """The records and the evidence of a sample of the edges that have not faded much."""
     every = 1 + (graph.edge_count + graph.remembered_count) // thresholds.WEIGHT_SAMPLE
     records, evidence = graph.store.sample_evidence(every)
@@ -91,7 +91,7 @@ def _counting(graph: ChangingGraph) -> tuple[Array, Array]:
 
 
 def _evidence(
-    store: Store, sample: Array, magnitude: Array, home: Array, density: float
+    store: Store, sample: Structs, magnitude: Float64s, home: Int32s, density: float
 ) -> _Evidence:
     homes = home[sample["low"]], home[sample["high"]]
     inside = homes[0] == homes[1]
@@ -115,7 +115,7 @@ def _evidence(
     return _Evidence(existence, max(slope, 0.0), (within[0] + across[0]) / 2)
 
 
-def _embeddedness(store: Store, sample: Array) -> Array:
+def _embeddedness(store: Store, sample: Structs) -> Float64s:
     """For each edge, the share of its smaller end's other neighbours that the larger has too."""
     degree, low, high = store.edges.graph.degree, sample["low"], sample["high"]
     small, large = np.where(degree[low] > degree[high], (high, low), (low, high))
@@ -127,7 +127,7 @@ def _embeddedness(store: Store, sample: Array) -> Array:
 
 
 @kernel
-def _list_others(first: Array, large: Array, pairs: Array) -> int:
+def _list_others(first: Int32s, large: Int32s, pairs: Int32s) -> int:
     """Each edge with each of those neighbours but its larger end. Returns how many that makes."""
     count = 0
     for edge in range(len(first)):

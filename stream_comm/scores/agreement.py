@@ -14,7 +14,7 @@ from scipy.special import entr
 from stream_comm.cover.named import Cover
 from stream_comm.scores.omega import omega
 from stream_comm.scores.tables import labels_of, members_of, numbering, overlaps, table_of
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Array, Float64s
 
 
 def agreement(found: Cover, truth: Cover, common_nodes: bool = False) -> dict[str, float | None]:
@@ -59,7 +59,7 @@ def _nmi(ours: csr_array, theirs: csr_array) -> float:
 
 
 def _overlapping_nmi(
-    shared: coo_array, found_sizes: Array, true_sizes: Array, nodes: int
+    shared: coo_array, found_sizes: Float64s, true_sizes: Float64s, nodes: int
 ) -> dict[str, float]:
     """Of Lancichinetti, Fortunato and Kertesz (2009), and of McDaid, Greene and Hurley (2011)."""
     if shared.nnz == 0:
@@ -82,10 +82,12 @@ def _overlapping_nmi(
     }
 
 
-def _entropies(shared: coo_array, sizes: Array, others: Array, nodes: int) -> tuple[Array, Array]:
+def _entropies(
+    shared: coo_array, sizes: Float64s, others: Float64s, nodes: int
+) -> tuple[Float64s, Float64s]:
     """Each community's entropy, and what is left of it given the best one of the other cover."""
 
-    def term(count: Array) -> Array:
+    def term(count: Float64s) -> Float64s:
         return entr(count / nodes)
 
     both, size, other = shared.data, sizes[shared.row], others[shared.col]
@@ -99,7 +101,9 @@ def _entropies(shared: coo_array, sizes: Array, others: Array, nodes: int) -> tu
     return entropy, left
 
 
-def _best_match_f1(shared: coo_array, found_sizes: Array, true_sizes: Array) -> dict[str, float]:
+def _best_match_f1(
+    shared: coo_array, found_sizes: Float64s, true_sizes: Float64s
+) -> dict[str, float]:
     if shared.nnz == 0:
         return {"f1": 1.0, "f1_symmetric": 1.0}
     f1 = 2 * shared.data / (found_sizes[shared.row] + true_sizes[shared.col])

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Array, Int32s, Int64s, Structs
 from stream_comm.support.compiled import inline, kernel
 from stream_comm.support.tally import Tally, add, clear, new_tally
 
@@ -33,17 +33,17 @@ _GROUP = np.dtype(
 class _Tails(NamedTuple):
     """Each node's communities, rising. A group is a list of places at which their tails begin."""
 
-    community: Array  # at each place; every node's run ends with one place that is not read
-    stop: Array  # at each place: that last place of the run
+    community: Int32s  # at each place; every node's run ends with one place that is not read
+    stop: Int64s  # at each place: that last place of the run
     first_cover: int  # how many communities belong to it
 
 
 class _Waiting(NamedTuple):
     """A stack of the groups that are still to be counted."""
 
-    groups: Array  # _GROUP
-    places: Array  # of all of them
-    place_of: Array  # for each community: where the next member of its part goes
+    groups: Structs  # _GROUP
+    places: Int64s  # of all of them
+    place_of: Int64s  # for each community: where the next member of its part goes
 
 
 def omega(ours: csr_array, theirs: csr_array) -> float:
@@ -57,7 +57,7 @@ def omega(ours: csr_array, theirs: csr_array) -> float:
     return float((observed - expected) / (1 - expected)) if expected < 1 else 1.0
 
 
-def pair_counts(ours: csr_array, theirs: csr_array) -> Array:
+def pair_counts(ours: csr_array, theirs: csr_array) -> Int64s:
     """At [a, b], how many pairs of nodes share a communities of ours and b of theirs."""
     both = hstack([ours, theirs, csr_array(np.ones((ours.shape[0], 1)))], format="csr")
     both.sort_indices()
@@ -87,7 +87,7 @@ def _first_group(both: csr_array) -> _Waiting:
 
 @kernel
 def _count_pairs(
-    tails: _Tails, waiting: _Waiting, counts: Array, signed: Array, sizes: Tally
+    tails: _Tails, waiting: _Waiting, counts: Int64s, signed: Int64s, sizes: Tally
 ) -> None:
     (groups, places, place_of), height = waiting, 1
     while height:
@@ -128,7 +128,7 @@ def _worth_splitting(tails: _Tails, group: Array, sizes: Tally) -> bool:
 
 
 @inline
-def _lay_out(sizes: Tally, place_of: Array, used: int) -> int:
+def _lay_out(sizes: Tally, place_of: Int64s, used: int) -> int:
     for community in sizes.keys[: sizes.used[0]]:
         place_of[community] = used
         used += int(sizes.total[community])
@@ -136,7 +136,7 @@ def _lay_out(sizes: Tally, place_of: Array, used: int) -> int:
 
 
 @kernel
-def _compare(tails: _Tails, group: Array, counts: Array, factor: tuple[Array, Array]) -> None:
+def _compare(tails: _Tails, group: Array, counts: Int64s, factor: tuple[Array, Array]) -> None:
     for index, start in enumerate(group):
         for other_start in group[:index]:
             place, other, ours, theirs = start, other_start, 0, 0
@@ -151,7 +151,7 @@ def _compare(tails: _Tails, group: Array, counts: Array, factor: tuple[Array, Ar
 
 @inline
 def _add_term(
-    counts: Array, ours: int, theirs: int, pairs: int, factor: tuple[Array, Array]
+    counts: Int64s, ours: int, theirs: int, pairs: int, factor: tuple[Array, Array]
 ) -> None:
     # A product may wrap around. The sums fit, so they come out right all the same.
     for more_ours, left in enumerate(factor[0]):

@@ -17,7 +17,7 @@ from scipy.sparse import coo_array, csr_array, diags_array
 from stream_comm.cover.named import Cover
 from stream_comm.graph.finished import FinishedGraph
 from stream_comm.scores.tables import labels_of, numbering, overlaps, table_of
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Float64s
 
 
 class _Links(NamedTuple):
@@ -59,7 +59,7 @@ def belonging_by_weight(inner: csr_array, table: csr_array) -> csr_array:
     return _shares(inner + has_no_link @ table)
 
 
-def _ratio(above: Array, below: Array) -> Array:
+def _ratio(above: Float64s, below: Float64s) -> Float64s:
     return np.divide(above, below, out=np.zeros(len(above)), where=below > 0)
 
 
@@ -74,13 +74,15 @@ def _links(matrix: csr_array, table: csr_array, belonging: csr_array) -> _Links:
     return _Links(from_community @ belonging, (one_end + one_end.T) / 2)
 
 
-def _pair_sums(table: csr_array, belonging: csr_array) -> list[tuple[Array, Array, Array]]:
+def _pair_sums(table: csr_array, belonging: csr_array) -> list[tuple[Float64s, Float64s, Float64s]]:
     """The arguments of `_densities`, for the product and for the mean."""
     mass = belonging.sum(axis=0)
     return [(mass, mass, (belonging * belonging).sum(axis=0)), (mass, table.sum(axis=0), mass)]
 
 
-def _densities(edges: coo_array, mass: Array, partner: Array, with_itself: Array) -> csr_array:
+def _densities(
+    edges: coo_array, mass: Float64s, partner: Float64s, with_itself: Float64s
+) -> csr_array:
     """The edges between two communities, over what they would be if all their nodes were linked."""
     row, column = edges.row, edges.col
     pairs = (mass[row] * partner[column] + partner[row] * mass[column]) / 2

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from stream_comm.cover.named import Cover
-from stream_comm.support.arrays import NONE, Array, starts_run
+from stream_comm.support.arrays import NONE, Int64s, starts_run
 
 
 def cover_of(communities: Iterable[Collection[str]]) -> Cover:
@@ -42,7 +42,7 @@ def overlaps(table: csr_array) -> bool:
     return bool((np.diff(table.indptr) > 1).any())
 
 
-def labels_of(table: csr_array) -> Array:
+def labels_of(table: csr_array) -> Int64s:
     """Each node's community in a partition. A node with none gets one of its own."""
     label = table.shape[1] + np.arange(table.shape[0])
     label[np.diff(table.indptr) > 0] = table.indices

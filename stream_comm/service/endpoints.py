@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from stream_comm.cluster.cluster import Cluster
-from stream_comm.ports.journal import Journal
+from stream_comm.journal.interface import Journal
 from stream_comm.ports.sink import Output, Sink
 from stream_comm.ports.source import Source
 from stream_comm.service.recovery.checkpoints import Checkpoints

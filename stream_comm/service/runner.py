@@ -17,7 +17,8 @@ from stream_comm.cluster.workers import ClusterLostError
 from stream_comm.engine.core import Core, Timer
 from stream_comm.engine.settings import BATCH_SIZE, Settings
 from stream_comm.events.python import as_batch
-from stream_comm.ports.journal import Journal, Seeds, StoppedError
+from stream_comm.journal.interface import Journal
+from stream_comm.journal.steps import Seeds
 from stream_comm.ports.sink import Sink
 from stream_comm.ports.source import Source
 from stream_comm.service.commit import Committer
@@ -26,7 +27,7 @@ from stream_comm.service.recovery.checkpoints import Checkpoints
 from stream_comm.service.recovery.startup import Recovery
 from stream_comm.service.requests import Requests
 from stream_comm.service.state_machine import Scorer, StateMachine, Turn, latest_right_time
-from stream_comm.support.errors import ServiceError
+from stream_comm.support.errors import ServiceError, StoppedError
 
 STALL_SECONDS = 20.0  # with no look at a broker's input for so long, the service is not ready
 _REST_FACTOR = 4  # the time trigger waits at least so many times as long as the last re-solve took

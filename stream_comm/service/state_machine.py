@@ -16,7 +16,8 @@ from stream_comm.engine.resolving import Resolved
 from stream_comm.engine.settings import Settings
 from stream_comm.events.batch import Batch
 from stream_comm.events.texts import pack_bytes
-from stream_comm.ports.journal import (
+from stream_comm.journal.interface import Rereadable
+from stream_comm.journal.steps import (
     AdoptResolve,
     BeginResolve,
     Believe,
@@ -25,7 +26,6 @@ from stream_comm.ports.journal import (
     Pin,
     Progress,
     Read,
-    Rereadable,
     Seeds,
     Step,
 )

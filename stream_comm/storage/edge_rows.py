@@ -6,7 +6,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from numpy.lib import format as npy
 
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Array, Int64s, Numbers
 
 Wanted = Callable[[Array, Array], Array]  # from the ends of edges, whether each is
 
@@ -21,14 +21,14 @@ class _Column(NamedTuple):
     dtype: np.dtype
     length: int
 
-    def pieces(self) -> Iterator[Array]:
+    def pieces(self) -> Iterator[Numbers]:
         for first in range(0, max(self.length, 1), _PIECE):
             piece = np.empty(min(_PIECE, self.length - first), self.dtype)
             self.file.seek(self.offset + first * self.dtype.itemsize)
             self.file.readinto(piece)  # type: ignore[attr-defined]
             yield piece
 
-    def take(self, rows: Array) -> Array:
+    def take(self, rows: Int64s) -> Numbers:
         """They are rising."""
         if not len(rows):
             return np.zeros(0, self.dtype)
@@ -60,7 +60,7 @@ def _next_column(file: BinaryIO) -> _Column:
 def _wanted_rows(columns: dict[str, _Column], wanted: Wanted) -> dict[str, Array]:
     """Of each table whose length follows the edges."""
 
-    def where(pick: Callable[..., Array], table: str, *fields: str) -> Array:
+    def where(pick: Callable[..., Array], table: str, *fields: str) -> Int64s:
         found, first = [], 0
         pieces = (columns[f"graph.{table}.{field}"].pieces() for field in fields)
         for piece in zip(*pieces, strict=True):
@@ -68,7 +68,7 @@ def _wanted_rows(columns: dict[str, _Column], wanted: Wanted) -> dict[str, Array
             first += len(mask)
         return np.concatenate(found)
 
-    def beside(name: str) -> Array:
+    def beside(name: str) -> Int64s:
         """Each edge has as many rows there: none, one or two."""
         each = columns[name].length // max(columns["graph.edges.low"].length, 1)
         return (edges[:, None] * each + np.arange(each)).ravel()

@@ -6,7 +6,18 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[Any]
+# A signature names the dtype of each array. `Ints` and `Floats` may have any width.
+Bools = NDArray[np.bool_]
+Bytes = NDArray[np.uint8]
+Int32s = NDArray[np.int32]
+Int64s = NDArray[np.int64]
+Ints = NDArray[np.integer[Any]]
+Float32s = NDArray[np.float32]
+Float64s = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
+Numbers = NDArray[np.number[Any] | np.bool_]
+Structs = NDArray[np.void]  # with named fields
+Array = NDArray[Any]  # only where any dtype will do, as in a checkpoint
 Columns = TypeVar("Columns", bound=tuple[Array, ...])  # a named tuple of equally long arrays
 
 NONE = -1  # in place of the index of a node, an edge or a community

@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Float64s, Int32s, Int64s
 from stream_comm.support.compiled import inline, kernel
 
 
 class Frontier(NamedTuple):
     """A node keeps its value once it is taken. Set that to 0 to offer it again."""
 
-    value: Array  # float64, for each node; 0 until it is offered
-    place: Array  # int32, for each node that waits: where it is in the heap
-    heap: Array  # int32
-    size: Array  # int64, one number
+    value: Float64s  # float64, for each node; 0 until it is offered
+    place: Int32s  # int32, for each node that waits: where it is in the heap
+    heap: Int32s  # int32
+    size: Int64s  # int64, one number
 
 
 def new_frontier(nodes: int) -> Frontier:

@@ -4,23 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Bools, Int32s, Int64s, Ints
 from stream_comm.support.compiled import inline, kernel
 
 
 class Queue(NamedTuple):
     """A ring buffer of nodes."""
 
-    ring: Array  # int32, with a place for each node
-    barred: Array  # bool, for each node: it is waiting already, or is never to be looked at
-    extent: Array  # int64, two numbers: the place of the first node, and how many wait
+    ring: Int32s  # int32, with a place for each node
+    barred: Bools  # bool, for each node: it is waiting already, or is never to be looked at
+    extent: Int64s  # int64, two numbers: the place of the first node, and how many wait
 
 
 def empty_queue(nodes: int) -> Queue:
     return Queue(np.zeros(nodes, np.int32), np.zeros(nodes, bool), np.zeros(2, np.int64))
 
 
-def queue_of(order: Array, nodes: int) -> Queue:
+def queue_of(order: Ints, nodes: int) -> Queue:
     """A queue that holds these nodes, and will never take another."""
     queue = empty_queue(nodes)
     queue.ring[: len(order)] = order
@@ -29,12 +29,12 @@ def queue_of(order: Array, nodes: int) -> Queue:
     return queue
 
 
-def waiting_nodes(queue: Queue) -> Array:
+def waiting_nodes(queue: Queue) -> Int32s:
     first, count = queue.extent.tolist()
     return queue.ring.take(np.arange(first, first + count), mode="wrap")
 
 
-def take_all(queue: Queue) -> Array:
+def take_all(queue: Queue) -> Int32s:
     nodes = waiting_nodes(queue)
     queue.barred[nodes], queue.extent[:] = False, 0
     return nodes
@@ -74,6 +74,6 @@ def pop(queue: Queue) -> int:
 
 
 @kernel
-def queue_all(queue: Queue, nodes: Array) -> None:
+def queue_all(queue: Queue, nodes: Int32s) -> None:
     for node in nodes:
         push(queue, node)

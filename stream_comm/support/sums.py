@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Float64s, Int32s, Int64s, Ints, Numbers
 from stream_comm.support.compiled import kernel
 
 
-def counted(labels: Array, least: int = 0) -> Array:
+def counted(labels: Numbers, least: int = 0) -> Int64s:
     """How often each label occurs: up to the largest, and `least` labels at least."""
     labels = np.ascontiguousarray(labels, np.int32)
     counts = np.zeros(max(least, _room(labels)), np.int64)
@@ -14,7 +14,7 @@ def counted(labels: Array, least: int = 0) -> Array:
     return counts
 
 
-def summed(labels: Array, amounts: Array, least: int = 0) -> Array:
+def summed(labels: Ints, amounts: Numbers, least: int = 0) -> Float64s:
     """The same for the amounts beside them."""
     labels = np.ascontiguousarray(labels, np.int32)
     sums = np.zeros(max(least, _room(labels)))
@@ -22,7 +22,7 @@ def summed(labels: Array, amounts: Array, least: int = 0) -> Array:
     return sums
 
 
-def _room(labels: Array) -> int:
+def _room(labels: Int32s) -> int:
     highest = int(labels.view(np.uint32).max()) if len(labels) else -1
     if highest >= 2**31:
         raise ValueError("a label is negative")
@@ -30,12 +30,12 @@ def _room(labels: Array) -> int:
 
 
 @kernel
-def _count(labels: Array, counts: Array) -> None:
+def _count(labels: Int32s, counts: Int64s) -> None:
     for label in labels:
         counts[label] += 1
 
 
 @kernel
-def _add(labels: Array, amounts: Array, sums: Array) -> None:
+def _add(labels: Int32s, amounts: Float64s, sums: Float64s) -> None:
     for place, label in enumerate(labels):
         sums[label] += amounts[place]

@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Float32s, Float64s, Int32s, Int64s
 from stream_comm.support.compiled import inline
 
 
 class Tally(NamedTuple):
     """Sums of positive amounts by key. Clearing costs the keys used, not all that there are."""
 
-    total: Array  # float64, for each key
-    keys: Array  # int32: the keys in use, in the order of their first amount
-    used: Array  # int64, one number: how many keys are in use
+    total: Float64s  # float64, for each key
+    keys: Int32s  # int32: the keys in use, in the order of their first amount
+    used: Int64s  # int64, one number: how many keys are in use
 
 
 def new_tally(keys: int) -> Tally:
@@ -29,7 +29,9 @@ def add(tally: Tally, key: int, amount: float) -> None:
 
 
 @inline
-def add_by_label(tally: Tally, items: Array, amounts: Array, places: range, labels: Array) -> None:
+def add_by_label(
+    tally: Tally, items: Int32s, amounts: Float32s, places: range, labels: Int32s
+) -> None:
     """`add` each amount at these places under its item's label, with the count in a register."""
     used = tally.used[0]
     for place in places:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stream_comm.cover.named import Cover
-from stream_comm.support.arrays import Array, offsets_of, starts_run
+from stream_comm.support.arrays import Array, Float64s, Int32s, Int64s, offsets_of, starts_run
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_count, check_number
 from stream_comm.synthetic.drift import FIRST_TIME, Drift
@@ -62,15 +62,15 @@ def contacts(story: Drift, shape: Shape, habits: Habits, seed: int = 0) -> Drift
 
 
 def _day(
-    truth: Cover, activity: Array, shape: Shape, habits: Habits, random: np.random.Generator
-) -> tuple[Array, Array, Array]:
+    truth: Cover, activity: Float64s, shape: Shape, habits: Habits, random: np.random.Generator
+) -> tuple[Int64s, Int64s, Int64s]:
     """The two nodes of each event, and its second of the day."""
     order = np.lexsort((truth.community, *(truth.community % count for count in shape.groups)))
     node = np.array(truth.names, np.int64)[truth.node[order]]
     community = truth.community[order]
     ladder = np.concatenate(([0], np.cumsum(activity[node] * truth.strength[order])))
 
-    def drawn(start: Array, stop: Array) -> Array:
+    def drawn(start: Int64s, stop: Int64s) -> Int64s:
         """A row from each of these ranges, by activity."""
         return np.searchsorted(ladder, random.uniform(ladder[start], ladder[stop]), "right") - 1
 
@@ -103,7 +103,7 @@ def _day(
     return source, target, second[by_time]
 
 
-def _run_of(labels: Array, row: Array) -> Array:
+def _run_of(labels: Int32s, row: Int64s) -> Int64s:
     """Where the run of equal labels around each row starts, and where it stops."""
     run = np.cumsum(starts_run(labels)) - 1
     return offsets_of(np.bincount(run))[np.stack((run[row], run[row] + 1))]

@@ -14,7 +14,7 @@ import numpy as np
 from stream_comm.cover.named import Cover
 from stream_comm.events.batch import Batch, Kind
 from stream_comm.events.python import as_batch
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Bools, Int32s, Int64s, Ints
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_choice, check_number, check_seed
 from stream_comm.synthetic.lfr import Shape, draw_degrees, noise_groups, plant, truth_of
@@ -44,10 +44,10 @@ class Phase:
 class Drift:
     """One row an event. Nodes are named by their numbers."""
 
-    sources: Array
-    targets: Array
-    removes: Array  # bool
-    times: Array  # int64 epoch seconds
+    sources: Ints
+    targets: Ints
+    removes: Bools  # bool
+    times: Int64s  # int64 epoch seconds
     phases: list[Phase]
 
     def __len__(self) -> int:
@@ -103,7 +103,7 @@ class _World:
     def truth(self) -> Cover:
         return truth_of(self.shape, self.member, self.community, self.edges)
 
-    def change(self, change: str, churn: float) -> tuple[tuple[int, ...], Array]:
+    def change(self, change: str, churn: float) -> tuple[tuple[int, ...], Bools]:
         """Returns the communities concerned, and for each node whether it is in one of them."""
         self._cut(self.random.random(len(self.edges.source)) < churn)
         member, community = self.member, self.community
@@ -177,12 +177,12 @@ class _World:
     def _size(self, community: int) -> int:
         return int(np.count_nonzero(self.community == community))
 
-    def _cut(self, chosen: Array) -> None:
+    def _cut(self, chosen: Bools) -> None:
         source, target, group = _rows(self.edges, chosen)
         self.loose = _joined(self.loose, Ends(source, group), Ends(target, group))
         self.edges = _rows(self.edges, ~chosen)
 
-    def _move(self, nodes: Array, old: int, new: int) -> None:
+    def _move(self, nodes: Int32s, old: int, new: int) -> None:
         self.loose.group[(self.loose.group == old) & np.isin(self.loose.node, nodes)] = new
         moves = (self.community == old) & np.isin(self.member, nodes)
         twice = moves & np.isin(self.member, self.member[self.community == new])
@@ -191,8 +191,8 @@ class _World:
 
 
 def _events(
-    before: Edges, after: Edges, moved: Array, leaving: bool, random: np.random.Generator
-) -> tuple[Array, Array, Array]:
+    before: Edges, after: Edges, moved: Bools, leaving: bool, random: np.random.Generator
+) -> tuple[Int32s, Int32s, Bools]:
     """The removes and adds that lead from one graph to the other, in random order."""
     old, new = _keys(before), _keys(after)
     removed = _rows(before, ~np.isin(old, new, assume_unique=True))
@@ -208,12 +208,12 @@ def _events(
     return source[order], target[order], removes[order]
 
 
-def _keys(edges: Edges) -> Array:
+def _keys(edges: Edges) -> Int64s:
     low, high = np.minimum(edges.source, edges.target), np.maximum(edges.source, edges.target)
     return low.astype(np.int64) << 32 | high
 
 
-def _rows(columns: Columns, chosen: Array) -> Columns:
+def _rows(columns: Columns, chosen: Bools) -> Columns:
     return type(columns)(*(column[chosen] for column in columns))
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from stream_comm.cover.named import Cover
 from stream_comm.events.batch import Batch
 from stream_comm.events.python import as_batch
-from stream_comm.support.arrays import Array, offsets_of, starts_run
+from stream_comm.support.arrays import Float64s, Int32s, Int64s, offsets_of, starts_run
 from stream_comm.support.compiled import draws_of, kernel, uniform
 from stream_comm.support.errors import InputError
 from stream_comm.support.native.source import Draws
@@ -74,8 +74,8 @@ class Shape:
 class Planted:
     """Edges in random order, between nodes that are named by their numbers."""
 
-    sources: Array
-    targets: Array
+    sources: Int32s
+    targets: Int32s
     truth: Cover
 
     def batch(self) -> Batch:
@@ -98,7 +98,7 @@ def lfr(shape: Shape, seed: int = 0) -> Planted:
     return Planted(edges.source[order], edges.target[order], truth)
 
 
-def plant(shape: Shape, random: np.random.Generator) -> tuple[Array, Array, Edges, Ends]:
+def plant(shape: Shape, random: np.random.Generator) -> tuple[Int32s, Int32s, Edges, Ends]:
     """The node and community of each membership, the edges, and the ends that stayed loose."""
     counts = np.ones(shape.nodes, np.int64)
     overlapping = random.choice(shape.nodes, round(shape.overlapping * shape.nodes), replace=False)
@@ -127,7 +127,7 @@ def plant(shape: Shape, random: np.random.Generator) -> tuple[Array, Array, Edge
     return member, community, *wire(ends, no_edges, member, community, random)
 
 
-def draw_degrees(shape: Shape, nodes: int, random: np.random.Generator) -> tuple[Array, Array]:
+def draw_degrees(shape: Shape, nodes: int, random: np.random.Generator) -> tuple[Int64s, Int64s]:
     """How many edges each node has inside its communities, and outside."""
     low, high = 1.0, float(shape.max_degree)
     if _power_law(1, high, shape.degree_exponent, 10_000).mean() > shape.degree * 1.01:
@@ -145,7 +145,7 @@ def draw_degrees(shape: Shape, nodes: int, random: np.random.Generator) -> tuple
     return degrees - outside, outside
 
 
-def noise_groups(shape: Shape, home: Array, random: np.random.Generator) -> Array:
+def noise_groups(shape: Shape, home: Int32s, random: np.random.Generator) -> Int32s:
     """For ends that leave these communities: a group of `wiring`, from NOISE down."""
     group = np.full_like(home, NOISE)
     for level, count in enumerate(shape.groups):
@@ -154,7 +154,7 @@ def noise_groups(shape: Shape, home: Array, random: np.random.Generator) -> Arra
     return group
 
 
-def truth_of(shape: Shape, member: Array, community: Array, edges: Edges) -> Cover:
+def truth_of(shape: Shape, member: Int32s, community: Int32s, edges: Edges) -> Cover:
     """The memberships of the nodes that have an edge."""
     has_edge = np.zeros(member[-1] + 1, np.bool_)
     has_edge[edges.source] = has_edge[edges.target] = True
@@ -169,7 +169,7 @@ def truth_of(shape: Shape, member: Array, community: Array, edges: Edges) -> Cov
     return Cover(node, community, names, 1 / np.bincount(node)[node], other_levels=levels)
 
 
-def _power_law(low: float, high: float, exponent: float, count: int) -> Array:
+def _power_law(low: float, high: float, exponent: float, count: int) -> Float64s:
     """Evenly spaced quantiles, rising: even a small graph gets the mean that was asked for."""
     quantiles = (np.arange(count) + 0.5) / count
     power = 1 - exponent
@@ -178,12 +178,12 @@ def _power_law(low: float, high: float, exponent: float, count: int) -> Array:
     return np.clip(low * (1 + quantiles * ((high / low) ** power - 1)) ** (1 / power), low, high)
 
 
-def _rounded(values: Array, random: np.random.Generator) -> Array:
+def _rounded(values: Float64s, random: np.random.Generator) -> Int64s:
     """Up or down at random, so that the mean stays."""
     return (values + random.random(len(values))).astype(np.int64)
 
 
-def _draw_sizes(shape: Shape, seats: int, random: np.random.Generator) -> Array:
+def _draw_sizes(shape: Shape, seats: int, random: np.random.Generator) -> Int64s:
     """Community sizes that add up to `seats`, largest first."""
     fewest, most = -(-seats // shape.max_size), seats // shape.min_size
     if fewest > most:
@@ -199,7 +199,7 @@ def _draw_sizes(shape: Shape, seats: int, random: np.random.Generator) -> Array:
     return np.sort(sizes)[::-1]
 
 
-def _seat(member: Array, need: Array, sizes: Array, random: np.random.Generator) -> Array:
+def _seat(member: Int32s, need: Int64s, sizes: Int64s, random: np.random.Generator) -> Int32s:
     """A community for each membership, where possible one with more members than it needs."""
     seats = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
     order = np.lexsort((random.random(len(need)), -need))
@@ -213,12 +213,12 @@ def _seat(member: Array, need: Array, sizes: Array, random: np.random.Generator)
 
 @kernel
 def _take_seats(
-    order: Array,
-    fitting: Array,
-    seats: Array,
-    member: Array,
-    first: Array,
-    community: Array,
+    order: Int64s,
+    fitting: Int64s,
+    seats: Int32s,
+    member: Int32s,
+    first: Int64s,
+    community: Int32s,
     draws: Draws,
 ) -> bool:
     """The neediest choose first, each among the first `fitting` seats that are still free."""

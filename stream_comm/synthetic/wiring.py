@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_comm.graph.adjacency import Adjacency, append_arc, arcs
-from stream_comm.support.arrays import NONE, Array, offsets_of
+from stream_comm.support.arrays import NONE, Int32s, Int64s, offsets_of
 from stream_comm.support.compiled import draws_of, inline, kernel, uniform
 from stream_comm.support.native.source import Draws
 
@@ -21,27 +21,27 @@ ALL_TRIES = 400  # enough for a community in which its hubs need nearly every me
 class Ends(NamedTuple):
     """Half-edges (stubs) that wait for a partner in their group."""
 
-    node: Array  # int32
-    group: Array  # int32
+    node: Int32s  # int32
+    group: Int32s  # int32
 
 
 class Edges(NamedTuple):
     """Pairs of ends, each with the group that it was made for."""
 
-    source: Array  # int32
-    target: Array  # int32
-    group: Array  # int32
+    source: Int32s  # int32
+    target: Int32s  # int32
+    group: Int32s  # int32
 
 
 class _Communities(NamedTuple):
     """The planted communities of each node."""
 
-    first: Array  # for each node: its first row
-    community: Array  # for each row
+    first: Int64s  # for each node: its first row
+    community: Int32s  # for each row
 
 
 def wire(
-    ends: Ends, kept: Edges, member: Array, community: Array, random: np.random.Generator
+    ends: Ends, kept: Edges, member: Int32s, community: Int32s, random: np.random.Generator
 ) -> tuple[Edges, Ends]:
     """New edges that repeat none of `kept`, and the few ends that found no partner.
 
@@ -75,7 +75,7 @@ def wire(
 @kernel
 def _pair(
     graph: Adjacency,
-    ends: Array,
+    ends: Int32s,
     is_noise: bool,
     communities: _Communities,
     draws: Draws,

@@ -27,7 +27,7 @@ def installed(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     yield
     sys.modules.pop(module, None)
-    connectors._connector.cache_clear()
+    connectors.load_connector.cache_clear()
 
 
 def add_rows(rows):

@@ -4,7 +4,7 @@ import logging
 
 from distributed import LocalCluster
 
-from stream_comm.ports.clusters import Scheduler
+from stream_comm.cluster.cluster import Scheduler
 from stream_comm_connectors.dask.scheduler import DaskScheduler
 
 _LOOPBACK = "127.0.0.1"  # with no host, Dask listens on every interface

@@ -13,14 +13,11 @@ from typing import Any
 from distributed import Future, get_worker, secede
 from distributed.protocol import to_serialize
 
-from stream_comm.ports import ServiceError
-from stream_comm.ports.clusters import (
-    ClusterLostError,
-    Message,
-    Shard,
-    give_back_freed_memory,
-    limit_cores,
-)
+from stream_comm.cluster.shard import Shard
+from stream_comm.cluster.workers import ClusterLostError, Message
+from stream_comm.support.allocator import give_back_freed_memory
+from stream_comm.support.cores import limit_cores
+from stream_comm.support.errors import ServiceError
 
 _CHECK_SECONDS = 0.5
 # The driver has at most three calls under way: a batch, a re-solve and a checkpoint. Those may wait

@@ -8,7 +8,7 @@ from uuid import uuid4
 
 from distributed import Client, Future
 
-from stream_comm.ports.clusters import ClusterLostError, Link
+from stream_comm.cluster.workers import ClusterLostError, Link
 from stream_comm_connectors.dask.link import ActorLink, ShardActor, stay_busy
 
 _CONNECT_SECONDS = 10

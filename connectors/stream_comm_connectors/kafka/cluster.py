@@ -10,10 +10,9 @@ from typing import Any, TypeVar
 
 from kafka import KafkaAdminClient, errors
 
-from stream_comm.ports import InputError, ServiceError
-from stream_comm.ports.brokers import Connection
-from stream_comm.ports.journal import StoppedError
-from stream_comm.ports.tools import in_background
+from stream_comm.journal.brokers import Connection
+from stream_comm.support.background import in_background
+from stream_comm.support.errors import InputError, ServiceError, StoppedError
 from stream_comm_connectors.kafka.client import connect
 
 Result = TypeVar("Result")

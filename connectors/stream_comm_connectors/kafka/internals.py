@@ -9,7 +9,7 @@ from types import FunctionType
 
 import kafka
 
-from stream_comm.ports import ServiceError
+from stream_comm.support.errors import ServiceError
 
 USED = {
     "kafka:KafkaConsumer": "_fetcher _subscription",

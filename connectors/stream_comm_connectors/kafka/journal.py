@@ -10,9 +10,11 @@ from time import monotonic, sleep
 import msgspec
 from kafka import errors
 
-from stream_comm.ports import FieldMap, Output, ServiceError
-from stream_comm.ports.brokers import Connection, Topics
-from stream_comm.ports.journal import Entry, Pin, Progress, Seeds
+from stream_comm.events.options import FieldMap
+from stream_comm.journal.brokers import Connection, Topics
+from stream_comm.journal.steps import Entry, Pin, Progress, Seeds
+from stream_comm.ports.sink import Output
+from stream_comm.support.errors import ServiceError
 from stream_comm_connectors.kafka import topics
 from stream_comm_connectors.kafka.cluster import Cluster, is_one_of
 from stream_comm_connectors.kafka.outgoing import Message, Outgoing, of_nodes, outgoing

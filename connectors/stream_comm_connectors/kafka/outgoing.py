@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.ports.results import NodeMessages
-from stream_comm.ports.tools import Array, inline, kernel, offsets_of
+from stream_comm.engine.changes.records import NodeMessages
+from stream_comm.support.arrays import Array, Bytes, Int64s, offsets_of
+from stream_comm.support.compiled import inline, kernel
 
 Message = tuple[bytes | None, bytes | None]  # key, value
 
@@ -19,8 +20,8 @@ _MURMUR_SEED, _MURMUR_FACTOR, _WORD = 0x9747B28C, 0x5BD1E995, 0xFFFFFFFF
 class Outgoing(NamedTuple):
     """Where each message's key and value lie in `data`. A length of -1 stands for None."""
 
-    data: Array  # uint8
-    spans: Array  # int64, a row for each message
+    data: Bytes  # uint8
+    spans: Int64s  # int64, a row for each message
 
     def where(self, rows: Array | slice) -> "Outgoing":
         return Outgoing(self.data, self.spans[rows])
@@ -45,7 +46,7 @@ def of_nodes(parts: Sequence[NodeMessages]) -> Outgoing:
     return Outgoing(np.concatenate(data), np.concatenate(spans))
 
 
-def partitions_of(messages: Outgoing, partitions: int) -> Array:
+def partitions_of(messages: Outgoing, partitions: int) -> Int64s:
     """Those that Kafka's own producers choose by the keys. With no key it is the first."""
     chosen = np.zeros(len(messages.spans), np.int64)
     if partitions > 1:
@@ -65,7 +66,7 @@ def pack(messages: Outgoing, most_bytes: int) -> Iterator[tuple[bytes, int]]:
 
 
 @kernel
-def _pack(messages: Outgoing, out: Array) -> int:
+def _pack(messages: Outgoing, out: Bytes) -> int:
     end = 0
     for delta, span in enumerate(messages.spans):
         length = 3 + _varint_size(delta)  # with the attributes, time delta and header count, all 0
@@ -93,7 +94,7 @@ def _varint_size(number: int) -> int:
 
 
 @inline
-def _put_varint(out: Array, end: int, number: int) -> int:
+def _put_varint(out: Bytes, end: int, number: int) -> int:
     rest = (number << 1) ^ (number >> 63)
     while rest > 0x7F:
         out[end], end, rest = rest & 0x7F | 0x80, end + 1, rest >> 7
@@ -102,7 +103,7 @@ def _put_varint(out: Array, end: int, number: int) -> int:
 
 
 @kernel
-def _hash_keys(messages: Outgoing, hashes: Array) -> None:
+def _hash_keys(messages: Outgoing, hashes: Int64s) -> None:
     for row, span in enumerate(messages.spans):
         if span[_KEY + 1] > 0:
             key = messages.data[span[_KEY] : span[_KEY] + span[_KEY + 1]]
@@ -110,7 +111,7 @@ def _hash_keys(messages: Outgoing, hashes: Array) -> None:
 
 
 @inline
-def _murmur2(key: Array) -> int:
+def _murmur2(key: Bytes) -> int:
     """Austin Appleby's hash, in 32 bits."""
     hashed = _MURMUR_SEED ^ len(key)
     for start in range(0, len(key), 4):

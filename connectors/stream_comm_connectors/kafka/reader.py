@@ -7,8 +7,8 @@ from concurrent.futures import wait
 
 from kafka import OffsetAndMetadata, TopicPartition, errors
 
-from stream_comm.ports import ServiceError
-from stream_comm.ports.tools import in_background
+from stream_comm.support.background import in_background
+from stream_comm.support.errors import ServiceError
 from stream_comm_connectors.kafka import topics
 from stream_comm_connectors.kafka.client import Consumer
 from stream_comm_connectors.kafka.cluster import REQUEST_SECONDS, SLOW_SECONDS, Cluster

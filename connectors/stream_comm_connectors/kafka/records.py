@@ -15,8 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.ports import ServiceError
-from stream_comm.ports.tools import Array, kernel, offsets_of
+from stream_comm.support.arrays import Bytes, Int64s, offsets_of
+from stream_comm.support.compiled import kernel
+from stream_comm.support.errors import ServiceError
 
 _SHORTEST_RECORD = 7  # bytes
 _OFFSET, _TIME, _KEY_START, _KEY_STOP, _VALUE_START, _VALUE_STOP = range(6)
@@ -36,8 +37,8 @@ class RecordBatch(NamedTuple):
 class Messages:
     """Of one partition, in order, as columns."""
 
-    offsets: Array
-    times: Array
+    offsets: Int64s
+    times: Int64s
     keys: list[bytes | None]
     values: list[bytes | None]
 
@@ -76,7 +77,7 @@ def unpack(batches: Sequence[RecordBatch]) -> Messages:
     if found != sizes.sum():
         raise ServiceError(f"the broker sent broken records at or after offset {offsets[0]}")
 
-    def cut(starts: Array, stops: Array) -> list[bytes | None]:
+    def cut(starts: Int64s, stops: Int64s) -> list[bytes | None]:
         bounds = zip(starts.tolist(), stops.tolist(), strict=True)
         return [data[start:stop] if stop >= start else None for start, stop in bounds]
 
@@ -89,7 +90,7 @@ def unpack(batches: Sequence[RecordBatch]) -> Messages:
 
 
 @kernel
-def _find_records(data: Array, bounds: Array, sizes: Array, rows: Array) -> int:
+def _find_records(data: Bytes, bounds: Int64s, sizes: Int64s, rows: Int64s) -> int:
     """Fill a row for each record. Returns how many were whole."""
     row = 0
     for batch in range(len(sizes)):
@@ -112,7 +113,7 @@ def _find_records(data: Array, bounds: Array, sizes: Array, rows: Array) -> int:
 
 
 @kernel
-def _varint(data: Array, place: int, end: int) -> tuple[int, int]:
+def _varint(data: Bytes, place: int, end: int) -> tuple[int, int]:
     """The number and the place after it, which is past `end` if the number is cut off."""
     zigzag, shift = 0, 0
     while place < end and shift < 64:

@@ -7,9 +7,9 @@ from typing import Any
 import msgspec
 from kafka import errors
 
-from stream_comm.ports import InputError, ServiceError
-from stream_comm.ports.brokers import Connection
-from stream_comm.ports.tools import shown
+from stream_comm.events.values import shown
+from stream_comm.journal.brokers import Connection
+from stream_comm.support.errors import InputError, ServiceError
 from stream_comm_connectors.kafka import topics
 from stream_comm_connectors.kafka.cluster import Cluster
 from stream_comm_connectors.kafka.outgoing import Message, outgoing, partitions_of

@@ -16,15 +16,10 @@ from itertools import zip_longest
 import msgspec
 import numpy as np
 
-from stream_comm.ports import (
-    Delivery,
-    FieldMap,
-    InputError,
-    Origin,
-    Position,
-    ServiceError,
-    decode_messages,
-)
+from stream_comm.events.messages import decode_messages
+from stream_comm.events.options import FieldMap
+from stream_comm.ports.source import Delivery, Origin, Position
+from stream_comm.support.errors import InputError, ServiceError
 from stream_comm_connectors.kafka import topics
 from stream_comm_connectors.kafka.cluster import Cluster
 from stream_comm_connectors.kafka.reader import POLL_SECONDS, Reader

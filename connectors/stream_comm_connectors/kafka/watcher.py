@@ -6,8 +6,8 @@ from collections.abc import Callable
 from concurrent.futures import wait
 from contextlib import closing, suppress
 
-from stream_comm.ports import ServiceError
-from stream_comm.ports.tools import in_background
+from stream_comm.support.background import in_background
+from stream_comm.support.errors import ServiceError
 from stream_comm_connectors.kafka.cluster import SLOW_SECONDS, Cluster
 
 WATCH_SECONDS = 1.0

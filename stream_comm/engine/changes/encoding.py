@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_comm.events.texts import Texts, pack
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Array, Bools, Bytes, Float64s, Int32s, Int64s
 from stream_comm.support.compiled import inline, kernel
 
 _OPENING, _LIST, _ID, _STRENGTH, _LABEL, _SEQ = range(6)
@@ -27,10 +27,10 @@ class MembershipColumns(NamedTuple):
     """What some membership records say, before it is text."""
 
     names: Texts
-    first_row: Array  # the rows of node i are first_row[i] up to first_row[i + 1]
-    ids: Array  # for each row
-    strength: Array
-    label: Array  # an index into `labels`; 0 for none
+    first_row: Int64s  # the rows of node i are first_row[i] up to first_row[i + 1]
+    ids: Int64s  # for each row
+    strength: Float64s
+    label: Int32s  # an index into `labels`; 0 for none
     labels: Texts
 
 
@@ -38,8 +38,8 @@ class LevelColumns(NamedTuple):
     """What some `levels` records say."""
 
     names: Texts
-    is_present: Array  # for each node
-    paths: Array  # for each that is: its id at each level, the finest first
+    is_present: Bools  # for each node
+    paths: Int64s  # for each that is: its id at each level, the finest first
     finer: int  # how many of those lie below level 0
 
 
@@ -68,7 +68,7 @@ def encode(columns: MembershipColumns, first_seq: int, closing: bytes) -> Texts:
 
 @kernel
 def _encode(
-    columns: MembershipColumns, first_seq: int, pieces: Texts, closing: Array, lines: Texts
+    columns: MembershipColumns, first_seq: int, pieces: Texts, closing: Bytes, lines: Texts
 ) -> None:
     out, end = lines.data, 0
     for node in range(len(columns.first_row) - 1):

@@ -24,15 +24,15 @@ from stream_comm.model import thresholds
 from stream_comm.model.description_length import naming_cost, profile_of, surprise
 from stream_comm.model.links import community_graph
 from stream_comm.model.matching import overlaps_of
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Array, Bools, Float64s, Int32s, Ints
 from stream_comm.support.sums import summed
 
 _FITTING_ROUNDS = 30
 
 
 def coarser_levels(
-    graph: Adjacency, home: Array, overlapping: Array, before: list[Array], search: bool
-) -> list[Array]:
+    graph: Adjacency, home: Int32s, overlapping: Bools, before: list[Int32s], search: bool
+) -> list[Int32s]:
     """Levels 1 and 2, as far as they exist. With no `search`, the old ones are only fitted in."""
     if not (search or before):
         return []
@@ -42,7 +42,7 @@ def coarser_levels(
         return [group[home] for group in _carry(linked, before)]
     loose = _loose_groups(linked, before[-1] if before else None)
 
-    def within(group: Array) -> Array:
+    def within(group: Ints) -> Float64s:
         # A node in several communities is a bundle of edges between them, and passes for a group.
         labels = np.where(overlapping, NONE, group[home])
         return summed(home[~overlapping], inside_weight(graph, labels, ~overlapping), len(group))
@@ -50,7 +50,7 @@ def coarser_levels(
     return [group[home] for group in _search(linked, within, loose, before)]
 
 
-def _carry(linked: Adjacency, before: list[Array]) -> list[Array]:
+def _carry(linked: Adjacency, before: list[Int32s]) -> list[Int32s]:
     levels, unit = [], np.arange(len(linked.degree), dtype=np.int32)
     for old in before:
         group = carried(_as_one(linked, thresholds.LEVEL_RESOLUTION), _most_common(old, unit))
@@ -61,8 +61,8 @@ def _carry(linked: Adjacency, before: list[Array]) -> list[Array]:
 
 
 def _search(
-    linked: Adjacency, within: Callable[[Array], Array], loose: Array, before: list[Array]
-) -> list[Array]:
+    linked: Adjacency, within: Callable[[Array], Array], loose: Int32s, before: list[Int32s]
+) -> list[Int32s]:
     """`within` gives each community's exact weight inside its group. `linked` may be a sample."""
     alone, one = np.arange(len(loose)), np.zeros_like(loose)
     in_own, in_loose, in_all = within(alone), within(loose), within(one)
@@ -83,14 +83,14 @@ def _search(
     return [tight, loose] if is_tight else [loose]
 
 
-def _loose_groups(linked: Adjacency, before: Array | None) -> Array:
+def _loose_groups(linked: Adjacency, before: Int32s | None) -> Int32s:
     between = own_strengths(linked)
     # No community has an edge to itself there, so chance puts more between two of them.
     share = between.strength / max(between.strength.sum(), 1e-9)
     return improved(_as_one(between, 1 / (1 - np.square(share).sum())), before)
 
 
-def support(to_group: Array, to_parent: Array, group: Array, parent: Array) -> float:
+def support(to_group: Float64s, to_parent: Float64s, group: Int32s, parent: Int32s) -> float:
     """What it saves to put the communities of each parent into groups, over what chance would.
 
     Each has those weights to the others of its group, and of its parent.
@@ -109,7 +109,7 @@ def support(to_group: Array, to_parent: Array, group: Array, parent: Array) -> f
     return float(saved / (thresholds.CLEAR_RATIO * cost + thresholds.CLEAR_MARGIN))
 
 
-def _propensities(to_parent: Array, parent: Array) -> Array:
+def _propensities(to_parent: Float64s, parent: Int32s) -> Float64s:
     """A number for each community, such that chance links two of a parent by their product.
 
     A community has no link to itself, so a large one needs more than its share of the weight.
@@ -121,7 +121,7 @@ def _propensities(to_parent: Array, parent: Array) -> Array:
     return propensity
 
 
-def _between_pairs(propensity: Array, group: Array) -> Array:
+def _between_pairs(propensity: Float64s, group: Int32s) -> Float64s:
     """For each group, the sum of those products over its ordered pairs of communities."""
     every = np.square(np.bincount(group, propensity))
     return np.maximum(every - np.bincount(group, np.square(propensity)), 0)
@@ -131,7 +131,7 @@ def _as_one(graph: Adjacency, resolution: float) -> Adjacency:
     return scaled(graph, np.zeros(len(graph.degree), np.int32), resolution)
 
 
-def _most_common(labels: Array, unit: Array) -> Array:
+def _most_common(labels: Int32s, unit: Int32s) -> Int32s:
     """For each unit, the label that most of its members have."""
     overlaps = overlaps_of(unit, labels)
     return overlaps.new[overlaps.largest_of(overlaps.old)].astype(np.int32)

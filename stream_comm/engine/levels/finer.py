@@ -17,7 +17,7 @@ from stream_comm.graph.table import scramble
 from stream_comm.kernels.louvain import louvain_levels
 from stream_comm.model import thresholds
 from stream_comm.model.description_length import profile_of
-from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.arrays import Array, Bools, Bytes, Int32s, Int64s, Structs, offsets_of
 from stream_comm.support.compiled import inline, kernel
 from stream_comm.support.sums import counted
 
@@ -28,8 +28,8 @@ _EDGE = np.dtype([("source", "i4"), ("target", "i4"), ("weight", "f4")])
 
 
 def finer_levels(
-    graph: Adjacency, home: Array, before: list[Array], search: bool, is_target: Array
-) -> list[Array]:
+    graph: Adjacency, home: Int32s, before: list[Int32s], search: bool, is_target: Bools
+) -> list[Int32s]:
     """Levels -1 and -2, as far as they exist. With no `search`, the old ones are only fitted in.
 
     `is_target` says of each node whether it is of the second kind, in a two-mode graph.
@@ -45,12 +45,12 @@ def finer_levels(
     return levels
 
 
-def _parts(inside: Inside, before: Array | None, regroup: Callable[..., Array]) -> Array:
+def _parts(inside: Inside, before: Int32s | None, regroup: Callable[..., Array]) -> Int32s:
     inner = scaled(inside.graph, inside.community, thresholds.LEVEL_RESOLUTION)
     return regroup(inner, None if before is None else before[inside.node])
 
 
-def support(graph: Adjacency, parent: Array, is_target: Array) -> float:
+def support(graph: Adjacency, parent: Int32s, is_target: Bools) -> float:
     """The edges that parts hold beyond those of a shuffled copy, over what chance would.
 
     A large graph is judged by a sample of its communities.
@@ -62,7 +62,7 @@ def support(graph: Adjacency, parent: Array, is_target: Array) -> float:
     return beyond / (thresholds.LEVEL_CHANCE * math.sqrt(weight)) if weight else 0.0
 
 
-def _beyond_chance(inside: Inside, is_target: Array) -> tuple[float, float]:
+def _beyond_chance(inside: Inside, is_target: Bools) -> tuple[float, float]:
     """That weight, and the weight of all the edges."""
     edges, parent = np.empty(inside.graph.degree.sum() // 2, _EDGE), inside.community
     if not len(edges):
@@ -76,7 +76,7 @@ def _beyond_chance(inside: Inside, is_target: Array) -> tuple[float, float]:
     return held - _held_by_parts(edges, parent), float(edges["weight"].sum())
 
 
-def _held_by_parts(edges: Array, parent: Array) -> float:
+def _held_by_parts(edges: Structs, parent: Int32s) -> float:
     """The modularity that Louvain finds in each parent, as a weight, and added up."""
     graph = scaled(from_edges(len(parent), *(edges[name] for name in _EDGE.names or ())), parent, 1)
     parts = profile_of(graph, louvain_levels(graph, float(graph.strength.sum()), np.arange)[-1])
@@ -84,7 +84,7 @@ def _held_by_parts(edges: Array, parent: Array) -> float:
 
 
 @kernel
-def _list_edges(graph: Adjacency, edges: Array) -> None:
+def _list_edges(graph: Adjacency, edges: Structs) -> None:
     count = 0
     for node in range(len(graph.degree)):
         for arc in arcs(graph, node):
@@ -96,7 +96,7 @@ def _list_edges(graph: Adjacency, edges: Array) -> None:
 
 
 @kernel
-def _shuffle(edges: Array, first: Array, is_target: Array, taken: Array) -> None:
+def _shuffle(edges: Structs, first: Int64s, is_target: Bools, taken: Bytes) -> None:
     """Swap ends and weights among each parent's edges. Degrees stay, and no edge comes twice.
 
     Two nodes of one kind are never linked. `taken` counts the edges by their hash, and a collision
@@ -124,5 +124,5 @@ def _shuffle(edges: Array, first: Array, is_target: Array, taken: Array) -> None
 
 
 @inline
-def _cell(taken: Array, one: int, other: int) -> int:
+def _cell(taken: Bytes, one: int, other: int) -> int:
     return scramble(min(one, other) * 2**32 + max(one, other)) & (len(taken) - 1)

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Int32s, Int64s
 
 
 class Hierarchy(NamedTuple):
     """Nested partitions. A flat graph has paths of one id: that of the home."""
 
-    leaf: Array  # int32, for each node: a row of `paths`, or NONE
-    paths: Array  # int64, for each leaf: its community's id at each level, the finest first
+    leaf: Int32s  # int32, for each node: a row of `paths`, or NONE
+    paths: Int64s  # int64, for each leaf: its community's id at each level, the finest first
     finer: int  # how many levels lie below level 0, which is so the column of the homes
 
     @property
@@ -19,11 +19,11 @@ class Hierarchy(NamedTuple):
         """Of the levels, the finest first."""
         return range(-self.finer, self.paths.shape[1] - self.finer)
 
-    def ids_at(self, level: int) -> Array:
+    def ids_at(self, level: int) -> Int64s:
         """For each node; NONE if it has no leaf."""
         return np.append(self.paths[:, self.finer + level], NONE)[self.leaf]
 
-    def labels_at(self, level: int) -> Array:
+    def labels_at(self, level: int) -> Int32s:
         """The same as a partition, numbered from 0. The nodes with no leaf share a label."""
         ids, labels = np.unique(self.paths[:, self.finer + level], return_inverse=True)
         return np.append(labels, len(ids)).astype(np.int32)[self.leaf]

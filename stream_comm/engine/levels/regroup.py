@@ -7,7 +7,7 @@ from stream_comm.graph.adjacency import Adjacency, append_arc, arcs, empty_graph
 from stream_comm.kernels.louvain import leiden
 from stream_comm.kernels.propagation import propagate
 from stream_comm.model import thresholds
-from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.arrays import Int32s, offsets_of
 from stream_comm.support.compiled import kernel
 from stream_comm.support.sums import counted, summed
 
@@ -17,19 +17,19 @@ def is_enough(support: float, exists: bool) -> bool:
     return support >= (1 if exists else thresholds.LEVEL_APPEARS)
 
 
-def scaled(graph: Adjacency, parent: Array, resolution: float) -> Adjacency:
+def scaled(graph: Adjacency, parent: Int32s, resolution: float) -> Adjacency:
     """With strengths at which a penalty of 1 is this resolution in every parent alike."""
     volume = np.maximum(summed(parent, graph.strength), 1e-9)
     return graph._replace(strength=graph.strength * np.sqrt(resolution / volume)[parent])
 
 
-def carried(graph: Adjacency, before: Array) -> Array:
+def carried(graph: Adjacency, before: Int32s) -> Int32s:
     """The old partition on a `scaled` graph: cut where it has come apart, and lone nodes placed."""
     part = connected_parts(graph, before)
     return renumbered(propagate(graph, part, np.flatnonzero(counted(part)[part] == 1), 1.0))
 
 
-def improved(graph: Adjacency, before: Array | None) -> Array:
+def improved(graph: Adjacency, before: Int32s | None) -> Int32s:
     """Leiden on a `scaled` graph.
 
     Each old community becomes one more node, with no strength, to which its members are tied. So a
@@ -49,7 +49,7 @@ def improved(graph: Adjacency, before: Array | None) -> Array:
 
 
 @kernel
-def _tie(graph: Adjacency, part: Array, share: float, tied: Adjacency) -> None:
+def _tie(graph: Adjacency, part: Int32s, share: float, tied: Adjacency) -> None:
     for node, label in enumerate(part):
         for arc in arcs(graph, node):
             append_arc(tied, node, graph.neighbors[arc], graph.weights[arc])

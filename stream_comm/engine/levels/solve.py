@@ -11,12 +11,12 @@ from stream_comm.engine.levels.finer import finer_levels
 from stream_comm.engine.levels.hierarchy import Hierarchy, flat_hierarchy
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.model.matching import Overlaps, match, overlaps_of
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Bools, Int32s, Int64s
 from stream_comm.support.sums import counted
 
 
 def solve_levels(
-    graph: Adjacency, rows: Rows, before: Hierarchy, search: bool, is_target: Array
+    graph: Adjacency, rows: Rows, before: Hierarchy, search: bool, is_target: Bools
 ) -> Hierarchy:
     """The column of the homes has the communities of `rows`. A new community has an id below 0.
 
@@ -42,7 +42,7 @@ def solve_levels(
     return Hierarchy(leaf, paths, len(finer))
 
 
-def _with_ids(levels: list[Array], old_paths: Array, moves: Overlaps) -> list[Array]:
+def _with_ids(levels: list[Int32s], old_paths: Int64s, moves: Overlaps) -> list[Int64s]:
     """The ids of each leaf. A level carries on the old one most like it, whatever their numbers."""
     old = [np.unique(column, return_inverse=True) for column in old_paths.T]
     overlaps = [

@@ -20,7 +20,21 @@ from stream_comm.cover.rows import Rows
 from stream_comm.graph.adjacency import arcs
 from stream_comm.graph.edges import Edges, raw_weight
 from stream_comm.model.description_length import Profile
-from stream_comm.support.arrays import NONE, Array, interleaved, resized, roomy, rows_of
+from stream_comm.support.arrays import (
+    NONE,
+    Array,
+    Bools,
+    Float32s,
+    Float64s,
+    Int32s,
+    Int64s,
+    Ints,
+    Structs,
+    interleaved,
+    resized,
+    roomy,
+    rows_of,
+)
 from stream_comm.support.compiled import inline, kernel
 from stream_comm.support.node_queue import Queue, empty_queue, push
 
@@ -58,19 +72,19 @@ COUNTS = np.dtype(
 class Marks(NamedTuple):
     """What the live step remembers of each node."""
 
-    disturbance: Array  # float32: the weight that changed around it since it was last visited
-    touched: Array  # int8: what happened to it since the last re-solve began
-    pinned: Array  # bool
-    present: Array  # bool: it has an edge in the window, and is not dormant
-    published: Array  # int64: a hash of its last record; 0 if it had no community
-    anchor: Array  # int64: see `lifecycle`
-    is_target: Array  # bool: it is of the second kind, in a two-mode graph
+    disturbance: Float32s  # float32: the weight that changed around it since it was last visited
+    touched: Ints  # int8: what happened to it since the last re-solve began
+    pinned: Bools  # bool
+    present: Bools  # bool: it has an edge in the window, and is not dormant
+    published: Int64s  # int64: a hash of its last record; 0 if it had no community
+    anchor: Int64s  # int64: see `lifecycle`
+    is_target: Bools  # bool: it is of the second kind, in a two-mode graph
     # See `forgetting`.
-    last_contact: Array  # float64: the time of its latest event; 0 if none had a time
-    last_turn: Array  # float64: when its latest finished run of events as a source began
-    untested: Array  # float32: its contacts since it was last tested for a move
-    unreviewed: Array  # float32: and since its community was last tested
-    left: Array  # int64: the id of the community that it last moved from, or 0
+    last_contact: Float64s  # float64: the time of its latest event; 0 if none had a time
+    last_turn: Float64s  # float64: when its latest finished run of events as a source began
+    untested: Float32s  # float32: its contacts since it was last tested for a move
+    unreviewed: Float32s  # float32: and since its community was last tested
+    left: Int64s  # int64: the id of the community that it last moved from, or 0
 
 
 class Communities(NamedTuple):
@@ -78,13 +92,13 @@ class Communities(NamedTuple):
 
     cover: Memberships
     marks: Marks
-    slots: Array  # SLOT
-    free: Array  # int32: a stack of the empty slots
-    counts: Array  # one COUNTS
+    slots: Structs  # SLOT
+    free: Int32s  # int32: a stack of the empty slots
+    counts: Structs  # one COUNTS
     changed: Queue  # the nodes whose communities changed since they were last published
 
     @property
-    def used_slots(self) -> Array:
+    def used_slots(self) -> Structs:
         return self.slots[: self.counts["slots"].item()]
 
     def profile(self) -> Profile:
@@ -100,7 +114,7 @@ def new_marks(edges: Edges) -> Marks:
 
 
 def communities_of(
-    edges: Edges, rows: Rows, marks: Marks, slots: Array, next_id: int
+    edges: Edges, rows: Rows, marks: Marks, slots: Structs, next_id: int
 ) -> Communities:
     """The communities of the rows are `slots`, whose sums of weights are kept: see `sums`."""
     cover, slots = memberships_of(rows, edges.graph.strength, len(slots)), slots.copy()
@@ -174,7 +188,7 @@ def open_slot(communities: Communities) -> int:
 
 
 @kernel
-def move(edges: Edges, communities: Communities, node: int, row: Array) -> None:
+def move(edges: Edges, communities: Communities, node: int, row: Int32s) -> None:
     """Give the node these slots, home first, and keep every total."""
     cover, counts = communities.cover, communities.counts[0]
     new_home = row[0] if len(row) else NONE
@@ -236,7 +250,7 @@ def _count_all(communities: Communities) -> None:
 
 @kernel
 def sums_of_move(
-    edges: Edges, earlier: Array, later: Array, node: int, new_home: int
+    edges: Edges, earlier: Int32s, later: Int32s, node: int, new_home: int
 ) -> tuple[float, float, float, float, float]:
     """What `add_move` needs. The nodes before this one have the homes `earlier`."""
     graph, old_home = edges.graph, later[node]
@@ -253,13 +267,15 @@ def sums_of_move(
 
 
 @inline
-def add_move(slots: Array, old_home: int, new_home: int, sums: Any) -> None:
+def add_move(slots: Structs, old_home: int, new_home: int, sums: Any) -> None:
     _add_sums(slots, old_home, -sums[0], -sums[1], -sums[2])
     _add_sums(slots, new_home, sums[0], sums[3], sums[4])
 
 
 @inline
-def _add_sums(slots: Array, slot: int, raw_volume: float, inside: float, raw_inside: float) -> None:
+def _add_sums(
+    slots: Structs, slot: int, raw_volume: float, inside: float, raw_inside: float
+) -> None:
     if slot != NONE:
         slots[slot].raw_volume += raw_volume
         slots[slot].inside += 2 * inside

@@ -30,7 +30,17 @@ from stream_comm.model.change.activity import Activity
 from stream_comm.model.change.merges import find_merges
 from stream_comm.model.change.moves import Learned, find_moves
 from stream_comm.model.change.splits import find_splits
-from stream_comm.support.arrays import NONE, Array, joined_records, offsets_of, places_in
+from stream_comm.support.arrays import (
+    NONE,
+    Bools,
+    Float64s,
+    Int32s,
+    Int64s,
+    Structs,
+    joined_records,
+    offsets_of,
+    places_in,
+)
 from stream_comm.support.compiled import kernel
 from stream_comm.support.sums import summed
 
@@ -51,7 +61,7 @@ class Forgetting:
 
     def after_batch(
         self, graph: ChangingGraph, communities: Communities, events: Events, trust: float
-    ) -> Array:
+    ) -> Structs:
         """Test those that the events have made due. Returns a VERDICT for each edge concerned.
 
         `trust` is the trust in weights: see `model/weights.py`.
@@ -71,7 +81,7 @@ class Forgetting:
             verdicts.append(self._review(graph, communities))
         return joined_records(verdicts)
 
-    def at_rest(self, graph: ChangingGraph, communities: Communities, trust: float) -> Array:
+    def at_rest(self, graph: ChangingGraph, communities: Communities, trust: float) -> Structs:
         """Test every node and community, when no event is to follow for now. Returns VERDICTs."""
         if not _may_have_lapsed(graph):
             return np.zeros(0, VERDICT)
@@ -80,11 +90,11 @@ class Forgetting:
         moves = self._test_nodes(graph, communities, nodes, trust)
         return joined_records([moves, _test_communities(graph, communities, nodes)])
 
-    def renumber(self, nodes: Array) -> None:
+    def renumber(self, nodes: Int32s) -> None:
         """Follow a graph in which these nodes now have the numbers from 0."""
         self.source = int(places_in(nodes, np.array([self.source]))[0])
 
-    def _review(self, graph: ChangingGraph, communities: Communities) -> Array:
+    def _review(self, graph: ChangingGraph, communities: Communities) -> Structs:
         """Test each community that has had enough contacts since its last test."""
         home, marks = communities.cover.home, communities.marks
         nodes = _placed_nodes(graph, home)
@@ -99,8 +109,8 @@ class Forgetting:
         return _test_communities(graph, communities, nodes)
 
     def _test_nodes(
-        self, graph: ChangingGraph, communities: Communities, nodes: Array, trust: float
-    ) -> Array:
+        self, graph: ChangingGraph, communities: Communities, nodes: Int32s, trust: float
+    ) -> Structs:
         """In parts, so that a large batch does not hold the contacts of the whole graph."""
         if not len(nodes):
             return np.zeros(0, VERDICT)
@@ -116,8 +126,8 @@ class Forgetting:
         return thresholds.LEAST_MOVE_RATE + beyond_chance / thresholds.MOVES_FOUND
 
     def _test_part(
-        self, graph: ChangingGraph, communities: Communities, nodes: Array, learned: Learned
-    ) -> Array:
+        self, graph: ChangingGraph, communities: Communities, nodes: Int32s, learned: Learned
+    ) -> Structs:
         contacts, first = graph.store.contacts_of(nodes), offsets_of(graph.adjacency.degree[nodes])
         findings = find_moves(communities.cover, _activity(communities), contacts, first, learned)
         is_sure = (findings["nats"] > 0) & (findings["recent"] >= thresholds.SURE_CONTACTS)
@@ -126,7 +136,7 @@ class Forgetting:
         verdicts = np.zeros(len(contacts), VERDICT)
         return verdicts[: _judge_nodes(contacts, first, findings, is_sure, verdicts)]
 
-    def _count_moves(self, communities: Communities, nodes: Array, findings: Array) -> None:
+    def _count_moves(self, communities: Communities, nodes: Int32s, findings: Structs) -> None:
         """A node that goes back to where it came from was only away, and has not moved."""
         ids, left = communities.slots["id"], communities.marks.left
         is_back = (left[nodes] == ids[findings["is_in"]]) & (left[nodes] != 0)
@@ -138,7 +148,7 @@ def _activity(communities: Communities) -> Activity:
     return Activity(communities.marks.last_contact, communities.marks.last_turn)
 
 
-def _placed_nodes(graph: ChangingGraph, home: Array) -> Array:
+def _placed_nodes(graph: ChangingGraph, home: Int32s) -> Int32s:
     return np.flatnonzero(home[: graph.ids.span] != NONE).astype(np.int32)
 
 
@@ -154,7 +164,7 @@ def _note_contacts(
     marks: Marks,
     events: Events,
     arcs_a_contact: float,
-    due: Array,
+    due: Int32s,
 ) -> tuple[int, int]:
     """List the nodes that are due a test. Returns how many they are, and how many contacts came.
 
@@ -183,7 +193,9 @@ def _note_contacts(
 
 
 @kernel
-def _note_turns(events: Events, last_turn: Array, source: int, began: float) -> tuple[int, float]:
+def _note_turns(
+    events: Events, last_turn: Float64s, source: int, began: float
+) -> tuple[int, float]:
     """A turn is finished once another source follows. Returns the one that is still under way."""
     for event, kind in enumerate(events.kind):
         if kind == Kind.ADD_EDGE and not np.isnan(events.time[event]):
@@ -197,7 +209,7 @@ def _note_turns(events: Events, last_turn: Array, source: int, began: float) -> 
 
 @kernel
 def _judge_nodes(
-    contacts: Array, first: Array, findings: Array, is_sure: Array, verdicts: Array
+    contacts: Structs, first: Int64s, findings: Structs, is_sure: Bools, verdicts: Structs
 ) -> int:
     """Write a VERDICT for each contact that is to change. Returns how many those are."""
     count = 0
@@ -215,7 +227,7 @@ def _judge_nodes(
     return count
 
 
-def _test_communities(graph: ChangingGraph, communities: Communities, nodes: Array) -> Array:
+def _test_communities(graph: ChangingGraph, communities: Communities, nodes: Int32s) -> Structs:
     """Test for merges and splits. The nodes are all the residents of some communities, rising."""
     if not len(nodes):
         return np.zeros(0, VERDICT)
@@ -243,7 +255,7 @@ def _test_communities(graph: ChangingGraph, communities: Communities, nodes: Arr
     return verdicts
 
 
-def _split_times(edges: Array, first: Array, members: Array, first_member: Array) -> Array:
+def _split_times(edges: Structs, first: Int64s, members: Int32s, first_member: Int64s) -> Float64s:
     """For each edge inside a community: the time of the split that it crosses, or -inf."""
     number = np.empty(members.max() + 1, np.int32)
     number[members] = np.arange(len(members))

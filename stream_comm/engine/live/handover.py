@@ -13,24 +13,24 @@ from stream_comm.engine.live.sums import adds_up, follow_moves
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.edges import Edges
 from stream_comm.model.estimates import Estimates
-from stream_comm.support.arrays import NONE, Array, places_in
+from stream_comm.support.arrays import NONE, Bools, Int64s, Structs, places_in
 
 
 class FrozenCover(NamedTuple):
     """A copy of the graph and its cover, with the nodes numbered anew from 0."""
 
-    nodes: Array  # the live number of each node
+    nodes: Int64s  # the live number of each node
     graph: Adjacency
     rows: Rows  # whose communities are slots
     estimates: Estimates
     labelled: dict[str, int]  # the slot of each label
     seeds: Rows  # in place of a community, an index into `labels`
     labels: list[str]
-    touched: Array  # for each node: whether anything happened to it since the last re-solve
-    anchor: Array  # for each node
-    present: Array  # for each node: it is not dormant
-    is_target: Array  # for each node: it is of the second kind
-    slots: Array  # SLOT
+    touched: Bools  # for each node: whether anything happened to it since the last re-solve
+    anchor: Int64s  # for each node
+    present: Bools  # for each node: it is not dormant
+    is_target: Bools  # for each node: it is of the second kind
+    slots: Structs  # SLOT
     levels: Hierarchy
     next_id: int
 
@@ -38,7 +38,7 @@ class FrozenCover(NamedTuple):
 class Replacement(NamedTuple):
     """A cover of the nodes that were frozen, with communities numbered anew from 0."""
 
-    nodes: Array  # as in `FrozenCover`
+    nodes: Int64s  # as in `FrozenCover`
     rows: Rows
     estimates: Estimates
     labelled: dict[str, int]
@@ -47,7 +47,7 @@ class Replacement(NamedTuple):
 
 
 def replaced(
-    host: Host, live: Communities, new: Replacement, stayed: Array, ids: Array, anchor: Array
+    host: Host, live: Communities, new: Replacement, stayed: Bools, ids: Int64s, anchor: Int64s
 ) -> Communities:
     """The new cover with these ids and anchors, for the frozen nodes that `stayed`.
 
@@ -77,7 +77,7 @@ def replaced(
     return communities
 
 
-def replaced_levels(live: Communities, new: Replacement, stayed: Array, ids: Array) -> Hierarchy:
+def replaced_levels(live: Communities, new: Replacement, stayed: Bools, ids: Int64s) -> Hierarchy:
     """The new levels for the cover that `replaced` gave, which lends them ids where they need."""
     leaf = np.full(len(live.cover.home), NONE, np.int32)
     leaf[new.nodes[stayed]] = new.levels.leaf[stayed]
@@ -89,7 +89,7 @@ def replaced_levels(live: Communities, new: Replacement, stayed: Array, ids: Arr
     return Hierarchy(leaf, paths, finer)
 
 
-def still_there(edges: Edges, live: Communities, new: Replacement) -> Array:
+def still_there(edges: Edges, live: Communities, new: Replacement) -> Bools:
     """For each frozen node, whether its number still stands for it."""
     degree, touched = edges.graph.degree[new.nodes], live.marks.touched[new.nodes]
     return (degree > 0) & (touched != ARRIVED)

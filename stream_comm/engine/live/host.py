@@ -12,7 +12,7 @@ from stream_comm.graph.local_store import LocalStore
 from stream_comm.graph.store import Rules, Store
 from stream_comm.model import thresholds
 from stream_comm.model.evidence import Objective, Scratch
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Array, Float64s, Int32s
 from stream_comm.support.node_queue import Queue
 
 
@@ -26,13 +26,15 @@ class Host:
         return self.store
 
     def at_nodes(
-        self, work: Callable[..., Array], communities: Communities, nodes: Array, *arguments: Any
-    ) -> Array:
+        self, work: Callable[..., Array], communities: Communities, nodes: Int32s, *arguments: Any
+    ) -> Float64s:
         """What `work(edges, cover, nodes, *arguments)` gives, which sees each node alone."""
         runs = self.store.reading(nodes)
         return np.concatenate([work(it, communities.cover, run, *arguments) for it, run in runs])
 
-    def place(self, communities: Communities, scratch: Scratch, arrivals: Array, most: int) -> None:
+    def place(
+        self, communities: Communities, scratch: Scratch, arrivals: Int32s, most: int
+    ) -> None:
         place_arrivals(self.store.edges, communities, scratch, arrivals, most)
 
     def visit(

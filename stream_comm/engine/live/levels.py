@@ -12,6 +12,10 @@ from stream_comm.graph.table import mix
 from stream_comm.support.arrays import (
     NONE,
     Array,
+    Bools,
+    Int32s,
+    Int64s,
+    Ints,
     fitted_array,
     places_in,
     resized,
@@ -25,10 +29,10 @@ from stream_comm.support.tally import Tally, add, clear, new_tally
 class _Leaves(NamedTuple):
     """What the kernel keeps beside the hierarchy. All of it follows from that and the cover."""
 
-    used: Array  # int64, one number: the rows of `paths` in use
-    size: Array  # for each leaf: its published members
-    of_slot: Array  # int32, for each slot: the first leaf of its community, if that has any
-    published: Array  # int64, for each node: a hash of its last path; 0 if it had none
+    used: Int64s  # int64, one number: the rows of `paths` in use
+    size: Int64s  # for each leaf: its published members
+    of_slot: Int32s  # int32, for each slot: the first leaf of its community, if that has any
+    published: Int64s  # int64, for each node: a hash of its last path; 0 if it had none
 
 
 class LiveLevels:
@@ -41,7 +45,7 @@ class LiveLevels:
         )
         self._tally = new_tally(0)
 
-    def hierarchy(self, nodes: Array | slice) -> Hierarchy:
+    def hierarchy(self, nodes: Ints | slice) -> Hierarchy:
         """Of these nodes. The rows of its paths never change."""
         leaf, paths, finer = self._all
         return Hierarchy(leaf[nodes], paths[: self._leaves.used[0]], finer)
@@ -54,7 +58,7 @@ class LiveLevels:
         counts = (int(starts_run(np.sort(ids)).sum()) for ids in paths.T)  # `unique` is slower
         return dict(zip(self._all.numbers, counts, strict=True))
 
-    def follow(self, store: Store, communities: Communities, nodes: Array) -> Array:
+    def follow(self, store: Store, communities: Communities, nodes: Ints) -> Int32s:
         """Place these nodes, whose communities all have ids. Returns those with a new record."""
         self._make_room(communities, min(len(nodes), len(communities.slots)))
         nodes, changed = nodes.astype(np.int32, copy=False), np.empty(len(nodes), np.int32)
@@ -79,7 +83,7 @@ class LiveLevels:
         self._all = self._all._replace(leaf=self._all.leaf[nodes])
         self._leaves = self._leaves._replace(published=self._leaves.published[nodes])
 
-    def _needs_arcs(self, communities: Communities, nodes: Array) -> Array:
+    def _needs_arcs(self, communities: Communities, nodes: Int32s) -> Bools:
         """Those whose leaf is not in their home, if a home has several to choose from."""
         leaf, paths, finer = self._all
         if not finer:
@@ -108,8 +112,8 @@ def _follow(
     levels: Hierarchy,
     leaves: _Leaves,
     tally: Tally,
-    nodes: Array,
-    changed: Array,
+    nodes: Int32s,
+    changed: Int32s,
 ) -> int:
     count = 0
     for node in nodes:

@@ -52,7 +52,7 @@ from stream_comm.model.evidence import new_scratch
 from stream_comm.model.overlap import OverlapModel, first_model
 from stream_comm.model.resolution import estimate_resolution
 from stream_comm.model.weights import fit_damping, oldest_evidence
-from stream_comm.support.arrays import NONE, Array, interleaved, rows_of
+from stream_comm.support.arrays import NONE, Array, Int32s, Int64s, Structs, interleaved, rows_of
 from stream_comm.support.node_queue import empty_queue, queue_all, waiting_nodes
 
 LIVE_STAGES = ("placement", "live propagation")  # the names by which they are switched off
@@ -112,12 +112,12 @@ class LiveCover:
         propagation.take_out(edges, communities, self._scratch, applied.bare)
         return changes
 
-    def contradicted_by(self, events: Events) -> Array:
+    def contradicted_by(self, events: Events) -> Structs:
         """A VERDICT for each edge that these events, just absorbed, make count less or again."""
         trust = self._weight_trust or 0.0
         return self._forgetting.after_batch(self._graph, self._communities, events, trust)
 
-    def contradicted_anywhere(self) -> Array:
+    def contradicted_anywhere(self) -> Structs:
         """The same from a test of every node and community."""
         return self._forgetting.at_rest(self._graph, self._communities, self._weight_trust or 0.0)
 
@@ -160,7 +160,7 @@ class LiveCover:
             )
             self._estimates = self._estimates._replace(resolution=resolution)
 
-    def plain_communities(self) -> tuple[Array, Array]:
+    def plain_communities(self) -> tuple[Int64s, Int32s]:
         """The ids and sizes of those that stand so plainly apart that no re-solve need say so."""
         slots, profile = self._communities.used_slots, self._communities.profile()
         apart = (profile.inside >= thresholds.TIGHT * profile.volume) & (slots["present"] > 0)
@@ -171,7 +171,7 @@ class LiveCover:
 
     # What it says.
 
-    def publish(self) -> tuple[MembershipColumns, Array]:
+    def publish(self) -> tuple[MembershipColumns, Int32s]:
         """The memberships that differ from their last record, and the nodes whose levels do.
 
         New communities get their ids.
@@ -185,7 +185,7 @@ class LiveCover:
             self._adopted, nodes = False, np.concatenate((nodes, graph.present()))
         return columns, self._levels.follow(graph.store, self._communities, nodes)
 
-    def level_columns(self, nodes: Array, names: Texts) -> LevelColumns:
+    def level_columns(self, nodes: Int32s, names: Texts) -> LevelColumns:
         """NONE stands for a node that is gone."""
         is_present = nodes != NONE
         is_present[is_present] = self._communities.marks.present[nodes[is_present]]
@@ -250,7 +250,7 @@ class LiveCover:
             next_id=self.next_id,
         )
 
-    def adopt(self, new: Replacement, ids: Array, anchor: Array, repinned: Sequence[str]) -> None:
+    def adopt(self, new: Replacement, ids: Int64s, anchor: Int64s, repinned: Sequence[str]) -> None:
         """Take a re-solve's cover, and look again at all that was touched since it began."""
         graph = self._graph
         stayed = still_there(graph.edges, self._communities, new)
@@ -286,7 +286,7 @@ class LiveCover:
         half_life = self._graph.store.rules.memory.half_life
         self._oldest_evidence = oldest_evidence(self._graph, half_life)
 
-    def reweighed(self, forgotten: Array) -> None:
+    def reweighed(self, forgotten: Int32s) -> None:
         """After every edge was damped anew, and these dormant nodes lost their last."""
         propagation.take_out(self._graph.edges, self._communities, self._scratch, forgotten)
         unpublished = waiting_nodes(self._communities.changed)
@@ -342,7 +342,7 @@ class LiveCover:
         shown = np.flatnonzero(self._communities.marks.present)
         self._levels.follow(self._graph.store, self._communities, shown)
 
-    def _add_up(self, nodes: Array) -> None:
+    def _add_up(self, nodes: Int64s) -> None:
         """Add up every community's totals anew. These nodes get the numbers from 0."""
         old = self._communities
         rows, slots = as_rows(old.cover, nodes), old.used_slots

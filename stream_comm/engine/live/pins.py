@@ -13,7 +13,7 @@ from stream_comm.engine.live.propagation import activate_neighbors
 from stream_comm.events.texts import Texts, pack
 from stream_comm.graph.changing import ChangingGraph
 from stream_comm.model import thresholds
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Array, Int32s, Int64s
 from stream_comm.support.node_queue import Queue, queue_all
 
 
@@ -27,7 +27,7 @@ class Pins:
         self._seeds: Counter[str] = Counter()
         self._columns: tuple[Array, Texts] | None = None
 
-    def columns(self) -> tuple[Array, Texts]:
+    def columns(self) -> tuple[Int64s, Texts]:
         """For each label's number, a hash of the label and the label itself."""
         if self._columns is None:
             hashes = np.array([crc32(label.encode()) << 31 for label in self.labels], np.int64)
@@ -46,7 +46,7 @@ class Pins:
             del self.of[name]
         return True
 
-    def as_rows(self, nodes: Array, names: Sequence[str]) -> tuple[Rows, list[str]]:
+    def as_rows(self, nodes: Int64s, names: Sequence[str]) -> tuple[Rows, list[str]]:
         """A row for each label of these seeds, with an index into the labels that come with it."""
         number: dict[str, int] = {}
         rows = [
@@ -94,7 +94,7 @@ class Pins:
 
     def _slots_for(
         self, communities: Communities, node: int, labels: Sequence[str], relabelled: list[int]
-    ) -> Array:
+    ) -> Int32s:
         for label in labels:
             if not self._holds(communities, label):
                 home = int(communities.cover.home[node])

@@ -10,14 +10,14 @@ from stream_comm.engine.live.communities import Communities, move, open_slot
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.edges import Edges
 from stream_comm.model.evidence import Scratch
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Int32s
 from stream_comm.support.compiled import kernel
 from stream_comm.support.node_queue import Queue, peek, waiting
 from stream_comm.support.tally import Tally, add, clear
 
 
 @kernel
-def list_arrivals(graph: Adjacency, cover: Memberships, active: Queue, arrivals: Array) -> int:
+def list_arrivals(graph: Adjacency, cover: Memberships, active: Queue, arrivals: Int32s) -> int:
     """The active nodes that have no home. Returns how many they are."""
     count = 0
     for ahead in range(waiting(active)):
@@ -28,7 +28,7 @@ def list_arrivals(graph: Adjacency, cover: Memberships, active: Queue, arrivals:
 
 @kernel
 def place_arrivals(
-    edges: Edges, communities: Communities, scratch: Scratch, arrivals: Array, most: int
+    edges: Edges, communities: Communities, scratch: Scratch, arrivals: Int32s, most: int
 ) -> None:
     """Give each a home. Of each node, the `most` first neighbours are read."""
     for node in arrivals:

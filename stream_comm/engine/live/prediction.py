@@ -14,7 +14,7 @@ import numpy as np
 from stream_comm.cover.memberships import community_at, holds
 from stream_comm.engine.live.communities import Communities
 from stream_comm.model import thresholds
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Bools, Structs
 from stream_comm.support.compiled import kernel, prefetch
 
 _AHEAD = 8  # between asking for memory and reading it
@@ -28,13 +28,13 @@ class Prediction:
     foretold: int = 0
     bits: float | None = None
 
-    def count(self, communities: Communities, deltas: Array) -> None:
+    def count(self, communities: Communities, deltas: Structs) -> None:
         """Before the cover has heard of these changes."""
         pairs, foretold = _count(communities, deltas)
         self.pairs += pairs
         self.foretold += foretold
 
-    def close_period(self, slots: Array, edges: int) -> None:
+    def close_period(self, slots: Structs, edges: int) -> None:
         """If it is long enough. Each community adds it to its own record, too."""
         least, most = thresholds.LEAST_PREDICTED, thresholds.MOST_PREDICTED
         if self.pairs < min(max(thresholds.PREDICTION_SHARE * edges, least), most):
@@ -50,7 +50,7 @@ class Prediction:
         self.pairs = self.foretold = 0
 
 
-def is_foretelling(slots: Array) -> Array:
+def is_foretelling(slots: Structs) -> Bools:
     """For each community, whether new pairs have fallen inside it far more often than by chance."""
     seen, expected = slots["foretold"], thresholds.FORETELLING_RATIO * slots["by_chance"] + 0.5
     nats = seen * np.log(np.maximum(seen / expected, 1)) - (seen - expected)
@@ -66,7 +66,7 @@ def _divergence(share: float, chance: float) -> float:
 
 
 @kernel
-def _count(communities: Communities, deltas: Array) -> tuple[int, int]:
+def _count(communities: Communities, deltas: Structs) -> tuple[int, int]:
     cover, slots, pairs, foretold = communities.cover, communities.slots, 0, 0
     for index, delta in enumerate(deltas):
         soon = deltas[min(index + _AHEAD, len(deltas) - 1)]

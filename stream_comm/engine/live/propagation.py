@@ -16,7 +16,7 @@ from stream_comm.graph.damping import magnitude
 from stream_comm.graph.edges import Edges, present_degree
 from stream_comm.model.evidence import Objective, Scratch, choose, new_scratch
 from stream_comm.model.rehome import rehome
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Bools, Int32s, Structs
 from stream_comm.support.compiled import inline, kernel, prefetch
 from stream_comm.support.node_queue import Queue, peek, pop, push, waiting
 
@@ -39,7 +39,7 @@ def activate(
 
 @kernel
 def absorb(
-    edges: Edges, communities: Communities, active: Queue, deltas: Array, share: float
+    edges: Edges, communities: Communities, active: Queue, deltas: Structs, share: float
 ) -> float:
     """Bring the totals up to date with the changed weights. Returns their worth in edges."""
     graph, cover, marks, changes = edges.graph, communities.cover, communities.marks, 0.0
@@ -85,7 +85,7 @@ def _worth(delta: Any, unit: float) -> float:
 
 
 @kernel
-def take_out(edges: Edges, communities: Communities, scratch: Scratch, bare: Array) -> None:
+def take_out(edges: Edges, communities: Communities, scratch: Scratch, bare: Int32s) -> None:
     marks = communities.marks
     for node in bare:
         move(edges, communities, node, scratch.chosen[:0])
@@ -129,7 +129,7 @@ def settle(
             activate_neighbors(graph, communities, active, node, share)
 
 
-def would_move(edges: Edges, cover: Memberships, nodes: Array, objective: Objective) -> Array:
+def would_move(edges: Edges, cover: Memberships, nodes: Int32s, objective: Objective) -> Bools:
     """For each node, whether a visit would change its communities."""
     scratch = new_scratch(edges.graph.degree[nodes].max(initial=0) + 1, len(cover.size))
     moves = np.empty(len(nodes), bool)
@@ -143,8 +143,8 @@ def _try_visits(
     cover: Memberships,
     objective: Objective,
     scratch: Scratch,
-    nodes: Array,
-    moves: Array,
+    nodes: Int32s,
+    moves: Bools,
 ) -> None:
     for index, node in enumerate(nodes):
         moved = rehome(graph, cover, objective, scratch, node)

@@ -10,19 +10,19 @@ from stream_comm.engine.live.host import Host
 from stream_comm.engine.live.pins import Pins
 from stream_comm.events.texts import Texts
 from stream_comm.graph.table import mix
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Float64s, Int32s, Int64s, Ints
 from stream_comm.support.compiled import inline, kernel
 from stream_comm.support.node_queue import pop, waiting
 
 
-def take_changed(communities: Communities, pins: Pins) -> Array:
+def take_changed(communities: Communities, pins: Pins) -> Int32s:
     """The nodes to publish. From now on they count as published."""
     nodes = np.empty(communities.changed.extent[1], np.int32)
     return nodes[: _take_changed(communities, pins.columns()[0], nodes)]
 
 
 def record_columns(
-    host: Host, communities: Communities, pins: Pins, nodes: Array, names: Texts
+    host: Host, communities: Communities, pins: Pins, nodes: Int32s, names: Texts
 ) -> MembershipColumns:
     """What the records of these nodes say. NONE stands for a node that is gone."""
     first_row = np.empty(len(nodes) + 1, np.int64)
@@ -34,7 +34,7 @@ def record_columns(
     return columns
 
 
-def row_strengths(host: Host, communities: Communities, nodes: Array, rows: Array) -> Array:
+def row_strengths(host: Host, communities: Communities, nodes: Int32s, rows: Ints) -> Float64s:
     """Of nodes with so many rows each. Only those with several have their arcs read."""
     has_several = rows > 1
     of_row = has_several.repeat(rows)
@@ -45,7 +45,7 @@ def row_strengths(host: Host, communities: Communities, nodes: Array, rows: Arra
 
 
 @kernel
-def _count_rows(communities: Communities, nodes: Array, first_row: Array) -> int:
+def _count_rows(communities: Communities, nodes: Int32s, first_row: Int64s) -> int:
     first_row[0] = 0
     for index, node in enumerate(nodes):
         is_present = node != NONE and communities.marks.present[node]
@@ -56,7 +56,7 @@ def _count_rows(communities: Communities, nodes: Array, first_row: Array) -> int
 
 
 @kernel
-def _fill(communities: Communities, nodes: Array, columns: MembershipColumns) -> None:
+def _fill(communities: Communities, nodes: Int32s, columns: MembershipColumns) -> None:
     for index, node in enumerate(nodes):
         first, stop = columns.first_row[index], columns.first_row[index + 1]
         for row in range(first, stop):
@@ -65,7 +65,7 @@ def _fill(communities: Communities, nodes: Array, columns: MembershipColumns) ->
 
 
 @kernel
-def _take_changed(communities: Communities, label_hashes: Array, nodes: Array) -> int:
+def _take_changed(communities: Communities, label_hashes: Int64s, nodes: Int32s) -> int:
     count = 0
     while waiting(communities.changed):
         node = pop(communities.changed)
@@ -78,7 +78,7 @@ def _take_changed(communities: Communities, label_hashes: Array, nodes: Array) -
 
 
 @inline
-def _hash_record(communities: Communities, label_hashes: Array, node: int) -> int:
+def _hash_record(communities: Communities, label_hashes: Int64s, node: int) -> int:
     """64 bits that depend on the home, the set of communities and their labels."""
     record = 0
     for place in range(communities.cover.held[node]):

@@ -16,7 +16,7 @@ from stream_comm.engine.live.publish import row_strengths
 from stream_comm.events.texts import Texts, unpack
 from stream_comm.graph.changing import ChangingGraph
 from stream_comm.graph.edges import raw_weights_of
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Array, Int32s
 
 
 class Membership(NamedTuple):
@@ -126,5 +126,5 @@ class View:
         records = self._graph.store.sample(every)
         return number[records["low"]], number[records["high"]], records["weight"].copy()
 
-    def _nodes(self) -> Array:
+    def _nodes(self) -> Int32s:
         return np.flatnonzero(self._communities.marks.present).astype(np.int32)

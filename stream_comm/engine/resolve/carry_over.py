@@ -8,7 +8,7 @@ from stream_comm.engine.resolve.draft import Partition
 from stream_comm.engine.resolve.task import Task
 from stream_comm.model.description_length import Profile
 from stream_comm.model.matching import match, overlaps_of
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Int32s
 from stream_comm.support.sums import counted, summed
 
 
@@ -34,11 +34,11 @@ def carry_over(task: Task, partition: Partition) -> tuple[Partition, Rows, dict[
     return Partition(task.graph, rows.home, known), rows, labelled
 
 
-def _renumbered(profile: Profile, number: Array) -> Profile:
+def _renumbered(profile: Profile, number: Int32s) -> Profile:
     return Profile(*(summed(number, column) for column in profile))
 
 
-def _numbers_like(before: Rows, home: Array, least: int) -> Array:
+def _numbers_like(before: Rows, home: Int32s, least: int) -> Int32s:
     """A number for each community of `home`: that of the one it carries on, or a new one."""
     number = match(overlaps_of(before.home, home), max(label_count(home), least))
     new = number == NONE

@@ -12,7 +12,7 @@ from stream_comm.cover.within import connected_within
 from stream_comm.engine.resolve.task import Task
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.kernels.rounds import propagate_in_shares
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Bools
 from stream_comm.support.sums import counted, summed
 
 
@@ -41,7 +41,7 @@ def connect(task: Task, rows: Rows) -> Rows:
     return rows
 
 
-def _without(graph: Adjacency, rows: Rows, lone: Array) -> Rows:
+def _without(graph: Adjacency, rows: Rows, lone: Bools) -> Rows:
     homeless = summed(rows.node, ~lone) == 0
     rows = rows.where(~lone | (homeless[rows.node] & rows.is_home))
     community = rows.community.copy()

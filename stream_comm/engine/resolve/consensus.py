@@ -12,7 +12,7 @@ from stream_comm.engine.resolve.search import CoverSearch, Visiting, order_home
 from stream_comm.engine.resolve.task import Task
 from stream_comm.model import thresholds
 from stream_comm.model.estimates import Estimates
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Bools
 from stream_comm.support.compiled import kernel
 
 
@@ -23,7 +23,7 @@ def is_affordable(task: Task, draft: Draft) -> bool:
 def take_consensus(task: Task, search: CoverSearch, estimates: Estimates) -> CoverSearch:
     cover, objective = search.cover, estimates.objective(search.cover)
 
-    def draw() -> Array:
+    def draw() -> Bools:
         return search.sweep(objective, draw=int(task.random.integers(1, 2**31)))
 
     for _ in range(thresholds.WARM_UP_DRAWS):

@@ -35,7 +35,7 @@ from stream_comm.model.description_length import (
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.matching import overlaps_of
 from stream_comm.model.overlap import OverlapModel
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Bools, Float64s, Int32s, Int64s
 from stream_comm.support.compiled import kernel
 from stream_comm.support.sums import counted, summed
 from stream_comm.support.tally import Tally, add, clear, new_tally
@@ -44,9 +44,9 @@ from stream_comm.support.tally import Tally, add, clear, new_tally
 class _Setting(NamedTuple):
     """What a share must know of the whole graph."""
 
-    strength: Array  # for each node
-    established: Array
-    pinned: Array
+    strength: Float64s  # for each node
+    established: Bools
+    pinned: Bools
     noise: float  # the weight between two nodes with no community in common, for strengths of 1
 
 
@@ -92,7 +92,7 @@ def _setting(task: Task, model: OverlapModel) -> _Setting:
     return _Setting(strength, task.established, task.pinned, crossing / strength.sum())
 
 
-def _divided(task: Task, rows: Rows, model: OverlapModel, chosen: Array, room: int) -> Rows:
+def _divided(task: Task, rows: Rows, model: OverlapModel, chosen: Bools, room: int) -> Rows:
     """Among the `chosen` rows, a part that is better alone gets a number from `room` on.
 
     The parts with a pinned node keep their number, or else the largest does.
@@ -104,7 +104,7 @@ def _divided(task: Task, rows: Rows, model: OverlapModel, chosen: Array, room: i
     return Rows(rows.node, community)
 
 
-def _leaving(inside: Inside, setting: _Setting) -> Array:
+def _leaving(inside: Inside, setting: _Setting) -> Int64s:
     """For each row its part, if that is better alone, or else NONE."""
     linked, community, _, node = inside
     volume = np.maximum(summed(community, linked.strength), 1e-9)
@@ -115,7 +115,7 @@ def _leaving(inside: Inside, setting: _Setting) -> Array:
     return np.where(leaves, np.cumsum(leaves) - 1, NONE)[part]
 
 
-def _better_apart(task: Task, parts: Rows, group: Array) -> Array:
+def _better_apart(task: Task, parts: Rows, group: Int32s) -> Int32s:
     """Those of these communities that are better alone than merged. Each row has its `group`."""
     keys = parts.node.astype(np.int64) * label_count(group) + group
     first = np.unique(keys, return_index=True)[1]
@@ -125,7 +125,7 @@ def _better_apart(task: Task, parts: Rows, group: Array) -> Array:
     return np.concatenate([communities for _, communities in found])
 
 
-def _staying_apart(inside: Inside, community: Array, setting: _Setting) -> Array:
+def _staying_apart(inside: Inside, community: Int32s, setting: _Setting) -> Int32s:
     part = renumbered(community[inside.row])
     is_main = main_parts(part, inside.community, np.zeros(len(part)))
     margin = upheaval_margin(summed(part, setting.established[inside.node]))
@@ -133,7 +133,7 @@ def _staying_apart(inside: Inside, community: Array, setting: _Setting) -> Array
     return parents(part, community[inside.row])[is_apart]
 
 
-def _worth_alone(inside: Inside, part: Array, setting: _Setting) -> Array:
+def _worth_alone(inside: Inside, part: Int32s, setting: _Setting) -> Float64s:
     """For each part of the rows, the nats saved by parting it from the rest of its community."""
     linked, group, _, node = inside
     kept = inside_weight(linked, part)
@@ -159,13 +159,13 @@ def _worth_alone(inside: Inside, part: Array, setting: _Setting) -> Array:
 @kernel
 def _charge(
     linked: Adjacency,
-    part: Array,
-    across: Array,
-    as_noise: Array,
-    as_member: Array,
-    per_link: Array,
+    part: Int32s,
+    across: Float64s,
+    as_noise: Float64s,
+    as_member: Float64s,
+    per_link: Float64s,
     tally: Tally,
-    saved: Array,
+    saved: Float64s,
 ) -> None:
     """Edges across are noise, or come from a further membership of their busier end."""
     for row, label in enumerate(part):

@@ -12,7 +12,7 @@ from stream_comm.graph.adjacency import Adjacency
 from stream_comm.model import thresholds
 from stream_comm.model.description_length import Profile, clarity, profile_of, savings
 from stream_comm.model.estimates import Estimates
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Float64s, Int32s
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,15 +20,15 @@ class Partition:
     """Each node's home. The sums take a pass over the edges, so they are worked out only once."""
 
     graph: Adjacency
-    home: Array
+    home: Int32s
     known: Profile | None = None  # its profile, if that came with it
 
-    def changed_to(self, home: Array) -> "Partition":
+    def changed_to(self, home: Int32s) -> "Partition":
         """With no unused label. If no node has moved it is this one, with its sums."""
         return self if np.array_equal(home, self.home) else Partition(self.graph, renumbered(home))
 
     @cached_property
-    def inside(self) -> Array:
+    def inside(self) -> Float64s:
         return inside_weight(self.graph, self.home)
 
     @cached_property
@@ -36,7 +36,7 @@ class Partition:
         return self.known or profile_of(self.graph, self.home, self.inside)
 
     @cached_property
-    def clarity(self) -> Array:
+    def clarity(self) -> Float64s:
         return clarity(self.profile, self.profile.volume.sum(), len(self.home))
 
     @cached_property

@@ -29,7 +29,7 @@ from stream_comm.kernels.k_means import k_means
 from stream_comm.kernels.spectrum import WIDTH, spectrum_of
 from stream_comm.model import thresholds
 from stream_comm.model.estimates import Estimates
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Bools, Int32s, Int64s
 from stream_comm.support.sums import counted, summed
 
 _PACE = 8  # one in so many of the merges that remain are made at a time
@@ -40,7 +40,7 @@ def smallest_counted(nodes: int, count: int) -> float:
     return nodes * thresholds.SMALL_PIECE / max(count, 10)  # a hundredth is always enough
 
 
-def count_of(task: Task, home: Array) -> int:
+def count_of(task: Task, home: Int32s) -> int:
     """How many of the communities count, up to the number that the user asked for."""
     return min(_merges(task, home, 1.0, np.zeros(label_count(home), bool))[1], task.count)
 
@@ -97,14 +97,14 @@ def _leiden_rivals(task: Task) -> Iterator[Partition]:
             return
 
 
-def _cannot_be_cut(task: Task, home: Array) -> bool:
+def _cannot_be_cut(task: Task, home: Int32s) -> bool:
     """Whether each community is a single node, or a whole piece that is too small to count."""
     linked, size = aggregate(task.graph, home), counted(home)
     is_small_piece = (linked.degree == 0) & (size < smallest_counted(len(home), task.count))
     return bool(((size == 1) | is_small_piece).all())
 
 
-def _merges(task: Task, home: Array, resolution: float, is_labelled: Array) -> tuple[Array, int]:
+def _merges(task: Task, home: Int32s, resolution: float, is_labelled: Bools) -> tuple[Int32s, int]:
     """Put the communities into groups. Returns the group of each, and how many of those count."""
     linked, size = fetched(aggregate(task.graph, home)), counted(home)
     group = np.arange(len(size), dtype=np.int32)
@@ -122,7 +122,9 @@ def _merges(task: Task, home: Array, resolution: float, is_labelled: Array) -> t
         linked, group = aggregate(linked, joined), joined[group]
 
 
-def _best_partners(linked: Adjacency, resolution: float, is_labelled: Array) -> tuple[Array, Array]:
+def _best_partners(
+    linked: Adjacency, resolution: float, is_labelled: Bools
+) -> tuple[Int64s, Int32s]:
     """Each community with no label and the neighbour that it had best join, the best pair first."""
     one, volume = np.arange(len(linked.degree)).repeat(linked.degree), linked.strength
     by_chance = volume[one] * volume[linked.neighbors] / volume.sum()

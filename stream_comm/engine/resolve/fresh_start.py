@@ -13,7 +13,7 @@ from stream_comm.engine.resolve.task import Task, upheaval_margin
 from stream_comm.model import thresholds
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.resolution import self_consistent_resolution
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Int32s
 
 
 def is_in_doubt(task: Task, draft: Draft) -> bool:
@@ -39,7 +39,7 @@ def _leiden(task: Task, estimates: Estimates) -> tuple[Partition, Estimates]:
     resolution = 1.0 if task.auto else estimates.resolution
     home = leiden_passes(task, resolution, 1)
 
-    def iterate(resolution: float) -> Array:
+    def iterate(resolution: float) -> Int32s:
         nonlocal home
         home = leiden_passes(task, resolution, 1, home)
         return home

@@ -6,7 +6,7 @@ from stream_comm.engine.resolve.task import Task
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.evidence import prefers
 from stream_comm.model.rehome import rehome
-from stream_comm.support.arrays import Array, offsets_of
+from stream_comm.support.arrays import Int32s, Int64s, offsets_of
 from stream_comm.support.compiled import kernel
 from stream_comm.support.sums import counted
 
@@ -19,7 +19,7 @@ def undo_small_gains(task: Task, search: CoverSearch, estimates: Estimates) -> C
 
 
 @kernel
-def _undo_small_gains(visiting: Visiting, first_row: Array, communities: Array) -> None:
+def _undo_small_gains(visiting: Visiting, first_row: Int64s, communities: Int32s) -> None:
     graph, cover, objective, scratch, first, due, _ = visiting
     for node in range(first, first + len(due)):
         if not due[node - first]:

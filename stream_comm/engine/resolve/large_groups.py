@@ -26,7 +26,7 @@ from stream_comm.model.description_length import has_structure
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.matching import match, overlaps_of
 from stream_comm.model.resolution import estimate_resolution
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Bools
 
 _COARSER = 1.5  # times the usual size is another scale, and not the same groups found again
 
@@ -140,10 +140,10 @@ def _usual_size(partition: Partition) -> float:
     return float(np.square(partition.profile.size).sum() / len(partition.home))
 
 
-def _is_large(partition: Partition) -> Array:
+def _is_large(partition: Partition) -> Bools:
     return partition.profile.size >= thresholds.LARGE_SHARE * len(partition.home)
 
 
-def _is_mostly(chosen: Array, partition: Partition) -> bool:
+def _is_mostly(chosen: Bools, partition: Partition) -> bool:
     """Whether most nodes are in the chosen communities."""
     return bool(partition.profile.size[chosen].sum() > thresholds.MAJORITY * len(partition.home))

@@ -15,7 +15,7 @@ from stream_comm.graph.shares import Group, in_shares
 from stream_comm.kernels.similarity import connectivity, reach, shared_neighbor_similarity
 from stream_comm.kernels.walks import new_ranked, rank_all, walk_in_shares
 from stream_comm.model import thresholds
-from stream_comm.support.arrays import Array, resized, starts_run
+from stream_comm.support.arrays import Float32s, Int32s, resized, starts_run
 from stream_comm.support.sums import summed
 
 
@@ -43,8 +43,8 @@ def propose_by_paths(task: Task, search: CoverSearch, partition: Partition) -> C
 
 
 def _paths_into(
-    graph: Adjacency, groups: Iterator[Group], home: Array
-) -> Iterator[tuple[Array, Array, Array]]:
+    graph: Adjacency, groups: Iterator[Group], home: Int32s
+) -> Iterator[tuple[Int32s, Int32s, Float32s]]:
     """As `reach` gives them. Only edges with an end in the share are seen."""
     for _, own in groups:
         local, nodes = with_border(graph, own)

@@ -9,7 +9,7 @@ from stream_comm.kernels.rounds import propagate_in_shares
 from stream_comm.model import thresholds
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.matching import match, overlaps_of
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Bools, Int32s
 
 LADDER_RATIO = 1.4
 LADDER_STEPS = 6
@@ -18,7 +18,7 @@ LADDER_STEPS = 6
 Refined = Callable[[Task, Partition, Estimates], Draft]
 
 
-def leiden_passes(task: Task, resolution: float, passes: int, home: Array | None = None) -> Array:
+def leiden_passes(task: Task, resolution: float, passes: int, home: Int32s | None = None) -> Int32s:
     """Run Leiden from these homes, or from single nodes."""
     for _ in range(passes):
         home = leiden(task.graph, resolution, task.random.permutation, home, propagate_in_shares)
@@ -35,7 +35,7 @@ def leiden_ladder(task: Task, first: int = 0) -> Iterator[tuple[float, Partition
         yield resolution, Partition(task.graph, home)
 
 
-def displaced_by(rival: Partition, home: Array) -> Array:
+def displaced_by(rival: Partition, home: Int32s) -> Bools:
     """For each node, whether its community in the rival would not carry on its present home."""
     return match(overlaps_of(home, rival.home), len(rival.profile.size))[rival.home] != home
 

@@ -23,7 +23,7 @@ from stream_comm.graph.table import scramble
 from stream_comm.model import thresholds
 from stream_comm.model.evidence import Objective, Scratch, choose, new_scratch
 from stream_comm.model.rehome import rehome
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Bools, Int32s
 from stream_comm.support.compiled import kernel
 
 
@@ -35,24 +35,24 @@ class Visiting(NamedTuple):
     objective: Objective
     scratch: Scratch
     first: int  # of its nodes
-    due: Array  # for each from that one on: whether to visit it
-    unsure: Array  # beside it, all unset at first
+    due: Bools  # for each from that one on: whether to visit it
+    unsure: Bools  # beside it, all unset at first
 
 
 class _Visited(NamedTuple):
     """What came of it."""
 
-    changed: Array
+    changed: Int32s
     rows: Rows  # of those nodes
-    woken: Array  # their neighbours in other shares
-    due: Array
-    unsure: Array
+    woken: Int32s  # their neighbours in other shares
+    due: Bools
+    unsure: Bools
 
 
 class CoverSearch:
     """Changes the communities of the `movable` nodes of a cover, in place."""
 
-    def __init__(self, graph: Adjacency, cover: Memberships, movable: Array) -> None:
+    def __init__(self, graph: Adjacency, cover: Memberships, movable: Bools) -> None:
         self._graph, self.cover, self.movable = graph, cover, movable
         self._proposed = np.zeros((len(movable), 0), np.int32)
         self._due = movable.copy()
@@ -61,20 +61,20 @@ class CoverSearch:
     def rows(self) -> Rows:
         return as_rows(self.cover, np.arange(len(self.movable), dtype=np.int32))
 
-    def propose(self, communities: Array) -> None:
+    def propose(self, communities: Int32s) -> None:
         """Add a row of candidates for each node, filled up with NONE."""
         self._proposed = np.hstack((self._proposed, communities))
 
-    def revisit(self, nodes: Array) -> None:
+    def revisit(self, nodes: Bools) -> None:
         """Have the next sweep visit these nodes too, since their objective has changed."""
         self._due[nodes] = True
 
-    def regroup(self, rows: Rows, freed: Array) -> None:
+    def regroup(self, rows: Rows, freed: Int32s) -> None:
         """Go on from this cover, in which the `freed` nodes may move too and are due a visit."""
         self.cover = memberships_of(rows, self._graph.strength, label_count(rows.community))
         self.movable[freed] = self._due[freed] = True
 
-    def sweep(self, objective: Objective, draw: int = 0) -> Array:
+    def sweep(self, objective: Objective, draw: int = 0) -> Bools:
         """Visit the unsure nodes and those whose neighbours changed. Says of each if it changed.
 
         With a `draw` other than 0, choices are drawn by their likelihood.
@@ -89,7 +89,7 @@ class CoverSearch:
         return changed
 
     def visit(
-        self, due: Array, objective: Objective, work: Callable[..., None], *arguments: Any
+        self, due: Bools, objective: Objective, work: Callable[..., None], *arguments: Any
     ) -> list[tuple[slice, _Visited]]:
         """Run the kernel `work(visiting, *arguments)` for each share with a node that is `due`."""
         graph, shares = self._graph, ranges_of(self._graph, due)
@@ -104,7 +104,7 @@ def _visit(
     shares: Iterator[slice],
     before: Memberships,
     objective: Objective,
-    due: Array,
+    due: Bools,
     work: Callable[..., None],
     *arguments: Any,
 ) -> Iterator[_Visited]:
@@ -120,7 +120,7 @@ def _visit(
 
 
 @kernel
-def _sweep(visiting: Visiting, proposed: Array, movable: Array, draw: int, sure: float) -> None:
+def _sweep(visiting: Visiting, proposed: Int32s, movable: Bools, draw: int, sure: float) -> None:
     graph, cover, objective, scratch, first, due, unsure = visiting
     for node in range(first, first + len(due)):
         if not (due[node - first] and movable[node]):

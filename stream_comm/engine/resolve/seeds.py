@@ -19,7 +19,16 @@ from stream_comm.kernels.walks import new_ranked, walk
 from stream_comm.model import thresholds
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.matching import Overlaps, overlaps_of
-from stream_comm.support.arrays import NONE, Array, offsets_of, rows_of
+from stream_comm.support.arrays import (
+    NONE,
+    Array,
+    Bools,
+    Int32s,
+    Int64s,
+    Numbers,
+    offsets_of,
+    rows_of,
+)
 from stream_comm.support.sums import counted
 
 
@@ -31,7 +40,7 @@ def follow_seeds(task: Task, partition: Partition, estimates: Estimates) -> Part
     return Partition(task.graph, propagate_in_shares(task.graph, home, order, penalty))
 
 
-def _labelled(graph: Adjacency, home: Array, seeds: Rows) -> Array:
+def _labelled(graph: Adjacency, home: Int32s, seeds: Rows) -> Int32s:
     """A partition whose first communities are those of the labels, with the seeds in them.
 
     A label takes the communities where it has firm seeds, or else the free one to which its seeds
@@ -78,7 +87,7 @@ def _walked(
     return np.where(contested & (best != NONE), best, labelled)
 
 
-def _best_matching(wishes: Overlaps, labels: int, count: int) -> Array:
+def _best_matching(wishes: Overlaps, labels: int, count: int) -> Int64s:
     """For each community its label or NONE, with the most weight in all and few labels left over.
 
     One that is left over gets a community of only its seeds, which is nearly always wrong.
@@ -95,7 +104,7 @@ def _best_matching(wishes: Overlaps, labels: int, count: int) -> Array:
     return matched[:count]
 
 
-def _wishes(graph: Adjacency, home: Array, seeds: Rows) -> Overlaps:
+def _wishes(graph: Adjacency, home: Int32s, seeds: Rows) -> Overlaps:
     """The weight from each label's seeds to each community, by one step or by two.
 
     A neighbour that is in the label's community may have its home in another.
@@ -107,25 +116,25 @@ def _wishes(graph: Adjacency, home: Array, seeds: Rows) -> Overlaps:
     return overlaps_of(np.append(label, label[first]), home[ends], np.append(weight, onward))
 
 
-def _links(graph: Adjacency, home: Array, nodes: Array) -> Overlaps:
+def _links(graph: Adjacency, home: Int32s, nodes: Int32s) -> Overlaps:
     """The weight between each of these nodes, by its index, and each community."""
     index, neighbor, weight = _arcs(graph, nodes, len(home))
     return overlaps_of(index, home[neighbor], weight)
 
 
-def _arcs(graph: Adjacency, nodes: Array, most: int) -> tuple[Array, ...]:
+def _arcs(graph: Adjacency, nodes: Int32s, most: int) -> tuple[Numbers, ...]:
     """Up to so many arcs of each of these nodes: the node's index, the neighbour and the weight."""
     return tuple(map(np.concatenate, zip(*in_ranges(graph, _own_arcs, nodes, most), strict=True)))
 
 
-def _own_arcs(graph: Adjacency, share: slice, nodes: Array, most: int) -> tuple[Array, ...]:
+def _own_arcs(graph: Adjacency, share: slice, nodes: Int32s, most: int) -> tuple[Numbers, ...]:
     index = np.flatnonzero((share.start <= nodes) & (nodes < share.stop))
     degree, start = np.minimum(graph.degree[nodes[index]], most), graph.start[nodes[index]]
     arcs = np.repeat(start - offsets_of(degree)[:-1], degree) + np.arange(degree.sum())
     return np.repeat(index, degree), graph.neighbors[arcs], graph.weights[arcs]
 
 
-def _is_firm(links: Overlaps, home: Array, seeds: Rows) -> Array:
+def _is_firm(links: Overlaps, home: Int32s, seeds: Rows) -> Bools:
     is_inside = links.new == home[seeds.node[links.old]]
     inside = np.bincount(links.old, links.shared * is_inside)
     elsewhere = np.zeros(len(inside))

@@ -30,7 +30,7 @@ from stream_comm.model.description_length import (
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.links import community_graph
 from stream_comm.model.resolution import edge_rates
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Bools, Float64s, Int32s
 from stream_comm.support.sums import counted, summed
 
 
@@ -58,7 +58,7 @@ def split(task: Task, partition: Partition, estimates: Estimates) -> Partition:
     return partition.changed_to(split)
 
 
-def _better_parts(inside: Inside, strength: Array, established: Array, test: _Test) -> Array:
+def _better_parts(inside: Inside, strength: Float64s, established: Bools, test: _Test) -> Int32s:
     inner, community = inside.graph._replace(strength=strength[inside.node]), inside.community
     whole = profile_of(inner, community, inside.graph.strength)
     own_penalty = test.auto * thresholds.INNER_RESOLUTION * whole.inside / np.square(whole.volume)
@@ -113,22 +113,27 @@ def _test(task: Task, profile: Profile, estimates: Estimates) -> _Test:
     )
 
 
-def _regrouped(parent: Array, together: Array) -> Array:
+def _regrouped(parent: Int32s, together: Bools) -> Int32s:
     """A label for each part: its parent's where that stays together, else its own."""
     own = label_count(parent) + np.arange(len(parent))
     return renumbered(np.where(together[parent], parent, own))
 
 
 def _belong_together(
-    parts: Profile, parent: Array, whole: Profile, test: _Test, established: Array, is_whole: bool
-) -> Array:
+    parts: Profile,
+    parent: Int32s,
+    whole: Profile,
+    test: _Test,
+    established: Float64s,
+    is_whole: bool,
+) -> Bools:
     """For each whole, whether it is one community. What it is now wins a close call.
 
     `established` counts, for each part, the nodes whose home is so.
     """
     penalty, within, between, auto, strength, nodes, confirmed = test
 
-    def total(column: Array) -> Array:
+    def total(column: Float64s) -> Float64s:
         return summed(parent, column, len(whole.size))
 
     cut = np.maximum(whole.inside - total(parts.inside), 0)

@@ -11,7 +11,7 @@ from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.shares import work_of
 from stream_comm.model import thresholds
 from stream_comm.model.estimates import Estimates
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Bools, Float64s
 from stream_comm.support.sums import counted, summed
 
 
@@ -31,9 +31,9 @@ class Task:
     before: Solution
     seeds: Rows  # in place of a community, the index of a label
     labels: list[str]
-    established: Array  # for each node: its home has been announced, or little has changed
+    established: Bools  # for each node: its home has been announced, or little has changed
     auto: bool  # the resolution is ours to choose
-    touched: Array  # for each node: its edges or its pins have changed since the last re-solve
+    touched: Bools  # for each node: its edges or its pins have changed since the last re-solve
     whole: bool  # or else so little has changed that only those nodes start a move
     final: bool  # the stream has ended or is slow, or a user asked
     number: int  # of this re-solve
@@ -56,7 +56,7 @@ class Task:
         return self.unhurried or self.number % thresholds.THOROUGH_EVERY == 0
 
     @cached_property
-    def free(self) -> Array:
+    def free(self) -> Bools:
         """For each node, whether it may start a move. An untouched community waits its turn."""
         if not self.whole:
             return self.touched
@@ -64,10 +64,10 @@ class Task:
         return (summed(home, self.touched) > 0)[home] | self.thorough
 
     @cached_property
-    def pinned(self) -> Array:
+    def pinned(self) -> Bools:
         return counted(self.seeds.node, len(self.graph.degree)) > 0
 
 
-def upheaval_margin(displaced: Array | int) -> Array | float:
+def upheaval_margin(displaced: Float64s | int) -> Float64s | float:
     """The nats by which a change must win that takes so many nodes from established homes."""
     return thresholds.RESTRUCTURE_MARGIN + thresholds.UPHEAVAL * displaced

@@ -7,15 +7,15 @@ So none is missed, however often the snapshot is sent.
 
 from typing import Any, NamedTuple
 
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Float64s
 from stream_comm.support.compiled import inline
 
 
 class Activity(NamedTuple):
     """For each node, when it was last active."""
 
-    last_contact: Array  # the time of its latest event
-    last_turn: Array  # the time at which its latest finished turn as a source began
+    last_contact: Float64s  # the time of its latest event
+    last_turn: Float64s  # the time at which its latest finished turn as a source began
 
 
 @inline

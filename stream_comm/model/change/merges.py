@@ -12,7 +12,7 @@ from stream_comm.cover.memberships import Memberships
 from stream_comm.model import thresholds
 from stream_comm.model.change.activity import Activity, was_missed
 from stream_comm.model.change.g_test import g_test
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Float64s, Int64s, Structs
 from stream_comm.support.compiled import inline, kernel
 from stream_comm.support.tally import Tally, add, clear, new_tally
 
@@ -30,8 +30,8 @@ class _MergeTest(NamedTuple):
 
 
 def find_merges(
-    cover: Memberships, activity: Activity, contacts: Array, first: Array, members: Array
-) -> Array:
+    cover: Memberships, activity: Activity, contacts: Structs, first: Int64s, members: Int64s
+) -> Float64s:
     """For each community, the time since which it has mixed with another, or -inf.
 
     Its members' contacts lie from `first[row]` to `first[row + 1]`, newest first.
@@ -52,7 +52,7 @@ def find_merges(
 
 @kernel
 def _test_communities(
-    test: _MergeTest, contacts: Array, first: Array, members: Array, merged_at: Array
+    test: _MergeTest, contacts: Structs, first: Int64s, members: Int64s, merged_at: Float64s
 ) -> None:
     for row in range(len(members)):
         own, most = contacts[first[row] : first[row + 1]], test.margin
@@ -65,7 +65,7 @@ def _test_communities(
 
 
 @kernel
-def _test_since(test: _MergeTest, contacts: Array, since: float) -> float:
+def _test_since(test: _MergeTest, contacts: Structs, since: float) -> float:
     """Returns the nats for a merge at that time with the community that it has met most since."""
     homes, volume = test.cover.home, test.cover.volume
     home = homes[contacts[0].node]
@@ -92,7 +92,7 @@ def _test_since(test: _MergeTest, contacts: Array, since: float) -> float:
 
 
 @inline
-def _count_recent(test: _MergeTest, contacts: Array, home: int, since: float) -> int:
+def _count_recent(test: _MergeTest, contacts: Structs, home: int, since: float) -> int:
     """Fill the tally. Returns the other community with the most, or NONE."""
     clear(test.recent)
     partner, most = NONE, 0.0

@@ -14,7 +14,7 @@ from stream_comm.cover.memberships import Memberships, holds
 from stream_comm.model import thresholds
 from stream_comm.model.change.activity import Activity, was_missed
 from stream_comm.model.change.g_test import SPECK, g_test
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Float64s, Int64s, Structs
 from stream_comm.support.compiled import inline, kernel
 from stream_comm.support.tally import Tally, add, clear, new_tally
 
@@ -52,15 +52,15 @@ class _NodeTest(NamedTuple):
     weight: Tally  # of all of them
     recent: Tally  # how many are recent
     new: Tally  # the weight of those that began recently, and so say nothing of the past
-    spare: Array  # one CONTACT
+    spare: Structs  # one CONTACT
     old_worth: float  # of an older contact, in recent ones
     least_missed: float
     move_rate: float
 
 
 def find_moves(
-    cover: Memberships, activity: Activity, contacts: Array, first: Array, learned: Learned
-) -> Array:
+    cover: Memberships, activity: Activity, contacts: Structs, first: Int64s, learned: Learned
+) -> Structs:
     """A MOVE for each node, whose contacts lie from `first[row]` to `first[row + 1]`.
 
     A node's contacts may change their order.
@@ -85,7 +85,7 @@ def find_moves(
 
 @kernel
 def _test_nodes(
-    test: _NodeTest, contacts: Array, first: Array, latest: Array, findings: Array
+    test: _NodeTest, contacts: Structs, first: Int64s, latest: Float64s, findings: Structs
 ) -> None:
     for row, finding in enumerate(findings):
         own, tried = contacts[first[row] : first[row + 1]], np.inf
@@ -104,7 +104,7 @@ def _test_nodes(
 
 @kernel
 def _try_period(
-    test: _NodeTest, contacts: Array, newest: Array, period: _Period, finding: Any
+    test: _NodeTest, contacts: Structs, newest: Structs, period: _Period, finding: Any
 ) -> None:
     """Keep the MOVE for that period if it is the best so far."""
     nats, recent, was_in, is_in = _test_node(test, newest, period)
@@ -115,7 +115,7 @@ def _try_period(
 
 
 @kernel
-def _rank_before_longest_pause(latest: Array) -> int:
+def _rank_before_longest_pause(latest: Float64s) -> int:
     """How many contacts are newer than the longest gap between two of these times. 0 for none."""
     best, longest = 0, 0.0
     for rank in range(_LATEST[0], len(latest) - 1):
@@ -125,7 +125,7 @@ def _rank_before_longest_pause(latest: Array) -> int:
 
 
 @inline
-def _list_latest_times(contacts: Array, latest: Array) -> None:
+def _list_latest_times(contacts: Structs, latest: Float64s) -> None:
     """Fill `latest` with the contacts' times, newest first. Its last place is a spare."""
     latest[:] = -np.inf
     for contact in contacts:
@@ -137,7 +137,7 @@ def _list_latest_times(contacts: Array, latest: Array) -> None:
 
 
 @inline
-def _tally_weights(test: _NodeTest, contacts: Array, since: float) -> int:
+def _tally_weights(test: _NodeTest, contacts: Structs, since: float) -> int:
     """Fill `test.weight`, and put the contacts since that time first. Returns how many they are."""
     clear(test.weight)
     count = 0
@@ -154,7 +154,7 @@ def _tally_weights(test: _NodeTest, contacts: Array, since: float) -> int:
 
 
 @kernel
-def _test_node(test: _NodeTest, newest: Array, period: _Period) -> tuple[float, int, int, int]:
+def _test_node(test: _NodeTest, newest: Structs, period: _Period) -> tuple[float, int, int, int]:
     """Returns the nats of the community whose share changed most, and the rest of a MOVE."""
     volume, count = test.cover.volume, _tally_recent(test, newest, period)
     if not count:
@@ -183,7 +183,7 @@ def _test_node(test: _NodeTest, newest: Array, period: _Period) -> tuple[float, 
 
 
 @inline
-def _tally_recent(test: _NodeTest, contacts: Array, period: _Period) -> int:
+def _tally_recent(test: _NodeTest, contacts: Structs, period: _Period) -> int:
     """Fill `test.recent` and `test.new`. Returns the total of the first.
 
     A new partner who was also met before the latest round counts twice.
@@ -221,7 +221,7 @@ def _community_of(cover: Memberships, contact: Any) -> int:
 
 
 @kernel
-def _has_missed_partners(test: _NodeTest, contacts: Array, since: float) -> bool:
+def _has_missed_partners(test: _NodeTest, contacts: Structs, since: float) -> bool:
     missed = 0
     for contact in contacts:
         if contact.time < since:

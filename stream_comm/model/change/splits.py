@@ -13,7 +13,7 @@ import numpy as np
 from stream_comm.kernels.bisection import Sides, bisect
 from stream_comm.model import thresholds
 from stream_comm.model.change.g_test import SPECK, divergence, g_test
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Bools, Float64s, Int64s, Ints, Structs
 from stream_comm.support.compiled import inline, kernel
 
 _SCALES = np.array([2.5, 5.0])  # recent contacts for each member, from which a cut is proposed
@@ -32,7 +32,7 @@ class _Rules(NamedTuple):
     smallest: float
 
 
-def find_splits(contacts: Array, first: Array, first_member: Array) -> tuple[Array, Array]:
+def find_splits(contacts: Structs, first: Int64s, first_member: Int64s) -> tuple[Float64s, Ints]:
     """For each community the time at which it split, or -inf. And each member's side: -1, 0 or 1.
 
     The contacts are the edges inside each community, newest first, between members that are
@@ -55,15 +55,15 @@ def find_splits(contacts: Array, first: Array, first_member: Array) -> tuple[Arr
 
 @kernel
 def _test_communities(
-    contacts: Array,
-    first: Array,
-    first_member: Array,
+    contacts: Structs,
+    first: Int64s,
+    first_member: Int64s,
     rules: _Rules,
     sides: Sides,
-    weight: Array,
-    is_active: Array,
-    split_at: Array,
-    side: Array,
+    weight: Float64s,
+    is_active: Bools,
+    split_at: Float64s,
+    side: Ints,
 ) -> None:
     for row in range(len(split_at)):
         own = contacts[first[row] : first[row + 1]]
@@ -84,7 +84,7 @@ def _test_communities(
 
 
 @inline
-def _weigh_by_recency(contacts: Array, span: float, weight: Array) -> int:
+def _weigh_by_recency(contacts: Structs, span: float, weight: Float64s) -> int:
     """The weights fall from 1 to 0 over so many contacts. Returns how many have one."""
     newer = 0  # than this contact
     for place, contact in enumerate(contacts):
@@ -97,12 +97,12 @@ def _weigh_by_recency(contacts: Array, span: float, weight: Array) -> int:
 
 @kernel
 def _test_cut(
-    contacts: Array,
+    contacts: Structs,
     members: tuple[int, int],
-    side: Array,
+    side: Ints,
     since: float,
     rules: _Rules,
-    is_active: Array,
+    is_active: Bools,
 ) -> float:
     """Returns the nats by which a cut passes. Only members with a recent contact are compared."""
     is_active[members[0] : members[1]] = False
@@ -136,7 +136,7 @@ def _test_cut(
 
 
 @inline
-def _window_shows_it(contacts: Array, side: Array, sizes: tuple[int, int], rules: _Rules) -> bool:
+def _window_shows_it(contacts: Structs, side: Ints, sizes: tuple[int, int], rules: _Rules) -> bool:
     """Whether only remembered edges cross the cut, and the window has nearly a clique on each side.
 
     That is proof enough for a few members, who have too few pairs to pass the test.

@@ -19,11 +19,12 @@ from operator import itemgetter
 
 from stream_comm.cover.named import Cover
 from stream_comm.engine.core import Core
-from stream_comm.ports.journal import Journal, Progress, Seeds, StoppedError
+from stream_comm.journal.interface import Journal
+from stream_comm.journal.steps import Progress, Seeds
 from stream_comm.ports.sink import Output
 from stream_comm.service.endpoints import Endpoints
 from stream_comm.service.state_machine import StateMachine, StreamState, latest_right_time
-from stream_comm.support.errors import InputError
+from stream_comm.support.errors import InputError, StoppedError
 
 _log = logging.getLogger(__name__)
 

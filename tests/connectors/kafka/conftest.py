@@ -9,7 +9,7 @@ from kafka import KafkaAdminClient, KafkaProducer
 from stream_comm.cli.run import topic_options
 from stream_comm.engine.settings import Settings
 from stream_comm.events.options import FieldMap
-from stream_comm.ports.brokers import Connection
+from stream_comm.journal.brokers import Connection
 from stream_comm.service.runner import Runner, Schedule
 from stream_comm_connectors.kafka.journal import KafkaJournal
 from tests.streams import running, summary_in, write_events

@@ -12,7 +12,7 @@ from kafka.admin import (
     ResourceType,
 )
 
-from stream_comm.ports.brokers import Connection
+from stream_comm.journal.brokers import Connection
 from stream_comm_connectors.kafka.cluster import _tls_context
 from tests.streams import clique, write_events
 from tools.audit import check_once

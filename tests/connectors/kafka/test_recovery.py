@@ -10,13 +10,13 @@ import pytest
 from kafka import KafkaProducer, TopicPartition, errors
 from kafka.admin import ConfigResource
 
-from stream_comm.ports.tools import in_background
 from stream_comm.service import runner as runner_module
 from stream_comm.service.endpoints import Endpoints
 from stream_comm.service.recovery import startup
 from stream_comm.service.recovery.checkpoints import Checkpoints
 from stream_comm.storage import checkpoint
 from stream_comm.storage.folder import StateFolder, checkpoints_in
+from stream_comm.support.background import in_background
 from stream_comm.support.errors import ServiceError
 from stream_comm_connectors.kafka import journal, topics
 from stream_comm_connectors.kafka.client import Consumer, Producer, connect

@@ -9,8 +9,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from stream_comm.engine.settings import Settings
-from stream_comm_connectors.files.writing.results import write_results
-from tests.connectors.files.planted import planted
+from stream_comm.files.writing.results import write_results
+from tests.files.planted import planted
 from tests.programs import program
 from tests.service.http.serving import (
     DAY,

@@ -1,0 +1,62 @@
+"""What the commands need of the two connectors that come with them, `kafka` and `dask`."""
+
+from importlib.util import find_spec
+from typing import Any, Protocol
+
+from stream_comm.cluster.cluster import Scheduler
+from stream_comm.events.options import FieldMap
+from stream_comm.journal.brokers import Connection, Topics
+from stream_comm.journal.interface import Journal
+from stream_comm.ports.connectors import load_connector
+from stream_comm.support.errors import InputError
+
+
+class Sender(Protocol):
+    """Puts events into an input topic."""
+
+    partitions: int
+
+    def send(self, events: list[dict[str, Any]], per_message: int) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class BrokerConnector(Protocol):
+    """What `run` and `produce` need of `kafka`. `patience` is the seconds an outage may last."""
+
+    def open_journal(
+        self,
+        connection: Connection,
+        names: Topics,
+        fields: FieldMap,
+        stop_at_end: bool,
+        accept_loss: bool,
+        patience: float | None,
+    ) -> Journal: ...
+
+    def open_sender(
+        self,
+        connection: Connection,
+        topic: str,
+        partitions: int,
+        compression: str | None,
+        patience: float,
+    ) -> Sender: ...
+
+
+class ClusterConnector(Protocol):
+    """What `--dask` needs of `dask`."""
+
+    def open_scheduler(self, address: str) -> Scheduler: ...
+
+    def start_local(self, workers: int) -> Scheduler: ...
+
+
+def broker_connector() -> BrokerConnector:
+    return load_connector("kafka")
+
+
+def cluster_connector() -> ClusterConnector:
+    if not find_spec("distributed"):
+        raise InputError("--dask needs the extra: pip install 'stream-comm[dask]'")
+    return load_connector("dask")

@@ -1,0 +1,1 @@
+"""Reading events, seeds and covers from files, and writing results to them."""

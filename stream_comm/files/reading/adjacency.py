@@ -1,0 +1,150 @@
+"""Files with a line for each node and its neighbours: adjacency lists and METIS."""
+
+import re
+from collections.abc import Callable, Iterator
+from itertools import chain
+
+import numpy as np
+
+from stream_comm.events.columns import Event, from_events
+from stream_comm.events.options import ReadOptions
+from stream_comm.events.records import neighbors_event
+from stream_comm.events.values import node_id, shown
+from stream_comm.files.reading import cells
+from stream_comm.files.reading.chunk import Chunk, Reading
+from stream_comm.files.reading.dialect import Row
+from stream_comm.files.reading.elements import Element, read_elements
+from stream_comm.files.reading.literals import typed_id
+from stream_comm.files.reading.text import Block, Text, numbered_lines
+from stream_comm.support.arrays import Array
+from stream_comm.support.errors import InputError
+
+_NODE_AND_COLON = re.compile(rb"^([^#%\n][^\n:]*):(?:[ \t]|$)", re.MULTILINE)
+_CONTENT = re.compile(rb"^[^#%\n].*", re.MULTILINE)
+_METIS_HEADER = re.compile(r"(\d{1,18}) \d+(?: ([01]{1,3})(?: (\d{1,3}))?)?", re.ASCII)
+_MULTILINE = re.compile(rb"(#.*\n)*(\S+ 0\n)*\S+ [1-9]\d*\n\S+ \{.*\}\n")
+_WEIGHT = re.compile(r"'weight': (?:np\.\w+\()?([^,)}]+)")
+_NOT_METIS = "; if this is an edge list, say --format table"
+
+
+def is_adjacency_list(rows: list[Row]) -> bool:
+    """Whether rows with no header plainly are one. Raises InputError if they only may be."""
+    if rows and all(re.match(r"[^:]+:( |$)", row[0]) for row in rows):
+        return all(row[0].endswith(":") for row in rows) or len(set(map(len, rows))) > 1
+    widths = set(map(len, rows))
+    extras = [cell for row in rows for cell in row[2:]]
+    if len(widths) < 2 or not extras:
+        return False
+    ends = {cell for row in rows for cell in row[:2]}
+    extras_are_nodes = 2 * sum(cell in ends for cell in extras) > len(extras)
+    is_ragged = len(widths - {1}) > 3 and (extras_are_nodes or all(map(str.isdigit, extras)))
+    has_each_node_once = len({row[0] for row in rows}) == len(rows)
+    may_be_metis = _METIS_HEADER.fullmatch(" ".join(rows[0])) and int(rows[0][0]) >= len(rows) - 1
+    if is_ragged and has_each_node_once and not may_be_metis:
+        return True
+    if is_ragged or (extras_are_nodes and has_each_node_once and len(extras) > 1):
+        raise InputError(
+            "its lines differ in length; say --format adjacency if each is a node and its"
+            " neighbours, --format metis for METIS, or --columns for an edge list"
+        )
+    return False
+
+
+def read_adjacency(text: Text, options: ReadOptions) -> Reading:
+    if is_multiline(text.sample[:4096]):
+        edges = _multiline_edges(text)
+        return read_elements("a multiline adjacency list", text, edges, "id", options)
+    lines = _CONTENT.findall(text.sample)
+    has_colons = bool(lines) and all(map(_NODE_AND_COLON.match, lines))
+    body = b"".join(line.partition(b":")[2].strip() if has_colons else line for line in lines)
+    delimiter = options.delimiter or next((d for d in "\t,;" if d.encode() in body), " ")
+    blocks = text.blocks
+    if has_colons:
+        node = rb'"\1"' + delimiter.encode().replace(b"\\", b"\\\\")
+        blocks = (Block(line, _NODE_AND_COLON.sub(node, data)) for line, data in blocks)
+
+    def read_row(row: Row, _: int) -> Event:
+        node, *neighbors = map(typed_id, row)
+        return neighbors_event(node_id(node, "node"), list(filter(None, neighbors)))
+
+    chunks = (
+        rows_chunk(text.name, rows, np.flatnonzero(rows.state >= cells.DATA), read_row, 0)
+        for rows in cells.split_blocks(blocks, cells.Syntax(ord(delimiter)))
+    )
+    return Reading("an adjacency list: a node and its neighbours on each line", chunks)
+
+
+def is_multiline(start: bytes) -> bool:
+    """NetworkX's form: a line with a node and a count, and then one for each neighbour."""
+    return bool(_MULTILINE.match(start))
+
+
+def _multiline_edges(text: Text) -> Iterator[Element]:
+    node, left = "", 0
+    for number, line in numbered_lines(text, comment="#"):
+        if left:
+            neighbor, _, data = line.partition(" {")
+            weight = _WEIGHT.search(data)
+            edge = {"source": node, "target": neighbor, "weight": weight and weight[1]}
+            yield Element("edge", number, edge)
+            left -= 1
+        elif counted := re.fullmatch(r"(.+) ([0-9]{1,18})", line):
+            node, left = counted[1], int(counted[2])
+        else:
+            raise InputError(f"{text.name}, line {number}: {shown(line)} is not a node and a count")
+    if left:
+        raise InputError(f"{text.name} ends before the last neighbours of {shown(node)}")
+
+
+def read_metis(text: Text, _: ReadOptions) -> Reading:
+    all_rows = cells.split_blocks(text.blocks, cells.Syntax(ord(" ")))
+    first = next(all_rows)
+    filled = np.flatnonzero(first.state >= cells.DATA)
+    header = len(filled) and _METIS_HEADER.fullmatch(" ".join(cells.cells_of(first, filled[0], 5)))
+    if not header:
+        raise InputError(f"{text.name} does not start with METIS's counts{_NOT_METIS}")
+    nodes = int(header[1])
+    has_sizes, has_node_weights, has_weights = map(int, (header[2] or "").zfill(3))
+    skipped = has_sizes + has_node_weights * int(header[3] or 1)
+
+    def read_row(row: Row, index: int) -> Event:
+        if index >= nodes:
+            raise InputError(f"the first line promised only {nodes:,} nodes{_NOT_METIS}")
+        neighbors = row[skipped :: 1 + has_weights]
+        for cell in neighbors:
+            if not (
+                cell.isascii() and cell.isdigit() and len(cell) < 19 and 0 < int(cell) <= nodes
+            ):
+                raise InputError(f"{shown(cell)} is not a node from 1 to {nodes:,}{_NOT_METIS}")
+        if not has_weights:
+            return neighbors_event(str(index + 1), neighbors)
+        weights = row[skipped + 1 :: 2]
+        if len(weights) != len(neighbors):
+            raise InputError("the last neighbour has no weight")
+        return neighbors_event(str(index + 1), dict(zip(neighbors, weights, strict=True)))
+
+    def chunks() -> Iterator[Chunk]:
+        done = 0
+        for rows in chain([first], all_rows):
+            # A blank line is a node with no neighbours, until all have had their line.
+            is_node = (rows.state != cells.COMMENT) & (rows.line > first.line[filled[0]])
+            is_node &= (done + np.cumsum(is_node) <= nodes) | (rows.state != cells.BLANK)
+            yield rows_chunk(text.name, rows, np.flatnonzero(is_node), read_row, done)
+            done += int(is_node.sum())
+        if done < nodes:
+            raise InputError(f"{text.name} ends after {done:,} of {nodes:,} nodes{_NOT_METIS}")
+
+    return Reading(f"METIS: {nodes:,} nodes, {'with' if has_weights else 'no'} weights", chunks())
+
+
+def rows_chunk(
+    name: str, rows: cells.Rows, chosen: Array, read_row: Callable[[Row, int], Event], done: int
+) -> Chunk:
+    values = cells.all_cells(rows)
+
+    def exact(event: int) -> Event:
+        if fault := cells.FAULTS.get(rows.state[chosen[event]]):
+            raise InputError(fault)
+        return read_row(values[chosen[event]], done + event)
+
+    return Chunk(*from_events(range(len(chosen)), exact), cells.origins(name, rows, chosen))

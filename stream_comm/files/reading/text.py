@@ -1,0 +1,194 @@
+"""A stream of bytes as blocks of whole lines, in UTF-8 and with Unix line ends."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import NamedTuple, cast
+
+from stream_comm.events.limits import MAX_MESSAGE_BYTES
+from stream_comm.events.messages import TOO_LONG
+from stream_comm.files.reading.doubts import Doubts
+from stream_comm.files.reading.stream import InputFile
+from stream_comm.support.errors import InputError
+
+_MARKS = [
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+]
+_AS_PARQUET = "save the table as Parquet or CSV"
+_NOT_TEXT = {  # by how they start
+    rb"PK\x03\x04": "a workbook or a zip file that is packed again; unpack it first",
+    rb"\xd0\xcf\x11\xe0": "an old workbook; save the sheet as xlsx or CSV",
+    rb"PAR1\x15": "Parquet, which must be an uncompressed file of events and not a pipe",
+    rb"(?s).{257}ustar[\0 ]": "a tar archive; unpack it, and give the folder or its files",
+    rb"7z\xbc\xaf|Rar!\x1a|\x04\x22\x4d\x18": "a 7z, RAR or LZ4 file; unpack it first",
+    rb"ARROW1\0|FEA1\0": f"Feather (Arrow); {_AS_PARQUET}",
+    rb"Obj\x01|ORC[\0-\x1f]|\x89HDF": f"Avro, ORC or HDF5; {_AS_PARQUET}",
+    rb"SQLite format 3\0": f"an SQLite database; {_AS_PARQUET}",
+    rb"\x93NUMPY|\x80[\x02-\x05]": f"a NumPy array or a pickle; {_AS_PARQUET}",
+    rb"%PDF-|\x89PNG|\xff\xd8\xff": "a document or a picture, and no list of edges",
+}
+_DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""")
+# Western text has its accents singly or in pairs. Other scripts have whole words of high bytes.
+_NOT_WESTERN = re.compile(
+    rb"[\x80-\xff]{3}|(?<![A-Za-z\x80-\xff])[\xc0-\xff]{2}(?![A-Za-z])"
+    rb"|[\x81-\x84\x86-\x89\x8b\x8d-\x90\x98\x9b\x9d\xa1-\xa8\xac\xad\xaf\xb1-\xb3\xb5\xb8\xb9\xbc-\xbe]"
+)
+_UTF8_ACCENT = re.compile(rb"[\xc3-\xc5][\x80-\xbf]")
+_CONTENT_LINE = re.compile(rb"^[ \t]*[^#%\s].*", re.MULTILINE)
+_HEADER_WORD = re.compile(rb"(?i)^(?!\s*\{).*\b(source|src|from|sep)\b")
+_MOST_SAMPLE_BYTES = 1 << 22
+
+# Bytes that do not decode stay invalid as UTF-8, so that only their own line is rejected.
+_KEEP_INVALID = "stream-comm-keep-invalid"
+codecs.register_error(_KEEP_INVALID, lambda error: ("\udcff", cast(UnicodeDecodeError, error).end))
+
+
+class Block(NamedTuple):
+    """Some whole lines."""
+
+    line: int  # the number of its first line
+    data: bytes  # ends with a line end; a line past the size limit is cut, but stays past it
+
+
+class Text(NamedTuple):
+    """An open text file, with a sample of its start to guess from."""
+
+    name: str
+    suffix: str
+    encoding: str
+    sample: bytes  # the first lines, from which to tell the format
+    blocks: Iterator[Block]  # all lines, those too
+    doubts: Doubts
+
+
+def open_text(file: InputFile, encoding: str | None, unless_utf8: bool = False) -> Text:
+    """With `unless_utf8`, the encoding was given for another file, and is only a fallback."""
+    pieces = file.blocks()
+    head = next(pieces, b"")
+    if unless_utf8 and _is_beyond_ascii_in_utf8(head):
+        encoding = None
+    is_guess, encoding = encoding is None, _encoding_of(head, encoding, file.name)
+    pieces = chain([head], pieces)
+    if is_guess and encoding == "cp1252":
+        pieces = _watched_for_utf8(pieces, file.doubts)
+    if encoding != "utf-8":
+        pieces = _as_utf8(pieces, encoding, file.name)
+    blocks = _whole_lines(_with_unix_line_ends(pieces))
+    sample = b""
+    for block in blocks:
+        sample += block.data
+        if _shows_data(sample) or len(sample) > _MOST_SAMPLE_BYTES:
+            break
+    return Text(
+        file.name, file.suffix, encoding, sample, chain([Block(1, sample)], blocks), file.doubts
+    )
+
+
+def numbered_lines(text: Text, comment: str) -> Iterator[tuple[int, str]]:
+    """Trimmed, and without the empty ones and the comments."""
+    for first, data in text.blocks:
+        if len(data) > MAX_MESSAGE_BYTES:
+            raise InputError(f"{text.name}, line {first}: the line is {TOO_LONG}")
+        for number, line in enumerate(data.decode(errors="surrogateescape").split("\n"), first):
+            if (line := line.strip()) and not line.startswith(comment):
+                yield number, line
+
+
+def _shows_data(sample: bytes) -> bool:
+    """Whether there is more than comments and a header. A live pipe may have little else yet."""
+    first = _CONTENT_LINE.search(sample)
+    if first is None:
+        return False
+    return bool(_CONTENT_LINE.search(sample, first.end())) or not _HEADER_WORD.match(first[0])
+
+
+def _encoding_of(head: bytes, given: str | None, name: str) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    for magic, what in _NOT_TEXT.items():
+        if re.match(magic, head):
+            raise InputError(f"{name} is {what}")
+    if given:
+        return codecs.lookup(given).name
+    if head.count(0) > len(head) / 4:
+        even, odd = head[::2].count(0), head[1::2].count(0)
+        if min(even, odd) * 8 < max(even, odd):
+            return "utf-16-le" if odd > even else "utf-16-be"
+        raise InputError(f"{name} is not text, and in no format that is read here")
+    if declared := _DECLARED.match(head):
+        try:
+            "a".encode(declared[1].decode())
+        except (LookupError, ValueError):
+            raise InputError(f"{name} declares an unknown encoding; say its --encoding") from None
+        return codecs.lookup(declared[1].decode()).name
+    return "cp1252" if _is_western_code_page(head) else "utf-8"
+
+
+def _is_beyond_ascii_in_utf8(head: bytes) -> bool:
+    try:
+        return not codecs.getincrementaldecoder("utf-8")().decode(head).isascii()
+    except UnicodeDecodeError:
+        return False
+
+
+def _is_western_code_page(head: bytes) -> bool:
+    head = head[: head.rfind(b"\n") + 1] or head
+    if head.isascii() or not head.decode(errors="ignore").isascii():
+        return False
+    return not _NOT_WESTERN.search(head)
+
+
+def _watched_for_utf8(pieces: Iterator[bytes], doubts: Doubts) -> Iterator[bytes]:
+    for piece in pieces:
+        if _UTF8_ACCENT.search(piece):
+            doubts.warn("utf-8", "it starts as cp1252 and goes on in UTF-8; save all of it in one")
+        yield piece
+
+
+def _as_utf8(pieces: Iterator[bytes], encoding: str, name: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)(_KEEP_INVALID)
+    try:
+        for piece in chain(pieces, [b""]):
+            yield decoder.decode(piece, final=not piece).encode(errors="surrogatepass")
+    except UnicodeError:
+        raise InputError(f"{name} is not {encoding} text; say its --encoding") from None
+
+
+def _with_unix_line_ends(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    after_return = False
+    for piece in filter(None, pieces):
+        start = after_return and piece.startswith(b"\n")
+        after_return = piece.endswith(b"\r")
+        piece = piece[start:]
+        yield piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in piece else piece
+
+
+def _whole_lines(pieces: Iterator[bytes]) -> Iterator[Block]:
+    line, unfinished, is_skipping = 1, bytearray(), False
+    for piece in pieces:
+        if is_skipping:
+            _, line_end, piece = piece.partition(b"\n")
+            is_skipping = not line_end
+        lines, line_end, rest = piece.rpartition(b"\n")
+        if line_end:
+            yield _block(line, b"".join([unfinished, lines, line_end]))
+            line += lines.count(b"\n") + 1
+            unfinished.clear()
+        unfinished += rest
+        if len(unfinished) > MAX_MESSAGE_BYTES + len(codecs.BOM_UTF8):
+            yield _block(line, b"".join([unfinished, b"\n"]))
+            line, unfinished, is_skipping = line + 1, bytearray(), True
+    if unfinished:
+        yield _block(line, b"".join([unfinished, b"\n"]))
+
+
+def _block(line: int, data: bytes) -> Block:
+    if not data.isascii():  # files that were joined have a byte-order mark where each began
+        data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
+    return Block(line, data)

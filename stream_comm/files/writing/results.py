@@ -1,0 +1,132 @@
+"""The files that `--out` gets at the end of a run."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stream_comm.cover.named import Cover
+from stream_comm.display.nesting import Nesting
+from stream_comm.display.overview import Edges, Overview, sampling_stride
+from stream_comm.engine.changes.records import Record
+from stream_comm.files.writing.gephi import community_graph, node_graph
+from stream_comm.files.writing.report import report
+from stream_comm.support.atomic import replacing
+from stream_comm.support.errors import ServiceError
+
+ROWS_AT_ONCE = 50_000  # of memberships.csv, so that its text is never held whole
+
+FORMULA_STARTS = ("=", "+", "-", "@", "'")
+# Spreadsheets in much of the world also split a line at semicolons, and some trim spaces.
+_NEEDS_QUOTES = re.compile(r'[",; ]')
+_NEEDS_CARE = re.compile(r"""[",; =+\-@']""")
+
+
+def write_results(
+    folder: Path,
+    cover: Cover,
+    summary: Mapping[str, Any],
+    edges: Edges,
+    extras: Record | None = None,
+    stride: int = 1,
+) -> None:
+    """Write each file whole or not at all, and summary.json last. `edges` are one in `stride`.
+
+    `extras` are for the report: its `input`, `settings`, `lifecycle`, `quality` and `flows`.
+    """
+    _write(folder / "cover.cmty", _community_lines(cover.communities()))
+    _write(folder / "partition.cmty", _community_lines(cover.partition()))
+    write_memberships(folder / "memberships.csv", cover)
+    _write(folder / "levels.csv", _level_rows(cover))
+    write_for_people(folder, _overview(cover, edges, stride), summary, extras or {})
+    _write(folder / "summary.json", [json.dumps(summary, indent=2, ensure_ascii=False), "\n"])
+
+
+def write_for_people(
+    folder: Path,
+    overview: Overview,
+    summary: Mapping[str, Any],
+    extras: Record,
+) -> None:
+    """The report and the Gephi files, whose size is bounded."""
+    map_ = Nesting(overview).map()
+    _write(folder / "report.html", [report(overview, map_, summary, extras)])
+    _write(folder / "communities.gexf", community_graph(map_, overview.cover))
+    if overview.stride == 1:
+        _write(folder / "graph.gexf", node_graph(overview))
+    else:
+        (folder / "graph.gexf").unlink(missing_ok=True)  # of an earlier run
+
+
+def write_memberships(path: Path, cover: Cover) -> None:
+    _write(path, _membership_rows(cover))
+
+
+def _overview(cover: Cover, edges: Edges, stride: int) -> Overview:
+    further = sampling_stride(len(edges[0]))
+    sources, targets, weights = (column[::further] for column in edges)
+    degree = np.bincount(np.concatenate((sources, targets)), minlength=len(cover.names))
+    return Overview(cover, degree, (sources, targets, weights), stride * further)
+
+
+def _write(path: Path, pieces: Iterable[str]) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as file:
+            file.writelines(map(str.encode, pieces))
+    except OSError as error:
+        raise ServiceError(f"cannot write {path}: {error.strerror}") from error
+
+
+def _community_lines(communities: dict[int, list[str]]) -> Iterator[str]:
+    for members in communities.values():
+        yield "\t".join(members) + "\n"
+
+
+def _membership_rows(cover: Cover) -> Iterator[str]:
+    """Ids, strengths and labels repeat, so each is turned into text once and then looked up."""
+    yield "node,community,strength,label" + ",kind" * bool(cover.kinds) + "\n"
+    endings = np.array([f",{kind}\n" for kind in cover.kinds] or ["\n"], object)
+    names = np.array(cover.names, object)
+    ids = np.unique(cover.community)
+    id_cells = np.array([f",{id_}," for id_ in ids.tolist()], object)
+    labels = [f",{_cell(cover.labels.get(id_, ''))}" for id_ in ids.tolist()]
+    label_cells = np.array(labels, object)
+    for start in range(0, len(cover.node), ROWS_AT_ONCE):
+        rows = slice(start, start + ROWS_AT_ONCE)
+        nodes = names[cover.node[rows]].tolist()
+        community = np.searchsorted(ids, cover.community[rows])
+        strengths, strength = np.unique(cover.strength[rows].round(4), return_inverse=True)
+        cells = np.empty((len(nodes), 5), object)
+        cells[:, 0] = _cells(nodes)
+        cells[:, 1] = id_cells[community]
+        cells[:, 2] = np.array([f"{value:g}" for value in strengths.tolist()], object)[strength]
+        cells[:, 3] = label_cells[community]
+        cells[:, 4] = endings[0 if cover.kind is None else cover.kind[cover.node[rows]]]
+        yield "".join(cells.ravel().tolist())
+
+
+def _level_rows(cover: Cover) -> Iterator[str]:
+    yield "node,level,community\n"
+    names = np.array(_cells(list(cover.names)), object)
+    for level, partition in cover.hierarchy.items():
+        ids, community = np.unique(partition.community, return_inverse=True)
+        endings = np.array([f",{level},{id_}\n" for id_ in ids.tolist()], object)
+        for start in range(0, len(community), ROWS_AT_ONCE):
+            rows = slice(start, start + ROWS_AT_ONCE)
+            cells = np.column_stack((names[partition.node[rows]], endings[community[rows]]))
+            yield "".join(cells.ravel().tolist())
+
+
+def _cells(texts: list[str]) -> list[str]:
+    return list(map(_cell, texts)) if _NEEDS_CARE.search("".join(texts)) else texts
+
+
+def _cell(text: str) -> str:
+    """The CSV cell that a spreadsheet shows as this text, and never runs as a formula."""
+    if text.startswith(FORMULA_STARTS):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -1,0 +1,1 @@
+"""The journal, which makes output exactly-once. `steps.py` explains the idea."""
