@@ -13,12 +13,15 @@ from stream_comm.events.options import ReadOptions
 from stream_comm.events.texts import unpack
 from stream_comm.files.inputs import open_input
 from stream_comm.files.writing.change_log import ChangeLog
+from stream_comm.service.endpoints import Endpoints
 from stream_comm.service.history.files import FILE
 from stream_comm.service.history.history import History
 from stream_comm.service.history.limits import Limits
 from stream_comm.service.history.lives import flows, life_of
 from stream_comm.service.history.past import Past
-from stream_comm.service.runner import Runner, Schedule
+from stream_comm.service.pipeline import Pipeline
+from stream_comm.service.schedule import Schedule
+from stream_comm.service.supervisor import drive
 
 _ROUNDS = 3
 _PAGE = slice(0, 100)
@@ -39,14 +42,14 @@ def _replay(file: Path, keeps_history: bool) -> dict[str, float]:
         closing(open_input([file], ReadOptions(), len)) as source,
         closing(ChangeLog(Path(name))) as log,
     ):
-        runner, began = Runner(source, Settings(), Schedule()), time.perf_counter()
-        runner.add_sink("changes", log)
+        pipeline, began = Pipeline(Endpoints(source), Settings(), Schedule()), time.perf_counter()
+        pipeline.endpoints.sinks["changes"] = log
         if not keeps_history:
-            runner.run()
-            return {"seconds_without": time.perf_counter() - began, "events": runner.events}
-        with closing(History(Path(name), Limits(), runner.reading, False)) as history:
-            runner.add_sink(FILE, history)
-            runner.run()
+            drive(pipeline)
+            return {"seconds_without": time.perf_counter() - began, "events": pipeline.events}
+        with closing(History(Path(name), Limits(), pipeline.reading, False)) as history:
+            pipeline.endpoints.sinks[FILE] = history
+            drive(pipeline)
             figures = {"seconds_with": time.perf_counter() - began}
             with history.past(3600) as past:
                 figures["seconds_in_all"] = time.perf_counter() - began

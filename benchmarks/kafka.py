@@ -19,12 +19,16 @@ from stream_comm.cli.process import tune_process
 from stream_comm.cli.run import BATCH_SIZE, topic_options
 from stream_comm.engine.settings import Settings
 from stream_comm.events.batch import Batch
+from stream_comm.events.decoder import JsonDecoder
 from stream_comm.events.messages import encode
 from stream_comm.events.options import FieldMap
 from stream_comm.journal.brokers import Connection
 from stream_comm.journal.steps import AdoptResolve, BeginResolve, Entry
-from stream_comm.service.runner import Runner, Schedule
+from stream_comm.service.endpoints import Endpoints
+from stream_comm.service.pipeline import Pipeline
+from stream_comm.service.schedule import Schedule
 from stream_comm.service.state_machine import Turn
+from stream_comm.service.supervisor import drive
 from stream_comm.support.background import in_background
 from stream_comm_connectors.kafka import topics
 from stream_comm_connectors.kafka.cluster import Cluster
@@ -50,12 +54,14 @@ def service_rate(address: str, topic: str) -> float:
             times.append(time.perf_counter())
 
     names = topic_options(topic)
-    journal = KafkaJournal(Connection((address,)), names, FieldMap(), True, False, 60)
+    journal = KafkaJournal(Connection((address,)), names, JsonDecoder(FieldMap()), True, False, 60)
     with closing(journal):
-        runner = Runner(journal.source, Settings(), Schedule(BATCH_SIZE, 10), journal)
-        runner.add_observer(observe)
-        runner.run()
-    return runner.events / (times[-1] - times[0])
+        pipeline = Pipeline(
+            Endpoints(journal.source, journal), Settings(), Schedule(BATCH_SIZE, 10)
+        )
+        pipeline.add_observer(observe)
+        drive(pipeline)
+    return pipeline.events / (times[-1] - times[0])
 
 
 def ceiling(address: str, topic: str) -> float:

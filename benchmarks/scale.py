@@ -8,18 +8,21 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from pathlib import Path
 
 import numpy as np
 
 from stream_comm.cli.clustering import ClusterOptions
 from stream_comm.cli.process import tune_process
-from stream_comm.cli.serving import Outlets, serve
 from stream_comm.engine.settings import Settings
 from stream_comm.events.options import ReadOptions
 from stream_comm.files.inputs import open_input
-from stream_comm.service.runner import Runner, Schedule
+from stream_comm.service.endpoints import Endpoints
+from stream_comm.service.outlets import Outlets
+from stream_comm.service.pipeline import Pipeline
+from stream_comm.service.schedule import Schedule
+from stream_comm.service.supervisor import Supervisor
 
 CAP_MB = 1000
 BATCH_SIZE = 200_000
@@ -83,9 +86,14 @@ def _drive(file: str, batch_size: str, address: str | None = None) -> None:
         ClusterOptions(address, None).opened(None) as cluster,
         closing(open_input([file], ReadOptions(), lambda sentence: None)) as source,
     ):
-        runner = Runner(source, Settings(), Schedule(int(batch_size)), cluster=cluster)
-        runner.add_observer(lambda turn: print(json.dumps({"events": runner.events}), flush=True))
-        summary = serve(runner, Outlets(file, Path(file).with_name("out"), None))
+        pipeline = Pipeline(
+            Endpoints(source, cluster=cluster), Settings(), Schedule(int(batch_size))
+        )
+        pipeline.add_observer(
+            lambda turn: print(json.dumps({"events": pipeline.events}), flush=True)
+        )
+        outlets = Outlets(file, Path(file).with_name("out"), None)
+        _, summary = Supervisor(lambda: nullcontext(pipeline), outlets).run()
     figures = {key: summary[key] for key in ("events", "nodes", "edges", "communities")}
     figures |= {"seconds": time.perf_counter() - began, "driver_seconds": time.process_time()}
     if cluster:

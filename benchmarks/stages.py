@@ -37,8 +37,8 @@ BY_THRESHOLD = {
     "learning what weights tell": {"REWEIGH": inf},
     "forgetting on evidence": {"LEAST_MISSED": inf},
     "memory": {"MEMORY_LEAST_SHARE": inf},
-    "the cost of upheaval": {"UPHEAVAL": 0, "DIVIDE_UPHEAVAL": 0, "CHURN": 0},
-    "deference to label propagation": {"DEFERENCE": 0.0},
+    "the cost of upheaval": {"DISPLACEMENT_COST": 0, "DIVIDE_COST": 0, "CHURN": 0},
+    "deference to label propagation": {"PROPAGATION_BONUS": 0.0},
     "extra passes": {"EXTRA_PASSES": 0},
 }
 # So that two hundred runs of the suite stay short.

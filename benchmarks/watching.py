@@ -20,9 +20,12 @@ from stream_comm.engine.settings import Settings
 from stream_comm.events.options import ReadOptions
 from stream_comm.files.inputs import open_input
 from stream_comm.files.writing.results import write_for_people, write_memberships
+from stream_comm.service.endpoints import Endpoints
 from stream_comm.service.history.recent import Recent
 from stream_comm.service.http.snapshots import Snapshot
-from stream_comm.service.runner import Runner, Schedule
+from stream_comm.service.pipeline import Pipeline
+from stream_comm.service.schedule import Schedule
+from stream_comm.service.supervisor import drive
 
 
 @contextmanager
@@ -35,7 +38,7 @@ def measured(name: str) -> Iterator[None]:
     print(f"{name:<42} {seconds:8.3f} s of processor, peak {int(peak) / 1024:6.0f} MB", flush=True)
 
 
-def replay(path: Path, edges: int) -> tuple[Runner, Recent]:
+def replay(path: Path, edges: int) -> tuple[Pipeline, Recent]:
     """Of groups of 100 nodes, with three edges in ten between groups."""
     random = np.random.default_rng(0)
     with path.open("w") as file:
@@ -48,11 +51,11 @@ def replay(path: Path, edges: int) -> tuple[Runner, Recent]:
         measured(f"replay of {edges:,} edges"),
         closing(open_input([path], ReadOptions(), len)) as source,
     ):
-        runner = Runner(source, Settings(), Schedule())
+        pipeline = Pipeline(Endpoints(source), Settings(), Schedule())
         history = Recent()
-        runner.add_sink("history", history)
-        runner.run()
-    return runner, history
+        pipeline.endpoints.sinks["history"] = history
+        drive(pipeline)
+    return pipeline, history
 
 
 def main() -> None:
@@ -63,8 +66,8 @@ def main() -> None:
         folder = Path(name)
         with replay(folder / "warm-up.txt", 20_000)[0].reading() as core:
             Snapshot(core)
-        runner, history = replay(folder / "edges.txt", edges)
-        with runner.reading() as core:
+        pipeline, history = replay(folder / "edges.txt", edges)
+        with pipeline.reading() as core:
             with measured("cover and memberships.csv"):
                 cover = core.view().cover()
                 write_memberships(folder / "memberships.csv", cover)

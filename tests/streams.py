@@ -12,6 +12,7 @@ from functools import cache
 from itertools import combinations
 from pathlib import Path
 
+from stream_comm.service.supervisor import drive
 from stream_comm.support.background import in_background
 from stream_comm.synthetic.drift import SHAPE, drift
 from tests.engine.graphs import group, meetings
@@ -75,13 +76,13 @@ def wait_until(condition, seconds=120):
 
 
 @contextmanager
-def running(runner):
+def running(pipeline):
     """Run on another thread, and stop cleanly at the end. Gives the future of the run."""
-    future = in_background(runner.run)
+    future = in_background(lambda: drive(pipeline))
     try:
         yield future
     finally:
-        runner.stop()
+        pipeline.stop()
         future.exception(120)
 
 

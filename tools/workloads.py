@@ -20,6 +20,8 @@ from stream_comm.cluster.host import ClusterHost
 from stream_comm.cluster.saving import write_parts
 from stream_comm.cover.partition import as_cover
 from stream_comm.engine.core import Core
+from stream_comm.engine.effort import Effort
+from stream_comm.engine.levels.hierarchy import flat_hierarchy
 from stream_comm.engine.resolve.stages import solve
 from stream_comm.engine.resolve.task import Solution, Task
 from stream_comm.engine.settings import Settings
@@ -69,22 +71,23 @@ def resolve() -> None:
     before = Solution(as_cover(np.arange(nodes, dtype=np.int32) // 5), estimates, {})
     no_seeds, everyone = as_cover(np.zeros(0, np.int32)), np.ones(nodes, bool)
     random = np.random.default_rng(0)
-    solve(
-        Task(
-            graph,
-            before,
-            no_seeds,
-            [],
-            ~everyone,
-            True,
-            everyone,
-            True,
-            True,
-            1,
-            random,
-            frozenset(),
-        )
+    task = Task(
+        graph,
+        before,
+        flat_hierarchy(nodes),
+        no_seeds,
+        labels=[],
+        established=~everyone,
+        touched=everyone,
+        is_target=~everyone,
+        effort=Effort.FINAL,
+        auto_resolution=True,
+        count=0,
+        number=1,
+        random=random,
+        without=frozenset(),
     )
+    solve(task)
 
 
 def window() -> None:

@@ -225,7 +225,7 @@ def _steps_of_update(events: Batch, batch_size: int, core: Core) -> Iterator[Ste
         for event, text in (notice for each in changes for notice in each.notices):
             _log.warning("event %d: %s", start + event, with_keywords(text))
         if start + batch_size >= len(events) and core.waiting_times:
-            changes.append(core.believe(however_few=True))
+            changes.append(core.accept_times(however_few=True))
             for _, text in changes[-1].notices:
                 _log.warning("at the end of the events: %s", text)
         return changes

@@ -1,24 +1,17 @@
-"""`--dask`: its options, and beginning again when a worker or the scheduler is lost."""
+"""The options of `--dask`."""
 
-import logging
 import re
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, closing, contextmanager
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 from typer import Option
 
 from stream_comm.cli.connectors import cluster_connector
 from stream_comm.cluster.cluster import Cluster
-from stream_comm.cluster.workers import ClusterLostError
-from stream_comm.service.runner import Runner
 from stream_comm.support.cores import core_count
-from stream_comm.support.errors import InputError, ServiceError
-
-_log = logging.getLogger(__name__)
-
-Result = TypeVar("Result")
+from stream_comm.support.errors import InputError
 
 _ADDRESS = re.compile(r"((tcp|tls)://)?(\[[0-9a-fA-F:.]+\]|[\w.-]+):\d{1,5}")
 
@@ -66,28 +59,3 @@ def cluster_options(
     if dask not in (None, "local") and not _ADDRESS.fullmatch(dask or ""):
         raise InputError("--dask takes tcp://HOST:PORT, tls://HOST:PORT or local")
     return ClusterOptions(dask, dask_workers)
-
-
-def outlasting_losses(
-    open_runner: Callable[[], AbstractContextManager[Runner]],
-    work: Callable[[Runner], Result],
-    obstacle: str | None = None,
-    most_in_vain: int | None = None,
-) -> tuple[Runner, Result]:
-    """After a loss, all is opened again and recovers as after a crash, but for an `obstacle`.
-
-    It ends after `most_in_vain` losses in a row that came no further into the input.
-    """
-    furthest = in_vain = 0
-    while True:
-        with open_runner() as runner:
-            try:
-                return runner, work(runner)
-            except ClusterLostError as loss:
-                in_vain = 0 if runner.events > furthest else in_vain + 1
-                furthest = max(furthest, runner.events)
-                if in_vain == most_in_vain:
-                    obstacle = f"That is {in_vain} losses with no progress: is memory short?"
-                if obstacle or runner.stopping:
-                    raise ServiceError(f"{loss}. {obstacle}" if obstacle else str(loss)) from None
-                _log.warning("Recovering: %s.", loss)

@@ -4,7 +4,7 @@ from importlib.util import find_spec
 from typing import Any, Protocol
 
 from stream_comm.cluster.cluster import Scheduler
-from stream_comm.events.options import FieldMap
+from stream_comm.events.decoder import Decoder
 from stream_comm.journal.brokers import Connection, Topics
 from stream_comm.journal.interface import Journal
 from stream_comm.ports.connectors import load_connector
@@ -28,7 +28,7 @@ class BrokerConnector(Protocol):
         self,
         connection: Connection,
         names: Topics,
-        fields: FieldMap,
+        decoder: Decoder,
         stop_at_end: bool,
         accept_loss: bool,
         patience: float | None,

@@ -4,6 +4,7 @@ import logging
 import time
 from collections import Counter, deque
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from itertools import chain
 from typing import Annotated
@@ -14,16 +15,20 @@ from typer import Option
 
 from stream_comm.cli.listening import AllowHost, Listen, Token, WebOptions
 from stream_comm.cli.options import Out
-from stream_comm.cli.serving import Outlets, serve
 from stream_comm.cli.summary import print_summary
 from stream_comm.engine.changes.records import Record
 from stream_comm.engine.settings import Settings
 from stream_comm.ports.source import Delivery, Origin, Position, Source
 from stream_comm.scores.agreement import agreement
+from stream_comm.service.endpoints import Endpoints
 from stream_comm.service.http.options import CannotListen
+from stream_comm.service.outlets import Outlets
 from stream_comm.service.pacing import Paced
-from stream_comm.service.runner import Runner, Schedule
+from stream_comm.service.pipeline import Pipeline
+from stream_comm.service.results import Summary
+from stream_comm.service.schedule import Schedule
 from stream_comm.service.state_machine import Turn
+from stream_comm.service.supervisor import Supervisor
 from stream_comm.synthetic.drift import SHAPE, Drift, Phase, drift
 
 _log = logging.getLogger(__name__)
@@ -63,23 +68,27 @@ def demo(
 
     source = _Generated(stream, len(stream), stay)
     paced = Paced(source, len(stream) / seconds) if seconds else source
-    resolving = _Resolving(paced, len(stream), lambda: runner.resolve())
-    runner: Runner = Runner(resolving, Settings(), Schedule(BATCH_SIZE), seeds=seeds)
-    runner.add_observer(_Narrator(stream.phases).observe)
+    resolving = _Resolving(paced, len(stream), lambda: pipeline.resolve())
+    pipeline: Pipeline = Pipeline(Endpoints(resolving), Settings(), Schedule(BATCH_SIZE), seeds)
+    pipeline.add_observer(_Narrator(stream.phases).observe)
     print(
         f"{len(stream):,} events, with one node pinned to each of {len(seeds)} labels.", flush=True
     )
+
+    def play(web: WebOptions) -> Summary:
+        return Supervisor(lambda: nullcontext(pipeline), Outlets("the demo", out, web)).run()[1]
+
     try:
-        summary = serve(runner, Outlets("the demo", out, web))
+        summary = play(web)
     except CannotListen:
         _log.info("Port %d is not free, so another is taken.", web.port)
-        summary = serve(runner, Outlets("the demo", out, replace(web, port=0)))
+        summary = play(replace(web, port=0))
 
-    if runner.events == len(stream):
-        with runner.reading() as core:
+    if pipeline.events == len(stream):
+        with pipeline.reading() as core:
             summary["agreement"] = agreement(core.view().cover(), stream.phases[-1].truth)
     print()
-    print_summary(runner, summary, as_json=False)
+    print_summary(pipeline, summary, as_json=False)
     print("\nNext, your own graph: stream-comm replay edges.csv --out results")
 
 

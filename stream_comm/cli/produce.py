@@ -15,7 +15,6 @@ from stream_comm.cli.groups import with_options
 from stream_comm.cli.options import SkipBadLines, seconds_of
 from stream_comm.cli.progress_bar import progress_bar
 from stream_comm.cli.reading import Files, with_reading_options
-from stream_comm.cli.terminal import stopping_on_signals
 from stream_comm.events.batch import Kind
 from stream_comm.events.messages import encode
 from stream_comm.events.options import ReadOptions
@@ -23,6 +22,7 @@ from stream_comm.files.inputs import open_input
 from stream_comm.journal.brokers import Connection, check_topic_name
 from stream_comm.service.rejecting import RejectionLog, bad_line, rejections_of
 from stream_comm.support.errors import InputError, ServiceError
+from stream_comm.support.signals import stopping_on_signals
 
 _log = logging.getLogger(__name__)
 

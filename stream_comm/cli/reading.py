@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from stream_comm.cli.groups import with_options
+from stream_comm.cover.named import Cover
 from stream_comm.events.options import (
     FIELDS,
     FORMATS,
@@ -45,6 +46,21 @@ def read_seed_affinities(
 def read_cover(path: Path | str, options: ReadOptions | None = None) -> dict[str, list[str]]:
     """Each community's members, by its name or its line. Only the encoding applies."""
     return memberships.read_cover(Path(path), options.encoding if options else None)
+
+
+def scorer_for(truth_file: Path | None) -> Callable[[Cover], dict[str, float]] | None:
+    """Return a function that scores a cover against the communities in this file."""
+    if truth_file is None:
+        return None
+    from stream_comm.scores.agreement import agreement
+    from stream_comm.scores.tables import cover_of
+
+    truth = cover_of(read_cover(truth_file).values())
+
+    def score(cover: Cover) -> dict[str, float]:
+        return {name: it for name, it in agreement(cover, truth).items() if it is not None}
+
+    return score
 
 
 def _option(metavar: str, text: str) -> Any:

@@ -10,7 +10,7 @@ from typing import Annotated
 
 from typer import Option
 
-from stream_comm.cli.clustering import ClusterOptions, cluster_options, outlasting_losses
+from stream_comm.cli.clustering import ClusterOptions, cluster_options
 from stream_comm.cli.groups import with_options
 from stream_comm.cli.listening import AllowHost, Listen, Token, WebOptions
 from stream_comm.cli.options import (
@@ -25,14 +25,17 @@ from stream_comm.cli.options import (
     state_options,
 )
 from stream_comm.cli.progress_bar import progress_bar
-from stream_comm.cli.reading import Files, read_seeds, with_reading_options
-from stream_comm.cli.serving import Outlets, scorer_for, serve
+from stream_comm.cli.reading import Files, read_seeds, scorer_for, with_reading_options
 from stream_comm.cli.summary import print_summary
 from stream_comm.engine.settings import Settings
 from stream_comm.events.options import ReadOptions
 from stream_comm.files.inputs import names_of, open_input
+from stream_comm.service.endpoints import Endpoints
+from stream_comm.service.outlets import Outlets
 from stream_comm.service.pacing import Paced
-from stream_comm.service.runner import Runner, Schedule
+from stream_comm.service.pipeline import Pipeline
+from stream_comm.service.schedule import Schedule
+from stream_comm.service.supervisor import Supervisor
 from stream_comm.support.errors import InputError, ServiceError
 
 _log = logging.getLogger(__name__)
@@ -40,7 +43,7 @@ _log = logging.getLogger(__name__)
 SILENCE_SECONDS = 3.0  # longer than a pipe's writer stalls while it is at work
 _PACED_BATCH_SIZE = 100  # small enough that a paced log flows, and does not jump
 _CLUSTER_PATIENCE = 300.0  # seconds for a lost cluster to return
-_LOSSES_IN_VAIN = 5
+_FUTILE_RESTARTS = 5
 _STAY_AT = "127.0.0.1:8080"
 
 
@@ -85,18 +88,19 @@ def replay(
     schedule = Schedule(batch_size, silence=silence, strict=not skip_bad_lines)
 
     @contextmanager
-    def open_runner() -> Iterator[Runner]:
+    def open_pipeline() -> Iterator[Pipeline]:
         with (
             closing(open_input(files, reading, tell=_log.info)) as source,
             saving.owned() as checkpoints,
             progress_bar(source) as show_progress,
         ):
             paced = Paced(source, pace) if pace else source
-            runner = Runner(paced, settings, schedule, None, checkpoints, pins, scorer, cluster)
-            runner.add_observer(
-                lambda turn: show_progress(None if runner.reached_end else runner.events)
+            endpoints = Endpoints(paced, None, checkpoints, cluster)
+            pipeline = Pipeline(endpoints, settings, schedule, pins, scorer)
+            pipeline.add_observer(
+                lambda turn: show_progress(None if pipeline.reached_end else pipeline.events)
             )
-            yield runner
+            yield pipeline
 
     outlets = Outlets(
         names_of(files), out, web, sink or (), saving.folder, saving.history, saving.history_folder
@@ -104,17 +108,22 @@ def replay(
     report = partial(print_summary, as_json=as_json)
     pins, scorer = read_seeds(seeds) if seeds else None, scorer_for(truth)
     with spreading.opened(_CLUSTER_PATIENCE) as cluster:
-        work = partial(serve, outlets=outlets, stay=report if stay else None)
-        obstacle = _obstacle_to_recovery(files, saving)
-        runner, summary = outlasting_losses(open_runner, work, obstacle, _LOSSES_IN_VAIN)
-    if not (stay and runner.reached_end):
-        report(runner, summary)
-    if not runner.reached_end:
+        pipeline, summary = Supervisor(
+            open_pipeline,
+            outlets,
+            stay=report if stay else None,
+            why_no_restart=_why_no_restart(files, saving),
+            most_futile_restarts=_FUTILE_RESTARTS,
+        ).run()
+    if not (stay and pipeline.reached_end):
+        report(pipeline, summary)
+    if not pipeline.reached_end:
         hint = "; the same command goes on from here" if saving.folder else ""
         raise ServiceError(f"stopped before the end of the input{hint}")
 
 
-def _obstacle_to_recovery(files: list[str], saving: StateOptions) -> str | None:
+def _why_no_restart(files: list[str], saving: StateOptions) -> str | None:
+    """Return why the replay cannot go on after the loss of a Dask worker, if it cannot."""
     if saving.folder is None:
         return "With --state, a replay recovers from that by itself"
     if any(name == "-" or Path(name).is_fifo() or Path(name).is_char_device() for name in files):

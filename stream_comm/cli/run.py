@@ -4,12 +4,11 @@ import logging
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from functools import partial
 from typing import Annotated
 
 from typer import Option
 
-from stream_comm.cli.clustering import ClusterOptions, cluster_options, outlasting_losses
+from stream_comm.cli.clustering import ClusterOptions, cluster_options
 from stream_comm.cli.connecting import Topic, connection_options
 from stream_comm.cli.connectors import broker_connector
 from stream_comm.cli.groups import with_options
@@ -25,13 +24,17 @@ from stream_comm.cli.options import (
     seconds_of,
     state_options,
 )
-from stream_comm.cli.reading import read_seeds, with_reading_options
-from stream_comm.cli.serving import Outlets, scorer_for, serve
+from stream_comm.cli.reading import read_seeds, scorer_for, with_reading_options
 from stream_comm.cli.summary import print_summary
 from stream_comm.engine.settings import Settings
+from stream_comm.events.decoder import JsonDecoder
 from stream_comm.events.options import FieldMap
 from stream_comm.journal.brokers import Connection, Topics
-from stream_comm.service.runner import Runner, Schedule
+from stream_comm.service.endpoints import Endpoints
+from stream_comm.service.outlets import Outlets
+from stream_comm.service.pipeline import Pipeline
+from stream_comm.service.schedule import Schedule
+from stream_comm.service.supervisor import Supervisor
 from stream_comm.support.errors import ServiceError, StoppedError
 
 _log = logging.getLogger(__name__)
@@ -131,13 +134,13 @@ def run(
     web = WebOptions.of(listen, token, allow_host)
 
     @contextmanager
-    def open_runner() -> Iterator[Runner]:
+    def open_pipeline() -> Iterator[Pipeline]:
         journal = broker_connector().open_journal(
-            connection, topics, fields, stop_at_end, accept_loss, patience
+            connection, topics, JsonDecoder(fields), stop_at_end, accept_loss, patience
         )
         with saving.owned() as checkpoints, closing(journal):
-            source = journal.source
-            yield Runner(source, settings, schedule, journal, checkpoints, pins, scorer, cluster)
+            endpoints = Endpoints(journal.source, journal, checkpoints, cluster)
+            yield Pipeline(endpoints, settings, schedule, pins, scorer)
 
     about = f"the topic {topics.input}"
     outlets = Outlets(
@@ -146,13 +149,12 @@ def run(
     pins, scorer = read_seeds(seeds) if seeds else None, scorer_for(truth)
     with spreading.opened(patience) as cluster:
         try:
-            work = partial(serve, outlets=outlets)
-            runner, summary = outlasting_losses(open_runner, work)
+            pipeline, summary = Supervisor(open_pipeline, outlets).run()
         except StoppedError as stop:
             if stop_at_end:
                 raise
-            _log.info("%s. Nothing is lost.", str(stop).replace("stopped", "Stopped", 1))
+            _log.info("The service %s. Nothing is lost.", stop)
             return
-    print_summary(runner, summary, as_json)
-    if stop_at_end and not runner.reached_end:
+    print_summary(pipeline, summary, as_json)
+    if stop_at_end and not pipeline.reached_end:
         raise ServiceError("stopped before the end of the topic")

@@ -4,16 +4,16 @@ import json
 
 import numpy as np
 
-from stream_comm.cli.serving import Summary
 from stream_comm.cli.terminal import printable
-from stream_comm.service.runner import Runner
+from stream_comm.service.pipeline import Pipeline
+from stream_comm.service.results import Summary
 
 _COMMUNITIES_SHOWN = 10
 _MEMBERS_SHOWN = 5
 _NAME_WIDTH = 24
 
 
-def print_summary(runner: Runner, summary: Summary, as_json: bool) -> None:
+def print_summary(pipeline: Pipeline, summary: Summary, as_json: bool) -> None:
     if as_json:
         print(json.dumps(summary, indent=2), flush=True)
         return
@@ -34,12 +34,12 @@ def print_summary(runner: Runner, summary: Summary, as_json: bool) -> None:
         print("             no clear structure: chance could give groups like these")
     if scores := summary.get("agreement"):
         print(f"truth        ONMI {scores['onmi_lfk']:.3f}, F1 {scores['f1']:.3f}")
-    _print_largest(runner)
+    _print_largest(pipeline)
     print(end="", flush=True)  # the command may stay
 
 
-def _print_largest(runner: Runner) -> None:
-    with runner.reading() as core:
+def _print_largest(pipeline: Pipeline) -> None:
+    with pipeline.reading() as core:
         view = core.view()
         ids, sizes = view.sizes()
         if len(ids):

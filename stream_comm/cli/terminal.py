@@ -1,10 +1,8 @@
-"""The terminal: messages in which users' text cannot steer it, and Ctrl-C."""
+"""Messages on the terminal, which users' text cannot steer."""
 
 import logging
-import signal
 import sys
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from stream_comm.support.wording import with_flags
@@ -38,22 +36,3 @@ def log_to_stderr() -> Iterator[None]:
     finally:
         for logger in loggers:
             logger.removeHandler(handler)
-
-
-@contextmanager
-def stopping_on_signals(stop: Callable[[], None]) -> Iterator[None]:
-    """The first SIGINT or SIGTERM asks for a clean stop. A second one ends the process at once."""
-    numbers = (signal.SIGINT, signal.SIGTERM)
-
-    def handle(*_: object) -> None:
-        for number in numbers:
-            signal.signal(number, signal.SIG_DFL)
-        stop()
-
-    is_main = threading.current_thread() is threading.main_thread()  # no other may set a handler
-    usual = {number: signal.signal(number, handle) for number in numbers if is_main}
-    try:
-        yield
-    finally:
-        for number, handler in usual.items():
-            signal.signal(number, handler)

@@ -23,7 +23,7 @@ from stream_comm.engine.live.propagation import settle, would_move
 from stream_comm.graph.store import Rules, Store
 from stream_comm.model import thresholds
 from stream_comm.model.evidence import Objective, Scratch
-from stream_comm.support.arrays import NONE, Array, Bools, Float64s, Int32s, Numbers
+from stream_comm.support.arrays import NONE, Array, Bools, Float64s, Int32s
 from stream_comm.support.node_queue import Queue, empty_queue, queue_all, take_all, waiting_nodes
 
 ROUNDS = 5  # of visits in a batch. What is still active then keeps its disturbance
@@ -101,7 +101,7 @@ class ClusterHost(Host):
         nodes: Int32s,
         arguments: tuple[Any, ...],
         with_raw: bool,
-    ) -> Numbers:
+    ) -> Array:
         call = self._news(communities), work, arguments, with_raw
         return np.concatenate(self._workers.each(_at_nodes, *call, own=self.store.dealt(nodes)))
 

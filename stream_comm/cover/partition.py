@@ -7,12 +7,12 @@ from stream_comm.graph.adjacency import Adjacency, arcs, empty_graph
 from stream_comm.graph.shares import in_ranges
 from stream_comm.support.arrays import (
     NONE,
+    Array,
     Bools,
     Float64s,
     Int32s,
     Int64s,
     Ints,
-    Numbers,
     offsets_of,
 )
 from stream_comm.support.compiled import kernel
@@ -30,7 +30,7 @@ def label_count(labels: Ints) -> int:
     return int(labels.max(initial=NONE)) + 1
 
 
-def by_label(labels: Numbers) -> Int32s:
+def by_label(labels: Array) -> Int32s:
     """The nodes in the order of their labels, and in their own order within each."""
     order = np.empty(len(labels), np.int32)
     sort_by_counting(labels.astype(np.int32, copy=False), offsets_of(counted(labels)), order)
@@ -44,7 +44,7 @@ def parents(fine: Int32s, coarse: Ints) -> Int32s:
     return parent
 
 
-def main_parts(part: Int32s, labels: Int32s, pinned: Numbers) -> Bools:
+def main_parts(part: Int32s, labels: Int32s, pinned: Array) -> Bools:
     """Which parts stand for their community: those with a pinned node, or else the largest."""
     owner, is_main = parents(part, labels), summed(part, pinned) > 0
     rank = (is_main * len(part) + counted(part)) * len(owner) - np.arange(len(owner))

@@ -15,6 +15,7 @@ import numpy as np
 from stream_comm.engine.changes.encoding import MembershipColumns
 from stream_comm.engine.changes.records import Changes, LevelChanges, Record
 from stream_comm.engine.counters import Counters
+from stream_comm.engine.effort import Effort
 from stream_comm.engine.lifecycle import Registry, announce_births, empty_registry, with_real_ids
 from stream_comm.engine.live.host import Host
 from stream_comm.engine.live.live_cover import LiveCover
@@ -90,14 +91,14 @@ class Core:
         return self._repinned is None and self._counters.resolve_due(self.edge_count)
 
     @property
-    def is_watching(self) -> bool:
+    def has_candidates(self) -> bool:
         """Whether some clear community is not announced yet."""
-        return len(self._registry.watched) > 0
+        return len(self._registry.candidates) > 0
 
     @property
     def stale(self) -> bool:
         """Whether a final re-solve could have anything to say."""
-        return self._counters.stale or self._counters.rough or self.is_watching
+        return self._counters.stale or self._counters.needs_final or self.has_candidates
 
     def screen(self, batch: Batch) -> dict[int, str]:
         """The events whose time is not acceptable, with the cause. Changes nothing."""
@@ -149,9 +150,9 @@ class Core:
             ]
         return changes
 
-    def believe(self, until: float = math.inf, however_few: bool = False) -> Changes:
+    def accept_times(self, until: float = math.inf, however_few: bool = False) -> Changes:
         """No more events will bear out the times that wait: believe those up to `until`."""
-        notices = self._graph.believe(until, however_few)
+        notices = self._graph.accept_times(until, however_few)
         changes = self._follow_clock()
         changes.notices = notices
         return changes
@@ -175,11 +176,13 @@ class Core:
         self._live.settle(self._set_pins(seeds))
         return self._changes([], with_quality=False)
 
-    def begin_resolve(self, final: bool, patient: bool = False) -> Callable[[], Resolved | None]:
+    def begin_resolve(
+        self, final: bool, expects_more: bool = False
+    ) -> Callable[[], Resolved | None]:
         """The work, which may run on another thread. Its result must go to `adopt`.
 
         A `final` re-solve works harder, and announces a birth or a split at first sight unless
-        it is `patient`, since more events are on their way.
+        it is `expects_more`, since more events are on their way.
         """
         assert self._repinned is None, "a re-solve is under way"
         self._repinned = {}
@@ -188,8 +191,8 @@ class Core:
         with self._timer("snapshot"):
             if final and self._is_tiny and self._forgets:
                 self._forget(self._live.contradicted_anywhere())
-            plan = self._counters.begin_resolve(self.settings, self.edge_count, final, patient)
-            if plan.whole:
+            plan = self._counters.begin_resolve(self.settings, self.edge_count, final, expects_more)
+            if plan.effort > Effort.LOCAL:
                 self._reweigh()
             frozen, registry = self._live.freeze(), self._registry
 
@@ -205,7 +208,7 @@ class Core:
             return self._changes([], with_quality=False)
         with self._timer("adopt"):
             review = with_real_ids(resolved.review, self.next_id)
-            self._live.adopt(resolved.cover, review.ids, review.anchor, repinned)
+            self._live.adopt(resolved.cover, review.ids, review.last_home, repinned)
         self._registry = review.registry
         changes = self._changes(review.events, with_quality=True)
         changes.is_of_resolve = True
@@ -296,7 +299,7 @@ class Core:
         """A later span has begun, which bears out the times of this one."""
         if not self._is_tiny or self._repinned is not None:
             return []
-        changes = [self.believe(however_few=True)] if self.waiting_times else []
+        changes = [self.accept_times(however_few=True)] if self.waiting_times else []
         for each in changes:
             each.notices = []
         return [*changes, self.resolve(final=True)]
@@ -350,7 +353,7 @@ class Core:
                 self._live.take_stock()
                 if self._repinned is None:  # or else the re-solve holds the registry
                     self._registry, births = announce_births(
-                        self._registry, *self._live.plain_communities()
+                        self._registry, *self._live.obvious_communities()
                     )
                     events = events + births
                 quality = self.quality()

@@ -1,8 +1,9 @@
-"""The engine's counters, and when they make a re-solve due."""
+"""The engine's counters, which say when a re-solve is due and how hard it should work."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from stream_comm.engine.effort import Effort
 from stream_comm.engine.settings import Settings
 from stream_comm.model import thresholds
 
@@ -10,17 +11,16 @@ from stream_comm.model import thresholds
 class Plan(NamedTuple):
     """What one re-solve is to do."""
 
-    solve: bool  # or else only review the communities' lives
-    whole: bool  # or else start only from what was touched
-    final: bool
-    conclusive: bool  # whatever is clear is announced: no more is coming, or a test has shown it
-    progress: float  # the change since the last one, as a part of what makes one due
-    number: int
+    effort: Effort
+    moves_nodes: bool  # or else it only refits the model, and reviews the communities' lifecycles
+    announces_all: bool  # every clear community is announced at once, however new it is
+    progress: float  # the change since the last re-solve, as a part of what makes one due
+    number: int  # of this re-solve, from 1
 
 
 @dataclass
 class Counters:
-    """What the engine has read and said, and how much has changed since. A stored format.
+    """What the engine has read and published, and how much has changed since. A stored format.
 
     Change is measured in edges: 1 for one that comes or goes, and less for a shift in weight.
     """
@@ -31,13 +31,13 @@ class Counters:
     resolves: int = 0
     next_seq: int = 1
     next_level_seq: int = 1  # counted also while those records are not asked for
-    stale: bool = False  # edges or seeds changed since the last re-solve
-    rough: bool = False  # the last re-solve was not a final one, which works harder
+    stale: bool = False  # edges or seeds have changed since the last re-solve
+    needs_final: bool = False  # the last re-solve was not a final one
     has_regrouped: bool = False  # a test has found a merge or a split since the last re-solve
-    forgotten: int = 0  # edges, since then
-    since_resolve: float = 0.0
-    since_whole_resolve: float = 0.0
-    since_quality: float = 0.0
+    forgotten: int = 0  # edges, since the last re-solve
+    since_resolve: float = 0.0  # the change since the last re-solve
+    since_whole_resolve: float = 0.0  # since the last one that was more than local
+    since_quality: float = 0.0  # since the last quality record
     records_since_quality: int = 0  # membership records
 
     def add_changes(self, changes: float) -> None:
@@ -47,24 +47,38 @@ class Counters:
         self.since_quality += changes
 
     def resolve_due(self, edges: int) -> bool:
-        """A little change is enough where the tests have shown that it is real."""
-        real = self.since_resolve if self.has_regrouped else self.forgotten
-        is_urgent = real > thresholds.LOCAL_SHARE * edges
-        return is_urgent or self.since_resolve >= _due_at(edges)
+        """Whether enough has changed. A little is enough if the tests have shown it to be real."""
+        real_change = self.since_resolve if self.has_regrouped else self.forgotten
+        is_urgent = real_change > thresholds.LOCAL_SHARE * edges
+        return is_urgent or self.since_resolve >= _change_for_resolve(edges)
 
-    def begin_resolve(self, settings: Settings, edges: int, final: bool, patient: bool) -> Plan:
-        much = min(max(thresholds.LOCAL_SHARE * edges, thresholds.LOCAL_CHANGES), edges)
-        whole = self.rough or self.since_whole_resolve >= much
-        solve = settings.resolve and edges > 0 and (self.stale or self.rough)
-        progress = min(self.since_resolve / _due_at(edges), 1.0)
-        conclusive = (final and not patient) or self.has_regrouped
+    def begin_resolve(
+        self, settings: Settings, edges: int, final: bool, expects_more: bool
+    ) -> Plan:
+        """Plan the next re-solve, and begin to count the change after it."""
         self.resolves += 1
+        plan = Plan(
+            effort=self._effort(edges, final),
+            moves_nodes=settings.resolve and edges > 0 and (self.stale or self.needs_final),
+            announces_all=(final and not expects_more) or self.has_regrouped,
+            progress=min(self.since_resolve / _change_for_resolve(edges), 1.0),
+            number=self.resolves,
+        )
         self.has_regrouped, self.forgotten = False, 0
-        self.stale, self.rough, self.since_resolve = False, not final, 0.0
-        if whole:
+        self.stale, self.needs_final, self.since_resolve = False, not final, 0.0
+        if plan.effort > Effort.LOCAL:
             self.since_whole_resolve = 0.0
-        return Plan(solve, whole, final, conclusive, progress, self.resolves)
+        return plan
+
+    def _effort(self, edges: int, final: bool) -> Effort:
+        much = min(max(thresholds.LOCAL_SHARE * edges, thresholds.LOCAL_CHANGES), edges)
+        if not self.needs_final and self.since_whole_resolve < much:
+            return Effort.LOCAL
+        if final:
+            return Effort.FINAL
+        return Effort.QUICK if self.resolves % thresholds.THOROUGH_EVERY else Effort.THOROUGH
 
 
-def _due_at(edges: int) -> float:
+def _change_for_resolve(edges: int) -> float:
+    """Return how much change makes a re-solve due in a graph of so many edges."""
     return max(thresholds.RESOLVE_SHARE * edges, thresholds.RESOLVE_CHANGES)

@@ -1,7 +1,7 @@
 """Which community keeps which id, and the births, deaths, merges and splits that a person hears of.
 
 A community is *announced* once it is plain: the clearer it is, the fewer re-solves it must last.
-Each node has an *anchor*: the announced community that was last its home. Comparing anchors with
+Each node has an *last_home*: the announced community that was last its home. Comparing anchors with
 homes shows what became of each one, however many small steps it took, and whatever fragments came
 and went between.
 """
@@ -15,17 +15,17 @@ from stream_comm.model import thresholds
 from stream_comm.model.matching import Overlaps, match, overlaps_of
 from stream_comm.support.arrays import (
     NONE,
+    Array,
     Bools,
     Float64s,
     Int32s,
     Int64s,
     Ints,
-    Numbers,
     places_in,
 )
 from stream_comm.support.sums import counted
 
-# An anchor is an id, or one of these. A node's first home is a guess, and anchors nothing.
+# An last_home is an id, or one of these. A node's first home is a guess, and anchors nothing.
 _NEW, _SEEN_ONCE = 0, -1
 
 
@@ -34,15 +34,15 @@ class Registry(NamedTuple):
 
     announced: Int64s  # ids, rising
     size: Int64s  # beside them: the size when it was last clear
-    watched: Int64s  # ids that were clear at the last review and are not announced yet
-    stood: Float64s  # beside them: for how many re-solves' worth of change they have been clear
+    candidates: Int64s  # ids that were clear at the last review and are not announced yet
+    clear_for: Float64s  # beside them: for how many re-solves' worth of change they have been clear
 
 
 class Review(NamedTuple):
     """What one re-solve's cover means for ids and lifecycles."""
 
     ids: Int64s  # for each community. A new one's is provisional: see `review`
-    anchor: Int64s
+    last_home: Int64s
     registry: Registry
     events: list[dict[str, Any]]
 
@@ -53,7 +53,7 @@ def empty_registry() -> Registry:
 
 def review(
     registry: Registry,
-    anchor: Int64s,
+    last_home: Int64s,
     home: Int32s,
     ids: Int64s,
     clarity: Float64s,
@@ -65,17 +65,19 @@ def review(
     Community c then gets the provisional id -2 - c. `size` leaves out dormant members.
     """
     announced = registry.announced
-    is_anchored = np.isin(anchor, announced)
-    moves = overlaps_of(np.searchsorted(announced, anchor[is_anchored]), home[is_anchored])
+    is_anchored = np.isin(last_home, announced)
+    moves = overlaps_of(np.searchsorted(announced, last_home[is_anchored]), home[is_anchored])
     survivors = np.bincount(moves.old, moves.shared, len(announced))
     residents = counted(home, len(ids))
     ids = _inherit(announced, survivors, match(moves, len(residents)), moves, ids)
     ids = np.where(ids == 0, -2 - np.arange(len(ids)), ids)
 
     was_announced = np.isin(ids, announced)
-    clear, watched = clarity >= 1, places_in(registry.watched, ids)
-    stood = np.where(watched == NONE, 0, np.append(registry.stood, 0)[watched] + plan.progress)
-    proven = (clarity * (1 + stood) >= thresholds.PLAIN) | plan.conclusive
+    clear, candidates = clarity >= 1, places_in(registry.candidates, ids)
+    clear_for = np.where(
+        candidates == NONE, 0, np.append(registry.clear_for, 0)[candidates] + plan.progress
+    )
+    proven = (clarity * (1 + clear_for) >= thresholds.ANNOUNCED_CLARITY) | plan.announces_all
     newly = clear & proven & ~was_announced & (size > 0)
     is_announced = was_announced | newly
     events = [
@@ -86,11 +88,13 @@ def review(
     last_clear = residents.copy()
     faded = was_announced & ~clear
     last_clear[faded] = registry.size[np.searchsorted(announced, ids[faded])]
-    registry = Registry(ids[is_announced], last_clear[is_announced], ids[waiting], stood[waiting])
+    registry = Registry(
+        ids[is_announced], last_clear[is_announced], ids[waiting], clear_for[waiting]
+    )
 
-    settled = is_announced[home] & (plan.conclusive | newly[home] | (anchor != _NEW))
-    anchor = np.where(settled, ids[home], np.where(is_anchored, anchor, _SEEN_ONCE))
-    return Review(ids, anchor, registry, events)
+    settled = is_announced[home] & (plan.announces_all | newly[home] | (last_home != _NEW))
+    last_home = np.where(settled, ids[home], np.where(is_anchored, last_home, _SEEN_ONCE))
+    return Review(ids, last_home, registry, events)
 
 
 def announce_births(
@@ -101,17 +105,19 @@ def announce_births(
     if not is_new.any():
         return registry, []
     ids, size = ids[is_new], size[is_new]
-    announced, waiting = np.append(registry.announced, ids), ~np.isin(registry.watched, ids)
+    announced, waiting = np.append(registry.announced, ids), ~np.isin(registry.candidates, ids)
     order = np.argsort(announced)
     sizes = np.append(registry.size, size)[order]
-    after = Registry(announced[order], sizes, registry.watched[waiting], registry.stood[waiting])
+    after = Registry(
+        announced[order], sizes, registry.candidates[waiting], registry.clear_for[waiting]
+    )
     return after, _births(ids, size)
 
 
-def anchored(registry: Registry, anchor: Int64s, home_id: Int64s) -> Int64s:
+def with_new_births(registry: Registry, last_home: Int64s, home_id: Int64s) -> Int64s:
     """With the members of the communities that were announced since the last review."""
-    fresh = registry.announced[~np.isin(registry.announced, anchor)]
-    return np.where(np.isin(home_id, fresh), home_id, anchor)
+    fresh = registry.announced[~np.isin(registry.announced, last_home)]
+    return np.where(np.isin(home_id, fresh), home_id, last_home)
 
 
 def with_real_ids(reviewed: Review, next_id: int) -> Review:
@@ -134,28 +140,28 @@ def with_real_ids(reviewed: Review, next_id: int) -> Review:
         | {key: [*map(named, event[key])] for key in ("from", "into") if key in event}
         for event in reviewed.events
     ]
-    announced, size, watched, stood = reviewed.registry
+    announced, size, candidates, clear_for = reviewed.registry
     order = np.argsort(fixed(announced))
-    registry = Registry(fixed(announced)[order], size[order], fixed(watched), stood)
-    return Review(fixed(reviewed.ids), fixed(reviewed.anchor), registry, events)
+    registry = Registry(fixed(announced)[order], size[order], fixed(candidates), clear_for)
+    return Review(fixed(reviewed.ids), fixed(reviewed.last_home), registry, events)
 
 
 def _inherit(
-    announced: Int64s, survivors: Numbers, heir_of: Int64s, moves: Overlaps, ids: Int64s
+    announced: Int64s, survivors: Array, predecessor: Int64s, moves: Overlaps, ids: Int64s
 ) -> Int64s:
     """An announced id goes where most of its members went, and not to what they left behind."""
     holder = np.isin(ids, announced[survivors > 0])
     largest = moves.largest_of(moves.old)
     stayed = largest[ids[moves.new[largest]] == announced[moves.old[largest]]]
-    holder[moves.new[stayed]] = np.isin(moves.old[stayed], heir_of)
+    holder[moves.new[stayed]] = np.isin(moves.old[stayed], predecessor)
     ids = np.where(holder, 0, ids)
-    ids[heir_of != NONE] = announced[heir_of[heir_of != NONE]]
+    ids[predecessor != NONE] = announced[predecessor[predecessor != NONE]]
     return ids
 
 
 def _endings(
     registry: Registry,
-    survivors: Numbers,
+    survivors: Array,
     moves: Overlaps,
     ids: Int64s,
     is_announced: Bools,

@@ -7,19 +7,20 @@ import numpy as np
 from stream_comm.cover.partition import label_count
 from stream_comm.cover.rows import Rows
 from stream_comm.engine.counters import Plan
-from stream_comm.engine.levels.solve import solve_levels
-from stream_comm.engine.lifecycle import Registry, Review, anchored, review
+from stream_comm.engine.effort import Effort, is_small
+from stream_comm.engine.lifecycle import Registry, Review, review, with_new_births
 from stream_comm.engine.live.handover import FrozenCover, Replacement
 from stream_comm.engine.live.prediction import is_foretelling
+from stream_comm.engine.resolve.draft import Partition
 from stream_comm.engine.resolve.fixed_count import smallest_counted
 from stream_comm.engine.resolve.refit import refit
-from stream_comm.engine.resolve.stages import solve
+from stream_comm.engine.resolve.stages import levels_around, solve
 from stream_comm.engine.resolve.task import Solution, Task
 from stream_comm.engine.settings import Settings
 from stream_comm.model import thresholds
-from stream_comm.model.description_length import Hints, Profile, clarity, has_structure, profile_of
-from stream_comm.support.arrays import resized
-from stream_comm.support.sums import counted, summed
+from stream_comm.model.description_length import Profile, clarity, profile_of
+from stream_comm.support.arrays import Float64s, resized, rows_of
+from stream_comm.support.sums import counted
 
 
 class Resolved(NamedTuple):
@@ -32,45 +33,63 @@ class Resolved(NamedTuple):
 def resolve(
     frozen: FrozenCover, registry: Registry, plan: Plan, settings: Settings, without: frozenset[str]
 ) -> Resolved:
-    is_announced = np.isin(frozen.slots["id"], registry.announced)
-    task = Task(
-        graph=frozen.graph,
-        before=Solution(frozen.rows, frozen.estimates, frozen.labelled),
-        seeds=frozen.seeds,
-        labels=frozen.labels,
-        established=is_announced[frozen.rows.home] | (not plan.whole),
-        auto=settings.resolution is None,
-        touched=frozen.touched,
-        whole=plan.whole,
-        final=plan.final,
-        number=plan.number,
-        random=np.random.default_rng([settings.seed, plan.number]),
-        without=without,
-        count=settings.communities or 0,
-    )
-    rows, estimates, labelled = solve(task) if plan.solve else refit(task)
+    """Improve the cover, review its communities' lifecycles, and find the levels around it."""
+    task = _task(frozen, registry, plan, settings, without)
+    solution = solve(task) if plan.moves_nodes else refit(task)
+    rows, estimates, labelled = solution
 
+    # Until here a community has the number of its slot, or one past the slots if it is new.
     room = max(label_count(rows.community), len(frozen.slots))
     profile = Profile(*(resized(column, room) for column in profile_of(task.graph, rows.home)))
-    targets = summed(rows.home, frozen.is_target, room) if settings.kinds else None
-    hints = Hints(estimates.confirmed, targets)
-    clear = clarity(profile, float(task.graph.strength.sum()), len(frozen.nodes), hints)
-    slots, size = resized(frozen.slots, room), counted(rows.community, room)
-    clear = np.maximum(clear, is_foretelling(slots) & (profile.size >= thresholds.SMALLEST_CLEAR))
-    if task.count:  # the user vouches for these
-        clear = np.maximum(clear, profile.size >= smallest_counted(len(frozen.nodes), task.count))
-    present = counted(rows.community[frozen.present[rows.node]], room)
-    ids = slots["id"] * (size > 0)
-    anchor = anchored(registry, frozen.anchor, frozen.slots["id"][frozen.rows.home])
-    reviewed = review(registry, anchor, rows.home, ids, clear, present, plan)
+    is_used = counted(rows.community, room) > 0
+    reviewed = review(
+        registry,
+        with_new_births(registry, frozen.last_home, frozen.slots["id"][frozen.rows.home]),
+        rows.home,
+        resized(frozen.slots["id"], room) * is_used,
+        _clarity(task, frozen, solution, profile),
+        counted(rows.community[frozen.present[rows.node]], room),
+        plan,
+    )
 
-    number = np.cumsum(size > 0, dtype=np.int32) - 1  # with the empty communities left out
+    number = np.cumsum(is_used, dtype=np.int32) - 1  # with the empty communities left out
     rows = Rows(rows.node, number[rows.community])
     labelled = {label: int(number[community]) for label, community in labelled.items()}
-    search = plan.solve and plan.whole and "levels" not in without
-    search &= plan.final or plan.number % thresholds.THOROUGH_EVERY == 0
-    # Chance gives levels too, to a graph whose communities are themselves chance.
-    search &= len(frozen.levels.numbers) > 1 or has_structure(profile, hints)
-    levels = solve_levels(task.graph, rows, frozen.levels, search, frozen.is_target)
+    partition = Partition(task.graph, rows.home, rows_of(profile, is_used))
+    levels = levels_around(task, partition, rows, estimates)
     cover = Replacement(frozen.nodes, rows, estimates, labelled, levels, frozen.next_id)
-    return Resolved(cover, reviewed._replace(ids=reviewed.ids[size > 0]))
+    return Resolved(cover, reviewed._replace(ids=reviewed.ids[is_used]))
+
+
+def _task(
+    frozen: FrozenCover, registry: Registry, plan: Plan, settings: Settings, without: frozenset[str]
+) -> Task:
+    is_announced = np.isin(frozen.slots["id"], registry.announced)
+    return Task(
+        graph=frozen.graph,
+        before=Solution(frozen.rows, frozen.estimates, frozen.labelled),
+        levels=frozen.levels,
+        seeds=frozen.seeds,
+        labels=frozen.labels,
+        established=is_announced[frozen.rows.home] | (plan.effort is Effort.LOCAL),
+        touched=frozen.touched,
+        is_target=frozen.is_target,
+        effort=Effort.FULL if plan.effort.is_hurried and is_small(frozen.graph) else plan.effort,
+        auto_resolution=settings.resolution is None,
+        count=settings.communities or 0,
+        number=plan.number,
+        random=np.random.default_rng([settings.seed, plan.number]),
+        without=without if plan.moves_nodes else without | {"levels"},
+    )
+
+
+def _clarity(task: Task, frozen: FrozenCover, solution: Solution, profile: Profile) -> Float64s:
+    """Return each community's clarity, raised to 1 where something else vouches for it."""
+    room, nodes = len(profile.size), len(frozen.nodes)
+    hints = task.hints(solution.rows.home, solution.estimates, room)
+    is_vouched_for = is_foretelling(resized(frozen.slots, room))
+    is_vouched_for &= profile.size >= thresholds.SMALLEST_CLEAR
+    if task.count:
+        is_vouched_for |= profile.size >= smallest_counted(nodes, task.count)
+    own = clarity(profile, float(task.graph.strength.sum()), nodes, hints)
+    return np.maximum(own, is_vouched_for)

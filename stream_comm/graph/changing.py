@@ -147,9 +147,9 @@ class ChangingGraph:
         applied = self._apply(events, adding)
         return applied._replace(notices=[*notices, *applied.notices] if len(batch) else [])
 
-    def believe(self, until: float, however_few: bool) -> list[Notice]:
+    def accept_times(self, until: float, however_few: bool) -> list[Notice]:
         """See `Clock.believe`. The next batch makes the window follow."""
-        return self.clock.believe(0 if however_few else self._in_window, until)
+        return self.clock.accept_times(0 if however_few else self._in_window, until)
 
     def add(self, graph: FinishedGraph) -> Applied:
         """The same as applying a batch of its edges, with no times."""

@@ -116,7 +116,7 @@ class Clock:
         )
         return judged, notices + self._count_late(np.flatnonzero(late), times)
 
-    def believe(self, in_window: float, until: float) -> list[Notice]:
+    def accept_times(self, in_window: float, until: float) -> list[Notice]:
         """No more votes are coming. Believe the times up to `until`, unless they are very few."""
         lead = sum(line.ahead.lead for line in self._lines.values())
         are_enough = lead >= min(LAST_VOTES_SHARE * in_window, LEAST_VOTES)
@@ -158,7 +158,7 @@ class Clock:
         self.late, self.doubted = state["late"], state["doubted"]
         self._lines = {int(at): Timeline.from_data(it) for at, it in state["lines"].items()}
         if self._step == math.inf:
-            self.believe(0, math.inf)
+            self.accept_times(0, math.inf)
 
     def _agree(self, batch: Batch) -> None:
         """Time waits for the slowest busy partition, and goes no further than most of them."""

@@ -1,65 +1,100 @@
-"""x"""
+"""What the service needs of a broker: input to read again, and a journal to read and to write.
 
-from collections.abc import Iterator, Sequence
-from typing import Protocol
+Any number of instances may read a journal. Only one writes: the last that has taken over.
+`tests/journal/test_journal.py` holds every implementation to the same rules.
+"""
+
+from collections.abc import Generator, Sequence
+from typing import NamedTuple, Protocol
 
 from stream_comm.journal.steps import Entry, Progress, Seeds
 from stream_comm.ports.sink import Output
 from stream_comm.ports.source import Delivery, Position, Source
 
+Bookmark = int  # a place between two entries of the journal, which saves a search; 0 is its start
 
-class Rereadable(Source, Protocol):
-    """A source that can give old input again, so the journal needs only positions."""
+
+class Committed(NamedTuple):
+    """What the last transaction left behind."""
+
+    progress: Progress | None  # None if nothing was ever committed
+    pins: Seeds  # the last pin of every node that ever had one by request
+    has_new_topics: bool  # the topic of memberships or of levels is not the one that it wrote to
+
+
+class RereadableSource(Source, Protocol):
+    """A source that can give old input again, so the journal needs to hold only positions."""
 
     @property
     def lag(self) -> dict[int, int]:
-        """Messages not yet read, by partition. It stays current while nobody reads."""
+        """The messages not yet read, by partition. It stays current while nobody reads."""
+
+    def open(self) -> object:
+        """Wait until the input exists."""
 
     def note_loss(self, problem: str) -> None:
-        """Input that is needed has gone. Raises ServiceError, unless the user accepts that."""
+        """Report that needed input has gone. Raises ServiceError, unless the user accepts that."""
 
     def start_of(self, position: Position) -> Position | None:
-        """Where the run that reached `position` began, or None if it read other input."""
+        """Return where the run that reached `position` began, or None if it read other input."""
 
     def reread(self, position: Position) -> Delivery:
-        """The very delivery that once led from the present position to this one."""
+        """Return the very delivery that once led from the present position to this one."""
 
     def read_towards(self, position: Position, limit: int) -> Delivery | None:
-        """Like `read`, with `position` as the end of input."""
+        """Read as `read` does, with `position` as the end of input."""
+
+
+class JournalReader(Protocol):
+    """Reads what was committed. It creates nothing, and disturbs no writer."""
+
+    def committed(self) -> Committed: ...
+
+    def entries(self, after: Bookmark) -> Generator[tuple[Entry, Bookmark]]:
+        """Yield the entries that are there now, each with the bookmark just after it.
+
+        Retention may have removed the first ones. To tail the journal, ask again with the last
+        bookmark.
+        """
+
+    def memberships(self) -> dict[bytes, list[int]]:
+        """Return each node's community ids, home first, as a consumer of the output holds them."""
+
+    def levels(self) -> dict[bytes, dict[int, int]] | None:
+        """Return each node's id at each level, or None if levels are not published."""
+
+
+class JournalWriter(Protocol):
+    """Publishes records together with their entries. Once it is fenced, it raises ServiceError."""
+
+    def take_over(self) -> Committed:
+        """Fence any other writer, and return what it committed last. This comes first."""
+
+    def commit(self, entries: Sequence[Entry], outputs: Sequence[Output]) -> Bookmark:
+        """Publish all this exactly once, and return the bookmark after the last entry."""
+
+    def keep_alive(self) -> None:
+        """Check for an outage or a successor, which an idle writer would not notice otherwise."""
 
 
 class Journal(Protocol):
-    """A broker's output topics. Its calls wait out an outage, and say so in `trouble`."""
+    """One service's input and output on a broker. Every call waits out an outage.
 
-    bookmark: int  # where the entry last committed or listed ends; it saves a search
-    has_new_topics: bool  # those of memberships and levels are not the ones of the last commit
-
-    @property
-    def source(self) -> Rereadable: ...
+    The writer may work on another thread than the source.
+    """
 
     @property
-    def trouble(self) -> str | None: ...
+    def source(self) -> RereadableSource: ...
 
-    def take_over(self) -> Progress | None:
-        """Fence any other instance, and return the progress that was last committed."""
+    @property
+    def reader(self) -> JournalReader: ...
 
-    def entries(self, bookmark: int) -> Iterator[Entry]:
-        """The entries after this bookmark that retention has left."""
+    @property
+    def writer(self) -> JournalWriter: ...
 
-    def pins(self) -> Seeds:
-        """The last pin of every node that ever had one by request."""
-
-    def memberships(self) -> dict[bytes, list[int]]:
-        """The community ids of each node, home first, as a consumer of the output holds them."""
-
-    def levels(self) -> dict[bytes, dict[int, int]] | None:
-        """The same for each node's id at each level. None if there is no topic for that."""
-
-    def commit(self, entries: Sequence[Entry], outputs: Sequence[Output]) -> None:
-        """Publish all this exactly once, while another thread reads the source."""
-
-    def keep_alive(self) -> None:
-        """Called between commits, so that an outage or a successor is noticed while idle too."""
+    @property
+    def trouble(self) -> str | None:
+        """What a call is waiting for, if there is an outage."""
 
     def interrupt(self) -> None:
         """From now on, raise StoppedError in place of waiting out an outage."""

@@ -1,19 +1,22 @@
 """The journal: how output that was published and state that was not yet saved meet again.
 
-The engine is deterministic, so its state is a function of the steps that it took: the batches,
+The engine is deterministic, so its state is a function of the *steps* that it took: the batches,
 the pins, and the points at which re-solves began and were adopted. A broker's transaction cannot
 cover a checkpoint file, but it can cover a list of those steps. So each transaction holds some
-output and the steps that gave it. After a crash, the checkpoint plus the steps since then give
-the very state that the last published record came from, and nothing needs to be said again.
+output, and an *entry* with the steps that gave it.
 
-The structs here are a stored format: add fields with defaults, and change none.
+Say a checkpoint is written after entry 40, and the process dies after entry 43. The next one loads
+the checkpoint and takes the steps of entries 41 to 43 again, publishing nothing. It then has the
+very state that the last published record came from, which the `Progress` of entry 43 proves.
+
+The structs here are a stored format: add fields with defaults, and change no stored name.
 """
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from stream_comm.ports.source import Position
 
-Seeds = dict[str, list[str]]  # the labels of each node; none unpins it
+Seeds = dict[str, list[str]]  # the labels of each node; an empty list unpins it
 
 
 class Read(Struct, tag="read"):
@@ -31,34 +34,34 @@ class Pin(Struct, tag="pin"):
 
 
 class BeginResolve(Struct, tag="begin-resolve"):
-    """Freeze the cover, and start a re-solve on it."""
+    """Freeze the cover, and start a re-solve on it. `Core.begin_resolve` explains the fields."""
 
     final: bool
-    patient: bool = False
+    expects_more: bool = field(default=False, name="patient")
 
 
 class AdoptResolve(Struct, tag="adopt-resolve"):
     """Take the result of the re-solve that began last."""
 
 
-class Believe(Struct, tag="believe"):
-    """Believe the times that wait: those up to `until`, or all."""
+class AcceptTimes(Struct, tag="believe"):
+    """Accept the timestamps far ahead that wait for confirmation: those up to `until`, or all."""
 
     until: float | None
 
 
 class Correct(Struct, tag="correct"):
-    """So many sequence numbers went to records that put the compacted topics right."""
+    """Skip the sequence numbers of the records that corrected the compacted topics."""
 
     records: int
     level_records: int = 0
 
 
-Step = Read | Pin | BeginResolve | AdoptResolve | Believe | Correct
+Step = Read | Pin | BeginResolve | AdoptResolve | AcceptTimes | Correct
 
 
 class Progress(Struct, frozen=True):
-    """How far a run has come. Two that are equal have published the same."""
+    """How far a run has come. Two runs with equal progress have published the same records."""
 
     entries: int  # in the journal so far
     rebuilt_at: int  # the last entry that does not follow from those before it, or 0
@@ -72,7 +75,7 @@ class Progress(Struct, frozen=True):
 
 
 class Entry(Struct):
-    """The steps of one turn. A transaction holds one entry or several."""
+    """The steps of one turn of the pipeline. A transaction holds one entry or several."""
 
     steps: list[Step]
     progress: Progress  # after the steps

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from stream_comm.cover.rows import Rows
-from stream_comm.support.arrays import Array, Float64s, Int32s, Int64s, Ints, Numbers
+from stream_comm.support.arrays import Array, Float64s, Int32s, Int64s, Ints
 
 TIE = 1e-6  # relative: values this close are equal, so that rounding decides nothing
 
@@ -16,7 +16,7 @@ class MethodResult(Rows):
     """A method's memberships, which `detect` then puts in order. A node may have none."""
 
     # A node's home is its row of the highest rank, and among those the one with most of its weight.
-    rank: Numbers | None = None
+    rank: Array | None = None
     labels: dict[int, str] = field(default_factory=dict)
     affinities: csr_array | None = None  # a row for each node, a column for each community
     levels: list[Int32s] = field(default_factory=list)  # partitions, the finest first

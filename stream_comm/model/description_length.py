@@ -11,7 +11,7 @@ import numpy as np
 from stream_comm.cover.partition import inside_weight, label_count
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.model import thresholds
-from stream_comm.support.arrays import Bools, Float64s, Int32s, Int64s, Numbers, rows_of
+from stream_comm.support.arrays import Array, Bools, Float64s, Int32s, Int64s, rows_of
 from stream_comm.support.compiled import kernel
 
 
@@ -20,7 +20,7 @@ class Profile(NamedTuple):
 
     inside: Float64s  # the weight of its own edges, counted from both ends
     volume: Float64s
-    size: Numbers
+    size: Array
 
 
 def profile_of(graph: Adjacency, labels: Int32s, inside: Float64s | None = None) -> Profile:
@@ -46,11 +46,11 @@ def surprise(seen: Float64s, expected: Float64s) -> Float64s:
     return seen / 2 * (np.log(seen) - np.log(np.maximum(expected, 1e-300)))
 
 
-def naming_cost(size: Numbers, among: Numbers | float) -> Float64s:
+def naming_cost(size: Array, among: Array | float) -> Float64s:
     return size * np.log(among / np.maximum(size, 1))
 
 
-def crowding(profile: Profile) -> Float64s:
+def density_bonus(profile: Profile) -> Float64s:
     """What `surprise` misses in a dense community, since no edge can come twice."""
     pairs = np.maximum(profile.size * (profile.size - 1.0), 1)
     density = np.clip(profile.inside / pairs, 0, 1 - 1e-9)
@@ -77,9 +77,7 @@ class Hints(NamedTuple):
     """What is known of a partition beyond its profile, and can make more of it clear."""
 
     confirmed: bool = False  # eigenvectors have shown that it is real, though it may save little
-    targets: Numbers | None = (
-        None  # in a two-mode graph: each community's members of the second kind
-    )
+    targets: Array | None = None  # in a two-mode graph: each community's members of the second kind
 
     def of(self, communities: Int64s) -> "Hints":
         """The hints for some of the communities."""
@@ -106,7 +104,7 @@ def clarity(profile: Profile, strength: float, nodes: int, hints: Hints = NO_HIN
     return np.maximum(ratio, is_tight(profile, hints.targets))
 
 
-def is_large(size: Numbers, nodes: int) -> Bools:
+def is_large(size: Array, nodes: int) -> Bools:
     """For each community, whether it is large enough to leave a mark on the eigenvectors."""
     return size >= max(thresholds.LARGE_SHARE * nodes, thresholds.SMALLEST_LARGE)
 
@@ -137,7 +135,7 @@ def has_structure(profile: Profile, hints: Hints = NO_HINTS) -> bool:
     return clear_share(profile, hints) >= thresholds.CLEAR_SHARE or savings(lived_in) > 0
 
 
-def _possible_arcs(size: Numbers, targets: Float64s | None) -> Float64s:
+def _possible_arcs(size: Array, targets: Float64s | None) -> Float64s:
     """The arcs that each community would have as a clique.
 
     Two nodes of one kind never link. That leaves so few pairs that chance links most of them in a

@@ -20,14 +20,16 @@ class Estimates(NamedTuple):
     def objective(self, cover: Memberships, hysteresis: bool = False) -> Objective:
         """With `hysteresis` a change must win by a margin. Without, any gain will do."""
         model, strength = self.model, max(float(cover.volume.sum()), 1.0)
-        deference = thresholds.DEFERENCE * (model.discount - 1) if self.trusted else ALWAYS
+        propagation_bonus = (
+            thresholds.PROPAGATION_BONUS * (model.discount - 1) if self.trusted else ALWAYS
+        )
         return Objective(
             odds=(1 - model.noise) / model.noise,
             prior=model.prior_for(self.overlap_factor),
             strength=strength,
             memberships=max(float(cover.size.sum()), 1.0),
             discount=model.discount,
-            deference=deference,
+            propagation_bonus=propagation_bonus,
             penalty=self.resolution / strength,
             share=thresholds.CANDIDATE_SHARE / max(self.overlap_factor, 1),
             least_links=float(thresholds.LEAST_LINKS),

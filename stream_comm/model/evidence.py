@@ -4,7 +4,7 @@ A set S of communities scores
 
     sum over neighbours u of weight * ln(1 + odds/|S| * sum over c in S and S_u of rate_c/|S_u|)
     + prior(|S|) + sum over c in S of (ln(size_c / all memberships) + crowding_c / discount)
-    - deference, if S lacks the home that label propagation picks
+    - propagation_bonus, if S lacks the home that label propagation picks
 
 where `odds` are those against noise, and `rate_c` is the total strength over c's load. Deference is
 0 where the model fits, and grows with dispersion. So one rule runs from graphs on which the
@@ -28,7 +28,7 @@ from stream_comm.support.arrays import NONE, Array, Float64s, Int32s, Int64s, In
 from stream_comm.support.compiled import inline, kernel, trailing_zeros
 from stream_comm.support.tally import Tally, add, clear, new_tally
 
-ALWAYS = 1e6  # nats of deference that no evidence outweighs
+ALWAYS = 1e6  # nats of propagation_bonus that no evidence outweighs
 
 _MOST_CANDIDATES = 2 * MAX_MEMBERSHIPS
 # How many candidates and links are listed, and the bit of the one that label propagation picks.
@@ -59,7 +59,7 @@ class Objective(NamedTuple):
     strength: float  # of all nodes
     memberships: float  # of all nodes
     discount: float
-    deference: float  # nats, or ALWAYS
+    propagation_bonus: float  # nats, or ALWAYS
     penalty: float  # of label propagation
     share: float  # of the weight into the node's best community, which makes a candidate
     least_links: float  # into a candidate
@@ -188,7 +188,7 @@ def _list_candidates(
     best = 0.0
     for community in tally.keys[: tally.used[0]]:
         best = max(best, tally.total[community])
-    least = min(objective.least_links, math.inf if objective.deference == ALWAYS else best)
+    least = min(objective.least_links, math.inf if objective.propagation_bonus == ALWAYS else best)
     for community in tally.keys[: tally.used[0]]:
         if tally.total[community] >= max(objective.share * best, least):
             _nominate(scratch, held, community)
@@ -241,8 +241,8 @@ def _weigh_candidates(
         candidate.slack = candidate.weight / (1 + candidate.odds)
         # The likelihood counts edges, and so misses how much it says to be linked to nearly all.
         linked = min(candidate.weight / size, 1 - 1e-9)
-        crowding = size * (linked + (1 - linked) * math.log(1 - linked))
-        candidate.base = math.log(size / objective.memberships) + crowding / objective.discount
+        density_bonus = size * (linked + (1 - linked) * math.log(1 - linked))
+        candidate.base = math.log(size / objective.memberships) + density_bonus / objective.discount
     count = 0
     for link in scratch.links[: scratch.counts[_LINKS]]:
         other, weight, candidates = link.node, link.weight, 0
@@ -271,7 +271,9 @@ def _size(members: int) -> int:
 
 @inline
 def _prior(objective: Objective, scratch: Scratch, members: int, size: int) -> float:
-    return objective.prior[size] - objective.deference * (not members & scratch.counts[_PROPAGATED])
+    return objective.prior[size] - objective.propagation_bonus * (
+        not members & scratch.counts[_PROPAGATED]
+    )
 
 
 @kernel

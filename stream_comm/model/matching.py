@@ -50,7 +50,7 @@ def match(overlaps: Overlaps, new_count: int) -> Int64s:
     """For each new community the old one that it carries on, or NONE."""
     old, new, shared = overlaps
     old_size = np.bincount(old, shared)
-    is_heir = shared >= thresholds.HEIR_SHARE * old_size[old]
+    is_heir = shared >= thresholds.SUCCESSOR_SHARE * old_size[old]
     is_heir[overlaps.largest_of(old)] = True
     matched = np.full(new_count, NONE)
     _match(old[is_heir], new[is_heir], np.zeros(label_count(old), bool), matched)

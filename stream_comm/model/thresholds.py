@@ -77,7 +77,9 @@ LEAST_NOISE = 0.01  # so that one stray edge is never proof of a membership
 LEAST_NAMING = 3.0  # nats: among very few communities, plain noise would pass for overlap
 DISPERSION_PSEUDOCOUNT = 20  # edges of noise, so that a few strays do not set the dispersion
 DISPERSION_POWER = 4  # dispersion divides the evidence, and hides its worst cases as memberships
-DEFERENCE = 10.0  # nats for each unit of that: by a dispersion of 1.5, propagation picks the homes
+PROPAGATION_BONUS = (
+    10.0  # nats for each unit of that: by a dispersion of 1.5, propagation picks the homes
+)
 OPEN_PRIOR = 0.002  # of the prior is not from the cover, so that no count is ruled out
 OPEN_PRIOR_AT_FIRST = 0.2  # in a re-solve's first sweep, to find overlap where there was none
 OPEN_PRIOR_LIVE = 0.02  # with no re-solves, when only the live step can find it
@@ -91,17 +93,17 @@ HOME_SHARE = 0.1  # of its strength where that is less: with few edges, one must
 
 # Changes to whole communities.
 RESTRUCTURE_MARGIN = 2.0  # nats by which one must win, so that a close call does not flap
-UPHEAVAL = 1.5  # nats more for each node that it takes out of an announced community
-DIVIDE_UPHEAVAL = 0.5  # less for dividing, which finds the small teams inside a large community
+DISPLACEMENT_COST = 1.5  # nats more for each node that it takes out of an announced community
+DIVIDE_COST = 0.5  # less for dividing, which finds the small teams inside a large community
 CHURN = 0.15  # of the cost of naming its new home, for each node that a fresh start moves at all
 FRAGMENT_MARGIN = 0.1  # of the nats in the cut, where that is less: a tiny graph has few to offer
 INNER_RESOLUTION = 0.5  # within one community, this leaves a random graph whole
 COARSEST = 0.6  # the resolution that leaves two large sparse communities two; 1 cuts them up
-BENEFIT_OF_DOUBT = 10.0  # nats: small groups cannot prove themselves, and are left apart
+SMALL_GROUP_ALLOWANCE = 10.0  # nats: small groups cannot prove themselves, and are left apart
 FEATURELESS = 0.25  # of their cost: parts that save less are worse than a random graph's
 DISSOLVE_SWEEPS = 3  # a fragment is small, so a walk leaves it in a few steps
 MOST_DISSOLVED = 0.5  # of the nodes: with more in fragments, the rest are too few to be seeds
-BEYOND_DOUBT = 0.99  # with this share of nodes in clear communities, a fresh start finds no more
+ALL_CLEAR = 0.99  # with this share of nodes in clear communities, a fresh start finds no more
 FRESH_ROUNDS = 6  # of Leiden and of estimating the resolution; it mostly settles sooner
 FRESH_TOLERANCE = 0.03  # a smaller change of the resolution moves next to no node
 
@@ -135,10 +137,12 @@ DRAWS = 14  # sweeps that count: enough for a majority to mean something
 SAMPLED_ARCS = 2_000_000  # at unsure nodes: sampling reads each some hundred times
 
 # Ids and lifecycles.
-PLAIN = 4.0  # clarity times re-solves lasted, to be announced: a young graph's fragments reach 3
+ANNOUNCED_CLARITY = (
+    4.0  # clarity times re-solves lasted, to be announced: a young graph's fragments reach 3
+)
 FORETELLING_RATIO = 2.0  # times the new pairs inside that chance gives, to be clear by that alone
 FORETELLING_NATS = 10.0  # of evidence for that, which chance gives once in 20,000 communities
-HEIR_SHARE = 0.25  # of the old members is enough to carry on, if their largest part cannot
+SUCCESSOR_SHARE = 0.25  # of the old members is enough to carry on, if their largest part cannot
 MAJORITY = 0.5  # of the members make a merge or a split, where fewer make a death or a birth
 REMNANT = 0.25  # of its size when it was last clear: with fewer left, a community has died
 

@@ -31,7 +31,7 @@ class Output(NamedTuple):
 
 
 class Sink(Protocol):
-    """After a crash the runner rewinds a sink to the checkpoint, and writes what followed again."""
+    """After a crash the pipeline rewinds a sink to the checkpoint, and writes what followed again."""
 
     def rewind(self, position: Position | None) -> None:
         """Forget all that was written after `position`, or all if it is None. Precedes writes."""
@@ -46,10 +46,3 @@ class Sink(Protocol):
         """Make all up to the last position durable. Called on another thread, beside writes."""
 
     def close(self) -> None: ...
-
-
-class CheckedSink(Sink, Protocol):
-    """A sink in files, which could be deleted while it writes."""
-
-    def check(self) -> None:
-        """Raise ServiceError if what was written is no longer there."""

@@ -1,4 +1,4 @@
-"""What a source of events is. Connectors implement it, and the runner reads from it."""
+"""What a source of events is. Connectors implement it, and the pipeline reads from it."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

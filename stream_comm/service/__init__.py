@@ -1,1 +1,1 @@
-"""The runner, and what it serves while it runs."""
+"""The service behind `replay`, `run` and `demo`. Start at `supervisor.py` and `pipeline.py`."""

@@ -1,4 +1,4 @@
-"""All that a run is connected to."""
+"""All that a pipeline is connected to."""
 
 from dataclasses import dataclass, field
 
@@ -11,15 +11,16 @@ from stream_comm.service.recovery.checkpoints import Checkpoints
 
 @dataclass(frozen=True)
 class Endpoints:
-    """Where events come from, and where results and state go."""
+    """Where events come from, and where results and state go. Whoever opens one closes it."""
 
     source: Source
-    journal: Journal | None
-    checkpoints: Checkpoints | None
-    cluster: Cluster | None  # which holds the edges
+    journal: Journal | None = None
+    checkpoints: Checkpoints | None = None
+    cluster: Cluster | None = None  # which holds the edges
     sinks: dict[str, Sink] = field(default_factory=dict)  # by their names in a checkpoint
 
     def write(self, outputs: list[Output]) -> None:
+        """Give each output to every sink."""
         for output in outputs:
             for sink in self.sinks.values():
                 sink.write(output)

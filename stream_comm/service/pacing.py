@@ -11,7 +11,7 @@ from stream_comm.ports.source import Delivery, Position, Source
 _log = logging.getLogger(__name__)
 
 LONGEST_PAUSE = 2.0  # seconds between two events: nobody wants to watch a log's nights
-_NAP = 0.1  # seconds before the runner gets its turn, to serve requests or to stop
+_NAP = 0.1  # seconds before the pipeline gets its turn, to serve requests or to stop
 
 
 class Paced:

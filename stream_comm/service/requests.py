@@ -1,4 +1,4 @@
-"""What other threads ask of the runner. Each request has a future, which is always answered."""
+"""What other threads ask of the pipeline. Each request has a future, which is always answered."""
 
 import threading
 from concurrent.futures import Future

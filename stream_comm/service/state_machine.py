@@ -1,9 +1,13 @@
-"""The service's state machine, which takes the journal's steps: live, and again after a crash."""
+"""The service's state machine: the engine, and its place in the stream.
+
+Only *steps* change it, such as reading a batch or adopting a re-solve. It lists each step that it
+takes in the open *turn*, with the records that came of it. The pipeline then commits that turn.
+After a crash, `redo` takes the same steps from the journal.
+"""
 
 import logging
 import math
 import threading
-import time
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
@@ -16,11 +20,11 @@ from stream_comm.engine.resolving import Resolved
 from stream_comm.engine.settings import Settings
 from stream_comm.events.batch import Batch
 from stream_comm.events.texts import pack_bytes
-from stream_comm.journal.interface import Rereadable
+from stream_comm.journal.interface import RereadableSource
 from stream_comm.journal.steps import (
+    AcceptTimes,
     AdoptResolve,
     BeginResolve,
-    Believe,
     Correct,
     Entry,
     Pin,
@@ -32,19 +36,13 @@ from stream_comm.journal.steps import (
 from stream_comm.ports.sink import Output, Rejection
 from stream_comm.ports.source import Delivery, Position
 from stream_comm.service.rejecting import bad_line, rejections_of
-from stream_comm.support.background import in_background
-from stream_comm.support.cores import give_way
+from stream_comm.service.runtime import Runtime
 
 _log = logging.getLogger(__name__)
 
 Scorer = Callable[[Cover], dict[str, float]]  # agreement with a known truth
 
 _LEAST_WORK = 500  # the smallest step takes about as long as so many edges
-_SKEW_SECONDS = 60.0  # by which a right clock may be ahead of ours
-
-
-def latest_right_time() -> float:
-    return time.time() + _SKEW_SECONDS
 
 
 @dataclass
@@ -55,11 +53,11 @@ class Turn:
     batches: list[Batch] = field(default_factory=list)  # with rejected events marked so
     outputs: list[Output] = field(default_factory=list)
     corrections: list[Output] = field(default_factory=list)  # for the broker, not the sinks
-    # Once it has ended.
+    # The rest is set when the turn ends.
     entry: Entry | None = None  # for the journal
     next_seq: int = 0
     next_level_seq: int = 0
-    began: float = 0.0  # the `perf_counter` when its input arrived
+    began: float = 0.0  # the monotonic time when its input arrived
     seconds: float = 0.0  # from then until it was published
 
 
@@ -68,7 +66,7 @@ class StreamState:
     """What a checkpoint must hold beside the engine's state. A stored format."""
 
     position: Position = field(default_factory=dict)
-    entries: int = 0
+    entries: int = 0  # this and the next three are as in `Progress`
     rebuilt_at: int = 0
     digest: int = 0
     work: int = 0
@@ -78,12 +76,17 @@ class StreamState:
 
 
 class StateMachine:
-    """The core and its place in the stream. Only steps change it, and it lists those it takes."""
+    """Has one method for each kind of step in `journal/steps.py`."""
 
     def __init__(
-        self, settings: Settings, timer: Timer, scorer: Scorer | None, journalled: bool
+        self,
+        settings: Settings,
+        timer: Timer,
+        scorer: Scorer | None,
+        runtime: Runtime,
+        journalled: bool,
     ) -> None:
-        self.settings, self.timer = settings, timer
+        self.settings, self.timer, self.runtime = settings, timer, runtime
         self.lock = threading.Lock()  # held while the core changes, or its arcs are read
         self.agreement: dict[str, float] | None = None
         self.resolved_at: float | None = None
@@ -91,6 +94,7 @@ class StateMachine:
         self.restart(Core(settings, timer), StreamState())
 
     def restart(self, core: Core, stream: StreamState) -> None:
+        """Go on from this state, and drop the open turn and any re-solve in flight."""
         with self.lock:
             self.core, self.stream = core, stream
         self._result: Callable[[], Resolved | None] | None = None  # of the re-solve in flight
@@ -112,6 +116,7 @@ class StateMachine:
         return Progress(*place, *counters, stream.digest, stream.work, core.next_level_seq)
 
     def end_turn(self) -> Turn:
+        """Return the open turn, with its journal entry if it took a step, and open the next."""
         turn, self._turn = self._turn, Turn()
         turn.next_seq, turn.next_level_seq = self.core.next_seq, self.core.next_level_seq
         if self._journalled and turn.steps:
@@ -120,22 +125,23 @@ class StateMachine:
         return turn
 
     def take_outputs(self) -> list[Output]:
-        """Those so far of a turn whose steps will be neither published nor journalled."""
+        """Return the open turn's outputs and drop its steps, which a rebuild does not journal."""
         turn, self._turn = self._turn, Turn()
         return turn.outputs
 
-    def redo(self, step: Step, source: Rereadable) -> None:
+    def redo(self, step: Step, source: RereadableSource) -> None:
+        """Take a step from the journal again."""
         match step:
             case Read():
                 self.read(source.reread(step.position), step.batch_size)
             case Pin():
                 self.pin(step.seeds, step.from_file)
             case BeginResolve():
-                self.begin_resolve(step.final, step.patient)
+                self.begin_resolve(step.final, step.expects_more)
             case AdoptResolve():
                 self.adopt_resolve()
-            case Believe():
-                self.believe(step.until)
+            case AcceptTimes():
+                self.accept_times(step.until)
             case Correct():
                 seq, level_seq = self.core.next_seq, self.core.next_level_seq
                 self.core.skip_to(seq + step.records, level_seq + step.level_records)
@@ -169,14 +175,15 @@ class StateMachine:
         self.stream.settled = self.stream.settled and not count and not self.core.stale
         self._turn.steps.append(Read(delivery.position, batch_size))
 
-    def believe(self, until: float | None) -> None:
+    def accept_times(self, until: float | None) -> None:
+        """Accept the timestamps far ahead that wait for confirmation: up to `until`, or all."""
         with self.lock:
-            changes = self.core.believe(math.inf if until is None else until)
+            changes = self.core.accept_times(math.inf if until is None else until)
         for _, text in changes.notices:
             _log.warning("At the end of what was read: %s.", text)
         self._output(changes, [])
         self.stream.settled = self.stream.settled and not self.core.stale
-        self._turn.steps.append(Believe(until))
+        self._turn.steps.append(AcceptTimes(until))
 
     def pin(self, seeds: Seeds, from_file: bool = False) -> None:
         with self.lock:
@@ -198,20 +205,15 @@ class StateMachine:
         if edits:
             self.pin(edits, from_file=True)
 
-    def begin_resolve(self, final: bool, patient: bool = False, beside: bool = True) -> None:
-        """Unless it is to work `beside` the stream, it does so when it is adopted."""
+    def begin_resolve(self, final: bool, expects_more: bool = False, beside: bool = True) -> None:
+        """Freeze the cover. The work starts `beside` the stream, or else when it is adopted."""
         with self.lock:
-            work = self.core.begin_resolve(final, patient)
-
-        def work_beside() -> Resolved | None:
-            give_way()
-            return work()
-
-        self._working = in_background(work_beside) if beside else None
+            work = self.core.begin_resolve(final, expects_more)
+        self._working = self.runtime.start(work, low_priority=True) if beside else None
         self._result = self._working.result if self._working else work
         self.stream.settled |= final
         self.stream.work += max(self.core.edge_count, _LEAST_WORK)
-        self._turn.steps.append(BeginResolve(final, patient))
+        self._turn.steps.append(BeginResolve(final, expects_more))
 
     def adopt_resolve(self) -> None:
         """Wait for the re-solve in flight, and take its result."""
@@ -220,12 +222,13 @@ class StateMachine:
         self._result = lambda: resolved  # so that the frozen graph is freed
         with self.lock:
             changes = self.core.adopt(resolved)
-        self._result, self._working, self.resolved_at = None, None, time.time()
-        self.stream.settled &= not self.core.is_watching
+        self._result, self._working, self.resolved_at = None, None, self.runtime.time()
+        self.stream.settled &= not self.core.has_candidates
         self._output(changes, [])
         self._turn.steps.append(AdoptResolve())
 
     def score(self) -> None:
+        """Update `agreement`, if the user gave known communities."""
         if self._scorer:
             self.agreement = self._scorer(self.cover())
 
@@ -234,7 +237,7 @@ class StateMachine:
             return self.core.view().cover()
 
     def correct(self, memberships: Sequence[bytes], levels: Sequence[bytes]) -> None:
-        """State these nodes again, for those two topics alone."""
+        """Publish these nodes again, to the memberships topic and to the levels topic alone."""
         with self.lock:
             changes = self.core.restate(pack_bytes(memberships), pack_bytes(levels))
         self._turn.corrections.append(Output(changes, []))
@@ -250,6 +253,7 @@ class StateMachine:
             yield changes
 
     def _output(self, changes: Changes, rejections: list[Rejection]) -> None:
+        """Add records to the open turn, and to the running checksum."""
         if self._journalled:
             self.stream.digest = zlib.crc32(changes.json_lines(), self.stream.digest)
         # After the digest, so that a restart may come with another truth or none.

@@ -6,7 +6,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from numpy.lib import format as npy
 
-from stream_comm.support.arrays import Array, Int64s, Numbers
+from stream_comm.support.arrays import Array, Int64s
 
 Wanted = Callable[[Array, Array], Array]  # from the ends of edges, whether each is
 
@@ -21,14 +21,14 @@ class _Column(NamedTuple):
     dtype: np.dtype
     length: int
 
-    def pieces(self) -> Iterator[Numbers]:
+    def pieces(self) -> Iterator[Array]:
         for first in range(0, max(self.length, 1), _PIECE):
             piece = np.empty(min(_PIECE, self.length - first), self.dtype)
             self.file.seek(self.offset + first * self.dtype.itemsize)
             self.file.readinto(piece)  # type: ignore[attr-defined]
             yield piece
 
-    def take(self, rows: Int64s) -> Numbers:
+    def take(self, rows: Int64s) -> Array:
         """They are rising."""
         if not len(rows):
             return np.zeros(0, self.dtype)

@@ -8,6 +8,12 @@ from stream_comm.support.arrays import NONE, Array
 
 State = tuple[dict[str, Any], dict[str, Array]]
 
+_RENAMED_IN_FORMAT_3 = {
+    "communities.nodes.anchor": "communities.nodes.last_home",
+    "registry.watched": "registry.candidates",
+    "registry.stood": "registry.clear_for",
+}
+
 
 def upgraded(version: int, meta: dict[str, Any], arrays: dict[str, Array]) -> State:
     if version == 1:
@@ -52,8 +58,11 @@ def _add_fields_of_format_3(meta: dict[str, Any], arrays: dict[str, Array]) -> N
     has_window = meta["settings"]["window"] is not None
     meta["graph"]["totals"] |= {"has_evidence": int(has_window), "recurrences": 0}
     meta["communities"] |= {"forgetting": {}, "oldest_evidence": None, "confirmed": False}
+    meta["progress"]["needs_final"] = meta["progress"].pop("rough")
+    for old, new in _RENAMED_IN_FORMAT_3.items():
+        arrays[new] = arrays.pop(old)
     for name in "last_contact", "last_turn", "untested", "unreviewed", "left", "is_target":
-        arrays[f"communities.nodes.{name}"] = np.zeros(len(arrays["communities.nodes.anchor"]))
+        arrays[f"communities.nodes.{name}"] = np.zeros(len(arrays["communities.nodes.last_home"]))
 
 
 def _add_registry_standing(arrays: dict[str, Array]) -> None:

@@ -11,11 +11,10 @@ Bools = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
 Int32s = NDArray[np.int32]
 Int64s = NDArray[np.int64]
-Ints = NDArray[np.integer[Any]]
+Ints = NDArray[np.signedinteger[Any]]
 Float32s = NDArray[np.float32]
 Float64s = NDArray[np.float64]
 Floats = NDArray[np.floating[Any]]
-Numbers = NDArray[np.number[Any] | np.bool_]
 Structs = NDArray[np.void]  # with named fields
 Array = NDArray[Any]  # only where any dtype will do, as in a checkpoint
 Columns = TypeVar("Columns", bound=tuple[Array, ...])  # a named tuple of equally long arrays

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from stream_comm.support.arrays import Float64s, Int32s, Int64s, Ints, Numbers
+from stream_comm.support.arrays import Array, Float64s, Int32s, Int64s, Ints
 from stream_comm.support.compiled import kernel
 
 
-def counted(labels: Numbers, least: int = 0) -> Int64s:
+def counted(labels: Array, least: int = 0) -> Int64s:
     """How often each label occurs: up to the largest, and `least` labels at least."""
     labels = np.ascontiguousarray(labels, np.int32)
     counts = np.zeros(max(least, _room(labels)), np.int64)
@@ -14,7 +14,7 @@ def counted(labels: Numbers, least: int = 0) -> Int64s:
     return counts
 
 
-def summed(labels: Ints, amounts: Numbers, least: int = 0) -> Float64s:
+def summed(labels: Ints, amounts: Array, least: int = 0) -> Float64s:
     """The same for the amounts beside them."""
     labels = np.ascontiguousarray(labels, np.int32)
     sums = np.zeros(max(least, _room(labels)))

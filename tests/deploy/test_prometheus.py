@@ -8,7 +8,7 @@ import httpx2
 import pytest
 import yaml
 
-from stream_comm.service.runner import Runner
+from stream_comm.service.pipeline import Pipeline
 from tests.programs import program
 from tests.service.http.serving import clique, group, serving, two_groups
 from tests.streams import wait_until
@@ -61,7 +61,7 @@ def prometheus(folder, target):
 
 
 def test_prometheus_evaluates_every_query_against_the_service(tmp_path, monkeypatch):
-    monkeypatch.setattr(Runner, "lag", {0: 5, 1: 0})  # which only Kafka gives
+    monkeypatch.setattr(Pipeline, "lag", {0: 5, 1: 0})  # which only Kafka gives
     dashboard = json.loads((DEPLOY / "grafana/dashboard.json").read_text())
     panels = [target["expr"] for panel in dashboard["panels"] for target in panel["targets"]]
     with serving(state=tmp_path / "state") as served:

@@ -69,7 +69,7 @@ def check_totals(core, weights):
             *record[["residents", "anchored", "inside"]].item(),
             *(it[slot] for it in live.cover[-2:]),
         )
-        anchored = (live.marks.anchor[residents] > 0).sum()
+        anchored = (live.marks.last_home[residents] > 0).sum()
         volume, load = (
             sum(map(strength.get, residents)),
             sum(strength[n] / held[n] for n in members),

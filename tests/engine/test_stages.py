@@ -5,7 +5,7 @@ import inspect
 import pytest
 
 from stream_comm.engine.core import Core
-from stream_comm.engine.resolve.stages import COVER, OWN_COUNT, USERS_COUNT
+from stream_comm.engine.resolve.stages import COVER, LEVELS, OWN_COUNT, USERS_COUNT
 from stream_comm.engine.settings import Settings
 from stream_comm.events.python import as_batch
 from tests.engine.graphs import clique, group
@@ -14,7 +14,7 @@ from tests.engine.graphs import clique, group
 @pytest.mark.parametrize("first", [OWN_COUNT, USERS_COUNT])
 def test_each_stage_takes_what_it_says_and_only_what_is_there_by_then(first):
     there = {"partition", "estimates"}
-    for stage in first + COVER:
+    for stage in first + COVER + LEVELS:
         _, *parameters = inspect.signature(stage.run).parameters.values()
         needed = {it.name for it in parameters if it.default is it.empty}
         assert needed == set(stage.takes.split()) <= there, stage.name

@@ -39,7 +39,7 @@ def followed(events, batch_size, graph=None, partitions=None):
 
 def ended(graph):
     graph.apply(as_batch([]))  # no partition is busy
-    graph.believe(math.inf, however_few=False)
+    graph.accept_times(math.inf, however_few=False)
     graph.apply(as_batch([]))
     return graph
 

@@ -177,7 +177,7 @@ def test_late_and_doubted_events_are_told_with_their_place(cli, tmp_path, out):
         1,
     ]
     assert "line 101: its time, 2033-05-18" in err and "line 151: its time, 1970-01-01" in err
-    assert "too few to be believed (1)" in err and "1 with a time that was not believed" in printed
+    assert "too few to be accepted (1)" in err and "1 with a time that was not believed" in printed
 
 
 def test_a_few_last_events_that_move_the_window_are_told_and_a_first_is_doubted(cli, tmp_path):

@@ -10,7 +10,7 @@ import pytest
 
 import stream_comm
 from stream_comm.cli.main import main
-from stream_comm.ports import journal
+from stream_comm.journal import steps as journal
 from stream_comm.storage import checkpoint
 from tests.streams import clique, log_in, summary_in, write_events
 

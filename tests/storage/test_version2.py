@@ -14,7 +14,7 @@ import msgspec
 import pytest
 
 import stream_comm
-from stream_comm.ports import journal
+from stream_comm.journal import steps as journal
 from tests.cluster.test_saving import contents, opened
 from tests.graph.test_changing import weights_of
 from tests.naive import NaiveGraph
@@ -152,8 +152,8 @@ def test_its_journal_entries_are_read():
     stored = json.dumps({"steps": steps, "progress": {**counts, "position": {}}})
     assert msgspec.json.decode(stored, type=journal.Entry) == journal.Entry(
         [
-            journal.BeginResolve(final=True, patient=True),
-            journal.Believe(1.5),
+            journal.BeginResolve(final=True, expects_more=True),
+            journal.AcceptTimes(1.5),
             journal.Correct(2, 3),
         ],
         journal.Progress(**counts, position={}),

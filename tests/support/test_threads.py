@@ -4,8 +4,9 @@ import threading
 
 import pytest
 
+from stream_comm.service.backlog import Backlog
+from stream_comm.service.runtime import Runtime
 from stream_comm.support.background import in_background
-from stream_comm.support.backlog import Backlog
 from stream_comm.support.cores import cpu_limits, side_by_side
 
 
@@ -38,7 +39,9 @@ def test_a_helpers_failure_reaches_the_caller(cores):
 
 def test_a_backlog_takes_together_what_came_meanwhile_and_holds_back_the_rest():
     done, began, may_end = [], threading.Event(), threading.Event()
-    backlog = Backlog(lambda items: (began.set(), may_end.wait(60), done.append(items)), room=10)
+    backlog = Backlog(
+        lambda items: (began.set(), may_end.wait(60), done.append(items)), 10, Runtime()
+    )
     backlog.add("a", 100)
     assert began.wait(60)
     backlog.add("b", 5)
@@ -54,7 +57,7 @@ def test_a_backlog_takes_together_what_came_meanwhile_and_holds_back_the_rest():
 
 def test_a_backlog_does_nothing_after_a_failure():
     seen = []
-    backlog = Backlog(lambda items: seen.extend(items) or 1 / 0, room=10)
+    backlog = Backlog(lambda items: seen.extend(items) or 1 / 0, 10, Runtime())
     backlog.add("a", 1)
     for call in backlog.finish, lambda: backlog.add("b", 1):
         with pytest.raises(ZeroDivisionError):

@@ -83,7 +83,7 @@ class Cluster:
         return Cluster(self._connection, patience=0)
 
     def client(self, kind: type, **config: Any) -> Any:
-        return self.watched(lambda: connect(kind, self._config | config))
+        return self.call_with_timeout(lambda: connect(kind, self._config | config))
 
     def ask(self, question: Callable[[KafkaAdminClient], Result]) -> Result:
         """Put a question to the admin client, until it is answered."""
@@ -91,7 +91,7 @@ class Cluster:
         def attempt() -> Result:
             admin = self._admin = self._admin or self.client(KafkaAdminClient)
             try:
-                return self.watched(lambda: question(admin), REQUEST_SECONDS)
+                return self.call_with_timeout(lambda: question(admin), REQUEST_SECONDS)
             except errors.KafkaError:
                 self.close()
                 raise
@@ -123,7 +123,7 @@ class Cluster:
                 time.sleep(_NAP)
             pause = min(2 * pause, _LONGEST_PAUSE)
 
-    def watched(
+    def call_with_timeout(
         self,
         call: Callable[[], Result],
         seconds: float = ANSWER_SECONDS,

@@ -4,20 +4,16 @@ A delivery holds whole messages, partition after partition, so two positions say
 between them and in which order. That is what lets the journal hold offsets in place of events.
 """
 
-import codecs
 import logging
 import math
 import time
 from collections import defaultdict
 from dataclasses import replace
-from functools import lru_cache
 from itertools import zip_longest
 
-import msgspec
 import numpy as np
 
-from stream_comm.events.messages import decode_messages
-from stream_comm.events.options import FieldMap
+from stream_comm.events.decoder import Decoder
 from stream_comm.ports.source import Delivery, Origin, Position
 from stream_comm.support.errors import InputError, ServiceError
 from stream_comm_connectors.kafka import topics
@@ -38,14 +34,13 @@ Gathered = dict[int, list[Messages]]  # by partition
 
 
 class KafkaSource:
-    """A `Rereadable` source whose position is an offset for each partition."""
+    """A `RereadableSource` whose position is an offset for each partition."""
 
     def __init__(
-        self, cluster: Cluster, topic: str, fields: FieldMap, stop_at_end: bool, accept_loss: bool
+        self, cluster: Cluster, topic: str, decoder: Decoder, stop_at_end: bool, accept_loss: bool
     ) -> None:
-        self._cluster, self._name, self._fields = cluster, topic, fields
+        self._cluster, self._name, self._decoder = cluster, topic, decoder
         self._stop_at_end, self._accept_loss = stop_at_end, accept_loss
-        self._fields_json = fields.as_json()
         self._opened: Reader | None = None
         self._first: list[int] = []  # the offsets at which the very first run began
         self._end: list[int] | None = None  # with `stop_at_end`
@@ -81,7 +76,7 @@ class KafkaSource:
                 "an earlier topic of this name" if same_name else f"the topic {position['topic']}"
             )
             raise InputError(f"the state is of other input, {other}: use a new state folder")
-        if position["fields"] != self._fields_json:
+        if position["fields"] != self._decoder.options:
             raise InputError(
                 f"the state was made with other field options, {position['fields']}: "
                 "keep those, or use a new state folder"
@@ -198,7 +193,7 @@ class KafkaSource:
     def _deliver(self, messages: Gathered, busy: list[int], lagging: list[int]) -> Delivery:
         numbers = sorted(messages)
         whole = joined([part for number in numbers for part in messages[number]])
-        batch, rejections, message = decode_messages(whole.values, self._fields)
+        batch, rejections, message = self._decoder.decode(whole.values)
         counts = [sum(map(len, messages[number])) for number in numbers]
         partitions = np.repeat(np.array(numbers, np.int32), counts)[message]
         stamps = whole.times[message]
@@ -218,7 +213,7 @@ class KafkaSource:
             raw = whole.values[own] or b""
             if stop - first > 1:
                 at["index"] = event - first
-                raw = bytes(_elements(raw)[event - first])
+                raw = self._decoder.event_in(raw, event - first)
             place = self._name + "".join(f", {name} {number}" for name, number in at.items())
             return Origin(place, raw, {"topic": self._name, **at})
 
@@ -229,7 +224,7 @@ class KafkaSource:
         return {
             "topic": self._name,
             "topic_id": self._reader.topic.id,
-            "fields": self._fields_json,
+            "fields": self._decoder.options,
             "first": self._first,
             "offsets": list(self._reader.offsets),
             "epochs": list(self._reader.epochs),
@@ -257,8 +252,3 @@ class KafkaSource:
 
 def _lagging_in(position: Position) -> list[int]:
     return position["lagging" if "lagging" in position else "busy"]  # format 1 has only the second
-
-
-@lru_cache(maxsize=1)
-def _elements(array: bytes) -> list[msgspec.Raw]:
-    return msgspec.json.decode(array.removeprefix(codecs.BOM_UTF8), type=list[msgspec.Raw])

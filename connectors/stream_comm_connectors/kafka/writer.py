@@ -26,7 +26,7 @@ class Writer:
         **config: Any,
     ) -> None:
         """`check_topics` raises if one is gone, for which the producer would go on waiting."""
-        self._watched = partial(cluster.watched, meanwhile=check_topics)
+        self._call_with_timeout = partial(cluster.call_with_timeout, meanwhile=check_topics)
         self._unconfirmed = 0
         self.producer: Producer = cluster.client(
             Producer,
@@ -45,7 +45,7 @@ class Writer:
 
     def send_to(self, topic: Topic, partition: int, messages: Outgoing) -> None:
         if not self.producer.knows(topic.name):
-            self._watched(lambda: self.producer.partitions_for(topic.name))
+            self._call_with_timeout(lambda: self.producer.partitions_for(topic.name))
         for start in range(0, len(messages.spans), _RUN_MESSAGES):
             if self._unconfirmed >= _RUN_MESSAGES:
                 self.confirm()
@@ -56,4 +56,4 @@ class Writer:
     def confirm(self, seconds: float = ANSWER_SECONDS) -> int:
         """Wait for all that was sent. Returns the offset after the last message."""
         self._unconfirmed = 0
-        return self._watched(self.producer.confirm, seconds)
+        return self._call_with_timeout(self.producer.confirm, seconds)

@@ -58,8 +58,8 @@ def _with_ids(levels: list[Int32s], old_paths: Int64s, moves: Overlaps) -> list[
     for new, row, one in zip(levels, overlaps, pairing, strict=True):
         ids = -1 - np.arange(label_count(new))
         if one < len(old):
-            heir_of = match(row[one], len(ids))
-            ids = np.where(heir_of == NONE, ids, old[one][0][heir_of])
+            predecessor = match(row[one], len(ids))
+            ids = np.where(predecessor == NONE, ids, old[one][0][predecessor])
         result.append(ids[new])
     return result
 

@@ -77,7 +77,7 @@ class Marks(NamedTuple):
     pinned: Bools  # bool
     present: Bools  # bool: it has an edge in the window, and is not dormant
     published: Int64s  # int64: a hash of its last record; 0 if it had no community
-    anchor: Int64s  # int64: see `lifecycle`
+    last_home: Int64s  # int64: see `lifecycle`
     is_target: Bools  # bool: it is of the second kind, in a two-mode graph
     # See `forgetting`.
     last_contact: Float64s  # float64: the time of its latest event; 0 if none had a time
@@ -166,7 +166,7 @@ def stored(communities: Communities, nodes: int) -> dict[str, Array]:
 def restored(edges: Edges, arrays: dict[str, Array], next_id: int) -> Communities:
     marks, slots = new_marks(edges), np.zeros(len(arrays["slots.id"]), SLOT)
     for name in set(Marks._fields) - {"published"}:
-        getattr(marks, name)[: len(arrays["nodes.anchor"])] = arrays[f"nodes.{name}"]
+        getattr(marks, name)[: len(arrays["nodes.last_home"])] = arrays[f"nodes.{name}"]
     communities = communities_of(edges, Rows(arrays["node"], arrays["slot"]), marks, slots, next_id)
     for name in _STORED:
         communities.slots[name] = arrays[f"slots.{name}"]
@@ -232,7 +232,7 @@ def _count(communities: Communities, node: int, sign: int) -> None:
         return
     home = communities.slots[cover.home[node]]
     home.residents += sign
-    home.anchored += sign * (communities.marks.anchor[node] > 0)
+    home.anchored += sign * (communities.marks.last_home[node] > 0)
     home.targets += sign * communities.marks.is_target[node]
     if communities.marks.present[node]:
         counts.present += sign

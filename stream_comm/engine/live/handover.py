@@ -27,7 +27,7 @@ class FrozenCover(NamedTuple):
     seeds: Rows  # in place of a community, an index into `labels`
     labels: list[str]
     touched: Bools  # for each node: whether anything happened to it since the last re-solve
-    anchor: Int64s  # for each node
+    last_home: Int64s  # for each node
     present: Bools  # for each node: it is not dormant
     is_target: Bools  # for each node: it is of the second kind
     slots: Structs  # SLOT
@@ -47,14 +47,14 @@ class Replacement(NamedTuple):
 
 
 def replaced(
-    host: Host, live: Communities, new: Replacement, stayed: Bools, ids: Int64s, anchor: Int64s
+    host: Host, live: Communities, new: Replacement, stayed: Bools, ids: Int64s, last_home: Int64s
 ) -> Communities:
     """The new cover with these ids and anchors, for the frozen nodes that `stayed`.
 
     A node that came meanwhile keeps what still exists of its communities.
     """
     edges, marks = host.store.edges, live.marks
-    marks.anchor[new.nodes[stayed]] = anchor[stayed]
+    marks.last_home[new.nodes[stayed]] = last_home[stayed]
     solved = Rows(new.nodes[new.rows.node], new.rows.community).where(stayed[new.rows.node])
 
     arrivals = np.flatnonzero(marks.touched == ARRIVED)

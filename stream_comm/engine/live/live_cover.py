@@ -160,13 +160,15 @@ class LiveCover:
             )
             self._estimates = self._estimates._replace(resolution=resolution)
 
-    def plain_communities(self) -> tuple[Int64s, Int32s]:
+    def obvious_communities(self) -> tuple[Int64s, Int32s]:
         """The ids and sizes of those that stand so plainly apart that no re-solve need say so."""
         slots, profile = self._communities.used_slots, self._communities.profile()
         apart = (profile.inside >= thresholds.TIGHT * profile.volume) & (slots["present"] > 0)
         apart &= slots["anchored"] < thresholds.MAJORITY * profile.size  # or it may be a split
         totals = float(profile.volume.sum()), int(profile.size.sum())
-        plain = np.flatnonzero(apart)[clarity(rows_of(profile, apart), *totals) >= thresholds.PLAIN]
+        plain = np.flatnonzero(apart)[
+            clarity(rows_of(profile, apart), *totals) >= thresholds.ANNOUNCED_CLARITY
+        ]
         return slots["id"][plain], slots["present"][plain]
 
     # What it says.
@@ -242,7 +244,7 @@ class LiveCover:
             seeds=seeds,
             labels=labels,
             touched=touched,
-            anchor=live.marks.anchor[nodes],
+            last_home=live.marks.last_home[nodes],
             present=live.marks.present[nodes],
             is_target=live.marks.is_target[nodes],
             slots=live.used_slots.copy(),
@@ -250,11 +252,13 @@ class LiveCover:
             next_id=self.next_id,
         )
 
-    def adopt(self, new: Replacement, ids: Int64s, anchor: Int64s, repinned: Sequence[str]) -> None:
+    def adopt(
+        self, new: Replacement, ids: Int64s, last_home: Int64s, repinned: Sequence[str]
+    ) -> None:
         """Take a re-solve's cover, and look again at all that was touched since it began."""
         graph = self._graph
         stayed = still_there(graph.edges, self._communities, new)
-        live = replaced(self._host, self._communities, new, stayed, ids, anchor)
+        live = replaced(self._host, self._communities, new, stayed, ids, last_home)
         self._communities, self._estimates = live, new.estimates
         labelled = {label: slot for label, slot in new.labelled.items() if live.cover.size[slot]}
         self._pins.relabel(live, labelled)

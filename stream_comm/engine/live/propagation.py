@@ -89,7 +89,7 @@ def take_out(edges: Edges, communities: Communities, scratch: Scratch, bare: Int
     marks = communities.marks
     for node in bare:
         move(edges, communities, node, scratch.chosen[:0])
-        marks.disturbance[node], marks.pinned[node], marks.anchor[node] = 0, False, 0
+        marks.disturbance[node], marks.pinned[node], marks.last_home[node] = 0, False, 0
         marks.last_contact[node] = marks.untested[node] = marks.unreviewed[node] = 0
         marks.last_turn[node] = marks.left[node] = 0
 

@@ -26,7 +26,7 @@ def end_search(task: Task, search: CoverSearch) -> Rows:
     return search.rows()
 
 
-def choose_hopefully(task: Task, search: CoverSearch, estimates: Estimates) -> CoverSearch:
+def choose_expecting_overlap(task: Task, search: CoverSearch, estimates: Estimates) -> CoverSearch:
     """One sweep with a prior that expects overlap, so that it is found where there was none."""
     hopeful = fit_model(task.graph, search.cover, thresholds.OPEN_PRIOR_AT_FIRST, dispersion=1.0)
     prior = hopeful.prior_for(estimates.overlap_factor)
@@ -41,7 +41,7 @@ def choose_and_refit(
     """Sweep and refit in turn. Dispersion is what is left once overlap explains all it can."""
     graph, cover = task.graph, search.cover
     is_clear = partition.is_clear(estimates)
-    trusted, fitted_to = task.auto and is_clear, cover
+    trusted, fitted_to = task.auto_resolution and is_clear, cover
     if not is_clear:  # overlap would explain away the noise, and so call for ever more overlap
         fitted_to = memberships_of(as_cover(partition.home), graph.strength, len(cover.size))
     search.revisit((cover.held > 1) | (trusted != estimates.trusted))
@@ -55,7 +55,7 @@ def choose_and_refit(
     return search, estimates
 
 
-def choose_in_region(task: Task, search: CoverSearch, estimates: Estimates) -> CoverSearch:
+def choose_locally(task: Task, search: CoverSearch, estimates: Estimates) -> CoverSearch:
     """The model stays as it is, so that nothing far from the changes has a reason to move."""
     for _ in range(thresholds.CHOICE_SWEEPS):
         search.sweep(estimates.objective(search.cover))

@@ -9,6 +9,7 @@ from stream_comm.cover.partition import (
 )
 from stream_comm.cover.rows import Rows
 from stream_comm.cover.within import connected_within
+from stream_comm.engine.effort import Effort
 from stream_comm.engine.resolve.task import Task
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.kernels.rounds import propagate_in_shares
@@ -27,7 +28,7 @@ def connect(task: Task, rows: Rows) -> Rows:
         part = connected_within(task.graph, rows)
         size, owner = counted(part), parents(part, community)
         fixed = (summed(part, pinned) > 0) | (
-            summed(part, (task.free | task.whole)[rows.node]) == 0
+            summed(part, (task.free | (task.effort > Effort.LOCAL))[rows.node]) == 0
         )
         stays = fixed | main_parts(part, community, np.zeros(len(part))) & ~(
             lone_ones_leave & (size == 1)

@@ -16,8 +16,10 @@ from stream_comm.support.arrays import Bools
 from stream_comm.support.compiled import kernel
 
 
-def is_affordable(task: Task, draft: Draft) -> bool:
-    return task.graph.degree[draft.search.unsure].sum() <= thresholds.SAMPLED_ARCS
+def is_worth_sampling(task: Task, draft: Draft) -> bool:
+    """Whether the evidence is trusted, and the unsure nodes have few enough arcs to read often."""
+    arcs = task.graph.degree[draft.search.unsure].sum()
+    return draft.estimates.trusted and arcs <= thresholds.SAMPLED_ARCS
 
 
 def take_consensus(task: Task, search: CoverSearch, estimates: Estimates) -> CoverSearch:

@@ -21,13 +21,13 @@ from stream_comm.cover.rows import Rows
 from stream_comm.cover.within import Inside, within
 from stream_comm.engine.resolve.draft import Partition
 from stream_comm.engine.resolve.search import CoverSearch
-from stream_comm.engine.resolve.task import Task, upheaval_margin
+from stream_comm.engine.resolve.task import Task, restructure_margin
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.kernels.louvain import louvain_within
 from stream_comm.model import thresholds
 from stream_comm.model.description_length import (
     Profile,
-    crowding,
+    density_bonus,
     naming_cost,
     profile_of,
     surprise,
@@ -109,7 +109,7 @@ def _leaving(inside: Inside, setting: _Setting) -> Int64s:
     linked, community, _, node = inside
     volume = np.maximum(summed(community, linked.strength), 1e-9)
     part = louvain_within(linked, community, thresholds.COARSEST / volume)
-    upheaval = thresholds.DIVIDE_UPHEAVAL * summed(part, setting.established[node])
+    upheaval = thresholds.DIVIDE_COST * summed(part, setting.established[node])
     leaves = _worth_alone(inside, part, setting) > thresholds.RESTRUCTURE_MARGIN + upheaval
     leaves &= ~main_parts(part, community, setting.pinned[node])
     return np.where(leaves, np.cumsum(leaves) - 1, NONE)[part]
@@ -128,7 +128,7 @@ def _better_apart(task: Task, parts: Rows, group: Int32s) -> Int32s:
 def _staying_apart(inside: Inside, community: Int32s, setting: _Setting) -> Int32s:
     part = renumbered(community[inside.row])
     is_main = main_parts(part, inside.community, np.zeros(len(part)))
-    margin = upheaval_margin(summed(part, setting.established[inside.node]))
+    margin = restructure_margin(summed(part, setting.established[inside.node]))
     is_apart = (_worth_alone(inside, part, setting) > -margin) & ~is_main
     return parents(part, community[inside.row])[is_apart]
 
@@ -142,15 +142,15 @@ def _worth_alone(inside: Inside, part: Int32s, setting: _Setting) -> Float64s:
     whole = Profile(volume[parent], volume[parent], size[parent])
     rest_inside = np.maximum(whole.volume - 2 * own.volume + own.inside, 0)
     rest = Profile(rest_inside, whole.volume - own.volume, whole.size - own.size)
-    saved = -crowding(whole) - thresholds.DENSITY_COST
+    saved = -density_bonus(whole) - thresholds.DENSITY_COST
     for side in (own, rest):
-        saved += surprise(side.inside, np.square(side.volume) / whole.volume) + crowding(side)
+        saved += surprise(side.inside, np.square(side.volume) / whole.volume) + density_bonus(side)
         saved -= naming_cost(side.size, whole.size)
 
     noise = setting.noise * np.square(summed(group, setting.strength[node]))
     as_noise = np.maximum(np.log(volume / np.maximum(noise, 1e-9)) - 1, 1)[parent]
     as_member = thresholds.MEMBERSHIP_COST + np.log(2 * len(setting.strength) / whole.size)
-    per_link = 1 - crowding(own) / np.maximum(own.inside / 2, 1e-9)  # nothing in a clique
+    per_link = 1 - density_bonus(own) / np.maximum(own.inside / 2, 1e-9)  # nothing in a clique
     across = linked.strength - kept
     _charge(linked, part, across, as_noise, as_member, per_link, new_tally(len(parent)), saved)
     return saved

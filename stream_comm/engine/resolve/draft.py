@@ -7,6 +7,7 @@ import numpy as np
 
 from stream_comm.cover.partition import inside_weight, renumbered
 from stream_comm.cover.rows import Rows
+from stream_comm.engine.levels.hierarchy import Hierarchy
 from stream_comm.engine.resolve.search import CoverSearch
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.model import thresholds
@@ -61,6 +62,7 @@ class Draft:
     labelled: dict[str, int] = field(init=False)  # the community of each of the seeds' labels
     rows: Rows = field(init=False)  # the cover, with its overlaps
     search: CoverSearch = field(init=False)  # the same while kernels change it
+    levels: Hierarchy | None = None
     divided: bool = False  # so the model was fitted to other communities than there now are
 
     @property

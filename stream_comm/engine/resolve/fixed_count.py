@@ -90,10 +90,10 @@ def keep_count(task: Task, rows: Rows, labelled: dict[str, int]) -> Rows:
 
 def _leiden_rivals(task: Task) -> Iterator[Partition]:
     """The resolution that suits the count is unknown. In a hurry, one is drawn by lot."""
-    first = 0 if task.unhurried else int(task.random.integers(LADDER_STEPS))
+    first = 0 if not task.effort.is_hurried else int(task.random.integers(LADDER_STEPS))
     for resolution, partition in leiden_ladder(task, first):
         yield fit_count(task, partition, resolution)
-        if label_count(partition.home) <= task.count or not task.unhurried:
+        if label_count(partition.home) <= task.count or task.effort.is_hurried:
             return
 
 

@@ -7,19 +7,20 @@ estimate of the resolution has several fixed points too, and a stream starts in 
 import numpy as np
 
 from stream_comm.cover.partition import label_count
+from stream_comm.engine.effort import Effort, is_small
 from stream_comm.engine.resolve.draft import Draft, Partition
 from stream_comm.engine.resolve.rivals import Refined, displaced_by, leiden_passes
-from stream_comm.engine.resolve.task import Task, upheaval_margin
+from stream_comm.engine.resolve.task import Task, restructure_margin
 from stream_comm.model import thresholds
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.resolution import self_consistent_resolution
 from stream_comm.support.arrays import Int32s
 
 
-def is_in_doubt(task: Task, draft: Draft) -> bool:
+def is_worth_trying(task: Task, draft: Draft) -> bool:
     """In mid-stream, a large graph with no structure yet is not worth the time."""
-    has_fragments = draft.partition.clear_share < thresholds.BEYOND_DOUBT
-    return task.small or (has_fragments and (task.final or draft.clear))
+    has_fragments = draft.partition.clear_share < thresholds.ALL_CLEAR
+    return is_small(task.graph) or (has_fragments and (task.effort is Effort.FINAL or draft.clear))
 
 
 def start_afresh(
@@ -28,7 +29,7 @@ def start_afresh(
     """The rival wins if it shortens the description by more than its upheaval costs."""
     rival = refined(task, *_leiden(task, estimates))
     displaced = displaced_by(rival.partition, partition.home)
-    margin = upheaval_margin((displaced & task.established).sum())
+    margin = restructure_margin((displaced & task.established).sum())
     margin += thresholds.CHURN * np.log(label_count(rival.partition.home)) * displaced.sum()
     if rival.partition.savings > partition.savings + margin:
         return rival.partition, rival.estimates
@@ -36,7 +37,7 @@ def start_afresh(
 
 
 def _leiden(task: Task, estimates: Estimates) -> tuple[Partition, Estimates]:
-    resolution = 1.0 if task.auto else estimates.resolution
+    resolution = 1.0 if task.auto_resolution else estimates.resolution
     home = leiden_passes(task, resolution, 1)
 
     def iterate(resolution: float) -> Int32s:
@@ -44,7 +45,7 @@ def _leiden(task: Task, estimates: Estimates) -> tuple[Partition, Estimates]:
         home = leiden_passes(task, resolution, 1, home)
         return home
 
-    if task.auto:
+    if task.auto_resolution:
         limits = thresholds.FRESH_ROUNDS, thresholds.FRESH_TOLERANCE
         resolution = self_consistent_resolution(task.graph, iterate, resolution, *limits)
     else:

@@ -16,6 +16,7 @@ import numpy as np
 
 from stream_comm.cover.partition import as_cover
 from stream_comm.cover.within import connected_within
+from stream_comm.engine.effort import Effort
 from stream_comm.engine.resolve.draft import Partition
 from stream_comm.engine.resolve.rivals import Refined, is_alike, is_worth_its_moves, leiden_ladder
 from stream_comm.engine.resolve.task import Task
@@ -56,14 +57,14 @@ def _is_in_doubt(task: Task, partition: Partition, was_confirmed: bool) -> bool:
     if partition.clear_share < thresholds.CLEAR_SHARE or partition.savings < 0:
         return True
     is_faint = _is_large(partition) & (partition.clarity < thresholds.FAINT_CLARITY)
-    return (task.unhurried or was_confirmed) and _is_mostly(is_faint, partition)
+    return (not task.effort.is_hurried or was_confirmed) and _is_mostly(is_faint, partition)
 
 
 def _best_start(task: Task, was_confirmed: bool) -> Partition | None:
     """The better of Leiden's and the eigenvectors' partitions. None if chance could give both."""
     ladder = (partition for _, partition in leiden_ladder(task))
     first = next(ladder)
-    if first.savings > 0 and not task.unhurried:
+    if first.savings > 0 and task.effort.is_hurried:
         return first
     spectrum = spectrum_of(task.graph, task.random, was_confirmed)
     clusters = _best_clusters(task, spectrum)
@@ -81,7 +82,7 @@ def _best_clusters(task: Task, spectrum: Spectrum) -> Partition:
 
     Among partitions that cost more than they save, the one with fewer groups always seems better.
     """
-    counts = range(2, WIDTH + 1) if task.unhurried else [max(spectrum.real + 1, 2)]
+    counts = range(2, WIDTH + 1) if not task.effort.is_hurried else [max(spectrum.real + 1, 2)]
     eligible = []
     for count in counts:
         clusters = Partition(task.graph, k_means(spectrum.vectors[:, :count], count, task.random))
@@ -115,10 +116,12 @@ def _wins(task: Task, rival: Partition, partition: Partition) -> bool:
     is_coarser = _usual_size(rival) > _COARSER * _usual_size(partition)
     is_small_scale = not _is_mostly(_is_large(partition), partition)
     # More edges may yet prove the smaller groups, or they are real as they are.
-    if is_coarser and (not task.final or (is_small_scale and has_structure(partition.profile))):
+    if is_coarser and (
+        task.effort < Effort.FINAL or (is_small_scale and has_structure(partition.profile))
+    ):
         return rival.savings - partition.savings > thresholds.FRAGMENT_LOSS * len(rival.home)
     is_chance = partition.savings <= 0 and not is_alike(rival, partition)
-    ended = 0 if task.final else _members_of_ended(rival, partition)
+    ended = 0 if task.effort is Effort.FINAL else _members_of_ended(rival, partition)
     return is_chance or is_worth_its_moves(rival, partition, ended)
 
 

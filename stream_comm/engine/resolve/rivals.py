@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterator
 
+from stream_comm.engine.effort import Effort
 from stream_comm.engine.resolve.draft import Draft, Partition
-from stream_comm.engine.resolve.task import Task, upheaval_margin
+from stream_comm.engine.resolve.task import Task, restructure_margin
 from stream_comm.kernels.louvain import leiden
 from stream_comm.kernels.rounds import propagate_in_shares
 from stream_comm.model import thresholds
@@ -28,7 +29,7 @@ def leiden_passes(task: Task, resolution: float, passes: int, home: Int32s | Non
 
 def leiden_ladder(task: Task, first: int = 0) -> Iterator[tuple[float, Partition]]:
     """Leiden's partition at each of some resolutions, from 1 down. `first` skips so many."""
-    passes = thresholds.LEIDEN_PASSES * (2 if task.final else 1)
+    passes = thresholds.LEIDEN_PASSES * (2 if task.effort is Effort.FINAL else 1)
     for step in range(first, LADDER_STEPS):
         resolution = LADDER_RATIO ** -float(step)
         home = leiden_passes(task, resolution, passes)
@@ -51,5 +52,5 @@ def is_worth_its_moves(rival: Partition, partition: Partition, ended: int = 0) -
     `ended` nodes would lose a clear community, which costs as much as in a merge.
     """
     moves = displaced_by(rival, partition.home).sum()
-    margin = upheaval_margin(ended) + thresholds.MOVE_COST * moves
+    margin = restructure_margin(ended) + thresholds.MOVE_COST * moves
     return bool(rival.savings > partition.savings + margin)

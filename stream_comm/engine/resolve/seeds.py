@@ -25,7 +25,6 @@ from stream_comm.support.arrays import (
     Bools,
     Int32s,
     Int64s,
-    Numbers,
     offsets_of,
     rows_of,
 )
@@ -122,12 +121,12 @@ def _links(graph: Adjacency, home: Int32s, nodes: Int32s) -> Overlaps:
     return overlaps_of(index, home[neighbor], weight)
 
 
-def _arcs(graph: Adjacency, nodes: Int32s, most: int) -> tuple[Numbers, ...]:
+def _arcs(graph: Adjacency, nodes: Int32s, most: int) -> tuple[Array, ...]:
     """Up to so many arcs of each of these nodes: the node's index, the neighbour and the weight."""
     return tuple(map(np.concatenate, zip(*in_ranges(graph, _own_arcs, nodes, most), strict=True)))
 
 
-def _own_arcs(graph: Adjacency, share: slice, nodes: Int32s, most: int) -> tuple[Numbers, ...]:
+def _own_arcs(graph: Adjacency, share: slice, nodes: Int32s, most: int) -> tuple[Array, ...]:
     index = np.flatnonzero((share.start <= nodes) & (nodes < share.stop))
     degree, start = np.minimum(graph.degree[nodes[index]], most), graph.start[nodes[index]]
     arcs = np.repeat(start - offsets_of(degree)[:-1], degree) + np.arange(degree.sum())

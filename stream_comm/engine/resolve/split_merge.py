@@ -13,6 +13,7 @@ import numpy as np
 from stream_comm.cover.aggregation import aggregate
 from stream_comm.cover.partition import as_cover, inside_weight, label_count, parents, renumbered
 from stream_comm.cover.within import Inside, parts_within
+from stream_comm.engine.effort import Effort
 from stream_comm.engine.resolve.draft import Partition
 from stream_comm.engine.resolve.task import Task
 from stream_comm.kernels.louvain import louvain_levels, louvain_within
@@ -77,9 +78,18 @@ def merge(task: Task, partition: Partition, estimates: Estimates) -> Partition:
     """
     home, resolutions = partition.home, [estimates.resolution]
     is_piece = is_large(partition.profile.size, len(home)) & (partition.clarity < 1)
-    if task.auto and task.thorough and estimates.resolution > 1 and is_piece.sum() > 1:
+    if (
+        task.auto_resolution
+        and task.effort is not Effort.QUICK
+        and estimates.resolution > 1
+        and is_piece.sum() > 1
+    ):
         resolutions.append(1.0)
-    if task.auto and task.thorough and estimates.resolution > thresholds.COARSEST:
+    if (
+        task.auto_resolution
+        and task.effort is not Effort.QUICK
+        and estimates.resolution > thresholds.COARSEST
+    ):
         resolutions.append(thresholds.COARSEST)
     parts = partition.profile
     coarse = community_graph(task.graph, home, parts)  # of `group`, which takes every proposal
@@ -109,7 +119,12 @@ def merge(task: Task, partition: Partition, estimates: Estimates) -> Partition:
 def _test(task: Task, profile: Profile, estimates: Estimates) -> _Test:
     strength, nodes = float(profile.volume.sum()), len(task.graph.degree)
     return _Test(
-        estimates.resolution / strength, *edge_rates(profile), task.auto, strength, nodes, False
+        estimates.resolution / strength,
+        *edge_rates(profile),
+        task.auto_resolution,
+        strength,
+        nodes,
+        False,
     )
 
 
@@ -144,7 +159,7 @@ def _belong_together(
     margin = np.minimum(
         thresholds.RESTRUCTURE_MARGIN, thresholds.FRAGMENT_MARGIN * nats_an_edge * cut
     )
-    margin += thresholds.UPHEAVAL * (total(established) - staying)
+    margin += thresholds.DISPLACEMENT_COST * (total(established) - staying)
     bias = margin if is_whole else -margin
     by_modularity = nats_an_edge * (cut - penalty * pairs) / 2 + bias > 0
     if not auto:
@@ -159,7 +174,7 @@ def _belong_together(
     density = whole.inside / np.square(whole.volume)
     structure = total(surprise(parts.inside, density[parent] * np.square(parts.volume)))
     structure += surprise(cut, density * pairs)
-    featureless = structure + thresholds.BENEFIT_OF_DOUBT < cost + bias
+    featureless = structure + thresholds.SMALL_GROUP_ALLOWANCE < cost + bias
     featureless &= is_clear(whole, strength, nodes, Hints(confirmed))
     featureless |= structure < thresholds.FEATURELESS * cost + bias
     return by_description & (by_modularity | featureless)

@@ -1,8 +1,8 @@
 """The re-solve as one table, which `solve` runs from top to bottom.
 
 Stages propose and one score decides, so that they do not undo each other. A stage is a function of
-the `Task` and of the fields of the `Draft` that it takes. It returns the fields that it gives.
-`Task` explains the conditions, and `model/thresholds.py` has every number.
+the `Task` and of the fields of the `Draft` that it `takes`. It returns the fields that it `gives`.
+It runs at an `Effort` of `least` or more, and only `when` its condition holds.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,6 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stream_comm.cover.partition import renumbered
+from stream_comm.cover.rows import Rows
+from stream_comm.engine.effort import Effort
+from stream_comm.engine.levels.hierarchy import Hierarchy
 from stream_comm.engine.resolve import (
     carry_over,
     choose,
@@ -24,6 +27,7 @@ from stream_comm.engine.resolve import (
     fresh_start,
     hysteresis,
     large_groups,
+    levels,
     propagate,
     proposals,
     seeds,
@@ -42,13 +46,28 @@ class Stage(NamedTuple):
     run: Callable[..., Any]
     takes: str  # fields of the draft, with spaces between them
     gives: str
+    least: Effort = Effort.LOCAL
     when: Callable[[Task, Draft], bool] = lambda task, draft: True
 
 
 def _refined(task: Task, partition: Partition, estimates: Estimates) -> Draft:
-    """Nothing in a rival is established, so no change to it needs a margin for that."""
+    """Improve a rival. Nothing in it is established, so its changes need no margin for that."""
     task = replace(task, established=np.zeros_like(task.established))
     return _run(REFINEMENT, task, Draft(partition, estimates))
+
+
+def _is_auto(task: Task, draft: Draft) -> bool:
+    return task.auto_resolution
+
+
+def _is_worth_the_time(task: Task, draft: Draft) -> bool:
+    """A busy stream does not wait for a search for overlap among communities that may be chance."""
+    return not task.effort.is_hurried or draft.clear
+
+
+def _is_worth_proposals(task: Task, draft: Draft) -> bool:
+    is_their_turn = task.effort is Effort.THOROUGH and task.auto_resolution
+    return not task.effort.is_hurried or (is_their_turn and draft.clear)
 
 
 # fmt: off
@@ -57,13 +76,13 @@ REFINEMENT = (
     Stage("split", split_merge.split, takes="partition estimates", gives="partition"),
     Stage("merge", split_merge.merge, takes="partition estimates", gives="partition"),
     Stage("dissolve", dissolve.dissolve, takes="partition estimates", gives="partition",
-          when=lambda task, draft: task.auto),
+          when=_is_auto),
     Stage("resolution", propagate.fit_resolution, takes="partition estimates", gives="estimates",
-          when=lambda task, draft: task.auto and task.whole and task.thorough),
+          least=Effort.THOROUGH, when=_is_auto),
     Stage("propagate", propagate.propagate_labels, takes="partition estimates", gives="partition",
-          when=lambda task, draft: task.thorough or not draft.clear),
+          when=lambda task, draft: task.effort is not Effort.QUICK or not draft.clear),
     Stage("resolution", propagate.fit_resolution, takes="partition estimates", gives="estimates",
-          when=lambda task, draft: task.auto and task.whole),
+          least=Effort.QUICK, when=_is_auto),
 )
 OWN_COUNT = (
     *REFINEMENT,
@@ -71,25 +90,24 @@ OWN_COUNT = (
     # 2. Rivals from nothing, refined as above. The shorter description wins.
     Stage("fresh start", partial(fresh_start.start_afresh, refined=_refined),
           takes="partition estimates", gives="partition estimates",
-          when=lambda task, draft: task.whole and task.thorough
-                                   and fresh_start.is_in_doubt(task, draft)),
+          least=Effort.THOROUGH, when=fresh_start.is_worth_trying),
     Stage("large groups", partial(large_groups.find_large_groups, refined=_refined),
           takes="partition estimates", gives="partition estimates",
-          when=lambda task, draft: task.auto and task.whole and task.thorough),
+          least=Effort.THOROUGH, when=_is_auto),
 )
 USERS_COUNT = (
     # 1 and 2, where the user says how many communities there are.
     Stage("fit count", fixed_count.fit_count, takes="partition", gives="partition"),
     Stage("rivals", fixed_count.try_rivals,
-          takes="partition estimates", gives="partition estimates",
-          when=lambda task, draft: task.whole and task.thorough),
+          takes="partition estimates", gives="partition estimates", least=Effort.THOROUGH),
     Stage("resolution", propagate.fit_resolution, takes="partition estimates", gives="estimates",
-          when=lambda task, draft: task.whole),
+          least=Effort.QUICK),
 )
 COVER = (
     # 3. From homes to a cover: heed the overlaps that there were, and the user's seeds.
     Stage("undo merges", divide.undo_merges, takes="partition", gives="partition",
-          when=lambda task, draft: task.auto and not (task.count or draft.estimates.confirmed)),
+          when=lambda task, draft: task.auto_resolution
+                                   and not (task.count or draft.estimates.confirmed)),
     Stage("seeds", seeds.follow_seeds, takes="partition estimates", gives="partition",
           when=lambda task, draft: bool(task.labels)),
     Stage("carry over", carry_over.carry_over, takes="partition", gives="partition rows labelled"),
@@ -97,25 +115,24 @@ COVER = (
     # 4. Who is in which: overlap redistribution. Proposals add candidates, and the evidence picks.
     Stage("begin search", choose.begin_search, takes="rows", gives="search"),
     Stage("walks", proposals.propose_by_walks, takes="search partition", gives="search",
-          when=lambda task, draft: task.unhurried or (task.thorough and task.auto and draft.clear)),
+          when=_is_worth_proposals),
     Stage("paths", proposals.propose_by_paths, takes="search partition", gives="search",
-          when=lambda task, draft: task.unhurried or (task.thorough and task.auto and draft.clear)),
-    Stage("choose", choose.choose_hopefully, takes="search estimates", gives="search",
-          when=lambda task, draft: task.whole and task.thorough
-                                   and (task.unhurried or draft.clear)),
+          when=_is_worth_proposals),
+    Stage("choose", choose.choose_expecting_overlap, takes="search estimates", gives="search",
+          least=Effort.THOROUGH, when=_is_worth_the_time),
     Stage("choose", choose.choose_and_refit,
           takes="search partition estimates", gives="search estimates",
-          when=lambda task, draft: task.whole and (task.unhurried or draft.clear)),
-    Stage("choose", choose.choose_in_region, takes="search estimates", gives="search",
-          when=lambda task, draft: not task.whole and (task.unhurried or draft.clear)),
+          least=Effort.QUICK, when=_is_worth_the_time),
+    Stage("choose", choose.choose_locally, takes="search estimates", gives="search",
+          when=lambda task, draft: task.effort is Effort.LOCAL),
     Stage("divide", divide.divide, takes="search estimates", gives="search divided",
-          when=lambda task, draft: task.auto and not task.count and task.thorough and draft.clear),
+          when=lambda task, draft: task.effort is not Effort.QUICK and task.auto_resolution
+                                   and not task.count and draft.clear),
     Stage("choose", choose.choose_and_refit,
           takes="search partition estimates", gives="search estimates",
-          when=lambda task, draft: task.whole and draft.divided),
+          least=Effort.QUICK, when=lambda task, draft: draft.divided),
     Stage("consensus", consensus.take_consensus, takes="search estimates", gives="search",
-          when=lambda task, draft: task.whole and task.unhurried and draft.estimates.trusted
-                                   and consensus.is_affordable(task, draft)),
+          least=Effort.FULL, when=consensus.is_worth_sampling),
 
     # 5. Fit to publish: no change for a tiny gain, and no community in pieces.
     Stage("hysteresis", hysteresis.undo_small_gains, takes="search estimates", gives="search"),
@@ -124,15 +141,22 @@ COVER = (
     Stage("keep count", fixed_count.keep_count, takes="rows labelled", gives="rows",
           when=lambda task, draft: task.count > 0),
 )
+LEVELS = (
+    # 6. The levels around the cover, once that is settled.
+    Stage("levels", levels.search_levels, takes="rows", gives="levels", least=Effort.QUICK,
+          when=lambda task, draft: levels.is_due(task) and levels.may_have_levels(task, draft)),
+    Stage("keep levels", levels.keep_levels, takes="rows", gives="levels",
+          when=lambda task, draft: draft.levels is None),
+)
 # fmt: on
 
 
 def solve(task: Task) -> Solution:
-    """A community that carries on one of `task.before` has its number."""
+    """Run parts 1 to 5. A community that carries on one of `task.before` keeps its number."""
     solution = _one_pass(task)
     if task.count:
         return _with_enough(task, solution)
-    for _ in range(thresholds.EXTRA_PASSES if task.final and task.whole else 0):
+    for _ in range(thresholds.EXTRA_PASSES if task.effort is Effort.FINAL else 0):
         if not _leaves_more(task, solution):
             break
         task = replace(task, before=solution)
@@ -140,13 +164,23 @@ def solve(task: Task) -> Solution:
     return solution
 
 
-def _with_enough(task: Task, solution: Solution) -> Solution:
-    """If the user asks for more communities than the data have, the evidence empties some.
+def levels_around(task: Task, partition: Partition, rows: Rows, estimates: Estimates) -> Hierarchy:
+    """Run part 6 on this cover, whose homes are the partition."""
+    draft = Draft(partition, estimates)
+    draft.rows = rows
+    hierarchy = _run(LEVELS, task, draft).levels
+    assert hierarchy is not None
+    return hierarchy
 
-    Label propagation then picks the homes instead. If that empties some too, no node moves.
+
+def _with_enough(task: Task, solution: Solution) -> Solution:
+    """Solve again if the solution has fewer communities than the user asked for.
+
+    The evidence empties some where the data hold fewer. Label propagation then picks the homes
+    instead. If that empties some too, no node moves.
     """
     before = task.before._replace(estimates=task.before.estimates._replace(trusted=False))
-    task = replace(task, before=before, auto=False)
+    task = replace(task, before=before, auto_resolution=False)
     for without in (), ("choose", "hysteresis"):
         if fixed_count.count_of(task, solution.rows.home) < task.count:
             solution = _one_pass(replace(task, without=task.without.union(without)))
@@ -154,9 +188,10 @@ def _with_enough(task: Task, solution: Solution) -> Solution:
 
 
 def _leaves_more(task: Task, solution: Solution) -> bool:
-    """Where the structure is faint, parts 1 and 4 each leave the other more to find.
+    """Whether a further pass is likely to find more.
 
-    So does a pass that found most of the memberships, with a model fitted before it had.
+    Where the structure is faint, parts 1 and 4 each leave the other more to find. So does
+    a pass that found most of the memberships, with a model fitted before it had.
     """
     clear_share = Partition(task.graph, solution.rows.home).clear_share
     is_new = len(solution.rows.node) > 2 * len(task.before.rows.node)
@@ -171,7 +206,8 @@ def _one_pass(task: Task) -> Solution:
 
 def _run(stages: Sequence[Stage], task: Task, draft: Draft) -> Draft:
     for stage in stages:
-        if stage.name not in task.without and stage.when(task, draft):
+        is_on = stage.name not in task.without and task.effort >= stage.least
+        if is_on and stage.when(task, draft):
             result = stage.run(task, **{name: getattr(draft, name) for name in stage.takes.split()})
             names = stage.gives.split()
             vars(draft).update(zip(names, result if len(names) > 1 else [result], strict=True))

@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_comm.cover.rows import Rows
+from stream_comm.engine.effort import Effort
+from stream_comm.engine.levels.hierarchy import Hierarchy
 from stream_comm.graph.adjacency import Adjacency
-from stream_comm.graph.shares import work_of
 from stream_comm.model import thresholds
+from stream_comm.model.description_length import Hints
 from stream_comm.model.estimates import Estimates
-from stream_comm.support.arrays import Bools, Float64s
+from stream_comm.support.arrays import Array, Bools, Int32s
 from stream_comm.support.sums import counted, summed
 
 
@@ -29,45 +31,38 @@ class Task:
 
     graph: Adjacency  # every node has an edge
     before: Solution
+    levels: Hierarchy  # as they were before
     seeds: Rows  # in place of a community, the index of a label
     labels: list[str]
-    established: Bools  # for each node: its home has been announced, or little has changed
-    auto: bool  # the resolution is ours to choose
+    established: Bools  # for each node: moving it has a cost, since users have seen its community
     touched: Bools  # for each node: its edges or its pins have changed since the last re-solve
-    whole: bool  # or else so little has changed that only those nodes start a move
-    final: bool  # the stream has ended or is slow, or a user asked
+    is_target: Bools  # for each node: it is of the second kind of a two-mode graph
+    effort: Effort
+    auto_resolution: bool  # or else the user has fixed the resolution
+    count: int  # of communities, as the user asked; 0 if the data decide
     number: int  # of this re-solve
     random: np.random.Generator
-    without: frozenset[str]  # the stages that are switched off, to measure what they add
-    count: int = 0  # of communities, as the user asked; 0 if the data decide
-
-    @cached_property
-    def small(self) -> bool:
-        return max(self.graph.degree.sum(), work_of(self.graph) / 2) <= thresholds.SMALL_GRAPH
-
-    @property
-    def unhurried(self) -> bool:
-        """Whether no stream will notice the time that it takes."""
-        return self.final or self.small
-
-    @property
-    def thorough(self) -> bool:
-        """Whether the costly stages run too."""
-        return self.unhurried or self.number % thresholds.THOROUGH_EVERY == 0
+    without: frozenset[str]  # the names of the stages that are switched off
 
     @cached_property
     def free(self) -> Bools:
-        """For each node, whether it may start a move. An untouched community waits its turn."""
-        if not self.whole:
+        """For each node, whether it may start a move. At a low effort, only some may."""
+        if self.effort is Effort.LOCAL:
             return self.touched
         home = self.before.rows.home
-        return (summed(home, self.touched) > 0)[home] | self.thorough
+        return (summed(home, self.touched) > 0)[home] | (self.effort > Effort.QUICK)
 
     @cached_property
     def pinned(self) -> Bools:
+        """For each node, whether it is a seed."""
         return counted(self.seeds.node, len(self.graph.degree)) > 0
 
+    def hints(self, home: Int32s, estimates: Estimates, communities: int) -> Hints:
+        """Return what can make these homes clear beyond their edges."""
+        targets = summed(home, self.is_target, communities) if self.is_target.any() else None
+        return Hints(estimates.confirmed, targets)
 
-def upheaval_margin(displaced: Float64s | int) -> Float64s | float:
-    """The nats by which a change must win that takes so many nodes from established homes."""
-    return thresholds.RESTRUCTURE_MARGIN + thresholds.UPHEAVAL * displaced
+
+def restructure_margin(displaced: Array | int) -> Array:
+    """Return the nats by which a change must win if it takes so many established nodes away."""
+    return thresholds.RESTRUCTURE_MARGIN + thresholds.DISPLACEMENT_COST * np.asarray(displaced)

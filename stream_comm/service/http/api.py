@@ -50,13 +50,13 @@ writes = APIRouter(
 @reads.get("/status", response_model=shapes.Status)
 def status(service: Running) -> Record:
     """How far the stream is, and the quality of the communities now."""
-    runner = service.runner
-    with runner.reading() as core:
+    pipeline = service.pipeline
+    with pipeline.reading() as core:
         now = moment_of(core) | {"rejected": core.rejected, "quality": core.quality()}
     return now | {
-        "unready": runner.unready,
-        "resolving": runner.resolving,
-        "ended": runner.reached_end,
+        "unready": pipeline.unready,
+        "resolving": pipeline.resolving,
+        "ended": pipeline.reached_end,
         "history": service.history is not None,
         "writes": service.writes,
     }
@@ -96,7 +96,7 @@ def neighbors(service: Recovered, request: Request, node: str, paging: Paging) -
     """The node's neighbours now, the heaviest edge first."""
     if answer := _if_a_node(service, request, f"{node}/neighbors"):
         return answer
-    with service.runner.reading() as core:
+    with service.pipeline.reading() as core:
         found, total = core.view().neighbors_of(node_id(node), paging.rows)
         moment = moment_of(core)
     if not total:
@@ -106,7 +106,7 @@ def neighbors(service: Recovered, request: Request, node: str, paging: Paging) -
 
 def _if_a_node(service: Service, request: Request, name: str) -> Response | None:
     """An id may end as those routes do. It is meant if its slash is encoded, or it exists."""
-    with service.runner.reading() as core:
+    with service.pipeline.reading() as core:
         view = core.view()
         exists = bool(view.levels_of(name)) or name in view.seeds
     if not exists and request.scope["raw_path"].endswith(name[name.rindex("/") :].encode()):
@@ -121,7 +121,7 @@ def node(service: Recovered, node: str, at: At = None) -> Record:
     name = node_id(node)
     if at is not None:
         return from_history.node(service, name, at)
-    with service.runner.reading() as core:
+    with service.pipeline.reading() as core:
         view, moment = core.view(), moment_of(core)
         memberships, pinned = view.communities_of(name), view.seeds.get(name, ())
         levels = view.levels_of(name)
@@ -171,7 +171,7 @@ def children(service: Recovered, id: int, paging: Paging) -> Record:
 @reads.get("/communities/{id}/members", response_model=shapes.PageAtMoment[shapes.Member])
 def members(service: Recovered, id: int, paging: Annotated[MemberPaging, Query()]) -> Record:
     """A community's members, the best connected first; with `at`, the longest-standing."""
-    if paging.kind not in (None, *(kinds := service.runner.settings.kinds)):
+    if paging.kind not in (None, *(kinds := service.pipeline.settings.kinds)):
         known = " or ".join(kinds) or "left out, since the service was started without --bipartite"
         raise InputError(f"kind must be {known}")
     if paging.at is not None:
@@ -269,7 +269,7 @@ async def level_changes(
     last_event_id: Annotated[int | None, Header(ge=-1)] = None,
 ) -> _EventStream:
     """The `levels` records, in the same way. They have a `seq` of their own."""
-    if not service.runner.settings.level_changes:
+    if not service.pipeline.settings.level_changes:
         raise HTTPException(404, "the service was started without --level-changes")
     events = service.level_feed.events(
         ["levels"], after if last_event_id is None else last_event_id
@@ -287,7 +287,7 @@ def seeds(service: Recovered, paging: Paging) -> Record:
 
 
 async def _ready(service: Running) -> Service:
-    if reason := service.runner.unready:
+    if reason := service.pipeline.unready:
         raise HTTPException(503, reason, {"Retry-After": "2"})
     return service
 
@@ -298,20 +298,20 @@ Ready = Annotated[Service, Depends(_ready)]
 @writes.put("/seeds/{node:path}", status_code=204)
 async def pin(service: Ready, node: str, seed: shapes.Labels) -> None:
     """Pin a node to these labels, in place of any others. It need not be in the graph yet."""
-    check_kinds([node_id(node)], service.runner.settings.kinds)
-    await _confirmed(service, service.runner.pin({node_id(node): seed.labels}))
+    check_kinds([node_id(node)], service.pipeline.settings.kinds)
+    await _confirmed(service, service.pipeline.pin({node_id(node): seed.labels}))
 
 
 @writes.delete("/seeds/{node:path}", status_code=204)
 async def unpin(service: Ready, node: str) -> None:
     """Harmless where the node is not pinned."""
-    await _confirmed(service, service.runner.pin({node_id(node): []}))
+    await _confirmed(service, service.pipeline.pin({node_id(node): []}))
 
 
 @writes.post("/resolve", status_code=204)
 async def resolve(service: Ready) -> None:
     """Start a re-solve now. `resolving` in the status says when it is over."""
-    await _confirmed(service, service.runner.resolve())
+    await _confirmed(service, service.pipeline.resolve())
 
 
 async def _confirmed(service: Service, request: Future[None]) -> None:

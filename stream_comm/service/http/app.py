@@ -54,7 +54,7 @@ def build_app(service: Service) -> FastAPI:
 
     @plain_route("/readyz")
     async def ready() -> Response:
-        reason = service.runner.unready
+        reason = service.pipeline.unready
         return PlainTextResponse(f"{reason or 'ok'}\n", 503 if reason else 200)
 
     @plain_route("/metrics")

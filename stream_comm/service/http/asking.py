@@ -71,7 +71,7 @@ async def _recovered(request: Request) -> Service:
     """An answer from a graph that is half restored would be wrong, and not only late."""
     service = await _service(request)
     if service.feed.latest is None:
-        raise HTTPException(503, service.runner.unready or "recovering", {"Retry-After": "2"})
+        raise HTTPException(503, service.pipeline.unready or "recovering", {"Retry-After": "2"})
     return service
 
 

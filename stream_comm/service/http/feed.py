@@ -107,7 +107,7 @@ class _Backlog:
 
 
 class Feed:
-    """Takes each turn's records from the runner, and hands them to every client."""
+    """Takes each turn's records from the pipeline, and hands them to every client."""
 
     def __init__(self, followers: Followers) -> None:
         self._followers = followers

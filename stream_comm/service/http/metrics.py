@@ -19,7 +19,7 @@ from prometheus_client.registry import Collector
 from stream_comm.cluster.cluster import Cluster
 from stream_comm.events.batch import Kind
 from stream_comm.service.history.history import History
-from stream_comm.service.runner import Runner
+from stream_comm.service.pipeline import Pipeline
 from stream_comm.service.state_machine import Turn
 
 PREFIX = "stream_comm_"
@@ -46,11 +46,11 @@ _QUALITY = {  # the key in a quality record: the gauge, and its help
 
 
 class Metrics(Collector):
-    """Counts what the runner does, and reads the rest from it at each scrape."""
+    """Counts what the pipeline does, and reads the rest from it at each scrape."""
 
-    def __init__(self, runner: Runner, history: History | None) -> None:
+    def __init__(self, pipeline: Pipeline, history: History | None) -> None:
         disable_created_metrics()
-        self._runner, self._history = runner, history
+        self._pipeline, self._history = pipeline, history
         self._began = time.time()
         self._recovered = False
         self._churn = 0.0
@@ -80,8 +80,8 @@ class Metrics(Collector):
         stages = Summary(
             PREFIX + "stage_duration_seconds", "Time in each stage.", ["stage"], registry=registry
         )
-        runner.time_with(lambda stage: stages.labels(stage).time())
-        runner.add_observer(self._observe)
+        pipeline.timer = lambda stage: stages.labels(stage).time()
+        pipeline.add_observer(self._observe)
 
     def _observe(self, turn: Turn) -> None:
         self._recovered = True
@@ -98,36 +98,37 @@ class Metrics(Collector):
                 self._churn = changes.quality["churn"]
 
     def collect(self) -> Iterator[Metric]:
-        runner, now = self._runner, time.time()
-        yield _gauge("ready", "1 when /readyz says so.", runner.unready is None)
-        yield _gauges("consumer_lag_messages", "Messages not yet read.", "partition", runner.lag)
-        yield _gauge("resolving", "1 during a re-solve.", runner.resolving)
+        pipeline, now = self._pipeline, time.time()
+        yield _gauge("ready", "1 when /readyz says so.", pipeline.unready is None)
+        yield _gauges("consumer_lag_messages", "Messages not yet read.", "partition", pipeline.lag)
+        yield _gauge("resolving", "1 during a re-solve.", pipeline.resolving)
         yield _gauge(
             "last_resolve_age_seconds",
             "Time since the last re-solve ended, or since this process began.",
-            now - (runner.resolved_at or self._began),
+            now - (pipeline.resolved_at or self._began),
         )
-        if runner.checkpointed_at:
-            age = now - runner.checkpointed_at
+        checkpoints = pipeline.endpoints.checkpoints
+        if checkpoints and checkpoints.written_at:
+            age = now - checkpoints.written_at
             yield _gauge("last_checkpoint_age_seconds", "Time since the last checkpoint.", age)
         yield CounterMetricFamily(
             PREFIX + "checkpoint_failures",
             "Checkpoints that could not be written.",
-            runner.checkpoint_failures,
+            checkpoints.failures if checkpoints else 0,
         )
-        if runner.agreement:
-            yield _gauges("agreement", "Agreement with --truth.", "score", runner.agreement)
+        if pipeline.agreement:
+            yield _gauges("agreement", "Agreement with --truth.", "score", pipeline.agreement)
         if history := self._history:
             yield _gauge("history_queue_bytes", "Not in its tables yet.", history.waiting_bytes)
             yield _gauge("history_failing", "1 if it cannot be written.", history.is_held_up)
-        if runner.cluster:
-            yield from _of_the_cluster(runner.cluster)
+        if pipeline.endpoints.cluster:
+            yield from _of_the_cluster(pipeline.endpoints.cluster)
         # Until then the graph is not the real one, and a chart would show a fall to zero.
         if self._recovered:
             yield from self._of_the_graph()
 
     def _of_the_graph(self) -> Iterator[Metric]:
-        with self._runner.reading() as core:
+        with self._pipeline.reading() as core:
             quality, stale, event_time = core.quality(), core.stale, core.time
             skips = {"self_loop": core.self_loops, "late": core.late}
             doubted, waiting = core.doubted, len(core.waiting_times)

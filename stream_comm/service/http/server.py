@@ -1,4 +1,4 @@
-"""The web server, on a thread of its own beside the runner."""
+"""The web server, on a thread of its own beside the pipeline."""
 
 import asyncio
 import logging
@@ -19,7 +19,7 @@ from stream_comm.service.http.feed import MOST_FOLLOWERS
 from stream_comm.service.http.guard import Guard, who_may_write
 from stream_comm.service.http.options import CannotListen, WebOptions
 from stream_comm.service.http.service import Service
-from stream_comm.service.runner import Runner
+from stream_comm.service.pipeline import Pipeline
 
 MOST_CONNECTIONS = MOST_FOLLOWERS + 200  # leaves file descriptors for checkpoints and the broker
 SILENT_SECONDS = 10  # for a new connection to send its request
@@ -37,12 +37,12 @@ _log = logging.getLogger(__name__)
 
 @contextmanager
 def listening(
-    runner: Runner, recent: Recent, history: History | None, options: WebOptions
+    pipeline: Pipeline, recent: Recent, history: History | None, options: WebOptions
 ) -> Iterator[str]:
-    """Serve this runner, which has not started yet. Gives the page's address."""
+    """Serve this pipeline, which has not started yet. Gives the page's address."""
     with _bind(options) as listener:
         host, port = listener.getsockname()[:2]
-        service = Service(runner, recent, history, who_may_write(options, host))
+        service = Service(pipeline, recent, history, who_may_write(options, host))
         config = uvicorn.Config(
             Guard(build_app(service), options, service.writes),
             http=_Connection,

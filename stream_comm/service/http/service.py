@@ -10,7 +10,7 @@ from stream_comm.service.http.feed import Feed, Followers
 from stream_comm.service.http.guard import Writes
 from stream_comm.service.http.metrics import Metrics
 from stream_comm.service.http.snapshots import Snapshots
-from stream_comm.service.runner import Runner
+from stream_comm.service.pipeline import Pipeline
 from stream_comm.service.state_machine import Turn
 
 SAMPLE_SECONDS = 1
@@ -18,19 +18,19 @@ KEPT_SAMPLES = 300
 
 
 class Service:
-    """The runner, and what HTTP keeps beside it: metrics, snapshots, the feed and rates."""
+    """The pipeline, and what HTTP keeps beside it: metrics, snapshots, the feed and rates."""
 
     def __init__(
-        self, runner: Runner, recent: Recent, history: History | None, writes: Writes
+        self, pipeline: Pipeline, recent: Recent, history: History | None, writes: Writes
     ) -> None:
-        self.runner, self.recent, self.history, self.writes = runner, recent, history, writes
-        self.metrics = Metrics(runner, history)
-        self.snapshots = Snapshots(runner)
+        self.pipeline, self.recent, self.history, self.writes = pipeline, recent, history, writes
+        self.metrics = Metrics(pipeline, history)
+        self.snapshots = Snapshots(pipeline)
         self.followers = Followers()
         self.feed, self.level_feed = Feed(self.followers), Feed(self.followers)
         self.throughput: deque[Record] = deque(maxlen=KEPT_SAMPLES)
         self._sampled, self._events_since = time.monotonic(), 0
-        runner.add_observer(self._observe)
+        pipeline.add_observer(self._observe)
 
     def _observe(self, turn: Turn) -> None:
         every = [changes for changes, _ in turn.outputs]
@@ -41,6 +41,6 @@ class Service:
         self._events_since += sum(map(len, turn.batches))
         seconds = time.monotonic() - self._sampled
         if seconds >= SAMPLE_SECONDS:
-            rate, lag = round(self._events_since / seconds, 1), sum(self.runner.lag.values())
+            rate, lag = round(self._events_since / seconds, 1), sum(self.pipeline.lag.values())
             self.throughput.append({"time": round(time.time(), 3), "rate": rate, "lag": lag})
             self._sampled, self._events_since = time.monotonic(), 0

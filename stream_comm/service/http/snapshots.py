@@ -19,7 +19,7 @@ from stream_comm.display.overview import Overview, sampling_stride
 from stream_comm.engine.changes.records import Record
 from stream_comm.engine.core import Core
 from stream_comm.events.texts import Texts
-from stream_comm.service.runner import Runner
+from stream_comm.service.pipeline import Pipeline
 
 REST_FACTOR = 100  # ranking and mapping a copy cost a few times as much again
 LONGEST_REST = 10  # seconds
@@ -83,8 +83,8 @@ class Snapshot:
 class Snapshots:
     """The one snapshot that all clients share, and when it is renewed."""
 
-    def __init__(self, runner: Runner) -> None:
-        self._runner = runner
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
         self._lock = threading.Lock()  # one reader at a time, so that none repeats another's work
         self._latest: Snapshot | None = None
         self._rested_at = 0.0
@@ -103,7 +103,7 @@ class Snapshots:
 
     def _renewed(self) -> Snapshot:
         outdated, self._outdated = self._outdated, False
-        with self._runner.reading() as core:
+        with self._pipeline.reading() as core:
             if self._latest and not outdated and self._latest.moment == moment_of(core):
                 return self._latest
             began = time.thread_time()

@@ -1,7 +1,6 @@
 """The service's checkpoints: what goes into one, when it is due, and what makes one unfit."""
 
 import logging
-import time
 from collections.abc import Mapping
 from concurrent.futures import Future
 from dataclasses import asdict
@@ -11,14 +10,14 @@ import numpy as np
 
 from stream_comm.cluster.cluster import Cluster
 from stream_comm.cluster.workers import ClusterLostError
-from stream_comm.engine.core import Core, Timer
-from stream_comm.engine.settings import SPANS, Settings
+from stream_comm.engine.core import Core
+from stream_comm.engine.settings import SPANS
 from stream_comm.ports.sink import Sink
 from stream_comm.ports.source import Position
+from stream_comm.service.runtime import Runtime
 from stream_comm.service.state_machine import StateMachine, StreamState
 from stream_comm.storage.folder import StateFolder, checkpoints_in
 from stream_comm.support.arrays import Array
-from stream_comm.support.background import in_background
 from stream_comm.support.errors import InputError, ServiceError
 
 _log = logging.getLogger(__name__)
@@ -40,7 +39,10 @@ class Saved(NamedTuple):
 
 
 class Checkpoints:
-    """The stream waits while the state is copied. Another thread writes the copy."""
+    """Saves and loads a state machine. The stream waits for a copy, which another thread writes.
+
+    One is due after so many `events`, or so many `seconds` after the last if anything has changed.
+    """
 
     def __init__(self, folder: StateFolder, events: int | None, seconds: float) -> None:
         self.folder = folder
@@ -49,13 +51,13 @@ class Checkpoints:
         self._events, self._seconds = events, seconds
         self._is_behind = False  # the state has changed since the last one that was written
         self._writing: Future[ServiceError | None] | None = None
-        self._due_at_events = events or _FEWEST_EVENTS
-        self._due_at_time = time.monotonic() + seconds
+        self._due_at_events, self._due_at_time = 0, 0.0  # `load` sets them
 
-    def load(
-        self, settings: Settings, timer: Timer, cluster: Cluster | None = None
-    ) -> Saved | None:
-        state = self.folder.load(_no_edge if cluster else None)  # the workers read their own
+    def load(self, machine: StateMachine, cluster: Cluster | None = None) -> Saved | None:
+        """Return the newest checkpoint, if any. One that misfits the machine's settings raises."""
+        settings = machine.settings
+        self._schedule_next(machine.core, machine.runtime)
+        state = self.folder.load(_no_edge if cluster else None)
         if state is None:
             return None
         path, meta, arrays = state
@@ -63,34 +65,36 @@ class Checkpoints:
             raise InputError(
                 f"{self.folder.path} holds a saved Engine, which has no input position"
             )
-        self._check(meta["settings"], asdict(settings))
+        self._refuse_other_settings(meta["settings"], asdict(settings))
         if settings.level_changes and not meta["settings"]["level_changes"]:
             _log.warning("--level-changes is new here: levels.jsonl will hold only what comes next")
         if settings.overlap_factor != meta["settings"]["overlap_factor"]:
             # So that the next re-solve is due, and lets every node choose again.
-            meta["progress"]["rough"], meta["service"]["memo"]["settled"] = True, False
+            meta["progress"]["needs_final"], meta["service"]["memo"]["settled"] = True, False
         host = cluster.host(path) if cluster else None
-        core = Core.restore(meta | {"settings": asdict(settings)}, arrays, timer, host)
-        self._schedule_next(core)
+        core = Core.restore(meta | {"settings": asdict(settings)}, arrays, machine.timer, host)
+        self._schedule_next(core, machine.runtime)
         own = meta["service"]
         self.written_at = own["written_at"]
         return Saved(core, StreamState(**own["memo"]), own["sinks"], own["bookmark"])
 
     def note_change(self) -> None:
+        """Record that the last checkpoint is out of date."""
         self._is_behind = True
 
-    def is_due(self, core: Core) -> bool:
-        has_waited = core.events >= self._due_at_events or time.monotonic() >= self._due_at_time
+    def is_due(self, machine: StateMachine) -> bool:
+        events, now = machine.core.events, machine.runtime.monotonic()
+        has_waited = events >= self._due_at_events or now >= self._due_at_time
         return self._is_behind and has_waited
 
     def is_up_to_date(self) -> bool:
-        """Waits to see whether the last one reaches the disk."""
+        """Whether the disk holds the present state. This waits for a write in flight."""
         self.wait()
         was_deleted = self.written_at is not None and not checkpoints_in(self.folder.path)
         return not (self._is_behind or was_deleted or self.folder.has_vanished)
 
     def check(self) -> None:
-        """Raise ServiceError if the folder has vanished. The runner then saves once, and stops."""
+        """Raise ServiceError if the folder has vanished. The pipeline then saves once, and stops."""
         if self.folder.has_vanished:
             raise ServiceError(
                 f"the state folder {self.folder.path} was deleted or moved while in use. It has "
@@ -104,6 +108,7 @@ class Checkpoints:
         bookmark: int | None,
         cluster: Cluster | None,
     ) -> None:
+        """Copy the state and the sinks' positions, and begin to write them."""
         self.wait()  # so that a slow disk slows intake, and only one copy is ever in memory
         with machine.lock:
             meta, arrays = machine.core.state()
@@ -113,14 +118,16 @@ class Checkpoints:
             "memo": dict(vars(machine.stream)),
             "sinks": {name: sink.position() for name, sink in sinks.items()},
             "bookmark": bookmark,
-            "written_at": time.time(),
+            "written_at": machine.runtime.time(),
         }
-        self._schedule_next(machine.core)
+        self._schedule_next(machine.core, machine.runtime)
         self._is_behind = False
-        self._writing = in_background(lambda: self._write(meta, arrays, [*sinks.values()], cluster))
+        self._writing = machine.runtime.start(
+            lambda: self._write(meta, arrays, [*sinks.values()], cluster)
+        )
 
     def wait(self) -> ServiceError | None:
-        """Until the last checkpoint is on the disk. Returns why it is not, if it failed."""
+        """Wait for the write in flight. Returns the error of the last write, if it failed."""
         return self._writing.result() if self._writing else None
 
     def _write(
@@ -150,12 +157,12 @@ class Checkpoints:
         self.written_at = meta["service"]["written_at"]
         return None
 
-    def _schedule_next(self, core: Core) -> None:
+    def _schedule_next(self, core: Core, runtime: Runtime) -> None:
         events = self._events or max(_FEWEST_EVENTS, core.edge_count)
         self._due_at_events = core.events + events
-        self._due_at_time = time.monotonic() + self._seconds
+        self._due_at_time = runtime.monotonic() + self._seconds
 
-    def _check(self, saved: dict[str, Any], wanted: dict[str, Any]) -> None:
+    def _refuse_other_settings(self, saved: dict[str, Any], wanted: dict[str, Any]) -> None:
         for name, value in saved.items():
             if name not in _FREE_SETTINGS and value != wanted[name]:
                 raise InputError(
@@ -165,10 +172,12 @@ class Checkpoints:
 
 
 def _no_edge(ends: Array, others: Array) -> Array:
+    """Pick no edge: on a cluster, the workers read their own from the checkpoint."""
     return np.zeros(len(ends), bool)
 
 
 def _flag(name: str, value: object) -> str:
+    """Spell a setting as the user would give it."""
     flag = "--" + name.replace("_", "-")
     if value is None or isinstance(value, bool):
         return flag if value else f"no {flag}"

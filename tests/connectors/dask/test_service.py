@@ -35,6 +35,6 @@ def test_the_api_and_the_metrics_until_a_worker_dies_while_nothing_happens(dask)
         assert [name for name in names if f"`{name}`" not in page] == []
 
         dask.kill(dask.workers[0])
-        wait_until(lambda: served.runner.unready)
+        wait_until(lambda: served.pipeline.unready)
         answer = served.http.get("api/v1/nodes/x")
         assert answer.status_code == 503 and "Dask worker" in answer.text

@@ -8,9 +8,12 @@ from kafka import KafkaAdminClient, KafkaProducer
 
 from stream_comm.cli.run import topic_options
 from stream_comm.engine.settings import Settings
+from stream_comm.events.decoder import JsonDecoder
 from stream_comm.events.options import FieldMap
 from stream_comm.journal.brokers import Connection
-from stream_comm.service.runner import Runner, Schedule
+from stream_comm.service.endpoints import Endpoints
+from stream_comm.service.pipeline import Pipeline
+from stream_comm.service.schedule import Schedule
 from stream_comm_connectors.kafka.journal import KafkaJournal
 from tests.streams import running, summary_in, write_events
 from tools.audit import fold, read_records, read_topic
@@ -79,13 +82,16 @@ class Feed:
 
     @contextmanager
     def live(self, settings=None, interval=0.05, checkpoints=None):
-        """The service on another thread. Gives its runner, and the future of its run."""
+        """The service on another thread. Gives its pipeline, and the future of its run."""
         connection, topics = Connection((self.address,)), topic_options(self.topic)
-        with closing(KafkaJournal(connection, topics, FieldMap(), False, False, None)) as journal:
+        decoder = JsonDecoder(FieldMap())
+        with closing(KafkaJournal(connection, topics, decoder, False, False, None)) as journal:
             schedule = Schedule(1000, interval)
-            runner = Runner(journal.source, settings or Settings(), schedule, journal, checkpoints)
-            with running(runner) as future:
-                yield runner, future
+            pipeline = Pipeline(
+                Endpoints(journal.source, journal, checkpoints), settings or Settings(), schedule
+            )
+            with running(pipeline) as future:
+                yield pipeline, future
 
     def summary(self):
         return summary_in(self.out)

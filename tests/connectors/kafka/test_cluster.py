@@ -61,8 +61,8 @@ def chain(start, stop):
 
 def test_a_first_run_fits_the_policy_and_the_limits_also_when_they_are_lowered(feed, admin):
     feed.produce(chain(0, 3000), "--events-per-message", 1000)
-    with feed.live() as (runner, _):
-        wait_until(lambda: runner.events == 3000 and runner.resolved_at)
+    with feed.live() as (pipeline, _):
+        wait_until(lambda: pipeline.events == 3000 and pipeline.resolved_at)
         lower = {"max.message.bytes": "8000"}
         admin.alter_configs([ConfigResource("TOPIC", f"{feed.topic}.memberships", lower)])
         feed.produce(chain(3000, 6000), "--events-per-message", 1000)
@@ -77,7 +77,7 @@ def test_the_stream_goes_on_without_any_group_coordinator(brokers, feed, admin):
         create(admin, feed.topic + suffix, [1])
     for suffix in ".memberships", ".state":
         create(admin, feed.topic + suffix, [1], {"cleanup.policy": "compact"})
-    with feed.live() as (runner, _):
+    with feed.live() as (pipeline, _):
         feed.produce(clique("a"))
         wait_until(lambda: len(feed.memberships()) == 5)
         brokers[2].kill()
@@ -92,7 +92,7 @@ def test_the_stream_goes_on_without_any_group_coordinator(brokers, feed, admin):
             with KafkaAdminClient(bootstrap_servers=feed.address) as client:
                 return client.list_group_offsets(group)[group].get(place)
 
-        wait_until(lambda: tried(committed) and committed().offset == runner.events)
+        wait_until(lambda: tried(committed) and committed().offset == pipeline.events)
 
 
 def tried(question):
@@ -105,11 +105,11 @@ def tried(question):
 def test_a_frozen_leader_is_left_for_the_next_and_each_record_comes_once(brokers, feed, admin):
     create(admin, feed.topic, [2, 3, 1])
     feed.produce(chain(0, 100))
-    with feed.live() as (runner, _):
-        wait_until(lambda: runner.events == 100 and runner.resolved_at)
+    with feed.live() as (pipeline, _):
+        wait_until(lambda: pipeline.events == 100 and pipeline.resolved_at)
         with brokers[2].frozen():
             feed.produce(chain(100, 200), "--give-up-after", "100s")
-            wait_until(lambda: runner.events == 200 and runner.unready is None)
+            wait_until(lambda: pipeline.events == 200 and pipeline.unready is None)
     assert "Rebuilding" not in feed.run().err
     check_once(feed.address, feed.topic, feed.out)
 
@@ -132,8 +132,8 @@ def test_input_that_an_unclean_election_cut_off_is_never_passed_over(
         feed.produce(chain(1000, 1150))
 
     if is_running:
-        with feed.live() as (runner, ending):
-            wait_until(lambda: runner.events == 200)
+        with feed.live() as (pipeline, ending):
+            wait_until(lambda: pipeline.events == 200)
             cut_and_grow()
             with pytest.raises(ServiceError, match=lost):
                 ending.result(120)

@@ -10,7 +10,7 @@ import pytest
 from kafka import KafkaProducer, TopicPartition, errors
 from kafka.admin import ConfigResource
 
-from stream_comm.service import runner as runner_module
+from stream_comm.service import pipeline as pipeline_module
 from stream_comm.service.endpoints import Endpoints
 from stream_comm.service.recovery import startup
 from stream_comm.service.recovery.checkpoints import Checkpoints
@@ -18,9 +18,9 @@ from stream_comm.storage import checkpoint
 from stream_comm.storage.folder import StateFolder, checkpoints_in
 from stream_comm.support.background import in_background
 from stream_comm.support.errors import ServiceError
-from stream_comm_connectors.kafka import journal, topics
+from stream_comm_connectors.kafka import journal_writer, topics
 from stream_comm_connectors.kafka.client import Consumer, Producer, connect
-from stream_comm_connectors.kafka.journal import KafkaJournal
+from stream_comm_connectors.kafka.journal_writer import KafkaJournalWriter
 from tests.crash import crash_at
 from tests.streams import clique, drifting_events, nested_events, wait_until, write_events
 from tools.audit import (
@@ -37,7 +37,7 @@ pytestmark = pytest.mark.slow
 MACHINE = "stream_comm.service.state_machine:StateMachine"
 PRODUCER = "stream_comm_connectors.kafka.client:Producer"
 WRITER = "stream_comm_connectors.kafka.writer:Writer"
-JOURNAL = "stream_comm_connectors.kafka.journal:KafkaJournal"
+JOURNAL = "stream_comm_connectors.kafka.journal_writer:KafkaJournalWriter"
 
 # Each run is killed at the next of these, and leaves its remains to the run after it.
 CRASHES = [
@@ -109,14 +109,14 @@ def test_a_crash_over_tls_with_scram(broker, secure, feed, cli, tmp_path):
 
 
 def test_turns_that_share_a_transaction_are_published_once_and_redone(feed, monkeypatch):
-    commit, sizes, events = KafkaJournal.commit, [], drifting_events()[:3000]
+    commit, sizes, events = KafkaJournalWriter.commit, [], drifting_events()[:3000]
 
     def slow(journal, entries, outputs):
         sizes.append(len(entries))
         time.sleep(0.5)
-        commit(journal, entries, outputs)
+        return commit(journal, entries, outputs)
 
-    monkeypatch.setattr(KafkaJournal, "commit", slow)
+    monkeypatch.setattr(KafkaJournalWriter, "commit", slow)
     feed.produce(events[:2000])
     feed.run("--batch-size", 100)
     feed.produce(events[2000:])
@@ -165,8 +165,8 @@ def test_with_no_state_the_journal_gives_the_same_ids_and_seeds_and_strays_are_c
     seeds.write_text("a0,first\n" + "".join(f"{'x' * 200}{n},absent\n" for n in range(6000)))
     feed.produce(clique("a") + clique("b") + clique("c"))
     feed.run("--seeds", seeds)
-    with feed.live() as (runner, _):
-        runner.pin({"b0": ["second"]}).result(120)
+    with feed.live() as (pipeline, _):
+        pipeline.pin({"b0": ["second"]}).result(120)
     before, told = feed.memberships(), len(feed.records("memberships"))
     feed.run("--seeds", seeds)
     assert len(feed.records("memberships")) == told
@@ -186,9 +186,9 @@ def test_with_no_state_the_journal_gives_the_same_ids_and_seeds_and_strays_are_c
 
 def test_with_no_state_and_no_journal_it_rebuilds_and_reuses_no_id_or_seq(feed, admin):
     feed.produce(clique("a") + clique("b") + clique("stale"))
-    with feed.live() as (runner, _):
-        runner.pin({"a0": ["kept"]}).result(120)
-        wait_until(lambda: runner.events == 30)
+    with feed.live() as (pipeline, _):
+        pipeline.pin({"a0": ["kept"]}).result(120)
+        wait_until(lambda: pipeline.events == 30)
     earlier = feed.records("memberships")
     used_ids = {community["id"] for record in earlier for community in record["communities"]}
     delete_oldest(admin, f"{feed.topic}.journal", -1)
@@ -256,7 +256,7 @@ def test_a_wrong_time_that_is_undecided_at_a_stop_or_a_crash_costs_nothing(feed)
     flags = "--state", feed.state, "--window", "1h", "--batch-size", 50
     feed.produce(events[:600], "--partitions", 3)
     feed.send({"source": "x", "target": "y", "ts": 1_700_100_000}, partition=1)
-    assert "too few to be believed" in feed.run(*flags).err
+    assert "too few to be accepted" in feed.run(*flags).err
     feed.produce(events[600:])
     crash_at(f"{JOURNAL}.commit", "after", 3, "run", *feed.flags, "--out", feed.out, *flags)
     assert "Rebuilding" not in feed.run(*flags).err
@@ -281,11 +281,11 @@ def test_our_clients_never_have_the_broker_make_a_missing_topic(feed, admin, cap
 def test_a_commit_to_a_deleted_topic_ends_the_run_and_blames_no_broker(feed, admin, caplog):
     name = f"{feed.topic}.journal"
     feed.produce(clique("a"))
-    with feed.live() as (runner, ending):
+    with feed.live() as (pipeline, ending):
         wait_until(feed.memberships)
         admin.delete_topics([name])
         with suppress(ServiceError):  # the run may have ended already
-            runner.pin({"a0": ["pinned"]})
+            pipeline.pin({"a0": ["pinned"]})
         with pytest.raises(ServiceError, match=f"{name} was deleted"):
             ending.result(120)
     assert "no answer" not in caplog.text and name not in admin.list_topics()
@@ -293,10 +293,10 @@ def test_a_commit_to_a_deleted_topic_ends_the_run_and_blames_no_broker(feed, adm
 
 def test_a_deleted_input_is_waited_for_and_another_of_its_name_is_not_read(feed, admin):
     feed.produce(clique("a"))
-    with feed.live() as (runner, ending):
+    with feed.live() as (pipeline, ending):
         wait_until(feed.memberships)
         admin.delete_topics([feed.topic])
-        wait_until(lambda: ending.done() or "no topic" in (runner.unready or ""))
+        wait_until(lambda: ending.done() or "no topic" in (pipeline.unready or ""))
         assert not ending.done() and feed.topic not in admin.list_topics()
         feed.produce(clique("b") + clique("c"))
         with pytest.raises(ServiceError, match=f"{feed.topic} was deleted and made again"):
@@ -330,20 +330,20 @@ def test_a_compacted_input_is_never_rebuilt_from_in_silence(feed, admin):
 
 
 def test_a_blocked_disk_shows_in_lag_and_readiness(feed, monkeypatch):
-    monkeypatch.setattr(runner_module, "STALL_SECONDS", 0.5)
+    monkeypatch.setattr(pipeline_module, "STALL_SECONDS", 0.5)
     unblocked = threading.Event()
     feed.produce(clique("a"))
-    with feed.live() as (runner, _):
-        wait_until(lambda: runner.events == 10 and runner.resolved_at)
+    with feed.live() as (pipeline, _):
+        wait_until(lambda: pipeline.events == 10 and pipeline.resolved_at)
         monkeypatch.setattr(Endpoints, "write", lambda *_: unblocked.wait())
         try:
             feed.send(*clique("b")[:1])
-            wait_until(lambda: "'write'" in (runner.unready or ""))
+            wait_until(lambda: "'write'" in (pipeline.unready or ""))
             feed.produce(clique("c"))
-            wait_until(lambda: runner.lag == {0: 21 - runner.events} != {0: 0})
+            wait_until(lambda: pipeline.lag == {0: 21 - pipeline.events} != {0: 0})
         finally:
             unblocked.set()
-        wait_until(lambda: runner.lag == {0: 0} and runner.unready is None)
+        wait_until(lambda: pipeline.lag == {0: 0} and pipeline.unready is None)
 
 
 @pytest.mark.parametrize("earlier", ["", "None"])
@@ -379,7 +379,7 @@ def test_state_of_other_input_is_refused(feed, admin, cli, tmp_path):
 
 @pytest.mark.parametrize("idle", [True, False])
 def test_an_old_instance_is_fenced_and_exits(feed, monkeypatch, idle):
-    monkeypatch.setattr(journal, "HEARTBEAT_SECONDS", 1 if idle else 1000)
+    monkeypatch.setattr(journal_writer, "HEARTBEAT_SECONDS", 1 if idle else 1000)
     feed.produce(clique("a"))
     with feed.live(interval=1000) as (old, ending):
         wait_until(lambda: old.events == 10 and old.resolving is False and feed.memberships())
@@ -395,8 +395,8 @@ def test_an_old_instance_is_fenced_and_exits(feed, monkeypatch, idle):
 def test_being_fenced_by_no_successor_is_outlasted(feed):
     """A slow broker may still carry out what a producer of ours asked before we dropped it."""
     feed.produce(clique("a"))
-    with feed.live(interval=1000) as (runner, ending):
-        wait_until(lambda: runner.events == 10 and feed.memberships())
+    with feed.live(interval=1000) as (pipeline, ending):
+        wait_until(lambda: pipeline.events == 10 and feed.memberships())
         with KafkaProducer(
             bootstrap_servers=feed.address, transactional_id=f"{feed.topic}.state"
         ) as late:
@@ -414,18 +414,18 @@ def test_a_broker_that_is_down_at_start_and_then_restarts_is_waited_for(broker, 
     broker.kill()
     assert "gave up" in feed.run("--give-up-after", "1s", status=1).err
     with closing(StateFolder(feed.state)) as folder:
-        with feed.live(checkpoints=Checkpoints(folder, 500, 60)) as (runner, ending):
-            wait_until(lambda: broker.address in runner.unready)
+        with feed.live(checkpoints=Checkpoints(folder, 500, 60)) as (pipeline, ending):
+            wait_until(lambda: broker.address in pipeline.unready)
             broker.start()
-            wait_until(lambda: runner.unready is None and runner.events == 2000)
+            wait_until(lambda: pipeline.unready is None and pipeline.events == 2000)
             broker.kill()
-            pinned = runner.pin({events[0]["source"]: ["pinned"]})  # a commit into the outage
-            wait_until(lambda: runner.unready)
+            pinned = pipeline.pin({events[0]["source"]: ["pinned"]})  # a commit into the outage
+            wait_until(lambda: pipeline.unready)
             assert not pinned.done()
             broker.start()
             pinned.result(120)
             feed.produce(events[2000:])
-            wait_until(lambda: runner.unready is None and runner.events == 4000)
+            wait_until(lambda: pipeline.unready is None and pipeline.events == 4000)
         ending.result()
     assert checkpoint.read_meta(checkpoints_in(feed.state)[0])["progress"]["events"] == 4000
     feed.run()  # from nothing, so that the journal is checked too

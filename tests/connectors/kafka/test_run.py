@@ -143,16 +143,16 @@ def test_a_live_service_waits_for_its_topic_finds_new_partitions_and_lets_idle_o
     feed, admin, monkeypatch
 ):
     monkeypatch.setattr(source, "IDLE_SECONDS", 0.3)
-    with feed.live(Settings(window=3600)) as (runner, _):
-        wait_until(lambda: f"no topic {feed.topic}" in runner.unready)
+    with feed.live(Settings(window=3600)) as (pipeline, _):
+        wait_until(lambda: f"no topic {feed.topic}" in pipeline.unready)
         feed.produce(clique("a", ts=0))
-        wait_until(lambda: runner.resolved_at and runner.events == 10)
-        assert runner.unready is None
+        wait_until(lambda: pipeline.resolved_at and pipeline.events == 10)
+        assert pipeline.unready is None
         admin.create_partitions({feed.topic: 2})
         admin.wait_for_topics([feed.topic])
         feed.send(*clique("b", ts=7200), partition=1)
         wait_until(lambda: {node[0] for node in feed.memberships()} == {"b"})
-        wait_until(lambda: runner.lag == {0: 0, 1: 0})
+        wait_until(lambda: pipeline.lag == {0: 0, 1: 0})
 
 
 def test_the_documented_consumer_and_rejection(feed):

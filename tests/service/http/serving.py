@@ -1,4 +1,4 @@
-"""A real runner and a real server on loopback, fed by the test."""
+"""A real pipeline and a real server on loopback, fed by the test."""
 
 import queue
 from contextlib import ExitStack, closing, contextmanager
@@ -14,14 +14,16 @@ from stream_comm.engine.settings import Settings
 from stream_comm.events.messages import decode_messages
 from stream_comm.events.options import FieldMap
 from stream_comm.ports.source import Delivery, Origin
+from stream_comm.service.endpoints import Endpoints
 from stream_comm.service.history.files import FILE
 from stream_comm.service.history.history import History
 from stream_comm.service.history.limits import Limits
 from stream_comm.service.history.recent import Recent
 from stream_comm.service.http.options import WebOptions
 from stream_comm.service.http.server import listening
+from stream_comm.service.pipeline import Pipeline
 from stream_comm.service.recovery.checkpoints import Checkpoints
-from stream_comm.service.runner import Runner, Schedule
+from stream_comm.service.schedule import Schedule
 from stream_comm.storage.folder import StateFolder
 from tests.streams import running, wait_until
 
@@ -77,7 +79,7 @@ class Fed:
 
 @dataclass
 class Served:
-    runner: Runner
+    pipeline: Pipeline
     source: Fed
     address: str
     http: httpx2.Client
@@ -85,15 +87,15 @@ class Served:
     history: History
 
     def start(self):
-        self.stack.enter_context(running(self.runner))
-        wait_until(lambda: self.runner.unready is None, PATIENCE)
+        self.stack.enter_context(running(self.pipeline))
+        wait_until(lambda: self.pipeline.unready is None, PATIENCE)
 
     def send(self, events):
         """Returns once the events and a final re-solve have been published."""
-        read = self.runner.events + len(events)
+        read = self.pipeline.events + len(events)
         self.source.lists.put(events)
-        wait_until(lambda: self.runner.events >= read, PATIENCE)
-        self.runner.resolve().result(PATIENCE)
+        wait_until(lambda: self.pipeline.events >= read, PATIENCE)
+        self.pipeline.resolve().result(PATIENCE)
 
     def get(self, path, **query):
         answer = self.http.get(f"api/v1/{path}", params=query)
@@ -110,20 +112,15 @@ def serving(started=True, state=None, settings=None, cluster=None, **options):
         folder = state and stack.enter_context(closing(StateFolder(state)))
         checkpoints = folder and Checkpoints(folder, None, 3600)
         source, recent = Fed(), Recent()
-        runner = Runner(
-            source,
-            settings or Settings(),
-            Schedule(10**6),
-            checkpoints=checkpoints,
-            cluster=cluster,
-        )
+        endpoints = Endpoints(source, checkpoints=checkpoints, cluster=cluster)
+        pipeline = Pipeline(endpoints, settings or Settings(), Schedule(10**6))
         place = state or Path(stack.enter_context(TemporaryDirectory()))
-        history = History(place, Limits(), runner.reading, bool(state))
-        runner.add_sink("history", recent)
-        runner.add_sink(FILE, stack.enter_context(closing(history)))
-        address = stack.enter_context(listening(runner, recent, history, WebOptions(**options)))
+        history = History(place, Limits(), pipeline.reading, bool(state))
+        pipeline.endpoints.sinks["history"] = recent
+        pipeline.endpoints.sinks[FILE] = stack.enter_context(closing(history))
+        address = stack.enter_context(listening(pipeline, recent, history, WebOptions(**options)))
         http = httpx2.Client(base_url=address, timeout=PATIENCE, trust_env=False)
-        served = Served(runner, source, address, stack.enter_context(http), stack, history)
+        served = Served(pipeline, source, address, stack.enter_context(http), stack, history)
         if started:
             served.start()
         yield served

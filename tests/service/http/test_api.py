@@ -104,9 +104,9 @@ def test_pins_and_history_are_in_the_checkpoint_when_a_write_is_answered(tmp_pat
 
 
 def test_a_re_solve_can_be_asked_for(served):
-    before = served.runner.resolved_at
+    before = served.pipeline.resolved_at
     assert served.http.post("api/v1/resolve").status_code == 204
-    assert served.runner.resolved_at > before
+    assert served.pipeline.resolved_at > before
 
 
 def test_mistakes_get_a_status_and_a_reason(served):
@@ -143,7 +143,7 @@ def test_nothing_is_answered_from_a_graph_that_is_not_recovered():
         assert served.http.get("healthz").status_code == 200
         for method, path in [("GET", "readyz"), ("GET", "api/v1/map"), ("POST", "api/v1/resolve")]:
             answer = served.http.request(method, path)
-            assert (answer.status_code, served.runner.unready in answer.text) == (503, True)
+            assert (answer.status_code, served.pipeline.unready in answer.text) == (503, True)
         assert "stream_comm_nodes" not in served.http.get("metrics").text
         served.start()
         assert served.http.get("readyz").status_code == 200

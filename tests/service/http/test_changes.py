@@ -43,7 +43,7 @@ def test_a_client_gets_the_change_log_and_can_resume_anywhere(monkeypatch):
     monkeypatch.setattr(feed, "PIECE_BYTES", 300)
     with serving() as served:
         logged = []
-        served.runner.add_observer(
+        served.pipeline.add_observer(
             lambda turn: logged.extend(r for output in turn.outputs for r in output.changes)
         )
         with following(served) as records:

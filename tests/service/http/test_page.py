@@ -243,7 +243,7 @@ def test_the_api_docs_work_with_nothing_from_outside(browser, served):
 
 
 def test_a_page_from_another_site_can_neither_write_nor_read(browser, served, tmp_path):
-    before = served.runner.resolved_at
+    before = served.pipeline.resolved_at
     files = partial(SimpleHTTPRequestHandler, directory=tmp_path)
     with ThreadingHTTPServer(("127.0.0.1", 0), files) as site, browser.new_page() as page:
         threading.Thread(target=site.serve_forever, args=(0.01,), daemon=True).start()
@@ -255,7 +255,7 @@ def test_a_page_from_another_site_can_neither_write_nor_read(browser, served, tm
         page.get_by_role("button").click()
         expect(page.locator("body")).to_contain_text("another site")
         site.shutdown()
-    assert served.runner.resolved_at == before
+    assert served.pipeline.resolved_at == before
 
 
 def test_a_two_mode_community_lists_each_kind_on_the_page_and_in_the_report(browser, cli, tmp_path):

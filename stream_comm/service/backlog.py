@@ -1,43 +1,46 @@
-"""Work that follows behind on a thread of its own, in order."""
+"""A bounded queue of work, which is done in order beside the thread that fills it."""
 
 import threading
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
+from stream_comm.service.runtime import Runtime
+
 Item = TypeVar("Item")
 
 
 class Backlog(Generic[Item]):
-    """`work` gets all the items that have come since it last began. A failure ends it."""
+    """Each call of `work` gets all the items that have come since the last call began.
 
-    def __init__(self, work: Callable[[list[Item]], None], room: int) -> None:
-        self._work, self._room = work, room
+    Once it has failed it is not called again, and `add` and `finish` raise its failure.
+    """
+
+    def __init__(self, work: Callable[[list[Item]], None], room: int, runtime: Runtime) -> None:
+        self.is_busy = False
+        self._work, self._room, self._runtime = work, room, runtime
         self._changed = threading.Condition()
         self._waiting: list[Item] = []
-        self._size = 0
+        self._waiting_size = 0
         self._failure: BaseException | None = None
-        self._is_closed = False
-        self.is_busy = False
-        threading.Thread(target=self._run, daemon=True).start()
 
     def add(self, item: Item, size: int) -> None:
-        """Waits while the items that are not begun fill the room. Raises the work's failure."""
+        """Queue an item. This blocks while the sizes of the waiting ones fill the room."""
         with self._changed:
-            self._wait_until(lambda: self._size < self._room)
+            self._wait_until(lambda: self._waiting_size < self._room)
             self._waiting.append(item)
-            self._size, self.is_busy = self._size + size, True
-            self._changed.notify()
+            self._waiting_size += size
+            was_idle, self.is_busy = not self.is_busy, True
+        if was_idle:
+            self._runtime.start(self._drain)
 
     def finish(self) -> None:
-        """Wait until all is done. Raises the work's failure."""
+        """Wait until every item is done."""
         with self._changed:
             self._wait_until(lambda: not self.is_busy)
 
     def close(self) -> None:
-        """The same, but for a failure, and the thread ends."""
+        """Wait until the work has ended, whether or not it failed."""
         with self._changed:
-            self._is_closed = True
-            self._changed.notify()
             self._changed.wait_for(lambda: self._failure or not self.is_busy)
 
     def _wait_until(self, condition: Callable[[], bool]) -> None:
@@ -45,7 +48,7 @@ class Backlog(Generic[Item]):
         if self._failure:
             raise self._failure
 
-    def _run(self) -> None:
+    def _drain(self) -> None:
         try:
             while items := self._take():
                 self._work(items)
@@ -56,9 +59,7 @@ class Backlog(Generic[Item]):
 
     def _take(self) -> list[Item]:
         with self._changed:
-            self.is_busy = bool(self._waiting)
-            self._changed.notify()
-            self._changed.wait_for(lambda: self._waiting or self._is_closed)
-            items, self._waiting, self._size = self._waiting, [], 0
+            items, self._waiting, self._waiting_size = self._waiting, [], 0
+            self.is_busy = bool(items)
             self._changed.notify()
             return items

@@ -1,0 +1,82 @@
+"""Reading back what was committed to the output topics. It needs no ownership of them."""
+
+from collections.abc import Generator
+from itertools import groupby
+from operator import itemgetter
+
+import msgspec
+
+from stream_comm.journal.interface import Bookmark, Committed
+from stream_comm.journal.steps import Entry, Progress
+from stream_comm.support.errors import ServiceError
+from stream_comm_connectors.kafka.cluster import Cluster
+from stream_comm_connectors.kafka.output_topics import (
+    OWNER_KEY,
+    PROGRESS_KEY,
+    SEED_KEY,
+    TOPIC_IDS_KEY,
+    OutputTopics,
+)
+from stream_comm_connectors.kafka.published import communities_in, levels_in
+from stream_comm_connectors.kafka.reader import Reader
+
+
+class KafkaJournalReader:
+    """A `JournalReader`. A bookmark is an offset in the journal topic's first partition."""
+
+    def __init__(self, cluster: Cluster, outputs: OutputTopics) -> None:
+        self._cluster, self._outputs = cluster, outputs
+
+    def committed(self) -> Committed:
+        return self.owner_and_committed()[1]
+
+    def owner_and_committed(self) -> tuple[bytes | None, Committed]:
+        """Read the state topic: the last instance that claimed it, and the last commit."""
+        state = self._latest_values("state")
+        pins = {
+            key.removeprefix(SEED_KEY).decode(): msgspec.json.decode(labels)
+            for key, labels in state.items()
+            if key.startswith(SEED_KEY)
+        }
+        has_new_topics = state.get(TOPIC_IDS_KEY) != self._outputs.compacted_ids()
+        return state.get(OWNER_KEY), Committed(self._progress_in(state), pins, has_new_topics)
+
+    def entries(self, after: Bookmark) -> Generator[tuple[Entry, Bookmark]]:
+        topic = self._outputs.find("journal")
+        if topic is None:
+            return
+        reader = Reader(self._cluster, topic)
+        reader.seek([after, *reader.ends[1:]])
+        # A large entry comes in several messages, which have the same key.
+        for _key, messages in groupby(reader.scan(), key=itemgetter(1)):
+            offsets, _, pieces = zip(*messages, strict=True)
+            try:
+                entry = msgspec.json.decode(b"".join(filter(None, pieces)), type=Entry)
+            except msgspec.DecodeError:
+                continue  # retention took its first pieces, and the gap will be noticed
+            yield entry, offsets[-1] + 1
+
+    def memberships(self) -> dict[bytes, list[int]]:
+        records = self._latest_values("memberships")
+        return {node: communities_in(record) for node, record in records.items()}
+
+    def levels(self) -> dict[bytes, dict[int, int]] | None:
+        if not self._outputs.names.levels:
+            return None
+        return {node: levels_in(record) for node, record in self._latest_values("levels").items()}
+
+    def _latest_values(self, role: str) -> dict[bytes, bytes]:
+        """Return the last value of each key of a compacted topic."""
+        topic = self._outputs.find(role)
+        messages = Reader(self._cluster, topic).scan() if topic else ()
+        latest = {key: value for _, key, value in messages}
+        return {key: value for key, value in latest.items() if key and value is not None}
+
+    def _progress_in(self, state: dict[bytes, bytes]) -> Progress | None:
+        if PROGRESS_KEY not in state:
+            return None
+        try:
+            return msgspec.json.decode(state[PROGRESS_KEY], type=Progress)
+        except msgspec.DecodeError as error:
+            name = self._outputs.names.state
+            raise ServiceError(f"{name} holds what is not ours: {error}") from None

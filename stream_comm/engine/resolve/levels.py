@@ -1,0 +1,32 @@
+"""The stages that find the levels around the new cover. `engine/levels/` does the work."""
+
+from stream_comm.cover.rows import Rows
+from stream_comm.engine.effort import Effort
+from stream_comm.engine.levels.hierarchy import Hierarchy
+from stream_comm.engine.levels.solve import solve_levels
+from stream_comm.engine.resolve.draft import Draft
+from stream_comm.engine.resolve.task import Task
+from stream_comm.model import thresholds
+from stream_comm.model.description_length import has_structure
+
+
+def is_due(task: Task) -> bool:
+    """Whether it is time to search. That is costly, so a small graph too waits for its turn."""
+    return task.effort is Effort.FINAL or task.number % thresholds.THOROUGH_EVERY == 0
+
+
+def may_have_levels(task: Task, draft: Draft) -> bool:
+    """Whether there were levels, or the homes are more than chance. Chance gives levels too."""
+    profile = draft.partition.profile
+    hints = task.hints(draft.partition.home, draft.estimates, len(profile.size))
+    return len(task.levels.numbers) > 1 or has_structure(profile, hints)
+
+
+def search_levels(task: Task, rows: Rows) -> Hierarchy:
+    """Improve the levels that there are, and look for further ones."""
+    return solve_levels(task.graph, rows, task.levels, True, task.is_target)
+
+
+def keep_levels(task: Task, rows: Rows) -> Hierarchy:
+    """Fit the levels that there are to the new homes, with as little change as possible."""
+    return solve_levels(task.graph, rows, task.levels, False, task.is_target)

@@ -1,0 +1,44 @@
+"""How a broker's messages become events. The source knows offsets, and the decoder formats."""
+
+import codecs
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Protocol
+
+import msgspec
+
+from stream_comm.events.messages import Decoded, decode_messages
+from stream_comm.events.options import FieldMap
+
+
+class Decoder(Protocol):
+    """Reads one format. The same bytes must always give the same events, or a redo would differ."""
+
+    @property
+    def options(self) -> object:
+        """How it reads, as JSON data. A state that was made with other options is refused."""
+
+    def decode(self, messages: Sequence[bytes | None]) -> Decoded:
+        """Return the events in these messages. A bad one is rejected, and raises nothing."""
+
+    def event_in(self, message: bytes, index: int) -> bytes:
+        """Return the bytes of one event of a message that holds several, to show a rejection."""
+
+
+class JsonDecoder:
+    """Reads messages that each hold a JSON event, or an array of them."""
+
+    def __init__(self, fields: FieldMap) -> None:
+        self._fields = fields
+        self.options = fields.as_json()
+
+    def decode(self, messages: Sequence[bytes | None]) -> Decoded:
+        return decode_messages(messages, self._fields)
+
+    def event_in(self, message: bytes, index: int) -> bytes:
+        return bytes(_elements(message)[index])
+
+
+@lru_cache(maxsize=1)  # the rejections of one message come one after another
+def _elements(array: bytes) -> list[msgspec.Raw]:
+    return msgspec.json.decode(array.removeprefix(codecs.BOM_UTF8), type=list[msgspec.Raw])

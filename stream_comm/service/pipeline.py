@@ -1,0 +1,295 @@
+"""One graph, with its source, sinks and checkpoints. It does nothing until it is stepped.
+
+    RECOVERING --step--> FOLLOWING --lead--> LEADING --finish--> STOPPED
+
+| State      | What `step` does                                                             |
+|------------|------------------------------------------------------------------------------|
+| RECOVERING | Loads the checkpoint, and rewinds the source and the sinks to it             |
+| FOLLOWING  | Redoes what the journal has gained. It publishes nothing, and fences nobody  |
+| LEADING    | Takes one *turn*: reads a batch, applies it, and commits what came of it     |
+
+With no journal there is nothing to follow, and nobody to fence. One thread steps the pipeline.
+Others read under `reading`, and ask with `pin`, `resolve` and `stop`.
+"""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from enum import StrEnum, auto
+from typing import Any
+
+from stream_comm.cluster.workers import ClusterLostError
+from stream_comm.engine.core import Core, Timer
+from stream_comm.engine.settings import Settings
+from stream_comm.events.python import as_batch
+from stream_comm.journal.steps import Seeds
+from stream_comm.service.commit import Committer
+from stream_comm.service.endpoints import Endpoints
+from stream_comm.service.recovery.startup import Recovery
+from stream_comm.service.requests import Requests
+from stream_comm.service.runtime import Runtime
+from stream_comm.service.schedule import Schedule, Timers
+from stream_comm.service.state_machine import Scorer, StateMachine, Turn
+from stream_comm.support.errors import StoppedError
+
+STALL_SECONDS = 20.0  # with no look at a broker's input for so long, the service is not ready
+
+
+class State(StrEnum):
+    """What a pipeline is doing."""
+
+    RECOVERING = auto()
+    FOLLOWING = auto()
+    LEADING = auto()
+    STOPPED = auto()
+
+
+class Pipeline:
+    """Decides which step the state machine takes next, and has each turn committed."""
+
+    def __init__(
+        self,
+        endpoints: Endpoints,
+        settings: Settings,
+        schedule: Schedule,
+        seeds: Seeds | None = None,
+        scorer: Scorer | None = None,
+        runtime: Runtime | None = None,
+    ) -> None:
+        self.endpoints, self.settings = endpoints, settings
+        self.state = State.RECOVERING
+        self.reached_end = False  # of the input
+        self.stopping = False
+        self.timer: Timer = nullcontext  # metrics set this, to time each stage of the work
+        self._schedule, self._seeds, self._runtime = schedule, seeds, runtime or Runtime()
+        self._timers = Timers(schedule, self._runtime.monotonic)
+        self._machine = StateMachine(
+            settings, self._timed, scorer, self._runtime, journalled=endpoints.journal is not None
+        )
+        self._recovery = Recovery(self._machine, endpoints, lambda: self.stopping)
+        self._pins: Requests[Seeds] = Requests()
+        self._resolves: Requests[None] = Requests()
+        self._committer = Committer(self._machine, endpoints, (self._pins, self._resolves))
+        self._is_joining_cluster = False
+        self._cluster_loss: ClusterLostError | None = None
+        self._events_at_resolve = self._events_at_acceptance = 0
+        self._stage = self._output_stage = ""
+
+    def add_observer(self, observer: Callable[[Turn], None]) -> None:
+        """Have it called after every turn, idle ones too, on the thread that published the turn."""
+        self._committer.observers.append(observer)
+
+    # For the thread that steps.
+
+    def step(self) -> None:
+        """Do the next piece of work of the present state."""
+        match self.state:
+            case State.RECOVERING:
+                self._join_cluster()
+                self._recovery.restore()
+                self.state = State.FOLLOWING
+            case State.FOLLOWING:
+                self._recovery.follow()
+            case State.LEADING:
+                # A turn's checkpoint comes before the re-solve that the turn makes due, and a
+                # resumed run starts at that same point.
+                self._begin_resolve_if_due()
+                self._take_turn()
+
+    def lead(self) -> None:
+        """Fence the last leader, catch up with all that it published, and begin to lead."""
+        assert self.state is State.FOLLOWING
+        has_moved = self._recovery.take_over(self._seeds, self._schedule.batch_size)
+        self._machine.pin_file(self._seeds)
+        self._committer.bookmark = self._recovery.bookmark
+        # A checkpoint at once, so that a second crash does not cost the same again.
+        self._committer.commit(self._runtime.monotonic(), save=has_moved)
+        self._timers.note_poll()
+        self.state = State.LEADING
+
+    def finish(self) -> None:
+        """Stop leading cleanly: end the re-solve in flight, publish all, and save the state."""
+        assert self.state is State.LEADING
+        machine, checkpoints = self._machine, self.endpoints.checkpoints
+        if machine.resolving:
+            self._adopt_and_commit(self._runtime.monotonic())
+        if self.reached_end and not machine.stream.settled:
+            self._begin_resolve(final=True, wait=True)
+        self._committer.backlog.finish()
+        if machine.agreement is None or not self.reached_end:
+            machine.score()
+        if checkpoints and not checkpoints.is_up_to_date():
+            self._committer.commit(self._runtime.monotonic(), save=True)
+            if failure := checkpoints.wait():
+                raise failure
+        self.close()
+
+    def close(self, cluster_loss: ClusterLostError | None = None) -> None:
+        """Stop in any state, as after a failure. Requests that still wait get an error."""
+        self._cluster_loss = self._cluster_loss or cluster_loss
+        if journal := self.endpoints.journal:
+            journal.interrupt()  # after a failure, an outage is not waited out
+        self._committer.backlog.close()
+        self.state = State.STOPPED
+        self._pins.close()
+        self._resolves.close()
+        if checkpoints := self.endpoints.checkpoints:
+            checkpoints.wait()
+
+    # For any thread.
+
+    @contextmanager
+    def reading(self) -> Iterator[Core]:
+        """Lend out the engine between two batches. The stream waits meanwhile."""
+        with self._machine.lock:
+            if self._cluster_loss:  # which may have come in the middle of a batch
+                raise self._cluster_loss
+            yield self._machine.core
+
+    def pin(self, seeds: Seeds) -> Future[None]:
+        """Ask for pins. The future is done when they are applied and would survive a crash."""
+        as_batch([{"op": "seed", "node": node, "labels": seeds[node]} for node in seeds])  # checks
+        return self._pins.submit(seeds)
+
+    def resolve(self) -> Future[None]:
+        """Ask for a re-solve. The future is done when one has begun that would survive a crash."""
+        return self._resolves.submit(None)
+
+    def stop(self) -> None:
+        """Ask for an end after this step. It takes no lock, so a signal handler may call it."""
+        self.stopping = True
+        if journal := self.endpoints.journal:
+            journal.interrupt()
+
+    @property
+    def unready(self) -> str | None:
+        """Why /readyz fails, or None if the service is ready."""
+        journal = self.endpoints.journal
+        if journal and journal.trouble:
+            return journal.trouble
+        match self.state:
+            case State.LEADING:
+                return self._stall
+            case State.STOPPED:
+                return None if self.reached_end else "stopped"
+        return "waiting for Dask's workers" if self._is_joining_cluster else "recovering"
+
+    @property
+    def events(self) -> int:
+        return self._machine.core.events
+
+    @property
+    def resumed_from(self) -> int:
+        """How many events the checkpoint held."""
+        return self._recovery.resumed_from
+
+    @property
+    def lag(self) -> dict[int, int]:
+        """The messages not yet read, by partition."""
+        return self.endpoints.journal.source.lag if self.endpoints.journal else {}
+
+    @property
+    def resolving(self) -> bool:
+        return self._machine.resolving
+
+    @property
+    def resolved_at(self) -> float | None:
+        """When the last re-solve ended, in seconds since 1970."""
+        return self._machine.resolved_at
+
+    @property
+    def agreement(self) -> dict[str, float] | None:
+        """The latest scores against the known communities, if there are any."""
+        return self._machine.agreement
+
+    def _join_cluster(self) -> None:
+        cluster, checkpoints = self.endpoints.cluster, self.endpoints.checkpoints
+        if cluster:
+            self._is_joining_cluster = True
+            folder = checkpoints.folder.path if checkpoints else None
+            if not cluster.join(folder, lambda: self.stopping):
+                raise StoppedError("stopped while waiting for Dask's workers")
+            self._is_joining_cluster = False
+
+    def _take_turn(self) -> None:
+        machine, schedule = self._machine, self._schedule
+        if cluster := self.endpoints.cluster:
+            cluster.check()  # so that an idle service notices a lost worker too
+        with self._timed("read"):
+            self._timers.note_poll()
+            delivery = self.endpoints.source.read(schedule.batch_size)
+        began = self._runtime.monotonic()
+        self._timers.note_delivery(has_events=bool(delivery and len(delivery.batch)))
+        if delivery is None:
+            self.reached_end = True
+        elif len(delivery.batch) or delivery.position not in ({}, machine.stream.position):
+            machine.read(delivery, schedule.batch_size, schedule.strict)
+        self._accept_times_if_due()
+        if machine.resolve_is_done:
+            self._adopt()
+        for seeds in self._pins.take():
+            machine.pin(seeds)
+        self._committer.commit(began)
+
+    def _accept_times_if_due(self) -> None:
+        """Accept timestamps far ahead, if the feed has sent no events that could confirm them."""
+        machine, waiting = self._machine, self._machine.core.waiting_times
+        if not waiting or any(self.lag.values()):
+            self._timers.restart_wait_for_times()
+        if not waiting:
+            return
+        is_due = self._timers.times_are_due and self.events != self._events_at_acceptance
+        if self.reached_end and not self.endpoints.journal:
+            machine.accept_times(None)  # with no look at the time of day, so that a replay repeats
+        elif self.reached_end or is_due:
+            machine.accept_times(self._runtime.latest_plausible_time())
+            self._timers.restart_wait_for_times()
+            self._events_at_acceptance = self.events
+
+    def _begin_resolve_if_due(self) -> None:
+        machine, timers = self._machine, self._timers
+        if machine.resolving:
+            return
+        is_asked = bool(self._resolves.take())
+        is_timed = not machine.stream.settled and timers.resolve_is_due
+        if is_asked or is_timed or machine.core.resolve_due:
+            is_flowing = self.events != self._events_at_resolve and not timers.is_silent
+            self._begin_resolve(
+                final=is_asked or is_timed,
+                wait=self._schedule.resolve_interval is None,
+                expects_more=is_flowing and not is_asked,
+            )
+
+    def _begin_resolve(self, final: bool, wait: bool, expects_more: bool = False) -> None:
+        """If the stream does not `wait` for it, its beginning is committed with the next turn."""
+        began = self._runtime.monotonic()
+        self._timers.note_resolve_began()
+        self._events_at_resolve = self.events
+        self._machine.begin_resolve(final, expects_more, beside=not wait)
+        if wait:
+            self._adopt_and_commit(began)
+
+    def _adopt_and_commit(self, began: float) -> None:
+        self._adopt()
+        self._committer.commit(began)
+
+    def _adopt(self) -> None:
+        self._machine.adopt_resolve()
+        self._timers.note_resolve_ended()
+
+    @property
+    def _stall(self) -> str | None:
+        """What has kept a broker's input from being read for too long, if anything has."""
+        seconds = self._timers.seconds_since_poll
+        if self.endpoints.journal and not self.reached_end and seconds > STALL_SECONDS:
+            stage = self._output_stage if self._committer.backlog.is_busy else self._stage
+            return f"no input was read for {seconds:.0f} s: held up in the stage '{stage}'"
+        return None
+
+    def _timed(self, stage: str) -> AbstractContextManager[Any]:
+        """Time a stage of the work, and remember its name in case it stalls."""
+        if stage in ("publish", "write"):  # which run beside the others
+            self._output_stage = stage
+        elif stage != "resolve":  # which holds up nothing
+            self._stage = stage
+        return self.timer(stage)

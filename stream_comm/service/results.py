@@ -1,0 +1,94 @@
+"""The end of a run: its summary, its last warnings, and the result files."""
+
+import logging
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from stream_comm.display.overview import sampling_stride
+from stream_comm.engine.changes.records import Record
+from stream_comm.events.values import shown
+from stream_comm.files.writing.results import write_results
+from stream_comm.service.history.history import History
+from stream_comm.service.history.lives import flows
+from stream_comm.service.outlets import Outlets, OwnSinks
+from stream_comm.service.pipeline import Pipeline
+from stream_comm.support.errors import ServiceError
+
+_log = logging.getLogger(__name__)
+
+_QUIET_SECONDS = 3.0  # that the history may take to catch up before the user is told
+_FEW_MOMENTS = 100
+
+Summary = dict[str, Any]  # as in summary.json
+
+
+def conclude(pipeline: Pipeline, outlets: Outlets, sinks: OwnSinks, will_stay: bool) -> Summary:
+    """Do all that follows a pipeline's stop, and return the summary."""
+    summary = _summary(pipeline)
+    _warn_of_loose_ends(pipeline)
+    if sinks.history and (outlets.state or will_stay):
+        _wait_for_history(sinks.history, pipeline)
+    if outlets.out:
+        _write_files(pipeline, outlets.out, summary, sinks, outlets.input_name)
+    return summary
+
+
+def tell_if_history_is_coarse(history: History | None, summary: Summary) -> None:
+    """Advise smaller batches if the page's slider would have only a few moments to show."""
+    if history and not history.is_held_up:
+        with suppress(ServiceError), history.past() as past:
+            moments = past.value("SELECT count(DISTINCT events) FROM moments")
+            if 0 < moments < min(_FEW_MOMENTS, summary["events"] / _FEW_MOMENTS):
+                _log.info(
+                    "The history has one moment a batch, %d in all. For a finer one, replay with a "
+                    "smaller --batch-size.",
+                    moments,
+                )
+
+
+def _summary(pipeline: Pipeline) -> Summary:
+    with pipeline.reading() as core:
+        counters = ("events", "rejected", "self_loops", "late", "doubted")
+        summary = {name: getattr(core, name) for name in counters}
+        summary |= {"resumed_from": pipeline.resumed_from} | core.quality()
+    return summary | ({"agreement": pipeline.agreement} if pipeline.agreement else {})
+
+
+def _warn_of_loose_ends(pipeline: Pipeline) -> None:
+    """Warn of seeds that match no node, and of timestamps that were never confirmed."""
+    with pipeline.reading() as core:
+        view, waiting = core.view(), len(core.waiting_times)
+        missing = [node for node in view.seeds if not view.levels_of(node)]
+    # With a window, it is usual for some to be away.
+    if missing and (pipeline.settings.window is None or len(missing) == len(view.seeds)):
+        counts = f"{len(missing):,} of the {len(view.seeds):,} seeds"
+        _log.warning("%s match no node of the graph, such as %s.", counts, shown(missing[0]))
+    if waiting and pipeline.reached_end:
+        _log.warning(
+            "The input ends with timestamps far ahead, too few to be accepted (%s), so event time "
+            "has not moved there. If they are right, allow that step with --max-time-jump.",
+            f"{waiting:,}",
+        )
+
+
+def _wait_for_history(history: History, pipeline: Pipeline) -> None:
+    history.note_last_checkpoint()
+    if pipeline.reached_end and not history.catch_up(_QUIET_SECONDS):
+        _log.info("Finishing the history. Ctrl-C skips that, and loses nothing.")
+        while not (pipeline.stopping or history.is_held_up or history.catch_up(0.1)):
+            pass
+
+
+def _write_files(
+    pipeline: Pipeline, out: Path, summary: Summary, sinks: OwnSinks, input_name: str
+) -> None:
+    for_report: Record = {"input": input_name, "settings": pipeline.settings.in_words()}
+    if sinks.history and sinks.history.catch_up(0):
+        with suppress(ServiceError), sinks.history.past() as past:
+            for_report["flows"] = flows(past, None)
+    for_report |= {"lifecycle": sinks.recent.lifecycle(), "quality": sinks.recent.quality()}
+    with pipeline.reading() as core:
+        stride = sampling_stride(core.edge_count)
+        cover, edges = core.view().cover(), core.view().edges(stride)
+    write_results(out, cover, summary, edges, for_report, stride)

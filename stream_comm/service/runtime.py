@@ -1,0 +1,39 @@
+"""The clocks and threads that a pipeline is lent. A test lends it others, to control the timing."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import TypeVar
+
+from stream_comm.support.background import in_background
+from stream_comm.support.cores import give_way
+
+Result = TypeVar("Result")
+
+_SKEW_SECONDS = 60.0  # by which a producer's clock may be ahead of ours and still be right
+
+
+class Runtime:
+    """The real clocks, and real threads."""
+
+    def monotonic(self) -> float:
+        """Return seconds on a clock that never goes back."""
+        return time.monotonic()
+
+    def time(self) -> float:
+        """Return the seconds since 1970."""
+        return time.time()
+
+    def latest_plausible_time(self) -> float:
+        """Return the latest timestamp that an event of the past could have."""
+        return self.time() + _SKEW_SECONDS
+
+    def start(self, work: Callable[[], Result], low_priority: bool = False) -> Future[Result]:
+        """Begin some work beside the caller."""
+
+        def run() -> Result:
+            if low_priority:
+                give_way()
+            return work()
+
+        return in_background(run)

@@ -1,0 +1,118 @@
+"""The process around a pipeline: the loop that steps it, signals, HTTP, and restarts.
+
+The commands only parse their options, and build a `Supervisor`.
+"""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass
+from itertools import combinations
+
+from stream_comm.cluster.workers import ClusterLostError
+from stream_comm.engine.core import Core
+from stream_comm.engine.settings import Settings
+from stream_comm.events.python import as_batch
+from stream_comm.service.outlets import Outlets, attach_sinks
+from stream_comm.service.pipeline import Pipeline
+from stream_comm.service.results import Summary, conclude, tell_if_history_is_coarse
+from stream_comm.support.errors import ServiceError
+from stream_comm.support.signals import stopping_on_signals
+
+_log = logging.getLogger(__name__)
+
+Check = Callable[[], None]  # raises ServiceError if the run must end, as when its files are deleted
+
+
+@dataclass(frozen=True)
+class Supervisor:
+    """Runs a pipeline. If a Dask worker is lost, it opens a new one, which recovers."""
+
+    open_pipeline: Callable[[], AbstractContextManager[Pipeline]]
+    outlets: Outlets
+    # If this is given, it is called at the end of the input, and HTTP goes on until a signal.
+    stay: Callable[[Pipeline, Summary], None] | None = None
+    why_no_restart: str | None = None  # if the input cannot be read again after a loss
+    most_futile_restarts: int | None = None  # in a row, that come no further into the input
+
+    def run(self) -> tuple[Pipeline, Summary]:
+        """Run until the input ends or a signal comes, and write the results."""
+        furthest = futile = 0
+        while True:
+            with self.open_pipeline() as pipeline:
+                try:
+                    return pipeline, self._serve(pipeline)
+                except ClusterLostError as loss:
+                    futile = 0 if pipeline.events > furthest else futile + 1
+                    furthest, reason = max(furthest, pipeline.events), self.why_no_restart
+                    if futile == self.most_futile_restarts:
+                        reason = f"That is {futile} losses with no progress: is memory short?"
+                    if reason or pipeline.stopping:
+                        raise ServiceError(f"{loss}. {reason}" if reason else str(loss)) from None
+                    _log.warning("Recovering: %s.", loss)
+
+    def _serve(self, pipeline: Pipeline) -> Summary:
+        with ExitStack() as stack:
+            stack.enter_context(stopping_on_signals(pipeline.stop))
+            sinks = stack.enter_context(attach_sinks(pipeline, self.outlets))
+            if web := self.outlets.web:
+                from stream_comm.service.http.server import listening  # which is slow to load
+
+                stack.enter_context(listening(pipeline, sinks.recent, sinks.history, web))
+            drive(pipeline, [sinks.change_log.check] if sinks.change_log else [])
+            summary = conclude(pipeline, self.outlets, sinks, will_stay=self.stay is not None)
+            if self.stay and pipeline.reached_end:
+                self.stay(pipeline, summary)
+                tell_if_history_is_coarse(sinks.history, summary)
+                _log.info("That was the last event. The page and the API stay up until Ctrl-C.")
+                _idle(pipeline)
+        return summary
+
+
+def drive(pipeline: Pipeline, checks: Sequence[Check] = ()) -> None:
+    """Step a new pipeline until its input ends or it is asked to stop.
+
+    If a check fails, the pipeline finishes cleanly, and then the failure is raised.
+    """
+    endpoints, failure = pipeline.endpoints, None
+    checks = [endpoints.checkpoints.check, *checks] if endpoints.checkpoints else checks
+    try:
+        if endpoints.journal:
+            _load_kernels(pipeline.settings)
+        pipeline.step()  # recovers
+        pipeline.step()  # follows, while the last leader may still be at work
+        pipeline.lead()
+        while not (pipeline.stopping or pipeline.reached_end or (failure := _failure_of(checks))):
+            pipeline.step()
+        pipeline.finish()
+    except BaseException as error:
+        pipeline.close(error if isinstance(error, ClusterLostError) else None)
+        raise
+    if failure := failure or _failure_of(checks):
+        raise failure
+
+
+def _failure_of(checks: Sequence[Check]) -> ServiceError | None:
+    try:
+        for check in checks:
+            check()
+    except ServiceError as failure:
+        return failure
+    return None
+
+
+def _load_kernels(settings: Settings) -> None:
+    """Solve a tiny graph, so that the first real batch does not wait for the kernels."""
+    core = Core(settings)
+    groups = range(6), range(5, 11)
+    core.apply(as_batch([(*ends, 1, 0) for group in groups for ends in combinations(group, 2)]))
+    core.resolve(final=True).json_lines()
+
+
+def _idle(pipeline: Pipeline) -> None:
+    """Wait for a signal, or for the loss of a worker."""
+    while not pipeline.stopping:
+        if cluster := pipeline.endpoints.cluster:
+            cluster.check()
+        time.sleep(0.1)
