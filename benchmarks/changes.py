@@ -3,9 +3,10 @@
 import csv
 import random
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from statistics import mean, median
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,12 +27,23 @@ _BATCH, _PLANTINGS, _FEWEST_GROUPS = 500, 6, 6
 Follower = Callable[[Batch, Sequence[int]], Iterator[Groups]]  # gives the homes at each mark
 
 
+class ChangingLog(NamedTuple):
+    name: str
+    events: Batch
+    batch_size: int
+    marks: list[int]
+    known: list[Groups]  # at each mark
+
+    def score(self, partitions: Iterator[Groups]) -> float:
+        pairs = zip(partitions, self.known, strict=True)
+        return mean(evaluate(homes, groups, common_nodes=True)["ari"] for homes, groups in pairs)
+
+
 def measure(public: Path | None) -> dict:
     random.seed(SEED)  # igraph draws from Python's generator
-    truths = sorted(public.glob("*.truth.csv")) if public else []
     logs = [log for log in public_logs(public) if len(log.phases[0].truth) >= _FEWEST_GROUPS]
     return {
-        "real": [run for truth in truths if (run := _real_change(truth))],
+        "real": [_real_change(log) for log in changing_logs(public)],
         "planted": [run for log in logs for run in _planted_changes(log)],
     }
 
@@ -44,31 +56,42 @@ def _ours(events: Batch, marks: Sequence[int], batch: int, **settings: str) -> I
         start = mark
 
 
-def _real_change(truth: Path) -> dict | None:
-    """The truth has a row for each spell of a node in a group. A log needs a year at least."""
-    name = truth.name.partition(".")[0]
-    events = public_events(truth.with_name(name))
-    if np.ptp(events.time) < 365 * DAY:
-        return None
-    spells = list(csv.DictReader(truth.read_text("utf-8").splitlines()))
-    batch = max(50, len(events) // 1000)
-    marks = [len(events) * percent // 100 // batch * batch for percent in range(10, 100, 3)]
-    known = [_groups_at(spells, events.time[mark - 1]) for mark in marks]
+@cache
+def changing_logs(public: Path | None) -> list[ChangingLog]:
+    """Those of a year or more. A truth has a row for each spell of a node in a group."""
+    logs = []
+    for truth in sorted(public.glob("*.truth.csv")) if public else ():
+        name = truth.name.partition(".")[0]
+        events = public_events(truth.with_name(name))
+        if np.ptp(events.time) >= 365 * DAY:
+            spells = list(csv.DictReader(truth.read_text("utf-8").splitlines()))
+            batch = max(50, len(events) // 1000)
+            marks = [len(events) * percent // 100 // batch * batch for percent in range(10, 100, 3)]
+            known = [_groups_at(spells, events.time[mark - 1]) for mark in marks]
+            logs.append(ChangingLog(name, events, batch, marks, known))
+    return logs
 
-    def score(partitions: Iterator[Groups]) -> float:
-        pairs = zip(partitions, known, strict=True)
-        return mean(evaluate(homes, groups, common_nodes=True)["ari"] for homes, groups in pairs)
 
+def our_score(log: ChangingLog, half_life: str = "auto") -> float:
+    return log.score(_ours(log.events, log.marks, log.batch_size, half_life=half_life))
+
+
+def _real_change(log: ChangingLog) -> dict:
     peers = {
         peer: max(
-            (score(peer_partitions(events, marks, peer, days * DAY or None, weighted)), window)
+            (
+                log.score(
+                    peer_partitions(log.events, log.marks, peer, days * DAY or None, weighted)
+                ),
+                window,
+            )
             for window, days in LONG_WINDOWS.items()
             for weighted in (False, True)
         )
         for peer in PEERS
     }
-    ours = {it: score(_ours(events, marks, batch, half_life=it)) for it in ("auto", "none")}
-    return {"log": name, "ours": ours, "peers": peers}
+    ours = {half_life: our_score(log, half_life) for half_life in ("auto", "none")}
+    return {"log": log.name, "ours": ours, "peers": peers}
 
 
 def _groups_at(spells: list[dict], time: float) -> Groups:

@@ -106,9 +106,8 @@ def replayed(
     case: Case,
     seeds: dict[str, list[str]] | None = None,
     resolve: bool = True,
-    without: frozenset[str] = frozenset(),
 ) -> dict:
-    core = Core(Settings(resolve=resolve), without=without)
+    core = Core(Settings(resolve=resolve))
     changes = [core.pin(seeds or {}), *core.follow(case.events), core.resolve(final=True)]
     cover = core.view().cover()
     score = case.score(list(cover.communities().values()), list(cover.partition().values()))

@@ -36,17 +36,26 @@ _RESOLUTIONS, _PASSES = (0.35, 0.5, 0.7, 1.0, 2.0), 5
 def measure() -> dict:
     random.seed(SEED)  # igraph draws from Python's generator
     return {
-        name: {f"{part:.0%}": _scores(replace(model, noise=part * model.limit)) for part in NOISES}
-        for name, model in MODELS.items()
+        name: {f"{part:.0%}": _scores(with_noise(name, part)) for part in NOISES} for name in MODELS
     }
 
 
-def _scores(model: BlockModel) -> dict:
+def with_noise(name: str, part: float) -> BlockModel:
+    """The model of that name, with this part of the most noise at which groups can be found."""
+    return replace(MODELS[name], noise=part * MODELS[name].limit)
+
+
+def our_scores(model: BlockModel) -> dict:
     edges, truth = model.drawn(SEED)
     engine = Engine(bipartite="user,item" if model.items else None)
     engine.update(edges)
     engine.resolve()
     homes = [[it.rpartition(":")[2] for it in own] for own in engine.cover().partition().values()]
+    return {"ours": evaluate(homes, truth)["ari"], "is_clear": engine.quality()["clear_structure"]}
+
+
+def _scores(model: BlockModel) -> dict:
+    edges, truth = model.drawn(SEED)
     nodes, ends = np.unique(edges, return_inverse=True)
     graph = igraph.Graph(len(nodes), ends.reshape(-1, 2)).simplify()
 
@@ -54,8 +63,4 @@ def _scores(model: BlockModel) -> dict:
         found = graph.community_leiden("modularity", resolution=resolution, n_iterations=_PASSES)
         return evaluate([nodes[members].tolist() for members in found], truth)["ari"]
 
-    return {
-        "ours": evaluate(homes, truth)["ari"],
-        "is_clear": engine.quality()["clear_structure"],
-        "leiden": max(map(leiden, _RESOLUTIONS)),
-    }
+    return our_scores(model) | {"leiden": max(map(leiden, _RESOLUTIONS))}

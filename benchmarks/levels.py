@@ -18,13 +18,16 @@ _REPEATS = 3  # the least time counts
 
 
 def measure(public: Path | None) -> dict:
-    scores = {}
-    for case in cases(public):
-        hierarchy = _replayed(case.events).view().cover().hierarchy
-        found = {level: list(it.communities().values()) for level, it in hierarchy.items()}
-        by_level = {level: best_score(case, [partition]) for level, partition in found.items()}
-        scores[case.name] = {"measure": measure_of(case), "by_level": by_level}
+    scores = {
+        it.name: {"measure": measure_of(it), "by_level": our_scores(it)} for it in cases(public)
+    }
     return {"scores": scores, "added": {name: _added(*run) for name, *run in _timed(public)}}
+
+
+def our_scores(case: Case) -> dict[int, float]:
+    hierarchy = _replayed(case.events).view().cover().hierarchy
+    found = {level: list(it.communities().values()) for level, it in hierarchy.items()}
+    return {level: best_score(case, [partition]) for level, partition in found.items()}
 
 
 def cases(public: Path | None) -> Iterator[Case]:
@@ -61,14 +64,14 @@ def _added(events: Batch, window: float | None) -> float:
     for _ in range(_REPEATS):
         for without, times in seconds.items():
             began = time.perf_counter()
-            _replayed(events, window, without)
+            _replayed(events, window, without=without)
             times.append(time.perf_counter() - began)
     whole, flat = map(min, seconds.values())
     return whole / flat - 1
 
 
-def _replayed(events: Batch, window: float | None = None, without: frozenset = frozenset()) -> Core:
-    core = Core(Settings(window=window), without=without)
+def _replayed(events: Batch, window: float | None = None, **options: frozenset) -> Core:
+    core = Core(Settings(window=window), **options)
     core.follow(events)
     core.resolve(final=True)
     return core

@@ -76,9 +76,9 @@ def _log_of(name: str, log: Drift) -> Log:
     return Log(name, log.batch(), phases)
 
 
-def followed(log: Log, window: float | None, without: frozenset[str] = frozenset()) -> dict:
+def followed(log: Log, window: float | None) -> dict:
     """An alarm is false unless it is a birth at the start, or the event that its phase plants."""
-    core, changes, scores, start = Core(Settings(window=window), without=without), [], [], 0
+    core, changes, scores, start = Core(Settings(window=window)), [], [], 0
     for mark in log.marks:
         changes += core.follow(log.events.part(start, mark), log.batch_size)
         scores.append(log.score(list(core.view().cover().partition().values()), mark))

@@ -1,14 +1,16 @@
 """What each stage adds: one suite of logs and graphs, with one thing switched off at a time."""
 
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache, partial
+from functools import cache, partial, partialmethod
 from math import inf
 from pathlib import Path
 from statistics import mean
 from unittest.mock import patch
 
+from benchmarks import changes, large_groups, levels
 from benchmarks.graphs import SHAPES, Case, generated, public_case, replayed, seeds_of, teams
 from benchmarks.logs import DAY, HOUR, Log, drifting_edges, followed, generated_log, public_logs
+from stream_comm.engine.core import Core
 from stream_comm.engine.live.live_cover import LIVE_STAGES
 from stream_comm.engine.resolve.stages import COVER, OWN_COUNT
 from stream_comm.model import thresholds
@@ -41,6 +43,16 @@ BY_THRESHOLD = {
     "deference to label propagation": {"PROPAGATION_BONUS": 0.0},
     "extra passes": {"EXTRA_PASSES": 0},
 }
+_SPARSE = [
+    large_groups.with_noise(name, 0.5)
+    for name in (
+        "4 groups",
+        "64 groups",
+        "6 unequal groups",
+        "30 groups in 500 nodes",
+        "The same with hubs",
+    )
+]
 # So that two hundred runs of the suite stay short.
 _SMALL_FILE, _LONG_LOG = 250_000, 100_000  # bytes, events
 
@@ -48,40 +60,42 @@ _SMALL_FILE, _LONG_LOG = 250_000, 100_000  # bytes, events
 def measure(public: Path | None) -> dict:
     known = {*LIVE_STAGES, *(stage.name for stage in OWN_COUNT + COVER)}
     assert known.issuperset(name for names in SWITCHED_OFF.values() for name in names)
-    changes = {title: {"without": frozenset(names)} for title, names in SWITCHED_OFF.items()}
-    changes |= BY_THRESHOLD
-    return dict(zip(changes, run_suite(public, list(changes.values())), strict=True))
+    runs = {title: {"without": frozenset(names)} for title, names in SWITCHED_OFF.items()}
+    runs |= BY_THRESHOLD
+    return dict(zip(runs, run_suite(public, list(runs.values())), strict=True))
 
 
-def run_suite(public: Path | None, changes: list[dict]) -> list[dict]:
-    """Once for each change: `without` some stages, or with other values of thresholds."""
+def run_suite(public: Path | None, variants: list[dict]) -> list[dict]:
+    """Once for each variant: `without` some stages, or with other values of thresholds."""
     with ProcessPoolExecutor() as pool:
-        return list(pool.map(partial(_run, public), changes))
+        return list(pool.map(partial(_run, public), variants))
 
 
 def _run(public: Path | None, change: dict) -> dict:
     values, (logs, graphs) = dict(change), _suite(public)
     without = values.pop("without", frozenset())
-    with patch.dict(vars(thresholds), values):
-        along = [followed(log, window, without) for log, window in logs]
-        ends = [replayed(case, without=without) for case in graphs]
-        seeded = replayed(graphs[1], seeds_of(graphs[1], 0.05), without=without)
-
-    def mean_of(kind: bool) -> float | None:
-        scores = [
-            run["score"] for run, case in zip(ends, graphs, strict=True) if case.is_public == kind
-        ]
-        return mean(scores) if scores else None
-
-    return {
-        "logs": mean(run["score"] for run in along),
-        "generated": mean_of(False),
-        "public": mean_of(True),
-        "seeded": seeded["score"],
+    # The suites make their own engines, so the stages are switched off for all of them.
+    with (
+        patch.dict(vars(thresholds), values),
+        patch.object(Core, "__init__", partialmethod(Core.__init__, without=without)),
+    ):
+        along = [followed(log, window) for log, window in logs]
+        ends = [(case, replayed(case)) for case in graphs]
+        scores = {
+            "logs": [run["score"] for run in along],
+            "changing": [changes.our_score(log) for log in changes.changing_logs(public)],
+            "generated": [run["score"] for case, run in ends if not case.is_public],
+            "public": [run["score"] for case, run in ends if case.is_public],
+            "seeded": [replayed(graphs[1], seeds_of(graphs[1], 0.05))["score"]],
+            "sparse": [large_groups.our_scores(model)["ours"] for model in _SPARSE],
+            "levels": [max(levels.our_scores(case).values()) for case in _nested(public)],
+        }
+    return {kind: mean(own) if own else None for kind, own in scores.items()} | {
+        "scores": scores,
         "false_alarms": sum(run["false_alarms"] for run in along),
         "missed": sum(run["missed"] for run in along),
         "hours_until": along[-1]["hours_until"],
-        "records": sum(run["records"] for run in (*along, *ends)),
+        "records": sum(run["records"] for run in (*along, *(run for _, run in ends))),
     }
 
 
@@ -94,3 +108,8 @@ def _suite(public: Path | None) -> tuple[list[tuple[Log, float | None]], list[Ca
     files = sorted(public.glob("*.txt*")) if public else []
     small = (path.name.partition(".")[0] for path in files if path.stat().st_size < _SMALL_FILE)
     return logs, [*graphs, teams(), *(public_case(public / f"{name}.cmty") for name in small)]
+
+
+@cache
+def _nested(public: Path | None) -> list[Case]:
+    return list(levels.cases(public))
