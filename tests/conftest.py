@@ -5,6 +5,8 @@ import pytest
 from stream_comm.cli.main import main
 from stream_comm.support import cores as threads
 
+pytest.register_assert_rewrite("tests.journal.rules")
+
 
 class Outcome(NamedTuple):
     status: int

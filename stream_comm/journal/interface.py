@@ -1,7 +1,7 @@
 """What the service needs of a broker: input to read again, and a journal to read and to write.
 
 Any number of instances may read a journal. Only one writes: the last that has taken over.
-`tests/journal/test_journal.py` holds every implementation to the same rules.
+`tests/journal/rules.py` holds every implementation to the same rules.
 """
 
 from collections.abc import Generator, Sequence

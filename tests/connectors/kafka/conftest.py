@@ -80,12 +80,14 @@ class Feed:
         assert outcome.status == status, outcome.err
         return outcome
 
+    def open_journal(self):
+        connection, topics = Connection((self.address,)), topic_options(self.topic)
+        return KafkaJournal(connection, topics, JsonDecoder(FieldMap()), False, False, None)
+
     @contextmanager
     def live(self, settings=None, interval=0.05, checkpoints=None):
         """The service on another thread. Gives its pipeline, and the future of its run."""
-        connection, topics = Connection((self.address,)), topic_options(self.topic)
-        decoder = JsonDecoder(FieldMap())
-        with closing(KafkaJournal(connection, topics, decoder, False, False, None)) as journal:
+        with closing(self.open_journal()) as journal:
             schedule = Schedule(1000, interval)
             pipeline = Pipeline(
                 Endpoints(journal.source, journal, checkpoints), settings or Settings(), schedule
