@@ -31,6 +31,22 @@ def test_connectors_know_nothing_of_the_service_or_the_commands():
     assert [it for it in imports_in(ROOT / "connectors") if it[1].startswith(above)] == []
 
 
+def test_no_package_below_the_service_spells_a_flag():
+    """Python's users would get that message too. It must carry an `Option` instead."""
+    spelled = []
+    for path in ROOT.glob("stream_comm/*/**/*.py"):
+        if path.relative_to(ROOT).parts[1] not in ("cli", "service"):
+            nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+            docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+            texts = (it for it in nodes if isinstance(it, ast.Constant) and it not in docstrings)
+            spelled += [
+                (path.name, text.value)
+                for text in texts
+                if isinstance(text.value, str) and re.search(r"(^|[ (])--[a-z]{3}", text.value)
+            ]
+    assert spelled == []
+
+
 def test_every_file_that_the_guide_names_exists():
     folders = ["stream_comm", "connectors", "tests", "benchmarks", "docs", "tools"]
     files = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.*")]

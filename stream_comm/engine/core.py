@@ -1,7 +1,12 @@
-"""The engine's core: batches in, changes out.
+"""The engine's core: batches of events in, records of changes out.
 
-It has no I/O or clock. Its state is a function of its settings, the batches, and the
-batches at which re-solves began and were adopted. Replay, recovery and the tests rest on that.
+Each batch goes to the graph, and then to the *live cover*, which adjusts the communities of the
+nodes around it. Now and then a *re-solve* improves a frozen copy of the whole cover.
+`begin_resolve` freezes it, any thread does the work, and `adopt` takes the result, perhaps some
+batches later.
+
+The core has no I/O or clock. Its state is a function of its settings, the batches, and the batches
+at which re-solves began and were adopted. Replay, recovery and the tests rest on that.
 """
 
 import math
@@ -33,12 +38,13 @@ from stream_comm.graph.memory import Verdict
 from stream_comm.model import thresholds
 from stream_comm.model.fading import memory_for
 from stream_comm.support.arrays import Array, Int32s, Structs
+from stream_comm.support.wording import Message, Option
 
 Timer = Callable[[str], AbstractContextManager[Any]]  # from the name of what is timed
 
 NO_TIME = "it has no time, and a window needs one"
 _NO_TIME_TO_FADE = "it has no time, and a half-life needs one"
-_RESTATED = 20_000  # nodes at a time
+_RESTATED = 20_000  # nodes in each part of `all_memberships`
 _REGISTRY_KEYS = tuple(f"registry.{name}" for name in Registry._fields)  # in a checkpoint
 
 
@@ -52,7 +58,7 @@ class Core:
         without: frozenset[str] = frozenset(),
         host: Host | None = None,
     ) -> None:
-        """`without` names stages to switch off, for the benchmark of what each one adds."""
+        """`without` names stages to switch off. `host` holds the edges, as on a cluster."""
         self.settings, self._timer, self._without = settings, timer, without
         host = host or Host()
         self._graph = ChangingGraph(
@@ -83,7 +89,7 @@ class Core:
 
     @property
     def stamp(self) -> Record:
-        """What every record says of its moment."""
+        """The fields by which every record says when it was made."""
         return {"batch": self._counters.batches, "events": self.events, "ts": self.time}
 
     @property
@@ -97,15 +103,18 @@ class Core:
 
     @property
     def stale(self) -> bool:
-        """Whether a final re-solve could have anything to say."""
+        """Whether a final re-solve could change or announce anything."""
         return self._counters.stale or self._counters.needs_final or self.has_candidates
 
     def screen(self, batch: Batch) -> dict[int, str]:
-        """The events whose time is not acceptable, with the cause. Changes nothing."""
+        """Return the events whose time is not acceptable, each with the cause. Changes nothing."""
         limit = self.settings.max_time_jump
-        causes = {
-            event: f"its time is {ahead:,.0f} seconds ahead of the latest one, which is more than "
-            f"max-time-jump allows ({limit:,.0f})"
+        causes: dict[int, str] = {
+            event: Message(
+                f"its time is {ahead:,.0f} seconds ahead of the latest one, which is more than ",
+                Option("max_time_jump"),
+                f" allows ({limit:,.0f})",
+            )
             for event, ahead in (self._graph.clock.jumps(batch, limit) if limit else {}).items()
         }
         if self.settings.window is not None or not isinstance(self.settings.half_life, str):
@@ -114,9 +123,9 @@ class Core:
         return dict(sorted((causes | without_a_kind(batch, self.settings.kinds)).items()))
 
     def apply_in_spans(self, batch: Batch, first: int) -> Iterator[Changes]:
-        """Apply the batch, cut at each multiple of `batch_span`, one piece for each item taken.
+        """Apply the batch in pieces that end at each multiple of `batch_span`.
 
-        Notices give the batch's first event the number `first`.
+        A piece is applied only when its changes are asked for. Notices count from `first`.
         """
         starts, start = [], 0
         if span := self.settings.batch_span:
@@ -130,6 +139,7 @@ class Core:
         yield self.apply(batch.part(start, len(batch)) if start else batch, first + start)
 
     def apply(self, batch: Batch, first: int = 0) -> Changes:
+        """Apply a batch to the graph and the cover. Notices count its events from `first`."""
         counters = self._counters
         kinds = np.bincount(batch.kind, minlength=len(Kind))
         counters.events += len(batch)
@@ -151,7 +161,11 @@ class Core:
         return changes
 
     def accept_times(self, until: float = math.inf, however_few: bool = False) -> Changes:
-        """No more events will bear out the times that wait: believe those up to `until`."""
+        """Accept the timestamps far ahead that wait for confirmation, up to `until`.
+
+        This is for when no further events will confirm them. A very few are still taken for errors,
+        unless `however_few` is set.
+        """
         notices = self._graph.accept_times(until, however_few)
         changes = self._follow_clock()
         changes.notices = notices
@@ -167,22 +181,23 @@ class Core:
         return [*changes, self.resolve(final=False)] if self.resolve_due else changes
 
     def apply_graph(self, graph: FinishedGraph) -> Changes:
-        """Add its edges as one batch. They are numbered already, so none is turned into text."""
+        """Add the edges of a finished graph as one batch, without turning its nodes into text."""
         self._counters.add_changes(self._live.absorb(self._graph.add(graph)))
         self._live.settle([])
         return self._changes_of_batch()
 
     def pin(self, seeds: Mapping[str, Sequence[str]]) -> Changes:
+        """Pin each of these nodes to its labels, or unpin it if it has none."""
         self._live.settle(self._set_pins(seeds))
         return self._changes([], with_quality=False)
 
     def begin_resolve(
         self, final: bool, expects_more: bool = False
     ) -> Callable[[], Resolved | None]:
-        """The work, which may run on another thread. Its result must go to `adopt`.
+        """Freeze the cover, and return the work of a re-solve. Its result must go to `adopt`.
 
-        A `final` re-solve works harder, and announces a birth or a split at first sight unless
-        it is `expects_more`, since more events are on their way.
+        A `final` re-solve works harder. It also announces every clear community at once, unless the
+        caller `expects_more` events, which may show one to be a passing fragment.
         """
         assert self._repinned is None, "a re-solve is under way"
         self._repinned = {}
@@ -203,6 +218,7 @@ class Core:
         return work
 
     def adopt(self, resolved: Resolved | None) -> Changes:
+        """Replace the live cover by the result of the re-solve in flight."""
         repinned, self._repinned = list(self._repinned or ()), None
         if resolved is None:
             return self._changes([], with_quality=False)
@@ -217,7 +233,7 @@ class Core:
         return changes
 
     def resolve(self, final: bool) -> Changes:
-        """A whole re-solve, on this thread."""
+        """Begin a re-solve, do its work on this thread, and adopt it."""
         return self.adopt(self.begin_resolve(final)())
 
     def follow(self, events: Batch, batch_size: int = BATCH_SIZE) -> list[Changes]:
@@ -230,12 +246,12 @@ class Core:
         return changes
 
     def restate(self, memberships: Texts, levels: Texts) -> Changes:
-        """A record of that kind for each of these nodes, changed or not, to put a reader right."""
+        """Make a membership or a levels record for each of these nodes, changed or not."""
         nodes = self._graph.ids.find_all(levels)
         return self._numbered(self._live.restate(memberships), nodes, levels, [], None)
 
     def all_memberships(self) -> Iterator[Changes]:
-        """A record of each node as it is, in parts. They use up no `seq`."""
+        """Yield a record of each node as it is now, in several parts. They use up no `seq`."""
         nodes = self._graph.present()
         for first in range(0, len(nodes), _RESTATED):
             columns = self._live.restate(self._graph.ids.texts(nodes[first : first + _RESTATED]))
@@ -248,6 +264,7 @@ class Core:
         self._live.skip_ids(next_id)
 
     def quality(self) -> Record:
+        """Return the figures of a quality record, as they are now."""
         churn = self._counters.records_since_quality / max(self._live.node_count, 1)
         return self._live.quality() | {"churn": round(churn, 6)} | self._live.learned()
 
@@ -255,7 +272,7 @@ class Core:
         return self._live.view()
 
     def state(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        """What a checkpoint holds: plain data, and copies of the arrays."""
+        """Return what a checkpoint holds: JSON data, and copies of the arrays."""
         assert self._repinned is None, "a re-solve is under way"
         meta = {"settings": asdict(self.settings), "progress": asdict(self._counters)}
         arrays = dict(zip(_REGISTRY_KEYS, self._registry, strict=True))
@@ -272,6 +289,7 @@ class Core:
         timer: Timer = nullcontext,
         host: Host | None = None,
     ) -> "Core":
+        """Make a core from what `state` returned."""
         arrays = {key: np.require(it, requirements=("C", "W", "A")) for key, it in arrays.items()}
         core = cls(Settings(**meta["settings"]), timer, host=host)
         core._counters = Counters(**meta["progress"])
@@ -283,6 +301,7 @@ class Core:
 
     @property
     def _forgets(self) -> bool:
+        """Whether old edges stop counting when new contacts contradict them."""
         return self.settings.half_life == "auto" and self._graph.has_evidence
 
     @property
@@ -292,11 +311,15 @@ class Core:
 
     @property
     def _latest_time(self) -> float:
+        """The latest timestamp seen, accepted or not. It is NaN before the first."""
         time = self._graph.clock.latest_possible
         return time if time > -math.inf else math.nan
 
     def _end_span(self) -> list[Changes]:
-        """A later span has begun, which bears out the times of this one."""
+        """End a span of `batch_span`. A tiny graph does that as it would end the input.
+
+        The next span has begun, which confirms the timestamps of this one.
+        """
         if not self._is_tiny or self._repinned is not None:
             return []
         changes = [self.accept_times(however_few=True)] if self.waiting_times else []
@@ -305,6 +328,7 @@ class Core:
         return [*changes, self.resolve(final=True)]
 
     def _follow_clock(self) -> Changes:
+        """Expire the edges that the clock has left behind, as an empty batch would."""
         self._absorb(self._graph.apply(edge_batch(pack([]))))
         self._live.settle([])
         return self._changes_of_batch()
@@ -321,18 +345,21 @@ class Core:
             self._live.reweighed(forgotten=graph.reweigh(graph.damping))
 
     def _forget(self, verdicts: Structs) -> None:
+        """Apply what the tests for change have decided about some edges."""
         if len(verdicts):
             self._counters.add_changes(self._live.absorb(self._graph.judge(verdicts)))
             self._counters.forgotten += int((verdicts["verdict"] == Verdict.FORGET).sum())
             self._counters.has_regrouped |= bool(verdicts["is_of_community"].any())
 
     def _reweigh(self) -> None:
+        """Learn anew what weights tell, and update every damped weight if anything calls for it."""
         graph, damping = self._graph, self._live.fit_damping()
         if damping != graph.damping or graph.remembered_count or graph.has_wrong_times:
             self._live.reweighed(forgotten=graph.reweigh(damping))
         self._live.note_lookback()
 
     def _set_pins(self, seeds: Mapping[str, Sequence[str]]) -> list[str]:
+        """Return the nodes whose pins have changed."""
         names = self._live.set_pins(seeds)
         self._counters.stale |= bool(names)
         if self._repinned is not None:
@@ -340,11 +367,13 @@ class Core:
         return names
 
     def _changes_of_batch(self) -> Changes:
+        """Collect a batch's records, with a quality record if one is due."""
         # The figures read every community, so with many they wait for as many changes.
         is_due = self._counters.since_quality >= max(2 * self._live.slot_count, 1)
         return self._changes([], with_quality=is_due)
 
     def _changes(self, events: list[Record], with_quality: bool) -> Changes:
+        """Collect the records of all changes since the last call, and these lifecycle events."""
         counters = self._counters
         with self._timer("changes"):
             (memberships, moved), quality = self._live.publish(), None
@@ -368,7 +397,11 @@ class Core:
         events: list[Record],
         quality: Record | None,
     ) -> Changes:
-        """`moved` are the nodes that get a `levels` record, and `names` theirs if some are NONE."""
+        """Give the records their `seq` and stamp.
+
+        The `moved` nodes get a `levels` record. Their `names` are needed only if some are not in
+        the graph.
+        """
         stamp, levels = self.stamp, None
         if self.settings.level_changes:
             columns = self._live.level_columns(moved, names or self._graph.ids.texts(moved))

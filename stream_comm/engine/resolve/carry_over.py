@@ -13,7 +13,11 @@ from stream_comm.support.sums import counted, summed
 
 
 def carry_over(task: Task, partition: Partition) -> tuple[Partition, Rows, dict[str, int]]:
-    """A node keeps its extra communities that still exist. A seed has only those of its labels."""
+    """Turn new homes into a cover, whose communities have the numbers of those they carry on.
+
+    A node keeps its extra communities that still exist. A seed has only those of its labels.
+    Returns the renumbered homes, the cover, and each label's community.
+    """
     before, seeds, pinned = task.before.rows, task.seeds, task.pinned
     number = _numbers_like(before, partition.home, len(task.labels))
     home = number[partition.home]
@@ -39,7 +43,7 @@ def _renumbered(profile: Profile, number: Int32s) -> Profile:
 
 
 def _numbers_like(before: Rows, home: Int32s, least: int) -> Int32s:
-    """A number for each community of `home`: that of the one it carries on, or a new one."""
+    """Return for each community of `home` the number of the one it carries on, or a new one."""
     number = match(overlaps_of(before.home, home), max(label_count(home), least))
     new = number == NONE
     number[new] = label_count(before.community) + np.arange(new.sum())

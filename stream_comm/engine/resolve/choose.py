@@ -13,12 +13,13 @@ from stream_comm.support.sums import summed
 
 
 def begin_search(task: Task, rows: Rows) -> CoverSearch:
+    """Begin a search from this cover, and decide which nodes may move in it."""
     before = task.before.rows
     room = max(label_count(rows.community), label_count(before.community))
-    # Outside the region, only the members of a merge or a split may move.
+    # Beside the free nodes, only the members of a merge or a split may move.
     moved = rows.home != before.home
-    traffic = summed(rows.home, moved, room) + summed(before.home, moved, room)
-    movable = (task.free | (traffic > 1)[rows.home]) & ~task.pinned
+    moves = summed(rows.home, moved, room) + summed(before.home, moved, room)
+    movable = (task.free | (moves > 1)[rows.home]) & ~task.pinned
     return CoverSearch(task.graph, memberships_of(rows, task.graph.strength, room), movable)
 
 
@@ -27,25 +28,29 @@ def end_search(task: Task, search: CoverSearch) -> Rows:
 
 
 def choose_expecting_overlap(task: Task, search: CoverSearch, estimates: Estimates) -> CoverSearch:
-    """One sweep with a prior that expects overlap, so that it is found where there was none."""
-    hopeful = fit_model(task.graph, search.cover, thresholds.OPEN_PRIOR_AT_FIRST, dispersion=1.0)
-    prior = hopeful.prior_for(estimates.overlap_factor)
-    hopeful = hopeful._replace(dispersion=estimates.model.dispersion)  # which guards the homes
-    search.sweep(estimates._replace(model=hopeful).objective(search.cover)._replace(prior=prior))
+    """Sweep once with a prior that expects overlap, so that it is found where there was none."""
+    trial_model = fit_model(
+        task.graph, search.cover, thresholds.OPEN_PRIOR_AT_FIRST, dispersion=1.0
+    )
+    prior = trial_model.prior_for(estimates.overlap_factor)
+    # Only the prior ignores dispersion, so that homes move no more easily than usual.
+    trial_model = trial_model._replace(dispersion=estimates.model.dispersion)
+    objective = estimates._replace(model=trial_model).objective(search.cover)
+    search.sweep(objective._replace(prior=prior))
     return search
 
 
 def choose_and_refit(
     task: Task, search: CoverSearch, partition: Partition, estimates: Estimates
 ) -> tuple[CoverSearch, Estimates]:
-    """Sweep and refit in turn. Dispersion is what is left once overlap explains all it can."""
+    """Fit the overlap model and let the nodes choose by it, in turn, until few change."""
     graph, cover = task.graph, search.cover
     is_clear = partition.is_clear(estimates)
     trusted, fitted_to = task.auto_resolution and is_clear, cover
     if not is_clear:  # overlap would explain away the noise, and so call for ever more overlap
         fitted_to = memberships_of(as_cover(partition.home), graph.strength, len(cover.size))
     search.revisit((cover.held > 1) | (trusted != estimates.trusted))
-    dispersion = None  # measured once
+    dispersion = None  # measured only before the first sweep
     for _ in range(thresholds.CHOICE_SWEEPS):
         model = fit_model(graph, fitted_to, thresholds.OPEN_PRIOR, dispersion)
         estimates, dispersion = estimates._replace(model=model, trusted=trusted), model.dispersion
@@ -56,7 +61,7 @@ def choose_and_refit(
 
 
 def choose_locally(task: Task, search: CoverSearch, estimates: Estimates) -> CoverSearch:
-    """The model stays as it is, so that nothing far from the changes has a reason to move."""
+    """Sweep with the model as it is, so that nothing far from the changes has a reason to move."""
     for _ in range(thresholds.CHOICE_SWEEPS):
         search.sweep(estimates.objective(search.cover))
     return search

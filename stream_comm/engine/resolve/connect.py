@@ -18,21 +18,20 @@ from stream_comm.support.sums import counted, summed
 
 
 def connect(task: Task, rows: Rows) -> Rows:
-    """A community keeps its largest part, and those with a pinned node.
+    """Cut each community into its connected parts.
 
-    Any other part with a free node becomes a community, but a lone node just leaves: for its
-    neighbours' home, if it has no other.
+    A community keeps its largest part, and those with a pinned node. Any other part becomes a new
+    community, unless none of its nodes may move. A part of one node just leaves: for its
+    neighbours' home, if it has no other community.
     """
-    for lone_ones_leave in (True, False):  # they may follow a neighbour that is leaving too
+    for lone_ones_leave in (True, False):  # twice, since one may follow a neighbour that leaves too
         community, pinned = rows.community, task.pinned[rows.node]
         part = connected_within(task.graph, rows)
         size, owner = counted(part), parents(part, community)
-        fixed = (summed(part, pinned) > 0) | (
-            summed(part, (task.free | (task.effort > Effort.LOCAL))[rows.node]) == 0
-        )
-        stays = fixed | main_parts(part, community, np.zeros(len(part))) & ~(
-            lone_ones_leave & (size == 1)
-        )
+        may_move = task.free | (task.effort > Effort.LOCAL)
+        is_fixed = (summed(part, pinned) > 0) | (summed(part, may_move[rows.node]) == 0)
+        is_largest = main_parts(part, community, np.zeros(len(part)))
+        stays = is_fixed | (is_largest & ~(lone_ones_leave & (size == 1)))
         if stays.all():
             break
         new = label_count(community) + np.cumsum(~stays, dtype=np.int32) - 1
@@ -43,6 +42,7 @@ def connect(task: Task, rows: Rows) -> Rows:
 
 
 def _without(graph: Adjacency, rows: Rows, lone: Bools) -> Rows:
+    """Drop the `lone` rows. A node that is left with none joins the home of its neighbours."""
     homeless = summed(rows.node, ~lone) == 0
     rows = rows.where(~lone | (homeless[rows.node] & rows.is_home))
     community = rows.community.copy()

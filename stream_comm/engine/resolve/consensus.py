@@ -23,14 +23,17 @@ def is_worth_sampling(task: Task, draft: Draft) -> bool:
 
 
 def take_consensus(task: Task, search: CoverSearch, estimates: Estimates) -> CoverSearch:
+    """Draw covers, and keep for each node its commonest community and those in most draws."""
     cover, objective = search.cover, estimates.objective(search.cover)
 
     def draw() -> Bools:
+        """Sweep once with random choices. Returns for each node whether it changed."""
         return search.sweep(objective, draw=int(task.random.integers(1, 2**31)))
 
     for _ in range(thresholds.WARM_UP_DRAWS):
         draw()
-    # Most nodes never change, so a draw is kept as the rows of those that have, so far.
+    # A membership is kept as the key node * room + community. Most nodes never change, so a draw
+    # keeps only those that have so far. Their earlier draws were all the same as `first`.
     first, room, seen = search.rows(), len(cover.size), []
     changed = np.zeros_like(search.movable)
     draws_unchanged = np.zeros(len(changed), np.int8)
@@ -56,6 +59,7 @@ def take_consensus(task: Task, search: CoverSearch, estimates: Estimates) -> Cov
 
 @kernel
 def _order_homes(visiting: Visiting) -> None:
+    """Put the home first among the communities of each node that is due."""
     graph, cover, objective, scratch, first, due, _ = visiting
     for node in range(first, first + len(due)):
         if due[node - first]:

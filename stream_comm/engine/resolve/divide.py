@@ -1,8 +1,10 @@
 """Telling one community from two that share members.
 
-A partition cannot: each shared member is a bundle of edges across, and members whose home is
-elsewhere are missing. So here each membership is a node, linked to the memberships of its
-neighbours in the same community, and a bundle across costs no more than one further membership.
+Take two teams of ten with two people in both. In a partition those two must pick a team, and their
+eighteen edges to the other team make the teams look like one community. So here each membership is
+a node, linked to the memberships of its neighbours in the same community. All the edges from one
+person to the other team then cost no more than one further membership, and the teams are cheaper to
+describe apart.
 """
 
 import math
@@ -35,14 +37,14 @@ from stream_comm.model.description_length import (
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.matching import overlaps_of
 from stream_comm.model.overlap import OverlapModel
-from stream_comm.support.arrays import NONE, Bools, Float64s, Int32s, Int64s
+from stream_comm.support.arrays import NONE, Bools, Float64s, Int32s, Int64s, rows_of
 from stream_comm.support.compiled import kernel
 from stream_comm.support.sums import counted, summed
 from stream_comm.support.tally import Tally, add, clear, new_tally
 
 
-class _Setting(NamedTuple):
-    """What a share must know of the whole graph."""
+class _Context(NamedTuple):
+    """What the work on one share of the graph must know of the whole."""
 
     strength: Float64s  # for each node
     established: Bools
@@ -51,7 +53,10 @@ class _Setting(NamedTuple):
 
 
 def divide(task: Task, search: CoverSearch, estimates: Estimates) -> tuple[CoverSearch, bool]:
-    """Divide the communities that have a movable node, and let their members choose again."""
+    """Divide the communities that have a movable node, and let their members choose again.
+
+    Returns the search, and whether any community was divided.
+    """
     concerned, divided = search.movable, False
     for _ in range(thresholds.DIVIDE_ROUNDS):
         rows = search.rows()
@@ -69,10 +74,13 @@ def divide(task: Task, search: CoverSearch, estimates: Estimates) -> tuple[Cover
 
 
 def undo_merges(task: Task, partition: Partition) -> Partition:
-    """Merging sees only homes, so it also joins communities that merely share a few members."""
+    """Part again the communities that this re-solve has merged, if they merely share members.
+
+    The stage that merges sees only homes, and so cannot tell.
+    """
     before, home = task.before.rows, partition.home
     moves = overlaps_of(before.home, home)
-    old, new, shared = (column[moves.largest_of(moves.old)] for column in moves)
+    old, new, shared = rows_of(moves, moves.largest_of(moves.old))  # where most of each went
     whole = 2 * shared > counted(before.home)[old]
     merged = whole & (summed(new, whole)[new] > 1)
     if not merged.any():
@@ -86,55 +94,56 @@ def undo_merges(task: Task, partition: Partition) -> Partition:
     return partition.changed_to(np.where(back, label_count(home) + before.home, home))
 
 
-def _setting(task: Task, model: OverlapModel) -> _Setting:
+def _context(task: Task, model: OverlapModel) -> _Context:
     strength = task.graph.strength
     crossing = model.noise * (1 - math.exp(-model.naming))  # the rest lands inside a community
-    return _Setting(strength, task.established, task.pinned, crossing / strength.sum())
+    return _Context(strength, task.established, task.pinned, crossing / strength.sum())
 
 
 def _divided(task: Task, rows: Rows, model: OverlapModel, chosen: Bools, room: int) -> Rows:
-    """Among the `chosen` rows, a part that is better alone gets a number from `room` on.
+    """Return the cover with the `chosen` rows divided. New communities are numbered from `room`.
 
     The parts with a pinned node keep their number, or else the largest does.
     """
     community, places = rows.community.copy(), np.flatnonzero(chosen)
-    for row, part in within(task.graph, rows.where(chosen), _leaving, _setting(task, model)):
+    for row, part in within(task.graph, rows.where(chosen), _leaving, _context(task, model)):
         community[places[row[part != NONE]]] = room + part[part != NONE]
         room += label_count(part)
     return Rows(rows.node, community)
 
 
-def _leaving(inside: Inside, setting: _Setting) -> Int64s:
-    """For each row its part, if that is better alone, or else NONE."""
+def _leaving(inside: Inside, context: _Context) -> Int64s:
+    """Cut communities into parts. Returns for each row its part if that should leave, or NONE."""
     linked, community, _, node = inside
     volume = np.maximum(summed(community, linked.strength), 1e-9)
     part = louvain_within(linked, community, thresholds.COARSEST / volume)
-    upheaval = thresholds.DIVIDE_COST * summed(part, setting.established[node])
-    leaves = _worth_alone(inside, part, setting) > thresholds.RESTRUCTURE_MARGIN + upheaval
-    leaves &= ~main_parts(part, community, setting.pinned[node])
+    cost = thresholds.DIVIDE_COST * summed(part, context.established[node])
+    leaves = _worth_alone(inside, part, context) > thresholds.RESTRUCTURE_MARGIN + cost
+    leaves &= ~main_parts(part, community, context.pinned[node])
     return np.where(leaves, np.cumsum(leaves) - 1, NONE)[part]
 
 
 def _better_apart(task: Task, parts: Rows, group: Int32s) -> Int32s:
-    """Those of these communities that are better alone than merged. Each row has its `group`."""
+    """Return the communities of `parts` that are better alone than merged into their `group`."""
     keys = parts.node.astype(np.int64) * label_count(group) + group
     first = np.unique(keys, return_index=True)[1]
     merged = Rows(parts.node[first], group[first])
-    setting = _setting(task, task.before.estimates.model)
-    found = within(task.graph, merged, _staying_apart, parts.community[first], setting)
+    context = _context(task, task.before.estimates.model)
+    found = within(task.graph, merged, _staying_apart, parts.community[first], context)
     return np.concatenate([communities for _, communities in found])
 
 
-def _staying_apart(inside: Inside, community: Int32s, setting: _Setting) -> Int32s:
+def _staying_apart(inside: Inside, community: Int32s, context: _Context) -> Int32s:
+    """Return the former communities, as each row gives one, that should be left apart."""
     part = renumbered(community[inside.row])
     is_main = main_parts(part, inside.community, np.zeros(len(part)))
-    margin = restructure_margin(summed(part, setting.established[inside.node]))
-    is_apart = (_worth_alone(inside, part, setting) > -margin) & ~is_main
+    margin = restructure_margin(summed(part, context.established[inside.node]))
+    is_apart = (_worth_alone(inside, part, context) > -margin) & ~is_main
     return parents(part, community[inside.row])[is_apart]
 
 
-def _worth_alone(inside: Inside, part: Int32s, setting: _Setting) -> Float64s:
-    """For each part of the rows, the nats saved by parting it from the rest of its community."""
+def _worth_alone(inside: Inside, part: Int32s, context: _Context) -> Float64s:
+    """Return for each part the nats saved by parting it from the rest of its community."""
     linked, group, _, node = inside
     kept = inside_weight(linked, part)
     parent, own = parents(part, group), profile_of(linked, part, kept)
@@ -147,9 +156,9 @@ def _worth_alone(inside: Inside, part: Int32s, setting: _Setting) -> Float64s:
         saved += surprise(side.inside, np.square(side.volume) / whole.volume) + density_bonus(side)
         saved -= naming_cost(side.size, whole.size)
 
-    noise = setting.noise * np.square(summed(group, setting.strength[node]))
+    noise = context.noise * np.square(summed(group, context.strength[node]))
     as_noise = np.maximum(np.log(volume / np.maximum(noise, 1e-9)) - 1, 1)[parent]
-    as_member = thresholds.MEMBERSHIP_COST + np.log(2 * len(setting.strength) / whole.size)
+    as_member = thresholds.MEMBERSHIP_COST + np.log(2 * len(context.strength) / whole.size)
     per_link = 1 - density_bonus(own) / np.maximum(own.inside / 2, 1e-9)  # nothing in a clique
     across = linked.strength - kept
     _charge(linked, part, across, as_noise, as_member, per_link, new_tally(len(parent)), saved)
@@ -167,7 +176,11 @@ def _charge(
     tally: Tally,
     saved: Float64s,
 ) -> None:
-    """Edges across are noise, or come from a further membership of their busier end."""
+    """Subtract from `saved` the cost of the edges between parts.
+
+    Each edge is put down to the end that has more weight across. For each part, the edges of that
+    end cost `as_noise` each, or `as_member` and `per_link` each, whichever is less.
+    """
     for row, label in enumerate(part):
         clear(tally)
         for arc in arcs(linked, row) if across[row] > 0 else range(0):

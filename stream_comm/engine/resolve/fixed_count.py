@@ -36,12 +36,12 @@ _PACE = 8  # one in so many of the merges that remain are made at a time
 
 
 def smallest_counted(nodes: int, count: int) -> float:
-    """The nodes that a separate piece must have to be one of the `count` communities."""
+    """Return the nodes that a separate piece must have to be one of the `count` communities."""
     return nodes * thresholds.SMALL_PIECE / max(count, 10)  # a hundredth is always enough
 
 
 def count_of(task: Task, home: Int32s) -> int:
-    """How many of the communities count, up to the number that the user asked for."""
+    """Return how many of the communities count, up to the number that the user asked for."""
     return min(_merges(task, home, 1.0, np.zeros(label_count(home), bool))[1], task.count)
 
 
@@ -89,7 +89,11 @@ def keep_count(task: Task, rows: Rows, labelled: dict[str, int]) -> Rows:
 
 
 def _leiden_rivals(task: Task) -> Iterator[Partition]:
-    """The resolution that suits the count is unknown. In a hurry, one is drawn by lot."""
+    """Yield Leiden's partitions, each fitted to the count.
+
+    The resolution that suits the count is unknown, so several are tried. In a hurry, one is drawn
+    at random.
+    """
     first = 0 if not task.effort.is_hurried else int(task.random.integers(LADDER_STEPS))
     for resolution, partition in leiden_ladder(task, first):
         yield fit_count(task, partition, resolution)
@@ -105,7 +109,11 @@ def _cannot_be_cut(task: Task, home: Int32s) -> bool:
 
 
 def _merges(task: Task, home: Int32s, resolution: float, is_labelled: Bools) -> tuple[Int32s, int]:
-    """Put the communities into groups. Returns the group of each, and how many of those count."""
+    """Merge neighbouring communities until no more count than the user asked for.
+
+    Those of a small separate piece all merge, and two with labels never do. Returns the new number
+    of each community, and how many of the merged ones count.
+    """
     linked, size = fetched(aggregate(task.graph, home)), counted(home)
     group = np.arange(len(size), dtype=np.int32)
     piece = connected_parts(linked, np.zeros_like(group))
@@ -125,7 +133,7 @@ def _merges(task: Task, home: Int32s, resolution: float, is_labelled: Bools) -> 
 def _best_partners(
     linked: Adjacency, resolution: float, is_labelled: Bools
 ) -> tuple[Int64s, Int32s]:
-    """Each community with no label and the neighbour that it had best join, the best pair first."""
+    """Return each community with no label and the neighbour it had best join, best pair first."""
     one, volume = np.arange(len(linked.degree)).repeat(linked.degree), linked.strength
     by_chance = volume[one] * volume[linked.neighbors] / volume.sum()
     best = np.argsort(resolution * by_chance - linked.weights, kind="stable")

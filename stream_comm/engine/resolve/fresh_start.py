@@ -1,4 +1,4 @@
-"""A rival partition from nothing.
+"""A rival partition, which Leiden finds from single nodes.
 
 A stream starts sparse, so its communities grow out of fragments and can be stuck in them. The
 estimate of the resolution has several fixed points too, and a stream starts in the finest.
@@ -18,7 +18,7 @@ from stream_comm.support.arrays import Int32s
 
 
 def is_worth_trying(task: Task, draft: Draft) -> bool:
-    """In mid-stream, a large graph with no structure yet is not worth the time."""
+    """Whether the graph is small, or has fragments. One with no structure waits for the end."""
     has_fragments = draft.partition.clear_share < thresholds.ALL_CLEAR
     return is_small(task.graph) or (has_fragments and (task.effort is Effort.FINAL or draft.clear))
 
@@ -26,7 +26,7 @@ def is_worth_trying(task: Task, draft: Draft) -> bool:
 def start_afresh(
     task: Task, partition: Partition, estimates: Estimates, refined: Refined
 ) -> tuple[Partition, Estimates]:
-    """The rival wins if it shortens the description by more than its upheaval costs."""
+    """Take the rival if it shortens the description by more than its moves cost."""
     rival = refined(task, *_leiden(task, estimates))
     displaced = displaced_by(rival.partition, partition.home)
     margin = restructure_margin((displaced & task.established).sum())
@@ -37,6 +37,7 @@ def start_afresh(
 
 
 def _leiden(task: Task, estimates: Estimates) -> tuple[Partition, Estimates]:
+    """Run Leiden and estimate the resolution in turn, until they agree."""
     resolution = 1.0 if task.auto_resolution else estimates.resolution
     home = leiden_passes(task, resolution, 1)
 

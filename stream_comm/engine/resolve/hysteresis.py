@@ -12,6 +12,7 @@ from stream_comm.support.sums import counted
 
 
 def undo_small_gains(task: Task, search: CoverSearch, estimates: Estimates) -> CoverSearch:
+    """Give each node its old communities back, where the new ones gain too little."""
     before, objective = task.before.rows, estimates.objective(search.cover, hysteresis=True)
     first_row = offsets_of(counted(before.node))
     search.visit(search.movable, objective, _undo_small_gains, first_row, before.community)
@@ -20,6 +21,10 @@ def undo_small_gains(task: Task, search: CoverSearch, estimates: Estimates) -> C
 
 @kernel
 def _undo_small_gains(visiting: Visiting, first_row: Int64s, communities: Int32s) -> None:
+    """For each node that is due, restore its old communities and see if it would leave them.
+
+    The old ones of a node lie in `communities` from `first_row[node]` on.
+    """
     graph, cover, objective, scratch, first, due, _ = visiting
     for node in range(first, first + len(due)):
         if not due[node - first]:

@@ -37,8 +37,8 @@ def find_large_groups(
 ) -> tuple[Partition, Estimates]:
     """Take the rival if it is real and better, and say whether the result is `confirmed`."""
     was_confirmed, estimates = estimates.confirmed, estimates._replace(confirmed=False)
-    is_in_doubt = _is_in_doubt(task, partition, was_confirmed)
-    start = _best_start(task, was_confirmed) if is_in_doubt else None
+    should_search = _may_hide_groups(task, partition, was_confirmed)
+    start = _best_start(task, was_confirmed) if should_search else None
     if start is None:
         return partition, estimates
     rival = refined(task, start, _estimates_for(start, estimates)).partition
@@ -50,8 +50,8 @@ def find_large_groups(
     return partition, estimates._replace(confirmed=_is_mostly(_is_large(partition), partition))
 
 
-def _is_in_doubt(task: Task, partition: Partition, was_confirmed: bool) -> bool:
-    """Whether the homes explain little, or most are in large groups that are only just clear."""
+def _may_hide_groups(task: Task, partition: Partition, was_confirmed: bool) -> bool:
+    """Whether to search: the homes explain little, or most are large and only just clear."""
     if task.graph.degree.mean() < thresholds.LEAST_DEGREE:
         return False
     if partition.clear_share < thresholds.CLEAR_SHARE or partition.savings < 0:
@@ -61,7 +61,7 @@ def _is_in_doubt(task: Task, partition: Partition, was_confirmed: bool) -> bool:
 
 
 def _best_start(task: Task, was_confirmed: bool) -> Partition | None:
-    """The better of Leiden's and the eigenvectors' partitions. None if chance could give both."""
+    """Return the better of Leiden's and the eigenvectors' partitions. None if both are chance."""
     ladder = (partition for _, partition in leiden_ladder(task))
     first = next(ladder)
     if first.savings > 0 and task.effort.is_hurried:
@@ -78,9 +78,10 @@ def _best_start(task: Task, was_confirmed: bool) -> Partition | None:
 
 
 def _best_clusters(task: Task, spectrum: Spectrum) -> Partition:
-    """Cluster the eigenvectors, into more groups than there are real ones unless fewer pay.
+    """Cluster the nodes by their eigenvectors, and return the partition that saves most.
 
-    Among partitions that cost more than they save, the one with fewer groups always seems better.
+    Among partitions that do not pay, the one with fewer groups always seems better. So such a one
+    must have more groups than there are real eigenvectors.
     """
     counts = range(2, WIDTH + 1) if not task.effort.is_hurried else [max(spectrum.real + 1, 2)]
     eligible = []
@@ -92,7 +93,7 @@ def _best_clusters(task: Task, spectrum: Spectrum) -> Partition:
 
 
 def _best_of_ladder(first: Partition, lower: Iterator[Partition]) -> Partition:
-    """Leiden's partition at a resolution of 1, or at a lower one where that pays and saves more."""
+    """Return `first`, or a partition at a `lower` resolution that pays and saves more."""
     best = last = first
     for partition in lower:
         if partition.savings <= last.savings:
@@ -102,13 +103,14 @@ def _best_of_ladder(first: Partition, lower: Iterator[Partition]) -> Partition:
 
 
 def _with_small_clear_ones(rival: Partition, partition: Partition) -> Partition:
-    """A small community that is clear by itself is not given up for a large one."""
+    """Return the rival with the small, clear communities of the partition put back in it."""
     stays = (partition.clarity >= 1) & ~_is_large(partition)
     own = len(rival.profile.size) + partition.home
     return rival.changed_to(np.where(stays[partition.home], own, rival.home))
 
 
 def _wins(task: Task, rival: Partition, partition: Partition) -> bool:
+    """Whether the rival should replace the partition."""
     if rival.savings <= 0 and not _is_mostly(_is_large(rival), rival):
         return False  # it does not pay, and its groups are too small for eigenvectors to confirm
     if len(rival.profile.size) < len(task.labels):
@@ -139,7 +141,7 @@ def _estimates_for(rival: Partition, estimates: Estimates) -> Estimates:
 
 
 def _usual_size(partition: Partition) -> float:
-    """The size of a node's home, on average."""
+    """Return the size of a node's home, on average over the nodes."""
     return float(np.square(partition.profile.size).sum() / len(partition.home))
 
 

@@ -20,7 +20,11 @@ from stream_comm.support.sums import summed
 
 
 def propose_by_walks(task: Task, search: CoverSearch, partition: Partition) -> CoverSearch:
-    """Where random walks end, whose seeds are the pins and each community's firmer half."""
+    """Propose to each node the communities in which its random walks end.
+
+    The walks stop at pinned nodes, and at the members that keep more of their weight inside their
+    home than its average member does.
+    """
     graph, home = task.graph, partition.home
     firmness = partition.inside / graph.strength
     usual = summed(home, firmness) / np.maximum(partition.profile.size, 1)
@@ -33,7 +37,10 @@ def propose_by_walks(task: Task, search: CoverSearch, partition: Partition) -> C
 
 
 def propose_by_paths(task: Task, search: CoverSearch, partition: Partition) -> CoverSearch:
-    """The communities to which weight redistribution gives each node the best path."""
+    """Propose to each node the communities to which it has the best path of similar nodes.
+
+    This is the method of weight redistribution.
+    """
     graph, home = task.graph, partition.home
     best = new_ranked(len(home), thresholds.PROPOSALS)
     for rows in in_shares(graph, _paths_into, groups_of(graph, as_cover(home)), home):
@@ -45,7 +52,10 @@ def propose_by_paths(task: Task, search: CoverSearch, partition: Partition) -> C
 def _paths_into(
     graph: Adjacency, groups: Iterator[Group], home: Int32s
 ) -> Iterator[tuple[Int32s, Int32s, Float32s]]:
-    """As `reach` gives them. Only edges with an end in the share are seen."""
+    """Yield for each group of communities the nodes that reach one, which one, and how well.
+
+    Only edges with an end in the group are seen.
+    """
     for _, own in groups:
         local, nodes = with_border(graph, own)
         communities = home[own][starts_run(home[own])]

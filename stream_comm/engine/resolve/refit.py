@@ -10,6 +10,7 @@ from stream_comm.model.overlap import fit_model
 
 
 def refit(task: Task) -> Solution:
+    """Return the cover as it is, with the overlap model fitted to it anew."""
     graph, (rows, estimates, labelled) = task.graph, task.before
     if task.effort is Effort.LOCAL or not len(rows.node):
         return task.before
@@ -19,8 +20,8 @@ def refit(task: Task) -> Solution:
     )
     if task.effort >= Effort.THOROUGH:
         # Unfound overlap would pass for dispersion, so that is measured after a trial sweep.
-        hopeful = estimates._replace(model=estimates.model._replace(dispersion=1.0))
-        trial = choose_expecting_overlap(task, begin_search(task, rows), hopeful).cover
+        undispersed = estimates._replace(model=estimates.model._replace(dispersion=1.0))
+        trial = choose_expecting_overlap(task, begin_search(task, rows), undispersed).cover
         dispersion = fit_model(graph, trial, thresholds.OPEN_PRIOR_LIVE).dispersion
     cover = memberships_of(rows, graph.strength, label_count(rows.community))
     model = fit_model(graph, cover, thresholds.OPEN_PRIOR_LIVE, dispersion)

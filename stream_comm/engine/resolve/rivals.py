@@ -28,7 +28,7 @@ def leiden_passes(task: Task, resolution: float, passes: int, home: Int32s | Non
 
 
 def leiden_ladder(task: Task, first: int = 0) -> Iterator[tuple[float, Partition]]:
-    """Leiden's partition at each of some resolutions, from 1 down. `first` skips so many."""
+    """Yield ever lower resolutions, from 1 down, with Leiden's partition. `first` skips some."""
     passes = thresholds.LEIDEN_PASSES * (2 if task.effort is Effort.FINAL else 1)
     for step in range(first, LADDER_STEPS):
         resolution = LADDER_RATIO ** -float(step)
@@ -42,12 +42,12 @@ def displaced_by(rival: Partition, home: Int32s) -> Bools:
 
 
 def is_alike(rival: Partition, partition: Partition) -> bool:
-    """Whether most nodes would keep their community."""
+    """Whether most nodes would keep their community under the rival."""
     return bool(displaced_by(rival, partition.home).mean() < thresholds.MAJORITY)
 
 
 def is_worth_its_moves(rival: Partition, partition: Partition, ended: int = 0) -> bool:
-    """Whether it explains so much more that it is worth the records which it would cause.
+    """Whether the rival explains so much more that it is worth the records it would cause.
 
     `ended` nodes would lose a clear community, which costs as much as in a merge.
     """

@@ -1,4 +1,9 @@
-"""A local search over a cover: sweeps in which each node makes its own choice."""
+"""A local search over a cover: sweeps in which each node makes its own choice.
+
+The nodes are dealt into *shares*, which work side by side. Each share has a private copy of the
+cover, so it sees its own moves at once, and those of the others only at the next sweep. That makes
+the result the same on any number of cores.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -34,16 +39,16 @@ class Visiting(NamedTuple):
     cover: Memberships
     objective: Objective
     scratch: Scratch
-    first: int  # of its nodes
-    due: Bools  # for each from that one on: whether to visit it
-    unsure: Bools  # beside it, all unset at first
+    first: int  # the first node of the share
+    due: Bools  # for each node from `first` on: whether to visit it
+    unsure: Bools  # for the same nodes: set if its choice was a close one
 
 
 class _Visited(NamedTuple):
-    """What came of it."""
+    """What came of a share's visits."""
 
     changed: Int32s
-    rows: Rows  # of those nodes
+    rows: Rows  # the new communities of the changed nodes
     woken: Int32s  # their neighbours in other shares
     due: Bools
     unsure: Bools
@@ -91,7 +96,10 @@ class CoverSearch:
     def visit(
         self, due: Bools, objective: Objective, work: Callable[..., None], *arguments: Any
     ) -> list[tuple[slice, _Visited]]:
-        """Run the kernel `work(visiting, *arguments)` for each share with a node that is `due`."""
+        """Run the kernel `work(visiting, *arguments)` for each share with a node that is `due`.
+
+        The changes go into the cover. Returns the nodes of each share, and what came of it.
+        """
         graph, shares = self._graph, ranges_of(self._graph, due)
         visited = in_shares(graph, _visit, shares, self.cover, objective, due, work, *arguments)
         for own in visited:
@@ -108,6 +116,7 @@ def _visit(
     work: Callable[..., None],
     *arguments: Any,
 ) -> Iterator[_Visited]:
+    """Work on each of these shares in turn, always starting from the cover `before`."""
     cover, listed = copy_of(before, len(due)), np.zeros_like(due)
     scratch = new_scratch(len(due), len(cover.size))
     for nodes in shares:
@@ -121,6 +130,7 @@ def _visit(
 
 @kernel
 def _sweep(visiting: Visiting, proposed: Int32s, movable: Bools, draw: int, sure: float) -> None:
+    """Let each node that is due choose its communities. One that changes wakes its neighbours."""
     graph, cover, objective, scratch, first, due, unsure = visiting
     for node in range(first, first + len(due)):
         if not (due[node - first] and movable[node]):

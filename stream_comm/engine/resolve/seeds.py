@@ -1,7 +1,8 @@
 """Bringing a partition into line with the user's seeds.
 
 A seed is often a node whose edges say little, so the community that it happens to lie in proves
-nothing. Only *firm* seeds, which plainly belong where they lie, may join or divide communities.
+nothing. Only *firm* seeds, which have one label and far more weight into their home than into any
+other, may join or divide communities.
 """
 
 import numpy as np
@@ -21,8 +22,9 @@ from stream_comm.model.estimates import Estimates
 from stream_comm.model.matching import Overlaps, overlaps_of
 from stream_comm.support.arrays import (
     NONE,
-    Array,
     Bools,
+    Float32s,
+    Float64s,
     Int32s,
     Int64s,
     offsets_of,
@@ -30,9 +32,11 @@ from stream_comm.support.arrays import (
 )
 from stream_comm.support.sums import counted
 
+_Arcs = tuple[Int64s, Int32s, Float32s]
+
 
 def follow_seeds(task: Task, partition: Partition, estimates: Estimates) -> Partition:
-    """Community i is then that of label i."""
+    """Give each label a community, and let the other nodes adjust. Label i gets community i."""
     home = _labelled(task.graph, partition.home, task.seeds)
     order = np.flatnonzero(task.free & ~task.pinned)
     penalty = penalty_of(task.graph, estimates.resolution)
@@ -40,13 +44,15 @@ def follow_seeds(task: Task, partition: Partition, estimates: Estimates) -> Part
 
 
 def _labelled(graph: Adjacency, home: Int32s, seeds: Rows) -> Int32s:
-    """A partition whose first communities are those of the labels, with the seeds in them.
+    """Return homes whose first communities are those of the labels, with the seeds in them.
 
     A label takes the communities where it has firm seeds, or else the free one to which its seeds
     have most weight. Where several labels need one community, walks from their seeds divide it.
     """
     labels, count = label_count(seeds.community), label_count(home)
     firm = _is_firm(_links(graph, home, seeds.node), home, seeds)
+    # In these overlaps, `old` is a label and `new` a community. A community goes to the label with
+    # most firm seeds in it. It is contested if it is also the best of a label that got none.
     claims = overlaps_of(seeds.community[firm], home[seeds.node[firm]])
     label_of = np.full(count, NONE)
     strongest = claims.largest_of(claims.new)
@@ -55,6 +61,7 @@ def _labelled(graph: Adjacency, home: Int32s, seeds: Rows) -> Int32s:
     needs = needs[~np.isin(claims.old[needs], label_of)]
     contested = np.isin(home, claims.new[needs])
 
+    # The labels with no firm seed share out the communities that are left.
     unplaced = seeds.where(~np.isin(seeds.community, claims.old))
     wishes = _wishes(graph, home, unplaced)
     matched = _best_matching(rows_of(wishes, label_of[wishes.new] == NONE), labels, count)
@@ -74,9 +81,9 @@ def _labelled(graph: Adjacency, home: Int32s, seeds: Rows) -> Int32s:
 
 
 def _walked(
-    inside: Inside, strength: Array, labelled: Array, is_source: Array, contested: Array
-) -> Array:
-    """The contested members take the label at which most of their walks end, if any does."""
+    inside: Inside, strength: Float64s, labelled: Int32s, is_source: Bools, contested: Bools
+) -> Int32s:
+    """Give each contested member the label at which most of its walks end, if any ends."""
     labelled, is_source, contested = (it[inside.node] for it in (labelled, is_source, contested))
     inner = inside.graph._replace(strength=strength[inside.node])
     affinities = new_ranked(len(labelled), thresholds.WALK_AFFINITIES)
@@ -87,9 +94,10 @@ def _walked(
 
 
 def _best_matching(wishes: Overlaps, labels: int, count: int) -> Int64s:
-    """For each community its label or NONE, with the most weight in all and few labels left over.
+    """Match labels to communities for the most weight. Returns the label of each, or NONE.
 
-    One that is left over gets a community of only its seeds, which is nearly always wrong.
+    Few labels are left over, since such a one gets a community of only its seeds, which is nearly
+    always wrong.
     """
     from scipy.sparse import csr_array, eye_array, hstack
     from scipy.sparse.csgraph import min_weight_full_bipartite_matching
@@ -104,9 +112,10 @@ def _best_matching(wishes: Overlaps, labels: int, count: int) -> Int64s:
 
 
 def _wishes(graph: Adjacency, home: Int32s, seeds: Rows) -> Overlaps:
-    """The weight from each label's seeds to each community, by one step or by two.
+    """Return the weight from each label's seeds to each community, by one step or by two.
 
-    A neighbour that is in the label's community may have its home in another.
+    The second step is there because a neighbour in the label's community may have its home in
+    another.
     """
     seed, near, weight = _arcs(graph, seeds.node, len(home))
     first, far, onward = _arcs(graph, near, thresholds.PLACEMENT_NEIGHBORS)
@@ -116,17 +125,20 @@ def _wishes(graph: Adjacency, home: Int32s, seeds: Rows) -> Overlaps:
 
 
 def _links(graph: Adjacency, home: Int32s, nodes: Int32s) -> Overlaps:
-    """The weight between each of these nodes, by its index, and each community."""
+    """Return the weight between each of these nodes, by its index, and each community."""
     index, neighbor, weight = _arcs(graph, nodes, len(home))
     return overlaps_of(index, home[neighbor], weight)
 
 
-def _arcs(graph: Adjacency, nodes: Int32s, most: int) -> tuple[Array, ...]:
-    """Up to so many arcs of each of these nodes: the node's index, the neighbour and the weight."""
-    return tuple(map(np.concatenate, zip(*in_ranges(graph, _own_arcs, nodes, most), strict=True)))
+def _arcs(graph: Adjacency, nodes: Int32s, most: int) -> _Arcs:
+    """Return up to `most` arcs of each of these nodes: its index, the neighbour and the weight."""
+    columns = zip(*in_ranges(graph, _own_arcs, nodes, most), strict=True)
+    index, neighbor, weight = map(np.concatenate, columns)
+    return index, neighbor, weight
 
 
-def _own_arcs(graph: Adjacency, share: slice, nodes: Int32s, most: int) -> tuple[Array, ...]:
+def _own_arcs(graph: Adjacency, share: slice, nodes: Int32s, most: int) -> _Arcs:
+    """Do the work of `_arcs` for the nodes in one share of the graph."""
     index = np.flatnonzero((share.start <= nodes) & (nodes < share.stop))
     degree, start = np.minimum(graph.degree[nodes[index]], most), graph.start[nodes[index]]
     arcs = np.repeat(start - offsets_of(degree)[:-1], degree) + np.arange(degree.sum())
@@ -134,6 +146,7 @@ def _own_arcs(graph: Adjacency, share: slice, nodes: Int32s, most: int) -> tuple
 
 
 def _is_firm(links: Overlaps, home: Int32s, seeds: Rows) -> Bools:
+    """For each seed, whether it is firm. `links` are its weights into each community."""
     is_inside = links.new == home[seeds.node[links.old]]
     inside = np.bincount(links.old, links.shared * is_inside)
     elsewhere = np.zeros(len(inside))

@@ -60,12 +60,13 @@ def split(task: Task, partition: Partition, estimates: Estimates) -> Partition:
 
 
 def _better_parts(inside: Inside, strength: Float64s, established: Bools, test: _Test) -> Int32s:
+    """Cut each community by Louvain. Returns the part of each row; a bad cut is taken back."""
     inner, community = inside.graph._replace(strength=strength[inside.node]), inside.community
     whole = profile_of(inner, community, inside.graph.strength)
     own_penalty = test.auto * thresholds.INNER_RESOLUTION * whole.inside / np.square(whole.volume)
     part = louvain_within(inner, community, np.maximum(own_penalty, test.penalty))
-    parent, established = parents(part, community), summed(part, established[inside.node])
-    together = _belong_together(profile_of(inner, part), parent, whole, test, established, True)
+    parent, settled = parents(part, community), summed(part, established[inside.node])
+    together = _belong_together(profile_of(inner, part), parent, whole, test, settled, True)
     return _regrouped(parent, together)[part]
 
 
@@ -92,8 +93,9 @@ def merge(task: Task, partition: Partition, estimates: Estimates) -> Partition:
     ):
         resolutions.append(thresholds.COARSEST)
     parts = partition.profile
-    coarse = community_graph(task.graph, home, parts)  # of `group`, which takes every proposal
+    coarse = community_graph(task.graph, home, parts)
     test = _test(task, parts, estimates)
+    # For each community, `group` follows every proposal, and `merged` only those that are accepted.
     merged = group = np.arange(len(parts.size), dtype=np.int32)
     inside, settled, free = parts.inside, summed(home, task.established), summed(home, task.free)
     for resolution in resolutions:
@@ -129,7 +131,7 @@ def _test(task: Task, profile: Profile, estimates: Estimates) -> _Test:
 
 
 def _regrouped(parent: Int32s, together: Bools) -> Int32s:
-    """A label for each part: its parent's where that stays together, else its own."""
+    """Return a label for each part: its parent's where that stays together, or else its own."""
     own = label_count(parent) + np.arange(len(parent))
     return renumbered(np.where(together[parent], parent, own))
 
@@ -142,9 +144,12 @@ def _belong_together(
     established: Float64s,
     is_whole: bool,
 ) -> Bools:
-    """For each whole, whether it is one community. What it is now wins a close call.
+    """For each whole, whether it is one community and not its parts.
 
-    `established` counts, for each part, the nodes whose home is so.
+    Three things are asked: whether modularity prefers the whole, whether its description is
+    shorter, and whether its parts are no more than chance would give inside it. The second must
+    hold, and one of the others. A close call leaves things as they are, which is whole if
+    `is_whole`. `established` counts the established nodes of each part.
     """
     penalty, within, between, auto, strength, nodes, confirmed = test
 

@@ -13,7 +13,7 @@ from stream_comm.graph.adjacency import Adjacency
 from stream_comm.model import thresholds
 from stream_comm.model.description_length import Hints
 from stream_comm.model.estimates import Estimates
-from stream_comm.support.arrays import Array, Bools, Int32s
+from stream_comm.support.arrays import Bools, Float64s, Int32s
 from stream_comm.support.sums import counted, summed
 
 
@@ -63,6 +63,6 @@ class Task:
         return Hints(estimates.confirmed, targets)
 
 
-def restructure_margin(displaced: Array | int) -> Array:
+def restructure_margin(displaced: Float64s | int) -> Float64s:
     """Return the nats by which a change must win if it takes so many established nodes away."""
     return thresholds.RESTRUCTURE_MARGIN + thresholds.DISPLACEMENT_COST * np.asarray(displaced)
