@@ -1,8 +1,8 @@
 """Follow the overlapping communities of a changing graph.
 
 `Engine` follows a stream of events, and `detect` solves a finished graph. Both give a `Cover`,
-which `evaluate` scores. `read` gives the events of files, and `timeline` a log's communities
-span by span.
+which `evaluate` scores. `read` loads events from files. `timeline` lists the communities of a log
+for each span of time, such as each day.
 """
 
 from importlib import import_module

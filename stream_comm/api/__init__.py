@@ -1,1 +1,1 @@
-"""What a Python program uses: `Engine`, `detect` and `evaluate`, and the values that they take."""
+"""The Python API: `Engine`, `timeline`, `read`, `detect`, `evaluate`, and their input forms."""

@@ -35,8 +35,9 @@ from stream_comm.scores.quality import belonging_by_weight
 from stream_comm.support.arrays import NONE
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_choice, check_count, check_seed
+from stream_comm.support.wording import Message, Option
 
-log = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 
 def _auto(
@@ -47,7 +48,7 @@ def _auto(
     overlap_factor: float = 1.0,
     communities: int | None = None,
 ) -> MethodResult:
-    """The engine's own method. It pins a seed to each label for which it has any affinity."""
+    """Run the engine's own method. A seed is pinned to each label for which it has any affinity."""
     pins = {
         node: seed_labels([label for label in labels if labels[label] > 0])
         for node, labels in (seeds or {}).items()
@@ -65,14 +66,15 @@ def _auto(
     core.apply_graph(graph)
     core.resolve(final=True)
     cover = core.view().cover()
+    # Use the graph's node numbers, and number the communities from 0, one level after another.
     number = graph.numbers(cover.names)
     nodes = np.array([number[name] for name in cover.names])
     ids, community = np.unique(cover.community, return_inverse=True)
     labels = {new: cover.labels[old] for new, old in enumerate(ids.tolist()) if old in cover.labels}
     levels, next_id = {}, len(ids)
-    for level, own in cover.other_levels.items():
+    for level, engine_ids in cover.other_levels.items():
         levels[level] = np.full(len(graph.names), NONE)
-        levels[level][nodes] = next_id + np.unique(own, return_inverse=True)[1]
+        levels[level][nodes] = next_id + np.unique(engine_ids, return_inverse=True)[1]
         next_id = label_count(levels[level])
     return MethodResult(nodes[cover.node], community, cover.is_home, labels, other_levels=levels)
 
@@ -103,17 +105,17 @@ _CONVERSIONS: dict[str, Callable[[Any], Any]] = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Detection(Cover):
-    """A cover, and what else its method found. `names` has all nodes, also those left out."""
+    """A cover, and what else its method found. `names` also has the nodes in no community."""
 
     # Soft memberships, with a row for each of `names` and a column for each community id.
     affinities: csr_array | None = None
     levels: list[Cover] = field(default_factory=list)  # Louvain's partitions, the finest first
-    # Those in several communities, and those that IDLE's post-processing says should be.
+    # The nodes in several communities, and those that IDLE's post-processing marks as overlapping.
     overlapping_nodes: list[str] = field(default_factory=list)
 
 
-class Options(TypedDict, total=False):
-    """The further options of `detect`. None is as if it were not given."""
+class DetectOptions(TypedDict, total=False):
+    """The further options of `detect`. An option of None counts as not given."""
 
     seeds: Mapping[Any, Label | Sequence[Label] | Mapping[Any, float]] | None
     resolution: float | Literal["auto"] | None
@@ -147,7 +149,7 @@ def detect(
     *,
     seed: int = 0,
     min_size: int = 1,
-    **options: Unpack[Options],
+    **options: Unpack[DetectOptions],
 ) -> Detection:
     """Find the communities of a graph that does not change. Node ids come back as text.
 
@@ -159,47 +161,59 @@ def detect(
         seed: The random seed.
         min_size: Smaller communities are dropped.
         bipartite: The kinds of the sources and of the targets, as for `Engine`.
+
+    The options below belong to the methods that each names. A default is in brackets.
+
+    Keyword Args:
         seeds: auto, random-walk: each seed's label, its labels, or a dict of its affinities.
-        resolution: Higher gives smaller communities. "auto" for auto, and otherwise 1.
-        overlap_factor: auto: ask for more extra memberships, or fewer (1).
-        communities: auto: find this many.
-        k: The communities to start with (clag, clago) or to end with (girvan-newman,
+        resolution: Higher gives smaller communities. The default is "auto" for the method auto,
+            and 1 for the others.
+        overlap_factor: auto: above 1 puts more nodes in several communities, below 1 fewer (1).
+        communities: auto: the number of communities to find.
+        k: The number of communities to start with (clag, clago) or to end with (girvan-newman,
             agglomerative), or the size of the cliques (clique-percolation: 3).
-        passes: clag, clago: over the nodes (15).
-        restarts: clag, clago: runs to take the best of (3; 1 on large graphs).
-        threshold: clago: the part of its best share that a node needs to join (0.5).
-        level: louvain: which partition, 1 being the finest (the last).
-        rounds: random-walk: of seed growth (1).
-        growth: random-walk: the part of a community that is seeded each round (0.1).
-        overlap: random-walk: use the gap rule, and not only the best affinity.
-        covered_share: idle: skip a seed with this share of its neighbours covered (0.8).
-        prune_ratio: idle: prune a member at this ratio of weight in to out (0.3).
+        passes: clag, clago: the number of passes over the nodes (15).
+        restarts: clag, clago: the number of runs, of which the best is kept (3; large graphs 1).
+        threshold: clago: a node joins each community in which its share of weight is at least this
+            fraction of its largest share (0.5).
+        level: louvain: which partition to return, where 1 is the finest (the coarsest).
+        rounds: random-walk: the number of rounds of seed growth (1).
+        growth: random-walk: the fraction of a community that becomes seeds in each round (0.1).
+        overlap: random-walk: give a node all labels above the largest gap in its sorted
+            affinities, and not only the best label.
+        covered_share: idle: skip a seed if this share of its neighbours is in communities (0.8).
+        prune_ratio: idle: drop a member whose weight inside is at most this times outside (0.3).
         duplicate_overlap: idle: drop a community that overlaps another this much (0.6).
-        min_links: idle: the neighbours, or the share of weight, needed to join (2).
+        min_links: idle: the neighbours that a skipped seed needs in a community to join it or,
+            below 1, the share of its weight (2).
         post_process: idle: look for more overlapping nodes at the end.
-        partition: weight-redistribution: start from this, and not from Leiden's.
-        similarity: weight-redistribution: from "neighbors" (the default), or the "weights".
-        node: local: the node to grow around, or a list of them. A tuple is such a list.
+        partition: weight-redistribution: the partition to start from (Leiden's).
+        similarity: weight-redistribution: compare nodes by their "neighbors" (the default), or by
+            the edges' "weights".
+        node: local: the node to grow around, or a list of them. A tuple counts as a list.
         quality: local: "link-ratio" (default), "edit-distance", "triangle-density" or "cohesion".
-        start: local: from the node's largest "clique" (the default), or the "node".
+        start: local: start from the node's largest "clique" (the default), or the "node" alone.
         pick: local: add the "best" neighbour (the default), or a "random" one.
 
     >>> detect([("a", "b"), ("c", "d")], "leiden").communities()
     {0: ['a', 'b'], 1: ['c', 'd']}
     """
-    for name in options.keys() - Options.__annotations__.keys():
+    for name in options.keys() - DetectOptions.__annotations__.keys():
         if options.get(name) is None:  # with a value it is refused
-            log.warning("detect has no option %s, so %s=None does nothing.", shown(name), name)
+            _log.warning("detect has no option %s, so %s=None does nothing.", shown(name), name)
     if is_igraph(graph) and hasattr(clusters := options.get("partition"), "graph"):
         options["partition"] = clusters_by_name(clusters) or clusters
     kinds = parse_kinds(options.pop("bipartite", None))
-    return prepare(method, seed, min_size, options)(as_graph(graph, kinds))
+    return prepare_method(method, seed, min_size, options)(as_graph(graph, kinds))
 
 
-def prepare(
+def prepare_method(
     method: str, seed: int, min_size: int, options: Mapping[str, Any]
 ) -> Callable[[FinishedGraph], Detection]:
-    """Check what can be checked before a long graph is read. An option of None is not given."""
+    """Check the options, and return a function that runs the method with them on a graph.
+
+    So a bad option is refused before a large graph is read. An option of None counts as not given.
+    """
     check_choice("method", method, tuple(METHODS))
     check_seed(seed)
     check_count("min_size", min_size)
@@ -210,31 +224,38 @@ def prepare(
         if name in known and value is not None:
             arguments[name] = _CONVERSIONS[name](value) if name in _CONVERSIONS else value
         elif value is not None and not (name == "resolution" and value == "auto"):
-            takes = ", ".join([*known, "min_size", "seed"])
-            raise InputError(f"{method} has no option {shown(name)}; it takes {takes}")
+            takes = [Message(Option(each), ", ") for each in [*known, "min_size"]]
+            raise InputError(
+                f"{method} has no option '", Option(name), "'; it takes ", *takes, Option("seed")
+            )
     for parameter in parameters:
         if parameter.default is parameter.empty and parameter.name not in arguments:
-            raise InputError(f"{method} needs the option {parameter.name}")
+            raise InputError(f"{method} needs the option ", Option(parameter.name))
 
     def run(graph: FinishedGraph) -> Detection:
         if not graph.names:
-            return _detection(graph, from_lists([]), min_size)
+            return _as_detection(graph, from_lists([]), min_size)
         if arguments.get("seeds"):
             _check_seeds(graph, arguments["seeds"])
-        return _detection(graph, METHODS[method](graph, **arguments), min_size)
+        return _as_detection(graph, METHODS[method](graph, **arguments), min_size)
 
     return run
 
 
 def _check_seeds(graph: FinishedGraph, seeds: Mapping[str, Any]) -> None:
+    """Refuse the seeds if none is in the graph, and warn if some are not."""
     missing = len(seeds) - len(graph.numbers(seeds))
     if missing == len(seeds):
-        raise InputError("seeds names no node of the graph")
+        raise InputError(Option("seeds"), " names no node of the graph")
     if missing:
-        log.warning("%d of the %d seeds are not in the graph", missing, len(seeds))
+        _log.warning("%d of the %d seeds are not in the graph", missing, len(seeds))
 
 
-def _detection(graph: FinishedGraph, result: MethodResult, min_size: int) -> Detection:
+def _as_detection(graph: FinishedGraph, result: MethodResult, min_size: int) -> Detection:
+    """Drop communities below `min_size`, and work out the strength of each membership.
+
+    The rows are sorted by node, and then by rank and strength, so that a node's home comes first.
+    """
     nodes = len(graph.names)
     kept = np.bincount(result.community)[result.community] >= min_size
     node, community = result.node[kept].astype(np.int64), result.community[kept].astype(np.int64)
@@ -247,7 +268,8 @@ def _detection(graph: FinishedGraph, result: MethodResult, min_size: int) -> Det
     order = np.lexsort((community, -strength.astype(np.float32), -rank, node))
     if result.overlapping is not None:
         overlaps[result.overlapping] = True
-    has_home = np.ones(nodes, bool)  # one that `min_size` dropped takes its parts with it
+    # A node whose home `min_size` dropped loses its communities at the other levels too.
+    has_home = np.ones(nodes, bool)
     if result.other_levels:
         has_home[result.node[~kept & (result.rank == 1)]] = False
     return Detection(

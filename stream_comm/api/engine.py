@@ -1,4 +1,4 @@
-"""The engine as a Python program uses it."""
+"""`stream_comm.Engine`: the engine's core behind an interface for Python programs."""
 
 import io
 import logging
@@ -10,9 +10,8 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Literal
 
-from stream_comm.api.events import batch_of
-from stream_comm.api.keywords import with_keywords
-from stream_comm.api.turns import Call, GuardedCore, Step
+from stream_comm.api.events import input_as_batch
+from stream_comm.api.turns import Call, CoreStep, GuardedCore
 from stream_comm.api.types import Duration, EventsLike, Label, Node
 from stream_comm.cover.named import Cover
 from stream_comm.cover.picture import picture
@@ -39,23 +38,23 @@ class Engine:
     It gives the same records as `stream-comm replay` with the same settings, if it gets the
     events in one `update` or in whole batches, and a `resolve` at the end.
 
-    Calls from several threads take turns. After Ctrl-C, the engine is whole and can go on.
+    Calls from several threads take turns. After Ctrl-C, the engine is consistent and can go on.
 
     Args:
-        window: The graph is what came within this span of event time: "1h", seconds or a timedelta.
+        window: Keep only the edges of this last span of event time: "1h", seconds or a timedelta.
         resolution: The scale of communities. Higher gives smaller ones.
         seed: The random seed.
         repeats: Whether a repeated edge adds its weight ("add") or replaces it ("last").
-        max_time_jump: Believe a time this far ahead, and refuse one beyond. Without it, the events
-            that follow decide.
-        resolve: With False, the live step runs alone.
-        overlap_factor: Ask for more extra memberships (2, 4) or fewer (0.5; 0 for none).
+        max_time_jump: Accept a timestamp up to this far ahead of the latest, and refuse one beyond.
+            Without it, a jump is accepted once later events confirm it.
+        resolve: With False, communities are only updated locally, and never re-solved.
+        overlap_factor: Put more nodes in several communities (2, 4) or fewer (0.5; 0 for none).
         level_changes: Also return a `levels` record for each node whose levels change.
-        directed: Keep a to b apart from b to a. Communities see their sum.
-        half_life: How fast old edges stop counting: "auto" when new ones disagree, a span by their
-            age, or "none" never.
+        directed: Store the edges a to b and b to a separately. Communities use their sum.
+        half_life: How old edges lose their weight. With "auto", they do when new edges contradict
+            them. With a span, their weight halves in that time. With "none", they never do.
         batch_span: Also end a batch at each multiple of this span in event time.
-        communities: Keep this many communities. Small separate pieces of the graph come on top.
+        communities: Keep this many communities. Small separate pieces of the graph are extra.
         bipartite: The kinds of the sources and of the targets, such as "user,item". Ids then begin
             with their kind, as in "user:3".
 
@@ -96,7 +95,7 @@ class Engine:
             overlap_factor=overlap_factor,
             level_changes=bool(level_changes),
             directed=bool(directed),
-            half_life=parse_half_life(half_life, "half_life"),
+            half_life=parse_half_life(half_life),
             batch_span=None if batch_span is None else parse_span(batch_span, "batch_span"),
             communities=communities,
             bipartite=",".join(parse_kinds(bipartite)) or None,
@@ -111,8 +110,8 @@ class Engine:
     def update(self, events: EventsLike, *, batch_size: int = BATCH_SIZE) -> Sequence[Record]:
         """Take events, re-solve whenever that is due, and return the change log's new records.
 
-        If one is bad this raises InputError, and none is taken. Times that are still in doubt at
-        the end of the call are believed, so one event can move the window on.
+        If an event is bad this raises InputError, and none is taken. Timestamps far ahead that are
+        still unconfirmed at the end of the call are accepted, so one event can move the window on.
 
         If it is interrupted, it has taken the first events, in whole batches. A note on the
         exception says how many, and so does `events`. Their records come with those of the next
@@ -121,13 +120,14 @@ class Engine:
         Args:
             events: Tuples `(source, target[, weight[, ts]])`, dicts in the JSON form, or an array;
                 a table of pandas, Polars or Arrow; a graph of NetworkX or igraph, or its edges; a
-                SciPy sparse matrix; or what `read` gives. Columns go by their names, as in files.
-            batch_size: How many are applied before the communities are brought up to date.
+                SciPy sparse matrix; or what `read` gives. Columns are recognised by their names.
+            batch_size: How many events are applied before the communities are brought up to date.
         """
         check_count("batch_size", batch_size)
         call = Call()
         try:
-            steps = partial(_steps_of_update, batch_of(events, bool(self._kinds)), int(batch_size))
+            batch = input_as_batch(events, is_two_mode=bool(self._kinds))
+            steps = partial(_update_steps, batch, int(batch_size))
             return _Records(self._core.change(steps, call))
         except BaseException as error:
             if call.events_taken or isinstance(error, KeyboardInterrupt):
@@ -135,7 +135,7 @@ class Engine:
             raise
 
     def advance(self, ts: float | str | date) -> Sequence[Record]:
-        """Move event time on with no event, so that edges expire and fade. It never goes back.
+        """Advance event time with no event, so that edges expire and fade. It never goes back.
 
         Args:
             ts: Epoch seconds, a datetime or ISO 8601 text, as in an event.
@@ -145,10 +145,13 @@ class Engine:
         return self._change(lambda core: core.advance(time))
 
     def pin(self, seeds: Mapping[Any, Sequence[Label]]) -> Sequence[Record]:
-        """Pin each node to the communities of its labels. No labels unpin it."""
+        """Pin each node to the communities of its labels. An empty list of labels unpins it."""
         if not hasattr(seeds, "items"):
             raise InputError(f"seeds must be a dict from nodes to their labels, not {shown(seeds)}")
-        events = [{"op": "seed", "node": any_node_id(k), "labels": it} for k, it in seeds.items()]
+        events = [
+            {"op": "seed", "node": any_node_id(node), "labels": labels}
+            for node, labels in seeds.items()
+        ]
         checked = as_batch(events).seeds()
         check_kinds(checked, self._kinds)
         return self._change(lambda core: [core.pin(checked)])
@@ -158,23 +161,23 @@ class Engine:
         return self._change(lambda core: [core.resolve(final=True)])
 
     def communities_of(self, node: Node) -> list[Membership]:
-        """The node's communities, home first. Empty if it has no edge."""
+        """Return the node's communities, its home (main one) first. Empty if it has no edge."""
         return self._core.read(lambda core: core.view().communities_of(any_node_id(node)))
 
     def levels_of(self, node: Node) -> dict[int, int]:
-        """The id of the node's community at each level, the finest first. At 0 is its home."""
+        """Return the node's community id at each level, the finest first. Level 0 is its home."""
         return self._core.read(lambda core: core.view().levels_of(any_node_id(node)))
 
     def members(self, community: int) -> list[str]:
-        """The nodes of the community with this id, of any level. Empty if there is none."""
+        """Return the nodes of the community with this id, at any level. Empty if there is none."""
         return self._core.read(lambda core: core.view().members(community))
 
     def cover(self) -> Cover:
-        """All communities as they are now."""
+        """Return all communities as they are now."""
         return self._core.read(lambda core: core.view().cover())
 
     def quality(self) -> Record:
-        """The figures of a quality record, as they are now."""
+        """Return the current figures of a quality record, such as the modularity."""
         return self._core.read(Core.quality)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -183,7 +186,7 @@ class Engine:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Engine":
-        """Go on from a checkpoint file, or from the newest in the command's state folder."""
+        """Load an engine from a checkpoint file, or from the newest one in a state folder."""
         if Path(path).is_dir():
             if not (checkpoints := checkpoints_in(Path(path))):
                 raise InputError(f"there is no checkpoint in {path}")
@@ -193,7 +196,7 @@ class Engine:
         return engine
 
     def __getstate__(self) -> bytes:
-        """A pickle holds a checkpoint, and so opens in later releases."""
+        """Pickle the engine as a checkpoint, so that later releases can load it."""
         checkpoint.write_to(file := io.BytesIO(), *self._core.read(Core.state))
         return file.getvalue()
 
@@ -201,10 +204,10 @@ class Engine:
         self._core = GuardedCore(Core.restore(*checkpoint.read_bytes(state)))
 
     def __repr__(self) -> str:
-        return self._core.read(_described)
+        return self._core.read(_describe)
 
     def _repr_svg_(self) -> str:
-        cover, title = self._core.read(lambda core: (core.view().cover(), _described(core)))
+        cover, title = self._core.read(lambda core: (core.view().cover(), _describe(core)))
         return picture(cover, cover.names, cover.labels, title)
 
     @property
@@ -212,18 +215,19 @@ class Engine:
         return self._core.read(lambda core: core.settings.kinds)
 
     def _change(self, work: Callable[[Core], list[Changes]]) -> Sequence[Record]:
-        return _Records(self._core.change(lambda core: [Step(partial(work, core))], Call()))
+        """Run `work` on the core as one step that cannot be interrupted, and return its records."""
+        return _Records(self._core.change(lambda core: [CoreStep(partial(work, core))], Call()))
 
 
-def _steps_of_update(events: Batch, batch_size: int, core: Core) -> Iterator[Step]:
-    """Give a step for each batch, with the re-solve that it makes due."""
+def _update_steps(events: Batch, batch_size: int, core: Core) -> Iterator[CoreStep]:
+    """Check all events, and then yield a step for each batch and any re-solve that falls due."""
     for event, cause in core.screen(events).items():
-        raise InputError(f"event {event}: {with_keywords(cause)}")
+        raise InputError(f"event {event}: ", cause)
 
-    def take(start: int) -> list[Changes]:
+    def apply_batch(start: int) -> list[Changes]:
         changes = core.follow(events.part(start, start + batch_size), batch_size)
         for event, text in (notice for each in changes for notice in each.notices):
-            _log.warning("event %d: %s", start + event, with_keywords(text))
+            _log.warning("event %d: %s", start + event, text)
         if start + batch_size >= len(events) and core.waiting_times:
             changes.append(core.accept_times(however_few=True))
             for _, text in changes[-1].notices:
@@ -231,18 +235,18 @@ def _steps_of_update(events: Batch, batch_size: int, core: Core) -> Iterator[Ste
         return changes
 
     for start in range(0, max(len(events), 1), batch_size):
-        yield Step(partial(take, start), min(batch_size, len(events) - start))
+        yield CoreStep(partial(apply_batch, start), min(batch_size, len(events) - start))
 
 
-def _described(core: Core) -> str:
+def _describe(core: Core) -> str:
     quality, window = core.quality(), core.settings.window
-    counts = [so_many(quality[it], it) for it in ("communities", "nodes", "edges")]
+    counts = [so_many(quality[noun], noun) for noun in ("communities", "nodes", "edges")]
     counts += [f"in a window of {span_text(window)}"] if window else []
     return f"<Engine after {so_many(core.events, 'events')}: {', '.join(counts)}>"
 
 
 class _Records(Sequence[Record]):
-    """A list whose dicts are made only if it is read: that costs more than the update itself."""
+    """A lazy list of change-log records. Building the dicts costs more than the update itself."""
 
     def __init__(self, changes: list[Changes]) -> None:
         self._changes = changes

@@ -32,15 +32,15 @@ def evaluate(
 ) -> dict[str, float | None]:
     """Score a cover against the known communities, against its graph, or both.
 
-    A score for partitions is None if there is overlap.
+    A score that is defined only for partitions is None if communities overlap.
 
     Args:
         cover: A `Cover`; a list or dict of communities, each a collection of nodes; a dict of each
             node's label; igraph's clusters; or a table with the columns node and community.
         truth: The known communities, in any of those forms.
         graph: Anything that `detect` takes.
-        common_nodes: Compare over the nodes of both covers, and not over those of either.
-        level: Score this partition of the cover's hierarchy.
+        common_nodes: Compare only the nodes that are in both covers, and not all nodes.
+        level: Score the partition at this level of the cover's hierarchy.
 
     >>> evaluate([["a", "b"], ["c", "d"]], graph=[("a", "b"), ("c", "d")])["modularity"]
     0.5
@@ -50,13 +50,14 @@ def evaluate(
     check_flag("common_nodes", common_nodes)
     finished = None if graph is None else as_graph(graph)
     found, known = as_cover(cover, "cover"), None if truth is None else as_cover(truth, "truth")
+    # igraph's clusters hold vertex indexes, but the other arguments may use the vertices' names.
     if is_igraph(graph):
         found, known = clusters_by_name(cover) or found, clusters_by_name(truth) or known
-    elif not (hasattr(cover, "graph") and hasattr(truth, "graph")):  # which share their indexes
+    elif not (hasattr(cover, "graph") and hasattr(truth, "graph")):  # else both use indexes
         found = _by_name_or_index(cover, found, (finished or known or found).names)
         known = known and _by_name_or_index(truth, known, found.names)
     if level is not None:
-        found = at_level(found.hierarchy, level)
+        found = select_level(found.hierarchy, level)
     scores: dict[str, float | None] = {}
     if known is not None:
         if found.names and known.names and set(found.names).isdisjoint(known.names):
@@ -74,17 +75,22 @@ def evaluate(
 
 
 def _by_name_or_index(given: Any, by_index: Cover, nodes: Sequence[str]) -> Cover:
-    """igraph's clusters go by whichever fits these other nodes better. Other covers pass."""
+    """Return igraph's clusters by vertex name or by index, whichever matches more of `nodes`.
+
+    For any other kind of cover, return `by_index`.
+    """
     by_name = clusters_by_name(given)
     if by_name is None or by_name == by_index:
         return by_index
-    names, indexes = (len(set(it.names).intersection(nodes)) for it in (by_name, by_index))
-    if names == indexes:
+    name_matches = len(set(by_name.names).intersection(nodes))
+    index_matches = len(set(by_index.names).intersection(nodes))
+    if name_matches == index_matches:
         _log.warning("igraph's clusters are read by index. To go by name, give their graph too.")
-    return by_name if names > indexes else by_index
+    return by_name if name_matches > index_matches else by_index
 
 
-def at_level(levels: Mapping[int, Level], level: int) -> Level:
+def select_level(levels: Mapping[int, Level], level: int) -> Level:
+    """Return `levels[level]`, or raise an InputError that lists the levels."""
     if not isinstance(level, Integral) or level not in levels:
         known = ", ".join(map(str, levels))
         raise InputError(f"the cover has no level {shown(level)}, only {known}")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stream_comm.api.engine import Engine
-from stream_comm.api.events import Events, batch_of
+from stream_comm.api.events import Events, input_as_batch
 from stream_comm.api.types import Duration, EventsLike
 from stream_comm.events.batch import ADDING
 from stream_comm.events.spans import parse_span, span_starts
@@ -32,21 +32,23 @@ def timeline(events: EventsLike, every: Duration, **settings: Any) -> "pyarrow.T
     import pyarrow
 
     span, engine = parse_span(every, "every"), Engine(**settings)
-    batch = batch_of(events, settings.get("bipartite") is not None)
+    batch = input_as_batch(events, settings.get("bipartite") is not None)
     for event in np.flatnonzero(np.isnan(batch.time) & ADDING[batch.kind])[:1]:
         raise InputError(f"event {event}: it has no time, and a timeline needs one")
-    spans = np.floor(batch.time / span)
-    for event in np.flatnonzero(spans < np.fmax.accumulate(spans))[:1]:
+    span_numbers = np.floor(batch.time / span)
+    for event in np.flatnonzero(span_numbers < np.fmax.accumulate(span_numbers))[:1]:
         raise InputError(f"event {event} is of an earlier span than one before it: sort by time")
 
-    def rows(end: float) -> "pyarrow.Table":
+    def cover_table(end: float) -> "pyarrow.Table":
+        """Return the engine's current memberships, with `end` in a first column `ts`."""
         table = engine.cover().to_arrow()
         return table.add_column(0, "ts", pyarrow.array(np.full(len(table), end)))
 
-    tables, starts = [rows(0.0)], [0, *span_starts(batch.time, span).tolist()]
+    tables = [cover_table(0.0)]  # empty, but it gives the result its columns if there is no event
+    starts = [0, *span_starts(batch.time, span).tolist()]
     for start, stop in zip(starts, [*starts[1:], len(batch)], strict=True):
         engine.update(Events(batch.part(start, stop)))
         engine.resolve()
-        if not np.isnan(spans[start:stop]).all():
-            tables.append(rows((np.nanmax(spans[start:stop]) + 1) * span))
+        if not np.isnan(span_numbers[start:stop]).all():
+            tables.append(cover_table((np.nanmax(span_numbers[start:stop]) + 1) * span))
     return pyarrow.concat_tables(tables)

@@ -1,4 +1,4 @@
-"""Keeping the core whole when a Python program shares it among threads, or is interrupted.
+"""Keeping the core consistent when a Python program shares it among threads, or is interrupted.
 
 Python raises KeyboardInterrupt, and whatever another signal handler raises, between any two lines
 of the main thread. The core cannot stop at any line. So a change that the main thread asks for is
@@ -22,14 +22,14 @@ from stream_comm.support.background import on_spare_thread
 
 Answer = TypeVar("Answer")
 
-_WAKE_SECONDS = 0.1
+_WAKE_SECONDS = 0.1  # the longest that a signal may go unnoticed
 
 
-class Step(NamedTuple):
-    """A piece of work that leads from one whole state of the core to the next."""
+class CoreStep(NamedTuple):
+    """A piece of work that leads from one consistent state of the core to the next."""
 
     work: Callable[[], list[Changes]]
-    events: int = 0  # that it takes
+    events: int = 0  # how many events it applies
 
 
 class Call:
@@ -41,8 +41,8 @@ class Call:
         self._is_cancelled = False
         self._lock = threading.Lock()
 
-    def begin(self, step: Step) -> bool:
-        """Count the step as taken, unless the call is cancelled."""
+    def begin(self, step: CoreStep) -> bool:
+        """Count the step's events as taken and return True, or return False if cancelled."""
         with self._lock:
             if not self._is_cancelled:
                 self.events_taken += step.events
@@ -59,16 +59,20 @@ class GuardedCore:
     def __init__(self, core: Core) -> None:
         self._core = core
         self._lock = threading.RLock()  # a signal handler may read during a read
-        self._interrupted: list[Call] = []  # whose changes nobody has been given yet
-        self._failure: str | None = None
+        self._interrupted: list[Call] = []  # calls whose changes nobody has been given yet
+        self._failure: str | None = None  # the error that broke off a step, if any did
 
     def read(self, question: Callable[[Core], Answer]) -> Answer:
+        """Call `question` on the core, once no change is under way."""
         with self._lock:
-            self._check_whole()
+            self._check_usable()
             return question(self._core)
 
-    def change(self, plan: Callable[[Core], Iterable[Step]], call: Call) -> list[Changes]:
-        """Take the steps that `plan` gives. The changes of interrupted calls come first."""
+    def change(self, plan: Callable[[Core], Iterable[CoreStep]], call: Call) -> list[Changes]:
+        """Take the steps that `plan` gives, and return their changes.
+
+        The changes of earlier calls that were interrupted come first in the result.
+        """
         try:
             if threading.current_thread() is threading.main_thread():
                 _wait_for(on_spare_thread(lambda: self._take_steps(plan, call)))
@@ -80,9 +84,9 @@ class GuardedCore:
             raise
         return call.changes
 
-    def _take_steps(self, plan: Callable[[Core], Iterable[Step]], call: Call) -> None:
+    def _take_steps(self, plan: Callable[[Core], Iterable[CoreStep]], call: Call) -> None:
         with self._lock:
-            self._check_whole()
+            self._check_usable()
             for step in plan(self._core):
                 if not call.begin(step):
                     return
@@ -94,7 +98,7 @@ class GuardedCore:
                     self._failure = repr(error)
                     raise
 
-    def _check_whole(self) -> None:
+    def _check_usable(self) -> None:
         if self._failure:
             raise RuntimeError(
                 f"this engine failed in the middle of a batch, with {self._failure}, and cannot go "
@@ -103,7 +107,7 @@ class GuardedCore:
 
 
 def _wait_for(work: Future[None]) -> None:
-    """Wake now and then: a signal does not always end a wait, and on Windows it never does."""
+    """Wait in short spells, as a signal does not always end a wait, and on Windows never does."""
     while not work.done():
         with suppress(TimeoutError):
             work.exception(_WAKE_SECONDS)

@@ -1,4 +1,4 @@
-"""The options of `--dask`."""
+"""The options `--dask` and `--dask-workers`, and opening the cluster that they name."""
 
 import re
 from collections.abc import Iterator
@@ -18,13 +18,17 @@ _ADDRESS = re.compile(r"((tcp|tls)://)?(\[[0-9a-fA-F:.]+\]|[\w.-]+):\d{1,5}")
 
 @dataclass(frozen=True)
 class ClusterOptions:
-    """Where the workers are, and how many."""
+    """The address of the Dask scheduler, or "local", and the number of workers to use."""
 
     address: str | None
     workers: int | None
 
     @contextmanager
     def opened(self, patience: float | None) -> Iterator[Cluster | None]:
+        """Connect to the cluster or start a local one. Yields None without `--dask`.
+
+        `patience` is how many seconds an outage may last, or None for no limit.
+        """
         if self.address is None:
             yield None
             return
@@ -42,7 +46,7 @@ def cluster_options(
         str | None,
         Option(
             metavar="ADDRESS|local",
-            help="Hold the graph on the workers of this Dask scheduler, or on local ones.",
+            help="Keep the graph on the workers of this Dask scheduler, or start local workers.",
         ),
     ] = None,
     dask_workers: Annotated[
@@ -50,7 +54,8 @@ def cluster_options(
         Option(
             metavar="N",
             min=1,
-            help="Wait for so many, and use no more.  [default: those there; locally, one a core]",
+            help="Wait for N workers, and use no more.  [default: all that are there; with local, "
+            "one for each core]",
         ),
     ] = None,
 ) -> ClusterOptions:

@@ -22,7 +22,7 @@ Command = Any  # Typer does not export the type of the commands that it builds
 
 
 def take_config_option(arguments: list[str]) -> tuple[Path | None, list[str]]:
-    """The TOML file, which any command takes, and the other arguments."""
+    """Return the TOML file that `--config` or its variable names, and the other arguments."""
     path = os.environ.get("STREAM_COMM_CONFIG")
     others = []
     rest = iter(arguments)
@@ -38,10 +38,11 @@ def take_config_option(arguments: list[str]) -> tuple[Path | None, list[str]]:
     return Path(path) if path else None, others
 
 
-def add_defaults(group: Command, config: Path | None, whole: Callable[[], Command]) -> Any:
-    """Tie each option of the group's commands to its variable, and return the file's values.
+def add_defaults(group: Command, config: Path | None, full_group: Callable[[], Command]) -> Any:
+    """Tie each option to its environment variable, and return the TOML file's values as defaults.
 
-    `whole` gives the group with every command, against which the file's keys are checked.
+    `group` may hold only the command that was asked for. `full_group` builds one with all commands,
+    against which the file's keys are checked.
     """
     for command in group.commands.values():
         for key, option in _all_options(command):
@@ -51,7 +52,7 @@ def add_defaults(group: Command, config: Path | None, whole: Callable[[], Comman
         return {}
     try:
         table = tomllib.loads(config.read_text("utf-8-sig"))
-        _check(table, whole())
+        _check_keys(table, full_group())
     except OSError as error:
         raise InputError(f"{config}: {error.strerror}") from None
     except ValueError as error:
@@ -63,36 +64,41 @@ def _subcommands(command: Command) -> dict[str, Command]:
     return getattr(command, "commands", {})
 
 
-def _own_options(command: Command) -> Iterator[tuple[str, Any]]:
+def _direct_options(command: Command) -> Iterator[tuple[str, Any]]:
+    """Yield the TOML key and the option for each option of this command, without subcommands."""
     for option in command.params:
         if option.param_type_name == "option":
             yield max(option.opts, key=len).lstrip("-"), option
 
 
 def _all_options(command: Command) -> Iterator[tuple[str, Any]]:
-    yield from _own_options(command)
+    yield from _direct_options(command)
     for subcommand in _subcommands(command).values():
         yield from _all_options(subcommand)
 
 
-def _check(table: dict[str, Any], command: Command) -> None:
+def _check_keys(table: dict[str, Any], command: Command) -> None:
+    """Refuse a key that is no option or subcommand of this command, and suggest a similar one."""
     options = dict(_all_options(command))
     for key, value in table.items():
         known = _subcommands(command) if isinstance(value, dict) else options
         if key.replace("_", "-") not in known:
             what = "command" if isinstance(value, dict) else "setting"
-            guess = "".join(f"; did you mean {k!r}?" for k in get_close_matches(key, known, 1))
+            similar = get_close_matches(key, known, 1)
+            guess = f"; did you mean {similar[0]!r}?" if similar else ""
             raise InputError(f"there is no {what} {key!r}{guess}")
         if isinstance(value, dict):
-            _check(value, known[key])
+            _check_keys(value, known[key])
 
 
 def _defaults(table: dict[str, Any], command: Command, inherited: dict[str, Any]) -> dict[str, Any]:
-    own = {key.replace("_", "-"): v for key, v in table.items() if not isinstance(v, dict)}
-    values = inherited | own
+    """Return Click's `default_map` for the command. Its own table overrides `inherited` values."""
+    values = inherited | {
+        key.replace("_", "-"): value for key, value in table.items() if not isinstance(value, dict)
+    }
     defaults: dict[str, Any] = {
-        option.name: _as_typed(values[key], option.multiple)
-        for key, option in _own_options(command)
+        option.name: _as_argument(values[key], option.multiple)
+        for key, option in _direct_options(command)
         if key in values
     }
     for name, subcommand in _subcommands(command).items():
@@ -100,7 +106,7 @@ def _defaults(table: dict[str, Any], command: Command, inherited: dict[str, Any]
     return defaults
 
 
-def _as_typed(value: Any, repeatable: bool) -> str | list[str]:
-    """A TOML value as it would be on the command line, so that it meets the same checks."""
+def _as_argument(value: Any, repeatable: bool) -> str | list[str]:
+    """Return a TOML value as command-line text, so that it goes through the same checks."""
     texts = [str(item) for item in (value if isinstance(value, list) else [value])]
     return texts if repeatable else ",".join(texts)

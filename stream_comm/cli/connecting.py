@@ -15,35 +15,45 @@ _log = logging.getLogger(__name__)
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 _ADDRESS = re.compile(r"(\[[0-9a-fA-F:.]+\]|[\w-]{1,63}(\.[\w-]{1,63})*\.?)(:(?P<port>\d+))?")
 
-Topic = Annotated[str, Option(metavar="T", help="The topic of events.")]
+Topic = Annotated[str, Option(metavar="T", help="The Kafka topic that holds the events.")]
 
 
 def connection_options(
-    brokers: Annotated[str, Option(metavar="HOST:PORT,...", help="Where Kafka is.")],
-    tls: Annotated[bool, Option("--tls", help="Use TLS. Any of the TLS files implies it.")] = False,
+    brokers: Annotated[
+        str, Option(metavar="HOST:PORT,...", help="The Kafka brokers to connect to.")
+    ],
+    tls: Annotated[bool, Option("--tls", help="Use TLS. Giving a TLS file implies it.")] = False,
     tls_ca: Annotated[
-        Path | None, Option(metavar="PEM", help="Trust these authorities, not the system's.")
+        Path | None, Option(metavar="PEM", help="Trust these CA certificates, not the system's.")
     ] = None,
-    tls_cert: Annotated[Path | None, Option(metavar="PEM", help="Our own certificate.")] = None,
+    tls_cert: Annotated[Path | None, Option(metavar="PEM", help="The client certificate.")] = None,
     tls_key: Annotated[
-        Path | None, Option(metavar="PEM", help="Its key, if that is not in the same file.")
+        Path | None, Option(metavar="PEM", help="The client's key, if --tls-cert does not hold it.")
     ] = None,
     tls_key_password: Annotated[
-        str | None, Option(metavar="TEXT", help="Better given as STREAM_COMM_TLS_KEY_PASSWORD.")
+        str | None,
+        Option(
+            metavar="TEXT",
+            help="The key's password. Safer in the variable STREAM_COMM_TLS_KEY_PASSWORD.",
+        ),
     ] = None,
     sasl_mechanism: Annotated[
-        str | None, Option(metavar="NAME", help=f"One of {', '.join(_MECHANISMS)}.")
+        str | None, Option(metavar="NAME", help=f"The SASL mechanism: {', '.join(_MECHANISMS)}.")
     ] = None,
     sasl_user: Annotated[str | None, Option(metavar="NAME", help="The SASL user.")] = None,
     sasl_password: Annotated[
-        str | None, Option(metavar="TEXT", help="Better given as STREAM_COMM_SASL_PASSWORD.")
+        str | None,
+        Option(
+            metavar="TEXT",
+            help="The SASL password. Safer in the variable STREAM_COMM_SASL_PASSWORD.",
+        ),
     ] = None,
 ) -> Connection:
     addresses = tuple(address.strip() for address in brokers.split(","))
     for address in addresses:
         match = _ADDRESS.fullmatch(address)
         if not match or not 0 < int(match["port"] or 9092) < 65536:
-            # It is not shown, since people put passwords in addresses.
+            # The message does not quote the address, since people put passwords in addresses.
             raise InputError("--brokers takes HOST:PORT, or several with commas between them")
     if tls_key and not tls_cert:
         raise InputError("--tls-key needs --tls-cert")

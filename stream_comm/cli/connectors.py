@@ -1,4 +1,4 @@
-"""What the commands need of the two connectors that come with them, `kafka` and `dask`."""
+"""The interfaces of the two built-in connectors, `kafka` and `dask`, and loading them."""
 
 from importlib.util import find_spec
 from typing import Any, Protocol
@@ -22,7 +22,7 @@ class Sender(Protocol):
 
 
 class BrokerConnector(Protocol):
-    """What `run` and `produce` need of `kafka`. `patience` is the seconds an outage may last."""
+    """What `run` and `produce` need of `kafka`. An outage may last `patience` seconds."""
 
     def open_journal(
         self,

@@ -38,7 +38,7 @@ LABELS = ("astronomy", "baking", "chess", "cycling", "gardening", "jazz", "poetr
 BATCH_SIZE = 250
 RESOLVE_EVERY = 2000  # events. `run` re-solves by the clock, but a demo should repeat exactly
 
-_PLANTED = {
+_PHASE_TEXTS = {
     "start": "The graph builds up.",
     "merge": "Two groups grow together.",
     "split": "A group drifts apart.",
@@ -51,7 +51,8 @@ _COLORS = {"birth": "green", "merge": "blue", "split": "yellow", "death": "red"}
 
 def demo(
     seconds: Annotated[
-        float, Option(min=0, max=3600, metavar="N", help="How long it plays; 0 for at once.")
+        float,
+        Option(min=0, max=3600, metavar="N", help="Play for N seconds. 0 is as fast as possible."),
     ] = 30,
     stay: Annotated[
         bool, Option("--stay", help="Keep the page and the API up until Ctrl-C.")
@@ -64,11 +65,11 @@ def demo(
     """Watch communities merge and split in a generated stream. It needs no broker."""
     web = WebOptions.of(listen, token, allow_host) or WebOptions()
     stream = drift(replace(SHAPE, overlapping=0.08), STORY)
-    seeds = _seeds(stream)
+    seeds = _choose_seeds(stream)
 
-    source = _Generated(stream, len(stream), stay)
+    source = _GeneratedSource(stream, len(stream), stay)
     paced = Paced(source, len(stream) / seconds) if seconds else source
-    resolving = _Resolving(paced, len(stream), lambda: pipeline.resolve())
+    resolving = _ResolvingSource(paced, len(stream), lambda: pipeline.resolve())
     pipeline: Pipeline = Pipeline(Endpoints(resolving), Settings(), Schedule(BATCH_SIZE), seeds)
     pipeline.add_observer(_Narrator(stream.phases).observe)
     print(
@@ -89,27 +90,27 @@ def demo(
             summary["agreement"] = agreement(core.view().cover(), stream.phases[-1].truth)
     print()
     print_summary(pipeline, summary, as_json=False)
-    print("\nNext, your own graph: stream-comm replay edges.csv --out results")
+    print("\nNext, your community graph: stream-comm replay edges.csv --out results")
 
 
-def _seeds(stream: Drift) -> dict[str, list[str]]:
-    """A node of each of some groups that the story leaves alone, and that is in no other."""
-    concerned = {id_ for phase in stream.phases for id_ in phase.communities}
+def _choose_seeds(stream: Drift) -> dict[str, list[str]]:
+    """Return a seed for each label: a node that is in one group only, which never changes."""
+    changing = {id_ for phase in stream.phases for id_ in phase.communities}
     groups = stream.phases[0].truth.communities()
     memberships = Counter(chain(*groups.values()))
     nodes = (
         next(node for node in members if memberships[node] == 1)
         for id_, members in groups.items()
-        if id_ not in concerned
+        if id_ not in changing
     )
     return {node: [label] for node, label in zip(nodes, LABELS, strict=False)}
 
 
-class _Resolving:
-    """A source that asks for a re-solve regularly, and after the last of so many events."""
+class _ResolvingSource:
+    """Wraps a source, to request a re-solve every RESOLVE_EVERY events and after event `length`."""
 
-    def __init__(self, source: Source, length: int, ask: Callable[[], object]) -> None:
-        self._source, self._length, self._ask = source, length, ask
+    def __init__(self, source: Source, length: int, request_resolve: Callable[[], object]) -> None:
+        self._source, self._length, self._request_resolve = source, length, request_resolve
         self.seek, self.close = source.seek, source.close
 
     def read(self, limit: int) -> Delivery | None:
@@ -117,12 +118,15 @@ class _Resolving:
         if delivery and len(delivery.batch):
             events = delivery.position["events"]
             if events % RESOLVE_EVERY == 0 or events == self._length:
-                self._ask()
+                self._request_resolve()
         return delivery
 
 
-class _Generated:
-    """The first `length` events of a generated stream, as a source that ends or else idles."""
+class _GeneratedSource:
+    """A source of the first `length` events of a generated stream.
+
+    After those it ends or, if `idles`, gives empty batches.
+    """
 
     def __init__(self, stream: Drift, length: int, idles: bool = False) -> None:
         self._stream, self._length, self._idles = stream, length, idles
@@ -150,7 +154,7 @@ class _Generated:
 
 
 class _Narrator:
-    """Says what the generator plants and, apart from that, what the engine finds."""
+    """Prints each change that the generator plants, and each one that the engine finds."""
 
     def __init__(self, phases: list[Phase]) -> None:
         self._coming = deque(phases)
@@ -162,26 +166,27 @@ class _Narrator:
         while self._coming and self._coming[0].start < self._events:
             phase = self._coming.popleft()
             self._console.print()
-            self._say(phase.start, "planted", _PLANTED[phase.change], "dim")
+            self._say(phase.start, "planted", _PHASE_TEXTS[phase.change], "dim")
         for changes, _ in turn.outputs:
             births = [record for record in changes.communities if record["event"] == "birth"]
-            if len(births) > 2:
+            if len(births) > 2:  # many births share one line
                 self._say(self._events, "birth", f"{len(births)} communities", _COLORS["birth"])
             for record in changes.communities:
                 if len(births) <= 2 or record["event"] != "birth":
                     kind = record["event"]
-                    self._say(self._events, kind, _in_words(record), _COLORS[kind])
+                    self._say(self._events, kind, _describe_event(record), _COLORS[kind])
 
     def _say(self, events: int, kind: str, words: str, style: str) -> None:
         self._console.print(Text.assemble(f"{events:>8,}  ", (f"{kind:<9}", style), words))
 
 
-def _in_words(record: Record) -> str:
-    own = f"#{record['id']}"
+def _describe_event(record: Record) -> str:
+    """Return a sentence for the record of a birth, merge, split or death."""
+    community = f"#{record['id']}"
     others = " and ".join(f"#{id_}" for id_ in record.get("from") or record.get("into") or ())
     return {
-        "birth": f"{own} formed with {record['size']} members",
-        "merge": f"{others} became {own}, with {record['size']} members",
-        "split": f"{own} became {others}",
-        "death": f"{own} is gone",
+        "birth": f"{community} formed with {record['size']} members",
+        "merge": f"{others} became {community}, with {record['size']} members",
+        "split": f"{community} became {others}",
+        "death": f"{community} is gone",
     }[record["event"]]

@@ -26,14 +26,17 @@ if TYPE_CHECKING:
     from stream_comm.api.detection import Detection
     from stream_comm.graph.finished import FinishedGraph
 
-log = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 METHOD_HELP = (
     "auto, clag, clago, label-propagation, louvain, leiden, random-walk, idle, "
     "weight-redistribution, local, clique-percolation, girvan-newman or agglomerative."
 )
 Repeats = Annotated[
-    str, typer.Option(metavar="add|last", help="A repeated edge adds its weight, or replaces it.")
+    str,
+    typer.Option(
+        metavar="add|last", help="Whether a repeated edge adds to its weight or replaces it."
+    ),
 ]
 
 
@@ -46,14 +49,15 @@ def detect(
     files: Files,
     method: Annotated[str, typer.Option(metavar="NAME", help=METHOD_HELP)] = "auto",
     out: Annotated[
-        Path | None, _option("Write the result files here, and print no cover.", metavar="DIR")
+        Path | None,
+        _option("Write result files here, instead of printing the communities.", metavar="DIR"),
     ] = None,
     seed: Annotated[int, typer.Option(help="The random seed.")] = 0,
-    min_size: Annotated[int, typer.Option(help="Drop smaller communities.")] = 1,
+    min_size: Annotated[int, typer.Option(help="Drop communities with fewer nodes.")] = 1,
     k: Annotated[
         int | None,
         _option(
-            "Communities to start with (clag, clago) or to end with (girvan-newman, "
+            "The number of communities to start with (clag, clago) or to end with (girvan-newman, "
             "agglomerative), or the size of the cliques (clique-percolation: 3).",
             "-k",
         ),
@@ -61,66 +65,100 @@ def detect(
     resolution: Annotated[
         str | None,
         _option(
-            "Higher gives smaller communities. Default: auto for auto, else 1.", metavar="auto|X"
+            "Higher gives smaller communities. The default is auto for the method auto, else 1.",
+            metavar="auto|X",
         ),
     ] = None,
     seeds: Annotated[
-        Path | None, _option("auto, random-walk: CSV of node,label[,affinity].", metavar="FILE")
+        Path | None,
+        _option(
+            "auto, random-walk: nodes with known labels, as a CSV of node,label[,affinity].",
+            metavar="FILE",
+        ),
     ] = None,
     overlap_factor: Annotated[
-        float | None, _option("auto: ask for more extra memberships, or fewer (1).", metavar="X")
+        float | None,
+        _option(
+            "auto: above 1 puts more nodes in several communities, below 1 fewer (1).", metavar="X"
+        ),
     ] = None,
     communities: Annotated[
         int | None, _option("auto: find this many communities.", metavar="K")
     ] = None,
     passes: Annotated[int | None, _option("clag, clago: passes over the nodes (15).")] = None,
     restarts: Annotated[
-        int | None, _option("clag, clago: runs to take the best of (3; 1 on large graphs).")
+        int | None, _option("clag, clago: runs, of which the best is kept (3; 1 on large graphs).")
     ] = None,
     threshold: Annotated[
-        float | None, _option("clago: the part of its best share that a node needs to join (0.5).")
+        float | None,
+        _option(
+            "clago: a node joins each community in which its share of weight is at least this "
+            "fraction of its largest share (0.5)."
+        ),
     ] = None,
-    level: Annotated[int | None, _option("louvain: the level, 1 being the finest (last).")] = None,
+    level: Annotated[
+        int | None,
+        _option("louvain: which partition to give, where 1 is the finest (the coarsest)."),
+    ] = None,
     rounds: Annotated[int | None, _option("random-walk: rounds of seed growth (1).")] = None,
     growth: Annotated[
-        float | None, _option("random-walk: the part of a community seeded each round (0.1).")
+        float | None,
+        _option("random-walk: the fraction of a community that becomes seeds in each round (0.1)."),
     ] = None,
     overlap: Annotated[
-        bool, _option("random-walk: the gap rule in place of the best affinity.", "--overlap")
+        bool,
+        _option(
+            "random-walk: give a node all labels above the largest gap in its sorted affinities, "
+            "and not only the best label.",
+            "--overlap",
+        ),
     ] = False,
     covered_share: Annotated[
-        float | None, _option("idle: skip a seed with this share of neighbours covered (0.8).")
+        float | None,
+        _option("idle: skip a seed if this share of its neighbours is in communities (0.8)."),
     ] = None,
     prune_ratio: Annotated[
-        float | None, _option("idle: prune a member at this ratio of weight in to out (0.3).")
+        float | None,
+        _option("idle: drop a member whose weight inside is at most this times outside (0.3)."),
     ] = None,
     duplicate_overlap: Annotated[
         float | None, _option("idle: drop a community that overlaps another this much (0.6).")
     ] = None,
     min_links: Annotated[
-        float | None, _option("idle: neighbours, or share of weight, needed to join (2).")
+        float | None,
+        _option(
+            "idle: the neighbours that a skipped seed needs in a community to join it or, below 1, "
+            "the share of its weight (2)."
+        ),
     ] = None,
     post_process: Annotated[
         bool, _option("idle: look for more overlapping nodes at the end.", "--post-process")
     ] = False,
     partition: Annotated[
         Path | None,
-        _option("weight-redistribution: start from this, not Leiden's.", metavar="FILE"),
+        _option("weight-redistribution: the partition to start from (Leiden's).", metavar="FILE"),
     ] = None,
     similarity: Annotated[
-        str | None, _option("weight-redistribution: from neighbors (default), or the weights.")
+        str | None,
+        _option("weight-redistribution: compare nodes by 'neighbors' (default) or by 'weights'."),
     ] = None,
     node: Annotated[
         list[str] | None, _option("local: the node to grow around. Repeatable.", metavar="ID")
     ] = None,
     quality: Annotated[
         str | None,
-        _option("local: link-ratio (default), edit-distance, triangle-density or cohesion."),
+        _option(
+            "local: the score to improve: link-ratio (default), edit-distance, triangle-density "
+            "or cohesion."
+        ),
     ] = None,
     start: Annotated[
-        str | None, _option("local: from the node's largest clique (default), or the node.")
+        str | None,
+        _option("local: start from the node's largest 'clique' (default), or the 'node' alone."),
     ] = None,
-    pick: Annotated[str | None, _option("local: add the best neighbour, or a random one.")] = None,
+    pick: Annotated[
+        str | None, _option("local: add the 'best' neighbour (default), or a 'random' one.")
+    ] = None,
     affinities: Annotated[
         bool, _option("Also write the soft memberships to affinities.csv.", "--affinities")
     ] = False,
@@ -130,9 +168,12 @@ def detect(
     *,
     reading: ReadOptions,
 ) -> None:
-    """Find the communities of a finished graph with one method, and print one a line."""
+    """Find the communities of a static graph with one method, and print each on a line.
+
+    An option that begins with names of methods is for those methods. Its default is in brackets.
+    """
     from stream_comm.api.conversions import finished_graph
-    from stream_comm.api.detection import SOFT_METHODS, prepare
+    from stream_comm.api.detection import SOFT_METHODS, prepare_method
 
     options = {
         "k": k,
@@ -159,28 +200,28 @@ def detect(
         "start": start,
         "pick": pick,
     }
-    run = prepare(method, seed, min_size, options)
+    run = prepare_method(method, seed, min_size, options)
     if affinities and (out is None or method not in SOFT_METHODS):
         raise InputError(f"--affinities needs --out and one of {', '.join(SOFT_METHODS)}")
-    read: Counter[str] = Counter()
-    batches = _counted(read_batches(files, reading, log.info), read)
-    graph = finished_graph(batches, repeats, directed, parse_kinds(bipartite, "--bipartite"))
+    counts: Counter[str] = Counter()
+    batches = _counting_events(read_batches(files, reading, _log.info), counts)
+    graph = finished_graph(batches, repeats, directed, parse_kinds(bipartite))
     detection = run(graph)
-    summary = {"method": method, "events": read["events"], **_summary(graph, detection)}
+    summary = {"method": method, "events": counts["events"], **_summary(graph, detection)}
     if post_process:
         summary["overlapping_nodes"] = detection.overlapping_nodes
     if out is None:
         sys.stdout.writelines("\t".join(nodes) + "\n" for nodes in detection.communities().values())
-        log.info(_sentence(summary))
+        _log.info(_summary_line(summary))
         return
     edges = graph.sources, graph.targets, graph.weights
-    given = {name: it for name, it in options.items() if isinstance(it, str | int | float)}
+    given = {key: value for key, value in options.items() if isinstance(value, str | int | float)}
     about = {"input": names_of(files), "settings": {"method": method, "seed": seed} | given}
     with owning_results(out):
         if affinities:
-            write_memberships(out / "affinities.csv", _soft_cover(detection))
+            write_memberships(out / "affinities.csv", _affinities_as_cover(detection))
         write_results(out, detection, summary, edges, about)
-    print(_sentence(summary))
+    print(_summary_line(summary))
 
 
 def _number_or_text(text: str | None) -> float | str | None:
@@ -190,13 +231,16 @@ def _number_or_text(text: str | None) -> float | str | None:
         return text
 
 
-def _counted(batches: Iterable[Batch], read: Counter[str]) -> Iterator[Batch]:
+def _counting_events(batches: Iterable[Batch], counts: Counter[str]) -> Iterator[Batch]:
+    """Pass the batches on, and add their events to `counts["events"]`."""
     for batch in batches:
-        read["events"] += len(batch)
+        counts["events"] += len(batch)
         yield batch
 
 
 def _summary(graph: "FinishedGraph", detection: "Detection") -> dict[str, Any]:
+    """Return the figures of `summary.json` that describe the graph and its communities."""
+
     def describe(cover: Cover) -> dict[str, Any]:
         home = np.full(len(cover.names), NONE)
         home[cover.node[cover.is_home]] = cover.home
@@ -205,7 +249,7 @@ def _summary(graph: "FinishedGraph", detection: "Detection") -> dict[str, Any]:
             "modularity": graph.modularity(home),
         }
 
-    held = np.bincount(detection.node, minlength=len(detection.names))
+    memberships = np.bincount(detection.node, minlength=len(detection.names))
     return {
         "rejected": 0,  # a bad line stops the command
         "resumed_from": 0,
@@ -213,8 +257,8 @@ def _summary(graph: "FinishedGraph", detection: "Detection") -> dict[str, Any]:
         "edges": len(graph.weights),
         "total_weight": float(graph.weights.sum()),
         **describe(detection),
-        "nodes_in_several": int((held > 1).sum()),
-        "nodes_in_none": int((held == 0).sum()),
+        "nodes_in_several": int((memberships > 1).sum()),
+        "nodes_in_none": int((memberships == 0).sum()),
         "communities_by_level": {
             str(level): len(np.unique(partition.community))
             for level, partition in detection.hierarchy.items()
@@ -223,14 +267,15 @@ def _summary(graph: "FinishedGraph", detection: "Detection") -> dict[str, Any]:
     }
 
 
-def _sentence(summary: dict[str, Any]) -> str:
+def _summary_line(summary: dict[str, Any]) -> str:
     return (
         "{method}: communities {communities:,}, modularity {modularity:.3f}, edges {edges:,}, "
         "nodes {nodes:,} ({nodes_in_several:,} in several communities, {nodes_in_none:,} in none)"
     ).format_map(summary)
 
 
-def _soft_cover(detection: "Detection") -> Cover:
+def _affinities_as_cover(detection: "Detection") -> Cover:
+    """Return a cover whose strengths are the method's affinities, each node's highest first."""
     if detection.affinities is None:  # the graph is empty
         return detection
     rows = detection.affinities.tocoo()

@@ -24,39 +24,55 @@ generate = typer.Typer(
 
 Out = Annotated[
     Path | None,
-    typer.Option(metavar="DIR", help="Write it here with its truth. Otherwise it is only printed."),
+    typer.Option(
+        metavar="DIR",
+        help="Write files here, with the true communities. Otherwise the edges are printed.",
+    ),
 ]
 Seed = Annotated[int, typer.Option(help="The random seed.")]
 
 
-def _shape_options(usual: Shape) -> Callable[..., Shape]:
+def _shape_options(default: Shape) -> Callable[..., Shape]:
+    """Return a function whose parameters are the flags of a Shape, with these defaults."""
+
     def shape(
-        nodes: Annotated[int, typer.Option(help="How many nodes.")] = usual.nodes,
-        degree: Annotated[float, typer.Option(help="The mean degree.")] = usual.degree,
-        max_degree: Annotated[int, typer.Option(help="The highest degree.")] = usual.max_degree,
+        nodes: Annotated[int, typer.Option(help="The number of nodes.")] = default.nodes,
+        degree: Annotated[float, typer.Option(help="The mean degree.")] = default.degree,
+        max_degree: Annotated[int, typer.Option(help="The highest degree.")] = default.max_degree,
         mixing: Annotated[
             float, typer.Option(help="The share of a node's edges that leave its communities.")
-        ] = usual.mixing,
-        min_size: Annotated[int, typer.Option(help="Of a community.")] = usual.min_size,
-        max_size: Annotated[int, typer.Option(help="Of a community.")] = usual.max_size,
+        ] = default.mixing,
+        min_size: Annotated[
+            int, typer.Option(help="The smallest size of a community.")
+        ] = default.min_size,
+        max_size: Annotated[
+            int, typer.Option(help="The largest size of a community.")
+        ] = default.max_size,
         overlapping: Annotated[
             float, typer.Option(help="The share of nodes in several communities.")
-        ] = usual.overlapping,
+        ] = default.overlapping,
         memberships: Annotated[
-            int, typer.Option(help="How many communities each of those has.")
-        ] = usual.memberships,
+            int, typer.Option(help="The number of communities of each overlapping node.")
+        ] = default.memberships,
         degree_exponent: Annotated[
-            float, typer.Option(help="Of the power law of the degrees.")
-        ] = usual.degree_exponent,
+            float, typer.Option(help="The exponent of the power law of the degrees.")
+        ] = default.degree_exponent,
         size_exponent: Annotated[
-            float, typer.Option(help="Of the power law of the sizes.")
-        ] = usual.size_exponent,
+            float, typer.Option(help="The exponent of the power law of the community sizes.")
+        ] = default.size_exponent,
         groups: Annotated[
-            str, typer.Option(metavar="N[,M]", help="Plant levels: N groups of communities, in M.")
+            str,
+            typer.Option(
+                metavar="N[,M]",
+                help="Put the communities in N groups, and those in M larger groups.",
+            ),
         ] = "",
         group_share: Annotated[
-            float, typer.Option(help="Of the edges that leave a level, the share in the next.")
-        ] = usual.group_share,
+            float,
+            typer.Option(
+                help="With --groups: the share of edges leaving a community that stay in its group."
+            ),
+        ] = default.group_share,
     ) -> Shape:
         if not re.fullmatch(r"([0-9]{1,9}(,[0-9]{1,9})?)?", groups):
             raise InputError("--groups takes one number or two, as in 12,3")
@@ -71,7 +87,7 @@ def _shape_options(usual: Shape) -> Callable[..., Shape]:
 @generate.command()
 @with_options(_shape_options(Shape()))
 def lfr(shape: Shape, out: Out = None, seed: Seed = 0) -> None:
-    """An LFR benchmark graph: edges.txt and truth.cmty."""
+    """Generate an LFR benchmark graph: edges.txt and truth.cmty."""
     planted = graphs.lfr(shape, seed)
     if out is None:
         sys.stdout.buffer.writelines(planted.lines())
@@ -92,7 +108,8 @@ def drift(
     ] = ",".join(streams.STORY),
     churn: Annotated[float, typer.Option(help="The share of edges redrawn in each phase.")] = 0.2,
     days: Annotated[
-        int | None, typer.Option(help="Make it a log of contacts, with so many days a phase.")
+        int | None,
+        typer.Option(help="Generate a log of contacts, in which a phase lasts this many days."),
     ] = None,
     burst: Annotated[
         float, typer.Option(help="With --days: the mean number of events when friends meet.")
@@ -101,11 +118,12 @@ def drift(
         float, typer.Option(help="With --days: the hours of each day in which nothing happens.")
     ] = Habits.night,
     activity_exponent: Annotated[
-        float, typer.Option(help="With --days: of the power law of how often nodes meet.")
+        float,
+        typer.Option(help="With --days: the exponent of the power law of how often nodes meet."),
     ] = Habits.activity_exponent,
     seed: Seed = 0,
 ) -> None:
-    """A stream in which communities change: events.jsonl, truth.cmty and phases.jsonl."""
+    """Generate a stream in which communities change: events.jsonl, truth.cmty and phases.jsonl."""
     changes = [change.strip() for change in story.split(",") if change.strip()]
     stream = streams.drift(shape, changes, churn, seed)
     if days is not None:
@@ -125,9 +143,10 @@ def _phase_line(phase: streams.Phase) -> bytes:
 
 
 def _write_truth(folder: Path, truth: Cover) -> None:
+    """Write the true communities, and a file for each planted level above them."""
     _write(folder / "truth.cmty", _lines(truth))
     for level in {1, 2} - truth.other_levels.keys():
-        (folder / f"truth-{level}.cmty").unlink(missing_ok=True)  # of an earlier graph
+        (folder / f"truth-{level}.cmty").unlink(missing_ok=True)  # left by an earlier graph
     for level in truth.other_levels:
         _write(folder / f"truth-{level}.cmty", _lines(truth.hierarchy[level]))
 

@@ -13,7 +13,7 @@ Listen = Annotated[
     typer.Option(
         metavar="HOST:PORT",
         help="Serve the page, the API, /metrics, /healthz and /readyz here. "
-        "A port alone is on loopback; port 0 is any free one.",
+        "A port without a host listens on loopback, and port 0 picks a free one.",
     ),
 ]
 Token = Annotated[
@@ -21,8 +21,8 @@ Token = Annotated[
     typer.Option(
         metavar="TEXT",
         show_default=False,
-        help="The bearer token for writes over HTTP, which are off beyond loopback without one. "
-        "Better given as STREAM_COMM_TOKEN.",
+        help="The bearer token for writes over HTTP. Without one, writes are off unless --listen "
+        "is on loopback. Safer in the variable STREAM_COMM_TOKEN.",
     ),
 ]
 AllowHost = Annotated[

@@ -14,7 +14,7 @@ from stream_comm.support.errors import InputError, ServiceError
 from stream_comm.support.wording import with_flags
 
 # Each name is a module of this package that holds a function, or a Typer group, of that name.
-# Only the one that was asked for is imported, so that none pays for another's libraries.
+# Only the command that was asked for is imported, so that it starts without the others' libraries.
 COMMANDS: list[str] = [
     # in the order of the help text
     "demo",
@@ -54,6 +54,7 @@ def _run(arguments: list[str]) -> None:
 
 
 def command_group(names: Iterable[str]) -> Any:
+    """Import these commands, and return the Click group that holds them."""
     app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
     app.callback(epilog=CONFIG_HELP)(_about)
     for name in names:

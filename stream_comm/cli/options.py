@@ -20,11 +20,11 @@ from stream_comm.support.errors import InputError
 Sinks = Annotated[
     list[str] | None,
     Option(
-        metavar="NAME://...", help="Also give the changes to an installed connector. Repeatable."
+        metavar="NAME://...", help="Also send the changes to an installed connector. Repeatable."
     ),
 ]
 SkipBadLines = Annotated[
-    bool, Option("--skip-bad-lines", help="Pass over a bad line, in place of stopping.")
+    bool, Option("--skip-bad-lines", help="Skip a bad line, instead of stopping.")
 ]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="Write the change log and the result files here.")
@@ -33,107 +33,108 @@ SeedsFile = Annotated[
     Path | None, Option(metavar="FILE", help="Pin nodes to labels: a CSV of node,label.")
 ]
 Truth = Annotated[
-    Path | None, Option(metavar="FILE", help="Known communities: publish agreement with them.")
+    Path | None, Option(metavar="FILE", help="Known communities, to score each re-solve against.")
 ]
 Bipartite = Annotated[
     str | None,
-    Option(metavar="A,B", help="Sources are of kind A and targets of kind B, as in user,item."),
+    Option(
+        metavar="A,B",
+        help="The graph is bipartite: sources are of kind A and targets of kind B (user,item).",
+    ),
 ]
 Directed = Annotated[
     bool,
-    Option("--directed", help="Keep a to b apart from b to a. Communities see their sum."),
+    Option(
+        "--directed",
+        help="Store the edges a to b and b to a separately. Communities use their sum.",
+    ),
 ]
 AsJson = Annotated[bool, Option("--json", help="Print the summary as JSON.")]
-
-
-def seconds_of(flag: str, text: str) -> float:
-    try:
-        return parse_span(text)
-    except InputError as error:
-        raise InputError(f"{flag}: {error}") from None
 
 
 def engine_settings(
     window: Annotated[
         str | None,
         Option(
-            metavar="SPAN", help="The graph is what came within this span of event time: 90s, 1h."
+            metavar="SPAN",
+            help="Keep only the edges of this last span of event time, such as 90s or 1h.",
         ),
     ] = None,
     half_life: Annotated[
         str,
         Option(
             metavar="auto|SPAN|none",
-            help="How fast old edges stop counting: when new ones disagree, by age, or never.",
+            help="How old edges lose their weight: when new edges contradict them (auto), by half "
+            "in each SPAN, or never (none).",
         ),
     ] = "auto",
     batch_span: Annotated[
         str | None,
-        Option(metavar="SPAN", help="Also end a batch at each multiple of this in event time."),
+        Option(metavar="SPAN", help="Also end a batch at each multiple of SPAN in event time."),
     ] = None,
     resolution: Annotated[
         str, Option(metavar="auto|X", help="The scale of communities; higher gives smaller ones.")
     ] = "auto",
     communities: Annotated[
-        int | None, Option(metavar="K", min=1, help="Keep this many communities, if you know it.")
+        int | None, Option(metavar="K", min=1, help="Keep the number of communities at K.")
     ] = None,
     bipartite: Bipartite = None,
     overlap_factor: Annotated[
         float,
         Option(
-            metavar="X", help="Ask for more extra memberships (2, 4) or fewer (0.5; 0 for none)."
+            metavar="X",
+            help="Put more nodes in several communities (2, 4) or fewer (0.5; 0 for none).",
         ),
     ] = Settings.overlap_factor,
     seed: Annotated[int, Option(metavar="N", help="The random seed.")] = Settings.seed,
     repeats: Annotated[
-        str, Option(metavar="add|last", help="Whether a repeated edge adds or replaces its weight.")
+        str,
+        Option(
+            metavar="add|last", help="Whether a repeated edge adds to its weight or replaces it."
+        ),
     ] = Settings.repeats,
     max_time_jump: Annotated[
         str | None,
         Option(
             metavar="SPAN",
-            help="Believe a time this far ahead, and reject one beyond.  [default: the events "
-            "that follow decide]",
+            help="Accept a timestamp up to this far ahead of the latest, and reject one beyond.  "
+            "[default: accept a jump once later events confirm it]",
         ),
     ] = None,
     directed: Directed = False,
     no_resolve: Annotated[
-        bool, Option("--no-resolve", help="Run the live step alone, with no re-solves.")
+        bool,
+        Option(
+            "--no-resolve",
+            help="Only update communities locally, and never re-solve the whole graph.",
+        ),
     ] = False,
     level_changes: Annotated[
         bool,
         Option(
-            "--level-changes", help="Also stream the changes of levels: levels.jsonl, and HTTP."
+            "--level-changes",
+            help="Also stream changes to the finer and coarser levels, to levels.jsonl and HTTP.",
         ),
     ] = False,
 ) -> Settings:
     return Settings(
-        window=None if window is None else seconds_of("--window", window),
-        resolution=None if resolution == "auto" else _resolution(resolution),
+        window=None if window is None else parse_span(window, "window"),
+        resolution=None if resolution == "auto" else _parse_resolution(resolution),
         seed=seed,
         repeats=repeats,
-        max_time_jump=None
-        if max_time_jump is None
-        else seconds_of("--max-time-jump", max_time_jump),
+        max_time_jump=None if max_time_jump is None else parse_span(max_time_jump, "max_time_jump"),
         directed=directed,
         resolve=not no_resolve,
         overlap_factor=overlap_factor,
         level_changes=level_changes,
-        half_life=_half_life(half_life),
-        batch_span=None if batch_span is None else seconds_of("--batch-span", batch_span),
+        half_life=parse_half_life(half_life),
+        batch_span=None if batch_span is None else parse_span(batch_span, "batch_span"),
         communities=communities,
-        bipartite=",".join(parse_kinds(bipartite, "--bipartite")) or None,
+        bipartite=",".join(parse_kinds(bipartite)) or None,
     )
 
 
-def _half_life(text: str) -> float | str:
-    try:
-        return parse_half_life(text)
-    except InputError as error:
-        raise InputError(f"--half-life: {error}") from None
-
-
-def _resolution(text: str) -> float:
+def _parse_resolution(text: str) -> float:
     try:
         return float(text)
     except ValueError:
@@ -145,13 +146,14 @@ class StateOptions:
     """Where checkpoints go and how often, and how much history is kept beside them."""
 
     folder: Path | None
-    events: int | None
-    seconds: float
+    events: int | None  # between checkpoints
+    seconds: float  # between checkpoints
     history: Limits | None
     history_folder: Path | None
 
     @contextmanager
-    def owned(self) -> Iterator[Checkpoints | None]:
+    def locked_checkpoints(self) -> Iterator[Checkpoints | None]:
+        """Lock the state folder, and yield its checkpoints. Yields None without `--state`."""
         if self.folder is None:
             yield None
         else:
@@ -161,24 +163,29 @@ class StateOptions:
 
 def state_options(
     state: Annotated[
-        Path | None, Option(metavar="DIR", help="Checkpoint here, and resume from here.")
+        Path | None, Option(metavar="DIR", help="Write checkpoints here, and resume from them.")
     ] = None,
     checkpoint_every: Annotated[
         int | None,
         Option(
             metavar="EVENTS",
             min=1,
-            help="Events between checkpoints.  [default: the graph's edges, at least a million]",
+            help="Events between checkpoints.  [default: the graph's number of edges, and at least "
+            "a million]",
         ),
     ] = None,
     checkpoint_interval: Annotated[
         str, Option(metavar="SPAN", help="The longest that a change waits for a checkpoint.")
     ] = "1m",
     history_mb: Annotated[
-        int, Option(metavar="N", min=0, help="Keep so much history, with --state or --listen.")
+        int,
+        Option(
+            metavar="N", min=0, help="With --state or --listen: keep up to N megabytes of history."
+        ),
     ] = Limits.bytes // 10**6,
     history_age: Annotated[
-        str | None, Option(metavar="SPAN", help="And none older than this, in event time.")
+        str | None,
+        Option(metavar="SPAN", help="Drop history that is older than this, in event time."),
     ] = None,
     history_dir: Annotated[
         Path | None,
@@ -189,7 +196,7 @@ def state_options(
         raise InputError("--history-dir needs --state")
     if checkpoint_every and state is None:
         raise InputError("--checkpoint-every needs --state")
-    seconds = seconds_of("--checkpoint-interval", checkpoint_interval)
-    age = None if history_age is None else seconds_of("--history-age", history_age)
+    seconds = parse_span(checkpoint_interval, "checkpoint_interval")
+    age = None if history_age is None else parse_span(history_age, "history_age")
     history = Limits(history_mb * 10**6, age) if history_mb else None
     return StateOptions(state, checkpoint_every, seconds, history, history_dir)

@@ -14,6 +14,7 @@ _OPEN_FILES = 8192
 
 @cache
 def tune_process() -> None:
+    """Set the thread switch interval, the garbage collector, the allocator and the file limit."""
     sys.setswitchinterval(_SWITCH_SECONDS)
     # Decoding makes a great many objects and no cycles, and at exit nothing needs collecting.
     gc.set_threshold(100_000)
@@ -23,7 +24,10 @@ def tune_process() -> None:
 
 
 def _allow_open_files() -> None:
-    """macOS allows 256 at first, which HTTP's clients could use up before a checkpoint gets one."""
+    """Raise the limit on open files, where the system allows that.
+
+    macOS starts at 256, which HTTP clients could use up, so that no checkpoint could be written.
+    """
     with suppress(ImportError, OSError, ValueError):
         import resource
 

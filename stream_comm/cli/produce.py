@@ -1,4 +1,4 @@
-"""`stream-comm produce`: files into a Kafka topic."""
+"""`stream-comm produce`: sending the events in files to a Kafka topic."""
 
 import logging
 import threading
@@ -12,12 +12,13 @@ from typer import Option
 from stream_comm.cli.connecting import Topic, connection_options
 from stream_comm.cli.connectors import broker_connector
 from stream_comm.cli.groups import with_options
-from stream_comm.cli.options import SkipBadLines, seconds_of
+from stream_comm.cli.options import SkipBadLines
 from stream_comm.cli.progress_bar import progress_bar
 from stream_comm.cli.reading import Files, with_reading_options
 from stream_comm.events.batch import Kind
 from stream_comm.events.messages import encode
 from stream_comm.events.options import ReadOptions
+from stream_comm.events.spans import parse_span
 from stream_comm.files.inputs import open_input
 from stream_comm.journal.brokers import Connection, check_topic_name
 from stream_comm.service.rejecting import RejectionLog, bad_line, rejections_of
@@ -27,12 +28,13 @@ from stream_comm.support.signals import stopping_on_signals
 _log = logging.getLogger(__name__)
 
 _EVENTS_AT_A_TIME = 20_000
-_ORDERED_KINDS = (Kind.ADD_EDGE, Kind.REMOVE_EDGE, Kind.SEED, Kind.REJECTED)  # by their keys
+# The kinds of event whose message keys keep them in order, even on several partitions.
+_ORDERED_KINDS = (Kind.ADD_EDGE, Kind.REMOVE_EDGE, Kind.SEED, Kind.REJECTED)
 _NO_ORDER = "%s has %d partitions, so events about a whole node lose their order among edge events."
 
 
 class Codec(StrEnum):
-    """The compressions that Kafka knows."""
+    """The compression codecs that Kafka supports."""
 
     NONE = "none"
     GZIP = "gzip"
@@ -49,22 +51,23 @@ def produce(
     topic: Topic,
     connection: Connection,
     partitions: Annotated[
-        int, Option(metavar="N", min=1, help="For the topic, if it must be created.")
+        int,
+        Option(metavar="N", min=1, help="The number of partitions, if the topic must be created."),
     ] = 1,
     events_per_message: Annotated[
         int, Option(metavar="N", min=1, help="Send arrays of up to N events, which is faster.")
     ] = 1,
-    compression: Annotated[Codec, Option(help="The codec.")] = Codec.NONE,
+    compression: Annotated[Codec, Option(help="How to compress the messages.")] = Codec.NONE,
     skip_bad_lines: SkipBadLines = False,
     give_up_after: Annotated[
-        str, Option(metavar="SPAN", help="Exit if Kafka is away so long.")
+        str, Option(metavar="SPAN", help="Exit if Kafka cannot be reached for this long.")
     ] = "30s",
     reading: ReadOptions,
 ) -> None:
     """Send the events in files to a Kafka topic."""
     check_topic_name(topic)
     codec = None if compression is Codec.NONE else compression.value
-    patience = seconds_of("--give-up-after", give_up_after)
+    patience = parse_span(give_up_after, "give_up_after")
     stop, rejected = threading.Event(), RejectionLog()
     sent, warned = 0, False
     with (

@@ -9,7 +9,7 @@ from stream_comm.ports.source import Source
 
 @contextmanager
 def progress_bar(source: Source) -> Iterator[Callable[[int | None], None]]:
-    """Gives a function to call with the number of events so far, or at the end with None."""
+    """Yield a function to call with the number of events so far, or with None to remove the bar."""
     if not sys.stderr.isatty():
         yield lambda events: None
         return

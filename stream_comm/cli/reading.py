@@ -25,13 +25,14 @@ Files = Annotated[
     list[str],
     typer.Argument(
         metavar="FILE...",
-        help="Logs, graphs or folders of them; - is standard input, and NAME://... a connector.",
+        help="Event logs, graph files or folders of them. - is standard input, and NAME://... is "
+        "a connector.",
     ),
 ]
 
 
 def read_seeds(path: Path | str, options: ReadOptions | None = None) -> dict[str, list[str]]:
-    """Each seed's labels."""
+    """Read a seeds file, and return each seed's labels that have an affinity above 0."""
     seeds = read_seed_affinities(path, options).items()
     return {node: [label for label in labels if labels[label] > 0] for node, labels in seeds}
 
@@ -39,12 +40,12 @@ def read_seeds(path: Path | str, options: ReadOptions | None = None) -> dict[str
 def read_seed_affinities(
     path: Path | str, options: ReadOptions | None = None
 ) -> dict[str, dict[str, float]]:
-    """Each seed's affinity to each label. Of the options, only the encoding applies."""
+    """Read each seed's affinity to each label. Only the encoding in `options` is used."""
     return memberships.read_seeds(Path(path), options.encoding if options else None)
 
 
 def read_cover(path: Path | str, options: ReadOptions | None = None) -> dict[str, list[str]]:
-    """Each community's members, by its name or its line. Only the encoding applies."""
+    """Read each community's members, keyed by name or line. Only the encoding is used."""
     return memberships.read_cover(Path(path), options.encoding if options else None)
 
 
@@ -58,7 +59,7 @@ def scorer_for(truth_file: Path | None) -> Callable[[Cover], dict[str, float]] |
     truth = cover_of(read_cover(truth_file).values())
 
     def score(cover: Cover) -> dict[str, float]:
-        return {name: it for name, it in agreement(cover, truth).items() if it is not None}
+        return {name: value for name, value in agreement(cover, truth).items() if value is not None}
 
     return score
 
@@ -72,19 +73,27 @@ def _field_map(
         list[str] | None,
         _option(
             "NAME=PATH",
-            "Take a field from your own JSON path or column, as in source=user.id. Repeatable;"
-            " of several for one name, the first that a record has counts."
+            "Take a field from your own JSON path or column, as in source=user.id. Repeatable."
+            " If a name has several paths, the first that a record has is used."
             f" Names: {', '.join(FIELDS)}.",
         ),
     ] = None,
     remove_when: Annotated[
         list[str] | None,
-        _option("VALUE", "A value of op that removes. Others add, unless --add-when is given."),
+        _option(
+            "VALUE",
+            "A value of the field op that means remove. Others add, unless --add-when is given.",
+        ),
     ] = None,
-    add_when: Annotated[list[str] | None, _option("VALUE", "A value of op that adds.")] = None,
+    add_when: Annotated[
+        list[str] | None, _option("VALUE", "A value of the field op that means add.")
+    ] = None,
     time_format: Annotated[
         str | None,
-        _option("FORMAT", "s, ms, us or ns since 1970, or a pattern such as '%d/%m/%Y %H:%M'."),
+        _option(
+            "FORMAT",
+            "Times are in s, ms, us or ns since 1970, or in a pattern such as '%d/%m/%Y %H:%M'.",
+        ),
     ] = None,
 ) -> FieldMap:
     settings = [[*map(str.strip, setting.partition("="))] for setting in field or ()]
@@ -99,9 +108,14 @@ def _read_options(
     fields: FieldMap,
     columns: Annotated[
         str | None,
-        _option("ROLES", "The columns in order: source, target, weight, time, op, or _ to skip."),
+        _option(
+            "ROLES",
+            "The role of each column, with commas: source, target, weight, time, op, or _ to skip.",
+        ),
     ] = None,
-    format: Annotated[str | None, _option("NAME", f"One of {', '.join(FORMATS)}.")] = None,
+    format: Annotated[
+        str | None, _option("NAME", f"The file format: {', '.join(FORMATS)}.")
+    ] = None,
     delimiter: Annotated[
         str | None, _option("CHAR", "What separates the columns: a character, tab or space.")
     ] = None,
@@ -123,6 +137,6 @@ def _read_options(
 
 
 def with_reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Let Typer see a parameter of type ReadOptions or FieldMap as the flags that make one."""
+    """Replace the command's ReadOptions or FieldMap parameter by the flags that build it."""
     types = [parameter.annotation for parameter in inspect.signature(command).parameters.values()]
     return with_options(_read_options if ReadOptions in types else _field_map)(command)

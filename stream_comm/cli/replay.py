@@ -1,4 +1,4 @@
-"""`stream-comm replay`: files as a stream."""
+"""`stream-comm replay`: following the events in files as a stream."""
 
 import logging
 import math
@@ -40,11 +40,12 @@ from stream_comm.support.errors import InputError, ServiceError
 
 _log = logging.getLogger(__name__)
 
-SILENCE_SECONDS = 3.0  # longer than a pipe's writer stalls while it is at work
+# Input that is silent for this long gets a re-solve. A pipe's busy writer stalls for less.
+SILENCE_SECONDS = 3.0
 _PACED_BATCH_SIZE = 100  # small enough that a paced log flows, and does not jump
 _CLUSTER_PATIENCE = 300.0  # seconds for a lost cluster to return
-_FUTILE_RESTARTS = 5
-_STAY_AT = "127.0.0.1:8080"
+_FUTILE_RESTARTS = 5  # give up after this many restarts that make no progress
+_STAY_ADDRESS = "127.0.0.1:8080"
 
 
 @with_reading_options
@@ -61,18 +62,18 @@ def replay(
     truth: Truth = None,
     batch_size: Annotated[
         int | None,
-        Option(metavar="N", min=1, help="Events a batch.  [default: 1000; with --pace, 100]"),
+        Option(metavar="N", min=1, help="Events per batch.  [default: 1000; with --pace, 100]"),
     ] = None,
     skip_bad_lines: SkipBadLines = False,
     pace: Annotated[
         float | None, Option(metavar="X", help="Play X seconds of event time each second.")
     ] = None,
-    saving: StateOptions,
-    spreading: ClusterOptions,
+    state_config: StateOptions,
+    dask_config: ClusterOptions,
     reading: ReadOptions,
     stay: Annotated[
         bool,
-        Option("--stay", help="At the end, write the results and go on serving until Ctrl-C."),
+        Option("--stay", help="At the end, write the results and keep serving HTTP until Ctrl-C."),
     ] = False,
     listen: Listen = None,
     token: Token = None,
@@ -83,7 +84,7 @@ def replay(
     if pace is not None and not 0 < pace < math.inf:
         raise InputError("--pace must be a positive number")
     batch_size = batch_size or (_PACED_BATCH_SIZE if pace else Schedule.batch_size)
-    web = WebOptions.of(listen or (_STAY_AT if stay else None), token, allow_host)
+    web = WebOptions.of(listen or (_STAY_ADDRESS if stay else None), token, allow_host)
     silence = None if pace else SILENCE_SECONDS
     schedule = Schedule(batch_size, silence=silence, strict=not skip_bad_lines)
 
@@ -91,7 +92,7 @@ def replay(
     def open_pipeline() -> Iterator[Pipeline]:
         with (
             closing(open_input(files, reading, tell=_log.info)) as source,
-            saving.owned() as checkpoints,
+            state_config.locked_checkpoints() as checkpoints,
             progress_bar(source) as show_progress,
         ):
             paced = Paced(source, pace) if pace else source
@@ -103,28 +104,34 @@ def replay(
             yield pipeline
 
     outlets = Outlets(
-        names_of(files), out, web, sink or (), saving.folder, saving.history, saving.history_folder
+        names_of(files),
+        out,
+        web,
+        sink or (),
+        state_config.folder,
+        state_config.history,
+        state_config.history_folder,
     )
     report = partial(print_summary, as_json=as_json)
     pins, scorer = read_seeds(seeds) if seeds else None, scorer_for(truth)
-    with spreading.opened(_CLUSTER_PATIENCE) as cluster:
+    with dask_config.opened(_CLUSTER_PATIENCE) as cluster:
         pipeline, summary = Supervisor(
             open_pipeline,
             outlets,
             stay=report if stay else None,
-            why_no_restart=_why_no_restart(files, saving),
+            why_no_restart=_why_no_restart(files, state_config),
             most_futile_restarts=_FUTILE_RESTARTS,
         ).run()
     if not (stay and pipeline.reached_end):
         report(pipeline, summary)
     if not pipeline.reached_end:
-        hint = "; the same command goes on from here" if saving.folder else ""
+        hint = "; the same command goes on from here" if state_config.folder else ""
         raise ServiceError(f"stopped before the end of the input{hint}")
 
 
-def _why_no_restart(files: list[str], saving: StateOptions) -> str | None:
+def _why_no_restart(files: list[str], state_config: StateOptions) -> str | None:
     """Return why the replay cannot go on after the loss of a Dask worker, if it cannot."""
-    if saving.folder is None:
+    if state_config.folder is None:
         return "With --state, a replay recovers from that by itself"
     if any(name == "-" or Path(name).is_fifo() or Path(name).is_char_device() for name in files):
         return "A pipe cannot be read again: start the same command, which goes on from its state"

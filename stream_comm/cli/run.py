@@ -1,4 +1,4 @@
-"""`stream-comm run`: the service."""
+"""`stream-comm run`: the service that follows a Kafka topic."""
 
 import logging
 from collections.abc import Iterator
@@ -21,7 +21,6 @@ from stream_comm.cli.options import (
     StateOptions,
     Truth,
     engine_settings,
-    seconds_of,
     state_options,
 )
 from stream_comm.cli.reading import read_seeds, scorer_for, with_reading_options
@@ -29,6 +28,7 @@ from stream_comm.cli.summary import print_summary
 from stream_comm.engine.settings import Settings
 from stream_comm.events.decoder import JsonDecoder
 from stream_comm.events.options import FieldMap
+from stream_comm.events.spans import parse_span
 from stream_comm.journal.brokers import Connection, Topics
 from stream_comm.service.endpoints import Endpoints
 from stream_comm.service.outlets import Outlets
@@ -39,18 +39,26 @@ from stream_comm.support.errors import ServiceError, StoppedError
 
 _log = logging.getLogger(__name__)
 
-# A node is published once a batch at most, so large batches are what lets the service catch up.
+# A node is published at most once per batch, so large batches let the service catch up.
 BATCH_SIZE = 500_000
 _JOB_PATIENCE = "1m"  # with --stop-at-end somebody is waiting for the command to end
 
-OutputTopic = Annotated[str | None, Option(metavar="TOPIC", help="In place of the usual name.")]
+OutputTopic = Annotated[
+    str | None,
+    Option(metavar="TOPIC", help="Write to this topic, instead of the one that --name gives."),
+]
 
 
 def topic_options(
     topic: Topic,
     name: Annotated[
         str | None,
-        Option("--name", metavar="NAME", help="Write to NAME.memberships and so on.  [default: T]"),
+        Option(
+            "--name",
+            metavar="NAME",
+            help="Write to the topics NAME.memberships, NAME.communities and so on.  "
+            "[default: --topic]",
+        ),
     ] = None,
     memberships_topic: OutputTopic = None,
     communities_topic: OutputTopic = None,
@@ -64,7 +72,8 @@ def topic_options(
         str | None,
         Option(
             metavar="ID",
-            help="The consumer group that shows our lag.  [default: stream-comm.NAME]",
+            help="The consumer group to commit offsets to, for tools that show lag.  "
+            "[default: stream-comm.NAME]",
         ),
     ] = None,
 ) -> Topics:
@@ -93,7 +102,7 @@ def run(
     connection: Connection,
     topics: Topics,
     stop_at_end: Annotated[
-        bool, Option("--stop-at-end", help="Stop once what is in the topic now has been read.")
+        bool, Option("--stop-at-end", help="Stop after the messages that are in the topic now.")
     ] = False,
     out: Out = None,
     sink: Sinks = None,
@@ -101,22 +110,31 @@ def run(
     seeds: SeedsFile = None,
     truth: Truth = None,
     batch_size: Annotated[
-        int, Option(metavar="N", min=1, help="Events a batch at most. It fills only when behind.")
+        int,
+        Option(
+            metavar="N",
+            min=1,
+            help="The most events per batch. Batches fill only while the service is behind.",
+        ),
     ] = BATCH_SIZE,
     resolve_interval: Annotated[
         str, Option(metavar="SPAN", help="Re-solve this often, if anything has changed.")
     ] = "10s",
-    saving: StateOptions,
-    spreading: ClusterOptions,
+    state_config: StateOptions,
+    dask_config: ClusterOptions,
     accept_loss: Annotated[
-        bool, Option("--accept-loss", help="Go on if retention has removed events that we need.")
+        bool,
+        Option(
+            "--accept-loss",
+            help="Go on even if Kafka's retention has removed events that are needed.",
+        ),
     ] = False,
     give_up_after: Annotated[
         str | None,
         Option(
             metavar="SPAN",
-            help=f"Exit if Kafka or Dask is away so long.  [default: never; {_JOB_PATIENCE} with "
-            "--stop-at-end]",
+            help="Exit if Kafka or Dask cannot be reached for this long.  "
+            f"[default: never; {_JOB_PATIENCE} with --stop-at-end]",
         ),
     ] = None,
     fields: FieldMap,
@@ -126,11 +144,11 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Follow the communities of a Kafka topic, and publish their changes."""
-    schedule = Schedule(batch_size, seconds_of("--resolve-interval", resolve_interval))
+    schedule = Schedule(batch_size, parse_span(resolve_interval, "resolve_interval"))
     if topics.levels:
         settings = replace(settings, level_changes=True)
     give_up_after = give_up_after or (_JOB_PATIENCE if stop_at_end else None)
-    patience = seconds_of("--give-up-after", give_up_after) if give_up_after else None
+    patience = parse_span(give_up_after, "give_up_after") if give_up_after else None
     web = WebOptions.of(listen, token, allow_host)
 
     @contextmanager
@@ -138,16 +156,22 @@ def run(
         journal = broker_connector().open_journal(
             connection, topics, JsonDecoder(fields), stop_at_end, accept_loss, patience
         )
-        with saving.owned() as checkpoints, closing(journal):
+        with state_config.locked_checkpoints() as checkpoints, closing(journal):
             endpoints = Endpoints(journal.source, journal, checkpoints, cluster)
             yield Pipeline(endpoints, settings, schedule, pins, scorer)
 
     about = f"the topic {topics.input}"
     outlets = Outlets(
-        about, out, web, sink or (), saving.folder, saving.history, saving.history_folder
+        about,
+        out,
+        web,
+        sink or (),
+        state_config.folder,
+        state_config.history,
+        state_config.history_folder,
     )
     pins, scorer = read_seeds(seeds) if seeds else None, scorer_for(truth)
-    with spreading.opened(patience) as cluster:
+    with dask_config.opened(patience) as cluster:
         try:
             pipeline, summary = Supervisor(open_pipeline, outlets).run()
         except StoppedError as stop:

@@ -11,13 +11,14 @@ from stream_comm.cli.terminal import printable
 from stream_comm.storage import checkpoint
 from stream_comm.storage.folder import checkpoints_in
 from stream_comm.support.errors import InputError
+from stream_comm.support.wording import with_flags
 
 
 def state(
     path: Annotated[Path, Argument(help="A state folder, a checkpoint, or a saved Engine.")],
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Check and describe checkpoints, newest first. A service may be using them."""
+    """Check and describe checkpoints, newest first. This is safe while a service uses them."""
     paths = checkpoints_in(path) if path.is_dir() else [path]
     if not paths or not path.exists():
         raise InputError(f"there is no checkpoint at {path}")
@@ -31,12 +32,13 @@ def state(
 
 
 def _describe(path: Path) -> dict[str, Any]:
+    """Return the facts about a checkpoint or, if it cannot be read, its "problem"."""
     try:
         meta, parts = checkpoint.read_meta(path), checkpoint.parts_of(path)
         for part in parts:
             checkpoint.read_meta(part)
     except InputError as error:
-        return {"file": str(path), "problem": str(error)}
+        return {"file": str(path), "problem": with_flags(error.message)}
     size = sum(file.stat().st_size for file in (path, *parts))
     description: dict[str, Any] = {"file": str(path), "bytes": size}
     description |= {"shards": len(parts)} if parts else {}

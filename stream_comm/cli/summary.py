@@ -21,7 +21,7 @@ def print_summary(pipeline: Pipeline, summary: Summary, as_json: bool) -> None:
         "rejected": "rejected",
         "self_loops": "self-loops",
         "late": "too late for the window",
-        "doubted": "with a time that was not believed",
+        "doubted": "with a time that was not accepted",
         "resumed_from": "in the checkpoint already",
     }
     notes = ", ".join(f"{summary[key]:,} {words}" for key, words in extras.items() if summary[key])
@@ -35,10 +35,11 @@ def print_summary(pipeline: Pipeline, summary: Summary, as_json: bool) -> None:
     if scores := summary.get("agreement"):
         print(f"truth        ONMI {scores['onmi_lfk']:.3f}, F1 {scores['f1']:.3f}")
     _print_largest(pipeline)
-    print(end="", flush=True)  # the command may stay
+    print(end="", flush=True)  # with --stay, the process goes on
 
 
 def _print_largest(pipeline: Pipeline) -> None:
+    """Print a table of the largest communities, with the first few members of each."""
     with pipeline.reading() as core:
         view = core.view()
         ids, sizes = view.sizes()

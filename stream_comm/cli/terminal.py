@@ -1,4 +1,4 @@
-"""Messages on the terminal, which users' text cannot steer."""
+"""Writing messages to the terminal, so that text from the input cannot send it escape codes."""
 
 import logging
 import sys
@@ -9,24 +9,28 @@ from stream_comm.support.wording import with_flags
 
 
 def printable(text: str) -> str:
-    """The text with its control characters, line ends too, spelled out."""
+    """Return the text with each control character, line ends too, written as an escape."""
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
-class _Handler(logging.Handler):
+class _StderrHandler(logging.Handler):
     """Writes log records to standard error, as printable text that names options as flags."""
 
     def emit(self, record: logging.LogRecord) -> None:
         level = "" if record.levelno <= logging.INFO else f"{record.levelname.lower()}: "
-        arguments = tuple(with_flags(it) if isinstance(it, str) else it for it in record.args or ())
-        text = str(record.msg) % arguments if arguments else str(record.msg)
+        template, *arguments = (
+            with_flags(part) if isinstance(part, str) else part
+            for part in (record.msg, *(record.args or ()))
+        )
+        text = str(template) % tuple(arguments) if arguments else str(template)
         # The stream is looked up each time, since a progress bar puts its own there.
         print(level + printable(text), file=sys.stderr)
 
 
 @contextmanager
 def log_to_stderr() -> Iterator[None]:
-    handler = _Handler()
+    """Show the log of this package and of its connectors on standard error, from INFO up."""
+    handler = _StderrHandler()
     loggers = [logging.getLogger(name) for name in ("stream_comm", "stream_comm_connectors")]
     for logger in loggers:
         logger.setLevel(logging.INFO)

@@ -1,4 +1,4 @@
-"""What a user may set about the engine."""
+"""The engine's settings, and their checks."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -10,24 +10,28 @@ from stream_comm.support.parameters import (
     check_choice,
     check_count,
     check_number,
+    check_positive,
     check_seed,
     is_positive,
 )
 
 BATCH_SIZE = 1000  # events, unless the user says otherwise
-MOST_OVERLAP_FACTOR = 100
+MAX_OVERLAP_FACTOR = 100
 SPANS = ("window", "max_time_jump", "half_life", "batch_span")  # the settings that are seconds
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The options of `Engine`, which the commands share. A stored format."""
+    """The options of `Engine`, which the commands share.
+
+    Checkpoints store these fields by name, so none may be renamed.
+    """
 
     window: float | None = None  # seconds
     resolution: float | None = None  # None: from the data
     seed: int = 0
     repeats: str = "add"
-    max_time_jump: float | None = None  # None: the events that follow decide
+    max_time_jump: float | None = None  # seconds. None: later events confirm a jump, or do not
     resolve: bool = True
     overlap_factor: float = 1.0
     level_changes: bool = False
@@ -39,10 +43,9 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name in ("window", "resolution", "max_time_jump", "batch_span"):
-            value = getattr(self, name)
-            if value is not None and not is_positive(value):
-                raise InputError(f"{name} must be a finite number above 0, not {value!r}")
-        check_number("overlap_factor", self.overlap_factor, 0, MOST_OVERLAP_FACTOR)
+            if (value := getattr(self, name)) is not None:
+                check_positive(name, value)
+        check_number("overlap_factor", self.overlap_factor, 0, MAX_OVERLAP_FACTOR)
         check_seed(self.seed)
         check_choice("repeats", self.repeats, ("add", "last"))
         if not is_positive(self.half_life):
@@ -52,24 +55,20 @@ class Settings:
             if self.resolution is not None or not self.resolve:
                 raise InputError("a number of communities needs re-solves, and no fixed resolution")
         object.__setattr__(self, "bipartite", ",".join(parse_kinds(self.bipartite)) or None)
-        for name, value in asdict(self).items():  # a checkpoint cannot hold NumPy's own types
+        # A checkpoint cannot hold NumPy's scalars, so convert each value to a built-in type.
+        for name, value in asdict(self).items():
             if value is not None and not isinstance(value, bool):
-                kind = (
-                    str
-                    if isinstance(value, str)
-                    else int
-                    if name in ("seed", "communities")
-                    else float
-                )
-                object.__setattr__(self, name, kind(value))
+                number_type = int if name in ("seed", "communities") else float
+                built_in = str(value) if isinstance(value, str) else number_type(value)
+                object.__setattr__(self, name, built_in)
 
     @property
     def kinds(self) -> tuple[str, ...]:
-        """That of the sources and that of the targets, or none in a one-mode graph."""
+        """The kinds of the sources and of the targets. Empty unless the graph is bipartite."""
         return tuple(self.bipartite.split(",")) if self.bipartite else ()
 
     def in_words(self) -> dict[str, object]:
-        """For people: the main ones, and any other that is not at its default."""
+        """Return the settings to show to people: the main three, and any not at its default."""
         words: dict[str, object] = {"window": "none", "resolution": "auto", "seed": self.seed}
         for name, value in asdict(self).items():
             if value != getattr(Settings, name):
@@ -77,11 +76,11 @@ class Settings:
         return words
 
 
-def parse_half_life(value: Any, name: str = "") -> float | str:
-    """Return "auto", "none" or seconds."""
+def parse_half_life(value: Any) -> float | str:
+    """Return "auto", "none" or the span in seconds. None means "none"."""
     if value is None or (isinstance(value, str) and value in ("auto", "none")):
         return value or "none"
     try:
-        return parse_span(value, name)
+        return parse_span(value, "half_life")
     except InputError as error:
-        raise InputError(f"{error}; or say auto or none") from None
+        raise InputError(error.message, "; or say auto or none") from None

@@ -1,1 +1,1 @@
-"""Events as columns, and the ways into that form."""
+"""Batches of events as columns, and the parsing of JSON and Python values into them."""

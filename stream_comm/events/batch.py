@@ -1,7 +1,21 @@
-"""A batch of events as columns.
+"""A batch of events, held as columns.
 
-Every event is a kind, a time and a run of names. The first name is the node that the event is
-about. The others are the far ends of its edges or, for a seed, its labels.
+Every event has a kind, a time and a list of *names*. The first name is the node that the event is
+about. The others are the far ends of its edges or, for a seed, its labels. The names of all events
+lie end to end, as the rows of a CSR matrix do. Take these three events:
+
+    {"source": "a", "target": "b", "weight": 2}
+    {"node": "c", "neighbors": {"a": 3, "d": 4}}
+    {"op": "remove", "node": "b"}
+
+They are held as:
+
+    kind        ADD_EDGE  SET_NEIGHBORS  REMOVE_NODE
+    first_name  0         2              5            6
+    names       a  b      c  a  d        b
+    weight      2  2      1  3  4        1
+
+The weight beside an event's first name means nothing.
 """
 
 from collections.abc import Sequence
@@ -11,13 +25,13 @@ from enum import IntEnum
 import numpy as np
 
 from stream_comm.events.texts import Texts, unpack
-from stream_comm.support.arrays import Array, Bytes, Float64s, Int64s
+from stream_comm.support.arrays import Bytes, Float64s, Int32s, Int64s
 
-MAX_MEMBERSHIPS = 16  # of one node, so also the labels of one seed
+MAX_MEMBERSHIPS = 16  # communities of one node, and so also labels of one seed
 
 
 class Kind(IntEnum):
-    """What an event does. Beside each kind stand its names."""
+    """What an event does. The comment beside each kind lists the event's names."""
 
     ADD_EDGE = 0  # source, target
     REMOVE_EDGE = 1  # source, target
@@ -34,26 +48,26 @@ ADDING = np.isin(list(Kind), (Kind.ADD_EDGE, Kind.SET_NEIGHBORS, Kind.REPLACE_NE
 
 @dataclass(frozen=True)
 class Batch:
-    """Events that are already valid, but for their times, which only the engine can judge."""
+    """Events that are valid, except that only the engine can judge their times."""
 
-    kind: Bytes  # uint8, for each event
-    time: Float64s  # float64 epoch seconds, for each event; NaN where there is none
-    first_name: Int64s  # int64 from 0: event i has names first_name[i] to first_name[i + 1]
+    kind: Bytes  # a Kind for each event
+    time: Float64s  # epoch seconds for each event; NaN where there is none
+    first_name: Int64s  # starts at 0. Event i has names[first_name[i]:first_name[i + 1]]
     names: Texts
-    weight: Float64s  # float64, for each name: the weight of the edge that ends there
-    # A source with several partitions says where each event came from (int32), and which
+    weight: Float64s  # for each name: the weight of the edge that ends there
+    # A source with several partitions says where each event came from, and which
     # partitions are not idle. Event time waits for the slowest of those.
-    partition: Array | None = None
+    partition: Int32s | None = None
     busy_partitions: tuple[int, ...] = ()
-    lagging_partitions: tuple[int, ...] = ()  # those of them that are not read to their end
-    # What a table's column names call its sources and targets, if those seem to be of two kinds.
+    lagging_partitions: tuple[int, ...] = ()  # the busy ones that are not read to their end
+    # Two kinds of node, such as ("user", "item"), if a table's header suggests a bipartite graph.
     suspected_kinds: tuple[str, str] | None = None
 
     def __len__(self) -> int:
         return len(self.kind)
 
     def part(self, start: int, stop: int) -> "Batch":
-        """The events from `start` up to `stop`."""
+        """Return the events from `start` up to `stop`, without copying them."""
         first_name = self.first_name[start : stop + 1]
         low, high = first_name[0], first_name[-1]
         return Batch(
@@ -69,19 +83,20 @@ class Batch:
         )
 
     def seeds(self) -> dict[str, list[str]]:
-        """The labels that each node has after the batch's seed events."""
+        """Return the labels that the batch's seed events give each node. A later event wins."""
         events = np.flatnonzero(self.kind == Kind.SEED.value).tolist()
-        runs = (unpack(self.part(event, event + 1).names) for event in events)
-        return {node: labels for node, *labels in runs}
+        name_lists = (unpack(self.part(event, event + 1).names) for event in events)
+        return {node: labels for node, *labels in name_lists}
 
     def rejecting(self, events: Sequence[int]) -> "Batch":
+        """Return a copy in which the events at these indexes are marked as rejected."""
         kind = self.kind.copy()
         kind[list(events)] = Kind.REJECTED
         return replace(self, kind=kind)
 
 
 def edge_batch(ends: Texts, weight: Float64s | None = None, time: Float64s | None = None) -> Batch:
-    """A batch that adds edges. `ends` holds a source, its target, the next source, and so on."""
+    """Return a batch that adds edges. `ends` holds a source, its target, the next source..."""
     count = (len(ends.offsets) - 1) // 2
     return Batch(
         np.full(count, Kind.ADD_EDGE, np.uint8),

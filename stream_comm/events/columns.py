@@ -1,7 +1,13 @@
-"""Putting batches together from columns.
+"""Building batches from columns, and joining and reordering them.
 
-Nearly all events are plain edges, and every reader takes those a column at a time. The few rows
-that are anything else, or that look wrong, go one by one through the exact rules in values.py.
+Nearly all events add or remove one edge, so every reader has two paths:
+
+- The *fast path* takes whole columns as if each row were a valid edge.
+- The *slow path* parses one row with the rules of values.py, which accept it or give the cause.
+
+`from_columns` finds the rows that are not edges or that look wrong, and sends only those down the
+slow path. Of the rows (a, b, 1), (b, c, -1) and (c, d, 2), only the second goes there, and it is
+rejected for its weight. Sending a good row there costs time, and does not change the result.
 """
 
 import re
@@ -20,13 +26,13 @@ from stream_comm.support.arrays import Bytes, Float64s, Int64s, offsets_of
 from stream_comm.support.compiled import kernel
 from stream_comm.support.errors import InputError
 
-DOUBTFUL = np.inf  # as a weight or a time, sends its row to the exact rules
+DOUBTFUL = np.inf  # as a weight or a time, this sends its row down the slow path
 
-_HIGH_CONTROL = re.compile(rb"\xc2[\x80-\x9f]")
+_C1_CONTROL = re.compile(rb"\xc2[\x80-\x9f]")  # the control characters U+0080 to U+009F in UTF-8
 
 
 class Event(NamedTuple):
-    """One event, on its way into a batch."""
+    """One event that the slow path has parsed."""
 
     kind: Kind
     time: float
@@ -42,39 +48,44 @@ class Parsed(NamedTuple):
 
 
 class EdgeColumns(NamedTuple):
-    """Rows as they would be if each were a valid edge."""
+    """The fast path's input: rows that were read as edges, and are not checked yet."""
 
-    kind: Bytes  # ADD_EDGE or REMOVE_EDGE; anything else sends the row to the exact rules
+    kind: Bytes  # ADD_EDGE or REMOVE_EDGE; anything else sends the row down the slow path
     ends: Texts  # a source, its target, the next source...
     weight: Float64s
     time: Float64s
 
 
-def from_columns(columns: EdgeColumns, exact: Callable[[int], Event]) -> Parsed:
-    """A batch of these rows. `exact` reads the row with a given index, or raises InputError."""
+def from_columns(columns: EdgeColumns, parse_row: Callable[[int], Event]) -> Parsed:
+    """Return a batch of these rows, with those that are not clearly valid edges parsed again.
+
+    `parse_row` is the slow path: it parses the row with a given index, or raises InputError.
+    """
     weight = np.where(columns.kind == Kind.REMOVE_EDGE, 1.0, columns.weight)
     batch = replace(edge_batch(columns.ends, weight, columns.time), kind=columns.kind)
-    doubtful = (columns.kind > Kind.REMOVE_EDGE) | (np.abs(columns.time) > MAX_TIME)
-    doubtful |= ~((weight >= MIN_WEIGHT) & (weight <= MAX_WEIGHT))
-    doubtful[_doubtful_ids(columns.ends) // 2] = True
-    rows = np.flatnonzero(doubtful)
-    if not len(rows):
+    is_suspect = (columns.kind > Kind.REMOVE_EDGE) | (np.abs(columns.time) > MAX_TIME)
+    is_suspect |= ~((weight >= MIN_WEIGHT) & (weight <= MAX_WEIGHT))
+    is_suspect[_suspect_ids(columns.ends) // 2] = True  # a row has two ids
+    slow_rows = np.flatnonzero(is_suspect)
+    if not len(slow_rows):
         return Parsed(batch, {})
-    others, rejections = from_events(rows.tolist(), exact)
+    reparsed, rejections = from_events(slow_rows.tolist(), parse_row)
+    # Append the reparsed events, and select each in the place of its row.
     order = np.arange(len(batch))
-    order[rows] = len(batch) + np.arange(len(rows))
-    return Parsed(taken(joined([batch, others]), order), rejections)
+    order[slow_rows] = len(batch) + np.arange(len(slow_rows))
+    return Parsed(select_events(joined([batch, reparsed]), order), rejections)
 
 
-def from_events(rows: Sequence[int], exact: Callable[[int], Event]) -> Parsed:
-    """A batch of these rows, read one by one. Rejections are by row."""
-    events, rejections = [], {}
+def from_events(rows: Sequence[int], parse_row: Callable[[int], Event]) -> Parsed:
+    """Return a batch of these rows, parsed one by one. Rejections are keyed by row number."""
+    events = []
+    rejections: dict[int, str] = {}
     for row in rows:
         try:
-            events.append(exact(row))
+            events.append(parse_row(row))
         except InputError as error:
             events.append(Event(Kind.REJECTED, np.nan, [], []))
-            rejections[row] = str(error)
+            rejections[row] = error.message
     batch = Batch(
         np.array([event.kind for event in events], np.uint8),
         np.array([event.time for event in events], np.float64),
@@ -86,6 +97,7 @@ def from_events(rows: Sequence[int], exact: Callable[[int], Event]) -> Parsed:
 
 
 def or_doubtful(rule: Callable[[Any], float], value: Any) -> float:
+    """Return `rule(value)` or, if that refuses it, the marker that selects the slow path."""
     try:
         return rule(value)
     except InputError:
@@ -93,7 +105,7 @@ def or_doubtful(rule: Callable[[Any], float], value: Any) -> float:
 
 
 def joined(batches: Sequence[Batch]) -> Batch:
-    """One batch of all these events, in order and without their partitions."""
+    """Concatenate the batches. Of two or more, the result has no partitions."""
     if len(batches) == 1:
         return batches[0]
     batches = batches or [edge_batch(pack([]))]
@@ -111,11 +123,12 @@ def joined(batches: Sequence[Batch]) -> Batch:
 
 
 def used_bytes(texts: Texts) -> Bytes:
+    """Return the part of `texts.data` that the texts occupy."""
     return texts.data[texts.offsets[0] : texts.offsets[-1]]
 
 
 def gathered(data: Bytes, starts: Int64s, stops: Int64s) -> Texts:
-    """The texts `data[starts[i]:stops[i]]`, copied end to end."""
+    """Return the texts `data[starts[i]:stops[i]]`, copied end to end."""
     offsets = offsets_of(stops - starts)
     texts = Texts(np.empty(offsets[-1], np.uint8), offsets)
     _copy_spans(data, np.ascontiguousarray(starts), texts)
@@ -130,32 +143,35 @@ def _copy_spans(data: Bytes, starts: Int64s, into: Texts) -> None:
             into.data[position] = data[position + shift]
 
 
-def taken(batch: Batch, events: Int64s) -> Batch:
+def select_events(batch: Batch, events: Int64s) -> Batch:
+    """Return a batch of the events at these indexes, in this order and without partitions."""
     counts = np.diff(batch.first_name)[events]
     first_name = offsets_of(counts)
     shifts = np.repeat(batch.first_name[events] - first_name[:-1], counts)
-    names = np.arange(first_name[-1]) + shifts
+    names = np.arange(first_name[-1]) + shifts  # the old index of each name that is selected
     offsets = batch.names.offsets
     texts = gathered(batch.names.data, offsets[names], offsets[names + 1])
     columns = batch.kind[events], batch.time[events], first_name, texts, batch.weight[names]
     return Batch(*columns, suspected_kinds=batch.suspected_kinds)
 
 
-def _doubtful_ids(ids: Texts) -> Int64s:
-    """The indexes of all ids that `node_id` would refuse or respell, and perhaps of some more."""
+def _suspect_ids(ids: Texts) -> Int64s:
+    """Return the indexes of all ids that `node_id` would refuse or normalise, and maybe others."""
     data, offsets = used_bytes(ids), ids.offsets - ids.offsets[0]
     lengths = np.diff(offsets)
-    odd_bytes = (data < 0x20) | (data >= 0x7F)
-    if odd_bytes.any() and _is_plain_unicode(data, offsets[:-1][lengths > 0]):
-        odd_bytes &= data <= 0x7F
-    holders = np.searchsorted(offsets, np.flatnonzero(odd_bytes), "right") - 1
-    return np.concatenate([holders, np.flatnonzero((lengths == 0) | (lengths > MAX_ID_BYTES))])
+    is_odd_byte = (data < 0x20) | (data >= 0x7F)  # all but printable ASCII
+    if is_odd_byte.any() and _is_clean_unicode(data, offsets[:-1][lengths > 0]):
+        is_odd_byte &= data <= 0x7F  # which leaves ASCII's control characters
+    with_odd_byte = np.searchsorted(offsets, np.flatnonzero(is_odd_byte), "right") - 1
+    with_bad_length = np.flatnonzero((lengths == 0) | (lengths > MAX_ID_BYTES))
+    return np.concatenate([with_odd_byte, with_bad_length])
 
 
-def _is_plain_unicode(data: Bytes, starts: Int64s) -> bool:
+def _is_clean_unicode(data: Bytes, starts: Int64s) -> bool:
+    """Whether the ids that begin at `starts` are NFC UTF-8, with no C1 control character."""
     raw = data.tobytes()
     starts_inside_character = (data[starts] & 0xC0 == 0x80).any()
-    if starts_inside_character or _HIGH_CONTROL.search(raw):
+    if starts_inside_character or _C1_CONTROL.search(raw):
         return False
     try:
         return unicodedata.is_normalized("NFC", raw.decode())

@@ -1,4 +1,4 @@
-"""How a broker's messages become events. The source knows offsets, and the decoder formats."""
+"""How a broker's messages become events. A source handles offsets, and a decoder the format."""
 
 import codecs
 from collections.abc import Sequence
@@ -12,11 +12,14 @@ from stream_comm.events.options import FieldMap
 
 
 class Decoder(Protocol):
-    """Reads one format. The same bytes must always give the same events, or a redo would differ."""
+    """A reader of one message format.
+
+    The same bytes must always give the same events, or redoing the journal would give other output.
+    """
 
     @property
     def options(self) -> object:
-        """How it reads, as JSON data. A state that was made with other options is refused."""
+        """The decoder's settings as JSON data. A state that was made with others is refused."""
 
     def decode(self, messages: Sequence[bytes | None]) -> Decoded:
         """Return the events in these messages. A bad one is rejected, and raises nothing."""
@@ -41,4 +44,5 @@ class JsonDecoder:
 
 @lru_cache(maxsize=1)  # the rejections of one message come one after another
 def _elements(array: bytes) -> list[msgspec.Raw]:
+    """Split a JSON array into the bytes of its elements."""
     return msgspec.json.decode(array.removeprefix(codecs.BOM_UTF8), type=list[msgspec.Raw])

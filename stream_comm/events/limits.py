@@ -1,4 +1,4 @@
-"""How large input may be. Each limit is far above what real data needs."""
+"""Limits on the size of input. Each is far above what real data needs."""
 
 MAX_MESSAGE_BYTES = 64 << 20  # of a message or a line: room for a node with a million neighbours
 MAX_ID_BYTES = 4096  # of an id or a label in UTF-8: room for a long URL
@@ -10,4 +10,5 @@ MAX_NEIGHBORS = 2_000_000  # in one event
 MIN_WEIGHT = 1e-30
 MAX_WEIGHT = 1e30
 
-MAX_TIME = 1e11  # as seconds this is in the year 5138, and as milliseconds in 1973
+# In epoch seconds this is the year 5138. In milliseconds it is 1973, so it tells the units apart.
+MAX_TIME = 1e11

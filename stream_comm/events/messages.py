@@ -1,4 +1,4 @@
-"""JSON messages into a batch, and back."""
+"""Decoding JSON messages into a batch, and encoding a batch as JSON events."""
 
 import re
 from codecs import BOM_UTF8
@@ -21,14 +21,15 @@ from stream_comm.events.values import shown
 from stream_comm.support.arrays import Bytes, Int64s
 from stream_comm.support.compiled import kernel
 from stream_comm.support.errors import InputError
+from stream_comm.support.wording import Message, Option
 
 TOO_LONG = f"longer than {MAX_MESSAGE_BYTES >> 20} MiB"
 
 _QUOTE, _BACKSLASH, _OPEN_ARRAY, _CLOSE_ARRAY, _OPEN_OBJECT, _CLOSE_OBJECT = b'"\\[]{}'
-_PLAIN = ("source", "target", "weight", "ts", "op")  # the fields of an edge
-_Flat = dict[str, str | int | float | bool | None]
+_EDGE_FIELDS = ("source", "target", "weight", "ts", "op")
+_FlatObject = dict[str, str | int | float | bool | None]
 _decode = msgspec.json.Decoder().decode
-_decode_flat = msgspec.json.Decoder(_Flat | list[_Flat]).decode
+_decode_flat = msgspec.json.Decoder(_FlatObject | list[_FlatObject]).decode
 
 
 class Decoded(NamedTuple):
@@ -36,7 +37,7 @@ class Decoded(NamedTuple):
 
     batch: Batch
     rejections: dict[int, str]  # the cause, for each event of kind REJECTED, by its index
-    message: Int64s  # int64, for each event: the index of the message that held it
+    message: Int64s  # for each event: the index of the message that held it
 
 
 def decode_messages(messages: Sequence[bytes | None], fields: FieldMap | None = None) -> Decoded:
@@ -45,28 +46,32 @@ def decode_messages(messages: Sequence[bytes | None], fields: FieldMap | None = 
     A message that is not JSON counts as one rejected event.
     """
     fields, texts = fields or FieldMap(), [b"[]" if text is None else text for text in messages]
-    edges = _as_plain_edges(texts, fields)
-    records, origins = _events_of(json_values(texts) if edges is None else edges)
+    edges = _decode_as_edges(texts, fields)
+    records, origins = _flatten(json_values(texts) if edges is None else edges)
     if edges is None:
         return Decoded(*parse_records(records, fields), origins)
 
     def column(name: str) -> list[Any] | None:
-        values = list(map(attrgetter(name), records)) if name in _PLAIN else []
+        values = list(map(attrgetter(name), records)) if name in _EDGE_FIELDS else []
         return None if values.count(None) == len(values) else values
 
-    as_dicts = cache(lambda: _events_of(json_values(texts))[0])
+    # Only the slow path needs dicts, so the messages are decoded again only if a row takes it.
+    as_dicts = cache(lambda: _flatten(json_values(texts))[0])
     return Decoded(
         *parse_columns(column, len(records), lambda row: as_dicts()[row], fields), origins
     )
 
 
-def _as_plain_edges(messages: list[bytes], fields: FieldMap) -> list[Any] | None:
-    """As structs, which are made twice as fast as dicts. None if any is more than a plain edge."""
-    paths = tuple(map(fields.path, _PLAIN))
-    is_plain = all(paths) and len({*paths, fields.path("node")}) > len(paths)
-    # An array of too many events is then longer than this too.
+def _decode_as_edges(messages: list[bytes], fields: FieldMap) -> list[Any] | None:
+    """Decode the messages into structs, which is twice as fast as into dicts.
+
+    Return None if any event has other fields than those of an edge, or might break a limit.
+    """
+    paths = tuple(map(fields.path, _EDGE_FIELDS))
+    has_distinct_paths = all(paths) and len({*paths, fields.path("node")}) > len(paths)
+    # An event takes at least the 3 bytes "{},", so a short message cannot hold too many.
     is_short = max(map(len, messages), default=0) <= min(MAX_MESSAGE_BYTES, 3 * MAX_MESSAGE_EVENTS)
-    if is_plain and is_short and not fields.fallbacks:
+    if has_distinct_paths and is_short and not fields.fallbacks:
         with suppress(msgspec.DecodeError, ValueError):
             return list(map(_edge_decoder(paths), messages))
     return None
@@ -74,31 +79,32 @@ def _as_plain_edges(messages: list[bytes], fields: FieldMap) -> list[Any] | None
 
 @cache
 def _edge_decoder(paths: tuple[str, ...]) -> Callable[[bytes], Any]:
-    members: list[Any] = [(name, str | int | float | None, None) for name in _PLAIN]
-    names = dict(zip(_PLAIN, paths, strict=True))
+    """Return a decoder of one edge or an array of edges, whose JSON keys are `paths`."""
+    members: list[Any] = [(name, str | int | float | None, None) for name in _EDGE_FIELDS]
+    names = dict(zip(_EDGE_FIELDS, paths, strict=True))
     edge: Any = msgspec.defstruct(
         "Edge", members, rename=names, forbid_unknown_fields=True, gc=False
     )
     return msgspec.json.Decoder(edge | list[edge]).decode
 
 
-def _events_of(values: list[Any]) -> tuple[list[Any], Int64s]:
-    """Those in each message, end to end, and the message of each."""
+def _flatten(values: list[Any]) -> tuple[list[Any], Int64s]:
+    """Return the events of all decoded messages in one list, and each event's message index."""
     origins = np.arange(len(values))
     if list not in set(map(type, values)):
         return values, origins
-    held = list(map(_events_in, values))
-    return list(chain.from_iterable(held)), np.repeat(origins, list(map(len, held)))
+    events = list(map(_events_in_message, values))
+    return list(chain.from_iterable(events)), np.repeat(origins, list(map(len, events)))
 
 
-def _events_in(value: Any) -> list[Any]:
+def _events_in_message(value: Any) -> list[Any]:
     if type(value) is list and len(value) > MAX_MESSAGE_EVENTS:
         return [InputError(f"more than {MAX_MESSAGE_EVENTS:,} events in one message")]
     return value if type(value) is list else [value]
 
 
 def json_values(messages: list[bytes]) -> list[Any]:
-    """`json_value` of each. Plain edge events are flat, which spares a look at their nesting."""
+    """Return `json_value` of each message. Flat objects are faster, as they need no depth check."""
     if max(map(len, messages), default=0) <= MAX_MESSAGE_BYTES:
         with suppress(msgspec.DecodeError, ValueError):
             return list(map(_decode_flat, messages))
@@ -106,11 +112,11 @@ def json_values(messages: list[bytes]) -> list[Any]:
 
 
 def json_value(message: bytes) -> Any:
-    """The decoded message, or in its place the InputError that says why there is none."""
+    """Return the decoded message. If it is bad, return (and do not raise) an InputError."""
     if len(message) > 2 * MAX_NESTING:
         if len(message) > MAX_MESSAGE_BYTES:
             return InputError(f"the JSON is {TOO_LONG}")
-        # The decoder's own limit moves with the depth of the stack, so a replay could differ.
+        # msgspec's own limit depends on the depth of the call stack, so a replay could differ.
         brackets = message.count(b"{") + message.count(b"[")
         if brackets > MAX_NESTING and _is_too_deep(np.frombuffer(bytes(message), np.uint8)):
             return InputError(f"the JSON is nested more than {MAX_NESTING} deep")
@@ -123,10 +129,11 @@ def json_value(message: bytes) -> Any:
 
 
 def _why_not_json(message: bytes, complaint: str) -> str:
+    """Turn msgspec's complaint into a cause for the user, which quotes the text at fault."""
     try:
         message.decode()
     except UnicodeDecodeError:
-        return "the JSON is not UTF-8; for a file, say its --encoding"
+        return Message("the JSON is not UTF-8; for a file, say its ", Option("encoding", of="read"))
     cause = "not valid JSON: " + complaint.removeprefix("JSON is malformed: ")
     if place := re.search(r"\(byte (\d+)\)", complaint):
         near = message[max(0, int(place[1]) - 12) : int(place[1]) + 12]
@@ -136,6 +143,7 @@ def _why_not_json(message: bytes, complaint: str) -> str:
 
 @kernel
 def _is_too_deep(message: Bytes) -> bool:
+    """Whether brackets outside strings nest more than MAX_NESTING deep."""
     depth, in_string, escaped = 0, False, False
     for byte in message:
         if escaped:
@@ -154,21 +162,22 @@ def _is_too_deep(message: Bytes) -> bool:
 
 
 def encode(batch: Batch) -> list[dict[str, Any]]:
-    """The JSON form of each event that is not rejected, which `decode_messages` reads back."""
+    """Return the JSON form of each event that is not rejected. `decode_messages` reads it back."""
     names, weights, bounds = unpack(batch.names), batch.weight.tolist(), batch.first_name.tolist()
     records = []
     for kind, time, start, stop in zip(
         batch.kind.tolist(), batch.time.tolist(), bounds, bounds[1:], strict=False
     ):
         if kind != Kind.REJECTED:
-            record = _record(kind, names[start:stop], weights[start + 1 : stop])
-            if time == time:
+            record = _json_event(kind, names[start:stop], weights[start + 1 : stop])
+            if time == time:  # not NaN
                 record["ts"] = int(time) if time.is_integer() else time
             records.append(record)
     return records
 
 
-def _record(kind: int, names: list[str], weights: list[float]) -> dict[str, Any]:
+def _json_event(kind: int, names: list[str], weights: list[float]) -> dict[str, Any]:
+    """Return an event's JSON form without its time. `weights` are for all names but the first."""
     if kind == Kind.ADD_EDGE:
         edge = {"source": names[0], "target": names[1]}
         return edge if weights[0] == 1 else {**edge, "weight": weights[0]}

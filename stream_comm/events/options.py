@@ -1,4 +1,4 @@
-"""What a user can say about their input. Whatever they leave unsaid in a file is detected."""
+"""The options that describe a user's input. For a file, whatever is not given is detected."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -9,10 +9,11 @@ import msgspec
 
 from stream_comm.events.values import TIME_UNITS, shown
 from stream_comm.support.errors import InputError
+from stream_comm.support.wording import Option
 
 FIELDS = ("source", "target", "weight", "ts", "op", "node", "neighbors", "replace", "labels")
 COLUMN_ROLES = ("source", "target", "weight", "time", "op")
-SKIP = "_"
+SKIP = "_"  # the role of a column that is ignored
 FORMATS = (
     "table",
     "jsonl",
@@ -26,8 +27,10 @@ FORMATS = (
     "matrix",
     "parquet",
 )
+# The values of `op` that are understood without any option, and what each means.
 OPERATIONS = dict.fromkeys(["+", "add", "added", "insert", "create", "1", "+1"], "add")
 OPERATIONS |= dict.fromkeys(["-", "remove", "removed", "delete", "deleted", "del", "-1"], "remove")
+_FIELD_ALIASES = {"time": "ts", "neighbours": "neighbors"}
 
 
 @dataclass(frozen=True)
@@ -36,19 +39,20 @@ class FieldMap:
 
     # From a name in FIELDS to a path such as "user.id", or a column's name. "" ignores the field.
     paths: Mapping[str, str] = field(default_factory=dict)
-    remove_when: tuple[str, ...] = ()  # values of `op`
-    add_when: tuple[str, ...] = ()
+    remove_when: tuple[str, ...] = ()  # the values of `op` that remove
+    add_when: tuple[str, ...] = ()  # the values of `op` that add
     time_format: str | None = None  # a unit of epoch times, or a `strptime` pattern
-    # For a name in `paths`, further paths. The first that a record has counts.
+    # Further paths for a name in `paths`. The first path that a record has is used.
     fallbacks: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in self.paths.keys() - FIELDS:
-            raise InputError(f"--field: {shown(name)} is not one of {', '.join(FIELDS)}")
+            raise InputError(Option("field"), f": {shown(name)} is not one of {', '.join(FIELDS)}")
         if self.time_format not in (None, *TIME_UNITS) and not _is_pattern(self.time_format):
             raise InputError(
-                f"--time-format {shown(self.time_format)} is neither a unit"
-                f" ({', '.join(TIME_UNITS)}) nor a pattern such as '%d/%m/%Y %H:%M'"
+                Option("time_format"),
+                f" {shown(self.time_format)} is neither a unit"
+                f" ({', '.join(TIME_UNITS)}) nor a pattern such as '%d/%m/%Y %H:%M'",
             )
 
     @classmethod
@@ -59,29 +63,31 @@ class FieldMap:
         add_when: Iterable[str],
         time_format: str | None,
     ) -> "FieldMap":
-        """From names and paths as users give them, perhaps several for one name."""
+        """Build a map from (field name, path) pairs as users give them. A name may repeat."""
         paths: dict[str, list[str]] = {}
         for name, path in fields:
-            paths.setdefault({"time": "ts", "neighbours": "neighbors"}.get(name, name), []).append(
-                path
-            )
-        first = {name: own[0] for name, own in paths.items()}
-        fallbacks = {name: tuple(own[1:]) for name, own in paths.items() if own[1:]}
+            paths.setdefault(_FIELD_ALIASES.get(name, name), []).append(path)
+        first = {name: given[0] for name, given in paths.items()}
+        fallbacks = {name: tuple(given[1:]) for name, given in paths.items() if given[1:]}
         return cls(first, tuple(remove_when), tuple(add_when), time_format, fallbacks)
 
     def path(self, name: str) -> str:
+        """Return the field's first path, which by default is the field's own name."""
         return self.paths.get(name, name)
 
     def all_paths(self, name: str) -> tuple[str, ...]:
         return self.path(name), *self.fallbacks.get(name, ())
 
     def as_json(self) -> str:
-        """A stored format, by which a state knows the fields that it was made with."""
-        given = {name: it for name, it in asdict(self).items() if it or name != "fallbacks"}
+        """Return the map as JSON. A state stores and compares this, so it must not change."""
+        given = {key: value for key, value in asdict(self).items() if value or key != "fallbacks"}
         return msgspec.json.encode(given, order="sorted").decode()
 
     def operation(self, value: object, known: Mapping[str, str]) -> str:
-        """What a value of `op` asks for. `known` has the spellings that need no flag."""
+        """Return what a value of `op` means, such as "add" or "remove", or raise InputError.
+
+        The user's own words come first, and then the built-in ones in `known`.
+        """
         if value is None:
             return "add"
         word = str(value).strip().lower() if isinstance(value, str | int | float) else ""
@@ -94,16 +100,18 @@ class FieldMap:
         if word and self.remove_when and not self.add_when:
             return "add"
         raise InputError(
-            f"the op {shown(value)} is unknown; use add or remove, or say what it means"
-            " with --add-when or --remove-when"
+            f"the op {shown(value)} is unknown; use add or remove, or say what it means with ",
+            Option("add_when", of="read"),
+            " or ",
+            Option("remove_when", of="read"),
         )
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """How to read a file. None means: find out from the file."""
+    """How to read a file. An option of None is detected from the file."""
 
-    columns: tuple[str, ...] | None = None  # of COLUMN_ROLES and SKIP
+    columns: tuple[str, ...] | None = None  # for each column, one of COLUMN_ROLES or SKIP
     format: str | None = None
     delimiter: str | None = None  # " " is any run of spaces and tabs
     header: bool | None = None
@@ -116,44 +124,51 @@ class ReadOptions:
         if self.columns is not None:
             _check_columns(self.columns)
         if self.format not in (None, *FORMATS):
-            raise InputError(f"--format {shown(self.format)} is not one of {', '.join(FORMATS)}")
+            raise _bad_value("format", self.format, f"is not one of {', '.join(FORMATS)}")
         if self.delimiter is not None and not re.fullmatch(r"[\x01-\t -!#-~]", self.delimiter):
-            raise InputError(
-                f"--delimiter {shown(self.delimiter)} is not one ASCII character, tab or space"
+            raise _bad_value(
+                "delimiter", self.delimiter, "is not one ASCII character, tab or space"
             )
         if self.split == "":
-            raise InputError("--split needs what separates the targets, such as ';'")
+            raise InputError(Option("split"), " needs what separates the targets, such as ';'")
         if self.decimal not in (None, ".", ","):
-            raise InputError(f"--decimal {shown(self.decimal)} is neither '.' nor ','")
+            raise _bad_value("decimal", self.decimal, "is neither '.' nor ','")
         try:
             "a".encode(self.encoding or "utf-8")
         except (LookupError, ValueError):
-            raise InputError(
-                f"--encoding {shown(self.encoding)} is unknown; try one like cp1252 or utf-16"
-            ) from None
+            problem = "is unknown; try one like cp1252 or utf-16"
+            raise _bad_value("encoding", self.encoding, problem) from None
 
 
 def column_roles(columns: str) -> tuple[str, ...]:
-    return tuple({"ts": "time"}.get(it, it) for it in map(str.strip, columns.lower().split(",")))
+    """Split a list of roles such as "ts, Source, target". "ts" becomes "time"."""
+    roles = map(str.strip, columns.lower().split(","))
+    return tuple("time" if role == "ts" else role for role in roles)
 
 
 def delimiter_named(name: str | None) -> str | None:
+    """Return the character for a name such as "tab" or "space". Other values pass unchanged."""
     return {"tab": "\t", "\\t": "\t", "space": " "}.get(name or "", name)
 
 
+def _bad_value(name: str, value: object, problem: str) -> InputError:
+    return InputError(Option(name), f" {shown(value)} {problem}")
+
+
 def _check_columns(columns: tuple[str, ...]) -> None:
-    roles = [role for role in columns if role != SKIP]
+    option, roles = Option("columns"), [role for role in columns if role != SKIP]
     for role in roles:
         if role not in COLUMN_ROLES:
             known = ", ".join(COLUMN_ROLES)
-            raise InputError(f"--columns: {shown(role)} is not one of {known}, or {SKIP} to skip")
+            raise InputError(option, f": {shown(role)} is not one of {known}, or {SKIP} to skip")
         if roles.count(role) > 1:
-            raise InputError(f"--columns names {role} twice")
+            raise InputError(option, f" names {role} twice")
     if not {"source", "target"} <= set(roles):
-        raise InputError("--columns needs a source and a target")
+        raise InputError(option, " needs a source and a target")
 
 
 def _is_pattern(pattern: str | None) -> bool:
+    """Whether this is a `strptime` pattern that can read back a date that it wrote."""
     if not pattern or "%" not in pattern:
         return False
     try:

@@ -1,4 +1,4 @@
-"""A caller's Python values into a batch."""
+"""Converting tuples, dicts and NumPy arrays of events into a batch."""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -11,7 +11,7 @@ from stream_comm.events.options import FieldMap
 from stream_comm.events.records import parse_record, parse_records
 from stream_comm.events.texts import Texts
 from stream_comm.events.values import is_exact_whole, shown
-from stream_comm.support.arrays import Array, Int64s, Ints, offsets_of
+from stream_comm.support.arrays import Array, Int64s, offsets_of
 from stream_comm.support.compiled import kernel
 from stream_comm.support.errors import InputError
 
@@ -23,14 +23,17 @@ _ZERO = ord("0")
 
 def as_batch(
     events: Any,
-    fields_of: Callable[[list[Any]], FieldMap] | None = None,
+    find_fields: Callable[[list[Any]], FieldMap] | None = None,
     place: Callable[[int], str] = "event {}".format,
 ) -> Batch:
-    """Events as a batch. Raises InputError for the first bad one.
+    """Convert events to a batch. Raises InputError for the first bad one.
 
     They may be dicts in the JSON forms, tuples (source, target[, weight[, ts]]), a NumPy array
     with such rows, a tuple of NumPy arrays that are such columns, or a data frame or structured
-    array with columns of those names. `fields_of` says where dicts keep their fields.
+    array with columns of those names.
+
+    `find_fields` gets the events as dicts, and says which key holds which field. `place` turns an
+    event's index into the words with which an error begins.
     """
     if isinstance(events, Batch):
         return events
@@ -38,18 +41,20 @@ def as_batch(
         events = [events]
     if isinstance(events, str | bytes) or not isinstance(events, Iterable):
         raise InputError(f"events are a list in which each is {_FORMS}, not {shown(events)}")
-    columns = _columns(events)
+    columns = _as_columns(events)
     if columns is None:
         records = list(map(_as_record, events))
-        batch, rejections = parse_records(records, fields_of(records) if fields_of else FieldMap())
+        fields = find_fields(records) if find_fields else FieldMap()
+        batch, rejections = parse_records(records, fields)
     else:
         batch, rejections = _from_arrays(columns)
     for index, cause in rejections.items():
-        raise InputError(f"{place(index)}: {cause}")
+        raise InputError(f"{place(index)}: ", cause)
     return batch
 
 
 def _as_record(event: Any) -> Any:
+    """Return the event as a mapping or, if it has no known form, the InputError that says so."""
     if type(event) is dict:
         return event
     if isinstance(event, np.ndarray):
@@ -64,15 +69,15 @@ def _as_record(event: Any) -> Any:
     return event if isinstance(event, Mapping) else InputError(f"{shown(event)} is not {_FORMS}")
 
 
-def _columns(events: Any) -> dict[str, Array] | None:
-    """The events' fields by name, if they came as arrays."""
-    has = (
+def _as_columns(events: Any) -> dict[str, Array] | None:
+    """Return an array for each field if the events are a table or arrays, and otherwise None."""
+    column_names = (
         events.dtype.names
         if isinstance(events, np.ndarray)
         else getattr(events, "column_names", getattr(events, "columns", None))
     )
-    if has is not None:
-        names = [name for name in (*TUPLE_FIELDS, "op") if name in has]
+    if column_names is not None:
+        names = [name for name in (*TUPLE_FIELDS, "op") if name in column_names]
         if names[:2] != ["source", "target"]:
             raise InputError("a table of events needs the columns source and target")
         return {name: _unmasked(events[name]) for name in names}
@@ -89,8 +94,8 @@ def _columns(events: Any) -> dict[str, Array] | None:
     return dict(zip(TUPLE_FIELDS, arrays, strict=False))
 
 
-def _unmasked(values: Any) -> Ints:
-    """Return a plain array, in which what NumPy had masked is None: missing, as in JSON."""
+def _unmasked(values: Any) -> Array:
+    """Return an ordinary array, with None for each value that NumPy had masked as missing."""
     array = np.asarray(values)
     if hasattr(values, "recordmask") and not array.dtype.names and np.any(values.mask):
         array = np.array(_as_list(array.ravel()), object).reshape(array.shape)
@@ -99,6 +104,8 @@ def _unmasked(values: Any) -> Ints:
 
 
 def _from_arrays(columns: dict[str, Array]) -> Parsed:
+    """Parse columns of events. Only columns of numbers with no `op` avoid a dict for each row."""
+
     def record(row: int) -> dict[str, Any]:
         return {name: column[row] for name, column in columns.items()}
 
@@ -109,12 +116,12 @@ def _from_arrays(columns: dict[str, Array]) -> Parsed:
         return parse_records(records, FieldMap())
 
     ends = np.column_stack([columns["source"], columns["target"]]).astype(np.float64)
-    is_plain = ((ends >= 0) & (ends < 2**53)).all(axis=1)
-    is_plain &= is_exact_whole(columns["source"]) & is_exact_whole(columns["target"])
-    ends[~is_plain] = 0
+    has_whole_ids = ((ends >= 0) & (ends < 2**53)).all(axis=1)
+    has_whole_ids &= is_exact_whole(columns["source"]) & is_exact_whole(columns["target"])
+    ends[~has_whole_ids] = 0  # these rows take the slow path
     edges = EdgeColumns(
-        np.where(is_plain, Kind.ADD_EDGE, Kind.REJECTED).astype(np.uint8),
-        _as_texts(ends.ravel().astype(np.int64)),
+        np.where(has_whole_ids, Kind.ADD_EDGE, Kind.REJECTED).astype(np.uint8),
+        _decimal_texts(ends.ravel().astype(np.int64)),
         columns.get("weight", np.ones(count)).astype(np.float64),
         columns.get("ts", np.full(count, np.nan)).astype(np.float64),
     )
@@ -122,16 +129,18 @@ def _from_arrays(columns: dict[str, Array]) -> Parsed:
 
 
 def _as_list(values: Array) -> list[Any]:
-    """As Python's numbers, times would be bare nanoseconds, and a float32 would seem exact."""
-    return (
-        list(values)
-        if values.dtype.kind in "Mm" or values.dtype in ("f2", "f4")
-        else values.tolist()
-    )
+    """Return the values as Python objects, but keep times and short floats as NumPy scalars.
+
+    `tolist` would turn a time into bare nanoseconds, and make a rounded float32 id look exact.
+    """
+    needs_its_dtype = values.dtype.kind in "Mm" or values.dtype in ("f2", "f4")
+    return list(values) if needs_its_dtype else values.tolist()
 
 
-def _as_texts(numbers: Int64s) -> Texts:
-    offsets = offsets_of(np.searchsorted(_POWERS_OF_TEN, numbers, "right") + 1)
+def _decimal_texts(numbers: Int64s) -> Texts:
+    """Write each number, none of which is negative, in decimal digits."""
+    digit_counts = np.searchsorted(_POWERS_OF_TEN, numbers, "right") + 1
+    offsets = offsets_of(digit_counts)
     texts = Texts(np.empty(offsets[-1], np.uint8), offsets)
     _write_digits(numbers, texts)
     return texts

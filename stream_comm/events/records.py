@@ -1,4 +1,16 @@
-"""The five forms of an event, read from records: decoded JSON objects, or a caller's dicts."""
+"""Parsing events from *records*: decoded JSON objects, or a caller's dicts.
+
+An event has one of five forms:
+
+    {"source": "a", "target": "b"}                    adds an edge
+    {"op": "remove", "source": "a", "target": "b"}    removes an edge
+    {"node": "a", "neighbors": ["b", "c"]}            sets edges of a node
+    {"op": "remove", "node": "a"}                     removes a node
+    {"op": "seed", "node": "a", "labels": ["x"]}      pins a node to labels
+
+`parse_columns` is the fast path for the first two, and `parse_record` is the slow path for all of
+them. columns.py explains the two paths.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -16,6 +28,7 @@ from stream_comm.events.texts import Texts, pack
 from stream_comm.events.values import edge_weight, event_time, node_id, node_ids, per_second, shown
 from stream_comm.support.arrays import Bytes, Float64s
 from stream_comm.support.errors import InputError
+from stream_comm.support.wording import Option
 
 _OPERATIONS = OPERATIONS | {"seed": "seed"}
 _EDGE_KINDS = {"add": Kind.ADD_EDGE, "remove": Kind.REMOVE_EDGE}
@@ -23,7 +36,10 @@ _NUMBER_TYPES = {int, float, NoneType}
 
 
 def parse_records(records: Sequence[Any], fields: FieldMap) -> Parsed:
-    """A batch with an event for each record. An InputError among them is rejected as it is."""
+    """Return a batch with an event for each record.
+
+    A record may be an InputError, which becomes a rejected event with that cause.
+    """
     dicts = records
     if set(map(type, records)) != {dict}:
         dicts = [record if type(record) is dict else {} for record in records]
@@ -46,14 +62,18 @@ def parse_columns(
     record: Callable[[int], Any],
     fields: FieldMap,
 ) -> Parsed:
-    """`column` gives each record's value of a field, or None if none has it."""
+    """Return a batch of `count` records, read a field at a time.
+
+    `column(name)` gives every record's value of that field, or None if no record has the field.
+    `record(row)` gives one whole record, for the slow path.
+    """
     absent = [None] * count
     operations = column("op")
     kind = (
         _edge_kinds(operations, fields) if operations else np.full(count, Kind.ADD_EDGE, np.uint8)
     )
     if nodes := column("node"):
-        kind[[node is not None for node in nodes]] = Kind.REJECTED
+        kind[[node is not None for node in nodes]] = Kind.REJECTED  # left to the slow path
     weights, times = column("weight"), column("ts")
     columns = EdgeColumns(
         kind,
@@ -65,7 +85,7 @@ def parse_columns(
 
 
 def field_value(record: Any, fields: FieldMap, name: str) -> Any:
-    """At the first of the field's paths that the record has, or None."""
+    """Return the value at the first of the field's paths that the record has, or None."""
     for path in fields.all_paths(name):
         if (value := value_at(record, path)) is not None:
             return value
@@ -73,7 +93,7 @@ def field_value(record: Any, fields: FieldMap, name: str) -> Any:
 
 
 def value_at(record: Any, path: str) -> Any:
-    """The value at a path such as "user.id" or "mentions.0", or None. A key may hold dots."""
+    """Return the value at a path such as "user.id" or "mentions.0", or None. Keys may hold dots."""
     if not path:
         return None
     if type(record) is dict or isinstance(record, Mapping):
@@ -88,6 +108,7 @@ def value_at(record: Any, path: str) -> Any:
 
 
 def parse_record(record: Any, fields: FieldMap) -> Event:
+    """Parse one record of any of the five forms, or raise InputError with the cause."""
     if isinstance(record, InputError):
         raise record
     if not isinstance(record, Mapping):
@@ -106,7 +127,8 @@ def parse_record(record: Any, fields: FieldMap) -> Event:
             missing = "source" if source is None else "target"
             raise InputError(
                 f"the event has no {shown(fields.path(missing))} (its fields are"
-                f" {shown(list(record))}); to use another, say --field {missing}=NAME"
+                f" {shown(list(record))}); to use another, say ",
+                Option("field", {missing: "NAME"}, of="read"),
             )
         return edge_event(operation, source, target, get("weight"), time)
 
@@ -126,6 +148,7 @@ def parse_record(record: Any, fields: FieldMap) -> Event:
 
 
 def edge_event(operation: str, source: Any, target: Any, weight: Any, time: float) -> Event:
+    """Check the values of an event that adds or removes an edge. A removal's weight is ignored."""
     ends = [node_id(source, "source"), node_id(target, "target")]
     weight = edge_weight(weight) if operation == "add" else 1.0
     return Event(_EDGE_KINDS[operation], time, ends, [weight, weight])
@@ -134,6 +157,10 @@ def edge_event(operation: str, source: Any, target: Any, weight: Any, time: floa
 def neighbors_event(
     node: str, neighbors: Any, weight: Any = None, replace: Any = None, time: float = np.nan
 ) -> Event:
+    """Check the values of an event that sets a node's edges or, with `replace`, all of them.
+
+    `neighbors` maps each neighbour to its weight, or lists neighbours that all get `weight`.
+    """
     if neighbors is None:
         raise InputError('an event with a node needs "neighbors", or the op remove or seed')
     if not isinstance(neighbors, list | tuple | Mapping):
@@ -151,6 +178,7 @@ def neighbors_event(
 
 
 def seed_labels(labels: Any) -> list[str]:
+    """Check a seed's list of labels, and return them as text without duplicates."""
     if not isinstance(labels, list | tuple):
         raise InputError(f"a seed's labels are a list, empty to unpin it, not {shown(labels)}")
     distinct = list(dict.fromkeys(node_ids(labels, "label")))
@@ -165,7 +193,7 @@ def _seed_event(node: str, labels: Any, time: float) -> Event:
 
 
 def edge_kind(value: Any, fields: FieldMap, known: Mapping[str, str]) -> int:
-    """The kind of an edge with this op, or REJECTED to leave it to the exact rules."""
+    """Return the Kind of an edge event with this op, or REJECTED to leave it to the slow path."""
     try:
         return _EDGE_KINDS.get(fields.operation(value, known), Kind.REJECTED)
     except InputError:
@@ -173,8 +201,9 @@ def edge_kind(value: Any, fields: FieldMap, known: Mapping[str, str]) -> int:
 
 
 def _edge_kinds(operations: list[Any], fields: FieldMap) -> Bytes:
+    """Return `edge_kind` of each value of `op`."""
     kind_of = partial(edge_kind, fields=fields, known=_OPERATIONS)
-    # Only values that never equal one of another type can be looked up: True == 1 == 1.0.
+    # A dict can cache only texts and None: it would take True, 1 and 1.0 for the same key.
     if set(map(type, operations)) <= {str, NoneType}:
         kinds = {value: int(kind_of(value)) for value in set(operations)}
         return np.fromiter(map(kinds.__getitem__, operations), np.uint8, len(operations))
@@ -182,6 +211,7 @@ def _edge_kinds(operations: list[Any], fields: FieldMap) -> Bytes:
 
 
 def _ends(sources: list[Any], targets: list[Any]) -> Texts:
+    """Interleave sources and targets as texts. An id left empty here takes the slow path."""
     ends = sources * 2
     ends[::2], ends[1::2] = sources, targets
     try:
@@ -190,7 +220,7 @@ def _ends(sources: list[Any], targets: list[Any]) -> Texts:
         return pack(
             [end if type(end) is str else str(end) if type(end) is int else "" for end in ends]
         )
-    except ValueError:  # half a character, or thousands of digits
+    except ValueError:  # a lone surrogate, or an integer of thousands of digits
         return pack([""] * len(ends))
 
 
@@ -203,6 +233,10 @@ def _times(values: list[Any], time_format: str | None) -> Float64s:
 
 
 def _numbers(values: list[Any], rule: Callable[[Any], float], divisor: float) -> Float64s:
+    """Convert values to floats: all at once, divided by `divisor`, if they are numbers or None.
+
+    Otherwise `rule` converts each, and one that it refuses takes the slow path.
+    """
     if set(map(type, values)) <= _NUMBER_TYPES:
         try:
             return np.array(values, np.float64) / divisor

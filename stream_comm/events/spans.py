@@ -2,6 +2,7 @@
 
 import re
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from stream_comm.events.values import seconds_of, shown
 from stream_comm.support.arrays import Float64s, Int64s
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import is_positive
+from stream_comm.support.wording import Message, Option
 
 _SPELLINGS = {
     0.001: "ms msec msecs millis millisecond milliseconds",
@@ -27,37 +29,47 @@ _PART = re.compile(rf"({_NUMBER})\s*([a-z]+)(?:,?\s+(?:and\s+)?(?=[\d.]))?")
 
 
 def parse_span(span: str | float | timedelta, name: str = "") -> float:
-    """Return the span in seconds. A bare number is seconds, and an unknown unit is refused."""
-    seconds: object = span
+    """Return the span in seconds. A bare number is seconds, and an unknown unit is refused.
+
+    `name` is the option that gave the span, for the error message.
+    """
+    seconds: Any = span
     if isinstance(span, timedelta | np.timedelta64):
         seconds = seconds_of(span)
     elif isinstance(span, str):
-        seconds = _seconds_in(span)
+        seconds = _parse_text(span)
     if is_positive(seconds):
-        return float(seconds)  # type: ignore[arg-type]
-    given = f"{name}={shown(span)}" if name else shown(span)
+        return float(seconds)
+    given = Message(Option(name), f": {shown(span)}") if name else shown(span)
     if isinstance(span, str) and _MONTH.search(span):
-        raise InputError(f"{given} may mean months, which differ in length: write 30d, or 30min")
-    raise InputError(f"{given} is not a duration above 0, such as 90s, 15 minutes, 1h30m or 7d")
+        raise InputError(given, " may mean months, which differ in length: write 30d, or 30min")
+    raise InputError(given, " is not a duration above 0, such as 90s, 15 minutes, 1h30m or 7d")
 
 
 def span_text(seconds: float) -> str:
     """Write the span as `parse_span` reads it, in the largest unit that divides it."""
-    unit = next((it for it in "dhm" if seconds % _SECONDS[it] == 0), "s")
+    unit = next((unit for unit in "dhm" if seconds % _SECONDS[unit] == 0), "s")
     return f"{seconds / _SECONDS[unit]:.10g}{unit}"
 
 
 def span_starts(times: Float64s, span: float, before: float = np.nan) -> Int64s:
-    """The events that begin a span: a later one than that of `before` and of earlier events."""
-    latest = np.fmax.accumulate(np.floor(np.append(before, times) / span))
-    return np.flatnonzero(latest[1:] > latest[:-1])
+    """Return the indexes of the events that are the first to reach a new span.
+
+    Spans begin at the multiples of `span`, and `before` is the latest time before these events.
+    With a span of 10, the times [3, 12, 8, 15, 31] give [1, 4]. If `before` is -5, they give
+    [0, 1, 4]. An event whose time is NaN begins no span.
+    """
+    latest_span = np.fmax.accumulate(np.floor(np.append(before, times) / span))
+    return np.flatnonzero(latest_span[1:] > latest_span[:-1])
 
 
-def _seconds_in(span: str) -> float | None:
+def _parse_text(span: str) -> float | None:
+    """Return the seconds in a text such as "1h30m", or None if any part of it is not understood."""
     text = span.strip().lower()
     if re.fullmatch(_NUMBER, text):
         return float(text)
     parts = _PART.findall(text)
-    if _MONTH.search(span) or _PART.sub("", text) or any(it not in _SECONDS for _, it in parts):
+    leftover = _PART.sub("", text)
+    if _MONTH.search(span) or leftover or any(unit not in _SECONDS for _, unit in parts):
         return None
     return sum(float(count) * _SECONDS[unit] for count, unit in parts)

@@ -15,8 +15,8 @@ class Texts(NamedTuple):
     Both arrays are contiguous and writable, since kernels are compiled anew for any other kind.
     """
 
-    data: Bytes  # uint8
-    offsets: Int64s  # int64; the first need not be 0
+    data: Bytes
+    offsets: Int64s  # the first need not be 0
 
 
 def pack(strings: Sequence[str]) -> Texts:

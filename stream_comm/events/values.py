@@ -1,6 +1,6 @@
-"""The rules for one id, weight or time. Each gives the value, or raises InputError with the cause.
+"""The rules for one id, weight or time. Each returns the value, or raises InputError.
 
-Code that checks whole columns only finds the doubtful values, and leaves the verdict to these.
+The code that checks whole columns only finds the suspect values. These rules decide about them.
 """
 
 import re
@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from stream_comm.events.limits import MAX_ID_BYTES, MAX_TIME, MAX_WEIGHT, MIN_WEIGHT
-from stream_comm.support.arrays import Bools, Ints
+from stream_comm.support.arrays import Array, Bools
 from stream_comm.support.errors import InputError
+from stream_comm.support.wording import Message, Option
 
 TIME_UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}  # how many make a second
 UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
@@ -30,7 +31,7 @@ _brief.maxlevel = 2
 
 
 def shown(value: object) -> str:
-    """A user's value for a message: quoted, escaped and cut short."""
+    """Format a user's value for a message: quoted, escaped and cut short."""
     try:
         return _brief.repr(value.item() if isinstance(value, np.generic) else value)
     except ValueError:
@@ -38,13 +39,17 @@ def shown(value: object) -> str:
 
 
 def so_many(count: int, things: str) -> str:
-    one = re.sub("ies$", "y", things).removesuffix("s")
-    return f"{count:,} {one if count == 1 else things}"
+    """Return a count with its noun, which is given in the plural: "1 community", "2,000 nodes"."""
+    singular = re.sub("ies$", "y", things).removesuffix("s")
+    return f"{count:,} {singular if count == 1 else things}"
 
 
 def node_id(value: Any, role: str = "id") -> str:
-    """The text of an id or a label. An accent is the same however Unicode spells it (NFC)."""
-    text = value if isinstance(value, str) else _spelled(value, role)
+    """Check an id or a label, and return it as text. `role` is what an error calls it.
+
+    The text is normalised (NFC), so that two Unicode spellings of an accent are the same id.
+    """
+    text = value if isinstance(value, str) else _id_text(value, role)
     if (
         type(text) is str
         and text.isascii()
@@ -56,7 +61,10 @@ def node_id(value: Any, role: str = "id") -> str:
         raise InputError(f"the {role} is empty")
     if _NOT_UNICODE.search(text):
         legible = shown(_NOT_UNICODE.sub("\N{REPLACEMENT CHARACTER}", text))
-        raise InputError(f"the {role} {legible} is not valid text; for a file, say its --encoding")
+        raise InputError(
+            f"the {role} {legible} is not valid text; for a file, say its ",
+            Option("encoding", of="read"),
+        )
     if len(text) <= MAX_ID_BYTES:
         text = unicodedata.normalize("NFC", text)
     if len(text.encode()) > MAX_ID_BYTES:
@@ -67,7 +75,10 @@ def node_id(value: Any, role: str = "id") -> str:
 
 
 def any_node_id(node: Any) -> str:
-    """The same for a graph library's node, which may be any object: then it is its `str`."""
+    """Return the id of a graph library's node, which may be any object.
+
+    A whole number gives its digits, None and NaN are refused, and anything else gives its `str`.
+    """
     if type(node).__name__ == "MaskedConstant":  # NumPy's, whose `str` would be the node "--"
         node = None
     is_whole = isinstance(node, int | np.integer) and not isinstance(node, bool)
@@ -75,8 +86,8 @@ def any_node_id(node: Any) -> str:
     return node_id(node if is_whole or node is None else str(node), "node")
 
 
-def is_exact_whole(numbers: Ints) -> Bools:
-    """For each, whether it is a whole number that its type tells from the next."""
+def is_exact_whole(numbers: Array) -> Bools:
+    """For each number, whether it is whole and too small for its dtype to have rounded it."""
     if numbers.dtype.kind != "f":
         return np.ones(numbers.shape, bool)
     limit = 2.0 ** (np.finfo(numbers.dtype).nmant + 1)
@@ -84,7 +95,7 @@ def is_exact_whole(numbers: Ints) -> Bools:
 
 
 def node_ids(values: Collection[Any], role: str) -> list[str]:
-    """`node_id` of each value, checked all at once where they are plain."""
+    """Return `node_id` of each value. Lists of integers or of ASCII texts are checked at once."""
     types = set(map(type, values))
     if types == {int} and min(values) >= 0 and max(values) < 2**64:
         return list(map(str, values))
@@ -95,7 +106,8 @@ def node_ids(values: Collection[Any], role: str) -> list[str]:
     return [node_id(value, role) for value in values]
 
 
-def _spelled(value: Any, role: str) -> str:
+def _id_text(value: Any, role: str) -> str:
+    """Return the text of an id that is a whole number or a tuple, and refuse any other type."""
     if value is None:
         raise InputError(f"the {role} is missing")
     if type(value) is tuple:  # as NetworkX names a grid's nodes
@@ -103,7 +115,7 @@ def _spelled(value: Any, role: str) -> str:
     is_integer = isinstance(value, int | np.integer) and not isinstance(
         value, bool | np.timedelta64
     )
-    if is_integer and int(value).bit_length() < 3 * MAX_ID_BYTES:
+    if is_integer and int(value).bit_length() < 3 * MAX_ID_BYTES:  # a digit holds over 3 bits
         return str(int(value))
     # Data frames and arrays turn whole numbers into floats.
     if isinstance(value, float | np.floating) and is_exact_whole(np.asarray(value)):
@@ -116,10 +128,10 @@ def _spelled(value: Any, role: str) -> str:
 
 
 def edge_weight(value: Any) -> float:
-    """A weight from a number, or from a number as text. It is 1 unless given."""
+    """Check a weight, given as a number or as text, and return it. None gives 1."""
     if value is None:
         return 1.0
-    weight = _number(value)
+    weight = _as_number(value)
     if weight is None or weight != weight:
         raise InputError(f"the weight {shown(value)} is not a number")
     if weight <= 0:
@@ -130,24 +142,28 @@ def edge_weight(value: Any) -> float:
 
 
 def event_time(value: Any, time_format: str | None = None) -> float:
-    """Epoch seconds, or NaN for no time. `time_format` is a unit or a `strptime` pattern."""
+    """Return a time in epoch seconds, or NaN for None.
+
+    `time_format` is the unit of a number, or a `strptime` pattern for text.
+    """
     if value is None:
         return np.nan
     is_pattern = time_format is not None and time_format not in TIME_UNITS
-    number = None if is_pattern and isinstance(value, str) else _number(value)
+    number = None if is_pattern and isinstance(value, str) else _as_number(value)
     if number is None:
         seconds = _date_seconds(value, time_format if is_pattern else None)
     else:
         seconds = number / per_second(time_format)
     if abs(seconds) > MAX_TIME:
         unit = likely_unit(number or 0)
-        advice = f"; if it is in {UNIT_NAMES[unit]}, say --time-format {unit}" * (unit != "s")
-        raise InputError(f"the time {shown(value)} is thousands of years away{advice}")
+        option = Option("time_format", unit, of="read")
+        advice = Message(f"; if it is in {UNIT_NAMES[unit]}, say ", option) if unit != "s" else ""
+        raise InputError(f"the time {shown(value)} is thousands of years away", advice)
     return seconds
 
 
 def seconds_of(span: timedelta | np.timedelta64) -> float | None:
-    """None for NumPy's months and years, which have no one length."""
+    """Return the span in seconds, or None for NumPy's months and years, whose length varies."""
     if isinstance(span, timedelta):
         return span.total_seconds()
     unit = np.datetime_data(span.dtype)[0]
@@ -155,15 +171,18 @@ def seconds_of(span: timedelta | np.timedelta64) -> float | None:
 
 
 def per_second(time_format: str | None) -> float:
+    """Return how many of the format's units make a second. It is 1 for a pattern or None."""
     return TIME_UNITS.get(time_format or "s", 1.0)
 
 
 def likely_unit(epoch: float) -> str:
-    """The largest unit in which this is a time at all."""
-    return next((unit for unit, many in TIME_UNITS.items() if abs(epoch) <= MAX_TIME * many), "s")
+    """Return the largest unit in which this epoch time is within MAX_TIME, or else "s"."""
+    fitting = (unit for unit in TIME_UNITS if abs(epoch) <= MAX_TIME * TIME_UNITS[unit])
+    return next(fitting, "s")
 
 
 def _date_seconds(value: Any, pattern: str | None) -> float:
+    """Return the epoch seconds of a date object or a date as text. With no zone, it is UTC."""
     if isinstance(value, np.datetime64):
         return float((value - np.datetime64(0, "us")) / np.timedelta64(1, "s"))
     try:
@@ -175,10 +194,13 @@ def _date_seconds(value: Any, pattern: str | None) -> float:
         return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
     except (ValueError, TypeError, AttributeError, OverflowError):
         wanted = f"of the form {shown(pattern)}" if pattern else "epoch seconds or an ISO 8601 date"
-        raise InputError(f"the time {shown(value)} is not {wanted}; see --time-format") from None
+        raise InputError(
+            f"the time {shown(value)} is not {wanted}; see ", Option("time_format", of="read")
+        ) from None
 
 
-def _number(value: Any) -> float | None:
+def _as_number(value: Any) -> float | None:
+    """Return a number, a number as text or a timedelta as a float, and None for anything else."""
     if isinstance(value, str):
         return float(value) if NUMBER.fullmatch(value) else None
     if isinstance(value, timedelta | np.timedelta64):

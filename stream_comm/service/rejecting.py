@@ -1,4 +1,4 @@
-"""What the user hears of events that cannot be used."""
+"""Reporting rejected events to the user: as an error that stops the command, or in the log."""
 
 import logging
 from collections.abc import Mapping
@@ -10,33 +10,37 @@ from stream_comm.support.errors import InputError
 
 _log = logging.getLogger(__name__)
 
-_LOGGED = 10
+_MAX_LOGGED = 10
 
 
 def rejections_of(delivery: Delivery, causes: Mapping[int, str]) -> list[Rejection]:
+    """Pair each cause with the origin of its event, in order. `causes` is keyed by event index."""
     return [Rejection(delivery.origin(event), causes[event]) for event in sorted(causes)]
 
 
 def bad_line(rejections: list[Rejection], events: int) -> InputError:
-    """For the first, of so many events. Skipping is no advice where every line is bad."""
+    """Return the error that stops a command at the first rejection in a delivery of `events`.
+
+    It suggests skipping bad lines only if some lines are good.
+    """
     origin, cause = rejections[0]
     advice = ""
     if len(rejections) != events:
         advice = " (--skip-bad-lines goes on past such lines)"
     elif cause == NO_TIME:
         advice = ": name the time with --columns or --field ts=NAME, or leave out --window"
-    return InputError(f"{origin.place}: {cause}{advice}")
+    return InputError(f"{origin.place}: ", cause, advice)
 
 
 class RejectionLog:
     """Logs the first few rejections, so that a bad feed cannot flood the log."""
 
     def __init__(self) -> None:
-        self.count = 0
+        self.count = 0  # of all rejections, logged or not
 
     def log(self, rejections: list[Rejection]) -> None:
-        for origin, cause in rejections[: max(0, _LOGGED - self.count)]:
+        for origin, cause in rejections[: max(0, _MAX_LOGGED - self.count)]:
             _log.warning("%s: %s", origin.place, cause)
-        if self.count <= _LOGGED < self.count + len(rejections):
+        if self.count <= _MAX_LOGGED < self.count + len(rejections):
             _log.warning("Further rejections are counted, but not logged.")
         self.count += len(rejections)

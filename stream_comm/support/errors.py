@@ -1,4 +1,4 @@
-"""The failures that reach a user as one clear message, and warnings that are given once."""
+"""The errors that reach a user as one clear message, and warnings that are logged only once."""
 
 import logging
 from functools import lru_cache
@@ -7,7 +7,11 @@ from stream_comm.support.wording import Message, Option
 
 
 class InputError(ValueError):
-    """Bad input or a bad setting. The message says where, and why. The command exits with 2."""
+    """Bad input or a bad setting. The message says where, and why. The command exits with 2.
+
+    The parts are joined into `message`, which keeps the options that they name. To add a prefix,
+    write `InputError("line 3: ", error.message)`.
+    """
 
     def __init__(self, *parts: str | Option) -> None:
         self.message = Message(*parts)
@@ -15,14 +19,14 @@ class InputError(ValueError):
 
 
 class ServiceError(RuntimeError):
-    """The surroundings failed: a broker, a disk, a port. The command exits with 1."""
+    """Something outside the program failed: a broker, a disk, a port. The command exits with 1."""
 
 
 class StoppedError(ServiceError):
-    """A stop was asked for in the middle of something. What was committed is safe."""
+    """A request to stop interrupted some work. What was committed is safe."""
 
 
 @lru_cache(maxsize=100)
 def warn_once(text: str) -> None:
-    """For what a program may well do again with each batch."""
-    logging.getLogger("stream_comm").warning("%s", text)
+    """Log a warning unless it was logged before, as a program may cause it with each batch."""
+    logging.getLogger("stream_comm").warning("%s", text)  # as an argument, a Message stays one

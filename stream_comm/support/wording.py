@@ -19,18 +19,23 @@ class Option(NamedTuple):
     of: str | None = None  # the function that takes it, if the user has called another one
 
     def as_keyword(self) -> str:
-        keyword = self.name if self.value is None else f"{self.name}={self.value!r}"
-        return f"{self.of}({keyword}{'=...' * (self.value is None)})" if self.of else keyword
+        """Return Python's spelling: `min_size`, `directed=True` or `read(encoding=...)`."""
+        if self.value is None:
+            return f"{self.of}({self.name}=...)" if self.of else self.name
+        keyword = f"{self.name}={self.value!r}"
+        return f"{self.of}({keyword})" if self.of else keyword
 
     def as_flag(self) -> str:
-        flag = ("--no-" if self.value is False else "--") + self.name.replace("_", "-")
+        """Return the command's spelling: `--min-size`, `--no-header`, `--format table` or `-k`."""
+        prefix = "--no-" if self.value is False else "-" if len(self.name) == 1 else "--"
+        flag = prefix + self.name.replace("_", "-")
         if isinstance(self.value, dict):
             return " ".join(f"{flag} {key}={value}" for key, value in self.value.items())
         return f"{flag} {shlex.quote(self.value)}" if isinstance(self.value, str) else flag
 
 
 class Message(str):
-    """Text with keywords for Python, which remembers its options for `with_flags`.
+    """A string in Python's spelling, which remembers its options for `with_flags`.
 
     An f-string or `+` would forget them, so build a longer text as `Message(message, ...)`.
     """
@@ -38,14 +43,14 @@ class Message(str):
     parts: tuple[str | Option, ...]
 
     def __new__(cls, *parts: str | Option) -> Self:
-        text = "".join(it.as_keyword() if isinstance(it, Option) else it for it in parts)
+        text = "".join(part.as_keyword() if isinstance(part, Option) else part for part in parts)
         message = super().__new__(cls, text)
         message.parts = parts
         return message
 
 
 def with_flags(text: str | Option) -> str:
-    """Return the text as a command shows it."""
+    """Return the text as a command shows it. Only `Option`s change, and never a user's own text."""
     if isinstance(text, Option):
         return text.as_flag()
     return "".join(map(with_flags, text.parts)) if isinstance(text, Message) else text
