@@ -1,4 +1,4 @@
-"""Whatever a notebook holds its edges in, they mean the same."""
+"""Every Python container of the same edges gives the same events."""
 
 import logging
 import subprocess
@@ -15,15 +15,15 @@ import pytest
 from scipy.sparse import csr_array
 
 from stream_comm import Engine, InputError, detect, evaluate, read
-from stream_comm.api.events import batch_of
+from stream_comm.api.events import input_as_batch
 from stream_comm.events.messages import encode
 from stream_comm.events.python import as_batch
 from stream_comm.support.errors import warn_once
 from tests.streams import run_in_shell
 
 COLUMNS = {"From": [1, 2], "To": [2, 3], "Weight": [5.0, 0.5], "note": ["x", None]}
-PLAIN = [{"source": "1", "target": "2"}, {"source": "2", "target": "3"}]
-HEAVY = [PLAIN[0] | {"weight": 5}, PLAIN[1] | {"weight": 0.5}]
+UNWEIGHTED = [{"source": "1", "target": "2"}, {"source": "2", "target": "3"}]
+WEIGHTED = [UNWEIGHTED[0] | {"weight": 5}, UNWEIGHTED[1] | {"weight": 0.5}]
 FRAME = pd.DataFrame(COLUMNS, index=[70, 90])
 GRID = nx.grid_2d_graph(1, 2)
 
@@ -43,59 +43,59 @@ def rows(fields, *values):
 @pytest.mark.parametrize(
     ("events", "meaning"),
     [
-        (FRAME, HEAVY),
-        (FRAME.astype({"From": "category", "To": float}), HEAVY),
-        (FRAME.assign(From=[1, "2"], note=[object(), {}]), HEAVY),
-        (pd.DataFrame([(1, 2), (2, 3)], index=[5, 1]), PLAIN),
-        (list(FRAME.itertuples()), HEAVY),
-        (list(FRAME.itertuples(index=False)), HEAVY),
-        (list(FRAME[["From", "To"]].assign(room="101").itertuples()), PLAIN),
-        (FRAME.to_dict("records"), HEAVY),
-        (FRAME.to_records(), HEAVY),
-        (pl.DataFrame(COLUMNS), HEAVY),
-        (pl.DataFrame({"src": ["1", "2"], "dst": ["2", "3"]}), PLAIN),
-        (pl.LazyFrame(COLUMNS), HEAVY),
-        (pl.DataFrame(COLUMNS).cast({"From": str}).cast({"From": pl.Categorical}), HEAVY),
-        (pl.DataFrame(COLUMNS).cast({"note": pl.Enum(["x"])}), HEAVY),
-        (FRAME.set_index(["From", "To"]), HEAVY),
-        (FRAME.set_index("From", drop=False), HEAVY),
-        (FRAME.groupby(["From", "To"]).Weight.sum(), HEAVY),
-        (FRAME.assign(Weight=pd.to_timedelta([5, 0.5], "s")), HEAVY),
-        ([(1, 2, timedelta(seconds=5)), (2, 3, np.timedelta64(500, "ms"))], HEAVY),
-        ((np.array([1, 2]), np.array([2, 3]), np.array([5000, 500], "m8[ms]")), HEAVY),
-        (Counter([(1, 2), (2, 3)]), PLAIN),
-        (nx.get_edge_attributes(network(), "weight").items(), HEAVY),
-        (network().edges.items(), HEAVY),
+        (FRAME, WEIGHTED),
+        (FRAME.astype({"From": "category", "To": float}), WEIGHTED),
+        (FRAME.assign(From=[1, "2"], note=[object(), {}]), WEIGHTED),
+        (pd.DataFrame([(1, 2), (2, 3)], index=[5, 1]), UNWEIGHTED),
+        (list(FRAME.itertuples()), WEIGHTED),
+        (list(FRAME.itertuples(index=False)), WEIGHTED),
+        (list(FRAME[["From", "To"]].assign(room="101").itertuples()), UNWEIGHTED),
+        (FRAME.to_dict("records"), WEIGHTED),
+        (FRAME.to_records(), WEIGHTED),
+        (pl.DataFrame(COLUMNS), WEIGHTED),
+        (pl.DataFrame({"src": ["1", "2"], "dst": ["2", "3"]}), UNWEIGHTED),
+        (pl.LazyFrame(COLUMNS), WEIGHTED),
+        (pl.DataFrame(COLUMNS).cast({"From": str}).cast({"From": pl.Categorical}), WEIGHTED),
+        (pl.DataFrame(COLUMNS).cast({"note": pl.Enum(["x"])}), WEIGHTED),
+        (FRAME.set_index(["From", "To"]), WEIGHTED),
+        (FRAME.set_index("From", drop=False), WEIGHTED),
+        (FRAME.groupby(["From", "To"]).Weight.sum(), WEIGHTED),
+        (FRAME.assign(Weight=pd.to_timedelta([5, 0.5], "s")), WEIGHTED),
+        ([(1, 2, timedelta(seconds=5)), (2, 3, np.timedelta64(500, "ms"))], WEIGHTED),
+        ((np.array([1, 2]), np.array([2, 3]), np.array([5000, 500], "m8[ms]")), WEIGHTED),
+        (Counter([(1, 2), (2, 3)]), UNWEIGHTED),
+        (nx.get_edge_attributes(network(), "weight").items(), WEIGHTED),
+        (network().edges.items(), WEIGHTED),
         (nx.to_pandas_edgelist(GRID), [{"source": "(0, 0)", "target": "(0, 1)"}]),
         (
             list(nx.to_pandas_edgelist(GRID).itertuples()),
             [{"source": "(0, 0)", "target": "(0, 1)"}],
         ),
         ({"op": "remove", "node": (0, 1)}, [{"op": "remove", "node": "(0, 1)"}]),
-        (pyarrow.table(COLUMNS), HEAVY),
-        (pyarrow.record_batch(COLUMNS), HEAVY),
+        (pyarrow.table(COLUMNS), WEIGHTED),
+        (pyarrow.record_batch(COLUMNS), WEIGHTED),
         (FRAME[:0], []),
-        (rows("a b cost", (1, 2, 5), (2, 3, 0.5)), HEAVY),
-        (rows("weight target source", (5, 2, 1), (0.5, 3, 2)), HEAVY),
-        (network(), HEAVY),
-        (network(nx.MultiDiGraph, "Weight"), HEAVY),
-        (network().edges, PLAIN),
-        (network().edges(), PLAIN),
-        (network().edges(data=True), HEAVY),
-        (network(name="w").edges(data="w"), HEAVY),
-        (network(nx.MultiGraph).edges, PLAIN),
-        (network(nx.MultiGraph).edges(keys=True, data=True), HEAVY),
-        (network(nx.MultiGraph).edges([1, 2], keys=True), PLAIN),
+        (rows("a b cost", (1, 2, 5), (2, 3, 0.5)), WEIGHTED),
+        (rows("weight target source", (5, 2, 1), (0.5, 3, 2)), WEIGHTED),
+        (network(), WEIGHTED),
+        (network(nx.MultiDiGraph, "Weight"), WEIGHTED),
+        (network().edges, UNWEIGHTED),
+        (network().edges(), UNWEIGHTED),
+        (network().edges(data=True), WEIGHTED),
+        (network(name="w").edges(data="w"), WEIGHTED),
+        (network(nx.MultiGraph).edges, UNWEIGHTED),
+        (network(nx.MultiGraph).edges(keys=True, data=True), WEIGHTED),
+        (network(nx.MultiGraph).edges([1, 2], keys=True), UNWEIGHTED),
         (list(GRID.edges), [{"source": "(0, 0)", "target": "(0, 1)"}]),
         (nx.Graph([(1.5, frozenset())]), [{"source": "1.5", "target": "frozenset()"}]),
-        (vertices(), HEAVY),
-        (vertices().es, HEAVY),
+        (vertices(), WEIGHTED),
+        (vertices().es, WEIGHTED),
         (vertices(name=list("abcd")).es[:1], [{"source": "b", "target": "c", "weight": 5}]),
-        (csr_array(([5, 0.5], ([1, 2], [2, 3])), (4, 4)), HEAVY),
+        (csr_array(([5, 0.5], ([1, 2], [2, 3])), (4, 4)), WEIGHTED),
     ],
 )
-def test_every_holder_of_edges(events, meaning, caplog):
-    assert encode(batch_of(events)) == meaning and not caplog.records
+def test_every_container_of_edges_gives_the_same_events(events, meaning, caplog):
+    assert encode(input_as_batch(events)) == meaning and not caplog.records
 
 
 def test_update_detect_and_evaluate_take_the_same():
@@ -117,21 +117,21 @@ def test_times_go_by_name_too_and_a_graph_is_taken_oldest_first():
     frame = pd.DataFrame({"from": [1, 2], "to": [2, 3], "date": [early, late]})
     spans = frame.assign(date=frame.date - datetime(1970, 1, 1))
     for events in graph, graph.edges(data="time"), frame, frame.itertuples(), spans:
-        assert [it["ts"] for it in encode(batch_of(events))] == [1767225600, 1767312000]
+        assert [it["ts"] for it in encode(input_as_batch(events))] == [1767225600, 1767312000]
 
 
 @pytest.mark.parametrize(
     "events",
     [
         pd.DataFrame({"source": [1, 2], "target": [2, 3], "count": [1, 1], "value": [2, 2]}),
-        [it | {"timestamp": "soon"} for it in PLAIN],
+        [it | {"timestamp": "soon"} for it in UNWEIGHTED],
         nx.Graph([(1, 2, {"ts": "soon"}), (2, 3, {})]),
     ],
 )
 def test_a_further_column_that_cannot_be_read_is_left_out_with_a_warning(events, caplog):
     with caplog.at_level(logging.WARNING):
-        assert encode(batch_of(events)) == PLAIN
-    assert "left out" in caplog.text and "--" not in caplog.text
+        assert encode(input_as_batch(events)) == UNWEIGHTED
+    assert "Ignoring the columns" in caplog.text and "--" not in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -143,12 +143,12 @@ def test_a_further_column_that_cannot_be_read_is_left_out_with_a_warning(events,
 )
 def test_a_number_that_may_be_the_weight_is_pointed_out_once(events, advice, caplog):
     warn_once.cache_clear()
-    assert encode(batch_of(events)) == encode(batch_of(events)) == PLAIN
+    assert encode(input_as_batch(events)) == encode(input_as_batch(events)) == UNWEIGHTED
     assert len(caplog.records) == 1 and advice in caplog.text
 
 
 def test_ids_with_fractions_get_a_warning(caplog):
-    batch_of(pd.DataFrame([[1, 0.9, 0.1], [0.9, 1, 0.2], [0.1, 0.2, 1]]))
+    input_as_batch(pd.DataFrame([[1, 0.9, 0.1], [0.9, 1, 0.2], [0.1, 0.2, 1]]))
     assert "have fractions" in caplog.text
 
 
@@ -156,35 +156,35 @@ FOLLOWS = pd.DataFrame({"source": "a", "target": "b", "action": ["follow", "unfo
 
 
 @pytest.mark.parametrize("events", [FOLLOWS, FOLLOWS.to_dict("records")])
-def test_our_own_form_with_unknown_actions_is_taken_with_its_removals(events, caplog):
-    assert [it.get("op") for it in encode(batch_of(events))] == [None, "remove"]
+def test_standard_columns_with_unknown_actions_are_taken_with_their_removals(events, caplog):
+    assert [it.get("op") for it in encode(input_as_batch(events))] == [None, "remove"]
     assert "the others add" in caplog.text
 
 
-OWN = pd.DataFrame({"source": [1, 2], "target": [2, 3]})
+STANDARD = pd.DataFrame({"source": [1, 2], "target": [2, 3]})
 
 
 @pytest.mark.parametrize(
     "events",
     [
-        OWN.assign(operation="buy"),
-        OWN.assign(z=1j),
-        OWN.set_index(pd.MultiIndex.from_tuples([(0, 0), (0, 1)], names=["k", "k"])),
-        OWN.assign(source=["1.0", "New\xa0York"], target=["2.0", "1.1"]),
-        OWN.assign(source=[1, "a"], target=["a", 2.0]),
-        OWN.assign(ts=[20240101, 20240102]),
-        OWN.assign(ts=[datetime(2024, 1, 1), 1704067300]),
-        list(OWN.assign(n=[5, 6]).itertuples(index=False)),
+        STANDARD.assign(operation="buy"),
+        STANDARD.assign(z=1j),
+        STANDARD.set_index(pd.MultiIndex.from_tuples([(0, 0), (0, 1)], names=["k", "k"])),
+        STANDARD.assign(source=["1.0", "New\xa0York"], target=["2.0", "1.1"]),
+        STANDARD.assign(source=[1, "a"], target=["a", 2.0]),
+        STANDARD.assign(ts=[20240101, 20240102]),
+        STANDARD.assign(ts=[datetime(2024, 1, 1), 1704067300]),
+        list(STANDARD.assign(n=[5, 6]).itertuples(index=False)),
         list(pd.DataFrame({"target": [2, 3], "weight": [5, 6]}, index=[1, 2]).itertuples()),
         list(pd.DataFrame({"v": [2, 3]}, index=[1, 2]).itertuples()),
         rows("a b time", (1, 2, 5), (2, 3, 0.5)),
         network(name="time").edges(data="time"),
         nx.MultiGraph([(1, 2, {"op": "add"}), (1, 2, {"op": "remove"})]).edges(data=True),
-        pd.Series(PLAIN, index=pd.MultiIndex.from_tuples([(7, 8), (8, 9)])),
+        pd.Series(UNWEIGHTED, index=pd.MultiIndex.from_tuples([(7, 8), (8, 9)])),
     ],
 )
-def test_the_rules_of_files_change_nothing_that_was_whole_without_them(events):
-    assert encode(batch_of(events)) == encode(as_batch(events))
+def test_guessing_columns_changes_nothing_that_is_valid_without_it(events):
+    assert encode(input_as_batch(events)) == encode(as_batch(events))
 
 
 MONTHS = FRAME.assign(date=pd.period_range("2026-01", periods=2, freq="M"))
@@ -234,8 +234,8 @@ def test_read_takes_the_options_of_the_command(tmp_path):
     assert detect(events).names == ["a", "b"] and len(detect(events[:2]).names) == 3
 
     frame = pd.DataFrame({"a": [1, 2], "b": [2, 3], "c": [5, 0.5]})
-    assert list(read(frame, field={"source": "a", "target": "b", "weight": "c"})) == HEAVY
-    assert list(read(frame.groupby(["a", "b"]).sum(), columns="source,target,weight")) == HEAVY
+    assert list(read(frame, field={"source": "a", "target": "b", "weight": "c"})) == WEIGHTED
+    assert list(read(frame.groupby(["a", "b"]).sum(), columns="source,target,weight")) == WEIGHTED
 
 
 def test_parquet_has_spans_in_seconds_and_no_periods(tmp_path):

@@ -18,7 +18,10 @@ EDGES = planted()[0]
 
 
 def interrupt_in(monkeypatch, owner, name, call, number=signal.SIGINT):
-    """Signal the main thread from inside that call, which is held until the result is set."""
+    """Signal the main thread during call number `call` of a function.
+
+    That call then blocks until the returned event is set.
+    """
     real, calls, may_go_on = getattr(owner, name), [], threading.Event()
 
     def held(*arguments):

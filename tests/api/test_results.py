@@ -1,11 +1,10 @@
-"""Results go back as a notebook wants them, and the API explains itself."""
+"""Results come in the forms that a notebook needs, and the API's docstrings are complete."""
 
 import copy
 import inspect
 import pickle
 import re
 from importlib.metadata import version
-from pathlib import Path
 from xml.etree import ElementTree
 
 import igraph
@@ -16,8 +15,7 @@ import pytest
 
 import stream_comm
 from stream_comm import Cover, Engine, InputError, detect, evaluate, read
-from stream_comm.api.detection import METHODS, Options
-from stream_comm.api.keywords import with_keywords
+from stream_comm.api.detection import METHODS, DetectOptions
 from tests.engine.graphs import clique, group, planted, solved
 
 TWO = clique([*group("a", 8), "both"]) + clique([*group("b", 6), "both"])
@@ -87,7 +85,7 @@ def test_an_unknown_option_of_none_is_pointed_out(caplog):
 def test_an_engine_takes_what_a_notebook_has_at_hand(cli, tmp_path):
     for window in "15min", np.timedelta64(15, "m"), pd.Timedelta(minutes=15):
         assert repr(Engine(window=window)).endswith("in a window of 15m>")
-    with pytest.raises(InputError, match=r"window=.* is not a duration"):
+    with pytest.raises(InputError, match=r"window: .* is not a duration"):
         Engine(window=np.timedelta64(1, "M"))
 
     engine = Engine()
@@ -155,16 +153,8 @@ def test_help_covers_every_option_and_none_is_any(public):
     names = parameters.keys() - {"self", "options"}
     if public is detect:
         own = {name for it in METHODS.values() for name in [*inspect.signature(it).parameters][1:]}
-        assert own - {"seed"} == Options.__annotations__.keys()
+        assert own - {"seed"} == DetectOptions.__annotations__.keys()
         names |= own
     assert [name for name in names if f" {name}: " not in public.__doc__] == []
     assert "--" not in public.__doc__
     assert [it for it in parameters.values() if str(it.annotation) == "typing.Any"] == []
-
-
-def test_every_flag_that_the_readers_name_has_a_keyword():
-    root = Path(stream_comm.__file__).parents[1]
-    paths = [*root.glob("stream_comm/events/*.py"), *root.glob("connectors/*/files/reading/*.py")]
-    flags = {it for path in paths for it in re.findall(r"--[a-z][a-z-]+", path.read_text("utf-8"))}
-    assert len(flags) > 10
-    assert [it for it in flags - {"--state"} if "--" in with_keywords(f"say {it}")] == []

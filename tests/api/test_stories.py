@@ -1,4 +1,4 @@
-"""A small log tells a story that its author can work out by hand."""
+"""Small logs whose births, merges, splits and deaths can be worked out by hand."""
 
 from datetime import UTC, datetime
 

@@ -116,9 +116,9 @@ def test_a_result_with_no_community_is_written(cli, bow_tie, tmp_path, flags):
     ("arguments", "cause"),
     [
         ("detect FILE --method magic", "method must be one of auto, clag"),
-        ("detect FILE --method clag", "needs the option k"),
+        ("detect FILE --method clag", "needs the option -k"),
         ("detect FILE --method clag -k 0", "k must be"),
-        ("detect FILE --method idle --rounds 2", "idle has no option 'rounds'"),
+        ("detect FILE --method idle --rounds 2", "idle has no option '--rounds'"),
         ("detect FILE --method leiden --resolution high", "resolution must be"),
         ("detect FILE --method local --node nobody", "'nobody' is not in the graph"),
         ("detect FILE --method leiden --affinities", "--affinities needs"),
@@ -183,7 +183,7 @@ def test_the_examples_in_the_manual(cli, tmp_path, monkeypatch):
 def test_a_refusal_spells_options_as_flags(cli):
     assert "max-degree must be" in cli("generate", "lfr", "--nodes", 50).err
     said = cli("detect", "my_edges.txt", "-k", 2).err
-    assert "overlap-factor, communities, min-size" in said and "_" not in said
+    assert "--overlap-factor, --communities, --min-size" in said and "_" not in said
 
 
 def test_a_new_graph_takes_the_truths_of_the_old_one_away(cli, tmp_path):

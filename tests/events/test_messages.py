@@ -14,6 +14,7 @@ from stream_comm.events.options import FieldMap
 from stream_comm.events.records import parse_record, parse_records
 from stream_comm.events.texts import unpack
 from stream_comm.support.errors import InputError
+from stream_comm.support.wording import with_flags
 
 EDGE = {"source": "a", "target": "b"}
 
@@ -101,7 +102,7 @@ def test_meaning(event, meaning):
 def test_a_bad_event_is_rejected_alone(event, cause):
     batch, rejections, _ = decoded(EDGE, event, EDGE)
     assert list(rejections) == [1]
-    assert cause in rejections[1]
+    assert cause in with_flags(rejections[1])
     assert batch.kind[1] == Kind.REJECTED
     assert encode(batch) == [EDGE, EDGE]
 
@@ -156,8 +157,9 @@ def test_a_flag_can_mean_removal_and_a_field_can_be_ignored():
 
 @pytest.mark.parametrize("bad", [{"paths": {"colour": "c"}}, {"time_format": "%Q"}])
 def test_a_bad_field_map_is_refused(bad):
-    with pytest.raises(InputError, match="--"):
+    with pytest.raises(InputError) as refusal:
         FieldMap(**bad)
+    assert with_flags(refusal.value.message).startswith("--")
 
 
 ids = st.text("ab7é\u0301\x00\x9f字", max_size=3) | st.integers(-2, 2)
@@ -176,7 +178,7 @@ events = st.fixed_dictionaries(
 
 @settings(derandomize=True, deadline=None, max_examples=300, database=None)
 @given(st.lists(events, max_size=6))
-def test_whole_columns_give_what_the_exact_rules_give(some):
+def test_the_fast_path_gives_what_the_slow_path_gives(some):
     fast = parse_records(some, FieldMap())
     exact = from_events(range(len(some)), lambda row: parse_record(some[row], FieldMap()))
     assert fast.rejections == exact.rejections
@@ -184,21 +186,21 @@ def test_whole_columns_give_what_the_exact_rules_give(some):
     assert encode(decoded(encode(fast.batch)).batch) == encode(fast.batch)
 
 
-PLAIN_VALUES = st.sampled_from([None, "a", "", "é", "add", "del", "2024-01-01", 7, -1, 2.5, 10**30])
+SCALARS = st.sampled_from([None, "a", "", "é", "add", "del", "2024-01-01", 7, -1, 2.5, 10**30])
 
 
 @settings(derandomize=True, deadline=None)
 @given(
     st.lists(
-        st.dictionaries(st.sampled_from(["source", "to", "weight", "ts", "op"]), PLAIN_VALUES),
+        st.dictionaries(st.sampled_from(["source", "to", "weight", "ts", "op"]), SCALARS),
         min_size=1,
     )
 )
-def test_plain_edges_are_read_as_any_other_records_are(events):
+def test_edges_decoded_as_structs_are_read_as_dicts_are(events):
     fields = FieldMap({"target": "to"})
     events = [{"source": "x", "to": "y"} | event for event in events] + events
     texts = [json.dumps(events[0]).encode(), json.dumps(events[1:]).encode()]
-    assert messages._as_plain_edges(texts, fields) is not None
+    assert messages._decode_as_edges(texts, fields) is not None
     batch, rejections, origins = decode_messages(texts, fields)
     usual, usual_rejections = parse_records(events, fields)
     assert (encode(batch), rejections) == (encode(usual), usual_rejections)
