@@ -153,6 +153,7 @@ def test_help_covers_every_option_and_none_is_any(public):
     names = parameters.keys() - {"self", "options"}
     if public is detect:
         own = {name for it in METHODS.values() for name in [*inspect.signature(it).parameters][1:]}
+        own.add("bipartite")  # `detect` takes it for every method
         assert own - {"seed"} == DetectOptions.__annotations__.keys()
         names |= own
     assert [name for name in names if f" {name}: " not in public.__doc__] == []
