@@ -1,6 +1,6 @@
-"""What a connector of any package may use. These names keep working in later releases.
+"""The names that a third party's connector may use. They keep working in later releases.
 
-docs/connectors.md describes them, and the modules here that only our own connectors use.
+docs/connectors.md describes them.
 """
 
 from stream_comm.events.messages import decode_messages

@@ -17,11 +17,11 @@ from stream_comm.support.errors import InputError, ServiceError
 
 GROUP = "stream_comm.connectors"
 
-_SCHEME = re.compile(r"([a-z][a-z0-9+.-]+)://")  # one letter would be a drive of Windows
+_SCHEME = re.compile(r"([a-z][a-z0-9+.-]+)://")  # a single letter would be a Windows drive
 
 
 class Connector(Protocol):
-    """What any package may offer: one of these functions, or both."""
+    """The functions of a connector's module. It may offer one of them, or both."""
 
     def open_source(self, address: str, fields: FieldMap) -> Source: ...
 
@@ -29,13 +29,13 @@ class Connector(Protocol):
 
 
 def scheme_of(address: str) -> str | None:
-    """None for the path of a file."""
+    """Return the NAME of an address "NAME://...", or None for the path of a file."""
     match = _SCHEME.match(address)
     return match[1] if match else None
 
 
 def connector_at(address: str, function: str) -> Connector:
-    """The connector of this address's scheme, which must offer this function of `Connector`."""
+    """Load the connector for this address. Raise InputError unless it offers `function`."""
     # Only the scheme is ever shown, since people put passwords in addresses.
     scheme = scheme_of(address)
     if scheme is None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 from stream_comm.events.batch import Batch
 
-# Plain JSON data, which only the source that made it understands. Before the first read it is {}.
+# How far a source has read, as JSON data that only it understands. Before the first read it is {}.
 Position = dict[str, Any]
 
 
@@ -16,29 +16,33 @@ class Origin(NamedTuple):
 
     place: str  # for a person: "edges.csv, line 7" or "edges, partition 2, offset 40"
     raw: bytes  # the line or message, cut short if it is long
-    at: Mapping[str, str | int] = MappingProxyType({})  # the place for a program, if there is one
+    at: Mapping[str, str | int] = MappingProxyType({})  # for a program: {"offset": 40, ...}
 
 
 @dataclass(frozen=True)
 class Delivery:
-    """What one read gives."""
+    """The result of one `Source.read`: a batch of events, and where they came from."""
 
     batch: Batch
-    rejections: dict[int, str]  # the cause, for each event of kind REJECTED, by its index
-    origin: Callable[[int], Origin]  # where the event with this index came from
-    position: Position  # seeking here goes on just after this batch
+    rejections: dict[int, str]  # the cause for each event of kind REJECTED, by its index
+    origin: Callable[[int], Origin]  # tells where the event with this index came from
+    position: Position  # after a `seek` to this, reading resumes just after this batch
 
 
 class Source(Protocol):
-    """A stream of events that can go on from a position, so that a restart loses none."""
+    """A stream of events that can resume from a position, so that a restart loses none."""
 
     def seek(self, position: Position) -> None:
-        """Before the first read: go on from here. Raises InputError if it is of other input."""
+        """Resume from `position`. Raise InputError if it belongs to other input.
+
+        This is called only before the first read.
+        """
 
     def read(self, limit: int) -> Delivery | None:
-        """Up to `limit` events; more only to end on a whole message. None at the end of input.
+        """Return up to `limit` events, or None at the end of the input.
 
-        An idle source returns an empty batch within a fraction of a second.
+        There may be more, but only to finish a message that holds several. An idle source returns
+        an empty batch within a fraction of a second.
         """
 
     def close(self) -> None: ...
