@@ -1,1 +1,1 @@
-"""What `--out` gets: the change log and the result files."""
+"""Writing the output folder: the change log and the result files."""

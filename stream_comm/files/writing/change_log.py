@@ -12,20 +12,23 @@ from stream_comm.ports.sink import Output
 from stream_comm.ports.source import Position
 from stream_comm.support.errors import ServiceError
 
-TAIL_BYTES = 4096  # checksummed in a position: enough to tell this log from another run's
+TAIL_BYTES = 4096  # a position has the checksum of so many last bytes, to tell two runs apart
 
-log = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 
 class ChangeLog:
-    """A `Sink` whose position is the length of its files."""
+    """A `Sink` whose position is the length of each of its files, with a checksum of its end."""
 
     def __init__(self, folder: Path) -> None:
         names = "changes", "rejected", "levels"
-        self._files = {name: _Lines(folder / f"{name}.jsonl") for name in names}
+        self._files = {name: _AppendOnlyFile(folder / f"{name}.jsonl") for name in names}
 
     def rewind(self, position: Position | None) -> None:
-        """An empty position is that of a checkpoint which was made without this sink."""
+        """Cut each file back to `position`, or empty it if that is None.
+
+        An empty position comes from a checkpoint that was made without this sink.
+        """
         places: Position = {} if position is None else {"changes": {}} | position
         for name, file in self._files.items():
             file.rewind(places.get(name))
@@ -56,8 +59,8 @@ class ChangeLog:
             file.close()
 
 
-class _Lines:
-    """A file that only grows, unbuffered, and is made by the first append."""
+class _AppendOnlyFile:
+    """An unbuffered file of lines, which the first append creates."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -65,11 +68,12 @@ class _Lines:
         self._size, self._tail = 0, b""
 
     def rewind(self, position: Position | None) -> None:
-        with self._naming_failures():
+        """Cut the file back to `position`. Delete it if that is None or does not match the file."""
+        with self._as_service_errors():
             self._size = position["bytes"] if position else 0
             self._tail = self._read_tail(self._size)
             if position is not None and position != self.position():
-                log.warning(
+                _log.warning(
                     "%s does not match the checkpoint: it will hold only what comes next",
                     self._path,
                 )
@@ -81,10 +85,11 @@ class _Lines:
                 self._path.unlink(missing_ok=True)
 
     def append(self, lines: bytes) -> None:
-        with self._naming_failures():
+        """Write at the end of the file, with a warning if another program has changed its size."""
+        with self._as_service_errors():
             file, rest = self._opened(), memoryview(lines)
             if (size := os.fstat(file.fileno()).st_size) != self._size:
-                log.warning("%s was cut or added to by another program. It goes on.", self._path)
+                _log.warning("%s was cut or added to by another program. It goes on.", self._path)
                 self._size, self._tail = size, self._read_tail(size)
             while rest:
                 rest = rest[file.write(rest) :]
@@ -96,13 +101,14 @@ class _Lines:
 
     def sync(self) -> None:
         if self._file:
-            with self._naming_failures():
+            with self._as_service_errors():
                 os.fsync(self._file.fileno())
 
     def check(self) -> None:
+        """Raise ServiceError if the open file was deleted or moved."""
         if self._file is None:
             return
-        with self._naming_failures(), suppress(FileNotFoundError):
+        with self._as_service_errors(), suppress(FileNotFoundError):
             if os.path.samestat(os.fstat(self._file.fileno()), self._path.stat()):
                 return
         raise ServiceError(
@@ -122,6 +128,7 @@ class _Lines:
         return self._file
 
     def _read_tail(self, end: int) -> bytes:
+        """Return up to TAIL_BYTES bytes from just before the offset `end`."""
         if end == 0 or not self._path.exists():
             return b""
         with self._path.open("rb") as file:
@@ -129,7 +136,7 @@ class _Lines:
             return file.read(min(end, TAIL_BYTES))
 
     @contextmanager
-    def _naming_failures(self) -> Iterator[None]:
+    def _as_service_errors(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:

@@ -1,4 +1,4 @@
-"""report.html: the live page, with a bounded copy of the results inside it."""
+"""Writing report.html: the live page, with a bounded copy of the results inside it."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from stream_comm.display.overview import Overview
 from stream_comm.display.page import saved_page
 from stream_comm.engine.changes.records import Record
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Int64s, Ints
 
 LISTED_MEMBERSHIPS = 20_000
 LISTED_EVENTS = 2_000
@@ -20,6 +20,7 @@ def report(
     summary: Mapping[str, Any],
     extras: Record,
 ) -> str:
+    """Return the report's HTML. `write_results` describes `extras`."""
     rows = _listed_rows(overview)
     return saved_page(
         {
@@ -40,23 +41,26 @@ def report(
     )
 
 
-def _smallest_parts(overview: Overview, map_: Record, nodes: Array) -> Array:
+def _smallest_parts(overview: Overview, map_: Record, nodes: Ints) -> Int64s:
     """For each node, its finest community on the map below level 0; 0 if it has none."""
-    mapped, part = [it["id"] for it in map_["nested"]], np.zeros(len(nodes), np.int64)
+    mapped, part = [community["id"] for community in map_["nested"]], np.zeros(len(nodes), np.int64)
     for level, ids in sorted(overview.cover.other_levels.items(), reverse=True):
         if level < 0:
             part = np.where(np.isin(ids[nodes], mapped), ids[nodes], part)
     return part
 
 
-def _listed_rows(overview: Overview) -> Array:
-    """All memberships if they fit; or else those of the best connected nodes of each community."""
+def _listed_rows(overview: Overview) -> Int64s:
+    """Return the rows of the cover that the report lists.
+
+    These are all rows if they fit, or else those of each community's best connected nodes.
+    """
     groups, mapped = overview.groups, overview.mapped
     if len(groups.rows) <= LISTED_MEMBERSHIPS:
         return groups.rows
     rows = np.arange(groups.starts[mapped])
-    place = rows - np.repeat(groups.starts[:mapped], groups.sizes[:mapped])
-    leading = rows[np.argsort(place, kind="stable")[:LISTED_MEMBERSHIPS]]
+    rank_in_community = rows - np.repeat(groups.starts[:mapped], groups.sizes[:mapped])
+    best_connected = rows[np.argsort(rank_in_community, kind="stable")[:LISTED_MEMBERSHIPS]]
     chosen = np.zeros(len(overview.cover.names), bool)
-    chosen[overview.cover.node[groups.rows[leading]]] = True
+    chosen[overview.cover.node[groups.rows[best_connected]]] = True
     return groups.rows[chosen[overview.cover.node[groups.rows]]]

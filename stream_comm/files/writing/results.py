@@ -1,4 +1,4 @@
-"""The files that `--out` gets at the end of a run."""
+"""Writing the result files of the output folder at the end of a run."""
 
 import json
 import re
@@ -17,7 +17,7 @@ from stream_comm.files.writing.report import report
 from stream_comm.support.atomic import replacing
 from stream_comm.support.errors import ServiceError
 
-ROWS_AT_ONCE = 50_000  # of memberships.csv, so that its text is never held whole
+ROWS_AT_ONCE = 50_000  # a CSV is written in pieces, so that its text is never held whole
 
 FORMULA_STARTS = ("=", "+", "-", "@", "'")
 # Spreadsheets in much of the world also split a line at semicolons, and some trim spaces.
@@ -33,9 +33,10 @@ def write_results(
     extras: Record | None = None,
     stride: int = 1,
 ) -> None:
-    """Write each file whole or not at all, and summary.json last. `edges` are one in `stride`.
+    """Write all result files, each whole or not at all, and summary.json last.
 
-    `extras` are for the report: its `input`, `settings`, `lifecycle`, `quality` and `flows`.
+    `edges` is a sample of one edge in every `stride`. `extras` are for the report: its `input`,
+    `settings`, `lifecycle`, `quality` and `flows`.
     """
     _write(folder / "cover.cmty", _community_lines(cover.communities()))
     _write(folder / "partition.cmty", _community_lines(cover.partition()))
@@ -51,14 +52,14 @@ def write_for_people(
     summary: Mapping[str, Any],
     extras: Record,
 ) -> None:
-    """The report and the Gephi files, whose size is bounded."""
+    """Write the report and the Gephi files. graph.gexf is left out if the edges are a sample."""
     map_ = Nesting(overview).map()
     _write(folder / "report.html", [report(overview, map_, summary, extras)])
     _write(folder / "communities.gexf", community_graph(map_, overview.cover))
     if overview.stride == 1:
         _write(folder / "graph.gexf", node_graph(overview))
     else:
-        (folder / "graph.gexf").unlink(missing_ok=True)  # of an earlier run
+        (folder / "graph.gexf").unlink(missing_ok=True)  # an earlier run may have left one
 
 
 def write_memberships(path: Path, cover: Cover) -> None:
@@ -66,13 +67,15 @@ def write_memberships(path: Path, cover: Cover) -> None:
 
 
 def _overview(cover: Cover, edges: Edges, stride: int) -> Overview:
-    further = sampling_stride(len(edges[0]))
-    sources, targets, weights = (column[::further] for column in edges)
+    """Build the overview, sampling the edges further if there are too many."""
+    extra_stride = sampling_stride(len(edges[0]))
+    sources, targets, weights = (column[::extra_stride] for column in edges)
     degree = np.bincount(np.concatenate((sources, targets)), minlength=len(cover.names))
-    return Overview(cover, degree, (sources, targets, weights), stride * further)
+    return Overview(cover, degree, (sources, targets, weights), stride * extra_stride)
 
 
 def _write(path: Path, pieces: Iterable[str]) -> None:
+    """Replace the file atomically with these pieces of text."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as file:
@@ -87,13 +90,16 @@ def _community_lines(communities: dict[int, list[str]]) -> Iterator[str]:
 
 
 def _membership_rows(cover: Cover) -> Iterator[str]:
-    """Ids, strengths and labels repeat, so each is turned into text once and then looked up."""
+    """Yield the text of memberships.csv, in pieces.
+
+    Ids, strengths and labels repeat, so each is turned into text once and then looked up.
+    """
     yield "node,community,strength,label" + ",kind" * bool(cover.kinds) + "\n"
     endings = np.array([f",{kind}\n" for kind in cover.kinds] or ["\n"], object)
     names = np.array(cover.names, object)
     ids = np.unique(cover.community)
     id_cells = np.array([f",{id_}," for id_ in ids.tolist()], object)
-    labels = [f",{_cell(cover.labels.get(id_, ''))}" for id_ in ids.tolist()]
+    labels = [f",{_csv_cell(cover.labels.get(id_, ''))}" for id_ in ids.tolist()]
     label_cells = np.array(labels, object)
     for start in range(0, len(cover.node), ROWS_AT_ONCE):
         rows = slice(start, start + ROWS_AT_ONCE)
@@ -101,7 +107,7 @@ def _membership_rows(cover: Cover) -> Iterator[str]:
         community = np.searchsorted(ids, cover.community[rows])
         strengths, strength = np.unique(cover.strength[rows].round(4), return_inverse=True)
         cells = np.empty((len(nodes), 5), object)
-        cells[:, 0] = _cells(nodes)
+        cells[:, 0] = _csv_cells(nodes)
         cells[:, 1] = id_cells[community]
         cells[:, 2] = np.array([f"{value:g}" for value in strengths.tolist()], object)[strength]
         cells[:, 3] = label_cells[community]
@@ -110,8 +116,9 @@ def _membership_rows(cover: Cover) -> Iterator[str]:
 
 
 def _level_rows(cover: Cover) -> Iterator[str]:
+    """Yield the text of levels.csv, in pieces."""
     yield "node,level,community\n"
-    names = np.array(_cells(list(cover.names)), object)
+    names = np.array(_csv_cells(list(cover.names)), object)
     for level, partition in cover.hierarchy.items():
         ids, community = np.unique(partition.community, return_inverse=True)
         endings = np.array([f",{level},{id_}\n" for id_ in ids.tolist()], object)
@@ -121,12 +128,13 @@ def _level_rows(cover: Cover) -> Iterator[str]:
             yield "".join(cells.ravel().tolist())
 
 
-def _cells(texts: list[str]) -> list[str]:
-    return list(map(_cell, texts)) if _NEEDS_CARE.search("".join(texts)) else texts
+def _csv_cells(texts: list[str]) -> list[str]:
+    """Return `_csv_cell` of each text, skipping the work if none needs a change."""
+    return list(map(_csv_cell, texts)) if _NEEDS_CARE.search("".join(texts)) else texts
 
 
-def _cell(text: str) -> str:
-    """The CSV cell that a spreadsheet shows as this text, and never runs as a formula."""
+def _csv_cell(text: str) -> str:
+    """Return a CSV cell that a spreadsheet shows as this text, and never runs as a formula."""
     if text.startswith(FORMULA_STARTS):
         text = "'" + text
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
