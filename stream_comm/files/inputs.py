@@ -11,13 +11,13 @@ from stream_comm.ports.connectors import connector_at, scheme_of
 from stream_comm.ports.source import Source
 from stream_comm.support.errors import InputError
 
-Tell = Callable[[str], object]
+Tell = Callable[[str], object]  # takes a sentence for the user, which may be a `Message`
 
 _WHOLE_FILE_BATCH = 100_000
 
 
 def open_input(inputs: Sequence[Path | str], options: ReadOptions, tell: Tell) -> Source:
-    """Files in turn, or one connector's address. `tell` gets a sentence on how a file is read."""
+    """Open a list of files, or one connector's address. `tell` hears how each file is read."""
     addresses = [each for each in map(str, inputs) if scheme_of(each) and not Path(each).exists()]
     if not addresses:
         return FileSource(list(map(Path, inputs)), options, tell)
@@ -27,10 +27,13 @@ def open_input(inputs: Sequence[Path | str], options: ReadOptions, tell: Tell) -
 
 
 def names_of(inputs: Sequence[Path | str]) -> str:
-    """For a report, which may be passed on: with no folder, and nothing of an address's secrets."""
+    """Return a short list of the inputs' names, for a report that may be shared.
+
+    Folders are left out, and so is all of an address but its scheme, since it may hold a password.
+    """
     names = [
-        f"{scheme}://" if (scheme := scheme_of(it)) else Path(it).absolute().name
-        for it in map(str, inputs)
+        f"{scheme}://" if (scheme := scheme_of(each)) else Path(each).absolute().name
+        for each in map(str, inputs)
     ]
     names = ["standard input" if name == "-" else name for name in names]
     text = ", ".join(names[:3]) + f" and {len(names) - 3:,} more" * (len(names) > 3)
@@ -40,9 +43,12 @@ def names_of(inputs: Sequence[Path | str]) -> str:
 def read_batches(
     inputs: Sequence[Path | str], options: ReadOptions, tell: Tell, skip_bad: bool = False
 ) -> Iterator[Batch]:
-    """All events of the input. A bad line raises InputError, or is marked as rejected."""
+    """Yield all events of the input. A bad line raises InputError, unless `skip_bad`.
+
+    A skipped line stays in its batch, as an event of kind REJECTED.
+    """
     with closing(open_input(inputs, options, tell)) as source:
         while (delivery := source.read(_WHOLE_FILE_BATCH)) is not None:
             for event, cause in () if skip_bad else delivery.rejections.items():
-                raise InputError(f"{delivery.origin(event).place}: {cause}")
+                raise InputError(f"{delivery.origin(event).place}: ", cause)
             yield delivery.batch

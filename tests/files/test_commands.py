@@ -60,3 +60,8 @@ def test_a_bad_flag_is_refused_by_name(tmp_path, cli, flag):
     status, _, err = cli("replay", written(tmp_path, "a b\n"), *flag.split())
     assert status == 2
     assert flag.split()[0] in err
+
+
+def test_the_sentence_on_how_a_file_is_read_names_flags(tmp_path, cli):
+    path = written(tmp_path, '{"source": "a", "target": "b"}\n')
+    assert "--columns is for tables only" in cli("replay", path, "--columns", "source,target").err

@@ -2,6 +2,7 @@ import bz2
 import gzip
 import json
 import lzma
+import re
 from datetime import UTC, datetime
 
 import networkx
@@ -13,6 +14,7 @@ from stream_comm.events.limits import MAX_MESSAGE_BYTES
 from stream_comm.events.options import FieldMap
 from stream_comm.files.reading import stream
 from stream_comm.support.errors import InputError
+from stream_comm.support.wording import with_flags
 from tests.files.reading import edges, read, written
 
 PACKERS = {
@@ -193,5 +195,6 @@ def test_a_line_past_the_limit_is_rejected_alone(tmp_path, edge):
     ],
 )
 def test_a_file_that_cannot_be_read_is_refused_by_name(tmp_path, name, content, cause):
-    with pytest.raises(InputError, match=f"{name}.*{cause}"):
+    with pytest.raises(InputError, match=name) as refusal:
         read(written(tmp_path, content, name))
+    assert re.search(f"{name}.*{cause}", with_flags(refusal.value.message))

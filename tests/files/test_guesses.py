@@ -17,7 +17,8 @@ import pytest
 
 from stream_comm.events.options import FieldMap
 from stream_comm.support.errors import InputError
-from tests.files.reading import edges, read, written
+from stream_comm.support.wording import with_flags
+from tests.files.reading import edges, logged, read, written
 
 TRIANGLE = edges(("ann", "bo"), ("bo", "cy"), ("cy", "ann"))
 NUMBERS = edges(("1", "2"), ("2", "3"))
@@ -111,9 +112,9 @@ def test_it_is_read_with_no_flag_and_no_warning(tmp_path, caplog, name):
     ],
     ids=lambda it: it[:20],
 )
-def test_where_doubt_remains_it_says_so_once(tmp_path, caplog, content, advice):
+def test_an_uncertain_reading_gets_one_warning(tmp_path, caplog, content, advice):
     assert read(written(tmp_path, content), 100_000).rejections == {}
-    assert advice in caplog.text and len(caplog.records) == 1
+    assert advice in logged(caplog) and len(caplog.records) == 1
 
 
 @pytest.mark.parametrize(
@@ -126,7 +127,7 @@ def test_where_doubt_remains_it_says_so_once(tmp_path, caplog, content, advice):
         "a b\n# a note\n#1 2\nb c\n",
     ],
 )
-def test_a_plain_file_gets_no_warning(tmp_path, caplog, content):
+def test_an_ordinary_file_gets_no_warning(tmp_path, caplog, content):
     assert read(written(tmp_path, content)).events and not caplog.records
 
 
@@ -218,15 +219,16 @@ def test_a_file_that_is_unlike_the_rest_of_its_folder_is_told(tmp_path, caplog):
 
 def test_a_matrix_with_names_only_on_top_needs_its_flag(tmp_path):
     file = written(tmp_path, "A,B,C\n0,1,1\n1,0,0\n1,0,0\n")
-    with pytest.raises(InputError, match="--format matrix"):
+    with pytest.raises(InputError, match=r"read\(format='matrix'\)") as refusal:
         read(file)
+    assert "--format matrix" in with_flags(refusal.value.message)
     assert read(file, format="matrix").events == neighbors(A=["B", "C"], B=["A"], C=["A"])
 
 
 def test_remove_when_with_no_op_to_read_is_told(tmp_path, caplog):
     content = '{"source":"a","target":"b","payload":{"op":"d"}}'
     read(written(tmp_path, content), fields=FieldMap(remove_when=("d",)))
-    assert "--field op=PATH" in caplog.text
+    assert "--field op=PATH" in logged(caplog)
 
 
 def zipped(folder, **files):

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from stream_comm.events.options import FieldMap
 from stream_comm.files.reading import stream
 from stream_comm.support.errors import InputError
+from stream_comm.support.wording import with_flags
 from tests.files.reading import edges, read, written
 
 PLAIN = edges(("a", "b"), ("b", "c"))
@@ -151,7 +152,7 @@ def test_an_ambiguous_file_is_refused_until_a_flag_settles_it(
     with pytest.raises(InputError) as refusal:
         read(path)
     assert str(path) in str(refusal.value)
-    assert advice in str(refusal.value)
+    assert advice in with_flags(refusal.value.message)
     assert read(path, **options).events[:1] == meaning
 
 

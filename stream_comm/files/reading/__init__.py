@@ -1,1 +1,1 @@
-"""Files as events, seeds and covers. Start at `formats.py`."""
+"""Reading events, seeds and covers from files. Start at `formats.py`."""

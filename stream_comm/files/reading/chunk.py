@@ -1,4 +1,4 @@
-"""What the reader of each format gives."""
+"""The types that the reader of every format returns."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -6,21 +6,21 @@ from typing import NamedTuple
 from stream_comm.events.batch import Batch
 from stream_comm.ports.source import Origin
 
-RAW_BYTES = 1000  # of a bad line, enough to know it by
+RAW_BYTES = 1000  # how much of a rejected line is kept: enough to recognize it
 
 
 class Chunk(NamedTuple):
-    """As many events as the reader found it handy to take at once."""
+    """A run of events from one file, of whatever length suits its reader."""
 
     batch: Batch
-    rejections: dict[int, str]
-    origin: Callable[[int], Origin]
+    rejections: dict[int, str]  # the cause for each rejected event, by its index
+    origin: Callable[[int], Origin]  # tells where the event with this index came from
 
 
 class Reading(NamedTuple):
-    """A file that is being read."""
+    """A file whose format is known: how it is read, and its events as they are parsed."""
 
-    how: str  # for the user: "comma-separated; ..."
+    how: str  # for the user: "comma-separated; ...". It may be a `Message`
     chunks: Iterator[Chunk]
 
 

@@ -1,8 +1,25 @@
-"""How a table is written, judged from its first rows: the delimiter, comments and the header."""
+r"""Detecting how a table is written: its delimiter, its comments and its header.
+
+`sniff` looks only at a sample from the start of the file, in three steps:
+
+1. It decides whether a line such as "#python alice" is a comment or an edge from a hashtag.
+2. It splits the sample at each possible delimiter, and takes the rarest character that splits
+   nearly as many rows as any other. A rare one is unlikely to be in every row by chance.
+3. It looks for the header: in the first rows, below a title, or in a comment above the data.
+
+Here the comma splits two rows and the semicolon three, and line 1 is a title:
+
+>>> from stream_comm.events.options import ReadOptions
+>>> from stream_comm.files.reading.headers import edge_header_tests
+>>> sample = b"Calls\nfrom;to;weight\nann;bo;1,5\nbo;cy;2,5\n"
+>>> table = sniff(sample, None, None, edge_header_tests(ReadOptions()))
+>>> table.delimiter, table.header, table.skip_lines
+(';', ['from', 'to', 'weight'], 2)
+>>> table.rows
+[['ann', 'bo', '1,5'], ['bo', 'cy', '2,5']]
+"""
 
 import re
-from collections import Counter
-from collections.abc import Callable
 from itertools import dropwhile
 from typing import NamedTuple
 
@@ -12,37 +29,37 @@ from stream_comm.files.reading.cells import (
     COMMENT,
     DATA,
     Syntax,
-    cells_of,
+    first_cells,
     raw_row,
     split,
 )
+from stream_comm.files.reading.headers import HeaderTests
+from stream_comm.files.reading.sample import SAMPLE_ROWS, Row, usual_width
 from stream_comm.files.reading.text import Block
 
-SAMPLE_ROWS = 2000
-SEPARATED = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}  # rarest first
+# The delimiters that are tried, from the rarest in ordinary text to the commonest.
+_DELIMITER_NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 
-MOST_CELLS = 500  # of one sampled row
-_MOST_LINE_BYTES = 1 << 16  # likewise
-_MOST_TITLE_ROWS = 20
-# The header of Zeek's logs, and of W3C's.
+MAX_SAMPLED_CELLS = 500  # a sampled row is cut to so many cells
+_MAX_LINE_BYTES = 1 << 16  # a sampled line is cut to so many bytes
+_MAX_TITLE_ROWS = 20
+# The comment that holds the header in Zeek's logs and in W3C's.
 _LOG_FIELDS = re.compile(rb"^#fields:?[\t ]", re.MULTILINE | re.IGNORECASE)
-_HINT = re.compile(rb'"?sep=([\t!#-~])"?[,;\t]*\n', re.IGNORECASE)  # Excel's first line
+_EXCEL_HINT = re.compile(rb'"?sep=([\t!#-~])"?[,;\t]*\n', re.IGNORECASE)  # Excel's first line
 _QUOTED_CELL = re.compile(rb'(?<![^\n\t ,;|])"(?:[^"]|"")*+"(?![^\n\t ,;|])')
 _LINE_START = re.compile(rb"^(?:#(?=[\w\x80-\xff])|[^#%\s])", re.MULTILINE)
 _TAG_AS_TARGET = re.compile(rb"^#?[^#%\s][^\s,;|]*[\t ,;|]+#[A-Za-z\x80-\xff]", re.MULTILINE)
 _SPACE_AND_TAB = re.compile(rb"^(?![#%])(?=.*\t).*\S +\S", re.MULTILINE)
 
-Row = list[str]
 
-
-class Table(NamedTuple):
-    """Delimited text whose syntax and header are known."""
+class SniffedTable(NamedTuple):
+    """What the start of a delimited file shows: its syntax, its header and its first rows."""
 
     syntax: Syntax
     header: Row | None
-    header_text: bytes  # its line as written
-    skip_lines: int  # the header and all before it
-    rows: list[Row]  # the first that hold data
+    header_text: bytes  # the header's line as written; empty if it is a comment, or there is none
+    skip_lines: int  # how many lines to skip: the header and all above it
+    rows: list[Row]  # the first rows of data
 
     @property
     def delimiter(self) -> str:
@@ -50,122 +67,127 @@ class Table(NamedTuple):
 
     @property
     def separated(self) -> str:
-        return f"{SEPARATED.get(self.delimiter, repr(self.delimiter))}-separated"
+        """The delimiter in words, as in "comma-separated"."""
+        return f"{_DELIMITER_NAMES.get(self.delimiter, repr(self.delimiter))}-separated"
 
 
-class HeaderTests(NamedTuple):
-    """The two ways in which a row can show that it is a header."""
-
-    names_columns: Callable[[Row, list[Row]], bool]  # by its words; given the rows below it
-    stands_out: Callable[[Row, list[Row]], bool]  # by being unlike the rows below it
-
-
-NO_HEADER = HeaderTests(lambda row, below: False, lambda row, below: False)
-
-
-def sniff(sample: bytes, delimiter: str | None, header: bool | None, tests: HeaderTests) -> Table:
-    """`delimiter` and `header` are what the user said, if anything."""
+def sniff(
+    sample: bytes, delimiter: str | None, header: bool | None, tests: HeaderTests
+) -> SniffedTable:
+    """Detect a table's syntax and header. `delimiter` and `header` are the user's, or None."""
     sample = _clipped(sample)
-    if hint := _HINT.match(sample):
+    if hint := _EXCEL_HINT.match(sample):
+        # The hint's line end stays, so that the lines keep their numbers.
         delimiter, sample = delimiter or hint[1].decode(), sample[hint.end() - 1 :]
-    marked_ids = _has_marked_ids(sample) and not _LOG_FIELDS.search(sample)
-    found = delimiter or _best_delimiter(sample, marked_ids)
-    spaces_if_no_tab = found == "\t" and not delimiter and not _SPACE_AND_TAB.search(sample)
-    syntax = Syntax(ord(found), marked_ids, spaces_if_no_tab)
+    syntax = _detect_syntax(sample, delimiter)
     rows = split(Block(1, sample), syntax)
-    chosen = np.flatnonzero(rows.state == DATA)[:SAMPLE_ROWS].tolist()
-    cells = [cells_of(rows, row, MOST_CELLS) for row in chosen]
-    table = Table(syntax, None, b"", int(bool(hint)), cells)
+    data_rows = np.flatnonzero(rows.state == DATA)[:SAMPLE_ROWS].tolist()
+    cells = [first_cells(rows, row, MAX_SAMPLED_CELLS) for row in data_rows]
+    headerless = SniffedTable(syntax, None, b"", int(bool(hint)), cells)
     if header is False or not cells:
-        return table
+        return headerless
 
     index = _header_index(cells, tests)
     if index is None:
-        comments = np.flatnonzero(rows.state[: chosen[0]] == COMMENT)[-_MOST_TITLE_ROWS:]
-        for row in comments[::-1]:
-            names = _commented_names(raw_row(rows, row), syntax)
+        comments_above = np.flatnonzero(rows.state[: data_rows[0]] == COMMENT)[-_MAX_TITLE_ROWS:]
+        for row in comments_above[::-1]:
+            names = _names_in_comment(raw_row(rows, row), syntax)
             if len(names) == usual_width(cells) and tests.names_columns(names, cells):
-                return table._replace(header=names, skip_lines=int(rows.line[row]))
+                return headerless._replace(header=names, skip_lines=int(rows.line[row]))
         if not header and not tests.stands_out(cells[0], cells[1:]):
-            return table
+            return headerless
         index = 0
-    row = chosen[index]
+    row = data_rows[index]
     # Comments are no part of CSV, and below a spreadsheet's header "#python" is a name.
-    syntax = syntax._replace(marked_ids=marked_ids or syntax.delimiter != ord(" "))
+    syntax = syntax._replace(hashtag_ids=syntax.hashtag_ids or syntax.delimiter != ord(" "))
     names, below = cells[index], cells[index + 1 :]
-    if below and all(len(r) == len(names) + 1 and r[0] == str(n) for n, r in enumerate(below, 1)):
-        names = ["", *names]  # R numbers the rows, and gives that column no name
-    return Table(syntax, names, raw_row(rows, row), int(rows.line[row]), below)
+    if _has_unnamed_row_numbers(names, below):
+        names = ["", *names]
+    return SniffedTable(syntax, names, raw_row(rows, row), int(rows.line[row]), below)
 
 
-def usual_width(rows: list[Row]) -> int:
-    counts = Counter(len(row) for row in rows if len(row) > 1)
-    return max(counts, key=lambda width: (counts[width], -width), default=0)
+def _detect_syntax(sample: bytes, given_delimiter: str | None) -> Syntax:
+    hashtag_ids = _has_hashtag_ids(sample) and not _LOG_FIELDS.search(sample)
+    delimiter = given_delimiter or _best_delimiter(sample, hashtag_ids)
+    # Where no cell between tabs holds a space, a space can only have been meant as a delimiter.
+    guessed_tabs = delimiter == "\t" and not given_delimiter
+    return Syntax(ord(delimiter), hashtag_ids, guessed_tabs and not _SPACE_AND_TAB.search(sample))
 
 
-def column_of(rows: list[Row], column: int) -> list[str]:
-    """The cells of this column that are not empty."""
-    return [row[column] for row in rows if column < len(row) and row[column]]
+def _has_unnamed_row_numbers(header: Row, below: list[Row]) -> bool:
+    """Whether each row starts with its number, in a column with no name. R writes tables so."""
+    return bool(below) and all(
+        len(row) == len(header) + 1 and row[0] == str(number) for number, row in enumerate(below, 1)
+    )
 
 
 def _clipped(sample: bytes) -> bytes:
-    """Every guess reads the sample again, which for a vast line would take long."""
-    if len(sample) <= 8 * _MOST_LINE_BYTES:
+    """Cut very long lines short, since every guess reads the whole sample again."""
+    if len(sample) <= 8 * _MAX_LINE_BYTES:
         return sample
-    return b"\n".join(line[:_MOST_LINE_BYTES] for line in sample.split(b"\n"))
+    return b"\n".join(line[:_MAX_LINE_BYTES] for line in sample.split(b"\n"))
 
 
 def _header_index(rows: list[Row], tests: HeaderTests) -> int | None:
-    """The row that names the columns, if only a title is above it."""
-    for index, row in enumerate(rows[:_MOST_TITLE_ROWS]):
+    """Return the index of the header row. None if there is none, or data stands above it."""
+    for index, row in enumerate(rows[:_MAX_TITLE_ROWS]):
         below = rows[index + 1 :]
         if tests.names_columns(row, below):
             titles = [title for title in rows[:index] if len(title) > 1]
-            is_data = any(title[0] in other[:2] for title in titles for other in below)
-            return None if is_data or sum(len(t) == len(row) for t in titles) > 2 else index
+            starts_with_node = any(title[0] in other[:2] for title in titles for other in below)
+            as_wide_as_header = sum(len(title) == len(row) for title in titles)
+            return None if starts_with_node or as_wide_as_header > 2 else index
         is_below_title = index > 0 and all(len(title) == 1 for title in rows[:index])
         if is_below_title and tests.stands_out(row, below):
             return index
     return None
 
 
-def _commented_names(comment: bytes, syntax: Syntax) -> Row:
+def _names_in_comment(comment: bytes, syntax: Syntax) -> Row:
+    """Split a comment such as "# source target" into cells, without its comment mark."""
     text = _LOG_FIELDS.sub(b"", comment).lstrip(b" \t").lstrip(b"#%/").lstrip(b" ") + b"\n"
-    return cells_of(split(Block(1, text), syntax), 0, MOST_CELLS)
+    return first_cells(split(Block(1, text), syntax), 0, MAX_SAMPLED_CELLS)
 
 
-def _has_marked_ids(sample: bytes) -> bool:
-    """Whether "#python" at the start of a line is an id. Comments gather at the top of a file."""
+def _has_hashtag_ids(sample: bytes) -> bool:
+    """Whether "#python" at the start of a line is an id, and not a comment.
+
+    Comments gather at the top of a file. So it is an id if most lines below the top start like
+    that, or if a hashtag also occurs in the second column.
+    """
     if b"#" not in sample:
         return False
-    is_tagged = [mark == b"#" for mark in _LINE_START.findall(sample)]
-    body = list(dropwhile(bool, is_tagged)) or is_tagged[1:]
-    return 2 * sum(body) > len(body) or bool(_TAG_AS_TARGET.search(sample))
+    starts_with_hash = [mark == b"#" for mark in _LINE_START.findall(sample)]
+    below_top = list(dropwhile(bool, starts_with_hash)) or starts_with_hash[1:]
+    return 2 * sum(below_top) > len(below_top) or bool(_TAG_AS_TARGET.search(sample))
 
 
-def _best_delimiter(sample: bytes, marked_ids: bool) -> str:
-    """The rarest character that splits nearly as many rows as any does."""
+def _best_delimiter(sample: bytes, hashtag_ids: bool) -> str:
+    """Return the rarest delimiter that splits nearly as many rows as the best one does.
+
+    The space is taken only if no other splits even half as many rows as it does.
+    """
     if b'"' in sample:
         sample = _QUOTED_CELL.sub(b'"cell"', sample)  # what is inside quotes separates nothing
-    splitting = {}
-    for delimiter in SEPARATED:
+    rows_split = {}
+    for delimiter in _DELIMITER_NAMES:
         if delimiter == " " or delimiter.encode() in sample:
-            rows = split(Block(1, sample), Syntax(ord(delimiter), marked_ids))
-            chosen = np.flatnonzero(rows.state == DATA)[:SAMPLE_ROWS]
-            chosen = chosen[np.diff(rows.first_cell)[chosen] > 1]
-            if delimiter != "," or not _is_cut_at_decimals(
-                [cells_of(rows, row, 3) for row in chosen[-50:]]
+            rows = split(Block(1, sample), Syntax(ord(delimiter), hashtag_ids))
+            data_rows = np.flatnonzero(rows.state == DATA)[:SAMPLE_ROWS]
+            wide_rows = data_rows[np.diff(rows.first_cell)[data_rows] > 1]
+            if delimiter != "," or not _commas_are_decimal(
+                [first_cells(rows, row, 3) for row in wide_rows[-50:]]
             ):
-                splitting[delimiter] = len(chosen)
-    spaced = splitting.pop(" ")
-    most = max(splitting.values(), default=0)
-    if most == 0 or most < spaced / 2:
+                rows_split[delimiter] = len(wide_rows)
+    split_by_spaces = rows_split.pop(" ")
+    most = max(rows_split.values(), default=0)
+    if most == 0 or most < split_by_spaces / 2:
         return " "
-    return next(delimiter for delimiter, count in splitting.items() if count >= 0.8 * most)
+    return next(delimiter for delimiter, count in rows_split.items() if count >= 0.8 * most)
 
 
-def _is_cut_at_decimals(rows: list[Row]) -> bool:
-    """Whether commas cut lines such as "a b 1,5" in two."""
+def _commas_are_decimal(rows: list[Row]) -> bool:
+    """Whether these rows, split at commas, were all lines like "a b 1,5"."""
     return all(
         len(row) == 2 and re.fullmatch(r"\S+ +\S+ +\d+", row[0]) and row[1][:1].isdigit()
         for row in rows

@@ -1,4 +1,24 @@
-"""Columns of cells, from delimited text or Parquet, as edge events."""
+"""Turning columns of text cells into edge events. Delimited text and Arrow both come here.
+
+`find_layout` works out, from the first rows, how the table writes its numbers and times.
+`parse_edges` then converts each chunk. A chunk is one buffer of bytes, and for each role the
+*spans* of its cells in that buffer. Here are the rows "a,b,2.5" and "b,c,x":
+
+>>> data = np.frombuffer(bytearray(b"ab2.5bcx"), np.uint8)
+>>> spans = {
+...     "source": (np.array([0, 5]), np.array([1, 6])),
+...     "target": (np.array([1, 6]), np.array([2, 7])),
+...     "weight": (np.array([2, 7]), np.array([5, 8])),
+... }
+>>> layout = find_layout({"source": 0, "target": 1, "weight": 2}, None, [], ReadOptions())
+>>> chunk = parse_edges(data, spans, layout, {}, lambda row: None, FileWarnings("x", quiet=True))
+>>> float(chunk.batch.weight[0]), chunk.rejections[1][:30]
+(2.5, "the weight 'x' is not a number")
+
+For speed, whole columns are converted at once. That fast path does not judge: it only marks each
+row that it cannot convert, such as the second one above. The marked rows are then read one by
+one by the rules of `events/values.py`, which either accept a row or say what is wrong with it.
+"""
 
 import re
 from collections.abc import Callable
@@ -29,24 +49,24 @@ from stream_comm.events.values import (
     shown,
 )
 from stream_comm.files.reading import literals
-from stream_comm.files.reading.checks import check_ids, late_removals
+from stream_comm.files.reading.checks import check_ids, find_removals
 from stream_comm.files.reading.chunk import Chunk
-from stream_comm.files.reading.dialect import Row, column_of
-from stream_comm.files.reading.doubts import Doubts
-from stream_comm.files.reading.names import is_removal, may_tell_of_removals, two_kinds
-from stream_comm.files.reading.pieces import split_cells
-from stream_comm.files.reading.roles import Roles, as_flag, fallback_columns
+from stream_comm.files.reading.file_warnings import FileWarnings
+from stream_comm.files.reading.names import is_removal, may_mark_removals, two_kinds
+from stream_comm.files.reading.roles import Roles, columns_option, fallback_columns
+from stream_comm.files.reading.sample import Row, filled_cells
 from stream_comm.ports.source import Origin
-from stream_comm.support.arrays import Array, Bytes
+from stream_comm.support.arrays import Array, Bools, Bytes, Float64s, Int64s
 from stream_comm.support.errors import InputError
 
-Spans = dict[str, tuple[Array, Array]]  # for each role, where each row's cell starts and stops
+ColumnSpans = tuple[Int64s, Int64s]  # for each row, where its cell starts and stops in the buffer
+Spans = dict[str, ColumnSpans]  # by role
 
 _SPACE, _POINT, _COMMA, _ZERO = b" .,0"
 _NO_BREAK_SPACE = "\xa0".encode()
 _EXACT_SECONDS = 2**53 / 1e6  # further out, Arrow and Python round or judge dates differently
-_WHOLE = re.compile(r"(0|-?[1-9]\d*)(\.0)?")
-_WATCHED = "watched "
+_WHOLE_NUMBER = re.compile(r"(0|-?[1-9]\d*)(\.0)?")
+_REMOVAL_KEY = "removals in "  # before a column's name in `Spans`, so that it is never a role
 
 
 class Layout(NamedTuple):
@@ -54,95 +74,122 @@ class Layout(NamedTuple):
 
     roles: Roles
     fields: FieldMap  # with the time format that was found
-    decimal: str | None
-    numbered: tuple[str, ...]  # the ends that are whole numbers, which data frames write as "7.0"
+    decimal: str | None  # the decimal mark, if it is known
+    integer_ends: tuple[str, ...]  # of source and target, those whose first ids are whole numbers
     fallbacks: dict[str, list[int]]  # for a role, the columns to try where its cell is empty
-    watched: dict[str, int]  # the columns with no role in which a removal may yet come, by name
-    split: str | None
+    removal_columns: dict[str, int]  # by name: they have no role, but may later say "remove"
+    split: str | None  # what separates several targets in one cell
     suspected_kinds: tuple[str, str] | None  # see `Batch`
-    tidies_ids: bool = True  # as a person typed or saved them. A program's are exact
+    # Whether "7.0" is read as "7", and a no-break space as a space. A program's ids are exact.
+    tidies_ids: bool = True
 
     def columns(self) -> set[int]:
-        """All that are read."""
-        return {*self.roles.values(), *self.watched.values(), *chain(*self.fallbacks.values())}
+        """Return the indexes of all columns that are read."""
+        return {
+            *self.roles.values(),
+            *self.removal_columns.values(),
+            *chain(*self.fallbacks.values()),
+        }
 
-    def spans(self, of_column: Callable[[int], tuple[Array, Array]]) -> Spans:
-        spans = {role: of_column(column) for role, column in self.roles.items()}
+    def spans(self, spans_of_column: Callable[[int], ColumnSpans]) -> Spans:
+        """Collect the spans of all that is read. An empty cell gives way to its fallback."""
+        spans = {role: spans_of_column(column) for role, column in self.roles.items()}
         for role, columns in self.fallbacks.items():
-            for other in map(of_column, columns):
-                starts, stops = np.where(spans[role][0] == spans[role][1], other, spans[role])
+            for fallback in map(spans_of_column, columns):
+                is_empty = spans[role][0] == spans[role][1]
+                starts, stops = np.where(is_empty, fallback, spans[role])
                 spans[role] = starts, stops
-        return spans | {_WATCHED + name: of_column(at) for name, at in self.watched.items()}
+        for name, column in self.removal_columns.items():
+            spans[_REMOVAL_KEY + name] = spans_of_column(column)
+        return spans
 
     @property
     def has_date_pattern(self) -> bool:
         return self.fields.time_format not in (None, *TIME_UNITS)
 
-    def weight(self, cell: str) -> float:
+    def parse_weight(self, cell: str) -> float:
         try:
-            return edge_weight(literals.plain_number(cell, self.decimal) or None)
+            return edge_weight(literals.normalized_number(cell, self.decimal) or None)
         except InputError as error:
             without = {role: column for role, column in self.roles.items() if role != "weight"}
-            raise InputError(f"{error} ({as_flag(without)} leaves weights out)") from None
+            advice = " (", columns_option(without), " leaves weights out)"
+            raise InputError(error.message, *advice) from None
 
-    def time(self, cell: str) -> float:
-        cell = cell if self.has_date_pattern else literals.plain_number(cell, self.decimal)
+    def parse_time(self, cell: str) -> float:
+        cell = cell if self.has_date_pattern else literals.normalized_number(cell, self.decimal)
         return event_time(cell or None, self.fields.time_format)
 
 
 def find_layout(
     roles: Roles, header: Row | None, rows: list[Row], options: ReadOptions, delimiter: str = ""
 ) -> Layout:
+    """Detect from the first rows what else must be known to read columns with these roles."""
     fields = options.fields
     if "time" in roles and fields.time_format is None:
         name = "".join((header or [])[roles["time"] :][:1])
-        span = slice(roles["time"], roles.get("clock", roles["time"]) + 1)
-        times = [" ".join(row[span]).strip() for row in rows]
+        date_and_clock = slice(roles["time"], roles.get("clock", roles["time"]) + 1)
+        times = [" ".join(row[date_and_clock]).strip() for row in rows]
         fields = replace(fields, time_format=literals.time_format(times, name))
     numeric = [roles[role] for role in ("weight", "time") if role in roles]
-    numbers = [cell for column in numeric for cell in column_of(rows, column)]
+    numbers = [cell for column in numeric for cell in filled_cells(rows, column)]
     decimal = options.decimal or literals.decimal_mark(numbers, delimiter)
-    numbered = [
-        e for e in ("source", "target") if all(map(_WHOLE.fullmatch, column_of(rows, roles[e])))
+    integer_ends = [
+        end
+        for end in ("source", "target")
+        if all(map(_WHOLE_NUMBER.fullmatch, filled_cells(rows, roles[end])))
     ]
-    is_open = "op" not in roles and "op" not in fields.paths and options.columns is None
-    watched = {
+    may_find_op = "op" not in roles and "op" not in fields.paths and options.columns is None
+    removal_columns = {
         name: column
-        for column, name in enumerate(header if header and is_open else ())
-        if column not in roles.values() and may_tell_of_removals(name, column_of(rows, column))
+        for column, name in enumerate(header if header and may_find_op else ())
+        if column not in roles.values() and may_mark_removals(name, filled_cells(rows, column))
     }
     fallbacks = {} if options.columns else fallback_columns(header, fields)
-    kinds = _suspected_kinds(roles, header or [], rows, are_numbers=len(numbered) == 2)
-    return Layout(roles, fields, decimal, tuple(numbered), fallbacks, watched, options.split, kinds)
+    kinds = _suspected_kinds(roles, header or [], rows, are_numbers=len(integer_ends) == 2)
+    return Layout(
+        roles,
+        fields,
+        decimal,
+        tuple(integer_ends),
+        fallbacks,
+        removal_columns,
+        options.split,
+        kinds,
+    )
 
 
 def _suspected_kinds(
     roles: Roles, header: Row, rows: list[Row], are_numbers: bool
 ) -> tuple[str, str] | None:
-    """The two kinds that the header names, if one id could stand for a node of each."""
+    """Return the two kinds of node that the header names, if their ids seem to collide.
+
+    User 3 and movie 3 would become one node, which deserves a warning.
+    """
     ends = roles["source"], roles["target"]
     if max(ends) >= len(header) or not (kinds := two_kinds(*(header[at] for at in ends))):
         return None
-    sources, targets = (set(column_of(rows, at)) for at in ends)
+    sources, targets = (set(filled_cells(rows, at)) for at in ends)
     if are_numbers and sources and targets:  # the first rows of a sorted table share few ids
         one, other = ([*map(float, ids)] for ids in (sources, targets))
         return kinds if min(one) <= max(other) and min(other) <= max(one) else None
     return kinds if sources & targets else None
 
 
-def described(layout: Layout, header: Row | None, rows: list[Row], width: int) -> str:
-    """The role of each column, in a few words."""
+def describe_layout(layout: Layout, header: Row | None, rows: list[Row], width: int) -> str:
+    """Describe the columns for the user, as in "source = 'From', target = 'To'; ignored: ..."."""
 
     def name(column: int) -> str:
         return shown(header[column]) if header and column < len(header) else f"column {column + 1}"
 
-    floated = (e for e in layout.numbered if "." in "".join(column_of(rows, layout.roles[e])))
-    notes = dict.fromkeys(floated, " (7.0 as 7)")
+    written_as_floats = (
+        end for end in layout.integer_ends if "." in "".join(filled_cells(rows, layout.roles[end]))
+    )
+    notes = dict.fromkeys(written_as_floats, " (7.0 as 7)")
     if time_format := layout.fields.time_format:
         notes["time"] = f" ({UNIT_NAMES.get(time_format, time_format)})"
     in_order = sorted(layout.roles.items(), key=lambda item: item[1])
     text = ", ".join(f"{role}{notes.get(role, '')} = {name(column)}" for role, column in in_order)
-    used = layout.columns() - set(layout.watched.values())
+    used = layout.columns() - set(layout.removal_columns.values())
     if layout.decimal == ",":
         text += "; decimal commas"
     if ignored := [name(column) for column in range(width) if column not in used]:
@@ -156,22 +203,25 @@ def parse_edges(
     layout: Layout,
     faults: dict[int, str],
     origin: Callable[[int], Origin],
-    doubts: Doubts,
+    warnings: FileWarnings,
 ) -> Chunk:
-    """An event for each row and target. `faults` has the cause for rows known to be bad."""
+    """Return an event for each row, or for each of its targets if `layout.split` is set.
+
+    `faults` has the cause for each row that the caller already knows to be bad.
+    """
     if layout.split:
-        row_of, targets = split_cells(data, *spans["target"], layout.split)
-        spans = {role: (starts[row_of], stops[row_of]) for role, (starts, stops) in spans.items()}
-        faulty = np.flatnonzero(np.isin(row_of, list(faults))).tolist()
-        faults = {at: faults[row_of[at]] for at in faulty}
-        unsplit, spans = layout._replace(split=None), spans | {"target": targets}
-        return parse_edges(data, spans, unsplit, faults, lambda at: origin(row_of[at]), doubts)
-    data, spans = _tidied(data, dict(spans), layout)
+        spans, faults, origin = _one_row_per_target(data, spans, faults, origin, layout.split)
+    spans = dict(spans)
+    if layout.tidies_ids and layout.integer_ends and _POINT in data:
+        spans |= {end: _without_point_zero(data, spans[end]) for end in layout.integer_ends}
+    if "clock" in spans:
+        data, spans["time"] = _join_dates_and_clocks(data, spans["time"], spans.pop("clock"))
 
     def column(role: str) -> Texts:
         return gathered(data, *spans[role])
 
-    def exact(row: int) -> Event:
+    def read_row(row: int) -> Event:
+        """Read one row on the slow path, or raise InputError with the cause."""
         if row in faults:
             raise InputError(faults[row])
         cells = dict.fromkeys(("op", "weight", "time"), "")
@@ -179,65 +229,89 @@ def parse_edges(
             cells[role] = data[starts[row] : stops[row]].tobytes().decode(errors="surrogateescape")
         operation = layout.fields.operation(cells["op"] or None, OPERATIONS)
         operation = "remove" if removes[row] else operation
-        ends = map(
-            literals.typed_id if layout.tidies_ids else str, (cells["source"], cells["target"])
-        )
-        weight = layout.weight(cells["weight"]) if operation == "add" else None
-        return edge_event(operation, next(ends), next(ends), weight, layout.time(cells["time"]))
+        as_id = literals.cell_as_id if layout.tidies_ids else str
+        source, target = as_id(cells["source"]), as_id(cells["target"])
+        weight = layout.parse_weight(cells["weight"]) if operation == "add" else None
+        return edge_event(operation, source, target, weight, layout.parse_time(cells["time"]))
 
     count = len(spans["source"][0])
     ends = _interleaved(data, spans["source"], spans["target"])
-    check_ids(ends, layout.numbered, origin, doubts)
-    removes = np.zeros(count, bool)
-    for name in layout.watched:
-        verdicts = _each(column(_WATCHED + name), is_removal)
-        removes |= late_removals(name, verdicts, origin, doubts)
+    check_ids(ends, layout.integer_ends, origin, warnings)
+    removes: Bools = np.zeros(count, bool)
+    for name in layout.removal_columns:
+        verdicts = _map_distinct(column(_REMOVAL_KEY + name), is_removal)
+        removes |= find_removals(name, verdicts, origin, warnings)
     kind = np.where(removes, Kind.REMOVE_EDGE, Kind.ADD_EDGE).astype(np.uint8)
     if "op" in spans:
-        kind[:] = _each(column("op"), lambda op: edge_kind(op or None, layout.fields, OPERATIONS))
-    kind[list(faults)] = Kind.REJECTED  # here that only sends a row to `exact`
+        kind[:] = _map_distinct(
+            column("op"), lambda op: edge_kind(op or None, layout.fields, OPERATIONS)
+        )
+    # Here REJECTED only sends a row to `read_row`, which may still accept it.
+    kind[list(faults)] = Kind.REJECTED
     if _NO_BREAK_SPACE in ends.data.tobytes():
-        holders = np.searchsorted(ends.offsets, np.flatnonzero(ends.data == 0xA0), "right") - 1
-        kind[holders // 2] = Kind.REJECTED
+        positions = np.flatnonzero(ends.data == _NO_BREAK_SPACE[-1])
+        holders = np.searchsorted(ends.offsets, positions, "right") - 1
+        kind[holders // 2] = Kind.REJECTED  # a row has two ids
     weight = _weights(column("weight"), layout) if "weight" in spans else np.ones(count)
     time = _times(column("time"), layout) if "time" in spans else np.full(count, np.nan)
-    batch, rejections = from_columns(EdgeColumns(kind, ends, weight, time), exact)
+    batch, rejections = from_columns(EdgeColumns(kind, ends, weight, time), read_row)
     return Chunk(replace(batch, suspected_kinds=layout.suspected_kinds), rejections, origin)
 
 
-def _tidied(data: Bytes, spans: Spans, layout: Layout) -> tuple[Bytes, Spans]:
-    """The cells with the ".0" off floated ids, and with each date and its clock as one."""
-    for end in layout.numbered if layout.tidies_ids and _POINT in data else ():
-        starts, stops = spans[end]
-        long = np.flatnonzero(stops - starts > 2)
-        long = long[data[stops[long] - 3] - _ZERO < 10]
-        stops = stops.copy()
-        stops[long] -= 2 * ((data[stops[long] - 2] == _POINT) & (data[stops[long] - 1] == _ZERO))
-        spans[end] = starts, stops
-    if "clock" in spans:
-        clocks = spans.pop("clock")
-        space = np.full(len(clocks[0]), len(data))
-        spaces = space, space + (clocks[1] > clocks[0])
-        data = np.append(data, np.uint8(_SPACE))
-        pieces = _interleaved(data, spans["time"], spaces, clocks)
-        bounds = len(data) + pieces.offsets[::3]
-        data, spans["time"] = np.concatenate([data, pieces.data]), (bounds[:-1], bounds[1:])
-    return data, spans
+def _one_row_per_target(
+    data: Bytes, spans: Spans, faults: dict[int, str], origin: Callable[[int], Origin], mark: str
+) -> tuple[Spans, dict[int, str], Callable[[int], Origin]]:
+    """Split each target cell at `mark`, and repeat its row for each of the pieces."""
+    from stream_comm.files.reading.pieces import split_cells  # few tables need it
+
+    old_row, targets = split_cells(data, *spans["target"], mark)
+    spans = {role: (starts[old_row], stops[old_row]) for role, (starts, stops) in spans.items()}
+    faulty = np.flatnonzero(np.isin(old_row, list(faults))).tolist()
+    faults = {row: faults[old_row[row]] for row in faulty}
+    return spans | {"target": targets}, faults, lambda row: origin(old_row[row])
 
 
-def _interleaved(data: Bytes, *columns: tuple[Array, Array]) -> Texts:
+def _without_point_zero(data: Bytes, ids: ColumnSpans) -> ColumnSpans:
+    """Shorten ids like "7.0" to "7". Data frames write whole numbers so."""
+    starts, stops = ids[0], ids[1].copy()
+    rows = np.flatnonzero(stops - starts > 2)
+    rows = rows[data[stops[rows] - 3] - _ZERO < 10]  # a digit; smaller bytes wrap around
+    ends_in_point_zero = (data[stops[rows] - 2] == _POINT) & (data[stops[rows] - 1] == _ZERO)
+    stops[rows] -= 2 * ends_in_point_zero
+    return starts, stops
+
+
+def _join_dates_and_clocks(
+    data: Bytes, dates: ColumnSpans, clocks: ColumnSpans
+) -> tuple[Bytes, ColumnSpans]:
+    """Append "DATE CLOCK" to the buffer for each row. Return it, and the spans of these cells."""
+    space_at = np.full(len(clocks[0]), len(data))
+    has_clock = clocks[1] > clocks[0]
+    data = np.append(data, np.uint8(_SPACE))
+    pieces = _interleaved(data, dates, (space_at, space_at + has_clock), clocks)
+    bounds = len(data) + pieces.offsets[::3]  # a row has three pieces
+    return np.concatenate([data, pieces.data]), (bounds[:-1], bounds[1:])
+
+
+def _interleaved(data: Bytes, *columns: ColumnSpans) -> Texts:
+    """Copy the cells of these columns end to end, row after row."""
     starts, stops = (np.column_stack(bounds).ravel() for bounds in zip(*columns, strict=True))
     return gathered(data, starts, stops)
 
 
-def _weights(cells: Texts, layout: Layout) -> Array:
+def _weights(cells: Texts, layout: Layout) -> Float64s:
+    """Parse a column of weights. An empty cell is 1, and a bad one is marked for the slow path."""
     weights = _numbers(cells, layout.decimal)
     if weights is None:
-        return _each(cells, lambda cell: or_doubtful(layout.weight, cell))
+        return _map_distinct(cells, lambda cell: or_doubtful(layout.parse_weight, cell))
     return np.where(np.isnan(weights), 1.0, weights)
 
 
-def _times(cells: Texts, layout: Layout) -> Array:
+def _times(cells: Texts, layout: Layout) -> Float64s:
+    """Parse a column of times to epoch seconds, trying numbers, ISO 8601, and then each cell.
+
+    An empty cell is NaN, and a bad one is marked for the slow path.
+    """
     if not layout.has_date_pattern:
         numbers = _numbers(cells, layout.decimal)
         if numbers is not None:
@@ -247,11 +321,11 @@ def _times(cells: Texts, layout: Layout) -> Array:
             if moments is not None:
                 seconds = (moments - np.datetime64(0, "us")) / np.timedelta64(1, "s")
                 return np.where(np.abs(seconds) > _EXACT_SECONDS, DOUBTFUL, seconds)
-    return _each(cells, lambda cell: or_doubtful(layout.time, cell))
+    return _map_distinct(cells, lambda cell: or_doubtful(layout.parse_time, cell))
 
 
-def _numbers(cells: Texts, decimal: str | None) -> Array | None:
-    """The cells' numbers, with NaN for an empty cell. None unless all are plainly written."""
+def _numbers(cells: Texts, decimal: str | None) -> Float64s | None:
+    """Parse a column of numbers, with NaN for an empty cell. None if Arrow cannot read them all."""
     if decimal == ",":
         if _POINT in cells.data:
             return None
@@ -262,29 +336,31 @@ def _numbers(cells: Texts, decimal: str | None) -> Array | None:
     return np.where(np.isnan(numbers) & (np.diff(cells.offsets) > 0), DOUBTFUL, numbers)
 
 
-def _cast(cells: Texts, wanted: Any) -> Array | None:
+def _cast(cells: Texts, arrow_type: Any) -> Array | None:
+    """Let Arrow convert the cells to this type, empty ones as nulls. None if any cell fails."""
     arrow = _arrow()
     is_filled = np.packbits(np.diff(cells.offsets) > 0, bitorder="little")
     strings = _as_arrow(cells, arrow.large_string(), arrow.py_buffer(is_filled))
     try:
-        strings[:1].cast(wanted)  # Arrow is slow to give up on a whole column of the wrong kind
-        values = strings.cast(wanted)
+        strings[:1].cast(arrow_type)  # Arrow is slow to give up on a whole column of the wrong kind
+        values = strings.cast(arrow_type)
     except (arrow.ArrowInvalid, UnicodeDecodeError):
         return None
     return values.to_numpy(zero_copy_only=False)
 
 
-def _each(cells: Texts, read: Callable[[str], float | None]) -> Array:
-    """`read` of each cell, called once for each distinct one."""
+def _map_distinct(cells: Texts, read: Callable[[str], float | None]) -> Float64s:
+    """Return `read` of each cell, calling it once for each distinct cell. None becomes NaN."""
     coded = _as_arrow(cells, _arrow().large_binary(), None).dictionary_encode()
     values = [read(cell.decode(errors="surrogateescape")) for cell in coded.dictionary.to_pylist()]
     return np.array(values, np.float64)[coded.indices.to_numpy()]
 
 
-def _as_arrow(cells: Texts, kind: Any, is_filled: Any) -> Any:
+def _as_arrow(cells: Texts, arrow_type: Any, is_filled: Any) -> Any:
+    """View the cells as an Arrow array. `is_filled` is its validity bitmap, or None."""
     arrow = _arrow()
     buffers = [is_filled, arrow.py_buffer(cells.offsets), arrow.py_buffer(cells.data)]
-    return arrow.Array.from_buffers(kind, len(cells.offsets) - 1, buffers)
+    return arrow.Array.from_buffers(arrow_type, len(cells.offsets) - 1, buffers)
 
 
 def _arrow() -> Any:

@@ -1,18 +1,21 @@
-"""Warnings about a file that is read, but perhaps not as its writer meant."""
+"""Warnings about a file that can be read, but perhaps not as its writer meant."""
 
 import logging
+
+from stream_comm.support.wording import Message, Option
 
 _log = logging.getLogger(__name__)
 
 
-class Doubts:
-    """Of one file. Each kind is said once."""
+class FileWarnings:
+    """Logs the warnings about one file, each kind of them only once."""
 
     def __init__(self, name: str, quiet: bool) -> None:
         self._name, self._quiet = name, quiet
-        self._said: set[str] = set()
+        self._logged_kinds: set[str] = set()
 
-    def warn(self, kind: str, text: str, place: str | None = None) -> None:
-        if not self._quiet and kind not in self._said:
-            self._said.add(kind)
-            _log.warning("%s: %s.", place or self._name, text)
+    def warn(self, kind: str, *parts: str | Option, place: str | None = None) -> None:
+        """Log the first warning of this kind. `place` is by default the file's name."""
+        if not self._quiet and kind not in self._logged_kinds:
+            self._logged_kinds.add(kind)
+            _log.warning("%s: %s.", place or self._name, Message(*parts))

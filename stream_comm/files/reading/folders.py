@@ -1,4 +1,4 @@
-"""A folder of logs as a list of files, in the order of their first times."""
+"""Listing the files of a folder of logs, in the order of their first times."""
 
 import logging
 import math
@@ -16,11 +16,15 @@ from stream_comm.support.errors import InputError
 
 _log = logging.getLogger(__name__)
 
-_FIRST_EVENTS = 99  # whose median is a file's first time, so that one wrong time misplaces nothing
+# A file's first time is the median of so many, so that one wrong time does not misplace it.
+_FIRST_EVENTS = 99
 
 
-def files_of(path: Path | str, options: ReadOptions) -> list[Path | str]:
-    """The path itself, unless it is a folder. Files with no times go by name: 9 before 10."""
+def expand_folder(path: Path | str, options: ReadOptions) -> list[Path | str]:
+    """Return the data files under a folder by time, or only the path itself if it is no folder.
+
+    Files with no times come first, by name. Warn if one is laid out differently from the rest.
+    """
     if not Path(path).is_dir():
         return [path]
     files = [
@@ -30,8 +34,8 @@ def files_of(path: Path | str, options: ReadOptions) -> list[Path | str]:
     ]
     if not files:
         raise InputError(f"the folder {path} holds no file of events")
-    files.sort(key=_natural)
-    starts = {file: _start_of(file, options) for file in files}
+    files.sort(key=_natural_order)
+    starts = {file: _first_time_and_layout(file, options) for file in files}
     usual = Counter(how for _, how in starts.values() if how != EMPTY).most_common(1)
     if odd := [file for file, (_, how) in starts.items() if how != EMPTY and how != usual[0][0]]:
         _log.warning(
@@ -42,12 +46,13 @@ def files_of(path: Path | str, options: ReadOptions) -> list[Path | str]:
     return sorted(files, key=lambda file: starts[Path(file)][0])
 
 
-def _natural(path: Path) -> list[str | int]:
+def _natural_order(path: Path) -> list[str | int]:
+    """Return a sort key by which "part-9" comes before "part-10"."""
     return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"(\d+)", str(path)))]
 
 
-def _start_of(path: Path, options: ReadOptions) -> tuple[float, str]:
-    """Its first time, and what its columns or fields are taken for."""
+def _first_time_and_layout(path: Path, options: ReadOptions) -> tuple[float, str]:
+    """Return the file's first time, or -inf if it has none, and the words on how it is read."""
     with InputFile(path, quiet=True) as file:
         how, chunks = read_file(file, options)
         how = how.removeprefix(f"{file.note}; ")

@@ -1,4 +1,4 @@
-"""Which reader a file needs: the user's word decides, then the content, then the name."""
+"""Choosing the reader for a file: by the user's `format`, else by content, else by its name."""
 
 import re
 from collections.abc import Callable
@@ -19,8 +19,9 @@ from stream_comm.files.reading.stream import InputFile
 from stream_comm.files.reading.table import read_table
 from stream_comm.files.reading.text import Text, open_text
 from stream_comm.support.errors import InputError
+from stream_comm.support.wording import Message, Option
 
-EMPTY = "empty"
+EMPTY = "empty"  # the `Reading.how` of a file with no content
 
 _READERS: dict[str, Callable[[Text, ReadOptions], Reading]] = {
     "table": read_table,
@@ -53,7 +54,7 @@ _STARTS = {
     "gml": rb"(\s*(#|Creator|Version).*\n)*\s*graph\s*\[",
     "json": rb"\s*(\[\s*[\[\]{]|\{\s*\n)",
 }
-_UNREAD = {
+_UNSUPPORTED = {
     rb"\s*(strict +)?(di)?graph( +[\w\"]+)?\s*\{": "Graphviz",
     rb"(?i)%+ *MatrixMarket +matrix +array": "a dense Matrix Market file",
 }
@@ -62,6 +63,7 @@ _FIRST_BYTES = 4096
 
 
 def read_file(file: InputFile, options: ReadOptions) -> Reading:
+    """Detect the file's format, and start to read it."""
     if options.format == "parquet" or (not options.format and file.head().startswith(b"PAR1\x15")):
         from stream_comm.files.reading.parquet import read_parquet
 
@@ -69,15 +71,17 @@ def read_file(file: InputFile, options: ReadOptions) -> Reading:
     text = open_text(file, options.encoding)
     if not text.sample:
         return Reading(EMPTY, iter(()))
-    form = options.format or _format_of(text, options)
+    form = options.format or _detect_format(text, options)
     how, chunks = _READERS[form](text, options)
-    how = f"{file.note}; {how}" if file.note else how
+    how = Message(f"{file.note}; ", how) if file.note else how
     if options.columns and form != "table":
-        how += "; --columns is for tables only"
-    return Reading(how if text.encoding == "utf-8" else f"{how}; read as {text.encoding}", chunks)
+        how = Message(how, "; ", Option("columns", of="read"), " is for tables only")
+    if text.encoding != "utf-8":
+        how = Message(how, f"; read as {text.encoding}")
+    return Reading(how, chunks)
 
 
-def _format_of(text: Text, options: ReadOptions) -> str:
+def _detect_format(text: Text, options: ReadOptions) -> str:
     by_name = _SUFFIXES.get(text.suffix)
     if by_name == "jsonl" and not text.sample.startswith(b"[\n"):
         return by_name
@@ -87,11 +91,13 @@ def _format_of(text: Text, options: ReadOptions) -> str:
     for form, pattern in _STARTS.items():
         if re.match(pattern, start):
             return form
-    for pattern, what in _UNREAD.items():
+    for pattern, what in _UNSUPPORTED.items():
         if re.match(pattern, start):
             raise InputError(f"{text.name} is {what}; export it as an edge list, GML or GraphML")
     if first := _JSON_OBJECT.match(text.sample) or _JSON_OBJECT.search(start):
         value = json_value(first[0])
-        is_graph = isinstance(value, dict) and any(type(value.get(k)) is list for k in LIST_KEYS)
+        is_graph = isinstance(value, dict) and any(
+            type(value.get(key)) is list for key in LIST_KEYS
+        )
         return "json" if is_graph else "jsonl"
     return "table" if options.columns else by_name or "table"

@@ -1,4 +1,4 @@
-"""GML, GraphML and GEXF, which all list nodes and edges with attributes."""
+"""Reading GML, GraphML and GEXF, which all list nodes and edges with attributes."""
 
 import html
 import re
@@ -33,6 +33,7 @@ def read_gexf(text: Text, options: ReadOptions) -> Reading:
 
 
 def _gml_tokens(text: Text) -> Iterator[tuple[int, str]]:
+    """Yield each word, bracket and quoted string with its line number, skipping comments."""
     line, unclosed = 1, ""
     for block in text.blocks:
         content, unclosed = unclosed + block.data.decode(errors="surrogateescape"), ""
@@ -50,6 +51,7 @@ def _gml_tokens(text: Text) -> Iterator[tuple[int, str]]:
 
 
 def _gml_elements(text: Text) -> Iterator[Element]:
+    """Yield the graph's nodes and edges. GML is pairs of a key and a value or a "[ list ]"."""
     open_lists: list[Element] = []
     key, line = None, 1
     for line, token in _gml_tokens(text):
@@ -65,18 +67,18 @@ def _gml_elements(text: Text) -> Iterator[Element]:
             if token == "[":
                 open_lists.append(Element(key.lower(), line, {}))
             elif open_lists:
-                open_lists[-1].attributes[key] = _ENTITY.sub(_character, token.strip('"'))
+                open_lists[-1].attributes[key] = _ENTITY.sub(_decode_entity, token.strip('"'))
             key = None
     if open_lists or key is not None:
         raise InputError(f"{text.name}, line {line}: the GML is cut short")
 
 
-def _character(entity: re.Match[str]) -> str:
+def _decode_entity(entity: re.Match[str]) -> str:
     return html.unescape(entity[0])
 
 
 class _XmlGraph:
-    """Turns the XML parser's callbacks into elements."""
+    """Parses GraphML or GEXF into nodes and edges. `root` is the tag that it must start with."""
 
     def __init__(self, text: Text, root: str) -> None:
         self._text, self._root = text, root
@@ -85,10 +87,10 @@ class _XmlGraph:
         self._parser.EndElementHandler = self._end
         self._parser.CharacterDataHandler = lambda characters: self._content.append(characters)
         self._parser.EntityDeclHandler = lambda *_: self._refuse("entity declarations are not read")
-        self._open: list[Element] = []
-        self._done: list[Element] = []
+        self._open: list[Element] = []  # the tags that are not closed yet, outermost first
+        self._done: list[Element] = []  # nodes and edges that are not yielded yet
         self._content: list[str] = []
-        self._key_names: dict[str | None, str] = {}
+        self._key_names: dict[str | None, str] = {}  # GraphML's attribute names, by key id
         self._edge_defaults: dict[str, str] = {}
 
     def elements(self) -> Iterator[Element]:
@@ -105,6 +107,7 @@ class _XmlGraph:
         yield from self._done
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        """Handle an opening tag."""
         kind = tag.rpartition(":")[2]
         if not self._open and kind != self._root:
             self._refuse(f"this is {shown(kind)} XML, and not {self._root}")
@@ -114,6 +117,7 @@ class _XmlGraph:
         self._content.clear()
 
     def _end(self, _: str) -> None:
+        """Handle a closing tag: finish a node or an edge, or record an attribute or its default."""
         kind, line, attributes = self._open.pop()
         parent = self._open[-1].attributes if self._open else {}
         content = "".join(self._content).strip()

@@ -1,16 +1,17 @@
-"""What people call the columns of an edge list, or the fields of a record."""
+"""Recognizing the names that people give to an edge list's columns, or to a record's fields."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from stream_comm.events.options import OPERATIONS, FieldMap
 from stream_comm.events.values import shown
 from stream_comm.files.reading.literals import is_value
 from stream_comm.support.errors import InputError
+from stream_comm.support.wording import Option
 
 _THING = "(node|vertex|user|person|author|actor|protein|gene|character|item|word|name|account|id)"
 _DETAIL = f"({_THING}|ip|addr|address|email|page|url|label|station|airport|city){{0,2}}"
-# For each role, the patterns of its names in lower case without spaces or marks, surest first.
+# For each role, the patterns that its `normalized_name` may match, the most certain first.
 _NAMES = {
     "source": [
         "source",
@@ -40,6 +41,7 @@ _ANY_END = re.compile(
     f"({_THING}|friend|follower|following|follows|parent|child|head|tail|neighbou?r|coauthor"
     "|customer|product|movie|employee|manager|citing|cited|member|group|contact)(id|name)?"
 )
+# The two sides of a two-mode graph: those who act, and what they act on.
 _ACTORS = (
     "user|customer|client|buyer|shopper|person|member|account|author|actor|reader|reviewer"
     "|student|player|visitor|employee|developer|voter"
@@ -52,7 +54,7 @@ _KIND = re.compile(f"(?:({_ACTORS})|({_OBJECTS}))(?:id|no|nr|number|idx|index)?"
 _NEO4J_DETAIL = re.compile(
     r"^[^:]*:(START_ID|END_ID).*|^[a-z]\.(?=\w)|:(?:int|long|float|double|string|date\w*)$"
 )
-_NUMBERED = re.compile(r"(|_c|V|X|f|[Cc]ol(?:umn)?[_ ]?)([0-9]{1,4})")
+_GENERATED_NAME = re.compile(r"(|_c|V|X|f|[Cc]ol(?:umn)?[_ ]?)([0-9]{1,4})")
 _MAYBE_OP = re.compile("action|event|type|eventtype|change|kind")
 _REMOVAL = re.compile("-$|remove|delete|unfollow|unfriend|unlink", re.IGNORECASE)
 REMOVAL_WORDS: tuple[str, ...] = ("remove", "delete", "del", "unfollow", "unfriend", "unlink")
@@ -61,19 +63,26 @@ _OPERATION_WORDS = {word for word in OPERATIONS if not word[-1].isdigit() and wo
 _OPERATION_WORDS |= {"created", "follow", "unfollow", "link", "unlink"}
 
 
-def plain_name(name: str) -> str:
+def normalized_name(name: str) -> str:
+    """Return the name in lower case, with only its letters and digits: "From ID" is "fromid"."""
     return re.sub(r"[\W_]", "", _NEO4J_DETAIL.sub(_neo4j_role, name).lower())
 
 
 def _neo4j_role(match: re.Match[str]) -> str:
-    """Of "a:START_ID(P)" only the role counts, and of "weight:float" or "r.weight" the name."""
+    """Return what stays of a Neo4j annotation: the role in "a:START_ID(P)", and otherwise nothing.
+
+    So "weight:float" and "r.weight" both become "weight".
+    """
     return match[1] or ""
 
 
-def numbered_from(header: list[str]) -> int | None:
-    """The first named column, if the names are only those that a program gives: "0,1", "V1,V2"."""
+def first_generated_name(header: list[str]) -> int | None:
+    """If a program made up the header, as in "0,1" or "V1,V2", return where its names begin.
+
+    That is column 1 after a data frame's unnamed index, or else 0. Return None for other headers.
+    """
     first = int(header[:1] == [""])  # a data frame's index
-    names = [match for name in header[first:] if (match := _NUMBERED.fullmatch(name))]
+    names = [match for name in header[first:] if (match := _GENERATED_NAME.fullmatch(name))]
     if len(names) < max(2, len(header) - first) or len({name[1] for name in names}) > 1:
         return None
     start = 0 if names[0][1] in ("", "_c", "f") else int(names[0][2])
@@ -81,86 +90,110 @@ def numbered_from(header: list[str]) -> int | None:
     return first if is_series and start <= 1 else None
 
 
-def is_numbered(cell: str, like: str) -> bool:
-    own, other = _NUMBERED.fullmatch(cell), _NUMBERED.fullmatch(like)
-    return bool(own and other and own[1] == other[1])
+def has_same_stem(cell: str, like: str) -> bool:
+    """Whether both look like generated names that differ only in number, as "V7" and "V1" do."""
+    one, other = _GENERATED_NAME.fullmatch(cell), _GENERATED_NAME.fullmatch(like)
+    return bool(one and other and one[1] == other[1])
 
 
-def may_tell_of_removals(name: str, values: list[str]) -> bool:
-    """Whether a column that has no role, and shows no removal yet, may show one later."""
-    only_operations = all(it.lower() in _OPERATION_WORDS for it in values) and bool(values)
-    return only_operations or bool(_MAYBE_OP.fullmatch(plain_name(name)))
+def may_mark_removals(name: str, values: list[str]) -> bool:
+    """Whether a column that has no role, and no removal so far, may hold one in a later row.
+
+    It may if it has a name like "action", or holds only words like "add".
+    """
+    only_operations = all(value.lower() in _OPERATION_WORDS for value in values) and bool(values)
+    return only_operations or bool(_MAYBE_OP.fullmatch(normalized_name(name)))
 
 
 def is_removal(value: str) -> bool | None:
-    """In such a column. None for a word that only may be one."""
+    """Whether a value says "remove". None if it only begins so, as "deleted_user" does."""
     if value.lower() in REMOVAL_WORDS:
         return True
     return None if _REMOVAL.match(value) else False
 
 
-def field_of(role: str) -> str:
+def field_for_role(role: str) -> str:
+    """Return the field of a JSON event that corresponds to this role of a column."""
     return "ts" if role == "time" else role
 
 
-def is_known(name: str) -> bool:
-    return any(named(role, [name]) for role in _NAMES)
+def names_a_role(name: str) -> bool:
+    return any(names_matching(role, [name]) for role in _NAMES)
 
 
 def may_name_an_end(name: str) -> bool:
+    """Whether this is a general word for a node, such as "friend" or "paper_id"."""
     is_property = re.fullmatch(r"\w+\.(name|id)", name)  # as a Cypher query names its columns
-    return bool(is_property or _ANY_END.fullmatch(plain_name(name))) or name.lower().endswith(
+    return bool(is_property or _ANY_END.fullmatch(normalized_name(name))) or name.lower().endswith(
         ("_id", " id")
     )
 
 
 def two_kinds(source: str, target: str) -> tuple[str, str] | None:
-    """What these two columns hold, if their names are of different kinds: "userId", "movieId"."""
-    one, other = (_KIND.fullmatch(plain_name(name)) for name in (source, target))
+    """Return the kinds of node that two columns name, such as ("user", "movie"), if they differ."""
+    one, other = (_KIND.fullmatch(normalized_name(name)) for name in (source, target))
     if not (one and other) or (one[1] and other[1]):  # two words for people may be one kind
         return None
     kinds = one[1] or one[2], other[1] or other[2]
     return kinds if kinds[0] != kinds[1] else None
 
 
-def named(role: str, names: Iterable[str]) -> list[str]:
-    """The names that most surely stand for this role."""
+def names_matching(role: str, names: Iterable[str]) -> list[str]:
+    """Return the names that match the first of the role's patterns that any name matches."""
     for pattern in _NAMES[role]:
-        if found := [name for name in names if re.fullmatch(pattern, plain_name(name))]:
+        if found := [name for name in names if re.fullmatch(pattern, normalized_name(name))]:
             return found
     return [name for name in names if name.lower().startswith(_PREFIXES.get(role, ()))]
 
 
-def chosen_name(
+def name_for_role(
     role: str, names: list[str], values: Callable[[str], list[str]], fields: FieldMap
 ) -> str | None:
-    """The one name that has this role, going by the first values under each name too."""
-    found = named(role, names)
+    """Return the one name that has this role, or None. Raise InputError if several could.
+
+    `values` gives the first values under a name. They decide where the name alone does not.
+    """
+    found = names_matching(role, names)
     if role == "op" and not found:
-        found = [name for name in names if _tells_of_removals(name, values(name), fields)]
-    elif role in ("weight", "time") and not _is_sure(role, found, fields):
+        found = [name for name in names if _marks_removals(name, values(name), fields)]
+    elif role in ("weight", "time") and not _name_is_enough(role, found, fields):
         found = [name for name in found if _are_mostly_values(values(name))]
     if len(found) > 1:
         raise InputError(
-            f"both {shown(found[0])} and {shown(found[1])} could be the {role};"
-            f" say which with --field {field_of(role)}=NAME"
+            f"both {shown(found[0])} and {shown(found[1])} could be the {role}; say which with ",
+            Option("field", {field_for_role(role): "NAME"}, of="read"),
         )
     return found[0] if found else None
 
 
-def _is_sure(role: str, found: list[str], fields: FieldMap) -> bool:
+def _name_is_enough(role: str, found: list[str], fields: FieldMap) -> bool:
+    """Whether these names have the role whatever their values are."""
     if role == "time" and fields.time_format:
         return True
-    return all(re.fullmatch(_NAMES[role][0], plain_name(name)) for name in found)
+    return all(re.fullmatch(_NAMES[role][0], normalized_name(name)) for name in found)
 
 
 def _are_mostly_values(cells: list[str]) -> bool:
+    """Whether at least half of the cells are numbers or dates."""
     return 2 * sum(map(is_value, cells)) >= len(cells)
 
 
-def _tells_of_removals(name: str, values: list[str], fields: FieldMap) -> bool:
-    """Removals must not be read as additions because their column has another name."""
-    if not _MAYBE_OP.fullmatch(plain_name(name)):
+def _marks_removals(name: str, values: list[str], fields: FieldMap) -> bool:
+    """Whether a column with a name like "action" holds a removal, or a word that the user gave.
+
+    Such a column becomes the op. Otherwise its removals would be read as additions.
+    """
+    if not _MAYBE_OP.fullmatch(normalized_name(name)):
         return False
     given = set(map(str.lower, (*fields.remove_when, *fields.add_when)))
     return any(value.lower() in given or _REMOVAL.match(value) for value in set(values))
+
+
+def find_in_header(wanted: Sequence[str], header: list[str]) -> list[str]:
+    """Return the wanted names that the header has, ignoring case, as the header spells them."""
+    lowered = {name.lower(): name for name in reversed(header)}
+    return [
+        name if name in header else lowered[name.lower()]
+        for name in wanted
+        if name.lower() in lowered
+    ]

@@ -1,4 +1,4 @@
-"""Pajek's networks: `*Vertices`, and then sections of edges, lists of neighbours or a matrix."""
+"""Reading Pajek networks: `*Vertices`, then sections of edges, lists of neighbours or a matrix."""
 
 import re
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from stream_comm.support.errors import InputError
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _SECTIONS = ("network", "vertices", "edges", "arcs", "edgeslist", "arcslist", "matrix")
-_OF_A_PROJECT = ("partition", "vector", "cluster", "permutation", "hierarchy")
+_PROJECT_SECTIONS = ("partition", "vector", "cluster", "permutation", "hierarchy")
 
 
 def read_pajek(text: Text, options: ReadOptions) -> Reading:
@@ -20,13 +20,14 @@ def read_pajek(text: Text, options: ReadOptions) -> Reading:
 
 
 def _elements(text: Text) -> Iterator[Element]:
+    """Yield the nodes and edges of the file's first network."""
     section, row, has_nodes = "", 0, False
     for number, line in numbered_lines(text, comment="%"):
-        first, *rest = words = [quoted or plain for quoted, plain in _WORD.findall(line)]
+        first, *rest = words = [quoted or unquoted for quoted, unquoted in _WORD.findall(line)]
         if line.startswith("*"):
             section, row = first[1:].lower(), 0
-            if section in _OF_A_PROJECT:
-                return  # which follow the network, and list its vertices again
+            if section in _PROJECT_SECTIONS:
+                return  # these sections follow the network, and list its vertices again
             if section not in _SECTIONS or (section == "vertices" and has_nodes):
                 raise InputError(f"{text.name}, line {number}: {shown(line)} is not read here")
             has_nodes |= section == "vertices"

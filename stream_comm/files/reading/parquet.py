@@ -1,4 +1,4 @@
-"""Parquet files."""
+"""Reading Parquet files, in batches that stay small however well the file is compressed."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,14 +11,14 @@ from stream_comm.events.limits import MAX_ID_BYTES
 from stream_comm.events.options import ReadOptions
 from stream_comm.files.reading.arrow import (
     CHUNK_ROWS,
-    chunk_of,
-    layout_of,
+    chunk_from_arrow,
+    layout_from_arrow,
     rows_at_once,
     text_bytes,
 )
 from stream_comm.files.reading.chunk import Chunk, Reading
-from stream_comm.files.reading.dialect import SAMPLE_ROWS
 from stream_comm.files.reading.edges import Layout
+from stream_comm.files.reading.sample import SAMPLE_ROWS
 from stream_comm.files.reading.stream import (
     FREE_UNPACKED_BYTES,
     MAX_UNPACKED_RATIO,
@@ -27,80 +27,95 @@ from stream_comm.files.reading.stream import (
 from stream_comm.support.errors import InputError
 
 _SAMPLE_BYTES = 1 << 20
-_ROWS_OF_UNKNOWN_LENGTH = 500
+_ROWS_OF_UNKNOWN_LENGTH = 500  # in a batch, where nothing bounds the length of a value
 
 
 def read_parquet(file: InputFile, options: ReadOptions) -> Reading:
     if file.size is None:
         raise InputError(f"{file.name}: Parquet is read from its end, so it cannot be a pipe")
-    with _naming(file.name):
+    with _as_input_errors(file.name):
         parquet = pyarrow.parquet.ParquetFile(file.path)
         groups = map(parquet.metadata.row_group, range(parquet.num_row_groups))
         _check_ratio(file, sum(group.total_byte_size for group in groups))
-        layout, how = layout_of(_first_rows(file, parquet), options)
+        layout, how = layout_from_arrow(_first_rows(file, parquet), options)
     return Reading(f"Parquet; {how}", _chunks(file, parquet, layout))
 
 
 def _first_rows(file: InputFile, parquet: Any) -> Any:
-    """A record batch of the first rows. Lists are not read: each could unpack to any length."""
+    """Return the first rows as a record batch. Nested columns are null: they could be any size."""
     schema = parquet.schema_arrow
-    flat = [it.name for it in schema if not pyarrow.types.is_nested(it.type)]
+    flat = [field.name for field in schema if not pyarrow.types.is_nested(field.type)]
     batches, count = [], 0
     for rows in _batches(file, parquet, flat, SAMPLE_ROWS):
         batches.append(rows)
         count += len(rows)
-        if count >= SAMPLE_ROWS or sum(it.nbytes for it in batches) > _SAMPLE_BYTES:
+        if count >= SAMPLE_ROWS or sum(batch.nbytes for batch in batches) > _SAMPLE_BYTES:
             break
     if not count:
         return pyarrow.RecordBatch.from_pylist([], schema)
     read = pyarrow.Table.from_batches(batches).combine_chunks().to_batches()[0]
-    columns = [read[it.name] if it.name in flat else pyarrow.nulls(count, it.type) for it in schema]
+    columns = [
+        read[field.name] if field.name in flat else pyarrow.nulls(count, field.type)
+        for field in schema
+    ]
     return pyarrow.RecordBatch.from_arrays(columns, schema=schema)
 
 
 def _chunks(file: InputFile, parquet: Any, layout: Layout) -> Iterator[Chunk]:
+    """Yield the file's events, and keep `file.bytes_read` in step with the rows read."""
     names = {column: parquet.schema_arrow.names[column] for column in sorted(layout.columns())}
     done = excess = 0
-    with _naming(file.name), parquet:
+    with _as_input_errors(file.name), parquet:
         for rows in _batches(file, parquet, [*names.values()], CHUNK_ROWS):
             # Ids of any valid length may repeat without limit, so only what is beyond that counts.
-            excess += sum(max(0, text_bytes(it) - MAX_ID_BYTES * len(it)) for it in rows.columns)
+            excess += sum(
+                max(0, text_bytes(array) - MAX_ID_BYTES * len(rows)) for array in rows.columns
+            )
             _check_ratio(file, excess)
             columns = {at: rows[name] for at, name in names.items()}
-            yield chunk_of(columns, layout, f"{file.name}, row", done + 1, file.doubts)
+            yield chunk_from_arrow(columns, layout, f"{file.name}, row", done + 1, file.warnings)
             done += len(rows)
-            file.done = (file.size or 0) * done // max(parquet.metadata.num_rows, done, 1)
+            file.bytes_read = (file.size or 0) * done // max(parquet.metadata.num_rows, done, 1)
 
 
-def _batches(file: InputFile, parquet: Any, names: list[str], most_rows: int) -> Iterator[Any]:
-    """These columns in record batches, each small in memory however well the file packs them."""
+def _batches(file: InputFile, parquet: Any, names: list[str], max_rows: int) -> Iterator[Any]:
+    """Yield these columns in record batches that are small in memory."""
     for group in range(parquet.num_row_groups):
-        rows = min(most_rows, _rows_at_once(file, parquet.metadata, group, names))
+        rows = min(max_rows, _safe_batch_rows(file, parquet.metadata, group, names))
         yield from parquet.iter_batches(rows, [group], names, use_threads=False)
 
 
-def _rows_at_once(file: InputFile, metadata: Any, group: int, names: list[str]) -> int:
+def _safe_batch_rows(file: InputFile, metadata: Any, group: int, names: list[str]) -> int:
+    """Return how many rows of this row group to unpack at a time, given its longest texts."""
     stored = map(metadata.row_group(group).column, range(metadata.num_columns))
-    texts = [it for it in stored if it.path_in_schema in names and "BYTE" in it.physical_type]
+    texts = [
+        column
+        for column in stored
+        if column.path_in_schema in names and "BYTE" in column.physical_type
+    ]
     # Such a value may repeat the one before it, and nothing says beforehand how long that is.
-    if any("DELTA_BYTE_ARRAY" in it.encodings for it in texts):
+    if any("DELTA_BYTE_ARRAY" in column.encodings for column in texts):
         return _ROWS_OF_UNKNOWN_LENGTH
-    coded = [it.path_in_schema for it in texts if it.has_dictionary_page]
-    with pyarrow.parquet.ParquetFile(file.path, metadata=metadata, read_dictionary=coded) as probe:
-        first_row = next(probe.iter_batches(1, [group], coded, use_threads=False), None)
+    with_dictionary = [column.path_in_schema for column in texts if column.has_dictionary_page]
+    with pyarrow.parquet.ParquetFile(
+        file.path, metadata=metadata, read_dictionary=with_dictionary
+    ) as probe:
+        first_row = next(probe.iter_batches(1, [group], with_dictionary, use_threads=False), None)
     return rows_at_once(first_row.columns if first_row else [])
 
 
 def _check_ratio(file: InputFile, unpacked: int) -> None:
+    """Refuse a file that unpacks to far more than its size."""
     if unpacked > FREE_UNPACKED_BYTES + MAX_UNPACKED_RATIO * (file.size or 0):
         raise InputError(f"it unpacks to more than {MAX_UNPACKED_RATIO} times its size")
 
 
 @contextmanager
-def _naming(name: str) -> Iterator[None]:
+def _as_input_errors(name: str) -> Iterator[None]:
+    """Turn any failure to read the file into an InputError that names it."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise InputError(f"{name}: ", error.message) from None
     except (pyarrow.ArrowException, OSError, KeyError, ValueError) as error:
         raise InputError(f"{name} cannot be read as Parquet: {str(error)[:200]}") from None

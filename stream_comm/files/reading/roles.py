@@ -1,7 +1,25 @@
-"""Which column of an edge list is which: from the user's word, the header, or the values."""
+"""Deciding the role of each column of an edge list: source, target, weight, time or op.
+
+The first of these that applies decides: the user's `columns`, the names in the header, and the
+values in the first rows. With a header, the order of the columns does not matter:
+
+>>> find_roles(["when", "to", "from", "count"], [["x", "bo", "ann", "3"]], ReadOptions())
+{'source': 2, 'target': 1, 'weight': 3}
+
+With no header, the source and the target stand side by side. An op and then a time may come
+before them. After them, ordinary numbers are the weight, and dates or epoch times are the time:
+
+>>> find_roles(None, [["+", "ann", "bo", "2.5", "1700000000"]], ReadOptions())
+{'op': 0, 'source': 1, 'target': 2, 'weight': 3, 'time': 4}
+
+A wrong guess would give a wrong graph and no error. So a table that can be read in two ways, such
+as "ann bo 3 4", is refused with the `columns` that we think most likely.
+
+One clue is used throughout: sources and targets are drawn from the same nodes, so their two
+columns share many values. `_overlap` measures that.
+"""
 
 import re
-from collections.abc import Sequence
 from typing import NoReturn
 
 import numpy as np
@@ -9,7 +27,6 @@ import numpy as np
 from stream_comm.events.options import COLUMN_ROLES, OPERATIONS, SKIP, FieldMap, ReadOptions
 from stream_comm.events.values import shown
 from stream_comm.files.reading import names
-from stream_comm.files.reading.dialect import HeaderTests, Row, column_of, usual_width
 from stream_comm.files.reading.literals import (
     as_number,
     is_clock,
@@ -17,201 +34,185 @@ from stream_comm.files.reading.literals import (
     is_epoch,
     is_value,
 )
+from stream_comm.files.reading.sample import Row, filled_cells, usual_width
 from stream_comm.support.errors import InputError
+from stream_comm.support.wording import Option
 
 # From a role to its column. Beside the roles that a user can give there is "clock", for a time
 # of day that has a column of its own next to the date.
 Roles = dict[str, int]
 
 _ROLE_OF_KIND = {"number": "weight", "epoch": "time", "date": "time"}
+# An *end* is the source or the target. These names decide when no others do.
 _END_LETTERS = ("u", "v", "i", "j")
 _NEVER_AN_END = re.compile("|id|index|key|type|label|unnamed0")
 
 
 def find_roles(header: Row | None, rows: list[Row], options: ReadOptions) -> Roles:
+    """Return the column of each role. Raise InputError if that is not clear."""
     if options.columns is not None:
         roles = {role: column for column, role in enumerate(options.columns) if role != SKIP}
         width = max(map(len, [header or [], *rows]))
         # Too few columns for the ends shows on each line, but a missing weight would pass as 1.
         if max(roles["source"], roles["target"]) < width <= max(roles.values()):
-            raise InputError(f"it has {width} columns, which is too few for {as_flag(roles)}")
-    elif (first := _numbered_from(header, options.fields)) is not None:
-        roles = _from_values([row[first:] for row in rows])
+            raise InputError(
+                f"it has {width} columns, which is too few for ", columns_option(roles)
+            )
+    elif (first := _first_generated_name(header, options.fields)) is not None:
+        roles = _roles_from_values([row[first:] for row in rows])
         roles = {role: column + first for role, column in roles.items()}
     elif header is not None:
-        roles = _from_header(header, rows, options.fields)
+        roles = _roles_from_header(header, rows, options.fields)
     elif any(options.fields.paths.values()):
-        raise InputError("there is no header with the names that --field gives; use --columns")
+        raise InputError(
+            "there is no header with the names that ",
+            Option("field", of="read"),
+            " gives; use ",
+            Option("columns", of="read"),
+        )
     else:
-        roles = _from_values(rows)
+        roles = _roles_from_values(rows)
     if options.fields.remove_when and "op" not in roles and rows:
-        raise InputError("--remove-when needs a column; name it with --field op=NAME or --columns")
+        raise InputError(
+            Option("remove_when", of="read"),
+            " needs a column; name it with ",
+            Option("field", {"op": "NAME"}, of="read"),
+            " or ",
+            Option("columns", of="read"),
+        )
     return roles
 
 
-def as_flag(roles: Roles) -> str:
+def columns_option(roles: Roles) -> Option:
+    """Return the `columns` option with which a user would ask for these roles."""
     by_column = {column: role for role, column in roles.items() if role in COLUMN_ROLES}
-    return "--columns " + ",".join(by_column.get(c, SKIP) for c in range(max(by_column) + 1))
+    in_order = (by_column.get(column, SKIP) for column in range(max(by_column) + 1))
+    return Option("columns", ",".join(in_order), of="read")
 
 
-def header_tests(options: ReadOptions) -> HeaderTests:
-    def names_columns(row: Row, below: list[Row]) -> bool:
-        fields, paths = options.fields, options.fields.paths
-        if (first := names.numbered_from(row)) is not None and below:
-            ends = (cell for other in below[:100] for cell in other[first : first + 2])
-            if first or not any(names.is_numbered(cell, like=row[0]) for cell in ends):
-                return True
-        source, target = (
-            _called(fields.all_paths(role), row) if role in paths else names.named(role, row)
-            for role in ("source", "target")
-        )
-        if source and target:
-            return not _is_one_of_a_series(source[0], [other for other in below if other != row])
-        has_other_role = any(names.named(role, row) for role in ("weight", "time", "op"))
-        return has_other_role and len(row) > 2 and stands_out(row, below)
-
-    def stands_out_where_used(row: Row, below: list[Row]) -> bool:
-        roles = options.columns or ("",) * len(row)
-        used = [column for column, role in enumerate(roles[: len(row)]) if role != SKIP]
-        return stands_out(_picked(row, used), [_picked(other, used) for other in below])
-
-    return HeaderTests(names_columns, stands_out_where_used)
-
-
-def stands_out(row: Row, below: list[Row]) -> bool:
-    """Whether no node goes by these words, and they are above numbers or are words for nodes."""
-    if len(row) < 2 or not below or any(map(is_value, row)):
-        return False
-    if set(filter(None, row)) & {cell for other in below if other != row for cell in other}:
-        return False
-    columns = [column_of(below[:100], column) for column in range(len(row))]
-    valued = sum(bool(cells) and sum(map(is_value, cells)) > 0.9 * len(cells) for cells in columns)
-    if valued >= 2 or (valued and any(map(names.is_known, row))):
-        return True
-    cells_below = [cell for cells in columns for cell in cells]
-    if row[:2] == ["u", "v"]:
-        return all(len(cell) > 1 for cells in columns[:2] for cell in cells)
-    ends, ends_below = (sum(map(names.may_name_an_end, cells)) for cells in (row, cells_below))
-    return ends >= 2 and not ends_below
-
-
-def _is_one_of_a_series(name: str, below: list[Row]) -> bool:
-    """A "node1" above "node2" and "node3" is a node like those."""
-    if not name.lower().endswith(("1", "a")):
-        return False
-    sibling = re.compile(re.escape(name[:-1]) + r"(\d+|[A-Za-z])")
-    return any(sibling.fullmatch(cell) for row in below for cell in row)
-
-
-def _picked(row: Row, columns: list[int]) -> Row:
-    return [row[column] if column < len(row) else "" for column in columns]
-
-
-def _called(wanted: Sequence[str], header: Row) -> list[str]:
-    """Those of these names that the header has, in any case."""
-    lowered = {name.lower(): name for name in reversed(header)}
-    return [it if it in header else lowered[it.lower()] for it in wanted if it.lower() in lowered]
-
-
-def _numbered_from(header: Row | None, fields: FieldMap) -> int | None:
-    return None if header is None or any(fields.paths.values()) else names.numbered_from(header)
+def _first_generated_name(header: Row | None, fields: FieldMap) -> int | None:
+    """Return the first data column under a header like "V1,V2", unless the user named columns."""
+    return (
+        None if header is None or any(fields.paths.values()) else names.first_generated_name(header)
+    )
 
 
 def fallback_columns(header: Row | None, fields: FieldMap) -> dict[str, list[int]]:
-    """For each role that has some, the columns to use where its own cell is empty."""
+    """For each role that the user gave several columns, all but the first of them.
+
+    They are tried in turn in a row where the first column's cell is empty.
+    """
     found = {
-        role: [
-            header.index(name) for name in _called(fields.all_paths(names.field_of(role)), header)
-        ]
+        role: [header.index(name) for name in _given_names(role, header, fields)]
         for role in COLUMN_ROLES
-        if header and names.field_of(role) in fields.fallbacks
+        if header and names.field_for_role(role) in fields.fallbacks
     }
     return {role: columns[1:] for role, columns in found.items() if columns[1:]}
 
 
-def other_reading(roles: Roles, rows: list[Row]) -> Roles | None:
-    """For three columns with no header, if the first may well be a time or the row's number."""
+def _given_names(role: str, header: Row, fields: FieldMap) -> list[str]:
+    """Return the names in the header that the user gave for this role, in the user's order."""
+    return names.find_in_header(fields.all_paths(names.field_for_role(role)), header)
+
+
+def alternative_roles(roles: Roles, rows: list[Row]) -> Roles | None:
+    """Return other likely roles for three numbers that were read as source, target and weight.
+
+    If the first column never falls, and the other two look like nodes, then the first may be a
+    time or the row's number. Return None if there is no such sign.
+    """
     if roles != {"source": 0, "target": 1, "weight": 2} or len(rows) < 3:
         return None
-    first, second, third = (column_of(rows, column) for column in range(3))
+    first, second, third = (filled_cells(rows, column) for column in range(3))
     numbers = [as_number(cell) for cell in first]
     if None in numbers or not all(cell.isdigit() for cell in third):
         return None
     steps = set(np.diff(np.array(numbers, float)).tolist())
     if min(steps, default=-1) < 0 or len({*third}) < 3:
         return None
-    is_numbered = steps == {1} and 2 * len({*third}) > len({*second}) > 1
-    is_numbered &= _overlap(first, second) < 0.5 and max(map(len, third)) == max(map(len, second))
-    if not is_numbered and _overlap(second, third) <= max(_overlap(first, second), 0.2):
+    counts_rows = steps == {1} and _overlap(first, second) < 0.5
+    third_is_as_varied = 2 * len({*third}) > len({*second}) > 1
+    third_is_as_long = max(map(len, third)) == max(map(len, second), default=0)
+    last_two_share_nodes = _overlap(second, third) > max(_overlap(first, second), 0.2)
+    if not (last_two_share_nodes or (counts_rows and third_is_as_varied and third_is_as_long)):
         return None
     return {"source": 1, "target": 2} | ({} if steps == {1} else {"time": 0})
 
 
-def _from_header(header: Row, rows: list[Row], fields: FieldMap) -> Roles:
-    def values(name: str) -> list[str]:
-        return column_of(rows, header.index(name))
+def _roles_from_header(header: Row, rows: list[Row], fields: FieldMap) -> Roles:
+    """Find the roles by the names that the user gave, or else by the usual names."""
 
-    roles, claimed = {}, {it.lower() for name in fields.paths for it in fields.all_paths(name)}
-    unclaimed = [n for n in header if n.lower() not in claimed]
+    def values(name: str) -> list[str]:
+        return filled_cells(rows, header.index(name))
+
+    roles = {}
+    claimed = {path.lower() for field in fields.paths for path in fields.all_paths(field)}
+    unclaimed = [name for name in header if name.lower() not in claimed]
     for role in COLUMN_ROLES:
-        path = fields.paths.get(names.field_of(role))
-        name = names.chosen_name(role, unclaimed, values, fields) if path is None else None
-        if path and not (
-            name := next(iter(_called(fields.all_paths(names.field_of(role)), header)), None)
-        ):
+        path = fields.paths.get(names.field_for_role(role))  # "" says that no column has the role
+        name = names.name_for_role(role, unclaimed, values, fields) if path is None else None
+        if path and not (name := next(iter(_given_names(role, header, fields)), None)):
             raise InputError(f"there is no column {shown(path)} among {shown(header)}")
         if name:
             roles[role] = header.index(name)
     if "time" in roles:
-        dates, clocks = (column_of(rows[:100], roles["time"] + step) for step in (0, 1))
+        dates, clocks = (filled_cells(rows[:100], roles["time"] + step) for step in (0, 1))
         if clocks and all(map(is_clock, clocks)) and not any(":" in date for date in dates):
             roles["clock"] = roles["time"] + 1
+    return roles | _ends_by_elimination(header, roles)
 
+
+def _ends_by_elimination(header: Row, roles: Roles) -> Roles:
+    """Give the source and target, where still unknown, to the only columns that could hold them."""
     missing = [role for role in ("source", "target") if role not in roles]
     free = [column for column in range(len(header)) if column not in roles.values()]
     guesses = (
         free,
         [column for column in free if header[column].lower() in _END_LETTERS],
-        [c for c in free if not _NEVER_AN_END.fullmatch(names.plain_name(header[c]))],
+        [at for at in free if not _NEVER_AN_END.fullmatch(names.normalized_name(header[at]))],
     )
     ends = next((guess for guess in guesses if len(guess) == len(missing)), [])
     if len(ends) < len(missing):
         raise InputError(
             f"cannot tell the {' and '.join(missing)} among the columns {shown(header)};"
-            f" say which with --columns, or with --field {missing[0]}=NAME"
+            " say which with ",
+            Option("columns", of="read"),
+            ", or with ",
+            Option("field", {missing[0]: "NAME"}, of="read"),
         )
-    return roles | dict(zip(missing, ends, strict=True))
+    return dict(zip(missing, ends, strict=True))
 
 
-def _from_values(rows: list[Row]) -> Roles:
+def _roles_from_values(rows: list[Row]) -> Roles:
+    """Find the roles from what the columns hold, in a table with no useful header."""
     width = usual_width(rows)
     # A weight may be left out of most rows.
-    wider = [row for row in rows if len(row) == 3]
-    if width == 2 and wider and all(is_value(row[2]) for row in wider):
+    three_wide = [row for row in rows if len(row) == 3]
+    if width == 2 and three_wide and all(is_value(row[2]) for row in three_wide):
         width = 3
     if width <= 2:
         return {"source": 0, "target": 1}
-    columns = [column_of(rows, column) for column in range(width)]
-    kinds = list(map(_kind, columns))
+    columns = [filled_cells(rows, column) for column in range(width)]
+    kinds = list(map(_kind_of_values, columns))
     roles: Roles = {"op": 0} if kinds[0] == "op" else {}
     first = len(roles)
     if width - first > 2 and _starts_with_no_node(columns[first:], kinds[first:]):
-        later = {"source": first + 1, "target": first + 2}
+        ends_after_first = {"source": first + 1, "target": first + 2}
         if kinds[first] not in ("date", "epoch"):
-            _refuse(rows, width, roles | later)
+            _refuse_as_ambiguous(rows, width, roles | ends_after_first)
         roles["time"] = first
-        if kinds[first] == "epoch" and not _hold_nodes(*columns[first + 1 : first + 3]):
-            _refuse(rows, width, roles | later)
-    first = len(roles)
-    roles |= {"source": first, "target": first + 1}
-    for column in range(first + 2, width):
+        if kinds[first] == "epoch" and not _could_be_ends(*columns[first + 1 : first + 3]):
+            _refuse_as_ambiguous(rows, width, roles | ends_after_first)
+    source = len(roles)  # the first column after the op and the time
+    roles |= {"source": source, "target": source + 1}
+    for column in range(source + 2, width):
         role = _ROLE_OF_KIND.get(kinds[column])
         if roles.get("time") == column - 1 and all(map(is_clock, columns[column])):
             role = "clock"
         if role is None or role in roles:
-            if column == first + 2 and _is_a_verb(*columns[first : first + 3]):
+            if column == source + 2 and _is_a_verb(*columns[source : source + 3]):
                 roles["target"] = column  # as in "Ann knows Bob"
-            _refuse(rows, width, roles)
+            _refuse_as_ambiguous(rows, width, roles)
         roles[role] = column
     return roles
 
@@ -225,30 +226,38 @@ def _starts_with_no_node(columns: list[list[str]], kinds: list[str]) -> bool:
     return is_seldom_a_target and len({*third}) >= 10 and _overlap(second, third) > 0.4
 
 
-def _hold_nodes(left: list[str], right: list[str]) -> bool:
-    return _kind(right) == "text" or _overlap(left, right) > 0.2
+def _could_be_ends(left: list[str], right: list[str]) -> bool:
+    """Whether two columns could be source and target: the second is text, or they overlap."""
+    return _kind_of_values(right) == "text" or _overlap(left, right) > 0.2
 
 
 def _is_a_verb(before: list[str], cells: list[str], after: list[str]) -> bool:
+    """Whether the middle one of three columns is a relation, as in "Ann knows Bob"."""
     return _overlap(before, after) > _overlap(before, cells)
 
 
 def _overlap(left: list[str], right: list[str]) -> float:
+    """Return the Jaccard similarity of the two columns' sets of values."""
     return len({*left} & {*right}) / max(len({*left, *right}), 1)
 
 
-def _refuse(rows: list[Row], width: int, likely: Roles) -> NoReturn:
+def _refuse_as_ambiguous(rows: list[Row], width: int, likely: Roles) -> NoReturn:
     example = next(row for row in rows if len(row) == width)
     raise InputError(
         f"there is no header, and the {width} columns of {shown(example)} can be read in more than"
-        f" one way; name them, as in {as_flag(likely)}"
+        " one way; name them, as in ",
+        columns_option(likely),
     )
 
 
-def _kind(cells: list[str]) -> str:
-    """What most of these cells are. A few bad lines must not change it."""
+def _kind_of_values(cells: list[str]) -> str:
+    """Return what most cells are: "op", "date", "text", "epoch", "number" or "mixed".
+
+    "mixed" is for numbers of which about half could be epoch times. A few bad lines do not
+    change the answer.
+    """
     cells = cells[:500]
-    operations = [c for c in cells if c.lower() in OPERATIONS and as_number(c) is None]
+    operations = [cell for cell in cells if cell.lower() in OPERATIONS and as_number(cell) is None]
     if 2 * len(operations) > len(cells):
         return "op"
     if 2 * sum(map(is_date, cells)) >= len(cells) > 0:
@@ -256,5 +265,5 @@ def _kind(cells: list[str]) -> str:
     numbers = [cell for cell in cells if as_number(cell) is not None]
     if not numbers or 2 * len(numbers) < len(cells):
         return "text"
-    epochs = sum(map(is_epoch, numbers)) / len(numbers)
-    return "epoch" if epochs > 0.6 else "number" if epochs < 0.4 else "mixed"
+    epoch_share = sum(map(is_epoch, numbers)) / len(numbers)
+    return "epoch" if epoch_share > 0.6 else "number" if epoch_share < 0.4 else "mixed"

@@ -1,4 +1,4 @@
-"""A file or a pipe as a stream of bytes, unpacked if it is compressed."""
+"""Reading a file or a pipe as a stream of bytes, unpacked if it is compressed."""
 
 import bz2
 import gzip
@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from stream_comm.files.reading import archive
-from stream_comm.files.reading.doubts import Doubts
+from stream_comm.files.reading.file_warnings import FileWarnings
 from stream_comm.support.errors import InputError
 
 # A compressed file may unpack to this much, plus so many bytes for each of its own.
@@ -32,7 +32,10 @@ _PACKED_SUFFIX = re.compile(r"\.(gz|bz2|xz|zst|zstd)$")
 
 
 class InputFile(io.RawIOBase):
-    """One input. It is opened at the first read, so that any number can wait their turn."""
+    """A file, a pipe or standard input.
+
+    It is opened at the first read, so that any number of them can wait their turn.
+    """
 
     def __init__(self, path: Path | str, quiet: bool = False) -> None:
         self._file: Any = None
@@ -41,43 +44,46 @@ class InputFile(io.RawIOBase):
         self.name = "standard input" if self.path is None else str(path)
         self.size = None if self.path is None else _size_of(self.path)  # None for a pipe
         self.suffix = Path(_PACKED_SUFFIX.sub("", self.name.lower())).suffix
-        self.doubts = Doubts(self.name, quiet)
-        self.note = ""  # on how it is unpacked, where that is not plain
-        self.done = 0
-        self.is_waiting = False  # for a pipe's writer
+        self.warnings = FileWarnings(self.name, quiet)
+        self.note = ""  # for the user: what is read, if it is a zip file
+        self.bytes_read = 0  # of the file as it is stored, to show progress
+        self.is_waiting = False  # whether a read is blocked until a pipe's writer sends more
 
     def blocks(self) -> Iterator[bytes]:
-        """The unpacked content, in pieces that end anywhere."""
+        """Yield the unpacked content, in pieces that may end in the middle of a line."""
         if self.head().startswith(archive.MAGIC):
             yield from self._unzipped()
             return
-        unpack = next((way for magic, way in _UNPACKERS if re.match(magic, self.head())), None)
+        unpack = next(
+            (opener for magic, opener in _UNPACKERS if re.match(magic, self.head())), None
+        )
         unpacked = 0
         try:
             stream = unpack(self) if unpack else self
             while block := stream.read(BLOCK_BYTES):
                 unpacked += len(block)
-                self._check_ratio(unpacked, self.done)
+                self._check_ratio(unpacked, self.bytes_read)
                 yield block
         except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
             fault = "is damaged or cut short" if unpack else "cannot be read"
             raise InputError(f"{self.name} {fault}: {error}") from None
 
     def head(self) -> bytes:
-        """The first bytes, which are still to be read."""
+        """Return the first few bytes without consuming them. This opens the file."""
         if self._file is None:
             try:
                 self.is_waiting = self.size is None  # opening a named pipe waits for its writer
                 self._file = self._open()
-                self._peeked = self._gather(BLOCK_BYTES)
+                self._peeked = self._read_available(BLOCK_BYTES)
             except OSError as error:
                 raise InputError(f"{self.name}: {error.strerror}") from None
         return self._peeked[:_MAGIC_BYTES]
 
     def read(self, size: int = BLOCK_BYTES) -> bytes:
+        """Return the next bytes as they are stored. Call `head` first."""
         data, self._peeked = self._peeked[:size], self._peeked[size:]
-        data = data or self._gather(size)
-        self.done += len(data)
+        data = data or self._read_available(size)
+        self.bytes_read += len(data)
         return data
 
     def readable(self) -> bool:
@@ -99,10 +105,11 @@ class InputFile(io.RawIOBase):
         for block in blocks:
             unpacked += len(block)
             self._check_ratio(unpacked, self.size)  # a sheet can repeat one long text
-            self.done = self.size * unpacked // max(size, unpacked)
+            self.bytes_read = self.size * unpacked // max(size, unpacked)
             yield block
 
     def _check_ratio(self, unpacked: int, packed: int) -> None:
+        """Refuse a file that unpacks to far more than its size."""
         if unpacked > FREE_UNPACKED_BYTES + MAX_UNPACKED_RATIO * packed:
             raise InputError(
                 f"{self.name} unpacks to more than {MAX_UNPACKED_RATIO} times its size;"
@@ -117,8 +124,8 @@ class InputFile(io.RawIOBase):
         # A thread that waits inside a buffered reader would hold its lock at exit.
         return getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
 
-    def _gather(self, size: int) -> bytes:
-        """Up to `size` bytes: fewer only at the end, or when a pipe has no more for now."""
+    def _read_available(self, size: int) -> bytes:
+        """Read up to `size` bytes: fewer only at the end, or when a pipe has no more for now."""
         self.is_waiting = self.size is None
         pieces = [self._file.read(size)]
         deadline = time.monotonic() + _GATHER_SECONDS
@@ -130,12 +137,14 @@ class InputFile(io.RawIOBase):
         return b"".join(pieces)
 
     def _has_more(self, deadline: float) -> bool:
+        """Wait until there is more to read or the deadline passes. Return whether there is more."""
         seconds = deadline - time.monotonic()
         can_select = os.name == "posix" and isinstance(self._file, io.FileIO)
         return can_select and seconds > 0 and bool(select.select([self._file], [], [], seconds)[0])
 
 
 def _size_of(path: Path) -> int | None:
+    """Return the size of a regular file, or None for a pipe. Refuse a folder or a missing file."""
     try:
         status = path.stat()
     except OSError as error:

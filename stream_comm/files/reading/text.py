@@ -1,4 +1,4 @@
-"""A stream of bytes as blocks of whole lines, in UTF-8 and with Unix line ends."""
+"""Turning a stream of bytes into blocks of whole lines, in UTF-8 and with Unix line ends."""
 
 import codecs
 import re
@@ -8,11 +8,12 @@ from typing import NamedTuple, cast
 
 from stream_comm.events.limits import MAX_MESSAGE_BYTES
 from stream_comm.events.messages import TOO_LONG
-from stream_comm.files.reading.doubts import Doubts
+from stream_comm.files.reading.file_warnings import FileWarnings
 from stream_comm.files.reading.stream import InputFile
 from stream_comm.support.errors import InputError
+from stream_comm.support.wording import Message, Option
 
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -20,7 +21,8 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 ]
 _AS_PARQUET = "save the table as Parquet or CSV"
-_NOT_TEXT = {  # by how they start
+_SAY_ENCODING = Message("; say its ", Option("encoding", of="read"))
+_NOT_TEXT = {  # binary formats, by their first bytes
     rb"PK\x03\x04": "a workbook or a zip file that is packed again; unpack it first",
     rb"\xd0\xcf\x11\xe0": "an old workbook; save the sheet as xlsx or CSV",
     rb"PAR1\x15": "Parquet, which must be an uncompressed file of events and not a pipe",
@@ -41,7 +43,7 @@ _NOT_WESTERN = re.compile(
 _UTF8_ACCENT = re.compile(rb"[\xc3-\xc5][\x80-\xbf]")
 _CONTENT_LINE = re.compile(rb"^[ \t]*[^#%\s].*", re.MULTILINE)
 _HEADER_WORD = re.compile(rb"(?i)^(?!\s*\{).*\b(source|src|from|sep)\b")
-_MOST_SAMPLE_BYTES = 1 << 22
+_MAX_SAMPLE_BYTES = 1 << 22
 
 # Bytes that do not decode stay invalid as UTF-8, so that only their own line is rejected.
 _KEEP_INVALID = "stream-comm-keep-invalid"
@@ -49,10 +51,11 @@ codecs.register_error(_KEEP_INVALID, lambda error: ("\udcff", cast(UnicodeDecode
 
 
 class Block(NamedTuple):
-    """Some whole lines."""
+    """Consecutive whole lines of a file."""
 
     line: int  # the number of its first line
-    data: bytes  # ends with a line end; a line past the size limit is cut, but stays past it
+    # It ends with a line end. An oversized line is cut, but stays long enough to be rejected.
+    data: bytes
 
 
 class Text(NamedTuple):
@@ -62,35 +65,38 @@ class Text(NamedTuple):
     suffix: str
     encoding: str
     sample: bytes  # the first lines, from which to tell the format
-    blocks: Iterator[Block]  # all lines, those too
-    doubts: Doubts
+    blocks: Iterator[Block]  # all lines, including the sample
+    warnings: FileWarnings
 
 
 def open_text(file: InputFile, encoding: str | None, unless_utf8: bool = False) -> Text:
-    """With `unless_utf8`, the encoding was given for another file, and is only a fallback."""
+    """Detect the file's encoding, and read enough lines for a sample.
+
+    With `unless_utf8`, `encoding` was given for another file, and yields to clear signs of UTF-8.
+    """
     pieces = file.blocks()
     head = next(pieces, b"")
     if unless_utf8 and _is_beyond_ascii_in_utf8(head):
         encoding = None
-    is_guess, encoding = encoding is None, _encoding_of(head, encoding, file.name)
+    is_guess, encoding = encoding is None, _detect_encoding(head, encoding, file.name)
     pieces = chain([head], pieces)
     if is_guess and encoding == "cp1252":
-        pieces = _watched_for_utf8(pieces, file.doubts)
+        pieces = _warning_of_utf8(pieces, file.warnings)
     if encoding != "utf-8":
         pieces = _as_utf8(pieces, encoding, file.name)
     blocks = _whole_lines(_with_unix_line_ends(pieces))
     sample = b""
     for block in blocks:
         sample += block.data
-        if _shows_data(sample) or len(sample) > _MOST_SAMPLE_BYTES:
+        if _shows_data(sample) or len(sample) > _MAX_SAMPLE_BYTES:
             break
     return Text(
-        file.name, file.suffix, encoding, sample, chain([Block(1, sample)], blocks), file.doubts
+        file.name, file.suffix, encoding, sample, chain([Block(1, sample)], blocks), file.warnings
     )
 
 
 def numbered_lines(text: Text, comment: str) -> Iterator[tuple[int, str]]:
-    """Trimmed, and without the empty ones and the comments."""
+    """Yield each trimmed line with its number, skipping blank lines and comments."""
     for first, data in text.blocks:
         if len(data) > MAX_MESSAGE_BYTES:
             raise InputError(f"{text.name}, line {first}: the line is {TOO_LONG}")
@@ -100,15 +106,19 @@ def numbered_lines(text: Text, comment: str) -> Iterator[tuple[int, str]]:
 
 
 def _shows_data(sample: bytes) -> bool:
-    """Whether there is more than comments and a header. A live pipe may have little else yet."""
+    """Whether the sample has more than comments and a header. A live pipe may not, at first."""
     first = _CONTENT_LINE.search(sample)
     if first is None:
         return False
     return bool(_CONTENT_LINE.search(sample, first.end())) or not _HEADER_WORD.match(first[0])
 
 
-def _encoding_of(head: bytes, given: str | None, name: str) -> str:
-    for mark, encoding in _MARKS:
+def _detect_encoding(head: bytes, given: str | None, name: str) -> str:
+    """Return the encoding: by a byte-order mark, else the given one, else by the first bytes.
+
+    Raise InputError for a file that is not text.
+    """
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
     for magic, what in _NOT_TEXT.items():
@@ -116,7 +126,7 @@ def _encoding_of(head: bytes, given: str | None, name: str) -> str:
             raise InputError(f"{name} is {what}")
     if given:
         return codecs.lookup(given).name
-    if head.count(0) > len(head) / 4:
+    if head.count(0) > len(head) / 4:  # in UTF-16, every other byte of ASCII text is 0
         even, odd = head[::2].count(0), head[1::2].count(0)
         if min(even, odd) * 8 < max(even, odd):
             return "utf-16-le" if odd > even else "utf-16-be"
@@ -125,12 +135,13 @@ def _encoding_of(head: bytes, given: str | None, name: str) -> str:
         try:
             "a".encode(declared[1].decode())
         except (LookupError, ValueError):
-            raise InputError(f"{name} declares an unknown encoding; say its --encoding") from None
+            raise InputError(f"{name} declares an unknown encoding", _SAY_ENCODING) from None
         return codecs.lookup(declared[1].decode()).name
     return "cp1252" if _is_western_code_page(head) else "utf-8"
 
 
 def _is_beyond_ascii_in_utf8(head: bytes) -> bool:
+    """Whether the bytes are valid UTF-8 with at least one character that is not ASCII."""
     try:
         return not codecs.getincrementaldecoder("utf-8")().decode(head).isascii()
     except UnicodeDecodeError:
@@ -138,16 +149,20 @@ def _is_beyond_ascii_in_utf8(head: bytes) -> bool:
 
 
 def _is_western_code_page(head: bytes) -> bool:
+    """Whether the bytes are not UTF-8, and look like Western European text in cp1252."""
     head = head[: head.rfind(b"\n") + 1] or head
     if head.isascii() or not head.decode(errors="ignore").isascii():
         return False
     return not _NOT_WESTERN.search(head)
 
 
-def _watched_for_utf8(pieces: Iterator[bytes], doubts: Doubts) -> Iterator[bytes]:
+def _warning_of_utf8(pieces: Iterator[bytes], warnings: FileWarnings) -> Iterator[bytes]:
+    """Pass on the pieces of a file that was taken for cp1252, and warn if UTF-8 turns up."""
     for piece in pieces:
         if _UTF8_ACCENT.search(piece):
-            doubts.warn("utf-8", "it starts as cp1252 and goes on in UTF-8; save all of it in one")
+            warnings.warn(
+                "utf-8", "it starts as cp1252 and goes on in UTF-8; save all of it in one"
+            )
         yield piece
 
 
@@ -157,19 +172,20 @@ def _as_utf8(pieces: Iterator[bytes], encoding: str, name: str) -> Iterator[byte
         for piece in chain(pieces, [b""]):
             yield decoder.decode(piece, final=not piece).encode(errors="surrogatepass")
     except UnicodeError:
-        raise InputError(f"{name} is not {encoding} text; say its --encoding") from None
+        raise InputError(f"{name} is not {encoding} text", _SAY_ENCODING) from None
 
 
 def _with_unix_line_ends(pieces: Iterator[bytes]) -> Iterator[bytes]:
     after_return = False
     for piece in filter(None, pieces):
-        start = after_return and piece.startswith(b"\n")
+        is_rest_of_crlf = after_return and piece.startswith(b"\n")
         after_return = piece.endswith(b"\r")
-        piece = piece[start:]
+        piece = piece[1:] if is_rest_of_crlf else piece
         yield piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in piece else piece
 
 
 def _whole_lines(pieces: Iterator[bytes]) -> Iterator[Block]:
+    """Regroup the pieces into blocks that end at a line end. Drop the rest of an oversized line."""
     line, unfinished, is_skipping = 1, bytearray(), False
     for piece in pieces:
         if is_skipping:
@@ -177,18 +193,18 @@ def _whole_lines(pieces: Iterator[bytes]) -> Iterator[Block]:
             is_skipping = not line_end
         lines, line_end, rest = piece.rpartition(b"\n")
         if line_end:
-            yield _block(line, b"".join([unfinished, lines, line_end]))
+            yield _block_without_boms(line, b"".join([unfinished, lines, line_end]))
             line += lines.count(b"\n") + 1
             unfinished.clear()
         unfinished += rest
         if len(unfinished) > MAX_MESSAGE_BYTES + len(codecs.BOM_UTF8):
-            yield _block(line, b"".join([unfinished, b"\n"]))
+            yield _block_without_boms(line, b"".join([unfinished, b"\n"]))
             line, unfinished, is_skipping = line + 1, bytearray(), True
     if unfinished:
-        yield _block(line, b"".join([unfinished, b"\n"]))
+        yield _block_without_boms(line, b"".join([unfinished, b"\n"]))
 
 
-def _block(line: int, data: bytes) -> Block:
+def _block_without_boms(line: int, data: bytes) -> Block:
     if not data.isascii():  # files that were joined have a byte-order mark where each began
         data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
     return Block(line, data)
