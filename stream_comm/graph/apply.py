@@ -1,4 +1,4 @@
-"""What each kind of event does to the edges."""
+"""Kernels that apply a batch of events to the edges, and that measure the room it needs."""
 
 from typing import NamedTuple
 
@@ -6,36 +6,36 @@ from stream_comm.events.batch import ADDING, Kind
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.edges import (
     Edges,
-    expect_edge,
-    open_edge,
+    find_or_add_edge,
+    prefetch_edge,
     remove_edge,
     remove_side,
+    set_side_weight,
     set_weight,
     side_of,
     side_weight,
-    with_side,
 )
-from stream_comm.graph.memory import Memory, note_event, note_statement
+from stream_comm.graph.memory import Memory, note_event, note_weight_set
 from stream_comm.graph.window import Window, contribute
-from stream_comm.support.arrays import NONE, Array, Bools, Bytes, Float64s, Int32s, Int64s, Structs
+from stream_comm.support.arrays import NONE, Bools, Bytes, Float64s, Int32s, Int64s, Structs
 from stream_comm.support.compiled import kernel
 
-_AHEAD = 8  # events between asking for an edge's memory and using it
+_PREFETCH_DISTANCE = 8  # in events
 
 
 class Events(NamedTuple):
-    """A batch whose names have become node numbers, NONE where there is no such node."""
+    """A `Batch` with node numbers in place of names. An unknown node is NONE."""
 
-    kind: Bytes
-    time: Float64s
-    first_name: Int64s
-    nodes: Int32s
-    weight: Float64s
+    kind: Bytes  # for each event
+    time: Float64s  # for each event
+    first_name: Int64s  # event i has the names from first_name[i] up to first_name[i + 1]
+    nodes: Int32s  # for each name. An event's first node is the source, and the rest are targets
+    weight: Float64s  # for each name: the weight of the edge that ends there
 
 
 @kernel
 def mark_adding(kind: Bytes, first_name: Int64s, adding: Bools) -> None:
-    """Say of each name whether its event adds weight."""
+    """For each name in the batch, write into `adding` whether its event adds weight."""
     for event in range(len(kind)):
         for name in range(first_name[event], first_name[event + 1]):
             adding[name] = ADDING[kind[event]]
@@ -43,7 +43,7 @@ def mark_adding(kind: Bytes, first_name: Int64s, adding: Bools) -> None:
 
 @kernel
 def list_ends(events: Events, adding: Bools, ends: Int32s) -> int:
-    """List the ends of every edge that the batch may add. Returns how many there are."""
+    """Write both ends of every edge that the batch may add into `ends`. Return the ends' count."""
     count = 0
     for event in range(len(events.kind)):
         first = events.first_name[event]
@@ -55,26 +55,33 @@ def list_ends(events: Events, adding: Bools, ends: Int32s) -> int:
 
 
 @kernel
-def most_deltas(events: Events, graph: Adjacency) -> int:
-    """A bound on the changes of weight: each named edge comes and goes, and whole nodes go."""
-    most = 2 * len(events.nodes)
+def max_deltas(events: Events, graph: Adjacency) -> int:
+    """Return an upper bound on the number of DELTA records that the batch can cause.
+
+    Each edge that it names may be added and removed, and a node may lose all the edges that it has.
+    """
+    bound = 2 * len(events.nodes)
     for event, kind in enumerate(events.kind):
         if kind in (Kind.REMOVE_NODE, Kind.REPLACE_NEIGHBORS):
             node = events.nodes[events.first_name[event]]
-            most += 0 if node == NONE else graph.degree[node]
-    return min(most, 2 * len(events.nodes) + len(graph.neighbors))
+            bound += 0 if node == NONE else graph.degree[node]
+    return min(bound, 2 * len(events.nodes) + len(graph.neighbors))
 
 
 @kernel
 def apply_events(
     edges: Edges, window: Window, events: Events, repeats_add: bool, memory: Memory, listed: Bools
 ) -> None:
-    """`listed` is a flag for each node, all unset."""
+    """Apply the events to the edges, in order.
+
+    If `repeats_add` is false, a repeated edge replaces its weight. `listed` is scratch space: a
+    flag for each node, all false before and after.
+    """
     for event, kind in enumerate(events.kind):
-        soon = min(event + _AHEAD, len(events.kind) - 1)
+        soon = min(event + _PREFETCH_DISTANCE, len(events.kind) - 1)
         if events.kind[soon] == Kind.ADD_EDGE:
             name = events.first_name[soon]
-            expect_edge(edges, events.nodes[name], events.nodes[name + 1])
+            prefetch_edge(edges, events.nodes[name], events.nodes[name + 1])
         if kind in (Kind.SEED, Kind.REJECTED):
             continue
         first, end = events.first_name[event], events.first_name[event + 1]
@@ -82,8 +89,9 @@ def apply_events(
         if node == NONE:
             continue
         if kind in (Kind.REMOVE_NODE, Kind.REPLACE_NEIGHBORS):
-            _keep_only(edges, node, events.nodes[first + 1 : end], listed, kind == Kind.REMOVE_NODE)
-        afresh = kind != Kind.ADD_EDGE or not repeats_add
+            kept = events.nodes[first + 1 : end]
+            _remove_edges_except(edges, node, kept, listed, kind == Kind.REMOVE_NODE)
+        replaces = kind != Kind.ADD_EDGE or not repeats_add
         for name in range(first + 1, end):
             other, weight = events.nodes[name], events.weight[name]
             if kind == Kind.REMOVE_EDGE:
@@ -91,24 +99,31 @@ def apply_events(
             elif other == node:
                 edges.totals[0].self_loops += 1
             else:
-                edge, time = open_edge(edges, node, other), events.time[event]
-                if len(window.heap):
-                    total = contribute(edges, window, edge, (node, other), weight, time, afresh)
+                edge, time = find_or_add_edge(edges, node, other), events.time[event]
+                if len(window.heap):  # the graph has a window
+                    total = contribute(edges, window, edge, (node, other), weight, time, replaces)
                 else:
                     side = side_of(edges, edge, node, other)
-                    before = 0.0 if afresh else side_weight(edges, side)
-                    total = with_side(edges, side, before + weight)
+                    before = 0.0 if replaces else side_weight(edges, side)
+                    total = set_side_weight(edges, side, before + weight)
                 if len(edges.evidence):
                     note_event(edges, edge, node < other, weight, total, time, memory)
                     if kind != Kind.ADD_EDGE:
-                        note_statement(edges, edge, total)
+                        note_weight_set(edges, edge, total)
                 set_weight(edges, edge, total)
 
 
 @kernel
-def _keep_only(edges: Edges, node: int, kept: Array, listed: Bools, both_ways: bool) -> None:
+def _remove_edges_except(
+    edges: Edges, node: int, kept: Int32s, listed: Bools, both_ways: bool
+) -> None:
+    """Remove the node's outgoing sides, except those to the nodes in `kept`.
+
+    With `both_ways`, remove all of its edges in both directions instead.
+    """
     for other in kept:
         listed[other] = True
+    # Go backwards, because a removal moves the last arc into the gap.
     for place in range(edges.graph.degree[node] - 1, -1, -1):
         other = edges.graph.neighbors[edges.graph.start[node] + place]
         if both_ways:
@@ -120,8 +135,13 @@ def _keep_only(edges: Edges, node: int, kept: Array, listed: Bools, both_ways: b
 
 
 @kernel
-def list_bare(graph: Adjacency, nodes: Int32s, deltas: Structs, listed: Bools, bare: Int32s) -> int:
-    """List once each node that the batch named or touched and left with no edge."""
+def list_isolated(
+    graph: Adjacency, nodes: Int32s, deltas: Structs, listed: Bools, isolated: Int32s
+) -> int:
+    """Write the nodes of `nodes` and `deltas` that have no edge into `isolated`, once each.
+
+    Return their count. `listed` is scratch space: a flag for each node, all false before and after.
+    """
     count = 0
     for index in range(len(nodes) + 2 * len(deltas)):
         if index < len(nodes):
@@ -131,8 +151,8 @@ def list_bare(graph: Adjacency, nodes: Int32s, deltas: Structs, listed: Bools, b
             node = delta.low if (index - len(nodes)) % 2 else delta.high
         if node != NONE and graph.degree[node] == 0 and not listed[node]:
             listed[node] = True
-            bare[count] = node
+            isolated[count] = node
             count += 1
-    for node in bare[:count]:
+    for node in isolated[:count]:
         listed[node] = False
     return count

@@ -1,7 +1,8 @@
-"""Room for each node's arcs in the live graph.
+"""Memory for each node's arcs in the live graph.
 
-All arcs lie in one pool, a block a node. A node that outgrows its block gets a larger one at the
-end of the pool. When the pool is full or mostly empty, the blocks are packed into a new one.
+All arcs lie in one pool, in which each node has a block. A node that outgrows its block gets a
+larger one at the end of the pool. When the pool is full or mostly empty, the blocks are packed into
+a new one.
 """
 
 from typing import NamedTuple
@@ -20,45 +21,50 @@ from stream_comm.support.arrays import (
 )
 from stream_comm.support.compiled import kernel, prefetch
 
-_AHEAD = 16  # nodes between asking for memory and reading it
+_PREFETCH_DISTANCE = 16  # in nodes
 
 
-class _Nodes(NamedTuple):
-    """Where each node's block lies, and how full it is."""
+class _BlockColumns(NamedTuple):
+    """Where each node's block lies, and how full it is. `Adjacency` shares the first three."""
 
-    start: Int64s  # int64
-    degree: Int32s  # int32
-    strength: Float64s  # float64
-    capacity: Int32s  # int32: the size of the node's block
-    incoming: Int32s  # int32: arcs that the present batch may add
-    remembered: Int32s  # int32: arcs of edges that are only remembered
+    start: Int64s
+    degree: Int32s
+    strength: Float64s
+    capacity: Int32s  # the size of the node's block
+    incoming: Int32s  # arcs that the current batch may add
+    remembered: Int32s  # arcs of edges that are only remembered
 
 
 class Blocks:
     """The allocator behind the live graph's adjacency."""
 
     def __init__(self) -> None:
-        none = _Nodes(*(np.zeros(0, kind) for kind in ("i8", "i4", "f8", "i4", "i4", "i4")))
-        self._nodes = interleaved(none, roomy(0))
+        empty = _BlockColumns(*(np.zeros(0, kind) for kind in ("i8", "i4", "f8", "i4", "i4", "i4")))
+        self._nodes = interleaved(empty, roomy(0))
         self._used = 0
         self.adjacency = Adjacency(*self._nodes[:3], np.zeros(0, "i4"), np.zeros(0, "f4"))
 
     @property
     def remembered(self) -> Int32s:
+        """For each node, how many of its edges are only remembered."""
         return self._nodes.remembered
 
     def reserve(self, span: int, arcs: int, ends: Int32s) -> None:
-        """Make room for an arc at each of `ends`, beside the `arcs` there are at `span` nodes."""
+        """Make room for one more arc at a node for each time that it occurs in `ends`.
+
+        All node numbers are below `span`, and the graph now has `arcs` arcs.
+        """
         if span > len(self._nodes.start):
             self._nodes = interleaved(self._nodes, roomy(span))
             self.adjacency = Adjacency(*self._nodes[:3], *self.adjacency[3:])
         pool = len(self.adjacency.neighbors)
-        wanted = _count_incoming(self._nodes, ends)
-        if self._used + wanted > pool or pool > 8 * roomy(arcs + len(ends) + span):
+        extra = _count_incoming(self._nodes, ends)
+        if self._used + extra > pool or pool > 8 * roomy(arcs + len(ends) + span):
             self._pack(span)
-        self._used = _enlarge(self._nodes, self.adjacency, ends, self._used)
+        self._used = _move_full_blocks(self._nodes, self.adjacency, ends, self._used)
 
     def _pack(self, span: int) -> None:
+        """Copy all blocks into a new pool with no gaps, each with room for its incoming arcs."""
         nodes = rows_of(self._nodes, slice(span))  # the room beyond takes no memory until written
         needed = nodes.degree + nodes.incoming
         nodes.capacity[:] = needed + (needed + 5) // 6
@@ -74,28 +80,33 @@ class Blocks:
 
 @kernel
 def _block_size(arcs: int) -> int:
+    """Return the capacity to give a block that must hold so many arcs."""
     return arcs + arcs // 3 + 3
 
 
 @kernel
-def _count_incoming(nodes: _Nodes, ends: Int32s) -> int:
-    """Returns how much of the pool the larger blocks will take."""
-    wanted = 0
+def _count_incoming(nodes: _BlockColumns, ends: Int32s) -> int:
+    """Count each node's new arcs in `incoming`. Return the pool space that larger blocks need."""
+    extra = 0
     for index, node in enumerate(ends):
-        prefetch(nodes.degree, ends[min(index + _AHEAD, len(ends) - 1)])
+        prefetch(nodes.degree, ends[min(index + _PREFETCH_DISTANCE, len(ends) - 1)])
         before = nodes.degree[node] + nodes.incoming[node]
         nodes.incoming[node] += 1
         if before >= nodes.capacity[node]:
-            wanted += _block_size(before + 1)
+            extra += _block_size(before + 1)
         if before > nodes.capacity[node]:
-            wanted -= _block_size(before)
-    return wanted
+            extra -= _block_size(before)
+    return extra
 
 
 @kernel
-def _enlarge(nodes: _Nodes, graph: Adjacency, ends: Int32s, used: int) -> int:
+def _move_full_blocks(nodes: _BlockColumns, graph: Adjacency, ends: Int32s, used: int) -> int:
+    """Move each block that is too small to the pool's end, `used`. Return the new end.
+
+    This also resets `incoming`.
+    """
     for index, node in enumerate(ends):
-        soon = ends[min(index + _AHEAD, len(ends) - 1)]
+        soon = ends[min(index + _PREFETCH_DISTANCE, len(ends) - 1)]
         if nodes.degree[soon] + nodes.incoming[soon] > nodes.capacity[soon]:
             prefetch(graph.neighbors, nodes.start[soon])
             prefetch(graph.weights, nodes.start[soon])
@@ -112,8 +123,9 @@ def _enlarge(nodes: _Nodes, graph: Adjacency, ends: Int32s, used: int) -> int:
 
 
 @kernel
-def _copy_blocks(nodes: _Nodes, old: Int32s, starts: Int64s, new: Int32s) -> None:
+def _copy_blocks(nodes: _BlockColumns, old: Int32s, starts: Int64s, new: Int32s) -> None:
+    """Copy one column of every node's arcs from the old pool to its start in the new pool."""
     for node, start in enumerate(nodes.start):
-        prefetch(old, nodes.start[min(node + _AHEAD, len(nodes.start) - 1)])
+        prefetch(old, nodes.start[min(node + _PREFETCH_DISTANCE, len(nodes.start) - 1)])
         for place in range(nodes.degree[node]):
             new[starts[node] + place] = old[start + place]

@@ -1,4 +1,24 @@
-"""Event time, from the timelines of all partitions. `timeline` says which times are believed."""
+"""The event time of the whole stream, combined from the timelines of its partitions.
+
+Each partition has a `Timeline`, which votes on its own timestamps: read `timeline.py` first. But
+partitions are read at different speeds, and a whole partition may have a bad clock. So the clock
+derives two times from them:
+
+- `now` is the watermark, at which the window ends. It waits for the slowest busy partition, so
+  that catching up expires nothing early.
+- `horizon` is the latest accepted time. An event with a later timestamp counts in the graph, but
+  enters the window only when its timestamp is accepted or discarded.
+
+Partitions that are far ahead of the rest move `now` only if they sent three in four of the recent
+events. `now` goes back only if as many of the events put it a whole window earlier.
+
+Say the window is an hour, so the step is six minutes. Three partitions are equally busy, and their
+timelines are at 12:00, at 12:02, and in the year 2099. The third has only one event in three, so
+it is not followed. `horizon` is 12:02, and `now` is 12:00. When the first partition falls idle,
+`now` becomes 12:02.
+
+`Clock.advance` lists the steps for one batch. `docs/time.md` gives the rules as users see them.
+"""
 
 import math
 from collections import Counter
@@ -10,72 +30,76 @@ import numpy as np
 from sortedcontainers import SortedList
 
 from stream_comm.events.batch import ADDING, Batch, Kind
-from stream_comm.graph.timeline import PRESENT_VOTES, Limits, Timeline, reach
-from stream_comm.support.arrays import Array, Float64s, Int64s
+from stream_comm.graph.timeline import VOTES_AGAINST, Timeline, VotingRules, last_reachable
+from stream_comm.support.arrays import Float64s, Int64s
 
-BELIEVED_STEP = 0.1  # of the window: the most that one wrong time can make expire early
-BELIEVED_WITHOUT_WINDOW = 365 * 86400.0  # seconds; time then only dates the records
-LEAST_VOTES = 32  # more than "a few wrong times in a row"
-MOST_VOTES = 1000  # so that a real pause is followed within a batch or two
-LAST_VOTES_SHARE = 0.02  # of the window's events: fewer at the end of input do not empty it
+STEP_IN_WINDOWS = 0.1  # one wrong timestamp can expire at most this part of the window early
+STEP_WITHOUT_WINDOW = 365 * 86400.0  # in seconds; time then only dates the records
+MIN_QUORUM = 32  # more than "a few wrong timestamps in a row"
+MAX_QUORUM = 1000  # so that a real pause is followed within a batch or two
+# At the end of the input, fewer votes than this part of the window's events do not empty it.
+FINAL_QUORUM_SHARE = 0.02
 
 
 class Notice(NamedTuple):
-    """Something about times that a user should hear of."""
+    """A warning for the user about one event."""
 
-    event: int  # of its batch
+    event: int  # its index in the batch
     text: str
 
 
 class Clock:
-    """The stream's watermark. It goes back only if the events outvote it."""
+    """Keeps the stream's watermark, and counts the events whose timestamps it does not accept."""
 
-    def __init__(self, window: float | None, doubts: bool) -> None:
-        """Without `doubts` every time is believed."""
+    def __init__(self, window: float | None, votes_on_times: bool) -> None:
+        """If `votes_on_times` is false, every timestamp is accepted at once."""
         self.now = -math.inf
-        self.horizon = -math.inf  # the latest time that is believed: `now` may wait behind it
-        self.late = 0  # events that were outside the window when they came
-        self.doubted = 0  # events whose time was ahead, and was not borne out
+        self.horizon = -math.inf
+        self.late = 0  # events that were before the window when they arrived
+        self.doubted = 0  # events whose timestamp was far ahead, and was discarded
         self._times_gone_back = 0  # only for the log
         self._window = window or math.inf
-        step = BELIEVED_STEP * window if window else BELIEVED_WITHOUT_WINDOW
-        self._step = step if doubts else math.inf
-        self._lines: dict[int, Timeline] = {}
+        step = STEP_IN_WINDOWS * window if window else STEP_WITHOUT_WINDOW
+        self._step = step if votes_on_times else math.inf
+        self._lines: dict[int, Timeline] = {}  # by partition
 
     @property
     def time(self) -> float | None:
-        """To show: until enough events agree on a first time, the best guess."""
+        """The event time to show: `now`, or a guess while the first timestamps still wait."""
         if self.now > -math.inf:
             return self.now
-        guesses = [it.ahead.agreed(self._step) for it in self._lines.values() if it.ahead.lead]
-        return min(guesses, default=None)
+        open_votes = [line.ahead for line in self._lines.values() if line.ahead.lead]
+        return min((votes.target(self._step) for votes in open_votes), default=None)
 
     @property
     def farthest(self) -> float:
-        """The latest time that any one partition believes."""
+        """The time of the partition that is farthest ahead."""
         return max((line.latest for line in self._lines.values()), default=-math.inf)
 
     @property
     def latest_possible(self) -> float:
-        """The latest time that is believed, or may yet be."""
+        """The latest timestamp that is accepted, or may still be accepted."""
         return max([self.farthest, *self.waiting()])
 
     def waiting(self) -> list[float]:
-        """The times ahead that are neither believed nor given up yet."""
+        """Return the timestamps far ahead that are neither accepted nor discarded yet."""
         beyond = [line.latest for line in self._lines.values() if line.latest > self.horizon]
         return beyond + [time for line in self._lines.values() for time in line.ahead.times]
 
     def jumps(self, batch: Batch, limit: float) -> dict[int, float]:
-        """The events that are more than `limit` ahead of all before them, and by how much."""
+        """Find the events that are more than `limit` seconds ahead of all accepted before them.
+
+        Return the seconds by event index. The clock does not change.
+        """
         times = _valid_times(batch)
         latest = self.farthest if self.farthest > -math.inf else math.nan
-        before = np.fmax.accumulate(np.concatenate(([latest], times)))[:-1]
-        suspect = times - before > limit
-        if not suspect.any():
+        latest_before = np.fmax.accumulate(np.concatenate(([latest], times)))[:-1]
+        is_jump = times - latest_before > limit
+        if not is_jump.any():
             return {}
-        # A rejected time must not count as seen, so from the first one on we go one by one.
-        first = int(suspect.argmax())
-        latest, jumps = before[first], {}
+        # A jump will be rejected, so it must not raise the running maximum: go on one by one.
+        first = int(is_jump.argmax())
+        latest, jumps = latest_before[first], {}
         for event, time in enumerate(times[first:].tolist(), first):
             if time - latest > limit:
                 jumps[event] = time - latest
@@ -84,64 +108,62 @@ class Clock:
         return jumps
 
     def advance(self, batch: Batch, in_window: int) -> tuple[Batch, list[Notice]]:
-        """Move to the end of the batch. Returns it with late events rejected and doubted redated.
+        """Move the clock to the end of the batch. Return the corrected batch, and any warnings.
 
-        The more events there are `in_window`, the more votes it takes to leave them behind.
+        In the corrected batch, late events are rejected and discarded timestamps are replaced.
+        `in_window` is the number of events in the window: the more there are, the more votes it
+        takes to leave them behind.
         """
-        times, arrival = _valid_times(batch), np.empty(len(batch))
-        for line in self._lines.values():
-            line.recent *= math.exp(-len(batch) / MOST_VOTES)
-        quorum = min(max(in_window, LEAST_VOTES), MOST_VOTES)
-        limits, notices, counts = Limits(self._step, self._window, quorum), [], Counter[int]()
-        were_voting = {at for at, line in self._lines.items() if line.ahead.lead}
-        for partition, events in _by_partition(batch):
-            line = self._lines.get(partition) or self._lines.setdefault(partition, Timeline())
-            own, times[events], doubted, went_back = line.follow(times[events], self.now, limits)
-            line.recent, counts[partition] = line.recent + len(own), len(own)
-            arrival[events] = own if batch.partition is None else np.minimum(own, self.now)
-            indexes = np.arange(len(batch))[events].tolist() if doubted or went_back else []
-            for event, count in doubted:
-                at = indexes[event]
-                wrong = batch.time[at] if batch.time[at] != times[at] else None
-                notices += self.count_doubted(at, count, wrong)
-            for event in went_back:
-                notices += self._count_going_back(indexes[event], own[event])
-        self._agree(batch)
-        self._oppose(counts, were_voting)
-        if self._window == math.inf:  # so that nothing is late, and times are not kept
+        rules = VotingRules(self._step, self._window, min(max(in_window, MIN_QUORUM), MAX_QUORUM))
+        were_voting = self._voting_partitions()
+        # 1. Each partition checks its own timestamps.
+        times, clock_at, notices = self._check_partitions(batch, rules)
+        # 2. Their times give `now` and `horizon`.
+        self._combine_partitions(batch)
+        # 3. The partitions at the present vote against those that are ahead.
+        self._vote_between_partitions(batch, were_voting)
+        if self._window == math.inf:  # nothing is late, and no window keeps the timestamps
             return batch, notices
-        late = ADDING[batch.kind] & (times <= np.minimum(arrival, self.now) - self._window)
-        judged = replace(
-            batch, kind=np.where(late, np.uint8(Kind.REJECTED), batch.kind), time=times
-        )
-        return judged, notices + self._count_late(np.flatnonzero(late), times)
+        # 4. An event is late if it was before the window when it arrived, and still is.
+        is_late = ADDING[batch.kind] & (times <= np.minimum(clock_at, self.now) - self._window)
+        kind = np.where(is_late, np.uint8(Kind.REJECTED), batch.kind)
+        notices += self._count_late(np.flatnonzero(is_late), times)
+        return replace(batch, kind=kind, time=times), notices
 
     def accept_times(self, in_window: float, until: float) -> list[Notice]:
-        """No more votes are coming. Believe the times up to `until`, unless they are very few."""
+        """Close the votes on advancing, because no more events are coming. Return any warnings.
+
+        A partition advances to its waiting timestamps, unless that is later than `until` or the
+        other partitions outvote it. If very few wait, compared with the `in_window` events that
+        could expire, they go on waiting.
+        """
         lead = sum(line.ahead.lead for line in self._lines.values())
-        are_enough = lead >= min(LAST_VOTES_SHARE * in_window, LEAST_VOTES)
-        before, doubted = self.farthest, 0
+        has_quorum = lead >= min(FINAL_QUORUM_SHARE * in_window, MIN_QUORUM)
+        farthest_before, discarded = self.farthest, 0
         for line in self._lines.values():
-            time = line.last_ahead(self._step) if line.ahead.lead and are_enough else line.latest
-            if time <= until and not line.opposed:
-                line.move_to(time)
+            is_won = has_quorum and line.ahead.lead
+            time = line.time_if_accepted(self._step) if is_won else line.latest
+            if time <= until and not line.outvoted_by:
+                line.advance_to(time)
                 self.now = max(self.now, time)
-                doubted += line.ahead.give_up() if are_enough else 0
-        notices = self.count_doubted(0, doubted, None)
-        if in_window > lead and lead < LEAST_VOTES and self.farthest >= before + self._window:
+                discarded += line.ahead.discard() if has_quorum else 0
+        notices = self.count_discarded(0, discarded, None)
+        if lead < min(in_window, MIN_QUORUM) and self.farthest >= farthest_before + self._window:
             text = (
-                f"on the word of the last {lead} events, the window moves on to {_date(self.now)}"
+                f"advancing event time to {_date(self.now)} on only {lead} "
+                f"{'event' if lead == 1 else 'events'}; older edges will expire"
             )
             notices.append(Notice(0, text))
         return notices
 
     def move_to(self, time: float) -> None:
-        """Take this time as right, with no vote. Time does not go back."""
+        """Advance every partition to `time`, with no vote. An earlier time changes nothing."""
         for line in self._lines.values() or [self._lines.setdefault(0, Timeline())]:
-            line.move_to(time)
+            line.advance_to(time)
         self.now, self.horizon = max(self.now, time), max(self.horizon, time)
 
     def state(self) -> dict[str, Any]:
+        """Return the clock as JSON values, for a checkpoint."""
         lines = {str(partition): line.as_data() for partition, line in self._lines.items()}
         now, horizon = (time if time > -math.inf else None for time in (self.now, self.horizon))
         return {
@@ -156,98 +178,149 @@ class Clock:
         self.now = -math.inf if state["now"] is None else state["now"]
         self.horizon = -math.inf if state["horizon"] is None else state["horizon"]
         self.late, self.doubted = state["late"], state["doubted"]
-        self._lines = {int(at): Timeline.from_data(it) for at, it in state["lines"].items()}
-        if self._step == math.inf:
+        self._lines = {int(key): Timeline.from_data(data) for key, data in state["lines"].items()}
+        if self._step == math.inf:  # the state may be from a run that voted
             self.accept_times(0, math.inf)
 
-    def _agree(self, batch: Batch) -> None:
-        """Time waits for the slowest busy partition, and goes no further than most of them."""
-        latest = {at: line.latest for at, line in self._lines.items() if line.latest > -math.inf}
+    # The steps of `advance`.
+
+    def _check_partitions(
+        self, batch: Batch, rules: VotingRules
+    ) -> tuple[Float64s, Float64s, list[Notice]]:
+        """Pass each partition's timestamps to its timeline.
+
+        Return each event's corrected timestamp, the clock's time when it arrived, and any warnings.
+        """
+        times, clock_at, notices = _valid_times(batch), np.empty(len(batch)), []
+        for line in self._lines.values():
+            line.recent_events *= math.exp(-len(batch) / MAX_QUORUM)
+        for partition, events in _by_partition(batch):
+            line = self._lines.get(partition) or self._lines.setdefault(partition, Timeline())
+            checked = line.check(times[events], self.now, rules)
+            line.recent_events += len(checked.times)
+            times[events], clock_at[events] = checked.times, checked.clock_at
+            if checked.discarded or checked.went_back:
+                in_batch = np.arange(len(batch))[events].tolist()
+                for index, count in checked.discarded:
+                    given = batch.time[in_batch[index]]
+                    wrong_time = given if given != checked.times[index] else None
+                    notices += self.count_discarded(in_batch[index], count, wrong_time)
+                for index in checked.went_back:
+                    notices += self._count_going_back(in_batch[index], checked.clock_at[index])
+        if batch.partition is not None:  # a slower partition may hold the window back
+            clock_at = np.minimum(clock_at, self.now)
+        return times, clock_at, notices
+
+    def _combine_partitions(self, batch: Batch) -> None:
+        """Set `now` and `horizon` from the times of the partitions."""
+        latest = {key: line.latest for key, line in self._lines.items() if line.latest > -math.inf}
         if not latest:
             return
-        most = max(latest.values())
-        if self._step < math.inf and len(latest) > 1:
-            most = self._of_the_majority(latest)
-        # One that is read to its end and far behind the others has a bad clock.
-        busy = [
+        is_voted = self._step < math.inf and len(latest) > 1
+        majority = self._majority_time(latest) if is_voted else max(latest.values())
+        # A partition that is read to its end, and still a window behind, has a bad clock.
+        to_wait_for = [
             time
-            for at in batch.busy_partitions
-            if (time := latest.get(at, -math.inf)) > most - self._window
-            or at in batch.lagging_partitions
+            for partition in batch.busy_partitions
+            if (time := latest.get(partition, -math.inf)) > majority - self._window
+            or partition in batch.lagging_partitions
             or self._step == math.inf
         ]
-        target = min([*busy, most])
-        self.now = most if most <= self.now - self._window else max(self.now, target)
-        self.horizon = self.farthest if batch.lagging_partitions else max(most, self.now)
+        goes_back = majority <= self.now - self._window
+        self.now = majority if goes_back else max(self.now, min([*to_wait_for, majority]))
+        self.horizon = self.farthest if batch.lagging_partitions else max(majority, self.now)
+        # Waiting timestamps that `now` has reached need no more votes.
         for line in self._lines.values():
-            if line.ahead.lead and line.ahead.times[0] <= self.now:
-                line.move_to(line.ahead.times[line.ahead.times.bisect_right(self.now) - 1])
+            if line.ahead.lead and (reached := line.ahead.times.bisect_right(self.now)):
+                line.advance_to(line.ahead.times[reached - 1])
 
-    def _oppose(self, counts: Counter[int], were_voting: set[int]) -> None:
-        """Partitions vote against each other too. Within one batch their order is not known."""
-        beyond = {at for at, line in self._lines.items() if line.latest > self.horizon}
-        voting = {at for at, line in self._lines.items() if line.ahead.lead}
-        present = sum(counts[at] for at in self._lines.keys() - beyond - voting)
-        ahead = beyond | (voting & were_voting)
-        for at, line in self._lines.items():
-            lead = line.opposed + PRESENT_VOTES * present - counts[at]
-            line.opposed = min(max(lead, 0), MOST_VOTES) if at in ahead else 0
+    def _majority_time(self, latest: dict[int, float]) -> float:
+        """Return the time that most partitions support, given the `latest` time of each.
 
-    def _of_the_majority(self, latest: dict[int, float]) -> float:
-        """As near to `now` as a quarter of the recent events allow, and on in believable steps."""
+        A partition weighs as much as its recent events, and a quarter of the weight can block a
+        move. So start at `now`, clipped to the range between the weighted quartiles. From there,
+        go on to each partition that is at most a step further.
+        """
         order = sorted(latest, key=latest.__getitem__)
-        weight = np.cumsum([self._lines[at].recent + 1e-9 for at in order])
-        veto = 1 / (1 + PRESENT_VOTES)
-        places = np.searchsorted(weight, np.multiply(weight[-1], (veto, 0.5, 1 - veto))).tolist()
-        low, middle, high = (latest[order[place]] for place in places)
-        start = middle if self.now == -math.inf else min(max(self.now, low), high)
-        return reach(start, SortedList(latest.values()), self._step)
+        weight_up_to = np.cumsum([self._lines[key].recent_events + 1e-9 for key in order])
+        blocking = 1 / (1 + VOTES_AGAINST)
+        quartiles = np.multiply(weight_up_to[-1], (blocking, 0.5, 1 - blocking))
+        places = np.searchsorted(weight_up_to, quartiles).tolist()
+        low, median, high = (latest[order[place]] for place in places)
+        start = median if self.now == -math.inf else min(max(self.now, low), high)
+        return last_reachable(start, SortedList(latest.values()), self._step)
 
-    def count_doubted(self, event: int, count: int, wrong: float | None) -> list[Notice]:
-        """`wrong` is the event's time, if it is one of them itself."""
+    def _vote_between_partitions(self, batch: Batch, were_voting: set[int]) -> None:
+        """Update `outvoted_by` of each partition, which `accept_times` consults.
+
+        The order of two partitions' events within one batch is unknown. So the votes against a
+        partition's waiting timestamps count only from the batch after the first of them.
+        """
+        per_partition = [len(batch)] if batch.partition is None else np.bincount(batch.partition)
+        counts = Counter(dict(enumerate(map(int, per_partition))))
+        beyond_horizon = {key for key, line in self._lines.items() if line.latest > self.horizon}
+        voting = self._voting_partitions()
+        ordinary_events = sum(counts[key] for key in self._lines.keys() - beyond_horizon - voting)
+        ahead = beyond_horizon | (voting & were_voting)
+        for partition, line in self._lines.items():
+            against = line.outvoted_by + VOTES_AGAINST * ordinary_events - counts[partition]
+            line.outvoted_by = min(max(against, 0), MAX_QUORUM) if partition in ahead else 0
+
+    def _voting_partitions(self) -> set[int]:
+        """Return the partitions that have an open vote on advancing."""
+        return {partition for partition, line in self._lines.items() if line.ahead.lead}
+
+    # Counters. Each returns a warning only for the first case, the tenth, the hundredth and so on.
+
+    def count_discarded(self, event: int, count: int, wrong_time: float | None) -> list[Notice]:
+        """Count discarded timestamps. `wrong_time` is that of `event`, if it is one of them."""
         self.doubted += count
-        if not _is_news(self.doubted - count, self.doubted):
+        if not _is_warning_due(self.doubted - count, self.doubted):
             return []
-        what = "a time before here" if wrong is None else f"its time, {_date(wrong)},"
+        which = "an earlier time" if wrong_time is None else f"its time, {_date(wrong_time)},"
         text = (
-            f"{what} is far ahead of the events after it. Such events count as of the present "
-            f"({self.doubted:,} so far)"
+            f"{which} is far ahead of the events after it. Such events get the current event time "
+            f"instead ({self.doubted:,} so far)"
         )
         return [Notice(event, text)]
 
     def _count_going_back(self, event: int, time: float) -> list[Notice]:
         self._times_gone_back += 1
+        if not _is_warning_due(self._times_gone_back - 1, self._times_gone_back):
+            return []
         text = (
-            f"so many events are late that event time goes back to {_date(time)}. If the input "
-            "has its newest events first, sort it"
+            f"setting event time back to {_date(time)}, because most recent events are late. If "
+            "the input has its newest events first, sort it by time"
         )
-        return [Notice(event, text)] * _is_news(self._times_gone_back - 1, self._times_gone_back)
+        return [Notice(event, text)]
 
     def _count_late(self, events: Int64s, times: Float64s) -> list[Notice]:
         self.late += len(events)
-        if not _is_news(self.late - len(events), self.late):
+        if not _is_warning_due(self.late - len(events), self.late):
             return []
         text = (
             f"its time, {_date(times[events[0]])}, is too late for the window. Such events are "
-            f"dropped ({self.late:,} so far): see that files are in time order, and clocks right"
+            f"dropped ({self.late:,} so far): check that files are in time order and that clocks "
+            "are right"
         )
         return [Notice(int(events[0]), text)]
 
 
-def _by_partition(batch: Batch) -> list[tuple[int, slice | Array]]:
-    """The events of each partition that has any."""
+def _by_partition(batch: Batch) -> list[tuple[int, slice | Int64s]]:
+    """Return (partition, indexes of its events) for each partition that has events in the batch."""
     if batch.partition is None:
         return [(0, slice(None))] if len(batch) else []
-    busy = np.flatnonzero(np.bincount(batch.partition)).tolist()
-    return [(partition, np.flatnonzero(batch.partition == partition)) for partition in busy]
+    partitions = np.flatnonzero(np.bincount(batch.partition)).tolist()
+    return [(partition, np.flatnonzero(batch.partition == partition)) for partition in partitions]
 
 
-def _is_news(before: int, after: int) -> bool:
-    """The first, the tenth, the hundredth: so a bad feed cannot flood a log."""
+def _is_warning_due(before: int, after: int) -> bool:
+    """Whether a count has just reached 1, 10, 100 and so on. So a bad feed cannot flood the log."""
     return after > before and (before == 0 or len(str(after)) > len(str(before)))
 
 
 def _date(time: float) -> str:
+    """Format a timestamp as a UTC date, or as seconds if it is outside the calendar."""
     try:
         return f"{datetime.fromtimestamp(0, UTC) + timedelta(seconds=time):%Y-%m-%d %H:%M:%S}"
     except OverflowError:
@@ -255,4 +328,5 @@ def _date(time: float) -> str:
 
 
 def _valid_times(batch: Batch) -> Float64s:
+    """Return a copy of the batch's timestamps, with NaN for each rejected event."""
     return np.where(batch.kind == Kind.REJECTED.value, np.nan, batch.time)

@@ -1,8 +1,9 @@
-"""Damped weights, which are what the engine's methods see.
+"""Damped weights, which the engine's algorithms see in place of the raw ones.
 
-Counts of contacts or messages span orders of magnitude, and a burst of repeats is not so many
-independent edges. So an edge weighs what it tells: something for existing, and more with the
-logarithm of its weight. `model/weights.py` learns how much of each.
+Counts of contacts or messages span orders of magnitude, and a burst of 100 repeats says less than
+100 independent edges. So an edge gets some weight for existing, and more with the logarithm of its
+raw weight. `model/weights.py` fits both amounts. With the defaults, the raw weights 1, 3 and 1023
+become 1, 2 and 10.
 """
 
 import math
@@ -17,23 +18,26 @@ _SAMPLE = 10_000
 
 
 class Damping(NamedTuple):
-    """A straight line over `magnitude`, with a floor. A stored format."""
+    """The damped weight as a linear function of `magnitude`, with a floor.
 
-    unit: float = 1.0  # the median weight, so that the user's unit of weight does not matter
+    Checkpoints store it under these field names.
+    """
+
+    unit: float = 1.0  # the median raw weight, so that the user's unit of weight does not matter
     typical: float = 1.0  # the damped weight of an edge of that weight
-    slope: float = 1.0
+    slope: float = 1.0  # what each further unit of magnitude adds
     floor: float = 1e-6  # so that an edge is never lost in the rounding of a sum
 
 
 def typical_weight(weights: Float64s) -> float:
-    """The median, of an even sample if there are many."""
+    """Return the median weight. If there are many, use an evenly spaced sample."""
     sample = weights[:: 1 + len(weights) // _SAMPLE]
     return float(np.partition(sample, len(sample) // 2)[len(sample) // 2])
 
 
 @inline
 def magnitude(weight: float, unit: float) -> float:
-    """0 for no edge, 1 for a typical one, and about one more for each doubling."""
+    """Return log2(1 + weight / unit): 0 for no edge, 1 for a typical one, about +1 a doubling."""
     return 1.0 if weight == unit else math.log2(1 + weight / unit)
 
 

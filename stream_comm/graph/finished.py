@@ -1,4 +1,4 @@
-"""A graph that no longer changes, as the published methods and the scores take it."""
+"""A graph that no longer changes: the input of the published methods and of the scores."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -13,11 +13,11 @@ from stream_comm.support.arrays import NONE, Float64s, Int32s, Ints
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-WEIGHT_RANGE = 1e12  # a weight counts as at most this many times the median, or that part of it
+WEIGHT_RANGE = 1e12  # weights are clipped to within this factor of the median
 
 
 class FinishedGraph:
-    """Each edge once, between indexes into `names`, with its weight as given."""
+    """An undirected graph as a list of edges with raw weights. Nodes are indexes into `names`."""
 
     def __init__(
         self,
@@ -28,11 +28,11 @@ class FinishedGraph:
         kinds: tuple[str, ...] = (),
     ) -> None:
         self.names, self.sources, self.targets, self.weights = names, sources, targets, weights
-        self.kinds = kinds  # of a two-mode graph, whose names begin with them
+        self.kinds = kinds  # the node kinds of a two-mode graph; each name begins with its kind
 
     @cached_property
     def relative_weights(self) -> Float64s:
-        """In units of the median, so that not even rounding depends on the user's unit."""
+        """The weights divided by their median, so that not even rounding depends on their unit."""
         if len(self.weights) == 0:
             return self.weights
         with np.errstate(over="ignore"):
@@ -45,7 +45,7 @@ class FinishedGraph:
 
     @cached_property
     def matrix(self) -> "csr_array":
-        """Symmetric, of the relative weights."""
+        """The symmetric adjacency matrix of the relative weights."""
         from scipy.sparse import csr_array  # slow to load, and the engine never needs it
 
         shape = (len(self.names), len(self.names))
@@ -54,11 +54,14 @@ class FinishedGraph:
 
     @cached_property
     def pattern(self) -> "csr_array":
-        """The matrix with a 1 for each edge."""
+        """The adjacency matrix with a 1 for each edge."""
         return self.matrix if (self.relative_weights == 1).all() else self.matrix.sign()
 
     def modularity(self, home: Ints) -> float:
-        """Of a community for each node. A node with NONE is a community of its own."""
+        """Return the modularity of the partition that puts each node into its `home`.
+
+        A node whose home is NONE is a community of its own.
+        """
         weights = self.relative_weights
         if len(weights) == 0:
             return 0.0
@@ -69,6 +72,6 @@ class FinishedGraph:
         return float(weights[near == far].sum() / total - np.square(volume / total / 2).sum())
 
     def numbers(self, names: Iterable[str]) -> dict[str, int]:
-        """The index of each of these names that is a node."""
+        """Return the node index of each name. Names that are not in the graph are left out."""
         wanted = set(names)
         return {name: node for node, name in enumerate(self.names) if name in wanted}

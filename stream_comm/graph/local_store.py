@@ -1,12 +1,13 @@
-"""Edges in this process: all of a graph's, or those of one shard."""
+"""The store for edges in this process: those of a whole graph, or of one shard."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_comm.graph.adjacency import Adjacency, arc_count
-from stream_comm.graph.apply import Events, apply_events, list_ends, most_deltas
+from stream_comm.graph.apply import Events, apply_events, list_ends, max_deltas
 from stream_comm.graph.blocks import Blocks
 from stream_comm.graph.damping import Damping
 from stream_comm.graph.edges import (
@@ -15,9 +16,9 @@ from stream_comm.graph.edges import (
     EVIDENCE,
     HISTORY,
     Edges,
+    edge_hashes,
     find_all,
     index_edges,
-    lots_of,
     number_arcs,
     write_arcs,
 )
@@ -26,15 +27,15 @@ from stream_comm.graph.memory import (
     Moment,
     apply_verdicts,
     fade,
-    first_evidence,
+    initialize_evidence,
     last_seen,
     list_contacts,
     remove_all,
 )
 from stream_comm.graph.snapshot import snapshot
 from stream_comm.graph.store import Rules, Store
-from stream_comm.graph.table import fitted, new_table
-from stream_comm.graph.window import CONTRIBUTION, Window, count_due, expire, push_all
+from stream_comm.graph.table import fitted_table, new_table
+from stream_comm.graph.window import CONTRIBUTION, Window, count_expired, expire, push_all
 from stream_comm.support.arrays import (
     NONE,
     Array,
@@ -52,7 +53,11 @@ _NO_DELTAS, _NO_WEIGHTS = np.empty(0, DELTA), np.empty(0)
 
 
 class LocalStore(Store):
-    """Changes at a cost that follows the size of the change."""
+    """Owns the arrays behind `Edges`, and resizes them before the kernels change them.
+
+    A change costs time in proportion to its own size, not to the graph's. `Store` documents the
+    methods.
+    """
 
     def __init__(self, rules: Rules) -> None:
         super().__init__(rules)
@@ -63,25 +68,25 @@ class LocalStore(Store):
 
     @property
     def edges(self) -> Edges:
-        """With all arcs, and no room for changes."""
+        """The edges with all their arcs. It has no room for deltas, so it cannot log a change."""
         tables = self._table, self._records, self._history, self._evidence, self._directions
         rest = _NO_DELTAS, self.totals, self._blocks.remembered, _NO_WEIGHTS, self.damping
         return Edges(self._blocks.adjacency, *tables, *rest, self.rules.sides)
 
     def apply(self, events: Events, adding: Bools, horizon: float) -> tuple[Structs, Structs]:
         window = self._make_room(events, adding, horizon)
-        edges = self._changing(most_deltas(events, self._blocks.adjacency))
+        edges = self._begin_change(max_deltas(events, self._blocks.adjacency))
         apply_events(edges, window, events, self.rules.repeats_add, self.rules.memory, self._listed)
-        return self._written(edges), window.waiting[: window.waiting_count[0]]
+        return self._logged_deltas(edges), window.waiting[: window.waiting_count[0]]
 
     def expire(self, entering: Structs, cutoff: float) -> Structs:
         if len(entering):
             self._heap = fitted_array(self._heap, self.total("in_window") + len(entering))
             push_all(self.edges, self._heap, entering)
-        due = count_due(self._heap, self.total("in_window"), cutoff)
-        edges = self._changing(due)
+        due = count_expired(self._heap, self.total("in_window"), cutoff)
+        edges = self._begin_change(due)
         expire(edges, self._heap, due, self.rules.memory)
-        return self._written(edges)
+        return self._logged_deltas(edges)
 
     def reading(self, nodes: Int32s, wanted: Bools | None = None) -> Iterator[tuple[Edges, Int32s]]:
         yield self.edges, nodes
@@ -97,14 +102,14 @@ class LocalStore(Store):
             records = records.compress(records["weight"] > 0)
         return records.take(np.arange(0, len(records), every))
 
-    def sample_by_lot(self, every: int) -> Array:
-        """The same edges, however they are stored."""
+    def sample_by_lot(self, every: int) -> Structs:
+        """Like `sample`, but choose by hash, so that the order of the records does not matter."""
         records = self._all_records
-        return records.compress((lots_of(records) % every == 0) & (records["weight"] > 0))
+        return records.compress((edge_hashes(records) % every == 0) & (records["weight"] > 0))
 
     def sample_evidence(self, every: int) -> tuple[Structs, Structs]:
-        """The same edges, however they are stored."""
-        rows = np.flatnonzero(lots_of(self._all_records) % every == 0)
+        """Choose the sample by hash, so that the order of the records does not matter."""
+        rows = np.flatnonzero(edge_hashes(self._all_records) % every == 0)
         return self._records.take(rows), self._evidence.take(rows)
 
     def contacts_of(self, nodes: Int32s) -> Structs:
@@ -113,17 +118,17 @@ class LocalStore(Store):
         return contacts
 
     def judge(self, verdicts: Structs) -> Structs:
-        apply_verdicts(edges := self._changing(len(verdicts)), verdicts)
-        return self._written(edges)
+        apply_verdicts(edges := self._begin_change(len(verdicts)), verdicts)
+        return self._logged_deltas(edges)
 
     def remove_older(self, time: float) -> Structs:
         records = self._all_records
         return self._remove(records.compress(self._evidence["time"][: len(records)] <= time))
 
-    def fade(self, moment: Moment, every: int) -> Array:
+    def fade(self, moment: Moment, every: int) -> NDArray[np.complex128]:
         fade(self.edges, self.rules.memory, moment)
         records, seen = last_seen(self.edges, self.rules.memory)
-        return seen[lots_of(records) % every == 0]
+        return seen[edge_hashes(records) % every == 0]
 
     def reweigh(self, damping: Damping, forgotten: complex) -> None:
         self.damping = damping
@@ -135,7 +140,7 @@ class LocalStore(Store):
     def frozen(self, nodes: Int64s) -> Adjacency:
         return snapshot(self._blocks.adjacency, nodes)
 
-    def renumber(self, number: Array) -> None:
+    def renumber(self, number: Int32s) -> None:
         meta, arrays = self.state()
         for name in "edges.low", "edges.high", "window.u", "window.v":
             # A stale contribution may name a node that is gone, and then finds no edge.
@@ -143,7 +148,7 @@ class LocalStore(Store):
         self.restore(meta, arrays)
 
     def state(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        """All that decides what it does next, and nothing of how it is laid out."""
+        """Return all that decides future results. `restore` rebuilds the arcs and the table."""
         records = self._all_records
         return super().state()[0], {
             **columns_of("evidence", self._evidence[: len(records)]),
@@ -161,7 +166,7 @@ class LocalStore(Store):
         self._fit_evidence(len(self._records))
         self._heap = table_of("window", CONTRIBUTION, arrays)
         self._directions, self._listed = arrays["directions"], np.zeros(self.span, bool)
-        if "shards" in meta:  # so the edges were laid out among others than these
+        if "shards" in meta:  # the stored arc positions and heap order may be of other shards
             number_arcs(self._records, np.zeros(self.span, np.int32))
             self._heap = self._heap.take(np.argsort(arrays["window.time"], kind="stable"))
         self._blocks = Blocks()
@@ -175,13 +180,14 @@ class LocalStore(Store):
         return self._records[: self.total("edges")]
 
     def _make_room(self, events: Events, adding: Bools, horizon: float) -> Window:
+        """Resize every array for the edges that the events may add. Return the window to fill."""
         ends = np.empty(2 * len(adding), np.int32)
         ends = ends[: list_ends(events, adding, ends)]
         self._blocks.reserve(self.span, 2 * self.total("edges"), ends)
         if len(self._listed) < self.span:
             self._listed = resized(self._listed, len(self._blocks.adjacency.degree))
         edges = self.total("edges") + len(ends) // 2
-        self._table = fitted(self._table, edges)
+        self._table = fitted_table(self._table, edges)
         self._records = fitted_array(self._records, edges)
         self._fit_evidence(edges)
         if self.rules.sides == 2:
@@ -194,20 +200,25 @@ class LocalStore(Store):
         return Window(self._heap, np.empty(waiting, CONTRIBUTION), np.zeros(1, np.int64), horizon)
 
     def _fit_evidence(self, edges: int) -> None:
-        """Kernels know that a graph keeps evidence by its table, which is then never empty."""
+        """Resize the evidence for so many edges, if the graph keeps evidence.
+
+        The array is then never empty, because kernels test its length to see whether there is any.
+        """
         if self.total("has_evidence"):
             is_first, records = not len(self._evidence), self._all_records
             self._evidence = fitted_array(self._evidence, edges + 1)
             if is_first:
-                first_evidence(self._evidence[: len(records)], records["weight"])
+                initialize_evidence(self._evidence[: len(records)], records["weight"])
 
     def _remove(self, records: Structs) -> Structs:
-        remove_all(edges := self._changing(len(records)), records)
-        return self._written(edges)
+        remove_all(edges := self._begin_change(len(records)), records)
+        return self._logged_deltas(edges)
 
-    def _changing(self, deltas: int) -> Edges:
+    def _begin_change(self, deltas: int) -> Edges:
+        """Return the edges with an empty log that has room for so many deltas."""
         self.totals["deltas"] = 0
-        return self.edges._replace(deltas=np.empty(deltas + 1, DELTA))  # one to write and not count
+        # One more, because `set_weight` writes a delta before it knows whether to keep it.
+        return self.edges._replace(deltas=np.empty(deltas + 1, DELTA))
 
-    def _written(self, edges: Edges) -> Structs:
+    def _logged_deltas(self, edges: Edges) -> Structs:
         return edges.deltas[: self.total("deltas")]

@@ -1,7 +1,8 @@
-"""Work on a frozen graph in *shares*, which run side by side.
+"""Work on a frozen graph in *shares*, which run in parallel.
 
-A share is some nodes. Its work reads the arcs of those nodes and no others, and changes nothing
-that another share sees. The data alone fix the shares, so no result depends on the number of cores.
+A share is a set of nodes. The work on it reads only the arcs of those nodes, and changes nothing
+that another share sees. The shares depend only on the data, so no result depends on the number of
+cores.
 """
 
 import math
@@ -18,26 +19,30 @@ from stream_comm.support.arrays import Bools, Int32s, Ints, offsets_of
 from stream_comm.support.compiled import kernel
 from stream_comm.support.cores import side_by_side
 
-NODE_WORK = 6  # a node takes as long as so many arcs
-# A share is at least this much work, and grows with the root of the graph: there are 8 at a million
-# edges and 256 at a billion. Each costs some Python and a copy of the communities' totals.
+NODE_WORK = 6  # visiting a node costs as much as reading so many arcs
+# A share is at least this much work, and grows with the square root of the graph's size: there are
+# 8 shares at a million edges and 256 at a billion. Each costs some Python calls and a copy of the
+# communities' totals.
 SHARE_WORK = 100_000
 
 Result = TypeVar("Result")
 
 
 class Group(NamedTuple):
-    """A share of whole communities. The other kind is a `slice` of the nodes."""
+    """A share that consists of whole communities. The other kind of share is a `slice` of nodes."""
 
-    row: Int32s  # of the cover, community after community
-    node: Int32s  # int32, beside it
+    row: Int32s  # indexes of the cover's rows, community after community
+    node: Int32s  # the node of each of those rows
 
 
 Share = TypeVar("Share", slice, Group)
 
 
 class Elsewhere(ABC):
-    """Stands in a frozen graph for the arcs, if other processes hold them."""
+    """Stands in for `Adjacency.neighbors` when other processes hold a frozen graph's arcs.
+
+    The functions of this module hand their work to its methods of the same name.
+    """
 
     @abstractmethod
     def in_shares(
@@ -59,7 +64,11 @@ def in_shares(
     shares: Sequence[Share],
     *arguments: Any,
 ) -> list[Result]:
-    """`work(graph, shares, *arguments)` makes its working room, then yields a result a share."""
+    """Run `work` on all shares in parallel, and return one result for each share, in order.
+
+    Each thread calls the generator `work(graph, its_shares, *arguments)` once. It can allocate its
+    scratch space first, and must then yield one result for each share.
+    """
     if isinstance(graph.neighbors, Elsewhere):
         return graph.neighbors.in_shares(work, shares, *arguments)
     if len(shares) == 1:
@@ -73,14 +82,20 @@ def graph_from_shares(
     shares: Sequence[Group],
     *arguments: Any,
 ) -> Adjacency:
-    """`in_shares` where each yields the next nodes of a new graph. Its arcs stay where they are."""
+    """Build a new graph by `in_shares`, where `work` yields the new graph's next nodes and arcs.
+
+    On a cluster, the new arcs stay on the workers that made them.
+    """
     if isinstance(graph.neighbors, Elsewhere):
         return graph.neighbors.graph_from_shares(work, shares, *arguments)
     return joined_graph(in_shares(graph, work, shares, *arguments))
 
 
 def joined_graph(parts: list[Adjacency]) -> Adjacency:
-    """The list is used up, so that each column's pieces are freed once they are joined."""
+    """Join parts that each hold the next nodes of one graph.
+
+    This may empty the list, so that each column's pieces are freed as soon as they are joined.
+    """
     if len(parts) <= 1:
         return parts[0] if parts else empty_graph(0, 0)
     _, *columns = zip(*parts, strict=True)
@@ -90,19 +105,19 @@ def joined_graph(parts: list[Adjacency]) -> Adjacency:
 
 
 def fetched(graph: Adjacency) -> Adjacency:
-    """With its arcs in this process."""
+    """Return the graph with its arcs in this process, fetching them if they are elsewhere."""
     return graph.neighbors.fetched() if isinstance(graph.neighbors, Elsewhere) else graph
 
 
 def in_ranges(graph: Adjacency, work: Callable[..., Result], *arguments: Any) -> list[Result]:
-    """`work(graph, nodes, *arguments)` for each of the graph's ranges."""
-    return in_shares(graph, _each, ranges_of(graph), work, *arguments)
+    """Call `work(graph, nodes, *arguments)` in parallel for each slice of `ranges_of(graph)`."""
+    return in_shares(graph, _call_on_each, ranges_of(graph), work, *arguments)
 
 
 def ranges_of(graph: Adjacency, wanted: Bools | None = None) -> list[slice]:
-    """The nodes in runs of about as much work each; only those with a `wanted` node, if given.
+    """Cut the nodes into slices of about equal work. With `wanted`, omit those with no such node.
 
-    A re-solve numbers the nodes by community, so few communities lie in more than one.
+    A re-solve numbers the nodes by community, so few communities lie in more than one slice.
     """
     nodes = range(len(graph.degree))
     places = [
@@ -114,36 +129,44 @@ def ranges_of(graph: Adjacency, wanted: Bools | None = None) -> list[slice]:
 
 
 def work_of(graph: Adjacency) -> int:
+    """Estimate the cost of one pass over a frozen graph, in arcs."""
     nodes = len(graph.degree)
     return graph.start.item(-1) + graph.degree.item(-1) + NODE_WORK * nodes if nodes else 0
 
 
 def even_marks(work: int) -> list[int]:
-    """Where so much work is cut. The shares are a power of two, to be dealt evenly."""
+    """Return the points at which to cut this amount of work into equal shares.
+
+    The number of shares is a power of two, so that they divide evenly among the cores.
+    """
     units = max(work / SHARE_WORK, 1)
     count = 1 << int(math.log2(min(units, 3 * math.sqrt(units))))
     return [work * share // count for share in range(1, count)]
 
 
 def runs_of(degree: Ints, arcs: int) -> list[slice]:
-    """Cut nodes of these degrees into runs of about so many arcs. There is at least one."""
+    """Cut nodes of these degrees into slices of about `arcs` arcs each. There is at least one."""
     before = offsets_of(degree)
     return cut(np.searchsorted(before, np.arange(arcs, before[-1], arcs)).tolist(), len(degree))
 
 
 def cut(places: list[int], length: int) -> list[slice]:
+    """Cut `range(length)` at these places. No slice is empty, unless `length` is 0."""
     bounds = sorted({0, *places, length})
     return [slice(*pair) for pair in pairwise(bounds)] or [slice(0, 0)]
 
 
 def neighbors_beyond(graph: Adjacency, nodes: Ints, share: slice, listed: Bools) -> Int32s:
-    """Those of these nodes outside the share, once each. `listed` is a flag for each, all unset."""
+    """Return the neighbours of `nodes` that lie outside the share, once each.
+
+    `listed` is scratch space: a flag for each node of the graph, all false before and after.
+    """
     found = np.empty(len(listed), np.int32)
     count = _list_beyond(graph, nodes.astype(np.int32), share.start, share.stop, listed, found)
     return found[:count].copy()
 
 
-def _each(
+def _call_on_each(
     graph: Adjacency, shares: Iterator[slice], work: Callable[..., Result], *arguments: Any
 ) -> Iterator[Result]:
     return (work(graph, nodes, *arguments) for nodes in shares)
@@ -153,6 +176,7 @@ def _each(
 def _list_beyond(
     graph: Adjacency, nodes: Int32s, first: int, stop: int, listed: Bools, found: Int32s
 ) -> int:
+    """Write the neighbours outside `range(first, stop)` into `found`. Return their count."""
     count = 0
     for node in nodes:
         for arc in arcs(graph, node):

@@ -10,13 +10,13 @@ from stream_comm.support.arrays import Int32s, Int64s, offsets_of
 from stream_comm.support.compiled import kernel, prefetch
 from stream_comm.support.cores import side_by_side
 
-_AHEAD = 6
+_PREFETCH_DISTANCE = 6  # in nodes
 
 
 def snapshot(graph: Adjacency, nodes: Int64s) -> Adjacency:
-    """Node `nodes[i]` becomes node i. They must be all that have an edge.
+    """Copy the graph so that `nodes[i]` becomes node i. `nodes` must hold every node with an edge.
 
-    In the order of their communities, most neighbours lie close together in memory, which makes
+    If `nodes` is ordered by community, most neighbours lie close together in memory. That makes
     every pass over a large snapshot several times faster.
     """
     number = np.zeros(len(graph.degree), np.int32)
@@ -37,9 +37,13 @@ def snapshot(graph: Adjacency, nodes: Int64s) -> Adjacency:
 def _copy_arcs(
     graph: Adjacency, nodes: Int64s, number: Int32s, copy: Adjacency, first: int
 ) -> None:
+    """Copy the arcs of `nodes`, which are the copy's nodes from `first` on.
+
+    `number` maps each old node number to the new one.
+    """
     for index, node in enumerate(nodes):
-        prefetch(graph.start, nodes[min(index + 2 * _AHEAD, len(nodes) - 1)])
-        soon = graph.start[nodes[min(index + _AHEAD, len(nodes) - 1)]]
+        prefetch(graph.start, nodes[min(index + 2 * _PREFETCH_DISTANCE, len(nodes) - 1)])
+        soon = graph.start[nodes[min(index + _PREFETCH_DISTANCE, len(nodes) - 1)]]
         prefetch(graph.neighbors, soon)
         prefetch(graph.weights, soon)
         shift = graph.start[node] - copy.start[first + index]

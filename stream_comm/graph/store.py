@@ -1,31 +1,35 @@
-"""What holds the edges of the live graph: this process, or the workers of a cluster."""
+"""The interface to the live graph's edges, which are in this process or on a cluster's workers."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.apply import Events
 from stream_comm.graph.damping import Damping
 from stream_comm.graph.edges import TOTALS, Edges
 from stream_comm.graph.memory import Memory, Moment
-from stream_comm.support.arrays import NONE, Array, Int32s, Int64s
+from stream_comm.support.arrays import NONE, Array, Bools, Int32s, Int64s, Structs
 from stream_comm.support.compiled import kernel
 
 
 class Rules(NamedTuple):
-    """How edges are kept."""
+    """The settings of a store."""
 
     has_window: bool
-    repeats_add: bool
+    repeats_add: bool  # whether a repeated edge adds to its weight, or replaces it
     memory: Memory
     sides: int  # of an edge: 2 in a directed graph
 
 
 class Store(ABC):
-    """Edges between numbered nodes, and their window. What changes them returns DELTA records."""
+    """Holds the edges between numbered nodes, and their window.
+
+    `apply`, `expire`, `judge` and `remove_older` return a DELTA record for each change of a weight.
+    """
 
     def __init__(self, rules: Rules) -> None:
         self.rules, self.damping = rules, Damping()
@@ -33,89 +37,99 @@ class Store(ABC):
         self.span = 0  # every node's number is below this
 
     def total(self, name: str) -> int:
+        """Return one integer field of TOTALS."""
         return int(self.totals[name][0])
 
     def admit(self, keys: Int64s) -> None:
-        """These are the nodes from now on, each by a hash of its name."""
+        """Tell the store which nodes now exist. `keys` has a hash of each node's name."""
         self.span = len(keys)
 
     @property
     def most_in_one_process(self) -> int:
-        """Of the edges."""
+        """The largest number of edges that any one process holds."""
         return self.total("edges")
 
     @property
     @abstractmethod
     def edges(self) -> Edges:
-        """The totals and each node's sums, until the next change. For arcs, see `reading`."""
+        """The totals and each node's sums, valid until the next change. For arcs, use `reading`."""
 
     @abstractmethod
-    def apply(self, events: Events, adding: Array, horizon: float) -> tuple[Array, Array]:
-        """Also returns the contributions beyond the horizon, which are not in the window yet."""
+    def apply(self, events: Events, adding: Bools, horizon: float) -> tuple[Structs, Structs]:
+        """Apply the events. Return the deltas, and the contributions later than `horizon`.
+
+        Those contributions count already, but are not in the window until they are passed to
+        `expire`. `adding` says for each name whether its event adds weight.
+        """
 
     @abstractmethod
-    def expire(self, entering: Array, cutoff: float) -> Array:
-        """Put these contributions into the window, and take back all up to the cutoff."""
+    def expire(self, entering: Structs, cutoff: float) -> Structs:
+        """Put the `entering` contributions into the window, then expire all up to `cutoff`."""
 
     @abstractmethod
-    def reading(self, nodes: Int32s, wanted: Array | None = None) -> Iterator[tuple[Edges, Array]]:
-        """The nodes in runs, each with their arcs, or at least those of the `wanted` ones.
+    def reading(self, nodes: Int32s, wanted: Bools | None = None) -> Iterator[tuple[Edges, Int32s]]:
+        """Yield (edges, run) for consecutive runs of `nodes`, where `edges` has the run's arcs.
 
-        The arcs hold until the next are read.
+        With `wanted`, a flag for each of `nodes`, the arcs of the other nodes may be missing. The
+        arcs are valid until the next ones are read.
         """
 
     def first_neighbors(self, nodes: Int32s, most: int) -> Int32s:
-        """A row of so many for each node, filled up with NONE."""
+        """Return a row for each node with its first `most` neighbours, padded with NONE."""
         found, done = np.full((len(nodes), most), NONE, np.int32), 0
         for edges, run in self.reading(nodes):
-            _list_first(edges.graph, run, found[done:])
+            _list_first_neighbors(edges.graph, run, found[done:])
             done += len(run)
         return found
 
     @abstractmethod
-    def has(self, ends: Array, others: Array) -> Array:
+    def has(self, ends: Int32s, others: Int32s) -> Bools:
         """For each pair of nodes, whether it is an edge."""
 
     @abstractmethod
-    def sample(self, every: int) -> Array:
-        """The records of one edge in so many of the window's."""
+    def sample(self, every: int) -> Structs:
+        """Return the EDGE records of about one in `every` of the edges in the window."""
 
     @abstractmethod
-    def sample_evidence(self, every: int) -> tuple[Array, Array]:
-        """The records and the evidence of one edge in so many, remembered ones too."""
+    def sample_evidence(self, every: int) -> tuple[Structs, Structs]:
+        """Return the EDGE and EVIDENCE records of about one in `every` edges, remembered or not."""
 
     @abstractmethod
-    def contacts_of(self, nodes: Int32s) -> Array:
-        """A CONTACT for each arc of these nodes, which are rising, node after node."""
+    def contacts_of(self, nodes: Int32s) -> Structs:
+        """Return a CONTACT for each arc of these nodes, node after node. `nodes` must be sorted."""
 
     @abstractmethod
-    def judge(self, verdicts: Array) -> Array:
-        """Set edges aside, restore them or forget them, as each VERDICT says."""
+    def judge(self, verdicts: Structs) -> Structs:
+        """Restore, set aside, raise or forget each edge, as its VERDICT says."""
 
     @abstractmethod
-    def remove_older(self, time: float) -> Array:
-        """Remove every edge whose last event was no later than this."""
+    def remove_older(self, time: float) -> Structs:
+        """Remove every edge whose last event was at or before `time`."""
 
     @abstractmethod
-    def fade(self, moment: Moment, every: int) -> Array:
-        """Renew each edge's share, and return `last_seen` of one remembered edge in so many.
+    def fade(self, moment: Moment, every: int) -> NDArray[np.complex128]:
+        """Bring each edge's share up to date. The caller must then call `reweigh`.
 
-        `reweigh` must follow.
+        Return the `last_seen` keys of about one in `every` remembered edges.
         """
 
     @abstractmethod
     def reweigh(self, damping: Damping, forgotten: complex) -> None:
-        """Drop the remembered edges that were last seen no later than that, and damp all anew."""
+        """Drop the remembered edges with a `last_seen` key up to `forgotten`, and damp the rest."""
 
     @abstractmethod
-    def frozen(self, nodes: Int32s) -> Adjacency:
-        """A copy in which `nodes[i]` is node i. They must be all that have an edge."""
+    def frozen(self, nodes: Int64s) -> Adjacency:
+        """Copy the graph so that `nodes[i]` is node i. `nodes` must hold all that have an edge."""
 
     @abstractmethod
-    def renumber(self, number: Array) -> None:
-        """Give each node its new number, below those just admitted. NONE is for those gone."""
+    def renumber(self, number: Int32s) -> None:
+        """Give each node `n` the number `number[n]`, which is NONE if the node is gone.
+
+        Call `admit` with the new nodes first.
+        """
 
     def state(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        """Return the JSON values and the arrays that a checkpoint holds."""
         totals = dict(zip(TOTALS.names or (), self.totals[0].item(), strict=True))
         return {"totals": totals, "damping": self.damping._asdict()}, {}
 
@@ -125,7 +139,7 @@ class Store(ABC):
 
 
 @kernel
-def _list_first(graph: Adjacency, nodes: Int32s, found: Int32s) -> None:
+def _list_first_neighbors(graph: Adjacency, nodes: Int32s, found: Int32s) -> None:
     for row, node in enumerate(nodes):
         for place in range(min(graph.degree[node], found.shape[1])):
             found[row, place] = graph.neighbors[graph.start[node] + place]

@@ -1,8 +1,31 @@
-"""The time of one partition, which a wrong time must not move.
+"""The event time of one partition, which a few wrong timestamps must not move.
 
-A time a little ahead of the latest is believed at once. One far ahead, or too late for the window,
-is only a vote: for a real pause, or for our own clock being wrong. Every event in the present votes
-against, and counts thrice. So neither a few wrong times nor one producer with a bad clock wins.
+A timestamp far ahead has two explanations: the stream really paused, or the timestamp is wrong.
+Only the events after it can tell which. So each timestamp is compared with `latest`, the latest
+accepted one, and casts a vote:
+
+- An *ordinary* timestamp is inside the window, or at most a small *step* ahead. It is accepted at
+  once, and is three votes against moving the clock further.
+- A timestamp further ahead *waits*, and is one vote for advancing the clock.
+- A timestamp before the window is *late*, and is one vote for setting the clock back.
+
+The *lead* is the votes for a move minus the votes against it. When it reaches the *quorum*, the
+clock moves. When it falls to 0, the waiting timestamps are *discarded*: their events still count,
+but are dated `latest`. So neither a few wrong timestamps nor one producer with a bad clock wins.
+
+Say the window is 100 seconds, the step is 10, the quorum is 3, and `latest` is 500:
+
+| Timestamp | What happens | Lead for advancing | `latest` |
+|---|---|---|---|
+| 505 | It is accepted | 0 | 505 |
+| 9000 | It waits | 1 | 505 |
+| 507 | It is accepted, and 9000 is discarded | 0 | 507 |
+| 800 | It waits | 1 | 507 |
+| 801 | It waits | 2 | 507 |
+| 802 | The quorum is reached, so this was a pause | 0 | 802 |
+| 600 | It is late | 0 | 802 |
+
+`clock.py` chooses the step and the quorum, and combines the timelines of all partitions.
 """
 
 import math
@@ -15,51 +38,60 @@ from sortedcontainers import SortedList
 from stream_comm.support.arrays import Float64s
 from stream_comm.support.compiled import kernel
 
-PRESENT_VOTES = 3  # so a producer with a bad clock loses, unless it sends three events in four
-MOST_WAITING = 4096  # times on one side, beyond which they are given up
-MOST_UNMOVED = 100_000  # more than a busy feed sends between two ticks of its clocks
+# Cast by each ordinary event. A producer with a bad clock must send three events in four to win.
+VOTES_AGAINST = 3
+MAX_WAITING_TIMES = 4096  # in one direction; beyond this they are discarded
+# After so many votes the clock advances in any case, or a producer that always sends the same
+# timestamp could hold it for ever. It is more than a busy feed sends between two clock ticks.
+MAX_VOTES_SINCE_ADVANCE = 100_000
 
 
-class Limits(NamedTuple):
-    """What a time is judged by."""
+class VotingRules(NamedTuple):
+    """The limits that decide whether a timestamp is ordinary, and when a vote is won."""
 
-    step: float  # seconds ahead that are believed at once
-    window: float  # seconds behind from which it is late
-    quorum: int  # the lead in votes that moves the clock further than that
+    step: float  # a timestamp at most so many seconds ahead is accepted at once
+    window: float  # a timestamp at least so many seconds behind is late
+    quorum: int  # the lead that moves the clock
 
 
 @dataclass
 class Votes:
-    """The times on one side of the present that are not outvoted yet."""
+    """An open vote on moving the clock in one direction."""
 
-    times: SortedList = field(default_factory=SortedList)
-    lead: int = 0
-    last: float = 0.0  # the one that came last
+    times: SortedList = field(default_factory=SortedList)  # the timestamps that voted for it
+    lead: int = 0  # votes for minus votes against; 0 if no vote is open
+    newest: float = 0.0  # the timestamp that arrived last
 
-    def add(self, time: float) -> None:
+    def vote_for(self, time: float) -> None:
         self.times.add(time)
-        self.lead, self.last = self.lead + 1, time
+        self.lead, self.newest = self.lead + 1, time
 
-    def oppose(self) -> int:
-        """One event in the present. Returns how many times are given up."""
-        self.lead = max(self.lead - PRESENT_VOTES, 0)
-        return 0 if self.lead and len(self.times) < MOST_WAITING else self.give_up()
+    def vote_against(self) -> int:
+        """Count one ordinary event. Return how many timestamps are discarded as a result."""
+        self.lead = max(self.lead - VOTES_AGAINST, 0)
+        return 0 if self.lead and len(self.times) < MAX_WAITING_TIMES else self.discard()
 
-    def give_up(self) -> int:
+    def discard(self) -> int:
+        """End the vote and drop its timestamps. Return how many there were."""
         count, self.times, self.lead = len(self.times), SortedList(), 0
         return count
 
-    def agreed(self, step: float) -> float:
-        """The latest time that can be reached from their median in believable steps."""
-        return reach(self.times[(len(self.times) - 1) // 2], self.times, step)
+    def target(self, step: float) -> float:
+        """Return the time to move to if the vote is won. Starting at the median skips outliers."""
+        median = self.times[(len(self.times) - 1) // 2]
+        return last_reachable(median, self.times, step)
 
-    def pass_to(self, time: float) -> None:
-        """The clock has got there, so the times up to it need no vote."""
+    def drop_up_to(self, time: float) -> None:
+        """Remove the timestamps up to `time`. The clock has reached them, so they need no vote."""
         del self.times[: self.times.bisect_right(time)]
         self.lead = min(self.lead, len(self.times))
 
 
-def reach(start: float, times: SortedList, step: float) -> float:
+def last_reachable(start: float, times: SortedList, step: float) -> float:
+    """Walk forward from `start` through `times` until a gap exceeds `step`. Return where it ends.
+
+    From 10, through the times 12, 15 and 40 with a step of 5, the result is 15.
+    """
     for time in times.irange(start):
         if time > start + step:
             break
@@ -67,101 +99,128 @@ def reach(start: float, times: SortedList, step: float) -> float:
     return start
 
 
-class Verdict(NamedTuple):
-    """On some events of one partition."""
+class CheckedTimes(NamedTuple):
+    """What a timeline decided about the events of its partition in one batch."""
 
-    arrival: Float64s  # for each: the partition's time when it came
-    times: Float64s  # for each: its own or, if that was given up, the partition's at that moment
-    doubted: list[tuple[int, int]]  # so many were given up: this one first, or else before it
-    went_back: list[int]  # the events at which the clock did
+    clock_at: Float64s  # for each event: the partition's time when it arrived
+    times: Float64s  # for each event: its timestamp or, if that was discarded, the partition's time
+    # (event index, count) for each run of discarded future timestamps. The index is the run's first
+    # event in this batch. If the whole run was in earlier batches, it is the event that ended it.
+    discarded: list[tuple[int, int]]
+    went_back: list[int]  # the index of each event that set the clock back
 
 
 @dataclass
 class Timeline:
-    """A stored format."""
+    """One partition's event time and open votes. Checkpoints hold it as `as_data` returns it."""
 
-    latest: float = -math.inf
-    ahead: Votes = field(default_factory=Votes)
-    behind: Votes = field(default_factory=Votes)
-    unmoved: int = 0  # times ahead since `latest` last moved: a clock that stands has no veto
-    recent: float = 0.0  # its events among the last thousand or so of all partitions
-    opposed: int = 0  # while it is ahead of the others: the lead of their events over its own
+    latest: float = -math.inf  # the latest accepted timestamp
+    ahead: Votes = field(default_factory=Votes)  # on advancing the clock
+    behind: Votes = field(default_factory=Votes)  # on setting it back
+    votes_since_advance: int = 0  # timestamps far ahead since `latest` last advanced
+    # `Clock` keeps these two up to date.
+    recent_events: float = 0.0  # this partition's, among the last thousand or so of all partitions
+    outvoted_by: int = 0  # while it is ahead of the other partitions: their votes minus its own
 
-    def follow(self, times: Float64s, now: float, limits: Limits) -> Verdict:
-        """`now` is the time of all partitions together. An event with no time has NaN."""
-        seen = np.empty(len(times))
-        latest, is_odd = _running_latest(times, self.latest, now, limits, seen)
-        if limits.step == math.inf or not (is_odd or self.ahead.lead or self.behind.lead):
-            self.latest = latest
-            return Verdict(seen, times, [], [])
+    def check(self, times: Float64s, now: float, rules: VotingRules) -> CheckedTimes:
+        """Take the partition's next timestamps, and move `latest` as they and their votes decide.
 
-        verdict, first_behind = Verdict(np.empty(len(times)), times.copy(), [], []), 0
-        voters: list[int] = []  # the events here whose times ahead may still wait
-        for event, time in enumerate(times.tolist()):
-            if time > max(self.latest, now) + limits.step:
-                self._vote_ahead(time, limits)
-                voters.append(event)
-            elif time <= self.latest - limits.window:
-                first_behind = first_behind if self.behind.lead else event
-                self.behind.add(time)
-                if self.behind.lead >= limits.quorum:
-                    self.latest, self.behind = self.behind.agreed(limits.step), Votes()
-                    verdict.arrival[first_behind:event] = now = -math.inf  # those were not late
-                    verdict.went_back.append(event)
-            elif not math.isnan(time):
-                self.move_to(time)
-                if self.behind.lead:
-                    self.behind.oppose()
-                if self.ahead.lead and (count := self.ahead.oppose()):
-                    wrong = [voter for voter in voters if times[voter] > self.latest]
-                    verdict.times[wrong], voters = self.latest, []
-                    verdict.doubted.append((wrong[0] if wrong else event, count))
-            verdict.arrival[event] = self.latest
-        return verdict
+        `now` is the event time of the whole stream. An event with no timestamp has NaN.
+        """
+        clock_at = np.empty(len(times))
+        latest, has_outlier = _running_latest(times, self.latest, now, rules, clock_at)
+        if rules.step < math.inf and (has_outlier or self.ahead.lead or self.behind.lead):
+            return self._check_one_by_one(times, now, rules)
+        self.latest = latest  # nothing to vote on, as in most batches
+        return CheckedTimes(clock_at, times, [], [])
 
-    def move_to(self, time: float) -> None:
+    def advance_to(self, time: float) -> None:
+        """Accept `time` with no vote, if it is later than `latest`."""
         if time > self.latest:
-            self.latest, self.unmoved = time, 0
+            self.latest, self.votes_since_advance = time, 0
             if self.ahead.lead:
-                self.ahead.pass_to(time)
+                self.ahead.drop_up_to(time)
 
-    def last_ahead(self, step: float) -> float:
-        """Where the times ahead have got to, if they are real."""
-        return max(self.ahead.agreed(step), reach(self.ahead.last, self.ahead.times, step))
+    def time_if_accepted(self, step: float) -> float:
+        """Return the time that the partition has reached, if its waiting timestamps are right."""
+        ahead = self.ahead
+        return max(ahead.target(step), last_reachable(ahead.newest, ahead.times, step))
 
     def as_data(self) -> dict[str, Any]:
-        votes = {"ahead": self.ahead, "behind": self.behind}
-        latest = self.latest if self.latest > -math.inf else None
-        own = {
-            "latest": latest,
-            "unmoved": self.unmoved,
-            "recent": self.recent,
-            "opposed": self.opposed,
+        """Return the timeline as JSON values, for a checkpoint."""
+        return {
+            "latest": self.latest if self.latest > -math.inf else None,
+            "ahead": [list(self.ahead.times), self.ahead.lead, self.ahead.newest],
+            "behind": [list(self.behind.times), self.behind.lead, self.behind.newest],
+            "votes_since_advance": self.votes_since_advance,
+            "recent_events": self.recent_events,
+            "outvoted_by": self.outvoted_by,
         }
-        return own | {side: [list(it.times), it.lead, it.last] for side, it in votes.items()}
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "Timeline":
-        ahead, behind = (
-            Votes(SortedList(data[it][0]), *data[it][1:]) for it in ("ahead", "behind")
-        )
         latest = -math.inf if data["latest"] is None else data["latest"]
-        return cls(latest, ahead, behind, data["unmoved"], data["recent"], data["opposed"])
+        ahead, behind = (
+            Votes(SortedList(times), *rest) for times, *rest in (data["ahead"], data["behind"])
+        )
+        counts = data["votes_since_advance"], data["recent_events"], data["outvoted_by"]
+        return cls(latest, ahead, behind, *counts)
 
-    def _vote_ahead(self, time: float, limits: Limits) -> None:
-        self.ahead.add(time)
-        self.unmoved += 1
-        if self.ahead.lead >= limits.quorum or self.unmoved >= MOST_UNMOVED:
-            self.move_to(self.ahead.agreed(limits.step))
+    def _check_one_by_one(self, times: Float64s, now: float, rules: VotingRules) -> CheckedTimes:
+        """Let each timestamp vote in turn: as far ahead, as late, or as ordinary."""
+        checked = CheckedTimes(np.empty(len(times)), times.copy(), [], [])
+        waiting: list[int] = []  # the events of this batch in the open vote on advancing
+        first_late = 0  # the first event of this batch in the open vote on going back
+        for event, time in enumerate(times.tolist()):
+            if time > max(self.latest, now) + rules.step:
+                self._vote_to_advance(time, rules)
+                waiting.append(event)
+            elif time <= self.latest - rules.window:
+                first_late = first_late if self.behind.lead else event
+                if self._vote_to_go_back(time, rules):
+                    # The clock was wrong. So is `now`, and these events were not late after all.
+                    checked.clock_at[first_late:event] = now = -math.inf
+                    checked.went_back.append(event)
+            elif not math.isnan(time) and (count := self._accept_ordinary(time)):
+                discarded = [earlier for earlier in waiting if times[earlier] > self.latest]
+                checked.times[discarded], waiting = self.latest, []
+                checked.discarded.append((discarded[0] if discarded else event, count))
+            checked.clock_at[event] = self.latest
+        return checked
+
+    def _vote_to_advance(self, time: float, rules: VotingRules) -> None:
+        """Count a timestamp far ahead, and advance the clock if that wins the vote."""
+        self.ahead.vote_for(time)
+        self.votes_since_advance += 1
+        if self.ahead.lead >= rules.quorum or self.votes_since_advance >= MAX_VOTES_SINCE_ADVANCE:
+            self.advance_to(self.ahead.target(rules.step))
+
+    def _vote_to_go_back(self, time: float, rules: VotingRules) -> bool:
+        """Count a late timestamp. If that wins the vote, set the clock back and return True."""
+        self.behind.vote_for(time)
+        is_won = self.behind.lead >= rules.quorum
+        if is_won:
+            self.latest, self.behind = self.behind.target(rules.step), Votes()
+        return is_won
+
+    def _accept_ordinary(self, time: float) -> int:
+        """Accept an ordinary timestamp. Return how many waiting timestamps its votes discard."""
+        self.advance_to(time)
+        if self.behind.lead:
+            self.behind.vote_against()
+        return self.ahead.vote_against() if self.ahead.lead else 0
 
 
 @kernel
 def _running_latest(
-    times: Float64s, latest: float, now: float, limits: Limits, seen: Float64s
+    times: Float64s, latest: float, now: float, rules: VotingRules, clock_at: Float64s
 ) -> tuple[float, bool]:
-    """Fills in `seen`. Also says whether there is anything to vote on, as in few batches."""
-    is_odd = False
+    """Write the running maximum of `times`, starting from `latest`, into `clock_at`.
+
+    Return the last maximum, and whether any timestamp is far ahead or late.
+    """
+    has_outlier = False
     for event, time in enumerate(times):
-        is_odd |= (time > max(latest, now) + limits.step) | (time <= latest - limits.window)
-        latest = seen[event] = time if time > latest else latest
-    return latest, is_odd
+        has_outlier |= (time > max(latest, now) + rules.step) | (time <= latest - rules.window)
+        latest = clock_at[event] = time if time > latest else latest
+    return latest, has_outlier

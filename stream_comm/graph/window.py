@@ -1,7 +1,10 @@
-"""The time window: every contribution to an edge's weight, in a heap with the oldest on top.
+"""The time window: a heap of all contributions to the edges' weights, with the oldest on top.
 
-A heap takes times in any order. Setting or removing an edge leaves its contributions where they
-are: their serial numbers show, when they expire, that they no longer count.
+A *contribution* is the weight that one event added to one edge. When it leaves the window, that
+weight is subtracted again. A heap is used because timestamps may arrive in any order.
+
+Setting or removing an edge does not search the heap. Each contribution has a serial number, and
+each side of an edge knows the first number that still counts. Older ones are skipped on expiry.
 """
 
 from typing import Any, NamedTuple
@@ -10,49 +13,58 @@ import numpy as np
 
 from stream_comm.graph.edges import (
     Edges,
-    exact_sum,
+    compensated_add,
     find_edge,
+    set_side_weight,
     set_weight,
     side_of,
     side_weight,
-    with_side,
 )
 from stream_comm.graph.memory import Memory, note_fullness, note_partial_expiry, remember
-from stream_comm.support.arrays import NONE, Array, Int64s, Structs
+from stream_comm.support.arrays import NONE, Int64s, Structs
 from stream_comm.support.compiled import inline, kernel
 
+# `u` is the source of the event, and `v` is its target.
 CONTRIBUTION = np.dtype(
     [("time", "f8"), ("serial", "i8"), ("weight", "f8"), ("u", "i4"), ("v", "i4")], align=True
 )
-_LEAST_WEIGHT = 1e-30
+_MIN_WEIGHT = 1e-30  # rounding must not take a side to 0 while it has contributions
 
 
 class Window(NamedTuple):
-    """Where contributions go. Both arrays are empty if there is no window."""
+    """Where `contribute` puts contributions. `heap` and `waiting` are empty with no window."""
 
     heap: Structs  # CONTRIBUTION
-    waiting: Structs  # the same: those of this batch whose time is not believed yet
-    waiting_count: Int64s  # int64, one number
-    horizon: float  # the latest time that is
+    waiting: Structs  # CONTRIBUTION: those of this batch with a time beyond the horizon
+    waiting_count: Int64s  # one number: how many of them there are
+    horizon: float  # the latest accepted time
 
 
 @kernel
 def contribute(
-    edges: Edges, window: Window, edge: int, ends: Any, weight: float, time: float, afresh: bool
+    edges: Edges,
+    window: Window,
+    edge: int,
+    ends: tuple[int, int],
+    weight: float,
+    time: float,
+    replaces: bool,
 ) -> float:
-    """Add to the side from `ends[0]`, or `afresh` replace it, until `time` leaves the window.
+    """Add `weight` to the side from `ends[0]` to `ends[1]`, until `time` leaves the window.
 
-    Returns what the edge must then weigh.
+    With `replaces`, the side's earlier contributions stop counting. Return the edge's new raw
+    weight, to pass to `set_weight`.
     """
     (source, target), totals = ends, edges.totals[0]
     side = side_of(edges, edge, source, target)
-    history, own = edges.history[side], side_weight(edges, side)
-    if afresh or own == 0:
-        history.since, history.contributions, history.residue, own = totals.serial, 0, 0.0, 0.0
+    history, side_total = edges.history[side], side_weight(edges, side)
+    if replaces or side_total == 0:
+        history.since, history.contributions, history.residue = totals.serial, 0, 0.0
+        side_total = 0.0
     history.contributions += 1
-    own, history.residue = exact_sum(own, history.residue, weight)
+    side_total, history.residue = compensated_add(side_total, history.residue, weight)
 
-    added = window.waiting[window.waiting_count[0]]
+    added = window.waiting[window.waiting_count[0]]  # scratch space, unless it has to wait
     added.time, added.serial, added.weight = time, totals.serial, weight
     added.u, added.v = source, target
     totals.serial += 1
@@ -60,17 +72,18 @@ def contribute(
         window.waiting_count[0] += 1
     else:
         _push(edges, window.heap, added)
-    return with_side(edges, side, own)
+    return set_side_weight(edges, side, side_total)
 
 
 @kernel
-def push_all(edges: Edges, heap: Structs, contributions: Array) -> None:
+def push_all(edges: Edges, heap: Structs, contributions: Structs) -> None:
     for contribution in contributions:
         _push(edges, heap, contribution)
 
 
 @inline
 def _push(edges: Edges, heap: Structs, contribution: Any) -> None:
+    """Insert a contribution into the heap, whose size is the total `in_window`."""
     place = edges.totals[0].in_window
     while place and heap[(place - 1) // 2].time > contribution.time:
         heap[place] = heap[(place - 1) // 2]
@@ -80,54 +93,54 @@ def _push(edges: Edges, heap: Structs, contribution: Any) -> None:
 
 
 @kernel
-def count_due(heap: Structs, size: int, cutoff: float) -> int:
-    """How many contributions are no later than the cutoff: a walk over the top of the heap."""
-    due, place = 0, 1  # counted from 1, so that a left child is even
+def count_expired(heap: Structs, size: int, cutoff: float) -> int:
+    """Count the contributions with a time up to `cutoff`, by a depth-first walk of the heap."""
+    count, place = 0, 1  # counted from 1, so that a left child is even
     while True:
         if place <= size and heap[place - 1].time <= cutoff:
-            due += 1
+            count += 1
             place *= 2
             continue
-        while place % 2:
+        while place % 2:  # climb to the nearest left child, and go on with its sibling
             place //= 2
         if place == 0:
-            return due
+            return count
         place += 1
 
 
 @kernel
 def expire(edges: Edges, heap: Structs, count: int, memory: Memory) -> None:
-    """Take back the oldest contributions."""
+    """Remove the `count` oldest contributions, and subtract them from their edges."""
     for _ in range(count):
         oldest = heap[0]
         edge = find_edge(edges, oldest.u, oldest.v)
         side = side_of(edges, edge, oldest.u, oldest.v)
         if edge != NONE and side_weight(edges, side) and oldest.serial >= edges.history[side].since:
-            total = with_side(edges, side, _without(edges, side, oldest.weight))
+            total = set_side_weight(edges, side, _subtract_contribution(edges, side, oldest.weight))
             if total:
                 note_partial_expiry(edges, edge, oldest.time, total, memory)
                 set_weight(edges, edge, total)
             else:
                 remember(edges, edge, oldest.time, memory)
         edges.totals[0].in_window -= 1
-        _sink_last(heap, edges.totals[0].in_window)
+        _pop_oldest(heap, edges.totals[0].in_window)
     note_fullness(edges, count, memory)
 
 
 @inline
-def _without(edges: Edges, side: int, weight: float) -> float:
-    """What a side weighs once this contribution is taken back."""
+def _subtract_contribution(edges: Edges, side: int, weight: float) -> float:
+    """Take one contribution out of the side's history. Return the weight that is left."""
     history = edges.history[side]
     history.contributions -= 1
     if not history.contributions:
         return 0.0
-    rest, history.residue = exact_sum(side_weight(edges, side), history.residue, -weight)
-    return max(rest, _LEAST_WEIGHT)
+    rest, history.residue = compensated_add(side_weight(edges, side), history.residue, -weight)
+    return max(rest, _MIN_WEIGHT)
 
 
 @inline
-def _sink_last(heap: Structs, last: int) -> None:
-    """Fill the top with the last entry, and restore the order."""
+def _pop_oldest(heap: Structs, last: int) -> None:
+    """Remove the top of the heap: replace it with the entry at `last`, and sift that down."""
     place = 0
     while 2 * place + 1 < last:
         child = 2 * place + 1

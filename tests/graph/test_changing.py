@@ -17,12 +17,14 @@ from tools.pretend_cluster import pretend_host
 
 
 def weights_of(graph):
+    """Return the raw weight of each edge in the window, by the set of its ends' names."""
     names, sources, targets, weights = graph.finished()
     edges = zip(sources, targets, weights, strict=True)
     return {frozenset((names[u], names[v])): weight for u, v, weight in edges}
 
 
 def damped_of(graph):
+    """Return the damped weight of each arc, and check each node's degree and strength."""
     found = {}
     for (adjacency, *_), nodes in graph.store.reading(graph.present()):
         for node in nodes.tolist():
@@ -56,8 +58,8 @@ def restored(graph, memory, directed):
 @pytest.mark.parametrize("repeats", ["add", "last"])
 @pytest.mark.parametrize(("window", "memory"), [(None, MEMORY), (50, NO_MEMORY), (50, MEMORY)])
 @pytest.mark.parametrize("seed", many_seeds(12))
-def test_the_graph_is_the_naive_one(seed, window, memory, repeats, directed):
-    """With every third seed it lies in shards, whose checkpoints tests/cluster tries."""
+def test_the_graph_equals_a_naive_model(seed, window, memory, repeats, directed):
+    """Every third seed uses shards. Their checkpoints are tested in tests/cluster."""
     is_sharded = seed % 3 == 2
     host = pretend_host(3) if is_sharded else Host()
     graph, model = (
@@ -65,11 +67,11 @@ def test_the_graph_is_the_naive_one(seed, window, memory, repeats, directed):
         NaiveGraph(window, repeats, directed),
     )
     for number, events in enumerate(random_batches(seed)):
-        followed = damped_of(graph)
+        from_deltas = damped_of(graph)
         for low, high, before, after, *_ in graph.apply(as_batch(events)).deltas.tolist():
-            assert followed.get((low, high), 0) == before
-            followed[low, high] = followed[high, low] = after
-        assert {arc: w for arc, w in followed.items() if w} == damped_of(graph)
+            assert from_deltas.get((low, high), 0) == before
+            from_deltas[low, high] = from_deltas[high, low] = after
+        assert {arc: w for arc, w in from_deltas.items() if w} == damped_of(graph)
 
         if number % 7 == 3 and not is_sharded:
             before, graph = damped_of(graph), restored(graph, memory, directed)
@@ -97,6 +99,7 @@ def bytes_held(graph):
 
 
 def chain(first, count, time):
+    """Return a batch with a path of `count` edges from node `first`, all at one time."""
     names = [f"node number {first + i + end}" for i in range(count) for end in (0, 1)]
     return edge_batch(pack(names), time=np.full(count, time))
 

@@ -43,9 +43,9 @@ def test_it_resumes_with_its_ids_seeds_and_window(tmp_path):
     assert rows_in(out) == rows_in(FIXTURE)
 
     replay(tmp_path, [*EVENTS, {"source": "a1", "target": "new", "ts": 5000}])
-    said = {it["node"]: it["communities"] for it in log_in(out) if it["type"] == "membership"}
-    assert [said.pop(f"old{n}") for n in range(4)] == [[]] * 4
-    assert [community["label"] for community in said.pop("new")] == ["first"] and not said
+    published = {it["node"]: it["communities"] for it in log_in(out) if it["type"] == "membership"}
+    assert [published.pop(f"old{n}") for n in range(4)] == [[]] * 4
+    assert [community["label"] for community in published.pop("new")] == ["first"] and not published
 
 
 def test_an_engine_loads_it():

@@ -45,7 +45,9 @@ def ids_in(path):
 
 
 def ids_of(engine):
-    return {(node, id_) for id_, own in engine.cover().communities().items() for node in own}
+    return {
+        (node, id_) for id_, members in engine.cover().communities().items() for node in members
+    }
 
 
 @pytest.fixture
@@ -71,9 +73,9 @@ def test_it_resumes_with_its_ids_labels_and_levels(resume, kind):
 @pytest.mark.parametrize("kind", CHECKPOINTS)
 @pytest.mark.parametrize("shards", [0, 3])
 def test_it_has_the_edges_of_its_window_on_any_number_of_shards(kind, shards):
-    *believed, waiting = lines_of("events.jsonl")
+    *accepted, waiting = lines_of("events.jsonl")
     model = NaiveGraph(3600, directed=True)
-    for event in (*believed, waiting | {"ts": believed[-2]["ts"]}):
+    for event in (*accepted, waiting | {"ts": accepted[-2]["ts"]}):
         if event.get("op") != "seed":
             neighbors = dict.fromkeys(event.get("neighbors", ()), 1)
             model.apply({"op": "add", "weight": 1, **event, "neighbors": neighbors})
@@ -98,7 +100,7 @@ def test_its_directions_and_dormant_nodes_live_on(resume, kind):
 
 
 @pytest.mark.parametrize("kind", CHECKPOINTS)
-def test_the_time_that_waited_is_believed_by_an_engine(kind):
+def test_an_engine_accepts_its_waiting_timestamp(kind):
     engine = stream_comm.Engine.load(CHECKPOINTS[kind])
     assert {it.label for it in engine.communities_of("both")} == {"first", None}
     engine.update([])
@@ -126,7 +128,7 @@ def test_its_pickle_holds_the_checkpoint():
 def test_its_history_is_whole_with_what_was_in_the_queue(resume):
     state, _ = resume("alone")
     log = lines_of("changes.jsonl")
-    said = [
+    expected = [
         (it["seq"], it["node"], place, community.get("id"), community.get("label"), it["ts"])
         for it in log
         if it["type"] == "membership"
@@ -134,7 +136,7 @@ def test_its_history_is_whole_with_what_was_in_the_queue(resume):
     ]
     with closing(sqlite3.connect(state / "history.sqlite")) as tables:
         query = "SELECT seq, node, place, community, label, ts FROM memberships ORDER BY 1, 3"
-        assert tables.execute(query).fetchall() == said
+        assert tables.execute(query).fetchall() == expected
         others = tables.execute("SELECT json FROM records ORDER BY seq")
         assert [json.loads(it) for (it,) in others] == [it for it in log if "node" not in it]
         members = "SELECT node, community FROM moves GROUP BY 1, 2 HAVING sum(change)"
