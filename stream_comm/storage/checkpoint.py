@@ -7,7 +7,7 @@ NumPy's `.npy` form. The checksum covers all before it. Every future version kee
 version and the checksum where they are, so that a newer file is never taken for a damaged one.
 
 On a cluster, each worker writes the arrays of its edges to a *part*, a file of the same form beside
-this one. This one is written last, and names them in `meta`.
+the main file. The main file is written last, and names the parts in `meta`.
 """
 
 import io
@@ -43,6 +43,7 @@ class DamagedCheckpointError(InputError):
 
 
 def write(path: str | os.PathLike[str], meta: Meta, arrays: Mapping[str, Array]) -> None:
+    """Write a checkpoint atomically: after a failure, any old file at `path` is unchanged."""
     with replacing(Path(path)) as file:
         write_to(file, meta, arrays)
 
@@ -59,32 +60,38 @@ def write_to(file: BinaryIO, meta: Meta, arrays: Mapping[str, Array]) -> None:
 def read(
     path: str | os.PathLike[str], wanted: Wanted | None = None
 ) -> tuple[Meta, dict[str, Array]]:
-    """In today's format, whichever one it was written in. With all edges, or the `wanted` ones."""
+    """Read a checkpoint and its parts, and convert it to the current format.
+
+    With `wanted`, load only the edges that it selects.
+    """
     with Path(path).open("rb") as file:
         header = _checked_header(file, file.name)
-        arrays = read_some(file, header["arrays"], wanted) if wanted else _arrays(file, header)
-    parts = [read(part, wanted)[1] for part in _parts(Path(path), header["meta"])]
+        arrays = read_some(file, header["arrays"], wanted) if wanted else _read_arrays(file, header)
+    parts = [read(part, wanted)[1] for part in _part_paths(Path(path), header["meta"])]
     for name in list(parts[0]) if parts else ():
         arrays[name] = np.concatenate([part.pop(name) for part in parts])
     return upgraded(header["version"], header["meta"], arrays)
 
 
 def read_bytes(data: bytes) -> tuple[Meta, dict[str, Array]]:
+    """Read the checkpoint that a pickled engine holds, and convert it to the current format."""
     header = _checked_header(file := io.BytesIO(data), "the pickle")
-    return upgraded(header["version"], header["meta"], _arrays(file, header))
+    return upgraded(header["version"], header["meta"], _read_arrays(file, header))
 
 
 def read_meta(path: str | os.PathLike[str]) -> Meta:
-    """Check the whole file, but load no array. It stays in the format that it was written in."""
+    """Verify the file's checksum and return its `meta`, not converted. No array is loaded."""
     with Path(path).open("rb") as file:
         return _checked_header(file, file.name)["meta"]
 
 
 def parts_of(path: Path) -> list[Path]:
-    return _parts(path, read_meta(path))
+    """Return the paths of the checkpoint's parts. Only one written on a cluster has any."""
+    return _part_paths(path, read_meta(path))
 
 
-def _parts(path: Path, meta: Meta) -> list[Path]:
+def _part_paths(path: Path, meta: Meta) -> list[Path]:
+    """Return the paths of the parts that `meta` names. Raise if one is missing."""
     parts = [path.with_name(name) for name in meta.get("parts", ())]
     for part in parts:
         if not part.exists():
@@ -104,12 +111,15 @@ class _SummingWriter:
         self.checksum = zlib.crc32(data, self.checksum)
 
 
-def _arrays(file: BinaryIO, header: dict[str, Any]) -> dict[str, Array]:
+def _read_arrays(file: BinaryIO, header: dict[str, Any]) -> dict[str, Array]:
     return {name: npy.read_array(file, allow_pickle=False) for name in header["arrays"]}
 
 
 def _checked_header(file: BinaryIO, name: str) -> dict[str, Any]:
-    """Nothing in the file is believed before its checksum is."""
+    """Verify the magic, the checksum and the version, and only then parse the header.
+
+    The file is left at the first array. `name` is what error messages call the file.
+    """
     summed_bytes = file.seek(0, os.SEEK_END) - _CHECKSUM.size
     file.seek(0)
     if summed_bytes < _PREFIX.size:

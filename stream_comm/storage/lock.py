@@ -8,46 +8,49 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from stream_comm.support.errors import InputError, ServiceError
+from stream_comm.support.wording import Message, Option
 
 
 def has_locks() -> bool:
-    """Windows has no `fcntl`."""
+    """Whether this system has file locks. Windows does not, since it has no `fcntl`."""
     return find_spec("fcntl") is not None
 
 
 class Lock:
-    """Owns a folder from its making until `close`. `role` is how messages name the folder.
+    """An exclusive lock on a folder, held from construction until `close`.
 
-    With a `file_name`, the lock is on that file in the folder, which also says who the owner is.
-    Without one it is on the folder itself, which leaves nothing in it but does not work on NFS.
+    The folder is created if it is missing. `role` is what error messages call it.
+
+    With a `file_name`, the lock is on that file in the folder, and the file names the owner.
+    Without one, the lock is on the folder itself. That leaves nothing in it, but does not work on
+    NFS.
     """
 
     def __init__(self, folder: Path, role: str, file_name: str | None = None) -> None:
         if not has_locks():
-            raise InputError(f"{role} needs file locks, which this system lacks: use WSL or Docker")
+            raise InputError(role, " needs file locks, which this system lacks: use WSL or Docker")
         import fcntl
 
         if folder.exists() and not folder.is_dir():
-            raise InputError(f"{role} {folder} is a file")
+            raise InputError(role, f" {folder} is a file")
         self._path = folder / file_name if file_name else folder
         try:
             folder.mkdir(parents=True, exist_ok=True)
             flags = os.O_RDWR | os.O_CREAT if file_name else os.O_RDONLY
             self._descriptor = os.open(self._path, flags, 0o666)
         except OSError as error:
-            raise ServiceError(
-                f"user {os.getuid()} cannot write to {role} {folder}: {error.strerror}"
-            ) from None
+            problem = f"user {os.getuid()} cannot write to "
+            raise ServiceError(Message(problem, role, f" {folder}: {error.strerror}")) from None
         try:
             fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             self.close()
             owner = self._path.read_text(errors="replace").strip() if file_name else ""
             raise ServiceError(
-                f"{role} {folder} is in use by {owner or 'another stream-comm'}"
+                Message(role, f" {folder} is in use by {owner or 'another stream-comm'}")
             ) from None
         except OSError:
-            if file_name:
+            if file_name:  # where a folder itself cannot be locked, go on without the lock
                 self.close()
                 raise
         if file_name:
@@ -58,7 +61,7 @@ class Lock:
 
     @property
     def is_lost(self) -> bool:
-        """Whether what we locked was deleted or moved, so that another process could take over."""
+        """Whether the locked path was deleted or moved, so that another process could take over."""
         with suppress(OSError):
             return not os.path.samestat(os.fstat(self._descriptor), self._path.stat())
         return True
@@ -71,9 +74,9 @@ class Lock:
 
 @contextmanager
 def owning_results(folder: Path | None) -> Iterator[None]:
-    """Keep other commands from writing to this `--out`, where the system has locks."""
+    """Keep other commands from writing to this output folder, if the system has locks."""
     if folder is None or not has_locks():
         yield
     else:
-        with closing(Lock(folder, "the --out folder")):
+        with closing(Lock(folder, Message("the ", Option("out"), " folder"))):
             yield

@@ -1,4 +1,4 @@
-"""A temporary folder that does not outlast a kill for long: the next command removes it."""
+"""A temporary folder. If its process is killed, the next command that needs one removes it."""
 
 import os
 import shutil
@@ -16,6 +16,7 @@ _PREFIX = "stream-comm-scratch-"
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
+    """Create and lock a temporary folder, and remove it on exit."""
     with TemporaryDirectory(prefix=_PREFIX) as name:
         if not has_locks():
             yield Path(name)
@@ -26,10 +27,11 @@ def scratch_folder() -> Iterator[Path]:
 
 
 def _remove_abandoned() -> None:
+    """Remove this user's scratch folders whose lock no process holds any more."""
     for folder in Path(gettempdir()).glob(f"{_PREFIX}*"):
         with suppress(OSError, ServiceError):
             is_ours = not folder.is_symlink() and folder.lstat().st_uid == os.getuid()
-            # An owner writes to the lock once it holds it. So a new folder is left alone.
+            # An empty lock file means that a new owner is just about to take the lock.
             if is_ours and (folder / "lock").stat().st_size:
                 with closing(StateFolder(folder)):
                     shutil.rmtree(folder)
