@@ -1,9 +1,35 @@
-"""Which community keeps which id, and the births, deaths, merges and splits that a person hears of.
+"""Which community keeps which id, and which births, deaths, merges and splits are reported.
 
-A community is *announced* once it is plain: the clearer it is, the fewer re-solves it must last.
-Each node has an *last_home*: the announced community that was last its home. Comparing anchors with
-homes shows what became of each one, however many small steps it took, and whatever fragments came
-and went between.
+Communities change in many small steps, and fragments come and go between them. Comparing each
+re-solve with the one before would report all of that noise. Two rules prevent it:
+
+- Events speak only of *announced* communities. A community is announced once it has been clear for
+  long enough: the clearer it is, the fewer re-solves it must last. Until then it is a *candidate*.
+- Each node remembers its *last home*: the announced community that was last its home. Counting the
+  nodes by last home and present home gives the *flows*, which show what became of each announced
+  community, however many steps that took.
+
+Say that 7, 8 and 9 are announced, and a re-solve ends with four very clear communities, A to D:
+
+    last home    A    B    C    D
+    7           10
+    8            5         1
+    9                 7    5
+    none                        8
+
+`review` then takes these steps:
+
+1. Pass on the ids, the largest flow first. A gets 7 and B gets 9. Nothing is left for 8, since A
+   is taken and the flow to C is too small.
+2. Announce the communities that have proved themselves: C and D, with the new ids 10 and 11.
+3. Explain each id that ended. Most members of 8 are in A, so that is a *merge* of 8 into 7. Had
+   they scattered, it would be a *death*.
+4. Explain each announcement. Most members of C come from 9, which lives on, so that is a *split*
+   of 9 into 9 and 10. No announced community gave most of D, so 11 is a *birth*.
+5. Update the registry and each node's last home, for the next review.
+
+The live step gives out ids while a re-solve runs. So `review` gives a new community a negative,
+*provisional* id, which `with_real_ids` replaces when the result is adopted.
 """
 
 from typing import Any, NamedTuple
@@ -13,42 +39,36 @@ import numpy as np
 from stream_comm.engine.counters import Plan
 from stream_comm.model import thresholds
 from stream_comm.model.matching import Overlaps, match, overlaps_of
-from stream_comm.support.arrays import (
-    NONE,
-    Array,
-    Bools,
-    Float64s,
-    Int32s,
-    Int64s,
-    Ints,
-    places_in,
-)
-from stream_comm.support.sums import counted
+from stream_comm.support.arrays import NONE, Bools, Float64s, Int32s, Int64s, Ints, places_in
+from stream_comm.support.sums import counted, summed
 
-# An last_home is an id, or one of these. A node's first home is a guess, and anchors nothing.
-_NEW, _SEEN_ONCE = 0, -1
+# A node with no last home has one of these in its place.
+_NEVER_REVIEWED, _NO_LAST_HOME = 0, -1
+_FIRST_PROVISIONAL = -2  # community c has the provisional id _FIRST_PROVISIONAL - c
+
+_Event = dict[str, Any]
 
 
 class Registry(NamedTuple):
-    """The communities that lifecycle events speak of, or soon may."""
+    """The announced communities and the candidates. Checkpoints store the fields by name."""
 
-    announced: Int64s  # ids, rising
-    size: Int64s  # beside them: the size when it was last clear
+    announced: Int64s  # ids, in rising order once none is provisional
+    size: Int64s  # for each announced community: its size when it was last clear
     candidates: Int64s  # ids that were clear at the last review and are not announced yet
-    clear_for: Float64s  # beside them: for how many re-solves' worth of change they have been clear
+    clear_for: Float64s  # for each candidate: how long it has been clear, in re-solves
 
 
 class Review(NamedTuple):
     """What one re-solve's cover means for ids and lifecycles."""
 
-    ids: Int64s  # for each community. A new one's is provisional: see `review`
-    last_home: Int64s
+    ids: Int64s  # for each community. A new community's id is provisional
+    last_home: Int64s  # for each node
     registry: Registry
-    events: list[dict[str, Any]]
+    events: list[_Event]
 
 
 def empty_registry() -> Registry:
-    return Registry(*(np.zeros(0, kind) for kind in ("i8", "i8", "i8", "f8")))
+    return Registry(*(np.zeros(0, dtype) for dtype in ("i8", "i8", "i8", "f8")))
 
 
 def review(
@@ -60,159 +80,182 @@ def review(
     size: Int64s,
     plan: Plan,
 ) -> Review:
-    """`ids`, `clarity` and `size` are for each community, and the id is 0 where there is none yet.
+    """Give ids to a re-solve's communities, and list the lifecycle events since the last review.
 
-    Community c then gets the provisional id -2 - c. `size` leaves out dormant members.
+    `last_home` and `home` are for each node. `ids`, `clarity` and `size` are for each community.
+    The id is 0 where there is none yet, and `size` leaves out dormant members.
     """
+    # In a flow, `old` is an index into `announced`, and `new` is one of the re-solve's communities.
     announced = registry.announced
-    is_anchored = np.isin(last_home, announced)
-    moves = overlaps_of(np.searchsorted(announced, last_home[is_anchored]), home[is_anchored])
-    survivors = np.bincount(moves.old, moves.shared, len(announced))
+    has_last_home = np.isin(last_home, announced)
+    flows = overlaps_of(np.searchsorted(announced, last_home[has_last_home]), home[has_last_home])
+    survivors = summed(flows.old, flows.shared, len(announced))  # old members still in the graph
     residents = counted(home, len(ids))
-    ids = _inherit(announced, survivors, match(moves, len(residents)), moves, ids)
-    ids = np.where(ids == 0, -2 - np.arange(len(ids)), ids)
 
-    was_announced = np.isin(ids, announced)
-    clear, candidates = clarity >= 1, places_in(registry.candidates, ids)
-    clear_for = np.where(
-        candidates == NONE, 0, np.append(registry.clear_for, 0)[candidates] + plan.progress
-    )
-    proven = (clarity * (1 + clear_for) >= thresholds.ANNOUNCED_CLARITY) | plan.announces_all
-    newly = clear & proven & ~was_announced & (size > 0)
-    is_announced = was_announced | newly
-    events = [
-        *_endings(registry, survivors, moves, ids, is_announced, size),
-        *_beginnings(announced, residents, moves, ids, newly, size),
-    ]
-    waiting = clear & ~is_announced & (size > 0)
-    last_clear = residents.copy()
-    faded = was_announced & ~clear
-    last_clear[faded] = registry.size[np.searchsorted(announced, ids[faded])]
+    # 1. Pass on the ids.
+    ids = _pass_on_ids(announced, survivors, flows, ids)
+
+    # 2. Announce the communities that have proved themselves.
+    was_announced, is_clear = np.isin(ids, announced), clarity >= 1
+    clear_for = _time_clear(registry, ids, plan.progress)
+    is_proven = (clarity * (1 + clear_for) >= thresholds.ANNOUNCED_CLARITY) | plan.announces_all
+    is_eligible = is_clear & ~was_announced & (size > 0)
+    is_newly_announced, is_candidate = is_eligible & is_proven, is_eligible & ~is_proven
+    is_announced = was_announced | is_newly_announced
+
+    # 3 and 4. Explain each id that ended, and each announcement.
+    events = _deaths_and_merges(registry, survivors, flows, ids, is_announced, size)
+    events += _splits_and_births(announced, residents, flows, ids, is_newly_announced, size)
+
+    # 5. Update the registry and the last homes.
+    size_when_clear, has_faded = residents.copy(), was_announced & ~is_clear
+    size_when_clear[has_faded] = registry.size[np.searchsorted(announced, ids[has_faded])]
     registry = Registry(
-        ids[is_announced], last_clear[is_announced], ids[waiting], clear_for[waiting]
+        ids[is_announced], size_when_clear[is_announced], ids[is_candidate], clear_for[is_candidate]
     )
-
-    settled = is_announced[home] & (plan.announces_all | newly[home] | (last_home != _NEW))
-    last_home = np.where(settled, ids[home], np.where(is_anchored, last_home, _SEEN_ONCE))
+    # A node's first home is only a guess, so it normally counts from the node's second review.
+    home_counts = (last_home != _NEVER_REVIEWED) | is_newly_announced[home] | plan.announces_all
+    unchanged = np.where(has_last_home, last_home, _NO_LAST_HOME)
+    last_home = np.where(is_announced[home] & home_counts, ids[home], unchanged)
     return Review(ids, last_home, registry, events)
 
 
-def announce_births(
-    registry: Registry, ids: Int64s, size: Int32s
-) -> tuple[Registry, list[dict[str, Any]]]:
-    """Between re-solves: announce those of these communities that are not announced yet."""
-    is_new = np.append(registry.announced, NONE)[np.searchsorted(registry.announced, ids)] != ids
+def announce_births(registry: Registry, ids: Int64s, size: Int32s) -> tuple[Registry, list[_Event]]:
+    """Announce these communities between re-solves, unless they are announced already.
+
+    Return the new registry and the birth events.
+    """
+    nearest_announced = np.append(registry.announced, NONE)[registry.announced.searchsorted(ids)]
+    is_new = nearest_announced != ids
     if not is_new.any():
         return registry, []
     ids, size = ids[is_new], size[is_new]
-    announced, waiting = np.append(registry.announced, ids), ~np.isin(registry.candidates, ids)
-    order = np.argsort(announced)
-    sizes = np.append(registry.size, size)[order]
-    after = Registry(
-        announced[order], sizes, registry.candidates[waiting], registry.clear_for[waiting]
-    )
-    return after, _births(ids, size)
+    announced, sizes = np.append(registry.announced, ids), np.append(registry.size, size)
+    order, still_waits = np.argsort(announced), ~np.isin(registry.candidates, ids)
+    candidates, clear_for = registry.candidates[still_waits], registry.clear_for[still_waits]
+    return Registry(announced[order], sizes[order], candidates, clear_for), _births(ids, size)
 
 
 def with_new_births(registry: Registry, last_home: Int64s, home_id: Int64s) -> Int64s:
-    """With the members of the communities that were announced since the last review."""
-    fresh = registry.announced[~np.isin(registry.announced, last_home)]
-    return np.where(np.isin(home_id, fresh), home_id, last_home)
+    """Return each node's last home, updated for the births since the last review.
+
+    Such a community is nobody's last home yet. It becomes that of the nodes whose home it is.
+    """
+    newborn = registry.announced[~np.isin(registry.announced, last_home)]
+    return np.where(np.isin(home_id, newborn), home_id, last_home)
 
 
 def with_real_ids(reviewed: Review, next_id: int) -> Review:
-    """The review with ids from `next_id` on in place of the provisional ones."""
-    provisional = reviewed.ids[reviewed.ids < 0]
-    real = np.zeros(-provisional.min(initial=-1), np.int64)
-    real[-2 - provisional] = next_id + np.arange(len(provisional))
+    """Return the review with ids from `next_id` on in place of the provisional ones."""
+    new_communities = _FIRST_PROVISIONAL - reviewed.ids[reviewed.ids <= _FIRST_PROVISIONAL]
+    id_of_community = np.zeros(new_communities.max(initial=0) + 1, np.int64)
+    id_of_community[new_communities] = next_id + np.arange(len(new_communities))
 
-    def fixed(ids: Int64s) -> Int64s:
-        ids, is_provisional = ids.copy(), ids < _SEEN_ONCE
-        ids[is_provisional] = real[-2 - ids[is_provisional]]
+    def real_ids(ids: Int64s) -> Int64s:
+        ids, is_provisional = ids.copy(), ids <= _FIRST_PROVISIONAL
+        ids[is_provisional] = id_of_community[_FIRST_PROVISIONAL - ids[is_provisional]]
         return ids
 
-    def named(id_: int) -> int:
-        return int(real[-2 - id_]) if id_ < _SEEN_ONCE else id_
+    def real_id(id_: int) -> int:
+        return int(id_of_community[_FIRST_PROVISIONAL - id_]) if id_ <= _FIRST_PROVISIONAL else id_
 
     events = [
         event
-        | {"id": named(event["id"])}
-        | {key: [*map(named, event[key])] for key in ("from", "into") if key in event}
+        | {"id": real_id(event["id"])}
+        | {key: [*map(real_id, event[key])] for key in ("from", "into") if key in event}
         for event in reviewed.events
     ]
     announced, size, candidates, clear_for = reviewed.registry
-    order = np.argsort(fixed(announced))
-    registry = Registry(fixed(announced)[order], size[order], fixed(candidates), clear_for)
-    return Review(fixed(reviewed.ids), fixed(reviewed.last_home), registry, events)
+    order = np.argsort(real_ids(announced))
+    registry = Registry(real_ids(announced)[order], size[order], real_ids(candidates), clear_for)
+    return Review(real_ids(reviewed.ids), real_ids(reviewed.last_home), registry, events)
 
 
-def _inherit(
-    announced: Int64s, survivors: Array, predecessor: Int64s, moves: Overlaps, ids: Int64s
-) -> Int64s:
-    """An announced id goes where most of its members went, and not to what they left behind."""
-    holder = np.isin(ids, announced[survivors > 0])
-    largest = moves.largest_of(moves.old)
-    stayed = largest[ids[moves.new[largest]] == announced[moves.old[largest]]]
-    holder[moves.new[stayed]] = np.isin(moves.old[stayed], predecessor)
-    ids = np.where(holder, 0, ids)
-    ids[predecessor != NONE] = announced[predecessor[predecessor != NONE]]
-    return ids
+def _pass_on_ids(announced: Int64s, survivors: Float64s, flows: Overlaps, ids: Int64s) -> Int64s:
+    """Return each community's id: an inherited one, or else its present or a provisional one.
+
+    An announced id goes where most of its members went, and not to what they left behind.
+    """
+    follows_members = np.isin(ids, announced[survivors > 0])
+    ids = np.where(follows_members, 0, ids)
+    predecessor = match(flows, len(ids))
+    inherits = predecessor != NONE
+    ids[inherits] = announced[predecessor[inherits]]
+    return np.where(ids == 0, _FIRST_PROVISIONAL - np.arange(len(ids)), ids)
 
 
-def _endings(
+def _time_clear(registry: Registry, ids: Int64s, progress: float) -> Float64s:
+    """For each community, how long it has been a candidate, or 0.
+
+    The unit is the change that makes one re-solve due. `progress` has passed since the last review.
+    """
+    row = places_in(registry.candidates, ids)
+    return np.where(row == NONE, 0, np.append(registry.clear_for, 0)[row] + progress)
+
+
+def _deaths_and_merges(
     registry: Registry,
-    survivors: Array,
-    moves: Overlaps,
+    survivors: Float64s,
+    flows: Overlaps,
     ids: Int64s,
     is_announced: Bools,
     size: Int64s,
-) -> list[dict[str, Any]]:
-    ended = ~np.isin(registry.announced, ids)
-    largest = moves.largest_of(moves.old)
-    absorbed: dict[int, list[int]] = {}
-    for row in largest[ended[moves.old[largest]]].tolist():
-        old, new, shared = moves.old[row], moves.new[row], moves.shared[row]
-        remnant = thresholds.REMNANT * registry.size[old]
-        enough = max(thresholds.MAJORITY * survivors[old], remnant)
-        if is_announced[new] and shared >= enough:
-            absorbed.setdefault(new, []).append(int(registry.announced[old]))
-            ended[old] = False
-    deaths = [
-        {"event": "death", "id": id_, "size": 0} for id_ in registry.announced[ended].tolist()
-    ]
-    return deaths + [
-        {
-            "event": "merge",
-            "id": int(ids[new]),
-            "from": [int(ids[new]), *old],
-            "size": int(size[new]),
-        }
-        for new, old in absorbed.items()
-    ]
+) -> list[_Event]:
+    """Return the events of the announced ids that no community has any more.
+
+    One has merged if most of its survivors are in one announced community, and are not too few
+    for the size that it had. Otherwise it has died.
+    """
+    has_ended = ~np.isin(registry.announced, ids)
+    has_died = has_ended.copy()
+    largest_outflows = flows.largest_of(flows.old)
+    absorbed_by: dict[int, list[int]] = {}
+    for row in largest_outflows[has_ended[flows.old[largest_outflows]]].tolist():
+        old, new, shared = flows.old[row], flows.new[row], flows.shared[row]
+        needed = max(thresholds.MAJORITY * survivors[old], thresholds.REMNANT * registry.size[old])
+        if is_announced[new] and shared >= needed:
+            absorbed_by.setdefault(new, []).append(int(registry.announced[old]))
+            has_died[old] = False
+    dead = registry.announced[has_died].tolist()
+    events = [{"event": "death", "id": id_, "size": 0} for id_ in dead]
+    for new, absorbed in absorbed_by.items():
+        id_ = int(ids[new])
+        events += [{"event": "merge", "id": id_, "from": [id_, *absorbed], "size": int(size[new])}]
+    return events
 
 
-def _beginnings(
-    announced: Int64s, residents: Int64s, moves: Overlaps, ids: Int64s, newly: Bools, size: Int64s
-) -> list[dict[str, Any]]:
-    largest = moves.largest_of(moves.new)
-    old, new, shared = (column[largest] for column in moves)
-    is_part = (
-        newly[new] & (shared >= thresholds.MAJORITY * residents[new]) & np.isin(announced[old], ids)
-    )
-    parts: dict[int, list[int]] = {}
-    for parent, part in zip(
-        announced[old[is_part]].tolist(), ids[new[is_part]].tolist(), strict=True
-    ):
-        parts.setdefault(parent, []).append(part)
-    born = newly.copy()
-    born[new[is_part]] = False
-    is_parent = np.isin(ids, list(parts))
-    return [
-        {"event": "split", "id": id_, "into": [id_, *parts[id_]], "size": count}
+def _splits_and_births(
+    announced: Int64s,
+    residents: Int64s,
+    flows: Overlaps,
+    ids: Int64s,
+    is_newly_announced: Bools,
+    size: Int64s,
+) -> list[_Event]:
+    """Return the events of the newly announced communities.
+
+    One has split off if most of its residents come from one announced community that lives on.
+    Otherwise it is born.
+    """
+    largest_inflows = flows.largest_of(flows.new)
+    community, parent_id = flows.new[largest_inflows], announced[flows.old[largest_inflows]]
+    is_majority = flows.shared[largest_inflows] >= thresholds.MAJORITY * residents[community]
+    has_split_off = is_newly_announced[community] & is_majority & np.isin(parent_id, ids)
+    part, parent_id = community[has_split_off], parent_id[has_split_off]
+
+    parts_of: dict[int, list[int]] = {}
+    for parent, part_id in zip(parent_id.tolist(), ids[part].tolist(), strict=True):
+        parts_of.setdefault(parent, []).append(part_id)
+    is_parent = np.isin(ids, parent_id)
+    splits = [
+        {"event": "split", "id": id_, "into": [id_, *parts_of[id_]], "size": count}
         for id_, count in zip(ids[is_parent].tolist(), size[is_parent].tolist(), strict=True)
-    ] + _births(ids[born], size[born])
+    ]
+    is_born = is_newly_announced.copy()
+    is_born[part] = False
+    return splits + _births(ids[is_born], size[is_born])
 
 
-def _births(ids: Int64s, size: Ints) -> list[dict[str, Any]]:
+def _births(ids: Int64s, size: Ints) -> list[_Event]:
     rows = zip(ids.tolist(), size.tolist(), strict=True)
     return [{"event": "birth", "id": id_, "size": count} for id_, count in rows]
