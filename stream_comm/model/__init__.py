@@ -1,1 +1,1 @@
-"""The scores by which the engine decides: description length, resolution and overlap."""
+"""The scores and tests by which the engine decides, and their tuned numbers."""

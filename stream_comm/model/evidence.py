@@ -1,84 +1,115 @@
-"""Choosing a node's communities by the evidence of its edges (see `overlap`).
+"""Choosing a node's communities by the evidence of its edges.
 
-A set S of communities scores
+In the model of `overlap.py`, each edge of a node is noise or comes from one of its communities. A
+further community explains more of the node's edges, but it explains each one less well, and it
+costs something to name. The node takes the set of communities with the best score, in nats.
 
-    sum over neighbours u of weight * ln(1 + odds/|S| * sum over c in S and S_u of rate_c/|S_u|)
-    + prior(|S|) + sum over c in S of (ln(size_c / all memberships) + crowding_c / discount)
+Say there are ten communities of 20 nodes, and a fifth of all weight is noise. The `odds` against
+noise are then 4, and an edge from a community is 10 times likelier than noise to reach a given
+member, which is that community's `rate`. Ann has six edges into A and three into B:
+
+    set       its edges                        naming its communities      sum
+    {A}       6 ln(1 + 4 * 10)     = 22.3          ln(1/10) = -2.3         20.0
+    {A, B}    9 ln(1 + 4 * 10 / 2) = 27.4        2 ln(1/10) = -4.6         22.8
+
+So Ann joins B too, unless overlap is so rare that the prior takes back the lead of 2.8 nats. With
+only two edges into B, the second sum is 19.8 and she does not.
+
+In full, a set S scores as follows, where S_u is the set of the neighbour u:
+
+    sum over u of weight_u * ln(1 + odds/|S| * sum over c in both S and S_u of rate_c/|S_u|)
+    + prior(|S|)
+    + sum over c in S of (ln(size_c / all memberships) + density_bonus_c / discount)
     - propagation_bonus, if S lacks the home that label propagation picks
 
-where `odds` are those against noise, and `rate_c` is the total strength over c's load. Deference is
-0 where the model fits, and grows with dispersion. So one rule runs from graphs on which the
-evidence decides everything to those on which it only adds memberships.
+`rate_c` is the total strength over c's load. The density bonus rewards a node for being linked to
+nearly all members. The propagation bonus is 0 where the model fits the graph, and grows with the
+dispersion. So one rule runs from graphs on which the evidence decides everything to those on which
+it only adds memberships.
 
-Sets are bit masks over a short list of candidates: the node's own communities, those where it has a
-good share of its weight (the rule of CLAGO), and any that another method proposes.
+`choose` takes three steps:
+
+1. List a few *candidates*: the node's own communities, those where it has a good share of its
+   weight (the rule of CLAGO), any that another method proposes, and label propagation's pick.
+2. Work out the terms that each candidate adds to a score.
+3. Climb from the present set to the best similar set, until none is better.
+
+A *subset* of the candidates is a bit mask, in which bit i stands for candidate i. The node's own
+communities come first, so the present set of a node with two is 0b11.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_comm.cover.memberships import Memberships, community_at
 from stream_comm.events.batch import MAX_MEMBERSHIPS
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.table import scramble
 from stream_comm.kernels.propagation import ROUNDING, best_home
-from stream_comm.support.arrays import NONE, Array, Float64s, Int32s, Int64s, Ints, Structs
+from stream_comm.support.arrays import NONE, Float64s, Int32s, Int64s, Structs
 from stream_comm.support.compiled import inline, kernel, trailing_zeros
 from stream_comm.support.tally import Tally, add, clear, new_tally
 
-ALWAYS = 1e6  # nats of propagation_bonus that no evidence outweighs
+ALWAYS = 1e6  # nats: a propagation bonus that no evidence outweighs
 
 _MOST_CANDIDATES = 2 * MAX_MEMBERSHIPS
-# How many candidates and links are listed, and the bit of the one that label propagation picks.
-_CANDIDATES, _LINKS, _PROPAGATED = range(3)
+# The places in `Scratch.counts`. The last holds the bit of label propagation's pick.
+_CANDIDATES, _OVERLAPPING, _PROPAGATED = range(3)
 _CANDIDATE = np.dtype(
     [
         ("community", "i8"),
-        ("odds", "f8"),  # times its rate
-        ("base", "f8"),  # what it adds to a score before any edge counts
-        ("weight", "f8"),  # of the node's edges to its members
-        ("plain", "f8"),  # of those to members with no other community, which all count alike
-        ("alone", "f8"),  # ln(1 + odds)
-        ("slack", "f8"),  # weight / (1 + odds)
+        ("odds", "f8"),  # the odds against noise, times the community's rate
+        ("base", "f8"),  # the terms that are not a sum over edges: naming, and the density bonus
+        ("weight", "f8"),  # of the node's edges to the community's members
+        ("exclusive_weight", "f8"),  # the part that goes to members with no other community
+        ("nats_if_alone", "f8"),  # ln(1 + odds): what such an edge scores in a set of one
+        ("bound_slope", "f8"),  # weight / (1 + odds), for `_upper_bound`
     ],
     align=True,
 )
-_LINK = np.dtype(
-    [("node", "i4"), ("candidates", "u4"), ("part", "f4"), ("weight", "f4")], align=True
+_OVERLAPPING_NEIGHBOR = np.dtype(  # a neighbour that is in several communities
+    [
+        ("node", "i4"),
+        ("subset", "u4"),  # the candidates of which it is a member
+        ("part", "f4"),  # 1 / the number of its communities
+        ("weight", "f4"),  # of the edge to it
+    ],
+    align=True,
 )
-_LOG = np.log(np.arange(_MOST_CANDIDATES + 1).clip(1))
+_LOG = np.log(np.arange(_MOST_CANDIDATES + 1).clip(1))  # of each size that a set can have
 
 
 class Objective(NamedTuple):
     """The constants of the score that a node's choice maximises."""
 
-    odds: float
-    prior: Float64s
-    strength: float  # of all nodes
-    memberships: float  # of all nodes
-    discount: float
+    odds: float  # that an edge comes from a community, and is not noise
+    prior: Float64s  # nats, for each number of communities that a node may have
+    strength: float  # the total of all nodes
+    memberships: float  # the total of all nodes
+    discount: float  # see `OverlapModel.discount`
     propagation_bonus: float  # nats, or ALWAYS
-    penalty: float  # of label propagation
-    share: float  # of the weight into the node's best community, which makes a candidate
-    least_links: float  # into a candidate
-    # Hysteresis, all 0 where any gain will do.
+    penalty: float  # label propagation's penalty on volume
+    candidate_share: float  # a candidate needs this share of the weight into the best community
+    candidate_weight: float  # and this much weight
+    # Hysteresis. The margins are 0 where any gain will do.
     margin: float  # nats by which a set must beat the present one
-    home_margin: float  # edges by which a home must
-    home_share: float  # of its strength, where that is less
+    home_margin: float  # edges by which a home must beat the present one
+    home_share: float  # that margin is at most this share of the node's strength
 
 
 class Scratch(NamedTuple):
-    """Working room for one node's choice, made once for many."""
+    """Working arrays for one node's choice, which are allocated once for many nodes."""
 
-    tally: Tally
-    place: Ints  # int8, for each community: its place among the candidates, plus 1
+    tally: Tally  # the node's weight into each community
+    place: NDArray[np.int8]  # for each community: its index among the candidates plus 1, or 0
     candidates: Structs  # _CANDIDATE
-    links: Structs  # _LINK, for each neighbour that is in several communities
-    counts: Int64s  # int64, three numbers, which the constants above name
-    chosen: Int32s  # int32: the result, home first
-    spare: Int32s  # int32: room for another such row
+    overlapping: Structs  # _OVERLAPPING_NEIGHBOR
+    counts: Int64s  # at _CANDIDATES, _OVERLAPPING and _PROPAGATED
+    chosen: Int32s  # the result: the node's new communities
+    spare: Int32s  # room for a second list of communities, for callers
 
 
 def new_scratch(nodes: int, communities: int) -> Scratch:
@@ -86,7 +117,7 @@ def new_scratch(nodes: int, communities: int) -> Scratch:
         new_tally(communities),
         np.zeros(communities, np.int8),
         np.zeros(_MOST_CANDIDATES + 1, _CANDIDATE),
-        np.empty(nodes, _LINK),
+        np.empty(nodes, _OVERLAPPING_NEIGHBOR),
         np.zeros(3, np.int64),
         np.zeros(MAX_MEMBERSHIPS, np.int32),
         np.zeros(MAX_MEMBERSHIPS, np.int32),
@@ -104,29 +135,35 @@ def choose(
     draw: int,
     sure: float,
 ) -> tuple[int, bool]:
-    """Returns how many communities are in `scratch.chosen`, or 0 if nothing changes, and whether
-    the choice leads the next best by so many nats that it is `sure`.
+    """Choose the node's communities, with the `proposed` ones among the candidates.
 
-    With a `draw` other than 0, a set near the present one is drawn by its likelihood instead.
+    Return how many communities were written to `scratch.chosen`, or 0 if nothing changes. Also
+    return whether the choice leads every similar set by `sure` nats.
+
+    A `draw` other than 0 is a random seed. The present set or a similar one is then drawn by its
+    likelihood, in place of the climb.
     """
     _list_candidates(graph, cover, objective, scratch, node, proposed)
     if scratch.counts[_CANDIDATES] == 1:
         return 0, True
-    _weigh_candidates(graph, cover, objective, scratch, node)
+    _fill_in_terms(graph, cover, objective, scratch, node)
 
     present = chosen = (1 << cover.held[node]) - 1
     score = _score(objective, scratch, present) + _gumbel(draw, present)
-    margin = max(objective.margin, 1e-9)
+    margin = max(objective.margin, 1e-9)  # only the first step must win by the margin
     while True:
-        rival, rival_score = _best_near(objective, scratch, chosen, draw, score - sure)
+        rival, rival_score = _best_similar_set(objective, scratch, chosen, draw, score - sure)
         is_sure = rival == chosen
         if rival_score <= score + margin:
             break
         chosen, score, margin = rival, rival_score, 1e-9
         if draw:
             break
+
+    if chosen == present:
+        return 0, is_sure
     count = 0
-    for index in range(scratch.counts[_CANDIDATES] if chosen != present else 0):
+    for index in range(scratch.counts[_CANDIDATES]):
         if chosen >> index & 1:
             scratch.chosen[count] = scratch.candidates[index].community
             count += 1
@@ -140,22 +177,26 @@ def prefers(
     objective: Objective,
     scratch: Scratch,
     node: int,
-    other: Array,
+    other: Int32s,
 ) -> bool:
-    """Whether the communities `other` beat the node's own by the margin."""
+    """Whether the set of communities `other` beats the node's present set by the margin."""
     _list_candidates(graph, cover, objective, scratch, node, other)
-    _weigh_candidates(graph, cover, objective, scratch, node)
-    members = 0
+    _fill_in_terms(graph, cover, objective, scratch, node)
+    subset = 0
     for index, candidate in enumerate(scratch.candidates[: scratch.counts[_CANDIDATES]]):
         for community in other:
-            members |= (candidate.community == community) << index
+            subset |= (candidate.community == community) << index
     present = _score(objective, scratch, (1 << cover.held[node]) - 1)
-    return members != 0 and _score(objective, scratch, members) > present + objective.margin
+    return subset != 0 and _score(objective, scratch, subset) > present + objective.margin
 
 
 @inline
-def _nominate(scratch: Scratch, held: int, community: int) -> None:
-    """Candidates stand after the node's own communities, those with most weight first."""
+def _add_candidate(scratch: Scratch, held: int, community: int) -> None:
+    """Insert a community among the candidates, unless it is one already.
+
+    The node's own `held` communities stay first, and the rest are sorted by falling weight. If the
+    list is full, the lightest drops out.
+    """
     candidates, total, place = scratch.candidates, scratch.tally.total, scratch.counts[_CANDIDATES]
     for candidate in candidates[:place]:
         if candidate.community == community:
@@ -176,48 +217,57 @@ def _list_candidates(
     node: int,
     proposed: Int32s,
 ) -> None:
+    """Step 1: tally the node's weight into each community, and list its candidates."""
+    # Label propagation sees only the neighbours' homes, so it picks before the rest is tallied.
     tally = scratch.tally
-    _tally_and_list(graph, cover, scratch, node)
+    _tally_homes(graph, cover, scratch, node)
     propagated = _propagated_home(graph, cover, objective, tally, node)
-    for link in scratch.links[: scratch.counts[_LINKS]]:
-        for place in range(1, cover.held[link.node]):
-            add(tally, cover.extras[place, link.node], link.weight)
+    for neighbor in scratch.overlapping[: scratch.counts[_OVERLAPPING]]:
+        for place in range(1, cover.held[neighbor.node]):
+            add(tally, cover.extras[place, neighbor.node], neighbor.weight)
+
     held = scratch.counts[_CANDIDATES] = cover.held[node]
     for place in range(held):
         scratch.candidates[place].community = community_at(cover, node, place)
-    best = 0.0
+
+    heaviest = 0.0
     for community in tally.keys[: tally.used[0]]:
-        best = max(best, tally.total[community])
-    least = min(objective.least_links, math.inf if objective.propagation_bonus == ALWAYS else best)
+        heaviest = max(heaviest, tally.total[community])
+    # Where the evidence may move the home, the heaviest community qualifies however light it is.
+    cap = math.inf if objective.propagation_bonus == ALWAYS else heaviest
+    least = min(objective.candidate_weight, cap)
     for community in tally.keys[: tally.used[0]]:
-        if tally.total[community] >= max(objective.share * best, least):
-            _nominate(scratch, held, community)
+        if tally.total[community] >= max(objective.candidate_share * heaviest, least):
+            _add_candidate(scratch, held, community)
     for community in proposed:
         if community != NONE and tally.total[community] >= least:
-            _nominate(scratch, held, community)
-    _nominate(scratch, held, propagated)
+            _add_candidate(scratch, held, community)
+
+    _add_candidate(scratch, held, propagated)
     scratch.counts[_PROPAGATED] = 0
     for index, candidate in enumerate(scratch.candidates[: scratch.counts[_CANDIDATES]]):
         scratch.counts[_PROPAGATED] |= (candidate.community == propagated) << index
 
 
 @inline
-def _tally_and_list(graph: Adjacency, cover: Memberships, scratch: Scratch, node: int) -> None:
-    """Tally the neighbours' homes, and list as links those neighbours that have more."""
+def _tally_homes(graph: Adjacency, cover: Memberships, scratch: Scratch, node: int) -> None:
+    """Tally the node's weight by its neighbours' homes, and list the overlapping neighbours."""
     clear(scratch.tally)
     count = 0
     for arc in arcs(graph, node):
-        other, weight, link = graph.neighbors[arc], graph.weights[arc], scratch.links[count]
+        other, weight = graph.neighbors[arc], graph.weights[arc]
+        neighbor = scratch.overlapping[count]
         add(scratch.tally, cover.home[other], weight)
-        link.node, link.weight = other, weight
-        count += cover.held[other] > 1
-    scratch.counts[_LINKS] = count
+        neighbor.node, neighbor.weight = other, weight
+        count += cover.held[other] > 1  # or else the next neighbour overwrites it
+    scratch.counts[_OVERLAPPING] = count
 
 
 @inline
 def _propagated_home(
     graph: Adjacency, cover: Memberships, objective: Objective, tally: Tally, node: int
 ) -> int:
+    """Return label propagation's pick: the present home, unless another wins by a margin."""
     home, strength = cover.home[node], graph.strength[node]
     best, gain = best_home(tally, cover.volume, home, strength, objective.penalty, -math.inf)
     margin = min(objective.home_margin, objective.home_share * strength)
@@ -225,120 +275,137 @@ def _propagated_home(
 
 
 @kernel
-def _weigh_candidates(
+def _fill_in_terms(
     graph: Adjacency, cover: Memberships, objective: Objective, scratch: Scratch, node: int
 ) -> None:
-    """Work out what each would be without the node, and keep only the links into some."""
+    """Step 2: work out each candidate's terms, as if the node were not a member of it."""
     strength = graph.strength[node]
     for index, candidate in enumerate(scratch.candidates[: scratch.counts[_CANDIDATES]]):
-        scratch.place[candidate.community] = index + 1
-        member = index < cover.held[node]
-        load = cover.load[candidate.community] - member * strength / cover.held[node]
-        size = max(cover.size[candidate.community] - member, 0.5)
-        candidate.weight = candidate.plain = scratch.tally.total[candidate.community]
+        is_member = index < cover.held[node]
+        load = cover.load[candidate.community] - is_member * strength / cover.held[node]
+        size = max(cover.size[candidate.community] - is_member, 0.5)
+        candidate.weight = candidate.exclusive_weight = scratch.tally.total[candidate.community]
         candidate.odds = objective.odds * objective.strength / max(load, strength / 2)
-        candidate.alone = math.log(1 + candidate.odds)
-        candidate.slack = candidate.weight / (1 + candidate.odds)
+        candidate.nats_if_alone = math.log(1 + candidate.odds)
+        candidate.bound_slope = candidate.weight / (1 + candidate.odds)
         # The likelihood counts edges, and so misses how much it says to be linked to nearly all.
         linked = min(candidate.weight / size, 1 - 1e-9)
         density_bonus = size * (linked + (1 - linked) * math.log(1 - linked))
         candidate.base = math.log(size / objective.memberships) + density_bonus / objective.discount
-    count = 0
-    for link in scratch.links[: scratch.counts[_LINKS]]:
-        other, weight, candidates = link.node, link.weight, 0
-        for place in range(cover.held[other]):
-            listed = scratch.place[community_at(cover, other, place)] - 1
-            if listed != NONE:
-                candidates |= 1 << listed
-                shared = scratch.candidates[listed]
-                shared.plain -= weight
-        kept = scratch.links[count]
-        kept.candidates, kept.weight, kept.part = candidates, weight, 1 / cover.held[other]
-        count += candidates != 0
-    scratch.counts[_LINKS] = count
+        scratch.place[candidate.community] = index + 1
+    _match_overlapping(cover, scratch)
     for candidate in scratch.candidates[: scratch.counts[_CANDIDATES]]:
         scratch.place[candidate.community] = 0
 
 
 @inline
-def _size(members: int) -> int:
+def _match_overlapping(cover: Memberships, scratch: Scratch) -> None:
+    """Note which candidates each overlapping neighbour is in, and drop the neighbours in none.
+
+    Their edges are scored one by one, so they are taken out of each `exclusive_weight`.
+    """
+    count = 0
+    for neighbor in scratch.overlapping[: scratch.counts[_OVERLAPPING]]:
+        other, weight, subset = neighbor.node, neighbor.weight, 0
+        for place in range(cover.held[other]):
+            index = scratch.place[community_at(cover, other, place)] - 1
+            if index != NONE:
+                subset |= 1 << index
+                candidate = scratch.candidates[index]
+                candidate.exclusive_weight -= weight
+        kept = scratch.overlapping[count]
+        kept.subset, kept.weight, kept.part = subset, weight, 1 / cover.held[other]
+        count += subset != 0
+    scratch.counts[_OVERLAPPING] = count
+
+
+@inline
+def _count_bits(subset: int) -> int:
     size = 0
-    while members:
-        members &= members - 1
+    while subset:
+        subset &= subset - 1  # clears the lowest bit
         size += 1
     return size
 
 
 @inline
-def _prior(objective: Objective, scratch: Scratch, members: int, size: int) -> float:
-    return objective.prior[size] - objective.propagation_bonus * (
-        not members & scratch.counts[_PROPAGATED]
-    )
+def _prior(objective: Objective, scratch: Scratch, subset: int, size: int) -> float:
+    """Return the prior for a set of this size, less the propagation bonus if the set loses it."""
+    lacks_propagated_home = not subset & scratch.counts[_PROPAGATED]
+    return objective.prior[size] - objective.propagation_bonus * lacks_propagated_home
 
 
 @kernel
-def _score(objective: Objective, scratch: Scratch, members: int) -> float:
-    size, rest = _size(members), members
-    score = _prior(objective, scratch, members, size)
+def _score(objective: Objective, scratch: Scratch, subset: int) -> float:
+    """Return the score of a subset of the candidates, as the module's docstring defines it."""
+    size, rest = _count_bits(subset), subset
+    score = _prior(objective, scratch, subset, size)
+    # The edges to neighbours with one community count alike, so each candidate's are one term.
     while rest:
         candidate = scratch.candidates[trailing_zeros(rest)]
-        each = candidate.alone if size == 1 else math.log(1 + candidate.odds / size)
-        score += candidate.base + candidate.plain * each
+        nats_per_edge = (
+            candidate.nats_if_alone if size == 1 else math.log(1 + candidate.odds / size)
+        )
+        score += candidate.base + candidate.exclusive_weight * nats_per_edge
         rest &= rest - 1
-    product = 1.0  # of the factors that can be multiplied, which spares a logarithm for each
-    for link in scratch.links[: scratch.counts[_LINKS]]:
-        odds, rest = 0.0, link.candidates & members
+    # The other edges count one by one. Those of weight 1 are multiplied, to spare logarithms.
+    product = 1.0
+    for neighbor in scratch.overlapping[: scratch.counts[_OVERLAPPING]]:
+        odds, rest = 0.0, neighbor.subset & subset
         while rest:
             odds += scratch.candidates[trailing_zeros(rest)].odds
             rest &= rest - 1
-        if link.weight == 1 and product < 1e200:
-            product *= 1 + odds * link.part / size
+        if neighbor.weight == 1 and product < 1e200:
+            product *= 1 + odds * neighbor.part / size
         elif odds:
-            score += link.weight * math.log(1 + odds * link.part / size)
+            score += neighbor.weight * math.log(1 + odds * neighbor.part / size)
     return score if product == 1 else score + math.log(product)
 
 
 @inline
-def _most(objective: Objective, scratch: Scratch, members: int, size: int) -> float:
-    """No less than the score, with no logarithm and no look at the links.
+def _upper_bound(objective: Objective, scratch: Scratch, subset: int, size: int) -> float:
+    """Return a cheap upper bound on `_score`, which takes no logarithm and reads no neighbour.
 
-    A link counts here in full for each community, and ln(1 + odds/size) is at most
-    ln(1 + odds) - ln(size) + (size - 1) / (1 + odds).
+    An edge to an overlapping neighbour counts here in full for each community, and ln(1 +
+    odds/size) is at most ln(1 + odds) - ln(size) + (size - 1) / (1 + odds).
     """
-    most, rest = _prior(objective, scratch, members, size), members
+    bound, rest = _prior(objective, scratch, subset, size), subset
     while rest:
         candidate = scratch.candidates[trailing_zeros(rest)]
-        most += candidate.base + candidate.weight * (candidate.alone - _LOG[size])
-        most += candidate.slack * (size - 1)
+        bound += candidate.base + candidate.weight * (candidate.nats_if_alone - _LOG[size])
+        bound += candidate.bound_slope * (size - 1)
         rest &= rest - 1
-    return most
+    return bound
 
 
 @kernel
-def _best_near(
-    objective: Objective, scratch: Scratch, members: int, draw: int, floor: float
+def _best_similar_set(
+    objective: Objective, scratch: Scratch, subset: int, draw: int, floor: float
 ) -> tuple[int, float]:
-    """The best set with one community more or fewer, with one of two exchanged, or with all of
-    the first few candidates: where no node has two communities, three may still be best.
+    """Step 3: return the best set that is similar to `subset`, and its score.
 
-    If none scores above `floor`, it is the same set.
+    A similar set has one community more or fewer. Or, in a set of one or two, one is exchanged. Or
+    the first few candidates are all added: where no node has two communities, three may still be
+    best. If none scores above `floor`, return `subset` and `floor`.
     """
-    best, best_score = members, floor
-    exchangeable = members if _size(members) <= 2 else 0
-    lowest = exchangeable & -exchangeable
+    best, best_score = subset, floor
+    exchangeable = subset if _count_bits(subset) <= 2 else 0
+    first_bit = exchangeable & -exchangeable
+    second_bit = exchangeable ^ first_bit
     for index in range(scratch.counts[_CANDIDATES]):
-        toggled, leading = members ^ (1 << index), members | ((2 << index) - 1)
-        adds = toggled > members
-        for rival, is_new in (
+        toggled = subset ^ (1 << index)  # with this candidate added or removed
+        with_all_so_far = subset | ((2 << index) - 1)
+        adds = toggled > subset
+        for rival, applies in (
             (toggled, toggled != 0),
-            (toggled ^ lowest, adds and lowest != 0),
-            (toggled ^ exchangeable ^ lowest, adds and exchangeable != lowest),
-            (leading, adds and leading != toggled),
+            (toggled ^ first_bit, adds and first_bit != 0),
+            (toggled ^ second_bit, adds and second_bit != 0),
+            (with_all_so_far, adds and with_all_so_far != toggled),
         ):
-            if not is_new or _size(rival) > MAX_MEMBERSHIPS:
+            if not applies or _count_bits(rival) > MAX_MEMBERSHIPS:
                 continue
             noise = _gumbel(draw, rival)
-            if _most(objective, scratch, rival, _size(rival)) + noise > best_score:
+            if _upper_bound(objective, scratch, rival, _count_bits(rival)) + noise > best_score:
                 score = _score(objective, scratch, rival) + noise
                 if score > best_score:
                     best, best_score = rival, score
@@ -346,8 +413,11 @@ def _best_near(
 
 
 @inline
-def _gumbel(draw: int, members: int) -> float:
-    """Noise under which the best score wins as often as its likelihood says."""
+def _gumbel(draw: int, subset: int) -> float:
+    """Return Gumbel noise for this seed and set, or 0 if `draw` is 0.
+
+    With that noise added to the scores, each set is the best as often as its likelihood says.
+    """
     if not draw:
         return 0.0
-    return -math.log(-math.log((scramble(draw * 2**32 + members) + 0.5) / 2**31))
+    return -math.log(-math.log((scramble(draw * 2**32 + subset) + 0.5) / 2**31))

@@ -7,12 +7,20 @@ from stream_comm.model import thresholds
 
 
 def memory_for(half_life: float | str, window: float | None) -> Memory:
+    """Return the rules by which edges fade. `half_life` is "none", "auto" or seconds."""
     if half_life == "none":
         return NO_MEMORY
     span = float(window or math.inf)
     if half_life != "auto":
-        least_share = 0.5**thresholds.HALF_LIVES
-        return Memory(span, float(half_life), math.inf, least_share, math.inf, math.inf, 1.0)
+        return Memory(
+            window=span,
+            half_life=float(half_life),
+            half_life_in_windows=math.inf,
+            least_share=0.5**thresholds.HALF_LIVES,
+            seconds=math.inf,
+            room=math.inf,
+            full_half_life=1.0,
+        )
     return Memory(
         window=span,
         half_life=math.inf,

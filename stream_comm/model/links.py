@@ -1,7 +1,8 @@
-"""The graph of communities, in memory that follows the nodes and not the edges.
+"""The graph of communities, kept so small that its memory grows with the nodes and not the edges.
 
-In full it can have a third as many edges as the graph, nearly all of them single strays. So in a
-large graph the light links are sampled. Those that could join two communities are far heavier.
+In full it can have a third as many links as the graph has edges, nearly all of them single stray
+edges. So in a large graph the light links are sampled. A link that could justify a merge is far
+heavier than those.
 """
 
 from stream_comm.cover.aggregation import aggregate
@@ -13,7 +14,9 @@ from stream_comm.support.arrays import Int32s
 
 
 def community_graph(graph: Adjacency, home: Int32s, profile: Profile) -> Adjacency:
+    """Return the graph with a node for each community. Its light links may be a sample."""
     if graph.degree.sum() <= thresholds.ALL_LINKS:
         return fetched(aggregate(graph, home))
-    room = (profile.size + thresholds.OWN_LINKS) * max(thresholds.ALL_LINKS / len(home), 1)
-    return fetched(aggregate(graph, home, lightest=(profile.volume - profile.inside) / room))
+    most_links = (profile.size + thresholds.OWN_LINKS) * max(thresholds.ALL_LINKS / len(home), 1)
+    outward_weight = profile.volume - profile.inside
+    return fetched(aggregate(graph, home, lightest=outward_weight / most_links))

@@ -1,4 +1,4 @@
-"""Which community of one partition carries on which of another."""
+"""Matching the communities of a new partition with those of an old one, by the nodes they share."""
 
 from typing import NamedTuple
 
@@ -23,22 +23,29 @@ from stream_comm.support.tally import Tally, add, clear, new_tally
 class Overlaps(NamedTuple):
     """A row for each pair of communities that share nodes, the largest overlap first."""
 
-    old: Int64s
-    new: Int64s
-    shared: Float64s
+    old: Int64s  # a community of the old partition
+    new: Int64s  # a community of the new partition
+    shared: Float64s  # the number of nodes in both, or their weight
 
     def largest_of(self, column: Int64s) -> Int64s:
-        """The row of the largest overlap of each community in `old` or `new`."""
+        """Return the row of each community's largest overlap, in the order of the communities.
+
+        `column` is `self.old` or `self.new`. A community with no overlap is left out.
+        """
         first = np.full(label_count(column), len(column))
         np.minimum.at(first, column, np.arange(len(column)))
         return first[first < len(column)]
 
 
 def overlaps_of(old: Ints, new: Int32s, weight: Floats | None = None) -> Overlaps:
-    """Nodes whose old community is NONE are left out. Each counts 1, or its `weight`."""
+    """Count the nodes that each old community shares with each new one.
+
+    `old` and `new` have a label for each node. A node counts 1, or its `weight`. Nodes whose old
+    community is NONE are left out.
+    """
     old, new = old.astype(np.int32) + 1, new.astype(np.int32, copy=False)  # with NONE at 0
     amounts = np.ones(len(old)) if weight is None else weight.astype(np.float64)
-    rows = Overlaps(*(np.empty(len(old), kind) for kind in ("i8", "i8", "f8")))
+    rows = Overlaps(*(np.empty(len(old), dtype) for dtype in ("i8", "i8", "f8")))
     count = _list_overlaps(by_label(old), old, new, amounts, new_tally(label_count(new)), rows)
     shared = rows.shared[:count]
     if weight is None:  # counts can be sorted by counting
@@ -47,13 +54,17 @@ def overlaps_of(old: Ints, new: Int32s, weight: Floats | None = None) -> Overlap
 
 
 def match(overlaps: Overlaps, new_count: int) -> Int64s:
-    """For each new community the old one that it carries on, or NONE."""
+    """For each new community, the old community that it continues, or NONE.
+
+    Pairs are matched one to one, the largest overlap first. An old community can go on only in its
+    largest part, or in a part that has a good share of its members.
+    """
     old, new, shared = overlaps
     old_size = np.bincount(old, shared)
-    is_heir = shared >= thresholds.SUCCESSOR_SHARE * old_size[old]
-    is_heir[overlaps.largest_of(old)] = True
+    is_eligible = shared >= thresholds.SUCCESSOR_SHARE * old_size[old]
+    is_eligible[overlaps.largest_of(old)] = True
     matched = np.full(new_count, NONE)
-    _match(old[is_heir], new[is_heir], np.zeros(label_count(old), bool), matched)
+    _match_greedily(old[is_eligible], new[is_eligible], np.zeros(label_count(old), bool), matched)
     return matched
 
 
@@ -61,6 +72,10 @@ def match(overlaps: Overlaps, new_count: int) -> Int64s:
 def _list_overlaps(
     order: Int32s, old: Int32s, new: Int32s, amounts: Float64s, tally: Tally, rows: Overlaps
 ) -> int:
+    """Fill `rows` with the overlaps, and return their number.
+
+    `order` lists the nodes by old community. The labels in `old` are one too high, so 0 means none.
+    """
     count = 0
     for index, node in enumerate(order):
         add(tally, new[node], amounts[node] * (old[node] > 0))
@@ -73,7 +88,7 @@ def _list_overlaps(
 
 
 @kernel
-def _match(old: Int64s, new: Int64s, taken: Bools, matched: Int64s) -> None:
+def _match_greedily(old: Int64s, new: Int64s, taken: Bools, matched: Int64s) -> None:
     for row in range(len(old)):
         if not taken[old[row]] and matched[new[row]] == NONE:
             taken[old[row]], matched[new[row]] = True, old[row]

@@ -19,29 +19,30 @@ from stream_comm.support.compiled import kernel
 from stream_comm.support.sums import counted
 from stream_comm.support.tally import Tally, add, clear, new_tally
 
-_COUNTS = np.arange(MAX_MEMBERSHIPS + 1)
-_ORDERINGS = np.array([math.lgamma(count + 1) for count in _COUNTS])
-_OPEN = np.where(_COUNTS, 0.5**_COUNTS, 0)  # a prior that lets overlap be found at all
+_COUNTS = np.arange(MAX_MEMBERSHIPS + 1)  # each number of communities that a node may have
+_LOG_FACTORIALS = np.array([math.lgamma(count + 1) for count in _COUNTS])
+_OPEN = np.where(_COUNTS, 0.5**_COUNTS, 0)  # a broad prior on that number, so none is ruled out
 
 
 class OverlapModel(NamedTuple):
-    """The fitted parameters."""
+    """The fitted parameters of the model."""
 
     noise: float  # the share of weight between nodes with no community in common
-    prior: Float64s  # the log odds for holding so many communities, less the cost of naming each
-    naming: float  # nats: that cost for a typical community
+    prior: Float64s  # for each number of communities: its log probability, less the cost of naming
+    naming: float  # the nats that it costs to name a typical community
     # How many noise edges go together to one community: 1 if they are independent, as the model
     # says. Friends of friends and sister groups make it more, and the evidence worth less.
     dispersion: float
 
     @property
     def discount(self) -> float:
-        """By how much the evidence overstates itself."""
+        """The factor by which the evidence is overstated, because noise edges come in bunches."""
         return self.dispersion**thresholds.DISPERSION_POWER
 
     def prior_for(self, overlap_factor: float) -> Float64s:
-        """The prior as the evidence meets it, which names each community at its own cost.
+        """Return the prior for `evidence.py`, scaled by the discount and the user's overlap factor.
 
+        The typical cost of naming is given back, because the score charges each community its own.
         A factor above 1 also takes back the discount, or it would do nothing on social graphs.
         """
         weight = self.discount ** (1 / max(overlap_factor, 1)) / max(overlap_factor, 1e-6)
@@ -49,30 +50,40 @@ class OverlapModel(NamedTuple):
 
 
 def first_model() -> OverlapModel:
+    """Return the model to use before anything is fitted."""
     return OverlapModel(thresholds.FIRST_NOISE, _log_prior(_OPEN), 0.0, 1.0)
 
 
 def fit_model(
     graph: Adjacency, cover: Memberships, open_prior: float, dispersion: float | None = None
 ) -> OverlapModel:
-    """`open_prior` is the part of the prior that does not come from the cover."""
+    """Fit the model to a cover. The dispersion is measured too, unless it is given.
+
+    `open_prior` is the share of the prior that is a fixed broad one, and not counted from the
+    cover.
+    """
     nodes = np.flatnonzero(cover.held).astype(np.int32)
     if not len(nodes):
         return first_model()
-    # The chance that two noise edges of a node go to one community, for each home.
+
+    # Measure the noise and its dispersion on a sample of the nodes. `chance` is, for each home, the
+    # probability that two noise edges of a node go to one community.
     volume = cover.volume / cover.volume.sum()
     chance = (np.square(volume).sum() - np.square(volume)) / np.maximum(np.square(1 - volume), 1e-9)
     sample = nodes[:: 1 + len(nodes) // thresholds.SAMPLE].copy()
-    noise, excess = np.sum(in_ranges(graph, _noise_of, cover, sample, chance), axis=0).tolist()
+    of_ranges = in_ranges(graph, _noise_in_range, cover, sample, chance)
+    noise, excess = np.sum(of_ranges, axis=0).tolist()
     if dispersion is None:
         least = thresholds.LEAST_NOISE * graph.strength[sample].sum()
         dispersion = max(1.0, 1 + excess / (noise + least + thresholds.DISPERSION_PSEUDOCOUNT))
 
+    # Fit the prior to the number of communities that each node has.
     seen = counted(cover.held[nodes], len(_COUNTS))
     prior = _log_prior(seen + (open_prior * len(nodes) + 1) * _OPEN)
     naming = -math.log(np.square(cover.size / cover.size.sum()).sum())
     prior -= max(naming, thresholds.LEAST_NAMING) * _COUNTS
-    # Noise also lands in the node's own community, and is then not seen. With two, half of it does.
+
+    # Noise that lands in the node's own community is not seen: half of it, with two communities.
     visible = (graph.strength[sample] * (1 - volume[cover.home[sample]])).sum()
     share = noise / max(visible, 1e-9)
     share = np.clip(share, thresholds.LEAST_NOISE, 1 - thresholds.LEAST_NOISE)
@@ -80,35 +91,42 @@ def fit_model(
 
 
 def _log_prior(counts: Float64s) -> Float64s:
-    return np.log(np.maximum(counts / counts.sum(), 1e-300)) + _ORDERINGS
+    """Return each count's log probability, plus ln(count!) since a set has no order."""
+    return np.log(np.maximum(counts / counts.sum(), 1e-300)) + _LOG_FACTORIALS
 
 
-def _noise_of(
+def _noise_in_range(
     graph: Adjacency, nodes: slice, cover: Memberships, sample: Int32s, chance: Float64s
 ) -> tuple[float, float]:
-    own = sample[slice(*np.searchsorted(sample, (nodes.start, nodes.stop)))]
-    return _measure_noise(graph, cover, own, chance, new_tally(len(cover.size)))
+    """Run `_measure_noise` on the sampled nodes that lie in this range."""
+    sampled = sample[slice(*np.searchsorted(sample, (nodes.start, nodes.stop)))]
+    return _measure_noise(graph, cover, sampled, chance, new_tally(len(cover.size)))
 
 
 @kernel
 def _measure_noise(
     graph: Adjacency, cover: Memberships, nodes: Int32s, chance: Float64s, tally: Tally
 ) -> tuple[float, float]:
-    """The weight of noise, and of pairs of noise edges into one community beyond `chance`."""
+    """Return the weight of these nodes' noise edges, and how much that noise is bunched.
+
+    An edge is noise if its ends have no community in common. The bunching is the weight of the
+    pairs of a node's noise edges that go to one community, beyond what `chance` gives.
+    """
     noise = excess = 0.0
     for node in nodes:
         clear(tally)
-        stray = squares = together = 0.0
+        node_noise = squares = pairs_by_community = 0.0
         for arc in arcs(graph, node):
             other, shared = graph.neighbors[arc], False
             for place in range(cover.held[node]):
                 shared |= holds(cover, other, community_at(cover, node, place))
             if not shared:
                 add(tally, cover.home[other], graph.weights[arc])
-                stray += graph.weights[arc]
+                node_noise += graph.weights[arc]
                 squares += graph.weights[arc] ** 2
         for community in tally.keys[: tally.used[0]]:
-            together += tally.total[community] ** 2
-        noise += stray
-        excess += together - squares - (stray**2 - squares) * chance[cover.home[node]]
+            pairs_by_community += tally.total[community] ** 2
+        noise += node_noise
+        all_pairs = node_noise**2 - squares  # `squares` takes out each edge's pair with itself
+        excess += pairs_by_community - squares - all_pairs * chance[cover.home[node]]
     return noise, excess

@@ -11,7 +11,11 @@ from stream_comm.support.compiled import kernel
 def rehome(
     graph: Adjacency, cover: Memberships, objective: Objective, scratch: Scratch, node: int
 ) -> int:
-    """Returns how many communities are in `scratch.chosen`, or 0 if the home stays."""
+    """Check whether another of the node's communities would be a clearly better home.
+
+    If so, write its communities to `scratch.chosen` with that one first, and return their number.
+    Return 0 if the home stays. The cover is not changed.
+    """
     if cover.held[node] == 1:
         return 0
     tally, home, strength = scratch.tally, cover.home[node], graph.strength[node]
@@ -23,8 +27,8 @@ def rehome(
         score = home_score(tally, extra, cover.volume[extra], strength, objective.penalty)
         if score - staying > gain:
             best, gain = extra, score - staying
-    both = tally.total[home] + tally.total[best]
-    margin = min(objective.home_margin, both / 2)
+    weight_into_both = tally.total[home] + tally.total[best]
+    margin = min(objective.home_margin, weight_into_both / 2)
     if gain <= max(margin, ROUNDING * strength):
         return 0
     scratch.chosen[0] = best

@@ -1,4 +1,4 @@
-"""A node's choice, against the score of its definition worked out for every set."""
+"""The score of every set of communities, checked against a direct reading of its definition."""
 
 import math
 from itertools import combinations
@@ -50,7 +50,7 @@ def test_scores_are_as_defined_and_never_above_their_bound(seed):
         candidates = scratch.candidates["community"][: scratch.counts[0]]
         for size in range(1, len(candidates) + 1):
             for places in combinations(range(len(candidates)), size):
-                members = sum(1 << place for place in places)
+                subset = sum(1 << place for place in places)
                 right = by_definition(network, sets, objective, node, candidates[list(places)])
-                assert evidence._score(objective, scratch, members) == pytest.approx(right, 1e-6)
-                assert evidence._most(objective, scratch, members, size) >= right - 1e-6
+                assert evidence._score(objective, scratch, subset) == pytest.approx(right, 1e-6)
+                assert evidence._upper_bound(objective, scratch, subset, size) >= right - 1e-6

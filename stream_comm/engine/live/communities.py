@@ -1,12 +1,16 @@
 """The live communities and their running totals.
 
-Inside the engine a community is a slot, which is used again once it is empty. Its public id is
-given when it is first published, and never again.
+Inside the engine a community is a *slot*: a row in the arrays, which is used again once it is
+empty. Its public id is given when it is first published, and is never used again.
+
+A community's *residents* are the nodes whose home it is, and its *members* are all the nodes in it.
+A node is *present* if it has an edge in the window. Otherwise it is dormant, or not in the graph.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_comm.cover.memberships import (
     Memberships,
@@ -28,7 +32,6 @@ from stream_comm.support.arrays import (
     Float64s,
     Int32s,
     Int64s,
-    Ints,
     Structs,
     interleaved,
     resized,
@@ -38,67 +41,75 @@ from stream_comm.support.arrays import (
 from stream_comm.support.compiled import inline, kernel
 from stream_comm.support.node_queue import Queue, empty_queue, push
 
-UNTOUCHED, TOUCHED, ARRIVED = 0, 1, 2
+UNTOUCHED, TOUCHED, ARRIVED = 0, 1, 2  # the values of `Marks.touched`
 
-SLOT = np.dtype(
+SLOT = np.dtype(  # one community. Checkpoints store the fields in _STORED by name
     [
         ("id", "i8"),  # 0 until it is published
-        ("label", "i4"),  # its number, from 1; 0 for none
-        ("residents", "i4"),  # the nodes whose home it is, which the sums below are over
-        ("anchored", "i4"),  # those of them that have an anchor
-        ("targets", "i4"),  # and those that are of the second kind, in a two-mode graph
-        ("inside", "f8"),  # the damped weight between them, counted from both ends
-        # What is published is of the window alone, with weights as given.
-        ("present", "i4"),  # members
+        ("label", "i4"),  # an index into `Pins.labels`; 0 for none
+        ("residents", "i4"),
+        ("anchored", "i4"),  # the residents that have a last home: see `lifecycle.py`
+        ("targets", "i4"),  # the residents of the second kind, in a two-mode graph
+        ("inside", "f8"),  # the damped weight between residents, counted from both ends
+        # The published figures count only the window, with the weights as given.
+        ("present", "i4"),  # the members that are present
         ("present_residents", "i4"),
-        ("raw_inside", "f8"),
-        ("raw_volume", "f8"),
-        # See `prediction`.
-        ("new_ends", "i4"),
-        ("new_inside", "i4"),
-        ("foretold", "f8"),
-        ("by_chance", "f8"),
+        ("raw_inside", "f8"),  # the weight between residents, counted from both ends
+        ("raw_volume", "f8"),  # the weight of all the residents' edges
+        # Counts of new pairs: see `prediction.py`.
+        ("new_ends", "i4"),  # in the open period: their ends that are members
+        ("new_inside", "i4"),  # in the open period: the pairs with both ends inside
+        ("foretold", "f8"),  # in all closed periods: the pairs with both ends inside
+        ("by_chance", "f8"),  # how many of those chance would give
     ],
     align=True,
 )
-# These are exact, and so not stored.
+# These fields can be counted again exactly, so they are not stored.
 _COUNTED = ("residents", "anchored", "targets", "present", "present_residents")
 _STORED = [name for name in SLOT.names or () if name not in _COUNTED]
 COUNTS = np.dtype(
-    [(name, "i8") for name in ("slots", "free", "present", "overlapping", "next_id")], align=True
+    [
+        ("slots", "i8"),  # opened so far, including the free ones
+        ("free", "i8"),  # slots on the stack `Communities.free`
+        ("present", "i8"),  # present nodes that have a community
+        ("overlapping", "i8"),  # present nodes that have several
+        ("next_id", "i8"),
+    ],
+    align=True,
 )
 
 
 class Marks(NamedTuple):
-    """What the live step remembers of each node."""
+    """What the live step remembers of each node. Checkpoints store the fields by name."""
 
-    disturbance: Float32s  # float32: the weight that changed around it since it was last visited
-    touched: Ints  # int8: what happened to it since the last re-solve began
-    pinned: Bools  # bool
-    present: Bools  # bool: it has an edge in the window, and is not dormant
-    published: Int64s  # int64: a hash of its last record; 0 if it had no community
-    last_home: Int64s  # int64: see `lifecycle`
-    is_target: Bools  # bool: it is of the second kind, in a two-mode graph
-    # See `forgetting`.
-    last_contact: Float64s  # float64: the time of its latest event; 0 if none had a time
-    last_turn: Float64s  # float64: when its latest finished run of events as a source began
-    untested: Float32s  # float32: its contacts since it was last tested for a move
-    unreviewed: Float32s  # float32: and since its community was last tested
-    left: Int64s  # int64: the id of the community that it last moved from, or 0
+    disturbance: Float32s  # the weight that changed around it since it was last visited
+    touched: NDArray[np.int8]  # what happened to it since the last re-solve began
+    pinned: Bools  # it is a seed
+    present: Bools  # it has an edge in the window
+    published: Int64s  # a hash of its last record; 0 if it had no community. Not stored
+    last_home: Int64s  # the announced community that was last its home: see `lifecycle.py`
+    is_target: Bools  # it is of the second kind, in a two-mode graph
+    # For the tests of change: see `forgetting.py`.
+    last_contact: Float64s  # the time of its latest event; 0 if none had a time
+    last_turn: Float64s  # when its latest finished run of events as a source began
+    untested: Float32s  # its contacts since it was last tested for a move
+    unreviewed: Float32s  # its contacts since its community was last tested
+    left: Int64s  # the id of the community that it last moved from, or 0
 
 
 class Communities(NamedTuple):
-    """All that the live step's kernels change."""
+    """The state that the live step's kernels change."""
 
     cover: Memberships
     marks: Marks
     slots: Structs  # SLOT
-    free: Int32s  # int32: a stack of the empty slots
+    free: Int32s  # a stack of the empty slots
     counts: Structs  # one COUNTS
     changed: Queue  # the nodes whose communities changed since they were last published
 
     @property
     def used_slots(self) -> Structs:
+        """The slots that were opened so far, including those that are empty again."""
         return self.slots[: self.counts["slots"].item()]
 
     def profile(self) -> Profile:
@@ -107,21 +118,25 @@ class Communities(NamedTuple):
 
 
 def new_marks(edges: Edges) -> Marks:
-    """For all the nodes that the graph has room for, as every array of the live step is."""
-    kinds = "f4", "i1", "?", "?", "i8", "i8", "?", "f8", "f8", "f4", "f4", "i8"
-    none = Marks(*(np.zeros(0, kind) for kind in kinds))
-    return interleaved(none, len(edges.graph.degree))
+    """Return blank marks for all the nodes that the graph has room for."""
+    dtypes = "f4", "i1", "?", "?", "i8", "i8", "?", "f8", "f8", "f4", "f4", "i8"
+    empty = Marks(*(np.zeros(0, dtype) for dtype in dtypes))
+    return interleaved(empty, len(edges.graph.degree))
 
 
 def communities_of(
     edges: Edges, rows: Rows, marks: Marks, slots: Structs, next_id: int
 ) -> Communities:
-    """The communities of the rows are `slots`, whose sums of weights are kept: see `sums`."""
+    """Build the live state from membership rows, whose communities are indexes into `slots`.
+
+    The slots' counts of nodes are made anew. Their sums of weights are kept, and `sums.py` corrects
+    those.
+    """
     cover, slots = memberships_of(rows, edges.graph.strength, len(slots)), slots.copy()
     empty = np.flatnonzero(cover.size == 0).astype(np.int32)
     slots[empty] = 0
-    for total in _COUNTED:
-        slots[total] = 0
+    for field in _COUNTED:
+        slots[field] = 0
     counts = np.array([(len(slots), len(empty), 0, 0, next_id)], COUNTS)
     free, changed = resized(empty, len(slots)), empty_queue(len(cover.home))
     communities = Communities(cover, marks, slots, free, counts, changed)
@@ -130,7 +145,10 @@ def communities_of(
 
 
 def with_room(old: Communities, nodes: int, new_slots: int) -> Communities:
-    """The same, with room for so many nodes and for so many more slots. Between batches only."""
+    """Return the state with room for so many nodes, and for so many more slots.
+
+    Call it only between batches, since growing empties the queue of changed nodes.
+    """
     if nodes > len(old.cover.home):
         cover, marks = copy_of(old.cover, nodes), interleaved(old.marks, nodes)
         old = old._replace(cover=cover, marks=marks, changed=empty_queue(nodes))
@@ -145,8 +163,11 @@ def with_room(old: Communities, nodes: int, new_slots: int) -> Communities:
     return old
 
 
-def stored(communities: Communities, nodes: int) -> dict[str, Array]:
-    """Sums are stored too: added up anew, they would round differently."""
+def checkpoint_arrays(communities: Communities, nodes: int) -> dict[str, Array]:
+    """Return copies of the arrays that a checkpoint holds.
+
+    The sums of weights are among them, because they would round differently if added up anew.
+    """
     slots, counts = communities.used_slots, communities.counts
     marks = rows_of(communities.marks, slice(nodes))._asdict()
     del marks["published"]
@@ -163,7 +184,8 @@ def stored(communities: Communities, nodes: int) -> dict[str, Array]:
     return {name: array.copy() for name, array in arrays.items()}
 
 
-def restored(edges: Edges, arrays: dict[str, Array], next_id: int) -> Communities:
+def from_checkpoint(edges: Edges, arrays: dict[str, Array], next_id: int) -> Communities:
+    """Rebuild the state from the arrays that `stored` returned."""
     marks, slots = new_marks(edges), np.zeros(len(arrays["slots.id"]), SLOT)
     for name in set(Marks._fields) - {"published"}:
         getattr(marks, name)[: len(arrays["nodes.last_home"])] = arrays[f"nodes.{name}"]
@@ -179,6 +201,7 @@ def restored(edges: Edges, arrays: dict[str, Array], next_id: int) -> Communitie
 
 @kernel
 def open_slot(communities: Communities) -> int:
+    """Return an empty slot for a new community. `with_room` must have made room for it."""
     counts = communities.counts[0]
     if counts.free:
         counts.free -= 1
@@ -189,25 +212,28 @@ def open_slot(communities: Communities) -> int:
 
 @kernel
 def move(edges: Edges, communities: Communities, node: int, row: Int32s) -> None:
-    """Give the node these slots, home first, and keep every total."""
+    """Replace the node's communities by the slots in `row`, home first, and update every total.
+
+    A slot that loses its last member is cleared and freed.
+    """
     cover, counts = communities.cover, communities.counts[0]
     new_home = row[0] if len(row) else NONE
     if new_home != cover.home[node]:
-        sums = sums_of_move(edges, cover.home, cover.home, node, new_home)
+        sums = weights_of_move(edges, cover.home, cover.home, node, new_home)
         add_move(communities.slots, cover.home[node], new_home, sums)
-    emptied = counts.free
+    free_before = counts.free
     for place in range(cover.held[node]):
         slot = community_at(cover, node, place)
-        stays = cover.size[slot] > 1
+        keeps_members = cover.size[slot] > 1
         for kept in row:
-            stays |= kept == slot
-        if not stays:
+            keeps_members |= kept == slot
+        if not keeps_members:
             communities.free[counts.free] = slot
             counts.free += 1
-    _count(communities, node, -1)
+    _count_node(communities, node, -1)
     assign(cover, node, edges.graph.strength[node], row)
-    _count(communities, node, 1)
-    for slot in communities.free[emptied : counts.free]:
+    _count_node(communities, node, 1)
+    for slot in communities.free[free_before : counts.free]:
         record = communities.slots[slot]
         record.id = record.label = record.new_ends = record.new_inside = 0
         record.inside = record.raw_inside = record.raw_volume = 0.0
@@ -218,15 +244,17 @@ def move(edges: Edges, communities: Communities, node: int, row: Int32s) -> None
 
 @kernel
 def set_present(communities: Communities, node: int, present: bool) -> None:
-    _count(communities, node, -1)
+    """Mark the node as present or not, update the counts, and queue it to be published."""
+    _count_node(communities, node, -1)
     communities.marks.present[node] = present
-    _count(communities, node, 1)
+    _count_node(communities, node, 1)
     if communities.cover.held[node]:
         push(communities.changed, node)
 
 
 @inline
-def _count(communities: Communities, node: int, sign: int) -> None:
+def _count_node(communities: Communities, node: int, sign: int) -> None:
+    """Add the node to the counts of its communities and of the whole, or with -1 subtract it."""
     cover, counts = communities.cover, communities.counts[0]
     if not cover.held[node]:
         return
@@ -245,29 +273,37 @@ def _count(communities: Communities, node: int, sign: int) -> None:
 @kernel
 def _count_all(communities: Communities) -> None:
     for node in range(len(communities.cover.home)):
-        _count(communities, node, 1)
+        _count_node(communities, node, 1)
 
 
 @kernel
-def sums_of_move(
+def weights_of_move(
     edges: Edges, earlier: Int32s, later: Int32s, node: int, new_home: int
 ) -> tuple[float, float, float, float, float]:
-    """What `add_move` needs. The nodes before this one have the homes `earlier`."""
+    """Return the weights by which a change of the node's home changes the slots' sums.
+
+    They are the node's raw strength, its damped and its raw weight into the old home, and those two
+    into the new home. Nodes with lower numbers have their homes in `earlier`. This node and those
+    with higher numbers have theirs in `later`, so that many moves can be summed as if made one by
+    one.
+    """
     graph, old_home = edges.graph, later[node]
     volume = left = joined = raw_left = raw_joined = 0.0
     for arc in arcs(graph, node):
-        raw, far = raw_weight(edges, node, arc), graph.neighbors[arc]
-        other = later[far] + (far < node) * (earlier[far] - later[far])
+        raw, neighbor = raw_weight(edges, node, arc), graph.neighbors[arc]
+        # This picks `earlier` or `later` without a branch.
+        its_home = later[neighbor] + (neighbor < node) * (earlier[neighbor] - later[neighbor])
         volume += raw
-        left += (other == old_home) * graph.weights[arc]
-        raw_left += (other == old_home) * raw
-        joined += (other == new_home) * graph.weights[arc]
-        raw_joined += (other == new_home) * raw
+        left += (its_home == old_home) * graph.weights[arc]
+        raw_left += (its_home == old_home) * raw
+        joined += (its_home == new_home) * graph.weights[arc]
+        raw_joined += (its_home == new_home) * raw
     return volume, left, raw_left, joined, raw_joined
 
 
 @inline
 def add_move(slots: Structs, old_home: int, new_home: int, sums: Any) -> None:
+    """Update the sums of both homes by the five numbers from `weights_of_move`."""
     _add_sums(slots, old_home, -sums[0], -sums[1], -sums[2])
     _add_sums(slots, new_home, sums[0], sums[3], sums[4])
 

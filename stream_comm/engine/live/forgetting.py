@@ -1,16 +1,25 @@
 """Forgetting on evidence: an edge counts until new contacts contradict it.
 
-This module decides when nodes and communities take the tests of `model/change`, and what a
-finding does to their edges. It moves nobody: the live step and the re-solve then see other weights.
+This module decides when nodes and communities take the tests of `model/change`, and what a finding
+does to their edges. It moves nobody: the live step and the re-solve then see other weights.
 
-- If a node's latest few contacts lie elsewhere, its older edges are *set aside* and those few are
-  *raised*. That is undone if its next test finds nothing, as after a lunch with strangers.
-- If many of its latest contacts do, the older edges are *forgotten*, and so is the older part of
-  the weight of its other edges.
-- If a community's recent contacts fall in two parts, the older edges between those are forgotten.
-- If they mix with another community's, all of its older edges are forgotten.
+Say Ann has 30 edges into class A, and her latest 4 contacts are all in class B. Her test finds a
+move, but this may be one lunch with strangers. So her 30 older edges are only *set aside*, at a
+twentieth of their weight, and the 4 new ones are *raised* to a typical weight. She now has 1.5 in
+A against 4 in B, and the live step moves her. If her next test finds nothing, her edges are
+*restored*. If 20 recent contacts show the move, the older edges are *forgotten* for good, and so is
+the older part of the weight of her other edges.
 
-How much a test must show is learned. Where nodes often move, as in a league, a little is enough.
+After each batch, `Forgetting.after_batch` takes these steps:
+
+1. Count the batch's contacts, and list the nodes that have had enough for another test.
+2. Test those nodes for a move, as above.
+3. After about one contact for each node, test the communities that have had enough. If a community
+   has split, the older edges between its parts are forgotten. If it has merged with another, all of
+   its older edges are forgotten.
+
+The result is a VERDICT for each edge that is to change, which the graph then applies. How much
+evidence a move needs is learned. Where nodes often move, as in a league, a little is enough.
 """
 
 from dataclasses import dataclass
@@ -28,7 +37,7 @@ from stream_comm.graph.shares import runs_of
 from stream_comm.model import thresholds
 from stream_comm.model.change.activity import Activity
 from stream_comm.model.change.merges import find_merges
-from stream_comm.model.change.moves import Learned, find_moves
+from stream_comm.model.change.moves import MovePrior, find_moves
 from stream_comm.model.change.splits import find_splits
 from stream_comm.support.arrays import (
     NONE,
@@ -45,45 +54,41 @@ from stream_comm.support.compiled import kernel
 from stream_comm.support.sums import summed
 
 _LISTED = -1.0  # in place of a node's `untested`, while it is in the list of those due
-_AT_HOME = 0.125  # of a contact towards the next test, since one at home seldom shows a move
+_AT_HOME = 0.125  # what a contact at home counts towards the next test: it seldom shows a move
 _HUB_POWER = 1.5  # above 1, so that tests cost less for each contact at a hub than elsewhere
 
 
 @dataclass
 class Forgetting:
-    """What the tests have seen of the stream so far. A stored format."""
+    """What the tests have seen of the stream so far. Checkpoints store the fields by name."""
 
-    contacts: float = 0.0  # both ends of each event; older ones count less
-    moves: float = 0.0  # found among those
-    since_review: int = 0  # contacts since communities were last looked over
-    source: int = NONE  # of the latest event, whose turn is not finished
-    turn_began: float = 0.0
+    contacts: float = 0.0  # two for each event; older ones count less
+    moves: float = 0.0  # the moves found among those contacts
+    since_review: int = 0  # the contacts since communities were last tested
+    source: int = NONE  # the latest event's source, whose turn is not finished: see `activity.py`
+    turn_began: float = 0.0  # the time at which that turn began
 
     def after_batch(
         self, graph: ChangingGraph, communities: Communities, events: Events, trust: float
     ) -> Structs:
-        """Test those that the events have made due. Returns a VERDICT for each edge concerned.
+        """Test the nodes and communities that these events have made due, and return VERDICTs.
 
         `trust` is the trust in weights: see `model/weights.py`.
         """
-        due = np.empty(len(events.nodes), np.int32)
-        arguments = graph.adjacency, communities.cover, communities.marks, events
-        count, contacts = _note_contacts(*arguments, thresholds.TESTED_ARCS, due)
-        turn = self.source, self.turn_began
-        self.source, self.turn_began = _note_turns(events, communities.marks.last_turn, *turn)
-        kept = 0.5 ** (contacts / max(graph.node_count, 1) / thresholds.MOVE_RATE_CONTACTS)
-        self.contacts, self.moves = kept * self.contacts + contacts, kept * self.moves
-        self.since_review += contacts
-        if not _may_have_lapsed(graph):
+        due = self._note_events(graph, communities, events)
+        if not _can_miss_partners(graph):
             return np.zeros(0, VERDICT)
-        verdicts = [self._test_nodes(graph, communities, np.sort(due[:count]), trust)]
+        verdicts = [self._test_nodes(graph, communities, np.sort(due), trust)]
         if self.since_review >= graph.node_count:
-            verdicts.append(self._review(graph, communities))
+            verdicts.append(self._test_due_communities(graph, communities))
         return joined_records(verdicts)
 
-    def at_rest(self, graph: ChangingGraph, communities: Communities, trust: float) -> Structs:
-        """Test every node and community, when no event is to follow for now. Returns VERDICTs."""
-        if not _may_have_lapsed(graph):
+    def test_all(self, graph: ChangingGraph, communities: Communities, trust: float) -> Structs:
+        """Test every node and community, and return VERDICTs.
+
+        Call it when no event is to follow for now, since it ends the turn that is under way.
+        """
+        if not _can_miss_partners(graph):
             return np.zeros(0, VERDICT)
         nodes = _placed_nodes(graph, communities.cover.home)
         communities.marks.last_turn[nodes[nodes == self.source]] = self.turn_began
@@ -91,53 +96,76 @@ class Forgetting:
         return joined_records([moves, _test_communities(graph, communities, nodes)])
 
     def renumber(self, nodes: Int32s) -> None:
-        """Follow a graph in which these nodes now have the numbers from 0."""
+        """Follow a renumbering of the graph, in which `nodes[i]` has become node i."""
         self.source = int(places_in(nodes, np.array([self.source]))[0])
 
-    def _review(self, graph: ChangingGraph, communities: Communities) -> Structs:
-        """Test each community that has had enough contacts since its last test."""
+    def _note_events(
+        self, graph: ChangingGraph, communities: Communities, events: Events
+    ) -> Int32s:
+        """Count the contacts and turns in these events. Return the nodes that are due a test."""
+        cover, marks = communities.cover, communities.marks
+        due = np.empty(len(events.nodes), np.int32)
+        count, contacts = _note_contacts(
+            graph.adjacency, cover, marks, events, thresholds.TESTED_ARCS, due
+        )
+        turn = self.source, self.turn_began
+        self.source, self.turn_began = _note_turns(events, marks.last_turn, *turn)
+        decay = 0.5 ** (contacts / max(graph.node_count, 1) / thresholds.MOVE_RATE_CONTACTS)
+        self.contacts, self.moves = decay * self.contacts + contacts, decay * self.moves
+        self.since_review += contacts
+        return due[:count]
+
+    def _test_due_communities(self, graph: ChangingGraph, communities: Communities) -> Structs:
+        """Test each community that has had enough contacts since its last test, up to a budget."""
         home, marks = communities.cover.home, communities.marks
         nodes = _placed_nodes(graph, home)
         arcs = summed(home[nodes], graph.adjacency.degree[nodes])
         is_due = thresholds.REVIEWED_ARCS * summed(home[nodes], marks.unreviewed[nodes]) >= arcs
         is_due &= arcs <= thresholds.MOST_REVIEWED
-        fits = np.cumsum(arcs * is_due) <= thresholds.MOST_REVIEWED
-        if fits.all():  # or else the next batch goes on with the others
+        fits_budget = np.cumsum(arcs * is_due) <= thresholds.MOST_REVIEWED
+        if fits_budget.all():  # or else the next batch goes on with the others
             self.since_review = 0
-        nodes = nodes[(is_due & fits)[home[nodes]]]
+        nodes = nodes[(is_due & fits_budget)[home[nodes]]]
         marks.unreviewed[nodes] = 0
         return _test_communities(graph, communities, nodes)
 
     def _test_nodes(
         self, graph: ChangingGraph, communities: Communities, nodes: Int32s, trust: float
     ) -> Structs:
-        """In parts, so that a large batch does not hold the contacts of the whole graph."""
+        """Test these nodes for a move, and return VERDICTs.
+
+        They are tested in runs, so that a large batch does not hold all of the graph's contacts.
+        """
         if not len(nodes):
             return np.zeros(0, VERDICT)
         runs = runs_of(graph.adjacency.degree[nodes], thresholds.MOST_REVIEWED)
-        learned = Learned(self._move_rate(graph.node_count), trust)
-        verdicts = [self._test_part(graph, communities, nodes[run], learned) for run in runs]
+        prior = MovePrior(self._move_rate(graph.node_count), trust)
+        verdicts = [self._test_run(graph, communities, nodes[run], prior) for run in runs]
         return joined_records(verdicts)
 
     def _move_rate(self, node_count: int) -> float:
-        """How often a node moves, for each contact."""
+        """Estimate how often a node moves, for each contact, from the moves found so far."""
         contacts = self.contacts + thresholds.MOVE_RATE_PRIOR * max(node_count, 1)
         beyond_chance = max(self.moves / contacts - thresholds.FALSE_MOVE_RATE, 0.0)
         return thresholds.LEAST_MOVE_RATE + beyond_chance / thresholds.MOVES_FOUND
 
-    def _test_part(
-        self, graph: ChangingGraph, communities: Communities, nodes: Int32s, learned: Learned
+    def _test_run(
+        self, graph: ChangingGraph, communities: Communities, nodes: Int32s, prior: MovePrior
     ) -> Structs:
         contacts, first = graph.store.contacts_of(nodes), offsets_of(graph.adjacency.degree[nodes])
-        findings = find_moves(communities.cover, _activity(communities), contacts, first, learned)
+        findings = find_moves(communities.cover, _activity(communities), contacts, first, prior)
         is_sure = (findings["nats"] > 0) & (findings["recent"] >= thresholds.SURE_CONTACTS)
         if (moved := is_sure & (findings["was_in"] != findings["is_in"])).any():
             self._count_moves(communities, nodes[moved], findings[moved])
         verdicts = np.zeros(len(contacts), VERDICT)
-        return verdicts[: _judge_nodes(contacts, first, findings, is_sure, verdicts)]
+        return verdicts[: _write_verdicts(contacts, first, findings, is_sure, verdicts)]
 
     def _count_moves(self, communities: Communities, nodes: Int32s, findings: Structs) -> None:
-        """A node that goes back to where it came from was only away, and has not moved."""
+        """Add these moves to the count from which the rate of moves is estimated.
+
+        A node that goes back to where it came from was only away, so its earlier move is taken
+        back.
+        """
         ids, left = communities.slots["id"], communities.marks.left
         is_back = (left[nodes] == ids[findings["is_in"]]) & (left[nodes] != 0)
         self.moves = max(self.moves + len(nodes) - 2 * int(is_back.sum()), 0.0)
@@ -149,11 +177,12 @@ def _activity(communities: Communities) -> Activity:
 
 
 def _placed_nodes(graph: ChangingGraph, home: Int32s) -> Int32s:
+    """Return the nodes that have a home."""
     return np.flatnonzero(home[: graph.ids.span] != NONE).astype(np.int32)
 
 
-def _may_have_lapsed(graph: ChangingGraph) -> bool:
-    """Where no pair has recurred or expired, no partner can be missed, and no test can pass."""
+def _can_miss_partners(graph: ChangingGraph) -> bool:
+    """Whether some pair has recurred or expired. If none has, no test can pass."""
     return graph.store.total("recurrences") + graph.remembered_count > 0
 
 
@@ -163,12 +192,13 @@ def _note_contacts(
     cover: Memberships,
     marks: Marks,
     events: Events,
-    arcs_a_contact: float,
+    arcs_per_contact: float,
     due: Int32s,
 ) -> tuple[int, int]:
-    """List the nodes that are due a test. Returns how many they are, and how many contacts came.
+    """Note the events in the nodes' marks, and write to `due` the nodes that are due a test.
 
-    A test reads all of a node's arcs, so a hub waits for many more contacts.
+    Return the number of those nodes, and of contacts. A test reads all of a node's arcs, so a hub
+    waits for many more contacts.
     """
     count = contacts = 0
     for event, kind in enumerate(events.kind):
@@ -183,7 +213,7 @@ def _note_contacts(
             marks.unreviewed[node] += 1
             if marks.untested[node] != _LISTED and cover.home[node] != NONE:
                 marks.untested[node] += _AT_HOME if cover.home[u] == cover.home[v] else 1.0
-                wait = (graph.degree[node] / arcs_a_contact) ** _HUB_POWER
+                wait = (graph.degree[node] / arcs_per_contact) ** _HUB_POWER
                 if marks.untested[node] >= max(2, wait):
                     marks.untested[node], due[count] = _LISTED, node
                     count += 1
@@ -196,7 +226,11 @@ def _note_contacts(
 def _note_turns(
     events: Events, last_turn: Float64s, source: int, began: float
 ) -> tuple[int, float]:
-    """A turn is finished once another source follows. Returns the one that is still under way."""
+    """Write to `last_turn` the turns that these events finish.
+
+    A turn is finished once another source follows. `source` and `began` describe the turn that was
+    under way. Return those two for the turn that is under way now.
+    """
     for event, kind in enumerate(events.kind):
         if kind == Kind.ADD_EDGE and not np.isnan(events.time[event]):
             node = events.nodes[events.first_name[event]]
@@ -208,55 +242,67 @@ def _note_turns(
 
 
 @kernel
-def _judge_nodes(
+def _write_verdicts(
     contacts: Structs, first: Int64s, findings: Structs, is_sure: Bools, verdicts: Structs
 ) -> int:
-    """Write a VERDICT for each contact that is to change. Returns how many those are."""
+    """Turn each node's MOVE into a VERDICT for each contact that is to change, and count them."""
     count = 0
     for row, finding in enumerate(findings):
         for contact in contacts[first[row] : first[row + 1]]:
-            own, is_old = verdicts[count], contact.time < finding.since
-            own.node, own.other, own.since = contact.node, contact.other, finding.since
+            record, is_old = verdicts[count], contact.time < finding.since
+            record.node, record.other, record.since = contact.node, contact.other, finding.since
             if is_sure[row]:
-                own.verdict = Verdict.FORGET
+                record.verdict = Verdict.FORGET
             elif finding.nats > 0:
-                own.verdict = Verdict.SET_ASIDE if is_old else Verdict.RAISE
+                record.verdict = Verdict.SET_ASIDE if is_old else Verdict.RAISE
             else:
-                own.verdict = Verdict.RESTORE
-            count += own.verdict != contact.verdict
+                record.verdict = Verdict.RESTORE
+            count += record.verdict != contact.verdict  # or else the next one overwrites it
     return count
 
 
 def _test_communities(graph: ChangingGraph, communities: Communities, nodes: Int32s) -> Structs:
-    """Test for merges and splits. The nodes are all the residents of some communities, rising."""
+    """Test some communities for merges and splits, and return a VERDICT for each edge to forget.
+
+    `nodes` are all the residents of those communities, in rising order.
+    """
     if not len(nodes):
         return np.zeros(0, VERDICT)
+
+    # Group the contacts and the members by community, with the newest contacts first.
     home, contacts = communities.cover.home, graph.store.contacts_of(nodes)
     contacts = contacts.take(np.lexsort((-contacts["time"], home[contacts["node"]])))
     members = nodes[np.argsort(home[nodes], kind="stable")]
-    bounds = np.append(np.unique(home[members]), home[members[-1]] + 1)
-    first, first_member = (np.searchsorted(home[it], bounds) for it in (contacts["node"], members))
+    slots_and_end = np.append(np.unique(home[members]), home[members[-1]] + 1)
+    first = np.searchsorted(home[contacts["node"]], slots_and_end)
+    first_member = np.searchsorted(home[members], slots_and_end)
 
+    # A merge outdates all of a community's older contacts.
     sizes, activity = np.diff(first_member), _activity(communities)
-    since = find_merges(communities.cover, activity, contacts, first, sizes).repeat(np.diff(first))
-    is_inside = home[contacts["node"]] == home[contacts["other"]]
-    is_second = is_inside & (contacts["node"] > contacts["other"])  # such an edge is listed twice
-    inside = np.flatnonzero(is_inside & ~is_second)
-    split_at = _split_times(
-        contacts.take(inside), np.searchsorted(inside, first), members, first_member
-    )
-    since[inside] = np.maximum(since[inside], split_at)
+    merged_at = find_merges(communities.cover, activity, contacts, first, sizes)
+    changed_at = merged_at.repeat(np.diff(first))  # for each contact
 
-    rows = np.flatnonzero((contacts["time"] < since) & ~is_second)
-    verdicts = np.zeros(len(rows), VERDICT)
-    verdicts["node"], verdicts["other"] = contacts["node"][rows], contacts["other"][rows]
-    verdicts["verdict"], verdicts["since"] = Verdict.FORGET, since[rows]
+    # A split outdates those between its parts. An edge inside is listed twice, but counts once.
+    is_inside = home[contacts["node"]] == home[contacts["other"]]
+    is_duplicate = is_inside & (contacts["node"] > contacts["other"])
+    inside = np.flatnonzero(is_inside & ~is_duplicate)
+    first_inside = np.searchsorted(inside, first)
+    split_at = _split_times(contacts.take(inside), first_inside, members, first_member)
+    changed_at[inside] = np.maximum(changed_at[inside], split_at)
+
+    outdated = np.flatnonzero((contacts["time"] < changed_at) & ~is_duplicate)
+    verdicts = np.zeros(len(outdated), VERDICT)
+    verdicts["node"], verdicts["other"] = contacts["node"][outdated], contacts["other"][outdated]
+    verdicts["verdict"], verdicts["since"] = Verdict.FORGET, changed_at[outdated]
     verdicts["is_of_community"] = True
     return verdicts
 
 
 def _split_times(edges: Structs, first: Int64s, members: Int32s, first_member: Int64s) -> Float64s:
-    """For each edge inside a community: the time of the split that it crosses, or -inf."""
+    """For each edge inside a community, the time of the split that it crosses, or -inf.
+
+    The ends in `edges` are overwritten with their places in `members`.
+    """
     number = np.empty(members.max() + 1, np.int32)
     number[members] = np.arange(len(members))
     edges["node"], edges["other"] = number[edges["node"]], number[edges["other"]]

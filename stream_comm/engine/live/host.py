@@ -17,24 +17,30 @@ from stream_comm.support.node_queue import Queue
 
 
 class Host:
-    """The host of one graph."""
+    """Owns the store of one graph's edges, and runs the live step's kernels that read arcs."""
 
     store: Store
 
     def new_store(self, rules: Rules) -> Store:
+        """Create the store, which this host uses from then on."""
         self.store = LocalStore(rules)
         return self.store
 
     def at_nodes(
         self, work: Callable[..., Array], communities: Communities, nodes: Int32s, *arguments: Any
     ) -> Float64s:
-        """What `work(edges, cover, nodes, *arguments)` gives, which sees each node alone."""
-        runs = self.store.reading(nodes)
-        return np.concatenate([work(it, communities.cover, run, *arguments) for it, run in runs])
+        """Return `work(edges, cover, nodes, *arguments)`, which has a result for each node.
+
+        The nodes may be split over several calls, so one node's result must not depend on the
+        others.
+        """
+        cover, runs = communities.cover, self.store.reading(nodes)
+        return np.concatenate([work(edges, cover, run, *arguments) for edges, run in runs])
 
     def place(
         self, communities: Communities, scratch: Scratch, arrivals: Int32s, most: int
     ) -> None:
+        """Give each new node a home, reading at most `most` neighbours of any node."""
         place_arrivals(self.store.edges, communities, scratch, arrivals, most)
 
     def visit(
@@ -45,9 +51,9 @@ class Host:
         objective: Objective,
         visits: int,
     ) -> None:
-        """The active nodes and those that they activate, up to so many."""
+        """Visit the active nodes and those that they activate, up to `visits` in all."""
         state = self.store.edges, communities, scratch, active, active
         settle(*state, objective, visits, thresholds.ACTIVATION)
 
     def note_changed(self, communities: Communities) -> None:
-        """Called before the queue of the changed nodes is emptied."""
+        """Take note of the changed nodes before their queue is emptied. Only a cluster needs to."""

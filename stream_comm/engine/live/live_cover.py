@@ -1,4 +1,14 @@
-"""The cover of the changing graph, and the order of the live step's kernels."""
+"""The cover of the changing graph, and the order of the live step.
+
+For each batch, the core makes these calls:
+
+1. `absorb` updates the totals, and activates the nodes around which enough has changed.
+2. `contradicted_by` finds the old edges that should count less. Those changes are absorbed too.
+3. `settle` places the new nodes, enforces the pins, and visits the active nodes.
+4. `publish` returns the memberships that changed.
+
+A re-solve begins with `freeze` and ends with `adopt`. Batches may go on in between.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
@@ -15,18 +25,18 @@ from stream_comm.engine.live import propagation
 from stream_comm.engine.live.communities import (
     SLOT,
     UNTOUCHED,
+    checkpoint_arrays,
     communities_of,
+    from_checkpoint,
     new_marks,
-    restored,
-    stored,
     with_room,
 )
 from stream_comm.engine.live.forgetting import Forgetting
 from stream_comm.engine.live.handover import (
     FrozenCover,
     Replacement,
-    replaced,
-    replaced_levels,
+    adopted_communities,
+    adopted_levels,
     still_there,
 )
 from stream_comm.engine.live.host import Host
@@ -52,20 +62,30 @@ from stream_comm.model.evidence import new_scratch
 from stream_comm.model.overlap import OverlapModel, first_model
 from stream_comm.model.resolution import estimate_resolution
 from stream_comm.model.weights import fit_damping, oldest_evidence
-from stream_comm.support.arrays import NONE, Array, Int32s, Int64s, Structs, interleaved, rows_of
+from stream_comm.support.arrays import (
+    NONE,
+    Array,
+    Int32s,
+    Int64s,
+    Ints,
+    Structs,
+    interleaved,
+    rows_of,
+)
 from stream_comm.support.node_queue import empty_queue, queue_all, waiting_nodes
 
 LIVE_STAGES = ("placement", "live propagation")  # the names by which they are switched off
 
 
 class LiveCover:
-    """The communities of a graph, kept current batch by batch. It reads the graph, and no more."""
+    """The communities of a graph, kept current batch by batch. It never changes the graph."""
 
     def __init__(
         self, graph: ChangingGraph, host: Host, settings: Settings, without: frozenset[str]
     ) -> None:
+        """`without` names the stages to switch off, of which `LIVE_STAGES` matter here."""
         self._graph, self._host, self._kinds = graph, host, settings.kinds
-        self._pins, self._auto = Pins(), settings.resolution is None
+        self._pins, self._auto_resolution = Pins(), settings.resolution is None
         self._places, self._propagates = (stage not in without for stage in LIVE_STAGES)
         self._estimates = Estimates(
             float(settings.resolution or 1), first_model(), False, float(settings.overlap_factor)
@@ -76,7 +96,7 @@ class LiveCover:
             graph.edges, rows, new_marks(graph.edges), np.zeros(0, SLOT), 1
         )
         self._prediction, self._levels = Prediction(), LiveLevels()
-        self._adopted = False  # and not published since, so that any node may have a new path
+        self._adopted = False  # a re-solve is adopted but not published, so any path may be new
         self._forgetting = Forgetting()
         self._oldest_evidence: float | None = None  # as of the last whole re-solve
         self._weight_trust: float | None = None
@@ -92,7 +112,7 @@ class LiveCover:
 
     @property
     def node_count(self) -> int:
-        """Without the dormant ones."""
+        """The number of nodes, without the dormant ones."""
         return int(self._communities.counts["present"][0])
 
     def skip_ids(self, next_id: int) -> None:
@@ -102,81 +122,94 @@ class LiveCover:
     # The live step.
 
     def absorb(self, applied: Applied) -> float:
-        """Take note of what a batch did to the graph. Returns how many edges' worth that was."""
+        """Take note of what a batch did to the graph. Return the size of that change, in edges."""
         self._make_room(0)
         edges, communities = self._graph.edges, self._communities
         self._prediction.count(communities, applied.deltas)
         changes = propagation.absorb(
             edges, communities, self._active, applied.deltas, thresholds.ACTIVATION
         )
-        propagation.take_out(edges, communities, self._scratch, applied.bare)
+        propagation.remove_nodes(edges, communities, self._scratch, applied.bare)
         return changes
 
     def contradicted_by(self, events: Events) -> Structs:
-        """A VERDICT for each edge that these events, just absorbed, make count less or again."""
+        """Run the tests of change that these events make due, once the events are absorbed.
+
+        Return a VERDICT for each edge that should count less than before, or more.
+        """
         trust = self._weight_trust or 0.0
         return self._forgetting.after_batch(self._graph, self._communities, events, trust)
 
     def contradicted_anywhere(self) -> Structs:
-        """The same from a test of every node and community."""
-        return self._forgetting.at_rest(self._graph, self._communities, self._weight_trust or 0.0)
+        """Run the tests of change on every node and community, and return the VERDICTs."""
+        return self._forgetting.test_all(self._graph, self._communities, self._weight_trust or 0.0)
 
     def set_pins(self, seeds: Mapping[str, Sequence[str]]) -> list[str]:
-        """Returns the nodes whose pins changed, which `settle` must be given."""
+        """Record each seed's labels. Return the nodes whose pins changed, to pass to `settle`."""
         return [name for name, labels in seeds.items() if self._pins.set(name, labels)]
 
     def settle(self, repinned: Sequence[str]) -> None:
         """Place the nodes that arrived, enforce the pins that are new, and visit active nodes."""
-        active = int(self._active.extent[1])
-        self._make_room(active)
-        arrivals = np.empty(active, np.int32)
-        count = list_arrivals(
-            self._graph.adjacency, self._communities.cover, self._active, arrivals
-        )
-        if count and self._kinds:
-            is_target = is_of_kind(self._graph.ids.texts(arrivals[:count]), self._kinds[1])
-            self._communities.marks.is_target[arrivals[:count]] = is_target
-        if count:
-            most = thresholds.PLACEMENT_NEIGHBORS * self._places
-            self._host.place(self._communities, self._scratch, arrivals[:count], most)
-        if self._pins.of and count:
-            names = self._graph.ids.names(arrivals[:count])
-            repinned = [*repinned, *filter(self._pins.of.__contains__, names)]
+        active_count = int(self._active.extent[1])
+        self._make_room(active_count)
+        arrivals = self._place_arrivals(active_count)
+
+        if self._pins.labels_of and len(arrivals):
+            names = self._graph.ids.names(arrivals)
+            repinned = [*repinned, *(name for name in names if name in self._pins.labels_of)]
         if repinned:
             self._make_room(MAX_MEMBERSHIPS * len(repinned))
             self._pins.enforce(self._graph, self._communities, self._active, repinned)
+
         cover, slots = self._communities.cover, self.slot_count
         used = cover._replace(size=cover.size[:slots], volume=cover.volume[:slots])
         objective = self._estimates.objective(used, hysteresis=True)
-        visits = thresholds.VISITS * (active + len(repinned)) * self._propagates
+        visits = thresholds.VISITS * (active_count + len(repinned)) * self._propagates
         self._host.visit(self._communities, self._scratch, self._active, objective, visits)
 
+    def _place_arrivals(self, active_count: int) -> Int32s:
+        """Give a home to each active node that has none, and return those nodes."""
+        graph, communities, room = self._graph, self._communities, np.empty(active_count, np.int32)
+        arrivals = room[: list_arrivals(graph.adjacency, communities.cover, self._active, room)]
+        if len(arrivals):
+            if self._kinds:
+                is_target = is_of_kind(graph.ids.texts(arrivals), self._kinds[1])
+                communities.marks.is_target[arrivals] = is_target
+            most_neighbors = thresholds.PLACEMENT_NEIGHBORS * self._places
+            self._host.place(communities, self._scratch, arrivals, most_neighbors)
+        return arrivals
+
     def take_stock(self) -> None:
-        """Bring up to date what takes a look at every community: the resolution and the score."""
+        """Update the prediction score and the resolution, both of which read every community."""
         self._prediction.close_period(self._communities.used_slots, self._graph.edge_count)
-        if self._auto:
+        if self._auto_resolution:
             resolution = estimate_resolution(
                 self._communities.profile(), self._estimates.resolution
             )
             self._estimates = self._estimates._replace(resolution=resolution)
 
     def obvious_communities(self) -> tuple[Int64s, Int32s]:
-        """The ids and sizes of those that stand so plainly apart that no re-solve need say so."""
-        slots, profile = self._communities.used_slots, self._communities.profile()
-        apart = (profile.inside >= thresholds.TIGHT * profile.volume) & (slots["present"] > 0)
-        apart &= slots["anchored"] < thresholds.MAJORITY * profile.size  # or it may be a split
-        totals = float(profile.volume.sum()), int(profile.size.sum())
-        plain = np.flatnonzero(apart)[
-            clarity(rows_of(profile, apart), *totals) >= thresholds.ANNOUNCED_CLARITY
-        ]
-        return slots["id"][plain], slots["present"][plain]
+        """Return the ids and sizes of the communities that can be announced without a re-solve.
 
-    # What it says.
+        Such a community is very clear, and keeps most of its weight inside. Most of its residents
+        come from no announced community, or else it might be a split.
+        """
+        slots, profile = self._communities.used_slots, self._communities.profile()
+        qualifies = (profile.inside >= thresholds.TIGHT * profile.volume) & (slots["present"] > 0)
+        qualifies &= slots["anchored"] < thresholds.MAJORITY * profile.size
+        totals = float(profile.volume.sum()), int(profile.size.sum())
+        is_very_clear = (
+            clarity(rows_of(profile, qualifies), *totals) >= thresholds.ANNOUNCED_CLARITY
+        )
+        obvious = np.flatnonzero(qualifies)[is_very_clear]
+        return slots["id"][obvious], slots["present"][obvious]
+
+    # Output.
 
     def publish(self) -> tuple[MembershipColumns, Int32s]:
-        """The memberships that differ from their last record, and the nodes whose levels do.
+        """Return the memberships that have changed, and the nodes whose levels have changed.
 
-        New communities get their ids.
+        Both then count as published. New communities get their ids.
         """
         self._host.note_changed(self._communities)
         graph, nodes = self._graph, take_changed(self._communities, self._pins)
@@ -188,18 +221,19 @@ class LiveCover:
         return columns, self._levels.follow(graph.store, self._communities, nodes)
 
     def level_columns(self, nodes: Int32s, names: Texts) -> LevelColumns:
-        """NONE stands for a node that is gone."""
+        """Return the content of these nodes' `levels` records. A node that is gone is NONE."""
         is_present = nodes != NONE
         is_present[is_present] = self._communities.marks.present[nodes[is_present]]
         leaf, paths, finer = self._levels.hierarchy(nodes[is_present])
         return LevelColumns(names, is_present, paths[leaf], finer)
 
     def restate(self, names: Texts) -> MembershipColumns:
-        """These nodes as they are, changed or not. One that is not in the graph is gone."""
+        """Return these nodes' memberships, changed or not. One that is not in the graph is gone."""
         nodes = self._graph.ids.find_all(names)
         return record_columns(self._host, self._communities, self._pins, nodes, names)
 
     def quality(self) -> dict[str, Any]:
+        """Return the fields of a quality record that describe the communities."""
         counts = {str(level): count for level, count in self._levels.counts().items()}
         targets = self._communities.used_slots["targets"] if self._kinds else None
         hints = Hints(self._estimates.confirmed, targets)
@@ -207,7 +241,7 @@ class LiveCover:
         return figures | {"communities_by_level": counts}
 
     def learned(self) -> dict[str, float | None]:
-        """The fields of a quality record that say what the data have taught."""
+        """Return the fields of a quality record that were estimated from the data."""
         figures = {
             "resolution": self._estimates.resolution,
             "dispersion": self._estimates.model.dispersion,
@@ -220,17 +254,25 @@ class LiveCover:
         return {name: value and float(f"{value:.6g}") for name, value in figures.items()}
 
     def view(self) -> View:
-        slots, labelled = self._communities.used_slots, self._pins.slots(self._communities).items()
-        labels = {int(slots["id"][at]): label for label, at in labelled if slots["present"][at]}
+        slots = self._communities.used_slots
+        labels = {
+            int(slots["id"][slot]): label
+            for label, slot in self._pins.slots(self._communities).items()
+            if slots["present"][slot]
+        }
         parts = self._graph, self._host, self._communities, self._levels
-        return View(*parts, labels, self._pins.of, self._kinds)
+        return View(*parts, labels, self._pins.labels_of, self._kinds)
 
     # Around a re-solve.
 
     def freeze(self) -> FrozenCover:
-        """From here on, nodes count as touched or arrived for the next re-solve."""
-        live, nodes = self._communities, self._graph.present()
-        nodes = nodes[by_label(live.cover.home[nodes])].astype(np.intp)  # the fastest index
+        """Return a copy of the graph and the cover for a re-solve, with the nodes sorted by home.
+
+        The marks of touched and arrived nodes start again from here.
+        """
+        live, unsorted = self._communities, self._graph.present()
+        order = by_label(live.cover.home[unsorted])
+        nodes: Ints = unsorted[order].astype(np.intp)  # the fastest type to index with
         pinned = np.flatnonzero(live.marks.pinned[nodes])
         seeds, labels = self._pins.as_rows(pinned, self._graph.ids.names(nodes[pinned]))
         touched = live.marks.touched[nodes] != UNTOUCHED
@@ -255,14 +297,18 @@ class LiveCover:
     def adopt(
         self, new: Replacement, ids: Int64s, last_home: Int64s, repinned: Sequence[str]
     ) -> None:
-        """Take a re-solve's cover, and look again at all that was touched since it began."""
+        """Take a re-solve's cover, and visit again every node that was touched since it began.
+
+        `ids` and `last_home` come from its lifecycle review. `repinned` are the nodes whose pins
+        changed while it ran.
+        """
         graph = self._graph
         stayed = still_there(graph.edges, self._communities, new)
-        live = replaced(self._host, self._communities, new, stayed, ids, last_home)
+        live = adopted_communities(self._host, self._communities, new, stayed, ids, last_home)
         self._communities, self._estimates = live, new.estimates
         labelled = {label: slot for label, slot in new.labelled.items() if live.cover.size[slot]}
         self._pins.relabel(live, labelled)
-        self._levels.replace(live, replaced_levels(live, new, stayed, ids))
+        self._levels.replace(live, adopted_levels(live, new, stayed, ids))
         self._adopted = True
         self._make_room(0)
         touched = np.flatnonzero(live.marks.touched).astype(np.int32)
@@ -270,13 +316,14 @@ class LiveCover:
         queue_all(self._communities.changed, graph.present())
         self.settle([*repinned, *graph.ids.names(touched[live.marks.pinned[touched]])])
 
-    def renumber(self, nodes: Array) -> None:
-        """Follow a graph in which these nodes now have the numbers from 0."""
-        self._add_up(nodes)
+    def renumber(self, nodes: Int32s) -> None:
+        """Follow a renumbering of the graph, in which `nodes[i]` has become node i."""
+        self._rebuild(nodes)
         self._levels.renumber(nodes)
         self._forgetting.renumber(nodes)
 
     def fit_damping(self) -> Damping:
+        """Return the damping that fits the present homes, and note the trust in weights."""
         graph, nodes = self._graph, self.node_count
         if not graph.edge_count:
             return graph.damping
@@ -287,23 +334,28 @@ class LiveCover:
         return damping
 
     def note_lookback(self) -> None:
+        """Measure how far back the edges that count reach, for the next quality records."""
         half_life = self._graph.store.rules.memory.half_life
         self._oldest_evidence = oldest_evidence(self._graph, half_life)
 
     def reweighed(self, forgotten: Int32s) -> None:
-        """After every edge was damped anew, and these dormant nodes lost their last."""
-        propagation.take_out(self._graph.edges, self._communities, self._scratch, forgotten)
+        """Add up the totals again after every edge was damped anew.
+
+        `forgotten` are the dormant nodes that lost their last edge in that pass. They are removed.
+        """
+        propagation.remove_nodes(self._graph.edges, self._communities, self._scratch, forgotten)
         unpublished = waiting_nodes(self._communities.changed)
-        self._add_up(np.arange(self._graph.ids.span))
+        self._rebuild(np.arange(self._graph.ids.span))
         queue_all(self._communities.changed, unpublished)
 
     # Checkpoints.
 
     def state(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        """Return what a checkpoint holds: values for JSON, and copies of the arrays."""
         resolution, (noise, prior, naming, dispersion), trusted, _, confirmed = self._estimates
-        meta = {
+        meta: dict[str, Any] = {
             "next_id": self.next_id,
-            "seeds": [[name, list(labels)] for name, labels in self._pins.of.items()],
+            "seeds": [[name, list(labels)] for name, labels in self._pins.labels_of.items()],
             "labels": [list(pair) for pair in self._pins.slots(self._communities).items()],
             "resolution": resolution,
             "noise": noise,
@@ -317,11 +369,13 @@ class LiveCover:
             "forgetting": asdict(self._forgetting),
         }
         leaf, paths, meta["finer_levels"] = self._levels.hierarchy(slice(self._graph.ids.span))
-        own = {"prior": prior.copy(), "leaf": leaf.copy(), "paths": paths.flatten()}
+        arrays = checkpoint_arrays(self._communities, self._graph.ids.span)
+        arrays |= {"prior": prior.copy(), "leaf": leaf.copy(), "paths": paths.flatten()}
         meta["levels"] = paths.shape[1]
-        return meta, stored(self._communities, self._graph.ids.span) | own
+        return meta, arrays
 
     def restore(self, meta: dict[str, Any], arrays: dict[str, Array]) -> None:
+        """Load what `state` returned. The graph must be restored first."""
         model = OverlapModel(meta["noise"], arrays["prior"], meta["naming"], meta["dispersion"])
         self._estimates = Estimates(
             meta["resolution"],
@@ -330,7 +384,7 @@ class LiveCover:
             self._estimates.overlap_factor,
             meta["confirmed"],
         )
-        self._communities = restored(self._graph.edges, arrays, meta["next_id"])
+        self._communities = from_checkpoint(self._graph.edges, arrays, meta["next_id"])
         self._prediction = Prediction(**meta["prediction"])
         self._oldest_evidence = meta["oldest_evidence"]
         self._forgetting = Forgetting(**meta["forgetting"])
@@ -343,11 +397,11 @@ class LiveCover:
         self._levels.replace(
             self._communities, Hierarchy(arrays["leaf"], paths, meta["finer_levels"])
         )
-        shown = np.flatnonzero(self._communities.marks.present)
-        self._levels.follow(self._graph.store, self._communities, shown)
+        present = np.flatnonzero(self._communities.marks.present)
+        self._levels.follow(self._graph.store, self._communities, present)
 
-    def _add_up(self, nodes: Int64s) -> None:
-        """Add up every community's totals anew. These nodes get the numbers from 0."""
+    def _rebuild(self, nodes: Ints) -> None:
+        """Build the communities and their totals anew, with `nodes[i]` as node i."""
         old = self._communities
         rows, slots = as_rows(old.cover, nodes), old.used_slots
         marks = interleaved(rows_of(old.marks, nodes), len(self._graph.adjacency.degree))
@@ -355,11 +409,12 @@ class LiveCover:
         add_up_inside(self._host, self._communities)
 
     def _make_room(self, new_slots: int) -> None:
+        """Grow the arrays to fit all the graph's nodes, and so many more communities."""
         self._communities = with_room(
             self._communities, len(self._graph.adjacency.degree), new_slots
         )
         nodes, slots = len(self._communities.cover.home), len(self._communities.slots)
         if len(self._active.ring) != nodes:
             self._active = empty_queue(nodes)
-        if (len(self._scratch.links), len(self._scratch.place)) != (nodes, slots):
+        if (len(self._scratch.overlapping), len(self._scratch.place)) != (nodes, slots):
             self._scratch = new_scratch(nodes, slots)

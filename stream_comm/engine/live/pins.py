@@ -1,4 +1,7 @@
-"""The user's seeds. A pin is kept by name, so it holds for a node that comes later, or again."""
+"""The user's seeds: nodes that are pinned to labels.
+
+A pin is kept by the node's name, so it also holds for a node that arrives later, or returns.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -13,7 +16,7 @@ from stream_comm.engine.live.propagation import activate_neighbors
 from stream_comm.events.texts import Texts, pack
 from stream_comm.graph.changing import ChangingGraph
 from stream_comm.model import thresholds
-from stream_comm.support.arrays import NONE, Array, Int32s, Int64s
+from stream_comm.support.arrays import NONE, Int32s, Int64s
 from stream_comm.support.node_queue import Queue, queue_all
 
 
@@ -21,70 +24,77 @@ class Pins:
     """The labels of each seed, and the community that carries each label."""
 
     def __init__(self) -> None:
-        self.of: dict[str, tuple[str, ...]] = {}
-        self.labels = [""]  # by the numbers that slots hold; 0 is no label
-        self._slot: dict[str, int] = {}  # true only while that slot holds the label
-        self._seeds: Counter[str] = Counter()
-        self._columns: tuple[Array, Texts] | None = None
+        self.labels_of: dict[str, tuple[str, ...]] = {}  # by the seed's name
+        self.labels = [""]  # a slot's field `label` is an index into this, with 0 for none
+        self._slot_of: dict[str, int] = {}  # by label. It may be out of date: see `_has_slot`
+        self._seed_count: Counter[str] = Counter()  # by label
+        self._columns: tuple[Int64s, Texts] | None = None  # a cache
 
-    def columns(self) -> tuple[Int64s, Texts]:
-        """For each label's number, a hash of the label and the label itself."""
+    def label_columns(self) -> tuple[Int64s, Texts]:
+        """Return a hash of each entry of `labels`, and the entries as packed text."""
         if self._columns is None:
             hashes = np.array([crc32(label.encode()) << 31 for label in self.labels], np.int64)
             self._columns = hashes, pack(self.labels)
         return self._columns
 
     def set(self, name: str, labels: Sequence[str]) -> bool:
-        """Returns whether that changes anything."""
-        old, new = self.of.get(name, ()), tuple(dict.fromkeys(labels))
+        """Set a node's labels, or unpin it if there are none. Return whether anything changed."""
+        old, new = self.labels_of.get(name, ()), tuple(dict.fromkeys(labels))
         if old == new:
             return False
-        self._seeds.subtract(old)
-        self._seeds.update(new)
-        self.of[name] = new
+        self._seed_count.subtract(old)
+        self._seed_count.update(new)
+        self.labels_of[name] = new
         if not new:
-            del self.of[name]
+            del self.labels_of[name]
         return True
 
     def as_rows(self, nodes: Int64s, names: Sequence[str]) -> tuple[Rows, list[str]]:
-        """A row for each label of these seeds, with an index into the labels that come with it."""
+        """Return a row (node, label's index) for each label of these seeds, and the labels."""
         number: dict[str, int] = {}
         rows = [
             (node, number.setdefault(label, len(number)))
             for node, name in zip(nodes.tolist(), names, strict=True)
-            for label in self.of[name]
+            for label in self.labels_of[name]
         ]
         return Rows(*np.array(rows, np.int32).reshape(-1, 2).T.copy()), list(number)
 
     def relabel(self, communities: Communities, slots: dict[str, int]) -> None:
-        """Start afresh, with these labels on these slots."""
-        self.labels, self._slot, self._seeds = [""], {}, +self._seeds
-        self._columns = None
+        """Take every label off its community, and then put these labels on these slots."""
+        self.labels, self._slot_of, self._columns = [""], {}, None
+        self._seed_count = +self._seed_count  # drops the labels that have no seed
         communities.used_slots["label"] = 0
         for label, slot in slots.items():
             self._attach(communities, label, slot)
 
     def slots(self, communities: Communities) -> dict[str, int]:
+        """Return the slot of each label that a community carries."""
         numbers = communities.used_slots["label"]
         return {self.labels[numbers[slot]]: slot for slot in np.flatnonzero(numbers).tolist()}
 
     def enforce(
         self, graph: ChangingGraph, communities: Communities, active: Queue, names: Sequence[str]
     ) -> None:
-        """Put these nodes where their pins say, or let them go if they have none."""
-        relabelled = [slot for label, slot in self._slot.items() if not self._seeds[label]]
+        """Move these nodes into the communities of their labels, and activate the unpinned ones.
+
+        A label that has lost its last seed is taken off its community. The members of a community
+        whose label changes are queued to be published again.
+        """
+        relabelled = [slot for label, slot in self._slot_of.items() if not self._seed_count[label]]
         for slot in relabelled:
             self._detach_unused(communities, slot)
-        self._slot = {label: slot for label, slot in self._slot.items() if self._seeds[label]}
+        self._slot_of = {
+            label: slot for label, slot in self._slot_of.items() if self._seed_count[label]
+        }
         nodes = graph.ids.find_all(pack(names))
         nodes = nodes[nodes != NONE]
         marks, share = communities.marks, thresholds.ACTIVATION
         for edges, run in graph.store.reading(nodes[graph.adjacency.degree[nodes] > 0]):
             for node, name in zip(run.tolist(), graph.ids.names(run), strict=True):
-                marks.pinned[node] = name in self.of
+                marks.pinned[node] = name in self.labels_of
                 marks.touched[node] = max(marks.touched[node], TOUCHED)
-                if name in self.of:
-                    row = self._slots_for(communities, node, self.of[name], relabelled)
+                if name in self.labels_of:
+                    row = self._slots_for(communities, node, self.labels_of[name], relabelled)
                     move(edges, communities, node, row)
                     activate_neighbors(edges.graph, communities, active, node, share)
                 else:
@@ -95,25 +105,32 @@ class Pins:
     def _slots_for(
         self, communities: Communities, node: int, labels: Sequence[str], relabelled: list[int]
     ) -> Int32s:
+        """Return the slot of each of a seed's labels, finding one for each label that has none.
+
+        Such a label takes the node's home, or a new slot if the home has a label already. A home
+        that gets a label and has other members is added to `relabelled`.
+        """
         for label in labels:
-            if not self._holds(communities, label):
+            if not self._has_slot(communities, label):
                 home = int(communities.cover.home[node])
                 if communities.slots["label"][home]:
                     home = open_slot(communities)
                 elif communities.cover.size[home] > 1:
                     relabelled.append(home)
                 self._attach(communities, label, home)
-        return np.array([self._slot[label] for label in labels], np.int32)
+        return np.array([self._slot_of[label] for label in labels], np.int32)
 
-    def _holds(self, communities: Communities, label: str) -> bool:
-        slot = self._slot.get(label)
+    def _has_slot(self, communities: Communities, label: str) -> bool:
+        """Whether a community still carries this label. A slot loses its label when it empties."""
+        slot = self._slot_of.get(label)
         return slot is not None and self.labels[communities.slots["label"][slot]] == label
 
     def _attach(self, communities: Communities, label: str, slot: int) -> None:
-        communities.slots["label"][slot], self._slot[label] = len(self.labels), slot
+        communities.slots["label"][slot], self._slot_of[label] = len(self.labels), slot
         self.labels.append(label)
         self._columns = None
 
     def _detach_unused(self, communities: Communities, slot: int) -> None:
-        if not self._seeds[self.labels[communities.slots["label"][slot]]]:
+        """Take the label off this slot, if that label has no seed."""
+        if not self._seed_count[self.labels[communities.slots["label"][slot]]]:
             communities.slots["label"][slot] = 0

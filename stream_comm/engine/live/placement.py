@@ -18,7 +18,7 @@ from stream_comm.support.tally import Tally, add, clear
 
 @kernel
 def list_arrivals(graph: Adjacency, cover: Memberships, active: Queue, arrivals: Int32s) -> int:
-    """The active nodes that have no home. Returns how many they are."""
+    """Write to `arrivals` the active nodes that have no home yet, and return their number."""
     count = 0
     for ahead in range(waiting(active)):
         node = arrivals[count] = peek(active, ahead)
@@ -30,27 +30,36 @@ def list_arrivals(graph: Adjacency, cover: Memberships, active: Queue, arrivals:
 def place_arrivals(
     edges: Edges, communities: Communities, scratch: Scratch, arrivals: Int32s, most: int
 ) -> None:
-    """Give each a home. Of each node, the `most` first neighbours are read."""
+    """Give each node a home, which is a new community if no neighbour has one yet.
+
+    Only the first `most` neighbours of any node are read.
+    """
     for node in arrivals:
-        slot = _place(edges.graph, communities.cover, node, scratch.tally, most)
+        slot = _best_community(edges.graph, communities.cover, node, scratch.tally, most)
         scratch.chosen[0] = open_slot(communities) if slot == NONE else slot
         move(edges, communities, node, scratch.chosen[:1])
 
 
 @kernel
-def _place(graph: Adjacency, cover: Memberships, node: int, tally: Tally, most: int) -> int:
-    """The community to join, or NONE if no neighbour has one yet."""
+def _best_community(
+    graph: Adjacency, cover: Memberships, node: int, tally: Tally, most: int
+) -> int:
+    """Return the community that the node should join, or NONE if no neighbour has one yet."""
     clear(tally)
     for arc in range(graph.start[node], graph.start[node] + min(graph.degree[node], most)):
         other, weight = graph.neighbors[arc], graph.weights[arc]
         if cover.home[other] == NONE:
             continue
         add(tally, cover.home[other], weight)  # the neighbour may be its community's only member
-        read = min(graph.degree[other], most)
-        for far in range(graph.start[other], graph.start[other] + read):
-            community = cover.home[graph.neighbors[far]]
+        read = min(graph.degree[other], most)  # these arcs stand for all of the neighbour's
+        for onward_arc in range(graph.start[other], graph.start[other] + read):
+            community = cover.home[graph.neighbors[onward_arc]]
             if community != NONE:
-                add(tally, community, weight * graph.weights[far] * graph.degree[other] / read)
+                add(
+                    tally,
+                    community,
+                    weight * graph.weights[onward_arc] * graph.degree[other] / read,
+                )
     best, best_score = NONE, 0.0
     for community in tally.keys[: tally.used[0]]:
         score = tally.total[community] / cover.volume[community]

@@ -1,9 +1,9 @@
-"""The stream marks its own answer: did the cover foretell the new pairs that came next?
+"""The prediction score: how well the cover predicted the new pairs that came next.
 
 A new pair is an edge that enters the window between two nodes that already have communities. It is
-foretold if they have one in common. No cover was fitted to it, so unlike modularity this cannot be
-high by chance. The pairs are counted over a period, and then compared with a random matching of
-their ends.
+*foretold* if they have one in common. No cover was fitted to it, so unlike modularity the score
+cannot be high by chance. The pairs are counted over a period, and then compared with a random
+matching of their ends.
 """
 
 import math
@@ -17,25 +17,28 @@ from stream_comm.model import thresholds
 from stream_comm.support.arrays import Bools, Structs
 from stream_comm.support.compiled import kernel, prefetch
 
-_AHEAD = 8  # between asking for memory and reading it
+_AHEAD = 8  # how many edges ahead to prefetch
 
 
 @dataclass
 class Prediction:
-    """The open period, and the score of the last one. A stored format."""
+    """The open period's counts, and the last one's score. Checkpoints store the fields by name."""
 
     pairs: int = 0
     foretold: int = 0
     bits: float | None = None
 
     def count(self, communities: Communities, deltas: Structs) -> None:
-        """Before the cover has heard of these changes."""
-        pairs, foretold = _count(communities, deltas)
+        """Count the new pairs among these DELTAs. Call it before the cover absorbs them."""
+        pairs, foretold = _count_new_pairs(communities, deltas)
         self.pairs += pairs
         self.foretold += foretold
 
     def close_period(self, slots: Structs, edges: int) -> None:
-        """If it is long enough. Each community adds it to its own record, too."""
+        """Score the open period and start another, if it has enough pairs.
+
+        Each community adds the period's counts to its own totals, too.
+        """
         least, most = thresholds.LEAST_PREDICTED, thresholds.MOST_PREDICTED
         if self.pairs < min(max(thresholds.PREDICTION_SHARE * edges, least), most):
             return
@@ -58,7 +61,7 @@ def is_foretelling(slots: Structs) -> Bools:
 
 
 def _divergence(share: float, chance: float) -> float:
-    """Of Kullback and Leibler, in bits; 0 for a share that is no better than chance."""
+    """Return the Kullback-Leibler divergence in bits, or 0 for a share no better than chance."""
     if share <= chance:
         return 0.0
     missed = (1 - share) * math.log2((1 - share) / (1 - chance)) if share < 1 else 0.0
@@ -66,11 +69,12 @@ def _divergence(share: float, chance: float) -> float:
 
 
 @kernel
-def _count(communities: Communities, deltas: Structs) -> tuple[int, int]:
+def _count_new_pairs(communities: Communities, deltas: Structs) -> tuple[int, int]:
+    """Add the new pairs to their slots' counts. Return how many were new, and how many foretold."""
     cover, slots, pairs, foretold = communities.cover, communities.slots, 0, 0
     for index, delta in enumerate(deltas):
-        soon = deltas[min(index + _AHEAD, len(deltas) - 1)]
-        for node in (soon.low, soon.high):
+        upcoming = deltas[min(index + _AHEAD, len(deltas) - 1)]
+        for node in (upcoming.low, upcoming.high):
             prefetch(cover.home, node)
             prefetch(cover.held, node)
         is_new = delta.raw_before == 0 and delta.raw_after > 0

@@ -20,39 +20,49 @@ from stream_comm.support.arrays import NONE, Bools, Int32s, Structs
 from stream_comm.support.compiled import inline, kernel, prefetch
 from stream_comm.support.node_queue import Queue, peek, pop, push, waiting
 
-_AHEAD = 8  # between asking for memory and reading it
+_AHEAD = 8  # how many edges or nodes ahead to prefetch
 
 
 @inline
-def activate(
+def disturb(
     graph: Adjacency,
     communities: Communities,
     active: Queue,
     node: int,
     weight: float,
-    share: float,
+    activation: float,
 ) -> None:
+    """Add `weight` to the change around a node, and activate the node if that is now enough.
+
+    Enough is the share `activation` of its strength.
+    """
     communities.marks.disturbance[node] += weight
-    if communities.marks.disturbance[node] >= share * graph.strength[node]:
+    if communities.marks.disturbance[node] >= activation * graph.strength[node]:
         push(active, node)
 
 
 @kernel
 def absorb(
-    edges: Edges, communities: Communities, active: Queue, deltas: Structs, share: float
+    edges: Edges, communities: Communities, active: Queue, deltas: Structs, activation: float
 ) -> float:
-    """Bring the totals up to date with the changed weights. Returns their worth in edges."""
+    """Update the totals for these DELTAs, and activate the nodes that are new or disturbed enough.
+
+    Return the size of the change, in edges.
+    """
     graph, cover, marks, changes = edges.graph, communities.cover, communities.marks, 0.0
     for index, delta in enumerate(deltas):
-        soon = deltas[min(index + _AHEAD, len(deltas) - 1)]
-        for node in (soon.low, soon.high):
+        upcoming = deltas[min(index + _AHEAD, len(deltas) - 1)]
+        for node in (upcoming.low, upcoming.high):
             prefetch(cover.home, node)
             prefetch(cover.held, node)
             prefetch(marks.disturbance, node)
             prefetch(graph.strength, node)
-        changes += _worth(delta, edges.damping.unit)
-        change, raw = np.float64(delta.after) - delta.before, delta.raw_after - delta.raw_before
-        together = cover.home[delta.low] == cover.home[delta.high]
+        changes += _size_of_change(delta, edges.damping.unit)
+        change, raw_change = (
+            np.float64(delta.after) - delta.before,
+            delta.raw_after - delta.raw_before,
+        )
+        same_home = cover.home[delta.low] == cover.home[delta.high]
         for node in (delta.low, delta.high):
             is_present = present_degree(edges, node) > 0
             if is_present != marks.present[node]:
@@ -64,17 +74,18 @@ def absorb(
             marks.touched[node] = max(marks.touched[node], TOUCHED)
             add_strength(cover, node, change)
             slot = communities.slots[cover.home[node]]
-            slot.raw_volume += raw
-            slot.inside += together * change
-            slot.raw_inside += together * raw
-            if not (together and change > 0 and cover.held[node] == 1):  # that only confirms it
-                activate(graph, communities, active, node, abs(change), share)
+            slot.raw_volume += raw_change
+            slot.inside += same_home * change
+            slot.raw_inside += same_home * raw_change
+            confirms_home = same_home and change > 0 and cover.held[node] == 1
+            if not confirms_home:
+                disturb(graph, communities, active, node, abs(change), activation)
     return changes
 
 
 @inline
-def _worth(delta: Any, unit: float) -> float:
-    """1 for an edge that comes or goes, and less for a shift in its weight or in its share."""
+def _size_of_change(delta: Any, unit: float) -> float:
+    """Return 1 for an edge that comes or goes, and less for a shift in its weight or its share."""
     if delta.raw_before == delta.raw_after:
         old, new = float(delta.before), float(delta.after)
     elif delta.raw_before == 0 or delta.raw_after == 0:
@@ -85,9 +96,10 @@ def _worth(delta: Any, unit: float) -> float:
 
 
 @kernel
-def take_out(edges: Edges, communities: Communities, scratch: Scratch, bare: Int32s) -> None:
+def remove_nodes(edges: Edges, communities: Communities, scratch: Scratch, nodes: Int32s) -> None:
+    """Remove these nodes, which have no edge left, from the cover, and reset their marks."""
     marks = communities.marks
-    for node in bare:
+    for node in nodes:
         move(edges, communities, node, scratch.chosen[:0])
         marks.disturbance[node], marks.pinned[node], marks.last_home[node] = 0, False, 0
         marks.last_contact[node] = marks.untested[node] = marks.unreviewed[node] = 0
@@ -103,16 +115,19 @@ def settle(
     active: Queue,
     objective: Objective,
     visits: int,
-    share: float,
+    activation: float,
 ) -> None:
-    """Visit the nodes that are `due`. Those that they make `active` too, if it is the same queue.
+    """Visit the nodes in `due`, and let each choose its home and its other communities.
 
-    Those beyond `visits` leave the queue unvisited. They keep their disturbance, so the next change
-    around them activates them again.
+    A move pushes the nodes that it activates on `active`. If that is the same queue as `due`, they
+    are visited too.
+
+    Nodes beyond the budget of `visits` leave the queue unvisited. They keep their disturbance, so
+    the next change around them activates them again.
     """
     graph, cover = edges.graph, communities.cover
     while waiting(due):
-        _expect(graph, communities, due)
+        _prefetch_next(graph, communities, due)
         node = pop(due)
         if visits <= 0 or graph.degree[node] == 0 or communities.marks.pinned[node]:
             continue
@@ -124,9 +139,9 @@ def settle(
         chosen, _ = choose(graph, cover, objective, scratch, node, scratch.spare[:0], 0, 0.0)
         if chosen:
             move(edges, communities, node, scratch.chosen[:chosen])
-            push(active, node)  # its home may now be another of them
+            push(active, node)  # another of its new communities may be a better home
         if moved or chosen:
-            activate_neighbors(graph, communities, active, node, share)
+            activate_neighbors(graph, communities, active, node, activation)
 
 
 def would_move(edges: Edges, cover: Memberships, nodes: Int32s, objective: Objective) -> Bools:
@@ -146,6 +161,7 @@ def _try_visits(
     nodes: Int32s,
     moves: Bools,
 ) -> None:
+    """Write to `moves` whether a visit would change each node's communities. Move nobody."""
     for index, node in enumerate(nodes):
         moved = rehome(graph, cover, objective, scratch, node)
         chosen, _ = choose(graph, cover, objective, scratch, node, scratch.spare[:0], 0, 0.0)
@@ -154,19 +170,25 @@ def _try_visits(
 
 @inline
 def activate_neighbors(
-    graph: Adjacency, communities: Communities, active: Queue, node: int, share: float
+    graph: Adjacency, communities: Communities, active: Queue, node: int, activation: float
 ) -> None:
-    """A move counts double: the node leaves one community and joins another."""
+    """Disturb the neighbours of a node that has moved, except those that share its new home.
+
+    The edge counts double, since the node leaves one community and joins another.
+    """
     home = communities.cover.home
     for arc in arcs(graph, node):
         if home[graph.neighbors[arc]] != home[node]:
             weight = 2 * graph.weights[arc]
-            activate(graph, communities, active, graph.neighbors[arc], weight, share)
+            disturb(graph, communities, active, graph.neighbors[arc], weight, activation)
 
 
 @inline
-def _expect(graph: Adjacency, communities: Communities, active: Queue) -> None:
-    """Start loading, for the nodes next in the queue, each thing that the one before reveals."""
+def _prefetch_next(graph: Adjacency, communities: Communities, active: Queue) -> None:
+    """Prefetch for the next nodes in the queue, in three stages that each need the one before.
+
+    A node far ahead gets the start of its arcs, a nearer one its arcs, and the next its neighbours.
+    """
     if waiting(active) > _AHEAD:
         prefetch(graph.start, peek(active, _AHEAD))
         prefetch(communities.marks.disturbance, peek(active, _AHEAD))

@@ -16,36 +16,43 @@ from stream_comm.support.node_queue import pop, waiting
 
 
 def take_changed(communities: Communities, pins: Pins) -> Int32s:
-    """The nodes to publish. From now on they count as published."""
+    """Return the nodes whose record would differ from their last one, and mark them as published.
+
+    Their new communities get ids.
+    """
     nodes = np.empty(communities.changed.extent[1], np.int32)
-    return nodes[: _take_changed(communities, pins.columns()[0], nodes)]
+    return nodes[: _take_changed(communities, pins.label_columns()[0], nodes)]
 
 
 def record_columns(
     host: Host, communities: Communities, pins: Pins, nodes: Int32s, names: Texts
 ) -> MembershipColumns:
-    """What the records of these nodes say. NONE stands for a node that is gone."""
+    """Return the content of these nodes' membership records. A node that is gone is NONE."""
     first_row = np.empty(len(nodes) + 1, np.int64)
     rows = _count_rows(communities, nodes, first_row)
     strength = row_strengths(host, communities, nodes, first_row[1:] - first_row[:-1])
-    room = np.empty(rows, np.int64), strength, np.empty(rows, np.int32)
-    columns = MembershipColumns(names, first_row, *room, pins.columns()[1])
-    _fill(communities, nodes, columns)
+    ids, label = np.empty(rows, np.int64), np.empty(rows, np.int32)
+    columns = MembershipColumns(names, first_row, ids, strength, label, pins.label_columns()[1])
+    _fill_ids_and_labels(communities, nodes, columns)
     return columns
 
 
 def row_strengths(host: Host, communities: Communities, nodes: Int32s, rows: Ints) -> Float64s:
-    """Of nodes with so many rows each. Only those with several have their arcs read."""
+    """Return the strength of each membership of these nodes, which have `rows` memberships each.
+
+    A sole membership has strength 1, so only the nodes with several have their arcs read.
+    """
     has_several = rows > 1
-    of_row = has_several.repeat(rows)
-    strength = np.ones(len(of_row))
+    needs_arcs = has_several.repeat(rows)
+    strength = np.ones(len(needs_arcs))
     if len(several := nodes[has_several]):
-        strength[of_row] = host.at_nodes(strengths_of, communities, several)
+        strength[needs_arcs] = host.at_nodes(strengths_of, communities, several)
     return strength
 
 
 @kernel
 def _count_rows(communities: Communities, nodes: Int32s, first_row: Int64s) -> int:
+    """Write where each node's memberships begin, and return their total. A gone node has none."""
     first_row[0] = 0
     for index, node in enumerate(nodes):
         is_present = node != NONE and communities.marks.present[node]
@@ -56,7 +63,9 @@ def _count_rows(communities: Communities, nodes: Int32s, first_row: Int64s) -> i
 
 
 @kernel
-def _fill(communities: Communities, nodes: Int32s, columns: MembershipColumns) -> None:
+def _fill_ids_and_labels(
+    communities: Communities, nodes: Int32s, columns: MembershipColumns
+) -> None:
     for index, node in enumerate(nodes):
         first, stop = columns.first_row[index], columns.first_row[index + 1]
         for row in range(first, stop):
@@ -66,6 +75,7 @@ def _fill(communities: Communities, nodes: Int32s, columns: MembershipColumns) -
 
 @kernel
 def _take_changed(communities: Communities, label_hashes: Int64s, nodes: Int32s) -> int:
+    """Empty the queue of changed nodes. List in `nodes` those with a new hash, and count them."""
     count = 0
     while waiting(communities.changed):
         node = pop(communities.changed)
@@ -79,7 +89,10 @@ def _take_changed(communities: Communities, label_hashes: Int64s, nodes: Int32s)
 
 @inline
 def _hash_record(communities: Communities, label_hashes: Int64s, node: int) -> int:
-    """64 bits that depend on the home, the set of communities and their labels."""
+    """Return a 64-bit hash of the node's home, communities and labels, or 0 if it is not present.
+
+    Any of its communities that has no id yet is given one.
+    """
     record = 0
     for place in range(communities.cover.held[node]):
         slot = communities.slots[community_at(communities.cover, node, place)]

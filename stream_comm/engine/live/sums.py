@@ -1,11 +1,11 @@
-"""Putting the communities' sums of weights right, after many nodes or weights changed at once."""
+"""Correcting the communities' sums of weights, after many homes or weights changed at once."""
 
 import math
 
 import numpy as np
 
 from stream_comm.cover.memberships import Memberships
-from stream_comm.engine.live.communities import Communities, add_move, sums_of_move
+from stream_comm.engine.live.communities import Communities, add_move, weights_of_move
 from stream_comm.engine.live.host import Host
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.edges import Edges
@@ -13,58 +13,72 @@ from stream_comm.support.arrays import NONE, Float64s, Int32s, Structs
 from stream_comm.support.compiled import kernel
 from stream_comm.support.sums import summed
 
-_WEIGHTS = ("inside", "raw_inside", "raw_volume")
+_WEIGHT_FIELDS = ("inside", "raw_inside", "raw_volume")
 
 
-def adds_up(edges: Edges, slots: Structs) -> bool:
-    """Whether their sums do. Not after a vast weight has gone, and left its rounding behind."""
+def sums_are_accurate(edges: Edges, slots: Structs) -> bool:
+    """Whether the slots' volumes add up to the graph's.
+
+    They do not after a vast weight has come and gone, and left its rounding error behind.
+    """
     return math.isclose(slots["raw_volume"].sum(), 2 * edges.totals["weight"][0], rel_tol=1e-12)
 
 
-def follow_moves(host: Host, communities: Communities, before: Int32s | None) -> None:
-    """The sums are right for the homes `before`. With None, they are added up anew."""
+def follow_moves(host: Host, communities: Communities, old_home: Int32s | None) -> None:
+    """Correct the slots' sums, which are right for the homes `old_home`, for the present homes.
+
+    With None, they are added up anew.
+    """
     slots, cover = communities.slots, communities.cover
-    if before is None:
-        before = np.full_like(cover.home, NONE)
-        for total in _WEIGHTS:
-            slots[total] = 0
-    moved = np.flatnonzero(before != cover.home).astype(np.int32)
-    sums = host.at_nodes(_sums_of_moves, communities, moved, before)
-    _add_moves(slots, before, cover.home, moved, sums)
+    if old_home is None:
+        old_home = np.full_like(cover.home, NONE)
+        for field in _WEIGHT_FIELDS:
+            slots[field] = 0
+    moved = np.flatnonzero(old_home != cover.home).astype(np.int32)
+    sums = host.at_nodes(_weights_of_moves, communities, moved, old_home)
+    _add_moves(slots, old_home, cover.home, moved, sums)
     slots[cover.size == 0] = 0
 
 
 def add_up_inside(host: Host, communities: Communities) -> None:
-    """After the edges were damped anew."""
+    """Add up the damped weight inside each community anew, as after a change of the damping."""
     home, slots = communities.cover.home, communities.slots
     nodes = np.flatnonzero(home != NONE).astype(np.int32)
-    slots["inside"] = summed(home[nodes], host.at_nodes(_inside, communities, nodes), len(slots))
+    inside = host.at_nodes(_inside_weights, communities, nodes)
+    slots["inside"] = summed(home[nodes], inside, len(slots))
 
 
-def _sums_of_moves(edges: Edges, cover: Memberships, nodes: Int32s, before: Int32s) -> Float64s:
-    """As if they moved one after the other."""
+def _weights_of_moves(
+    edges: Edges, cover: Memberships, nodes: Int32s, old_home: Int32s
+) -> Float64s:
+    """Return a row of `weights_of_move` for each node, as if they moved one after the other."""
     sums = np.empty((len(nodes), 5))
-    _write_sums(edges, cover.home, before, nodes, sums)
+    _write_weights(edges, cover.home, old_home, nodes, sums)
     return sums
 
 
-def _inside(edges: Edges, cover: Memberships, nodes: Int32s) -> Float64s:
+def _inside_weights(edges: Edges, cover: Memberships, nodes: Int32s) -> Float64s:
+    """For each of these nodes, the damped weight of its edges to nodes with the same home."""
     inside = np.zeros(len(nodes))
     _add_inside(edges.graph, cover.home, nodes, inside)
     return inside
 
 
 @kernel
-def _write_sums(edges: Edges, home: Int32s, before: Int32s, nodes: Int32s, sums: Float64s) -> None:
+def _write_weights(
+    edges: Edges, home: Int32s, old_home: Int32s, nodes: Int32s, sums: Float64s
+) -> None:
     for row, node in enumerate(nodes):
-        for column, amount in enumerate(sums_of_move(edges, home, before, node, home[node])):
+        for column, amount in enumerate(weights_of_move(edges, home, old_home, node, home[node])):
             sums[row, column] = amount
 
 
 @kernel
-def _add_moves(slots: Structs, before: Int32s, home: Int32s, nodes: Int32s, sums: Float64s) -> None:
+def _add_moves(
+    slots: Structs, old_home: Int32s, home: Int32s, nodes: Int32s, sums: Float64s
+) -> None:
     for row, node in enumerate(nodes):
-        add_move(slots, before[node], home[node], sums[row])
+        add_move(slots, old_home[node], home[node], sums[row])
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Questions about the communities as they are."""
+"""Read-only queries on the present communities."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from stream_comm.engine.live.publish import row_strengths
 from stream_comm.events.texts import Texts, unpack
 from stream_comm.graph.changing import ChangingGraph
 from stream_comm.graph.edges import raw_weights_of
-from stream_comm.support.arrays import NONE, Array, Int32s
+from stream_comm.support.arrays import NONE, Float64s, Int32s, Int64s
 
 
 class Membership(NamedTuple):
@@ -28,17 +28,17 @@ class Membership(NamedTuple):
     weight: float  # of the node's edges to the community's members
 
 
-class Neighbor(NamedTuple):
-    """The far end of an edge."""
+class WeightedNeighbor(NamedTuple):
+    """The far end of one of a node's edges."""
 
     node: str
-    weight: float
-    home: int
+    weight: float  # of the edge, as given
+    home: int  # the id of the neighbour's home
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """Read-only access to the live cover. It shares its arrays, so it holds for one batch."""
+    """Read-only access to the live cover. It shares its arrays, so it is valid for one batch."""
 
     _graph: ChangingGraph
     _host: Host
@@ -46,37 +46,40 @@ class View:
     _levels: LiveLevels
     labels: dict[int, str]  # by community id
     seeds: Mapping[str, tuple[str, ...]]  # each pinned node's labels
-    kinds: tuple[str, ...]  # of a two-mode graph
+    kinds: tuple[str, ...]  # the two kinds of node in a two-mode graph, or else empty
 
     def communities_of(self, name: str) -> list[Membership]:
-        """Home first. Empty for a node that is not in the graph."""
+        """Return the node's communities, home first. A dormant or unknown node has none."""
         node = self._graph.ids.find(name)
         if node == NONE or not self._communities.marks.present[node]:
             return []
         edges, nodes = next(self._graph.store.reading(np.array([node], np.int32)))
         cover = self._communities.cover
-        own, strength = as_rows(cover, nodes), strengths_of(edges, cover, nodes)
-        weight = np.array([weight_into(edges, cover, node, it) for it in own.community])
-        columns = self._communities.used_slots["id"][own.community], strength, weight
+        slots, strengths = as_rows(cover, nodes).community, strengths_of(edges, cover, nodes)
+        weights = np.array([weight_into(edges, cover, node, slot) for slot in slots])
+        columns = self._communities.used_slots["id"][slots], strengths, weights
         rows = zip(*(column.tolist() for column in columns), strict=True)
-        return [Membership(id_, s, self.labels.get(id_), w) for id_, s, w in rows]
+        return [Membership(id_, part, self.labels.get(id_), weight) for id_, part, weight in rows]
 
-    def neighbors_of(self, name: str, rows: slice) -> tuple[list[Neighbor], int]:
-        """Those rows of the window's, the heaviest first, and how many there are."""
+    def neighbors_of(self, name: str, rows: slice) -> tuple[list[WeightedNeighbor], int]:
+        """Return one page of the node's neighbours, heaviest first, and the number of all of them.
+
+        Only edges in the window count. `rows` selects the page.
+        """
         node = self._graph.ids.find(name)
         if node == NONE:
             return [], 0
         edges, nodes = next(self._graph.store.reading(np.array([node], np.int32)))
         weight = raw_weights_of(edges, nodes)
         others = edges.graph.neighbors[edges.graph.start[node] :][: len(weight)]
-        order = np.lexsort((others, -weight))[: np.count_nonzero(weight)]
+        order = np.lexsort((others, -weight))[: np.count_nonzero(weight)]  # expired edges weigh 0
         others, weight = others[order[rows]], weight[order[rows]]
         home = self._communities.used_slots["id"][self._communities.cover.home[others]]
         columns = self._graph.ids.names(others), weight.tolist(), home.tolist()
-        return [*map(Neighbor, *columns)], len(order)
+        return [*map(WeightedNeighbor, *columns)], len(order)
 
     def levels_of(self, name: str) -> dict[int, int]:
-        """The node's community at each level, the finest first. Empty as above."""
+        """Return the node's community at each level, finest first, if it is in the window."""
         node = self._graph.ids.find(name)
         if node == NONE or not self._communities.marks.present[node]:
             return {}
@@ -84,23 +87,24 @@ class View:
         return dict(zip(levels.numbers, levels.paths[levels.leaf[0]].tolist(), strict=True))
 
     def members(self, id_: int) -> list[str]:
-        """Of a community of any level. Empty if it does not exist."""
+        """Return the members of a community of any level, or none if it does not exist."""
         slots = np.flatnonzero(self._communities.used_slots["id"] == id_).tolist()
         if not slots:
-            leaf, paths, _ = self._levels.hierarchy(nodes := self._nodes())
-            return self._graph.ids.names(nodes[(paths == id_).any(axis=1)[leaf]])
+            leaf, paths, _ = self._levels.hierarchy(nodes := self._present_nodes())
+            is_leaf_inside = (paths == id_).any(axis=1)
+            return self._graph.ids.names(nodes[is_leaf_inside[leaf]])
         nodes = members_of(self._communities.cover, slots)
         return self._graph.ids.names(nodes[self._communities.marks.present[nodes]])
 
-    def sizes(self) -> tuple[Array, Array]:
-        """The id of each community, and how many members it has."""
+    def sizes(self) -> tuple[Int64s, Int32s]:
+        """Return the id of each community, and how many members it has."""
         slots = self._communities.used_slots
         slots = slots[slots["present"] > 0]
         return slots["id"], slots["present"]
 
     def cover(self, decode: Callable[[Texts], Sequence[str]] = unpack) -> Cover:
-        """A copy. `degrees` and `edges` number the nodes in the same way."""
-        nodes = self._nodes()
+        """Return a copy of the cover. `degrees` and `edges` number the nodes in the same way."""
+        nodes = self._present_nodes()
         rows, held = as_rows(self._communities.cover, nodes), self._communities.cover.held[nodes]
         strength = row_strengths(self._host, self._communities, nodes, held)
         names = decode(self._graph.ids.texts(nodes))
@@ -116,15 +120,16 @@ class View:
             kind=self._communities.marks.is_target[nodes].astype(np.int8) if self.kinds else None,
         )
 
-    def degrees(self) -> Array:
-        nodes, edges = self._nodes(), self._graph.edges
+    def degrees(self) -> Int32s:
+        """Return each present node's number of edges in the window."""
+        nodes, edges = self._present_nodes(), self._graph.edges
         return edges.graph.degree[nodes] - edges.remembered[nodes]
 
-    def edges(self, every: int = 1) -> tuple[Array, Array, Array]:
-        """The ends and the weight of each edge, or of an even sample."""
+    def edges(self, every: int = 1) -> tuple[Int32s, Int32s, Float64s]:
+        """Return the two ends and the weight of each edge in the window, or of one in `every`."""
         number = np.cumsum(self._communities.marks.present, dtype=np.int32) - 1
         records = self._graph.store.sample(every)
         return number[records["low"]], number[records["high"]], records["weight"].copy()
 
-    def _nodes(self) -> Int32s:
+    def _present_nodes(self) -> Int32s:
         return np.flatnonzero(self._communities.marks.present).astype(np.int32)

@@ -1,8 +1,13 @@
-"""Whether a pair that has not met lately could have been expected to.
+"""Whether a pair that has not met lately could have been expected to meet.
 
-A *turn* is a run of events with one source. A pair is missed only if its usual source has had a
-whole turn without it. In a snapshot that is sorted by source, a turn lists all of a node's edges.
-So none is missed, however often the snapshot is sent.
+A *turn* is a run of events with one source. A pair is *missed* only if its usual source has had a
+whole turn without it, and the other end has been active too.
+
+Say Ann wrote to Bo on Monday and on Tuesday. On Friday she writes to Cy and Di, and then Bo writes
+to Cy. Since Thursday, Ann has had a whole turn and Bo was active, so their pair was missed.
+
+In a snapshot that is sorted by source, a turn lists all of a node's edges. So no pair is missed,
+however often the snapshot is sent.
 """
 
 from typing import Any, NamedTuple
@@ -20,7 +25,7 @@ class Activity(NamedTuple):
 
 @inline
 def was_missed(contact: Any, activity: Activity, since: float) -> bool:
-    """Whether this CONTACT, which has had no event since that time, was due one."""
+    """Whether an event was to be expected on this CONTACT, which has had none since that time."""
     had_turn = contact.was_sent and activity.last_turn[contact.node] >= since
     had_turn |= contact.was_received and activity.last_turn[contact.other] >= since
     is_expected = contact.recurs or contact.has_expired

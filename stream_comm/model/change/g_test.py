@@ -1,21 +1,25 @@
-"""The G-test: whether two samples differ in their share of something."""
+"""The G-test: whether two samples differ in their share of something.
+
+Say 8 of 10 recent contacts are with one group, and 10 of 100 older ones were. Together that is a
+share of 18/110. Two shares of their own make the samples likelier than that one by 11.5 nats.
+"""
 
 import math
 
 from stream_comm.support.compiled import inline
 
-SPECK = 1e-9  # in place of 0, where that would be divided by
+EPSILON = 1e-9  # in place of a 0 that would be divided by, or whose logarithm is taken
 
 
 @inline
 def g_test(count: float, share: float, other_count: float, other_share: float) -> float:
-    """The log-likelihood ratio that two samples have shares of their own, and not one in common."""
+    """Return the log-likelihood ratio that two samples have shares of their own, and not one."""
     common = (count * share + other_count * other_share) / (count + other_count)
     return count * divergence(share, common) + other_count * divergence(other_share, common)
 
 
 @inline
 def divergence(share: float, other: float) -> float:
-    """The Kullback-Leibler divergence between two coins with these chances of heads."""
-    heads = share * math.log(max(share, SPECK) / max(other, SPECK))
-    return heads + (1 - share) * math.log(max(1 - share, SPECK) / max(1 - other, SPECK))
+    """Return the Kullback-Leibler divergence in nats of two coins with these chances of heads."""
+    heads = share * math.log(max(share, EPSILON) / max(other, EPSILON))
+    return heads + (1 - share) * math.log(max(1 - share, EPSILON) / max(1 - other, EPSILON))

@@ -1,7 +1,15 @@
 """The test for a community that has merged with another.
 
-A class had 2% of its contacts with the one next door. Of its latest 70, half are there, as they
-would be if the two were one class. That is over 30 nats. Each of the two takes the test for itself.
+Two communities have merged if one meets the other about as often as it meets itself. Say a class
+had 2% of its 500 older contacts with the class next door. Of its latest 70, half are there, as
+they would be if the two were one class. For each of several times of change, the test does this:
+
+1. Find the *partner*: the other community with the most contacts since that time.
+2. Check that the partner has nearly the share of them that one community would give it.
+3. Check that old partners inside the community were missed.
+4. Compare the recent share with the older one by a G-test. The class gets 38 nats, and needs 15.
+
+Each of the two communities takes the test for itself.
 """
 
 from typing import NamedTuple
@@ -16,25 +24,27 @@ from stream_comm.support.arrays import NONE, Float64s, Int64s, Structs
 from stream_comm.support.compiled import inline, kernel
 from stream_comm.support.tally import Tally, add, clear, new_tally
 
-_LATEST = np.array([2, 3, 4, 6, 8, 12])  # contacts for each member that may count as recent
+_RECENT_COUNTS = np.array([2, 3, 4, 6, 8, 12])  # recent contacts for each member, in each try
 
 
 class _MergeTest(NamedTuple):
+    """The inputs, working arrays and thresholds of the test, as the kernels take them."""
+
     cover: Memberships
     activity: Activity
-    recent: Tally  # by home: how many of a community's recent contacts are there
-    old_worth: float  # of an older contact, in recent ones
-    least_missed: float
-    mixed: float
-    margin: float
+    recent: Tally  # the number of a community's recent contacts, by the other end's home
+    old_worth: float  # how many recent contacts an older one is worth
+    least_missed: float  # old partners
+    mixed: float  # the part that the partner needs of the share that one community would give it
+    margin: float  # the nats that a merge needs
 
 
 def find_merges(
-    cover: Memberships, activity: Activity, contacts: Structs, first: Int64s, members: Int64s
+    cover: Memberships, activity: Activity, contacts: Structs, first: Int64s, sizes: Int64s
 ) -> Float64s:
     """For each community, the time since which it has mixed with another, or -inf.
 
-    Its members' contacts lie from `first[row]` to `first[row + 1]`, newest first.
+    Community `row` has `sizes[row]` members. Their contacts begin at `first[row]`, newest first.
     """
     test = _MergeTest(
         cover,
@@ -45,63 +55,65 @@ def find_merges(
         mixed=float(thresholds.MIXED),
         margin=float(thresholds.MERGE_MARGIN),
     )
-    merged_at = np.full(len(members), -np.inf)
-    _test_communities(test, contacts, first, members, merged_at)
+    merged_at = np.full(len(sizes), -np.inf)
+    _test_communities(test, contacts, first, sizes, merged_at)
     return merged_at
 
 
 @kernel
 def _test_communities(
-    test: _MergeTest, contacts: Structs, first: Int64s, members: Int64s, merged_at: Float64s
+    test: _MergeTest, contacts: Structs, first: Int64s, sizes: Int64s, merged_at: Float64s
 ) -> None:
-    for row in range(len(members)):
-        own, most = contacts[first[row] : first[row + 1]], test.margin
-        for latest in _LATEST:
-            if latest * members[row] < len(own):
-                since = own[latest * members[row]].time
-                nats = _test_since(test, own, since)
-                if nats > most:
-                    most, merged_at[row] = nats, since
+    """Write to `merged_at` the best time of change of each community that passes the test."""
+    for row in range(len(sizes)):
+        its_contacts, best_nats = contacts[first[row] : first[row + 1]], test.margin
+        for per_member in _RECENT_COUNTS:
+            if per_member * sizes[row] < len(its_contacts):
+                since = its_contacts[per_member * sizes[row]].time
+                nats = _nats_for_merge(test, its_contacts, since)
+                if nats > best_nats:
+                    best_nats, merged_at[row] = nats, since
 
 
 @kernel
-def _test_since(test: _MergeTest, contacts: Structs, since: float) -> float:
-    """Returns the nats for a merge at that time with the community that it has met most since."""
+def _nats_for_merge(test: _MergeTest, contacts: Structs, since: float) -> float:
+    """Return the evidence that the community with these contacts merged at that time, or 0."""
     homes, volume = test.cover.home, test.cover.volume
     home = homes[contacts[0].node]
     partner = _count_recent(test, contacts, home, since)
     if partner == NONE:
         return 0.0
     count = test.recent.total[home] + test.recent.total[partner]
-    share = test.recent.total[partner] / count
-    # A small partner can mix with the community while most of the community stays as it is.
-    if share < test.mixed * max(volume[partner] / (volume[home] + volume[partner]), 0.5):
+    recent_share = test.recent.total[partner] / count
+    # At least half, since a small partner can mix in while most of the community stays as it is.
+    share_if_merged = max(volume[partner] / (volume[home] + volume[partner]), 0.5)
+    if recent_share < test.mixed * share_if_merged:
         return 0.0
-    inside, across, missed = 1.0, 1.0, 0
+    inside, across, missed = 1.0, 1.0, 0  # the older weights start at 1, so no share is 0
     for contact in contacts:
         if contact.first < since:
             inside += contact.damped * (homes[contact.other] == home)
             across += contact.damped * (homes[contact.other] == partner)
         if contact.time < since and homes[contact.other] == home:
             missed += was_missed(contact, test.activity, since)
-    before = across / (inside + across)
-    if missed < 2 * test.least_missed or share <= before:
+    older_share = across / (inside + across)
+    # An edge inside is counted from both of its ends, hence the factors of 2.
+    if missed < 2 * test.least_missed or recent_share <= older_share:
         return 0.0
-    # An edge inside is counted from both of its ends.
-    return g_test(count, share, test.old_worth * (inside + across), before) / 2
+    return g_test(count, recent_share, test.old_worth * (inside + across), older_share) / 2
 
 
 @inline
 def _count_recent(test: _MergeTest, contacts: Structs, home: int, since: float) -> int:
-    """Fill the tally. Returns the other community with the most, or NONE."""
+    """Count the contacts since that time in `test.recent`. Return the partner, or NONE."""
     clear(test.recent)
     partner, most = NONE, 0.0
     for contact in contacts:
         if contact.time < since:
             break
-        there = test.cover.home[contact.other]
-        if there != NONE:
-            add(test.recent, there, 1.0)
-            if there != home and test.recent.total[there] > most:
-                partner, most = there, test.recent.total[there]
+        other_home = test.cover.home[contact.other]
+        if other_home != NONE:
+            add(test.recent, other_home, 1.0)
+            if other_home != home and test.recent.total[other_home] > most:
+                partner, most = other_home, test.recent.total[other_home]
     return partner

@@ -1,8 +1,15 @@
 """The test for a community that has split.
 
-Its recent contacts are cut in two where the cut is lightest. If half of the older contacts cross
-that cut and none of the latest 200, that is about 120 nats. Naming the side of each of 60 members
-costs 40 of those.
+A community has split if its recent contacts fall in two parts that its older contacts joined. Say
+a class of 60 has 400 older contacts. The test does this:
+
+1. Cut the recent contacts in two where the cut is lightest. Say each side has 30 members.
+2. For each of several times of change, compare the recent share of contacts across the cut with the
+   older share, by a G-test. None of the latest 200 against half of the older ones gives 127 nats.
+3. Subtract the cost of naming each member's side, 60 ln 2 = 42 nats, and a margin, which is 60 nats
+   for so many members. The test passes if something is left, and pairs across the cut were missed.
+
+A small community has too few pairs to pass. For it, `_window_shows_split` is enough.
 """
 
 import math
@@ -12,33 +19,34 @@ import numpy as np
 
 from stream_comm.kernels.bisection import Sides, bisect
 from stream_comm.model import thresholds
-from stream_comm.model.change.g_test import SPECK, divergence, g_test
+from stream_comm.model.change.g_test import EPSILON, divergence, g_test
 from stream_comm.support.arrays import Bools, Float64s, Int64s, Ints, Structs
 from stream_comm.support.compiled import inline, kernel
 
-_SCALES = np.array([2.5, 5.0])  # recent contacts for each member, from which a cut is proposed
-_STRETCHES = np.array([0.4, 0.6, 0.8, 1.0, 1.25, 1.6])  # and so many times those judge it
-_FEW = 24  # members, who cannot pass the test even as two cliques
+_SCALES = np.array([2.5, 5.0])  # a cut is proposed from so many recent contacts for each member
+_STRETCHES = np.array([0.4, 0.6, 0.8, 1.0, 1.25, 1.6])  # and tested on these multiples of them
+_FEW = 24  # so few members cannot pass the G-test, even as two cliques
 
 
-class _Rules(NamedTuple):
-    """The thresholds, as the kernels take them."""
+class _SplitThresholds(NamedTuple):
+    """The thresholds of the test, as the kernels take them."""
 
-    old_worth: float
-    least_missed: float
-    margin: float
-    member_margin: float
-    tight: float
-    smallest: float
+    old_worth: float  # how many recent contacts an older one is worth
+    least_missed: float  # pairs across the cut
+    margin: float  # the nats that a split needs
+    member_margin: float  # and the nats more for each active member
+    tight: float  # the share of its pairs that a side must link to be nearly a clique
+    smallest: float  # the members that such a side needs
 
 
 def find_splits(contacts: Structs, first: Int64s, first_member: Int64s) -> tuple[Float64s, Ints]:
-    """For each community the time at which it split, or -inf. And each member's side: -1, 0 or 1.
+    """Return the time at which each community split, or -inf, and each member's side: -1, 0 or 1.
 
-    The contacts are the edges inside each community, newest first, between members that are
-    numbered community after community. A member has side 0 if nothing recent tells.
+    The contacts are the edges inside the communities. Those of community `row` begin at
+    `first[row]`, newest first, and its members are numbered from `first_member[row]`. A member has
+    side 0 if no recent contact tells its side.
     """
-    rules = _Rules(
+    rules = _SplitThresholds(
         old_worth=float(thresholds.OLD_EDGE_WORTH),
         least_missed=float(thresholds.LEAST_MISSED),
         margin=float(thresholds.SPLIT_MARGIN),
@@ -58,35 +66,45 @@ def _test_communities(
     contacts: Structs,
     first: Int64s,
     first_member: Int64s,
-    rules: _Rules,
+    rules: _SplitThresholds,
     sides: Sides,
     weight: Float64s,
     is_active: Bools,
     split_at: Float64s,
     side: Ints,
 ) -> None:
+    """Write to `split_at` and `side` the best cut of each community that passes the test.
+
+    `sides`, `weight` and `is_active` are working room.
+    """
     for row in range(len(split_at)):
-        own = contacts[first[row] : first[row + 1]]
+        its_contacts = contacts[first[row] : first[row + 1]]
         members = first_member[row], first_member[row + 1]
-        most = 0.0
+        best_nats = 0.0
         for scale in _SCALES:
-            span = scale * (members[1] - members[0])
-            if _STRETCHES[0] * span >= len(own) or own[0].time == own[len(own) - 1].time:
+            span, last = scale * (members[1] - members[0]), len(its_contacts) - 1
+            if _STRETCHES[0] * span >= len(its_contacts):
                 break
-            bisect(own, weight[: _weigh_by_recency(own, 2 * span, weight)], members, sides)
+            if its_contacts[0].time == its_contacts[last].time:
+                break
+            weighted = _weigh_by_recency(its_contacts, 2 * span, weight)
+            bisect(its_contacts, weight[:weighted], members, sides)
             for stretch in _STRETCHES:
-                since = own[min(int(stretch * span), len(own) - 1)].time
-                nats = _test_cut(own, members, sides.value, since, rules, is_active)
-                if nats > most:
-                    most, split_at[row] = nats, since
+                since = its_contacts[min(int(stretch * span), last)].time
+                nats = _test_cut(its_contacts, members, sides.value, since, rules, is_active)
+                if nats > best_nats:
+                    best_nats, split_at[row] = nats, since
                     for member in range(members[0], members[1]):
                         side[member] = np.sign(sides.value[member])
 
 
 @inline
 def _weigh_by_recency(contacts: Structs, span: float, weight: Float64s) -> int:
-    """The weights fall from 1 to 0 over so many contacts. Returns how many have one."""
-    newer = 0  # than this contact
+    """Write weights that fall from 1 to 0 over the newest `span` contacts.
+
+    Contacts with the same time weigh the same. Return how many contacts got a weight.
+    """
+    newer = 0  # how many contacts are newer than this one
     for place, contact in enumerate(contacts):
         newer = place if contact.time < contacts[newer].time else newer
         if newer >= span:
@@ -99,12 +117,16 @@ def _weigh_by_recency(contacts: Structs, span: float, weight: Float64s) -> int:
 def _test_cut(
     contacts: Structs,
     members: tuple[int, int],
-    side: Ints,
+    side: Float64s,
     since: float,
-    rules: _Rules,
+    rules: _SplitThresholds,
     is_active: Bools,
 ) -> float:
-    """Returns the nats by which a cut passes. Only members with a recent contact are compared."""
+    """Return the nats by which a cut passes at that time of change. It fails at 0 or below.
+
+    `members` is the range of the community's members, and `side` is above 0 on one side of the cut.
+    Only *active* members are compared: those with a recent contact.
+    """
     is_active[members[0] : members[1]] = False
     recent = recent_across = missed = 0
     older = older_across = 0.0
@@ -123,25 +145,26 @@ def _test_cut(
     for member in range(members[0], members[1]):
         active += is_active[member]
         on_one_side += is_active[member] and side[member] > 0
-    share, before = recent_across / recent, older_across / (older + 1)
-    if missed < rules.least_missed or share >= before:
+    recent_share, older_share = recent_across / recent, older_across / (older + 1)
+    if missed < rules.least_missed or recent_share >= older_share:
         return -np.inf
     naming = active * (math.log(2) - divergence(on_one_side / active, 0.5))
-    nats = g_test(recent, share, rules.old_worth * older, before) - naming
-    if active <= _FEW and _window_shows_it(
-        contacts, side, (active - on_one_side, on_one_side), rules
-    ):
-        return max(nats, SPECK)
+    nats = g_test(recent, recent_share, rules.old_worth * older, older_share) - naming
+    sizes = active - on_one_side, on_one_side
+    if active <= _FEW and _window_shows_split(contacts, side, sizes, rules):
+        return max(nats, EPSILON)
     return nats - rules.margin - rules.member_margin * active
 
 
 @inline
-def _window_shows_it(contacts: Structs, side: Ints, sizes: tuple[int, int], rules: _Rules) -> bool:
+def _window_shows_split(
+    contacts: Structs, side: Float64s, sizes: tuple[int, int], rules: _SplitThresholds
+) -> bool:
     """Whether only remembered edges cross the cut, and the window has nearly a clique on each side.
 
     That is proof enough for a few members, who have too few pairs to pass the test.
     """
-    below = above = 0
+    below = above = 0  # the window's edges on each side
     for contact in contacts:
         if not contact.has_expired:
             if (side[contact.node] > 0) != (side[contact.other] > 0):
