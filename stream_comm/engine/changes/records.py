@@ -16,17 +16,17 @@ from stream_comm.engine.changes.encoding import (
 )
 from stream_comm.events.texts import Texts, unpack_bytes
 from stream_comm.graph.clock import Notice
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Bools
 
 Record = dict[str, Any]
 
 
 class NodeMessages(NamedTuple):
-    """The keys and values of a compacted topic."""
+    """Messages for a compacted topic: a node's name is the key, and its record the value."""
 
     names: Texts
     lines: Texts  # each with its line end
-    is_present: Array  # or else the node is gone, and has no value
+    is_present: Bools  # False for a node that is gone, whose message has no value
 
 
 class LevelChanges:
@@ -53,7 +53,10 @@ class LevelChanges:
 
 
 class Changes:
-    """Iterating gives the records as dicts: memberships, then lifecycle events, then quality.
+    """The records of one batch, pin or re-solve, numbered from `first_seq`.
+
+    Iterating gives them as dicts: memberships, then lifecycle events, then quality. Each ends with
+    the fields of `stamp`, which say when it was made.
 
     Memberships are held as columns. They become JSON when first asked for, on any thread, and every
     outlet then shares that one encoding.
@@ -68,13 +71,13 @@ class Changes:
         stamp: Record,
         levels: LevelChanges | None = None,
     ) -> None:
-        self.levels = levels  # if they were asked for. They are not among its own records
-        self.notices: Sequence[Notice] = ()  # for the log
+        self.levels = levels  # None unless asked for. `len` and iteration leave them out
+        self.notices: Sequence[Notice] = ()  # warnings for the program's log
         self.is_of_resolve = False
         self._memberships, self._first_seq, self._stamp = memberships, first_seq, stamp
         self.membership_count = len(memberships.first_row) - 1
         seq = first_seq + self.membership_count
-        self.communities = [
+        self.communities = [  # the lifecycle events
             {"type": "community", **record, "seq": seq + index, **stamp}
             for index, record in enumerate(communities)
         ]
@@ -97,14 +100,14 @@ class Changes:
         return self._first_seq + len(self) - 1
 
     def with_quality_fields(self, **fields: Any) -> "Changes":
-        """The same records, with more in the quality record."""
+        """Return a copy whose quality record also has these fields."""
         changes = copy(self)
         changes.quality = (self.quality or {}) | fields
         changes.quality_json = [msgspec.json.encode(changes.quality)]
         return changes
 
     def json_lines(self) -> bytes:
-        """Every record, a line each, as in changes.jsonl."""
+        """Return every record, a line each, as in changes.jsonl."""
         return b"".join((self._membership_lines.data.data, self.lines_without_memberships()))
 
     def lines_without_memberships(self) -> bytes:
@@ -120,4 +123,5 @@ class Changes:
 
 
 def _closing(stamp: Record) -> bytes:
+    """Return the end of a record's JSON line: the stamp's fields, the brace and the line end."""
     return b",%b\n" % msgspec.json.encode(stamp)[1:]

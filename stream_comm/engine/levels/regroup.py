@@ -1,4 +1,4 @@
-"""One level's partition: modularity inside each parent, held back by what the level was before."""
+"""Finding one level's partition: by modularity inside each parent, staying close to the old one."""
 
 import numpy as np
 
@@ -13,24 +13,31 @@ from stream_comm.support.sums import counted, summed
 
 
 def is_enough(support: float, exists: bool) -> bool:
-    """A level stays with a support of 1. It takes more to appear, so that it does not flap."""
+    """Whether a level has enough support: 1 if it exists, and more to appear, against flapping."""
     return support >= (1 if exists else thresholds.LEVEL_APPEARS)
 
 
 def scaled(graph: Adjacency, parent: Int32s, resolution: float) -> Adjacency:
-    """With strengths at which a penalty of 1 is this resolution in every parent alike."""
+    """Return the graph with strengths scaled so that each parent is like a graph of its own.
+
+    A volume penalty of 1 then gives modularity at this resolution inside every parent.
+    """
     volume = np.maximum(summed(parent, graph.strength), 1e-9)
     return graph._replace(strength=graph.strength * np.sqrt(resolution / volume)[parent])
 
 
-def carried(graph: Adjacency, before: Int32s) -> Int32s:
-    """The old partition on a `scaled` graph: cut where it has come apart, and lone nodes placed."""
+def carried_over(graph: Adjacency, before: Int32s) -> Int32s:
+    """Fit the old partition to a `scaled` graph, with as little change as possible.
+
+    A part that has come apart is cut into its pieces, and label propagation places the lone nodes.
+    """
     part = connected_parts(graph, before)
-    return renumbered(propagate(graph, part, np.flatnonzero(counted(part)[part] == 1), 1.0))
+    lone_nodes = np.flatnonzero(counted(part)[part] == 1)
+    return renumbered(propagate(graph, part, lone_nodes, 1.0))
 
 
 def improved(graph: Adjacency, before: Int32s | None) -> Int32s:
-    """Leiden on a `scaled` graph.
+    """Partition a `scaled` graph by Leiden, starting from the old partition if there is one.
 
     Each old community becomes one more node, with no strength, to which its members are tied. So a
     node or a part leaves only for a gain that outweighs those ties.
@@ -38,18 +45,19 @@ def improved(graph: Adjacency, before: Int32s | None) -> Int32s:
     resolution = float(graph.strength.sum())
     if before is None:
         return leiden(graph, resolution, np.arange)
-    start = carried(graph, before)
+    start = carried_over(graph, before)
     size = counted(start)
-    starts = offsets_of(np.concatenate((graph.degree + 1, size)))
-    tied = empty_graph(len(starts) - 1, starts[-1])._replace(start=starts[:-1])
-    _tie(graph, start, thresholds.LEVEL_INERTIA, tied)
+    first_arc = offsets_of(np.concatenate((graph.degree + 1, size)))
+    tied = empty_graph(len(first_arc) - 1, first_arc[-1])._replace(start=first_arc[:-1])
+    _add_ties(graph, start, thresholds.LEVEL_INERTIA, tied)
     tied = tied._replace(strength=np.append(graph.strength, np.zeros(len(size))))
     found = leiden(tied, resolution, np.arange, np.append(start, np.arange(label_count(start))))
     return connected_parts(graph, found[: len(start)])
 
 
 @kernel
-def _tie(graph: Adjacency, part: Int32s, share: float, tied: Adjacency) -> None:
+def _add_ties(graph: Adjacency, part: Int32s, share: float, tied: Adjacency) -> None:
+    """Fill `tied` with the graph's arcs, and an edge from each node to its part's extra node."""
     for node, label in enumerate(part):
         for arc in arcs(graph, node):
             append_arc(tied, node, graph.neighbors[arc], graph.weights[arc])

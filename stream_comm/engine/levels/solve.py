@@ -18,9 +18,10 @@ from stream_comm.support.sums import counted
 def solve_levels(
     graph: Adjacency, rows: Rows, before: Hierarchy, search: bool, is_target: Bools
 ) -> Hierarchy:
-    """The column of the homes has the communities of `rows`. A new community has an id below 0.
+    """Return the levels around the homes in `rows`, with ids passed on from the levels `before`.
 
-    With no `search`, the levels that there are keep all they can, and no other is looked for.
+    Level 0 holds the community numbers of `rows`, and not ids. At the other levels, a new community
+    has a provisional id below 0. With no `search`, the old levels are only fitted to the new homes.
     """
     if not len(rows.node):
         return flat_hierarchy(0)
@@ -32,40 +33,49 @@ def solve_levels(
     )
 
     leaf = finer[-1] if finer else home
-    moves = overlaps_of(before.leaf, leaf)
+    leaf_overlaps = overlaps_of(before.leaf, leaf)
     old_below, _, old_above = np.split(before.paths, [before.finer, before.finer + 1], axis=1)
-    below = _with_ids([parents(leaf, it) for it in finer], old_below[:, ::-1], moves)
-    above = _with_ids([parents(leaf, it) for it in coarser], old_above, moves)
+    below = _with_ids([parents(leaf, level) for level in finer], old_below[:, ::-1], leaf_overlaps)
+    above = _with_ids([parents(leaf, level) for level in coarser], old_above, leaf_overlaps)
     paths = np.column_stack([*below[::-1], parents(leaf, rows.home), *above]).astype(np.int64)
-    # Each level numbered its new communities from -1.
+    # Each level numbered its new communities from -1, so make those ids differ between levels.
     paths = np.where(paths < 0, paths * paths.shape[1] - np.arange(paths.shape[1]), paths)
     return Hierarchy(leaf, paths, len(finer))
 
 
-def _with_ids(levels: list[Int32s], old_paths: Int64s, moves: Overlaps) -> list[Int64s]:
-    """The ids of each leaf. A level carries on the old one most like it, whatever their numbers."""
-    old = [np.unique(column, return_inverse=True) for column in old_paths.T]
-    overlaps = [
-        [overlaps_of(labels[moves.old], new[moves.new], moves.shared) for _, labels in old]
+def _with_ids(levels: list[Int32s], old_paths: Int64s, leaf_overlaps: Overlaps) -> list[Int64s]:
+    """For each level, return the id of each leaf's community. New communities get -1, -2, ...
+
+    `levels` has each new leaf's label at each level, and `old_paths` each old leaf's ids. A level
+    takes its ids from the old level that is most like it, whatever their numbers.
+    """
+    old_levels = [np.unique(column, return_inverse=True) for column in old_paths.T]
+    old_leaf, new_leaf, shared = leaf_overlaps
+    overlaps = [  # of each new level with each old one
+        [overlaps_of(old[old_leaf], new[new_leaf], shared) for _, old in old_levels]
         for new in levels
     ]
+
+    # Try each pairing of new levels with old ones. An index past the old ones means no partner.
     likeness = [[*map(_likeness, row), *[0.0] * len(levels)] for row in overlaps]
     pairing = max(
-        permutations(range(max(len(old), len(levels))), len(levels)),
-        key=lambda chosen: sum(row[one] for row, one in zip(likeness, chosen, strict=True)),
+        permutations(range(max(len(old_levels), len(levels))), len(levels)),
+        key=lambda partners: sum(row[old] for row, old in zip(likeness, partners, strict=True)),
     )
-    result = []
-    for new, row, one in zip(levels, overlaps, pairing, strict=True):
-        ids = -1 - np.arange(label_count(new))
-        if one < len(old):
-            predecessor = match(row[one], len(ids))
-            ids = np.where(predecessor == NONE, ids, old[one][0][predecessor])
-        result.append(ids[new])
-    return result
+
+    ids_of_leaves = []
+    for labels, row, partner in zip(levels, overlaps, pairing, strict=True):
+        ids = -1 - np.arange(label_count(labels))
+        if partner < len(old_levels):
+            old_ids, _ = old_levels[partner]
+            predecessor = match(row[partner], len(ids))
+            ids = np.where(predecessor == NONE, ids, old_ids[predecessor])
+        ids_of_leaves.append(ids[labels])
+    return ids_of_leaves
 
 
 def _likeness(overlaps: Overlaps) -> float:
-    """Over all nodes, the Jaccard index of the old community and the new."""
+    """Return the Jaccard index of a node's old and new community, summed over all nodes."""
     old, new, shared = overlaps
-    either = np.bincount(old, shared)[old] + np.bincount(new, shared)[new] - shared
-    return float((shared * shared / either).sum())
+    union = np.bincount(old, shared)[old] + np.bincount(new, shared)[new] - shared
+    return float((shared * shared / union).sum())
