@@ -1,4 +1,4 @@
-"""A setting of the whole process, which a command or a worker may change and a library may not."""
+"""Tune the memory allocator of the whole process. A command or a worker may, but not a library."""
 
 import ctypes
 import sys
@@ -11,7 +11,11 @@ _TRIM_SECONDS = 0.5
 
 @cache
 def give_back_freed_memory() -> None:
-    """The GNU C library keeps freed blocks of up to 32 MB, and all the gaps in its heap."""
+    """Make the GNU C library return freed memory to the system. Elsewhere, do nothing.
+
+    By default it keeps freed blocks of up to 32 MB, and all the gaps in its heap. This lowers its
+    thresholds, and starts a thread that trims the heap.
+    """
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
         m_trim_threshold, m_mmap_threshold = -1, -3
         libc.mallopt(m_mmap_threshold, 2 << 20)

@@ -17,13 +17,17 @@ Float64s = NDArray[np.float64]
 Floats = NDArray[np.floating[Any]]
 Structs = NDArray[np.void]  # with named fields
 Array = NDArray[Any]  # only where any dtype will do, as in a checkpoint
+Scalar = TypeVar("Scalar", bound=np.generic)  # any dtype, which the result keeps
 Columns = TypeVar("Columns", bound=tuple[Array, ...])  # a named tuple of equally long arrays
 
 NONE = -1  # in place of the index of a node, an edge or a community
 
 
-def resized(array: Array, length: int, fill: float = 0) -> Array:
-    """A copy with `length` rows. Rows of zeros take no memory until they are written."""
+def resized(array: NDArray[Scalar], length: int, fill: float = 0) -> NDArray[Scalar]:
+    """Return a copy that is cut, or padded with `fill`, to `length` rows.
+
+    New rows of zeros take no memory until they are written.
+    """
     copy = np.zeros((length, *array.shape[1:]), array.dtype)
     kept = min(length, len(array))
     # NumPy would copy records field by field.
@@ -34,27 +38,27 @@ def resized(array: Array, length: int, fill: float = 0) -> Array:
 
 
 def roomy(needed: int) -> int:
-    """A capacity with enough to spare that growing costs a constant for each item.
+    """Return a capacity above `needed`, so that growing an array takes amortised constant time.
 
-    A large array gets less, since its memory matters more than the copying.
+    A large array gets less to spare, since its memory matters more than the copying.
     """
     return needed + min(needed // 2, needed // 4 + 2**18) + 64
 
 
-def offsets_of(lengths: Array) -> Array:
-    """Where each of these runs starts when they are laid end to end, and where the last ends."""
+def offsets_of(lengths: Ints) -> Int64s:
+    """Return where runs of these lengths start, and where the last ends: 2 0 3 gives 0 2 2 5."""
     offsets = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=offsets[1:])
     return offsets
 
 
-def starts_run(numbers: Array) -> Array:
-    """For each of these numbers from 0 up, whether it differs from the one before."""
+def starts_run(numbers: Ints) -> Bools:
+    """For each number, return whether it starts a run of equal ones. None may be negative."""
     return np.diff(numbers, prepend=NONE) != 0
 
 
-def fitted_array(array: Array, rows: int) -> Array:
-    """This array, or a longer or shorter copy of it, with room for so many rows."""
+def fitted_array(array: NDArray[Scalar], rows: int) -> NDArray[Scalar]:
+    """Return the array if it has room for `rows` and is not far too long, or a resized copy."""
     return array if rows <= len(array) <= 4 * roomy(rows) else resized(array, roomy(rows))
 
 
@@ -63,7 +67,10 @@ def fitted_columns(columns: Columns, rows: int) -> Columns:
 
 
 def interleaved(columns: Columns, rows: int) -> Columns:
-    """A copy with so many rows, in which each row lies together: one cache miss reads all of it."""
+    """Copy the columns, cut or padded to `rows`, into views of one array of records.
+
+    The values of a row then lie together in memory, so one cache miss reads all of them.
+    """
     fields = [(f"f{number}", column.dtype) for number, column in enumerate(columns)]
     widest_first = sorted(fields, key=lambda field: -field[1].itemsize)  # which needs no padding
     table = np.zeros(rows, np.dtype(widest_first, align=True))
@@ -72,12 +79,13 @@ def interleaved(columns: Columns, rows: int) -> Columns:
     return type(columns)(*(table[name] for name, _ in fields))
 
 
-def rows_of(columns: Columns, rows: slice | Array) -> Columns:
+def rows_of(columns: Columns, rows: slice | Ints | Bools) -> Columns:
+    """Select the same rows from each column."""
     return type(columns)(*(column[rows] for column in columns))
 
 
-def places_in(values: Array, wanted: Array) -> Array:
-    """Where each wanted one is among the values, or NONE."""
+def places_in(values: Ints, wanted: Ints) -> Int64s:
+    """Return the index in `values` of each wanted value, or NONE where it is missing."""
     if not len(values):
         return np.full(len(wanted), NONE)
     order = np.argsort(values)
@@ -85,17 +93,18 @@ def places_in(values: Array, wanted: Array) -> Array:
     return np.where(values[place] == wanted, place, NONE)
 
 
-def joined_records(tables: Sequence[Array]) -> Array:
-    """End to end. NumPy would copy them field by field."""
+def joined_records(tables: Sequence[Structs]) -> Structs:
+    """Concatenate arrays of records as raw bytes. NumPy would copy them field by field."""
     return np.concatenate([table.view(np.uint8) for table in tables]).view(tables[0].dtype)
 
 
-def columns_of(name: str, table: Array) -> dict[str, Array]:
-    """A copy of each field, as a checkpoint holds records."""
+def columns_of(name: str, table: Structs) -> dict[str, Array]:
+    """Copy each field of the records to an array with the key "name.field", for a checkpoint."""
     return {f"{name}.{field}": table[field].copy() for field in table.dtype.names or ()}
 
 
-def table_of(name: str, record: np.dtype[Any], columns: dict[str, Array]) -> Array:
+def table_of(name: str, record: np.dtype[Any], columns: dict[str, Array]) -> Structs:
+    """Rebuild the array of records that `columns_of` took apart."""
     fields = record.names or ()
     table = np.zeros(len(columns[f"{name}.{fields[0]}"]), record)
     for field in fields:

@@ -1,4 +1,4 @@
-"""Work on another thread that never keeps the process from ending."""
+"""Run work on daemon threads, which never keep the process from ending."""
 
 import os
 import threading
@@ -14,14 +14,17 @@ _spare: list[SimpleQueue[Callable[[], None]]] = []  # the inbox of each idle thr
 
 
 def in_background(work: Callable[[], Result]) -> Future[Result]:
-    """Unlike an executor's thread, this one is not waited for at exit."""
+    """Run `work` on a new thread. Unlike an executor's thread, it is not waited for at exit."""
     future: Future[Result] = Future()
     threading.Thread(target=_fulfil, args=(future, work), daemon=True).start()
     return future
 
 
 def on_spare_thread(work: Callable[[], Result]) -> Future[Result]:
-    """Like `in_background`, for work so short and frequent that a new thread would double it."""
+    """Run `work` on an idle daemon thread, or on a new one that is then kept for later work.
+
+    This is for work so short and frequent that starting a thread each time would double its cost.
+    """
     future: Future[Result] = Future()
     try:
         inbox = _spare.pop()

@@ -7,8 +7,8 @@ types: when the package is built, or else at its first call.
 There are three ways to run a kernel:
 
 - Our own compiler and loader, in `native/`. This is the default, because it starts fastest.
-- Plain Numba, which takes over when those fail, or with STREAM_COMM_KERNELS=numba.
-- Plain Python, with NUMBA_DISABLE_JIT=1. This is for debugging, and is very slow.
+- Numba's own JIT, which takes over when those fail, or with STREAM_COMM_KERNELS=numba.
+- The Python interpreter, with NUMBA_DISABLE_JIT=1. This is for debugging, and is very slow.
 """
 
 import ctypes
@@ -35,15 +35,17 @@ _has_fallen_back = False
 
 
 def kernel(function: Function) -> Function:
+    """Decorate a function so that it runs as machine code."""
     return cast(Function, _Kernel(function, inlined=False))
 
 
 def inline(function: Function) -> Function:
-    """A `kernel` of a few lines, compiled into its callers so that its arguments cost nothing."""
+    """Decorate a `kernel` of a few lines, which is inlined so that its arguments cost nothing."""
     return cast(Function, _Kernel(function, inlined=True))
 
 
 def draws_of(random: np.random.Generator) -> Draws:
+    """Return a handle with which a kernel can draw from this generator, by calling `uniform`."""
     interface = random.bit_generator.ctypes
     function = ctypes.cast(interface.next_double, ctypes.c_void_p)
     return Draws(function.value or 0, interface.state_address)
@@ -52,12 +54,14 @@ def draws_of(random: np.random.Generator) -> Draws:
 # prefetch(array, row) starts loading a row that will soon be read; any row number is safe. In a
 # large graph nearly every read misses the cache, and this lets many misses wait together.
 prefetch = cast(Callable[[Any, int], None], Builtin("prefetch"))
-trailing_zeros = cast(Callable[[int], int], Builtin("trailing_zeros"))  # below the lowest set bit
-uniform = cast(Callable[[Draws], float], Builtin("uniform"))  # the generator's next `random()`
+# trailing_zeros(bits) counts the zero bits below the lowest set bit.
+trailing_zeros = cast(Callable[[int], int], Builtin("trailing_zeros"))
+# uniform(draws) returns the generator's next `random()`.
+uniform = cast(Callable[[Draws], float], Builtin("uniform"))
 
 
 def fall_back(cause: Exception) -> None:
-    """Leave every kernel that is not loaded yet to plain Numba."""
+    """Use Numba's own JIT for every kernel that is not loaded yet, and warn of it."""
     global _has_fallen_back
     _has_fallen_back = True
     _log.warning(
@@ -68,12 +72,15 @@ def fall_back(cause: Exception) -> None:
 
 
 class _Kernel(Source):
+    """A callable kernel. It keeps a variant of machine code for each set of argument types."""
+
     def __init__(self, function: Callable[..., Any], inlined: bool) -> None:
         super().__init__(function, inlined)
         update_wrapper(self, function)
         self._variants: list[tuple[loader.Entry, tuple[Any, ...]]] = []
 
     def __call__(self, *arguments: Any) -> Any:
+        # An entry returns its pattern if the arguments have other types than it was compiled for.
         for entry, pattern in self._variants:
             if (result := entry(arguments, pattern)) is not pattern:
                 return result
@@ -89,7 +96,7 @@ class _Kernel(Source):
         return self.function.__qualname__  # another process finds it by name, like a function
 
     def _native_entry(self, arguments: tuple[Any, ...]) -> loader.Entry | None:
-        """Load or compile the machine code for these arguments. None means: use plain Numba."""
+        """Load or compile the machine code for these arguments. Return None to use Numba's JIT."""
         loader.require_executable_memory()
         if _has_fallen_back or os.environ.get("STREAM_COMM_KERNELS") == "numba":
             return None

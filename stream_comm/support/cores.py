@@ -1,4 +1,4 @@
-"""Doing independent pieces of work side by side, on every core."""
+"""Run independent pieces of work in parallel, on every core that the process may use."""
 
 import math
 import os
@@ -16,7 +16,7 @@ from typing import TypeVar
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
-_NICENESS = 10  # a tenth of the weight of a usual thread
+_NICENESS = 10  # the scheduler then gives a thread a tenth of the weight of a normal one
 
 _thread = local()
 _limit = sys.maxsize
@@ -24,14 +24,14 @@ _limit = sys.maxsize
 
 @cache
 def core_count() -> int:
-    """Those that this process may use."""
+    """Return how many cores this process may use, by affinity, cgroups and `limit_cores`."""
     has_affinity = hasattr(os, "sched_getaffinity")
     cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
     return min(cores, *map(math.ceil, cpu_limits()), _limit)
 
 
 def cpu_limits(root: Path = Path("/")) -> Iterator[float]:
-    """The limits, in cores, of this process's control group and of those above it.
+    """Yield the CPU limits, in cores, of this process's control group and of those above it.
 
     A container or systemd sets them. Version 2 of cgroups has one file, and version 1 has two.
     """
@@ -40,20 +40,20 @@ def cpu_limits(root: Path = Path("/")) -> Iterator[float]:
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, controllers, path = line.split(":", 2)
             if not controllers or "cpu" in controllers.split(","):
-                own = Path(path.lstrip("/"))
-                groups += [own, *own.parents]
+                own_group = Path(path.lstrip("/"))
+                groups += [own_group, *own_group.parents]
     mount = root / "sys/fs/cgroup"
     for group in set(groups):
-        version_1 = [mount / "cpu" / group / f"cpu.cfs_{it}_us" for it in ("quota", "period")]
+        version_1 = [mount / "cpu" / group / f"cpu.cfs_{key}_us" for key in ("quota", "period")]
         for files in [mount / group / "cpu.max"], version_1:
             with suppress(OSError, ValueError):  # "max" and -1 stand for no limit
-                quota, period = map(int, " ".join(it.read_text() for it in files).split())
+                quota, period = map(int, " ".join(file.read_text() for file in files).split())
                 if quota > 0:
                     yield quota / period
 
 
 def limit_cores(most: int) -> None:
-    """For a process that shares its machine with others like it."""
+    """Use at most this many cores. This is for a worker that shares its machine with others."""
     global _limit
     if most != _limit:
         _limit = most
@@ -62,7 +62,7 @@ def limit_cores(most: int) -> None:
 
 
 def give_way(niceness: int = _NICENESS) -> None:
-    """From now on this thread and its helpers leave the cores to others that want them."""
+    """Lower the priority of this thread, and of the helper threads that it uses from now on."""
     _thread.gives_way = True
     if sys.platform == "linux":  # elsewhere a priority is the whole process's
         with suppress(OSError):
@@ -72,9 +72,13 @@ def give_way(niceness: int = _NICENESS) -> None:
 def side_by_side(
     work: Callable[[Iterator[Piece]], Iterator[Result]], pieces: Sequence[Piece]
 ) -> list[Result]:
-    """`work` yields a result for each piece as it gets it. Each thread runs it once, for several.
+    """Process the pieces on several threads, and return their results in the order of the pieces.
 
-    The caller works too, so it never waits for a core that is busy elsewhere.
+    Each thread calls `work` once, with an iterator over the pieces that it gets. So `work` can
+    allocate its scratch arrays once. It must yield each piece's result before it takes the next
+    piece.
+
+    The calling thread works too, so it never waits for a core that is busy elsewhere.
     """
     waiting, results = iter(range(len(pieces))), {}
 
@@ -100,7 +104,11 @@ def side_by_side(
 
 @cache
 def _helpers(giving_way: bool) -> tuple[ThreadPoolExecutor, Semaphore]:
-    """The threads, and how many are idle. Work that queued for one would hold on to its arrays."""
+    """Return the pool of helper threads of one priority, and a semaphore that counts the idle ones.
+
+    Work is only given to an idle thread, because work in the pool's queue would keep its arrays
+    alive.
+    """
     count = core_count() - 1
     pool = ThreadPoolExecutor(max(count, 1), "helper", give_way if giving_way else None)
     return pool, Semaphore(count)

@@ -9,12 +9,15 @@ from stream_comm.support.compiled import inline, kernel
 
 
 class Frontier(NamedTuple):
-    """A node keeps its value once it is taken. Set that to 0 to offer it again."""
+    """A max-heap of nodes by value. Among equal values, the lower node comes first.
 
-    value: Float64s  # float64, for each node; 0 until it is offered
-    place: Int32s  # int32, for each node that waits: where it is in the heap
-    heap: Int32s  # int32
-    size: Int64s  # int64, one number
+    A node keeps its value after it is taken. Set that value to 0 before offering the node again.
+    """
+
+    value: Float64s  # for each node; 0 until it is offered
+    place: Int32s  # for each node that waits: where it is in the heap
+    heap: Int32s
+    size: Int64s  # one number: how many nodes are in the heap
 
 
 def new_frontier(nodes: int) -> Frontier:
@@ -24,7 +27,10 @@ def new_frontier(nodes: int) -> Frontier:
 
 @inline
 def offer(frontier: Frontier, node: int, value: float) -> None:
-    """No value may be above that of the last node taken."""
+    """Insert the node with this value, or raise its value. A lower value is ignored.
+
+    The value must not be above that of the last node taken.
+    """
     if value <= frontier.value[node]:
         return
     place = frontier.place[node] if frontier.value[node] else frontier.size[0]
@@ -38,6 +44,7 @@ def offer(frontier: Frontier, node: int, value: float) -> None:
 
 @kernel
 def take_best(frontier: Frontier) -> int:
+    """Remove and return the node of the highest value. The heap must not be empty."""
     frontier.size[0] -= 1
     heap, size = frontier.heap, frontier.size[0]
     best, last, place = heap[0], heap[size], 0

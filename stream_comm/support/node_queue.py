@@ -1,4 +1,4 @@
-"""The nodes that wait for another look: first in, first out, and each at most once."""
+"""A queue of the nodes that wait for a visit: first in, first out, and each at most once."""
 
 from typing import NamedTuple
 
@@ -11,9 +11,9 @@ from stream_comm.support.compiled import inline, kernel
 class Queue(NamedTuple):
     """A ring buffer of nodes."""
 
-    ring: Int32s  # int32, with a place for each node
-    barred: Bools  # bool, for each node: it is waiting already, or is never to be looked at
-    extent: Int64s  # int64, two numbers: the place of the first node, and how many wait
+    ring: Int32s  # with a place for each node
+    barred: Bools  # for each node: whether `push` ignores it, as it is waiting or is excluded
+    extent: Int64s  # two numbers: the place of the first node, and how many wait
 
 
 def empty_queue(nodes: int) -> Queue:
@@ -21,7 +21,7 @@ def empty_queue(nodes: int) -> Queue:
 
 
 def queue_of(order: Ints, nodes: int) -> Queue:
-    """A queue that holds these nodes, and will never take another."""
+    """Return a queue of the nodes in `order`, which bars all other nodes for good."""
     queue = empty_queue(nodes)
     queue.ring[: len(order)] = order
     queue.barred[:] = True
@@ -35,6 +35,7 @@ def waiting_nodes(queue: Queue) -> Int32s:
 
 
 def take_all(queue: Queue) -> Int32s:
+    """Empty the queue, and return the nodes that were waiting, in order."""
     nodes = waiting_nodes(queue)
     queue.barred[nodes], queue.extent[:] = False, 0
     return nodes
@@ -42,12 +43,14 @@ def take_all(queue: Queue) -> Int32s:
 
 @inline
 def _place(queue: Queue, ahead: int) -> int:
+    """Return the index in the ring that is `ahead` places after the first waiting node."""
     place = queue.extent[0] + ahead
     return place - len(queue.ring) if place >= len(queue.ring) else place
 
 
 @inline
 def push(queue: Queue, node: int) -> None:
+    """Append the node, unless it is barred."""
     if not queue.barred[node]:
         queue.barred[node] = True
         queue.ring[_place(queue, queue.extent[1])] = node
@@ -56,11 +59,13 @@ def push(queue: Queue, node: int) -> None:
 
 @inline
 def waiting(queue: Queue) -> int:
+    """Return how many nodes are in the queue."""
     return queue.extent[1]
 
 
 @inline
 def peek(queue: Queue, ahead: int) -> int:
+    """Return the node that is `ahead` places after the first, or NONE if the queue is shorter."""
     return queue.ring[_place(queue, ahead)] if ahead < waiting(queue) else NONE
 
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def stopping_on_signals(stop: Callable[[], None]) -> Iterator[None]:
-    """The first SIGINT or SIGTERM asks for a clean stop. A second one ends the process at once."""
+    """Call `stop` at the first SIGINT or SIGTERM. A second signal ends the process at once."""
     numbers = (signal.SIGINT, signal.SIGTERM)
 
     def handle(*_: object) -> None:
@@ -17,9 +17,9 @@ def stopping_on_signals(stop: Callable[[], None]) -> Iterator[None]:
         stop()
 
     is_main = threading.current_thread() is threading.main_thread()  # no other may set a handler
-    usual = {number: signal.signal(number, handle) for number in numbers if is_main}
+    previous = {number: signal.signal(number, handle) for number in numbers if is_main}
     try:
         yield
     finally:
-        for number, handler in usual.items():
+        for number, handler in previous.items():
             signal.signal(number, handler)

@@ -1,4 +1,4 @@
-"""Adding up weight by community around one node, which nearly every method does."""
+"""A sparse accumulator, with which nearly every method sums one node's edges by community."""
 
 from typing import NamedTuple
 
@@ -9,11 +9,11 @@ from stream_comm.support.compiled import inline
 
 
 class Tally(NamedTuple):
-    """Sums of positive amounts by key. Clearing costs the keys used, not all that there are."""
+    """Sums of positive amounts by key. Clearing takes time only for the keys that are in use."""
 
-    total: Float64s  # float64, for each key
-    keys: Int32s  # int32: the keys in use, in the order of their first amount
-    used: Int64s  # int64, one number: how many keys are in use
+    total: Float64s  # for each key
+    keys: Int32s  # the keys in use, in the order of their first amount
+    used: Int64s  # one number: how many keys are in use
 
 
 def new_tally(keys: int) -> Tally:
@@ -32,7 +32,10 @@ def add(tally: Tally, key: int, amount: float) -> None:
 def add_by_label(
     tally: Tally, items: Int32s, amounts: Float32s, places: range, labels: Int32s
 ) -> None:
-    """`add` each amount at these places under its item's label, with the count in a register."""
+    """For each of the places, `add` its amount under the key `labels[items[place]]`.
+
+    This is faster than a loop over `add`, because the count of keys stays in a register.
+    """
     used = tally.used[0]
     for place in places:
         key = tally.keys[used] = labels[items[place]]

@@ -46,7 +46,8 @@ print(*{"numba", "scipy", "pyarrow"}.intersection(sys.modules))
 """
 
 
-def last_words(code, *arguments, **variables):
+def words_of_last_line(code, *arguments, **variables):
+    """Run the code in a new process, and return the words of the last line that it prints."""
     command, root = [sys.executable, "-c", code, *arguments], Path(__file__).parents[2]
     done = subprocess.run(command, cwd=root, env=os.environ | variables, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()[-2000:]
@@ -54,11 +55,11 @@ def last_words(code, *arguments, **variables):
 
 
 def test_the_workloads_of_the_build_call_every_kernel_that_the_commands_do(tmp_path):
-    used = last_words(USE + LIST_KERNELS, tmp_path)
-    assert len(used) > 80 and used <= last_words(BUILD + LIST_KERNELS)
+    used = words_of_last_line(USE + LIST_KERNELS, tmp_path)
+    assert len(used) > 80 and used <= words_of_last_line(BUILD + LIST_KERNELS)
 
 
 @pytest.mark.skipif(not os.environ.get("CI"), reason="needs an install with no kernel edited since")
 def test_a_first_small_test_compiles_nothing_and_loads_nothing_heavy(tmp_path):
-    assert last_words(SMALL_TEST, NUMBA_CACHE_DIR=str(tmp_path)) == set()
+    assert words_of_last_line(SMALL_TEST, NUMBA_CACHE_DIR=str(tmp_path)) == set()
     assert not list(tmp_path.iterdir())

@@ -77,7 +77,7 @@ FILES = {
 
 @pytest.fixture
 def start(tmp_path):
-    """A new process: its answer, and whether it had to compile."""
+    """A function that starts a process, and returns its answer and whether it had to compile."""
     for name, text in FILES.items():
         (tmp_path / name).write_text("from stream_comm.support.compiled import kernel\n" + text)
 

@@ -46,23 +46,24 @@ def run(code, **variables):
 
 
 @pytest.fixture(scope="module")
-def usual():
+def native_output():
+    """The output of FOLLOW with our own compiler and loader."""
     done = run(FOLLOW)
     assert (done.returncode, done.stderr) == (0, "") and int(done.stdout.split()[0]) > 200
     return done.stdout
 
 
 @pytest.mark.slow
-def test_plain_numba_takes_over_with_one_warning_and_the_same_records(usual):
+def test_numbas_jit_takes_over_with_one_warning_and_the_same_records(native_output):
     done = run("import stream_comm.support.native.store\n" + BREAK_THE_LOADER + FOLLOW)
-    assert done.stdout == usual
+    assert done.stdout == native_output
     assert done.stderr.count("\n") == done.stderr.count("so Numba compiles them") == 1
 
 
 @pytest.mark.slow
-def test_plain_python_gives_the_same_records(usual):
+def test_the_interpreter_gives_the_same_records(native_output):
     done = run(FOLLOW, NUMBA_DISABLE_JIT="1")
-    assert (done.stdout, done.stderr) == (usual, "")
+    assert (done.stdout, done.stderr) == (native_output, "")
 
 
 @pytest.mark.slow
@@ -117,7 +118,7 @@ def last(numbers):
 
 
 def test_a_slice_may_be_a_constant():
-    """Python 3.14 makes it one."""
+    """Python 3.14 stores a slice such as `1:` among the constants of the code object."""
     assert last(np.arange(4)) == 9
 
 
@@ -131,7 +132,7 @@ def test_as_python_a_kernel_raises_its_own_exception(monkeypatch):
 
 
 @pytest.mark.parametrize("variable", [("NUMBA_DISABLE_JIT", "1"), ("STREAM_COMM_KERNELS", "numba")])
-def test_a_plain_kernel_draws_what_numpy_would(monkeypatch, variable):
+def test_each_fallback_draws_what_numpy_would(monkeypatch, variable):
     from stream_comm.support.compiled import draws_of
 
     monkeypatch.setenv(*variable)

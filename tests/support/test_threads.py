@@ -1,4 +1,4 @@
-"""Work side by side, and work that follows behind."""
+"""Parallel work, the backlog of a background thread, and the limits on cores."""
 
 import threading
 

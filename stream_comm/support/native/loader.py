@@ -1,4 +1,4 @@
-"""Making machine code callable. This needs LLVM's linker, but nothing of Numba."""
+"""Make machine code callable from Python. This needs LLVM's linker, but nothing of Numba."""
 
 import ctypes
 from collections.abc import Callable
@@ -10,13 +10,15 @@ from llvmlite import binding as llvm
 
 from stream_comm.support.errors import ServiceError
 
-# Takes a kernel's arguments and a `pattern_of` some. Returns the pattern if they do not fit it.
+# The entry point of a compiled kernel. It takes the arguments, and the `pattern_of` those that it
+# was compiled for. It returns the kernel's result, or the pattern if the arguments do not match it.
 Entry = Callable[[tuple[Any, ...], tuple[Any, ...]], Any]
 
 _ENTRY = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.py_object, ctypes.py_object)
 
 
 def load(name: str, code: bytes) -> Entry:
+    """Link an object file into this process, and return its entry point of this name."""
     linker = _linker()
     linker.add_object_file(llvm.ObjectFileRef.from_data(code))
     linker.finalize_object()
@@ -24,7 +26,11 @@ def load(name: str, code: bytes) -> Entry:
 
 
 def pattern_of(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
-    """The error to raise, then the class of each value, depth first, and each array's dtype."""
+    """Describe the types of these arguments, for an `Entry` to check later arguments against.
+
+    The first item is the exception class to raise if the kernel fails. Then comes the class of each
+    value, depth first, and after an array's class its dtype.
+    """
     return RuntimeError, *_classes(arguments)
 
 
@@ -48,7 +54,7 @@ def require_executable_memory() -> None:
 
 @cache
 def host_processor() -> tuple[str, str]:
-    """This machine's processor: its name and its features, as LLVM spells them."""
+    """Return the name and the features of this machine's processor, as LLVM spells them."""
     try:
         return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
     except RuntimeError:  # LLVM cannot list them on every system

@@ -1,4 +1,4 @@
-"""Running a kernel without our own compiler: through Numba's public interface, or as Python."""
+"""The fallbacks that run a kernel without our compiler: Numba's own JIT, or the interpreter."""
 
 import ctypes
 from collections.abc import Callable
@@ -17,6 +17,7 @@ def run_in_numba(source: Source, arguments: tuple[Any, ...]) -> Any:
 
 
 def compile_in_numba(source: Source, arguments: tuple[Any, ...]) -> None:
+    """Compile the kernel for these arguments without running it, to raise any error in its code."""
     import numba
 
     _numba_function(source).compile(tuple(map(numba.typeof, _converted(arguments, _for_numba))))
@@ -56,7 +57,7 @@ def _python_function(kernel: Source | Builtin) -> Callable[..., Any]:
 
 
 def _converted(value: Any, convert: Callable[[Any], Any]) -> Any:
-    """Apply `convert` to each number and array, however deep in tuples."""
+    """Apply `convert` to each number and array, however deep in tuples. Make `Draws` callable."""
     if isinstance(value, Draws):
         return Draws(_NEXT_DOUBLE(value.next_double), value.state)
     if not isinstance(value, tuple):
@@ -66,10 +67,12 @@ def _converted(value: Any, convert: Callable[[Any], Any]) -> Any:
 
 
 def _for_numba(value: Any) -> Any:
+    """Turn a number into Python's bool, int or float. An array stays as it is."""
     return value if isinstance(value, np.ndarray) else scalar_type(value)(value)
 
 
 def _for_python(value: Any) -> Any:
+    """Turn a number or an array into one that computes as it would in compiled code."""
     if isinstance(value, np.ndarray):
         return value.view(_KernelArray)
     return np.dtype(scalar_type(value)).type(value)
@@ -108,6 +111,7 @@ class _KernelRecord:
 
 
 def _checked(index: Any) -> Any:
+    """Return the index, or raise IndexError if any part of it is negative."""
     for part in index if isinstance(index, tuple) else [index]:
         if isinstance(part, int | np.integer) and part < 0:
             raise IndexError(f"a kernel's index is never negative, but this one is {part}")
@@ -115,7 +119,7 @@ def _checked(index: Any) -> Any:
 
 
 def _prefetch(array: Any, row: int) -> None:
-    """This is only a hint to the processor, so it may do nothing."""
+    """Do nothing, which is allowed because a prefetch is only a hint to the processor."""
 
 
 def _trailing_zeros(bits: int) -> int:

@@ -17,7 +17,7 @@ _LIBRARIES = ("math", "numpy")  # the modules that a kernel may use, which Numba
 
 
 class Builtin(NamedTuple):
-    """Stands for the function of this name in `builtins`, which needs Numba to be imported."""
+    """A placeholder for the function of this name in `builtins.py`, which would import Numba."""
 
     name: str
 
@@ -37,12 +37,12 @@ class Source:
 
     @property
     def uses(self) -> dict[str, Any]:
-        """The constants and other kernels that it names."""
+        """The constants and other kernels that the function uses, by their global names."""
         scope = self.function.__globals__
         return {name: scope[name] for name in self.function.__code__.co_names if name in scope}
 
     def linked(self, implement: Callable[[Any], Any]) -> FunctionType:
-        """Copy the function, and have it call what `implement` gives for a kernel or builtin."""
+        """Copy the function, replacing each kernel or builtin in it by what `implement` gives."""
         scope = {
             name: implement(value) if isinstance(value, Source | Builtin) else value
             for name, value in self.uses.items()
@@ -51,12 +51,12 @@ class Source:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Changes with its code, and with that of all it uses, however indirectly."""
+        """A hash of the function's code, and of everything that it uses, however indirectly."""
         uses = {name: _described(value) for name, value in self.uses.items()}
         return _hashed(_described(self.function.__code__), self.inlined, uses)
 
     def name_for(self, arguments: tuple[Any, ...]) -> str:
-        """Of its machine code for arguments of these types."""
+        """Return the name of the kernel's machine code for arguments of these types."""
         return "k" + _hashed(_toolchain(), self.fingerprint, _type_of(arguments))
 
 
@@ -65,6 +65,7 @@ def is_named_tuple(kind: type) -> bool:
 
 
 def _type_of(value: Any) -> Any:
+    """Describe all that the machine code assumes about an argument."""
     if isinstance(value, tuple):
         return getattr(value, "_fields", None), [*map(_type_of, value)]
     if isinstance(value, np.ndarray):
@@ -74,7 +75,7 @@ def _type_of(value: Any) -> Any:
 
 
 def scalar_type(value: Any) -> type:
-    """A kernel takes every number at 64 bits."""
+    """Return the type as which a kernel takes this number: bool, or int or float of 64 bits."""
     for kind, like in ((bool, np.bool_), (int, np.integer), (float, np.floating)):
         if isinstance(value, kind | like):
             return kind
@@ -82,6 +83,7 @@ def scalar_type(value: Any) -> type:
 
 
 def _described(value: Any) -> Any:
+    """Describe a value that a kernel uses, so that the `repr` changes whenever the value does."""
     if isinstance(value, Source):
         return value.fingerprint
     if isinstance(value, CodeType):
@@ -110,13 +112,18 @@ def _literal(constant: Any) -> Any:
 
 @cache
 def _toolchain() -> str:
-    """All else that the machine code depends on. It needs nothing of Numba's once it is made."""
-    makers = [
-        Path(__file__).with_name(f"{it}.py").read_bytes()
-        for it in ("builtins", "compiler", "entry")
+    """Hash what the machine code depends on besides the kernel: our compiler and the platform.
+
+    Numba's version is left out, because the finished code needs nothing of Numba.
+    """
+    compiler_files = [
+        Path(__file__).with_name(f"{module}.py").read_bytes()
+        for module in ("builtins", "compiler", "entry")
     ]
     checks_bounds = os.environ.get("NUMBA_BOUNDSCHECK")
-    return _hashed(makers, checks_bounds, sys.platform, platform.machine(), object.__basicsize__)
+    return _hashed(
+        compiler_files, checks_bounds, sys.platform, platform.machine(), object.__basicsize__
+    )
 
 
 def _hashed(*parts: Any) -> str:

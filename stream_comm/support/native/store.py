@@ -12,12 +12,16 @@ from stream_comm.support.native.loader import host_processor
 
 BUILT = Path(__file__).with_name("built")
 
-_UNUSED_SECONDS = 14 * 86400  # not at once: another installed version may share the cache
+# Unused code is removed only after this long, since another installed version may share the cache.
+_UNUSED_SECONDS = 14 * 86400
 _SUFFIX = ".kernel"
 
 
 def find(name: str) -> bytes | None:
-    """A damaged file is passed over, since running it could do anything."""
+    """Return the stored machine code of this name, or None.
+
+    A file with a wrong checksum is skipped, since running it could do anything.
+    """
     built = BUILT / _file_name(name, is_generic=True)
     cached = (folder := cache_folder()) and folder / _file_name(name, _compiles_generically())
     for path in filter(None, (built, cached)):
@@ -32,7 +36,7 @@ def find(name: str) -> bytes | None:
 
 
 def keep(name: str, code: bytes) -> None:
-    """Where the cache cannot be written, the next start compiles it again."""
+    """Write the machine code to the cache. If that fails, the next start compiles it again."""
     if folder := cache_folder():
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
@@ -44,7 +48,7 @@ def keep(name: str, code: bytes) -> None:
 
 @cache
 def build_failure() -> str | None:
-    """Why the build could not compile the kernels, if it could not. The build hook writes this."""
+    """Return why the build could not compile the kernels, as its hook wrote it down, or None."""
     with suppress(OSError):
         return (BUILT / "failure.txt").read_text("utf-8")
     return None
@@ -65,7 +69,7 @@ def _compiles_generically() -> bool:
 
 
 def _file_name(name: str, is_generic: bool) -> str:
-    """Machines may share a cache, so code for one processor has that processor in its name."""
+    """Name a kernel's file. Unless generic, it names the processor: machines may share a cache."""
     processor = "" if is_generic else f"-{zlib.crc32(repr(host_processor()).encode()):08x}"
     return f"{name}{processor}{_SUFFIX}"
 
