@@ -1,1 +1,1 @@
-"""Covers and partitions as data: their forms, and what is done to them without any model."""
+"""Covers and partitions as data structures, and the operations on them that need no model."""

@@ -1,4 +1,4 @@
-"""A cover as users get it: its rows, with the names of its nodes, strengths and labels."""
+"""The `Cover` that users get: memberships, with node names, strengths and labels."""
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
@@ -12,9 +12,10 @@ import numpy as np
 from stream_comm.cover.picture import picture
 from stream_comm.cover.rows import Rows
 from stream_comm.events.values import any_node_id, shown, so_many
-from stream_comm.support.arrays import NONE, Array, Float64s, Int64s
+from stream_comm.support.arrays import NONE, Float64s, Int64s, Ints
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_choice
+from stream_comm.support.wording import Option
 
 if TYPE_CHECKING:
     import pyarrow
@@ -23,11 +24,13 @@ Item = TypeVar("Item", bound=Hashable)
 
 
 class IGraph(Protocol):
+    """A graph of the igraph library, recognised without importing it."""
+
     def get_edgelist(self) -> list[tuple[int, int]]: ...
 
 
 def vertex_names(graph: Any) -> Sequence[Any]:
-    """What an igraph graph's vertices go by."""
+    """Return the names of an igraph graph's vertices, or their indexes if they have no names."""
     names = graph.vs["name"] if "name" in graph.vs.attributes() else range(graph.vcount())
     for name, count in Counter(names).most_common(1):
         if count > 1:
@@ -39,25 +42,25 @@ def vertex_names(graph: Any) -> Sequence[Any]:
 class Cover(Rows):
     """Communities that may overlap. In a row, `node` indexes `names` and `community` is an id.
 
-    Two are equal if they have the same members and homes, whatever their ids and their order.
+    Two covers are equal if their communities have the same members and their nodes the same homes,
+    whatever the ids and the order.
     """
 
     names: Sequence[str]
-    strength: (
-        Float64s  # for each row: that community's part of the node's weight into all of its own
-    )
+    # For each row: the node's weight into that community, over the sum for all its communities.
+    strength: Float64s
     labels: dict[int, str] = field(default_factory=dict)  # of the communities that have one
-    # For each level but 0, the id of each of `names` there, or NONE.
+    # For each level but 0: the community id of each of `names` at that level, or NONE.
     other_levels: dict[int, Int64s] = field(default_factory=dict, kw_only=True, repr=False)
-    # In a two-mode graph: the two kinds, and for each of `names` which of them it is.
+    # In a two-mode graph: the two kinds, and for each of `names` the index of its kind.
     kinds: tuple[str, ...] = field(default=(), kw_only=True)
-    kind: Array | None = field(default=None, kw_only=True)
+    kind: Ints | None = field(default=None, kw_only=True)
 
     @cached_property
     def hierarchy(self) -> dict[int, "Cover"]:
         """The partition at each level, the finest first. Level 0 is the homes."""
 
-        def partition(node: Array, ids: Array, labels: dict[int, str]) -> Cover:
+        def partition(node: Ints, ids: Ints, labels: dict[int, str]) -> Cover:
             strength = np.ones(len(node))
             return Cover(node, ids, self.names, strength, labels, kinds=self.kinds, kind=self.kind)
 
@@ -69,7 +72,7 @@ class Cover(Rows):
 
     @cached_property
     def parents(self) -> dict[int, int]:
-        """For each community below the top level, the one of the next level that holds it."""
+        """For each community below the top level, the id of its parent one level up."""
         parents: dict[int, int] = {}
         for fine, coarse in pairwise(self.hierarchy.values()):
             above = np.full(len(self.names), NONE)
@@ -80,17 +83,19 @@ class Cover(Rows):
         return parents
 
     def communities(self) -> dict[int, list[str]]:
-        """The members of each community, by rising id."""
-        return self._grouped(self.node, self.community)
+        """Return the members of each community, by rising id."""
+        return self._names_by_community(self.node, self.community)
 
     def partition(self) -> dict[int, list[str]]:
-        """The same, with each node only in its home."""
-        return self._grouped(self.node[self.is_home], self.home)
+        """Return the members of each community, by rising id, with each node only in its home."""
+        return self._names_by_community(self.node[self.is_home], self.home)
 
     def of_kind(self, kind: str) -> "Cover":
-        """The same communities, with only the members of one kind of a two-mode graph."""
+        """Return the cover with only the members of one kind, in a two-mode graph."""
         if self.kind is None:
-            raise InputError("the graph has no kinds of node, since bipartite was not given")
+            raise InputError(
+                "the graph has no kinds of node, since ", Option("bipartite"), " was not given"
+            )
         check_choice("kind", kind, self.kinds)
         is_kept = self.kind == self.kinds.index(kind)
         rows = is_kept[self.node]
@@ -106,26 +111,27 @@ class Cover(Rows):
         )
 
     def to_sets(self, nodes: Iterable[Item] | IGraph, *, overlap: bool = False) -> list[set[Item]]:
-        """The communities as sets of your own node objects, as NetworkX takes them.
+        """Return the communities as sets of your own node objects, as NetworkX takes them.
 
         Args:
-            nodes: All the nodes, or a NetworkX or igraph graph. One in no community gets its own.
+            nodes: All the nodes, or a NetworkX or igraph graph. A node that is in no community
+                gets a set of its own.
             overlap: Put a node in all its communities. Otherwise the sets are a partition.
         """
         given = nodes if isinstance(nodes, Iterable) else vertex_names(nodes)
-        own = {any_node_id(node): node for node in given}
+        node_by_name = {any_node_id(node): node for node in given}
         groups = (self.communities() if overlap else self.partition()).values()
         members = set().union(*groups)
-        for name in members - own.keys():
+        for name in members - node_by_name.keys():
             raise InputError(f"the cover's node {shown(name)} is not among the nodes")
-        alone = [{node} for name, node in own.items() if name not in members]
-        return [{own[name] for name in group} for group in groups] + alone
+        alone = [{node} for name, node in node_by_name.items() if name not in members]
+        return [{node_by_name[name] for name in group} for group in groups] + alone
 
     def to_arrow(self) -> "pyarrow.Table":
-        """A row a membership, each node's home first: node, community, strength and label.
+        """Return a table with a row for each membership, and each node's home first.
 
-        In a two-mode graph there is also its kind.
-        Go on with `.to_pandas()` or `polars.from_arrow`.
+        The columns are node, community, strength and label, and in a two-mode graph also kind.
+        Convert it with `.to_pandas()` or `polars.from_arrow`.
         """
         import pyarrow
 
@@ -148,10 +154,11 @@ class Cover(Rows):
         return len(self.node)
 
     def __repr__(self) -> str:
-        sizes, held = np.unique(self.community, return_counts=True)[1], np.bincount(self.node)
+        sizes = np.unique(self.community, return_counts=True)[1]
+        overlapping = (np.bincount(self.node) > 1).sum()
         parts = [so_many(len(sizes), "communities"), so_many(len(self.names), "nodes")]
         parts += [f"sizes {sizes.min():,} to {sizes.max():,}"] if len(sizes) else []
-        parts += [f"{(held > 1).sum():,} in several"] if held.max(initial=0) > 1 else []
+        parts += [f"{overlapping:,} in several"] if overlapping else []
         parts += [f"{len(self.other_levels) + 1} levels"] if self.other_levels else []
         return f"<{type(self).__name__}: {', '.join(parts)}>"
 
@@ -160,10 +167,11 @@ class Cover(Rows):
 
     @property
     def _content(self) -> Counter[tuple[frozenset[str], ...]]:
+        """What equality compares: each community's members, and those whose home it is."""
         homes, every = self.partition(), self.communities().items()
-        return Counter((frozenset(it), frozenset(homes.get(id_, ()))) for id_, it in every)
+        return Counter((frozenset(nodes), frozenset(homes.get(id_, ()))) for id_, nodes in every)
 
-    def _grouped(self, node: Array, community: Array) -> dict[int, list[str]]:
+    def _names_by_community(self, node: Ints, community: Ints) -> dict[int, list[str]]:
         order = np.argsort(community, kind="stable")
         ids, starts = np.unique(community[order], return_index=True)
         members = np.array(self.names, dtype=object)[node[order]].tolist()

@@ -1,4 +1,4 @@
-"""What several methods do with a partition: a label for each node, numbered from 0."""
+"""Operations on a partition, which is an array with each node's label. Labels count from 0."""
 
 import numpy as np
 
@@ -7,7 +7,6 @@ from stream_comm.graph.adjacency import Adjacency, arcs, empty_graph
 from stream_comm.graph.shares import in_ranges
 from stream_comm.support.arrays import (
     NONE,
-    Array,
     Bools,
     Float64s,
     Int32s,
@@ -20,57 +19,65 @@ from stream_comm.support.sums import counted, summed
 
 
 def renumbered(labels: Ints) -> Int32s:
-    """The same partition with no unused label."""
+    """Return a copy in which the labels keep their order but have no gaps: 5 2 5 becomes 1 0 1."""
     labels = labels.astype(np.int32)
     close_gaps(labels, counted(labels))
     return labels
 
 
 def label_count(labels: Ints) -> int:
+    """Return the highest label plus 1, which counts any unused labels below it too."""
     return int(labels.max(initial=NONE)) + 1
 
 
-def by_label(labels: Array) -> Int32s:
-    """The nodes in the order of their labels, and in their own order within each."""
+def by_label(labels: Ints) -> Int32s:
+    """Return the nodes sorted by label, and within each label by number."""
     order = np.empty(len(labels), np.int32)
     sort_by_counting(labels.astype(np.int32, copy=False), offsets_of(counted(labels)), order)
     return order
 
 
-def parents(fine: Int32s, coarse: Ints) -> Int32s:
-    """For each label of `fine`, whose communities lie within those of `coarse`, its label there."""
+def parents(fine: Ints, coarse: Ints) -> Int32s:
+    """For each community of `fine`, return the community of `coarse` that contains it."""
     parent = np.zeros(label_count(fine), np.int32)
     _scatter(fine.astype(np.int32, copy=False), coarse.astype(np.int32, copy=False), parent)
     return parent
 
 
-def main_parts(part: Int32s, labels: Int32s, pinned: Array) -> Bools:
-    """Which parts stand for their community: those with a pinned node, or else the largest."""
-    owner, is_main = parents(part, labels), summed(part, pinned) > 0
-    rank = (is_main * len(part) + counted(part)) * len(owner) - np.arange(len(owner))
+def main_parts(part: Int32s, labels: Int32s, pinned: Bools | Float64s) -> Bools:
+    """For each part, return whether it continues the community that it was split from.
+
+    `part` gives each node's part, and `labels` its community. The parts with a pinned node continue
+    their community. If it has no such part, the largest does, and among equals the first.
+    """
+    owner, has_pin = parents(part, labels), summed(part, pinned) > 0
+    # One number that orders the parts: by having a pin, then by size, then by the lower label.
+    rank = (has_pin * len(part) + counted(part)) * len(owner) - np.arange(len(owner))
     best = np.zeros(label_count(owner), np.int64)
     np.maximum.at(best, owner, rank)
-    return is_main | (rank == best[owner])
+    return has_pin | (rank == best[owner])
 
 
-def as_cover(labels: Int32s) -> Rows:
+def as_cover(labels: Ints) -> Rows:
     return Rows(np.arange(len(labels), dtype=np.int32), labels)
 
 
 def inside_weight(graph: Adjacency, labels: Ints, wanted: Bools | None = None) -> Float64s:
-    """For each node, or each that is `wanted`, the weight of its edges within its community."""
+    """For each node, or each `wanted` one, return the weight of its edges in its community."""
     wanted = np.ones(len(labels), bool) if wanted is None else wanted
     labels = labels.astype(np.int32, copy=False)
-    return np.concatenate(in_ranges(graph, _inside_weight, labels, wanted))
+    return np.concatenate(in_ranges(graph, _inside_weight_in_range, labels, wanted))
 
 
-def _inside_weight(graph: Adjacency, nodes: slice, labels: Int32s, wanted: Bools) -> Float64s:
+def _inside_weight_in_range(
+    graph: Adjacency, nodes: slice, labels: Int32s, wanted: Bools
+) -> Float64s:
     inside = np.empty(nodes.stop - nodes.start)
-    return inside[: _add_inside(graph, labels, wanted, nodes.start, inside)]
+    return inside[: _write_inside_weights(graph, labels, wanted, nodes.start, inside)]
 
 
 def inner_graph(graph: Adjacency, labels: Int32s) -> Adjacency:
-    """The graph without the edges between communities, which still count in the strengths."""
+    """Return the graph without the edges between communities. They still count in the strengths."""
     if not labels.any():
         return graph
     inner = empty_graph(len(labels), int(graph.degree.sum()) + 1)
@@ -79,19 +86,19 @@ def inner_graph(graph: Adjacency, labels: Int32s) -> Adjacency:
 
 
 def own_strengths(graph: Adjacency) -> Adjacency:
-    """The graph with strengths that count only the edges which it has."""
+    """Return the graph with each node's strength recomputed from the edges that it has now."""
     return graph._replace(strength=inside_weight(graph, np.zeros_like(graph.degree)))
 
 
 def connected_parts(graph: Adjacency, labels: Int32s) -> Int32s:
-    """The partition into the connected parts of each community."""
+    """Split each community into its connected components, and return that partition."""
     return renumbered(first_connected(graph, labels))
 
 
 def first_connected(graph: Adjacency, labels: Int32s) -> Int32s:
-    """For each node, the first that it can reach within its community."""
-    first = np.full(len(labels), NONE, np.int32)
-    _flood(graph, labels.astype(np.int32, copy=False), first, np.empty(len(labels), np.int32))
+    """For each node, return the lowest node that it can reach without leaving its community."""
+    first, stack = np.full(len(labels), NONE, np.int32), np.empty(len(labels), np.int32)
+    _label_components(graph, labels.astype(np.int32, copy=False), first, stack)
     return first
 
 
@@ -103,7 +110,10 @@ def _scatter(places: Int32s, values: Int32s, target: Int32s) -> None:
 
 @kernel
 def close_gaps(labels: Int32s, counts: Int64s) -> int:
-    """Renumber labels that have these counts, which are used up. Returns how many there are."""
+    """Renumber the labels in place so that none is unused, and return how many there are.
+
+    `counts` says how often each label occurs. It is overwritten.
+    """
     used = 0
     for label, count in enumerate(counts):
         counts[label], used = used, used + (count > 0)
@@ -114,16 +124,20 @@ def close_gaps(labels: Int32s, counts: Int64s) -> int:
 
 @kernel
 def sort_by_counting(labels: Int32s, places: Int64s, order: Int32s) -> None:
-    """`places` has where each label's nodes begin."""
+    """Write the nodes to `order`, sorted by label.
+
+    `places` says where each label's nodes begin in `order`. It is overwritten.
+    """
     for node, label in enumerate(labels):
         order[places[label]] = node
         places[label] += 1
 
 
 @kernel
-def _add_inside(
+def _write_inside_weights(
     graph: Adjacency, labels: Int32s, wanted: Bools, first: int, inside: Float64s
 ) -> int:
+    """Write the inside weight of each wanted node from `first` on. Return how many were written."""
     count = 0
     for node in range(first, first + len(inside)):
         if wanted[node]:
@@ -146,7 +160,8 @@ def _copy_inside(graph: Adjacency, labels: Int32s, inner: Adjacency) -> None:
 
 
 @kernel
-def _flood(graph: Adjacency, labels: Int32s, part: Int32s, stack: Int32s) -> None:
+def _label_components(graph: Adjacency, labels: Int32s, part: Int32s, stack: Int32s) -> None:
+    """Label each node with the lowest node of its connected component within its community."""
     for first, label in enumerate(labels):
         if part[first] != NONE:
             continue

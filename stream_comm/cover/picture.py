@@ -4,33 +4,36 @@ from collections.abc import Mapping, Sequence
 from html import escape
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_comm.cover.rows import Rows
-from stream_comm.support.arrays import Array, places_in
+from stream_comm.support.arrays import Float64s, Int64s, Ints, places_in
 
 MOST_CIRCLES = 60
 
 _WIDTH, _MOST_HEIGHT, _CAPTION, _LARGEST_RADIUS = 640, 340, 44, 70  # pixels
-_AROUND = np.exp(2j * np.pi * np.arange(36) / 36)  # points of the plane are complex numbers
-_GOLDEN_ANGLE = 137.508  # so that a community has the colour that it has on the page
+_Points = NDArray[np.complex128]  # a point of the plane is x + yj
+_DIRECTIONS = np.exp(2j * np.pi * np.arange(36) / 36)
+_GOLDEN_ANGLE = 137.508  # degrees of hue per id, which gives the colours of the web page
 
 
 def picture(rows: Rows, names: Sequence[str], labels: Mapping[int, str], caption: str) -> str:
+    """Return an SVG image of the largest communities, with lines between those that overlap."""
     ids, sizes = np.unique(rows.community, return_counts=True)
     shown = np.argsort(-sizes, kind="stable")[:MOST_CIRCLES]
-    key = "Area is size, and a line is shared members."
-    key += f" These are the {len(shown)} largest." * (len(shown) < len(ids))
+    legend = "Area is size, and a line is shared members."
+    legend += f" These are the {len(shown)} largest." * (len(shown) < len(ids))
     parts, height = [], float(_CAPTION)
     if len(shown):
-        shared = _shared(rows, ids[shown])
-        centre, radius, height = _fitted(_packed(np.sqrt(sizes[shown]), shared), sizes[shown])
+        shared = _count_shared_members(rows, ids[shown])
+        packed = _pack_circles(np.sqrt(sizes[shown]), shared)
+        centre, radius, height = _scale_to_pixels(packed, sizes[shown])
         parts = [_line(centre[a], centre[b], shared[a, b]) for a, b in np.argwhere(np.triu(shared))]
         for id_, at, r in zip(ids[shown].tolist(), centre, radius, strict=True):
             members = rows.node[rows.community == id_]
-            parts.append(
-                _circle(id_, labels, [names[it] for it in members[:5]], len(members), at, r)
-            )
-        parts.append(f'<text x="8" y="34" fill="#888">{key}</text>')
+            examples = [names[node] for node in members[:5]]
+            parts.append(_circle(id_, labels, examples, len(members), at, r))
+        parts.append(f'<text x="8" y="34" fill="#888">{legend}</text>')
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{_WIDTH}" height="{height:.0f}" '
         f'font-family="sans-serif" font-size="12"><text x="8" y="16" fill="#888" '
@@ -38,32 +41,31 @@ def picture(rows: Rows, names: Sequence[str], labels: Mapping[int, str], caption
     )
 
 
-def _shared(rows: Rows, ids: Array) -> Array:
-    """For each two of these communities, the nodes with their home in one that are in the other."""
+def _count_shared_members(rows: Rows, ids: Ints) -> Int64s:
+    """For each pair of these communities, count the members of one whose home is the other."""
     home = rows.home[np.cumsum(rows.is_home) - 1]
-    ends = np.array([places_in(ids, it[~rows.is_home]) for it in (home, rows.community)])
+    ends = np.array([places_in(ids, column[~rows.is_home]) for column in (home, rows.community)])
     shared = np.zeros((len(ids), len(ids)), int)
     np.add.at(shared, tuple(ends[:, (ends >= 0).all(axis=0)]), 1)
     return shared + shared.T
 
 
-def _packed(radius: Array, shared: Array) -> Array:
-    """Each circle goes where there is room, as near as it can to those it shares members with."""
+def _pack_circles(radius: Float64s, shared: Int64s) -> _Points:
+    """Return the circles' centres. Each goes in a free place near those that share members."""
     centre, radius = np.zeros(len(radius), complex), radius + 0.2 * np.median(radius)
     for new in range(1, len(radius)):
-        reach = radius[:new] + radius[new]
-        places = (centre[:new, None] + reach[:, None] * _AROUND).ravel()
+        touching_distance = radius[:new] + radius[new]
+        places = (centre[:new, None] + touching_distance[:, None] * _DIRECTIONS).ravel()
         distance = np.abs(places[:, None] - centre[:new])
-        cost = np.hypot(places.real / 2, places.imag)  # which makes it wider than high
+        cost = np.hypot(places.real / 2, places.imag)  # makes the picture wider than high
         cost += distance @ shared[new, :new] / max(shared[new, :new].sum(), 1)
-        centre[new] = places[
-            np.where((distance >= 0.999 * reach).all(axis=1), cost, np.inf).argmin()
-        ]
+        is_free = (distance >= 0.999 * touching_distance).all(axis=1)
+        centre[new] = places[np.where(is_free, cost, np.inf).argmin()]
     return centre
 
 
-def _fitted(centre: Array, sizes: Array) -> tuple[Array, Array, float]:
-    """The centres and radii in pixels, and the picture's height."""
+def _scale_to_pixels(centre: _Points, sizes: Int64s) -> tuple[_Points, Float64s, float]:
+    """Scale the circles to pixels. Return their centres and radii, and the picture's height."""
     radius = np.sqrt(sizes)
     low = complex((centre.real - radius).min(), (centre.imag - radius).min())
     extent = complex((centre.real + radius).max(), (centre.imag + radius).max()) - low
@@ -82,10 +84,11 @@ def _line(one: complex, other: complex, shared: int) -> str:
 
 
 def _circle(
-    id_: int, labels: Mapping[int, str], first: list[str], size: int, at: complex, radius: float
+    id_: int, labels: Mapping[int, str], examples: list[str], size: int, at: complex, radius: float
 ) -> str:
+    """Draw one community, with a tooltip, and with its name and size where they fit."""
     name = labels.get(id_, f"#{id_}")
-    tip = f"{name}, {size:,} members: {', '.join(first)}" + ", ..." * (size > len(first))
+    tip = f"{name}, {size:,} members: {', '.join(examples)}" + ", ..." * (size > len(examples))
     lines = [name[: int(radius / 3.5)], f"{size:,}"][: int(radius > 13) + int(radius > 20)]
     texts = "".join(
         f'<text y="{14 * row - 7 * len(lines) + 11}">{escape(line)}</text>'

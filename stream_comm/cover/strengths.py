@@ -1,4 +1,4 @@
-"""How strongly nodes belong to their communities, in weight as it was given."""
+"""How strongly nodes belong to their communities, by the weights of the input, without damping."""
 
 import numpy as np
 
@@ -10,7 +10,10 @@ from stream_comm.support.compiled import kernel
 
 
 def strengths_of(edges: Edges, cover: Memberships, nodes: Int32s) -> Float64s:
-    """For each community of each of these nodes, its part of the weight into them all."""
+    """Return the strength of each membership of these nodes, node after node.
+
+    A strength is the node's weight into that community, over the sum for all of its communities.
+    """
     strength = np.empty(cover.held[nodes].sum())
     _write_strengths(edges, cover, nodes, strength)
     return strength
@@ -18,7 +21,7 @@ def strengths_of(edges: Edges, cover: Memberships, nodes: Int32s) -> Float64s:
 
 @kernel
 def weight_into(edges: Edges, cover: Memberships, node: int, community: int) -> float:
-    """Of the node's edges to members of the community."""
+    """Return the total weight of the node's edges to members of the community."""
     weight = 0.0
     for arc in arcs(edges.graph, node):
         if holds(cover, edges.graph.neighbors[arc], community):
@@ -30,11 +33,12 @@ def weight_into(edges: Edges, cover: Memberships, node: int, community: int) -> 
 def _write_strengths(edges: Edges, cover: Memberships, nodes: Int32s, strength: Float64s) -> None:
     first = 0
     for node in nodes:
-        own, total = strength[first : first + cover.held[node]], 0.0
-        for place in range(len(own)):
-            # The speck gives equal strengths to a seed that has no weight into any of its labels.
-            own[place] = 1e-300 + weight_into(edges, cover, node, community_at(cover, node, place))
-            total += own[place]
-        for place in range(len(own)):
-            own[place] /= total
-        first += len(own)
+        parts, total = strength[first : first + cover.held[node]], 0.0
+        for place in range(len(parts)):
+            community = community_at(cover, node, place)
+            # The tiny term gives equal strengths to a seed with no weight into any of its labels.
+            parts[place] = 1e-300 + weight_into(edges, cover, node, community)
+            total += parts[place]
+        for place in range(len(parts)):
+            parts[place] /= total
+        first += len(parts)

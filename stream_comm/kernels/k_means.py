@@ -1,4 +1,4 @@
-"""Spherical k-means: points in clusters, by their direction from the origin."""
+"""Spherical k-means: cluster points by their direction from the origin."""
 
 import math
 
@@ -8,25 +8,26 @@ from stream_comm.cover.partition import renumbered
 from stream_comm.support.arrays import Float32s, Float64s, Int32s
 from stream_comm.support.compiled import kernel
 
-_SAMPLE = 2000  # points fix the centres, however many there are
-_STARTS = 10  # one start in two or three leaves a cluster with no centre
-_ROUNDS = 10
+_SAMPLE = 2000  # the centres are fitted to at most this many points
+_STARTS = 10  # random starts; one in two or three of them leaves a true cluster without a centre
+_ROUNDS = 10  # of Lloyd's algorithm, for each start
 
 
 def k_means(points: Float32s, count: int, random: np.random.Generator) -> Int32s:
     """Label each point with one of at most `count` clusters."""
-    points = points.astype(np.float64, order="C")
-    points /= np.maximum(np.sqrt(np.square(points).sum(axis=1, keepdims=True)), 1e-300)
-    sample, labels = points[random.permutation(len(points))[:_SAMPLE]], np.empty(len(points), "i4")
+    directions = points.astype(np.float64, order="C")
+    directions /= np.maximum(np.sqrt(np.square(directions).sum(axis=1, keepdims=True)), 1e-300)
+    sample = directions[random.permutation(len(points))[:_SAMPLE]]
+    labels = np.empty(len(points), np.int32)
     starts = sample[random.integers(len(sample), size=(_STARTS, count))]
     fits = [_fit(sample, centres, _ROUNDS, labels) for centres in starts]
-    _assign(points, starts[np.argmax(fits)], labels)
+    _assign(directions, starts[np.argmax(fits)], labels)
     return renumbered(labels)
 
 
 @kernel
 def _fit(points: Float64s, centres: Float64s, rounds: int, labels: Int32s) -> float:
-    """Move the centres by Lloyd's algorithm. Returns what `_assign` then does."""
+    """Move `centres` in place by Lloyd's algorithm. Return their fit, as `_assign` measures it."""
     for _ in range(rounds):
         _assign(points, centres, labels)
         centres[:] = 0.0
@@ -44,7 +45,7 @@ def _fit(points: Float64s, centres: Float64s, rounds: int, labels: Int32s) -> fl
 
 @kernel
 def _assign(points: Float64s, centres: Float64s, labels: Int32s) -> float:
-    """Label each point with its nearest centre. Returns the sum of the cosines to those."""
+    """Label each point with its nearest centre. Return the sum of the cosines to those centres."""
     total = 0.0
     for row in range(len(points)):
         best = -np.inf

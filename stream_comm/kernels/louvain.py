@@ -1,7 +1,15 @@
 """Louvain (Blondel et al. 2008) and Leiden (Traag, Waltman and van Eck 2019).
 
-Both move nodes, shrink groups of nodes to single nodes, and start again. Louvain shrinks whole
-communities. Leiden shrinks well-connected parts of them, which may then still change sides.
+Both raise modularity by repeating two steps, until the graph shrinks no further:
+
+1. Move single nodes to the neighbouring community where they gain most, as in `propagation`.
+2. Aggregate: replace each group of nodes by one node, which gives a smaller graph.
+
+In Louvain, the groups of step 2 are the whole communities. Leiden first *refines* each community
+into well-connected parts, and aggregates those, so that a part can still change its community.
+
+On a ring of 30 cliques of 5 nodes, Louvain's first level has the 30 cliques. Its second level joins
+neighbouring cliques, mostly in pairs.
 """
 
 from collections.abc import Callable
@@ -21,47 +29,54 @@ from stream_comm.cover.within import Inside, connected_within, parts_within
 from stream_comm.graph.adjacency import Adjacency, empty_graph
 from stream_comm.graph.shares import work_of
 from stream_comm.kernels.propagation import (
-    NO_END,
-    Totals,
+    NO_VISIT_LIMIT,
+    CommunityTotals,
     best_home,
+    move_queued_nodes,
     propagate,
-    settle,
     tally_homes,
 )
-from stream_comm.support.arrays import NONE, Array, Bools, Float64s, Int32s, Int64s, Ints
+from stream_comm.support.arrays import NONE, Bools, Float64s, Int32s, Int64s, Ints
 from stream_comm.support.compiled import kernel
 from stream_comm.support.node_queue import Queue, empty_queue, queue_all
 from stream_comm.support.sums import summed
 from stream_comm.support.tally import Tally, clear, new_tally
 
-# Gives the order in which so many nodes are visited: `np.arange`, or a generator's `permutation`.
-Order = Callable[[int], Array]
+# Takes a number of nodes, and returns the order in which to visit them: `np.arange`, or a random
+# generator's `permutation`.
+Order = Callable[[int], Ints]
 
 
 def penalty_of(graph: Adjacency, resolution: float) -> float:
+    """Return the volume penalty with which label propagation raises modularity at a resolution."""
     return resolution / (float(graph.strength.sum()) or 1.0)
 
 
 def louvain_levels(graph: Adjacency, resolution: float, order: Order) -> list[Int32s]:
-    """The partition after each passage, the finest first. There is at least one."""
+    """Run Louvain, and return the partitions of its one or more levels, the finest first."""
     penalty, nodes = penalty_of(graph, resolution), len(graph.degree)
-    totals = Totals(np.empty(nodes), np.empty(nodes, np.int64), np.empty(nodes, np.int32), 0)
-    room, levels = (totals, empty_queue(nodes), new_tally(nodes)), list[Array]()
+    totals = CommunityTotals(
+        np.empty(nodes), np.empty(nodes, np.int64), np.empty(nodes, np.int32), 0
+    )
+    scratch, levels = (totals, empty_queue(nodes), new_tally(nodes)), list[Int32s]()
     while True:
         home, coarse = order(nodes).astype(np.int32), empty_graph(nodes, work_of(graph) + 1)
-        count = _passage(graph, penalty, *room, home, coarse)
+        count = _move_and_aggregate(graph, penalty, *scratch, home, coarse)
         if count == nodes:
             return levels or [home]
         levels.append(home.take(levels[-1]) if levels else home)
-        start, degree, strength, *arcs = coarse
-        graph, nodes = Adjacency(start[:count], degree[:count], strength[:count], *arcs), count
+        start, degree, strength, neighbors, weights = coarse
+        graph = Adjacency(start[:count], degree[:count], strength[:count], neighbors, weights)
+        nodes = count
 
 
 def louvain_within(inner: Adjacency, labels: Int32s, penalties: Float64s) -> Int32s:
-    """Louvain inside each community with its own penalty, on a graph with no edge between them."""
-    scaled = inner.strength * np.sqrt(penalties).take(
-        labels
-    )  # so that one run, at penalty 1, does all
+    """Run Louvain inside each community, with that community's penalty, and return the parts.
+
+    The graph `inner` must have no edge between communities.
+    """
+    # With the strengths scaled like this, one run at penalty 1 serves all communities.
+    scaled = inner.strength * np.sqrt(penalties).take(labels)
     return louvain_levels(inner._replace(strength=scaled), float(scaled.sum()), np.arange)[-1]
 
 
@@ -70,56 +85,63 @@ def leiden(
     resolution: float,
     order: Order,
     start: Ints | None = None,
-    move: Callable[[Adjacency, Array, Array, float], Array] = propagate,
+    move: Callable[[Adjacency, Ints, Ints, float], Int32s] = propagate,
 ) -> Int32s:
-    """One iteration, from `start` or from single nodes. Every community is connected.
+    """Run one iteration of Leiden, and return a partition whose communities are all connected.
 
-    A node joins its best part in the refinement, where the paper draws one at random.
+    It begins with the partition `start`, or else with each node alone. `move` does the local moves.
+    In the refinement a node joins its best part, where the paper draws a part at random.
     """
     penalty = penalty_of(graph, resolution)
+    # For each original node, the node of the aggregated graph that contains it.
     group = np.arange(len(graph.degree), dtype=np.int32)
     home = group if start is None else start
     while True:
         visits = order(len(home)).astype(np.int32)
         home = renumbered(move(graph, home, visits, penalty))
-        turn = np.empty_like(visits)
+        turn = np.empty_like(visits)  # each node's position in `visits`
         turn[visits] = np.arange(len(visits))
-        parts = parts_within(graph, as_cover(home), _refined, graph.strength, turn, penalty)
+        parts = parts_within(graph, as_cover(home), _refine, graph.strength, turn, penalty)
         if label_count(parts) == len(parts):
             return connected_within(graph, as_cover(home))[group]
         graph, home, group = aggregate(graph, parts), parents(parts, home), parts.take(group)
 
 
-def _refined(inside: Inside, strength: Float64s, turn: Int32s, penalty: float) -> Int32s:
+def _refine(inside: Inside, strength: Float64s, turn: Int32s, penalty: float) -> Int32s:
+    """Split each community into well-connected parts, as Leiden's refinement does."""
     inner, strength = inside.graph, strength[inside.node]
-    rest = summed(inside.community, strength)[inside.community] - strength
-    alone = inner.strength >= penalty * strength * rest  # only the well connected ones may join
+    volume_of_others = summed(inside.community, strength)[inside.community] - strength
+    # Only a node that is well connected to the rest of its community may join a part.
+    may_move = inner.strength >= penalty * strength * volume_of_others
     visits, part = np.argsort(turn[inside.node]), np.arange(len(strength), dtype=np.int32)
-    inner = inner._replace(strength=strength)
-    _gather(inner, visits, penalty, part, strength.copy(), alone, new_tally(len(part)))
+    inner, tally = inner._replace(strength=strength), new_tally(len(part))
+    _merge_single_nodes(inner, visits, penalty, part, strength.copy(), may_move, tally)
     return part
 
 
 @kernel
-def _passage(
+def _move_and_aggregate(
     graph: Adjacency,
     penalty: float,
-    totals: Totals,
+    totals: CommunityTotals,
     queue: Queue,
     tally: Tally,
     home: Int32s,
     coarse: Adjacency,
 ) -> int:
-    """Move single nodes, in the order that `home` holds at first, and shrink the communities.
+    """Compute one level of Louvain, and return the number of its communities.
 
-    Returns how many those are.
+    On entry, `home` holds the order in which to visit the nodes. On return it holds each node's
+    community, and `coarse` is the graph of the communities, unless every node has stayed alone.
     """
     queue_all(queue, home)
     for node in range(len(home)):
         home[node], totals.volume[node], totals.size[node] = node, graph.strength[node], 1
-    settle(graph, home, totals, 0, queue, penalty, tally, NO_END)
-    count, places, order = close_gaps(home, totals.size[: len(home)]), totals.size, totals.empty
+    move_queued_nodes(graph, home, totals, 0, queue, penalty, tally, NO_VISIT_LIMIT)
+    count = close_gaps(home, totals.size[: len(home)])
     if count < len(home):
+        # Sort the nodes by community. The arrays of `totals` are free now, and serve as scratch.
+        places, order = totals.size, totals.empty
         places[:count] = 0
         for label in home:
             places[label + 1] += 1
@@ -134,21 +156,24 @@ def _passage(
 
 
 @kernel
-def _gather(
+def _merge_single_nodes(
     inner: Adjacency,
     visits: Int64s,
     penalty: float,
     part: Int32s,
     volume: Float64s,
-    alone: Bools,
+    may_move: Bools,
     tally: Tally,
 ) -> None:
-    """Each node that is still alone joins the part where it gains most."""
+    """Move each node that `may_move` to the part where it gains most, if it gains anywhere.
+
+    A node that another has joined may no longer move.
+    """
     for node in visits:
-        if alone[node]:
+        if may_move[node]:
             tally_homes(inner, part, node, tally)
             best, _ = best_home(tally, volume, node, inner.strength[node], penalty, 0.0)
             if best != NONE:
                 part[node] = best
                 volume[best] += inner.strength[node]
-                alone[best] = False
+                may_move[best] = False

@@ -1,4 +1,14 @@
-"""Label propagation in shares, which trade their moves between rounds."""
+"""Parallel label propagation, on shares of the graph that exchange their moves between rounds.
+
+A share is a range of nodes (see `graph/shares.py`). A round has two steps:
+
+1. Each share moves its own nodes, in parallel with the others and as if their nodes stood still.
+2. The moves are applied, share after share. The next round visits the nodes that they affect.
+
+Say the neighbours 3 and 900 are each alone, and in different shares. In step 1, each joins the
+other's community. In step 2, the move of node 3 is applied, which empties its old community. So the
+move of node 900 into that community is refused, and the two end up together.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,45 +18,46 @@ import numpy as np
 from stream_comm.cover.partition import label_count, renumbered
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.shares import in_shares, neighbors_beyond, ranges_of
-from stream_comm.kernels.propagation import Totals, propagate, settle
+from stream_comm.kernels.propagation import CommunityTotals, move_queued_nodes, propagate
 from stream_comm.support.arrays import Bools, Float64s, Int32s, Int64s, Ints, resized
 from stream_comm.support.compiled import kernel
 from stream_comm.support.node_queue import Queue, push, queue_of
 from stream_comm.support.sums import counted, summed
 from stream_comm.support.tally import new_tally
 
-ROUNDS = 5  # in which shares hear of each other's moves; later ones move next to no node
+ROUNDS = 5  # further rounds would move almost no node
 
 
 class _Moves(NamedTuple):
     """What one share did in one round."""
 
-    nodes: Int64s
-    homes: Int32s  # beside them. A new community's number is beyond all that there were
-    woken: Int64s  # their neighbours in other shares, and its own nodes that still wait
+    nodes: Int64s  # the nodes that moved
+    homes: Int32s  # their new homes; a new community has a higher number than all existing ones
+    to_revisit: Int64s  # their neighbours in other shares, and the nodes that are still queued
 
 
-def propagate_in_shares(graph: Adjacency, home: Int32s, order: Ints, penalty: float) -> Int32s:
-    """The same in a few rounds. In each, every share works as if the others stood still.
+def propagate_in_shares(graph: Adjacency, home: Ints, order: Ints, penalty: float) -> Int32s:
+    """Move the nodes in `order` as `propagate` does, but in parallel. Return each node's new home.
 
-    A round ends after as many visits as the share has nodes. One that settled alone would make
-    communities of its own nodes, and on a faint graph never leave them.
+    In one round, a share makes at most as many visits as it has nodes. If it ran until no node
+    gained, it would form communities of only its own nodes. Where the true communities are weak, it
+    would never leave those again.
     """
     if len(ranges_of(graph)) == 1:
         return propagate(graph, home, order, penalty)
     home, movable = home.astype(np.int32), counted(order, len(home)) > 0
     order, due = order.astype(np.int32, copy=False), movable
     for _ in range(ROUNDS):
-        state = home, summed(home, graph.strength), counted(home)
-        shares = ranges_of(graph, due)
-        moves = in_shares(graph, _settle_shares, shares, state, order, due, movable, penalty)
-        due = _accept(moves, home, state[2]) & movable
+        size, shares = counted(home), ranges_of(graph, due)
+        state = home, summed(home, graph.strength), size
+        moves = in_shares(graph, _move_in_shares, shares, state, order, due, movable, penalty)
+        due = _apply_moves(moves, home, size) & movable
         if not due.any():
             break
     return home
 
 
-def _settle_shares(
+def _move_in_shares(
     graph: Adjacency,
     shares: Iterator[slice],
     state: tuple[Int32s, Float64s, Int64s],
@@ -55,37 +66,45 @@ def _settle_shares(
     movable: Bools,
     penalty: float,
 ) -> Iterator[_Moves]:
+    """Yield each share's moves in one round. The nodes that are `due` are visited first.
+
+    `state` has each node's home, and each community's volume and size, at the start of the round.
+    """
     before, volume, size = state
     home, queue, listed = before.copy(), queue_of(order[:0], len(before)), np.zeros_like(due)
     for nodes in shares:
         room = len(size) + nodes.stop - nodes.start
         empty = np.arange(room - 1, len(size) - 1, -1, dtype=np.int32)
-        communities = Totals(resized(volume, room), resized(size, room), empty, len(size))
+        totals = CommunityTotals(resized(volume, room), resized(size, room), empty, len(size))
         queue.barred[nodes] = ~movable[nodes]
         _queue_due(queue, order, due, nodes.start, nodes.stop)
-        settle(graph, home, communities, len(empty), queue, penalty, new_tally(room), len(empty))
-        waiting_still = nodes.start + np.flatnonzero(queue.barred[nodes] & movable[nodes])
+        tally, max_visits = new_tally(room), nodes.stop - nodes.start
+        move_queued_nodes(graph, home, totals, len(empty), queue, penalty, tally, max_visits)
+        still_queued = nodes.start + np.flatnonzero(queue.barred[nodes] & movable[nodes])
         moved = nodes.start + np.flatnonzero(home[nodes] != before[nodes])
-        woken = neighbors_beyond(graph, moved, nodes, listed)
-        yield _Moves(moved, home[moved], np.append(woken, waiting_still))
+        to_revisit = neighbors_beyond(graph, moved, nodes, listed)
+        yield _Moves(moved, home[moved], np.append(to_revisit, still_queued))
+        # Undo the moves, so that the next share starts from the same state.
         home[nodes], queue.barred[nodes], queue.extent[:] = before[nodes], True, 0
 
 
-def _accept(moves: list[_Moves], home: Int32s, size: Int64s) -> Bools:
-    """Make the moves in `home`, share after share. Says of each node whether to look at it again.
+def _apply_moves(moves: list[_Moves], home: Int32s, size: Int64s) -> Bools:
+    """Apply the moves to `home`, share after share. Return for each node whether to visit it again.
 
-    Nobody joins what an earlier share has left empty, or two lone neighbours would swap for ever.
+    A move into a community that an earlier share has emptied is refused. Otherwise two neighbours
+    that are each alone would swap their communities for ever.
     """
-    due, room = np.zeros(len(home), bool), len(size)
-    for nodes, homes, woken in moves:
+    due, next_label = np.zeros(len(home), bool), len(size)
+    for nodes, homes, to_revisit in moves:
         is_new = homes >= len(size)
         is_accepted = is_new | (size.take(homes, mode="clip") > 0)
         np.add.at(size, homes[is_accepted & ~is_new], 1)
         np.subtract.at(size, home[nodes[is_accepted]], 1)
-        homes[is_new] = room + renumbered(homes[is_new] - len(size))
-        room = max(room, label_count(homes))
+        # Every share numbered its new communities from `len(size)`. Make those numbers distinct.
+        homes[is_new] = next_label + renumbered(homes[is_new] - len(size))
+        next_label = max(next_label, label_count(homes))
         home[nodes[is_accepted]] = homes[is_accepted]
-        due[woken] = due[nodes[~is_accepted]] = True
+        due[to_revisit] = due[nodes[~is_accepted]] = True
     return due
 
 

@@ -1,8 +1,12 @@
-"""Weight redistribution (Souravlas and Sifaleras 2017).
+"""The computations of weight redistribution (Souravlas and Sifaleras 2017).
 
-Edges carry similarities in [0, 1]. A node's connectivity (NCD) is the mean similarity of its edges
-within its community, and a community's (ACC) is the mean of its members'. An outsider may join if
-the product of the similarities along some path into the community is greater than that.
+Each edge has a similarity from 0 to 1. A node's *connectivity* (the paper's NCD) is the mean
+similarity of its edges within its community. A community's connectivity (ACC) is the mean over its
+members. The similarity of a path is the product of those of its edges. An outsider may join a
+community if some path from it into the community has a similarity above the community's ACC.
+
+Say a path with similarities 0.96, 1 and 0.96 leads from a node into a community whose ACC is 0.9.
+The product is 0.92, so the node may join.
 """
 
 import numpy as np
@@ -22,19 +26,20 @@ from stream_comm.support.compiled import kernel, prefetch
 from stream_comm.support.frontier import Frontier, new_frontier, offer, take_best
 from stream_comm.support.sums import counted, summed
 
-_MEMBER = 2.0  # in place of a member's similarity, 1, so that no path beats it
-_MOST_COMPARED = 48  # of one end's neighbours; the others are taken to be like them
+_MEMBER = 2.0  # marks a member in the search; it is above any similarity, so no path replaces it
+_MOST_COMPARED = 48  # shared neighbours are estimated from at most this many neighbours of one end
 _REACHED = np.dtype([("node", "i4"), ("community", "i4"), ("similarity", "f8")], align=True)
 
 
 def shared_neighbor_similarity(graph: Adjacency, degree: Int32s | None = None) -> Adjacency:
-    """The graph weighted by the share of the smaller end's neighbours that both ends have.
+    """Return the graph with each edge weighted by how many neighbours its two ends share.
 
-    Each end counts as a neighbour of the other, so an edge in a clique has similarity 1. If the
-    graph is part of a larger one, `degree` is that of its nodes there.
+    The weight is the number of shared neighbours, plus 1 for the edge itself, over the smaller of
+    the two degrees. So an edge in a clique has similarity 1. If the graph is part of a larger one,
+    `degree` gives its nodes' degrees in the larger one.
     """
     similarity = np.zeros_like(graph.weights)
-    _compare_ends(
+    _write_similarities(
         graph,
         graph.degree if degree is None else degree,
         similarity,
@@ -44,7 +49,11 @@ def shared_neighbor_similarity(graph: Adjacency, degree: Int32s | None = None) -
 
 
 def connectivity(similar: Adjacency, labels: Int32s) -> tuple[Float64s, Float64s]:
-    """The NCD of each node, 0 if it has no edge within its community, and the ACC of each."""
+    """Return the connectivity of each node (NCD) and of each community (ACC).
+
+    The weights of the graph `similar` are similarities. A node with no edge within its community
+    has 0.
+    """
     of_node = np.zeros(len(labels))
     _mean_inside(similar, labels, of_node)
     return of_node, summed(labels, of_node) / np.maximum(counted(labels), 1)
@@ -53,10 +62,11 @@ def connectivity(similar: Adjacency, labels: Int32s) -> tuple[Float64s, Float64s
 def reach(
     similar: Adjacency, labels: Int32s, thresholds: Float64s, effort: float = np.inf
 ) -> tuple[Int32s, Int32s, Float64s]:
-    """Each outsider whose best path into a community beats its threshold: rows of node, community
-    and similarity. The search around a community reads at most `effort` arcs for each of its own.
+    """Find the outsiders whose best path into a community is more similar than its threshold.
 
-    Communities beyond the last threshold are not searched.
+    Return three columns: the node, the community, and the similarity of the path. The search around
+    a community reads at most `effort` times as many arcs as its members have. Only the first
+    `len(thresholds)` communities are searched.
     """
     first = offsets_of(counted(labels))
     budget = effort * np.maximum(summed(labels, similar.degree), 1)[: len(thresholds)]
@@ -72,6 +82,7 @@ def reach(
 
 @kernel
 def _mean_inside(similar: Adjacency, labels: Int32s, mean: Float64s) -> None:
+    """Write each node's mean similarity to its neighbours in its own community to `mean`."""
     for node, label in enumerate(labels):
         total, links = 0.0, 0
         for arc in arcs(similar, node):
@@ -81,9 +92,10 @@ def _mean_inside(similar: Adjacency, labels: Int32s, mean: Float64s) -> None:
 
 
 @kernel
-def _compare_ends(
+def _write_similarities(
     graph: Adjacency, degree: Int32s, similarity: Float32s, marked_by: Int32s
 ) -> None:
+    """Write each arc's similarity, as `shared_neighbor_similarity` defines it."""
     for node in range(len(graph.degree)):
         last = graph.start[node] + graph.degree[node] - 1
         for arc in arcs(graph, node):
@@ -109,16 +121,20 @@ def _search(
     frontier: Frontier,
     rows: Structs,
 ) -> tuple[int, int]:
-    """Best first, as in Dijkstra's algorithm: a product of similarities can only fall.
+    """Search outwards from each community, and write the outsiders that it reaches to `rows`.
 
-    Goes on from this community while `rows` has room. Returns the next one, and the rows written.
+    The search is best first, as in Dijkstra's algorithm, because a product of similarities can only
+    fall. It begins at `community`, and stops when `rows` might be too short for the next one.
+    Return that next community, and the number of rows written.
+
+    `order` lists the nodes by community, and `first` says where each community begins in it.
     """
     count = 0
     while community < len(budget) and count + len(order) <= len(rows):
-        members, found = order[first[community] : first[community + 1]], count
+        members, first_row = order[first[community] : first[community + 1]], count
         for node in members:
             frontier.value[node] = _MEMBER
-        turn = 0
+        turn = 0  # the members are expanded first, and then the outsiders that were reached
         while turn < len(members) or frontier.size[0]:
             if turn < len(members):
                 node, turn = members[turn], turn + 1
@@ -132,7 +148,7 @@ def _search(
                     offer(frontier, similar.neighbors[arc], product)
         for node in members:
             frontier.value[node] = 0.0
-        for row in rows[found:count]:
+        for row in rows[first_row:count]:
             frontier.value[row.node] = 0.0
         community += 1
     return community, count
