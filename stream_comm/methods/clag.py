@@ -1,61 +1,71 @@
 """CLAG and CLAGO: online cluster aggregation (Kozdoba and Mannor 2015).
 
-Each of k communities is a distribution over the nodes: the mean of one random step from each node
-that has chosen it so far. A node chooses the community that best matches its own step. That mean is
+A node's *step* is the distribution of where one random step from it lands. Each of k communities is
+also a distribution over the nodes: the mean of the steps of the nodes that have chosen it so far.
+Until one has, it is uniform on a random *first set* of nodes. In each pass, every node chooses the
+community whose distribution has the largest inner product with its own step.
+
+A community's probability of node y is
 
     count[y][community] / mass[community]
 
-where a node that chooses adds its strength to the mass, and each of its edges to the count at the
-far end. The paper keeps a table of all nodes by all communities. Most counts are zero, so here each
-node keeps only a short row.
+A node that chooses the community adds its strength to the mass, and the weight of each of its edges
+to the count of the neighbour. Say a node with the neighbours a and b chooses it, and then one with
+the neighbours b and c. The mass is 4, and the probabilities of a, b and c are 1/4, 2/4 and 1/4.
+
+The paper keeps a table of all nodes by all communities. Most counts are zero, so here each node
+keeps only a short row.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_comm.cover.partition import renumbered
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.finished import FinishedGraph
 from stream_comm.methods.result import MethodResult, at_least, partition, row_maxima, table
-from stream_comm.support.arrays import Float32s, Float64s, Int32s, Int64s, Ints, offsets_of
+from stream_comm.support.arrays import Float32s, Float64s, Int32s, Int64s, offsets_of
 from stream_comm.support.compiled import inline, kernel, prefetch
 from stream_comm.support.parameters import check_count, check_number
 
 PASSES = 15
 SMALL_GRAPH = 100_000  # edges: up to here the start matters, and restarts cost little
 SMALL_GRAPH_RESTARTS = 3  # as the paper advises
-_AHEAD = 3  # rows that are on their way from memory while one is read
-_LINE = 16  # entries in a cache line
+_AHEAD = 3  # a row is prefetched this many neighbours before it is read
+_LINE = 16  # the entries in a cache line
 
 
-class _Counts(NamedTuple):
+class _CountTable(NamedTuple):
     """The sparse table `count`, a row for each node."""
 
-    start: Int64s  # int64, for each node: where its row begins
-    length: Int32s  # int32, for each node
-    community: Ints  # for each entry: 16 bits if that is enough, since memory sets the pace
-    weight: Float32s  # float32, for each entry
+    start: Int64s  # for each node: where its row begins
+    length: Int32s  # for each node
+    # For each entry. It has 16 bits if that is enough, because memory access limits the speed.
+    community: NDArray[np.unsignedinteger[Any]]
+    weight: Float32s  # for each entry
 
 
-class _Model(NamedTuple):
-    """All of the k distributions but their counts."""
+class _Distributions(NamedTuple):
+    """The state of the k distributions, apart from their counts."""
 
-    first_set: Int32s  # int32, for each node: the community that is uniform on it at the start
-    mass: Float64s  # float64, for each community; while it is 0, the start holds
-    scale: Float64s  # float64, for each community: 1 / its mass, or 1 / the size of its first set
-    match: Float32s  # float32, for each community: scratch, all 0 between nodes
+    first_set: Int32s  # for each node: the community whose first set contains it
+    mass: Float64s  # for each community; while it is 0, the first set is used
+    scale: Float64s  # for each community: 1 / its mass, or 1 / the size of its first set
+    match: Float32s  # scratch, for each community: its unscaled inner product; 0 between nodes
 
 
 def clag(
     graph: FinishedGraph, seed: int, k: int, passes: int = PASSES, restarts: int | None = None
 ) -> MethodResult:
-    """CLAG, online cluster aggregation (Kozdoba and Mannor 2015): at most k disjoint communities.
+    """Find at most k disjoint communities by CLAG (Kozdoba and Mannor 2015).
 
-    It is k-means over the nodes' one-step random walks, and needs k. Of `restarts` runs, the one of
-    best modularity is kept.
+    Online cluster aggregation is k-means over the nodes' one-step random walks, so it needs k. It
+    runs `restarts` times, with `passes` passes over the nodes each, and keeps the run of best
+    modularity.
     """
     if restarts is None:
         restarts = SMALL_GRAPH_RESTARTS if len(graph.sources) <= SMALL_GRAPH else 1
@@ -82,58 +92,66 @@ def clago(
     restarts: int | None = None,
     threshold: float = 0.5,
 ) -> MethodResult:
-    """CLAGO (Kozdoba and Mannor 2015): CLAG with overlaps, for dense graphs.
+    """Find overlapping communities by CLAGO (Kozdoba and Mannor 2015), which suits dense graphs.
 
-    After CLAG, each node joins where its share of weight is at least `threshold` of its best.
+    It runs CLAG first. Each node then joins every community into which it has at least `threshold`
+    times as much weight as into its best one.
     """
     check_number("threshold", threshold, 0, 1)
     return overlap(graph, clag(graph, seed, k, passes, restarts).community, threshold)
 
 
 def overlap(graph: FinishedGraph, home: Int32s, threshold: float) -> MethodResult:
-    """A node's share in a community is the part of its weight that goes there."""
+    """Add CLAGO's overlaps to a partition.
+
+    A node's share in a community is the part of its weight that goes there. It joins wherever its
+    share is at least `threshold` times its largest. The shares are returned as the affinities.
+    """
     shares = graph.matrix @ table(partition(home), len(home))
     shares.data /= np.repeat(shares.sum(axis=1), np.diff(shares.indptr))
     return replace(at_least(shares, threshold * row_maxima(shares)), affinities=shares)
 
 
 def aggregate(graph: Adjacency, k: int, random: np.random.Generator) -> Iterator[Int32s]:
-    """Each node's choice after the first pass, after the second, and so on without end."""
+    """Run CLAG without end, and yield each node's community after each pass."""
     nodes = len(graph.degree)
     first_set = (random.permutation(nodes) % k).astype(np.int32)
-    model = _Model(first_set, np.zeros(k), 1 / np.bincount(first_set), np.zeros(k, np.float32))
-    counts = _with_room(np.zeros(nodes, np.int32), k)
+    model = _Distributions(
+        first_set, np.zeros(k), 1 / np.bincount(first_set), np.zeros(k, np.float32)
+    )
+    counts = _empty_table(np.zeros(nodes, np.int32), k)
     while True:
         # In one pass, a row gains at most one entry for each edge.
-        old, counts = counts, _with_room(counts.length + graph.degree, k)
+        old, counts = counts, _empty_table(counts.length + graph.degree, k)
         _copy_rows(old, counts)
         del old
         home = np.empty(nodes, np.int32)
-        _pass(graph, random.permutation(nodes), model, counts, home)
+        _run_pass(graph, random.permutation(nodes), model, counts, home)
         yield home
 
 
-def _with_room(room: Int32s, k: int) -> _Counts:
-    bounds, kind = offsets_of(np.minimum(room, k)), np.uint16 if k <= 2**16 else np.uint32
-    entries = np.empty(bounds[-1], kind), np.empty(bounds[-1], np.float32)
-    return _Counts(bounds[:-1], np.zeros(len(room), np.int32), *entries)
+def _empty_table(room: Int32s, k: int) -> _CountTable:
+    """Return an empty table with room for `room[node]` entries in each row, but at most k."""
+    bounds, dtype = offsets_of(np.minimum(room, k)), np.uint16 if k <= 2**16 else np.uint32
+    entries = np.empty(bounds[-1], dtype), np.empty(bounds[-1], np.float32)
+    return _CountTable(bounds[:-1], np.zeros(len(room), np.int32), *entries)
 
 
 @inline
-def _row(counts: _Counts, node: int) -> range:
+def _row_entries(counts: _CountTable, node: int) -> range:
     start = counts.start[node]
     return range(np.uint64(start), np.uint64(start + counts.length[node]))
 
 
 @inline
-def _prefetch_row(counts: _Counts, node: int) -> None:
+def _prefetch_row(counts: _CountTable, node: int) -> None:
     for entry in range(counts.start[node], counts.start[node] + counts.length[node] + _LINE, _LINE):
         prefetch(counts.community, entry)
         prefetch(counts.weight, entry)
 
 
 @kernel
-def _copy_rows(old: _Counts, new: _Counts) -> None:
+def _copy_rows(old: _CountTable, new: _CountTable) -> None:
     for node, length in enumerate(old.length):
         new.length[node] = length
         for index in range(length):
@@ -142,7 +160,10 @@ def _copy_rows(old: _Counts, new: _Counts) -> None:
 
 
 @kernel
-def _pass(graph: Adjacency, order: Int64s, model: _Model, counts: _Counts, home: Int32s) -> None:
+def _run_pass(
+    graph: Adjacency, order: Int64s, model: _Distributions, counts: _CountTable, home: Int32s
+) -> None:
+    """Let each node in turn choose a community, and add its step to that distribution."""
     for node in order:
         home[node] = chosen = _choose(graph, node, model, counts)
         model.mass[chosen] += graph.strength[node]
@@ -152,7 +173,9 @@ def _pass(graph: Adjacency, order: Int64s, model: _Model, counts: _Counts, home:
 
 
 @inline
-def _choose(graph: Adjacency, node: int, model: _Model, counts: _Counts) -> int:
+def _choose(graph: Adjacency, node: int, model: _Distributions, counts: _CountTable) -> int:
+    """Return the community whose distribution best matches the node's step."""
+    # Add up the inner products: with the first sets that are still in use, then with the counts.
     entries = 0
     for arc in arcs(graph, node):
         neighbor = graph.neighbors[arc]
@@ -164,32 +187,35 @@ def _choose(graph: Adjacency, node: int, model: _Model, counts: _Counts) -> int:
         if arc + _AHEAD < graph.start[node] + graph.degree[node]:
             _prefetch_row(counts, graph.neighbors[arc + _AHEAD])
         weight = graph.weights[arc]
-        for entry in _row(counts, graph.neighbors[arc]):
+        for entry in _row_entries(counts, graph.neighbors[arc]):
             model.match[counts.community[entry]] += weight * counts.weight[entry]
 
     # A node that matches nothing yet stays with its first set, which is as good as any.
     best = (np.int64(model.first_set[node]), 0.0)
-    if entries > len(model.match):
+    if entries > len(model.match):  # scan all communities or the rows again, whichever is shorter
         for community in range(len(model.match)):
-            best = _weigh(model, community, best)
+            best = _keep_better(model, community, best)
     else:
         for arc in arcs(graph, node):
-            best = _weigh(model, model.first_set[graph.neighbors[arc]], best)
-            for entry in _row(counts, graph.neighbors[arc]):
-                best = _weigh(model, counts.community[entry], best)
+            best = _keep_better(model, model.first_set[graph.neighbors[arc]], best)
+            for entry in _row_entries(counts, graph.neighbors[arc]):
+                best = _keep_better(model, counts.community[entry], best)
     return int(best[0])
 
 
 @inline
-def _weigh(model: _Model, community: int, best: tuple[np.int64, float]) -> tuple[np.int64, float]:
-    """The better of this community and the best so far. Clears its match."""
+def _keep_better(
+    model: _Distributions, community: int, best: tuple[np.int64, float]
+) -> tuple[np.int64, float]:
+    """Return the better of this community and `best`, as (community, score). Clear its match."""
     score = model.match[community] * model.scale[community]
     model.match[community] = 0
     return (np.int64(community), score) if score > best[1] else best
 
 
 @inline
-def _add_count(counts: _Counts, node: int, community: int, weight: float) -> None:
+def _add_count(counts: _CountTable, node: int, community: int, weight: float) -> None:
+    """Add the weight to `count[node][community]`, and append that entry if it is new."""
     start = counts.start[node]
     last = start + counts.length[node] - 1
     entry = last
@@ -199,7 +225,8 @@ def _add_count(counts: _Counts, node: int, community: int, weight: float) -> Non
         counts.community[last + 1], counts.weight[last + 1] = community, weight
         counts.length[node] += 1
         return
-    # It moves halfway to the end, where the search begins: the same few are chosen again and again.
+    # Swap the entry halfway to the end of the row, where the search begins, because the same few
+    # communities are chosen again and again.
     nearer, count = (entry + last + 1) // 2, counts.weight[entry] + weight
     counts.community[entry], counts.weight[entry] = counts.community[nearer], counts.weight[nearer]
     counts.community[nearer], counts.weight[nearer] = community, count

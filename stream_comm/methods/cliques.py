@@ -6,8 +6,8 @@ from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.support.arrays import Bools, Int32s, Int64s, offsets_of
 from stream_comm.support.compiled import kernel
 
-# The search is exact unless a hub makes it reach one of these bounds.
-MAX_NEIGHBORS = 512  # those of the highest degree
+# The clique search is exact unless a hub makes it reach one of these bounds.
+MAX_NEIGHBORS = 512  # only the neighbours of the highest degree are searched
 MAX_BRANCHES = 200_000
 
 
@@ -21,12 +21,17 @@ def core_numbers(graph: Adjacency) -> Int32s:
 
 @kernel
 def _peel(graph: Adjacency, degree: Int32s, order: Int64s, place: Int64s, first: Int64s) -> None:
-    """`order` stays sorted by the degree that is left. `first` is where each degree begins."""
+    """Remove the nodes by rising degree, which turns `degree` into the core numbers.
+
+    `order` stays sorted by the remaining degree. `place` is each node's position in it, and `first`
+    is the position at which each degree begins.
+    """
     for index in range(len(order)):
         node = order[index]
         for arc in arcs(graph, node):
             other = graph.neighbors[arc]
             if degree[other] > degree[node]:
+                # Swap the neighbour to the front of its degree, and move the boundary past it.
                 front = first[degree[other]]
                 displaced = order[front]
                 order[front], order[place[other]] = other, displaced
@@ -44,33 +49,42 @@ class CliqueSearch:
         self._candidates = np.zeros((MAX_NEIGHBORS + 1, MAX_NEIGHBORS), np.int32)
 
     def largest_around(self, node: int) -> Int32s:
+        """Return the nodes of the largest clique that contains this node."""
         graph = self._graph
-        near = graph.neighbors[graph.start[node] : graph.start[node] + graph.degree[node]]
-        near = near[np.argsort(-graph.degree[near], kind="stable")[:MAX_NEIGHBORS]]
-        linked = np.zeros((len(near), len(near)), bool)
-        _link_up(graph, near, self._index, linked)
+        neighbors = graph.neighbors[graph.start[node] : graph.start[node] + graph.degree[node]]
+        neighbors = neighbors[np.argsort(-graph.degree[neighbors], kind="stable")[:MAX_NEIGHBORS]]
+        linked = np.zeros((len(neighbors), len(neighbors)), bool)
+        _fill_adjacency_matrix(graph, neighbors, self._index, linked)
         # The search takes the last candidate first, so its first clique is the greedy one.
-        self._candidates[0, : len(near)] = np.argsort(-linked.sum(axis=1), kind="stable")[::-1]
-        left, best = np.zeros((2, len(near) + 1), np.int32)
+        self._candidates[0, : len(neighbors)] = np.argsort(-linked.sum(axis=1), kind="stable")[::-1]
+        left, best = np.zeros((2, len(neighbors) + 1), np.int32)
         size = _search(linked, self._candidates, left, best)
-        return np.append(near[best[:size]], np.int32(node))
+        return np.append(neighbors[best[:size]], np.int32(node))
 
 
 @kernel
-def _link_up(graph: Adjacency, near: Int32s, index_of: Int32s, linked: Bools) -> None:
-    for index, node in enumerate(near):
+def _fill_adjacency_matrix(
+    graph: Adjacency, nodes: Int32s, index_of: Int32s, linked: Bools
+) -> None:
+    """Fill `linked` with the adjacency matrix of `nodes`. `index_of` is zeroed scratch."""
+    for index, node in enumerate(nodes):
         index_of[node] = index + 1
-    for index, node in enumerate(near):
+    for index, node in enumerate(nodes):
         for arc in arcs(graph, node):
             if index_of[graph.neighbors[arc]]:
                 linked[index, index_of[graph.neighbors[arc]] - 1] = True
-    for node in near:
+    for node in nodes:
         index_of[node] = 0
 
 
 @kernel
 def _search(linked: Bools, candidates: Int32s, left: Int32s, best: Int32s) -> int:
-    """Branch and bound. At each depth, the candidate just past those `left` is in the clique."""
+    """Write the largest clique of the matrix `linked` to `best`, and return its size.
+
+    The search is depth first, and skips a branch that cannot beat the best clique so far. At each
+    depth, `candidates[depth, :left[depth]]` are still to be tried, and the candidate just after
+    them is in the current clique.
+    """
     depth, size, left[0] = 0, 0, len(linked)
     for _ in range(MAX_BRANCHES):
         while depth >= 0 and depth + left[depth] <= size:

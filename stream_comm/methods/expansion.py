@@ -1,4 +1,11 @@
-"""Growing one community greedily and pruning it, for IDLE. The cost follows the nodes it meets."""
+"""Grow one community greedily and prune it, for IDLE.
+
+A community's *fitness* is its inner weight, counted from both ends of each edge, over its volume. A
+triangle with two edges that leave it has the fitness 6 / 8. If both lead to one node with no other
+edge, adding that node raises the fitness to 10 / 10.
+
+The cost depends on the nodes that the community meets, and not on the size of the graph.
+"""
 
 from typing import NamedTuple
 
@@ -9,20 +16,21 @@ from stream_comm.support.arrays import NONE, Bools, Float64s, Int32s
 from stream_comm.support.compiled import inline, kernel
 from stream_comm.support.tally import Tally, add, clear, new_tally
 
-_ROUNDING = 1e-12  # a smaller rise in fitness is none
+_ROUNDING = 1e-12  # a smaller rise in fitness is taken for a rounding error
 
 
-class _Work(NamedTuple):
-    """Working room, made once for all communities."""
+class _ExpansionArrays(NamedTuple):
+    """The scratch arrays of an expansion, which are allocated once for all communities."""
 
-    is_member: Bools  # bool, for each node
+    is_member: Bools  # for each node
     into: Tally  # each node's weight into the community
-    members: Int32s  # int32
-    # The nodes next to the community. The search for the best reads their columns in order.
-    frontier: Int32s  # int32
-    frontier_into: Float64s  # float64
-    frontier_strength: Float64s  # float64
-    place: Int32s  # int32, for each node in the frontier
+    members: Int32s
+    # The nodes next to the community. Their weights into it and their strengths are copied to
+    # the next two arrays, so that the search for the best one reads memory in order.
+    frontier: Int32s
+    frontier_into: Float64s
+    frontier_strength: Float64s
+    place: Int32s  # for each node that is in the frontier: its index there
 
 
 class Expansion:
@@ -33,12 +41,12 @@ class Expansion:
         members, frontier, place = (np.zeros(nodes, np.int32) for _ in range(3))
         is_member, columns = np.zeros(nodes, bool), np.zeros((2, nodes))
         self._graph = graph
-        self._work = _Work(
+        self._work = _ExpansionArrays(
             is_member, new_tally(nodes), members, frontier, columns[0], columns[1], place
         )
 
     def community_of(self, start: Int32s, prune_ratio: float) -> Int32s:
-        """The largest connected part of what is left after growing and pruning."""
+        """Grow a community from `start`, prune it, and return its largest connected part."""
         size = _grow(self._graph, start, self._work)
         _prune(self._graph, size, float(prune_ratio), self._work)
         first, stop = _largest_part(self._graph, size, self._work)
@@ -46,56 +54,58 @@ class Expansion:
 
 
 @kernel
-def _grow(graph: Adjacency, start: Int32s, work: _Work) -> int:
-    size, border, inner, volume = 0, 0, 0.0, 0.0
+def _grow(graph: Adjacency, start: Int32s, work: _ExpansionArrays) -> int:
+    """Add the nodes `start`, then the best neighbour while the fitness rises. Return the size."""
+    size, frontier_size, inner, volume = 0, 0, 0.0, 0.0
     while True:
-        node = start[size] if size < len(start) else _fittest(work, border, inner, volume)
+        node = start[size] if size < len(start) else _fittest(work, frontier_size, inner, volume)
         if node == NONE:
             return size
         inner += 2 * work.into.total[node]
         volume += graph.strength[node]
-        border = _join(graph, node, border, work)
+        frontier_size = _add_member(graph, node, frontier_size, work)
         work.members[size] = node
         size += 1
 
 
 @inline
-def _fittest(work: _Work, border: int, inner: float, volume: float) -> int:
-    """The neighbour that raises the fitness most, or NONE."""
+def _fittest(work: _ExpansionArrays, frontier_size: int, inner: float, volume: float) -> int:
+    """Return the neighbour that raises the fitness most, or NONE if none raises it."""
     best, fitness = NONE, inner / volume + _ROUNDING
-    for place in range(border):
-        above, below = inner + 2 * work.frontier_into[place], volume + work.frontier_strength[place]
-        if above > fitness * below:
-            best, fitness = work.frontier[place], above / below + _ROUNDING
+    for place in range(frontier_size):
+        new_inner = inner + 2 * work.frontier_into[place]
+        new_volume = volume + work.frontier_strength[place]
+        if new_inner > fitness * new_volume:
+            best, fitness = work.frontier[place], new_inner / new_volume + _ROUNDING
     return best
 
 
 @inline
-def _join(graph: Adjacency, node: int, border: int, work: _Work) -> int:
-    """Returns the new length of the frontier."""
+def _add_member(graph: Adjacency, node: int, frontier_size: int, work: _ExpansionArrays) -> int:
+    """Make the node a member, update the frontier, and return the frontier's new length."""
     work.is_member[node] = True
-    if work.into.total[node] > 0:
-        border -= 1
-        _put(graph, work.frontier[border], work.place[node], work)
+    if work.into.total[node] > 0:  # it is in the frontier, whose last node takes its place
+        frontier_size -= 1
+        _put_in_frontier(graph, work.frontier[frontier_size], work.place[node], work)
     for arc in arcs(graph, node):
         other = graph.neighbors[arc]
         is_new = work.into.total[other] == 0
         add(work.into, other, graph.weights[arc])
         if not work.is_member[other]:
-            _put(graph, other, border if is_new else work.place[other], work)
-            border += is_new
-    return border
+            _put_in_frontier(graph, other, frontier_size if is_new else work.place[other], work)
+            frontier_size += is_new
+    return frontier_size
 
 
 @inline
-def _put(graph: Adjacency, node: int, place: int, work: _Work) -> None:
+def _put_in_frontier(graph: Adjacency, node: int, place: int, work: _ExpansionArrays) -> None:
     work.frontier[place], work.place[node] = node, place
     work.frontier_into[place] = work.into.total[node]
     work.frontier_strength[place] = graph.strength[node]
 
 
 @kernel
-def _prune(graph: Adjacency, size: int, ratio: float, work: _Work) -> None:
+def _prune(graph: Adjacency, size: int, ratio: float, work: _ExpansionArrays) -> None:
     """Remove members whose weight inside is at most `ratio` of that outside, until none is."""
     changed = True
     while changed:
@@ -111,8 +121,11 @@ def _prune(graph: Adjacency, size: int, ratio: float, work: _Work) -> None:
 
 
 @kernel
-def _largest_part(graph: Adjacency, size: int, work: _Work) -> tuple[int, int]:
-    """Moves the members to `frontier`, part by part. Returns the bounds of the largest there."""
+def _largest_part(graph: Adjacency, size: int, work: _ExpansionArrays) -> tuple[int, int]:
+    """List the members in `frontier` by connected part, and return the largest part's bounds there.
+
+    This also clears `is_member` for the next community.
+    """
     listed, largest = 0, (0, 0)
     for member in work.members[:size]:
         if not work.is_member[member]:

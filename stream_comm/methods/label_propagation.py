@@ -10,14 +10,14 @@ from stream_comm.methods.result import MethodResult, partition
 
 
 def label_propagation(graph: FinishedGraph, seed: int) -> MethodResult:
-    """Label propagation (Raghavan, Albert and Kumara 2007): a partition, in near-linear time.
+    """Find a partition by label propagation (Raghavan, Albert and Kumara 2007).
 
-    Each node takes the label with the most weight among its neighbours, until none changes. On a
-    dense graph one label floods all others.
+    Each node takes the label with the most weight among its neighbours, until no label changes.
+    That takes near-linear time. On a dense graph, one label takes over all nodes.
     """
     random, nodes = np.random.default_rng(seed), len(graph.names)
     # The kernel gives a tie to the first neighbour, so a random order of edges breaks it at random.
     order = random.permutation(len(graph.sources))
-    edges = (column[order] for column in (graph.sources, graph.targets, graph.relative_weights))
+    edges = graph.sources[order], graph.targets[order], graph.relative_weights[order]
     home = propagate(from_edges(nodes, *edges), np.arange(nodes), random.permutation(nodes), 0.0)
     return partition(renumbered(home))

@@ -1,9 +1,12 @@
 """Communities from seed nodes and random walks, solved exactly (Dreier et al. 2014).
 
-A walk from a free node ends at the first seed that it meets. The node's affinity to a community is
-the expected affinity of that seed. With L the graph's Laplacian and A its matrix,
+A seed has a given *affinity* to each community, and all other nodes are *free*. A walk from a free
+node ends at the first seed that it meets. The node's affinity to a community is the expected
+affinity of that seed. With L the graph's Laplacian and A its adjacency matrix,
 
     L[free, free] affinity[free] = A[free, seeds] affinity[seeds]
+
+On the path a-b-c-d, where a is a seed of red and d of blue, b gets 2/3 for red and 1/3 for blue.
 """
 
 from collections.abc import Mapping
@@ -15,14 +18,16 @@ from scipy.sparse.linalg import SuperLU, cg, splu
 
 from stream_comm.graph.finished import FinishedGraph
 from stream_comm.methods.result import MethodResult
-from stream_comm.support.arrays import Bools, Float64s, Int64s
+from stream_comm.support.arrays import Bools, Float64s, Floats, Int64s
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_count, check_flag, check_number
+from stream_comm.support.wording import Option
 
 MAX_AFFINITIES = 100_000_000  # nodes times labels: the table is dense, and takes 800 MB
-FEW_LABELS = 4  # up to here, the gap rule may give a node every community
-_FACTORED = 500  # free nodes: up to here, factoring is quicker than conjugate gradients
-_ITERATIONS = 2000  # more are needed only on long, thin graphs, and those are cheap to factor
+FEW_LABELS = 4  # with at most this many, `classify` may give a node every community
+_MAX_TO_FACTOR = 500  # free nodes: up to here, factoring is quicker than conjugate gradients
+# Conjugate gradients need more iterations only on long, thin graphs, which are cheap to factor.
+_MAX_ITERATIONS = 2000
 _DIGITS = 8  # of an affinity that count in comparisons; the solver gives about 11
 _UNSOLVABLE = "the weights differ too much for the walks to be solved"
 
@@ -34,10 +39,13 @@ def random_walk(
     overlap: bool = False,
     growth: float = 0.1,
 ) -> MethodResult:
-    """Seeded random walks (Dreier et al. 2014): spread the seeds' labels over the graph.
+    """Spread the seeds' labels over the graph by random walks (Dreier et al. 2014).
 
-    A node that can reach no seed gets no community. After each round but the last, the firmest
-    `growth` of each community become seeds too.
+    A node joins the community of its highest affinity or, with `overlap`, all above the widest gap
+    in its affinities. A node that can reach no seed gets no community. After each round but the
+    last, the members of highest affinity become seeds too: the part `growth` of each community.
+
+    The table of affinities is dense, so nodes times labels may be at most MAX_AFFINITIES.
     """
     check_count("rounds", rounds)
     check_flag("overlap", overlap)
@@ -48,17 +56,17 @@ def random_walk(
         solve_affinities(graph.matrix, affinity, is_seed)
         rounded = affinity.round(_DIGITS)
         member = classify(rounded, overlap) | pinned
-        grown = _firmest(rounded, member, is_seed, growth)
-        if rounds_left == 0 or len(grown) == 0:
+        new_seeds = _choose_new_seeds(rounded, member, is_seed, growth)
+        if rounds_left == 0 or len(new_seeds) == 0:
             break
-        affinity[grown], is_seed[grown] = member[grown], True
+        affinity[new_seeds], is_seed[new_seeds] = member[new_seeds], True
     node, community = np.nonzero(member)
     names = dict(enumerate(labels))
     return MethodResult(node, community, rounded[node, community], names, csr_array(affinity))
 
 
 def solve_affinities(matrix: csr_array, affinity: Float64s, is_seed: Bools) -> None:
-    """Fill in the rows of the free nodes. Those that can reach no seed are left as they are."""
+    """Fill in the free nodes' rows of `affinity`. Skip those that can reach no seed."""
     _, component = connected_components(matrix, directed=False)
     free = np.flatnonzero(np.isin(component, component[is_seed]) & ~is_seed)
     if len(free) == 0:
@@ -67,17 +75,19 @@ def solve_affinities(matrix: csr_array, affinity: Float64s, is_seed: Bools) -> N
     root = np.sqrt(matrix.sum(axis=1)[free])
     rows = diags_array(1 / root) @ matrix[free]
     system = (eye_array(len(free)) - rows[:, free] @ diags_array(1 / root)).tocsr()
-    factors = _factored(system) if len(free) <= _FACTORED else None
+    factors = _lu_factors(system) if len(free) <= _MAX_TO_FACTOR else None
 
-    def solve(column: Float64s) -> Float64s:
+    def solve(column: Floats) -> Float64s:
         nonlocal factors
-        pull = rows @ (column * is_seed)
+        from_seeds = rows @ (column * is_seed)
         if factors is None:
-            found, failed = cg(system, pull, column[free] * root, rtol=1e-12, maxiter=_ITERATIONS)
+            found, failed = cg(
+                system, from_seeds, column[free] * root, rtol=1e-12, maxiter=_MAX_ITERATIONS
+            )
             if not failed:
                 return found / root
-            factors = _factored(system)
-        return factors.solve(pull) / root
+            factors = _lu_factors(system)
+        return factors.solve(from_seeds) / root
 
     # Every walk ends at some seed. If the solver says otherwise, rounding has swallowed the edges
     # that lead there.
@@ -88,18 +98,22 @@ def solve_affinities(matrix: csr_array, affinity: Float64s, is_seed: Bools) -> N
 
 
 def classify(affinity: Float64s, overlap: bool) -> Bools:
-    """Whether each node is in each community: in its best, or in all above its widest gap."""
+    """Return whether each node is in each community.
+
+    A node is in the community of its highest affinity. With `overlap`, it is in all above the
+    widest gap in its sorted affinities: 0.4, 0.35, 0.1, 0.1 and 0.05 give the first two.
+    """
     nodes, labels = affinity.shape
     if not overlap:
         return (np.arange(labels) == affinity.argmax(axis=1)[:, None]) & (affinity > 0)
     falling = np.sort(affinity, axis=1)[:, ::-1]
     if labels <= FEW_LABELS:
-        falling = np.pad(falling, ((0, 0), (0, 1)))
+        falling = np.pad(falling, ((0, 0), (0, 1)))  # the gap to 0 may then be the widest
     widest = (falling[:, :-1] - falling[:, 1:]).round(_DIGITS).argmax(axis=1)
     return (affinity >= falling[np.arange(nodes), widest][:, None]) & (affinity > 0)
 
 
-def _factored(system: csr_array) -> SuperLU:
+def _lu_factors(system: csr_array) -> SuperLU:
     try:
         return splu(system.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
     except RuntimeError:
@@ -109,15 +123,17 @@ def _factored(system: csr_array) -> SuperLU:
 def _seed_table(
     graph: FinishedGraph, seeds: Mapping[str, Mapping[str, float]]
 ) -> tuple[list[str], Float64s, Bools]:
-    """The labels, a table of the seeds' affinities to them, and which nodes are seeds."""
+    """Return the labels, a table of nodes by labels with the seeds' affinities, and a seed mask."""
     number = graph.numbers(seeds)
     labels = sorted({label for name in number for label in seeds[name]})
     if not labels:
-        raise InputError("seeds gives no node a label")
+        raise InputError(Option("seeds"), " gives no node a label")
     if len(graph.names) * len(labels) > MAX_AFFINITIES:
         raise InputError(
-            f"random-walk holds at most {MAX_AFFINITIES:,} affinities, and seeds asks for "
-            f"{len(labels):,} labels times {len(graph.names):,} nodes; the method auto has no limit"
+            f"random-walk holds at most {MAX_AFFINITIES:,} affinities, and ",
+            Option("seeds"),
+            f" asks for {len(labels):,} labels times {len(graph.names):,} nodes; "
+            "the method auto has no limit",
         )
     column = {label: index for index, label in enumerate(labels)}
     affinity = np.zeros((len(graph.names), len(labels)), order="F")
@@ -129,7 +145,8 @@ def _seed_table(
     return labels, affinity, is_seed
 
 
-def _firmest(affinity: Float64s, member: Bools, is_seed: Bools, growth: float) -> Int64s:
+def _choose_new_seeds(affinity: Float64s, member: Bools, is_seed: Bools, growth: float) -> Int64s:
+    """Choose each community's free members of highest affinity: the part `growth` of its size."""
     chosen = []
     for column, members in zip(affinity.T, member.T, strict=True):
         free = np.flatnonzero(members & ~is_seed)

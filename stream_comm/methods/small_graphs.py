@@ -11,19 +11,21 @@ from stream_comm.cover.rows import Rows
 from stream_comm.graph.finished import FinishedGraph
 from stream_comm.methods.modularity import chosen_resolution
 from stream_comm.methods.result import MethodResult, from_lists, partition, table
-from stream_comm.support.arrays import Array
+from stream_comm.support.arrays import Int32s
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_count
 
 MAX_EDGES = {"clique-percolation": 200_000, "girvan-newman": 1_000, "agglomerative": 30_000}
-MAX_CLIQUES = 250_000  # maximal ones
-MAX_CLIQUE_PAIRS = 100_000_000  # that meet at a node, counted at each such node
+MAX_CLIQUES = 250_000  # maximal cliques
+MAX_CLIQUE_PAIRS = 100_000_000  # pairs of cliques with a common node, counted at each such node
 
 
 def clique_percolation(graph: FinishedGraph, k: int = 3) -> MethodResult:
-    """Clique percolation (Palla et al. 2005): unions of k-cliques that share k - 1 nodes.
+    """Find overlapping communities by clique percolation (Palla et al. 2005).
 
-    It ignores weights, and leaves out the nodes that are in no k-clique.
+    A community is a union of k-cliques that are chained by sharing k - 1 nodes. The method ignores
+    weights, and leaves out the nodes that are in no k-clique. It refuses a graph beyond MAX_EDGES,
+    MAX_CLIQUES or MAX_CLIQUE_PAIRS.
     """
     check_count("k", k, 2)
     networkx, network = _as_networkx(graph, "clique-percolation")
@@ -36,32 +38,33 @@ def clique_percolation(graph: FinishedGraph, k: int = 3) -> MethodResult:
         )
     members = table(cliques, len(graph.names)).astype(np.int32)
     _, union = connected_components(members.T @ members >= k - 1, directed=False)
-    return MethodResult(
-        *table(Rows(cliques.node, union[cliques.community]), len(graph.names)).nonzero()
-    )
+    communities = table(Rows(cliques.node, union[cliques.community]), len(graph.names))
+    return MethodResult(*communities.nonzero())
 
 
 def girvan_newman(graph: FinishedGraph, k: int | None = None) -> MethodResult:
-    """Divisive clustering by edge betweenness (Girvan and Newman 2002).
+    """Find a partition by removing edges of high betweenness (Girvan and Newman 2002).
 
-    It cuts the edge of most betweenness for its weight, until k parts or the best modularity.
+    It removes the edge with the most betweenness for its weight, again and again, until the graph
+    has k connected parts. Without k, it returns the partition of best modularity on the way. Each
+    removal recomputes the betweenness in its part, so a graph beyond MAX_EDGES is refused.
     """
     if k is not None:
         check_count("k", k, 1, len(graph.names))
     networkx, network = _as_networkx(graph, "girvan-newman")
     parts, home = connected_components(graph.matrix, directed=False)
-    best, strain, changed = home.copy(), {}, set(network)
+    best, betweenness, changed = home.copy(), {}, set(network)
     while network.number_of_edges() and (k is None or parts < k):
         part = networkx.Graph(network.edges(sorted(changed)))
         for edge, paths in networkx.edge_betweenness_centrality(part, normalized=False).items():
-            strain[min(edge), max(edge)] = np.float32(paths / network.edges[edge]["weight"])
-        near, far = max(strain, key=strain.__getitem__)
-        network.remove_edge(near, far)
-        del strain[near, far]
-        changed = networkx.node_connected_component(network, near)
-        if far not in changed:
+            betweenness[min(edge), max(edge)] = np.float32(paths / network.edges[edge]["weight"])
+        source, target = max(betweenness, key=betweenness.__getitem__)
+        network.remove_edge(source, target)
+        del betweenness[source, target]
+        changed = networkx.node_connected_component(network, source)
+        if target not in changed:
             home[list(changed)], parts = parts, parts + 1
-            changed |= networkx.node_connected_component(network, far)
+            changed |= networkx.node_connected_component(network, target)
             if k is not None or graph.modularity(home) > graph.modularity(best) + 1e-9:
                 best = home.copy()
     return partition(best)
@@ -70,16 +73,17 @@ def girvan_newman(graph: FinishedGraph, k: int | None = None) -> MethodResult:
 def agglomerative(
     graph: FinishedGraph, k: int | None = None, resolution: float | str = 1.0
 ) -> MethodResult:
-    """Greedy agglomeration (Clauset, Newman and Moore 2004).
+    """Find a partition by greedy agglomeration (Clauset, Newman and Moore 2004).
 
-    It merges the pair that gains most modularity, until there are k parts or no pair gains.
+    It merges the two communities that gain most modularity, until there are k or, without k, until
+    no merge gains. It refuses a graph beyond MAX_EDGES.
     """
     if k is not None:
         check_count("k", k, 1, len(graph.names))
     networkx, network = _as_networkx(graph, "agglomerative")
     merge = networkx.community.greedy_modularity_communities
 
-    def home_at(resolution: float) -> Array:
+    def home_at(resolution: float) -> Int32s:
         home = np.zeros(len(graph.names), np.int32)
         for id_, members in enumerate(merge(network, "weight", resolution, k or 1, k)):
             home[list(members)] = id_
@@ -89,6 +93,7 @@ def agglomerative(
 
 
 def _as_networkx(graph: FinishedGraph, method: str) -> tuple[ModuleType, Any]:
+    """Return the module `networkx` and the graph in its form, or refuse a graph too large."""
     if len(graph.sources) > MAX_EDGES[method]:
         raise InputError(
             f"{method} takes at most {MAX_EDGES[method]:,} edges, and this graph has "

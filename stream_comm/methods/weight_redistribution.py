@@ -16,9 +16,10 @@ from stream_comm.graph.finished import FinishedGraph
 from stream_comm.kernels.similarity import connectivity, reach, shared_neighbor_similarity
 from stream_comm.methods.modularity import leiden
 from stream_comm.methods.result import TIE, MethodResult
-from stream_comm.support.arrays import NONE, Array
+from stream_comm.support.arrays import NONE, Int32s
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_choice
+from stream_comm.support.wording import Message, Option
 
 log = logging.getLogger(__name__)
 
@@ -30,11 +31,15 @@ def weight_redistribution(
     similarity: str = "neighbors",
     resolution: float | str = 1.0,
 ) -> MethodResult:
-    """Weight redistribution (Souravlas and Sifaleras 2017): add overlaps to a partition.
+    """Add overlaps to a partition by weight redistribution (Souravlas and Sifaleras 2017).
 
-    A node joins a community if some path into it is more similar than the community is within. One
-    strong edge is enough for that. Without a partition, Leiden finds one at this resolution. The
-    affinities are each member's NCD in its home, and its similarity to those that it joins.
+    A node joins a community if the product of the similarities on some path into it is above the
+    community's connectivity, which `kernels/similarity.py` defines. One strong edge is enough for
+    that, so a dense graph may get far too many memberships. Without a partition, Leiden finds one
+    at this resolution.
+
+    The affinities are each node's connectivity (NCD) in its home, and the similarity of its best
+    path into each community that it joins.
     """
     similar = _similarities(graph, similarity)
     home = (
@@ -50,36 +55,44 @@ def weight_redistribution(
 
 
 def _similarities(graph: FinishedGraph, similarity: str) -> Adjacency:
+    """Return the graph with similarities as its weights: from shared neighbours, or as given."""
     check_choice("similarity", similarity, ("neighbors", "weights"))
     heaviest = graph.weights.max()
     if similarity == "neighbors":
         if graph.weights.min() < heaviest <= 1:
-            log.info("the weights may be similarities; to use them, set similarity to weights")
+            advice = Message("to use them, set ", Option("similarity"), " to weights")
+            log.info("the weights may be similarities; %s", advice)
         return _cosines(graph.adjacency)
     if heaviest > 1:
-        raise InputError(f"similarity from weights needs them at most 1, and one is {heaviest:g}")
+        raise InputError(
+            Option("similarity"), f" from weights needs them at most 1, and one is {heaviest:g}"
+        )
     return from_edges(len(graph.names), graph.sources, graph.targets, graph.weights)
 
 
 def _cosines(graph: Adjacency) -> Adjacency:
-    """The neighbours that an edge's ends share, over the geometric mean of all that they have.
+    """Return the graph with each edge weighted by the cosine of its ends' neighbourhoods.
 
-    Each node is its own neighbour here. Over the smaller end alone, as the engine has it, any edge
-    to a hub is near 1: with no evidence to check it, every community would reach everywhere.
+    That is the number of shared neighbours, over the geometric mean of the two ends' numbers. Each
+    node counts as its own neighbour here. The engine divides by the smaller number alone, which
+    makes any edge to a hub nearly 1. It then tests each membership, but this method does not, so
+    every community would reach everywhere.
     """
-    near, far = np.repeat(graph.degree, graph.degree), graph.degree[graph.neighbors]
-    shared = shared_neighbor_similarity(graph).weights * np.minimum(near, far) + 1
-    return graph._replace(weights=(shared / np.sqrt((near + 1.0) * (far + 1))).astype(np.float32))
+    degree, other_degree = np.repeat(graph.degree, graph.degree), graph.degree[graph.neighbors]
+    shared = shared_neighbor_similarity(graph).weights * np.minimum(degree, other_degree) + 1
+    cosines = shared / np.sqrt((degree + 1.0) * (other_degree + 1))
+    return graph._replace(weights=cosines.astype(np.float32))
 
 
-def _homes(partition: Cover, graph: FinishedGraph) -> Array:
-    """A node that the partition lacks is a community of its own."""
+def _homes(partition: Cover, graph: FinishedGraph) -> Int32s:
+    """Return each node's community in the user's partition. A node that it lacks gets its own."""
     repeated = partition.node[~partition.is_home]
     if len(repeated):
-        raise InputError(f"partition has {partition.names[repeated[0]]!r} in several communities")
+        name = partition.names[repeated[0]]
+        raise InputError(Option("partition"), f" has {name!r} in several communities")
     names = (partition.names[node] for node in partition.node.tolist())
     home_of = dict(zip(names, partition.community.tolist(), strict=True))
     home = np.array([home_of.get(name, NONE) for name in graph.names])
     if (home == NONE).all():
-        raise InputError("partition names no node of the graph")
+        raise InputError(Option("partition"), " names no node of the graph")
     return renumbered(np.where(home == NONE, home.max() + np.cumsum(home == NONE), home))

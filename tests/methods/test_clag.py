@@ -28,7 +28,7 @@ def dense_clag(weight, k, random):
         yield home
 
 
-@pytest.mark.parametrize("k", [3, 120])  # which take the two ways to find the best match
+@pytest.mark.parametrize("k", [3, 120])  # one for each way to find the best match
 def test_sparse_counts_choose_as_the_dense_table_does(k):
     planted = lfr(Shape(300, 6, 20, 0.3, 20, 40))
     weights = np.random.default_rng(0).uniform(0.5, 2, len(planted.sources))

@@ -22,13 +22,13 @@ def method(request):
     return request.param
 
 
-def detect(edges, method, poles, **options):
-    """Methods that need a hint get one: a node of each community."""
+def detect(edges, method, examples, **options):
+    """Run the method. One that needs a hint gets it from `examples`, a node of each community."""
     hints = {
-        "clag": {"k": len(poles)},
-        "clago": {"k": len(poles)},
-        "random-walk": {"seeds": {pole: f"label {index}" for index, pole in enumerate(poles)}},
-        "local": {"node": poles},
+        "clag": {"k": len(examples)},
+        "clago": {"k": len(examples)},
+        "random-walk": {"seeds": {node: f"label {index}" for index, node in enumerate(examples)}},
+        "local": {"node": examples},
     }
     return stream_comm.detect(edges, method, **hints.get(method, {}) | options)
 
@@ -68,8 +68,8 @@ def test_the_result_is_a_well_formed_cover(method):
 def test_ids_are_text_whose_spelling_does_not_matter(method):
     names = ["007", "7", "Zoë", "=1+1", "a b", *(f"n{node}" for node in range(5, 34))]
     renamed = [(names[u], names[v], weight) for u, v, weight in CLUB]
-    plain = groups(detect(CLUB, method, [0, 33]))
-    wanted = sorted(sorted(names[int(node)] for node in members) for members in plain)
+    numbered = groups(detect(CLUB, method, [0, 33]))
+    wanted = sorted(sorted(names[int(node)] for node in members) for members in numbered)
     assert groups(detect(renamed, method, [names[0], names[33]])) == wanted
 
 
@@ -98,7 +98,7 @@ def test_no_edge_is_no_community(method):
         nx.hypercube_graph(4),
     ],
 )
-def test_tied_weights_end(method, graph):
+def test_a_method_ends_on_tied_weights(method, graph):
     graph = nx.convert_node_labels_to_integers(graph)
     found = detect([(u, v, 0.1) for u, v in graph.edges], method, [0, len(graph) - 1])
     assert rows(found) == rows(detect(graph, method, [0, len(graph) - 1]))
@@ -112,7 +112,7 @@ def test_the_unit_of_weight_does_not_matter(method, unit):
 
 @pytest.mark.parametrize("method", sorted(METHODS.keys() - {"clique-percolation", "idle"}))
 def test_weights_decide_where_the_shape_does_not(method):
-    """The other two start from cliques, whatever those weigh."""
+    """Clique percolation and IDLE are left out: they start from cliques, whatever those weigh."""
     edges = [(u, v, 100 if u // 4 == v // 4 else 1) for u, v in combinations(range(8), 2)]
     options = {"start": "node"} if method == "local" else {}
     homes = detect(edges, method, [0, 7], **options).partition().values()

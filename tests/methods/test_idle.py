@@ -14,11 +14,13 @@ CLIQUES = [e for names in ("abcdef", "ghijkl", "mnopqr", "stuvw") for e in combi
 
 
 def both_forms(network):
+    """Return the graph as an `Adjacency` and as a NetworkX graph, with the same node numbers."""
     graph = as_graph(network)
     return graph.adjacency, nx.from_scipy_sparse_array(graph.matrix.astype(np.float32))
 
 
-def homes_of(node, found):
+def communities_of(node, found):
+    """Return the node's communities, each named by its first member in the alphabet."""
     return sorted(min(members) for members in found.communities().values() if node in members)
 
 
@@ -34,7 +36,7 @@ def test_cores_and_cliques_are_those_of_networkx():
         )
 
 
-def test_the_clique_search_ends_at_a_hub_with_a_dense_crowd():
+def test_the_clique_search_ends_at_a_hub_with_densely_linked_neighbors():
     graph, network = both_forms(nx.gnp_random_graph(600, 0.9, seed=0))
     clique = CliqueSearch(graph).largest_around(0).tolist()
     assert len(clique) > 30
@@ -73,22 +75,22 @@ def test_expansion_and_pruning_follow_the_pseudocode():
 
 
 @pytest.mark.parametrize(
-    ("min_links", "homes"), [(None, "ag"), (1, "agms"), (3, "a"), (0.25, "ag"), (0.9, "a")]
+    ("min_links", "communities"), [(None, "ag"), (1, "agms"), (3, "a"), (0.25, "ag"), (0.9, "a")]
 )
-def test_an_overlapping_node_joins_where_it_has_enough_links(min_links, homes):
+def test_an_overlapping_node_joins_where_it_has_enough_links(min_links, communities):
     edges = CLIQUES + [("x", other) for other in "abcghms"]
     edges += [("x", f"z{leaf}", 0.01) for leaf in range(3)]
     found = detect(edges, "idle", min_links=min_links, prune_ratio=1)
-    assert homes_of("x", found) == list(homes)
-    assert homes_of("z0", found) == list(homes)
+    assert communities_of("x", found) == list(communities)
+    assert communities_of("z0", found) == list(communities)
 
 
 def test_post_processing_finds_a_member_that_has_no_majority_in_its_community():
     edges = [*CLIQUES, *(("x", other) for other in "abcghms"), *zip("def", "pqr", strict=True)]
     assert detect(edges, "idle").overlapping_nodes == []
     named = detect(edges, "idle", post_process=True)
-    assert (named.overlapping_nodes, homes_of("x", named)) == (["x"], ["a"])
-    assert homes_of("x", detect(edges, "idle", post_process=True, min_links=2)) == ["a", "g"]
+    assert (named.overlapping_nodes, communities_of("x", named)) == (["x"], ["a"])
+    assert communities_of("x", detect(edges, "idle", post_process=True, min_links=2)) == ["a", "g"]
 
 
 def test_near_duplicates_are_dropped():

@@ -1,4 +1,4 @@
-"""The methods of the lecture, against its figures, its definitions and NetworkX."""
+"""The methods of Danisch and Tabourier's lecture, against its figures, definitions and NetworkX."""
 
 import sys
 from collections import Counter
@@ -13,7 +13,7 @@ from stream_comm.methods import small_graphs
 from stream_comm.methods.local import QUALITIES
 from stream_comm.support.errors import InputError
 
-NOVEL = nx.les_miserables_graph()
+LES_MISERABLES = nx.les_miserables_graph()
 RING = nx.ring_of_cliques(30, 5)
 CLUB = nx.relabel_nodes(nx.Graph(nx.karate_club_graph().edges), str)
 
@@ -32,12 +32,12 @@ def modularity(cover, graph):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_label_propagation_stops_when_each_node_has_a_heaviest_label(seed):
-    communities = detect(NOVEL, "label-propagation", seed=seed).communities()
+    communities = detect(LES_MISERABLES, "label-propagation", seed=seed).communities()
     label = {node: id_ for id_, members in communities.items() for node in members}
     assert len(communities) > 2
-    for node in NOVEL:
+    for node in LES_MISERABLES:
         weight = Counter()
-        for other, edge in NOVEL[node].items():
+        for other, edge in LES_MISERABLES[node].items():
             weight[label[other]] += edge["weight"]
         assert weight[label[node]] == max(weight.values())
 
@@ -70,12 +70,15 @@ def test_leiden_reaches_the_best_modularity_of_the_karate_club():
 
 
 def naive_quality(name, nodes):
-    size, inner = len(nodes), NOVEL.subgraph(nodes)
+    size, inner = len(nodes), LES_MISERABLES.subgraph(nodes)
     inside = sum(nx.triangles(inner).values()) / 3
-    outside = sum(len(set(NOVEL[u]) & set(NOVEL[v]) - nodes) for u, v in inner.edges)
+    outside = sum(
+        len(set(LES_MISERABLES[u]) & set(LES_MISERABLES[v]) - nodes) for u, v in inner.edges
+    )
     return {
-        "link-ratio": 1 / (1 + nx.cut_size(NOVEL, nodes, weight="weight") / inner.size("weight")),
-        "edit-distance": inner.size() - comb(size, 2) - nx.cut_size(NOVEL, nodes),
+        "link-ratio": 1
+        / (1 + nx.cut_size(LES_MISERABLES, nodes, weight="weight") / inner.size("weight")),
+        "edit-distance": inner.size() - comb(size, 2) - nx.cut_size(LES_MISERABLES, nodes),
         "triangle-density": inside / size,
         "cohesion": inside / comb(size, 3) * inside / (inside + outside),
     }[name]
@@ -84,11 +87,13 @@ def naive_quality(name, nodes):
 @pytest.mark.parametrize("pick", ["best", "random"])
 @pytest.mark.parametrize("quality", QUALITIES)
 def test_a_local_community_is_a_local_optimum(quality, pick):
-    found = detect(NOVEL, "local", node=["Fantine", "Cosette", "Babet"], quality=quality, pick=pick)
+    found = detect(
+        LES_MISERABLES, "local", node=["Fantine", "Cosette", "Babet"], quality=quality, pick=pick
+    )
     for id_, members in found.communities().items():
         assert found.labels[id_] in members
-        assert nx.is_connected(NOVEL.subgraph(members))
-        larger = ({*members, other} for other in nx.node_boundary(NOVEL, members))
+        assert nx.is_connected(LES_MISERABLES.subgraph(members))
+        larger = ({*members, other} for other in nx.node_boundary(LES_MISERABLES, members))
         best = max(naive_quality(quality, nodes) for nodes in larger)
         assert best <= naive_quality(quality, set(members)) + 1e-9
 
@@ -104,8 +109,8 @@ def test_a_local_community_grows_past_its_clique_and_stops_at_the_bridge(quality
 
 @pytest.mark.parametrize("k", [2, 3, 5, 20])
 def test_clique_percolation_is_that_of_networkx(k):
-    wanted = sets(nx.community.k_clique_communities(NOVEL, k))
-    assert found_sets(NOVEL, "clique-percolation", k=k) == wanted
+    wanted = sets(nx.community.k_clique_communities(LES_MISERABLES, k))
+    assert found_sets(LES_MISERABLES, "clique-percolation", k=k) == wanted
 
 
 def test_girvan_newman_is_that_of_networkx():

@@ -11,7 +11,7 @@ from stream_comm.synthetic.lfr import Shape, lfr
 
 
 def drawn_seeds(planted, share):
-    """As in the paper: a share of each community, drawn by degree, each with all its labels."""
+    """Draw seeds as the paper does: a share of each community, by degree, with all their labels."""
     random = np.random.default_rng(0)
     degree = np.bincount(np.concatenate([planted.sources, planted.targets]))
     node, community = planted.truth.node, planted.truth.community
@@ -102,8 +102,8 @@ def test_the_engines_sparse_walk_agrees_with_the_exact_one(width):
     sparse = new_ranked(len(exact), width or exact.shape[1])
     sparse.community[is_seed, 0], sparse.value[is_seed, 0] = exact[is_seed].argmax(axis=1), 1
     walk(graph.adjacency, sparse, np.flatnonzero(~is_seed), sweeps=60)
-    beside = np.take_along_axis(exact, sparse.community, axis=1) * (sparse.community >= 0)
-    assert (sparse.value <= beside + 1e-5).all()
+    exact_values = np.take_along_axis(exact, sparse.community, axis=1) * (sparse.community >= 0)
+    assert (sparse.value <= exact_values + 1e-5).all()
     assert np.mean(sparse.community[:, 0] == exact.argmax(axis=1)) > 0.99
     if width is None:
-        assert sparse.value == pytest.approx(beside, abs=1e-5)
+        assert sparse.value == pytest.approx(exact_values, abs=1e-5)

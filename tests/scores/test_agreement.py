@@ -32,6 +32,8 @@ def naive_omega(found, truth):
 
 
 def naive_entropies(cover, other_cover, nodes):
+    """Yield each community's entropy, and its conditional entropy given its best match."""
+
     def h(*counts):
         return -sum(count / nodes * log2(count / nodes) for count in counts if count)
 
