@@ -23,7 +23,7 @@ import numpy as np
 
 from stream_comm.support.errors import ServiceError
 from stream_comm.support.native import loader, plain, store
-from stream_comm.support.native.source import Builtin, Draws, Source
+from stream_comm.support.native.source import Builtin, Draws, KernelSource
 
 _log = logging.getLogger(__name__)
 
@@ -71,7 +71,7 @@ def fall_back(cause: Exception) -> None:
     )
 
 
-class _Kernel(Source):
+class _Kernel(KernelSource):
     """A callable kernel. It keeps a variant of machine code for each set of argument types."""
 
     def __init__(self, function: Callable[..., Any], inlined: bool) -> None:

@@ -1,4 +1,4 @@
-"""What kernels can do and Python cannot. `compiled` describes each one."""
+"""The operations that kernels have and Python lacks, as LLVM code. `compiled.py` describes them."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ def prefetch(_context: Any, array: Any, row: Any) -> Any:
         address = code.gep(code.bitcast(view.data, _POINTER), [offset])
         kind = ir.FunctionType(ir.VoidType(), [_POINTER, _INT, _INT, _INT])
         hint = code.module.declare_intrinsic("llvm.prefetch", [_POINTER], kind)
-        code.call(hint, [address, _INT(0), _INT(3), _INT(1)])  # read, keep, data
+        code.call(hint, [address, _INT(0), _INT(3), _INT(1)])  # for reading, keep cached, data
 
     return numba.void(array, numba.int64), emit
 

@@ -1,4 +1,4 @@
-"""Compiling a kernel with Numba, into machine code that needs only Python and the C library."""
+"""Compile a kernel with Numba, into machine code that needs only Python and the C library."""
 
 from functools import cache
 from typing import Any
@@ -13,19 +13,20 @@ from numba.np import arrayobj
 from stream_comm.support.native import builtins
 from stream_comm.support.native.entry import entry_module
 from stream_comm.support.native.loader import host_processor, target_machine
-from stream_comm.support.native.source import Builtin, Source, is_named_tuple, scalar_type
+from stream_comm.support.native.source import Builtin, KernelSource, is_named_tuple, scalar_type
 
 _SCALARS = {bool: numba.boolean, int: numba.int64, float: numba.float64}
 
 
-def machine_code(source: Source, arguments: tuple[Any, ...], name: str) -> bytes:
-    """An object file, with the kernel's entry under this name."""
+def machine_code(source: KernelSource, arguments: tuple[Any, ...], name: str) -> bytes:
+    """Compile the kernel for these arguments, and return an object file with the entry `name`."""
     dispatcher, signature = _dispatcher(source), tuple(map(_numba_type, arguments))
-    with global_compiler_lock, patch.object(arrayobj, "fix_integer_index", _index_as_it_is):
+    with global_compiler_lock, patch.object(arrayobj, "fix_integer_index", _cast_index):
         dispatcher.compile(signature)
     entry = entry_module(dispatcher.overloads[signature], name)
     module = llvm.parse_assembly(dispatcher.inspect_llvm(signature))
     module.link_in(llvm.parse_assembly(str(entry)))
+    # Export only the entry, so that all the code which it does not use can be removed.
     for symbol in (*module.functions, *module.global_variables):
         if not symbol.is_declaration and symbol.name != name:
             symbol.linkage = "internal"
@@ -39,7 +40,7 @@ def machine_code(source: Source, arguments: tuple[Any, ...], name: str) -> bytes
 
 
 def _processor() -> tuple[str, str]:
-    """The name and features of the processor for which Numba optimises.
+    """Return the name and the features of the processor for which Numba optimises.
 
     We must emit code for the same one: LLVM aborts on an instruction that its target lacks. The
     build sets them to a generic processor, so that a wheel or an image runs everywhere.
@@ -50,7 +51,8 @@ def _processor() -> tuple[str, str]:
 
 
 @cache
-def _dispatcher(source: Source | Builtin) -> Any:
+def _dispatcher(source: KernelSource | Builtin) -> Any:
+    """Return Numba's version of a kernel or builtin, which calls its versions of the others."""
     if isinstance(source, Builtin):
         return getattr(builtins, source.name)
     return numba.njit(
@@ -64,8 +66,11 @@ def _dispatcher(source: Source | Builtin) -> Any:
     )
 
 
-def _index_as_it_is(context: Any, code: Any, kind: Any, index: Any, _length: Any) -> Any:
-    """Numba would test each index for being negative, which takes an eighth of a kernel's time."""
+def _cast_index(context: Any, code: Any, kind: Any, index: Any, _length: Any) -> Any:
+    """Replace Numba's handling of negative indexes by a mere cast.
+
+    Numba would test each index for being negative, which takes an eighth of a kernel's time.
+    """
     return context.cast(code, index, kind, numba.intp if kind.signed else numba.uintp)
 
 

@@ -1,7 +1,14 @@
-"""The function through which Python calls a kernel, written in LLVM's language.
+"""Generate a kernel's *entry*: the function, in LLVM IR, through which Python calls it.
 
-It checks the arguments against a pattern, reads them, and runs the kernel without the GIL. Numba's
-own works out the type of each named tuple in Python, which takes longer than most of our kernels.
+The entry takes a tuple of arguments and a pattern of types (see `loader.pattern_of`). It works in
+three steps:
+
+1. Check the arguments against the pattern, and read them. If they differ, return the pattern.
+2. Release the GIL, call the kernel, and take the GIL again.
+3. Turn the result into Python objects.
+
+Numba's own wrapper works out the type of each named tuple in Python, which takes longer than most
+of our kernels do.
 """
 
 from itertools import count
@@ -22,11 +29,11 @@ _EQUAL = 2  # Py_EQ
 
 
 def entry_module(compiled: Any, name: str) -> ir.Module:
-    """With an `Entry` of this name, for one of Numba's compile results."""
+    """Return an LLVM module with the entry `name`, which calls a function that Numba compiled."""
     context, signature = compiled.target_context, compiled.signature
     module = context.create_module(name)
     function = ir.Function(module, ir.FunctionType(_POINTER, [_POINTER, _POINTER]), name)
-    entry = _Entry(context, function)
+    entry = _EntryWriter(context, function)
     arguments = entry.read(function.args[0], types.Tuple(signature.args))
     entry.run(
         compiled, [entry.code.extract_value(arguments, at) for at in range(len(signature.args))]
@@ -34,18 +41,18 @@ def entry_module(compiled: Any, name: str) -> ir.Module:
     return module
 
 
-class _Entry:
-    """Writes the body of the function."""
+class _EntryWriter:
+    """Writes the body of an entry. Its methods emit instructions, and do not run them."""
 
     def __init__(self, context: Any, function: ir.Function) -> None:
         self.code = ir.IRBuilder(function.append_basic_block())
         self._context, self._pattern, self._places = context, function.args[1], count(1)
-        self._misfit = function.append_basic_block()
-        with self.code.goto_block(self._misfit):
+        self._mismatch = function.append_basic_block()
+        with self.code.goto_block(self._mismatch):
             self._return("O", self._pattern)
 
     def read(self, value: Any, kind: Any) -> Any:
-        """The Python object as Numba holds a value of this type."""
+        """Check a Python object against the pattern, and convert it to the Numba type `kind`."""
         self._require(self._field(value, _CLASS), self._item(self._pattern, next(self._places)))
         if isinstance(kind, types.BaseTuple):
             self._require(self._call("PyTuple_Size", _LONG, value), _LONG(len(kind)))
@@ -60,6 +67,7 @@ class _Entry:
         return self._call("PyFloat_AsDouble", _FLOAT, value)
 
     def run(self, compiled: Any, arguments: list[Any]) -> None:
+        """Call the kernel without the GIL, and return its result to Python or raise its failure."""
         code, context, signature = self.code, self._context, compiled.signature
         failure = self._call("PyErr_Occurred", _POINTER)  # a number that has over 64 bits
         with code.if_then(code.icmp_unsigned("!=", failure, _POINTER(None))):
@@ -75,9 +83,10 @@ class _Entry:
             message = self._text(f"the kernel {compiled.fndesc.qualname} failed; {advice}")
             self._call("PyErr_SetString", ir.VoidType(), self._item(self._pattern, 0), message)
             code.ret(_POINTER(None))
-        self._return(*self._built(result, signature.return_type))
+        self._return(*self._build_arguments(result, signature.return_type))
 
     def _read_array(self, value: Any, kind: Any) -> Any:
+        """Check a NumPy array's dtype, dimensions and flags, and wrap its memory for Numba."""
         code, context = self.code, self._context
         dtypes = self._field(value, _DTYPE), self._item(self._pattern, next(self._places))
         self._require(self._call("PyObject_RichCompareBool", _INT, *dtypes, _INT(_EQUAL)), _INT(1))
@@ -99,11 +108,11 @@ class _Entry:
         )
         return array._getvalue()
 
-    def _built(self, value: Any, kind: Any) -> tuple[Any, ...]:
-        """A format and its values, from which Py_BuildValue makes the result."""
+    def _build_arguments(self, value: Any, kind: Any) -> tuple[Any, ...]:
+        """Return the format and the values from which Py_BuildValue makes the Python result."""
         if isinstance(kind, types.BaseTuple):
             items = [
-                self._built(self.code.extract_value(value, at), each)
+                self._build_arguments(self.code.extract_value(value, at), each)
                 for at, each in enumerate(kind)
             ]
             return f"({''.join(form for form, _ in items)})", *(item for _, item in items)
@@ -122,11 +131,13 @@ class _Entry:
         )
 
     def _require(self, found: Any, wanted: Any) -> None:
+        """Continue if the two values are equal, and otherwise make the entry return the pattern."""
         onward = self.code.append_basic_block()
-        self.code.cbranch(self.code.icmp_unsigned("==", found, wanted), onward, self._misfit)
+        self.code.cbranch(self.code.icmp_unsigned("==", found, wanted), onward, self._mismatch)
         self.code.position_at_end(onward)
 
     def _field(self, value: Any, field: int) -> Any:
+        """Load a field of a NumPy array's C struct. `_CLASS` is valid for any Python object."""
         fields = self.code.bitcast(value, _ARRAY.as_pointer())
         return self.code.load(self.code.gep(fields, [_INT(0), _INT(field)]))
 
@@ -137,6 +148,7 @@ class _Entry:
         return self._context.insert_const_string(self.code.module, text)
 
     def _call(self, name: str, result: Any, *arguments: Any) -> Any:
+        """Call a function of Python's C API, whose return type is `result`."""
         kind = ir.FunctionType(result, [argument.type for argument in arguments])
         return self.code.call(self._declared(name, kind), arguments)
 

@@ -7,23 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from stream_comm.support.native.source import Builtin, Draws, Source, is_named_tuple, scalar_type
+from stream_comm.support.native.source import (
+    Builtin,
+    Draws,
+    KernelSource,
+    is_named_tuple,
+    scalar_type,
+)
 
 _NEXT_DOUBLE = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)
 
 
-def run_in_numba(source: Source, arguments: tuple[Any, ...]) -> Any:
+def run_in_numba(source: KernelSource, arguments: tuple[Any, ...]) -> Any:
     return _numba_function(source)(*_converted(arguments, _for_numba))
 
 
-def compile_in_numba(source: Source, arguments: tuple[Any, ...]) -> None:
+def compile_in_numba(source: KernelSource, arguments: tuple[Any, ...]) -> None:
     """Compile the kernel for these arguments without running it, to raise any error in its code."""
     import numba
 
     _numba_function(source).compile(tuple(map(numba.typeof, _converted(arguments, _for_numba))))
 
 
-def run_as_python(source: Source, arguments: tuple[Any, ...]) -> Any:
+def run_as_python(source: KernelSource, arguments: tuple[Any, ...]) -> Any:
     """Run the kernel in the interpreter, where an exception has its traceback and a debugger works.
 
     Sums of 32-bit floats may differ from the compiled ones in their last digits.
@@ -34,7 +40,7 @@ def run_as_python(source: Source, arguments: tuple[Any, ...]) -> Any:
 
 
 @cache
-def _numba_function(kernel: Source | Builtin) -> Any:
+def _numba_function(kernel: KernelSource | Builtin) -> Any:
     import numba  # it is slow to load
 
     if isinstance(kernel, Builtin):
@@ -50,7 +56,7 @@ def _numba_function(kernel: Source | Builtin) -> Any:
 
 
 @cache
-def _python_function(kernel: Source | Builtin) -> Callable[..., Any]:
+def _python_function(kernel: KernelSource | Builtin) -> Callable[..., Any]:
     if isinstance(kernel, Builtin):
         return _BUILTINS[kernel.name]
     return kernel.linked(_python_function)

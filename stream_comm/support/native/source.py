@@ -29,7 +29,7 @@ class Draws(NamedTuple):
     state: int
 
 
-class Source:
+class KernelSource:
     """A function in the part of Python that Numba compiles."""
 
     def __init__(self, function: Callable[..., Any], inlined: bool) -> None:
@@ -44,7 +44,7 @@ class Source:
     def linked(self, implement: Callable[[Any], Any]) -> FunctionType:
         """Copy the function, replacing each kernel or builtin in it by what `implement` gives."""
         scope = {
-            name: implement(value) if isinstance(value, Source | Builtin) else value
+            name: implement(value) if isinstance(value, KernelSource | Builtin) else value
             for name, value in self.uses.items()
         }
         return FunctionType(self.function.__code__, scope | {"__name__": self.function.__module__})
@@ -84,7 +84,7 @@ def scalar_type(value: Any) -> type:
 
 def _described(value: Any) -> Any:
     """Describe a value that a kernel uses, so that the `repr` changes whenever the value does."""
-    if isinstance(value, Source):
+    if isinstance(value, KernelSource):
         return value.fingerprint
     if isinstance(value, CodeType):
         return value.co_code, value.co_names, value.co_argcount, [*map(_literal, value.co_consts)]
