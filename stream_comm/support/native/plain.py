@@ -1,4 +1,4 @@
-"""Running a kernel without our own compiler: through Numba's public interface, or as Python."""
+"""The fallbacks that run a kernel without our compiler: Numba's own JIT, or the interpreter."""
 
 import ctypes
 from collections.abc import Callable
@@ -7,22 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from stream_comm.support.native.source import Builtin, Draws, Source, is_named_tuple, scalar_type
+from stream_comm.support.native.source import (
+    Builtin,
+    Draws,
+    KernelSource,
+    is_named_tuple,
+    scalar_type,
+)
 
 _NEXT_DOUBLE = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)
 
 
-def run_in_numba(source: Source, arguments: tuple[Any, ...]) -> Any:
+def run_in_numba(source: KernelSource, arguments: tuple[Any, ...]) -> Any:
     return _numba_function(source)(*_converted(arguments, _for_numba))
 
 
-def compile_in_numba(source: Source, arguments: tuple[Any, ...]) -> None:
+def compile_in_numba(source: KernelSource, arguments: tuple[Any, ...]) -> None:
+    """Compile the kernel for these arguments without running it, to raise any error in its code."""
     import numba
 
     _numba_function(source).compile(tuple(map(numba.typeof, _converted(arguments, _for_numba))))
 
 
-def run_as_python(source: Source, arguments: tuple[Any, ...]) -> Any:
+def run_as_python(source: KernelSource, arguments: tuple[Any, ...]) -> Any:
     """Run the kernel in the interpreter, where an exception has its traceback and a debugger works.
 
     Sums of 32-bit floats may differ from the compiled ones in their last digits.
@@ -33,7 +40,7 @@ def run_as_python(source: Source, arguments: tuple[Any, ...]) -> Any:
 
 
 @cache
-def _numba_function(kernel: Source | Builtin) -> Any:
+def _numba_function(kernel: KernelSource | Builtin) -> Any:
     import numba  # it is slow to load
 
     if isinstance(kernel, Builtin):
@@ -49,14 +56,14 @@ def _numba_function(kernel: Source | Builtin) -> Any:
 
 
 @cache
-def _python_function(kernel: Source | Builtin) -> Callable[..., Any]:
+def _python_function(kernel: KernelSource | Builtin) -> Callable[..., Any]:
     if isinstance(kernel, Builtin):
         return _BUILTINS[kernel.name]
     return kernel.linked(_python_function)
 
 
 def _converted(value: Any, convert: Callable[[Any], Any]) -> Any:
-    """Apply `convert` to each number and array, however deep in tuples."""
+    """Apply `convert` to each number and array, however deep in tuples. Make `Draws` callable."""
     if isinstance(value, Draws):
         return Draws(_NEXT_DOUBLE(value.next_double), value.state)
     if not isinstance(value, tuple):
@@ -66,10 +73,12 @@ def _converted(value: Any, convert: Callable[[Any], Any]) -> Any:
 
 
 def _for_numba(value: Any) -> Any:
+    """Turn a number into Python's bool, int or float. An array stays as it is."""
     return value if isinstance(value, np.ndarray) else scalar_type(value)(value)
 
 
 def _for_python(value: Any) -> Any:
+    """Turn a number or an array into one that computes as it would in compiled code."""
     if isinstance(value, np.ndarray):
         return value.view(_KernelArray)
     return np.dtype(scalar_type(value)).type(value)
@@ -108,6 +117,7 @@ class _KernelRecord:
 
 
 def _checked(index: Any) -> Any:
+    """Return the index, or raise IndexError if any part of it is negative."""
     for part in index if isinstance(index, tuple) else [index]:
         if isinstance(part, int | np.integer) and part < 0:
             raise IndexError(f"a kernel's index is never negative, but this one is {part}")
@@ -115,7 +125,7 @@ def _checked(index: Any) -> Any:
 
 
 def _prefetch(array: Any, row: int) -> None:
-    """This is only a hint to the processor, so it may do nothing."""
+    """Do nothing, which is allowed because a prefetch is only a hint to the processor."""
 
 
 def _trailing_zeros(bits: int) -> int:
