@@ -12,30 +12,30 @@ import numpy as np
 
 from stream_comm.cover.named import Cover
 from stream_comm.engine.changes.records import Record
-from stream_comm.support.arrays import NONE, Array, offsets_of, places_in
+from stream_comm.support.arrays import NONE, Bools, Floats, Int64s, Ints, offsets_of, places_in
 
 SAMPLED_EDGES = 200_000  # graphs up to this size get exact links
 MAPPED_COMMUNITIES = 10_000
-LINKS_OF_A_COMMUNITY = 4  # of each kind, at most: more make a hairball
+LINKS_OF_A_COMMUNITY = 4  # at most, by weight and again by shared members: more clutter the map
 COUNTED_OVERLAPS = 2_000_000  # some methods put a node in thousands of communities
 LEADERS = 3
 
-Edges = tuple[Array, Array, Array]  # sources, targets, weights
+Edges = tuple[Ints, Ints, Floats]  # sources, targets, weights
 
 
 def sampling_stride(edges: int) -> int:
-    """Taking one edge in this many leaves at most SAMPLED_EDGES."""
+    """Return the least n such that one edge in n leaves at most SAMPLED_EDGES."""
     return max(1, -(-edges // SAMPLED_EDGES))
 
 
 class _Groups(NamedTuple):
     """The rows of a cover, grouped by community."""
 
-    ids: Array  # the largest community first
-    sizes: Array
-    rank: Array  # for each row: its community's place in `ids`
-    rows: Array  # by that place, and in each community the best connected member first
-    starts: Array  # of each community in `rows`
+    ids: Ints  # the largest community first. A community's index here is its *rank*
+    sizes: Int64s
+    rank: Int64s  # for each row of the cover: its community's rank
+    rows: Int64s  # sorted by rank, and in each community the best connected member first
+    starts: Int64s  # where each community begins in `rows`, and where the last ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +43,13 @@ class Overview:
     """A cover with its communities ranked by size and their members by links, and their map."""
 
     cover: Cover
-    degree: Array  # for each node
+    degree: Ints  # for each node
     edges: Edges  # one edge in every `stride`
     stride: int
 
     @cached_property
     def groups(self) -> _Groups:
+        """The communities ranked by size, each with its members ranked by their links into it."""
         ids, index, sizes = np.unique(self.cover.community, return_inverse=True, return_counts=True)
         by_size = np.argsort(-sizes, kind="stable")
         rank = np.argsort(by_size)[index]
@@ -58,7 +59,7 @@ class Overview:
 
     @cached_property
     def by_kind(self) -> dict[str, "Overview"]:
-        """In a two-mode graph, the same with only the members of each kind."""
+        """For each kind of a two-mode graph, an overview of only the members of that kind."""
         return {kind: replace(self, cover=self.cover.of_kind(kind)) for kind in self.cover.kinds}
 
     @property
@@ -67,14 +68,14 @@ class Overview:
         return min(len(self.groups.ids), MAPPED_COMMUNITIES)
 
     def rank_of(self, id_: int) -> int | None:
-        """The community's place by size, from 0, or None if there is no such community."""
+        """Return the community's rank by size, from 0, or None if there is no such community."""
         found = np.flatnonzero(self.groups.ids == id_)
         return int(found[0]) if len(found) else None
 
-    def communities(self, ranks: slice | Array) -> list[Record]:
-        """The communities with these places by size."""
+    def communities(self, ranks: slice | Ints) -> list[Record]:
+        """Describe the communities of these ranks. Their leaders are the best connected members."""
         ids = self.groups.ids[ranks]
-        by_kind = {kind: it._of_ids(ids) for kind, it in self.by_kind.items()}
+        by_kind = {kind: it._summaries_by_id(ids) for kind, it in self.by_kind.items()}
         return [
             {
                 "id": id_,
@@ -86,15 +87,15 @@ class Overview:
             for id_, (size, leaders) in zip(ids.tolist(), self._summaries(ranks), strict=True)
         ]
 
-    def _of_ids(self, ids: Array) -> dict[int, Record]:
-        """The size and the leaders of each of these communities, which may have no member here."""
+    def _summaries_by_id(self, ids: Ints) -> dict[int, Record]:
+        """Return the size and the leaders of these communities, which may have no member here."""
         ranks = places_in(self.groups.ids, ids)
         found = zip(ids[ranks != NONE].tolist(), self._summaries(ranks[ranks != NONE]), strict=True)
         empty = {id_: {"size": 0, "leaders": []} for id_ in ids.tolist()}
         return empty | {id_: {"size": size, "leaders": leaders} for id_, (size, leaders) in found}
 
-    def _summaries(self, ranks: slice | Array) -> list[tuple[int, list[str]]]:
-        """The size and the leaders of the communities with these places."""
+    def _summaries(self, ranks: slice | Ints) -> list[tuple[int, list[str]]]:
+        """Return the size and the leaders of the communities of these ranks."""
         groups = self.groups
         places = groups.starts[:-1][ranks, None] + np.arange(LEADERS)
         leaders = self.cover.node[groups.rows.take(places, mode="clip")].tolist()
@@ -104,6 +105,7 @@ class Overview:
         ]
 
     def members(self, rank: int, start: int, stop: int) -> list[Record]:
+        """Return a slice of a community's members, the best connected first."""
         starts = self.groups.starts
         rows = self.groups.rows[starts[rank] : starts[rank + 1]][start:stop]
         columns = self.cover.node[rows], self.cover.strength[rows], self.cover.is_home[rows]
@@ -113,30 +115,35 @@ class Overview:
         ]
 
     def links(self) -> list[Record]:
-        """The main ones of each of the largest communities: by weight and by shared members."""
+        """Return the main links of each mapped community, by edge weight and by shared members."""
         count = self.mapped
         if not count:
             return []
         home = np.full(len(self.cover.names), NONE)
         home[self.cover.node[self.cover.is_home]] = self.groups.rank[self.cover.is_home]
         sources, targets, weights = self.edges
-        joined, kept = _pairs(home[sources], home[targets], count)
-        sharing, _ = _pairs(*self._overlaps(), count)
-        pairs, index = np.unique(np.concatenate((joined, sharing)), return_inverse=True)
-        weight = np.bincount(index[: len(joined)], weights[kept], len(pairs)) * self.stride
-        shared = np.bincount(index[len(joined) :], minlength=len(pairs))
+        edge_keys, kept = _pair_keys(home[sources], home[targets], count)
+        overlap_keys, _ = _pair_keys(*self._overlapping_ranks(), count)
+        pairs, index = np.unique(np.concatenate((edge_keys, overlap_keys)), return_inverse=True)
+        pair_of_edge, pair_of_overlap = index[: len(edge_keys)], index[len(edge_keys) :]
+        weight = np.bincount(pair_of_edge, weights[kept], len(pairs)) * self.stride
+        shared = np.bincount(pair_of_overlap, minlength=len(pairs))
 
-        ends = np.stack(np.divmod(pairs, count))
+        ends = np.stack(np.divmod(pairs, count))  # two rows of ranks, with a column for each pair
         most = min(LINKS_OF_A_COMMUNITY, MAPPED_COMMUNITIES // count)
-        main = np.union1d(_greatest(ends, weight, most), _greatest(ends, shared, most))
+        main = np.union1d(_top_links(ends, weight, most), _top_links(ends, shared, most))
         columns = *self.groups.ids[ends[:, main]], weight[main], shared[main]
         return [
             {"source": source, "target": target, "weight": weight, "shared": shared}
             for source, target, weight, shared in zip(*(c.tolist() for c in columns), strict=True)
         ]
 
-    def _overlaps(self) -> tuple[Array, Array]:
-        """Each pair of communities of each node, by their places."""
+    def _overlapping_ranks(self) -> tuple[Int64s, Int64s]:
+        """Return the two ranks of each pair of communities, once for each node that is in both.
+
+        A node's rows lie together, so rows 1 apart are compared, then rows 2 apart, and so on. The
+        search stops early after COUNTED_OVERLAPS pairs.
+        """
         rows = np.arange(len(self.cover.node))
         earlier, later = [rows[:0]], [rows[:0]]
         distance = 0
@@ -149,18 +156,22 @@ class Overview:
         return self.groups.rank[np.concatenate(earlier)], self.groups.rank[np.concatenate(later)]
 
 
-def _pairs(one: Array, other: Array, count: int) -> tuple[Array, Array]:
-    """A number for each pair of two mapped communities, and which of the pairs those are."""
+def _pair_keys(one: Int64s, other: Int64s, count: int) -> tuple[Int64s, Bools]:
+    """Return a key for each pair of two different ranks below `count`, and a mask of those pairs.
+
+    With a count of 10, the pairs (2, 7) and (7, 2) both have the key 27.
+    """
     low, high = np.minimum(one, other), np.maximum(one, other)
     kept = (low != NONE) & (low < high) & (high < count)
     return low[kept] * count + high[kept], kept
 
 
-def _greatest(ends: Array, value: Array, most: int) -> Array:
-    """The links that are among the `most` of greatest value at either of their ends."""
+def _top_links(ends: Int64s, value: Floats | Ints, most: int) -> Int64s:
+    """Return the links that are among the `most` of greatest value at either of their ends."""
     links = np.flatnonzero(value)
     links = links[np.argsort(-value[links], kind="stable")]
     end = ends[:, links].T.ravel().astype(np.int16)  # which NumPy sorts in linear time
     order = np.argsort(end, kind="stable")
-    place = np.arange(len(end)) - offsets_of(np.bincount(end))[end[order]]
-    return links[order[place < most] // 2]
+    first_at_end = offsets_of(np.bincount(end))[end[order]]
+    place_at_end = np.arange(len(end)) - first_at_end  # 0 for a community's greatest link
+    return links[order[place_at_end < most] // 2]  # each link is in `end` twice

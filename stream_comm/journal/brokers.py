@@ -25,7 +25,7 @@ class Connection:
 
 @dataclass(frozen=True)
 class Topics:
-    """The names of all that one service uses on a broker."""
+    """The names of the topics and the consumer group that one service uses."""
 
     input: str
     memberships: str
@@ -34,7 +34,7 @@ class Topics:
     rejected: str
     journal: str  # the steps of each transaction
     state: str  # compacted: the owner, the last progress, and seeds pinned by request
-    group: str  # no topic, but the consumer group
+    group: str  # the consumer group, which is not a topic
     levels: str | None = None
 
     def __post_init__(self) -> None:

@@ -10,20 +10,20 @@ from stream_comm.ports.source import Delivery, Position, Source
 
 _log = logging.getLogger(__name__)
 
-LONGEST_PAUSE = 2.0  # seconds between two events: nobody wants to watch a log's nights
-_NAP = 0.1  # seconds before the pipeline gets its turn, to serve requests or to stop
+LONGEST_PAUSE = 2.0  # seconds between two events, so that a log's quiet nights pass quickly
+_LONGEST_SLEEP = 0.1  # seconds before the pipeline gets its turn, to serve requests or to stop
 
 
 class Paced:
-    """The source's own batches, each held back until its last event is due."""
+    """A `Source` that holds back each batch of another source until its last event is due."""
 
     def __init__(self, source: Source, speed: float) -> None:
-        """`speed` is seconds of event time for each second."""
+        """`speed` is seconds of event time for each second of real time."""
         self._source, self._speed = source, speed
         self._position: Position = {}
         self._held: Delivery | None = None
         self._due = 0.0
-        self._last_times = np.zeros(0)  # of the event before: one, or none at first
+        self._last_times = np.zeros(0)  # the previous event's time; empty at first
         self._warned = False
 
     def seek(self, position: Position) -> None:
@@ -31,16 +31,18 @@ class Paced:
         self._position = position
 
     def read(self, limit: int) -> Delivery | None:
+        """Return the next batch if it is due soon, or else an empty one after a short sleep."""
         if self._held is None:
             self._held = self._source.read(limit)
             if self._held is None:
                 return None
             # After a stall, catch up by a little at most, not in a rush.
-            start = max(self._due, time.monotonic() - _NAP) if self._due else time.monotonic()
+            now = time.monotonic()
+            start = max(self._due, now - _LONGEST_SLEEP) if self._due else now
             self._due = start + self._duration(self._held.batch)
         wait = self._due - time.monotonic()
-        time.sleep(min(max(wait, 0), _NAP))
-        if wait > _NAP:
+        time.sleep(min(max(wait, 0), _LONGEST_SLEEP))
+        if wait > _LONGEST_SLEEP:
             return Delivery(self._held.batch.part(0, 0), {}, self._held.origin, self._position)
         delivery, self._held = self._held, None
         self._position = delivery.position
@@ -50,6 +52,7 @@ class Paced:
         self._source.close()
 
     def _duration(self, batch: Batch) -> float:
+        """Return the seconds of real time that this batch should take to play."""
         times = batch.time[(batch.kind != Kind.REJECTED) & ~np.isnan(batch.time)]
         if len(times) == 0:
             if len(batch) and not len(self._last_times) and not self._warned:

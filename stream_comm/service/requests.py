@@ -8,21 +8,21 @@ from stream_comm.support.errors import ServiceError
 
 MAX_WAITING = 1000
 
-Asked = TypeVar("Asked")
+Payload = TypeVar("Payload")
 
 
-class Requests(Generic[Asked]):
+class Requests(Generic[Payload]):
     """A bounded queue of requests of one kind."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._waiting: list[tuple[Asked, Future[None]]] = []
-        self._taken = 0
+        self._waiting: list[tuple[Payload, Future[None]]] = []
+        self._taken = 0  # how many at the front of `_waiting` the pipeline has taken
         self._closed = False
 
-    def submit(self, request: Asked) -> Future[None]:
+    def submit(self, request: Payload) -> Future[None]:
         future: Future[None] = Future()
-        future.set_running_or_notify_cancel()  # a client that hangs up takes nothing back
+        future.set_running_or_notify_cancel()  # so a client that hangs up cannot cancel it
         with self._lock:
             if self._closed:
                 raise ServiceError("the stream has ended")
@@ -31,19 +31,19 @@ class Requests(Generic[Asked]):
             self._waiting.append((request, future))
         return future
 
-    def take(self) -> list[Asked]:
-        """The requests that have come since the last time. They stay until they are answered."""
+    def take(self) -> list[Payload]:
+        """Return the requests that are new since the last call. They stay until `answer`."""
         with self._lock:
             new, self._taken = self._waiting[self._taken :], len(self._waiting)
             return [request for request, _ in new]
 
     @property
     def has_taken(self) -> bool:
-        """Whether any that was taken still waits for its answer."""
+        """Whether a request that was taken still waits for its answer."""
         return self._taken > 0
 
     def answer(self, error: ServiceError | None = None) -> None:
-        """Tell those that were taken how it went."""
+        """Complete the futures of the taken requests, with success or with this error."""
         with self._lock:
             taken, self._waiting = self._waiting[: self._taken], self._waiting[self._taken :]
             self._taken = 0
@@ -54,6 +54,7 @@ class Requests(Generic[Asked]):
                 future.set_result(None)
 
     def close(self) -> None:
+        """Fail all waiting requests, and refuse new ones."""
         with self._lock:
             self._closed, self._taken = True, len(self._waiting)
         self.answer(ServiceError("the stream ended before the request was confirmed"))

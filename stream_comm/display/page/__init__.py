@@ -19,16 +19,19 @@ _SCRIPTS = [
 
 
 def live_page() -> str:
+    """Return the page that the service serves, which polls the API."""
     return _page("live", data="", may_connect="'self'")
 
 
 def saved_page(data: Mapping[str, Any]) -> str:
+    """Return a report: the page with this data inside it."""
     # With no "<" in it, no name can end the element that holds the data.
     text = msgspec.json.encode(data).decode().replace("<", "\\u003c")
     return _page("saved", data=text, may_connect="'none'")
 
 
 def _page(source: str, data: str, may_connect: str) -> str:
+    """Join the files. `source` names the script that gets the data, `live` or `saved`."""
     script = "\n".join(_read(f"{name}.js") for name in [source, *_SCRIPTS])
     style = _read("style.css")
     policy = (
@@ -43,4 +46,5 @@ def _read(name: str) -> str:
 
 
 def _hash(text: str) -> str:
+    """Return the hash by which a Content-Security-Policy allows this inline text."""
     return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"

@@ -7,7 +7,7 @@ const dates = (parts) => (ts) => new Date(ts * 1000).toLocaleString("en-GB", { t
 const dayAndHour = dates({ day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" });
 const dayAndYear = dates({ day: "numeric", month: "short", year: "numeric" });
 const clock = dates({ hour: "2-digit", minute: "2-digit", second: "2-digit" });
-let streamSeconds = 0; // how long the whole stream lasts, which says how finely to tell its dates
+let streamSeconds = 0; // how long the whole stream lasts, which decides how precisely dates are shown
 
 function whenOf(moment) {
   const { ts, events, seq } = moment;
@@ -21,7 +21,7 @@ const dayOf = (ts) => `day ${whole(Math.floor(ts / DAY))}`;
 const exactly = (ts) => (isDate(ts) ? new Date(ts * 1000).toISOString().slice(0, -5).replace("T", " ") : `${dayOf(ts)}, ${clock(ts)}`);
 const timeOf = (moment) => element("time", { title: hasTime(moment) ? exactly(moment.ts) : "" }, whenOf(moment));
 
-// From one moment to another. `place` gives 0 for the first and 1 for the last.
+// An axis from one moment to another. `place` gives 0 for the first and 1 for the last.
 function axisOf(first, last) {
   const key = hasTime(first) && hasTime(last) && last.ts > first.ts ? "ts" : "events";
   const length = last[key] - first[key];

@@ -5,10 +5,10 @@ const FONT = "Inter, system-ui, sans-serif";
 const RIPPLE_MS = 2600;
 const MOST_LINKS = 500; // at a time, the strongest first
 
-// A group opens early, since the communities in it are what matters. A community opens late.
+// Whether the bodies inside one are drawn. A group opens while small, since its communities matter most.
 const isOpen = ({ held, level, spot }) => held?.length > 0 && spot.r >= (level > 0 || level === null ? 10 : 70);
 
-// The bodies on view, each before those inside it, and whether any of those is still on its way.
+// The bodies on view, each before those inside it, and whether any of those is still moving.
 function bodiesOnView(scene, camera, pace) {
   const bodies = [];
   let moving = false;
@@ -34,8 +34,8 @@ function drawMap(pen, scene, bodies, camera, focus, ripples) {
   const around = [...focus].flatMap((id) => ancestorsOf(scene.bodies.get(id))).map(({ id }) => id);
   const near = new Set([...focus, ...around, ...inFocus.flatMap((link) => [link.source, link.target])]);
   const isForward = (body) => !focus.size || near.has(body.id) || ancestorsOf(body).some(({ id }) => focus.has(id));
-  const plain = new Set(bodies.filter((body) => body.spot.r >= 7));
-  const ties = scene.links.filter(({ a, b }) => a.outer === b.outer && plain.has(a) && plain.has(b));
+  const visible = new Set(bodies.filter((body) => body.spot.r >= 7));
+  const ties = scene.links.filter(({ a, b }) => a.outer === b.outer && visible.has(a) && visible.has(b));
 
   const drawAll = (chosen, draw) => {
     for (const body of chosen) {
@@ -125,7 +125,7 @@ function drawBody(pen, body, selected) {
   if (r >= 13) drawName(pen, body);
 }
 
-// Like the seeds of a sunflower: a dot for each member, or as many as there is room for.
+// Draws a sunflower spiral with a dot for each member, or as many as there is room for.
 function drawMembers(pen, { id, size, spot: { x, y, r } }) {
   const dots = Math.min(size, Math.floor(r ** 2 / 9), 1500);
   const dotRadius = Math.min((0.36 * r) / Math.sqrt(dots), 4);
@@ -139,7 +139,7 @@ function drawMembers(pen, { id, size, spot: { x, y, r } }) {
   pen.fill();
 }
 
-// With no label, a leading member's name says more than the id does, unless it is a number too.
+// Draws the label or id. With no label, a leading member's name says more than the id does, unless it is a number too.
 function drawName(pen, body) {
   const { x, y, r } = body.spot;
   const size = clamp(r / 3, 10, 16);

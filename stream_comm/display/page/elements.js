@@ -15,7 +15,7 @@ function element(tag, { style = {}, ...attributes }, ...children) {
 
 const present = (children) => children.flat(2).filter(Boolean);
 
-// Leaves alone what has not changed or is being used, so that clicks and the keyboard land.
+// Replaces the children, unless they are unchanged or in use, so that no click or key press is lost.
 function fill(container, ...children) {
   const fresh = present(children).map((child) => (child.nodeType ? child : new Text(child)));
   const old = container.childNodes;
@@ -33,7 +33,7 @@ const counted = (count, thing) => `${whole(count)} ${thing}${count === 1 ? "" : 
 const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
 
 const GOLDEN_ANGLE = 137.508; // degrees: turns of this size never repeat
-const hues = new Map(); // of the communities inside another, which take after it
+const hues = new Map(); // of the communities inside another, whose hues are near its own
 const hueOf = (id) => hues.get(id) ?? (id * GOLDEN_ANGLE) % 360;
 const colorOf = (id, alpha = 1) => `hsl(${Math.round(hueOf(id))} 78% 68% / ${alpha})`;
 const nameOf = ({ id, label }) => label ?? `#${id}`;

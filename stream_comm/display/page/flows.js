@@ -6,7 +6,7 @@ function showFlows(data, around) {
   $("#flows").hidden = !(data?.moments.length > 1 && data.communities.length > 0);
   if ($("#flows").hidden) return;
   const { moments, flows } = data;
-  const bands = inTradingOrder(data.communities, flows);
+  const bands = orderedByExchange(data.communities, flows);
   const tallest = Math.max(...moments.map((_, step) => bands.reduce((sum, { sizes }) => sum + sizes[step], 0)));
   const scale = (FLOW_HEIGHT - BAR_GAP * (bands.length - 1)) / tallest;
   const bars = moments.map((_, step) => {
@@ -43,7 +43,7 @@ function showFlows(data, around) {
   $("#flows-note").textContent = around ? `around #${around}` : "the largest communities, merges and splits";
 }
 
-// Each takes its place below the ribbons that have left `from`, and those that have entered `to`.
+// Returns a ribbon between two bars, below those that already leave `from` and enter `to`.
 function ribbon(from, to, width, tip) {
   const [x0, x1] = [from.x + BAR_WIDTH, to.x];
   const y0 = from.y + Math.min(from.left, from.height - width);
@@ -56,15 +56,15 @@ function ribbon(from, to, width, tip) {
   return element("path", { d, fill: color, "data-id": from.band.id }, element("title", {}, tip));
 }
 
-// Each lies next to the one with which it trades most, so that few ribbons cross.
-function inTradingOrder(bands, flows) {
-  const traded = (a, b) =>
+// Orders the bands so that those which exchange most members are adjacent, and few ribbons cross.
+function orderedByExchange(bands, flows) {
+  const exchanged = (a, b) =>
     flows.reduce((sum, { source, target, nodes }) => sum + nodes * ((source === a.id && target === b.id) || (source === b.id && target === a.id)), 0);
   const [order, rest] = [bands.slice(0, 1), bands.slice(1)];
   while (rest.length) {
-    const gain = (band) => Math.max(traded(band, order[0]), traded(band, order.at(-1)));
+    const gain = (band) => Math.max(exchanged(band, order[0]), exchanged(band, order.at(-1)));
     const next = rest.sort((a, b) => gain(b) - gain(a)).shift();
-    if (traded(next, order[0]) > traded(next, order.at(-1))) order.unshift(next);
+    if (exchanged(next, order[0]) > exchanged(next, order.at(-1))) order.unshift(next);
     else order.push(next);
   }
   return order;

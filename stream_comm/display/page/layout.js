@@ -12,8 +12,8 @@ class Layout {
   aspect = 2; // of the space to fill
   #byLeftEdge = [];
 
-  // `kin` maps a community to the one that it split from, or merged into.
-  update(outermost, links, kin) {
+  // `relatives` maps a community to the one that it split from, or merged into.
+  update(outermost, links, relatives) {
     const old = this.bodies;
     const typical = Math.sqrt(outermost[outermost.length >> 1]?.size ?? 1);
     // Few bodies can afford more room between them, unless they need it for what they hold.
@@ -36,8 +36,8 @@ class Layout {
       this.#spread();
       this.heat = 1;
     } else if (fresh.length || gone.length) {
-      for (const body of fresh) this.#placeNear(body, this.bodies.get(kin.get(body.id)));
-      for (const body of gone) body.into = this.bodies.get(kin.get(body.id));
+      for (const body of fresh) this.#placeNear(body, this.bodies.get(relatives.get(body.id)));
+      for (const body of gone) body.into = this.bodies.get(relatives.get(body.id));
       this.leaving.push(...gone.slice(0, 200));
       this.heat = Math.max(this.heat, 0.4);
     }
@@ -65,7 +65,7 @@ class Layout {
     return growing || this.leaving.length > 0 || this.heat > FROZEN;
   }
 
-  // A first place for all: line them up along their strongest links, and fold the line into
+  // Gives every body its first place: line them up along their strongest links, and fold the line into
   // a rectangle by halving it again and again, which keeps neighbours in the line close.
   #spread() {
     const line = new Set();
@@ -106,19 +106,19 @@ class Layout {
   }
 
   #pull() {
-    const crowd = Math.sqrt(this.bodies.size); // a crowd weighs on its middle, so pull it less
+    const crowdWidth = Math.sqrt(this.bodies.size); // many bodies press on the middle, so pull them less
     for (const { a, b, tie } of this.links) {
       const [dx, dy] = [b.x - a.x, b.y - a.y];
       const distance = Math.hypot(dx, dy) || 1;
       const busiest = Math.max(a.ties.length, b.ties.length);
-      const slack = clamp(distance - a.reach - b.reach, 0, (12 * Math.min(a.reach, b.reach)) / crowd);
-      moveApart(a, b, dx / distance, dy / distance, (-0.3 * this.heat * tie * slack) / busiest);
+      const excess = clamp(distance - a.reach - b.reach, 0, (12 * Math.min(a.reach, b.reach)) / crowdWidth);
+      moveApart(a, b, dx / distance, dy / distance, (-0.3 * this.heat * tie * excess) / busiest);
     }
-    const gravity = (0.08 * this.heat) / Math.max(4, crowd, this.bodies.size / 20);
+    const gravity = (0.08 * this.heat) / Math.max(4, crowdWidth, this.bodies.size / 20);
     const bodies = [...this.bodies.values()];
     const extent = (axis) => Math.sqrt(bodies.reduce((sum, body) => sum + body[axis] ** 2, 1));
     const tooTall = clamp(Math.log((this.aspect * extent("y")) / extent("x")), -0.5, 0.5);
-    const stretch = (0.6 * this.heat * tooTall) / Math.max(4, crowd);
+    const stretch = (0.6 * this.heat * tooTall) / Math.max(4, crowdWidth);
     for (const body of bodies) {
       body.x *= 1 - gravity + stretch;
       body.y *= 1 - gravity - stretch;
@@ -126,7 +126,7 @@ class Layout {
   }
 }
 
-// Sorts the bodies by their left edge, so it is quickest when they are given in that order.
+// Separates overlapping bodies. It sorts them by left edge, so is quickest if they are in that order.
 function pushApart(bodies, firmness) {
   bodies.sort((a, b) => a.x - a.reach - (b.x - b.reach));
   const leftEdges = bodies.map((body) => body.x - body.reach);
@@ -142,7 +142,7 @@ function pushApart(bodies, firmness) {
   }
 }
 
-// The smaller of the two gives way more.
+// Moves two bodies apart along the direction (x, y). The smaller one moves more.
 function moveApart(a, b, x, y, distance) {
   const part = b.size / (a.size + b.size);
   a.x -= x * distance * part;

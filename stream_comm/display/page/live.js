@@ -2,11 +2,11 @@
 
 const POLL_MS = 700;
 const LONGEST_POLL_MS = 4000;
-const RECALL_MS = 3000;
+const CACHE_MS = 3000;
 let token = null;
 let mapped = null; // how far the stream was when the map was made; null if it must be made anew
 
-// The answer, or null for a 404.
+// Calls the API, and returns its answer, or null for a 404.
 async function ask(path, query = {}, request = {}) {
   const signal = AbortSignal.timeout(60_000);
   const answer = await fetch(`api/v1/${path}?${new URLSearchParams(query)}`, { signal, ...request });
@@ -41,21 +41,21 @@ function askForToken() {
 const listOf = async (path, query) => (await ask(path, query))?.items ?? [];
 let wake = () => {};
 const pause = (ms) => new Promise((resolve) => setTimeout((wake = resolve), ms));
-const then = () => (source.moment ? { at: `seq:${source.moment.seq}` } : {});
+const atShownMoment = () => (source.moment ? { at: `seq:${source.moment.seq}` } : {});
 
-// The history's answers cost more, so each serves for some seconds. Without them the page goes on.
+// The history's answers cost more, so each is cached for some seconds. A failure gives null.
 let hasHistory = false;
-const recalled = new Map();
-function recall(path, query = {}) {
+const cache = new Map();
+function askCached(path, query = {}) {
   const key = `${path}?${new URLSearchParams(query)}`;
   if (!hasHistory) return null;
-  if (!recalled.has(key)) {
-    const forget = () => setTimeout(() => recalled.delete(key), RECALL_MS);
-    recalled.set(key, ask(path, query).catch(() => null).finally(forget));
+  if (!cache.has(key)) {
+    const forget = () => setTimeout(() => cache.delete(key), CACHE_MS);
+    cache.set(key, ask(path, query).catch(() => null).finally(forget));
   }
-  return recalled.get(key);
+  return cache.get(key);
 }
-const recallList = async (path, query) => (await recall(path, query))?.items ?? [];
+const cachedList = async (path, query) => (await askCached(path, query))?.items ?? [];
 
 const source = {
   live: true,
@@ -79,7 +79,7 @@ const source = {
         data.map = null;
         const { moment } = this;
         if (mapped !== progress(moment ?? status)) {
-          data.map = await ask("map", then());
+          data.map = await ask("map", atShownMoment());
           data.then = moment && { ...moment, communities: data.map.total };
           data.lifecycle = (await listOf("lifecycle", { limit: 1000 })).reverse();
           data.quality = (await listOf("quality", { limit: 1000 })).reverse();
@@ -87,7 +87,7 @@ const source = {
           mapped = progress(data.map);
         }
         const around = panel.community;
-        const asked = [recallList("moments"), recall("flows", around ? { community: around } : {})];
+        const asked = [cachedList("moments"), askCached("flows", around ? { community: around } : {})];
         const arrived = Promise.all(asked).then(([moments, flows]) => Object.assign(data, { moments, flows, around }));
         await Promise.race([arrived, pause(POLL_MS / 2)]); // a slow answer is shown the next time
         await show(data);
@@ -110,19 +110,19 @@ const source = {
     wake();
   },
 
-  departed: (search, limit) => recallList("nodes", { search, limit, departed: true }),
-  records: (name, limit) => recallList(`nodes/${encodeURIComponent(name)}/history`, { limit }),
+  departed: (search, limit) => cachedList("nodes", { search, limit, departed: true }),
+  records: (name, limit) => cachedList(`nodes/${encodeURIComponent(name)}/history`, { limit }),
   neighbors: (name, limit) => (source.moment ? [] : listOf(`nodes/${encodeURIComponent(name)}/neighbors`, { limit })),
-  life: (id) => recall(`communities/${id}/life`),
-  moves: (id, limit) => recallList(`communities/${id}/moves`, { limit, ...then() }),
-  changes: (limit) => recallList("diff", { from: then().at, limit }),
+  life: (id) => askCached(`communities/${id}/life`),
+  moves: (id, limit) => cachedList(`communities/${id}/moves`, { limit, ...atShownMoment() }),
+  changes: (limit) => cachedList("diff", { from: atShownMoment().at, limit }),
   search: (search, limit) => listOf("nodes", { search, limit }),
   history: (id) => listOf(`communities/${id}/history`),
   unpin: (name) => write("DELETE", `seeds/${encodeURIComponent(name)}`),
 
-  // Its `path` has the ids around it, the smallest first.
+  // Returns a node. Its `path` has the ids of the communities around it, the smallest first.
   async node(name) {
-    const node = await ask(`nodes/${encodeURIComponent(name)}`, then());
+    const node = await ask(`nodes/${encodeURIComponent(name)}`, atShownMoment());
     const levels = Object.entries(node?.levels ?? {}).sort(([a], [b]) => a - b);
     return node && { ...node, path: levels.map(([, id]) => id) };
   },
@@ -133,7 +133,7 @@ const source = {
   },
 
   async members(id, limit, kind) {
-    const page = await ask(`communities/${id}/members`, { limit, ...(kind && { kind }), ...then() });
+    const page = await ask(`communities/${id}/members`, { limit, ...(kind && { kind }), ...atShownMoment() });
     return page && { ...page, size: page.total };
   },
 };

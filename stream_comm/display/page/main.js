@@ -4,7 +4,7 @@ const map = new CommunityMap();
 const panel = new Panel(map);
 const slider = new Slider((moment) => source.travel(moment));
 const charts = CHARTS.map((kind) => new Chart(kind));
-let lastTold = -1; // the seq of the last lifecycle event that the map has shown
+let lastShownSeq = -1; // the seq of the last lifecycle event that the map has shown
 
 function showState(text, tone = "") {
   Object.assign($("#state"), { textContent: text, className: tone });
@@ -32,8 +32,8 @@ function show(data) {
   for (const chart of charts) chart.update(data[chart.kind.series], data.then);
   if (data.map) {
     const { total, communities, sampled, seq = Infinity } = data.map;
-    const events = lifecycle.filter((event) => event.seq > lastTold && event.seq <= seq);
-    lastTold = Math.max(lastTold, seq);
+    const events = lifecycle.filter((event) => event.seq > lastShownSeq && event.seq <= seq);
+    lastShownSeq = Math.max(lastShownSeq, seq);
     map.update(data.map, events);
     const notes = [
       total > communities.length && `the ${whole(communities.length)} largest of ${whole(total)}`,

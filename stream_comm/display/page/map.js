@@ -20,7 +20,7 @@ class Camera {
     this.scale = scale;
   }
 
-  // Goes this part of the way toward showing just these bodies. Says whether it is still far.
+  // Moves the fraction `part` of the way toward showing just these bodies. Says whether it is still far.
   approach(bodies, part) {
     if (!bodies.length) return false;
     let [left, right, top, bottom, largest] = [Infinity, -Infinity, Infinity, -Infinity, 0];
@@ -62,12 +62,12 @@ class CommunityMap {
 
   // `events` are the lifecycle events since the last update.
   update(map, events) {
-    const kin = new Map();
+    const relatives = new Map();
     for (const { id, from = [], into = [] } of events) {
-      for (const other of [...from, ...into]) if (other !== id) kin.set(other, id);
+      for (const other of [...from, ...into]) if (other !== id) relatives.set(other, id);
     }
     const [before, first] = [this.scene.bodies, this.scene.bodies.size === 0];
-    this.scene.update(map, kin);
+    this.scene.update(map, relatives);
     for (const { id, event } of events.slice(-8)) {
       const body = this.scene.bodies.get(id) ?? before.get(id);
       const color = getComputedStyle(document.body).getPropertyValue(`--${event}`);
@@ -80,8 +80,8 @@ class CommunityMap {
   select(ids) {
     this.#focus = new Set(ids);
     const body = this.scene.bodies.get(ids[0]);
-    const isPlain = (body) => this.#onView.includes(body) && body.fullRadius * this.#camera.scale >= 9;
-    const wantsZoom = body && (body.outer || body.held.length || !isPlain(body));
+    const isVisible = (body) => this.#onView.includes(body) && body.fullRadius * this.#camera.scale >= 9;
+    const wantsZoom = body && (body.outer || body.held.length || !isVisible(body));
     this.#follow(wantsZoom ? ids.slice(0, 1) : !body && this.#followed?.length ? null : this.#followed);
   }
 

@@ -27,7 +27,7 @@ function moreButton(shown, total) {
   return element("button", { class: "more", type: "button" }, `Show more of ${whole(total)}`);
 }
 
-// The first `rows` of these, which have the largest first.
+// Returns a row for each of the first `rows` bodies, which come largest first.
 function bodyRows(bodies, rows) {
   return bodies.slice(0, rows).map((body) => {
     const bar = { id: body.id, part: body.size / bodies[0].size };
@@ -195,7 +195,7 @@ class Panel {
     this.refresh();
   }
 
-  // The one that is chosen, if the history may know it.
+  // The id of the chosen community, if the history may know it.
   get community() {
     const id = Number(this.#chosen().get("community"));
     return isInHistory(id, this.map.scene.bodies) ? id : null;

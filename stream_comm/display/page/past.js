@@ -56,7 +56,7 @@ function recordParts(records) {
   return rows.length > 0 && [heading("Where it has been"), element("ol", { class: "records" }, rows)];
 }
 
-// For a node that is not in the graph at the moment that is shown.
+// Explains why a node is not in the graph at the moment that is shown.
 function absenceOf([last, before]) {
   if (!last) return remark(source.noSuchNode);
   if (source.moment || last.communities.length) return remark("It was not in the graph then.");

@@ -9,7 +9,7 @@ class Scene {
   links = [];
   layout = new Layout();
 
-  update({ communities, links, nested, nested_links }, kin) {
+  update({ communities, links, nested, nested_links }, relatives) {
     const old = this.bodies;
     this.bodies = new Map();
     for (const community of withIslands([...communities, ...nested], [...links, ...nested_links])) {
@@ -24,10 +24,10 @@ class Scene {
     if (!source.moment) hues.clear(); // the past has no groups, and keeps the colours of now
     for (const body of outermost) shade(body, HUE_SPREAD);
     this.#connect([...links, ...nested_links]);
-    this.layout.update(outermost, this.links.filter(({ a, b }) => !a.outer && !b.outer), kin);
+    this.layout.update(outermost, this.links.filter(({ a, b }) => !a.outer && !b.outer), relatives);
   }
 
-  // Moves the bodies inside this one this part of the way to their places. Says if any is far off.
+  // Moves the bodies inside `outer` the fraction `part` of the way to their places. Says if any is far off.
   arrange(outer, part) {
     if (!outer.packed) pack(outer.held);
     outer.packed = true;
@@ -46,13 +46,13 @@ class Scene {
     return moving;
   }
 
-  // Only what is on view is arranged, so another body's position must be asked for.
+  // Updates a body's position. Only what is on view is arranged in each frame.
   locate(body) {
     for (const outer of ancestorsOf(body)) this.arrange(outer, 0);
     return body;
   }
 
-  // A link between two bodies inside the same one is a tie. Each is weighed against the others there.
+  // Attaches the links, and scales each against the others in its parent. A link between siblings is a tie.
   #connect(links) {
     const alike = new Map();
     this.links = links.map((link) => {
@@ -81,7 +81,7 @@ class Scene {
   }
 }
 
-// A crowd of communities that touch nothing would hide the rest, so they get a ring of their own.
+// Many communities with no link would hide the rest, so they get a ring of their own.
 function withIslands(communities, links) {
   const linked = new Set(links.flatMap(({ source, target }) => [source, target]));
   const isIsland = ({ id, inside }) => inside === null && !linked.has(id);
@@ -94,9 +94,10 @@ function withIslands(communities, links) {
   return [...communities.map((each) => (isIsland(each) ? { ...each, inside: ISLANDS } : each)), ring];
 }
 
-// The outermost first.
+// The bodies around this one, the outermost first.
 const ancestorsOf = (body) => (body?.outer ? [...ancestorsOf(body.outer), body.outer] : []);
 
+// Gives the bodies inside `outer` hues within `spread` degrees around its own.
 function shade(outer, spread) {
   for (const body of outer.held) {
     hues.set(body.id, hueOf(outer.id) + spread * (((body.id * GOLDEN_ANGLE) % 360) / 360 - 0.5));

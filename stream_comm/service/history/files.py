@@ -9,39 +9,40 @@ FILE = "history.sqlite"
 QUEUE = "history-queue"
 
 
-def log_of(database: Path) -> Path:
-    """SQLite's write-ahead log, which holds the latest transactions."""
+def wal_path(database: Path) -> Path:
+    """Return the path of SQLite's write-ahead log, which holds the latest transactions."""
     return Path(f"{database}-wal")
 
 
-def copy_of(database: Path) -> Path:
-    """A whole copy, which is about to take the database's place."""
+def copy_path(database: Path) -> Path:
+    """Return the path of a complete copy that is about to replace the database."""
     return Path(f"{database}-copy")
 
 
-def remove_logs(database: Path) -> None:
-    for path in log_of(database), Path(f"{database}-shm"):
+def remove_wal(database: Path) -> None:
+    """Delete the write-ahead log and its shared-memory index."""
+    for path in wal_path(database), Path(f"{database}-shm"):
         path.unlink(missing_ok=True)
 
 
 def put_copy_in_place(database: Path) -> None:
     """Replace the database with its copy, if there is one. A start finishes this after a crash."""
-    if copy_of(database).exists():
-        remove_logs(database)
-        copy_of(database).replace(database)
+    if copy_path(database).exists():
+        remove_wal(database)
+        copy_path(database).replace(database)
         sync_folder(database.parent)
 
 
 def move_history(source: Path, target: Path) -> None:
-    """Move a history that is not in use to another folder, unless that one has its own."""
+    """Move a history that is not in use to another folder, unless that has a history."""
     put_copy_in_place(source / FILE)
     if (target / FILE).exists() or not (source / FILE).exists():
         return
     (target / QUEUE).mkdir(exist_ok=True)
-    paths = [*(source / QUEUE).glob("*.jsonl"), log_of(source / FILE), source / FILE]
+    paths = [*(source / QUEUE).glob("*.jsonl"), wal_path(source / FILE), source / FILE]
     for path in filter(Path.exists, paths):  # the database is last, and marks the move as done
         with path.open("rb") as old, replacing(target / path.relative_to(source)) as new:
             shutil.copyfileobj(old, new)
     (source / FILE).unlink()
-    remove_logs(source / FILE)
+    remove_wal(source / FILE)
     shutil.rmtree(source / QUEUE, ignore_errors=True)

@@ -19,7 +19,7 @@ ORDER BY node, seq, place;
 
 INSERT INTO memberships SELECT * FROM new_rows;
 
--- What a record has that the node's record before it lacks, and the other way round.
+-- Joins and leaves: how each record's communities differ from those of the node's previous record.
 CREATE TEMP TABLE new_moves AS
 SELECT community, seq, node, sum(change) AS change, events, ts
 FROM (
@@ -58,10 +58,10 @@ SELECT community, seq, label FROM (
 )
 WHERE label IS NOT before;
 
--- Each community that a lifecycle event names, with that event's own.
+-- Each community that a lifecycle event names. `subject` is the `id` of the event itself.
 CREATE TEMP TABLE new_events AS
 SELECT one.atom AS id, seq, events, ts,
-       json_extract(body, '$.event') AS event, json_extract(body, '$.id') AS own
+       json_extract(body, '$.event') AS event, json_extract(body, '$.id') AS subject
 FROM new_records, json_tree(body) AS one
 WHERE new_records.type IN ('community', 'announced')
   AND (one.key = 'id' OR one.path IN ('$.from', '$.into'));
@@ -70,10 +70,10 @@ INSERT INTO communities (id, size, first_seq, first_events, first_ts, last_seq, 
 SELECT id, 0, seq, events, ts, seq, min(seq) FROM new_events WHERE true GROUP BY id
 ON CONFLICT (id) DO UPDATE SET announced_seq = ifnull(announced_seq, excluded.announced_seq);
 
-UPDATE communities SET ended_seq = seq, merged_into = nullif(own, communities.id)
+UPDATE communities SET ended_seq = seq, merged_into = nullif(subject, communities.id)
 FROM (
-    SELECT id AS ended, max(seq) AS seq, own FROM new_events
-    WHERE event = 'death' OR (event = 'merge' AND id != own) GROUP BY id
+    SELECT id AS ended, max(seq) AS seq, subject FROM new_events
+    WHERE event = 'death' OR (event = 'merge' AND id != subject) GROUP BY id
 )
 WHERE id = ended;
 

@@ -8,22 +8,24 @@ from stream_comm.engine.changes.records import Record
 from stream_comm.model import thresholds
 from stream_comm.service.history.past import Past
 
-SIZES = 60  # points in time
+SIZE_POINTS = 60  # in the curve of a community's size
 FLOW_STEPS = 12
 FLOW_BANDS = 12  # communities: a picture with more cannot be read
 
-_LATEST_MOVES = 5000  # say with whom a community trades
+_LATEST_MOVES = 5000  # are read to find a community's partners
 
 
 def life_of(past: Past, id_: int) -> Record | None:
-    """None if no record that is kept has named it."""
-    row = past.row_of(id_)
+    """Return a community's sizes over time and its fate, or None if no kept record names it."""
+    row = past.community_row(id_)
     if row is None:
         return None
     first, last = _lifetime(past, row)
-    sizes = [it | {"size": past.size(id_, it["seq"])} for it in past.marks(first, last, SIZES)]
+    moments = past.spaced_moments(first, last, SIZE_POINTS)
+    sizes = [moment | {"size": past.size(id_, moment["seq"])} for moment in moments]
     remnant = thresholds.REMNANT * max(it["size"] for it in sizes)
-    fate, heir = _fate(past, row, max(it["seq"] for it in sizes if it["size"] >= remnant), last)
+    last_intact = max(point["seq"] for point in sizes if point["size"] >= remnant)
+    fate, merged_into = _fate(past, row, last_intact, last)
     return {
         "id": id_,
         "label": past.label(id_, last),
@@ -31,19 +33,23 @@ def life_of(past: Past, id_: int) -> Record | None:
         "first_seen": {key: row[f"first_{key}"] for key in ("seq", "events", "ts")},
         "ended": None if row["size"] else past.moment(last),
         "fate": fate,
-        "into": heir,
+        "into": merged_into,
         "sizes": sizes,
     }
 
 
 def flows(past: Past, around: int | None) -> Record:
-    """Among the notable communities; or in one's lifetime, between it and its main partners."""
+    """Return the data of a flow diagram: moments, communities, and members moving among them.
+
+    It shows the notable communities over the whole history. With `around`, it shows that community
+    and its main partners, during its lifetime.
+    """
     first, last = past.since, past.now["seq"]
-    if row := past.row_of(around):
+    if row := past.community_row(around):
         born, last = _lifetime(past, row)
         first = past.value("SELECT max(seq) FROM moments WHERE seq < :seq", seq=born) or first
-    marks = past.marks(first, last, FLOW_STEPS)[not first :]
-    seqs = [mark["seq"] for mark in marks]
+    moments = past.spaced_moments(first, last, FLOW_STEPS)[not first :]  # seq 0 has nothing to show
+    seqs = [moment["seq"] for moment in moments]
     ids = _notable(past, seqs) if around is None else _partners(past, around)
     bands: list[Record] = [
         {
@@ -58,39 +64,47 @@ def flows(past: Past, around: int | None) -> Record:
         {"step": step, "source": id_, "target": target, "nodes": count}
         for step, (before, after) in enumerate(pairwise(seqs))
         for id_ in (band["id"] for band in bands if band["sizes"][step])
-        for target, count in _onward(past, id_, before, after).items()
+        for target, count in _destinations(past, id_, before, after).items()
         if target in ids
     ]
-    return {"moments": marks, "communities": bands, "flows": streams}
+    return {"moments": moments, "communities": bands, "flows": streams}
 
 
 def _lifetime(past: Past, row: Record) -> tuple[int, int]:
-    """Its first and last moments that are kept."""
+    """Return the seqs of a community's first and last moments that the history still holds."""
     last = past.now["seq"] if row["size"] else _end_of_batch(past, max(row["last_seq"], past.since))
     return min(_end_of_batch(past, max(row["first_seq"], past.since)), last), last
 
 
-def _fate(past: Past, row: Record, whole: int, end: int) -> tuple[str, int | None]:
-    """With no merge event, it is judged by where those went who were in it at `whole`."""
+def _fate(past: Past, row: Record, last_intact: int, end: int) -> tuple[str, int | None]:
+    """Return what became of a community, and the id of the one that it merged into, if any.
+
+    With no merge event, the majority decides: where had its members of the moment `last_intact`
+    gone by the moment `end`?
+    """
     if row["size"]:
         return "alive", None
     if row["merged_into"]:
         return "merged", row["merged_into"]
-    for home, count in (homes := _homes_of_leavers(past, row["id"], whole, end)).most_common(1):
+    homes = _homes_of_leavers(past, row["id"], last_intact, end)
+    for home, count in homes.most_common(1):
         if 2 * count > homes.total():
             return ("left", None) if home is None else ("merged", home)
     return "dissolved", None
 
 
-def _onward(past: Past, id_: int, before: int, after: int) -> dict[int | None, int]:
-    """How many of its members stayed, and how many left for each other home."""
+def _destinations(past: Past, id_: int, before: int, after: int) -> dict[int | None, int]:
+    """Count the members that stayed in a community, and those that left for each other home."""
     homes = _homes_of_leavers(past, id_, before, after)
     stayed = past.size(id_, before) - homes.total()
     return dict(homes) | ({id_: stayed} if stayed else {})
 
 
 def _homes_of_leavers(past: Past, id_: int, before: int, after: int) -> Counter[int | None]:
-    """Of those that were members `before` and are none `after`. None is for those that are gone."""
+    """Count by new home the nodes that were members at `before` and are not at `after`.
+
+    The key None counts those that left the graph.
+    """
     homes = past.rows(
         """
         SELECT (
@@ -111,7 +125,10 @@ def _homes_of_leavers(past: Past, id_: int, before: int, after: int) -> Counter[
 
 
 def _notable(past: Past, seqs: list[int]) -> list[int]:
-    """Half are of the largest merges and splits, where members flow most, and the rest largest."""
+    """Choose communities to draw: up to half from the largest merges and splits, the rest by size.
+
+    Merges and splits are where members flow most.
+    """
     events = past.rows(
         """
         SELECT coalesce(json_extract(json, '$.from'), json_extract(json, '$.into')) AS ids
@@ -126,7 +143,10 @@ def _notable(past: Past, seqs: list[int]) -> list[int]:
 
 
 def _largest(past: Past, seqs: list[int]) -> list[int]:
-    """By their sizes at these moments, added up. So a long life counts, and a passing peak less."""
+    """Return the communities with the greatest sum of sizes at these moments.
+
+    So a long life counts for more than a brief peak.
+    """
     totals = Counter[int]()
     for seq in seqs:
         totals.update(
@@ -136,10 +156,12 @@ def _largest(past: Past, seqs: list[int]) -> list[int]:
 
 
 def _partners(past: Past, id_: int) -> list[int]:
+    """Return this community, and those with which it lately exchanged the most members."""
     moves, _ = past.moves(id_, past.now["seq"], slice(0, _LATEST_MOVES))
     others = Counter(it["other"] for it in moves if it["other"] not in (None, id_))
     return [id_, *(other for other, _ in others.most_common(FLOW_BANDS // 2))]
 
 
 def _end_of_batch(past: Past, seq: int) -> int:
+    """Return the seq of the first moment at or after this record."""
     return past.value("SELECT min(seq) FROM moments WHERE seq >= :seq", seq=seq) or seq

@@ -1,4 +1,9 @@
-"""Questions about nodes and communities at a moment of the past, and about what changed."""
+"""Queries of the history: nodes and communities at a moment of the past, and what changed.
+
+A *moment* is a point in the change log: a dict of a record's `seq`, `events` and `ts`. A method
+that takes `seq` answers as of just after that record. One that takes `rows` returns that slice of
+its list, and the length of the whole list.
+"""
 
 import sqlite3
 import threading
@@ -13,12 +18,12 @@ import msgspec
 from stream_comm.engine.changes.records import Record
 from stream_comm.support.errors import ServiceError
 
-# Of the community `id`, after the record `:seq`.
-SIZE = """ifnull((SELECT size FROM moves WHERE community = id AND seq <= :seq
+# SQL for the size and the label of the community `id`, just after the record `:seq`.
+_SIZE = """ifnull((SELECT size FROM moves WHERE community = id AND seq <= :seq
                   ORDER BY seq DESC, node DESC), 0)"""
-LABEL = "(SELECT label FROM labels WHERE community = id AND seq <= :seq ORDER BY seq DESC)"
+_LABEL = "(SELECT label FROM labels WHERE community = id AND seq <= :seq ORDER BY seq DESC)"
 
-_STEPS_BETWEEN_LOOKS = 200_000  # of SQLite's machine: a few milliseconds
+_STEPS_BETWEEN_STOP_CHECKS = 200_000  # of SQLite's machine: a few milliseconds
 _START: Record = {"seq": 0, "events": 0, "ts": None}
 
 
@@ -27,6 +32,7 @@ class ForgottenError(LookupError):
 
 
 def in_words(moment: Record) -> str:
+    """Describe a moment for a message, as in "2026-01-05T12:00:00Z (seq 100)"."""
     if not moment["seq"]:
         return "the start, before any record"
     try:
@@ -43,7 +49,7 @@ class Past:
         self._db = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
         self._db.row_factory, self.is_current = sqlite3.Row, is_current
         if stop:
-            self._db.set_progress_handler(stop.is_set, _STEPS_BETWEEN_LOOKS)
+            self._db.set_progress_handler(stop.is_set, _STEPS_BETWEEN_STOP_CHECKS)
         try:
             self._db.execute("BEGIN")
             self.since: int = self.value("SELECT since FROM span")
@@ -53,7 +59,7 @@ class Past:
             raise
 
     def require_current(self) -> None:
-        """Raise ServiceError if `now` is behind the stream, and so would pass for the present."""
+        """Raise ServiceError if `now` is behind the stream, and could be taken for the present."""
         if not self.is_current:
             raise ServiceError("the history has not got that far yet")
 
@@ -64,17 +70,17 @@ class Past:
         return [*map(dict, self._db.execute(query, values))]
 
     def value(self, query: str, **values: object) -> Any:
-        """The first, or None."""
+        """Return the first column of the query's first row, or None."""
         row = self._db.execute(query, values).fetchone()
         return row and row[0]
 
     def page(self, query: str, rows: slice, **values: object) -> tuple[list[Record], int]:
-        """Those rows, and how many there are in all."""
+        """Return a slice of the query's rows, and how many rows it has in all."""
         found = self.rows(f"{query} LIMIT {rows.stop - rows.start} OFFSET {rows.start}", **values)
-        is_all = 0 < len(found) < rows.stop - rows.start
+        is_last_page = 0 < len(found) < rows.stop - rows.start
         total = (
             rows.start + len(found)
-            if is_all
+            if is_last_page
             else self.value(f"SELECT count(*) FROM ({query})", **values)
         )
         return found, total
@@ -82,11 +88,12 @@ class Past:
     # Moments.
 
     def moment(self, seq: int) -> Record:
-        """With the `events` and `ts` of that record."""
+        """Return the moment of this record, with the `events` and `ts` of its batch."""
         found = self.rows("SELECT * FROM moments WHERE seq >= :seq ORDER BY seq LIMIT 1", seq=seq)
         return (found[0] if seq and found else _START) | {"seq": seq}
 
     def after_seq(self, seq: int) -> Record:
+        """Return the moment after this record, or the latest. Raise if the tables lack it."""
         if seq > self.now["seq"]:
             self.require_current()
         if seq < self.since:
@@ -94,16 +101,20 @@ class Past:
         return self.moment(min(seq, self.now["seq"]))
 
     def after_time(self, time: float) -> Record:
-        """That of the last record whose `ts` is at most this."""
+        """Return the moment of the last record whose `ts` is at most this time."""
         if self.now["ts"] is None and self.now["seq"]:
             raise ForgottenError("the events have no times: name a record, as in seq:100")
         # As JSON, so that SQLite rounds it just as it did the records' times.
         query = "SELECT seq FROM moments WHERE ts <= json_extract(:ts, '$') ORDER BY seq DESC"
         seq = self.value(query, ts=msgspec.json.encode(time).decode()) or 0
-        return self.after_seq(seq + (seq == self.now["seq"]))  # the next may be of that time too
+        # A record in the queue may have that time too. Asking for the next one checks for that.
+        return self.after_seq(seq + (seq == self.now["seq"]))
 
-    def marks(self, first: int, last: int, count: int) -> list[Record]:
-        """Those two moments, and up to so many between them, evenly in time or else in events."""
+    def spaced_moments(self, first: int, last: int, count: int) -> list[Record]:
+        """Return the moments `first` and `last`, and up to `count` between them.
+
+        They are evenly spaced in event time or, if there is none, in the number of events.
+        """
         ends = self.moment(first), self.moment(last)
         start = self.moment(first + 1) if first == 0 else ends[0]  # the very start has no time
         is_timed = None not in (start["ts"], ends[1]["ts"]) and ends[1]["ts"] > start["ts"]
@@ -123,7 +134,7 @@ class Past:
     # Nodes.
 
     def communities_of(self, node: str, seq: int) -> list[Record]:
-        """Home first."""
+        """Return a node's communities, its home first."""
         return self.rows(
             """
             SELECT community AS id, strength, label FROM memberships
@@ -136,7 +147,7 @@ class Past:
         )
 
     def records_of(self, node: str, rows: slice) -> tuple[list[Record], int]:
-        """As the change log has them, newest first."""
+        """Return a node's membership records as the change log has them, newest first."""
         query = "SELECT seq FROM memberships WHERE node = :node AND place = 0 ORDER BY seq DESC"
         seqs, total = self.page(query, rows, node=node)
         found = self.rows(
@@ -146,9 +157,11 @@ class Past:
             newest=seqs[0]["seq"] if seqs else -1,
             oldest=seqs[-1]["seq"] if seqs else 0,
         )
-        return [_record(list(own)) for _, own in groupby(found, itemgetter("seq"))], total
+        by_record = groupby(found, itemgetter("seq"))
+        return [_membership_record(list(group)) for _, group in by_record], total
 
     def departed(self, prefix: str, limit: int) -> list[str]:
+        """Return the nodes that have left the graph and whose ids begin with `prefix`."""
         query = """
             SELECT node, max(seq) FROM memberships
             WHERE node BETWEEN :prefix AND :prefix || char(1114111)
@@ -159,31 +172,31 @@ class Past:
     # Communities.
 
     def communities(self, seq: int, rows: slice) -> tuple[list[Record], int]:
-        """Largest first."""
+        """Return the communities that had members, largest first."""
         query = f"""
             WITH then_ AS (
-                SELECT id, {SIZE} AS size FROM communities
+                SELECT id, {_SIZE} AS size FROM communities
                 WHERE first_seq <= :seq AND (size > 0 OR last_seq > :seq)
                 LIMIT -1 OFFSET 0  -- so that each size is looked up once
             )
-            SELECT id, size, {LABEL} AS label FROM then_ WHERE size > 0 ORDER BY size DESC, id
+            SELECT id, size, {_LABEL} AS label FROM then_ WHERE size > 0 ORDER BY size DESC, id
         """
         return self.page(query, rows, seq=seq)
 
-    def row_of(self, id_: int | None) -> Record | None:
-        """In the table `communities`. None if no record that is kept has named it."""
+    def community_row(self, id_: int | None) -> Record | None:
+        """Return a row of the table `communities`, or None if no kept record names the id."""
         return next(iter(self.rows("SELECT * FROM communities WHERE id = :id", id=id_)), None)
 
     def size(self, id_: int, seq: int) -> int:
-        return self.value(f"SELECT {SIZE} FROM (SELECT :id AS id)", id=id_, seq=seq)
+        return self.value(f"SELECT {_SIZE} FROM (SELECT :id AS id)", id=id_, seq=seq)
 
     def label(self, id_: int, seq: int) -> str | None:
-        return self.value(f"SELECT {LABEL} FROM (SELECT :id AS id)", id=id_, seq=seq)
+        return self.value(f"SELECT {_LABEL} FROM (SELECT :id AS id)", id=id_, seq=seq)
 
     def members(
         self, id_: int, seq: int, rows: slice, prefix: str = ""
     ) -> tuple[list[Record], int]:
-        """The members whose id has this prefix. Those that had been in it longest come first."""
+        """Return the members whose ids begin with `prefix`, the longest-standing first."""
         query = """
             SELECT node, max(seq) FROM moves
             WHERE community = :id AND seq <= :seq AND substr(node, 1, length(:prefix)) = :prefix
@@ -191,14 +204,17 @@ class Past:
         """
         found, total = self.page(query, rows, id=id_, seq=seq, prefix=prefix)
         return [
-            {"node": row["node"], "strength": own["strength"], "home": place == 0}
+            {"node": row["node"], "strength": entry["strength"], "home": place == 0}
             for row in found
-            for place, own in enumerate(self.communities_of(row["node"], seq))
-            if own["id"] == id_
+            for place, entry in enumerate(self.communities_of(row["node"], seq))
+            if entry["id"] == id_
         ], total
 
     def moves(self, id_: int, seq: int, rows: slice) -> tuple[list[Record], int]:
-        """Newest first. `other` is the node's home before it joined, or after it left."""
+        """Return who joined and who left a community, newest first.
+
+        `other` is the node's home before it joined, or after it left.
+        """
         query = """
             SELECT node, iif(change > 0, 'joined', 'left') AS move, size, seq, ts, (
                 SELECT community FROM memberships
@@ -210,10 +226,10 @@ class Past:
         return self.page(query, rows, id=id_, seq=seq)
 
     def diff(self, before: int, after: int, rows: slice) -> tuple[list[Record], int]:
-        """Those that changed most come first."""
+        """Count who joined and left each community between two seqs, the most changed first."""
         query = f"""
             SELECT id, sum(net > 0) AS joined, sum(net < 0) AS left,
-                   {SIZE} AS size, {LABEL} AS label
+                   {_SIZE} AS size, {_LABEL} AS label
             FROM (
                 SELECT id, sum(change) AS net FROM communities CROSS JOIN moves
                 WHERE last_seq > :before AND community = id AND seq > :before AND seq <= :seq
@@ -224,7 +240,8 @@ class Past:
         return self.page(query, rows, before=before, seq=after)
 
 
-def _record(rows: list[Record]) -> Record:
+def _membership_record(rows: list[Record]) -> Record:
+    """Rebuild a record of the change log from its rows in the table `memberships`."""
     communities = [
         {"id": it["community"], "strength": it["strength"]}
         | ({"label": it["label"]} if it["label"] else {})

@@ -1,4 +1,4 @@
-"""Records on their way into the database. They wait on the disk, so the stream need not wait."""
+"""Records that wait on disk to enter the database, so that the stream need not wait for SQLite."""
 
 import os
 from collections.abc import Iterator
@@ -11,13 +11,16 @@ from stream_comm.support.atomic import sync_folder
 SEGMENT_BYTES = 4 << 20
 
 
-class Queue:
-    """Numbered files of lines. Only the last is written to, until it is *sealed*."""
+class SegmentQueue:
+    """A queue of JSON lines in numbered files, called segments.
+
+    Lines are appended to the last segment. *Sealing* closes it, and only then may it be read.
+    """
 
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)  # the database needs the parent too
-        self.sealed = 0
-        self.sizes: dict[int, int] = {}  # of the segments that there are
+        self.last_sealed = 0  # a segment's number; the first is 1
+        self.sizes: dict[int, int] = {}  # the bytes of each segment that exists
         self._folder = folder
         self._open: BufferedWriter | None = None
 
@@ -25,17 +28,17 @@ class Queue:
         return all(self._path(number).exists() for number in segments)
 
     def keep_only(self, segments: range) -> None:
-        """The next to be written follows them."""
+        """Delete all other segments. The next one written follows this range."""
         self.seal()
         self._folder.mkdir(parents=True, exist_ok=True)
         kept = {self._path(number): number for number in segments}
         for path in set(self._folder.glob("*.jsonl")) - kept.keys():
             path.unlink()
-        self.sealed = segments.stop - 1
+        self.last_sealed = segments.stop - 1
         self.sizes = {number: path.stat().st_size for path, number in kept.items()}
 
     def append(self, lines: bytes) -> None:
-        number = self.sealed + 1
+        number = self.last_sealed + 1
         self._open = self._open or self._path(number).open("wb")
         self._open.write(lines)
         self.sizes[number] = self._open.tell()
@@ -46,7 +49,7 @@ class Queue:
         file, self._open = self._open, None
         if file:
             file.close()
-            self.sealed += 1
+            self.last_sealed += 1
 
     def read(self, segments: list[int]) -> Iterator[bytes]:
         return (self._path(number).read_bytes() for number in segments)
@@ -57,8 +60,9 @@ class Queue:
             self._path(number).unlink(missing_ok=True)
 
     def sync(self) -> None:
+        """Flush the segments to disk. One that has vanished is in the database already."""
         for number in list(self.sizes):
-            with suppress(FileNotFoundError), self._path(number).open("rb") as file:  # or it is in
+            with suppress(FileNotFoundError), self._path(number).open("rb") as file:
                 os.fsync(file.fileno())
         sync_folder(self._folder)
 

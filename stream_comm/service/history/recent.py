@@ -12,7 +12,7 @@ from stream_comm.ports.source import Position
 
 KEPT_EVENTS = 20_000
 KEPT_QUALITY = 1_000
-UNTHINNED = 100  # the latest of those
+KEPT_LATEST_QUALITY = 100  # these are never thinned out
 
 
 class Recent:
@@ -24,12 +24,12 @@ class Recent:
         self._quality: list[Record] = []
 
     def lifecycle(self) -> list[Record]:
-        """The latest `community` records, oldest first."""
+        """Return the latest `community` records, oldest first."""
         with self._lock:
             return list(self._lifecycle)
 
     def quality(self) -> list[Record]:
-        """`quality` records from the start on, oldest first. Old ones are thinned out."""
+        """Return the `quality` records of the whole stream, oldest first. Old ones are thinned."""
         with self._lock:
             return list(self._quality)
 
@@ -57,8 +57,8 @@ class Recent:
 
 
 def _thinned(records: list[Record]) -> list[Record]:
-    """The latest records, and of the others the first in each equal stretch of the stream."""
-    older, latest = records[:-UNTHINNED], records[-UNTHINNED:]
+    """Keep the latest records, and of the older ones the first in each equal span of events."""
+    older, latest = records[:-KEPT_LATEST_QUALITY], records[-KEPT_LATEST_QUALITY:]
     stretch = older[-1]["events"] // (KEPT_QUALITY // 2) + 1
     firsts: dict[int, Record] = {}
     for record in older:

@@ -8,10 +8,10 @@ from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from stream_comm.service.history.files import copy_of, log_of, put_copy_in_place, remove_logs
+from stream_comm.service.history.files import copy_path, put_copy_in_place, remove_wal, wal_path
 from stream_comm.support.errors import InputError, ServiceError
 
-VERSION = 2  # as in `tables.sql`. Format 1 had no history
+VERSION = 2  # the format, as in `tables.sql`. Format 1 had no history
 
 OLDEST_SQLITE = (3, 33)
 
@@ -21,7 +21,7 @@ _SETTINGS = """
     PRAGMA journal_size_limit = 16000000;
     PRAGMA cache_size = -32000;
 """
-_NEW_RECORDS = """
+_INSERT_NEW_RECORDS = """
     INSERT INTO new_records
     SELECT json_extract(value, '$.type'), json_extract(value, '$.node'),
            iif(json_extract(value, '$.node') IS NULL, value, json_extract(value, '$.communities')),
@@ -72,18 +72,18 @@ _DROP_EARLIER = """
 
 
 class Span(NamedTuple):
-    """See `tables.sql`."""
+    """Which history this is, and which part of the change log its tables hold."""
 
-    id: str
-    since: int
-    segment: int
+    id: str  # by which a checkpoint recognises the history
+    since: int  # of the records up to this seq, only the resulting state is kept
+    segment: int  # the last segment of the queue that is in the tables
 
 
 class Tables:
-    """For one thread at a time. Each change is a transaction."""
+    """The writer of the database, for one thread at a time. Each change is a transaction."""
 
     def __init__(self, path: Path) -> None:
-        """A file that is no database is left alone until `begin`."""
+        """Open the file. If it is not a database, leave it alone until `begin`."""
         put_copy_in_place(path)
         self._path = path
         self._connect()
@@ -108,35 +108,35 @@ class Tables:
             raise FileNotFoundError(f"{self._path.name} was replaced")
 
     def set_aside(self) -> Path:
-        """`begin` must follow."""
+        """Close the file, rename it, and return its new path. `begin` must follow."""
         self.close()
         names = (self._path.with_suffix(f".old-{number}.sqlite") for number in count(1))
         return self._path.replace(next(it for it in names if not it.exists()))
 
-    def is_log_held(self, most_bytes: int) -> bool:
+    def is_wal_held(self, most_bytes: int) -> bool:
         """Whether a reader keeps the write-ahead log above this size, even after a wait for it."""
         with suppress(FileNotFoundError):
-            if log_of(self._path).stat().st_size > most_bytes:
+            if wal_path(self._path).stat().st_size > most_bytes:
                 return bool(self._value("PRAGMA wal_checkpoint(TRUNCATE)"))
         return False
 
     def write_copy(self) -> None:
-        """`go_on_in_copy` must follow, with no change between."""
+        """Copy the database. `switch_to_copy` must follow, with no change in between."""
         draft = Path(f"{self._path}-draft")
         draft.unlink(missing_ok=True)
         try:
             with closing(sqlite3.connect(draft)) as copy:
                 self._db.backup(copy)
-            draft.replace(copy_of(self._path))
+            draft.replace(copy_path(self._path))
         finally:
             draft.unlink(missing_ok=True)
 
-    def go_on_in_copy(self) -> None:
-        """Leave the old files to their readers, and empty them, which frees the disk at once.
+    def switch_to_copy(self) -> None:
+        """Replace the database by its copy, and empty the old files to free the disk at once.
 
-        Those readers then get an error, which is better than old answers for ever.
+        Readers of the old files then get an error, which is better than old answers for ever.
         """
-        with self._path.open("r+b") as database, log_of(self._path).open("r+b") as log:
+        with self._path.open("r+b") as database, wal_path(self._path).open("r+b") as log:
             self.close()
             put_copy_in_place(self._path)
             self._connect()
@@ -145,47 +145,51 @@ class Tables:
             log.truncate(0)
 
     def begin(self, span: Span) -> None:
-        """In a new file, since the old one may be damaged, or large."""
+        """Create empty tables in a new file, since the old one may be damaged or large."""
         self.close()
         self._path.unlink(missing_ok=True)
-        remove_logs(self._path)
+        remove_wal(self._path)
         self._connect()
         self._db.executescript(_SETTINGS)
         with self._transaction():
-            self._run(_read("tables.sql"))
+            self._run_script(_read_script("tables.sql"))
             self._db.execute("INSERT INTO span VALUES (?, ?, ?)", span)
 
     def add(self, segments: Iterable[bytes], last_segment: int) -> None:
-        """Each has whole lines of the change log."""
+        """Insert the records of these segments, which hold whole lines of the change log."""
         with self._transaction():
             self._db.execute(
                 "CREATE TEMP TABLE new_records (type, node TEXT, body, seq, batch, events, ts)"
             )
             for lines in segments:
-                self._db.execute(_NEW_RECORDS, [lines])
-            self._run(_read("indexing.sql"))
+                self._db.execute(_INSERT_NEW_RECORDS, [lines])
+            self._run_script(_read_script("indexing.sql"))
             self._db.execute("UPDATE span SET segment = ?", [last_segment])
 
     def drop_later(self, seq: int, segment: int) -> None:
+        """Undo all records after `seq`, which is the end of this segment."""
         with self._transaction():
-            self._run(_DROP_LATER, seq=seq)
+            self._run_script(_DROP_LATER, seq=seq)
             self._db.execute("UPDATE span SET segment = ?", [segment])
 
     def drop_earlier(self, seq: int) -> None:
-        """Of the records up to this moment, keep only what still stood then."""
+        """Drop the records up to `seq`, except those that were still in force then."""
         with self._transaction():
-            self._run(_DROP_EARLIER, seq=seq)
+            self._run_script(_DROP_EARLIER, seq=seq)
 
-    def middle(self, at_most: float) -> int:
-        """The moment halfway through the records, or else the last up to that seq, or 0."""
+    def middle(self, max_seq: float) -> int:
+        """Return the seq of the last moment in the older half and up to `max_seq`, or 0."""
         return self._value(
             "SELECT ifnull(max(seq), 0) FROM moments "
             "WHERE seq <= min(?, (SELECT (since + (SELECT max(seq) FROM moments)) / 2 FROM span))",
-            at_most,
+            max_seq,
         )
 
-    def last_older_than(self, seconds: float, at_most: float) -> int:
-        """The last moment, up to that seq, before any within so many seconds of the newest."""
+    def last_older_than(self, seconds: float, max_seq: float) -> int:
+        """Return the seq of the last moment before the newest `seconds` of event time, or 0.
+
+        It is at most `max_seq`.
+        """
         return self._value(
             """
             SELECT ifnull(max(seq), 0) FROM moments WHERE seq <= ? AND seq < (
@@ -194,13 +198,13 @@ class Tables:
                 ORDER BY seq LIMIT 1
             )
             """,
-            at_most,
+            max_seq,
             seconds,
         )
 
     def interrupt(self) -> None:
-        """From any thread."""
-        with suppress(sqlite3.ProgrammingError):  # it is between two files
+        """Abort the running statement. Any thread may call this."""
+        with suppress(sqlite3.ProgrammingError):  # closed, while it changes to another file
             self._db.interrupt()
 
     def close(self) -> None:
@@ -217,14 +221,14 @@ class Tables:
     def _value(self, query: str, *values: object) -> Any:
         return self._db.execute(query, values).fetchone()[0]
 
-    def _run(self, script: str, **values: object) -> None:
-        """Unlike `executescript`, within the open transaction."""
+    def _run_script(self, script: str, **values: object) -> None:
+        """Run statements inside the open transaction, which `executescript` would commit."""
         for statement in script.split(";\n"):
             self._db.execute(statement, values)
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
-        self._db.rollback()  # in case an interrupt has cut off the last one's own
+        self._db.rollback()  # in case an interrupt aborted the last rollback
         with self._db:
             self._db.execute("BEGIN IMMEDIATE")
             yield
@@ -233,13 +237,14 @@ class Tables:
 def is_damage(error: Exception) -> bool:
     """Whether a write failed because of the files' contents, so that trying again cannot help."""
     name = getattr(error, "sqlite_errorname", "")
-    is_misfit = name.startswith(("SQLITE_CONSTRAINT", "SQLITE_ERROR"))
-    return is_misfit or is_corruption(error) or isinstance(error, FileNotFoundError)
+    is_inconsistent = name.startswith(("SQLITE_CONSTRAINT", "SQLITE_ERROR"))
+    return is_inconsistent or is_corruption(error) or isinstance(error, FileNotFoundError)
 
 
 def is_corruption(error: Exception) -> bool:
+    """Whether SQLite says that the file is corrupt, or is not a database."""
     return getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB"))
 
 
-def _read(name: str) -> str:
+def _read_script(name: str) -> str:
     return Path(__file__).with_name(name).read_text("utf-8")

@@ -4,11 +4,11 @@
 CREATE TABLE span (
     id TEXT NOT NULL,         -- by which a checkpoint knows this history
     since INTEGER NOT NULL,   -- of the records up to this seq, only their result is kept
-    segment INTEGER NOT NULL  -- the last of the queue that is in the tables
+    segment INTEGER NOT NULL  -- the queue's last segment that is in the tables
 );
 
 CREATE TABLE moments (
-    seq INTEGER PRIMARY KEY,  -- the last of a batch, or of a re-solve after it
+    seq INTEGER PRIMARY KEY,  -- the last record of a batch, or of a re-solve after it
     events INTEGER NOT NULL,
     ts REAL
 );
@@ -50,7 +50,7 @@ CREATE TABLE communities (
 
 CREATE TABLE labels (
     community INTEGER NOT NULL,
-    seq INTEGER NOT NULL,     -- from which on it has this one
+    seq INTEGER NOT NULL,     -- it has the label from this record on
     label TEXT,
     PRIMARY KEY (community, seq)
 ) WITHOUT ROWID;

@@ -1,7 +1,7 @@
-"""Reads take turns, so that no crowd of them starves the stream or holds up `/metrics`.
+"""Limits on concurrent reads, so that many of them cannot starve the stream or delay `/metrics`.
 
-A read waits for its turn on the event loop, where it costs nothing, and only then gets a thread.
-If its client hangs up, it is dropped, and its query of the history is stopped.
+A read waits for its turn on the event loop, where it costs nothing, and only then gets a thread. If
+its client hangs up, it is dropped, and its query of the history is stopped.
 """
 
 import asyncio
@@ -15,6 +15,7 @@ _PRESENT_AT_ONCE = 8  # of the 40 threads that Starlette has
 _HISTORY_AT_ONCE = 2  # each may keep a core busy for seconds
 _CLIENT_CLOSED_REQUEST = 499  # as nginx calls it; nobody gets this answer
 
+# For the current request: an event that is set when its client disconnects.
 hung_up: ContextVar[threading.Event | None] = ContextVar("hung_up", default=None)
 
 
@@ -28,7 +29,7 @@ class Admission:
     async def turn(self, request: Request) -> AsyncIterator[None]:
         """A FastAPI dependency that holds a turn while the route runs."""
         hung_up.set(has_hung_up := threading.Event())
-        watcher = asyncio.create_task(_watch(request, has_hung_up))
+        watcher = asyncio.create_task(_wait_for_disconnect(request, has_hung_up))
         try:
             async with self._history if _asks_the_history(request) else self._present:
                 if has_hung_up.is_set():
@@ -43,7 +44,7 @@ def _asks_the_history(request: Request) -> bool:
     return "history" in request.scope["route"].tags or "at" in query or "departed" in query
 
 
-async def _watch(request: Request, has_hung_up: threading.Event) -> None:
+async def _wait_for_disconnect(request: Request, has_hung_up: threading.Event) -> None:
     while (await request.receive())["type"] != "http.disconnect":
         pass
     has_hung_up.set()

@@ -68,10 +68,10 @@ def search_nodes(
     search: Annotated[str, Query(min_length=1)],
     limit: Annotated[int, Query(ge=1, le=LONGEST_PAGE)] = 100,
     departed: Annotated[
-        bool, Query(description="Those that have left, and begin just so.")
+        bool, Query(description="Search the nodes that have left, by exact prefix.")
     ] = False,
 ) -> Record:
-    """The ids that hold this text, in any case: the closest matches first."""
+    """The node ids that contain this text, ignoring case: the closest matches first."""
     if departed:
         return from_history.departed(service, search, limit)
     with service.snapshots.current() as snapshot:
@@ -86,30 +86,34 @@ def search_nodes(
 )
 def node_history(service: Recovered, request: Request, node: str, paging: Paging) -> Any:
     """The node's membership records, newest first, also after it has left."""
-    return _if_a_node(service, request, f"{node}/history") or from_history.records_of(
-        service, node_id(node), paging
-    )
+    if answer := _node_with_route_like_id(service, request, f"{node}/history"):
+        return answer
+    return from_history.records_of(service, node_id(node), paging)
 
 
 @reads.get("/nodes/{node:path}/neighbors", response_model=shapes.PageAtMoment[shapes.Neighbor])
 def neighbors(service: Recovered, request: Request, node: str, paging: Paging) -> Any:
     """The node's neighbours now, the heaviest edge first."""
-    if answer := _if_a_node(service, request, f"{node}/neighbors"):
+    if answer := _node_with_route_like_id(service, request, f"{node}/neighbors"):
         return answer
     with service.pipeline.reading() as core:
         found, total = core.view().neighbors_of(node_id(node), paging.rows)
         moment = moment_of(core)
     if not total:
-        raise from_history.no_node(service, node_id(node))
+        raise from_history.no_node_error(service, node_id(node))
     return moment | paging.page([it._asdict() for it in found], total)
 
 
-def _if_a_node(service: Service, request: Request, name: str) -> Response | None:
-    """An id may end as those routes do. It is meant if its slash is encoded, or it exists."""
+def _node_with_route_like_id(service: Service, request: Request, name: str) -> Response | None:
+    """Answer for a node whose own id ends like a route, as `a/history` does, or return None.
+
+    The path means such a node if that node exists, or if the last slash was percent-encoded.
+    """
     with service.pipeline.reading() as core:
         view = core.view()
         exists = bool(view.levels_of(name)) or name in view.seeds
-    if not exists and request.scope["raw_path"].endswith(name[name.rindex("/") :].encode()):
+    route_suffix = name[name.rindex("/") :].encode()
+    if not exists and request.scope["raw_path"].endswith(route_suffix):
         return None
     answer = shapes.Node(**node(service, name, request.query_params.get("at")))
     return Response(answer.model_dump_json(), media_type="application/json")
@@ -126,7 +130,7 @@ def node(service: Recovered, node: str, at: At = None) -> Record:
         memberships, pinned = view.communities_of(name), view.seeds.get(name, ())
         levels = view.levels_of(name)
     if not memberships and not pinned:
-        raise from_history.no_node(service, name)
+        raise from_history.no_node_error(service, name)
     communities = [membership._asdict() for membership in memberships]
     return moment | {"node": name, "communities": communities, "levels": levels, "pinned": pinned}
 
@@ -151,19 +155,20 @@ def communities(service: Recovered, paging: Annotated[LevelPaging, Query()]) -> 
 
 @reads.get("/communities/{id}", response_model=shapes.CommunityAtMoment)
 def community(service: Recovered, id: int, at: At = None) -> Record:
+    """One community of any level."""
     if at is not None:
         return from_history.community(service, id, at)
     with service.snapshots.current() as snapshot:
-        level, rank = _place(snapshot, id)
+        level, rank = _level_and_rank(snapshot, id)
         return snapshot.moment | snapshot.nesting.communities(level, slice(rank, rank + 1))[0]
 
 
 @reads.get("/communities/{id}/children", response_model=shapes.PageAtMoment[shapes.Community])
 def children(service: Recovered, id: int, paging: Paging) -> Record:
-    """The communities that it holds one level down, largest first."""
+    """The communities inside this one, one level down, largest first."""
     with service.snapshots.current() as snapshot:
-        nesting, level = snapshot.nesting, _place(snapshot, id)[0] - 1
-        ranks = nesting.children(id, level)
+        nesting, level = snapshot.nesting, _level_and_rank(snapshot, id)[0] - 1
+        ranks = nesting.child_ranks(id, level)
         items = nesting.communities(level, ranks[paging.rows]) if len(ranks) else []
         return snapshot.moment | paging.page(items, len(ranks))
 
@@ -177,7 +182,7 @@ def members(service: Recovered, id: int, paging: Annotated[MemberPaging, Query()
     if paging.at is not None:
         return from_history.members(service, id, paging, paging.at)
     with service.snapshots.current() as snapshot:
-        overview = snapshot.nesting.levels[_place(snapshot, id)[0]]
+        overview = snapshot.nesting.levels[_level_and_rank(snapshot, id)[0]]
         overview = overview.by_kind[paging.kind] if paging.kind else overview
         if (rank := overview.rank_of(id)) is None:
             return snapshot.moment | paging.page([], 0)
@@ -229,7 +234,7 @@ def community_map(service: Recovered, at: At = None) -> StreamingResponse:
 
 
 class _EventStream(StreamingResponse):
-    """A response of server-sent events."""
+    """A response of server-sent events. It is a 503 if too many clients follow already."""
 
     media_type = "text/event-stream"
 
@@ -256,7 +261,7 @@ async def changes(
     after: Annotated[int | None, Query(ge=-1, description="Start after this seq.")] = None,
     last_event_id: Annotated[int | None, Header(ge=-1)] = None,
 ) -> _EventStream:
-    """The change log as server-sent events, from now on. A `gap` event says that some are lost."""
+    """The change log as server-sent events, from now on. A `gap` event reports lost records."""
     after = after if last_event_id is None else last_event_id
     events = service.feed.events(types or get_args(RecordType), after)
     return _EventStream(events)
@@ -268,7 +273,7 @@ async def level_changes(
     after: Annotated[int | None, Query(ge=-1, description="Start after this seq.")] = None,
     last_event_id: Annotated[int | None, Header(ge=-1)] = None,
 ) -> _EventStream:
-    """The `levels` records, in the same way. They have a `seq` of their own."""
+    """The `levels` records as server-sent events. They have a `seq` of their own."""
     if not service.pipeline.settings.level_changes:
         raise HTTPException(404, "the service was started without --level-changes")
     events = service.level_feed.events(
@@ -286,35 +291,36 @@ def seeds(service: Recovered, paging: Paging) -> Record:
         return snapshot.moment | paging.page(items, len(snapshot.seeds))
 
 
-async def _ready(service: Running) -> Service:
+async def _require_ready(service: Running) -> Service:
     if reason := service.pipeline.unready:
         raise HTTPException(503, reason, {"Retry-After": "2"})
     return service
 
 
-Ready = Annotated[Service, Depends(_ready)]
+Ready = Annotated[Service, Depends(_require_ready)]
 
 
 @writes.put("/seeds/{node:path}", status_code=204)
 async def pin(service: Ready, node: str, seed: shapes.Labels) -> None:
     """Pin a node to these labels, in place of any others. It need not be in the graph yet."""
     check_kinds([node_id(node)], service.pipeline.settings.kinds)
-    await _confirmed(service, service.pipeline.pin({node_id(node): seed.labels}))
+    await _await_confirmation(service, service.pipeline.pin({node_id(node): seed.labels}))
 
 
 @writes.delete("/seeds/{node:path}", status_code=204)
 async def unpin(service: Ready, node: str) -> None:
-    """Harmless where the node is not pinned."""
-    await _confirmed(service, service.pipeline.pin({node_id(node): []}))
+    """Remove a node's pins. This is harmless if it has none."""
+    await _await_confirmation(service, service.pipeline.pin({node_id(node): []}))
 
 
 @writes.post("/resolve", status_code=204)
 async def resolve(service: Ready) -> None:
     """Start a re-solve now. `resolving` in the status says when it is over."""
-    await _confirmed(service, service.pipeline.resolve())
+    await _await_confirmation(service, service.pipeline.resolve())
 
 
-async def _confirmed(service: Service, request: Future[None]) -> None:
+async def _await_confirmation(service: Service, request: Future[None]) -> None:
+    """Wait until the pipeline confirms a write, and let the next read see it."""
     deadline = time.monotonic() + WRITE_SECONDS
     while not request.done():
         if time.monotonic() > deadline:
@@ -323,11 +329,11 @@ async def _confirmed(service: Service, request: Future[None]) -> None:
             )
         await asyncio.sleep(0.01)
     request.result()
-    service.snapshots.outdate()
+    service.snapshots.invalidate()
 
 
-def _place(snapshot: Snapshot, id_: int) -> tuple[int, int]:
-    """The community's level, and its place there by size."""
+def _level_and_rank(snapshot: Snapshot, id_: int) -> tuple[int, int]:
+    """Return a community's level, and its rank by size in that level."""
     for level, overview in snapshot.nesting.levels.items():
         if (rank := overview.rank_of(id_)) is not None:
             return level, rank

@@ -1,4 +1,4 @@
-"""The application: the API and its docs, the page, and the routes for machines that watch."""
+"""The application: the API and its docs, the page, and the routes for probes and Prometheus."""
 
 from typing import Any
 
@@ -16,6 +16,7 @@ from stream_comm.service.http.asking import refuse_unused_at
 from stream_comm.service.http.guard import LARGEST_BODY, problem
 from stream_comm.service.http.service import Service
 from stream_comm.support.errors import InputError, ServiceError
+from stream_comm.support.wording import with_flags
 
 
 def build_app(service: Service) -> FastAPI:
@@ -28,36 +29,36 @@ def build_app(service: Service) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
         exception_handlers={
-            RequestValidationError: _invalid,
-            InputError: lambda request, error: problem(400, str(error)),
+            RequestValidationError: _validation_problem,
+            InputError: lambda request, error: problem(400, with_flags(error.message)),
             ServiceError: lambda request, error: problem(503, str(error)),
         },
     )
     app.state.service = service
     app.add_middleware(RequestBodyLimitMiddleware, max_body_size=LARGEST_BODY)
-    of_reads = [Depends(refuse_unused_at), Depends(Admission().turn, scope="function")]
-    app.include_router(api.reads, dependencies=of_reads)
-    app.include_router(past.routes, dependencies=of_reads)
+    before_reads = [Depends(refuse_unused_at), Depends(Admission().turn, scope="function")]
+    app.include_router(api.reads, dependencies=before_reads)
+    app.include_router(past.routes, dependencies=before_reads)
     app.include_router(api.writes)
     html = live_page()
 
-    def plain_route(path: str) -> Any:
+    def undocumented_route(path: str) -> Any:
         return app.api_route(path, methods=["GET", "HEAD"], include_in_schema=False)
 
-    @plain_route("/")
+    @undocumented_route("/")
     async def page() -> Response:
         return HTMLResponse(html)
 
-    @plain_route("/healthz")
+    @undocumented_route("/healthz")
     async def healthy() -> Response:
         return PlainTextResponse("ok\n")
 
-    @plain_route("/readyz")
+    @undocumented_route("/readyz")
     async def ready() -> Response:
         reason = service.pipeline.unready
         return PlainTextResponse(f"{reason or 'ok'}\n", 503 if reason else 200)
 
-    @plain_route("/metrics")
+    @undocumented_route("/metrics")
     def metrics(request: Request) -> Response:
         encode, media_type = choose_encoder(request.headers.get("accept", ""))
         return Response(encode(service.metrics.registry), media_type=media_type)
@@ -65,7 +66,8 @@ def build_app(service: Service) -> FastAPI:
     return app
 
 
-def _invalid(request: Request, error: RequestValidationError) -> Response:
+def _validation_problem(request: Request, error: RequestValidationError) -> Response:
+    """Answer an invalid request with 400 and its first error."""
     first = error.errors()[0]
     if first["loc"][0] == "body" and "json" not in request.headers.get("content-type", ""):
         return problem(400, "the body must come with Content-Type: application/json (curl --json)")

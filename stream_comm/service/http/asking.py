@@ -19,8 +19,8 @@ from stream_comm.service.http.service import Service
 from stream_comm.support.errors import InputError
 
 LONGEST_PAGE = 1000
-TIME = "Epoch seconds, ISO 8601, now, a span before now such as -1d, or seq:N for that record."
-AT = f"Answer from the history, as of then. {TIME}"
+TIME_HELP = "Epoch seconds, ISO 8601, now, a span before now such as -1d, or seq:N for that record."
+AT_HELP = f"Answer from the history, as of then. {TIME_HELP}"
 
 
 class PagingQuery(BaseModel):
@@ -38,27 +38,29 @@ class PagingQuery(BaseModel):
         return slice(*self.bounds)
 
     def page(self, items: Sequence[Any], total: int) -> Record:
+        """Return the JSON of one page, with the offset of the next."""
         stop = self.offset + self.limit
         return {"items": items, "total": total, "next": stop if stop < total else None}
 
     def newest_first(self, records: list[Record]) -> Record:
+        """Return one page of the reversed records, which are given oldest first."""
         return self.page(records[::-1][self.rows], len(records))
 
 
 class PagingAt(PagingQuery):
-    """The same, for a list that the history has too."""
+    """The query of a paged list that can also be asked of the history."""
 
-    at: str | None = Field(None, description=AT)
+    at: str | None = Field(None, description=AT_HELP)
 
 
 class MemberPaging(PagingAt):
-    """The same, for a list of members."""
+    """The query of a list of members."""
 
     kind: str | None = Field(None, description="In a two-mode graph, only those of this kind.")
 
 
 class LevelPaging(PagingAt):
-    """The same, for a list of one level."""
+    """The query of a list of one level's communities."""
 
     level: int = Field(0, description="Above 0 are groups of communities, and below 0 their parts.")
 
@@ -68,7 +70,7 @@ async def _service(request: Request) -> Service:
 
 
 async def _recovered(request: Request) -> Service:
-    """An answer from a graph that is half restored would be wrong, and not only late."""
+    """Return the service, or 503 during recovery: a half-restored graph gives wrong answers."""
     service = await _service(request)
     if service.feed.latest is None:
         raise HTTPException(503, service.pipeline.unready or "recovering", {"Retry-After": "2"})
@@ -76,7 +78,7 @@ async def _recovered(request: Request) -> Service:
 
 
 async def refuse_unused_at(request: Request) -> None:
-    """A route that passed over a time would answer for now, as if that were then."""
+    """Refuse `at` on a route that would ignore it, and so pass the present off as the past."""
     has_id_with_slash = b"%2f" in request.scope["raw_path"].lower()  # and may end as a route does
     if "at" in request.query_params and not has_id_with_slash:
         route = request.app.openapi()["paths"][request.scope["route"].path_format]["get"]
@@ -85,7 +87,7 @@ async def refuse_unused_at(request: Request) -> None:
 
 
 Paging = Annotated[PagingQuery, Query()]
-At = Annotated[str | None, Query(description=AT)]
+At = Annotated[str | None, Query(description=AT_HELP)]
 Running = Annotated[Service, Depends(_service)]
 Recovered = Annotated[Service, Depends(_recovered)]
 
@@ -94,6 +96,7 @@ FAILURES: dict[int | str, Record] = {"default": {"model": shapes.Problem, "descr
 
 @contextmanager
 def history_of(service: Service, seconds: float = READER_SECONDS) -> Iterator[Past]:
+    """Lend a view of the history, and turn its errors into HTTP statuses."""
     if service.history is None:
         raise HTTPException(404, "no history is kept here: see --history-mb")
     try:
@@ -101,11 +104,12 @@ def history_of(service: Service, seconds: float = READER_SECONDS) -> Iterator[Pa
             yield past
     except ForgottenError as error:
         raise HTTPException(410, str(error)) from None
-    except OverflowError:  # of an id that no community can have
+    except OverflowError:  # an id too large for SQLite, which no community has
         raise HTTPException(404, "there is no such community") from None
 
 
 def moment_at(past: Past, time: str) -> Record:
+    """Return the moment that a user's time names. `TIME_HELP` lists the forms."""
     number = time.removeprefix("seq:")
     if number != time and number.isascii() and number.isdecimal() and len(number) < 19:
         return past.after_seq(int(number))
@@ -121,5 +125,7 @@ def moment_at(past: Past, time: str) -> Record:
         seconds = event_time(re.sub(r"(?<=T[\d:.]{5})([\d:.]*) ", r"\1+", time))
     except InputError:
         cause = "is too large for seconds" if time.isdecimal() else "is no time"
-        raise InputError(f"{shown(time)} {cause}. Give {TIME[0].lower()}{TIME[1:-1]}") from None
+        raise InputError(
+            f"{shown(time)} {cause}. Give {TIME_HELP[0].lower()}{TIME_HELP[1:-1]}"
+        ) from None
     return past.after_time(seconds)

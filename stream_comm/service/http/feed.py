@@ -1,7 +1,8 @@
 """A stream of records as server-sent events.
 
-All clients read from one bounded backlog, and each holds only the `seq` that it has reached. So a
-slow one costs no memory and holds nothing up: it falls off the end, and is told of the gap.
+All clients, called *followers*, read from one bounded buffer, and each holds only the `seq` that it
+has reached. So a slow one costs no memory and delays nobody. When its next record has been dropped
+from the buffer, it gets a `gap` event, and goes on from the latest record.
 """
 
 import asyncio
@@ -20,10 +21,10 @@ POLL_SECONDS = 0.05
 HEARTBEAT_SECONDS = 15  # proxies close a connection that is silent for long
 MOST_FOLLOWERS = 500
 
-_POLLS_A_SECOND = 500  # of all idle followers together, so in a crowd each looks less often
-_REST_FACTOR = 4  # followers together get at most a fifth of the time of Python's one lock
+_POLLS_A_SECOND = 500  # of all idle followers together, so with many each polls less often
+_REST_FACTOR = 4  # followers together get at most a fifth of the time under the GIL
 _HEARTBEAT = b":\n\n"
-_LOST = -2  # a seq before any backlog
+_LOST = -2  # a seq before all that any buffer has held
 
 
 class _Header(msgspec.Struct):
@@ -33,7 +34,7 @@ class _Header(msgspec.Struct):
     seq: int
 
 
-_header = msgspec.json.Decoder(_Header).decode
+_decode_header = msgspec.json.Decoder(_Header).decode
 
 
 class _Piece(NamedTuple):
@@ -65,33 +66,37 @@ class Followers:
             asyncio.get_running_loop().call_later(max(rest, 0.001), self._turn.release)
 
 
-class _Backlog:
+class _LineBuffer:
     """The latest lines of the change log, up to a size."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._pieces: list[_Piece] = []
         self._bytes = 0
-        self.lost = -1  # the highest seq that is no longer here
+        self.last_dropped = -1  # the highest seq that is no longer here
 
     def add(self, lines: bytes) -> None:
+        """Append whole lines in pieces of about PIECE_BYTES, and drop the oldest if full."""
         pieces, start = [], 0
         while start < len(lines):
             end = lines.find(b"\n", start + PIECE_BYTES) + 1 or len(lines)
             last_line = lines[lines.rfind(b"\n", 0, end - 1) + 1 : end]
-            pieces.append(_Piece(_header(last_line).seq, lines[start:end]))
+            pieces.append(_Piece(_decode_header(last_line).seq, lines[start:end]))
             start = end
         with self._lock:
             self._pieces += pieces
             self._bytes += len(lines)
             while self._bytes > BACKLOG_BYTES:
-                self.lost, dropped = self._pieces.pop(0)
+                self.last_dropped, dropped = self._pieces.pop(0)
                 self._bytes -= len(dropped)
 
     def after(self, seq: int) -> bytes | None:
-        """Some lines that hold the next record, if there is one yet. None if it is lost."""
+        """Return a few pieces, from the one that holds the record after `seq`.
+
+        The result is empty if there is no such record yet, and None if it was dropped.
+        """
         with self._lock:
-            if seq < self.lost:
+            if seq < self.last_dropped:
                 return None
             index = bisect_right(self._pieces, seq, key=lambda piece: piece.last_seq)
             taken, size = [], 0
@@ -101,9 +106,9 @@ class _Backlog:
         return b"".join(taken)
 
     def has_news(self, seq: int) -> bool:
-        """Whether `after` has lines or a loss to tell of."""
+        """Whether a record after `seq` has come, even if it was dropped since."""
         with self._lock:
-            return seq < (self._pieces[-1].last_seq if self._pieces else self.lost)
+            return seq < (self._pieces[-1].last_seq if self._pieces else self.last_dropped)
 
 
 class Feed:
@@ -113,15 +118,15 @@ class Feed:
         self._followers = followers
         self.closed = False
         self.latest: int | None = None  # the last seq that was published; None while recovering
-        self._everything = _Backlog()
-        # One re-solve can fill a backlog with memberships. Who wants none loses nothing by that.
-        self._no_memberships = _Backlog()
+        self._everything = _LineBuffer()
+        # One re-solve can fill a buffer with memberships, which must not push out the other types.
+        self._no_memberships = _LineBuffer()
 
     def observe(self, outputs: Iterable[tuple[bytes, bytes]], next_seq: int) -> None:
-        """Each output is its lines, and those of them that are no memberships."""
+        """Buffer a turn's records. Each output is (all its lines, those without memberships)."""
         for lines, without_memberships in outputs:
             if lines and self.latest is None:
-                self._begin(_header(lines[: lines.index(b"\n")]).seq)
+                self._begin(_decode_header(lines[: lines.index(b"\n")]).seq)
             self._everything.add(lines)
             self._no_memberships.add(without_memberships)
         if self.latest is None:
@@ -129,11 +134,12 @@ class Feed:
         self.latest = next_seq - 1
 
     def _begin(self, first_seq: int) -> None:
-        self._everything.lost = self._no_memberships.lost = self.latest = first_seq - 1
+        self._everything.last_dropped = self._no_memberships.last_dropped = first_seq - 1
+        self.latest = first_seq - 1
 
     async def events(self, types: Collection[str], after: int | None) -> AsyncIterator[bytes]:
-        """The records of these types that follow `after`, or that come from now on."""
-        backlog = (
+        """Yield the records of these types as events: those after `after`, or from now on."""
+        buffer = (
             self._no_memberships if set(types) <= {"community", "quality"} else self._everything
         )
         reached = self.latest if after is None else after
@@ -143,44 +149,44 @@ class Feed:
                 return
             await self._followers.wait_for_news()
         if reached is None:
-            reached = backlog.lost
+            reached = buffer.last_dropped
         elif after is not None and after > self.latest:
             reached = _LOST  # it followed another stream at this address
-        heard = time.monotonic()
+        last_sent = time.monotonic()
         while True:
-            closed, has_news = self.closed, backlog.has_news(reached)
+            closed, has_news = self.closed, buffer.has_news(reached)
             if has_news:
                 async with self._followers.turn():
-                    events, reached = self._next_events(backlog, types, reached)
+                    events, reached = self._next_events(buffer, types, reached)
             elif closed:
                 return
             else:
-                events = _HEARTBEAT if time.monotonic() - heard > HEARTBEAT_SECONDS else b""
+                events = _HEARTBEAT if time.monotonic() - last_sent > HEARTBEAT_SECONDS else b""
             if events:
                 yield events
-                heard = time.monotonic()
+                last_sent = time.monotonic()
             if not has_news:
                 await self._followers.wait_for_news()
 
     def _next_events(
-        self, backlog: _Backlog, types: Collection[str], after: int
+        self, buffer: _LineBuffer, types: Collection[str], after: int
     ) -> tuple[bytes, int]:
-        """The next events for a follower that has reached `after`, and the seq it then reaches."""
-        if lines := backlog.after(after):
-            return _events(lines, types, after)
-        reached = max(self.latest or 0, backlog.lost)
-        return _event(reached, "gap", b'{"type":"gap","seq":%d}' % reached), reached
+        """Return the next events for a follower that is at `after`, and the seq it then reaches."""
+        if lines := buffer.after(after):
+            return _encode_events(lines, types, after)
+        reached = max(self.latest or 0, buffer.last_dropped)
+        return _encode_event(reached, "gap", b'{"type":"gap","seq":%d}' % reached), reached
 
 
-def _events(lines: bytes, types: Collection[str], after: int) -> tuple[bytes, int]:
-    """The wanted lines as events, and the seq of the last line."""
+def _encode_events(lines: bytes, types: Collection[str], after: int) -> tuple[bytes, int]:
+    """Return the wanted lines as server-sent events, and the seq of the last line."""
     events = []
     for line in lines.splitlines():
-        record = _header(line)
+        record = _decode_header(line)
         if record.seq > after and record.type in types:
-            events.append(_event(record.seq, record.type, line))
+            events.append(_encode_event(record.seq, record.type, line))
     return b"".join(events), record.seq
 
 
-def _event(seq: int, kind: str, data: bytes) -> bytes:
+def _encode_event(seq: int, kind: str, data: bytes) -> bytes:
     return b"id: %d\nevent: %s\ndata: %s\n\n" % (seq, kind.encode(), data)

@@ -25,9 +25,10 @@ Writes = Literal["open", "token", "off"]
 
 
 def who_may_write(options: WebOptions, bound_to: str) -> Writes:
+    """Decide whether writes need the token, are open to all, or are off."""
     if options.token:
         return "token"
-    # A name of its own means that a proxy brings other machines to loopback.
+    # An allowed host name means that a proxy forwards other machines' requests to loopback.
     return "open" if ipaddress.ip_address(bound_to).is_loopback and not options.names else "off"
 
 
@@ -41,10 +42,12 @@ class Guard:
         await (self._refusal(scope) or self._app)(scope, receive, send)
 
     def _refusal(self, scope: Scope) -> JSONResponse | None:
+        """Return the error response for a request that is not allowed, or else None."""
         headers = Headers(scope=scope)
-        if scope["path"] not in ANY_HOST_PATHS and not self._knows(headers.get("host", "")):
+        host = headers.get("host", "")
+        if scope["path"] not in ANY_HOST_PATHS and not self._is_allowed_host(host):
             return problem(403, "unknown host name: start the service with --allow-host NAME")
-        # Starlette's own limit would answer this in plain text. It still sees to chunked bodies.
+        # Starlette's own limit would answer this in plain text. It still limits chunked bodies.
         if int(headers.get("content-length", "0")) > LARGEST_BODY:
             return problem(413, f"Content Too Large: a body has {LARGEST_BODY:,} bytes at most")
         if scope["method"] in ("GET", "HEAD"):
@@ -61,7 +64,8 @@ class Guard:
             return problem(401, detail, {"WWW-Authenticate": "Bearer"})
         return None
 
-    def _knows(self, host: str) -> bool:
+    def _is_allowed_host(self, host: str) -> bool:
+        """Whether a Host header is an IP address, localhost, or a name that we were given."""
         try:
             name = (urlsplit(f"//{host}").hostname or "").removesuffix(".")
             if name not in ("localhost", self._options.host.lower(), *self._options.names):
@@ -81,11 +85,15 @@ def _given_token(headers: Headers) -> str:
 
 
 def _is_from_another_site(headers: Headers) -> bool:
-    """Programs send neither header. Over plain HTTP beyond loopback, browsers send only Origin."""
+    """Whether a browser's Sec-Fetch-Site or Origin header names another site.
+
+    Other programs send neither. Over plain HTTP beyond loopback, browsers send only Origin.
+    """
     if "sec-fetch-site" in headers:
         return headers["sec-fetch-site"] not in ("same-origin", "none")
     return "origin" in headers and headers["origin"].partition("://")[2] != headers.get("host")
 
 
 def problem(status: int, detail: str, headers: dict[str, str] | None = None) -> JSONResponse:
+    """Return an error response in the shape of `shapes.Problem`."""
     return JSONResponse({"detail": detail.encode(errors="replace").decode()}, status, headers)

@@ -33,7 +33,7 @@ _QUALITY = {  # the key in a quality record: the gauge, and its help
     "modularity": ("modularity", "Modularity of the homes."),
     "conductance": ("conductance", "Mean conductance of the homes."),
     "overlapping_share": ("overlapping_nodes_ratio", "Share of nodes in several communities."),
-    "clear_structure": ("clear_structure", "0 if the communities may be those of chance."),
+    "clear_structure": ("clear_structure", "0 if the communities may be due to chance."),
     "resolution": ("resolution", "The resolution in use."),
     "dispersion": ("dispersion", "How many stray edges go together to one community."),
     "weight_trust": (
@@ -41,7 +41,7 @@ _QUALITY = {  # the key in a quality record: the gauge, and its help
         "The part of a heavy edge's evidence that is its weight.",
     ),
     "lookback_seconds": ("lookback_seconds", "How far back the edges that count reach."),
-    "prediction_bits": ("prediction_score", "How well the cover foretold new pairs, in bits each."),
+    "prediction_bits": ("prediction_score", "How well new pairs were predicted, in bits each."),
 }
 
 
@@ -99,7 +99,7 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         pipeline, now = self._pipeline, time.time()
-        yield _gauge("ready", "1 when /readyz says so.", pipeline.unready is None)
+        yield _gauge("ready", "1 when /readyz succeeds.", pipeline.unready is None)
         yield _gauges("consumer_lag_messages", "Messages not yet read.", "partition", pipeline.lag)
         yield _gauge("resolving", "1 during a re-solve.", pipeline.resolving)
         yield _gauge(
@@ -119,15 +119,15 @@ class Metrics(Collector):
         if pipeline.agreement:
             yield _gauges("agreement", "Agreement with --truth.", "score", pipeline.agreement)
         if history := self._history:
-            yield _gauge("history_queue_bytes", "Not in its tables yet.", history.waiting_bytes)
-            yield _gauge("history_failing", "1 if it cannot be written.", history.is_held_up)
+            yield _gauge("history_queue_bytes", "Size of the history queue.", history.waiting_bytes)
+            yield _gauge("history_failing", "1 if history writes fail.", history.is_held_up)
         if pipeline.endpoints.cluster:
-            yield from _of_the_cluster(pipeline.endpoints.cluster)
+            yield from _cluster_metrics(pipeline.endpoints.cluster)
         # Until then the graph is not the real one, and a chart would show a fall to zero.
         if self._recovered:
-            yield from self._of_the_graph()
+            yield from self._graph_metrics()
 
-    def _of_the_graph(self) -> Iterator[Metric]:
+    def _graph_metrics(self) -> Iterator[Metric]:
         with self._pipeline.reading() as core:
             quality, stale, event_time = core.quality(), core.stale, core.time
             skips = {"self_loop": core.self_loops, "late": core.late}
@@ -148,12 +148,12 @@ class Metrics(Collector):
         yield _gauge("event_timestamp_seconds", "Event time.", event_time)
         yield _gauge("waiting_events", "Events whose time is far ahead, and undecided.", waiting)
         yield CounterMetricFamily(
-            PREFIX + "doubted_events", "Events whose time was far ahead, and not believed.", doubted
+            PREFIX + "doubted_events", "Events whose time was far ahead, and not accepted.", doubted
         )
         yield _counters("skipped_events", "Accepted events that changed nothing.", "reason", skips)
 
 
-def _of_the_cluster(cluster: Cluster) -> Iterator[Metric]:
+def _cluster_metrics(cluster: Cluster) -> Iterator[Metric]:
     yield CounterMetricFamily(
         PREFIX + "cluster_losses", "Losses of a worker or of the scheduler.", cluster.losses
     )
@@ -166,19 +166,22 @@ def _of_the_cluster(cluster: Cluster) -> Iterator[Metric]:
 
 
 def _gauge(name: str, help_: str, value: float | None) -> Metric:
-    """With no sample while the value is unknown."""
+    """Return a gauge, which has no sample if the value is None."""
     return GaugeMetricFamily(PREFIX + name, help_, value)
 
 
 def _gauges(name: str, help_: str, label: str, values: Mapping[Any, float]) -> Metric:
-    return _filled(GaugeMetricFamily(PREFIX + name, help_, labels=[label]), values)
+    """Return a gauge with a sample for each key of `values`, which becomes the label's value."""
+    return _with_samples(GaugeMetricFamily(PREFIX + name, help_, labels=[label]), values)
 
 
 def _counters(name: str, help_: str, label: str, values: Mapping[Any, float]) -> Metric:
-    return _filled(CounterMetricFamily(PREFIX + name, help_, labels=[label]), values)
+    return _with_samples(CounterMetricFamily(PREFIX + name, help_, labels=[label]), values)
 
 
-def _filled(family: GaugeMetricFamily | CounterMetricFamily, values: Mapping[Any, float]) -> Metric:
+def _with_samples(
+    family: GaugeMetricFamily | CounterMetricFamily, values: Mapping[Any, float]
+) -> Metric:
     for key, value in dict(values).items():
         family.add_metric([str(key)], value)
     return family

@@ -22,13 +22,13 @@ class WebOptions:
     host: str = "127.0.0.1"
     port: int = 0  # any free one
     token: str | None = field(default=None, repr=False)
-    names: frozenset[str] = frozenset()  # that it answers to, beside addresses and localhost
+    names: frozenset[str] = frozenset()  # allowed host names, besides addresses and localhost
 
     @classmethod
     def of(
         cls, listen: str | None, token: str | None, names: Sequence[str] | None
     ) -> "WebOptions | None":
-        """From the command's options; None if it is not to listen."""
+        """Check the command's options. Return None if there is no `--listen`."""
         if listen is None:
             return None
         address = _ADDRESS.fullmatch(listen)

@@ -1,4 +1,4 @@
-"""The routes that ask the history, and what the others answer when they are given `at`."""
+"""The routes that query the history, and the answers of the other routes when they get `at`."""
 
 from contextlib import suppress
 from typing import Annotated
@@ -15,7 +15,7 @@ from stream_comm.service.history.past import Past, in_words
 from stream_comm.service.http import shapes
 from stream_comm.service.http.asking import (
     FAILURES,
-    TIME,
+    TIME_HELP,
     LevelPaging,
     MemberPaging,
     PagingAt,
@@ -27,30 +27,31 @@ from stream_comm.service.http.asking import (
 from stream_comm.service.http.service import Service
 from stream_comm.support.errors import InputError, ServiceError
 
-MARKS = 200
+LISTED_MOMENTS = 200
 
 _BRIEF_SECONDS = 0.05  # a look-up that finds nothing must not wait for the queue
-_NOT_KEPT: Record = {"leaders": [], "level": 0, "parent": None, "children": 0, "kinds": None}
+_FIELDS_NOT_KEPT: Record = {"leaders": [], "level": 0, "parent": None, "children": 0, "kinds": None}
 
 routes = APIRouter(prefix="/api/v1", tags=["history"], responses=FAILURES)
 
 
-class _Between(PagingQuery):
-    """The query of a difference."""
+class _DiffQuery(PagingQuery):
+    """The query of `/diff`."""
 
-    start: str = Field(alias="from", description=TIME)
-    to: str | None = Field(None, description="The same. Now, if it is left out.")
+    start: str = Field(alias="from", description=TIME_HELP)
+    to: str | None = Field(None, description="A time, as for `from`. The default is now.")
 
 
 @routes.get("/moments", response_model=shapes.Items[shapes.Moment])
 def moments(service: Recovered) -> Record:
     """Up to 200 moments, evenly from the first that the history holds to its last."""
     with history_of(service) as past:
-        return {"items": past.marks(past.since, past.now["seq"], MARKS - 1)[not past.since :]}
+        found = past.spaced_moments(past.since, past.now["seq"], LISTED_MOMENTS - 1)
+        return {"items": found if past.since else found[1:]}  # seq 0 is before any record
 
 
 @routes.get("/diff", response_model=shapes.Diff)
-def diff(service: Recovered, query: Annotated[_Between, Query()]) -> Record:
+def diff(service: Recovered, query: Annotated[_DiffQuery, Query()]) -> Record:
     """Each community that differs between two times, the most changed first."""
     with history_of(service) as past:
         before = moment_at(past, query.start)
@@ -63,19 +64,19 @@ def diff(service: Recovered, query: Annotated[_Between, Query()]) -> Record:
 
 @routes.get("/communities/{id}/life", response_model=shapes.Life)
 def life(service: Recovered, id: int) -> Record:
-    """When a community was first seen, its size over time and its fate, faint or not."""
+    """When a community was first seen, its size over time, and its fate. It may be faint."""
     with history_of(service) as past:
         if found := lives.life_of(past, id):
             return past.now | found
-        raise _unknown(past, id)
+        raise _unknown_community_error(past, id)
 
 
 @routes.get("/communities/{id}/moves", response_model=shapes.PageAtMoment[shapes.Move])
 def moves(service: Recovered, id: int, paging: Annotated[PagingAt, Query()]) -> Record:
     """Who joined and who left, newest first."""
     with history_of(service) as past:
-        if not past.row_of(id):
-            raise _unknown(past, id)
+        if not past.community_row(id):
+            raise _unknown_community_error(past, id)
         moment = past.now if paging.at is None else moment_at(past, paging.at)
         return moment | paging.page(*past.moves(id, moment["seq"], paging.rows))
 
@@ -86,23 +87,28 @@ def flows(service: Recovered, community: int | None = None) -> Record:
     with history_of(service) as past:
         found = lives.flows(past, community)
         if community is not None and not found["communities"]:
-            raise _unknown(past, community)
+            raise _unknown_community_error(past, community)
         return found
 
 
-def _unknown(past: Past, id_: int) -> HTTPException:
+def _unknown_community_error(past: Past, id_: int) -> HTTPException:
+    """Return a 404 for an id that the history lacks. Raise if the history is merely behind."""
     past.require_current()
     kept = f", from {in_words(past.moment(past.since))} on" if past.since else ""
     return HTTPException(404, f"the history has no community {id_}; it keeps level 0{kept}")
 
 
+# The answers of the routes in `api.py` that come from the history.
+
+
 def node(service: Service, name: str, at: str) -> Record:
     with history_of(service) as past:
         moment = moment_at(past, at)
-        own = [it | {"weight": None} for it in past.communities_of(name, moment["seq"])]
-    if not own:
+        entries = [it | {"weight": None} for it in past.communities_of(name, moment["seq"])]
+    if not entries:
         raise HTTPException(404, f"there was no node {shown(name)} then, at {in_words(moment)}")
-    return moment | {"node": name, "communities": own, "levels": {0: own[0]["id"]}, "pinned": []}
+    levels = {0: entries[0]["id"]}
+    return moment | {"node": name, "communities": entries, "levels": levels, "pinned": []}
 
 
 def records_of(service: Service, name: str, paging: PagingQuery) -> Record:
@@ -119,8 +125,8 @@ def departed(service: Service, prefix: str, limit: int) -> Record:
         return {"items": past.departed(prefix, limit)}
 
 
-def no_node(service: Service, name: str) -> HTTPException:
-    """It says what became of the node, if the history knows."""
+def no_node_error(service: Service, name: str) -> HTTPException:
+    """Return a 404 for a missing node, which says when it left if the history knows."""
     with suppress(HTTPException, ServiceError), history_of(service, _BRIEF_SECONDS) as past:
         records, _ = past.records_of(name, slice(0, 2))
         if len(records) == 2 and not records[0]["communities"] and records[1]["communities"]:
@@ -136,7 +142,7 @@ def communities(service: Service, paging: LevelPaging, at: str) -> Record:
     with history_of(service) as past:
         moment = moment_at(past, at)
         found, total = past.communities(moment["seq"], paging.rows)
-    return moment | paging.page([it | _NOT_KEPT for it in found], total)
+    return moment | paging.page([it | _FIELDS_NOT_KEPT for it in found], total)
 
 
 def community(service: Service, id_: int, at: str) -> Record:
@@ -144,8 +150,8 @@ def community(service: Service, id_: int, at: str) -> Record:
         moment = moment_at(past, at)
         size, label = past.size(id_, moment["seq"]), past.label(id_, moment["seq"])
     if not size:
-        raise _absent(id_, moment)
-    return moment | {"id": id_, "size": size, "label": label} | _NOT_KEPT
+        raise _absent_community_error(id_, moment)
+    return moment | {"id": id_, "size": size, "label": label} | _FIELDS_NOT_KEPT
 
 
 def members(service: Service, id_: int, paging: MemberPaging, at: str) -> Record:
@@ -154,11 +160,11 @@ def members(service: Service, id_: int, paging: MemberPaging, at: str) -> Record
         moment = moment_at(past, at)
         found, total = past.members(id_, moment["seq"], paging.rows, prefix)
         if not (total or past.size(id_, moment["seq"])):
-            raise _absent(id_, moment)
+            raise _absent_community_error(id_, moment)
     return moment | paging.page(found, total)
 
 
-def _absent(id_: int, moment: Record) -> HTTPException:
+def _absent_community_error(id_: int, moment: Record) -> HTTPException:
     return HTTPException(404, f"level 0 had no community {id_} then, at {in_words(moment)}")
 
 
@@ -166,6 +172,6 @@ def map_json(service: Service, at: str) -> bytes:
     with history_of(service) as past:
         moment = moment_at(past, at)
         found, total = past.communities(moment["seq"], slice(0, MAPPED_COMMUNITIES))
-    mapped = [it | _NOT_KEPT | {"inside": None} for it in found]
-    bare: Record = {"sampled": False, "links": [], "nested": [], "nested_links": []}
-    return msgspec.json.encode(moment | bare | {"total": total, "communities": mapped})
+    mapped = [it | _FIELDS_NOT_KEPT | {"inside": None} for it in found]
+    no_links: Record = {"sampled": False, "links": [], "nested": [], "nested_links": []}
+    return msgspec.json.encode(moment | no_links | {"total": total, "communities": mapped})

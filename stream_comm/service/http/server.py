@@ -39,13 +39,13 @@ _log = logging.getLogger(__name__)
 def listening(
     pipeline: Pipeline, recent: Recent, history: History | None, options: WebOptions
 ) -> Iterator[str]:
-    """Serve this pipeline, which has not started yet. Gives the page's address."""
+    """Serve a pipeline that has not started yet, and yield the address of the page."""
     with _bind(options) as listener:
         host, port = listener.getsockname()[:2]
         service = Service(pipeline, recent, history, who_may_write(options, host))
         config = uvicorn.Config(
             Guard(build_app(service), options, service.writes),
-            http=_Connection,
+            http=_LimitedConnection,
             ws="none",
             lifespan="off",
             log_config=None,
@@ -55,7 +55,7 @@ def listening(
             server_header=False,
             headers=HEADERS,
         )
-        server = _Server(config)
+        server = _PromptServer(config)
         thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)
         thread.start()
         shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
@@ -86,18 +86,20 @@ def _bind(options: WebOptions) -> socket.socket:
         ) from None
 
 
-class _Connection(H11Protocol):
-    """Uvicorn alone accepts any number of connections, and waits for ever for a first request.
+class _LimitedConnection(H11Protocol):
+    """A connection that is closed if it stays silent, or if there are too many.
 
-    A new connection may be a probe, so it is never refused: the stalest one makes room for it.
+    Uvicorn alone accepts any number, and waits for ever for a first request. A new connection may
+    be a probe, so it is never refused: the one that has been silent longest makes room for it.
     """
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
-        self._patience = self.loop.call_later(SILENT_SECONDS, self._close_if_silent)
+        self._silence_timer = self.loop.call_later(SILENT_SECONDS, self._close_if_silent)
         self._heard_at = self.loop.time()
         if len(self.connections) > MOST_CONNECTIONS:
-            stalest = min(cast(set[_Connection], self.connections), key=_Connection._worth)
+            connections = cast(set[_LimitedConnection], self.connections)
+            stalest = min(connections, key=_LimitedConnection._priority)
             self.connections.discard(stalest)
             stalest.transport.abort()
 
@@ -106,11 +108,14 @@ class _Connection(H11Protocol):
         super().data_received(data)
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._patience.cancel()
+        self._silence_timer.cancel()
         super().connection_lost(exc)
 
-    def _worth(self) -> tuple[bool, float]:
-        """Followers are silent by nature, and have a limit of their own, so they go last."""
+    def _priority(self) -> tuple[bool, float]:
+        """Return a sort key: the connection with the lowest is closed first.
+
+        Followers of a feed are silent by nature, and have a limit of their own, so they go last.
+        """
         is_answering = self.cycle is not None and not self.cycle.response_complete
         return is_answering and self.scope["path"].endswith("changes"), self._heard_at
 
@@ -119,13 +124,13 @@ class _Connection(H11Protocol):
             self.transport.close()
 
 
-class _Server(uvicorn.Server):
-    """Uvicorn alone would wait at a stop for clients that never hang up."""
+class _PromptServer(uvicorn.Server):
+    """A server that stops promptly. Uvicorn alone would wait for clients that never hang up."""
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        asyncio.get_running_loop().call_later(GRACE_SECONDS, self._cut_off)
+        asyncio.get_running_loop().call_later(GRACE_SECONDS, self._abort_connections)
         await super().shutdown(sockets)
 
-    def _cut_off(self) -> None:
+    def _abort_connections(self) -> None:
         for connection in list(self.server_state.connections):
             connection.transport.abort()

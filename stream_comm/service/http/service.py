@@ -29,18 +29,19 @@ class Service:
         self.followers = Followers()
         self.feed, self.level_feed = Feed(self.followers), Feed(self.followers)
         self.throughput: deque[Record] = deque(maxlen=KEPT_SAMPLES)
-        self._sampled, self._events_since = time.monotonic(), 0
+        self._sampled_at, self._events_since = time.monotonic(), 0
         pipeline.add_observer(self._observe)
 
     def _observe(self, turn: Turn) -> None:
-        every = [changes for changes, _ in turn.outputs]
-        lines = ((it.json_lines(), it.lines_without_memberships()) for it in every)
+        """Pass a turn's records to the feeds, and sample the throughput once a second."""
+        all_changes = [changes for changes, _ in turn.outputs]
+        lines = ((it.json_lines(), it.lines_without_memberships()) for it in all_changes)
         self.feed.observe(lines, turn.next_seq)
-        level_lines = ((it.levels.json_lines(), b"") for it in every if it.levels)
+        level_lines = ((it.levels.json_lines(), b"") for it in all_changes if it.levels)
         self.level_feed.observe(level_lines, turn.next_level_seq)
         self._events_since += sum(map(len, turn.batches))
-        seconds = time.monotonic() - self._sampled
+        seconds = time.monotonic() - self._sampled_at
         if seconds >= SAMPLE_SECONDS:
             rate, lag = round(self._events_since / seconds, 1), sum(self.pipeline.lag.values())
             self.throughput.append({"time": round(time.time(), 3), "rate": rate, "lag": lag})
-            self._sampled, self._events_since = time.monotonic(), 0
+            self._sampled_at, self._events_since = time.monotonic(), 0

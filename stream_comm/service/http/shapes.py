@@ -41,7 +41,7 @@ class PageAtMoment(Moment, Page[Item], Generic[Item]):
 
 
 class Sizes(BaseModel):
-    """Of the communities, in members."""
+    """The numbers of members of the smallest, the median and the largest community."""
 
     min: int
     median: int
@@ -68,7 +68,7 @@ class QualityRecord(Moment, Quality):
 
 
 class LifecycleRecord(Moment):
-    """A merge also has `from`, and a split `into`: the ids involved."""
+    """A birth, merge, split or death. A merge also lists ids in `from`, and a split in `into`."""
 
     model_config = ConfigDict(extra="allow")
     event: Literal["birth", "merge", "split", "death"]
@@ -101,8 +101,8 @@ class Membership(BaseModel):
 
     id: int
     label: str | None
-    strength: float = Field(description="Its part of the node's weight into all of its own.")
-    weight: float | None = Field(description="Of the node's edges into it. Null with `at`.")
+    strength: float = Field(description="Its share of the node's weight into its communities.")
+    weight: float | None = Field(description="The node's edge weight into it. Null with `at`.")
 
 
 class Node(Moment):
@@ -151,7 +151,7 @@ class Link(BaseModel):
 
     source: int
     target: int
-    weight: float = Field(description="Of the edges between nodes that have these two homes.")
+    weight: float = Field(description="The weight of the edges between nodes with these homes.")
     shared: int = Field(description="Nodes that are in both.")
 
 
@@ -169,9 +169,9 @@ class Map(Moment):
     communities: list[MappedCommunity]
     links: list[Link]
     nested: list[MappedCommunity] = Field(
-        description="Of the other levels, without those that repeat a parent or an only child."
+        description="The other levels' communities, except any that repeats a parent or only child."
     )
-    nested_links: list[Link] = Field(description="Between the groups above level 0.")
+    nested_links: list[Link] = Field(description="The links of the groups above level 0.")
 
 
 class Neighbor(BaseModel):
@@ -200,7 +200,7 @@ class MembershipRecord(Moment):
 
 
 class Difference(BaseModel):
-    """Of one community between two times. Who came and went again meanwhile does not count."""
+    """How one community differs between two times. A node that came and went does not count."""
 
     id: int
     label: str | None
@@ -221,13 +221,13 @@ class Move(BaseModel):
     node: str
     move: Literal["joined", "left"]
     other: int | None = Field(description="Its home before it joined, or after it left, if any.")
-    size: int = Field(description="Of the community afterwards.")
+    size: int = Field(description="The community's size afterwards.")
     seq: int
     ts: float | None
 
 
 class Size(Moment):
-    """A community's members at one moment."""
+    """A community's number of members at one moment."""
 
     size: int
 
@@ -243,8 +243,8 @@ class Life(Moment):
     fate: Literal["alive", "merged", "left", "dissolved"] = Field(
         description="Its members went into one other, out of the graph, or their separate ways."
     )
-    into: int | None = Field(description="If it merged.")
-    sizes: list[Size] = Field(description="At some sixty moments of its life, oldest first.")
+    into: int | None = Field(description="The community that it merged into, if any.")
+    sizes: list[Size] = Field(description="At about 60 moments of its life, oldest first.")
 
 
 class Band(BaseModel):
@@ -256,7 +256,7 @@ class Band(BaseModel):
 
 
 class Flow(BaseModel):
-    """Members of `source` at one moment that at the next stayed, or had their home in `target`."""
+    """The members of `source` that at the next moment had stayed, or had moved to `target`."""
 
     step: int = Field(description="The index of the earlier moment.")
     source: int

@@ -26,7 +26,7 @@ LONGEST_REST = 10  # seconds
 
 
 def moment_of(core: Core) -> Record:
-    """Where in the stream an answer was true."""
+    """Return the engine's position in the stream, as the fields of `shapes.Moment`."""
     return {"seq": core.next_seq - 1, "events": core.events, "ts": core.time}
 
 
@@ -43,7 +43,10 @@ class Names(Sequence[str]):
         return self._data[self._offsets[node] : self._offsets[node + 1]].tobytes().decode()
 
     def containing(self, text: str, limit: int) -> list[str]:
-        """In any case. Those that equal the text come first, then those that begin with it."""
+        """Return up to `limit` ids that contain the text, ignoring case.
+
+        Ids that equal the text come first, then those that begin with it.
+        """
         text, found = text.casefold(), dict[int, None]()
         if "\n" not in text:
             for pattern in (f"\n{text}\n", f"\n{text}", text):
@@ -51,6 +54,7 @@ class Names(Sequence[str]):
         return [self[node] for node in list(found)[:limit]]
 
     def _matches(self, pattern: str, limit: int) -> Iterator[int]:
+        """Yield the numbers of the first `limit` nodes whose line matches."""
         lines, node, start = self._lines, -1, 0
         for _ in range(limit):
             at = lines.find(pattern, start)
@@ -62,6 +66,7 @@ class Names(Sequence[str]):
 
     @cached_property
     def _lines(self) -> str:
+        """All ids in one case-folded string, with a newline before and after each."""
         return np.insert(self._data, self._offsets, ord("\n")).tobytes().decode().casefold()
 
 
@@ -87,21 +92,23 @@ class Snapshots:
         self._pipeline = pipeline
         self._lock = threading.Lock()  # one reader at a time, so that none repeats another's work
         self._latest: Snapshot | None = None
-        self._rested_at = 0.0
+        self._renew_at = 0.0
         self._outdated = False
 
-    def outdate(self) -> None:
+    def invalidate(self) -> None:
         """Let the next reader see a write, without waiting for the rest to end."""
         self._outdated = True
 
     @contextmanager
     def current(self) -> Iterator[Snapshot]:
+        """Lend the shared snapshot, after renewing it if it is due."""
         with self._lock:
-            if self._latest is None or self._outdated or time.monotonic() >= self._rested_at:
+            if self._latest is None or self._outdated or time.monotonic() >= self._renew_at:
                 self._latest = self._renewed()
             yield self._latest
 
     def _renewed(self) -> Snapshot:
+        """Take a new snapshot, unless the stream has not moved since the last."""
         outdated, self._outdated = self._outdated, False
         with self._pipeline.reading() as core:
             if self._latest and not outdated and self._latest.moment == moment_of(core):
@@ -109,5 +116,5 @@ class Snapshots:
             began = time.thread_time()
             snapshot = Snapshot(core)
         cost = time.thread_time() - began
-        self._rested_at = time.monotonic() + min(REST_FACTOR * cost, LONGEST_REST)
+        self._renew_at = time.monotonic() + min(REST_FACTOR * cost, LONGEST_REST)
         return snapshot

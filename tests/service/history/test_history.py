@@ -20,7 +20,7 @@ from stream_comm.service.history.history import History
 from stream_comm.service.history.limits import Limits
 from stream_comm.service.history.lives import flows, life_of
 from stream_comm.service.history.past import ForgottenError
-from stream_comm.service.history.queue import Queue
+from stream_comm.service.history.queue import SegmentQueue
 from stream_comm.service.history.tables import Tables
 from tests.engine.graphs import clique, folded, group, of_type, removals
 from tests.naive import many_seeds, random_batches
@@ -30,7 +30,7 @@ ALL = slice(0, 10_000)
 
 
 class Stream:
-    """A core, its history, and the change log to hold that against."""
+    """An engine, its history, and the change log to check the history against."""
 
     def __init__(self, folder, limits=None, is_checkpointed=True, **settings):
         self.folder, self.core, self.log = folder, Core(Settings(**settings)), []
@@ -54,7 +54,8 @@ class Stream:
         self.history.sync()
 
     def crash(self, harm=lambda: None):
-        self.history._stop_following()
+        """Stop with no clean close, call `harm`, and restart from the last `save`."""
+        self.history._stop_indexer()
         self.history._queue.seal()
         self.history._tables.close()
         harm()
@@ -68,10 +69,12 @@ class Stream:
 
 
 def members_after(log, seq):
+    """Return each community's members, and its home members, just after the record `seq`."""
     return folded([record for record in log if record["seq"] <= seq])
 
 
 def check_against_the_log(stream, draw):
+    """Check every query at two random moments. Return the seq at which the history begins."""
     log, moves = stream.log, of_type(stream.log, "membership")
     with stream.history.past(60) as past:
         assert past.now["seq"] == len(log) and past.is_current
@@ -154,6 +157,7 @@ def test_it_agrees_with_the_log_through_crashes_losses_and_limits(tmp_path, seed
 
 
 def passing_cliques(stream, count, first=0):
+    """Feed `count` batches, each of eight new cliques, one second of event time apart."""
     for step in range(first, first + count):
         stream.take(
             [(*it, 1, step) for at in "abcdefgh" for it in clique(group(f"{at}{step}-", 4))]
@@ -252,7 +256,7 @@ def test_a_full_disk_ends_the_history_and_the_next_start_begins_anew(tmp_path, m
     with closing(Stream(tmp_path)) as stream:
         passing_cliques(stream, 3)
         with monkeypatch.context() as patch:
-            patch.setattr(Queue, "append", full)
+            patch.setattr(SegmentQueue, "append", full)
             passing_cliques(stream, 3, first=3)
         assert caplog.text.count("No space left") == 1 and stream.history.is_held_up
         with pytest.raises(ServiceError, match="no longer kept"), stream.history.past():
@@ -263,7 +267,7 @@ def test_a_full_disk_ends_the_history_and_the_next_start_begins_anew(tmp_path, m
 
 
 def zero_a_page(stream):
-    """The first page of the table of memberships."""
+    """Overwrite the first page of the table `memberships` with zeros."""
     with closing(sqlite3.connect(stream.folder / FILE)) as user:
         query = "SELECT rootpage FROM sqlite_schema WHERE name = 'memberships'"
         (page,) = user.execute(query).fetchone()
@@ -321,7 +325,7 @@ def test_damage_again_and_again_ends_the_history(tmp_path, caplog):
 
 @pytest.mark.slow
 def test_a_reader_that_never_lets_go_is_cut_off_and_nothing_is_lost(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(module, "_LEAST_LOG_BYTES", 0)
+    monkeypatch.setattr(module, "_MIN_WAL_BYTES", 0)
     with closing(Stream(tmp_path, Limits(bytes=600_000))) as stream:
         stream.save()
         passing_cliques(stream, 3)
@@ -344,14 +348,14 @@ def test_a_crash_while_the_copy_takes_over_loses_nothing(tmp_path):
         passing_cliques(stream, 3)
         stream.save()
         assert stream.history.catch_up(60)
-        stream.history._stop_following()
+        stream.history._stop_indexer()
         stream.history._tables.write_copy()
         stream.crash(lambda: (tmp_path / FILE).write_bytes(b"without its log, it is not whole"))
         assert check_against_the_log(stream, random.Random(0)) == 0
 
 
 def test_a_failed_transaction_is_tried_again(tmp_path, monkeypatch, caplog):
-    run, failures = Tables._run, [sqlite3.OperationalError("disk I/O error")] * 2
+    run, failures = Tables._run_script, [sqlite3.OperationalError("disk I/O error")] * 2
 
     def failing(tables, script, **values):
         run(tables, script.rpartition("DROP TABLE new_events")[0] if failures else script, **values)
@@ -360,7 +364,7 @@ def test_a_failed_transaction_is_tried_again(tmp_path, monkeypatch, caplog):
 
     monkeypatch.setattr(module, "RETRY_SECONDS", 0.01)
     with closing(Stream(tmp_path)) as stream:
-        monkeypatch.setattr(Tables, "_run", failing)
+        monkeypatch.setattr(Tables, "_run_script", failing)
         passing_cliques(stream, 3)
         wait_until(lambda: stream.history.catch_up(1))
         check_against_the_log(stream, random.Random(0))

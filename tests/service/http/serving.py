@@ -62,6 +62,8 @@ def three_levels():
 
 
 class Fed:
+    """A source that delivers each list of events that the test puts into `lists`."""
+
     def __init__(self):
         self.lists = queue.Queue()
 
@@ -79,6 +81,8 @@ class Fed:
 
 @dataclass
 class Served:
+    """A pipeline behind a server, with a client for it."""
+
     pipeline: Pipeline
     source: Fed
     address: str
@@ -91,7 +95,7 @@ class Served:
         wait_until(lambda: self.pipeline.unready is None, PATIENCE)
 
     def send(self, events):
-        """Returns once the events and a final re-solve have been published."""
+        """Feed events, and return once they and a final re-solve have been published."""
         read = self.pipeline.events + len(events)
         self.source.lists.put(events)
         wait_until(lambda: self.pipeline.events >= read, PATIENCE)
