@@ -25,24 +25,24 @@ from stream_comm.support.arrays import (
 )
 from stream_comm.support.compiled import kernel, prefetch
 
-RUN_ARCS = 200_000  # are gathered at a time: worth a call, and still sorted in the cache
+RUN_ARCS = 200_000  # gathered at a time: enough to be worth a call, few enough to sort in cache
 ANY_RULES = Rules(False, True, NO_MEMORY, 1)  # for a store that holds nothing
 NO_EDGES = LocalStore(ANY_RULES).edges
 
-_AHEAD = 6
+_PREFETCH_AHEAD = 6  # nodes
 
 
 class Arcs(NamedTuple):
-    """Node after node."""
+    """The arcs of a list of nodes: first all those of the first node, and so on."""
 
-    degree: Int32s  # int32, for each node
-    neighbors: Int32s  # int32, for each arc
-    weights: Float32s  # float32, damped
-    raw: Float64s  # float64, as given; or empty
+    degree: Int32s  # for each node
+    neighbors: Int32s  # for each arc
+    weights: Float32s  # for each arc, damped
+    raw: Float64s  # for each arc, its weight as given; empty if it was not asked for
 
 
 class NodeColumns(NamedTuple):
-    """Laid out like those of a live graph, so that the same machine code serves."""
+    """The columns of each node, laid out as in a live graph so that no kernel compiles again."""
 
     start: Int64s
     degree: Int32s
@@ -51,18 +51,22 @@ class NodeColumns(NamedTuple):
 
 
 def node_columns(nodes: int) -> NodeColumns:
-    none = NodeColumns(*(np.zeros(0, kind) for kind in ("i8", "i4", "f8", "i4")))
-    return interleaved(none, roomy(nodes))
+    """Return columns of zeros, with room for at least this many nodes."""
+    empty = NodeColumns(*(np.zeros(0, kind) for kind in ("i8", "i4", "f8", "i4")))
+    return interleaved(empty, roomy(nodes))
 
 
 class ArcTable:
-    """Shows arcs to the kernels under their nodes' own numbers. Other nodes seem to have none."""
+    """Presents gathered arcs to the kernels as a graph, in which all other nodes have degree 0."""
 
     def __init__(self) -> None:
         self._nodes, self._loaded = node_columns(0), np.zeros(0, np.int32)
 
     def load(self, span: int, nodes: Int32s, new: Arcs, damping: Damping) -> Edges:
-        """In place of those before. The caller sets the strengths."""
+        """Replace the loaded arcs by those of `nodes`. The caller sets the strengths.
+
+        Every node's number is below `span`.
+        """
         self._nodes.degree[self._loaded], self._loaded = 0, nodes
         if len(self._nodes.start) < span:
             self._nodes = node_columns(span)
@@ -73,10 +77,12 @@ class ArcTable:
 
 
 def runs_to_gather(degree: Ints) -> list[slice]:
+    """Cut nodes of these degrees into runs of about RUN_ARCS arcs."""
     return runs_of(degree, RUN_ARCS)
 
 
 def arcs_of(graph: Adjacency, nodes: Int32s) -> Arcs:
+    """Copy the arcs of these nodes out of a graph, without raw weights."""
     count = arc_count(graph, nodes)
     room = np.empty(len(nodes), np.int32), np.empty(count, np.int32), np.empty(count, np.float32)
     _copy_arcs(graph, nodes, found := Arcs(*room, np.empty(0)))
@@ -84,7 +90,10 @@ def arcs_of(graph: Adjacency, nodes: Int32s) -> Arcs:
 
 
 def merged(parts: Sequence[Arcs]) -> Arcs:
-    """All shards' arcs of the same nodes, by neighbour. So no result depends on who held which."""
+    """Merge the shards' arcs of the same nodes, and sort each node's arcs by neighbour.
+
+    So no result depends on which shard held which edge.
+    """
     degree = reduce(np.add, [part.degree for part in parts])
     _, neighbors, weights, raw = map(np.concatenate, zip(*parts, strict=True))
     rows = np.arange(len(degree), dtype=np.int64) << 32
@@ -98,8 +107,8 @@ def merged(parts: Sequence[Arcs]) -> Arcs:
 def _copy_arcs(graph: Adjacency, nodes: Int32s, found: Arcs) -> None:
     count = 0
     for row, node in enumerate(nodes):
-        prefetch(graph.start, nodes[min(row + 2 * _AHEAD, len(nodes) - 1)])
-        soon = graph.start[nodes[min(row + _AHEAD, len(nodes) - 1)]]
+        prefetch(graph.start, nodes[min(row + 2 * _PREFETCH_AHEAD, len(nodes) - 1)])
+        soon = graph.start[nodes[min(row + _PREFETCH_AHEAD, len(nodes) - 1)]]
         prefetch(graph.neighbors, soon)
         prefetch(graph.weights, soon)
         found.degree[row] = graph.degree[node]

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Protocol
 
-from stream_comm.cluster.workers import ClusterLostError, Link, Workers
+from stream_comm.cluster.workers import ClusterLostError, ShardLink, Workers
 from stream_comm.engine.live.host import Host
 from stream_comm.support.errors import ServiceError
 
@@ -21,22 +21,26 @@ _POLL_SECONDS = 0.25
 
 
 class Scheduler(Protocol):
-    """What a connector offers. Its calls raise ClusterLostError if they get no answer."""
+    """A connector's access to a cluster. Its calls raise ClusterLostError if none answers."""
 
     def workers(self) -> list[str]:
-        """The names of those that are there now. This connects, if need be."""
+        """Return the names of the workers that are there now. This connects, if need be."""
 
     def values(self, workers: Sequence[str], name: str) -> list[str | None]:
-        """What each has as `module:attribute`, or None if it cannot import that."""
+        """Return each worker's value of `module:attribute`, or None if it cannot import that."""
 
-    def link(self, workers: Sequence[str]) -> Link:
-        """Start an empty `Shard` on each. Those of an earlier link end."""
+    def link(self, workers: Sequence[str]) -> ShardLink:
+        """Start an empty `Shard` on each worker. The shards of an earlier link end."""
 
     def close(self) -> None: ...
 
 
 class Cluster:
-    """`wanted` is how many workers to use, or None for all. `patience` is for an outage."""
+    """The workers that hold the graph.
+
+    `wanted` is how many to use, or None for all. `patience` is the seconds that an outage may last,
+    or None for no limit.
+    """
 
     def __init__(self, scheduler: Scheduler, wanted: int | None, patience: float | None) -> None:
         self.workers: Workers | None = None
@@ -44,8 +48,11 @@ class Cluster:
         self._scheduler, self._wanted, self._patience = scheduler, wanted, patience
 
     def join(self, folder: Path | None, stopping: Callable[[], bool]) -> bool:
-        """Wait for the workers, and see that they share the state folder. False if stopped."""
-        former, began, said = self.workers, time.monotonic(), None
+        """Wait for the workers, and start a shard on each. Return False if stopped meanwhile.
+
+        The workers must share the state `folder` with this process.
+        """
+        former, began, last_logged = self.workers, time.monotonic(), None
         patience = self._patience if former else START_SECONDS
         self.losses += former is not None
         while not stopping():
@@ -55,7 +62,7 @@ class Cluster:
             try:
                 names = self._scheduler.workers()[: self._wanted]
                 if len(names) >= needed:
-                    self._take(names, folder)
+                    self._start_shards(names, folder)
                     return True
                 problem = f"the Dask scheduler has {len(names)} of the {needed} workers needed"
             except ClusterLostError as error:
@@ -64,21 +71,23 @@ class Cluster:
                 problem = str(error)
             if patience is not None and waited >= patience:
                 raise ServiceError(f"{problem}, after {waited:.0f} s")
-            if problem != said:
-                _log.info("Waiting: %s.", said := problem)
+            if problem != last_logged:
+                _log.info("Waiting: %s.", last_logged := problem)
             time.sleep(_POLL_SECONDS)
         return False
 
     def host(self, checkpoint: Path | None) -> Host:
-        """For a new graph, or for the one in this checkpoint."""
+        """Return the engine's host for a new graph, or for the graph in this checkpoint."""
         from stream_comm.cluster.host import ClusterHost
 
         return ClusterHost(self._joined, checkpoint and checkpoint.absolute())
 
     def check(self) -> None:
+        """Raise ClusterLostError if a worker is known to be gone."""
         self._joined.link.check()
 
     def write_parts(self, manifest: Path) -> list[Path]:
+        """Have each shard write its part of a checkpoint, and return the parts' paths."""
         from stream_comm.cluster.saving import write_parts
 
         return write_parts(self._joined, manifest)
@@ -88,7 +97,8 @@ class Cluster:
         assert self.workers
         return self.workers
 
-    def _take(self, names: list[str], folder: Path | None) -> None:
+    def _start_shards(self, names: list[str], folder: Path | None) -> None:
+        """Check that the workers run our version, start the shards, and check the folder."""
         from stream_comm.cluster.saving import check_shared
         from stream_comm.cluster.version import VERSION  # which reads all our source
 

@@ -11,15 +11,16 @@ from stream_comm.support.arrays import Float64s, Int32s, Ints
 class PackedCover(NamedTuple):
     """The rows of some nodes, and the totals of all communities."""
 
-    changed: Int32s | None  # those nodes; None for all
+    changed: Int32s | None  # the nodes whose rows these are; None for all
     home: Int32s
     held: Ints
-    overlapping: Ints  # those of them that have `extras`
+    overlapping: Ints  # those of the nodes that have `extras`
     extras: Int32s
-    totals: tuple[Int32s, Float64s, Float64s]
+    totals: tuple[Int32s, Float64s, Float64s]  # size, volume and load
 
 
 def packed(cover: Memberships, changed: Int32s | None = None) -> PackedCover:
+    """Pack the rows of the `changed` nodes, or of all nodes."""
     nodes = slice(None) if changed is None else changed
     held = cover.held[nodes]
     overlapping = np.flatnonzero(held > 1) if changed is None else changed[held > 1]
@@ -29,7 +30,7 @@ def packed(cover: Memberships, changed: Int32s | None = None) -> PackedCover:
 
 
 def unpacked(new: PackedCover, old: Memberships | None = None) -> Memberships:
-    """If only some rows have come, they are written into the old one."""
+    """Return a packed cover as a whole one. If it has only some rows, write them into `old`."""
     cover = old if old and new.changed is not None else new_memberships(len(new.home), 0)
     nodes = slice(None) if new.changed is None else new.changed
     cover.home[nodes], cover.held[nodes] = new.home, new.held

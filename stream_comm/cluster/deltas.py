@@ -1,4 +1,4 @@
-"""What the shards report of a batch, in an order that does not depend on them."""
+"""Merging the shards' changes of edges, in an order that does not depend on the shards."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,11 @@ from stream_comm.support.compiled import kernel
 
 
 def combined(parts: Sequence[Structs]) -> Structs:
-    """One DELTA for each edge that these leave changed, in the order of their ends."""
+    """Merge DELTA records into one for each edge whose weight changed, sorted by its ends.
+
+    The changes 0 -> 1 and 1 -> 3 of an edge become 0 -> 3. The changes 2 -> 0 and 0 -> 2 cancel
+    out.
+    """
     deltas = joined_records(parts)
     keys = deltas["low"].astype(np.int64) << 32 | deltas["high"]
     deltas = deltas.take(np.argsort(keys, kind="stable"))
@@ -18,20 +22,21 @@ def combined(parts: Sequence[Structs]) -> Structs:
 
 
 @kernel
-def account(edges: Edges, deltas: Structs) -> None:
+def update_sums(edges: Edges, deltas: Structs) -> None:
     """Bring the totals and the nodes' sums up to date, in a process that holds no edges."""
     for delta in deltas:
         add_to_sums(edges, delta)
-        more = int(delta.after > 0) - int(delta.before > 0)
-        edges.totals[0].edges += more
+        added_edges = int(delta.after > 0) - int(delta.before > 0)
+        edges.totals[0].edges += added_edges
         for node in (delta.low, delta.high):
-            edges.graph.degree[node] += more
+            edges.graph.degree[node] += added_edges
             if edges.graph.degree[node] == 0:
                 edges.graph.strength[node] = 0.0
 
 
 @kernel
 def _combine(deltas: Structs) -> int:
+    """Collapse each edge's run of sorted deltas in place, and return how many remain."""
     count = first = 0
     for row, last in enumerate(deltas):
         following = deltas[min(row + 1, len(deltas) - 1)]

@@ -1,4 +1,4 @@
-"""The live step on a cluster. The workers look at the active nodes, and the driver moves them.
+"""The live step on a cluster. The workers test the active nodes, and the driver moves them.
 
 Most visits change nothing. So the workers try them all at once, on their copies of the cover, and
 name the nodes that would move. The driver visits only those, one after the other, so that two
@@ -23,23 +23,24 @@ from stream_comm.engine.live.propagation import settle, would_move
 from stream_comm.graph.store import Rules, Store
 from stream_comm.model import thresholds
 from stream_comm.model.evidence import Objective, Scratch
-from stream_comm.support.arrays import NONE, Array, Bools, Float64s, Int32s
+from stream_comm.support.arrays import NONE, Array, Float64s, Int32s
 from stream_comm.support.node_queue import Queue, empty_queue, queue_all, take_all, waiting_nodes
 
-ROUNDS = 5  # of visits in a batch. What is still active then keeps its disturbance
-FEW_ARCS = 10_000  # are read sooner by the driver than they are dealt out
-_HUB = 200  # arcs. A node that arrives beside one does not fetch them all to read a dozen
+ROUNDS = 5  # of visits in a batch. A node that is still active then keeps its disturbance
+FEW_ARCS = 10_000  # below this, the driver does the work itself: that is faster than the calls
+_HUB_DEGREE = 200  # placing a new node does not fetch a hub's arcs, only to read a dozen of them
 
 
 class ClusterHost(Host):
-    """Every choice here follows from the data alone, and none from the number of workers."""
+    """Runs the live step on shards. No choice here depends on the number of workers."""
 
     store: ShardedStore
 
     def __init__(self, workers: Workers, checkpoint: Path | None = None) -> None:
         self._workers, self._checkpoint = workers, checkpoint
-        self._sent_home: Array | None = None  # the array of which the workers have a copy
-        self._unsent = self._due = empty_queue(0)
+        self._sent_home: Int32s | None = None  # the array of which the workers have a copy
+        self._unsent = empty_queue(0)  # the nodes that changed since that copy was updated
+        self._to_visit = empty_queue(0)
 
     def new_store(self, rules: Rules) -> Store:
         self.store = ShardedStore(rules, self._workers, self._checkpoint)
@@ -48,17 +49,21 @@ class ClusterHost(Host):
     def at_nodes(
         self, work: Callable[..., Array], communities: Communities, nodes: Int32s, *arguments: Any
     ) -> Float64s:
-        if self._are_few(nodes):
+        if self._have_few_arcs(nodes):
             return super().at_nodes(work, communities, nodes, *arguments)
-        return self._on_workers(work, communities, nodes, arguments, with_raw=True)
+        return self._on_workers(work, communities, nodes, *arguments, with_raw=True)
 
     def place(
         self, communities: Communities, scratch: Scratch, arrivals: Int32s, most: int
     ) -> None:
-        degree, near = self.store.edges.graph.degree, self.store.first_neighbors(arrivals, most)
-        onward = degree[near] * ((near != NONE) & (degree[near] <= _HUB))
-        for run in runs_to_gather(degree[arrivals] + onward.sum(axis=1)):
-            edges = self.store.with_arcs(np.union1d(arrivals[run], near[run][onward[run] > 0]))
+        """Place new nodes in runs, with their own arcs and those of their first neighbours."""
+        degree = self.store.edges.graph.degree
+        neighbors = self.store.first_neighbors(arrivals, most)
+        is_fetched = (neighbors != NONE) & (degree[neighbors] <= _HUB_DEGREE)
+        second_hop_arcs = degree[neighbors] * is_fetched
+        for run in runs_to_gather(degree[arrivals] + second_hop_arcs.sum(axis=1)):
+            fetched_neighbors = neighbors[run][second_hop_arcs[run] > 0]
+            edges = self.store.with_arcs(np.union1d(arrivals[run], fetched_neighbors))
             place_arrivals(edges, communities, scratch, arrivals[run], most)
 
     def visit(
@@ -69,29 +74,31 @@ class ClusterHost(Host):
         objective: Objective,
         visits: int,
     ) -> None:
+        """Visit the active nodes in rounds, up to `visits` nodes in all."""
         degree, marks = self.store.edges.graph.degree, communities.marks
-        if len(self._due.ring) != len(active.ring):
-            self._due = empty_queue(len(active.ring))
+        if len(self._to_visit.ring) != len(active.ring):
+            self._to_visit = empty_queue(len(active.ring))
         for _ in range(ROUNDS):
             nodes = take_all(active)
             nodes = nodes[(degree[nodes] > 0) & ~marks.pinned[nodes]][:visits]
             visits -= len(nodes)
             if not len(nodes):
                 break
-            if not self._are_few(nodes):
-                moves = self._on_workers(would_move, communities, nodes, (objective,), False)
+            if not self._have_few_arcs(nodes):
+                moves = self._on_workers(would_move, communities, nodes, objective, with_raw=False)
                 marks.disturbance[nodes[~moves]], nodes = 0, nodes[moves]
             for edges, run in self.store.reading(nodes):
-                queue_all(self._due, run)
-                state = edges, communities, scratch, self._due, active
+                queue_all(self._to_visit, run)
+                state = edges, communities, scratch, self._to_visit, active
                 settle(*state, objective, len(run), thresholds.ACTIVATION)
         take_all(active)
 
     def note_changed(self, communities: Communities) -> None:
+        """Remember the changed nodes, for the next update of the workers' copies."""
         if communities.cover.home is self._sent_home:
             queue_all(self._unsent, waiting_nodes(communities.changed))
 
-    def _are_few(self, nodes: Int32s) -> bool:
+    def _have_few_arcs(self, nodes: Int32s) -> bool:
         return self.store.edges.graph.degree[nodes].sum() < FEW_ARCS
 
     def _on_workers(
@@ -99,14 +106,16 @@ class ClusterHost(Host):
         work: Callable[..., Array],
         communities: Communities,
         nodes: Int32s,
-        arguments: tuple[Any, ...],
+        *arguments: Any,
         with_raw: bool,
     ) -> Array:
-        call = self._news(communities), work, arguments, with_raw
-        return np.concatenate(self._workers.each(_at_nodes, *call, own=self.store.dealt(nodes)))
+        """Divide the nodes among the workers, run `work` there, and join the results in order."""
+        call = self._cover_update(communities), work, arguments, with_raw
+        per_shard = self.store.divide_nodes(nodes)
+        return np.concatenate(self._workers.each(_at_nodes, *call, per_shard=per_shard))
 
-    def _news(self, communities: Communities) -> PackedCover:
-        """What the workers' copies lack."""
+    def _cover_update(self, communities: Communities) -> PackedCover:
+        """Return what the workers' copies of the cover lack: the changed rows, or all of it."""
         cover = communities.cover
         if cover.home is not self._sent_home:
             self._sent_home, self._unsent = cover.home, empty_queue(len(cover.home))
@@ -117,14 +126,15 @@ class ClusterHost(Host):
 
 def _at_nodes(
     shard: Shard,
-    news: PackedCover,
+    update: PackedCover,
     work: Callable[..., Array],
     arguments: tuple[Any, ...],
     with_raw: bool,
     nodes: Int32s,
     degree: Int32s,
     strength: Float64s,
-) -> Bools:
-    shard.cover = unpacked(news, shard.cover)
+) -> Array:
+    """On a shard: update its copy of the cover, and run `work` on these nodes."""
+    shard.cover = unpacked(update, shard.cover)
     runs = shard.reading(nodes, degree, strength, with_raw)
     return np.concatenate([work(edges, shard.cover, run, *arguments) for edges, run in runs])

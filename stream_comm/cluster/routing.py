@@ -1,4 +1,4 @@
-"""Which shard holds an edge: a hash of both its names. So a hub's edges lie on all shards alike."""
+"""Which shard holds an edge. A hash of both ends' names decides, so a hub's edges spread evenly."""
 
 import numpy as np
 
@@ -10,22 +10,34 @@ from stream_comm.support.compiled import kernel
 
 
 def shards_of(keys: Int64s, count: int, ends: Int32s, others: Int32s) -> Int32s:
-    """For each pair of nodes, among so many shards. `keys` are as `NodeIds.keys`."""
+    """For each pair of nodes, return which of `count` shards holds its edge.
+
+    `keys` has the hash of each node's name, as in `NodeIds.keys`.
+    """
     shards = np.empty(len(ends), np.int32)
     _find_shards(keys, count, ends.astype(np.int32), others.astype(np.int32), shards)
     return shards
 
 
 def split_events(events: Events, keys: Int64s, count: int) -> list[Events]:
-    """Each shard gets its own edges, and every event that may remove any of a node's."""
-    about = events.nodes[events.first_name[:-1].repeat(np.diff(events.first_name))]
-    shards, parts = shards_of(keys, count, about, events.nodes), []
-    room = Events(*(np.empty(len(column) + 1, column.dtype) for column in events))
+    """Return each shard's events: those of its edges, and all that may remove a node's edges.
+
+    An event names a node, and then its neighbours. A shard gets only the neighbours whose edges it
+    holds.
+    """
+    subjects = events.nodes[events.first_name[:-1].repeat(np.diff(events.first_name))]
+    shards, parts = shards_of(keys, count, subjects, events.nodes), []
+    scratch = Events._make(np.empty(len(column) + 1, column.dtype) for column in events)
     for shard in range(count):
-        kept, names = _select(events, shards, shard, room)
-        lengths = kept, kept, kept + 1, names, names
+        kept, names = _select_events(events, shards, shard, scratch)
         parts.append(
-            Events(*(it[:length].copy() for it, length in zip(room, lengths, strict=True)))
+            Events(
+                kind=scratch.kind[:kept].copy(),
+                time=scratch.time[:kept].copy(),
+                first_name=scratch.first_name[: kept + 1].copy(),
+                nodes=scratch.nodes[:names].copy(),
+                weight=scratch.weight[:names].copy(),
+            )
         )
     return parts
 
@@ -39,17 +51,20 @@ def _find_shards(keys: Int64s, count: int, ends: Int32s, others: Int32s, shards:
 
 
 @kernel
-def _select(events: Events, shards: Int32s, shard: int, own: Events) -> tuple[int, int]:
-    """Returns how many events and names it has written."""
-    kept = own.first_name[0] = 0
+def _select_events(events: Events, shards: Int32s, shard: int, out: Events) -> tuple[int, int]:
+    """Write one shard's events to `out`. Return how many events and names that is.
+
+    Each item is written first, and kept only if the count then moves past it.
+    """
+    kept = out.first_name[0] = 0
     for event, kind in enumerate(events.kind):
         if kind in (Kind.SEED, Kind.REJECTED):
             continue
-        first, names = events.first_name[event], own.first_name[kept]
+        first, names = events.first_name[event], out.first_name[kept]
         for name in range(first, events.first_name[event + 1]):
-            own.nodes[names], own.weight[names] = events.nodes[name], events.weight[name]
+            out.nodes[names], out.weight[names] = events.nodes[name], events.weight[name]
             names += (name == first) | (shards[name] == shard)
-        own.kind[kept], own.time[kept], own.first_name[kept + 1] = kind, events.time[event], names
+        out.kind[kept], out.time[kept], out.first_name[kept + 1] = kind, events.time[event], names
         removes = (kind == Kind.REMOVE_NODE) | (kind == Kind.REPLACE_NEIGHBORS)
-        kept += removes | (names > own.first_name[kept] + 1)
-    return kept, own.first_name[kept]
+        kept += removes | (names > out.first_name[kept] + 1)
+    return kept, out.first_name[kept]

@@ -17,10 +17,13 @@ _PREFIX = "graph."  # of the graph's arrays in a checkpoint
 
 
 def check_shared(workers: Workers, folder: Path) -> None:
-    """Before any work is done that could then not be saved."""
+    """Raise InputError unless a file that each worker writes in the folder is visible here.
+
+    This runs first, so that no work is done that could not be saved.
+    """
     paths = _new_paths(workers, folder / "checkpoint-trial")
     try:
-        causes = workers.each(_try_to_write, own=dict(enumerate(zip(paths))))
+        causes = workers.each(_try_to_write, per_shard=dict(enumerate(zip(paths))))
         for name, path, cause in zip(workers.link.names, paths, causes, strict=True):
             if not path.exists():
                 raise InputError(
@@ -33,14 +36,14 @@ def check_shared(workers: Workers, folder: Path) -> None:
 
 
 def write_parts(workers: Workers, manifest: Path) -> list[Path]:
-    """Of the state that was last copied."""
+    """Have each shard write what `copy_part` last copied, and return the files' paths."""
     paths = _new_paths(workers, manifest)
-    workers.each(_write_part, own=dict(enumerate(zip(paths))))
+    workers.each(_write_part, per_shard=dict(enumerate(zip(paths))))
     return paths
 
 
 def _new_paths(workers: Workers, manifest: Path) -> list[Path]:
-    """No name is used twice, since a worker that was given up for lost may still be writing."""
+    """Return a path for each shard. None is reused: a "lost" worker may still be writing."""
     token = uuid4().hex[:8]
     return [part_path(manifest.absolute(), f"{at}-{token}") for at in range(workers.count)]
 
@@ -49,24 +52,29 @@ def _new_paths(workers: Workers, manifest: Path) -> list[Path]:
 
 
 def copy_part(shard: Shard) -> None:
+    """Copy the shard's edges, so that they can be written while the stream goes on."""
     shard.unsaved = {_PREFIX + name: array for name, array in shard.store.state()[1].items()}
 
 
 def load_part(shard: Shard, manifest: Path, meta: dict[str, Any], keys: Int64s) -> None:
-    """From as many shards as there are now, it is one file. Otherwise it is picked from all."""
+    """Restore the shard's edges from a checkpoint.
+
+    If that was written by as many shards as there are now, they are one file. Otherwise they are
+    picked from all files.
+    """
     count, find = shard.workers.count, partial(shards_of, keys, shard.workers.count)
     if meta.get("shards") == count:
         _, arrays = checkpoint.read(checkpoint.parts_of(manifest)[shard.number])
     else:
         _, arrays = checkpoint.read(manifest, lambda *ends: find(*ends) == shard.number)
     arrays = {name.removeprefix(_PREFIX): array for name, array in arrays.items()}
-    own = {
+    counts = {
         "edges": len(arrays["edges.low"]),
         "remembered": int((arrays["edges.weight"] == 0).sum()),
         "in_window": len(arrays["window.time"]),
     }
     shard.store.span = len(keys)
-    shard.store.restore(meta | {"totals": meta["totals"] | own, "shards": count}, arrays)
+    shard.store.restore(meta | {"totals": meta["totals"] | counts, "shards": count}, arrays)
 
 
 def _write_part(shard: Shard, path: Path) -> None:
@@ -75,7 +83,7 @@ def _write_part(shard: Shard, path: Path) -> None:
 
 
 def _try_to_write(shard: Shard, path: Path) -> str | None:
-    """Returns why the driver may not see it."""
+    """Create the file, and return the cause to report if the driver does not see it."""
     try:
         path.touch()
     except OSError as error:

@@ -1,18 +1,19 @@
 """The driver's view of the live edges: it keeps each node's sums, and the shards the rest."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_comm.cluster.arcs import NO_EDGES, ArcTable, node_columns, runs_to_gather
-from stream_comm.cluster.deltas import account, combined
+from stream_comm.cluster.deltas import combined, update_sums
 from stream_comm.cluster.frozen import FrozenGraphs
 from stream_comm.cluster.routing import shards_of, split_events
 from stream_comm.cluster.saving import copy_part, load_part
 from stream_comm.cluster.shard import Shard, gather
-from stream_comm.cluster.workers import Workers
+from stream_comm.cluster.workers import PerShard, Workers
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.apply import Events, mark_adding
 from stream_comm.graph.damping import Damping
@@ -26,6 +27,7 @@ from stream_comm.support.arrays import (
     Float64s,
     Int32s,
     Int64s,
+    Ints,
     Structs,
     interleaved,
     joined_records,
@@ -34,16 +36,17 @@ from stream_comm.support.arrays import (
 )
 from stream_comm.support.sums import summed
 
-Own = Mapping[int, tuple[Any, ...]]  # the arguments of each shard
-
-# The totals of the whole graph that each shard is told, and those that it adds to without a delta.
-_TOLD = ["serial", "most_in_window", "has_evidence"]
-_ADDED = ["serial", "in_window", "self_loops", "recurrences"]
-_COUNTED_NODES = 1 << 20  # at a time
+# The graph's totals that are sent with each call, and those that a shard raises without a delta.
+_SENT_TOTALS = ["serial", "most_in_window", "has_evidence"]
+_RAISED_TOTALS = ["serial", "in_window", "self_loops", "recurrences"]
+_COUNTED_NODES = 1 << 20  # in one call of `_recount`
 
 
 class ShardedStore(Store):
-    """Empties the shards as it begins. `restore` has them read their edges from `checkpoint`."""
+    """A `Store` whose edges are on the shards. Creating one empties the shards.
+
+    `restore` has them read their edges from `checkpoint`.
+    """
 
     def __init__(self, rules: Rules, workers: Workers, checkpoint: Path | None) -> None:
         super().__init__(rules)
@@ -70,15 +73,16 @@ class ShardedStore(Store):
 
     def apply(self, events: Events, adding: Bools, horizon: float) -> tuple[Structs, Structs]:
         self._frozen.drop_unused()
-        own = dict(enumerate(zip(split_events(events, self._keys, self._workers.count))))
-        deltas, parts = zip(*self._on_stores(_apply, horizon, own=own), strict=True)
+        per_shard = dict(enumerate(zip(split_events(events, self._keys, self._workers.count))))
+        deltas, parts = zip(*self._on_stores(_apply, horizon, per_shard=per_shard), strict=True)
         waiting = np.sort(joined_records(parts), order=["time", "u", "v", "serial"])
-        return self._accounted(deltas), waiting
+        return self._merge_deltas(deltas), waiting
 
     def expire(self, entering: Structs, cutoff: float) -> Structs:
-        places, before = self._places(entering["u"], entering["v"]), self.total("in_window")
-        own: Own = {shard: (entering.take(rows),) for shard, rows in enumerate(places)}
-        deltas = self._accounted(self._on_stores(_expire, cutoff, own=own))
+        before = self.total("in_window")
+        rows_by_shard = self._rows_by_shard(entering["u"], entering["v"])
+        per_shard = {shard: (entering.take(rows),) for shard, rows in enumerate(rows_by_shard)}
+        deltas = self._merge_deltas(self._on_stores(_expire, cutoff, per_shard=per_shard))
         expired = before + len(entering) - self.total("in_window")
         note_fullness(self.edges, expired, self.rules.memory)
         return deltas
@@ -89,26 +93,28 @@ class ShardedStore(Store):
             yield self.with_arcs(nodes[run][degree[run] > 0]), nodes[run]
 
     def with_arcs(self, nodes: Int32s) -> Edges:
-        """Of all these nodes at once."""
+        """Return the edges with the arcs of all these nodes, fetched at once."""
         arcs = gather(self._workers, nodes, with_raw=True)
         edges = self._gathered.load(len(self._nodes.start), nodes, arcs, self.damping)
         return edges._replace(graph=edges.graph._replace(strength=self._nodes.strength))
 
-    def dealt(self, nodes: Int32s) -> Own:
-        """For each shard, a run of these nodes as `Shard.reading` takes it."""
+    def divide_nodes(self, nodes: Int32s) -> PerShard:
+        """Give each shard a run of the nodes with about as many arcs: (nodes, degree, strength)."""
         degree, count = self._nodes.degree[nodes], self._workers.count
         before = offsets_of(degree)
         cuts = np.searchsorted(before, before[-1] * np.arange(1, count) // count)
-        columns = (np.split(it, cuts) for it in (nodes, degree, self._nodes.strength[nodes]))
+        strength = self._nodes.strength[nodes]
+        columns = (np.split(column, cuts) for column in (nodes, degree, strength))
         return dict(enumerate(zip(*columns, strict=True)))
 
     def has(self, ends: Int32s, others: Int32s) -> Bools:
-        places, found = self._places(ends, others), np.empty(len(ends), bool)
-        own = {shard: (ends[rows], others[rows]) for shard, rows in enumerate(places)}
-        found[np.concatenate(places)] = np.concatenate(self._on_stores(LocalStore.has, own=own))
+        rows_by_shard, found = self._rows_by_shard(ends, others), np.empty(len(ends), bool)
+        per_shard = {shard: (ends[rows], others[rows]) for shard, rows in enumerate(rows_by_shard)}
+        answers = self._on_stores(LocalStore.has, per_shard=per_shard)
+        found[np.concatenate(rows_by_shard)] = np.concatenate(answers)
         return found
 
-    def sample(self, every: int) -> Array:
+    def sample(self, every: int) -> Structs:
         records = joined_records(self._on_stores(LocalStore.sample_by_lot, every))
         return records.take(np.lexsort((records["high"], records["low"])))
 
@@ -125,64 +131,69 @@ class ShardedStore(Store):
         )
 
     def judge(self, verdicts: Structs) -> Structs:
-        places = enumerate(self._places(verdicts["node"], verdicts["other"]))
-        own: Own = {shard: (verdicts.take(rows),) for shard, rows in places}
-        return self._accounted(self._on_stores(LocalStore.judge, own=own))
+        rows_by_shard = enumerate(self._rows_by_shard(verdicts["node"], verdicts["other"]))
+        per_shard = {shard: (verdicts.take(rows),) for shard, rows in rows_by_shard}
+        return self._merge_deltas(self._on_stores(LocalStore.judge, per_shard=per_shard))
 
     def remove_older(self, time: float) -> Structs:
-        return self._accounted(self._on_stores(LocalStore.remove_older, time))
+        return self._merge_deltas(self._on_stores(LocalStore.remove_older, time))
 
-    def fade(self, moment: Moment, every: int) -> Array:
+    def fade(self, moment: Moment, every: int) -> NDArray[np.complex128]:
         return np.concatenate(self._on_stores(LocalStore.fade, moment, every))
 
     def reweigh(self, damping: Damping, forgotten: complex) -> None:
         self._on_stores(LocalStore.reweigh, damping, forgotten)
         self.damping = damping
-        self._count_anew()
-        own = self.dealt(np.arange(self.span, dtype=np.int32))
-        self._nodes.strength[: self.span] = np.concatenate(self._workers.each(_strengths, own=own))
+        self._recount()
+        per_shard = self.divide_nodes(np.arange(self.span, dtype=np.int32))
+        strengths = self._workers.each(_strengths, per_shard=per_shard)
+        self._nodes.strength[: self.span] = np.concatenate(strengths)
 
-    def frozen(self, nodes: Int64s) -> Adjacency:
+    def frozen(self, nodes: Ints) -> Adjacency:
         return self._frozen.copy_of(nodes, self._nodes.degree[nodes], self._nodes.strength[nodes])
 
-    def renumber(self, number: Array) -> None:
+    def renumber(self, number: Ints) -> None:
         self._on_stores(LocalStore.renumber, number)
         self._gathered = ArcTable()
         self._nodes = node_columns(self.span)
-        self._count_anew()
+        self._recount()
 
     def state(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        """The shards keep their copies, until `saving.write_parts`."""
+        """Return only the totals. The shards copy their edges, for `saving.write_parts`."""
         self._workers.each(copy_part)
         return super().state()[0] | {"shards": self._workers.count}, {}
 
     def restore(self, meta: dict[str, Any], arrays: dict[str, Array]) -> None:
         super().restore(meta, arrays)
         self._workers.each(load_part, self._checkpoint, meta, self._keys)
-        self._count_anew()
+        self._recount()
 
     def _on_stores(
-        self, work: Callable[..., Any], *common: Any, own: Own | None = None
+        self, work: Callable[..., Any], *common: Any, per_shard: PerShard | None = None
     ) -> list[Any]:
-        """`work(store, *common, *own[shard])` on each shard's."""
-        told = self.span, self.damping, self.totals[_TOLD].item()
-        results, added = zip(
-            *self._workers.each(_on_store, told, work, *common, own=own), strict=True
-        )
-        for name, amount in zip(_ADDED, np.sum(added, axis=0), strict=True):
+        """Call `work(store, *common, *per_shard[number])` on each shard's `LocalStore`.
+
+        The stores first get the graph's present totals, and what they add to those comes back.
+        """
+        sent = self.span, self.damping, self.totals[_SENT_TOTALS].item()
+        answers = self._workers.each(_on_store, sent, work, *common, per_shard=per_shard)
+        results, added = zip(*answers, strict=True)
+        for name, amount in zip(_RAISED_TOTALS, np.sum(added, axis=0), strict=True):
             self.totals[name] += amount
         return list(results)
 
-    def _places(self, ends: Int32s, others: Int32s) -> list[Int64s]:
-        """For each shard, which of these pairs are its own."""
+    def _rows_by_shard(self, ends: Int32s, others: Int32s) -> list[Int64s]:
+        """For each shard, return the indexes of the pairs whose edges it holds."""
         shards = shards_of(self._keys, self._workers.count, ends, others)
         return [np.flatnonzero(shards == shard) for shard in range(self._workers.count)]
 
-    def _accounted(self, parts: Any) -> Structs:
-        account(self.edges, deltas := combined(parts))
+    def _merge_deltas(self, parts: Sequence[Structs]) -> Structs:
+        """Merge the shards' deltas, apply them to the driver's sums, and return them."""
+        update_sums(self.edges, deltas := combined(parts))
         return deltas
 
-    def _count_anew(self) -> None:
+    def _recount(self) -> None:
+        """Ask the shards for each node's degree and its number of remembered edges."""
         degree, remembered = self._nodes.degree, self._nodes.remembered
         for first in range(0, self.span, _COUNTED_NODES):
             nodes = slice(first, min(first + _COUNTED_NODES, self.span))
@@ -197,11 +208,12 @@ def _begin(shard: Shard, rules: Rules) -> None:
     shard.store = LocalStore(rules)
 
 
-def _on_store(shard: Shard, told: Any, work: Callable[..., Any], *arguments: Any) -> Any:
+def _on_store(shard: Shard, sent: Any, work: Callable[..., Any], *arguments: Any) -> Any:
+    """Run `work` on the shard's store. Return its result, and how much the totals rose."""
     store = shard.store
-    store.span, store.damping, store.totals[_TOLD] = told
-    before = np.array(store.totals[_ADDED].item())
-    return work(store, *arguments), store.totals[_ADDED].item() - before
+    store.span, store.damping, store.totals[_SENT_TOTALS] = sent
+    before = np.array(store.totals[_RAISED_TOTALS].item())
+    return work(store, *arguments), store.totals[_RAISED_TOTALS].item() - before
 
 
 def _apply(store: LocalStore, horizon: float, events: Events) -> tuple[Structs, Structs]:
@@ -220,7 +232,10 @@ def _counts(shard: Shard, nodes: slice) -> tuple[Int32s, Int32s]:
 
 
 def _strengths(shard: Shard, nodes: Int32s, degree: Int32s, strength: Float64s) -> Float64s:
-    """Added up in the order of the neighbours, since a sum of the shards' would round by them."""
+    """Sum each node's weights in the order of its neighbours.
+
+    A sum of the shards' own sums would round differently for each number of shards.
+    """
     runs = shard.reading(nodes, degree, strength, with_raw=False)
     return np.concatenate(
         [

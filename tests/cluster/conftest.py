@@ -7,7 +7,7 @@ from stream_comm.storage import edge_rows
 
 @pytest.fixture(autouse=True)
 def as_if_large(monkeypatch):
-    """So that small graphs are dealt out, and read in runs and pieces, as large ones are."""
+    """Lower the thresholds, so that small graphs are split up and read as large ones are."""
     monkeypatch.setattr(host, "FEW_ARCS", 30)
     monkeypatch.setattr(arcs, "RUN_ARCS", 3000)
     monkeypatch.setattr(shares, "SHARE_WORK", 2000)

@@ -29,6 +29,7 @@ def tiny_runs(monkeypatch):
 
 
 def followed(events, host, batch_size=2000, **settings):
+    """Run the events and a final re-solve. Return the engine and all its records."""
     core = Core(Settings(**settings), host=host)
     changes = [*core.follow(as_batch(events), batch_size), core.resolve(final=True)]
     return core, [record for it in changes for record in (*it, *(it.levels or ()))]

@@ -36,7 +36,7 @@ def save(folder, core, workers):
 
 
 def opened(path, count):
-    """On so many shards, or with 0 in one process."""
+    """Restore a checkpoint on `count` shards, or in one process if that is 0."""
     if not count:
         return Core.restore(*checkpoint.read(path)), None
     state = checkpoint.read(path, lambda ends, others: np.zeros(len(ends), bool))

@@ -13,11 +13,13 @@ _IGNORE_INTERRUPT = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def open_scheduler(address: str) -> Scheduler:
+    """Return the scheduler at this address. It connects at its first use."""
     _silence_dask()
     return DaskScheduler(address)
 
 
 def start_local(workers: int) -> Scheduler:
+    """Start a scheduler and worker processes on this machine, on loopback only."""
     _silence_dask()
     cluster = LocalCluster(
         n_workers=workers,
@@ -35,7 +37,7 @@ def start_local(workers: int) -> Scheduler:
 
 
 def _silence_dask() -> None:
-    """It logs a traceback for each loss, which we report in a line."""
+    """Turn off Dask's logs. It logs a traceback for each loss, which we report in one line."""
     libraries = "distributed", "tornado", "asyncio"
     # Dask gives some of its modules' loggers handlers of their own.
     for name in {*libraries, *logging.root.manager.loggerDict}:

@@ -26,7 +26,11 @@ _THREADS = 6
 
 
 class ActorLink:
-    """`caller` is a Dask client or worker. A client also has the `futures` of the actors."""
+    """A `ShardLink` to Dask actors.
+
+    `caller` is a Dask client or worker. A client also has the actors' `futures`, by which it
+    notices a loss.
+    """
 
     def __init__(
         self, caller: Any, names: Sequence[str], keys: Sequence[str], futures: Sequence[Future] = ()
@@ -75,22 +79,22 @@ class ActorLink:
 
 
 class ShardActor:
-    """Lives on a worker until the driver lets go of its future, or dies."""
+    """The Dask actor that holds a shard, until the driver drops its future or dies."""
 
     def __init__(self, number: int, names: Sequence[str], keys: Sequence[bytes]) -> None:
-        """Dask would take the keys for tasks to wait for, if they came as text."""
+        """The actors' `keys` are bytes, since Dask would take strings for tasks to wait for."""
         worker = get_worker()
         limit_cores(worker.state.nthreads)
         give_back_freed_memory()
         self._shard = Shard(number, ActorLink(worker, names, [*map(bytes.decode, keys)]))
         self._threads = ThreadPoolExecutor(_THREADS, "shard")
 
-    async def answer(self, call: bytes, own: bytes) -> bytes:
-        """Dask would run one plain method at a time."""
-        return await asyncio.wrap_future(self._threads.submit(self._shard.answer, call, own))
+    async def answer(self, call: bytes, arguments: bytes) -> bytes:
+        """Run a call on our thread pool. Dask would run synchronous methods one at a time."""
+        return await asyncio.wrap_future(self._threads.submit(self._shard.answer, call, arguments))
 
     def __del__(self) -> None:
-        vars(self._shard).clear()  # it is in a circle, and a worker that idles collects none
+        vars(self._shard).clear()  # a reference cycle, which an idle worker would not collect
 
 
 def stay_busy(actor_key: bytes) -> None:

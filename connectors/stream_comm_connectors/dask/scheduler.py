@@ -8,7 +8,7 @@ from uuid import uuid4
 
 from distributed import Client, Future
 
-from stream_comm.cluster.workers import ClusterLostError, Link
+from stream_comm.cluster.workers import ClusterLostError, ShardLink
 from stream_comm_connectors.dask.link import ActorLink, ShardActor, stay_busy
 
 _CONNECT_SECONDS = 10
@@ -16,17 +16,17 @@ _TASK_SECONDS = 60  # for a worker to import us, which may have to wait for a fr
 
 
 class DaskScheduler:
-    """TLS is set as for any Dask client, in Dask's own configuration."""
+    """A `Scheduler` on Dask. TLS is set as for any Dask client, in Dask's own configuration."""
 
     def __init__(self, address: str, stop_cluster: Callable[[], object] = lambda: None) -> None:
         self._address, self._stop_cluster = address, stop_cluster
         self._client: Client | None = None
         self._actors: list[Future] = []
-        self._busy_signs: list[Future] = []  # Dask drops a task whose future nobody holds
+        self._busy_tasks: list[Future] = []  # Dask drops a task whose future nobody holds
 
     def workers(self) -> list[str]:
         if self._actors:
-            self._disconnect()  # which ends them, and what was still being asked of them
+            self._disconnect()  # which ends the old actors, and the calls still running on them
         with self._connected() as client:
             return sorted(client.nthreads())
 
@@ -39,7 +39,7 @@ class DaskScheduler:
             self._wait_for(futures, workers)
             return [None if it.status == "error" else it.result() for it in futures]
 
-    def link(self, workers: Sequence[str]) -> Link:
+    def link(self, workers: Sequence[str]) -> ShardLink:
         keys = [f"stream-comm-shard-{uuid4().hex}" for _ in workers]
         with self._connected() as client:
             self._actors = [
@@ -55,7 +55,7 @@ class DaskScheduler:
                 for at, (name, key) in enumerate(zip(workers, keys, strict=True))
             ]
             self._wait_for(self._actors, workers)
-            self._busy_signs = [
+            self._busy_tasks = [
                 client.submit(stay_busy, key.encode(), workers=[name], pure=False)
                 for name, key in zip(workers, keys, strict=True)
             ]
@@ -66,7 +66,7 @@ class DaskScheduler:
         self._stop_cluster()
 
     def _wait_for(self, futures: list[Future], workers: Sequence[str]) -> None:
-        """A task that is tied to a dead worker would wait for ever."""
+        """Wait for each worker's task, or raise: one that is tied to a dead worker never ends."""
         deadline = time.monotonic() + _TASK_SECONDS
         for name, future in zip(workers, futures, strict=True):
             while not future.done():
@@ -78,6 +78,7 @@ class DaskScheduler:
 
     @contextmanager
     def _connected(self) -> Iterator[Client]:
+        """Lend a connected client, and turn Dask's errors into ClusterLostError."""
         try:
             self._client = self._client or Client(
                 self._address, timeout=_CONNECT_SECONDS, set_as_default=False
@@ -89,7 +90,7 @@ class DaskScheduler:
             self._disconnect()
             cause = error.__cause__ or error
             raise ClusterLostError(
-                f"the Dask scheduler at {self._address} cannot be reached ({_in_words(cause)})"
+                f"the Dask scheduler at {self._address} cannot be reached ({_error_text(cause)})"
             ) from None
 
     def _disconnect(self) -> None:
@@ -99,6 +100,6 @@ class DaskScheduler:
                 client.close(timeout=_CONNECT_SECONDS)
 
 
-def _in_words(error: BaseException) -> str:
-    """Without the addresses of objects, which Dask puts first."""
+def _error_text(error: BaseException) -> str:
+    """Return an error's text, without the addresses of objects that Dask puts first."""
     return str(error).rpartition(">: ")[2] or type(error).__name__

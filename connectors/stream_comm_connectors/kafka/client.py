@@ -1,6 +1,6 @@
-"""Where kafka-python falls short.
+"""Our additions and fixes to kafka-python's clients.
 
-This is the only module that reaches past its public names, and `internals.py` lists each one.
+This is the only module that uses its private names, and `internals.py` lists each one.
 """
 
 import logging
@@ -22,10 +22,11 @@ from stream_comm_connectors.kafka.records import RecordBatch
 
 
 def connect(kind: type, config: dict[str, Any]) -> Any:
-    """A consumer, producer or admin client, which never has the broker make a missing topic.
+    """Create a consumer, producer or admin client that never has the broker make a missing topic.
 
-    On its own, a client that cannot connect leaves a thread and sockets behind, and reports a wrong
-    password or certificate as a timeout: the cause goes only to its log.
+    This also mends two faults of a client that cannot connect. It leaves a thread and sockets
+    behind. And it reports a wrong password or certificate as a timeout: the cause goes only to its
+    log.
     """
     networks = []
 
@@ -36,7 +37,7 @@ def connect(kind: type, config: dict[str, Any]) -> Any:
         networks.append(network)
         return network
 
-    causes = _Causes()
+    causes = _CauseCollector()
     logger = logging.getLogger("kafka.net.manager")
     logger.addHandler(causes)
     try:
@@ -49,7 +50,7 @@ def connect(kind: type, config: dict[str, Any]) -> Any:
         logger.removeHandler(causes)
 
 
-class _Causes(logging.Handler):
+class _CauseCollector(logging.Handler):
     """Picks out of the client's log why it could not connect."""
 
     last: errors.KafkaError | None = None
@@ -57,24 +58,24 @@ class _Causes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         for argument in record.args if isinstance(record.args, tuple) else ():
             # A refusal says more than a timeout, which the last attempt often ends in.
-            telling = not isinstance(argument, errors.KafkaTimeoutError)
-            if isinstance(argument, errors.KafkaError) and telling:
+            is_informative = not isinstance(argument, errors.KafkaTimeoutError)
+            if isinstance(argument, errors.KafkaError) and is_informative:
                 self.last = argument if not self.last or self.last.retriable else self.last
 
 
 class Consumer(KafkaConsumer):
-    """`poll` gives a record for each record batch. Its value is a `RecordBatch`."""
+    """A consumer whose `poll` gives one record for each batch, with a `RecordBatch` as value."""
 
     def __init__(self, **config: Any) -> None:
         super().__init__(**config)
         self._fetcher.PartitionRecords = _PartitionRecords
 
     def seek_after(self, place: TopicPartition, offset: int, epoch: int) -> None:
-        """With the leader epoch of what came before, the broker says if its log has lost that."""
+        """Seek, with the leader epoch of the data before: the broker then reports a truncation."""
         self._subscription.seek(place, OffsetAndMetadata(offset, "", epoch))
 
     def reached(self, place: TopicPartition) -> OffsetAndMetadata:
-        """`position` lacks the epoch, and may wait for the broker."""
+        """Return the next offset and its epoch. `position` lacks the epoch, and may block."""
         return self._subscription.assignment[place].position
 
 
@@ -117,19 +118,20 @@ class _UnopenedBatch(DefaultRecordBatch):
 
 
 class Producer(KafkaProducer):
-    """Sends many messages at a time. `send` spends most of its time on each one's bookkeeping."""
+    """A producer of many messages at a time. `send` spends most of its time on bookkeeping."""
 
     def __init__(self, **config: Any) -> None:
         super().__init__(**config)
         self._unconfirmed: list[ProducerBatch] = []
-        # It would split a batch that is too large, and never say what became of the whole.
+        # The client would split a batch that is too large, and never complete that batch's future.
         self._sender._can_split = lambda *_: False
 
     def knows(self, topic: str) -> bool:
+        """Whether the topic's metadata is loaded."""
         return self._metadata.partitions_for_topic(topic) is not None
 
     def send_all(self, topic: str, partition: int, messages: Outgoing) -> None:
-        """The topic must be known: `partitions_for` looks it up."""
+        """Queue messages for one partition. First `partitions_for` must have loaded the topic."""
         place = TopicPartition(topic, partition)
         now = int(time.time() * 1000)
         codec, size = self.config["compression_attrs"], self.config["batch_size"]
@@ -145,7 +147,7 @@ class Producer(KafkaProducer):
     def confirm(self) -> int:
         """Wait for all that was sent, and raise if any failed, which `flush` does not.
 
-        Returns the offset after the last message sent.
+        Return the offset after the last message sent.
         """
         end = -1
         batches, self._unconfirmed = self._unconfirmed, []

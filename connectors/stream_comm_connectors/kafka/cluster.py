@@ -1,4 +1,4 @@
-"""The way to a Kafka cluster, and the one rule for its failures: wait, unless it is a refusal."""
+"""Access to a Kafka cluster. A failure is retried, unless it is a refusal that cannot pass."""
 
 import logging
 import re
@@ -19,12 +19,13 @@ Result = TypeVar("Result")
 
 _log = logging.getLogger(__name__)
 
-SLOW_SECONDS = 3.0  # with no answer for so long, the service is not ready
-REQUEST_SECONDS = 10.0  # with none for so long, a broker is given up: by then it has lost its roles
-ANSWER_SECONDS = 30.0  # and after so long, a client that is finding their new holders
+# How long there may be no answer, until:
+SLOW_SECONDS = 3.0  # the service is not ready
+REQUEST_SECONDS = 10.0  # a broker is given up. By then others have taken over its roles
+ANSWER_SECONDS = 30.0  # a client is given up, which needs time to find those other brokers
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.2, 5.0
 _REMINDER_SECONDS = 60.0
-_NAP = 0.05
+_POLL_SECONDS = 0.05
 
 # Trying again would not help with these.
 _REFUSALS = (
@@ -53,13 +54,16 @@ _TLS_REFUSALS = (
 
 
 def is_one_of(error: errors.KafkaError, kinds: tuple[type, ...]) -> bool:
-    """The client often wraps an error in a plain one, which keeps only its name."""
+    """Whether the error is of one of these kinds, or names one in its text.
+
+    The client often wraps an error in a bare KafkaError, which keeps only its name.
+    """
     named = (getattr(errors, name, None) for name in re.findall(r"\w+Error", str(error)))
     return any(isinstance(it, type) and issubclass(it, kinds) for it in (type(error), *named))
 
 
 class Cluster:
-    """Makes clients, watches their calls, and tries again through an outage."""
+    """Makes Kafka clients, puts timeouts on their calls, and retries through an outage."""
 
     def __init__(self, connection: Connection, patience: float | None) -> None:
         """`patience` is how many seconds an outage may last. With None it may last for ever."""
@@ -74,19 +78,21 @@ class Cluster:
 
     @property
     def trouble(self) -> str | None:
+        """Why the brokers cannot be used just now, or None if they can."""
         since = self._waiting_since
         slow = since is not None and time.monotonic() - since > SLOW_SECONDS
         return self._trouble or (f"{self.name} does not answer" if slow else None)
 
-    def impatient(self) -> "Cluster":
-        """Another way there, on which the first failure raises ServiceError and logs nothing."""
+    def without_retries(self) -> "Cluster":
+        """Return a separate connection, whose first failure raises ServiceError, unlogged."""
         return Cluster(self._connection, patience=0)
 
     def client(self, kind: type, **config: Any) -> Any:
+        """Create a connected client of this class, with our settings and these."""
         return self.call_with_timeout(lambda: connect(kind, self._config | config))
 
     def ask(self, question: Callable[[KafkaAdminClient], Result]) -> Result:
-        """Put a question to the admin client, until it is answered."""
+        """Call `question` with the admin client, and retry through an outage."""
 
         def attempt() -> Result:
             admin = self._admin = self._admin or self.client(KafkaAdminClient)
@@ -99,28 +105,34 @@ class Cluster:
         return self.retrying(attempt)
 
     def retrying(self, attempt: Callable[[], Result]) -> Result:
-        began, pause, reminder = time.monotonic(), _FIRST_PAUSE, 0.0
+        """Call `attempt` until it raises no KafkaError, with growing pauses between the calls.
+
+        Raise ServiceError for a refusal or when `patience` runs out, and StoppedError if
+        interrupted.
+        """
+        began, pause, next_warning = time.monotonic(), _FIRST_PAUSE, 0.0
         while True:
             try:
                 result = attempt()
             except errors.KafkaError as error:
-                if is_one_of(error, _REFUSALS) or any(it in str(error) for it in _TLS_REFUSALS):
-                    raise ServiceError(f"{self.name} cannot be used: {_plain(error)}") from None
-                self._trouble = f"waiting for {self.name}: {_plain(error)}"
+                cause = str(error).removeprefix("KafkaError: ")
+                if is_one_of(error, _REFUSALS) or any(name in cause for name in _TLS_REFUSALS):
+                    raise ServiceError(f"{self.name} cannot be used: {cause}") from None
+                self._trouble = f"waiting for {self.name}: {cause}"
             else:
-                if reminder:
+                if next_warning:
                     _log.info("%s is available.", self.name)
                     self._trouble = None
                 return result
             now = time.monotonic()
             if self.patience is not None and now - began >= self.patience:
                 raise ServiceError(f"gave up after {now - began:.0f} s of {self._trouble}")
-            if now >= reminder:
+            if now >= next_warning:
                 _log.warning("%s", self._trouble)
-                reminder = now + _REMINDER_SECONDS
+                next_warning = now + _REMINDER_SECONDS
             while time.monotonic() < now + pause:
-                self._heed_interruption()
-                time.sleep(_NAP)
+                self._raise_if_interrupted()
+                time.sleep(_POLL_SECONDS)
             pause = min(2 * pause, _LONGEST_PAUSE)
 
     def call_with_timeout(
@@ -129,36 +141,34 @@ class Cluster:
         seconds: float = ANSWER_SECONDS,
         meanwhile: Callable[[], None] = lambda: None,
     ) -> Result:
-        """Make a call that has no timeout of its own. If it hangs, its client must be dropped.
+        """Run a call that has no timeout of its own, and raise KafkaTimeoutError after `seconds`.
 
-        `meanwhile` is called again and again during the wait, and ends it by raising.
+        The call then still hangs on its thread, so its client must be dropped. `meanwhile` is
+        called again and again during the wait, and may end it by raising.
         """
         future = in_background(call)
         self._waiting_since = since = time.monotonic()
         try:
-            while not wait([future], _NAP).done:
+            while not wait([future], _POLL_SECONDS).done:
                 if time.monotonic() - since > seconds:
                     raise errors.KafkaTimeoutError(f"no answer in {seconds:g} s")
                 if self.trouble:
-                    self._heed_interruption()
+                    self._raise_if_interrupted()
                 meanwhile()
-                self._waiting_since = since  # it may have made a call of its own
+                self._waiting_since = since  # a call inside `meanwhile` may have cleared it
         finally:
             self._waiting_since = None
         return future.result()
 
     def close(self) -> None:
+        """Close the admin client. The next `ask` makes a new one."""
         admin, self._admin = self._admin, None
         if admin:
             wait([in_background(admin.close)], SLOW_SECONDS)
 
-    def _heed_interruption(self) -> None:
+    def _raise_if_interrupted(self) -> None:
         if self.interrupted:
             raise StoppedError(f"stopped while waiting for {self.name}")
-
-
-def _plain(error: errors.KafkaError) -> str:
-    return str(error).removeprefix("KafkaError: ")
 
 
 def _client_config(connection: Connection) -> dict[str, Any]:

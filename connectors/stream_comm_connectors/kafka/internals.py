@@ -1,6 +1,6 @@
 """The private names of kafka-python that `client.py` uses, and a check that they are still there.
 
-A mend that replaces a renamed method would do nothing, in silence. So the import fails instead.
+Our override of a method that was renamed would silently do nothing. So the import fails instead.
 """
 
 import pkgutil
@@ -52,7 +52,7 @@ def _missing() -> Iterator[str]:
 
 
 def _attributes(kind: type) -> set[str]:
-    """Those of the class, and those that its constructors name, which only an instance has."""
+    """Return a class's attributes, with the names in its constructors, which instances have."""
     constructors = (vars(base).get("__init__") for base in kind.__mro__)
     functions = (it for it in constructors if isinstance(it, FunctionType))
     return {*dir(kind), *(name for it in functions for name in it.__code__.co_names)}

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_comm.engine.changes.records import NodeMessages
-from stream_comm.support.arrays import Array, Bytes, Int64s, offsets_of
+from stream_comm.support.arrays import Bools, Bytes, Int64s, offsets_of
 from stream_comm.support.compiled import inline, kernel
 
 Message = tuple[bytes | None, bytes | None]  # key, value
 
-_KEY, _VALUE = 0, 2  # the columns of their starts, each followed by that of their lengths
+_KEY, _VALUE = 0, 2  # the columns of `spans` with the starts. The next has the length
 _MOST_FRAMING = 23  # bytes that a record takes beside its key and value
 _MURMUR_SEED, _MURMUR_FACTOR, _WORD = 0x9747B28C, 0x5BD1E995, 0xFFFFFFFF
 
@@ -20,14 +20,16 @@ _MURMUR_SEED, _MURMUR_FACTOR, _WORD = 0x9747B28C, 0x5BD1E995, 0xFFFFFFFF
 class Outgoing(NamedTuple):
     """Where each message's key and value lie in `data`. A length of -1 stands for None."""
 
-    data: Bytes  # uint8
-    spans: Int64s  # int64, a row for each message
+    data: Bytes
+    spans: Int64s  # a row for each message: key start, key length, value start, value length
 
-    def where(self, rows: Array | slice) -> "Outgoing":
+    def where(self, rows: Bools | slice) -> "Outgoing":
+        """Select some of the messages, without copying their bytes."""
         return Outgoing(self.data, self.spans[rows])
 
 
 def outgoing(messages: Sequence[Message]) -> Outgoing:
+    """Turn (key, value) pairs into columns."""
     pieces = list(chain.from_iterable(messages))
     lengths = np.array([-1 if piece is None else len(piece) for piece in pieces], np.int64)
     spans = np.column_stack((offsets_of(lengths.clip(0))[:-1], lengths)).reshape(-1, 4)
@@ -35,6 +37,7 @@ def outgoing(messages: Sequence[Message]) -> Outgoing:
 
 
 def of_nodes(parts: Sequence[NodeMessages]) -> Outgoing:
+    """Make a message for each node: its id is the key, and its record or a tombstone the value."""
     data, spans, used = [np.zeros(0, np.uint8)], [np.zeros((0, 4), np.int64)], 0
     for names, lines, is_present in parts:
         keys = used + names.offsets[:-1], np.diff(names.offsets)
@@ -47,7 +50,7 @@ def of_nodes(parts: Sequence[NodeMessages]) -> Outgoing:
 
 
 def partitions_of(messages: Outgoing, partitions: int) -> Int64s:
-    """Those that Kafka's own producers choose by the keys. With no key it is the first."""
+    """Choose each message's partition by its key, as Kafka's own producers do. No key means 0."""
     chosen = np.zeros(len(messages.spans), np.int64)
     if partitions > 1:
         _hash_keys(messages, chosen)
@@ -55,7 +58,7 @@ def partitions_of(messages: Outgoing, partitions: int) -> Int64s:
 
 
 def pack(messages: Outgoing, most_bytes: int) -> Iterator[tuple[bytes, int]]:
-    """The records of each batch, and how many. Only a lone message may exceed `most_bytes`."""
+    """Yield each batch's encoded records and their count. Only a lone one may pass `most_bytes`."""
     ends = offsets_of(messages.spans[:, 1::2].clip(0).sum(axis=1) + _MOST_FRAMING)
     first = 0
     while first < len(messages.spans):
@@ -67,6 +70,7 @@ def pack(messages: Outgoing, most_bytes: int) -> Iterator[tuple[bytes, int]]:
 
 @kernel
 def _pack(messages: Outgoing, out: Bytes) -> int:
+    """Write the messages as Kafka records, and return how many bytes that took."""
     end = 0
     for delta, span in enumerate(messages.spans):
         length = 3 + _varint_size(delta)  # with the attributes, time delta and header count, all 0
@@ -95,6 +99,7 @@ def _varint_size(number: int) -> int:
 
 @inline
 def _put_varint(out: Bytes, end: int, number: int) -> int:
+    """Write a zigzag varint at `end`, and return the position after it."""
     rest = (number << 1) ^ (number >> 63)
     while rest > 0x7F:
         out[end], end, rest = rest & 0x7F | 0x80, end + 1, rest >> 7
@@ -112,7 +117,7 @@ def _hash_keys(messages: Outgoing, hashes: Int64s) -> None:
 
 @inline
 def _murmur2(key: Bytes) -> int:
-    """Austin Appleby's hash, in 32 bits."""
+    """Return Austin Appleby's 32-bit MurmurHash2 of the key."""
     hashed = _MURMUR_SEED ^ len(key)
     for start in range(0, len(key), 4):
         word, size = 0, min(len(key) - start, 4)

@@ -3,33 +3,35 @@
 import msgspec
 
 
-class _Community(msgspec.Struct):
+class _PublishedCommunity(msgspec.Struct):
     """All that a comparison reads of a community in a membership record."""
 
     id: int
 
 
-class _Membership(msgspec.Struct):
+class _PublishedMembership(msgspec.Struct):
     """All that a comparison reads of a membership record."""
 
-    communities: list[_Community]
+    communities: list[_PublishedCommunity]
 
 
 def communities_in(record: bytes) -> list[int]:
+    """Return the community ids of a membership record, or none if it cannot be parsed."""
     try:
-        return [it.id for it in msgspec.json.decode(record, type=_Membership).communities]
+        return [it.id for it in msgspec.json.decode(record, type=_PublishedMembership).communities]
     except msgspec.DecodeError:
         return []
 
 
-class _Levels(msgspec.Struct):
+class _PublishedLevels(msgspec.Struct):
     """All that a comparison reads of a `levels` record."""
 
     levels: dict[int, int]
 
 
 def levels_in(record: bytes) -> dict[int, int]:
+    """Return the id at each level of a `levels` record, or none if it cannot be parsed."""
     try:
-        return msgspec.json.decode(record, type=_Levels).levels
+        return msgspec.json.decode(record, type=_PublishedLevels).levels
     except msgspec.DecodeError:
         return {}

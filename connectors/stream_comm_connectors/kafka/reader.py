@@ -15,7 +15,7 @@ from stream_comm_connectors.kafka.cluster import REQUEST_SECONDS, SLOW_SECONDS, 
 from stream_comm_connectors.kafka.records import NO_MESSAGES, Messages, unpack
 from stream_comm_connectors.kafka.topics import Topic
 
-# Told of a partition, the offset that was wanted, and the nearest that there is. It may raise.
+# Called with a partition, the missing offset, and the nearest offset that exists. It may raise.
 OnGap = Callable[[int, int, int], None]
 
 POLL_SECONDS = 0.1
@@ -38,7 +38,7 @@ class Reader:
     """A consumer of every partition of a topic, which keeps its own offsets."""
 
     def __init__(self, cluster: Cluster, topic: Topic, on_gap: OnGap | None = None) -> None:
-        """It starts at the oldest messages. With no `on_gap` it passes over what is missing."""
+        """Start at the oldest messages. With no `on_gap`, missing offsets are skipped silently."""
         self.topic = topic
         self.ends = topics.ends(cluster, topic)
         self._cluster, self._on_gap = cluster, on_gap
@@ -47,6 +47,7 @@ class Reader:
         self.seek(topics.beginnings(cluster, topic))
 
     def seek(self, offsets: list[int], epochs: Sequence[int] = ()) -> None:
+        """Move to these offsets, by partition. A partition beyond the list starts at 0."""
         self.close()
         # For each partition: the next offset to hand out, the next to fetch, and what lies between.
         self.offsets = offsets + [0] * (self.topic.partitions - len(offsets))
@@ -56,14 +57,17 @@ class Reader:
         self._held: list[Messages] = [NO_MESSAGES] * len(self.offsets)
 
     def short_of(self, targets: list[int]) -> list[int]:
-        """The partitions that have not reached their target."""
+        """Return the partitions that have not reached their target offset."""
         pairs = enumerate(zip(self.offsets, targets, strict=False))
         return [partition for partition, (offset, target) in pairs if offset < target]
 
     def take(
         self, most: int, until: list[int] | None, seconds: float = POLL_SECONDS
     ) -> dict[int, Messages]:
-        """The next messages by partition: about `most` at most, and none at or past `until`."""
+        """Return the next messages by partition: up to about `most`, all before `until`.
+
+        If none are buffered, wait up to `seconds` for the broker.
+        """
         wanted = list(range(len(self.offsets))) if until is None else self.short_of(until)
         if all(self._fetched[at] == self.offsets[at] for at in wanted):
             self._cluster.retrying(lambda: self._fetch(wanted, most, seconds))
@@ -81,7 +85,7 @@ class Reader:
         return taken
 
     def scan(self) -> Iterator[tuple[int, bytes | None, bytes | None]]:
-        """Each offset, key and value up to the present end. The reader is closed afterwards."""
+        """Yield each offset, key and value up to the present end, and then close the reader."""
         until = list(self.ends)
         try:
             while self.short_of(until):
@@ -91,11 +95,12 @@ class Reader:
             self.close()
 
     def refresh(self) -> None:
+        """Ask the broker for the topic's partitions and end offsets. Wait if it is missing."""
         topic = topics.wait_for(self._cluster, self.topic.name)
-        self.learn(topic, topics.ends(self._cluster, topic))
+        self.update_topic(topic, topics.ends(self._cluster, topic))
 
-    def learn(self, topic: Topic, ends: list[int]) -> None:
-        """Take in how the topic is now, or was a moment ago."""
+    def update_topic(self, topic: Topic, ends: list[int]) -> None:
+        """Adopt a recent description of the topic and its end offsets."""
         if not topic.is_same(self.topic.name, self.topic.id):
             raise ServiceError(f"the topic {topic.name} was deleted and made again")
         if topic.partitions >= self.topic.partitions:
@@ -110,6 +115,7 @@ class Reader:
             wait([in_background(consumer.close)], SLOW_SECONDS)
 
     def _fetch(self, wanted: list[int], most: int, seconds: float) -> None:
+        """Poll the wanted partitions once, and buffer their messages in `_held`."""
         consumer = self._consumer = self._consumer or self._connect()
         places = [TopicPartition(self.topic.name, at) for at in range(len(self.offsets))]
         consumer.pause(*places)
@@ -127,9 +133,9 @@ class Reader:
                 self.ends[partition] = max(self.ends[partition], consumer.highwater(place) or 0)
             self._check_stall(wanted, moved=self._fetched != before)
         except errors.LogTruncationError as error:
-            self._pass_gaps({at: it for (_, at), it in error.divergent_offsets.items()})
+            self._skip_gaps({at: it for (_, at), it in error.divergent_offsets.items()})
         except errors.OffsetOutOfRangeError:
-            self._pass_gaps({})
+            self._skip_gaps({})
         except errors.KafkaError:
             self.close()
             raise
@@ -143,7 +149,7 @@ class Reader:
         return consumer
 
     def _check_stall(self, wanted: list[int], moved: bool) -> None:
-        """A client that brings nothing, though there is more, is given up for a new one."""
+        """Drop a client that has long fetched nothing, although there are more messages."""
         if moved or all(self._fetched[at] >= self.ends[at] for at in wanted):
             self._stalled_since = None
             return
@@ -153,15 +159,19 @@ class Reader:
             self.close()
             self.refresh()
 
-    def _pass_gaps(self, cuts: dict[int, OffsetAndMetadata | None]) -> None:
-        """`cuts` has, for each partition that a new leader has cut short, where, if known."""
+    def _skip_gaps(self, truncations: dict[int, OffsetAndMetadata | None]) -> None:
+        """Move each partition to the nearest offset that exists, and tell `on_gap` of it.
+
+        `truncations` has the partitions that a new leader cut short, each with where, if known.
+        """
         self.close()
         beginnings = topics.beginnings(self._cluster, self.topic)
         self.ends = topics.ends(self._cluster, self.topic)
         for partition, wanted in enumerate(self.offsets):
             end = self.ends[partition]
-            if partition in cuts:
-                end = min(end, cut.offset if (cut := cuts[partition]) else beginnings[partition])
+            if partition in truncations:
+                cut = truncations[partition]
+                end = min(end, cut.offset if cut else beginnings[partition])
             nearest = max(min(wanted, end), beginnings[partition])
             if nearest != wanted and self._on_gap:
                 self._on_gap(partition, wanted, nearest)

@@ -27,15 +27,15 @@ class RecordBatch(NamedTuple):
     """Kafka's unit of storage: records that share a header."""
 
     records: bytes  # not compressed
-    size: int  # how many
-    offset: int  # that the deltas count from
-    time: int  # in milliseconds, likewise; -1 for none
-    has_own_times: bool  # False where the broker gave them all its own
+    size: int  # the number of records
+    offset: int  # the base of the offset deltas
+    time: int  # the base of the time deltas, in milliseconds; -1 for none
+    has_own_times: bool  # False if the broker stamped them all with its append time
 
 
 @dataclass(frozen=True)
 class Messages:
-    """Of one partition, in order, as columns."""
+    """The messages of one partition, in order, as columns."""
 
     offsets: Int64s
     times: Int64s
@@ -67,12 +67,12 @@ def joined(parts: Sequence[Messages]) -> Messages:
 
 
 def unpack(batches: Sequence[RecordBatch]) -> Messages:
+    """Decode the records of these batches. Raise ServiceError if any is broken."""
     data = b"".join(batch.records for batch in batches)
     lengths = np.array([len(batch.records) for batch in batches], np.int64)
     sizes, offsets, times, has_own_times = np.array([batch[1:] for batch in batches], np.int64).T
-    rows = np.empty(
-        (sizes.sum() if sizes.sum() * _SHORTEST_RECORD <= len(data) else 0, 6), np.int64
-    )
+    is_plausible = sizes.sum() * _SHORTEST_RECORD <= len(data)  # a broken count may be huge
+    rows = np.empty((sizes.sum() if is_plausible else 0, 6), np.int64)
     found = _find_records(np.frombuffer(data, np.uint8), offsets_of(lengths), sizes.copy(), rows)
     if found != sizes.sum():
         raise ServiceError(f"the broker sent broken records at or after offset {offsets[0]}")
@@ -91,7 +91,7 @@ def unpack(batches: Sequence[RecordBatch]) -> Messages:
 
 @kernel
 def _find_records(data: Bytes, bounds: Int64s, sizes: Int64s, rows: Int64s) -> int:
-    """Fill a row for each record. Returns how many were whole."""
+    """Fill a row for each record, up to the first broken one. Return how many were filled."""
     row = 0
     for batch in range(len(sizes)):
         place, end = bounds[batch], bounds[batch + 1]
@@ -114,7 +114,7 @@ def _find_records(data: Bytes, bounds: Int64s, sizes: Int64s, rows: Int64s) -> i
 
 @kernel
 def _varint(data: Bytes, place: int, end: int) -> tuple[int, int]:
-    """The number and the place after it, which is past `end` if the number is cut off."""
+    """Read a zigzag varint. Return it and the next position, which is past `end` if it is cut."""
     zigzag, shift = 0, 0
     while place < end and shift < 64:
         byte = int(data[place])

@@ -47,7 +47,10 @@ class KafkaSender:
         )
 
     def send(self, events: list[dict[str, Any]], per_message: int) -> None:
-        """Returns once the broker has them all. None is sent if one is too large."""
+        """Send events, `per_message` in a message, and return once the broker has them all.
+
+        If one event is too large, none is sent.
+        """
         keyed = [(_key(event), msgspec.json.encode(event)) for event in events]
         partitions = partitions_of(outgoing(keyed), self.partitions).tolist()
         by_partition: dict[int, list[tuple[bytes, bytes]]] = defaultdict(list)
@@ -60,7 +63,11 @@ class KafkaSender:
             by_partition[partition].append((key, value))
         try:
             for partition, singles in by_partition.items():
-                messages = singles if per_message == 1 else list(self._arrays(singles, per_message))
+                messages = (
+                    singles
+                    if per_message == 1
+                    else list(self._as_json_arrays(singles, per_message))
+                )
                 self._writer.send_to(self._topic, partition, outgoing(messages))
             self._writer.confirm(self._patience)
         except errors.KafkaError as error:
@@ -70,7 +77,8 @@ class KafkaSender:
     def close(self) -> None:
         self._writer.producer.abandon()
 
-    def _arrays(self, singles: list[tuple[bytes, bytes]], most: int) -> Iterator[Message]:
+    def _as_json_arrays(self, singles: list[tuple[bytes, bytes]], most: int) -> Iterator[Message]:
+        """Join events into messages with no key, each a JSON array of up to `most` that fits."""
         values: list[bytes] = []
         size = 1
         for _, value in singles:
@@ -83,7 +91,7 @@ class KafkaSender:
 
 
 def _key(event: dict[str, Any]) -> bytes:
-    """The same for both directions of an edge, so that its events stay in order."""
+    """Return an event's key. Both directions of an edge share one, and so stay in order."""
     if "node" in event:
         return event["node"].encode()
     return "\t".join(sorted((event["source"], event["target"]))).encode()

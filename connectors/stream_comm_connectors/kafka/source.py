@@ -2,6 +2,10 @@
 
 A delivery holds whole messages, partition after partition, so two positions say exactly what lies
 between them and in which order. That is what lets the journal hold offsets in place of events.
+From the offsets [10, 4] to [12, 5], it is messages 10 and 11 of partition 0, then 4 of partition 1.
+
+A delivery also tells the event clock which partitions to wait for. One is *lagging* if it has
+unread messages, and *busy* if it is lagging or had a message in the last IDLE_SECONDS.
 """
 
 import logging
@@ -25,9 +29,9 @@ from stream_comm_connectors.kafka.watcher import Watcher
 
 _log = logging.getLogger(__name__)
 
-IDLE_SECONDS = 5.0  # a partition that is read to its end and silent for so long holds time no more
+IDLE_SECONDS = 5.0  # after this silence, a fully read partition no longer holds back event time
 _DELIVERY_BYTES = 32 << 20
-_SECOND_LOOK_SECONDS = 0.002
+_SECOND_POLL_SECONDS = 0.002
 _REREAD_MESSAGES = 100_000
 
 Gathered = dict[int, list[Messages]]  # by partition
@@ -48,8 +52,8 @@ class KafkaSource:
         self._lagging: list[int] = []
         self._watcher: Watcher | None = None
         self._seen: tuple[Topic, list[int]] | None = None  # by the watcher: the topic and its ends
-        self._is_news = False
-        self._heard: dict[int, float] = defaultdict(lambda: -math.inf)
+        self._is_seen_new = False
+        self._last_message_at: dict[int, float] = defaultdict(lambda: -math.inf)
         self._events_per_message = math.inf  # so that the first read is of one message
 
     @property
@@ -61,6 +65,7 @@ class KafkaSource:
         return {partition: max(0, max(ends) - offset) for partition, (offset, *ends) in rows}
 
     def note_loss(self, problem: str) -> None:
+        """Raise because needed events are gone or, with --accept-loss, only warn."""
         if not self._accept_loss:
             raise ServiceError(
                 f"{problem}, which this state needs. The choices: give --state a folder with a "
@@ -86,6 +91,7 @@ class KafkaSource:
         self._reader.seek(position["offsets"], position.get("epochs", ()))
 
     def start_of(self, position: Position) -> Position | None:
+        """Return where the input of that position's run began, or None for another topic."""
         if not position or not self._reader.topic.is_same(position["topic"], position["topic_id"]):
             return None
         first = position["first"]
@@ -100,10 +106,10 @@ class KafkaSource:
     def read(self, limit: int) -> Delivery | None:
         if self._watcher:
             self._watcher.check()
-        if self._is_news:
-            self._is_news = False
+        if self._is_seen_new:
+            self._is_seen_new = False
             if seen := self._seen:
-                self._reader.learn(*seen)
+                self._reader.update_topic(*seen)
             else:
                 self._reader.refresh()  # which waits for the topic
         if self._stop_at_end and self._end is None:
@@ -115,10 +121,12 @@ class KafkaSource:
         return self._read(limit, self._end)
 
     def read_towards(self, position: Position, limit: int) -> Delivery | None:
+        """Read like `read`, but not past this position. Return None once it is reached."""
         until = self._reachable(position["offsets"])
         return self._read(limit, until) if self._reader.short_of(until) else None
 
     def reread(self, position: Position) -> Delivery:
+        """Return all messages up to this position as one delivery, just as they first came."""
         until = self._reachable(position["offsets"])
         messages: Gathered = defaultdict(list)
         while self._reader.short_of(until):
@@ -136,14 +144,17 @@ class KafkaSource:
             self._opened.close()
 
     def open(self) -> Reader:
-        """Not before it is needed: by then the service answers /readyz, and this may wait."""
+        """Return the reader, and connect at the first call.
+
+        That may wait for the broker, so it is put off until the service answers /readyz.
+        """
         if self._opened is None:
             if self._stop_at_end and not topics.find(self._cluster, self._name):
                 raise InputError(f"{self._cluster.name} has no topic {self._name}")
             topic = topics.wait_for(self._cluster, self._name)
             self._opened = Reader(self._cluster, topic, self._on_gap)
             self._first = list(self._opened.offsets)
-            self._watcher = Watcher(self._cluster, self._look)
+            self._watcher = Watcher(self._cluster, self._check_topic)
             if "compact" in (topics.limits(self._cluster, self._name).cleanup or ""):
                 _log.warning(
                     "%s is compacted: events that are not read in time are lost unseen, and the "
@@ -156,16 +167,20 @@ class KafkaSource:
     def _reader(self) -> Reader:
         return self.open()
 
-    def _look(self, cluster: Cluster) -> None:
+    def _check_topic(self, cluster: Cluster) -> None:
+        """On the watcher's thread: look up the topic and its end offsets, for the next `read`."""
         topic = topics.find(cluster, self._name)
         self._seen = topic and (topic, topics.ends(cluster, topic))
-        self._is_news = True
+        self._is_seen_new = True
 
     def _read(self, limit: int, until: list[int] | None) -> Delivery:
+        """Return a delivery of about `limit` events, from before the offsets `until`."""
         messages = self._gather(max(1, int(limit / self._events_per_message)), until)
         now, reader = time.monotonic(), self._reader
-        self._heard.update(dict.fromkeys(messages, now))
-        recent = {partition for partition, at in self._heard.items() if now - at < IDLE_SECONDS}
+        self._last_message_at.update(dict.fromkeys(messages, now))
+        recent = {
+            partition for partition, at in self._last_message_at.items() if now - at < IDLE_SECONDS
+        }
         lagging = reader.short_of(reader.ends)
         delivery = self._deliver(messages, sorted(recent.union(lagging)), lagging)
         if count := sum(len(part) for parts in messages.values() for part in parts):
@@ -173,7 +188,7 @@ class KafkaSource:
         return delivery
 
     def _gather(self, wanted: int, until: list[int] | None) -> Gathered:
-        """What is there now, up to `wanted` messages: little when caught up, much when behind."""
+        """Take the messages that are there now, up to `wanted`: few if caught up, else many."""
         reader = self._reader
         messages: Gathered = defaultdict(list)
         size, seconds = 0, POLL_SECONDS
@@ -187,16 +202,17 @@ class KafkaSource:
             if not taken or (not behind and (until or seconds != POLL_SECONDS)):
                 break
             # The client fetched ahead during the last turn, so what it knows of the end is old.
-            seconds = POLL_SECONDS if behind else _SECOND_LOOK_SECONDS
+            seconds = POLL_SECONDS if behind else _SECOND_POLL_SECONDS
         return messages
 
     def _deliver(self, messages: Gathered, busy: list[int], lagging: list[int]) -> Delivery:
+        """Decode messages into a delivery. An event with no time gets its message's timestamp."""
         numbers = sorted(messages)
         whole = joined([part for number in numbers for part in messages[number]])
-        batch, rejections, message = self._decoder.decode(whole.values)
+        batch, rejections, message_of_event = self._decoder.decode(whole.values)
         counts = [sum(map(len, messages[number])) for number in numbers]
-        partitions = np.repeat(np.array(numbers, np.int32), counts)[message]
-        stamps = whole.times[message]
+        partitions = np.repeat(np.array(numbers, np.int32), counts)[message_of_event]
+        stamps = whole.times[message_of_event]
         times = np.where(np.isnan(batch.time) & (stamps >= 0), stamps / 1000, batch.time)
         batch = replace(
             batch,
@@ -207,10 +223,10 @@ class KafkaSource:
         )
 
         def origin(event: int) -> Origin:
-            own = message[event]
-            at = {"partition": int(partitions[event]), "offset": int(whole.offsets[own])}
-            first, stop = np.searchsorted(message, [own, own + 1]).tolist()
-            raw = whole.values[own] or b""
+            message = message_of_event[event]
+            at = {"partition": int(partitions[event]), "offset": int(whole.offsets[message])}
+            first, stop = np.searchsorted(message_of_event, [message, message + 1]).tolist()
+            raw = whole.values[message] or b""
             if stop - first > 1:
                 at["index"] = event - first
                 raw = self._decoder.event_in(raw, event - first)
@@ -233,7 +249,7 @@ class KafkaSource:
         }
 
     def _reachable(self, targets: list[int]) -> list[int]:
-        """The targets, unless the topic has lost its newest messages."""
+        """Return the target offsets, lowered where the topic has lost its newest messages."""
         reader = self._reader
         if len(targets) > len(reader.ends) or any(map(int.__gt__, targets, reader.ends)):
             reader.refresh()

@@ -22,14 +22,17 @@ class Topic(NamedTuple):
     partitions: int
 
     def is_same(self, name: str, id_: str) -> bool:
-        """Without ids on both sides, as across an upgrade of the broker, the name must do."""
+        """Whether this is that topic: by id or, if either lacks one, by name.
+
+        An id may be lacking across an upgrade of the broker.
+        """
         return name == self.name if _NO_IDS & {id_, self.id} else id_ == self.id
 
 
-class Limits(NamedTuple):
+class TopicLimits(NamedTuple):
     """The settings of a topic that bear on what may be written to it."""
 
-    message_bytes: int
+    message_bytes: int  # the most for a message's key and value together
     cleanup: str | None  # its `cleanup.policy`; None if we may not ask
 
 
@@ -47,21 +50,21 @@ def wait_for(cluster: Cluster, name: str) -> Topic:
 
 
 def ensure(cluster: Cluster, name: str, partitions: int, settings: dict[str, str]) -> Topic:
-    """The topic as it is or, if there is none, as described.
+    """Return the topic, after creating it with these settings if it does not exist.
 
-    Where the broker's policy refuses the settings, it gets only its `cleanup.policy`.
+    If the broker's policy refuses the settings, it gets only its `cleanup.policy`.
     """
 
     def create(admin: KafkaAdminClient) -> None:
         replicas = min(_REPLICAS, len(admin.describe_cluster()["brokers"]))
         needed = {key: value for key, value in settings.items() if key == "cleanup.policy"}
         for configs in settings, needed:
-            wish = {
+            request = {
                 "num_partitions": partitions,
                 "replication_factor": replicas,
                 "configs": configs,
             }
-            (answer,) = admin.create_topics({name: wish}, raise_errors=False)["topics"]
+            (answer,) = admin.create_topics({name: request}, raise_errors=False)["topics"]
             error = errors.for_code(answer["error_code"])
             if error not in _SETTINGS_REFUSED:
                 break
@@ -75,7 +78,9 @@ def ensure(cluster: Cluster, name: str, partitions: int, settings: dict[str, str
     return wait_for(cluster, name)
 
 
-def limits(cluster: Cluster, name: str) -> Limits:
+def limits(cluster: Cluster, name: str) -> TopicLimits:
+    """Return a topic's limits, or the usual ones if we may not read its settings."""
+
     def describe(admin: KafkaAdminClient) -> dict[str, Any]:
         resource = ConfigResource("TOPIC", name, ["max.message.bytes", "cleanup.policy"])
         try:
@@ -86,25 +91,26 @@ def limits(cluster: Cluster, name: str) -> Limits:
 
     settings = cluster.ask(describe)
     message_bytes = int(settings.get("max.message.bytes", _USUAL_MESSAGE_BYTES))
-    return Limits(message_bytes - _BATCH_OVERHEAD, settings.get("cleanup.policy"))
+    return TopicLimits(message_bytes - _BATCH_OVERHEAD, settings.get("cleanup.policy"))
 
 
 def beginnings(cluster: Cluster, topic: Topic) -> list[int]:
+    """Return each partition's oldest offset."""
     return _offsets(cluster, topic, OffsetSpec.EARLIEST)
 
 
 def ends(cluster: Cluster, topic: Topic) -> list[int]:
-    """Up to where each partition's transactions are decided."""
+    """Return each partition's last stable offset, before which all transactions are decided."""
     return _offsets(cluster, topic, OffsetSpec.LATEST)
 
 
 def commit_offsets(cluster: Cluster, topic: str, group: str, offsets: list[int]) -> str | None:
-    """Returns why the broker refuses, if it does."""
-    wishes = {TopicPartition(topic, at): OffsetAndMetadata(it) for at, it in enumerate(offsets)}
+    """Set a consumer group's offsets. Return the broker's reason if it refuses, or else None."""
+    requests = {TopicPartition(topic, at): OffsetAndMetadata(it) for at, it in enumerate(offsets)}
 
     def commit(admin: KafkaAdminClient) -> str | None:
         try:
-            answers = admin.alter_group_offsets(group, wishes).values()
+            answers = admin.alter_group_offsets(group, requests).values()
         except errors.AuthorizationError as error:
             return type(error).__name__
         failure = next((it for it in answers if it is not errors.NoError), None)
@@ -117,8 +123,8 @@ def commit_offsets(cluster: Cluster, topic: str, group: str, offsets: list[int])
 
 def _offsets(cluster: Cluster, topic: Topic, which: OffsetSpec) -> list[int]:
     places = [TopicPartition(topic.name, partition) for partition in range(topic.partitions)]
-    wishes = dict.fromkeys(places, which)
-    answers = cluster.ask(lambda admin: admin.list_partition_offsets(wishes, "read_committed"))
+    requests = dict.fromkeys(places, which)
+    answers = cluster.ask(lambda admin: admin.list_partition_offsets(requests, "read_committed"))
     return [answers[place].offset for place in places]
 
 

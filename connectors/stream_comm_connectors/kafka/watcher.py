@@ -1,4 +1,4 @@
-"""Questions to the cluster that must neither wait for the stream nor hold it up."""
+"""Periodic requests to the brokers, which neither wait for the stream nor delay it."""
 
 import threading
 import time
@@ -15,19 +15,19 @@ _RETRY_SECONDS = 0.1
 
 
 class Watcher:
-    """Repeats some work on a thread and a connection of its own. A failure waits for the next."""
+    """Calls `work` every second, on its own thread and connection, and ignores outages."""
 
     def __init__(self, cluster: Cluster, work: Callable[[Cluster], None]) -> None:
         self._closing = threading.Event()
-        self._ended = in_background(lambda: self._repeat(cluster.impatient(), work))
+        self._ended = in_background(lambda: self._repeat(cluster.without_retries(), work))
 
     def check(self) -> None:
-        """Raise what has ended the thread, so that nothing goes unwatched in silence."""
+        """Raise the error that ended the thread, if any, so that the work never stops unnoticed."""
         if self._ended.done():
             self._ended.result()
 
     def close(self) -> None:
-        """The work gets a last turn, if that is quick."""
+        """Stop the thread after one last call of the work, and wait briefly for that."""
         self._closing.set()
         wait([self._ended], SLOW_SECONDS)
 

@@ -12,7 +12,7 @@ from stream_comm_connectors.kafka.outgoing import Outgoing, partitions_of
 from stream_comm_connectors.kafka.topics import Topic
 
 BATCH_BYTES = 768 << 10  # or less, where a topic takes no batch so large
-_RUN_MESSAGES = 20_000  # the producer's memory has no bound of its own
+_RUN_MESSAGES = 20_000  # sent between two confirmations: the producer's memory has no bound
 
 
 class Writer:
@@ -25,7 +25,7 @@ class Writer:
         check_topics: Callable[[], None] = lambda: None,
         **config: Any,
     ) -> None:
-        """`check_topics` raises if one is gone, for which the producer would go on waiting."""
+        """`check_topics` must raise if a topic is gone, since the producer would wait for it."""
         self._call_with_timeout = partial(cluster.call_with_timeout, meanwhile=check_topics)
         self._unconfirmed = 0
         self.producer: Producer = cluster.client(
@@ -38,12 +38,13 @@ class Writer:
         )
 
     def send(self, topic: Topic, messages: Outgoing) -> None:
-        """Each to the partition of its key. Those with none keep their order, in the first."""
+        """Send each message to its key's partition. Those with no key go to partition 0."""
         partitions = partitions_of(messages, topic.partitions)
         for partition in np.unique(partitions).tolist():
             self.send_to(topic, partition, messages.where(partitions == partition))
 
     def send_to(self, topic: Topic, partition: int, messages: Outgoing) -> None:
+        """Send messages to one partition, in order. They are safe only after `confirm`."""
         if not self.producer.knows(topic.name):
             self._call_with_timeout(lambda: self.producer.partitions_for(topic.name))
         for start in range(0, len(messages.spans), _RUN_MESSAGES):
@@ -54,6 +55,6 @@ class Writer:
             self._unconfirmed += len(run.spans)
 
     def confirm(self, seconds: float = ANSWER_SECONDS) -> int:
-        """Wait for all that was sent. Returns the offset after the last message."""
+        """Wait for all that was sent, and return the offset after the last message."""
         self._unconfirmed = 0
         return self._call_with_timeout(self.producer.confirm, seconds)
