@@ -14,7 +14,7 @@ from stream_comm.cli.reading import read_cover
 from stream_comm.engine.core import Core
 from stream_comm.engine.settings import Settings
 from stream_comm.events.batch import Batch
-from stream_comm.events.columns import joined
+from stream_comm.events.columns import join_batches
 from stream_comm.events.options import ReadOptions
 from stream_comm.events.python import as_batch
 from stream_comm.files.inputs import read_batches
@@ -89,7 +89,7 @@ def public_events(stem: Path) -> Batch:
     with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
         has_time_first = ".csv" in path.suffixes and file.read(1).isdigit()
     options = ReadOptions(columns=("time", "source", "target") if has_time_first else None)
-    return joined(list(read_batches([path], options, lambda sentence: None)))
+    return join_batches(list(read_batches([path], options, lambda sentence: None)))
 
 
 def seeds_of(case: Case, share: float) -> dict[str, list[str]]:

@@ -16,7 +16,7 @@ from stream_comm.files.writing.change_log import ChangeLog
 from stream_comm.service.endpoints import Endpoints
 from stream_comm.service.history.files import FILE
 from stream_comm.service.history.history import History
-from stream_comm.service.history.limits import Limits
+from stream_comm.service.history.limits import HistoryLimits
 from stream_comm.service.history.lives import flows, life_of
 from stream_comm.service.history.past import Past
 from stream_comm.service.pipeline import Pipeline
@@ -47,7 +47,7 @@ def _replay(file: Path, keeps_history: bool) -> dict[str, float]:
         if not keeps_history:
             drive(pipeline)
             return {"seconds_without": time.perf_counter() - began, "events": pipeline.events}
-        with closing(History(Path(name), Limits(), pipeline.reading, False)) as history:
+        with closing(History(Path(name), HistoryLimits(), pipeline.reading, False)) as history:
             pipeline.endpoints.sinks[FILE] = history
             drive(pipeline)
             figures = {"seconds_with": time.perf_counter() - began}

@@ -31,7 +31,7 @@ from stream_comm.service.state_machine import Turn
 from stream_comm.service.supervisor import drive
 from stream_comm.support.background import in_background
 from stream_comm_connectors.kafka import topics
-from stream_comm_connectors.kafka.cluster import Cluster
+from stream_comm_connectors.kafka.cluster import KafkaCluster
 from stream_comm_connectors.kafka.journal import KafkaJournal
 from stream_comm_connectors.kafka.outgoing import outgoing
 from stream_comm_connectors.kafka.reader import Reader
@@ -66,7 +66,7 @@ def service_rate(address: str, topic: str) -> float:
 
 def ceiling(address: str, topic: str) -> float:
     """Messages a second that our reader gets from kafka-python, when nothing is done with them."""
-    with closing(Cluster(Connection((address,)), 60)) as cluster:
+    with closing(KafkaCluster(Connection((address,)), 60)) as cluster:
         reader = Reader(cluster, topics.wait_for(cluster, topic))
         with closing(reader):
             reader.take(1, None)  # connects
@@ -90,7 +90,7 @@ def latency(
     produce(address, name, events.part(0, 0), ARRAY, partitions=1)
     with (
         Service(address, name, folder / "log", *flags) as service,
-        closing(Cluster(Connection((address,)), 60)) as cluster,
+        closing(KafkaCluster(Connection((address,)), 60)) as cluster,
     ):
         service.wait_until(service.is_ready)
         topic, writer = topics.wait_for(cluster, name), Writer(cluster, BATCH_BYTES)

@@ -19,7 +19,7 @@ from stream_comm.display.overview import Overview, sampling_stride
 from stream_comm.engine.settings import Settings
 from stream_comm.events.options import ReadOptions
 from stream_comm.files.inputs import open_input
-from stream_comm.files.writing.results import write_for_people, write_memberships
+from stream_comm.files.writing.results import write_memberships, write_report_and_gephi
 from stream_comm.service.endpoints import Endpoints
 from stream_comm.service.history.recent import Recent
 from stream_comm.service.http.snapshots import Snapshot
@@ -75,7 +75,7 @@ def main() -> None:
                 past = {"lifecycle": history.lifecycle(), "quality": history.quality()}
                 view, stride = core.view(), sampling_stride(core.edge_count)
                 overview = Overview(cover, view.degrees(), view.edges(stride), stride)
-                write_for_people(folder, overview, {}, past)
+                write_report_and_gephi(folder, overview, {}, past)
             del cover, overview
             with measured("a snapshot for HTTP (the stream waits)"):
                 snapshot = Snapshot(core)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from stream_comm.cluster.host import ClusterHost
 from stream_comm.cluster.shard import Shard
-from stream_comm.cluster.workers import Message, Workers
+from stream_comm.cluster.workers import CallBytes, Workers
 
 
 class PretendLink:
@@ -13,7 +13,7 @@ class PretendLink:
         self.names = [f"pretend-{number}" for number in range(count)]
         self.shards = [Shard(number, self) for number in range(count)]
 
-    def send(self, messages: Mapping[int, Message]) -> Callable[[], list[bytes]]:
+    def send(self, messages: Mapping[int, CallBytes]) -> Callable[[], list[bytes]]:
         return lambda: [self.shards[at].answer(*message) for at, message in messages.items()]
 
     def check(self) -> None:

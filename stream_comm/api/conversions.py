@@ -9,7 +9,7 @@ from stream_comm.api.graphs import is_igraph
 from stream_comm.api.tables import as_table, is_missing, is_table
 from stream_comm.cover.named import Cover
 from stream_comm.events.batch import Batch
-from stream_comm.events.two_mode import warning_of_kinds, with_kinds, without_a_kind
+from stream_comm.events.two_mode import bipartite_warning, missing_kind_causes, with_kinds
 from stream_comm.events.values import any_node_id, node_id, node_ids, shown
 from stream_comm.graph.changing import ChangingGraph
 from stream_comm.graph.finished import FinishedGraph
@@ -43,13 +43,13 @@ def finished_graph(
     graph = ChangingGraph(repeats=repeats, directed=directed)
     events_before, suspected_kinds = 0, None
     for batch in batches:
-        for event, cause in without_a_kind(batch, kinds).items():
+        for event, cause in missing_kind_causes(batch, kinds).items():
             raise InputError(f"event {events_before + event}: ", cause)
         graph.apply(with_kinds(batch, kinds))
         events_before += len(batch)
         suspected_kinds = suspected_kinds or batch.suspected_kinds
     if suspected_kinds and not kinds:
-        _log.warning("In the input, %s.", warning_of_kinds(suspected_kinds))
+        _log.warning("In the input, %s.", bipartite_warning(suspected_kinds))
     return FinishedGraph(*graph.finished(), kinds)
 
 

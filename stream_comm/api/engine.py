@@ -23,7 +23,7 @@ from stream_comm.events.batch import Batch
 from stream_comm.events.python import as_batch
 from stream_comm.events.spans import parse_span, span_text
 from stream_comm.events.two_mode import check_kinds, parse_kinds
-from stream_comm.events.values import any_node_id, event_time, shown, so_many
+from stream_comm.events.values import any_node_id, count_text, event_time, shown
 from stream_comm.storage import checkpoint
 from stream_comm.storage.folder import checkpoints_in
 from stream_comm.support.errors import InputError
@@ -240,9 +240,9 @@ def _update_steps(events: Batch, batch_size: int, core: Core) -> Iterator[CoreSt
 
 def _describe(core: Core) -> str:
     quality, window = core.quality(), core.settings.window
-    counts = [so_many(quality[noun], noun) for noun in ("communities", "nodes", "edges")]
+    counts = [count_text(quality[noun], noun) for noun in ("communities", "nodes", "edges")]
     counts += [f"in a window of {span_text(window)}"] if window else []
-    return f"<Engine after {so_many(core.events, 'events')}: {', '.join(counts)}>"
+    return f"<Engine after {count_text(core.events, 'events')}: {', '.join(counts)}>"
 
 
 class _Records(Sequence[Record]):

@@ -8,7 +8,7 @@ from typing import Any
 from stream_comm.api.events import Events
 from stream_comm.api.tables import as_table, is_table
 from stream_comm.api.types import LazyTable, TableLike
-from stream_comm.events.columns import joined
+from stream_comm.events.columns import join_batches
 from stream_comm.events.options import FieldMap, ReadOptions, column_roles, delimiter_named
 from stream_comm.events.values import shown
 from stream_comm.files.inputs import read_batches
@@ -78,7 +78,7 @@ def read(
     if is_table(path):
         return Events(read_table(as_table(path), options, skip_bad_lines))
     files = _as_texts("path", path)
-    return Events(joined(list(read_batches(files, options, _log.info, skip_bad_lines))))
+    return Events(join_batches(list(read_batches(files, options, _log.info, skip_bad_lines))))
 
 
 def _as_texts(name: str, value: Any) -> list[str]:

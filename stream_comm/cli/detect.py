@@ -16,7 +16,7 @@ from stream_comm.cover.named import Cover
 from stream_comm.events.batch import Batch
 from stream_comm.events.options import ReadOptions
 from stream_comm.events.two_mode import parse_kinds
-from stream_comm.files.inputs import names_of, read_batches
+from stream_comm.files.inputs import input_names, read_batches
 from stream_comm.files.writing.results import write_memberships, write_results
 from stream_comm.storage.lock import owning_results
 from stream_comm.support.arrays import NONE
@@ -216,7 +216,7 @@ def detect(
         return
     edges = graph.sources, graph.targets, graph.weights
     given = {key: value for key, value in options.items() if isinstance(value, str | int | float)}
-    about = {"input": names_of(files), "settings": {"method": method, "seed": seed} | given}
+    about = {"input": input_names(files), "settings": {"method": method, "seed": seed} | given}
     with owning_results(out):
         if affinities:
             write_memberships(out / "affinities.csv", _affinities_as_cover(detection))

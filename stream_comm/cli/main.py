@@ -38,7 +38,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return int(stop.code or 0)
     except InputError as error:
         return _fail(with_flags(error.message), 2)
-    except (ServiceError, OSError) as error:
+    except ServiceError as error:
+        return _fail(with_flags(error.message), 1)
+    except OSError as error:
         return _fail(str(error), 1)
     except MemoryError:
         return _fail("out of memory", 1)

@@ -12,7 +12,7 @@ from stream_comm.engine.settings import Settings, parse_half_life
 from stream_comm.events.spans import parse_span
 from stream_comm.events.two_mode import parse_kinds
 from stream_comm.events.values import shown
-from stream_comm.service.history.limits import Limits
+from stream_comm.service.history.limits import HistoryLimits
 from stream_comm.service.recovery.checkpoints import Checkpoints
 from stream_comm.storage.folder import StateFolder
 from stream_comm.support.errors import InputError
@@ -148,7 +148,7 @@ class StateOptions:
     folder: Path | None
     events: int | None  # between checkpoints
     seconds: float  # between checkpoints
-    history: Limits | None
+    history: HistoryLimits | None
     history_folder: Path | None
 
     @contextmanager
@@ -182,7 +182,7 @@ def state_options(
         Option(
             metavar="N", min=0, help="With --state or --listen: keep up to N megabytes of history."
         ),
-    ] = Limits.bytes // 10**6,
+    ] = HistoryLimits.bytes // 10**6,
     history_age: Annotated[
         str | None,
         Option(metavar="SPAN", help="Drop history that is older than this, in event time."),
@@ -198,5 +198,5 @@ def state_options(
         raise InputError("--checkpoint-every needs --state")
     seconds = parse_span(checkpoint_interval, "checkpoint_interval")
     age = None if history_age is None else parse_span(history_age, "history_age")
-    history = Limits(history_mb * 10**6, age) if history_mb else None
+    history = HistoryLimits(history_mb * 10**6, age) if history_mb else None
     return StateOptions(state, checkpoint_every, seconds, history, history_dir)

@@ -21,7 +21,7 @@ from stream_comm.events.options import ReadOptions
 from stream_comm.events.spans import parse_span
 from stream_comm.files.inputs import open_input
 from stream_comm.journal.brokers import Connection, check_topic_name
-from stream_comm.service.rejecting import RejectionLog, bad_line, rejections_of
+from stream_comm.service.rejecting import RejectionLog, bad_line_error, rejections_of
 from stream_comm.support.errors import InputError, ServiceError
 from stream_comm.support.signals import stopping_on_signals
 
@@ -84,7 +84,7 @@ def produce(
                     raise ServiceError("stopped before the end of the input")
                 rejections = rejections_of(delivery, delivery.rejections)
                 if rejections and not skip_bad_lines:
-                    raise bad_line(rejections, len(delivery.batch))
+                    raise bad_line_error(rejections, len(delivery.batch))
                 rejected.log(rejections)
                 about_nodes = ~np.isin(delivery.batch.kind, _ORDERED_KINDS)
                 if sender.partitions > 1 and about_nodes.any() and not warned:

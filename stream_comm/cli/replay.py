@@ -29,7 +29,7 @@ from stream_comm.cli.reading import Files, read_seeds, scorer_for, with_reading_
 from stream_comm.cli.summary import print_summary
 from stream_comm.engine.settings import Settings
 from stream_comm.events.options import ReadOptions
-from stream_comm.files.inputs import names_of, open_input
+from stream_comm.files.inputs import input_names, open_input
 from stream_comm.service.endpoints import Endpoints
 from stream_comm.service.outlets import Outlets
 from stream_comm.service.pacing import Paced
@@ -104,7 +104,7 @@ def replay(
             yield pipeline
 
     outlets = Outlets(
-        names_of(files),
+        input_names(files),
         out,
         web,
         sink or (),

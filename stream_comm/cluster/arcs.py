@@ -19,9 +19,9 @@ from stream_comm.support.arrays import (
     Int32s,
     Int64s,
     Ints,
+    capacity_for,
     interleaved,
     offsets_of,
-    roomy,
 )
 from stream_comm.support.compiled import kernel, prefetch
 
@@ -53,7 +53,7 @@ class NodeColumns(NamedTuple):
 def node_columns(nodes: int) -> NodeColumns:
     """Return columns of zeros, with room for at least this many nodes."""
     empty = NodeColumns(*(np.zeros(0, kind) for kind in ("i8", "i4", "f8", "i4")))
-    return interleaved(empty, roomy(nodes))
+    return interleaved(empty, capacity_for(nodes))
 
 
 class ArcTable:

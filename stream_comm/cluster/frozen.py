@@ -22,6 +22,7 @@ from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.shares import (
     Elsewhere,
     Group,
+    RemoteGraph,
     Result,
     Share,
     in_shares,
@@ -36,7 +37,7 @@ from stream_comm.support.arrays import (
     offsets_of,
     starts_run,
 )
-from stream_comm.support.cores import side_by_side
+from stream_comm.support.cores import in_parallel
 
 
 class _Outline(NamedTuple):
@@ -81,12 +82,12 @@ class FrozenGraphs:
         """
         arcs = _ShardedArcs(self, key, outline)
         weakref.finalize(arcs, self._unused.append, key)
-        graph = outline.without_arcs()
+        graph = RemoteGraph(*outline.without_arcs())
         if len(ranges_of(graph)) == 1:
             return arcs.fetched()
         self.workers.each(_keep_outline, key, outline)
-        stand_in: Any = arcs  # `graph/shares.py` looks for it in place of the arrays
-        return graph._replace(neighbors=stand_in, weights=stand_in)
+        graph.elsewhere = arcs
+        return graph
 
     def drop_unused(self) -> None:
         """Have the shards free the graphs that the driver has garbage-collected."""
@@ -197,7 +198,7 @@ def _in_shares(
             graph = _with_arcs(shard, key, nodes[starts_run(nodes)])
             yield from work(graph, iter([group]), *arguments)
 
-    return side_by_side(each, shares)
+    return in_parallel(each, shares)
 
 
 def _with_arcs(shard: Shard, key: int, nodes: Ints) -> Adjacency:

@@ -24,7 +24,13 @@ from stream_comm.graph.store import Rules, Store
 from stream_comm.model import thresholds
 from stream_comm.model.evidence import Objective, Scratch
 from stream_comm.support.arrays import NONE, Array, Float64s, Int32s
-from stream_comm.support.node_queue import Queue, empty_queue, queue_all, take_all, waiting_nodes
+from stream_comm.support.node_queue import (
+    NodeQueue,
+    empty_queue,
+    queue_all,
+    take_all,
+    waiting_nodes,
+)
 
 ROUNDS = 5  # of visits in a batch. A node that is still active then keeps its disturbance
 FEW_ARCS = 10_000  # below this, the driver does the work itself: that is faster than the calls
@@ -70,7 +76,7 @@ class ClusterHost(Host):
         self,
         communities: Communities,
         scratch: Scratch,
-        active: Queue,
+        active: NodeQueue,
         objective: Objective,
         visits: int,
     ) -> None:

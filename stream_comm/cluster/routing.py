@@ -3,7 +3,7 @@
 import numpy as np
 
 from stream_comm.events.batch import Kind
-from stream_comm.graph.apply import Events
+from stream_comm.graph.apply import NumberedEvents
 from stream_comm.graph.table import scramble
 from stream_comm.support.arrays import NONE, Int32s, Int64s
 from stream_comm.support.compiled import kernel
@@ -19,7 +19,7 @@ def shards_of(keys: Int64s, count: int, ends: Int32s, others: Int32s) -> Int32s:
     return shards
 
 
-def split_events(events: Events, keys: Int64s, count: int) -> list[Events]:
+def split_events(events: NumberedEvents, keys: Int64s, count: int) -> list[NumberedEvents]:
     """Return each shard's events: those of its edges, and all that may remove a node's edges.
 
     An event names a node, and then its neighbours. A shard gets only the neighbours whose edges it
@@ -27,11 +27,11 @@ def split_events(events: Events, keys: Int64s, count: int) -> list[Events]:
     """
     subjects = events.nodes[events.first_name[:-1].repeat(np.diff(events.first_name))]
     shards, parts = shards_of(keys, count, subjects, events.nodes), []
-    scratch = Events._make(np.empty(len(column) + 1, column.dtype) for column in events)
+    scratch = NumberedEvents._make(np.empty(len(column) + 1, column.dtype) for column in events)
     for shard in range(count):
         kept, names = _select_events(events, shards, shard, scratch)
         parts.append(
-            Events(
+            NumberedEvents(
                 kind=scratch.kind[:kept].copy(),
                 time=scratch.time[:kept].copy(),
                 first_name=scratch.first_name[: kept + 1].copy(),
@@ -51,7 +51,9 @@ def _find_shards(keys: Int64s, count: int, ends: Int32s, others: Int32s, shards:
 
 
 @kernel
-def _select_events(events: Events, shards: Int32s, shard: int, out: Events) -> tuple[int, int]:
+def _select_events(
+    events: NumberedEvents, shards: Int32s, shard: int, out: NumberedEvents
+) -> tuple[int, int]:
     """Write one shard's events to `out`. Return how many events and names that is.
 
     Each item is written first, and kept only if the count then moves past it.

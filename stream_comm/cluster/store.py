@@ -15,11 +15,11 @@ from stream_comm.cluster.saving import copy_part, load_part
 from stream_comm.cluster.shard import Shard, gather
 from stream_comm.cluster.workers import PerShard, Workers
 from stream_comm.graph.adjacency import Adjacency
-from stream_comm.graph.apply import Events, mark_adding
+from stream_comm.graph.apply import NumberedEvents, mark_adding
 from stream_comm.graph.damping import Damping
 from stream_comm.graph.edges import Edges
 from stream_comm.graph.local_store import LocalStore
-from stream_comm.graph.memory import Moment, note_fullness
+from stream_comm.graph.memory import FadeTimes, note_fullness
 from stream_comm.graph.store import Rules, Store
 from stream_comm.support.arrays import (
     Array,
@@ -29,10 +29,10 @@ from stream_comm.support.arrays import (
     Int64s,
     Ints,
     Structs,
+    capacity_for,
     interleaved,
     joined_records,
     offsets_of,
-    roomy,
 )
 from stream_comm.support.sums import summed
 
@@ -69,9 +69,11 @@ class ShardedStore(Store):
     def admit(self, keys: Int64s) -> None:
         self.span, self._keys = len(keys), keys
         if self.span > len(self._nodes.start):
-            self._nodes = interleaved(self._nodes, roomy(self.span))
+            self._nodes = interleaved(self._nodes, capacity_for(self.span))
 
-    def apply(self, events: Events, adding: Bools, horizon: float) -> tuple[Structs, Structs]:
+    def apply(
+        self, events: NumberedEvents, adding: Bools, horizon: float
+    ) -> tuple[Structs, Structs]:
         self._frozen.drop_unused()
         per_shard = dict(enumerate(zip(split_events(events, self._keys, self._workers.count))))
         deltas, parts = zip(*self._on_stores(_apply, horizon, per_shard=per_shard), strict=True)
@@ -115,7 +117,7 @@ class ShardedStore(Store):
         return found
 
     def sample(self, every: int) -> Structs:
-        records = joined_records(self._on_stores(LocalStore.sample_by_lot, every))
+        records = joined_records(self._on_stores(LocalStore.sample_by_hash, every))
         return records.take(np.lexsort((records["high"], records["low"])))
 
     def sample_evidence(self, every: int) -> tuple[Structs, Structs]:
@@ -138,7 +140,7 @@ class ShardedStore(Store):
     def remove_older(self, time: float) -> Structs:
         return self._merge_deltas(self._on_stores(LocalStore.remove_older, time))
 
-    def fade(self, moment: Moment, every: int) -> NDArray[np.complex128]:
+    def fade(self, moment: FadeTimes, every: int) -> NDArray[np.complex128]:
         return np.concatenate(self._on_stores(LocalStore.fade, moment, every))
 
     def reweigh(self, damping: Damping, forgotten: complex) -> None:
@@ -216,7 +218,7 @@ def _on_store(shard: Shard, sent: Any, work: Callable[..., Any], *arguments: Any
     return work(store, *arguments), store.totals[_RAISED_TOTALS].item() - before
 
 
-def _apply(store: LocalStore, horizon: float, events: Events) -> tuple[Structs, Structs]:
+def _apply(store: LocalStore, horizon: float, events: NumberedEvents) -> tuple[Structs, Structs]:
     adding = np.empty(len(events.nodes), bool)
     mark_adding(events.kind, events.first_name, adding)
     deltas, waiting = store.apply(events, adding, horizon)

@@ -9,7 +9,7 @@ from stream_comm.cluster.covers import packed, unpacked
 from stream_comm.cover.memberships import Memberships
 from stream_comm.support.errors import ServiceError
 
-Message = tuple[bytes, bytes]  # pickled: (function and common arguments, this shard's arguments)
+CallBytes = tuple[bytes, bytes]  # pickled: (function and common arguments, this shard's arguments)
 PerShard = Mapping[int, tuple[Any, ...]]  # the arguments for each shard, by its number
 
 
@@ -22,7 +22,7 @@ class ShardLink(Protocol):
 
     names: Sequence[str]  # of the workers, by the number of their shard
 
-    def send(self, messages: Mapping[int, Message]) -> Callable[[], list[bytes]]:
+    def send(self, messages: Mapping[int, CallBytes]) -> Callable[[], list[bytes]]:
         """Start handing each shard its message, for `Shard.answer`, at most once.
 
         Return a function that waits for the answers.

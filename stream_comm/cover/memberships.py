@@ -65,7 +65,7 @@ def copy_of(cover: Memberships, nodes: int) -> Memberships:
     return copy
 
 
-def differing(cover: Memberships, other: Memberships, nodes: slice) -> Int32s:
+def differing_nodes(cover: Memberships, other: Memberships, nodes: slice) -> Int32s:
     """Return the nodes in this range whose lists of communities differ between the two covers."""
     found = np.empty(nodes.stop - nodes.start, np.int32)
     return found[: _list_differing(cover, other, nodes.start, found)]

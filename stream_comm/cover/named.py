@@ -11,7 +11,7 @@ import numpy as np
 
 from stream_comm.cover.picture import picture
 from stream_comm.cover.rows import Rows
-from stream_comm.events.values import any_node_id, shown, so_many
+from stream_comm.events.values import any_node_id, count_text, shown
 from stream_comm.support.arrays import NONE, Float64s, Int64s, Ints
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_choice
@@ -156,7 +156,7 @@ class Cover(Rows):
     def __repr__(self) -> str:
         sizes = np.unique(self.community, return_counts=True)[1]
         overlapping = (np.bincount(self.node) > 1).sum()
-        parts = [so_many(len(sizes), "communities"), so_many(len(self.names), "nodes")]
+        parts = [count_text(len(sizes), "communities"), count_text(len(self.names), "nodes")]
         parts += [f"sizes {sizes.min():,} to {sizes.max():,}"] if len(sizes) else []
         parts += [f"{overlapping:,} in several"] if overlapping else []
         parts += [f"{len(self.other_levels) + 1} levels"] if self.other_levels else []

@@ -30,7 +30,7 @@ def label_count(labels: Ints) -> int:
     return int(labels.max(initial=NONE)) + 1
 
 
-def by_label(labels: Ints) -> Int32s:
+def nodes_by_label(labels: Ints) -> Int32s:
     """Return the nodes sorted by label, and within each label by number."""
     order = np.empty(len(labels), np.int32)
     sort_by_counting(labels.astype(np.int32, copy=False), offsets_of(counted(labels)), order)
@@ -85,7 +85,7 @@ def inner_graph(graph: Adjacency, labels: Int32s) -> Adjacency:
     return inner._replace(strength=graph.strength)
 
 
-def own_strengths(graph: Adjacency) -> Adjacency:
+def with_recomputed_strengths(graph: Adjacency) -> Adjacency:
     """Return the graph with each node's strength recomputed from the edges that it has now."""
     return graph._replace(strength=inside_weight(graph, np.zeros_like(graph.degree)))
 

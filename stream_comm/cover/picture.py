@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_comm.cover.rows import Rows
-from stream_comm.support.arrays import Float64s, Int64s, Ints, places_in
+from stream_comm.support.arrays import Float64s, Int64s, Ints, indexes_in
 
 MOST_CIRCLES = 60
 
@@ -44,7 +44,7 @@ def picture(rows: Rows, names: Sequence[str], labels: Mapping[int, str], caption
 def _count_shared_members(rows: Rows, ids: Ints) -> Int64s:
     """For each pair of these communities, count the members of one whose home is the other."""
     home = rows.home[np.cumsum(rows.is_home) - 1]
-    ends = np.array([places_in(ids, column[~rows.is_home]) for column in (home, rows.community)])
+    ends = np.array([indexes_in(ids, column[~rows.is_home]) for column in (home, rows.community)])
     shared = np.zeros((len(ids), len(ids)), int)
     np.add.at(shared, tuple(ends[:, (ends >= 0).all(axis=0)]), 1)
     return shared + shared.T

@@ -12,7 +12,7 @@ import numpy as np
 
 from stream_comm.cover.named import Cover
 from stream_comm.engine.changes.records import Record
-from stream_comm.support.arrays import NONE, Bools, Floats, Int64s, Ints, offsets_of, places_in
+from stream_comm.support.arrays import NONE, Bools, Floats, Int64s, Ints, indexes_in, offsets_of
 
 SAMPLED_EDGES = 200_000  # graphs up to this size get exact links
 MAPPED_COMMUNITIES = 10_000
@@ -20,7 +20,7 @@ LINKS_OF_A_COMMUNITY = 4  # at most, by weight and again by shared members: more
 COUNTED_OVERLAPS = 2_000_000  # some methods put a node in thousands of communities
 LEADERS = 3
 
-Edges = tuple[Ints, Ints, Floats]  # sources, targets, weights
+SampledEdges = tuple[Ints, Ints, Floats]  # sources, targets, weights
 
 
 def sampling_stride(edges: int) -> int:
@@ -44,7 +44,7 @@ class Overview:
 
     cover: Cover
     degree: Ints  # for each node
-    edges: Edges  # one edge in every `stride`
+    edges: SampledEdges  # one edge in every `stride`
     stride: int
 
     @cached_property
@@ -89,7 +89,7 @@ class Overview:
 
     def _summaries_by_id(self, ids: Ints) -> dict[int, Record]:
         """Return the size and the leaders of these communities, which may have no member here."""
-        ranks = places_in(self.groups.ids, ids)
+        ranks = indexes_in(self.groups.ids, ids)
         found = zip(ids[ranks != NONE].tolist(), self._summaries(ranks[ranks != NONE]), strict=True)
         empty = {id_: {"size": 0, "leaders": []} for id_ in ids.tolist()}
         return empty | {id_: {"size": size, "leaders": leaders} for id_, (size, leaders) in found}

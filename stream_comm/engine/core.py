@@ -30,7 +30,7 @@ from stream_comm.engine.settings import BATCH_SIZE, Settings
 from stream_comm.events.batch import ADDING, Batch, Kind, edge_batch
 from stream_comm.events.spans import span_starts
 from stream_comm.events.texts import Texts, pack
-from stream_comm.events.two_mode import warning_of_kinds, with_kinds, without_a_kind
+from stream_comm.events.two_mode import bipartite_warning, missing_kind_causes, with_kinds
 from stream_comm.graph.changing import Applied, ChangingGraph
 from stream_comm.graph.clock import Notice
 from stream_comm.graph.finished import FinishedGraph
@@ -120,7 +120,7 @@ class Core:
         if self.settings.window is not None or not isinstance(self.settings.half_life, str):
             timeless = np.flatnonzero(np.isnan(batch.time) & ADDING[batch.kind]).tolist()
             causes |= dict.fromkeys(timeless, NO_TIME if self.settings.window else _NO_TIME_TO_FADE)
-        return dict(sorted((causes | without_a_kind(batch, self.settings.kinds)).items()))
+        return dict(sorted((causes | missing_kind_causes(batch, self.settings.kinds)).items()))
 
     def apply_in_spans(self, batch: Batch, first: int) -> Iterator[Changes]:
         """Apply the batch in pieces that end at each multiple of `batch_span`.
@@ -155,7 +155,7 @@ class Core:
         if batch.suspected_kinds and len(batch) and not (self.settings.kinds or self._has_warned):
             self._has_warned = True
             changes.notices = [
-                Notice(first, warning_of_kinds(batch.suspected_kinds)),
+                Notice(first, bipartite_warning(batch.suspected_kinds)),
                 *changes.notices,
             ]
         return changes
@@ -342,7 +342,7 @@ class Core:
         if (half_lives := graph.half_lives_unfaded) >= thresholds.FADING_STEP:
             counters.add_changes(self._live.absorb(graph.remove_faded()))
             counters.add_changes(self.edge_count * (1 - 0.5**half_lives))
-            self._live.reweighed(forgotten=graph.reweigh(graph.damping))
+            self._live.after_reweighing(forgotten=graph.reweigh(graph.damping))
 
     def _forget(self, verdicts: Structs) -> None:
         """Apply what the tests for change have decided about some edges."""
@@ -355,7 +355,7 @@ class Core:
         """Learn anew what weights tell, and update every damped weight if anything calls for it."""
         graph, damping = self._graph, self._live.fit_damping()
         if damping != graph.damping or graph.remembered_count or graph.has_wrong_times:
-            self._live.reweighed(forgotten=graph.reweigh(damping))
+            self._live.after_reweighing(forgotten=graph.reweigh(damping))
         self._live.note_lookback()
 
     def _set_pins(self, seeds: Mapping[str, Sequence[str]]) -> list[str]:

@@ -39,7 +39,7 @@ import numpy as np
 from stream_comm.engine.counters import Plan
 from stream_comm.model import thresholds
 from stream_comm.model.matching import Overlaps, match, overlaps_of
-from stream_comm.support.arrays import NONE, Bools, Float64s, Int32s, Int64s, Ints, places_in
+from stream_comm.support.arrays import NONE, Bools, Float64s, Int32s, Int64s, Ints, indexes_in
 from stream_comm.support.sums import counted, summed
 
 # A node with no last home has one of these in its place.
@@ -136,7 +136,7 @@ def announce_births(registry: Registry, ids: Int64s, size: Int32s) -> tuple[Regi
     return Registry(announced[order], sizes[order], candidates, clear_for), _births(ids, size)
 
 
-def with_new_births(registry: Registry, last_home: Int64s, home_id: Int64s) -> Int64s:
+def last_homes_after_births(registry: Registry, last_home: Int64s, home_id: Int64s) -> Int64s:
     """Return each node's last home, updated for the births since the last review.
 
     Such a community is nobody's last home yet. It becomes that of the nodes whose home it is.
@@ -189,7 +189,7 @@ def _time_clear(registry: Registry, ids: Int64s, progress: float) -> Float64s:
 
     The unit is the change that makes one re-solve due. `progress` has passed since the last review.
     """
-    row = places_in(registry.candidates, ids)
+    row = indexes_in(registry.candidates, ids)
     return np.where(row == NONE, 0, np.append(registry.clear_for, 0)[row] + progress)
 
 

@@ -8,9 +8,9 @@ from stream_comm.cover.partition import label_count
 from stream_comm.cover.rows import Rows
 from stream_comm.engine.counters import Plan
 from stream_comm.engine.effort import Effort, is_small
-from stream_comm.engine.lifecycle import Registry, Review, review, with_new_births
+from stream_comm.engine.lifecycle import Registry, Review, last_homes_after_births, review
 from stream_comm.engine.live.handover import FrozenCover, Replacement
-from stream_comm.engine.live.prediction import is_foretelling
+from stream_comm.engine.live.prediction import predicts_new_pairs
 from stream_comm.engine.resolve.draft import Partition
 from stream_comm.engine.resolve.fixed_count import smallest_counted
 from stream_comm.engine.resolve.refit import refit
@@ -40,11 +40,12 @@ def resolve(
 
     # Until here a community has the number of its slot, or one past the slots if it is new.
     room = max(label_count(rows.community), len(frozen.slots))
-    profile = Profile(*(resized(column, room) for column in profile_of(task.graph, rows.home)))
+    inside, volume, size = profile_of(task.graph, rows.home)
+    profile = Profile(resized(inside, room), resized(volume, room), resized(size, room))
     is_used = counted(rows.community, room) > 0
     reviewed = review(
         registry,
-        with_new_births(registry, frozen.last_home, frozen.slots["id"][frozen.rows.home]),
+        last_homes_after_births(registry, frozen.last_home, frozen.slots["id"][frozen.rows.home]),
         rows.home,
         resized(frozen.slots["id"], room) * is_used,
         _clarity(task, frozen, solution, profile),
@@ -87,7 +88,7 @@ def _clarity(task: Task, frozen: FrozenCover, solution: Solution, profile: Profi
     """Return each community's clarity, raised to 1 where something else vouches for it."""
     room, nodes = len(profile.size), len(frozen.nodes)
     hints = task.hints(solution.rows.home, solution.estimates, room)
-    is_vouched_for = is_foretelling(resized(frozen.slots, room))
+    is_vouched_for = predicts_new_pairs(resized(frozen.slots, room))
     is_vouched_for &= profile.size >= thresholds.SMALLEST_CLEAR
     if task.count:
         is_vouched_for |= profile.size >= smallest_counted(nodes, task.count)

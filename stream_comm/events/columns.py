@@ -26,7 +26,7 @@ from stream_comm.support.arrays import Bytes, Float64s, Int64s, offsets_of
 from stream_comm.support.compiled import kernel
 from stream_comm.support.errors import InputError
 
-DOUBTFUL = np.inf  # as a weight or a time, this sends its row down the slow path
+USE_SLOW_PATH = np.inf  # as a weight or a time, this sends its row down the slow path
 
 _C1_CONTROL = re.compile(rb"\xc2[\x80-\x9f]")  # the control characters U+0080 to U+009F in UTF-8
 
@@ -73,7 +73,7 @@ def from_columns(columns: EdgeColumns, parse_row: Callable[[int], Event]) -> Par
     # Append the reparsed events, and select each in the place of its row.
     order = np.arange(len(batch))
     order[slow_rows] = len(batch) + np.arange(len(slow_rows))
-    return Parsed(select_events(joined([batch, reparsed]), order), rejections)
+    return Parsed(select_events(join_batches([batch, reparsed]), order), rejections)
 
 
 def from_events(rows: Sequence[int], parse_row: Callable[[int], Event]) -> Parsed:
@@ -96,15 +96,15 @@ def from_events(rows: Sequence[int], parse_row: Callable[[int], Event]) -> Parse
     return Parsed(batch, rejections)
 
 
-def or_doubtful(rule: Callable[[Any], float], value: Any) -> float:
+def or_slow_path(rule: Callable[[Any], float], value: Any) -> float:
     """Return `rule(value)` or, if that refuses it, the marker that selects the slow path."""
     try:
         return rule(value)
     except InputError:
-        return DOUBTFUL
+        return USE_SLOW_PATH
 
 
-def joined(batches: Sequence[Batch]) -> Batch:
+def join_batches(batches: Sequence[Batch]) -> Batch:
     """Concatenate the batches. Of two or more, the result has no partitions."""
     if len(batches) == 1:
         return batches[0]
@@ -127,7 +127,7 @@ def used_bytes(texts: Texts) -> Bytes:
     return texts.data[texts.offsets[0] : texts.offsets[-1]]
 
 
-def gathered(data: Bytes, starts: Int64s, stops: Int64s) -> Texts:
+def gather_texts(data: Bytes, starts: Int64s, stops: Int64s) -> Texts:
     """Return the texts `data[starts[i]:stops[i]]`, copied end to end."""
     offsets = offsets_of(stops - starts)
     texts = Texts(np.empty(offsets[-1], np.uint8), offsets)
@@ -150,7 +150,7 @@ def select_events(batch: Batch, events: Int64s) -> Batch:
     shifts = np.repeat(batch.first_name[events] - first_name[:-1], counts)
     names = np.arange(first_name[-1]) + shifts  # the old index of each name that is selected
     offsets = batch.names.offsets
-    texts = gathered(batch.names.data, offsets[names], offsets[names + 1])
+    texts = gather_texts(batch.names.data, offsets[names], offsets[names + 1])
     columns = batch.kind[events], batch.time[events], first_name, texts, batch.weight[names]
     return Batch(*columns, suspected_kinds=batch.suspected_kinds)
 

@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from stream_comm.events.batch import MAX_MEMBERSHIPS, Kind
-from stream_comm.events.columns import EdgeColumns, Event, Parsed, from_columns, or_doubtful
+from stream_comm.events.columns import EdgeColumns, Event, Parsed, from_columns, or_slow_path
 from stream_comm.events.limits import MAX_NEIGHBORS
 from stream_comm.events.options import OPERATIONS, FieldMap
 from stream_comm.events.texts import Texts, pack
@@ -242,4 +242,4 @@ def _numbers(values: list[Any], rule: Callable[[Any], float], divisor: float) ->
             return np.array(values, np.float64) / divisor
         except OverflowError:
             pass
-    return np.array([or_doubtful(rule, value) for value in values], np.float64)
+    return np.array([or_slow_path(rule, value) for value in values], np.float64)

@@ -54,7 +54,7 @@ def with_kinds(batch: Batch, kinds: Sequence[str]) -> Batch:
     return replace(batch, names=names)
 
 
-def without_a_kind(batch: Batch, kinds: Sequence[str]) -> dict[int, str]:
+def missing_kind_causes(batch: Batch, kinds: Sequence[str]) -> dict[int, str]:
     """Return a cause for each event about a single node whose id lacks its kind, by event index."""
     if not kinds:
         return {}
@@ -111,7 +111,7 @@ def _mark_prefixed(names: Texts, prefix: Bytes, found: Bools) -> None:
             found[row] &= names.data[start + place] == prefix[place]
 
 
-def warning_of_kinds(kinds: tuple[str, str]) -> Message:
+def bipartite_warning(kinds: tuple[str, str]) -> Message:
     """Return the warning for a table that looks bipartite, though the user has not said so."""
     return Message(
         f"the columns name two kinds of node with some ids in common, so {kinds[0]} 3 and "

@@ -38,7 +38,7 @@ def shown(value: object) -> str:
         return "(a number of thousands of digits)"
 
 
-def so_many(count: int, things: str) -> str:
+def count_text(count: int, things: str) -> str:
     """Return a count with its noun, which is given in the plural: "1 community", "2,000 nodes"."""
     singular = re.sub("ies$", "y", things).removesuffix("s")
     return f"{count:,} {singular if count == 1 else things}"

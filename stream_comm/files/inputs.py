@@ -26,7 +26,7 @@ def open_input(inputs: Sequence[Path | str], options: ReadOptions, tell: Tell) -
     return connector_at(addresses[0], "open_source").open_source(addresses[0], options.fields)
 
 
-def names_of(inputs: Sequence[Path | str]) -> str:
+def input_names(inputs: Sequence[Path | str]) -> str:
     """Return a short list of the inputs' names, for a report that may be shared.
 
     Folders are left out, and so is all of an address but its scheme, since it may hold a password.

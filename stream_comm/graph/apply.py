@@ -23,7 +23,7 @@ from stream_comm.support.compiled import kernel
 _PREFETCH_DISTANCE = 8  # in events
 
 
-class Events(NamedTuple):
+class NumberedEvents(NamedTuple):
     """A `Batch` with node numbers in place of names. An unknown node is NONE."""
 
     kind: Bytes  # for each event
@@ -42,7 +42,7 @@ def mark_adding(kind: Bytes, first_name: Int64s, adding: Bools) -> None:
 
 
 @kernel
-def list_ends(events: Events, adding: Bools, ends: Int32s) -> int:
+def list_ends(events: NumberedEvents, adding: Bools, ends: Int32s) -> int:
     """Write both ends of every edge that the batch may add into `ends`. Return the ends' count."""
     count = 0
     for event in range(len(events.kind)):
@@ -55,7 +55,7 @@ def list_ends(events: Events, adding: Bools, ends: Int32s) -> int:
 
 
 @kernel
-def max_deltas(events: Events, graph: Adjacency) -> int:
+def max_deltas(events: NumberedEvents, graph: Adjacency) -> int:
     """Return an upper bound on the number of DELTA records that the batch can cause.
 
     Each edge that it names may be added and removed, and a node may lose all the edges that it has.
@@ -70,7 +70,12 @@ def max_deltas(events: Events, graph: Adjacency) -> int:
 
 @kernel
 def apply_events(
-    edges: Edges, window: Window, events: Events, repeats_add: bool, memory: Memory, listed: Bools
+    edges: Edges,
+    window: Window,
+    events: NumberedEvents,
+    repeats_add: bool,
+    memory: Memory,
+    listed: Bools,
 ) -> None:
     """Apply the events to the edges, in order.
 

@@ -14,9 +14,9 @@ from stream_comm.support.arrays import (
     Float64s,
     Int32s,
     Int64s,
+    capacity_for,
     interleaved,
     offsets_of,
-    roomy,
     rows_of,
 )
 from stream_comm.support.compiled import kernel, prefetch
@@ -40,7 +40,7 @@ class Blocks:
 
     def __init__(self) -> None:
         empty = _BlockColumns(*(np.zeros(0, kind) for kind in ("i8", "i4", "f8", "i4", "i4", "i4")))
-        self._nodes = interleaved(empty, roomy(0))
+        self._nodes = interleaved(empty, capacity_for(0))
         self._used = 0
         self.adjacency = Adjacency(*self._nodes[:3], np.zeros(0, "i4"), np.zeros(0, "f4"))
 
@@ -55,11 +55,11 @@ class Blocks:
         All node numbers are below `span`, and the graph now has `arcs` arcs.
         """
         if span > len(self._nodes.start):
-            self._nodes = interleaved(self._nodes, roomy(span))
+            self._nodes = interleaved(self._nodes, capacity_for(span))
             self.adjacency = Adjacency(*self._nodes[:3], *self.adjacency[3:])
         pool = len(self.adjacency.neighbors)
         extra = _count_incoming(self._nodes, ends)
-        if self._used + extra > pool or pool > 8 * roomy(arcs + len(ends) + span):
+        if self._used + extra > pool or pool > 8 * capacity_for(arcs + len(ends) + span):
             self._pack(span)
         self._used = _move_full_blocks(self._nodes, self.adjacency, ends, self._used)
 
@@ -72,7 +72,7 @@ class Blocks:
         self._used = int(starts[-1])
         for column in ("neighbors", "weights"):  # one at a time, to keep the peak of memory low
             old = getattr(self.adjacency, column)
-            new = np.zeros(roomy(self._used + len(needed)), old.dtype)
+            new = np.zeros(capacity_for(self._used + len(needed)), old.dtype)
             _copy_blocks(nodes, old.view(np.int32), starts, new.view(np.int32))
             self.adjacency = self.adjacency._replace(**{column: new})
         nodes.start[:] = starts[:-1]

@@ -13,14 +13,14 @@ import numpy as np
 from stream_comm.events.batch import Batch, Kind
 from stream_comm.events.texts import Texts, pack
 from stream_comm.graph.adjacency import Adjacency
-from stream_comm.graph.apply import Events, list_isolated, mark_adding
+from stream_comm.graph.apply import NumberedEvents, list_isolated, mark_adding
 from stream_comm.graph.clock import Clock, Notice
 from stream_comm.graph.damping import Damping, typical_weight
 from stream_comm.graph.edges import Edges
 from stream_comm.graph.finished import FinishedGraph
 from stream_comm.graph.ids import NodeIds
 from stream_comm.graph.local_store import LocalStore
-from stream_comm.graph.memory import NEVER_SEEN, NO_MEMORY, Memory, Moment
+from stream_comm.graph.memory import NEVER_SEEN, NO_MEMORY, FadeTimes, Memory
 from stream_comm.graph.store import Rules, Store
 from stream_comm.graph.timeline import MAX_WAITING_TIMES
 from stream_comm.graph.window import CONTRIBUTION
@@ -46,9 +46,9 @@ class Applied(NamedTuple):
     """What one batch did to the graph."""
 
     deltas: Structs  # DELTA
-    bare: Int32s  # the nodes left with no edge. They keep their names until the next batch
+    isolated: Int32s  # nodes left with no edge. They keep their names until the next batch
     notices: Sequence[Notice] = ()
-    events: Events | None = None  # only if the graph keeps evidence
+    events: NumberedEvents | None = None  # only if the graph keeps evidence
 
 
 class ChangingGraph:
@@ -149,7 +149,7 @@ class ChangingGraph:
         adding = np.empty(len(batch.weight), bool)
         mark_adding(batch.kind, batch.first_name, adding)
         nodes = self.ids.number(batch.names, adding)
-        events = Events(batch.kind, batch.time, batch.first_name, nodes, batch.weight)
+        events = NumberedEvents(batch.kind, batch.time, batch.first_name, nodes, batch.weight)
         applied = self._apply(events, adding)
         return applied._replace(notices=[*notices, *applied.notices] if len(batch) else [])
 
@@ -172,7 +172,7 @@ class ChangingGraph:
         number[order] = self.ids.number(names, first_seen[order] < len(ends))
         count, weight = len(graph.weights), np.repeat(graph.weights, 2)
         kind, time = np.full(count, Kind.ADD_EDGE, np.uint8), np.full(count, np.nan)
-        events = Events(kind, time, 2 * np.arange(count + 1), number[ends], weight)
+        events = NumberedEvents(kind, time, 2 * np.arange(count + 1), number[ends], weight)
         return self._apply(events, np.ones(len(ends), bool))
 
     def judge(self, verdicts: Structs) -> Applied:
@@ -231,7 +231,7 @@ class ChangingGraph:
         # The store has summed the strengths again, which may round differently.
         self.adjacency.strength[: self.ids.span] = arrays["strength"]
 
-    def _apply(self, events: Events, adding: Bools) -> Applied:
+    def _apply(self, events: NumberedEvents, adding: Bools) -> Applied:
         """Apply the events and move the window. `adding` marks the names of adding events."""
         store, notices = self.store, list[Notice]()
         if not store.total("edges"):
@@ -261,7 +261,7 @@ class ChangingGraph:
         They go if they are too old, or if there are too many. Then the oldest go first.
         """
         memory, every = self.store.rules.memory, 1 + self.remembered_count // _SAMPLE
-        seen = self.store.fade(Moment(self.clock.now, self.clock.latest_possible), every)
+        seen = self.store.fade(FadeTimes(self.clock.now, self.clock.latest_possible), every)
         room = memory.room * max(self.store.totals["most_edges"][0], 1)
         limits = [complex(self._cutoff - memory.seconds, -1)]
         if self.remembered_count > room:
@@ -308,7 +308,7 @@ class ChangingGraph:
             self.ids.release(self._isolated)
             self._isolated = self._isolated[:0]
 
-    def _guess_unit(self, events: Events, adding: Bools) -> None:
+    def _guess_unit(self, events: NumberedEvents, adding: Bools) -> None:
         """Start an empty graph's damping from the median weight of these events."""
         is_target = np.ones(len(adding) + 1, bool)
         is_target[events.first_name] = False

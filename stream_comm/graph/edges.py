@@ -73,7 +73,7 @@ EVIDENCE = np.dtype(
         ("time", "f8"),  # of its last event; -inf if none had a time
         ("counted", "f4"),  # the part of its raw weight that still counted at that time
         ("share", "f4"),  # the factor, up to 1, by which its damped weight has faded since
-        ("reach", "f4"),  # the seconds from its first counted event to its last
+        ("duration", "f4"),  # the seconds from its first counted event to its last
         ("flags", "u1"),
     ],
     align=True,
@@ -281,7 +281,7 @@ def find_or_add_edge(edges: Edges, u: int, v: int) -> int:
         if len(edges.evidence):
             evidence = edges.evidence[edge]
             evidence.time, evidence.counted, evidence.share = -np.inf, 0.0, 0.0
-            evidence.reach, evidence.flags = 0.0, 0
+            evidence.duration, evidence.flags = 0.0, 0
         if edges.sides == 2:
             edges.directions[2 * edge] = edges.directions[2 * edge + 1] = 0.0
         record.low_arc = edges.graph.degree[record.low]

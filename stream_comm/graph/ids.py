@@ -25,9 +25,9 @@ from stream_comm.support.arrays import (
     Int32s,
     Int64s,
     Ints,
+    capacity_for,
     fitted_columns,
     resized,
-    roomy,
 )
 from stream_comm.support.compiled import inline, kernel, prefetch
 
@@ -134,7 +134,7 @@ class NodeIds:
     def _replace_text(self, names: Texts, spare: int) -> None:
         """Start a new text buffer from the names of all nodes, with `spare` bytes to add more."""
         self._text_used = len(names.data)
-        self._text = resized(names.data, roomy(self._text_used + spare + self.span))
+        self._text = resized(names.data, capacity_for(self._text_used + spare + self.span))
         self._nodes.start[: self.span] = names.offsets[:-1]
         self._nodes.length[: self.span] = np.diff(names.offsets)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_comm.graph.adjacency import Adjacency, arc_count
-from stream_comm.graph.apply import Events, apply_events, list_ends, max_deltas
+from stream_comm.graph.apply import NumberedEvents, apply_events, list_ends, max_deltas
 from stream_comm.graph.blocks import Blocks
 from stream_comm.graph.damping import Damping
 from stream_comm.graph.edges import (
@@ -24,7 +24,7 @@ from stream_comm.graph.edges import (
 )
 from stream_comm.graph.memory import (
     CONTACT,
-    Moment,
+    FadeTimes,
     apply_verdicts,
     fade,
     initialize_evidence,
@@ -73,7 +73,9 @@ class LocalStore(Store):
         rest = _NO_DELTAS, self.totals, self._blocks.remembered, _NO_WEIGHTS, self.damping
         return Edges(self._blocks.adjacency, *tables, *rest, self.rules.sides)
 
-    def apply(self, events: Events, adding: Bools, horizon: float) -> tuple[Structs, Structs]:
+    def apply(
+        self, events: NumberedEvents, adding: Bools, horizon: float
+    ) -> tuple[Structs, Structs]:
         window = self._make_room(events, adding, horizon)
         edges = self._begin_change(max_deltas(events, self._blocks.adjacency))
         apply_events(edges, window, events, self.rules.repeats_add, self.rules.memory, self._listed)
@@ -102,7 +104,7 @@ class LocalStore(Store):
             records = records.compress(records["weight"] > 0)
         return records.take(np.arange(0, len(records), every))
 
-    def sample_by_lot(self, every: int) -> Structs:
+    def sample_by_hash(self, every: int) -> Structs:
         """Like `sample`, but choose by hash, so that the order of the records does not matter."""
         records = self._all_records
         return records.compress((edge_hashes(records) % every == 0) & (records["weight"] > 0))
@@ -125,7 +127,7 @@ class LocalStore(Store):
         records = self._all_records
         return self._remove(records.compress(self._evidence["time"][: len(records)] <= time))
 
-    def fade(self, moment: Moment, every: int) -> NDArray[np.complex128]:
+    def fade(self, moment: FadeTimes, every: int) -> NDArray[np.complex128]:
         fade(self.edges, self.rules.memory, moment)
         records, seen = last_seen(self.edges, self.rules.memory)
         return seen[edge_hashes(records) % every == 0]
@@ -179,7 +181,7 @@ class LocalStore(Store):
     def _all_records(self) -> Structs:
         return self._records[: self.total("edges")]
 
-    def _make_room(self, events: Events, adding: Bools, horizon: float) -> Window:
+    def _make_room(self, events: NumberedEvents, adding: Bools, horizon: float) -> Window:
         """Resize every array for the edges that the events may add. Return the window to fill."""
         ends = np.empty(2 * len(adding), np.int32)
         ends = ends[: list_ends(events, adding, ends)]

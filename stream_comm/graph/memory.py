@@ -114,7 +114,7 @@ class Memory(NamedTuple):
 NO_MEMORY = Memory(math.inf, math.inf, math.inf, math.inf, 0.0, 0.0, 1.0)
 
 
-class Moment(NamedTuple):
+class FadeTimes(NamedTuple):
     """The clock's times at the moment when edges are faded."""
 
     now: float  # the event time
@@ -147,7 +147,7 @@ def note_event(
             edges.totals[0].recurrences += 1
         if memory.half_life < np.inf:
             kept = 0.5 ** ((time - evidence.time) / memory.half_life)
-        evidence.reach = evidence.reach + (time - evidence.time) if kept > 0.5 else 0.0
+        evidence.duration = evidence.duration + (time - evidence.time) if kept > 0.5 else 0.0
         evidence.time = time
     elif memory.half_life < np.inf:  # the event is not the newest, so it is the one that fades
         kept, added = 1.0, added * 0.5 ** ((evidence.time - time) / memory.half_life)
@@ -239,7 +239,7 @@ def _describe_contact(edges: Edges, contact: Any) -> None:
     edge = find_edge(edges, contact.node, contact.other)
     evidence = edges.evidence[edge]
     end = int(contact.node > contact.other)  # 0 if the node is the edge's low end, else 1
-    contact.first, contact.time = evidence.time - evidence.reach, evidence.time
+    contact.first, contact.time = evidence.time - evidence.duration, evidence.time
     share = CONTRADICTED_SHARE if evidence.flags & SET_ASIDE_BY[1 - end] else 1.0
     contact.damped = share * evidence.share * damp(evidence.counted, edges.damping)
     contact.verdict = Verdict.SET_ASIDE if evidence.flags & SET_ASIDE_BY[end] else Verdict.RESTORE
@@ -284,17 +284,17 @@ def _forget_before(evidence: Any, since: float, unit: float) -> None:
         evidence.share = max(evidence.share * CONTRADICTED_SHARE, _MIN_SHARE)
         return
     evidence.flags |= RAISED_PERMANENTLY
-    if evidence.time - since < evidence.reach:
-        part_after = (evidence.time - since) / evidence.reach
+    if evidence.time - since < evidence.duration:
+        part_after = (evidence.time - since) / evidence.duration
         evidence.counted = max(part_after * evidence.counted, min(evidence.counted, unit))
-        evidence.reach *= part_after
+        evidence.duration *= part_after
 
 
 # When all edges are weighed again.
 
 
 @kernel
-def fade(edges: Edges, memory: Memory, moment: Moment) -> None:
+def fade(edges: Edges, memory: Memory, moment: FadeTimes) -> None:
     """Bring every edge's share up to date. The caller must then call `write_arcs`."""
     totals = edges.totals[0]
     for edge in range(totals.edges):

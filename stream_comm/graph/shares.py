@@ -17,7 +17,7 @@ import numpy as np
 from stream_comm.graph.adjacency import Adjacency, arcs, empty_graph
 from stream_comm.support.arrays import Bools, Int32s, Ints, offsets_of
 from stream_comm.support.compiled import kernel
-from stream_comm.support.cores import side_by_side
+from stream_comm.support.cores import in_parallel
 
 NODE_WORK = 6  # visiting a node costs as much as reading so many arcs
 # A share is at least this much work, and grows with the square root of the graph's size: there are
@@ -39,7 +39,7 @@ Share = TypeVar("Share", slice, Group)
 
 
 class Elsewhere(ABC):
-    """Stands in for `Adjacency.neighbors` when other processes hold a frozen graph's arcs.
+    """The arcs of a frozen graph that other processes hold. Each method is a remote call.
 
     The functions of this module hand their work to its methods of the same name.
     """
@@ -58,6 +58,15 @@ class Elsewhere(ABC):
     def fetched(self) -> Adjacency: ...
 
 
+class RemoteGraph(Adjacency):
+    """A frozen graph whose arcs are `elsewhere`. Its own `neighbors` and `weights` are empty.
+
+    Only the functions of this module can read its arcs. A kernel refuses it.
+    """
+
+    elsewhere: Elsewhere
+
+
 def in_shares(
     graph: Adjacency,
     work: Callable[..., Iterator[Result]],
@@ -69,11 +78,11 @@ def in_shares(
     Each thread calls the generator `work(graph, its_shares, *arguments)` once. It can allocate its
     scratch space first, and must then yield one result for each share.
     """
-    if isinstance(graph.neighbors, Elsewhere):
-        return graph.neighbors.in_shares(work, shares, *arguments)
+    if isinstance(graph, RemoteGraph):
+        return graph.elsewhere.in_shares(work, shares, *arguments)
     if len(shares) == 1:
         return list(work(graph, iter(shares), *arguments))
-    return side_by_side(lambda dealt: work(graph, dealt, *arguments), shares)
+    return in_parallel(lambda dealt: work(graph, dealt, *arguments), shares)
 
 
 def graph_from_shares(
@@ -86,8 +95,8 @@ def graph_from_shares(
 
     On a cluster, the new arcs stay on the workers that made them.
     """
-    if isinstance(graph.neighbors, Elsewhere):
-        return graph.neighbors.graph_from_shares(work, shares, *arguments)
+    if isinstance(graph, RemoteGraph):
+        return graph.elsewhere.graph_from_shares(work, shares, *arguments)
     return joined_graph(in_shares(graph, work, shares, *arguments))
 
 
@@ -106,7 +115,7 @@ def joined_graph(parts: list[Adjacency]) -> Adjacency:
 
 def fetched(graph: Adjacency) -> Adjacency:
     """Return the graph with its arcs in this process, fetching them if they are elsewhere."""
-    return graph.neighbors.fetched() if isinstance(graph.neighbors, Elsewhere) else graph
+    return graph.elsewhere.fetched() if isinstance(graph, RemoteGraph) else graph
 
 
 def in_ranges(graph: Adjacency, work: Callable[..., Result], *arguments: Any) -> list[Result]:

@@ -8,7 +8,7 @@ from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.shares import ranges_of
 from stream_comm.support.arrays import Int32s, Int64s, offsets_of
 from stream_comm.support.compiled import kernel, prefetch
-from stream_comm.support.cores import side_by_side
+from stream_comm.support.cores import in_parallel
 
 _PREFETCH_DISTANCE = 6  # in nodes
 
@@ -29,7 +29,7 @@ def snapshot(graph: Adjacency, nodes: Int64s) -> Adjacency:
     def fill(shares: Iterator[slice]) -> Iterator[None]:
         return (_copy_arcs(graph, nodes[share], number, copy, share.start) for share in shares)
 
-    side_by_side(fill, ranges_of(copy))
+    in_parallel(fill, ranges_of(copy))
     return copy
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_comm.graph.adjacency import Adjacency
-from stream_comm.graph.apply import Events
+from stream_comm.graph.apply import NumberedEvents
 from stream_comm.graph.damping import Damping
 from stream_comm.graph.edges import TOTALS, Edges
-from stream_comm.graph.memory import Memory, Moment
+from stream_comm.graph.memory import FadeTimes, Memory
 from stream_comm.support.arrays import NONE, Array, Bools, Int32s, Int64s, Structs
 from stream_comm.support.compiled import kernel
 
@@ -55,7 +55,9 @@ class Store(ABC):
         """The totals and each node's sums, valid until the next change. For arcs, use `reading`."""
 
     @abstractmethod
-    def apply(self, events: Events, adding: Bools, horizon: float) -> tuple[Structs, Structs]:
+    def apply(
+        self, events: NumberedEvents, adding: Bools, horizon: float
+    ) -> tuple[Structs, Structs]:
         """Apply the events. Return the deltas, and the contributions later than `horizon`.
 
         Those contributions count already, but are not in the window until they are passed to
@@ -107,7 +109,7 @@ class Store(ABC):
         """Remove every edge whose last event was at or before `time`."""
 
     @abstractmethod
-    def fade(self, moment: Moment, every: int) -> NDArray[np.complex128]:
+    def fade(self, moment: FadeTimes, every: int) -> NDArray[np.complex128]:
         """Bring each edge's share up to date. The caller must then call `reweigh`.
 
         Return the `last_seen` keys of about one in `every` remembered edges.

@@ -38,7 +38,7 @@ from stream_comm.kernels.propagation import (
 )
 from stream_comm.support.arrays import NONE, Bools, Float64s, Int32s, Int64s, Ints
 from stream_comm.support.compiled import kernel
-from stream_comm.support.node_queue import Queue, empty_queue, queue_all
+from stream_comm.support.node_queue import NodeQueue, empty_queue, queue_all
 from stream_comm.support.sums import summed
 from stream_comm.support.tally import Tally, clear, new_tally
 
@@ -124,7 +124,7 @@ def _move_and_aggregate(
     graph: Adjacency,
     penalty: float,
     totals: CommunityTotals,
-    queue: Queue,
+    queue: NodeQueue,
     tally: Tally,
     home: Int32s,
     coarse: Adjacency,

@@ -23,7 +23,7 @@ from stream_comm.cover.partition import label_count
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.support.arrays import NONE, Float64s, Int32s, Int64s, Ints
 from stream_comm.support.compiled import inline, kernel
-from stream_comm.support.node_queue import Queue, pop, push, queue_of, waiting
+from stream_comm.support.node_queue import NodeQueue, pop, push, queue_length, queue_of
 from stream_comm.support.tally import Tally, add_by_label, clear, new_tally
 
 # A move must gain more than this part of the node's strength. A smaller gain may be a rounding
@@ -106,7 +106,7 @@ def move_queued_nodes(
     home: Int32s,
     communities: CommunityTotals,
     empty_count: int,
-    queue: Queue,
+    queue: NodeQueue,
     penalty: float,
     tally: Tally,
     max_visits: int,
@@ -116,7 +116,7 @@ def move_queued_nodes(
     A node that moves queues its neighbours in other communities. `empty_count` is the height of the
     stack `communities.empty`.
     """
-    while waiting(queue) and max_visits:
+    while queue_length(queue) and max_visits:
         node, max_visits = pop(queue), max_visits - 1
         current, strength = home[node], graph.strength[node]
         tally_homes(graph, home, node, tally)

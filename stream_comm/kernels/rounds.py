@@ -21,7 +21,7 @@ from stream_comm.graph.shares import in_shares, neighbors_beyond, ranges_of
 from stream_comm.kernels.propagation import CommunityTotals, move_queued_nodes, propagate
 from stream_comm.support.arrays import Bools, Float64s, Int32s, Int64s, Ints, resized
 from stream_comm.support.compiled import kernel
-from stream_comm.support.node_queue import Queue, push, queue_of
+from stream_comm.support.node_queue import NodeQueue, push, queue_of
 from stream_comm.support.sums import counted, summed
 from stream_comm.support.tally import new_tally
 
@@ -109,7 +109,7 @@ def _apply_moves(moves: list[_Moves], home: Int32s, size: Int64s) -> Bools:
 
 
 @kernel
-def _queue_due(queue: Queue, order: Int32s, due: Bools, first: int, stop: int) -> None:
+def _queue_due(queue: NodeQueue, order: Int32s, due: Bools, first: int, stop: int) -> None:
     for node in order:
         if first <= node < stop and due[node]:
             push(queue, node)

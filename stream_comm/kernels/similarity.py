@@ -11,7 +11,7 @@ The product is 0.92, so the node may join.
 
 import numpy as np
 
-from stream_comm.cover.partition import by_label
+from stream_comm.cover.partition import nodes_by_label
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.support.arrays import (
     NONE,
@@ -59,7 +59,7 @@ def connectivity(similar: Adjacency, labels: Int32s) -> tuple[Float64s, Float64s
     return of_node, summed(labels, of_node) / np.maximum(counted(labels), 1)
 
 
-def reach(
+def reachable_outsiders(
     similar: Adjacency, labels: Int32s, thresholds: Float64s, effort: float = np.inf
 ) -> tuple[Int32s, Int32s, Float64s]:
     """Find the outsiders whose best path into a community is more similar than its threshold.
@@ -70,7 +70,7 @@ def reach(
     """
     first = offsets_of(counted(labels))
     budget = effort * np.maximum(summed(labels, similar.degree), 1)[: len(thresholds)]
-    limits = by_label(labels), first, thresholds.astype(np.float64), budget
+    limits = nodes_by_label(labels), first, thresholds.astype(np.float64), budget
     frontier, found, community = new_frontier(len(labels)), [np.empty(0, _REACHED)], 0
     while community < len(budget):
         rows = np.empty(2 * len(labels), _REACHED)

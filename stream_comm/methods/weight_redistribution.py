@@ -13,7 +13,11 @@ from stream_comm.cover.named import Cover
 from stream_comm.cover.partition import renumbered
 from stream_comm.graph.adjacency import Adjacency, from_edges
 from stream_comm.graph.finished import FinishedGraph
-from stream_comm.kernels.similarity import connectivity, reach, shared_neighbor_similarity
+from stream_comm.kernels.similarity import (
+    connectivity,
+    reachable_outsiders,
+    shared_neighbor_similarity,
+)
 from stream_comm.methods.modularity import leiden
 from stream_comm.methods.result import TIE, MethodResult
 from stream_comm.support.arrays import NONE, Int32s
@@ -48,7 +52,7 @@ def weight_redistribution(
     of_node, of_community = connectivity(similar, home)
     # A community with no inner edge has no connectivity to beat, and would take in the whole graph.
     thresholds = np.where(of_community > 0, of_community * (1 + TIE), np.inf)
-    outsiders, joined, similarities = reach(similar, home, thresholds)
+    outsiders, joined, similarities = reachable_outsiders(similar, home, thresholds)
     rows = np.concatenate([np.arange(len(home)), outsiders]), np.concatenate([home, joined])
     affinities = csr_array((np.concatenate([of_node, similarities]), rows))
     return MethodResult(*rows, rank=np.arange(len(rows[0])) < len(home), affinities=affinities)

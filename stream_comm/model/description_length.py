@@ -53,7 +53,7 @@ def _add_up(labels: Int32s, inside: Float64s, strength: Float64s, profile: Profi
         profile.size[label] += 1
 
 
-def surprise(seen: Float64s, expected: Float64s) -> Float64s:
+def log_likelihood_ratio(seen: Float64s, expected: Float64s) -> Float64s:
     """Return the log-likelihood ratio of the weight `seen` against the weight `expected`.
 
     Both count each edge from both ends. The terms that cancel over a whole graph are left out.
@@ -68,7 +68,7 @@ def naming_cost(size: Sizes, among: Sizes | float) -> Float64s:
 
 
 def density_bonus(profile: Profile) -> Float64s:
-    """For each community, the nats that `surprise` misses because no edge can come twice.
+    """For each community, the further nats that it saves because no edge can come twice.
 
     They matter only in a dense community.
     """
@@ -77,22 +77,22 @@ def density_bonus(profile: Profile) -> Float64s:
     return pairs / 2 * (density + (1 - density) * np.log1p(-density))
 
 
-def explained(profile: Profile, noise: float) -> Float64s:
+def nats_saved_inside(profile: Profile, noise: float) -> Float64s:
     """For each community, the nats that it saves on its own edges, compared with noise alone.
 
     `noise` is the weight that noise puts on each pair of arc ends.
     """
     expected = noise * np.square(profile.volume)
     seen = np.maximum(profile.inside, expected)
-    return surprise(seen, expected) - (seen - expected) / 2
+    return log_likelihood_ratio(seen, expected) - (seen - expected) / 2
 
 
 def savings(profile: Profile) -> float:
     """Return the nats that the whole partition saves, less its cost, compared with having none."""
     total = profile.volume.sum()
     expected = np.square(profile.volume) / total
-    saved_inside = surprise(profile.inside, expected).sum()
-    saved_across = surprise(total - profile.inside.sum(), total - expected.sum())
+    saved_inside = log_likelihood_ratio(profile.inside, expected).sum()
+    saved_across = log_likelihood_ratio(total - profile.inside.sum(), total - expected.sum())
     cost = naming_cost(profile.size, profile.size.sum()) + thresholds.DENSITY_COST
     return float(saved_inside + saved_across - cost.sum())
 
@@ -120,7 +120,9 @@ def clarity(profile: Profile, strength: float, nodes: int, hints: Hints = NO_HIN
     rows = np.flatnonzero(profile.size >= thresholds.SMALLEST_CLEAR)
     inside, volume, size = rows_of(profile, rows)
     expected = np.square(volume) / strength
-    saved = surprise(inside, expected) + surprise(volume - inside, volume - expected)
+    saved = log_likelihood_ratio(inside, expected) + log_likelihood_ratio(
+        volume - inside, volume - expected
+    )
     needed = thresholds.CLEAR_RATIO * naming_cost(size, nodes) + thresholds.CLEAR_MARGIN
     is_confirmed = hints.confirmed & is_large(size, nodes)
     is_denser_than_chance = inside > expected

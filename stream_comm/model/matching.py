@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_comm.cover.partition import by_label, label_count
+from stream_comm.cover.partition import label_count, nodes_by_label
 from stream_comm.model import thresholds
 from stream_comm.support.arrays import (
     NONE,
@@ -46,10 +46,12 @@ def overlaps_of(old: Ints, new: Int32s, weight: Floats | None = None) -> Overlap
     old, new = old.astype(np.int32) + 1, new.astype(np.int32, copy=False)  # with NONE at 0
     amounts = np.ones(len(old)) if weight is None else weight.astype(np.float64)
     rows = Overlaps(*(np.empty(len(old), dtype) for dtype in ("i8", "i8", "f8")))
-    count = _list_overlaps(by_label(old), old, new, amounts, new_tally(label_count(new)), rows)
+    count = _list_overlaps(
+        nodes_by_label(old), old, new, amounts, new_tally(label_count(new)), rows
+    )
     shared = rows.shared[:count]
     if weight is None:  # counts can be sorted by counting
-        return rows_of(rows, by_label(shared.max(initial=0) - shared))
+        return rows_of(rows, nodes_by_label(shared.max(initial=0) - shared))
     return rows_of(rows, np.argsort(-shared, kind="stable"))
 
 

@@ -87,8 +87,8 @@ def oldest_evidence(graph: ChangingGraph, half_life: float) -> float | None:
     if not graph.has_evidence:
         return None
     _, evidence = _sample_unfaded(graph)
-    longest_reach = min(graph.window or math.inf, half_life)
-    first = evidence["time"] - np.minimum(evidence["reach"], longest_reach)
+    longest_duration = min(graph.window or math.inf, half_life)
+    first = evidence["time"] - np.minimum(evidence["duration"], longest_duration)
     first = np.sort(first[first > -math.inf])
     return float(first[len(first) // 10]) if len(first) else None
 

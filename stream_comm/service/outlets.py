@@ -12,7 +12,7 @@ from stream_comm.files.writing.change_log import ChangeLog
 from stream_comm.ports.connectors import connector_at, scheme_of
 from stream_comm.service.history.files import FILE, move_history
 from stream_comm.service.history.history import History
-from stream_comm.service.history.limits import Limits
+from stream_comm.service.history.limits import HistoryLimits
 from stream_comm.service.history.recent import Recent
 from stream_comm.service.history.tables import OLDEST_SQLITE
 from stream_comm.service.http.options import WebOptions
@@ -33,7 +33,7 @@ class Outlets:
     web: WebOptions | None
     sinks: Sequence[str] = ()  # the addresses of connectors
     state: Path | None = None
-    history: Limits | None = field(default_factory=Limits)  # None keeps no history
+    history: HistoryLimits | None = field(default_factory=HistoryLimits)  # None keeps no history
     history_folder: Path | None = None  # if it is not the state folder
 
 
@@ -69,7 +69,7 @@ def _open_history(pipeline: Pipeline, outlets: Outlets, stack: ExitStack) -> His
             _log.warning("With --history-mb 0, the history in %s ends here.", kept)
         return None
     if not (outlets.state or outlets.web):
-        if outlets.history != Limits():
+        if outlets.history != HistoryLimits():
             _log.warning("No history is kept without --state or --listen.")
         return None
     if sqlite3.sqlite_version_info < OLDEST_SQLITE:

@@ -18,7 +18,7 @@ def rejections_of(delivery: Delivery, causes: Mapping[int, str]) -> list[Rejecti
     return [Rejection(delivery.origin(event), causes[event]) for event in sorted(causes)]
 
 
-def bad_line(rejections: list[Rejection], events: int) -> InputError:
+def bad_line_error(rejections: list[Rejection], events: int) -> InputError:
     """Return the error that stops a command at the first rejection in a delivery of `events`.
 
     It suggests skipping bad lines only if some lines are good.

@@ -6,7 +6,7 @@ from concurrent.futures import Future
 from typing import TypeVar
 
 from stream_comm.support.background import in_background
-from stream_comm.support.cores import give_way
+from stream_comm.support.cores import lower_priority
 
 Result = TypeVar("Result")
 
@@ -33,7 +33,7 @@ class Runtime:
 
         def run() -> Result:
             if low_priority:
-                give_way()
+                lower_priority()
             return work()
 
         return in_background(run)

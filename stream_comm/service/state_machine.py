@@ -35,7 +35,7 @@ from stream_comm.journal.steps import (
 )
 from stream_comm.ports.sink import Output, Rejection
 from stream_comm.ports.source import Delivery, Position
-from stream_comm.service.rejecting import bad_line, rejections_of
+from stream_comm.service.rejecting import bad_line_error, rejections_of
 from stream_comm.service.runtime import Runtime
 
 _log = logging.getLogger(__name__)
@@ -159,7 +159,7 @@ class StateMachine:
         causes = self.core.screen(delivery.batch) | delivery.rejections
         rejections = rejections_of(delivery, causes)
         if strict and rejections:
-            raise bad_line(rejections, count)
+            raise bad_line_error(rejections, count)
         whole = delivery.batch.rejecting(list(causes)) if causes else delivery.batch
         # Even an empty batch is applied: it may say that a partition no longer holds time back.
         for start in range(0, max(count, 1), batch_size):

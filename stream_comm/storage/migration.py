@@ -60,7 +60,7 @@ def _add_evidence(arrays: dict[str, Array]) -> None:
         "time": np.where(is_remembered, last_time[first_side], -np.inf),
         "counted": np.minimum(counted, 1e38),
         "share": share,
-        "reach": np.zeros(len(weight)),
+        "duration": np.zeros(len(weight)),
         "flags": np.where(counted > 2, 16, 0),  # RECURS, which is assumed of a heavy edge
     }
     arrays |= {f"graph.evidence.{name}": column for name, column in columns.items()}

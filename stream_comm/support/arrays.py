@@ -37,7 +37,7 @@ def resized(array: NDArray[Scalar], length: int, fill: float = 0) -> NDArray[Sca
     return copy
 
 
-def roomy(needed: int) -> int:
+def capacity_for(needed: int) -> int:
     """Return a capacity above `needed`, so that growing an array takes amortised constant time.
 
     A large array gets less to spare, since its memory matters more than the copying.
@@ -59,7 +59,11 @@ def starts_run(numbers: Ints) -> Bools:
 
 def fitted_array(array: NDArray[Scalar], rows: int) -> NDArray[Scalar]:
     """Return the array if it has room for `rows` and is not far too long, or a resized copy."""
-    return array if rows <= len(array) <= 4 * roomy(rows) else resized(array, roomy(rows))
+    return (
+        array
+        if rows <= len(array) <= 4 * capacity_for(rows)
+        else resized(array, capacity_for(rows))
+    )
 
 
 def fitted_columns(columns: Columns, rows: int) -> Columns:
@@ -84,7 +88,7 @@ def rows_of(columns: Columns, rows: slice | Ints | Bools) -> Columns:
     return type(columns)(*(column[rows] for column in columns))
 
 
-def places_in(values: Ints, wanted: Ints) -> Int64s:
+def indexes_in(values: Ints, wanted: Ints) -> Int64s:
     """Return the index in `values` of each wanted value, or NONE where it is missing."""
     if not len(values):
         return np.full(len(wanted), NONE)

@@ -22,7 +22,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from stream_comm.support.errors import ServiceError
-from stream_comm.support.native import loader, plain, store
+from stream_comm.support.native import fallback, loader, store
 from stream_comm.support.native.source import Builtin, Draws, KernelSource
 
 _log = logging.getLogger(__name__)
@@ -85,12 +85,12 @@ class _Kernel(KernelSource):
             if (result := entry(arguments, pattern)) is not pattern:
                 return result
         if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
-            return plain.run_as_python(self, arguments)
+            return fallback.run_as_python(self, arguments)
         if native := self._native_entry(arguments):
             pattern = loader.pattern_of(arguments)
             self._variants.append((native, pattern))
             return native(arguments, pattern)
-        return plain.run_in_numba(self, arguments)
+        return fallback.run_in_numba(self, arguments)
 
     def __reduce__(self) -> str:
         return self.function.__qualname__  # another process finds it by name, like a function
@@ -106,7 +106,9 @@ class _Kernel(KernelSource):
                 if name not in _entries and not _has_fallen_back:
                     _entries[name] = loader.load(name, self._machine_code(arguments, name))
             except Exception as error:  # a newer Numba or LLVM may fail in any way
-                plain.compile_in_numba(self, arguments)  # raises if the kernel itself is at fault
+                fallback.compile_in_numba(
+                    self, arguments
+                )  # raises if the kernel itself is at fault
                 fall_back(error)
             return _entries.get(name)
 

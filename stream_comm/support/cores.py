@@ -61,7 +61,7 @@ def limit_cores(most: int) -> None:
         _helpers.cache_clear()
 
 
-def give_way(niceness: int = _NICENESS) -> None:
+def lower_priority(niceness: int = _NICENESS) -> None:
     """Lower the priority of this thread, and of the helper threads that it uses from now on."""
     _thread.gives_way = True
     if sys.platform == "linux":  # elsewhere a priority is the whole process's
@@ -69,7 +69,7 @@ def give_way(niceness: int = _NICENESS) -> None:
             os.nice(niceness)
 
 
-def side_by_side(
+def in_parallel(
     work: Callable[[Iterator[Piece]], Iterator[Result]], pieces: Sequence[Piece]
 ) -> list[Result]:
     """Process the pieces on several threads, and return their results in the order of the pieces.
@@ -110,7 +110,7 @@ def _helpers(giving_way: bool) -> tuple[ThreadPoolExecutor, Semaphore]:
     alive.
     """
     count = core_count() - 1
-    pool = ThreadPoolExecutor(max(count, 1), "helper", give_way if giving_way else None)
+    pool = ThreadPoolExecutor(max(count, 1), "helper", lower_priority if giving_way else None)
     return pool, Semaphore(count)
 
 

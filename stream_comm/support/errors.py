@@ -6,19 +6,23 @@ from functools import lru_cache
 from stream_comm.support.wording import Message, Option
 
 
-class InputError(ValueError):
-    """Bad input or a bad setting. The message says where, and why. The command exits with 2.
+class UserFacingError(Exception):
+    """A failure that is shown as one message, with no traceback.
 
     The parts are joined into `message`, which keeps the options that they name. To add a prefix,
     write `InputError("line 3: ", error.message)`.
     """
 
-    def __init__(self, *parts: str | Option) -> None:
-        self.message = Message(*parts)
+    def __init__(self, *parts: object) -> None:
+        self.message = Message(*(it if isinstance(it, str | Option) else str(it) for it in parts))
         super().__init__(self.message)
 
 
-class ServiceError(RuntimeError):
+class InputError(UserFacingError, ValueError):
+    """Bad input or a bad setting. The message says where, and why. The command exits with 2."""
+
+
+class ServiceError(UserFacingError, RuntimeError):
     """Something outside the program failed: a broker, a disk, a port. The command exits with 1."""
 
 

@@ -8,7 +8,7 @@ from stream_comm.support.arrays import NONE, Bools, Int32s, Int64s, Ints
 from stream_comm.support.compiled import inline, kernel
 
 
-class Queue(NamedTuple):
+class NodeQueue(NamedTuple):
     """A ring buffer of nodes."""
 
     ring: Int32s  # with a place for each node
@@ -16,11 +16,11 @@ class Queue(NamedTuple):
     extent: Int64s  # two numbers: the place of the first node, and how many wait
 
 
-def empty_queue(nodes: int) -> Queue:
-    return Queue(np.zeros(nodes, np.int32), np.zeros(nodes, bool), np.zeros(2, np.int64))
+def empty_queue(nodes: int) -> NodeQueue:
+    return NodeQueue(np.zeros(nodes, np.int32), np.zeros(nodes, bool), np.zeros(2, np.int64))
 
 
-def queue_of(order: Ints, nodes: int) -> Queue:
+def queue_of(order: Ints, nodes: int) -> NodeQueue:
     """Return a queue of the nodes in `order`, which bars all other nodes for good."""
     queue = empty_queue(nodes)
     queue.ring[: len(order)] = order
@@ -29,12 +29,12 @@ def queue_of(order: Ints, nodes: int) -> Queue:
     return queue
 
 
-def waiting_nodes(queue: Queue) -> Int32s:
+def waiting_nodes(queue: NodeQueue) -> Int32s:
     first, count = queue.extent.tolist()
     return queue.ring.take(np.arange(first, first + count), mode="wrap")
 
 
-def take_all(queue: Queue) -> Int32s:
+def take_all(queue: NodeQueue) -> Int32s:
     """Empty the queue, and return the nodes that were waiting, in order."""
     nodes = waiting_nodes(queue)
     queue.barred[nodes], queue.extent[:] = False, 0
@@ -42,14 +42,14 @@ def take_all(queue: Queue) -> Int32s:
 
 
 @inline
-def _place(queue: Queue, ahead: int) -> int:
+def _place(queue: NodeQueue, ahead: int) -> int:
     """Return the index in the ring that is `ahead` places after the first waiting node."""
     place = queue.extent[0] + ahead
     return place - len(queue.ring) if place >= len(queue.ring) else place
 
 
 @inline
-def push(queue: Queue, node: int) -> None:
+def push(queue: NodeQueue, node: int) -> None:
     """Append the node, unless it is barred."""
     if not queue.barred[node]:
         queue.barred[node] = True
@@ -58,19 +58,19 @@ def push(queue: Queue, node: int) -> None:
 
 
 @inline
-def waiting(queue: Queue) -> int:
+def queue_length(queue: NodeQueue) -> int:
     """Return how many nodes are in the queue."""
     return queue.extent[1]
 
 
 @inline
-def peek(queue: Queue, ahead: int) -> int:
+def peek(queue: NodeQueue, ahead: int) -> int:
     """Return the node that is `ahead` places after the first, or NONE if the queue is shorter."""
-    return queue.ring[_place(queue, ahead)] if ahead < waiting(queue) else NONE
+    return queue.ring[_place(queue, ahead)] if ahead < queue_length(queue) else NONE
 
 
 @inline
-def pop(queue: Queue) -> int:
+def pop(queue: NodeQueue) -> int:
     node = queue.ring[queue.extent[0]]
     queue.barred[node] = False
     queue.extent[0] = _place(queue, 1)
@@ -79,6 +79,6 @@ def pop(queue: Queue) -> int:
 
 
 @kernel
-def queue_all(queue: Queue, nodes: Int32s) -> None:
+def queue_all(queue: NodeQueue, nodes: Int32s) -> None:
     for node in nodes:
         push(queue, node)

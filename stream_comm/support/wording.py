@@ -31,7 +31,11 @@ class Option(NamedTuple):
         flag = prefix + self.name.replace("_", "-")
         if isinstance(self.value, dict):
             return " ".join(f"{flag} {key}={value}" for key, value in self.value.items())
-        return f"{flag} {shlex.quote(self.value)}" if isinstance(self.value, str) else flag
+        if not isinstance(self.value, str):
+            return flag
+        # A shell needs no quotes around these, but a reader would take them for punctuation.
+        is_punctuation = self.value.startswith(("%", ",", "."))
+        return f"{flag} {repr(self.value) if is_punctuation else shlex.quote(self.value)}"
 
 
 class Message(str):

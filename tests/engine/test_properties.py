@@ -66,7 +66,7 @@ def check_totals(core, weights):
         assert len(set(members)) == live.cover.size[slot] == len(members)
         assert (slot in live.free[: live.counts["free"][0]]) == (not members)
         kept = (
-            *record[["residents", "anchored", "inside"]].item(),
+            *record[["residents", "with_last_home", "inside"]].item(),
             *(it[slot] for it in live.cover[-2:]),
         )
         anchored = (live.marks.last_home[residents] > 0).sum()

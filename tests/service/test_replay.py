@@ -177,7 +177,7 @@ def test_late_and_doubted_events_are_told_with_their_place(cli, tmp_path, out):
         1,
     ]
     assert "line 101: its time, 2033-05-18" in err and "line 151: its time, 1970-01-01" in err
-    assert "too few to be accepted (1)" in err and "1 with a time that was not believed" in printed
+    assert "too few to be accepted (1)" in err and "1 with a time that was not accepted" in printed
 
 
 def test_a_few_last_events_that_move_the_window_are_told_and_a_first_is_doubted(cli, tmp_path):
@@ -186,7 +186,7 @@ def test_a_few_last_events_that_move_the_window_are_told_and_a_first_is_doubted(
     assert "far ahead of the events after it" in err and "ends with" not in err
     events = [*clique("a", 10, ts=1e9), *clique("b", 3, ts=2e9)]
     err = cli("replay", write_events(tmp_path / "in", events), "--window", "1h").err
-    assert "on the word of the last 3 events" in err
+    assert "on only 3 events" in err
 
 
 def test_another_overlap_factor_takes_effect_on_resuming(cli, tmp_path, out):

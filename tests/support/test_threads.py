@@ -7,7 +7,7 @@ import pytest
 from stream_comm.service.backlog import Backlog
 from stream_comm.service.runtime import Runtime
 from stream_comm.support.background import in_background
-from stream_comm.support.cores import cpu_limits, side_by_side
+from stream_comm.support.cores import cpu_limits, in_parallel
 
 
 def test_pieces_run_at_the_same_time_and_come_back_in_order(cores):
@@ -17,9 +17,9 @@ def test_pieces_run_at_the_same_time_and_come_back_in_order(cores):
     def work(pieces):
         meeting.wait()  # once for each thread
         for piece in pieces:
-            yield sum(side_by_side(iter, [piece] * 3))
+            yield sum(in_parallel(iter, [piece] * 3))
 
-    assert side_by_side(work, range(50)) == [3 * piece for piece in range(50)]
+    assert in_parallel(work, range(50)) == [3 * piece for piece in range(50)]
 
 
 def test_a_helpers_failure_reaches_the_caller(cores):
@@ -34,7 +34,7 @@ def test_a_helpers_failure_reaches_the_caller(cores):
             yield failed.wait(60) and piece
 
     with pytest.raises(MemoryError):
-        side_by_side(work, range(5))
+        in_parallel(work, range(5))
 
 
 def test_a_backlog_takes_together_what_came_meanwhile_and_holds_back_the_rest():

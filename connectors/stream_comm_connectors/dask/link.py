@@ -14,7 +14,7 @@ from distributed import Future, get_worker, secede
 from distributed.protocol import to_serialize
 
 from stream_comm.cluster.shard import Shard
-from stream_comm.cluster.workers import ClusterLostError, Message
+from stream_comm.cluster.workers import CallBytes, ClusterLostError
 from stream_comm.support.allocator import give_back_freed_memory
 from stream_comm.support.cores import limit_cores
 from stream_comm.support.errors import ServiceError
@@ -39,7 +39,7 @@ class ActorLink:
         self._caller, self._keys, self._futures = caller, keys, futures
         self._loss: str | None = None
 
-    def send(self, messages: Mapping[int, Message]) -> Callable[[], list[bytes]]:
+    def send(self, messages: Mapping[int, CallBytes]) -> Callable[[], list[bytes]]:
         self.check()
         loop = self._caller.loop.asyncio_loop
         calls = asyncio.run_coroutine_threadsafe(self._call_all(messages), loop)
@@ -61,10 +61,10 @@ class ActorLink:
         if self._loss:
             raise ClusterLostError(self._loss)
 
-    async def _call_all(self, messages: Mapping[int, Message]) -> list[bytes]:
+    async def _call_all(self, messages: Mapping[int, CallBytes]) -> list[bytes]:
         return await asyncio.gather(*map(self._call, messages, messages.values()))
 
-    async def _call(self, shard: int, message: Message) -> bytes:
+    async def _call(self, shard: int, message: CallBytes) -> bytes:
         name = self.names[shard]
         try:
             answer = await self._caller.rpc(name).actor_execute(

@@ -62,7 +62,7 @@ def is_one_of(error: errors.KafkaError, kinds: tuple[type, ...]) -> bool:
     return any(isinstance(it, type) and issubclass(it, kinds) for it in (type(error), *named))
 
 
-class Cluster:
+class KafkaCluster:
     """Makes Kafka clients, puts timeouts on their calls, and retries through an outage."""
 
     def __init__(self, connection: Connection, patience: float | None) -> None:
@@ -83,9 +83,9 @@ class Cluster:
         slow = since is not None and time.monotonic() - since > SLOW_SECONDS
         return self._trouble or (f"{self.name} does not answer" if slow else None)
 
-    def without_retries(self) -> "Cluster":
+    def without_retries(self) -> "KafkaCluster":
         """Return a separate connection, whose first failure raises ServiceError, unlogged."""
-        return Cluster(self._connection, patience=0)
+        return KafkaCluster(self._connection, patience=0)
 
     def client(self, kind: type, **config: Any) -> Any:
         """Create a connected client of this class, with our settings and these."""

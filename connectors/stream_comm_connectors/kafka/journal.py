@@ -2,7 +2,7 @@
 
 from stream_comm.events.decoder import Decoder
 from stream_comm.journal.brokers import Connection, Topics
-from stream_comm_connectors.kafka.cluster import Cluster
+from stream_comm_connectors.kafka.cluster import KafkaCluster
 from stream_comm_connectors.kafka.journal_reader import KafkaJournalReader
 from stream_comm_connectors.kafka.journal_writer import KafkaJournalWriter
 from stream_comm_connectors.kafka.output_topics import OutputTopics
@@ -22,7 +22,10 @@ class KafkaJournal:
         patience: float | None,
     ) -> None:
         # Input and output are on different threads, so each has its own way to the brokers.
-        self._input, self._output = Cluster(connection, patience), Cluster(connection, patience)
+        self._input, self._output = (
+            KafkaCluster(connection, patience),
+            KafkaCluster(connection, patience),
+        )
         outputs = OutputTopics(self._output, names)
         self.source = KafkaSource(self._input, names.input, decoder, stop_at_end, accept_loss)
         self.reader = KafkaJournalReader(self._output, outputs)

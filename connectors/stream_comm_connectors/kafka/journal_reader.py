@@ -9,7 +9,7 @@ import msgspec
 from stream_comm.journal.interface import Bookmark, Committed
 from stream_comm.journal.steps import Entry, Progress
 from stream_comm.support.errors import ServiceError
-from stream_comm_connectors.kafka.cluster import Cluster
+from stream_comm_connectors.kafka.cluster import KafkaCluster
 from stream_comm_connectors.kafka.output_topics import (
     OWNER_KEY,
     PROGRESS_KEY,
@@ -24,7 +24,7 @@ from stream_comm_connectors.kafka.reader import Reader
 class KafkaJournalReader:
     """A `JournalReader`. A bookmark is an offset in the journal topic's first partition."""
 
-    def __init__(self, cluster: Cluster, outputs: OutputTopics) -> None:
+    def __init__(self, cluster: KafkaCluster, outputs: OutputTopics) -> None:
         self._cluster, self._outputs = cluster, outputs
 
     def committed(self) -> Committed:

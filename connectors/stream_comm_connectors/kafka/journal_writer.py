@@ -21,9 +21,9 @@ from stream_comm.journal.steps import Entry, Pin, Progress
 from stream_comm.ports.sink import Output
 from stream_comm.support.errors import ServiceError
 from stream_comm_connectors.kafka import topics
-from stream_comm_connectors.kafka.cluster import Cluster, is_one_of
+from stream_comm_connectors.kafka.cluster import KafkaCluster, is_one_of
 from stream_comm_connectors.kafka.journal_reader import KafkaJournalReader
-from stream_comm_connectors.kafka.outgoing import Message, Outgoing, of_nodes, outgoing
+from stream_comm_connectors.kafka.outgoing import KeyValue, Outgoing, of_nodes, outgoing
 from stream_comm_connectors.kafka.output_topics import (
     OWNER_KEY,
     PROGRESS_KEY,
@@ -49,7 +49,9 @@ _Transaction = dict[str, Outgoing]  # its messages, by the role of their topic
 class KafkaJournalWriter:
     """A `JournalWriter`."""
 
-    def __init__(self, cluster: Cluster, outputs: OutputTopics, reader: KafkaJournalReader) -> None:
+    def __init__(
+        self, cluster: KafkaCluster, outputs: OutputTopics, reader: KafkaJournalReader
+    ) -> None:
         self._cluster, self._outputs, self._reader = cluster, outputs, reader
         self._names = outputs.names
         self._batch_bytes, self._transaction_ms = BATCH_BYTES, _TRANSACTION_MS
@@ -197,7 +199,7 @@ class KafkaJournalWriter:
             "journal": outgoing([piece for entry in entries for piece in self._pieces(entry)]),
         }
 
-    def _state_messages(self, entries: Sequence[Entry]) -> Iterator[Message]:
+    def _state_messages(self, entries: Sequence[Entry]) -> Iterator[KeyValue]:
         """Yield what must outlast the journal's retention: requested pins, and the progress."""
         for step in (step for entry in entries for step in entry.steps):
             if isinstance(step, Pin) and not step.from_file:
@@ -207,13 +209,13 @@ class KafkaJournalWriter:
             yield TOPIC_IDS_KEY, self._outputs.compacted_ids()
         yield PROGRESS_KEY, msgspec.json.encode(entries[-1].progress)
 
-    def _pieces(self, entry: Entry) -> Iterator[Message]:
+    def _pieces(self, entry: Entry) -> Iterator[KeyValue]:
         """Cut an entry into messages. A seeds file can make it larger than one may be."""
         whole, size = msgspec.json.encode(entry), self._batch_bytes // 2
         key = b"%d:%s" % (entry.progress.entries, self._instance)
         return ((key, whole[at : at + size]) for at in range(0, len(whole), size))
 
-    def _look_at_topics(self, cluster: Cluster) -> None:
+    def _look_at_topics(self, cluster: KafkaCluster) -> None:
         """On the watcher's thread: look for a deleted topic, and set the group's offsets.
 
         Tools that show lag read those offsets. We never do.

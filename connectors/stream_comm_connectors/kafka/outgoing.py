@@ -10,7 +10,7 @@ from stream_comm.engine.changes.records import NodeMessages
 from stream_comm.support.arrays import Bools, Bytes, Int64s, offsets_of
 from stream_comm.support.compiled import inline, kernel
 
-Message = tuple[bytes | None, bytes | None]  # key, value
+KeyValue = tuple[bytes | None, bytes | None]  # key, value
 
 _KEY, _VALUE = 0, 2  # the columns of `spans` with the starts. The next has the length
 _MOST_FRAMING = 23  # bytes that a record takes beside its key and value
@@ -28,7 +28,7 @@ class Outgoing(NamedTuple):
         return Outgoing(self.data, self.spans[rows])
 
 
-def outgoing(messages: Sequence[Message]) -> Outgoing:
+def outgoing(messages: Sequence[KeyValue]) -> Outgoing:
     """Turn (key, value) pairs into columns."""
     pieces = list(chain.from_iterable(messages))
     lengths = np.array([-1 if piece is None else len(piece) for piece in pieces], np.int64)

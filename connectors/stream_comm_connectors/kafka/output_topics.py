@@ -4,7 +4,7 @@ import logging
 
 from stream_comm.journal.brokers import Topics
 from stream_comm_connectors.kafka import topics
-from stream_comm_connectors.kafka.cluster import Cluster
+from stream_comm_connectors.kafka.cluster import KafkaCluster
 from stream_comm_connectors.kafka.topics import Topic
 
 _log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ _SETTINGS: dict[str, dict[str, str]] = {
 class OutputTopics:
     """Finds and creates the topics, and remembers their ids to notice if one is deleted."""
 
-    def __init__(self, cluster: Cluster, names: Topics) -> None:
+    def __init__(self, cluster: KafkaCluster, names: Topics) -> None:
         self.names = names
         self.known: dict[str, Topic] = {}  # by role
         self._cluster = cluster
@@ -69,7 +69,7 @@ class OutputTopics:
         found = filter(None, map(self.find, ("memberships", "levels")))
         return " ".join(topic.id for topic in found).encode()
 
-    def deleted(self, cluster: Cluster) -> str | None:
+    def deleted(self, cluster: KafkaCluster) -> str | None:
         """Return the name of a topic that was deleted, asking by this way to the brokers.
 
         A consumer may have had it made again at once, so its id is what tells.

@@ -11,7 +11,7 @@ from stream_comm.support.background import in_background
 from stream_comm.support.errors import ServiceError
 from stream_comm_connectors.kafka import topics
 from stream_comm_connectors.kafka.client import Consumer
-from stream_comm_connectors.kafka.cluster import REQUEST_SECONDS, SLOW_SECONDS, Cluster
+from stream_comm_connectors.kafka.cluster import REQUEST_SECONDS, SLOW_SECONDS, KafkaCluster
 from stream_comm_connectors.kafka.records import NO_MESSAGES, Messages, unpack
 from stream_comm_connectors.kafka.topics import Topic
 
@@ -37,7 +37,7 @@ _CONSUMER = {
 class Reader:
     """A consumer of every partition of a topic, which keeps its own offsets."""
 
-    def __init__(self, cluster: Cluster, topic: Topic, on_gap: OnGap | None = None) -> None:
+    def __init__(self, cluster: KafkaCluster, topic: Topic, on_gap: OnGap | None = None) -> None:
         """Start at the oldest messages. With no `on_gap`, missing offsets are skipped silently."""
         self.topic = topic
         self.ends = topics.ends(cluster, topic)

@@ -11,8 +11,8 @@ from stream_comm.events.values import shown
 from stream_comm.journal.brokers import Connection
 from stream_comm.support.errors import InputError, ServiceError
 from stream_comm_connectors.kafka import topics
-from stream_comm_connectors.kafka.cluster import Cluster
-from stream_comm_connectors.kafka.outgoing import Message, outgoing, partitions_of
+from stream_comm_connectors.kafka.cluster import KafkaCluster
+from stream_comm_connectors.kafka.outgoing import KeyValue, outgoing, partitions_of
 from stream_comm_connectors.kafka.writer import BATCH_BYTES, Writer
 
 
@@ -28,7 +28,7 @@ class KafkaSender:
         patience: float,
     ) -> None:
         """`partitions` is for a topic that does not exist yet."""
-        self._cluster = cluster = Cluster(connection, patience)
+        self._cluster = cluster = KafkaCluster(connection, patience)
         self._patience = patience
         try:
             self._topic = topics.ensure(cluster, topic, partitions, {})
@@ -77,7 +77,7 @@ class KafkaSender:
     def close(self) -> None:
         self._writer.producer.abandon()
 
-    def _as_json_arrays(self, singles: list[tuple[bytes, bytes]], most: int) -> Iterator[Message]:
+    def _as_json_arrays(self, singles: list[tuple[bytes, bytes]], most: int) -> Iterator[KeyValue]:
         """Join events into messages with no key, each a JSON array of up to `most` that fits."""
         values: list[bytes] = []
         size = 1

@@ -21,7 +21,7 @@ from stream_comm.events.decoder import Decoder
 from stream_comm.ports.source import Delivery, Origin, Position
 from stream_comm.support.errors import InputError, ServiceError
 from stream_comm_connectors.kafka import topics
-from stream_comm_connectors.kafka.cluster import Cluster
+from stream_comm_connectors.kafka.cluster import KafkaCluster
 from stream_comm_connectors.kafka.reader import POLL_SECONDS, Reader
 from stream_comm_connectors.kafka.records import Messages, joined
 from stream_comm_connectors.kafka.topics import Topic
@@ -41,7 +41,12 @@ class KafkaSource:
     """A `RereadableSource` whose position is an offset for each partition."""
 
     def __init__(
-        self, cluster: Cluster, topic: str, decoder: Decoder, stop_at_end: bool, accept_loss: bool
+        self,
+        cluster: KafkaCluster,
+        topic: str,
+        decoder: Decoder,
+        stop_at_end: bool,
+        accept_loss: bool,
     ) -> None:
         self._cluster, self._name, self._decoder = cluster, topic, decoder
         self._stop_at_end, self._accept_loss = stop_at_end, accept_loss
@@ -167,7 +172,7 @@ class KafkaSource:
     def _reader(self) -> Reader:
         return self.open()
 
-    def _check_topic(self, cluster: Cluster) -> None:
+    def _check_topic(self, cluster: KafkaCluster) -> None:
         """On the watcher's thread: look up the topic and its end offsets, for the next `read`."""
         topic = topics.find(cluster, self._name)
         self._seen = topic and (topic, topics.ends(cluster, topic))

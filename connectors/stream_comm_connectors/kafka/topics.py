@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from kafka import KafkaAdminClient, OffsetAndMetadata, OffsetSpec, TopicPartition, errors
 from kafka.admin import ConfigResource
 
-from stream_comm_connectors.kafka.cluster import Cluster
+from stream_comm_connectors.kafka.cluster import KafkaCluster
 
 _SETTINGS_REFUSED = errors.PolicyViolationError, errors.InvalidConfigurationError
 _REPLICAS = 3  # where there are so many brokers
@@ -36,11 +36,11 @@ class TopicLimits(NamedTuple):
     cleanup: str | None  # its `cleanup.policy`; None if we may not ask
 
 
-def find(cluster: Cluster, name: str) -> Topic | None:
+def find(cluster: KafkaCluster, name: str) -> Topic | None:
     return cluster.ask(lambda admin: _describe(admin, name))
 
 
-def wait_for(cluster: Cluster, name: str) -> Topic:
+def wait_for(cluster: KafkaCluster, name: str) -> Topic:
     def describe(admin: KafkaAdminClient) -> Topic:
         if topic := _describe(admin, name):
             return topic
@@ -49,7 +49,7 @@ def wait_for(cluster: Cluster, name: str) -> Topic:
     return cluster.ask(describe)
 
 
-def ensure(cluster: Cluster, name: str, partitions: int, settings: dict[str, str]) -> Topic:
+def ensure(cluster: KafkaCluster, name: str, partitions: int, settings: dict[str, str]) -> Topic:
     """Return the topic, after creating it with these settings if it does not exist.
 
     If the broker's policy refuses the settings, it gets only its `cleanup.policy`.
@@ -78,7 +78,7 @@ def ensure(cluster: Cluster, name: str, partitions: int, settings: dict[str, str
     return wait_for(cluster, name)
 
 
-def limits(cluster: Cluster, name: str) -> TopicLimits:
+def limits(cluster: KafkaCluster, name: str) -> TopicLimits:
     """Return a topic's limits, or the usual ones if we may not read its settings."""
 
     def describe(admin: KafkaAdminClient) -> dict[str, Any]:
@@ -94,17 +94,17 @@ def limits(cluster: Cluster, name: str) -> TopicLimits:
     return TopicLimits(message_bytes - _BATCH_OVERHEAD, settings.get("cleanup.policy"))
 
 
-def beginnings(cluster: Cluster, topic: Topic) -> list[int]:
+def beginnings(cluster: KafkaCluster, topic: Topic) -> list[int]:
     """Return each partition's oldest offset."""
     return _offsets(cluster, topic, OffsetSpec.EARLIEST)
 
 
-def ends(cluster: Cluster, topic: Topic) -> list[int]:
+def ends(cluster: KafkaCluster, topic: Topic) -> list[int]:
     """Return each partition's last stable offset, before which all transactions are decided."""
     return _offsets(cluster, topic, OffsetSpec.LATEST)
 
 
-def commit_offsets(cluster: Cluster, topic: str, group: str, offsets: list[int]) -> str | None:
+def commit_offsets(cluster: KafkaCluster, topic: str, group: str, offsets: list[int]) -> str | None:
     """Set a consumer group's offsets. Return the broker's reason if it refuses, or else None."""
     requests = {TopicPartition(topic, at): OffsetAndMetadata(it) for at, it in enumerate(offsets)}
 
@@ -121,7 +121,7 @@ def commit_offsets(cluster: Cluster, topic: str, group: str, offsets: list[int])
     return cluster.ask(commit)
 
 
-def _offsets(cluster: Cluster, topic: Topic, which: OffsetSpec) -> list[int]:
+def _offsets(cluster: KafkaCluster, topic: Topic, which: OffsetSpec) -> list[int]:
     places = [TopicPartition(topic.name, partition) for partition in range(topic.partitions)]
     requests = dict.fromkeys(places, which)
     answers = cluster.ask(lambda admin: admin.list_partition_offsets(requests, "read_committed"))

@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 
 from stream_comm.support.background import in_background
 from stream_comm.support.errors import ServiceError
-from stream_comm_connectors.kafka.cluster import SLOW_SECONDS, Cluster
+from stream_comm_connectors.kafka.cluster import SLOW_SECONDS, KafkaCluster
 
 WATCH_SECONDS = 1.0
 _RETRY_SECONDS = 0.1
@@ -17,7 +17,7 @@ _RETRY_SECONDS = 0.1
 class Watcher:
     """Calls `work` every second, on its own thread and connection, and ignores outages."""
 
-    def __init__(self, cluster: Cluster, work: Callable[[Cluster], None]) -> None:
+    def __init__(self, cluster: KafkaCluster, work: Callable[[KafkaCluster], None]) -> None:
         self._closing = threading.Event()
         self._ended = in_background(lambda: self._repeat(cluster.without_retries(), work))
 
@@ -31,7 +31,7 @@ class Watcher:
         self._closing.set()
         wait([self._ended], SLOW_SECONDS)
 
-    def _repeat(self, cluster: Cluster, work: Callable[[Cluster], None]) -> None:
+    def _repeat(self, cluster: KafkaCluster, work: Callable[[KafkaCluster], None]) -> None:
         with closing(cluster):
             while not self._closing.wait(WATCH_SECONDS):
                 with suppress(ServiceError):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stream_comm_connectors.kafka.client import Producer
-from stream_comm_connectors.kafka.cluster import ANSWER_SECONDS, Cluster
+from stream_comm_connectors.kafka.cluster import ANSWER_SECONDS, KafkaCluster
 from stream_comm_connectors.kafka.outgoing import Outgoing, partitions_of
 from stream_comm_connectors.kafka.topics import Topic
 
@@ -20,7 +20,7 @@ class Writer:
 
     def __init__(
         self,
-        cluster: Cluster,
+        cluster: KafkaCluster,
         batch_bytes: int,
         check_topics: Callable[[], None] = lambda: None,
         **config: Any,

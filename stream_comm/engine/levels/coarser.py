@@ -18,13 +18,13 @@ from stream_comm.cover.partition import (
     inner_graph,
     inside_weight,
     label_count,
-    own_strengths,
     parents,
+    with_recomputed_strengths,
 )
 from stream_comm.engine.levels.regroup import carried_over, improved, is_enough, scaled
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.model import thresholds
-from stream_comm.model.description_length import naming_cost, profile_of, surprise
+from stream_comm.model.description_length import log_likelihood_ratio, naming_cost, profile_of
 from stream_comm.model.links import community_graph
 from stream_comm.model.matching import overlaps_of
 from stream_comm.support.arrays import NONE, Bools, Float64s, Int32s, Ints
@@ -108,7 +108,7 @@ def _search(
 
 def _loose_groups(linked: Adjacency, before: Int32s | None) -> Int32s:
     """Group the nodes of `linked` by the modularity of the edges between them alone."""
-    between = own_strengths(linked)
+    between = with_recomputed_strengths(linked)
     # No community has an edge to itself there, so chance puts more between two of them.
     share = between.strength / max(between.strength.sum(), 1e-9)
     return improved(_scaled_as_one(between, 1 / (1 - np.square(share).sum())), before)
@@ -130,7 +130,10 @@ def support(to_group: Float64s, to_parent: Float64s, group: Int32s, parent: Int3
     # For each parent: the weight between its groups, and what chance would put there.
     across = np.maximum(total - summed(its_parent, inside), 1e-9)
     expected_across = np.maximum(total - summed(its_parent, expected), 1e-9)
-    saved = surprise(inside, expected).sum() + surprise(across, expected_across).sum()
+    saved = (
+        log_likelihood_ratio(inside, expected).sum()
+        + log_likelihood_ratio(across, expected_across).sum()
+    )
 
     cost = naming_cost(size, np.maximum(summed(its_parent, size), 1)[its_parent]).sum()
     group_count = summed(its_parent, size > 0).astype(np.int64)

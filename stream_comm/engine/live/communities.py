@@ -33,13 +33,13 @@ from stream_comm.support.arrays import (
     Int32s,
     Int64s,
     Structs,
+    capacity_for,
     interleaved,
     resized,
-    roomy,
     rows_of,
 )
 from stream_comm.support.compiled import inline, kernel
-from stream_comm.support.node_queue import Queue, empty_queue, push
+from stream_comm.support.node_queue import NodeQueue, empty_queue, push
 
 UNTOUCHED, TOUCHED, ARRIVED = 0, 1, 2  # the values of `Marks.touched`
 
@@ -48,7 +48,7 @@ SLOT = np.dtype(  # one community. Checkpoints store the fields in _STORED by na
         ("id", "i8"),  # 0 until it is published
         ("label", "i4"),  # an index into `Pins.labels`; 0 for none
         ("residents", "i4"),
-        ("anchored", "i4"),  # the residents that have a last home: see `lifecycle.py`
+        ("with_last_home", "i4"),  # the residents that have a last home: see `lifecycle.py`
         ("targets", "i4"),  # the residents of the second kind, in a two-mode graph
         ("inside", "f8"),  # the damped weight between residents, counted from both ends
         # The published figures count only the window, with the weights as given.
@@ -65,7 +65,7 @@ SLOT = np.dtype(  # one community. Checkpoints store the fields in _STORED by na
     align=True,
 )
 # These fields can be counted again exactly, so they are not stored.
-_COUNTED = ("residents", "anchored", "targets", "present", "present_residents")
+_COUNTED = ("residents", "with_last_home", "targets", "present", "present_residents")
 _STORED = [name for name in SLOT.names or () if name not in _COUNTED]
 COUNTS = np.dtype(
     [
@@ -105,7 +105,7 @@ class Communities(NamedTuple):
     slots: Structs  # SLOT
     free: Int32s  # a stack of the empty slots
     counts: Structs  # one COUNTS
-    changed: Queue  # the nodes whose communities changed since they were last published
+    changed: NodeQueue  # the nodes whose communities changed since they were last published
 
     @property
     def used_slots(self) -> Structs:
@@ -154,7 +154,7 @@ def with_room(old: Communities, nodes: int, new_slots: int) -> Communities:
         old = old._replace(cover=cover, marks=marks, changed=empty_queue(nodes))
     slots = int(old.counts["slots"][0]) + new_slots
     if slots > len(old.slots):
-        room = roomy(slots)
+        room = capacity_for(slots)
         sums = {
             name: resized(getattr(old.cover, name), room) for name in ("size", "volume", "load")
         }
@@ -260,7 +260,7 @@ def _count_node(communities: Communities, node: int, sign: int) -> None:
         return
     home = communities.slots[cover.home[node]]
     home.residents += sign
-    home.anchored += sign * (communities.marks.last_home[node] > 0)
+    home.with_last_home += sign * (communities.marks.last_home[node] > 0)
     home.targets += sign * communities.marks.is_target[node]
     if communities.marks.present[node]:
         counts.present += sign

@@ -30,7 +30,7 @@ from stream_comm.cover.memberships import Memberships
 from stream_comm.engine.live.communities import Communities, Marks
 from stream_comm.events.batch import Kind
 from stream_comm.graph.adjacency import Adjacency
-from stream_comm.graph.apply import Events
+from stream_comm.graph.apply import NumberedEvents
 from stream_comm.graph.changing import ChangingGraph
 from stream_comm.graph.memory import VERDICT, Verdict
 from stream_comm.graph.shares import runs_of
@@ -46,9 +46,9 @@ from stream_comm.support.arrays import (
     Int32s,
     Int64s,
     Structs,
+    indexes_in,
     joined_records,
     offsets_of,
-    places_in,
 )
 from stream_comm.support.compiled import kernel
 from stream_comm.support.sums import summed
@@ -69,7 +69,7 @@ class Forgetting:
     turn_began: float = 0.0  # the time at which that turn began
 
     def after_batch(
-        self, graph: ChangingGraph, communities: Communities, events: Events, trust: float
+        self, graph: ChangingGraph, communities: Communities, events: NumberedEvents, trust: float
     ) -> Structs:
         """Test the nodes and communities that these events have made due, and return VERDICTs.
 
@@ -97,10 +97,10 @@ class Forgetting:
 
     def renumber(self, nodes: Int32s) -> None:
         """Follow a renumbering of the graph, in which `nodes[i]` has become node i."""
-        self.source = int(places_in(nodes, np.array([self.source]))[0])
+        self.source = int(indexes_in(nodes, np.array([self.source]))[0])
 
     def _note_events(
-        self, graph: ChangingGraph, communities: Communities, events: Events
+        self, graph: ChangingGraph, communities: Communities, events: NumberedEvents
     ) -> Int32s:
         """Count the contacts and turns in these events. Return the nodes that are due a test."""
         cover, marks = communities.cover, communities.marks
@@ -191,7 +191,7 @@ def _note_contacts(
     graph: Adjacency,
     cover: Memberships,
     marks: Marks,
-    events: Events,
+    events: NumberedEvents,
     arcs_per_contact: float,
     due: Int32s,
 ) -> tuple[int, int]:
@@ -224,7 +224,7 @@ def _note_contacts(
 
 @kernel
 def _note_turns(
-    events: Events, last_turn: Float64s, source: int, began: float
+    events: NumberedEvents, last_turn: Float64s, source: int, began: float
 ) -> tuple[int, float]:
     """Write to `last_turn` the turns that these events finish.
 

@@ -13,7 +13,7 @@ from stream_comm.engine.live.sums import follow_moves, sums_are_accurate
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.edges import Edges
 from stream_comm.model.estimates import Estimates
-from stream_comm.support.arrays import NONE, Bools, Int64s, Structs, places_in
+from stream_comm.support.arrays import NONE, Bools, Int64s, Structs, indexes_in
 
 
 class FrozenCover(NamedTuple):
@@ -63,13 +63,13 @@ def adopted_communities(
     arrival_rows = as_rows(live.cover, arrivals)
     arrival_ids = live.slots["id"][arrival_rows.community]
     ids = np.concatenate((ids, np.unique(arrival_ids[arrival_ids >= new.first_later_id])))
-    arrival_slot = places_in(ids, arrival_ids)
+    arrival_slot = indexes_in(ids, arrival_ids)
     kept = Rows(arrivals[arrival_rows.node], arrival_slot).where(arrival_slot != NONE)
     rows = Rows(np.append(solved.node, kept.node), np.append(solved.community, kept.community))
     next_id = max(int(live.counts["next_id"][0]), int(ids.max(initial=0)) + 1)
 
     # A community that keeps its id keeps its totals, in its new slot.
-    slot_before = places_in(live.used_slots["id"], ids)
+    slot_before = indexes_in(live.used_slots["id"], ids)
     continued = np.flatnonzero(slot_before != NONE)
     slots = np.zeros(len(ids), SLOT)
     slots.put(continued, live.slots.take(slot_before[continued]))

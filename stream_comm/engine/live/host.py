@@ -13,7 +13,7 @@ from stream_comm.graph.store import Rules, Store
 from stream_comm.model import thresholds
 from stream_comm.model.evidence import Objective, Scratch
 from stream_comm.support.arrays import Array, Float64s, Int32s
-from stream_comm.support.node_queue import Queue
+from stream_comm.support.node_queue import NodeQueue
 
 
 class Host:
@@ -47,7 +47,7 @@ class Host:
         self,
         communities: Communities,
         scratch: Scratch,
-        active: Queue,
+        active: NodeQueue,
         objective: Objective,
         visits: int,
     ) -> None:

@@ -18,10 +18,10 @@ from stream_comm.support.arrays import (
     Int32s,
     Int64s,
     Ints,
+    capacity_for,
     fitted_array,
-    places_in,
+    indexes_in,
     resized,
-    roomy,
     starts_run,
 )
 from stream_comm.support.compiled import inline, kernel
@@ -79,7 +79,7 @@ class LiveLevels:
         is_counted = (published != 0) & (new.leaf != NONE)
         size = np.bincount(new.leaf[is_counted], minlength=len(new.paths))
         home_ids, first_leaf = np.unique(new.paths[:, new.finer], return_index=True)
-        place_of_slot = places_in(home_ids, communities.slots["id"])
+        place_of_slot = indexes_in(home_ids, communities.slots["id"])
         of_slot = np.append(first_leaf, 0)[place_of_slot].astype(np.int32)  # 0 for NONE
         self._hierarchy, self._leaves = (
             new,
@@ -109,7 +109,7 @@ class LiveLevels:
         if len(leaf) != nodes:
             leaf, published = resized(leaf, nodes, NONE), resized(published, nodes)
         if len(paths) < rows:
-            paths, size = resized(paths, roomy(rows)), resized(size, roomy(rows))
+            paths, size = resized(paths, capacity_for(rows)), resized(size, capacity_for(rows))
         if len(self._tally.total) != len(paths):
             self._tally = new_tally(len(paths))
         of_slot = fitted_array(of_slot, len(communities.slots))

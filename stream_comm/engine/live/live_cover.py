@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from stream_comm.cover.memberships import as_rows
-from stream_comm.cover.partition import by_label
+from stream_comm.cover.partition import nodes_by_label
 from stream_comm.cover.rows import Rows
 from stream_comm.engine.changes.encoding import LevelColumns, MembershipColumns
 from stream_comm.engine.levels.hierarchy import Hierarchy
@@ -52,7 +52,7 @@ from stream_comm.engine.settings import Settings
 from stream_comm.events.batch import MAX_MEMBERSHIPS
 from stream_comm.events.texts import Texts
 from stream_comm.events.two_mode import is_of_kind
-from stream_comm.graph.apply import Events
+from stream_comm.graph.apply import NumberedEvents
 from stream_comm.graph.changing import Applied, ChangingGraph
 from stream_comm.graph.damping import Damping
 from stream_comm.model import thresholds
@@ -129,10 +129,10 @@ class LiveCover:
         changes = propagation.absorb(
             edges, communities, self._active, applied.deltas, thresholds.ACTIVATION
         )
-        propagation.remove_nodes(edges, communities, self._scratch, applied.bare)
+        propagation.remove_nodes(edges, communities, self._scratch, applied.isolated)
         return changes
 
-    def contradicted_by(self, events: Events) -> Structs:
+    def contradicted_by(self, events: NumberedEvents) -> Structs:
         """Run the tests of change that these events make due, once the events are absorbed.
 
         Return a VERDICT for each edge that should count less than before, or more.
@@ -196,7 +196,7 @@ class LiveCover:
         """
         slots, profile = self._communities.used_slots, self._communities.profile()
         qualifies = (profile.inside >= thresholds.TIGHT * profile.volume) & (slots["present"] > 0)
-        qualifies &= slots["anchored"] < thresholds.MAJORITY * profile.size
+        qualifies &= slots["with_last_home"] < thresholds.MAJORITY * profile.size
         totals = float(profile.volume.sum()), int(profile.size.sum())
         is_very_clear = (
             clarity(rows_of(profile, qualifies), *totals) >= thresholds.ANNOUNCED_CLARITY
@@ -271,7 +271,7 @@ class LiveCover:
         The marks of touched and arrived nodes start again from here.
         """
         live, unsorted = self._communities, self._graph.present()
-        order = by_label(live.cover.home[unsorted])
+        order = nodes_by_label(live.cover.home[unsorted])
         nodes: Ints = unsorted[order].astype(np.intp)  # the fastest type to index with
         pinned = np.flatnonzero(live.marks.pinned[nodes])
         seeds, labels = self._pins.as_rows(pinned, self._graph.ids.names(nodes[pinned]))
@@ -338,7 +338,7 @@ class LiveCover:
         half_life = self._graph.store.rules.memory.half_life
         self._oldest_evidence = oldest_evidence(self._graph, half_life)
 
-    def reweighed(self, forgotten: Int32s) -> None:
+    def after_reweighing(self, forgotten: Int32s) -> None:
         """Add up the totals again after every edge was damped anew.
 
         `forgotten` are the dormant nodes that lost their last edge in that pass. They are removed.

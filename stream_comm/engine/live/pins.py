@@ -17,7 +17,7 @@ from stream_comm.events.texts import Texts, pack
 from stream_comm.graph.changing import ChangingGraph
 from stream_comm.model import thresholds
 from stream_comm.support.arrays import NONE, Int32s, Int64s
-from stream_comm.support.node_queue import Queue, queue_all
+from stream_comm.support.node_queue import NodeQueue, queue_all
 
 
 class Pins:
@@ -73,7 +73,11 @@ class Pins:
         return {self.labels[numbers[slot]]: slot for slot in np.flatnonzero(numbers).tolist()}
 
     def enforce(
-        self, graph: ChangingGraph, communities: Communities, active: Queue, names: Sequence[str]
+        self,
+        graph: ChangingGraph,
+        communities: Communities,
+        active: NodeQueue,
+        names: Sequence[str],
     ) -> None:
         """Move these nodes into the communities of their labels, and activate the unpinned ones.
 

@@ -12,15 +12,15 @@ from stream_comm.graph.edges import Edges
 from stream_comm.model.evidence import Scratch
 from stream_comm.support.arrays import NONE, Int32s
 from stream_comm.support.compiled import kernel
-from stream_comm.support.node_queue import Queue, peek, waiting
+from stream_comm.support.node_queue import NodeQueue, peek, queue_length
 from stream_comm.support.tally import Tally, add, clear
 
 
 @kernel
-def list_arrivals(graph: Adjacency, cover: Memberships, active: Queue, arrivals: Int32s) -> int:
+def list_arrivals(graph: Adjacency, cover: Memberships, active: NodeQueue, arrivals: Int32s) -> int:
     """Write to `arrivals` the active nodes that have no home yet, and return their number."""
     count = 0
-    for ahead in range(waiting(active)):
+    for ahead in range(queue_length(active)):
         node = arrivals[count] = peek(active, ahead)
         count += cover.home[node] == NONE and graph.degree[node] > 0
     return count

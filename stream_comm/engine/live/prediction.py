@@ -53,7 +53,7 @@ class Prediction:
         self.pairs = self.foretold = 0
 
 
-def is_foretelling(slots: Structs) -> Bools:
+def predicts_new_pairs(slots: Structs) -> Bools:
     """For each community, whether new pairs have fallen inside it far more often than by chance."""
     seen, expected = slots["foretold"], thresholds.FORETELLING_RATIO * slots["by_chance"] + 0.5
     nats = seen * np.log(np.maximum(seen / expected, 1)) - (seen - expected)

@@ -18,7 +18,7 @@ from stream_comm.model.evidence import Objective, Scratch, choose, new_scratch
 from stream_comm.model.rehome import rehome
 from stream_comm.support.arrays import NONE, Bools, Int32s, Structs
 from stream_comm.support.compiled import inline, kernel, prefetch
-from stream_comm.support.node_queue import Queue, peek, pop, push, waiting
+from stream_comm.support.node_queue import NodeQueue, peek, pop, push, queue_length
 
 _AHEAD = 8  # how many edges or nodes ahead to prefetch
 
@@ -27,7 +27,7 @@ _AHEAD = 8  # how many edges or nodes ahead to prefetch
 def disturb(
     graph: Adjacency,
     communities: Communities,
-    active: Queue,
+    active: NodeQueue,
     node: int,
     weight: float,
     activation: float,
@@ -43,7 +43,7 @@ def disturb(
 
 @kernel
 def absorb(
-    edges: Edges, communities: Communities, active: Queue, deltas: Structs, activation: float
+    edges: Edges, communities: Communities, active: NodeQueue, deltas: Structs, activation: float
 ) -> float:
     """Update the totals for these DELTAs, and activate the nodes that are new or disturbed enough.
 
@@ -111,8 +111,8 @@ def settle(
     edges: Edges,
     communities: Communities,
     scratch: Scratch,
-    due: Queue,
-    active: Queue,
+    due: NodeQueue,
+    active: NodeQueue,
     objective: Objective,
     visits: int,
     activation: float,
@@ -126,7 +126,7 @@ def settle(
     the next change around them activates them again.
     """
     graph, cover = edges.graph, communities.cover
-    while waiting(due):
+    while queue_length(due):
         _prefetch_next(graph, communities, due)
         node = pop(due)
         if visits <= 0 or graph.degree[node] == 0 or communities.marks.pinned[node]:
@@ -170,7 +170,7 @@ def _try_visits(
 
 @inline
 def activate_neighbors(
-    graph: Adjacency, communities: Communities, active: Queue, node: int, activation: float
+    graph: Adjacency, communities: Communities, active: NodeQueue, node: int, activation: float
 ) -> None:
     """Disturb the neighbours of a node that has moved, except those that share its new home.
 
@@ -184,12 +184,12 @@ def activate_neighbors(
 
 
 @inline
-def _prefetch_next(graph: Adjacency, communities: Communities, active: Queue) -> None:
+def _prefetch_next(graph: Adjacency, communities: Communities, active: NodeQueue) -> None:
     """Prefetch for the next nodes in the queue, in three stages that each need the one before.
 
     A node far ahead gets the start of its arcs, a nearer one its arcs, and the next its neighbours.
     """
-    if waiting(active) > _AHEAD:
+    if queue_length(active) > _AHEAD:
         prefetch(graph.start, peek(active, _AHEAD))
         prefetch(communities.marks.disturbance, peek(active, _AHEAD))
         start = graph.start[peek(active, _AHEAD // 2)]

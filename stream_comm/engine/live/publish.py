@@ -12,7 +12,7 @@ from stream_comm.events.texts import Texts
 from stream_comm.graph.table import mix
 from stream_comm.support.arrays import NONE, Float64s, Int32s, Int64s, Ints
 from stream_comm.support.compiled import inline, kernel
-from stream_comm.support.node_queue import pop, waiting
+from stream_comm.support.node_queue import pop, queue_length
 
 
 def take_changed(communities: Communities, pins: Pins) -> Int32s:
@@ -77,7 +77,7 @@ def _fill_ids_and_labels(
 def _take_changed(communities: Communities, label_hashes: Int64s, nodes: Int32s) -> int:
     """Empty the queue of changed nodes. List in `nodes` those with a new hash, and count them."""
     count = 0
-    while waiting(communities.changed):
+    while queue_length(communities.changed):
         node = pop(communities.changed)
         record = _hash_record(communities, label_hashes, node)
         if record != communities.marks.published[node]:

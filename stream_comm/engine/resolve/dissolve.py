@@ -14,9 +14,9 @@ from stream_comm.kernels.walks import new_ranked, walk_in_shares
 from stream_comm.model import thresholds
 from stream_comm.model.description_length import (
     Hints,
-    explained,
     is_clear,
     naming_cost,
+    nats_saved_inside,
 )
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.resolution import edge_rates
@@ -47,7 +47,9 @@ def dissolve(task: Task, partition: Partition, estimates: Estimates) -> Partitio
         + np.log(profile.size / len(home))[there]
     )
     worth = (
-        explained(profile, noise) - naming_cost(profile.size, len(home)) - thresholds.DENSITY_COST
+        nats_saved_inside(profile, noise)
+        - naming_cost(profile.size, len(home))
+        - thresholds.DENSITY_COST
     )
     given_up = summed(home[loose], worth_there, len(worth)) > worth
     return partition.changed_to(np.where(loose & given_up[home], target, home))

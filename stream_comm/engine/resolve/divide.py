@@ -30,9 +30,9 @@ from stream_comm.model import thresholds
 from stream_comm.model.description_length import (
     Profile,
     density_bonus,
+    log_likelihood_ratio,
     naming_cost,
     profile_of,
-    surprise,
 )
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.matching import overlaps_of
@@ -153,7 +153,9 @@ def _worth_alone(inside: Inside, part: Int32s, context: _Context) -> Float64s:
     rest = Profile(rest_inside, whole.volume - own.volume, whole.size - own.size)
     saved = -density_bonus(whole) - thresholds.DENSITY_COST
     for side in (own, rest):
-        saved += surprise(side.inside, np.square(side.volume) / whole.volume) + density_bonus(side)
+        saved += log_likelihood_ratio(
+            side.inside, np.square(side.volume) / whole.volume
+        ) + density_bonus(side)
         saved -= naming_cost(side.size, whole.size)
 
     noise = context.noise * np.square(summed(group, context.strength[node]))

@@ -12,7 +12,11 @@ from stream_comm.engine.resolve.task import Task
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.border import with_border
 from stream_comm.graph.shares import Group, in_shares
-from stream_comm.kernels.similarity import connectivity, reach, shared_neighbor_similarity
+from stream_comm.kernels.similarity import (
+    connectivity,
+    reachable_outsiders,
+    shared_neighbor_similarity,
+)
 from stream_comm.kernels.walks import new_ranked, rank_all, walk_in_shares
 from stream_comm.model import thresholds
 from stream_comm.support.arrays import Float32s, Int32s, resized, starts_run
@@ -62,5 +66,7 @@ def _paths_into(
         labels = resized(renumbered(home[own]), len(nodes), len(communities))
         similar = shared_neighbor_similarity(local, graph.degree[nodes])
         to_beat = connectivity(similar, labels)[1][: len(communities)]
-        node, community, similarity = reach(similar, labels, to_beat, thresholds.PATH_EFFORT)
+        node, community, similarity = reachable_outsiders(
+            similar, labels, to_beat, thresholds.PATH_EFFORT
+        )
         yield nodes[node], communities[community], similarity.astype(np.float32)

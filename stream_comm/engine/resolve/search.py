@@ -16,7 +16,7 @@ from stream_comm.cover.memberships import (
     assign,
     assign_rows,
     copy_of,
-    differing,
+    differing_nodes,
     memberships_of,
     undo,
 )
@@ -122,7 +122,7 @@ def _visit(
     for nodes in shares:
         marks = due[nodes].copy(), np.zeros_like(due[nodes])
         work(Visiting(graph, cover, objective, scratch, nodes.start, *marks), *arguments)
-        changed = differing(cover, before, nodes)
+        changed = differing_nodes(cover, before, nodes)
         woken = neighbors_beyond(graph, changed, nodes, listed)
         yield _Visited(changed, as_rows(cover, changed), woken, *marks)
         undo(cover, before, changed)

@@ -84,7 +84,8 @@ def _walked(
     inside: Inside, strength: Float64s, labelled: Int32s, is_source: Bools, contested: Bools
 ) -> Int32s:
     """Give each contested member the label at which most of its walks end, if any ends."""
-    labelled, is_source, contested = (it[inside.node] for it in (labelled, is_source, contested))
+    members = inside.node
+    labelled, is_source, contested = labelled[members], is_source[members], contested[members]
     inner = inside.graph._replace(strength=strength[inside.node])
     affinities = new_ranked(len(labelled), thresholds.WALK_AFFINITIES)
     affinities.community[is_source, 0], affinities.value[is_source, 0] = labelled[is_source], 1

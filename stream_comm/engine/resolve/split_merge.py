@@ -21,12 +21,12 @@ from stream_comm.model import thresholds
 from stream_comm.model.description_length import (
     Hints,
     Profile,
-    explained,
     is_clear,
     is_large,
+    log_likelihood_ratio,
     naming_cost,
+    nats_saved_inside,
     profile_of,
-    surprise,
 )
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.links import community_graph
@@ -173,12 +173,14 @@ def _belong_together(
     noise = between / strength
     cost = total(naming_cost(parts.size, whole.size[parent]) + thresholds.DENSITY_COST)
     cost -= thresholds.DENSITY_COST
-    by_description = explained(whole, noise) - total(explained(parts, noise)) + cost + bias > 0
+    by_description = (
+        nats_saved_inside(whole, noise) - total(nats_saved_inside(parts, noise)) + cost + bias > 0
+    )
 
     # Seen from inside the whole, are the parts any more than chance?
     density = whole.inside / np.square(whole.volume)
-    structure = total(surprise(parts.inside, density[parent] * np.square(parts.volume)))
-    structure += surprise(cut, density * pairs)
+    structure = total(log_likelihood_ratio(parts.inside, density[parent] * np.square(parts.volume)))
+    structure += log_likelihood_ratio(cut, density * pairs)
     featureless = structure + thresholds.SMALL_GROUP_ALLOWANCE < cost + bias
     featureless &= is_clear(whole, strength, nodes, Hints(confirmed))
     featureless |= structure < thresholds.FEATURELESS * cost + bias

@@ -30,12 +30,12 @@ import numpy as np
 
 from stream_comm.events.batch import Kind
 from stream_comm.events.columns import (
-    DOUBTFUL,
+    USE_SLOW_PATH,
     EdgeColumns,
     Event,
     from_columns,
-    gathered,
-    or_doubtful,
+    gather_texts,
+    or_slow_path,
 )
 from stream_comm.events.options import OPERATIONS, FieldMap, ReadOptions
 from stream_comm.events.records import edge_event, edge_kind
@@ -218,7 +218,7 @@ def parse_edges(
         data, spans["time"] = _join_dates_and_clocks(data, spans["time"], spans.pop("clock"))
 
     def column(role: str) -> Texts:
-        return gathered(data, *spans[role])
+        return gather_texts(data, *spans[role])
 
     def read_row(row: int) -> Event:
         """Read one row on the slow path, or raise InputError with the cause."""
@@ -296,14 +296,14 @@ def _join_dates_and_clocks(
 def _interleaved(data: Bytes, *columns: ColumnSpans) -> Texts:
     """Copy the cells of these columns end to end, row after row."""
     starts, stops = (np.column_stack(bounds).ravel() for bounds in zip(*columns, strict=True))
-    return gathered(data, starts, stops)
+    return gather_texts(data, starts, stops)
 
 
 def _weights(cells: Texts, layout: Layout) -> Float64s:
     """Parse a column of weights. An empty cell is 1, and a bad one is marked for the slow path."""
     weights = _numbers(cells, layout.decimal)
     if weights is None:
-        return _map_distinct(cells, lambda cell: or_doubtful(layout.parse_weight, cell))
+        return _map_distinct(cells, lambda cell: or_slow_path(layout.parse_weight, cell))
     return np.where(np.isnan(weights), 1.0, weights)
 
 
@@ -320,8 +320,8 @@ def _times(cells: Texts, layout: Layout) -> Float64s:
             moments = _cast(cells, _arrow().timestamp("us", zone))
             if moments is not None:
                 seconds = (moments - np.datetime64(0, "us")) / np.timedelta64(1, "s")
-                return np.where(np.abs(seconds) > _EXACT_SECONDS, DOUBTFUL, seconds)
-    return _map_distinct(cells, lambda cell: or_doubtful(layout.parse_time, cell))
+                return np.where(np.abs(seconds) > _EXACT_SECONDS, USE_SLOW_PATH, seconds)
+    return _map_distinct(cells, lambda cell: or_slow_path(layout.parse_time, cell))
 
 
 def _numbers(cells: Texts, decimal: str | None) -> Float64s | None:
@@ -333,7 +333,7 @@ def _numbers(cells: Texts, decimal: str | None) -> Float64s | None:
     numbers = _cast(cells, _arrow().float64())
     if numbers is None:
         return None
-    return np.where(np.isnan(numbers) & (np.diff(cells.offsets) > 0), DOUBTFUL, numbers)
+    return np.where(np.isnan(numbers) & (np.diff(cells.offsets) > 0), USE_SLOW_PATH, numbers)
 
 
 def _cast(cells: Texts, arrow_type: Any) -> Array | None:

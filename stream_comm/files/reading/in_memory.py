@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from stream_comm.events.batch import Batch
-from stream_comm.events.columns import joined
+from stream_comm.events.columns import join_batches
 from stream_comm.events.options import COLUMN_ROLES, FieldMap, ReadOptions
 from stream_comm.events.values import likely_unit, shown
 from stream_comm.files.reading.file_warnings import FileWarnings
@@ -48,7 +48,7 @@ def read_table(table: Any, options: ReadOptions, skip_bad: bool = False) -> Batc
         raise InputError(f"the table: {error}") from None
     if bad_row:
         raise bad_row
-    return joined(batches)
+    return join_batches(batches)
 
 
 def _with_ts_in_seconds(sample: Any, options: ReadOptions) -> ReadOptions:

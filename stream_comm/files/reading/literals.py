@@ -3,7 +3,7 @@
 import re
 from functools import partial
 
-from stream_comm.events.columns import DOUBTFUL, or_doubtful
+from stream_comm.events.columns import USE_SLOW_PATH, or_slow_path
 from stream_comm.events.values import NUMBER, TIME_UNITS, event_time, likely_unit, shown
 from stream_comm.support.errors import InputError
 from stream_comm.support.wording import Option
@@ -142,4 +142,4 @@ def _date_pattern(cells: list[str]) -> str | None:
 def _count_readable(cells: list[str], pattern: str | None) -> int:
     """Count the cells that are valid times by this pattern."""
     parse = partial(event_time, time_format=pattern)
-    return sum(or_doubtful(parse, cell) != DOUBTFUL for cell in cells)
+    return sum(or_slow_path(parse, cell) != USE_SLOW_PATH for cell in cells)

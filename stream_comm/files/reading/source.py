@@ -25,7 +25,7 @@ from pathlib import Path
 import numpy as np
 
 from stream_comm.events.batch import Batch
-from stream_comm.events.columns import joined, used_bytes
+from stream_comm.events.columns import join_batches, used_bytes
 from stream_comm.events.options import ReadOptions
 from stream_comm.files.reading.chunk import Chunk
 from stream_comm.files.reading.folders import expand_folder
@@ -216,4 +216,4 @@ def _joined_chunks(parts: list[Chunk]) -> Chunk:
         index = bisect_right(starts, event) - 1
         return parts[index].origin(event - starts[index])
 
-    return Chunk(joined([part.batch for part in parts]), rejections, origin)
+    return Chunk(join_batches([part.batch for part in parts]), rejections, origin)

@@ -10,7 +10,7 @@ import numpy as np
 
 from stream_comm.cover.named import Cover
 from stream_comm.display.nesting import Nesting
-from stream_comm.display.overview import Edges, Overview, sampling_stride
+from stream_comm.display.overview import Overview, SampledEdges, sampling_stride
 from stream_comm.engine.changes.records import Record
 from stream_comm.files.writing.gephi import community_graph, node_graph
 from stream_comm.files.writing.report import report
@@ -29,7 +29,7 @@ def write_results(
     folder: Path,
     cover: Cover,
     summary: Mapping[str, Any],
-    edges: Edges,
+    edges: SampledEdges,
     extras: Record | None = None,
     stride: int = 1,
 ) -> None:
@@ -42,11 +42,11 @@ def write_results(
     _write(folder / "partition.cmty", _community_lines(cover.partition()))
     write_memberships(folder / "memberships.csv", cover)
     _write(folder / "levels.csv", _level_rows(cover))
-    write_for_people(folder, _overview(cover, edges, stride), summary, extras or {})
+    write_report_and_gephi(folder, _overview(cover, edges, stride), summary, extras or {})
     _write(folder / "summary.json", [json.dumps(summary, indent=2, ensure_ascii=False), "\n"])
 
 
-def write_for_people(
+def write_report_and_gephi(
     folder: Path,
     overview: Overview,
     summary: Mapping[str, Any],
@@ -66,10 +66,11 @@ def write_memberships(path: Path, cover: Cover) -> None:
     _write(path, _membership_rows(cover))
 
 
-def _overview(cover: Cover, edges: Edges, stride: int) -> Overview:
+def _overview(cover: Cover, edges: SampledEdges, stride: int) -> Overview:
     """Build the overview, sampling the edges further if there are too many."""
     extra_stride = sampling_stride(len(edges[0]))
-    sources, targets, weights = (column[::extra_stride] for column in edges)
+    kept = slice(None, None, extra_stride)
+    sources, targets, weights = edges[0][kept], edges[1][kept], edges[2][kept]
     degree = np.bincount(np.concatenate((sources, targets)), minlength=len(cover.names))
     return Overview(cover, degree, (sources, targets, weights), stride * extra_stride)
 

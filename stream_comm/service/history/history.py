@@ -29,12 +29,12 @@ from stream_comm.engine.core import Core
 from stream_comm.ports.sink import Output
 from stream_comm.ports.source import Position
 from stream_comm.service.history.files import FILE, QUEUE
-from stream_comm.service.history.limits import Limits, Trimmer
+from stream_comm.service.history.limits import HistoryLimits, Trimmer
 from stream_comm.service.history.past import Past
 from stream_comm.service.history.queue import SEGMENT_BYTES, SegmentQueue
 from stream_comm.service.history.tables import Span, Tables, is_corruption, is_damage
 from stream_comm.support.background import in_background
-from stream_comm.support.cores import give_way
+from stream_comm.support.cores import lower_priority
 from stream_comm.support.errors import ServiceError
 
 _log = logging.getLogger(__name__)
@@ -55,7 +55,7 @@ class History:
     def __init__(
         self,
         folder: Path,
-        limits: Limits,
+        limits: HistoryLimits,
         reading: Callable[[], AbstractContextManager[Core]],
         is_checkpointed: bool,
         on_reset: Callable[[], None] = lambda: None,
@@ -261,7 +261,7 @@ class History:
 
     def _run_indexer(self) -> None:
         """Move segments from the queue into the tables, until the history closes or fails."""
-        give_way(_NICENESS)
+        lower_priority(_NICENESS)
         while (segments := self._next_segments()) is not None:
             trouble = None
             try:

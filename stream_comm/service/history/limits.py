@@ -8,7 +8,7 @@ _AGE_MARGIN = 1.25  # times the age limit: a trim reads all rows, so it is not d
 
 
 @dataclass(frozen=True)
-class Limits:
+class HistoryLimits:
     """The greatest size and age of the history."""
 
     bytes: int = 1000 * 10**6
@@ -22,7 +22,7 @@ class Trimmer:
     history may grow to twice their size.
     """
 
-    def __init__(self, tables: Tables, limits: Limits) -> None:
+    def __init__(self, tables: Tables, limits: HistoryLimits) -> None:
         self._tables, self._limits = tables, limits
         self._allowed_bytes = limits.bytes
 

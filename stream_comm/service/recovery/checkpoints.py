@@ -94,7 +94,7 @@ class Checkpoints:
         return not (self._is_behind or was_deleted or self.folder.has_vanished)
 
     def check(self) -> None:
-        """Raise ServiceError if the folder has vanished. The pipeline then saves once, and stops."""
+        """Raise ServiceError if the folder has vanished. The pipeline then saves and stops."""
         if self.folder.has_vanished:
             raise ServiceError(
                 f"the state folder {self.folder.path} was deleted or moved while in use. It has "

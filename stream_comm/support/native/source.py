@@ -25,7 +25,7 @@ class Builtin(NamedTuple):
 class Draws(NamedTuple):
     """A NumPy generator as a kernel takes it. The generator must outlive this."""
 
-    next_double: Any  # the address of a C function; `plain` makes a callable of it
+    next_double: Any  # the address of a C function; `fallback` makes a callable of it
     state: int
 
 
@@ -66,7 +66,7 @@ def is_named_tuple(kind: type) -> bool:
 
 def _type_of(value: Any) -> Any:
     """Describe all that the machine code assumes about an argument."""
-    if isinstance(value, tuple):
+    if isinstance(value, tuple) and not hasattr(value, "__dict__"):  # which a kernel would not see
         return getattr(value, "_fields", None), [*map(_type_of, value)]
     if isinstance(value, np.ndarray):
         flags = value.flags

@@ -17,7 +17,7 @@ from stream_comm.ports import Output, ServiceError
 from stream_comm.service.history import history as module
 from stream_comm.service.history.files import FILE
 from stream_comm.service.history.history import History
-from stream_comm.service.history.limits import Limits
+from stream_comm.service.history.limits import HistoryLimits
 from stream_comm.service.history.lives import flows, life_of
 from stream_comm.service.history.past import ForgottenError
 from stream_comm.service.history.queue import SegmentQueue
@@ -34,7 +34,7 @@ class Stream:
 
     def __init__(self, folder, limits=None, is_checkpointed=True, **settings):
         self.folder, self.core, self.log = folder, Core(Settings(**settings)), []
-        self.options = limits or Limits(), lambda: nullcontext(self.core), is_checkpointed
+        self.options = limits or HistoryLimits(), lambda: nullcontext(self.core), is_checkpointed
         self.open(None)
 
     def open(self, position):
@@ -135,7 +135,7 @@ def check_every_life(past, log):
 @pytest.mark.parametrize("seed", many_seeds(12))
 def test_it_agrees_with_the_log_through_crashes_losses_and_limits(tmp_path, seed):
     """A third of the runs drop what is old, and a third lose files in a crash."""
-    draw, limits = random.Random(seed), Limits(seconds=20 if seed % 3 == 1 else None)
+    draw, limits = random.Random(seed), HistoryLimits(seconds=20 if seed % 3 == 1 else None)
     harms = [lambda: None]
     if seed % 3 == 2:
         harms += [(tmp_path / FILE).unlink, lambda: shutil.rmtree(tmp_path / "history-queue")]
@@ -166,7 +166,7 @@ def passing_cliques(stream, count, first=0):
 
 def test_the_size_is_kept_to_and_what_is_left_is_right(tmp_path):
     with closing(
-        Stream(tmp_path, Limits(bytes=150_000), False, window=5, max_time_jump=9)
+        Stream(tmp_path, HistoryLimits(bytes=150_000), False, window=5, max_time_jump=9)
     ) as stream:
         for first in range(0, 200, 20):
             passing_cliques(stream, 20, first)
@@ -326,7 +326,7 @@ def test_damage_again_and_again_ends_the_history(tmp_path, caplog):
 @pytest.mark.slow
 def test_a_reader_that_never_lets_go_is_cut_off_and_nothing_is_lost(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(module, "_MIN_WAL_BYTES", 0)
-    with closing(Stream(tmp_path, Limits(bytes=600_000))) as stream:
+    with closing(Stream(tmp_path, HistoryLimits(bytes=600_000))) as stream:
         stream.save()
         passing_cliques(stream, 3)
         assert stream.history.catch_up(60)

@@ -17,7 +17,7 @@ from stream_comm.ports.source import Delivery, Origin
 from stream_comm.service.endpoints import Endpoints
 from stream_comm.service.history.files import FILE
 from stream_comm.service.history.history import History
-from stream_comm.service.history.limits import Limits
+from stream_comm.service.history.limits import HistoryLimits
 from stream_comm.service.history.recent import Recent
 from stream_comm.service.http.options import WebOptions
 from stream_comm.service.http.server import listening
@@ -119,7 +119,7 @@ def serving(started=True, state=None, settings=None, cluster=None, **options):
         endpoints = Endpoints(source, checkpoints=checkpoints, cluster=cluster)
         pipeline = Pipeline(endpoints, settings or Settings(), Schedule(10**6))
         place = state or Path(stack.enter_context(TemporaryDirectory()))
-        history = History(place, Limits(), pipeline.reading, bool(state))
+        history = History(place, HistoryLimits(), pipeline.reading, bool(state))
         pipeline.endpoints.sinks["history"] = recent
         pipeline.endpoints.sinks[FILE] = stack.enter_context(closing(history))
         address = stack.enter_context(listening(pipeline, recent, history, WebOptions(**options)))
