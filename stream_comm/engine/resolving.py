@@ -19,7 +19,7 @@ from stream_comm.engine.resolve.task import Solution, Task
 from stream_comm.engine.settings import Settings
 from stream_comm.model import thresholds
 from stream_comm.model.description_length import Profile, clarity, profile_of
-from stream_comm.support.arrays import Float64s, resized, rows_of
+from stream_comm.support.arrays import Array, Float64s, resized, rows_of
 from stream_comm.support.sums import counted
 
 
@@ -40,8 +40,8 @@ def resolve(
 
     # Until here a community has the number of its slot, or one past the slots if it is new.
     room = max(label_count(rows.community), len(frozen.slots))
-    inside, volume, size = profile_of(task.graph, rows.home)
-    profile = Profile(resized(inside, room), resized(volume, room), resized(size, room))
+    columns: tuple[Array, ...] = profile_of(task.graph, rows.home)
+    profile = Profile(*(resized(column, room) for column in columns))
     is_used = counted(rows.community, room) > 0
     reviewed = review(
         registry,
