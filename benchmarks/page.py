@@ -112,7 +112,6 @@ _FIELDS = {  # the sections, and what makes fields of the page from their figure
     ("large_groups",): lambda runs, docs: {"sweep_table": tables.sweep_table(runs)},
     ("levels", "level_peers"): _levels,
     ("stages",): lambda stages, docs: {"stage_table": tables.stage_table(stages)},
-    ("thresholds",): lambda runs, docs: {"threshold_table": tables.threshold_table(**runs)},
     ("speed",): _speed,
     ("scale",): _scale,
     ("kafka",): _kafka,

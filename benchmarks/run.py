@@ -36,7 +36,6 @@ def main() -> None:
         "levels": (options.public,),
         "level_peers": (options.public,),
         "stages": (options.public,),
-        "thresholds": (options.public,),
         "speed": (options.public,),
         "kafka": (1_000_000,),
         "recovery": (10_000_000,),

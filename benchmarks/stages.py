@@ -13,7 +13,7 @@ from benchmarks.logs import DAY, HOUR, Log, drifting_edges, followed, generated_
 from stream_comm.engine.core import Core
 from stream_comm.engine.live.live_cover import LIVE_STAGES
 from stream_comm.engine.resolve.stages import COVER, OWN_COUNT
-from stream_comm.model import thresholds
+from stream_comm.model import budgets, thresholds
 
 SWITCHED_OFF = {
     "nothing": (),
@@ -21,7 +21,6 @@ SWITCHED_OFF = {
     "live propagation and overlap refresh": ("live propagation",),
     "splitting": ("split",),
     "merging": ("merge",),
-    "dissolving, by seeded walks": ("dissolve",),
     "fitting the resolution": ("resolution",),
     "label propagation in a re-solve": ("propagate",),
     "fresh starts": ("fresh start",),
@@ -39,8 +38,8 @@ BY_THRESHOLD = {
     "learning what weights tell": {"REWEIGH": inf},
     "forgetting on evidence": {"LEAST_MISSED": inf},
     "memory": {"MEMORY_LEAST_SHARE": inf},
-    "the cost of upheaval": {"DISPLACEMENT_COST": 0, "DIVIDE_COST": 0, "CHURN": 0},
-    "deference to label propagation": {"PROPAGATION_BONUS": 0.0},
+    "the cost of moving established nodes": {"DISPLACEMENT_COST": 0, "DIVIDE_COST": 0, "CHURN": 0},
+    "the bonus for label propagation's home": {"PROPAGATION_BONUS": 0.0},
     "extra passes": {"EXTRA_PASSES": 0},
 }
 _SPARSE = [
@@ -53,7 +52,7 @@ _SPARSE = [
         "The same with hubs",
     )
 ]
-# So that two hundred runs of the suite stay short.
+# So that a run of the suite takes about a minute.
 _SMALL_FILE, _LONG_LOG = 250_000, 100_000  # bytes, events
 
 
@@ -76,7 +75,8 @@ def _run(public: Path | None, change: dict) -> dict:
     without = values.pop("without", frozenset())
     # The suites make their own engines, so the stages are switched off for all of them.
     with (
-        patch.dict(vars(thresholds), values),
+        patch.dict(vars(thresholds), {it: values[it] for it in values.keys() & vars(thresholds)}),
+        patch.dict(vars(budgets), {it: values[it] for it in values.keys() & vars(budgets)}),
         patch.object(Core, "__init__", partialmethod(Core.__init__, without=without)),
     ):
         along = [followed(log, window) for log, window in logs]
@@ -91,7 +91,6 @@ def _run(public: Path | None, change: dict) -> dict:
             "levels": [max(levels.our_scores(case).values()) for case in _nested(public)],
         }
     return {kind: mean(own) if own else None for kind, own in scores.items()} | {
-        "scores": scores,
         "false_alarms": sum(run["false_alarms"] for run in along),
         "missed": sum(run["missed"] for run in along),
         "hours_until": along[-1]["hours_until"],

@@ -5,10 +5,9 @@ from math import inf
 from statistics import mean
 
 PEERS = ["Infomap", "Leiden", "Louvain", "CLAGO"]
-_SUITE_SCORES = {"logs": "Logs", "generated": "Generated", "public": "Public", "seeded": "Seeded"}
+_SUITE_SCORES = "logs", "changing", "generated", "public", "seeded", "sparse", "levels"
 _PLANTED = ("merge", "split", "birth")
-# What a threshold must cost to matter. Any change at all moves a mean score by up to a hundredth.
-_LOSS, _FALSE_ALARMS, _RECORDS, _DELAY = 0.02, 3, 1.1, 1.5
+_LOSS = 0.02  # of a score: any change at all moves one by up to a hundredth
 
 
 def score_table(scores: dict[str, dict]) -> str:
@@ -112,7 +111,7 @@ def planted_change_table(runs: list[dict]) -> str:
     return _table(["Tool", "Window", *changes, "False alarms"], rows)
 
 
-def stage_table(stages: dict[str, dict]) -> str:
+def stage_table(stages: dict[str, dict], heading: str = "Switched off") -> str:
     whole = stages["nothing"]
     rows = (
         [
@@ -126,36 +125,11 @@ def stage_table(stages: dict[str, dict]) -> str:
         for stage, run in stages.items()
     )
     events = ["False alarms", "Missed", "Hours"]
-    return _table(["Switched off", *_SUITE_SCORES.values(), *events, "Records"], rows)
-
-
-def threshold_table(usual: dict, varied: dict[str, list[dict]]) -> str:
-    costs = {name: [_costs(usual, run) for run in runs] for name, runs in varied.items()}
-    rows = ([f"`{name}`", *both] for name, both in costs.items() if any(both))
-    others = sum(not any(both) for both in costs.values())
-    table = _table(["Threshold", "Halved", "Doubled"], rows)
-    return f"{table}\n\nThe other {others} cost less than that either way."
+    return _table([heading, *map(str.capitalize, _SUITE_SCORES), *events, "Records"], rows)
 
 
 def _verdict(losses: list[str]) -> str:
     return f"A peer wins here: {'; '.join(losses)}." if losses else "No peer wins here."
-
-
-def _costs(usual: dict, run: dict) -> str:
-    costs = [
-        f"{kind} {run[kind] - usual[kind]:+.2f}"
-        for kind in _SUITE_SCORES
-        if usual[kind] is not None and usual[kind] - run[kind] >= _LOSS
-    ]
-    if (more := run["false_alarms"] - usual["false_alarms"]) >= _FALSE_ALARMS:
-        costs.append(f"false alarms +{more}")
-    if (ratio := run["records"] / usual["records"]) >= _RECORDS:
-        costs.append(f"records +{ratio - 1:.0%}")
-    if (more := run["missed"] - usual["missed"]) > 0:
-        costs.append(f"missed +{more}")
-    if sum(run["hours_until"].values()) >= _DELAY * sum(usual["hours_until"].values()):
-        costs.append("late events")
-    return ", ".join(costs)
 
 
 def _delays(hours: dict[str, float]) -> list[str]:

@@ -21,7 +21,7 @@ from stream_comm.engine.live.host import Host
 from stream_comm.engine.live.placement import place_arrivals
 from stream_comm.engine.live.propagation import settle, would_move
 from stream_comm.graph.store import Rules, Store
-from stream_comm.model import thresholds
+from stream_comm.model import budgets
 from stream_comm.model.evidence import Objective, Scratch
 from stream_comm.support.arrays import NONE, Array, Float64s, Int32s
 from stream_comm.support.node_queue import (
@@ -96,7 +96,7 @@ class ClusterHost(Host):
             for edges, run in self.store.reading(nodes):
                 queue_all(self._to_visit, run)
                 state = edges, communities, scratch, self._to_visit, active
-                settle(*state, objective, len(run), thresholds.ACTIVATION)
+                settle(*state, objective, len(run), budgets.ACTIVATION)
         take_all(active)
 
     def note_changed(self, communities: Communities) -> None:

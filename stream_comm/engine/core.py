@@ -35,7 +35,7 @@ from stream_comm.graph.changing import Applied, ChangingGraph
 from stream_comm.graph.clock import Notice
 from stream_comm.graph.finished import FinishedGraph
 from stream_comm.graph.memory import Verdict
-from stream_comm.model import thresholds
+from stream_comm.model import budgets, thresholds
 from stream_comm.model.fading import memory_for
 from stream_comm.support.arrays import Array, Int32s, Structs
 from stream_comm.support.wording import Message, Option
@@ -339,7 +339,7 @@ class Core:
         counters.add_changes(self._live.absorb(applied))
         if applied.events and self._forgets:
             self._forget(self._live.contradicted_by(applied.events))
-        if (half_lives := graph.half_lives_unfaded) >= thresholds.FADING_STEP:
+        if (half_lives := graph.half_lives_unfaded) >= budgets.FADING_STEP:
             counters.add_changes(self._live.absorb(graph.remove_faded()))
             counters.add_changes(self.edge_count * (1 - 0.5**half_lives))
             self._live.after_reweighing(forgotten=graph.reweigh(graph.damping))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from stream_comm.engine.effort import Effort
 from stream_comm.engine.settings import Settings
-from stream_comm.model import thresholds
+from stream_comm.model import budgets, thresholds
 
 
 class Plan(NamedTuple):
@@ -71,14 +71,13 @@ class Counters:
         return plan
 
     def _effort(self, edges: int, final: bool) -> Effort:
-        much = min(max(thresholds.LOCAL_SHARE * edges, thresholds.LOCAL_CHANGES), edges)
-        if not self.needs_final and self.since_whole_resolve < much:
+        if not self.needs_final and self.since_whole_resolve < thresholds.LOCAL_SHARE * edges:
             return Effort.LOCAL
         if final:
             return Effort.FINAL
-        return Effort.QUICK if self.resolves % thresholds.THOROUGH_EVERY else Effort.THOROUGH
+        return Effort.QUICK if self.resolves % budgets.THOROUGH_EVERY else Effort.THOROUGH
 
 
 def _change_for_resolve(edges: int) -> float:
     """Return how much change makes a re-solve due in a graph of so many edges."""
-    return max(thresholds.RESOLVE_SHARE * edges, thresholds.RESOLVE_CHANGES)
+    return max(budgets.RESOLVE_SHARE * edges, budgets.RESOLVE_CHANGES)

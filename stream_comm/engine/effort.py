@@ -4,7 +4,7 @@ from enum import IntEnum, auto
 
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.shares import work_of
-from stream_comm.model import thresholds
+from stream_comm.model import budgets
 
 
 class Effort(IntEnum):
@@ -24,4 +24,4 @@ class Effort(IntEnum):
 
 def is_small(graph: Adjacency) -> bool:
     """Whether a re-solve of this graph takes only milliseconds."""
-    return max(graph.degree.sum(), work_of(graph) / 2) <= thresholds.SMALL_GRAPH
+    return max(graph.degree.sum(), work_of(graph) / 2) <= budgets.SMALL_GRAPH

@@ -10,14 +10,12 @@ from stream_comm.engine.counters import Plan
 from stream_comm.engine.effort import Effort, is_small
 from stream_comm.engine.lifecycle import Registry, Review, last_homes_after_births, review
 from stream_comm.engine.live.handover import FrozenCover, Replacement
-from stream_comm.engine.live.prediction import predicts_new_pairs
 from stream_comm.engine.resolve.draft import Partition
 from stream_comm.engine.resolve.fixed_count import smallest_counted
 from stream_comm.engine.resolve.refit import refit
 from stream_comm.engine.resolve.stages import levels_around, solve
 from stream_comm.engine.resolve.task import Solution, Task
 from stream_comm.engine.settings import Settings
-from stream_comm.model import thresholds
 from stream_comm.model.description_length import Profile, clarity, profile_of
 from stream_comm.support.arrays import Array, Float64s, resized, rows_of
 from stream_comm.support.sums import counted
@@ -48,7 +46,7 @@ def resolve(
         last_homes_after_births(registry, frozen.last_home, frozen.slots["id"][frozen.rows.home]),
         rows.home,
         resized(frozen.slots["id"], room) * is_used,
-        _clarity(task, frozen, solution, profile),
+        _clarity(task, solution, profile),
         counted(rows.community[frozen.present[rows.node]], room),
         plan,
     )
@@ -84,13 +82,11 @@ def _task(
     )
 
 
-def _clarity(task: Task, frozen: FrozenCover, solution: Solution, profile: Profile) -> Float64s:
-    """Return each community's clarity, raised to 1 where something else vouches for it."""
-    room, nodes = len(profile.size), len(frozen.nodes)
-    hints = task.hints(solution.rows.home, solution.estimates, room)
-    is_vouched_for = predicts_new_pairs(resized(frozen.slots, room))
-    is_vouched_for &= profile.size >= thresholds.SMALLEST_CLEAR
-    if task.count:
-        is_vouched_for |= profile.size >= smallest_counted(nodes, task.count)
-    own = clarity(profile, float(task.graph.strength.sum()), nodes, hints)
-    return np.maximum(own, is_vouched_for)
+def _clarity(task: Task, solution: Solution, profile: Profile) -> Float64s:
+    """Return each community's clarity. Those that the user's count asks for are always clear."""
+    nodes = len(task.graph.degree)
+    hints = task.hints(solution.rows.home, solution.estimates, len(profile.size))
+    measured = clarity(profile, float(task.graph.strength.sum()), nodes, hints)
+    if not task.count:
+        return measured
+    return np.maximum(measured, profile.size >= smallest_counted(nodes, task.count))

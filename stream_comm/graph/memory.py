@@ -100,7 +100,7 @@ class Verdict(IntEnum):
 
 
 class Memory(NamedTuple):
-    """The settings for how edges fade. `model/thresholds.py` gives the reasons for the values."""
+    """The settings for how edges fade. `model/fading.py` picks their values."""
 
     window: float  # in seconds of event time
     half_life: float  # the fixed half-life in seconds, or infinity if there is none

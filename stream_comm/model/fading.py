@@ -3,7 +3,7 @@
 import math
 
 from stream_comm.graph.memory import NO_MEMORY, Memory
-from stream_comm.model import thresholds
+from stream_comm.model import budgets, thresholds
 
 
 def memory_for(half_life: float | str, window: float | None) -> Memory:
@@ -16,7 +16,7 @@ def memory_for(half_life: float | str, window: float | None) -> Memory:
             window=span,
             half_life=float(half_life),
             half_life_in_windows=math.inf,
-            least_share=0.5**thresholds.HALF_LIVES,
+            least_share=0.5**budgets.HALF_LIVES,
             seconds=math.inf,
             room=math.inf,
             full_half_life=1.0,
@@ -25,8 +25,8 @@ def memory_for(half_life: float | str, window: float | None) -> Memory:
         window=span,
         half_life=math.inf,
         half_life_in_windows=float(thresholds.MEMORY_HALF_LIFE),
-        least_share=float(thresholds.MEMORY_LEAST_SHARE),
+        least_share=float(budgets.MEMORY_LEAST_SHARE),
         seconds=float(max(thresholds.MEMORY_SECONDS, thresholds.MEMORY_WINDOWS * (window or 0))),
-        room=float(thresholds.MEMORY_ROOM),
+        room=float(budgets.MEMORY_ROOM),
         full_half_life=float(thresholds.MEMORY_WINDOWS),
     )

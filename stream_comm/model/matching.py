@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_comm.cover.partition import label_count, nodes_by_label
-from stream_comm.model import thresholds
 from stream_comm.support.arrays import (
     NONE,
-    Bools,
     Float64s,
     Floats,
     Int32s,
@@ -58,15 +56,14 @@ def overlaps_of(old: Ints, new: Int32s, weight: Floats | None = None) -> Overlap
 def match(overlaps: Overlaps, new_count: int) -> Int64s:
     """For each new community, the old community that it continues, or NONE.
 
-    Pairs are matched one to one, the largest overlap first. An old community can go on only in its
-    largest part, or in a part that has a good share of its members.
+    An old community goes on only in its largest part. If several have the same one, the largest
+    overlap wins.
     """
-    old, new, shared = overlaps
-    old_size = np.bincount(old, shared)
-    is_eligible = shared >= thresholds.SUCCESSOR_SHARE * old_size[old]
-    is_eligible[overlaps.largest_of(old)] = True
+    largest = np.sort(overlaps.largest_of(overlaps.old))
+    old, new, _ = by_size = rows_of(overlaps, largest)
+    winners = by_size.largest_of(new)
     matched = np.full(new_count, NONE)
-    _match_greedily(old[is_eligible], new[is_eligible], np.zeros(label_count(old), bool), matched)
+    matched[new[winners]] = old[winners]
     return matched
 
 
@@ -87,10 +84,3 @@ def _list_overlaps(
                 rows.shared[count], count = tally.total[label], count + 1
             clear(tally)
     return count
-
-
-@kernel
-def _match_greedily(old: Int64s, new: Int64s, taken: Bools, matched: Int64s) -> None:
-    for row in range(len(old)):
-        if not taken[old[row]] and matched[new[row]] == NONE:
-            taken[old[row]], matched[new[row]] = True, old[row]

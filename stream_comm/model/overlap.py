@@ -13,7 +13,7 @@ from stream_comm.cover.memberships import Memberships, community_at, holds
 from stream_comm.events.batch import MAX_MEMBERSHIPS
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.shares import in_ranges
-from stream_comm.model import thresholds
+from stream_comm.model import budgets, thresholds
 from stream_comm.support.arrays import Float64s, Int32s
 from stream_comm.support.compiled import kernel
 from stream_comm.support.sums import counted
@@ -70,7 +70,7 @@ def fit_model(
     # probability that two noise edges of a node go to one community.
     volume = cover.volume / cover.volume.sum()
     chance = (np.square(volume).sum() - np.square(volume)) / np.maximum(np.square(1 - volume), 1e-9)
-    sample = nodes[:: 1 + len(nodes) // thresholds.SAMPLE].copy()
+    sample = nodes[:: 1 + len(nodes) // budgets.SAMPLE].copy()
     of_ranges = in_ranges(graph, _noise_in_range, cover, sample, chance)
     noise, excess = np.sum(of_ranges, axis=0).tolist()
     if dispersion is None:

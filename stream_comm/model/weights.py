@@ -28,7 +28,7 @@ import numpy as np
 from stream_comm.graph.changing import ChangingGraph
 from stream_comm.graph.damping import Damping, damp_all, typical_weight
 from stream_comm.graph.store import Store
-from stream_comm.model import thresholds
+from stream_comm.model import budgets, thresholds
 from stream_comm.support.arrays import NONE, Float64s, Int32s, Structs
 from stream_comm.support.compiled import kernel
 from stream_comm.support.sums import counted, summed
@@ -60,7 +60,7 @@ def fit_damping(graph: ChangingGraph, home: Int32s, density: float) -> tuple[Dam
         log_odds = _fit_log_odds(graph.store, sample, magnitude, home, density)
         fitted, trust = _scaled_damping(log_odds, fitted.unit, weights, magnitude, density)
     error = np.abs(damp_all(weights, fitted) - damp_all(weights, graph.damping)).mean()
-    return fitted if error > thresholds.REWEIGH else graph.damping, trust
+    return fitted if error > budgets.REWEIGH else graph.damping, trust
 
 
 def _scaled_damping(
@@ -98,13 +98,13 @@ def _sample_edges(graph: ChangingGraph) -> tuple[Structs, Float64s]:
     if graph.has_evidence:
         records, evidence = _sample_unfaded(graph)
         return records, evidence["counted"].astype(np.float64)
-    records = graph.store.sample(1 + graph.edge_count // thresholds.WEIGHT_SAMPLE)
+    records = graph.store.sample(1 + graph.edge_count // budgets.WEIGHT_SAMPLE)
     return records, records["weight"].copy()
 
 
 def _sample_unfaded(graph: ChangingGraph) -> tuple[Structs, Structs]:
     """Return the records and the EVIDENCE of a sample of the edges that have not faded much."""
-    every = 1 + (graph.edge_count + graph.remembered_count) // thresholds.WEIGHT_SAMPLE
+    every = 1 + (graph.edge_count + graph.remembered_count) // budgets.WEIGHT_SAMPLE
     records, evidence = graph.store.sample_evidence(every)
     is_unfaded = evidence["share"] > thresholds.COUNTING_SHARE
     return records.compress(is_unfaded), evidence.compress(is_unfaded)
@@ -148,7 +148,7 @@ def _embeddedness(store: Store, sample: Structs) -> Float64s:
     """
     degree, low, high = store.edges.graph.degree, sample["low"], sample["high"]
     small, large = np.where(degree[low] > degree[high], (high, low), (low, high))
-    neighbors = store.first_neighbors(small, thresholds.WEIGHT_NEIGHBORS + 1)  # one may be `large`
+    neighbors = store.first_neighbors(small, budgets.WEIGHT_NEIGHBORS + 1)  # one may be `large`
     pairs = np.empty((2, neighbors.size), np.int32)
     edge, other = pairs[:, : _list_other_neighbors(neighbors, large, pairs)]
     shared = summed(edge, store.has(large.take(edge), other), len(sample))

@@ -114,8 +114,7 @@ def _add_live_totals(meta: dict[str, Any], arrays: dict[str, Array]) -> None:
         / cover_meta["dispersion"] ** 4,  # format 2 applies this factor on use
     }
     take("slots.residents")
-    for name in "new_ends", "new_inside", "foretold", "by_chance":
-        added[f"slots.{name}"] = np.zeros(slots)
+    added["slots.new_ends"] = np.zeros(slots)
     arrays |= {f"communities.{name}": array for name, array in added.items()}
     cover_meta |= {"naming": 0.0, "weight_trust": None, "prediction": {}}
 

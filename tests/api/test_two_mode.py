@@ -43,9 +43,10 @@ def test_a_user_and_an_item_with_one_number_stay_apart(events):
 def test_a_group_in_which_all_pairs_of_two_kinds_link_is_clear_and_a_star_is_not():
     engine = Engine(bipartite="user,item")
     star = [(f"s{n}", "hub") for n in range(5)]
-    told = announced([*engine.update(SHOP + star), *engine.resolve()])
-    assert {frozenset(engine.members(id_)) for _, id_ in told} == {FIRST, SECOND}
-    unaware = solved([(f"user:{u}", f"item:{i}") for u, i in SHOP + star])
+    edges = [edge for edge in SHOP if edge[0] != 7] + star  # ten nodes would count as a large group
+    told = announced([*engine.update(edges), *engine.resolve()])
+    assert {frozenset(engine.members(id_)) for _, id_ in told} == {FIRST - {"user:7"}, SECOND}
+    unaware = solved([(f"user:{u}", f"item:{i}") for u, i in edges])
     assert unaware.quality()["clear_share"] < engine.quality()["clear_share"]
 
 

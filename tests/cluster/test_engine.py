@@ -11,7 +11,7 @@ from stream_comm.engine.core import Core
 from stream_comm.engine.settings import Settings
 from stream_comm.events.python import as_batch
 from stream_comm.graph import changing, shares
-from stream_comm.model import thresholds
+from stream_comm.model import budgets
 from stream_comm.scores.agreement import agreement
 from tests.engine.graphs import planted
 from tests.engine.test_properties import check_against_the_naive_model, play
@@ -76,7 +76,7 @@ def test_shards_cost_no_quality_on_a_faint_graph():
 
 
 def test_memory_that_is_short_of_room_forgets_the_same_edges(monkeypatch):
-    monkeypatch.setattr(thresholds, "MEMORY_ROOM", 0.5)
+    monkeypatch.setattr(budgets, "MEMORY_ROOM", 0.5)
     monkeypatch.setattr(changing, "_SAMPLE", 300)
     draw = random.Random(0).randrange
     events = [(draw(2000), draw(2000), 1, step // 100) for step in range(4000)]

@@ -11,7 +11,7 @@ from stream_comm import Engine, InputError
 from stream_comm.engine.core import Core
 from stream_comm.engine.settings import Settings
 from stream_comm.events.python import as_batch
-from stream_comm.model import thresholds
+from stream_comm.model import budgets
 from stream_comm.model.change.g_test import g_test
 from tests.engine.graphs import (
     announced,
@@ -165,9 +165,9 @@ def test_it_goes_on_from_a_checkpoint_as_if_unbroken():
 
 def test_a_batch_that_is_tested_in_parts_forgets_the_same(monkeypatch):
     before, after, logs = meetings([A, B, C, D], 0, 30), [A[5:], B + A[:5], C, D], []
-    monkeypatch.setattr(thresholds, "REVIEWED_ARCS", 0.0)  # or the limit would stop those tests
+    monkeypatch.setattr(budgets, "REVIEWED_ARCS", 0.0)  # or the limit would stop those tests
     for arcs in 50, 10**6:
-        monkeypatch.setattr(thresholds, "MOST_REVIEWED", arcs)
+        monkeypatch.setattr(budgets, "MOST_REVIEWED", arcs)
         engine = Engine()
         logs.append(list(engine.update(before + meetings(after, 30, 10, 1), batch_size=200)))
         assert homes(engine) == set(map(frozenset, after))
@@ -226,7 +226,7 @@ def test_with_none_nothing_outlasts_the_window():
 def test_what_a_half_life_refuses():
     with pytest.raises(InputError, match="no time, and a half-life needs one"):
         Engine(half_life="1d").update([("a", "b")])
-    with pytest.raises(InputError, match=r"half_life='never' .* or say auto or none"):
+    with pytest.raises(InputError, match=r"half_life: 'never' .* or say auto or none"):
         Engine(half_life="never")
 
 

@@ -19,7 +19,7 @@ from stream_comm.events.python import as_batch
 from stream_comm.graph import local_store, shares
 from stream_comm.graph.adjacency import from_edges
 from stream_comm.kernels.rounds import propagate_in_shares
-from stream_comm.model import thresholds
+from stream_comm.model import budgets
 from stream_comm.scores.agreement import agreement
 from tests.engine.graphs import clique, group, planted, score, solved
 
@@ -138,7 +138,7 @@ def test_a_sample_of_light_links_is_symmetric_keeps_heavy_ones_and_adds_up():
 
 @pytest.mark.parametrize("groups", [(), (5,)])
 def test_sampled_links_show_the_levels_that_were_planted_and_no_others(monkeypatch, groups):
-    monkeypatch.setattr(thresholds, "ALL_LINKS", 0)
+    monkeypatch.setattr(budgets, "ALL_LINKS", 0)
     edges, truth = planted(groups=groups)
     engine = Engine()
     engine.update(edges)
@@ -157,7 +157,7 @@ def test_lone_neighbours_in_two_shares_join_and_do_not_swap():
 
 
 def test_untouched_communities_wait_for_a_thorough_resolve(monkeypatch):
-    monkeypatch.setattr(thresholds, "SMALL_GRAPH", 0)
+    monkeypatch.setattr(budgets, "SMALL_GRAPH", 0)
     core, seen, parts = Core(Settings()), [], split_merge._better_parts
     core.apply(as_batch([edge for name in "abcdef" for edge in clique(group(name, 10))]))
     core.resolve(final=True)

@@ -137,17 +137,6 @@ def test_a_birth_is_announced_in_the_batch_that_makes_it_plain():
     assert announced(engine.resolve()) == []
 
 
-def test_a_faint_community_is_announced_once_it_has_foretold_enough(monkeypatch):
-    """Here none can pay for its description, so only the new pairs speak for it."""
-    monkeypatch.setattr("stream_comm.model.thresholds.CLEAR_RATIO", 1000)
-    edges, truth = planted(nodes=600, overlapping=0, degree=24, mixing=0.2)
-    engine = Engine()
-    births = announced([*engine.update(edges, batch_size=100), *engine.resolve()])
-    assert engine.quality()["clear_share"] == 0
-    assert sorted(births) == [("birth", id_) for id_ in engine.cover().communities()]
-    assert len(births) == len(truth.communities())
-
-
 def test_a_huge_weight_leaves_no_trace():
     engine = solved(clique(A) + clique(B))
     before = engine.quality()

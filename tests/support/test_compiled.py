@@ -9,7 +9,7 @@ from collections import namedtuple
 import numpy as np
 import pytest
 
-from stream_comm.model import thresholds
+from stream_comm.model import budgets
 from stream_comm.support.compiled import draws_of, kernel, uniform
 
 Pair = namedtuple("Pair", "left right")
@@ -56,7 +56,7 @@ def test_what_a_kernel_cannot_take_or_do_is_an_exception():
     with pytest.raises(TypeError, match="not list"):
         refuse([1])
     with pytest.raises(TypeError, match="would go unnoticed"):
-        kernel(lambda: thresholds.SURE)()
+        kernel(lambda: budgets.SURE)()
     random = np.random.default_rng(0)
     with pytest.raises(Exception, match="readonly"):
         fill(np.frombuffer(bytes(8)), draws_of(random))

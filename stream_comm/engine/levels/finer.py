@@ -15,7 +15,7 @@ from stream_comm.engine.levels.regroup import carried_over, improved, is_enough,
 from stream_comm.graph.adjacency import Adjacency, arcs, from_edges
 from stream_comm.graph.table import scramble
 from stream_comm.kernels.louvain import louvain_levels
-from stream_comm.model import thresholds
+from stream_comm.model import budgets, thresholds
 from stream_comm.model.description_length import profile_of
 from stream_comm.support.arrays import Bools, Bytes, Int32s, Int64s, Structs, offsets_of
 from stream_comm.support.compiled import inline, kernel
@@ -60,7 +60,7 @@ def support(graph: Adjacency, parent: Int32s, is_target: Bools) -> float:
     that chance gives. A large graph is judged by a sample of its communities.
     """
     inner_arcs = (inside_weight(graph, parent) / graph.strength * graph.degree).sum()
-    stride = 1 + int(inner_arcs) // thresholds.LEVEL_SAMPLE
+    stride = 1 + int(inner_arcs) // budgets.LEVEL_SAMPLE
     sample = as_cover(parent).where(parent % stride == 0)
     of_shares = within(graph, sample, _beyond_chance, is_target)
     beyond, weight = np.sum([sums for _, sums in of_shares], axis=0)

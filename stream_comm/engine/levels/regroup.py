@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from stream_comm.cover.partition import connected_parts, label_count, renumbered
-from stream_comm.graph.adjacency import Adjacency, append_arc, arcs, empty_graph
+from stream_comm.cover.partition import connected_parts, renumbered
+from stream_comm.graph.adjacency import Adjacency
 from stream_comm.kernels.louvain import leiden
 from stream_comm.kernels.propagation import propagate
 from stream_comm.model import thresholds
-from stream_comm.support.arrays import Int32s, offsets_of
-from stream_comm.support.compiled import kernel
+from stream_comm.support.arrays import Int32s
 from stream_comm.support.sums import counted, summed
 
 
@@ -37,30 +36,8 @@ def carried_over(graph: Adjacency, before: Int32s) -> Int32s:
 
 
 def improved(graph: Adjacency, before: Int32s | None) -> Int32s:
-    """Partition a `scaled` graph by Leiden, starting from the old partition if there is one.
-
-    Each old community becomes one more node, with no strength, to which its members are tied. So a
-    node or a part leaves only for a gain that outweighs those ties.
-    """
+    """Partition a `scaled` graph by Leiden, starting from the old partition if there is one."""
     resolution = float(graph.strength.sum())
     if before is None:
         return leiden(graph, resolution, np.arange)
-    start = carried_over(graph, before)
-    size = counted(start)
-    first_arc = offsets_of(np.concatenate((graph.degree + 1, size)))
-    tied = empty_graph(len(first_arc) - 1, first_arc[-1])._replace(start=first_arc[:-1])
-    _add_ties(graph, start, thresholds.LEVEL_INERTIA, tied)
-    tied = tied._replace(strength=np.append(graph.strength, np.zeros(len(size))))
-    found = leiden(tied, resolution, np.arange, np.append(start, np.arange(label_count(start))))
-    return connected_parts(graph, found[: len(start)])
-
-
-@kernel
-def _add_ties(graph: Adjacency, part: Int32s, share: float, tied: Adjacency) -> None:
-    """Fill `tied` with the graph's arcs, and an edge from each node to its part's extra node."""
-    for node, label in enumerate(part):
-        for arc in arcs(graph, node):
-            append_arc(tied, node, graph.neighbors[arc], graph.weights[arc])
-        weight = share * tied.strength[node] ** 0.5
-        append_arc(tied, node, len(part) + label, weight)
-        append_arc(tied, len(part) + label, node, weight)
+    return connected_parts(graph, leiden(graph, resolution, np.arange, carried_over(graph, before)))

@@ -56,11 +56,7 @@ SLOT = np.dtype(  # one community. Checkpoints store the fields in _STORED by na
         ("present_residents", "i4"),
         ("raw_inside", "f8"),  # the weight between residents, counted from both ends
         ("raw_volume", "f8"),  # the weight of all the residents' edges
-        # Counts of new pairs: see `prediction.py`.
-        ("new_ends", "i4"),  # in the open period: their ends that are members
-        ("new_inside", "i4"),  # in the open period: the pairs with both ends inside
-        ("foretold", "f8"),  # in all closed periods: the pairs with both ends inside
-        ("by_chance", "f8"),  # how many of those chance would give
+        ("new_ends", "i4"),  # the ends of new pairs that are members: see `prediction.py`
     ],
     align=True,
 )
@@ -235,9 +231,8 @@ def move(edges: Edges, communities: Communities, node: int, row: Int32s) -> None
     _count_node(communities, node, 1)
     for slot in communities.free[free_before : counts.free]:
         record = communities.slots[slot]
-        record.id = record.label = record.new_ends = record.new_inside = 0
+        record.id = record.label = record.new_ends = 0
         record.inside = record.raw_inside = record.raw_volume = 0.0
-        record.foretold = record.by_chance = 0.0
         cover.volume[slot] = cover.load[slot] = 0.0
     push(communities.changed, node)
 

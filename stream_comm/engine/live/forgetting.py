@@ -34,7 +34,7 @@ from stream_comm.graph.apply import NumberedEvents
 from stream_comm.graph.changing import ChangingGraph
 from stream_comm.graph.memory import VERDICT, Verdict
 from stream_comm.graph.shares import runs_of
-from stream_comm.model import thresholds
+from stream_comm.model import budgets, thresholds
 from stream_comm.model.change.activity import Activity
 from stream_comm.model.change.merges import find_merges
 from stream_comm.model.change.moves import MovePrior, find_moves
@@ -106,7 +106,7 @@ class Forgetting:
         cover, marks = communities.cover, communities.marks
         due = np.empty(len(events.nodes), np.int32)
         count, contacts = _note_contacts(
-            graph.adjacency, cover, marks, events, thresholds.TESTED_ARCS, due
+            graph.adjacency, cover, marks, events, budgets.TESTED_ARCS, due
         )
         turn = self.source, self.turn_began
         self.source, self.turn_began = _note_turns(events, marks.last_turn, *turn)
@@ -120,9 +120,9 @@ class Forgetting:
         home, marks = communities.cover.home, communities.marks
         nodes = _placed_nodes(graph, home)
         arcs = summed(home[nodes], graph.adjacency.degree[nodes])
-        is_due = thresholds.REVIEWED_ARCS * summed(home[nodes], marks.unreviewed[nodes]) >= arcs
-        is_due &= arcs <= thresholds.MOST_REVIEWED
-        fits_budget = np.cumsum(arcs * is_due) <= thresholds.MOST_REVIEWED
+        is_due = budgets.REVIEWED_ARCS * summed(home[nodes], marks.unreviewed[nodes]) >= arcs
+        is_due &= arcs <= budgets.MOST_REVIEWED
+        fits_budget = np.cumsum(arcs * is_due) <= budgets.MOST_REVIEWED
         if fits_budget.all():  # or else the next batch goes on with the others
             self.since_review = 0
         nodes = nodes[(is_due & fits_budget)[home[nodes]]]
@@ -138,7 +138,7 @@ class Forgetting:
         """
         if not len(nodes):
             return np.zeros(0, VERDICT)
-        runs = runs_of(graph.adjacency.degree[nodes], thresholds.MOST_REVIEWED)
+        runs = runs_of(graph.adjacency.degree[nodes], budgets.MOST_REVIEWED)
         prior = MovePrior(self._move_rate(graph.node_count), trust)
         verdicts = [self._test_run(graph, communities, nodes[run], prior) for run in runs]
         return joined_records(verdicts)

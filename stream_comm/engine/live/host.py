@@ -10,7 +10,7 @@ from stream_comm.engine.live.placement import place_arrivals
 from stream_comm.engine.live.propagation import settle
 from stream_comm.graph.local_store import LocalStore
 from stream_comm.graph.store import Rules, Store
-from stream_comm.model import thresholds
+from stream_comm.model import budgets
 from stream_comm.model.evidence import Objective, Scratch
 from stream_comm.support.arrays import Array, Float64s, Int32s
 from stream_comm.support.node_queue import NodeQueue
@@ -53,7 +53,7 @@ class Host:
     ) -> None:
         """Visit the active nodes and those that they activate, up to `visits` in all."""
         state = self.store.edges, communities, scratch, active, active
-        settle(*state, objective, visits, thresholds.ACTIVATION)
+        settle(*state, objective, visits, budgets.ACTIVATION)
 
     def note_changed(self, communities: Communities) -> None:
         """Take note of the changed nodes before their queue is emptied. Only a cluster needs to."""

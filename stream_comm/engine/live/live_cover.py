@@ -55,7 +55,7 @@ from stream_comm.events.two_mode import is_of_kind
 from stream_comm.graph.apply import NumberedEvents
 from stream_comm.graph.changing import Applied, ChangingGraph
 from stream_comm.graph.damping import Damping
-from stream_comm.model import thresholds
+from stream_comm.model import budgets, thresholds
 from stream_comm.model.description_length import Hints, clarity
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.evidence import new_scratch
@@ -127,7 +127,7 @@ class LiveCover:
         edges, communities = self._graph.edges, self._communities
         self._prediction.count(communities, applied.deltas)
         changes = propagation.absorb(
-            edges, communities, self._active, applied.deltas, thresholds.ACTIVATION
+            edges, communities, self._active, applied.deltas, budgets.ACTIVATION
         )
         propagation.remove_nodes(edges, communities, self._scratch, applied.isolated)
         return changes
@@ -164,7 +164,7 @@ class LiveCover:
         cover, slots = self._communities.cover, self.slot_count
         used = cover._replace(size=cover.size[:slots], volume=cover.volume[:slots])
         objective = self._estimates.objective(used, hysteresis=True)
-        visits = thresholds.VISITS * (active_count + len(repinned)) * self._propagates
+        visits = budgets.VISITS * (active_count + len(repinned)) * self._propagates
         self._host.visit(self._communities, self._scratch, self._active, objective, visits)
 
     def _place_arrivals(self, active_count: int) -> Int32s:
@@ -175,7 +175,7 @@ class LiveCover:
             if self._kinds:
                 is_target = is_of_kind(graph.ids.texts(arrivals), self._kinds[1])
                 communities.marks.is_target[arrivals] = is_target
-            most_neighbors = thresholds.PLACEMENT_NEIGHBORS * self._places
+            most_neighbors = budgets.PLACEMENT_NEIGHBORS * self._places
             self._host.place(communities, self._scratch, arrivals, most_neighbors)
         return arrivals
 

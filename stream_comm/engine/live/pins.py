@@ -15,7 +15,7 @@ from stream_comm.engine.live.communities import TOUCHED, Communities, move, open
 from stream_comm.engine.live.propagation import activate_neighbors
 from stream_comm.events.texts import Texts, pack
 from stream_comm.graph.changing import ChangingGraph
-from stream_comm.model import thresholds
+from stream_comm.model import budgets
 from stream_comm.support.arrays import NONE, Int32s, Int64s
 from stream_comm.support.node_queue import NodeQueue, queue_all
 
@@ -92,7 +92,7 @@ class Pins:
         }
         nodes = graph.ids.find_all(pack(names))
         nodes = nodes[nodes != NONE]
-        marks, share = communities.marks, thresholds.ACTIVATION
+        marks, share = communities.marks, budgets.ACTIVATION
         for edges, run in graph.store.reading(nodes[graph.adjacency.degree[nodes] > 0]):
             for node, name in zip(run.tolist(), graph.ids.names(run), strict=True):
                 marks.pinned[node] = name in self.labels_of

@@ -13,8 +13,8 @@ import numpy as np
 
 from stream_comm.cover.memberships import community_at, holds
 from stream_comm.engine.live.communities import Communities
-from stream_comm.model import thresholds
-from stream_comm.support.arrays import Bools, Structs
+from stream_comm.model import budgets
+from stream_comm.support.arrays import Structs
 from stream_comm.support.compiled import kernel, prefetch
 
 _AHEAD = 8  # how many edges ahead to prefetch
@@ -35,29 +35,17 @@ class Prediction:
         self.foretold += foretold
 
     def close_period(self, slots: Structs, edges: int) -> None:
-        """Score the open period and start another, if it has enough pairs.
-
-        Each community adds the period's counts to its own totals, too.
-        """
-        least, most = thresholds.LEAST_PREDICTED, thresholds.MOST_PREDICTED
-        if self.pairs < min(max(thresholds.PREDICTION_SHARE * edges, least), most):
+        """Score the open period and start another, if it has enough pairs."""
+        least, most = budgets.LEAST_PREDICTED, budgets.MOST_PREDICTED
+        if self.pairs < min(max(budgets.PREDICTION_SHARE * edges, least), most):
             return
         ends = slots["new_ends"].astype(np.float64)
         by_chance = ends * (ends - 1) / 2 / (2 * self.pairs - 1)
-        slots["foretold"] += slots["new_inside"]
-        slots["by_chance"] += by_chance
-        slots["new_ends"] = slots["new_inside"] = 0
+        slots["new_ends"] = 0
         # Half a pair, so that a period in which chance could give none scores no infinity.
         chance = max(float(by_chance.sum()), 0.5) / self.pairs
         self.bits = _divergence(self.foretold / self.pairs, chance)
         self.pairs = self.foretold = 0
-
-
-def predicts_new_pairs(slots: Structs) -> Bools:
-    """For each community, whether new pairs have fallen inside it far more often than by chance."""
-    seen, expected = slots["foretold"], thresholds.FORETELLING_RATIO * slots["by_chance"] + 0.5
-    nats = seen * np.log(np.maximum(seen / expected, 1)) - (seen - expected)
-    return (seen > expected) & (nats >= thresholds.FORETELLING_NATS)
 
 
 def _divergence(share: float, chance: float) -> float:
@@ -83,9 +71,7 @@ def _count_new_pairs(communities: Communities, deltas: Structs) -> tuple[int, in
             for place in range(cover.held[delta.low]):
                 slot = community_at(cover, delta.low, place)
                 slots[slot].new_ends += 1
-                if holds(cover, delta.high, slot):
-                    slots[slot].new_inside += 1
-                    shared = True
+                shared |= holds(cover, delta.high, slot)
             for place in range(cover.held[delta.high]):
                 slots[community_at(cover, delta.high, place)].new_ends += 1
             pairs, foretold = pairs + 1, foretold + shared

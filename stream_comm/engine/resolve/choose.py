@@ -6,7 +6,7 @@ from stream_comm.cover.rows import Rows
 from stream_comm.engine.resolve.draft import Partition
 from stream_comm.engine.resolve.search import CoverSearch
 from stream_comm.engine.resolve.task import Task
-from stream_comm.model import thresholds
+from stream_comm.model import budgets, thresholds
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.overlap import fit_model
 from stream_comm.support.sums import summed
@@ -51,17 +51,17 @@ def choose_and_refit(
         fitted_to = memberships_of(as_cover(partition.home), graph.strength, len(cover.size))
     search.revisit((cover.held > 1) | (trusted != estimates.trusted))
     dispersion = None  # measured only before the first sweep
-    for _ in range(thresholds.CHOICE_SWEEPS):
+    for _ in range(budgets.CHOICE_SWEEPS):
         model = fit_model(graph, fitted_to, thresholds.OPEN_PRIOR, dispersion)
         estimates, dispersion = estimates._replace(model=model, trusted=trusted), model.dispersion
         changed = search.sweep(estimates.objective(cover))
-        if changed.sum() <= len(changed) // thresholds.SETTLED_NODES:
+        if changed.sum() <= len(changed) // budgets.SETTLED_NODES:
             break
     return search, estimates
 
 
 def choose_locally(task: Task, search: CoverSearch, estimates: Estimates) -> CoverSearch:
     """Sweep with the model as it is, so that nothing far from the changes has a reason to move."""
-    for _ in range(thresholds.CHOICE_SWEEPS):
+    for _ in range(budgets.CHOICE_SWEEPS):
         search.sweep(estimates.objective(search.cover))
     return search

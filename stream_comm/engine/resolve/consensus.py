@@ -10,7 +10,7 @@ from stream_comm.cover.rows import Rows
 from stream_comm.engine.resolve.draft import Draft
 from stream_comm.engine.resolve.search import CoverSearch, Visiting, order_home
 from stream_comm.engine.resolve.task import Task
-from stream_comm.model import thresholds
+from stream_comm.model import budgets
 from stream_comm.model.estimates import Estimates
 from stream_comm.support.arrays import Bools
 from stream_comm.support.compiled import kernel
@@ -19,7 +19,7 @@ from stream_comm.support.compiled import kernel
 def is_worth_sampling(task: Task, draft: Draft) -> bool:
     """Whether the evidence is trusted, and the unsure nodes have few enough arcs to read often."""
     arcs = task.graph.degree[draft.search.unsure].sum()
-    return draft.estimates.trusted and arcs <= thresholds.SAMPLED_ARCS
+    return draft.estimates.trusted and arcs <= budgets.SAMPLED_ARCS
 
 
 def take_consensus(task: Task, search: CoverSearch, estimates: Estimates) -> CoverSearch:
@@ -30,14 +30,14 @@ def take_consensus(task: Task, search: CoverSearch, estimates: Estimates) -> Cov
         """Sweep once with random choices. Returns for each node whether it changed."""
         return search.sweep(objective, draw=int(task.random.integers(1, 2**31)))
 
-    for _ in range(thresholds.WARM_UP_DRAWS):
+    for _ in range(budgets.WARM_UP_DRAWS):
         draw()
     # A membership is kept as the key node * room + community. Most nodes never change, so a draw
     # keeps only those that have so far. Their earlier draws were all the same as `first`.
     first, room, seen = search.rows(), len(cover.size), []
     changed = np.zeros_like(search.movable)
     draws_unchanged = np.zeros(len(changed), np.int8)
-    for _ in range(thresholds.DRAWS):
+    for _ in range(budgets.DRAWS):
         changed |= draw()
         nodes = np.flatnonzero(changed)
         drawn = as_rows(cover, nodes)
@@ -50,7 +50,7 @@ def take_consensus(task: Task, search: CoverSearch, estimates: Estimates) -> Cov
     keys, count = np.unique(np.concatenate(seen), return_counts=True)
     order = np.lexsort((-count, keys // room))
     ranked = Rows(*np.divmod(keys[order], room))
-    agreed = ranked.where(ranked.is_home | (2 * count[order] > thresholds.DRAWS))
+    agreed = ranked.where(ranked.is_home | (2 * count[order] > budgets.DRAWS))
     columns = agreed.node.astype(np.int32), agreed.community.astype(np.int32)
     assign_rows(cover, task.graph.strength, *columns)
     search.visit(changed, objective, _order_homes)

@@ -26,7 +26,7 @@ from stream_comm.engine.resolve.search import CoverSearch
 from stream_comm.engine.resolve.task import Task, restructure_margin
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.kernels.louvain import louvain_within
-from stream_comm.model import thresholds
+from stream_comm.model import budgets, thresholds
 from stream_comm.model.description_length import (
     Profile,
     density_bonus,
@@ -58,7 +58,7 @@ def divide(task: Task, search: CoverSearch, estimates: Estimates) -> tuple[Cover
     Returns the search, and whether any community was divided.
     """
     concerned, divided = search.movable, False
-    for _ in range(thresholds.DIVIDE_ROUNDS):
+    for _ in range(budgets.DIVIDE_ROUNDS):
         rows = search.rows()
         chosen = (summed(rows.community, concerned[rows.node]) > 0)[rows.community]
         parts = _divided(task, rows, estimates.model, chosen, len(search.cover.size))

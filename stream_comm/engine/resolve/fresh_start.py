@@ -11,7 +11,7 @@ from stream_comm.engine.effort import Effort, is_small
 from stream_comm.engine.resolve.draft import Draft, Partition
 from stream_comm.engine.resolve.rivals import Refined, displaced_by, leiden_passes
 from stream_comm.engine.resolve.task import Task, restructure_margin
-from stream_comm.model import thresholds
+from stream_comm.model import budgets, thresholds
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.resolution import self_consistent_resolution
 from stream_comm.support.arrays import Int32s
@@ -47,7 +47,7 @@ def _leiden(task: Task, estimates: Estimates) -> tuple[Partition, Estimates]:
         return home
 
     if task.auto_resolution:
-        limits = thresholds.FRESH_ROUNDS, thresholds.FRESH_TOLERANCE
+        limits = budgets.FRESH_ROUNDS, budgets.FRESH_TOLERANCE
         resolution = self_consistent_resolution(task.graph, iterate, resolution, *limits)
     else:
         iterate(resolution)

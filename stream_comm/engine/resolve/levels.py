@@ -6,13 +6,13 @@ from stream_comm.engine.levels.hierarchy import Hierarchy
 from stream_comm.engine.levels.solve import solve_levels
 from stream_comm.engine.resolve.draft import Draft
 from stream_comm.engine.resolve.task import Task
-from stream_comm.model import thresholds
+from stream_comm.model import budgets
 from stream_comm.model.description_length import has_structure
 
 
 def is_due(task: Task) -> bool:
     """Whether it is time to search. That is costly, so a small graph too waits for its turn."""
-    return task.effort is Effort.FINAL or task.number % thresholds.THOROUGH_EVERY == 0
+    return task.effort is Effort.FINAL or task.number % budgets.THOROUGH_EVERY == 0
 
 
 def may_have_levels(task: Task, draft: Draft) -> bool:

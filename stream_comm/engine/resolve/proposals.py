@@ -18,7 +18,7 @@ from stream_comm.kernels.similarity import (
     shared_neighbor_similarity,
 )
 from stream_comm.kernels.walks import new_ranked, rank_all, walk_in_shares
-from stream_comm.model import thresholds
+from stream_comm.model import budgets
 from stream_comm.support.arrays import Float32s, Int32s, resized, starts_run
 from stream_comm.support.sums import summed
 
@@ -32,11 +32,11 @@ def propose_by_walks(task: Task, search: CoverSearch, partition: Partition) -> C
     graph, home = task.graph, partition.home
     firmness = partition.inside / graph.strength
     usual = summed(home, firmness) / np.maximum(partition.profile.size, 1)
-    affinities = new_ranked(len(home), thresholds.WALK_AFFINITIES)
+    affinities = new_ranked(len(home), budgets.WALK_AFFINITIES)
     affinities.community[:, 0], affinities.value[:, 0] = home, 1
     walkers = search.movable & (firmness < usual[home])
-    walk_in_shares(graph, affinities, walkers, thresholds.WALK_SWEEPS)
-    search.propose(affinities.community[:, : thresholds.PROPOSALS])
+    walk_in_shares(graph, affinities, walkers, budgets.WALK_SWEEPS)
+    search.propose(affinities.community[:, : budgets.PROPOSALS])
     return search
 
 
@@ -46,7 +46,7 @@ def propose_by_paths(task: Task, search: CoverSearch, partition: Partition) -> C
     This is the method of weight redistribution.
     """
     graph, home = task.graph, partition.home
-    best = new_ranked(len(home), thresholds.PROPOSALS)
+    best = new_ranked(len(home), budgets.PROPOSALS)
     for rows in in_shares(graph, _paths_into, groups_of(graph, as_cover(home)), home):
         rank_all(best, *rows)
     search.propose(best.community)
@@ -67,6 +67,6 @@ def _paths_into(
         similar = shared_neighbor_similarity(local, graph.degree[nodes])
         to_beat = connectivity(similar, labels)[1][: len(communities)]
         node, community, similarity = reachable_outsiders(
-            similar, labels, to_beat, thresholds.PATH_EFFORT
+            similar, labels, to_beat, budgets.PATH_EFFORT
         )
         yield nodes[node], communities[community], similarity.astype(np.float32)

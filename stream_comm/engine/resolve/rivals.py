@@ -7,7 +7,7 @@ from stream_comm.engine.resolve.draft import Draft, Partition
 from stream_comm.engine.resolve.task import Task, restructure_margin
 from stream_comm.kernels.louvain import leiden
 from stream_comm.kernels.rounds import propagate_in_shares
-from stream_comm.model import thresholds
+from stream_comm.model import budgets, thresholds
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.matching import match, overlaps_of
 from stream_comm.support.arrays import Bools, Int32s
@@ -29,7 +29,7 @@ def leiden_passes(task: Task, resolution: float, passes: int, home: Int32s | Non
 
 def leiden_ladder(task: Task, first: int = 0) -> Iterator[tuple[float, Partition]]:
     """Yield ever lower resolutions, from 1 down, with Leiden's partition. `first` skips some."""
-    passes = thresholds.LEIDEN_PASSES * (2 if task.effort is Effort.FINAL else 1)
+    passes = budgets.LEIDEN_PASSES * (2 if task.effort is Effort.FINAL else 1)
     for step in range(first, LADDER_STEPS):
         resolution = LADDER_RATIO ** -float(step)
         home = leiden_passes(task, resolution, passes)

@@ -25,7 +25,7 @@ from stream_comm.cover.rows import Rows
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.shares import in_shares, neighbors_beyond, ranges_of
 from stream_comm.graph.table import scramble
-from stream_comm.model import thresholds
+from stream_comm.model import budgets
 from stream_comm.model.evidence import Objective, Scratch, choose, new_scratch
 from stream_comm.model.rehome import rehome
 from stream_comm.support.arrays import Bools, Int32s
@@ -85,7 +85,7 @@ class CoverSearch:
         With a `draw` other than 0, choices are drawn by their likelihood.
         """
         due, changed = (self._due | self.unsure) & self.movable, np.zeros_like(self.movable)
-        arguments = self._proposed, self.movable, draw, thresholds.SURE
+        arguments = self._proposed, self.movable, draw, budgets.SURE
         visited = self.visit(due, objective, _sweep, *arguments)
         for nodes, own in visited:
             self._due[nodes], self.unsure[nodes], changed[own.changed] = own.due, own.unsure, True

@@ -17,7 +17,7 @@ from stream_comm.graph.shares import in_ranges
 from stream_comm.kernels.louvain import penalty_of
 from stream_comm.kernels.rounds import propagate_in_shares
 from stream_comm.kernels.walks import new_ranked, walk
-from stream_comm.model import thresholds
+from stream_comm.model import budgets, thresholds
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.matching import Overlaps, overlaps_of
 from stream_comm.support.arrays import (
@@ -87,9 +87,9 @@ def _walked(
     members = inside.node
     labelled, is_source, contested = labelled[members], is_source[members], contested[members]
     inner = inside.graph._replace(strength=strength[inside.node])
-    affinities = new_ranked(len(labelled), thresholds.WALK_AFFINITIES)
+    affinities = new_ranked(len(labelled), budgets.WALK_AFFINITIES)
     affinities.community[is_source, 0], affinities.value[is_source, 0] = labelled[is_source], 1
-    walk(inner, affinities, np.flatnonzero(contested), thresholds.SEED_SWEEPS)
+    walk(inner, affinities, np.flatnonzero(contested), budgets.SEED_SWEEPS)
     best = affinities.community[:, 0]
     return np.where(contested & (best != NONE), best, labelled)
 
@@ -119,7 +119,7 @@ def _wishes(graph: Adjacency, home: Int32s, seeds: Rows) -> Overlaps:
     another.
     """
     seed, near, weight = _arcs(graph, seeds.node, len(home))
-    first, far, onward = _arcs(graph, near, thresholds.PLACEMENT_NEIGHBORS)
+    first, far, onward = _arcs(graph, near, budgets.PLACEMENT_NEIGHBORS)
     onward = weight[first] * onward / graph.strength[near[first]]
     label, ends = seeds.community[seed], np.concatenate((near, far))
     return overlaps_of(np.append(label, label[first]), home[ends], np.append(weight, onward))

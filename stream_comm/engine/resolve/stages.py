@@ -21,7 +21,6 @@ from stream_comm.engine.resolve import (
     choose,
     connect,
     consensus,
-    dissolve,
     divide,
     fixed_count,
     fresh_start,
@@ -35,7 +34,7 @@ from stream_comm.engine.resolve import (
 )
 from stream_comm.engine.resolve.draft import Draft, Partition
 from stream_comm.engine.resolve.task import Solution, Task
-from stream_comm.model import thresholds
+from stream_comm.model import budgets, thresholds
 from stream_comm.model.estimates import Estimates
 
 
@@ -75,8 +74,6 @@ REFINEMENT = (
     # 1. Which communities there are: improve the homes that the live step has left.
     Stage("split", split_merge.split, takes="partition estimates", gives="partition"),
     Stage("merge", split_merge.merge, takes="partition estimates", gives="partition"),
-    Stage("dissolve", dissolve.dissolve, takes="partition estimates", gives="partition",
-          when=_is_auto),
     Stage("resolution", propagate.fit_resolution, takes="partition estimates", gives="estimates",
           least=Effort.THOROUGH, when=_is_auto),
     Stage("propagate", propagate.propagate_labels, takes="partition estimates", gives="partition",
@@ -156,7 +153,7 @@ def solve(task: Task) -> Solution:
     solution = _one_pass(task)
     if task.count:
         return _with_enough(task, solution)
-    for _ in range(thresholds.EXTRA_PASSES if task.effort is Effort.FINAL else 0):
+    for _ in range(budgets.EXTRA_PASSES if task.effort is Effort.FINAL else 0):
         if not _leaves_more(task, solution):
             break
         task = replace(task, before=solution)
