@@ -38,12 +38,16 @@ def finished_graph(
     directed: bool = False,
     kinds: tuple[str, ...] = (),
 ) -> FinishedGraph:
-    """Apply all these events to an empty graph, and return the result."""
+    """Apply all these events to an empty graph, and return the result.
+
+    In a bipartite graph, `kinds` names the two kinds of node: that of sources, and of targets.
+    """
     check_choice("repeats", repeats, ("add", "last"))
     graph = ChangingGraph(repeats=repeats, directed=directed)
     events_before, suspected_kinds = 0, None
     for batch in batches:
-        for event, cause in missing_kind_causes(batch, kinds).items():
+        if causes := missing_kind_causes(batch, kinds):
+            event, cause = min(causes.items())
             raise InputError(f"event {events_before + event}: ", cause)
         graph.apply(with_kinds(batch, kinds))
         events_before += len(batch)
@@ -61,8 +65,8 @@ def as_cover(cover: Any, name: str) -> Cover:
         a table with the columns node and community
         each node's label         {"a": "x", "b": "x", "c": "y"}
         a list of communities     [["a", "b"], ["c"]]
-        each node's community     {"a": {"a", "b"}, "b": {"a", "b"}, "c": {"c"}}
-        each node's labels        only as NetworkX's nodes(data=...)
+        each node's fellows       {"a": {"a", "b"}, "b": {"a", "b"}, "c": {"c"}}
+        each node's several labels, but only as NetworkX's nodes(data=...)
         communities by name       {"x": ["a", "b"], "y": ["c"]}
     """
     if isinstance(cover, Cover):
@@ -94,7 +98,9 @@ def as_cover(cover: Any, name: str) -> Cover:
         return _cover_from_labels((node, label) for node, labels in keyed for label in labels)
     if len(groups) > len(set().union(*groups)):
         advice = "If it has each node's labels, give a table of node and community"
-        _log.warning("%s is read as communities, though it has fewer nodes. %s.", name, advice)
+        _log.warning(
+            "%s is read as communities, though they outnumber its nodes. %s.", name, advice
+        )
     return cover_of(groups)
 
 
@@ -136,7 +142,8 @@ def as_nodes(nodes: Any) -> list[str]:
 def as_seeds(seeds: Any) -> dict[str, dict[str, float]]:
     """Return each seed's affinity to each of its labels.
 
-    `seeds` maps a node to a label, to several labels, or to a dict of affinities. The default is 1.
+    `seeds` maps a node to a label, to several labels, or to a dict of affinities.
+    A label with no affinity gets 1.
     """
     if not isinstance(seeds, Mapping):
         raise InputError(f"seeds must be a dict from nodes to their labels, not {shown(seeds)}")

@@ -32,7 +32,9 @@ def evaluate(
 ) -> dict[str, float | None]:
     """Score a cover against the known communities, against its graph, or both.
 
-    A score that is defined only for partitions is None if communities overlap.
+    A cover is a set of communities, which may overlap. A truth gives scores such as `onmi_lfk`,
+    `f1` and `ari`, and a graph such as `modularity`; docs/methods.md lists them all. A score that
+    is defined only for partitions is None if communities overlap.
 
     Args:
         cover: A `Cover`; a list or dict of communities, each a collection of nodes; a dict of each
@@ -40,7 +42,7 @@ def evaluate(
         truth: The known communities, in any of those forms.
         graph: Anything that `detect` takes.
         common_nodes: Compare only the nodes that are in both covers, and not all nodes.
-        level: Score the partition at this level of the cover's hierarchy.
+        level: Score the partition at this level of the cover's hierarchy. A lower one is finer.
 
     >>> evaluate([["a", "b"], ["c", "d"]], graph=[("a", "b"), ("c", "d")])["modularity"]
     0.5
@@ -53,7 +55,7 @@ def evaluate(
     # igraph's clusters hold vertex indexes, but the other arguments may use the vertices' names.
     if is_igraph(graph):
         found, known = clusters_by_name(cover) or found, clusters_by_name(truth) or known
-    elif not (hasattr(cover, "graph") and hasattr(truth, "graph")):  # else both use indexes
+    elif not (hasattr(cover, "graph") and hasattr(truth, "graph")):  # unless both are igraph's
         found = _by_name_or_index(cover, found, (finished or known or found).names)
         known = known and _by_name_or_index(truth, known, found.names)
     if level is not None:
@@ -61,7 +63,7 @@ def evaluate(
     scores: dict[str, float | None] = {}
     if known is not None:
         if found.names and known.names and set(found.names).isdisjoint(known.names):
-            _log.warning("The cover and the truth have no node in common, so every score is 0.")
+            _log.warning("The cover and the truth have no node in common, so they cannot agree.")
         scores |= agreement(found, known, common_nodes)
     if finished is not None:
         members = members_of(found)

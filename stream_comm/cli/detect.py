@@ -79,31 +79,40 @@ def detect(
     overlap_factor: Annotated[
         float | None,
         _option(
-            "auto: above 1 puts more nodes in several communities, below 1 fewer (1).", metavar="X"
+            "auto: above 1 puts more nodes in several communities, below 1 fewer. Default: 1.",
+            metavar="X",
         ),
     ] = None,
     communities: Annotated[
         int | None, _option("auto: find this many communities.", metavar="K")
     ] = None,
-    passes: Annotated[int | None, _option("clag, clago: passes over the nodes (15).")] = None,
+    passes: Annotated[
+        int | None, _option("clag, clago: passes over the nodes. Default: 15.")
+    ] = None,
     restarts: Annotated[
-        int | None, _option("clag, clago: runs, of which the best is kept (3; 1 on large graphs).")
+        int | None,
+        _option("clag, clago: runs, of which the best is kept. Default: 3; 1 on large graphs."),
     ] = None,
     threshold: Annotated[
         float | None,
         _option(
             "clago: a node joins each community in which its share of weight is at least this "
-            "fraction of its largest share (0.5)."
+            "fraction of its largest share. Default: 0.5."
         ),
     ] = None,
     level: Annotated[
         int | None,
-        _option("louvain: which partition to give, where 1 is the finest (the coarsest)."),
+        _option("louvain: which partition to give, where 1 is the finest. Default: the coarsest."),
     ] = None,
-    rounds: Annotated[int | None, _option("random-walk: rounds of seed growth (1).")] = None,
+    rounds: Annotated[
+        int | None, _option("random-walk: rounds of seed growth. Default: 1.")
+    ] = None,
     growth: Annotated[
         float | None,
-        _option("random-walk: the fraction of a community that becomes seeds in each round (0.1)."),
+        _option(
+            "random-walk: the fraction of a community that becomes seeds in each round. "
+            "Default: 0.1."
+        ),
     ] = None,
     overlap: Annotated[
         bool,
@@ -115,20 +124,26 @@ def detect(
     ] = False,
     covered_share: Annotated[
         float | None,
-        _option("idle: skip a seed if this share of its neighbours is in communities (0.8)."),
+        _option(
+            "idle: skip a starting node if this share of its neighbours is in communities. "
+            "Default: 0.8."
+        ),
     ] = None,
     prune_ratio: Annotated[
         float | None,
-        _option("idle: drop a member whose weight inside is at most this times outside (0.3)."),
+        _option(
+            "idle: drop a member whose weight inside is at most this times outside. Default: 0.3."
+        ),
     ] = None,
     duplicate_overlap: Annotated[
-        float | None, _option("idle: drop a community that overlaps another this much (0.6).")
+        float | None,
+        _option("idle: drop a community that overlaps another this much. Default: 0.6."),
     ] = None,
     min_links: Annotated[
         float | None,
         _option(
-            "idle: the neighbours that a skipped seed needs in a community to join it or, below 1, "
-            "the share of its weight (2)."
+            "idle: a skipped starting node joins each community where it has this many neighbours. "
+            "A value below 1 is a share of its weight. Default: 2."
         ),
     ] = None,
     post_process: Annotated[
@@ -136,7 +151,9 @@ def detect(
     ] = False,
     partition: Annotated[
         Path | None,
-        _option("weight-redistribution: the partition to start from (Leiden's).", metavar="FILE"),
+        _option(
+            "weight-redistribution: the partition to start from. Default: Leiden's.", metavar="FILE"
+        ),
     ] = None,
     similarity: Annotated[
         str | None,
@@ -170,7 +187,7 @@ def detect(
 ) -> None:
     """Find the communities of a static graph with one method, and print each on a line.
 
-    An option that begins with names of methods is for those methods. Its default is in brackets.
+    Where an option's help begins with names of methods, it is only for those.
     """
     from stream_comm.api.conversions import finished_graph
     from stream_comm.api.detection import SOFT_METHODS, prepare_method
@@ -208,13 +225,14 @@ def detect(
     graph = finished_graph(batches, repeats, directed, parse_kinds(bipartite))
     detection = run(graph)
     summary = {"method": method, "events": counts["events"], **_summary(graph, detection)}
-    if post_process:
+    if post_process:  # the nodes that this step has found to overlap
         summary["overlapping_nodes"] = detection.overlapping_nodes
     if out is None:
         sys.stdout.writelines("\t".join(nodes) + "\n" for nodes in detection.communities().values())
         _log.info(_summary_line(summary))
         return
     edges = graph.sources, graph.targets, graph.weights
+    # The report shows the simple options, and not the contents of files or lists of nodes.
     given = {key: value for key, value in options.items() if isinstance(value, str | int | float)}
     about = {"input": input_names(files), "settings": {"method": method, "seed": seed} | given}
     with owning_results(out):

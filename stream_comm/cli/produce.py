@@ -28,7 +28,8 @@ from stream_comm.support.signals import stopping_on_signals
 _log = logging.getLogger(__name__)
 
 _EVENTS_AT_A_TIME = 20_000
-# The kinds of event whose message keys keep them in order, even on several partitions.
+# An edge or a seed is its own message key, so its events stay in order on any number of partitions.
+# Rejected events are not sent.
 _ORDERED_KINDS = (Kind.ADD_EDGE, Kind.REMOVE_EDGE, Kind.SEED, Kind.REJECTED)
 _NO_ORDER = "%s has %d partitions, so events about a whole node lose their order among edge events."
 

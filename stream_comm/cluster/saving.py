@@ -23,9 +23,10 @@ def check_shared(workers: Workers, folder: Path) -> None:
     """
     paths = _new_paths(workers, folder / "checkpoint-trial")
     try:
-        causes = workers.each(_try_to_write, per_shard=dict(enumerate(zip(paths))))
+        causes = workers.each(_try_to_write, per_shard={at: (it,) for at, it in enumerate(paths)})
         for name, path, cause in zip(workers.link.names, paths, causes, strict=True):
             if not path.exists():
+                cause = cause or "it has another folder of that name"
                 raise InputError(
                     f"the state folder {path.parent} is not shared with the worker {name} "
                     f"({cause}): mount one folder there for the driver and all workers"
@@ -38,7 +39,7 @@ def check_shared(workers: Workers, folder: Path) -> None:
 def write_parts(workers: Workers, manifest: Path) -> list[Path]:
     """Have each shard write what `copy_part` last copied, and return the files' paths."""
     paths = _new_paths(workers, manifest)
-    workers.each(_write_part, per_shard=dict(enumerate(zip(paths))))
+    workers.each(_write_part, per_shard={at: (it,) for at, it in enumerate(paths)})
     return paths
 
 
@@ -60,7 +61,7 @@ def load_part(shard: Shard, manifest: Path, meta: dict[str, Any], keys: Int64s) 
     """Restore the shard's edges from a checkpoint.
 
     If that was written by as many shards as there are now, they are one file. Otherwise they are
-    picked from all files.
+    picked from all files. `keys` has for each node the hash that says which shard holds its edges.
     """
     count, find = shard.workers.count, partial(shards_of, keys, shard.workers.count)
     if meta.get("shards") == count:
@@ -70,10 +71,10 @@ def load_part(shard: Shard, manifest: Path, meta: dict[str, Any], keys: Int64s) 
     arrays = {name.removeprefix(_PREFIX): array for name, array in arrays.items()}
     counts = {
         "edges": len(arrays["edges.low"]),
-        "remembered": int((arrays["edges.weight"] == 0).sum()),
+        "remembered": int((arrays["edges.weight"] == 0).sum()),  # out of the window
         "in_window": len(arrays["window.time"]),
     }
-    shard.store.span = len(keys)
+    shard.store.span = len(keys)  # how many node numbers are in use
     shard.store.restore(meta | {"totals": meta["totals"] | counts, "shards": count}, arrays)
 
 
@@ -83,9 +84,9 @@ def _write_part(shard: Shard, path: Path) -> None:
 
 
 def _try_to_write(shard: Shard, path: Path) -> str | None:
-    """Create the file, and return the cause to report if the driver does not see it."""
+    """Create the file, and return the error if that fails."""
     try:
         path.touch()
     except OSError as error:
         return error.strerror
-    return "it has another folder of that name"
+    return None

@@ -16,7 +16,7 @@ from stream_comm.support.arrays import NONE, Bools, Floats, Int64s, Ints, indexe
 
 SAMPLED_EDGES = 200_000  # graphs up to this size get exact links
 MAPPED_COMMUNITIES = 10_000
-LINKS_OF_A_COMMUNITY = 4  # at most, by weight and again by shared members: more clutter the map
+LINKS_OF_A_COMMUNITY = 4  # that each picks, by weight and by shared members; more would clutter
 COUNTED_OVERLAPS = 2_000_000  # some methods put a node in thousands of communities
 LEADERS = 3
 
@@ -130,6 +130,7 @@ class Overview:
         shared = np.bincount(pair_of_overlap, minlength=len(pairs))
 
         ends = np.stack(np.divmod(pairs, count))  # two rows of ranks, with a column for each pair
+        # A crowded map gets fewer for each community.
         most = min(LINKS_OF_A_COMMUNITY, MAPPED_COMMUNITIES // count)
         main = np.union1d(_top_links(ends, weight, most), _top_links(ends, shared, most))
         columns = *self.groups.ids[ends[:, main]], weight[main], shared[main]

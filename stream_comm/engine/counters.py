@@ -1,4 +1,9 @@
-"""The engine's counters, which say when a re-solve is due and how hard it should work."""
+"""The engine's counters, which say when a re-solve is due and how hard it should work.
+
+A *final* re-solve is the most thorough kind, for when the stream has ended or paused, or a user
+asks. More events may still follow it. The *tests for change* are those of `model/change/`. They
+find that a node has moved or a community has merged or split, and then *forget* its older edges.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -30,11 +35,11 @@ class Counters:
     batches: int = 0
     resolves: int = 0
     next_seq: int = 1
-    next_level_seq: int = 1  # counted also while those records are not asked for
+    next_level_seq: int = 1  # of the `levels` records, counted even while they are off
     stale: bool = False  # edges or seeds have changed since the last re-solve
     needs_final: bool = False  # the last re-solve was not a final one
     has_regrouped: bool = False  # a test has found a merge or a split since the last re-solve
-    forgotten: int = 0  # edges, since the last re-solve
+    forgotten: int = 0  # edges that the tests have forgotten since the last re-solve
     since_resolve: float = 0.0  # the change since the last re-solve
     since_whole_resolve: float = 0.0  # since the last one that was more than local
     since_quality: float = 0.0  # since the last quality record
@@ -47,7 +52,7 @@ class Counters:
         self.since_quality += changes
 
     def resolve_due(self, edges: int) -> bool:
-        """Whether enough has changed. A little is enough if the tests have shown it to be real."""
+        """Whether enough has changed. A little is enough if the tests for change have found it."""
         real_change = self.since_resolve if self.has_regrouped else self.forgotten
         is_urgent = real_change > thresholds.LOCAL_SHARE * edges
         return is_urgent or self.since_resolve >= _change_for_resolve(edges)
@@ -71,6 +76,10 @@ class Counters:
         return plan
 
     def _effort(self, edges: int, final: bool) -> Effort:
+        """Choose the effort. It is LOCAL only if little has changed since a final re-solve.
+
+        That holds even if a final one is asked for, so that a settled cover does not stir.
+        """
         if not self.needs_final and self.since_whole_resolve < thresholds.LOCAL_SHARE * edges:
             return Effort.LOCAL
         if final:

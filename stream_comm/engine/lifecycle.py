@@ -1,7 +1,11 @@
 """Which community keeps which id, and which births, deaths, merges and splits are reported.
 
-Communities change in many small steps, and fragments come and go between them. Comparing each
-re-solve with the one before would report all of that noise. Two rules prevent it:
+A node's *home* is its main community. A community's *clarity* says how far it is beyond what chance
+gives, and from 1 up it is *clear*: see `model/description_length.py`.
+
+Communities change in many small steps, and fragments come and go between them. Now and then a
+*re-solve* improves all of them at once, and is reviewed here. Comparing each review
+with the one before would report all of that noise. Two rules prevent it:
 
 - Events speak only of *announced* communities. A community is announced once it has been clear for
   long enough: the clearer it is, the fewer re-solves it must last. Until then it is a *candidate*.
@@ -19,8 +23,8 @@ Say that 7, 8 and 9 are announced, and a re-solve ends with four very clear comm
 
 `review` then takes these steps:
 
-1. Pass on the ids, the largest flow first. A gets 7 and B gets 9. Nothing is left for 8, since A
-   is taken and the flow to C is too small.
+1. Pass on the ids, the largest flow first. A gets 7 and B gets 9. Nothing is left for 8, since an
+   id follows only its largest flow, and A is taken.
 2. Announce the communities that have proved themselves: C and D, with the new ids 10 and 11.
 3. Explain each id that ended. Most members of 8 are in A, so that is a *merge* of 8 into 7. Had
    they scattered, it would be a *death*.
@@ -28,7 +32,7 @@ Say that 7, 8 and 9 are announced, and a re-solve ends with four very clear comm
    of 9 into 9 and 10. No announced community gave most of D, so 11 is a *birth*.
 5. Update the registry and each node's last home, for the next review.
 
-The live step gives out ids while a re-solve runs. So `review` gives a new community a negative,
+New batches give out ids while a re-solve runs. So `review` gives a new community a negative,
 *provisional* id, which `with_real_ids` replaces when the result is adopted.
 """
 
@@ -42,7 +46,7 @@ from stream_comm.model.matching import Overlaps, match, overlaps_of
 from stream_comm.support.arrays import NONE, Bools, Float64s, Int32s, Int64s, Ints, indexes_in
 from stream_comm.support.sums import counted, summed
 
-# A node with no last home has one of these in its place.
+# In place of a last home: the node is new since the last review, or it is older and has none.
 _NEVER_REVIEWED, _NO_LAST_HOME = 0, -1
 _FIRST_PROVISIONAL = -2  # community c has the provisional id _FIRST_PROVISIONAL - c
 
@@ -53,9 +57,9 @@ class Registry(NamedTuple):
     """The announced communities and the candidates. Checkpoints store the fields by name."""
 
     announced: Int64s  # ids, in rising order once none is provisional
-    size: Int64s  # for each announced community: its size when it was last clear
+    size: Int64s  # for each of those: how many nodes had their home there when it was last clear
     candidates: Int64s  # ids that were clear at the last review and are not announced yet
-    clear_for: Float64s  # for each candidate: how long it has been clear, in re-solves
+    clear_for: Float64s  # for each candidate: its age, as `_age_of_candidates` measures it
 
 
 class Review(NamedTuple):
@@ -83,7 +87,8 @@ def review(
     """Give ids to a re-solve's communities, and list the lifecycle events since the last review.
 
     `last_home` and `home` are for each node. `ids`, `clarity` and `size` are for each community.
-    The id is 0 where there is none yet, and `size` leaves out dormant members.
+    The id is 0 where there is none yet. `size` counts the members with an edge in the window, and
+    goes into the events. A split reports the size of the part that keeps the id.
     """
     # In a flow, `old` is an index into `announced`, and `new` is one of the re-solve's communities.
     announced = registry.announced
@@ -97,7 +102,7 @@ def review(
 
     # 2. Announce the communities that have proved themselves.
     was_announced, is_clear = np.isin(ids, announced), clarity >= 1
-    clear_for = _time_clear(registry, ids, plan.progress)
+    clear_for = _age_of_candidates(registry, ids, plan.progress)
     is_proven = (clarity * (1 + clear_for) >= thresholds.ANNOUNCED_CLARITY) | plan.announces_all
     is_eligible = is_clear & ~was_announced & (size > 0)
     is_newly_announced, is_candidate = is_eligible & is_proven, is_eligible & ~is_proven
@@ -114,9 +119,9 @@ def review(
         ids[is_announced], size_when_clear[is_announced], ids[is_candidate], clear_for[is_candidate]
     )
     # A node's first home is only a guess, so it normally counts from the node's second review.
-    home_counts = (last_home != _NEVER_REVIEWED) | is_newly_announced[home] | plan.announces_all
+    is_home_noted = (last_home != _NEVER_REVIEWED) | is_newly_announced[home] | plan.announces_all
     unchanged = np.where(has_last_home, last_home, _NO_LAST_HOME)
-    last_home = np.where(is_announced[home] & home_counts, ids[home], unchanged)
+    last_home = np.where(is_announced[home] & is_home_noted, ids[home], unchanged)
     return Review(ids, last_home, registry, events)
 
 
@@ -174,7 +179,7 @@ def with_real_ids(reviewed: Review, next_id: int) -> Review:
 def _pass_on_ids(announced: Int64s, survivors: Float64s, flows: Overlaps, ids: Int64s) -> Int64s:
     """Return each community's id: an inherited one, or else its present or a provisional one.
 
-    An announced id goes where most of its members went, and not to what they left behind.
+    An announced id follows the largest flow of its members, and not to what they left behind.
     """
     follows_members = np.isin(ids, announced[survivors > 0])
     ids = np.where(follows_members, 0, ids)
@@ -184,8 +189,8 @@ def _pass_on_ids(announced: Int64s, survivors: Float64s, flows: Overlaps, ids: I
     return np.where(ids == 0, _FIRST_PROVISIONAL - np.arange(len(ids)), ids)
 
 
-def _time_clear(registry: Registry, ids: Int64s, progress: float) -> Float64s:
-    """For each community, how long it has been a candidate, or 0.
+def _age_of_candidates(registry: Registry, ids: Int64s, progress: float) -> Float64s:
+    """For each community, how much the graph has changed since it became a candidate, or 0.
 
     The unit is the change that makes one re-solve due. `progress` has passed since the last review.
     """

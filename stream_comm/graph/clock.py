@@ -1,21 +1,28 @@
 """The event time of the whole stream, combined from the timelines of its partitions.
 
-Each partition has a `Timeline`, which votes on its own timestamps: read `timeline.py` first. But
-partitions are read at different speeds, and a whole partition may have a bad clock. So the clock
-derives two times from them:
+Each partition has a `Timeline`; `timeline.py` follows some timestamps through one. It accepts a
+timestamp that is at most one *step* ahead, a tenth of the window. One further ahead *waits*. Each
+waiting timestamp is a vote for advancing, and each ordinary one is three against. If the `lead` of
+the votes reaches the *quorum*, the waiting timestamps are accepted. If it falls to 0 they are
+*discarded*: their events get the current time, and count as `doubted`.
 
-- `now` is the watermark, at which the window ends. It waits for the slowest busy partition, so
-  that catching up expires nothing early.
-- `horizon` is the latest accepted time. An event with a later timestamp counts in the graph, but
-  enters the window only when its timestamp is accepted or discarded.
+Partitions are read at different speeds, and a whole partition may have a bad clock. One is
+*lagging* while it has unread messages, and *busy* if it lags or has had a message lately. So the
+clock derives two times from them:
 
-Partitions that are far ahead of the rest move `now` only if they sent three in four of the recent
-events. `now` goes back only if as many of the events put it a whole window earlier.
+- `now` is where the window ends. It waits for the slowest busy partition, so that catching up
+  expires nothing early. Unlike a watermark, it can be voted back.
+- `horizon` is the latest time that the partitions together accept. An event with a later
+  timestamp counts in the graph at once, but starts to age only when that is decided.
+  While any partition lags, the partitions cannot be compared, so it is the latest of them all.
 
-Say the window is an hour, so the step is six minutes. Three partitions are equally busy, and their
-timelines are at 12:00, at 12:02, and in the year 2099. The third has only one event in three, so
-it is not followed. `horizon` is 12:02, and `now` is 12:00. When the first partition falls idle,
-`now` becomes 12:02.
+Partitions that are far from the rest move `now` only if they sent three in four of the recent
+events. To move it back, they must also be a whole window behind it.
+
+Say the window is an hour, so the step is six minutes. Three partitions are equally busy, none lags,
+and their timelines are at 12:00, at 12:02, and in the year 2099. The third has only one event in
+three, so it is not followed. `horizon` is 12:02, and `now` is 12:00. When the first partition falls
+idle, `now` becomes 12:02.
 
 `Clock.advance` lists the steps for one batch. `docs/time.md` gives the rules as users see them.
 """
@@ -37,7 +44,7 @@ STEP_IN_WINDOWS = 0.1  # one wrong timestamp can expire at most this part of the
 STEP_WITHOUT_WINDOW = 365 * 86400.0  # in seconds; time then only dates the records
 MIN_QUORUM = 32  # more than "a few wrong timestamps in a row"
 MAX_QUORUM = 1000  # so that a real pause is followed within a batch or two
-# At the end of the input, fewer votes than this part of the window's events do not empty it.
+# At the end of the input, this part of the window's events is a quorum too, if that is fewer.
 FINAL_QUORUM_SHARE = 0.02
 
 
@@ -78,7 +85,7 @@ class Clock:
 
     @property
     def latest_possible(self) -> float:
-        """The latest timestamp that is accepted, or may still be accepted."""
+        """The latest timestamp that has not been discarded."""
         return max([self.farthest, *self.waiting()])
 
     def waiting(self) -> list[float]:
@@ -89,7 +96,8 @@ class Clock:
     def jumps(self, batch: Batch, limit: float) -> dict[int, float]:
         """Find the events that are more than `limit` seconds ahead of all accepted before them.
 
-        Return the seconds by event index. The clock does not change.
+        Return the seconds by event index. This serves `max_time_jump`, which replaces the votes:
+        the caller rejects these events. The clock does not change.
         """
         times = _valid_times(batch)
         latest = self.farthest if self.farthest > -math.inf else math.nan
@@ -110,7 +118,7 @@ class Clock:
     def advance(self, batch: Batch, in_window: int) -> tuple[Batch, list[Notice]]:
         """Move the clock to the end of the batch. Return the corrected batch, and any warnings.
 
-        In the corrected batch, late events are rejected and discarded timestamps are replaced.
+        With a window, late events are rejected in it, and discarded timestamps are replaced.
         `in_window` is the number of events in the window: the more there are, the more votes it
         takes to leave them behind.
         """
@@ -131,11 +139,12 @@ class Clock:
         return replace(batch, kind=kind, time=times), notices
 
     def accept_times(self, in_window: float, until: float) -> list[Notice]:
-        """Close the votes on advancing, because no more events are coming. Return any warnings.
+        """Decide on the waiting timestamps, because no more events are coming. Return any warnings.
 
-        A partition advances to its waiting timestamps, unless that is later than `until` or the
-        other partitions outvote it. If very few wait, compared with the `in_window` events that
-        could expire, they go on waiting.
+        A partition advances to the time that they agree on and discards the rest, unless that time
+        is later than `until` or the other partitions outvote it. If very few wait, compared with
+        the `in_window` events that could expire, they go on waiting. The next `advance` updates
+        `horizon`.
         """
         lead = sum(line.ahead.lead for line in self._lines.values())
         has_quorum = lead >= min(FINAL_QUORUM_SHARE * in_window, MIN_QUORUM)
@@ -212,7 +221,7 @@ class Clock:
         return times, clock_at, notices
 
     def _combine_partitions(self, batch: Batch) -> None:
-        """Set `now` and `horizon` from the times of the partitions."""
+        """Set `now` and `horizon`, and accept the waiting timestamps that `now` has reached."""
         latest = {key: line.latest for key, line in self._lines.items() if line.latest > -math.inf}
         if not latest:
             return
@@ -228,14 +237,14 @@ class Clock:
         ]
         goes_back = majority <= self.now - self._window
         self.now = majority if goes_back else max(self.now, min([*to_wait_for, majority]))
+        # While some lag, one that is far ahead may only have been read sooner.
         self.horizon = self.farthest if batch.lagging_partitions else max(majority, self.now)
-        # Waiting timestamps that `now` has reached need no more votes.
         for line in self._lines.values():
             if line.ahead.lead and (reached := line.ahead.times.bisect_right(self.now)):
                 line.advance_to(line.ahead.times[reached - 1])
 
     def _majority_time(self, latest: dict[int, float]) -> float:
-        """Return the time that most partitions support, given the `latest` time of each.
+        """Return the time that most recent events support, given each partition's `latest`.
 
         A partition weighs as much as its recent events, and a quarter of the weight can block a
         move. So start at `now`, clipped to the range between the weighted quartiles. From there,
@@ -251,7 +260,11 @@ class Clock:
         return last_reachable(start, SortedList(latest.values()), self._step)
 
     def _vote_between_partitions(self, batch: Batch, were_voting: set[int]) -> None:
-        """Update `outvoted_by` of each partition, which `accept_times` consults.
+        """Count the votes against each partition that is ahead, less its own events.
+
+        Each event of a partition at the present is three votes. So if one partition sends 10 events
+        dated 2099 while the others send 20 of today, it is `outvoted_by` 50, and `accept_times`
+        leaves it waiting.
 
         The order of two partitions' events within one batch is unknown. So the votes against a
         partition's waiting timestamps count only from the batch after the first of them.
@@ -277,7 +290,9 @@ class Clock:
         self.doubted += count
         if not _is_warning_due(self.doubted - count, self.doubted):
             return []
-        which = "an earlier time" if wrong_time is None else f"its time, {_date(wrong_time)},"
+        which = (
+            "an earlier event's time" if wrong_time is None else f"its time, {_date(wrong_time)},"
+        )
         text = (
             f"{which} is far ahead of the events after it. Such events get the current event time "
             f"instead ({self.doubted:,} so far)"

@@ -19,7 +19,7 @@ class Committed(NamedTuple):
 
     progress: Progress | None  # None if nothing was ever committed
     pins: Seeds  # the last pin of every node that ever had one by request
-    has_new_topics: bool  # the topic of memberships or of levels is not the one that it wrote to
+    has_new_topics: bool  # no commit has written to the present topics of memberships and levels
 
 
 class RereadableSource(Source, Protocol):

@@ -61,6 +61,7 @@ def louvain_levels(graph: Adjacency, resolution: float, order: Order) -> list[In
     scratch, levels = (totals, empty_queue(nodes), new_tally(nodes)), list[Int32s]()
     while True:
         home, coarse = order(nodes).astype(np.int32), empty_graph(nodes, work_of(graph) + 1)
+        # `home` goes in as the order of the visits, and comes out as the communities.
         count = _move_and_aggregate(graph, penalty, *scratch, home, coarse)
         if count == nodes:
             return levels or [home]
@@ -75,7 +76,8 @@ def louvain_within(inner: Adjacency, labels: Int32s, penalties: Float64s) -> Int
 
     The graph `inner` must have no edge between communities.
     """
-    # With the strengths scaled like this, one run at penalty 1 serves all communities.
+    # With the strengths scaled like this, one run at penalty 1 serves all communities. A resolution
+    # equal to the total strength gives that penalty.
     scaled = inner.strength * np.sqrt(penalties).take(labels)
     return louvain_levels(inner._replace(strength=scaled), float(scaled.sum()), np.arange)[-1]
 
@@ -90,7 +92,8 @@ def leiden(
     """Run one iteration of Leiden, and return a partition whose communities are all connected.
 
     It begins with the partition `start`, or else with each node alone. `move` does the local moves.
-    In the refinement a node joins its best part, where the paper draws a part at random.
+    The refinement differs from the paper's in two ways: a node joins its best part and not a random
+    one, and only the node must be well connected, not the part.
     """
     penalty = penalty_of(graph, resolution)
     # For each original node, the node of the aggregated graph that contains it.
@@ -108,7 +111,7 @@ def leiden(
 
 
 def _refine(inside: Inside, strength: Float64s, turn: Int32s, penalty: float) -> Int32s:
-    """Split each community into well-connected parts, as Leiden's refinement does."""
+    """Split each community into connected parts, by merging single nodes within it."""
     inner, strength = inside.graph, strength[inside.node]
     volume_of_others = summed(inside.community, strength)[inside.community] - strength
     # Only a node that is well connected to the rest of its community may join a part.

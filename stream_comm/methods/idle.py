@@ -49,8 +49,10 @@ def idle(
         covered_share: Skip a seed if this share of its neighbours is in communities already.
         prune_ratio: Prune a member whose weight inside is at most this times its weight outside.
         duplicate_overlap: Drop a community with this overlap coefficient with an earlier one.
-        min_links: The neighbours, or below 1 the share of weight, that a node needs to join.
-        post_process: Also report the nodes with no majority in one community as overlapping.
+        min_links: A node that no clique took joins each community where it has this many
+            neighbours, or else its best. A value below 1 is a share of its weight. Default: 2.
+        post_process: Report the nodes with no majority in one community as overlapping. If
+            `min_links` is given, they also join further communities by it.
     """
     check_number("covered_share", covered_share, 0, 1)
     check_number("prune_ratio", prune_ratio, 0, 1)

@@ -43,7 +43,8 @@ def random_walk(
 
     A node joins the community of its highest affinity or, with `overlap`, all above the widest gap
     in its affinities. A node that can reach no seed gets no community. After each round but the
-    last, the members of highest affinity become seeds too: the part `growth` of each community.
+    last, the members of highest affinity become seeds too: the fraction `growth` of each community.
+    Their affinities are 0 or 1 from then on, also in the result.
 
     The table of affinities is dense, so nodes times labels may be at most MAX_AFFINITIES.
     """
@@ -51,6 +52,7 @@ def random_walk(
     check_flag("overlap", overlap)
     check_number("growth", growth, 0, 1)
     labels, affinity, is_seed = _seed_table(graph, seeds)
+    # The user's seeds always belong to their strongest labels.
     pinned = (affinity > 0) & (affinity == affinity.max(axis=1, keepdims=True))
     for rounds_left in reversed(range(rounds)):
         solve_affinities(graph.matrix, affinity, is_seed)
@@ -132,8 +134,9 @@ def _seed_table(
         raise InputError(
             f"random-walk holds at most {MAX_AFFINITIES:,} affinities, and ",
             Option("seeds"),
-            f" asks for {len(labels):,} labels times {len(graph.names):,} nodes; "
-            "the method auto has no limit",
+            f" asks for {len(labels):,} labels times {len(graph.names):,} nodes; ",
+            Option("method", "auto"),
+            " has no limit",
         )
     column = {label: index for index, label in enumerate(labels)}
     affinity = np.zeros((len(graph.names), len(labels)), order="F")
@@ -146,7 +149,7 @@ def _seed_table(
 
 
 def _choose_new_seeds(affinity: Float64s, member: Bools, is_seed: Bools, growth: float) -> Int64s:
-    """Choose each community's free members of highest affinity: the part `growth` of its size."""
+    """Choose each community's best free members, as many as `growth` times its size."""
     chosen = []
     for column, members in zip(affinity.T, member.T, strict=True):
         free = np.flatnonzero(members & ~is_seed)

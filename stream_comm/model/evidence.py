@@ -1,5 +1,7 @@
 """Choosing a node's communities by the evidence of its edges.
 
+A node has one main community, its *home*, and may have further ones.
+
 In the model of `overlap.py`, each edge of a node is noise or comes from one of its communities. A
 further community explains more of the node's edges, but it explains each one less well, and it
 costs something to name. The node takes the set of communities with the best score, in nats.
@@ -22,15 +24,19 @@ In full, a set S scores as follows, where S_u is the set of the neighbour u:
     + sum over c in S of (ln(size_c / all memberships) + density_bonus_c / discount)
     - propagation_bonus, if S lacks the home that label propagation picks
 
-`rate_c` is the total strength over c's load. The density bonus rewards a node for being linked to
-nearly all members. The propagation bonus is 0 where the model fits the graph, and grows with the
-dispersion. So one rule runs from graphs on which the evidence decides everything to those on which
-it only adds memberships.
+A node's *strength* is its weighted degree. `rate_c` is the total strength over c's *load*: its
+members' strength, with each member's split evenly among its communities. The density bonus rewards
+a node for being linked to nearly all members.
+
+In a social graph, noise edges come in bunches, as to the friends of one friend. The sum over edges
+then overstates the evidence, by the factor `discount`. To make up for that, `estimates.py` hands in
+a prior that is so many times as strong, and a propagation bonus that grows with it. Where that
+bonus is `ALWAYS`, label propagation picks the home, and the evidence only adds memberships.
 
 `choose` takes three steps:
 
 1. List a few *candidates*: the node's own communities, those where it has a good share of its
-   weight (the rule of CLAGO), any that another method proposes, and label propagation's pick.
+   weight, any that another method proposes, and the home that label propagation picks.
 2. Work out the terms that each candidate adds to a score.
 3. Climb from the present set to the best similar set, until none is better.
 
@@ -61,12 +67,12 @@ _CANDIDATES, _OVERLAPPING, _PROPAGATED = range(3)
 _CANDIDATE = np.dtype(
     [
         ("community", "i8"),
-        ("odds", "f8"),  # the odds against noise, times the community's rate
+        ("own_odds", "f8"),  # the odds against noise, times the community's rate
         ("base", "f8"),  # the terms that are not a sum over edges: naming, and the density bonus
         ("weight", "f8"),  # of the node's edges to the community's members
         ("exclusive_weight", "f8"),  # the part that goes to members with no other community
-        ("nats_if_alone", "f8"),  # ln(1 + odds): what such an edge scores in a set of one
-        ("bound_slope", "f8"),  # weight / (1 + odds), for `_upper_bound`
+        ("nats_if_alone", "f8"),  # ln(1 + own_odds): what such an edge scores in a set of one
+        ("bound_slope", "f8"),  # weight / (1 + own_odds), for `_upper_bound`
     ],
     align=True,
 )
@@ -87,8 +93,8 @@ class Objective(NamedTuple):
 
     odds: float  # that an edge comes from a community, and is not noise
     prior: Float64s  # nats, for each number of communities that a node may have
-    strength: float  # the total of all nodes
-    memberships: float  # the total of all nodes
+    strength: float  # summed over all nodes
+    memberships: float  # the sizes of all communities, summed
     discount: float  # see `OverlapModel.discount`
     propagation_bonus: float  # nats, or ALWAYS
     penalty: float  # label propagation's penalty on volume
@@ -132,15 +138,16 @@ def choose(
     scratch: Scratch,
     node: int,
     proposed: Int32s,
-    draw: int,
-    sure: float,
+    draw_seed: int,
+    sure_lead: float,
 ) -> tuple[int, bool]:
-    """Choose the node's communities, with the `proposed` ones among the candidates.
+    """Choose the node's communities. A `proposed` one is a candidate, unless it is very light.
 
-    Return how many communities were written to `scratch.chosen`, or 0 if nothing changes. Also
-    return whether the choice leads every similar set by `sure` nats.
+    Return how many communities were written to `scratch.chosen`, or 0 if nothing changes. They
+    are in the order of the candidates, and `rehome` can then put the best home first. Also return
+    whether the choice leads every similar set by `sure_lead` nats.
 
-    A `draw` other than 0 is a random seed. The present set or a similar one is then drawn by its
+    With a `draw_seed` other than 0, the present set or a similar one is drawn at random by its
     likelihood, in place of the climb.
     """
     _list_candidates(graph, cover, objective, scratch, node, proposed)
@@ -149,15 +156,17 @@ def choose(
     _fill_in_terms(graph, cover, objective, scratch, node)
 
     present = chosen = (1 << cover.held[node]) - 1
-    score = _score(objective, scratch, present) + _gumbel(draw, present)
+    score = _score(objective, scratch, present) + _gumbel(draw_seed, present)
     margin = max(objective.margin, 1e-9)  # only the first step must win by the margin
     while True:
-        rival, rival_score = _best_similar_set(objective, scratch, chosen, draw, score - sure)
+        rival, rival_score = _best_similar_set(
+            objective, scratch, chosen, draw_seed, score - sure_lead
+        )
         is_sure = rival == chosen
         if rival_score <= score + margin:
             break
         chosen, score, margin = rival, rival_score, 1e-9
-        if draw:
+        if draw_seed:
             break
 
     if chosen == present:
@@ -179,7 +188,10 @@ def prefers(
     node: int,
     other: Int32s,
 ) -> bool:
-    """Whether the set of communities `other` beats the node's present set by the margin."""
+    """Whether the set of communities `other` beats the node's present set by the margin.
+
+    Any of them into which the node has too little weight for a candidate is left out first.
+    """
     _list_candidates(graph, cover, objective, scratch, node, other)
     _fill_in_terms(graph, cover, objective, scratch, node)
     subset = 0
@@ -282,13 +294,14 @@ def _fill_in_terms(
     strength = graph.strength[node]
     for index, candidate in enumerate(scratch.candidates[: scratch.counts[_CANDIDATES]]):
         is_member = index < cover.held[node]
+        # Both are taken without the node. The floors keep a community of only itself finite.
         load = cover.load[candidate.community] - is_member * strength / cover.held[node]
         size = max(cover.size[candidate.community] - is_member, 0.5)
         candidate.weight = candidate.exclusive_weight = scratch.tally.total[candidate.community]
-        candidate.odds = objective.odds * objective.strength / max(load, strength / 2)
-        candidate.nats_if_alone = math.log(1 + candidate.odds)
-        candidate.bound_slope = candidate.weight / (1 + candidate.odds)
-        # The likelihood counts edges, and so misses how much it says to be linked to nearly all.
+        candidate.own_odds = objective.odds * objective.strength / max(load, strength / 2)
+        candidate.nats_if_alone = math.log(1 + candidate.own_odds)
+        candidate.bound_slope = candidate.weight / (1 + candidate.own_odds)
+        # The sum over edges is a Poisson likelihood. This corrects it to a binomial likelihood.
         linked = min(candidate.weight / size, 1 - 1e-9)
         density_bonus = size * (linked + (1 - linked) * math.log(1 - linked))
         candidate.base = math.log(size / objective.memberships) + density_bonus / objective.discount
@@ -344,7 +357,7 @@ def _score(objective: Objective, scratch: Scratch, subset: int) -> float:
     while rest:
         candidate = scratch.candidates[trailing_zeros(rest)]
         nats_per_edge = (
-            candidate.nats_if_alone if size == 1 else math.log(1 + candidate.odds / size)
+            candidate.nats_if_alone if size == 1 else math.log(1 + candidate.own_odds / size)
         )
         score += candidate.base + candidate.exclusive_weight * nats_per_edge
         rest &= rest - 1
@@ -353,7 +366,7 @@ def _score(objective: Objective, scratch: Scratch, subset: int) -> float:
     for neighbor in scratch.overlapping[: scratch.counts[_OVERLAPPING]]:
         odds, rest = 0.0, neighbor.subset & subset
         while rest:
-            odds += scratch.candidates[trailing_zeros(rest)].odds
+            odds += scratch.candidates[trailing_zeros(rest)].own_odds
             rest &= rest - 1
         if neighbor.weight == 1 and product < 1e200:
             product *= 1 + odds * neighbor.part / size
@@ -380,13 +393,13 @@ def _upper_bound(objective: Objective, scratch: Scratch, subset: int, size: int)
 
 @kernel
 def _best_similar_set(
-    objective: Objective, scratch: Scratch, subset: int, draw: int, floor: float
+    objective: Objective, scratch: Scratch, subset: int, draw_seed: int, floor: float
 ) -> tuple[int, float]:
     """Step 3: return the best set that is similar to `subset`, and its score.
 
     A similar set has one community more or fewer. Or, in a set of one or two, one is exchanged. Or
-    the first few candidates are all added: where no node has two communities, three may still be
-    best. If none scores above `floor`, return `subset` and `floor`.
+    the first few candidates are all added at once, since the prior may favour three communities
+    over two. If none scores above `floor`, return `subset` and `floor`.
     """
     best, best_score = subset, floor
     exchangeable = subset if _count_bits(subset) <= 2 else 0
@@ -404,7 +417,7 @@ def _best_similar_set(
         ):
             if not applies or _count_bits(rival) > MAX_MEMBERSHIPS:
                 continue
-            noise = _gumbel(draw, rival)
+            noise = _gumbel(draw_seed, rival)
             if _upper_bound(objective, scratch, rival, _count_bits(rival)) + noise > best_score:
                 score = _score(objective, scratch, rival) + noise
                 if score > best_score:
@@ -413,11 +426,11 @@ def _best_similar_set(
 
 
 @inline
-def _gumbel(draw: int, subset: int) -> float:
-    """Return Gumbel noise for this seed and set, or 0 if `draw` is 0.
+def _gumbel(draw_seed: int, subset: int) -> float:
+    """Return Gumbel noise for this seed and set, or 0 if `draw_seed` is 0.
 
     With that noise added to the scores, each set is the best as often as its likelihood says.
     """
-    if not draw:
+    if not draw_seed:
         return 0.0
-    return -math.log(-math.log((scramble(draw * 2**32 + subset) + 0.5) / 2**31))
+    return -math.log(-math.log((scramble(draw_seed * 2**32 + subset) + 0.5) / 2**31))

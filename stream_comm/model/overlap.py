@@ -43,7 +43,8 @@ class OverlapModel(NamedTuple):
         """Return the prior for `evidence.py`, scaled by the discount and the user's overlap factor.
 
         The typical cost of naming is given back, because the score charges each community its own.
-        A factor above 1 also takes back the discount, or it would do nothing on social graphs.
+        Where that is below `LEAST_NAMING`, the difference stays as a cost. A factor above 1 also
+        weakens the discount, which on social graphs would outweigh any factor.
         """
         weight = self.discount ** (1 / max(overlap_factor, 1)) / max(overlap_factor, 1e-6)
         return (self.prior - self.prior[1]) * weight + self.naming * _COUNTS
@@ -59,8 +60,8 @@ def fit_model(
 ) -> OverlapModel:
     """Fit the model to a cover. The dispersion is measured too, unless it is given.
 
-    `open_prior` is the share of the prior that is a fixed broad one, and not counted from the
-    cover.
+    The prior counts how many communities the nodes have. For each real node it also counts
+    `open_prior` imagined ones, which are spread over all counts.
     """
     nodes = np.flatnonzero(cover.held).astype(np.int32)
     if not len(nodes):
@@ -90,9 +91,9 @@ def fit_model(
     return OverlapModel(float(share), prior, naming, float(dispersion))
 
 
-def _log_prior(counts: Float64s) -> Float64s:
-    """Return each count's log probability, plus ln(count!) since a set has no order."""
-    return np.log(np.maximum(counts / counts.sum(), 1e-300)) + _LOG_FACTORIALS
+def _log_prior(frequency: Float64s) -> Float64s:
+    """For each k, the log probability of k communities, plus ln(k!) since a set has no order."""
+    return np.log(np.maximum(frequency / frequency.sum(), 1e-300)) + _LOG_FACTORIALS
 
 
 def _noise_in_range(

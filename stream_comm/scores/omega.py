@@ -1,15 +1,16 @@
 """The Omega index (Collins and Dent 1988), computed exactly without listing the pairs of nodes.
 
 Two covers agree on a pair of nodes if the pair shares as many communities in one as in the other.
-Omega is the part of all pairs on which they agree, corrected for chance. So for each a and b, it
-needs the number of pairs that share a communities in the first cover and b in the second.
+Omega is the part of all pairs on which they agree, corrected for chance. So for each i and j, it
+needs the number of pairs that share i communities in the first cover and j in the second.
 
-Those numbers are the coefficients of a polynomial P, the sum of u^a v^b over all pairs. Number the
+Those numbers are the coefficients of a polynomial P, the sum of u^i v^j over all pairs. Number the
 communities of both covers in one sequence. Then, for any group of nodes,
 
     P(group) = pairs(group) + sum over communities c of (z - 1) P(members of c, communities after c)
 
-where z is u for a community of the first cover, and v for one of the second. Say the first cover is
+where z is u for a community of the first cover, and v for one of the second. That holds because
+each shared community multiplies a pair's term by z, which is 1 + (z - 1). Say the first cover is
 {1, 2, 3} and the second is {1, 2}. Then
 
     P = 3 + (u - 1) (3 + (v - 1) 1) + (v - 1) 1 = uv + 2u
@@ -20,7 +21,7 @@ Each use of the formula *splits* a group into smaller ones. Groups shrink fast, 
 have no later community. Where splitting would cost more than comparing each pair of the group
 directly, as in tiny groups, the pairs are compared.
 
-In the code, `ours` stands for the first cover, and `theirs` for the second.
+In the code, `ours` counts communities of the first cover, and `theirs` those of the second.
 """
 
 from fractions import Fraction
@@ -54,7 +55,7 @@ class _Tails(NamedTuple):
 
     community: Int32s  # at each place; every node's list ends with a sentinel that is not read
     stop: Int64s  # at each place: the place of that node's sentinel
-    first_cover: int  # the communities below this number belong to the first cover
+    first_count: int  # of the first cover's communities, which have the lowest numbers
 
 
 class _GroupStack(NamedTuple):
@@ -99,8 +100,8 @@ def _initial_stack(both: csr_array) -> _GroupStack:
     """Return a stack with the group of all nodes, and room for one group's parts at each depth."""
     lengths = np.diff(both.indptr)
     depth = min(MAX_DEPTH, int(lengths.max()))
-    in_a_community = int((both.sign().T @ lengths)[:-1].max(initial=0))
-    places = np.empty(len(lengths) + both.nnz + depth * in_a_community, np.int64)
+    most_memberships = int((both.sign().T @ lengths)[:-1].max(initial=0))
+    places = np.empty(len(lengths) + both.nnz + depth * most_memberships, np.int64)
     places[: len(lengths)] = both.indptr[:-1]
     groups = np.empty(1 + depth * both.shape[1], _GROUP)
     groups[0] = 0, len(lengths), len(lengths), 0, 0
@@ -131,7 +132,7 @@ def _count_pairs(
         for community in sizes.keys[: sizes.used[0]]:
             size, stop = int(sizes.total[community]), place_of[community]
             if size > 1:
-                part, is_ours = groups[height], int(community < tails.first_cover)
+                part, is_ours = groups[height], int(community < tails.first_count)
                 part.start, part.stop, part.free = stop - size, stop, free
                 part.ours, part.theirs = ours + is_ours, theirs + 1 - is_ours
                 height += 1
@@ -174,8 +175,8 @@ def _compare_pairs(
             place, other, ours, theirs = start, other_start, 0, 0
             while place < tails.stop[start] and other < tails.stop[other_start]:
                 community, other_community = tails.community[place], tails.community[other]
-                ours += community == other_community and community < tails.first_cover
-                theirs += community == other_community and community >= tails.first_cover
+                ours += community == other_community and community < tails.first_count
+                theirs += community == other_community and community >= tails.first_count
                 place += community <= other_community
                 other += community >= other_community
             _add_term(counts, ours, theirs, 1, factor)

@@ -19,7 +19,8 @@ def cover_of(communities: Iterable[Collection[str]]) -> Cover:
     # One number for each membership, so that one sort orders them and brings repeats together.
     rows = np.sort(node * len(lists) + community)
     node, community = np.divmod(rows[starts_run(rows)], max(len(lists), 1))
-    return Cover(node, community, list(number), 1 / np.bincount(node)[node])
+    even_strengths = 1 / np.bincount(node)[node]
+    return Cover(node, community, list(number), even_strengths)
 
 
 def numbering(names: Iterable[str]) -> dict[str, int]:

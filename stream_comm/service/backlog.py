@@ -1,4 +1,4 @@
-"""A bounded queue of work, which is done in order beside the thread that fills it."""
+"""A bounded queue of work, which is done in order on another thread."""
 
 import threading
 from collections.abc import Callable
@@ -12,21 +12,22 @@ Item = TypeVar("Item")
 class Backlog(Generic[Item]):
     """Each call of `work` gets all the items that have come since the last call began.
 
-    Once it has failed it is not called again, and `add` and `finish` raise its failure.
+    Once it has failed it is not called again, and `add` and `finish` raise its failure. Only one
+    thread may call the methods.
     """
 
-    def __init__(self, work: Callable[[list[Item]], None], room: int, runtime: Runtime) -> None:
+    def __init__(self, work: Callable[[list[Item]], None], capacity: int, runtime: Runtime) -> None:
         self.is_busy = False
-        self._work, self._room, self._runtime = work, room, runtime
+        self._work, self._capacity, self._runtime = work, capacity, runtime
         self._changed = threading.Condition()
         self._waiting: list[Item] = []
         self._waiting_size = 0
         self._failure: BaseException | None = None
 
     def add(self, item: Item, size: int) -> None:
-        """Queue an item. This blocks while the sizes of the waiting ones fill the room."""
+        """Queue an item. This blocks while the items not yet begun have a size of `capacity`."""
         with self._changed:
-            self._wait_until(lambda: self._waiting_size < self._room)
+            self._wait_until(lambda: self._waiting_size < self._capacity)
             self._waiting.append(item)
             self._waiting_size += size
             was_idle, self.is_busy = not self.is_busy, True
@@ -38,8 +39,8 @@ class Backlog(Generic[Item]):
         with self._changed:
             self._wait_until(lambda: not self.is_busy)
 
-    def close(self) -> None:
-        """Wait until the work has ended, whether or not it failed."""
+    def wait(self) -> None:
+        """Wait as `finish` does, but raise nothing."""
         with self._changed:
             self._changed.wait_for(lambda: self._failure or not self.is_busy)
 

@@ -23,7 +23,7 @@ class Paced:
         self._position: Position = {}
         self._held: Delivery | None = None
         self._due = 0.0
-        self._last_times = np.zeros(0)  # the previous event's time; empty at first
+        self._previous = np.zeros(0)  # the latest time of the batch before; empty at first
         self._warned = False
 
     def seek(self, position: Position) -> None:
@@ -55,10 +55,10 @@ class Paced:
         """Return the seconds of real time that this batch should take to play."""
         times = batch.time[(batch.kind != Kind.REJECTED) & ~np.isnan(batch.time)]
         if len(times) == 0:
-            if len(batch) and not len(self._last_times) and not self._warned:
+            if len(batch) and not len(self._previous) and not self._warned:
                 _log.warning("These events have no times, so they cannot be paced.")
                 self._warned = True
             return 0.0
-        gaps = np.diff(np.concatenate((self._last_times, np.sort(times))))
-        self._last_times = times[-1:]
+        gaps = np.diff(np.concatenate((self._previous, np.sort(times))))
+        self._previous = times.max(keepdims=True)
         return float(np.clip(gaps / self._speed, 0, LONGEST_PAUSE).sum())

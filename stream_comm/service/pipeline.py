@@ -129,7 +129,7 @@ class Pipeline:
         self._cluster_loss = self._cluster_loss or cluster_loss
         if journal := self.endpoints.journal:
             journal.interrupt()  # after a failure, an outage is not waited out
-        self._committer.backlog.close()
+        self._committer.backlog.wait()
         self.state = State.STOPPED
         self._pins.close()
         self._resolves.close()

@@ -18,13 +18,16 @@ from stream_comm.support.errors import ServiceError
 _log = logging.getLogger(__name__)
 
 _QUIET_SECONDS = 3.0  # that the history may take to catch up before the user is told
-_FEW_MOMENTS = 100
+_FEW_MOMENTS = 100  # a history with fewer is coarse, if each also spans over so many events
 
 Summary = dict[str, Any]  # as in summary.json
 
 
 def conclude(pipeline: Pipeline, outlets: Outlets, sinks: OwnSinks, will_stay: bool) -> Summary:
-    """Do all that follows a pipeline's stop, and return the summary."""
+    """Give the last warnings, let the history catch up, write the files, and return the summary.
+
+    `will_stay` says that HTTP goes on serving afterwards.
+    """
     summary = _summary(pipeline)
     _warn_of_loose_ends(pipeline)
     if sinks.history and (outlets.state or will_stay):
@@ -75,7 +78,7 @@ def _warn_of_loose_ends(pipeline: Pipeline) -> None:
 def _wait_for_history(history: History, pipeline: Pipeline) -> None:
     history.note_last_checkpoint()
     if pipeline.reached_end and not history.catch_up(_QUIET_SECONDS):
-        _log.info("Finishing the history. Ctrl-C skips that, and loses nothing.")
+        _log.info("Finishing the history. Ctrl-C skips that, and the history loses nothing.")
         while not (pipeline.stopping or history.is_held_up or history.catch_up(0.1)):
             pass
 

@@ -22,8 +22,8 @@ class Lock:
     The folder is created if it is missing. `role` is what error messages call it.
 
     With a `file_name`, the lock is on that file in the folder, and the file names the owner.
-    Without one, the lock is on the folder itself. That leaves nothing in it, but does not work on
-    NFS.
+    Without one, the lock is on the folder itself. That leaves nothing in it, but NFS cannot do
+    it. There no lock is taken, and no error is raised.
     """
 
     def __init__(self, folder: Path, role: str, file_name: str | None = None) -> None:
@@ -50,7 +50,7 @@ class Lock:
                 Message(role, f" {folder} is in use by {owner or 'another stream-comm'}")
             ) from None
         except OSError:
-            if file_name:  # where a folder itself cannot be locked, go on without the lock
+            if file_name:  # only a lock on the folder itself is optional
                 self.close()
                 raise
         if file_name:

@@ -51,7 +51,7 @@ def test_a_backlog_takes_together_what_came_meanwhile_and_holds_back_the_rest():
         held_back.result(0.05)
     may_end.set()
     held_back.result(60)
-    backlog.close()
+    backlog.wait()
     assert done == [["a"], ["b", "c"], ["d"]]
 
 
@@ -62,7 +62,7 @@ def test_a_backlog_does_nothing_after_a_failure():
     for call in backlog.finish, lambda: backlog.add("b", 1):
         with pytest.raises(ZeroDivisionError):
             call()
-    backlog.close()
+    backlog.wait()
     assert seen == ["a"]
 
 

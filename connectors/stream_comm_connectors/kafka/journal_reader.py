@@ -22,7 +22,10 @@ from stream_comm_connectors.kafka.reader import Reader
 
 
 class KafkaJournalReader:
-    """A `JournalReader`. A bookmark is an offset in the journal topic's first partition."""
+    """A `JournalReader`. It sees only what Kafka's transactions have committed.
+
+    A bookmark is the offset of the next entry in the journal topic's first partition.
+    """
 
     def __init__(self, cluster: KafkaCluster, outputs: OutputTopics) -> None:
         self._cluster, self._outputs = cluster, outputs
@@ -53,7 +56,7 @@ class KafkaJournalReader:
             try:
                 entry = msgspec.json.decode(b"".join(filter(None, pieces)), type=Entry)
             except msgspec.DecodeError:
-                continue  # retention took its first pieces, and the gap will be noticed
+                continue  # as when retention took its first pieces. The caller sees the gap
             yield entry, offsets[-1] + 1
 
     def memberships(self) -> dict[bytes, list[int]]:
@@ -79,4 +82,6 @@ class KafkaJournalReader:
             return msgspec.json.decode(state[PROGRESS_KEY], type=Progress)
         except msgspec.DecodeError as error:
             name = self._outputs.names.state
-            raise ServiceError(f"{name} holds what is not ours: {error}") from None
+            raise ServiceError(
+                f"{name} holds a progress record that stream-comm did not write: {error}"
+            ) from None

@@ -1,11 +1,13 @@
 """Publishing to the output topics in Kafka's transactions, exactly once.
 
-Every instance of one service uses the same transactional id, so the one that connects last fences
-the others. It then writes its own random name to the state topic, as the *owner*.
+Each commit holds the engine's records, and the journal's *entries* that led to them: see
+`journal/steps.py`. Every instance of one service uses the same transactional id, so the one that
+connects last fences the others. It then *claims* the state topic, by writing its own random name
+there as the *owner*.
 
-When a transaction fails, nobody knows whether it counted. But each one also writes its `Progress`
-to the state topic. So the writer reads that topic, stops if it has another owner, connects anew,
-and repeats the transaction only if its progress is not there.
+When a commit fails, nobody knows whether it counted. But each one also writes its `Progress` to the
+state topic. So the writer reads that topic, stops if it has another owner, connects anew, and
+repeats the commit only if its progress is not there.
 """
 
 import logging
@@ -38,7 +40,7 @@ _log = logging.getLogger(__name__)
 
 HEARTBEAT_SECONDS = 5.0  # between the transactions of an idle writer
 _CLAIM_SECONDS = 3.0  # that a successor gets to write its name, once it has fenced us
-# Each of these is halved while the broker refuses it, down to the second value.
+# While the broker refuses the timeout or a batch, it is halved, down to these least values.
 _TRANSACTION_MS, _SHORTEST_TRANSACTION_MS = 10 * 60_000, 2000  # room to publish millions of nodes
 _SMALLEST_BATCH_BYTES = 1024
 _TOO_LARGE = errors.MessageSizeTooLargeError, errors.RecordListTooLargeError
@@ -47,7 +49,7 @@ _Transaction = dict[str, Outgoing]  # its messages, by the role of their topic
 
 
 class KafkaJournalWriter:
-    """A `JournalWriter`."""
+    """Commits records and entries to Kafka. `JournalWriter` describes the public methods."""
 
     def __init__(
         self, cluster: KafkaCluster, outputs: OutputTopics, reader: KafkaJournalReader
@@ -57,7 +59,7 @@ class KafkaJournalWriter:
         self._batch_bytes, self._transaction_ms = BATCH_BYTES, _TRANSACTION_MS
         self._writer: Writer | None = None  # None after a failure
         self._instance = uuid.uuid4().hex.encode()
-        self._last_owner: bytes | None = None  # readers may see our own claim a moment late
+        self._last_owner: bytes | None = None  # before us; a read may still show it after our claim
         self._progress: Progress | None = None  # of the last commit
         self._has_new_topics = False
         self._bookmark: Bookmark = 0
@@ -74,10 +76,11 @@ class KafkaJournalWriter:
             self._dropping_writer_on_failure(self._connect)
             self._dropping_writer_on_failure(self._claim)
 
+        self._last_owner, _ = self._reader.owner_and_committed()
         self._cluster.retrying(lambda: self._within_limits(connect_and_claim))
-        self._last_owner, committed = self._reader.owner_and_committed()
+        committed = self._reader.committed()
         self._progress, self._has_new_topics = committed.progress, committed.has_new_topics
-        self._watcher = Watcher(self._cluster, self._look_at_topics)
+        self._watcher = Watcher(self._cluster, self._check_topics_and_report_offsets)
         return committed
 
     def commit(self, entries: Sequence[Entry], outputs: Sequence[Output]) -> Bookmark:
@@ -119,7 +122,7 @@ class KafkaJournalWriter:
         self._transact({"state": outgoing([(OWNER_KEY, self._instance)])})
 
     def _exactly_once(self, transact: Callable[[], None], progress: Progress | None) -> None:
-        """Try a transaction until the state topic shows its `progress`."""
+        """Run a transaction. If it fails, repeat it unless the state topic has its `progress`."""
 
         def attempt() -> None:
             if self._writer is None:
@@ -138,7 +141,7 @@ class KafkaJournalWriter:
         self._cluster.retrying(lambda: self._within_limits(attempt))
 
     def _within_limits(self, work: Callable[[], None]) -> None:
-        """Do the work again with shorter transactions or smaller batches, while it is refused.
+        """Do the work. While the broker refuses it, halve the transaction timeout or the batches.
 
         A broker tells some of its limits only by refusing, and may lower them at any time.
         """
@@ -166,7 +169,7 @@ class KafkaJournalWriter:
         self._cluster.call_with_timeout(self._writer.producer.init_transactions)
 
     def _dropping_writer_on_failure(self, work: Callable[[], None]) -> None:
-        """Do the work. A producer that has failed once is never used again."""
+        """Do the work. If it fails, drop the producer, and if that was fenced, pause too."""
         try:
             work()
         except errors.KafkaError as error:
@@ -210,12 +213,12 @@ class KafkaJournalWriter:
         yield PROGRESS_KEY, msgspec.json.encode(entries[-1].progress)
 
     def _pieces(self, entry: Entry) -> Iterator[KeyValue]:
-        """Cut an entry into messages. A seeds file can make it larger than one may be."""
+        """Cut an entry into messages, since a seeds file can make it exceed the size limit."""
         whole, size = msgspec.json.encode(entry), self._batch_bytes // 2
         key = b"%d:%s" % (entry.progress.entries, self._instance)
         return ((key, whole[at : at + size]) for at in range(0, len(whole), size))
 
-    def _look_at_topics(self, cluster: KafkaCluster) -> None:
+    def _check_topics_and_report_offsets(self, cluster: KafkaCluster) -> None:
         """On the watcher's thread: look for a deleted topic, and set the group's offsets.
 
         Tools that show lag read those offsets. We never do.
@@ -235,4 +238,4 @@ class KafkaJournalWriter:
 
     def _check_topics(self) -> None:
         if name := self._outputs.deleted(self._cluster):
-            raise ServiceError(f"the topic {name} was deleted: a restart makes it again")
+            raise ServiceError(f"the topic {name} was deleted: a restart creates it anew")

@@ -2,7 +2,11 @@
 
 A node is *active* once the weight that changed around it is a fixed share of its strength. So a hub
 is visited rarely, and the work for an event does not grow with the degree of its ends. At a visit,
-label propagation picks the node's home and the evidence its other communities.
+`model/evidence.py` picks the node's communities, guided by label propagation for its home.
+
+A DELTA (`graph/edges.py`) is the change of the edge between the nodes `low` and `high`. Its *raw*
+weights are the user's. The others are damped and faded, and are what the methods see. A node is
+*present* if it has an edge in the window, and not only remembered ones.
 """
 
 from typing import Any
@@ -85,7 +89,7 @@ def absorb(
 
 @inline
 def _size_of_change(delta: Any, unit: float) -> float:
-    """Return 1 for an edge that comes or goes, and less for a shift in its weight or its share."""
+    """Return 1 for an edge that comes or goes, and less for a shift in its weight or its fading."""
     if delta.raw_before == delta.raw_after:
         old, new = float(delta.before), float(delta.after)
     elif delta.raw_before == 0 or delta.raw_after == 0:
@@ -125,7 +129,7 @@ def settle(
     Nodes beyond the budget of `visits` leave the queue unvisited. They keep their disturbance, so
     the next change around them activates them again.
     """
-    graph, cover = edges.graph, communities.cover
+    graph, cover, no_proposals = edges.graph, communities.cover, scratch.spare[:0]
     while queue_length(due):
         _prefetch_next(graph, communities, due)
         node = pop(due)
@@ -133,14 +137,16 @@ def settle(
             continue
         visits -= 1
         communities.marks.disturbance[node] = 0
-        moved = rehome(graph, cover, objective, scratch, node) if cover.held[node] > 1 else 0
-        if moved:
-            move(edges, communities, node, scratch.chosen[:moved])
-        chosen, _ = choose(graph, cover, objective, scratch, node, scratch.spare[:0], 0, 0.0)
-        if chosen:
-            move(edges, communities, node, scratch.chosen[:chosen])
+        reordered_count = (
+            rehome(graph, cover, objective, scratch, node) if cover.held[node] > 1 else 0
+        )
+        if reordered_count:
+            move(edges, communities, node, scratch.chosen[:reordered_count])
+        chosen_count, _ = choose(graph, cover, objective, scratch, node, no_proposals, 0, 0.0)
+        if chosen_count:
+            move(edges, communities, node, scratch.chosen[:chosen_count])
             push(active, node)  # another of its new communities may be a better home
-        if moved or chosen:
+        if reordered_count or chosen_count:
             activate_neighbors(graph, communities, active, node, activation)
 
 
@@ -162,10 +168,11 @@ def _try_visits(
     moves: Bools,
 ) -> None:
     """Write to `moves` whether a visit would change each node's communities. Move nobody."""
+    no_proposals = scratch.spare[:0]
     for index, node in enumerate(nodes):
-        moved = rehome(graph, cover, objective, scratch, node)
-        chosen, _ = choose(graph, cover, objective, scratch, node, scratch.spare[:0], 0, 0.0)
-        moves[index] = moved + chosen > 0
+        reordered_count = rehome(graph, cover, objective, scratch, node)
+        chosen_count, _ = choose(graph, cover, objective, scratch, node, no_proposals, 0, 0.0)
+        moves[index] = reordered_count + chosen_count > 0
 
 
 @inline
@@ -184,18 +191,18 @@ def activate_neighbors(
 
 
 @inline
-def _prefetch_next(graph: Adjacency, communities: Communities, active: NodeQueue) -> None:
+def _prefetch_next(graph: Adjacency, communities: Communities, queue: NodeQueue) -> None:
     """Prefetch for the next nodes in the queue, in three stages that each need the one before.
 
     A node far ahead gets the start of its arcs, a nearer one its arcs, and the next its neighbours.
     """
-    if queue_length(active) > _AHEAD:
-        prefetch(graph.start, peek(active, _AHEAD))
-        prefetch(communities.marks.disturbance, peek(active, _AHEAD))
-        start = graph.start[peek(active, _AHEAD // 2)]
+    if queue_length(queue) > _AHEAD:
+        prefetch(graph.start, peek(queue, _AHEAD))
+        prefetch(communities.marks.disturbance, peek(queue, _AHEAD))
+        start = graph.start[peek(queue, _AHEAD // 2)]
         prefetch(graph.neighbors, start)
         prefetch(graph.weights, start)
-        node = peek(active, 1)
+        node = peek(queue, 1)
         for arc in range(graph.start[node], graph.start[node] + min(graph.degree[node], 16)):
             prefetch(communities.cover.home, graph.neighbors[arc])
             prefetch(communities.cover.held, graph.neighbors[arc])

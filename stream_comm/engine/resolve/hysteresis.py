@@ -1,4 +1,4 @@
-"""Hysteresis: a node keeps its old communities unless the new ones are better by a margin."""
+"""Hysteresis: after a re-solve, a node keeps its old communities unless it gains by a margin."""
 
 from stream_comm.cover.memberships import assign, community_at
 from stream_comm.engine.resolve.search import CoverSearch, Visiting
@@ -21,9 +21,10 @@ def undo_small_gains(task: Task, search: CoverSearch, estimates: Estimates) -> C
 
 @kernel
 def _undo_small_gains(visiting: Visiting, first_row: Int64s, communities: Int32s) -> None:
-    """For each node that is due, restore its old communities and see if it would leave them.
+    """Give each node that is to be visited its old communities back, if they all still exist.
 
-    The old ones of a node lie in `communities` from `first_row[node]` on.
+    It takes its new ones again if it would now change its home, or prefers them by the margin. The
+    old ones of a node lie in `communities` from `first_row[node]` on.
     """
     graph, cover, objective, scratch, first, due, _ = visiting
     for node in range(first, first + len(due)):
@@ -33,12 +34,12 @@ def _undo_small_gains(visiting: Visiting, first_row: Int64s, communities: Int32s
         chosen = scratch.spare[: cover.held[node]]
         for place in range(len(chosen)):
             chosen[place] = community_at(cover, node, place)
-        same, possible = len(before) == len(chosen), True
+        same, still_exist = len(before) == len(chosen), True
         for place, community in enumerate(before):
             same = same and community == chosen[place]
-            possible &= cover.size[community] > 0
-        if possible and not same:
+            still_exist &= cover.size[community] > 0
+        if still_exist and not same:
             assign(cover, node, graph.strength[node], before)
-            moves = rehome(graph, cover, objective, scratch, node) > 0
-            if moves or prefers(graph, cover, objective, scratch, node, chosen):
+            wants_new_home = rehome(graph, cover, objective, scratch, node) > 0
+            if wants_new_home or prefers(graph, cover, objective, scratch, node, chosen):
                 assign(cover, node, graph.strength[node], chosen)

@@ -26,9 +26,10 @@ def edge_header_tests(options: ReadOptions) -> HeaderTests:
     def names_columns(row: Row, below: list[Row]) -> bool:
         fields, paths = options.fields, options.fields.paths
         # "V1,V2" is a header, unless the nodes below are called "V3" and the like.
-        if (first := names.first_generated_name(row)) is not None and below:
-            ends = (cell for other in below[:100] for cell in other[first : first + 2])
-            if first or not any(names.has_same_stem(cell, like=row[0]) for cell in ends):
+        if (column := names.first_generated_name(row)) is not None and below:
+            nodes = (cell for other in below[:100] for cell in other[column : column + 2])
+            follows_index = column > 0  # as in a data frame's export, which is proof enough
+            if follows_index or not any(names.has_same_stem(cell, like=row[0]) for cell in nodes):
                 return True
         source, target = (
             names.find_in_header(fields.all_paths(role), row)
@@ -53,8 +54,11 @@ def edge_header_tests(options: ReadOptions) -> HeaderTests:
 def stands_out(row: Row, below: list[Row]) -> bool:
     """Whether the row looks like a header, although it may lack the names that we know.
 
-    Its cells must be words that do not occur below. They must also stand above columns of numbers
-    or dates, or be general words for nodes, such as "user" and "friend".
+    Its cells must be words that do not occur below. One of these must hold too:
+
+    - Two columns have numbers or dates below, or one has and a cell names a role.
+    - It begins "u,v", and the nodes below have longer names.
+    - Two cells are general words for nodes, such as "user" and "friend", and no cell below is.
     """
     if len(row) < 2 or not below or any(map(is_value, row)):
         return False

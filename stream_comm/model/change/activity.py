@@ -1,10 +1,14 @@
 """Whether a pair that has not met lately could have been expected to meet.
 
-A *turn* is a run of events with one source. A pair is *missed* only if its usual source has had a
-whole turn without it, and the other end has been active too.
+A pair is expected again only if it has met more than once, or its edge has left the window. One
+that came once and stands, such as a follow, says nothing by its silence.
+
+A *turn* is a run of events with one source. An expected pair is *missed* only if an end that has
+sent to the other before has had a whole turn without it, and both ends have been active.
 
 Say Ann wrote to Bo on Monday and on Tuesday. On Friday she writes to Cy and Di, and then Bo writes
-to Cy. Since Thursday, Ann has had a whole turn and Bo was active, so their pair was missed.
+to Cy. If we ask about the time since Thursday, Ann has had a whole turn and Bo was active, so their
+pair was missed.
 
 In a snapshot that is sorted by source, a turn lists all of a node's edges. So no pair is missed,
 however often the snapshot is sent.
@@ -25,7 +29,11 @@ class Activity(NamedTuple):
 
 @inline
 def was_missed(contact: Any, activity: Activity, since: float) -> bool:
-    """Whether an event was to be expected on this CONTACT, which has had none since that time."""
+    """Whether this pair, which has had no event `since` that time, was missed.
+
+    `contact` is a `CONTACT` of `graph/memory.py`: an edge as seen from its `node`. The caller asks
+    only for a node that has been active since.
+    """
     had_turn = contact.was_sent and activity.last_turn[contact.node] >= since
     had_turn |= contact.was_received and activity.last_turn[contact.other] >= since
     is_expected = contact.recurs or contact.has_expired

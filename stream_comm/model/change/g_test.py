@@ -1,7 +1,7 @@
 """The G-test: whether two samples differ in their share of something.
 
 Say 8 of 10 recent contacts are with one group, and 10 of 100 older ones were. Together that is a
-share of 18/110. Two shares of their own make the samples likelier than that one by 11.5 nats.
+share of 18/110. The two separate shares fit the samples better than that pooled one by 11.5 nats.
 """
 
 import math
@@ -13,7 +13,10 @@ EPSILON = 1e-9  # in place of a 0 that would be divided by, or whose logarithm i
 
 @inline
 def g_test(count: float, share: float, other_count: float, other_share: float) -> float:
-    """Return the log-likelihood ratio that two samples have shares of their own, and not one."""
+    """Return the log-likelihood ratio of separate shares to a pooled one, which is half of G.
+
+    Each sample is given by its size, `count`, and the share of it that are hits.
+    """
     common = (count * share + other_count * other_share) / (count + other_count)
     return count * divergence(share, common) + other_count * divergence(other_share, common)
 

@@ -1,13 +1,16 @@
 """The test for a community that has merged with another.
 
+A *contact* is an edge, dated by its last event: see `CONTACT` in `graph/memory.py`.
+
 Two communities have merged if one meets the other about as often as it meets itself. Say a class
 had 2% of its 500 older contacts with the class next door. Of its latest 70, half are there, as
 they would be if the two were one class. For each of several times of change, the test does this:
 
 1. Find the *partner*: the other community with the most contacts since that time.
-2. Check that the partner has nearly the share of them that one community would give it.
-3. Check that old partners inside the community were missed.
-4. Compare the recent share with the older one by a G-test. The class gets 38 nats, and needs 15.
+2. Check that the partner's share of those contacts is nearly what it would be after a merge.
+3. Check that some pairs inside the community have stopped meeting, as `activity.py` defines.
+4. Compare the recent share with the older one by a G-test, in which an older contact counts four
+   times. The class gets 38 nats, and needs 15.
 
 Each of the two communities takes the test for itself.
 """
@@ -34,8 +37,8 @@ class _MergeTest(NamedTuple):
     activity: Activity
     recent: Tally  # the number of a community's recent contacts, by the other end's home
     old_worth: float  # how many recent contacts an older one is worth
-    least_missed: float  # old partners
-    mixed: float  # the part that the partner needs of the share that one community would give it
+    least_missed: float  # pairs inside that must have stopped meeting
+    mixed: float  # the partner's share must be at least this times the share after a merge
     margin: float  # the nats that a merge needs
 
 

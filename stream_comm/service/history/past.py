@@ -3,6 +3,9 @@
 A *moment* is a point in the change log: a dict of a record's `seq`, `events` and `ts`. A method
 that takes `seq` answers as of just after that record. One that takes `rows` returns that slice of
 its list, and the length of the whole list.
+
+`tables.py` has the schema. Records reach the tables through a queue on the disk, so the newest may
+be missing. Where a query selects `max(seq)`, SQLite takes the other columns from that same row.
 """
 
 import sqlite3
@@ -28,7 +31,7 @@ _START: Record = {"seq": 0, "events": 0, "ts": None}
 
 
 class ForgottenError(LookupError):
-    """The moment is before all that the history still holds."""
+    """The history cannot find the moment: it is too old, or the events have no times."""
 
 
 def in_words(moment: Record) -> str:
@@ -92,15 +95,15 @@ class Past:
         found = self.rows("SELECT * FROM moments WHERE seq >= :seq ORDER BY seq LIMIT 1", seq=seq)
         return (found[0] if seq and found else _START) | {"seq": seq}
 
-    def after_seq(self, seq: int) -> Record:
-        """Return the moment after this record, or the latest. Raise if the tables lack it."""
+    def as_of_seq(self, seq: int) -> Record:
+        """Return the moment of this record, or the latest one. Raise if the tables lack it."""
         if seq > self.now["seq"]:
             self.require_current()
         if seq < self.since:
             raise ForgottenError(f"the history begins at {in_words(self.moment(self.since))}")
         return self.moment(min(seq, self.now["seq"]))
 
-    def after_time(self, time: float) -> Record:
+    def as_of_time(self, time: float) -> Record:
         """Return the moment of the last record whose `ts` is at most this time."""
         if self.now["ts"] is None and self.now["seq"]:
             raise ForgottenError("the events have no times: name a record, as in seq:100")
@@ -108,7 +111,7 @@ class Past:
         query = "SELECT seq FROM moments WHERE ts <= json_extract(:ts, '$') ORDER BY seq DESC"
         seq = self.value(query, ts=msgspec.json.encode(time).decode()) or 0
         # A record in the queue may have that time too. Asking for the next one checks for that.
-        return self.after_seq(seq + (seq == self.now["seq"]))
+        return self.as_of_seq(seq + (seq == self.now["seq"]))
 
     def spaced_moments(self, first: int, last: int, count: int) -> list[Record]:
         """Return the moments `first` and `last`, and up to `count` between them.

@@ -112,15 +112,15 @@ def moment_at(past: Past, time: str) -> Record:
     """Return the moment that a user's time names. `TIME_HELP` lists the forms."""
     number = time.removeprefix("seq:")
     if number != time and number.isascii() and number.isdecimal() and len(number) < 19:
-        return past.after_seq(int(number))
+        return past.as_of_seq(int(number))
     if time == "now":
         past.require_current()
-        return past.after_seq(past.now["seq"])
+        return past.as_of_seq(past.now["seq"])
     try:
         if re.fullmatch("-.*[a-zA-Z]", time):
             seconds = (past.now["ts"] or 0) - parse_span(time[1:])
             past.require_current()
-            return past.after_time(seconds)
+            return past.as_of_time(seconds)
         # A "+" that was not encoded, before the time zone, has come as a space.
         seconds = event_time(re.sub(r"(?<=T[\d:.]{5})([\d:.]*) ", r"\1+", time))
     except InputError:
@@ -128,4 +128,4 @@ def moment_at(past: Past, time: str) -> Record:
         raise InputError(
             f"{shown(time)} {cause}. Give {TIME_HELP[0].lower()}{TIME_HELP[1:-1]}"
         ) from None
-    return past.after_time(seconds)
+    return past.as_of_time(seconds)

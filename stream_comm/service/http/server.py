@@ -39,7 +39,7 @@ _log = logging.getLogger(__name__)
 def listening(
     pipeline: Pipeline, recent: Recent, history: History | None, options: WebOptions
 ) -> Iterator[str]:
-    """Serve a pipeline that has not started yet, and yield the address of the page."""
+    """Serve a pipeline and yield the page's address. Call it first, so that no turn is missed."""
     with _bind(options) as listener:
         host, port = listener.getsockname()[:2]
         service = Service(pipeline, recent, history, who_may_write(options, host))
@@ -76,7 +76,7 @@ def listening(
 
 def _bind(options: WebOptions) -> socket.socket:
     try:
-        family, *_, address = min(socket.getaddrinfo(options.host, options.port))
+        family, *_, address = min(socket.getaddrinfo(options.host, options.port))  # IPv4 first
         return socket.create_server(address, family=family)
     except (OSError, UnicodeError) as error:
         number = getattr(error, "errno", None) or 0
@@ -90,7 +90,7 @@ class _LimitedConnection(H11Protocol):
     """A connection that is closed if it stays silent, or if there are too many.
 
     Uvicorn alone accepts any number, and waits for ever for a first request. A new connection may
-    be a probe, so it is never refused: the one that has been silent longest makes room for it.
+    be a health check, so it is never refused: the one that has been silent longest makes room.
     """
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]

@@ -18,7 +18,10 @@ KEPT_SAMPLES = 300
 
 
 class Service:
-    """The pipeline, and what HTTP keeps beside it: metrics, snapshots, the feed and rates."""
+    """The pipeline, and what HTTP keeps beside it: metrics, snapshots, the feed and rates.
+
+    `recent` has the latest lifecycle and quality records, and `writes` says who may write.
+    """
 
     def __init__(
         self, pipeline: Pipeline, recent: Recent, history: History | None, writes: Writes
@@ -33,8 +36,9 @@ class Service:
         pipeline.add_observer(self._observe)
 
     def _observe(self, turn: Turn) -> None:
-        """Pass a turn's records to the feeds, and sample the throughput once a second."""
+        """Pass newly published records to the feeds, and sample the throughput once a second."""
         all_changes = [changes for changes, _ in turn.outputs]
+        # A feed takes all lines of a batch, and apart from them those that are no memberships.
         lines = ((it.json_lines(), it.lines_without_memberships()) for it in all_changes)
         self.feed.observe(lines, turn.next_seq)
         level_lines = ((it.levels.json_lines(), b"") for it in all_changes if it.levels)

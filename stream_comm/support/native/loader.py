@@ -10,8 +10,9 @@ from llvmlite import binding as llvm
 
 from stream_comm.support.errors import ServiceError
 
-# The entry point of a compiled kernel. It takes the arguments, and the `pattern_of` those that it
-# was compiled for. It returns the kernel's result, or the pattern if the arguments do not match it.
+# The entry point of a compiled kernel. Call it as `entry(arguments, pattern)`, where the pattern
+# describes the types that it was compiled for. It returns the kernel's result, or else the pattern
+# if the arguments have other types.
 Entry = Callable[[tuple[Any, ...], tuple[Any, ...]], Any]
 
 _ENTRY = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.py_object, ctypes.py_object)
@@ -28,8 +29,8 @@ def load(name: str, code: bytes) -> Entry:
 def pattern_of(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
     """Describe the types of these arguments, for an `Entry` to check later arguments against.
 
-    The first item is the exception class to raise if the kernel fails. Then comes the class of each
-    value, depth first, and after an array's class its dtype.
+    The first item is the exception class to raise if the kernel fails, which machine code has no
+    other way to reach. Then comes each value's class, depth first, and for an array its dtype too.
     """
     return RuntimeError, *_classes(arguments)
 

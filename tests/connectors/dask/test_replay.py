@@ -103,7 +103,7 @@ def test_the_scheduler_dies_and_then_a_worker_that_never_returns(replay, dask, m
 
 
 def test_a_loss_that_cannot_be_made_good_ends_with_its_cause(replay, dask, monkeypatch):
-    monkeypatch.setattr(command, "_LOSSES_IN_VAIN", 1)
+    monkeypatch.setattr(command, "_FUTILE_RESTARTS", 1)
     harm_at(monkeypatch, [("_freeze", 1)] * 3, partial(replace_a_worker, dask))
     err = replay(status=1).err
     assert "the Dask worker tcp://127.0.0.1:" in err and "With --state" in err

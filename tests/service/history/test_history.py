@@ -173,7 +173,7 @@ def test_the_size_is_kept_to_and_what_is_left_is_right(tmp_path):
             stream.history.catch_up(60)
         assert 0 < check_against_the_log(stream, random.Random(0)) < len(stream.log) - 300
         with stream.history.past() as past, pytest.raises(ForgottenError, match="begins at 1970"):
-            past.after_time(3)
+            past.as_of_time(3)
     with closing(Tables(tmp_path / FILE)) as tables:
         assert tables.used_bytes <= 150_000
 
@@ -233,7 +233,7 @@ def test_a_slow_or_locked_database_does_not_hold_up_the_stream(tmp_path, monkeyp
         passing_cliques(stream, 10)
         stream.save()
         with stream.history.past(0) as past, pytest.raises(ServiceError, match="not got that far"):
-            past.after_time(5)
+            past.as_of_time(5)
         user.rollback()
         may_go_on.set()
         check_against_the_log(stream, random.Random(0))
