@@ -73,6 +73,7 @@ DISPLACEMENT_COST = 1.5  # nats more for each node that it takes out of an annou
 DIVIDE_COST = 0.5  # nats a node for dividing, which finds small teams inside a large community
 CHURN = 0.15  # of the cost of naming its new home, for each node that a fresh start moves at all
 FRAGMENT_MARGIN = 0.1  # of the nats in the cut, where that is less: a tiny graph has few to offer
+INNER_RESOLUTION = 0.5  # within one community, this leaves a random graph whole
 COARSEST = 0.6  # the resolution that leaves two large sparse communities two; 1 cuts them up
 SMALL_GROUP_ALLOWANCE = 10.0  # nats: small groups cannot prove themselves, so they stay apart
 FEATURELESS = 0.25  # of their cost: parts that save less are worse than a random graph's

@@ -63,7 +63,9 @@ def _better_parts(inside: Inside, strength: Float64s, established: Bools, test: 
     """Cut each community by Louvain. Returns the part of each row; a bad cut is taken back."""
     inner, community = inside.graph._replace(strength=strength[inside.node]), inside.community
     whole = profile_of(inner, community, inside.graph.strength)
-    part = louvain_within(inner, community, np.full(len(whole.size), test.penalty))
+    # The whole graph's penalty would be too weak to cut a small community.
+    own_penalty = test.auto * thresholds.INNER_RESOLUTION * whole.inside / np.square(whole.volume)
+    part = louvain_within(inner, community, np.maximum(own_penalty, test.penalty))
     parent, settled = parents(part, community), summed(part, established[inside.node])
     together = _belong_together(profile_of(inner, part), parent, whole, test, settled, True)
     return _regrouped(parent, together)[part]

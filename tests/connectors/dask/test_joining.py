@@ -9,8 +9,8 @@ import dask.config as dask_config
 import pytest
 
 import stream_comm
+from stream_comm.cli import connectors
 from stream_comm.cluster import cluster
-from stream_comm.ports import connectors
 from stream_comm_connectors.dask import scheduler
 from tests.programs import program
 from tests.streams import clique, examples_in, write_events
