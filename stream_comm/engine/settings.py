@@ -14,6 +14,7 @@ from stream_comm.support.parameters import (
     check_seed,
     is_positive,
 )
+from stream_comm.support.wording import Option
 
 BATCH_SIZE = 1000  # events, unless the user says otherwise
 MAX_OVERLAP_FACTOR = 100
@@ -53,7 +54,11 @@ class Settings:
         if self.communities is not None:
             check_count("communities", self.communities)
             if self.resolution is not None or not self.resolve:
-                raise InputError("a number of communities needs re-solves, and no fixed resolution")
+                raise InputError(
+                    Option("communities"),
+                    " cannot go with ",
+                    Option("resolution") if self.resolve else Option("resolve", False),
+                )
         object.__setattr__(self, "bipartite", ",".join(parse_kinds(self.bipartite)) or None)
         # A checkpoint cannot hold NumPy's scalars, so convert each value to a built-in type.
         for name, value in asdict(self).items():
