@@ -21,6 +21,7 @@ SWITCHED_OFF = {
     "live propagation and overlap refresh": ("live propagation",),
     "splitting": ("split",),
     "merging": ("merge",),
+    "dissolving, by seeded walks": ("dissolve",),
     "fitting the resolution": ("resolution",),
     "label propagation in a re-solve": ("propagate",),
     "fresh starts": ("fresh start",),
@@ -47,7 +48,7 @@ _SPARSE = [
     for name in (
         "4 groups",
         "64 groups",
-        "6 unequal groups",
+        "30 unequal groups",
         "30 groups in 500 nodes",
         "The same with hubs",
     )

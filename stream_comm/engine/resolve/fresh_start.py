@@ -19,6 +19,8 @@ from stream_comm.support.arrays import Int32s
 
 def is_worth_trying(task: Task, draft: Draft) -> bool:
     """Whether the graph is small, or has fragments. One with no structure waits for the end."""
+    if draft.estimates.confirmed and task.effort.is_hurried:
+        return False  # the search for large groups runs Leiden too
     has_fragments = draft.partition.clear_share < thresholds.ALL_CLEAR
     return is_small(task.graph) or (has_fragments and (task.effort is Effort.FINAL or draft.clear))
 

@@ -67,12 +67,14 @@ def _best_start(task: Task, was_confirmed: bool) -> Partition | None:
     if first.savings > 0 and task.effort.is_hurried:
         return first
     spectrum = spectrum_of(task.graph, task.random, was_confirmed)
+    has_every_group = spectrum.real < WIDTH - 1
+    if not has_every_group and first.savings <= 0 and task.effort < Effort.FINAL:
+        return None  # only Leiden could find so many groups, and it would find others each time
     clusters = _best_clusters(task, spectrum)
     if not spectrum.real and max(clusters.savings, first.savings) <= 0:
         return None
     best = _best_of_ladder(first, ladder)
-    has_every_group = spectrum.real < WIDTH - 1 or clusters.savings > 0
-    if has_every_group and clusters.savings > best.savings:
+    if (has_every_group or clusters.savings > 0) and clusters.savings > best.savings:
         return Partition(task.graph, connected_within(task.graph, as_cover(clusters.home)))
     return best
 
