@@ -21,7 +21,6 @@ SWITCHED_OFF = {
     "live propagation and overlap refresh": ("live propagation",),
     "splitting": ("split",),
     "merging": ("merge",),
-    "dissolving, by seeded walks": ("dissolve",),
     "fitting the resolution": ("resolution",),
     "label propagation in a re-solve": ("propagate",),
     "fresh starts": ("fresh start",),

@@ -16,7 +16,6 @@ OWN_LINKS = 16  # more for each community, so that a fragment keeps all of its o
 FRESH_ROUNDS = 6  # of Leiden and of estimating the resolution; it mostly settles sooner
 FRESH_TOLERANCE = 0.03  # a smaller change of the resolution moves next to no node
 LEIDEN_PASSES = 2  # twice as many at the end. In a sparse graph, the first leaves the groups mixed
-DISSOLVE_SWEEPS = 3  # a fragment is small, so a walk leaves it in a few steps
 SEED_SWEEPS = 30  # a few seeds must reach across a whole community
 LEVEL_SAMPLE = 30_000  # arcs that are shuffled: enough to show parts that hold 1% more of them
 

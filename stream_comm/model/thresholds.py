@@ -77,7 +77,6 @@ INNER_RESOLUTION = 0.5  # within one community, this leaves a random graph whole
 COARSEST = 0.6  # the resolution that leaves two large sparse communities two; 1 cuts them up
 SMALL_GROUP_ALLOWANCE = 10.0  # nats: small groups cannot prove themselves, so they stay apart
 FEATURELESS = 0.25  # of their cost: parts that save less are worse than a random graph's
-MOST_DISSOLVED = 0.5  # of the nodes: with more in fragments, the rest are too few to be seeds
 ALL_CLEAR = 0.99  # with this share of nodes in clear communities, a fresh start finds no more
 
 # Large groups.

@@ -61,6 +61,19 @@ def test_a_giant_among_many_small_groups_stays_whole():
     assert ari(solved(edges), truth) > 0.95
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_sparse_groups_of_every_size_are_not_left_in_fragments(seed):
+    edges, truth = replace(FOUR, groups=30, noise=0.25, unequal=True).drawn(seed)
+    assert ari(solved(edges), truth) > 0.5  # fragments score 0.1, and Leiden at best 0.6 to 0.7
+
+
+def test_many_faint_groups_are_not_announced_and_replaced_in_mid_stream():
+    edges, _ = BlockModel(nodes=2000, groups=20, degree=30, noise=0.6, hubs=True).drawn()
+    engine = Engine(window=len(edges) // 4, half_life="none")
+    records = engine.update([(u, v, 1, time) for time, (u, v) in enumerate(edges.tolist())])
+    assert len(announced(records)) < 5
+
+
 @pytest.mark.parametrize("degree", [2, 3, 8])
 @pytest.mark.parametrize("shape", [{}, {"hubs": True}, {"items": 0.2}])
 def test_a_random_graph_never_has_any(degree, shape):

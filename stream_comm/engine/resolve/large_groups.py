@@ -23,7 +23,6 @@ from stream_comm.engine.resolve.task import Task
 from stream_comm.kernels.k_means import k_means
 from stream_comm.kernels.spectrum import WIDTH, Spectrum, spectrum_of
 from stream_comm.model import thresholds
-from stream_comm.model.description_length import has_structure
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.matching import match, overlaps_of
 from stream_comm.model.resolution import estimate_resolution
@@ -42,9 +41,7 @@ def find_large_groups(
     if start is None:
         return partition, estimates
     rival = refined(task, start, _estimates_for(start, estimates)).partition
-    if start.clear_share >= thresholds.FAINT > rival.clear_share:  # it was cut into unclear parts
-        rival = start
-    rival = _with_small_clear_ones(rival, partition)
+    rival = _with_small_clear_ones(start if _was_cut_up(start, rival) else rival, partition)
     if _wins(task, rival, partition):
         return rival, _estimates_for(rival, estimates)
     return partition, estimates._replace(confirmed=_is_mostly(_is_large(partition), partition))
@@ -54,7 +51,8 @@ def _may_hide_groups(task: Task, partition: Partition, was_confirmed: bool) -> b
     """Whether to search: the homes explain little, or most are large and only just clear."""
     if task.graph.degree.mean() < thresholds.LEAST_DEGREE:
         return False
-    if partition.clear_share < thresholds.CLEAR_SHARE or partition.savings < 0:
+    enough = thresholds.MAJORITY if task.effort is Effort.FINAL else thresholds.CLEAR_SHARE
+    if partition.clear_share < enough or partition.savings < 0:
         return True
     is_faint = _is_large(partition) & (partition.clarity < thresholds.FAINT_CLARITY)
     return (not task.effort.is_hurried or was_confirmed) and _is_mostly(is_faint, partition)
@@ -104,6 +102,15 @@ def _best_of_ladder(first: Partition, lower: Iterator[Partition]) -> Partition:
     return best
 
 
+def _was_cut_up(start: Partition, refined: Partition) -> bool:
+    """Whether refining has cut clear groups into unclear ones, or lost much of their savings."""
+    if start.clear_share >= thresholds.FAINT > refined.clear_share:
+        return True
+    added = int(np.count_nonzero(refined.profile.size) - np.count_nonzero(start.profile.size))
+    allowance = thresholds.SMALL_GROUP_ALLOWANCE * max(added, 0)
+    return start.savings > max(refined.savings + allowance, 0)
+
+
 def _with_small_clear_ones(rival: Partition, partition: Partition) -> Partition:
     """Return the rival with the small, clear communities of the partition put back in it."""
     stays = (partition.clarity >= 1) & ~_is_large(partition)
@@ -120,9 +127,8 @@ def _wins(task: Task, rival: Partition, partition: Partition) -> bool:
     is_coarser = _usual_size(rival) > _COARSER * _usual_size(partition)
     is_small_scale = not _is_mostly(_is_large(partition), partition)
     # More edges may yet prove the smaller groups, or they are real as they are.
-    if is_coarser and (
-        task.effort < Effort.FINAL or (is_small_scale and has_structure(partition.profile))
-    ):
+    is_real = is_small_scale and partition.clear_share >= thresholds.MAJORITY
+    if is_coarser and (task.effort < Effort.FINAL or is_real):
         return rival.savings - partition.savings > thresholds.FRAGMENT_LOSS * len(rival.home)
     is_chance = partition.savings <= 0 and not is_alike(rival, partition)
     ended = 0 if task.effort is Effort.FINAL else _members_of_ended(rival, partition)

@@ -21,7 +21,6 @@ from stream_comm.engine.resolve import (
     choose,
     connect,
     consensus,
-    dissolve,
     divide,
     fixed_count,
     fresh_start,
@@ -75,8 +74,6 @@ REFINEMENT = (
     # 1. Which communities there are: improve the homes that the live step has left.
     Stage("split", split_merge.split, takes="partition estimates", gives="partition"),
     Stage("merge", split_merge.merge, takes="partition estimates", gives="partition"),
-    Stage("dissolve", dissolve.dissolve, takes="partition estimates", gives="partition",
-          when=_is_auto),
     Stage("resolution", propagate.fit_resolution, takes="partition estimates", gives="estimates",
           least=Effort.THOROUGH, when=_is_auto),
     Stage("propagate", propagate.propagate_labels, takes="partition estimates", gives="partition",
