@@ -160,7 +160,8 @@ def test_every_option_that_a_message_names_exists():
     assert len(calls) > 10
     for call in calls:
         name = call.args[0].value
-        assert Option(name).as_flag() in known_flags
+        is_off = [*map(ast.unparse, call.args[1:])] == ["False"]
+        assert Option(name, False if is_off else None).as_flag() in known_flags
         assert "of='read'" not in ast.unparse(call) or name in inspect.signature(read).parameters
 
 
