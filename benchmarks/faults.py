@@ -1,4 +1,7 @@
-"""Kill the service and its broker at random, then audit the output: python -m benchmarks.faults"""
+"""Kill the service and its broker at random, then audit the output: python -m benchmarks.faults
+
+The events come on two topics: JSON on three partitions, and Avro on one.
+"""
 
 import argparse
 import json
@@ -6,19 +9,24 @@ import random
 import shutil
 import subprocess
 import time
+import zlib
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks import framed
 from benchmarks.service import COMMAND, Service, local_broker, produce
+from stream_comm.events.batch import Batch
+from stream_comm.events.columns import select_events
 from stream_comm.events.messages import encode
 from stream_comm.storage.folder import checkpoints_in
 from stream_comm.synthetic.drift import SHAPE, drift
 from tools.audit import check_history, check_levels_once, check_once, final_edges
 from tools.local_kafka import LocalKafka
+from tools.local_registry import LocalRegistry
 
-TOPIC = "faults"
+TOPIC, AVRO_TOPIC = "faults", "faults-avro"
 LEVELS = "faults.levels"
 STORY = ("steady", "merge", "split", "birth", "death")
 FLAGS = (
@@ -46,6 +54,15 @@ def spoil(state: Path, rng: random.Random) -> str | None:
     return None
 
 
+def send(address: str, events: Batch, per_message: int, serialize: framed.Serializer) -> None:
+    """Send each event to one of the two topics. Those of one edge stay together, in order."""
+    records = encode(events)
+    keys = ("\t".join(sorted((it["source"], it["target"]))).encode() for it in records)
+    is_avro = np.array([zlib.crc32(key) % 2 for key in keys], bool)
+    produce(address, TOPIC, select_events(events, np.flatnonzero(~is_avro)), per_message)
+    framed.send(address, AVRO_TOPIC, [serialize(records[at]) for at in np.flatnonzero(is_avro)], 1)
+
+
 def restart(broker: LocalKafka, service: Service) -> None:
     broker.kill()
     service.wait_until(lambda: not service.is_ready(), HANG_SECONDS)
@@ -61,13 +78,14 @@ def main(kills: int, restarts: int, seed: int) -> None:
     cuts = np.linspace(0, len(stream), kills + 1).astype(int).tolist()
     with_restart = set(rng.sample(range(kills), restarts))
     done = dict.fromkeys(["kills while starting", "kills while working", "broker restarts"], 0)
-    with local_broker() as (broker, folder):
+    with local_broker() as (broker, folder), LocalRegistry(folder) as registry:
         state, out, log = folder / "state", folder / "out", folder / "log"
         flags = [*FLAGS, "--state", state, "--out", out]
-        start_seconds = 0.0
+        flags += ["--topic", AVRO_TOPIC, "--name", TOPIC, "--schema-registry", registry.url]
+        serialize, start_seconds = framed.avro_serializer(registry), 0.0
         for kill in range(kills):
             events = stream.batch(cuts[kill], cuts[kill + 1])
-            produce(broker.address, TOPIC, events, rng.choice([1, 20]))
+            send(broker.address, events, rng.choice([1, 20]), serialize)
             began = time.monotonic()
             with Service(broker.address, TOPIC, log, *flags) as service:
                 if kill not in with_restart and start_seconds and rng.random() < 0.2:

@@ -7,6 +7,7 @@ once. A feed that mostly repeats known edges publishes less and runs faster.
 import argparse
 import json
 import time
+import uuid
 from collections import defaultdict
 from contextlib import closing
 from pathlib import Path
@@ -14,15 +15,16 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
+from benchmarks import framed
 from benchmarks.service import Service, growing_graph, local_broker, produce
 from stream_comm.cli.process import tune_process
-from stream_comm.cli.run import BATCH_SIZE, topic_options
+from stream_comm.cli.run import BATCH_SIZE
+from stream_comm.cli.topics import topic_options
 from stream_comm.engine.settings import Settings
 from stream_comm.events.batch import Batch
-from stream_comm.events.decoder import JsonDecoder
 from stream_comm.events.messages import encode
 from stream_comm.events.options import FieldMap
-from stream_comm.journal.brokers import Connection
+from stream_comm.journal.brokers import Connection, RegistryAccess
 from stream_comm.journal.steps import AdoptResolve, BeginResolve, Entry
 from stream_comm.service.endpoints import Endpoints
 from stream_comm.service.pipeline import Pipeline
@@ -37,12 +39,14 @@ from stream_comm_connectors.kafka.outgoing import outgoing
 from stream_comm_connectors.kafka.reader import Reader
 from stream_comm_connectors.kafka.records import NO_MESSAGES
 from stream_comm_connectors.kafka.writer import BATCH_BYTES, Writer
+from tools.local_registry import LocalRegistry
 
 ARRAY = 1000  # events a message
 LATENCY_RUNS = 5
+RATE_RUNS = 3
 
 
-def service_rate(address: str, topic: str) -> float:
+def service_rate(address: str, topic: str, registry: RegistryAccess | None = None) -> float:
     """Events a second, from the first read until the last event's changes are committed.
 
     Re-solves run beside the stream as usual. The one after the end of input is not waited for.
@@ -53,8 +57,10 @@ def service_rate(address: str, topic: str) -> float:
         if not times or any(map(len, turn.batches)):
             times.append(time.perf_counter())
 
-    names = topic_options(topic)
-    journal = KafkaJournal(Connection((address,)), names, JsonDecoder(FieldMap()), True, False, 60)
+    names = topic_options([topic], f"{topic}-{uuid.uuid4().hex[:8]}")
+    journal = KafkaJournal(
+        Connection((address,)), names, {topic: FieldMap()}, registry, True, False, 60
+    )
     with closing(journal):
         pipeline = Pipeline(
             Endpoints(journal.source, journal), Settings(), Schedule(BATCH_SIZE, 10)
@@ -67,7 +73,7 @@ def service_rate(address: str, topic: str) -> float:
 def ceiling(address: str, topic: str) -> float:
     """Messages a second that our reader gets from kafka-python, when nothing is done with them."""
     with closing(KafkaCluster(Connection((address,)), 60)) as cluster:
-        reader = Reader(cluster, topics.wait_for(cluster, topic))
+        reader = Reader(cluster, [topics.wait_for(cluster, topic)])
         with closing(reader):
             reader.take(1, None)  # connects
             began, count = time.perf_counter(), 0
@@ -94,7 +100,8 @@ def latency(
     ):
         service.wait_until(service.is_ready)
         topic, writer = topics.wait_for(cluster, name), Writer(cluster, BATCH_BYTES)
-        reader = Reader(cluster, topics.wait_for(cluster, f"{name}.journal"))
+        journal = topics.wait_for(cluster, f"{name}.journal")
+        reader = Reader(cluster, [journal])
         due = time.perf_counter() + 1 + np.arange(len(messages)) * ARRAY / rate
 
         def send() -> None:
@@ -109,7 +116,7 @@ def latency(
         done, in_resolve = 0, False
         while done < len(messages):
             service.check_alive()
-            for value in reader.take(1000, None).get(0, NO_MESSAGES).values:
+            for value in reader.take(1000, None).get(journal.places[0], NO_MESSAGES).values:
                 entry = msgspec.json.decode(value, type=Entry)
                 kinds = set(map(type, entry.steps))
                 reached = entry.progress.position["offsets"][0]
@@ -140,6 +147,23 @@ def typical_latency(address: str, folder: Path, events: Batch, rate: float) -> d
     return {"latency_load_events_per_second": rate, **medians}
 
 
+def rates(address: str, folder: Path, events: Batch) -> dict[str, float]:
+    """The median rate of each form of message, over runs in which the forms take turns."""
+    produce(address, "arrays", events, ARRAY)
+    produce(address, "singles", events, 1)
+    found = defaultdict(list)
+    with LocalRegistry(folder) as registry:
+        forms = dict.fromkeys(("arrays", "singles"))
+        for form in "avro", "protobuf", "json":
+            serialize = getattr(framed, f"{form}_serializer")(registry)
+            framed.send(address, form, list(map(serialize, encode(events))), partitions=3)
+            forms[form] = RegistryAccess(registry.url)
+        for _ in range(RATE_RUNS):
+            for form, access in forms.items():
+                found[f"{form}_events_per_second"].append(service_rate(address, form, access))
+    return {name: float(np.median(values)) for name, values in found.items()}
+
+
 def measure(edges: int, load: float | None = None) -> dict[str, float]:
     tune_process()  # as the command does
     events = growing_graph(edges)
@@ -147,16 +171,13 @@ def measure(edges: int, load: float | None = None) -> dict[str, float]:
         address = broker.address
         produce(address, "warm-up", events.part(0, 100_000), ARRAY)
         service_rate(address, "warm-up")  # loads the kernels, and warms the broker's JVM
-        produce(address, "arrays", events, ARRAY)
-        produce(address, "singles", events, 1)
-        arrays = service_rate(address, "arrays")
-        most, singles = ceiling(address, "singles"), service_rate(address, "singles")
+        figures = rates(address, folder, events)
+        load = load or figures["arrays_events_per_second"] / 2
         return {
             "events": len(events),
-            "arrays_events_per_second": arrays,
-            "singles_events_per_second": singles,
-            "ceiling_messages_per_second": most,
-            **typical_latency(address, folder, events, load or arrays / 2),
+            **figures,
+            "ceiling_messages_per_second": ceiling(address, "singles"),
+            **typical_latency(address, folder, events, load),
         }
 
 

@@ -4,7 +4,7 @@ COPY pyproject.toml README.md /source/
 COPY stream_comm /source/stream_comm
 COPY connectors /source/connectors
 COPY tools /source/tools
-RUN python -m venv /opt/venv && /opt/venv/bin/pip install --no-cache-dir "/source[dask]"
+RUN python -m venv /opt/venv && /opt/venv/bin/pip install --no-cache-dir "/source[aws,dask,schema-registry]"
 
 FROM python:3.11-slim
 COPY --from=build /opt/venv /opt/venv

@@ -21,7 +21,7 @@ from typing import Self
 
 POM = Path(__file__).with_name("kafka-pom.xml")
 POLICY = Path(__file__).with_name("StrictPolicy.java")
-COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
+MAVEN_PLUGIN = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1"
 START_SECONDS = 120
 # The simple compiler and collector start sooner, and leave the other cores to the service.
 JAVA_OPTIONS = ("-Xmx768m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Dlog4j2.level=INFO")
@@ -49,9 +49,13 @@ ssl.keystore.location={folder}/broker.pem
 ssl.truststore.type=PEM
 ssl.truststore.location={folder}/authority.pem
 ssl.client.auth=required
-sasl.enabled.mechanisms=SCRAM-SHA-512
+sasl.enabled.mechanisms=SCRAM-SHA-512,OAUTHBEARER
 listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config=\
 org.apache.kafka.common.security.scram.ScramLoginModule required;
+listener.name.sasl_ssl.oauthbearer.sasl.jaas.config=\
+org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required \
+unsecuredLoginStringClaim_sub="broker" unsecuredValidatorRequiredScope="kafka";
+listener.name.sasl_ssl.oauthbearer.connections.max.reauth.ms=3600000
 authorizer.class.name=org.apache.kafka.metadata.authorizer.StandardAuthorizer
 super.users=User:ANONYMOUS;User:tester;User:CN=client
 """
@@ -71,8 +75,9 @@ class UnavailableError(RuntimeError):
 class LocalKafka:
     """One broker, which is its own controller unless it joins that of another, the `first`.
 
-    With `secure` it also has an address for TLS with SCRAM, and one for client certificates. Of
-    its two users, `guest` may do only what ACLs allow. `strict` gives it a hosted service's limits.
+    With `secure` it also has an address for TLS with SCRAM or unsigned OAuth tokens, and one for
+    client certificates. Of its two users, `guest` may do only what ACLs allow. `strict` gives it a
+    hosted service's limits. `further` are more lines of its settings.
     """
 
     def __init__(
@@ -83,6 +88,7 @@ class LocalKafka:
         strict: bool = False,
         first: Self | None = None,
         node: int = 1,
+        further: str = "",
     ) -> None:
         self._folder, self._jars = folder, _fetch_jars()
         self._properties, self._log = folder / "server.properties", folder / "broker.log"
@@ -92,6 +98,7 @@ class LocalKafka:
         self.secure_address, self.certificate_address, controller = addresses[1:]
         self.user, self.guest, self.password = "tester", "guest", secrets.token_hex(12)
         self.certificate, self.client_certificate = folder / "authority.pem", folder / "client.pem"
+        self.own_certificate = folder / "broker.pem"  # with its key
         self._controller: str = first._controller if first else controller
         self._cluster_id: str = first._cluster_id if first else "c" + secrets.token_hex(10) + "A"
 
@@ -106,6 +113,7 @@ class LocalKafka:
         if strict:
             properties += STRICT_PROPERTIES
             _run("javac", "-proc:none", "-cp", f"{self._jars}/*", "-d", folder, POLICY)
+        properties += further
         own = {
             "node.id": node,
             "process.roles": "broker" if first else "broker,controller",
@@ -184,25 +192,30 @@ def free_ports(count: int) -> list[int]:
     return ports
 
 
-def _fetch_jars() -> Path:
+def from_maven(name: str, goal: str, *options: object) -> Path:
+    """Return the cache's folder of this name, which the goal of Maven's plugin fills once."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "stream-comm")
-    jars = cache / f"kafka-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
-    if not jars.exists():
-        print("Fetching Apache Kafka with Maven, this once.", file=sys.stderr)
+    if not (folder := cache / name).exists():
+        print(f"Fetching {name} with Maven, this once.", file=sys.stderr)
         cache.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=cache) as scratch:
-            draft = Path(scratch, "jars")
-            options = ["-DincludeScope=runtime", f"-DoutputDirectory={draft}"]
-            _run("mvn", "--batch-mode", "--quiet", "--file", POM, COPY_JARS, *options)
-            if not jars.exists():
-                draft.rename(jars)
-    return jars
+            draft = Path(scratch, "files")
+            command = "--batch-mode", "--quiet", "--file", POM, f"{MAVEN_PLUGIN}:{goal}"
+            _run("mvn", *command, *options, f"-DoutputDirectory={draft}")
+            if not folder.exists():
+                draft.rename(folder)
+    return folder
+
+
+def _fetch_jars() -> Path:
+    name = f"kafka-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
+    return from_maven(name, "copy-dependencies", "-DincludeScope=runtime")
 
 
 def _run(program: str, *arguments: object) -> None:
     path = shutil.which(program)
     if path is None:
-        raise UnavailableError(f"this local Kafka needs {program}, which is not on PATH")
+        raise UnavailableError(f"this needs {program}, which is not on PATH")
     done = subprocess.run([path, *map(str, arguments)], capture_output=True, text=True)
     if done.returncode:
         raise UnavailableError(f"{program} failed:\n{(done.stdout + done.stderr)[-2000:]}")

@@ -21,7 +21,7 @@ groups:
 
       - alert: StreamCommStalled
         expr: |
-          sum without (partition) (stream_comm_consumer_lag_messages) > 0
+          sum without (topic, partition) (stream_comm_consumer_lag_messages) > 0
           and sum without (kind, outcome) (rate(stream_comm_events_total[5m])) == 0
         for: 5m
         labels: {severity: critical}
@@ -30,8 +30,8 @@ groups:
 
       - alert: StreamCommFallingBehind
         expr: |
-          sum without (partition) (stream_comm_consumer_lag_messages) > 10000
-          and sum without (partition) (deriv(stream_comm_consumer_lag_messages[10m])) > 0
+          sum without (topic, partition) (stream_comm_consumer_lag_messages) > 10000
+          and sum without (topic, partition) (deriv(stream_comm_consumer_lag_messages[10m])) > 0
         for: 15m
         labels: {severity: warning}
         annotations:

@@ -69,15 +69,15 @@ tests:
 
   - interval: 1m
     input_series:
-      - series: stream_comm_consumer_lag_messages{instance="bad", partition="0"}
+      - series: stream_comm_consumer_lag_messages{instance="bad", topic="t", partition="0"}
         values: 7x15
       - series: stream_comm_events_total{instance="bad", kind="add_edge", outcome="accepted"}
         values: 90x15
-      - series: stream_comm_consumer_lag_messages{instance="idle", partition="0"}
+      - series: stream_comm_consumer_lag_messages{instance="idle", topic="t", partition="0"}
         values: 0x15
       - series: stream_comm_events_total{instance="idle", kind="add_edge", outcome="accepted"}
         values: 90x15
-      - series: stream_comm_consumer_lag_messages{instance="busy", partition="0"}
+      - series: stream_comm_consumer_lag_messages{instance="busy", topic="t", partition="0"}
         values: 7x15
       - series: stream_comm_events_total{instance="busy", kind="add_edge", outcome="accepted"}
         values: 0+90x15
@@ -91,11 +91,11 @@ tests:
 
   - interval: 1m
     input_series:
-      - series: stream_comm_consumer_lag_messages{instance="bad", partition="0"}
+      - series: stream_comm_consumer_lag_messages{instance="bad", topic="t", partition="0"}
         values: 6000+100x25
-      - series: stream_comm_consumer_lag_messages{instance="bad", partition="1"}
+      - series: stream_comm_consumer_lag_messages{instance="bad", topic="t", partition="1"}
         values: 6000x25
-      - series: stream_comm_consumer_lag_messages{instance="catching-up", partition="0"}
+      - series: stream_comm_consumer_lag_messages{instance="catching-up", topic="t", partition="0"}
         values: 900000-9000x25
     alert_rule_test:
       - alertname: StreamCommFallingBehind

@@ -25,7 +25,7 @@ from stream_comm.events.spans import parse_span, span_text
 from stream_comm.events.two_mode import check_kinds, parse_kinds
 from stream_comm.events.values import any_node_id, count_text, event_time, shown
 from stream_comm.storage import checkpoint
-from stream_comm.storage.folder import checkpoints_in
+from stream_comm.storage.folder import newest_checkpoint
 from stream_comm.support.errors import InputError
 from stream_comm.support.parameters import check_count, check_flag
 
@@ -187,12 +187,8 @@ class Engine:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Engine":
         """Load an engine from a checkpoint file, or from the newest one in a state folder."""
-        if Path(path).is_dir():
-            if not (checkpoints := checkpoints_in(Path(path))):
-                raise InputError(f"there is no checkpoint in {path}")
-            path = checkpoints[0]
         engine = cls.__new__(cls)
-        engine._core = GuardedCore(Core.restore(*checkpoint.read(path)))
+        engine._core = GuardedCore(Core.restore(*checkpoint.read(newest_checkpoint(Path(path)))))
         return engine
 
     def __getstate__(self) -> bytes:

@@ -17,7 +17,7 @@ from stream_comm.api.naming import (
     table_as_batch,
 )
 from stream_comm.api.tables import as_table, is_table, table_of_columns
-from stream_comm.events.batch import Batch, Kind
+from stream_comm.events.batch import IGNORED, Batch
 from stream_comm.events.columns import select_events
 from stream_comm.events.options import FIELDS, FieldMap
 from stream_comm.events.python import TUPLE_FIELDS, as_batch
@@ -36,7 +36,7 @@ class Events(Sequence[dict[str, Any]]):
     """
 
     def __init__(self, batch: Batch) -> None:
-        is_kept = batch.kind != Kind.REJECTED
+        is_kept = ~IGNORED[batch.kind]
         self._batch = batch if is_kept.all() else select_events(batch, np.flatnonzero(is_kept))
 
     def __len__(self) -> int:

@@ -1,7 +1,7 @@
 """`stream_comm.read`: the command's file readers, for Python programs."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike, fspath
 from typing import Any
 
@@ -10,6 +10,7 @@ from stream_comm.api.tables import as_table, is_table
 from stream_comm.api.types import LazyTable, TableLike
 from stream_comm.events.columns import join_batches
 from stream_comm.events.options import FieldMap, ReadOptions, column_roles, delimiter_named
+from stream_comm.events.records import where_text
 from stream_comm.events.values import shown
 from stream_comm.files.inputs import read_batches
 from stream_comm.files.reading.in_memory import read_table
@@ -35,6 +36,8 @@ def read(
     remove_when: str | Sequence[str] = (),
     add_when: str | Sequence[str] = (),
     time_format: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    op_weight: Mapping[str, float] | None = None,
     skip_bad_lines: bool = False,
 ) -> Events:
     """Read the events of files as `stream-comm replay` does, for `update` or `detect`.
@@ -56,6 +59,10 @@ def read(
         remove_when: The values of op that remove. Others add, unless `add_when` is given.
         add_when: The values of op that add.
         time_format: "s", "ms", "us" or "ns" since 1970, or a pattern such as "%d/%m/%Y %H:%M".
+        where: Keep only the records with this value, or one of these, at each column or path, as
+            in {"kind": ["like", "reply"]}.
+        op_weight: What each value of op adds, times the event's weight, as in {"like": 1,
+            "unlike": -1}. Events with a value that no option names are left out.
         skip_bad_lines: Skip a bad line, instead of raising InputError.
     """
     check_flag("skip_bad_lines", skip_bad_lines)
@@ -64,21 +71,38 @@ def read(
     for name, text in (texts | {"split": split, "time_format": time_format}).items():
         if not isinstance(text, str | None):
             raise InputError(f"{name} must be text, not {shown(text)}")
-    if not isinstance(field, Mapping | None):
-        raise InputError(f'field must be a dict such as {{"source": "from"}}, not {shown(field)}')
+    for name, given, example in (
+        ("field", field, '{"source": "from"}'),
+        ("where", where, '{"kind": "like"}'),
+        ("op_weight", op_weight, '{"unlike": -1}'),
+    ):
+        if not isinstance(given, Mapping | None):
+            raise InputError(f"{name} must be a dict such as {example}, not {shown(given)}")
     field_paths = [
         (name, field_path)
-        for name, given in (field or {}).items()
-        for field_path in _as_texts("field", given)
+        for name, paths in (field or {}).items()
+        for field_path in _as_texts("field", paths)
     ]
     op_words = _as_texts("remove_when", remove_when), _as_texts("add_when", add_when)
     roles = None if columns is None else column_roles(",".join(_as_texts("columns", columns)))
     layout = format, delimiter_named(delimiter), header, decimal, encoding, split
-    options = ReadOptions(roles, *layout, FieldMap.of(field_paths, *op_words, time_format))
+    factors = [(str(word), factor) for word, factor in (op_weight or {}).items()]
+    fields = FieldMap.of(field_paths, *op_words, time_format, _where_pairs(where or {}), factors)
+    options = ReadOptions(roles, *layout, fields)
     if is_table(path):
         return Events(read_table(as_table(path), options, skip_bad_lines))
     files = _as_texts("path", path)
     return Events(join_batches(list(read_batches(files, options, _log.info, skip_bad_lines))))
+
+
+def _where_pairs(where: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Yield each path with each of its values, as text."""
+    for path, given in where.items():
+        values = given if isinstance(given, list | tuple | set | frozenset) else [given]
+        for value in values or [given]:
+            if (text := where_text(value)) is None:
+                raise InputError(f"where needs texts or numbers, not {shown(value)}")
+            yield str(path), text
 
 
 def _as_texts(name: str, value: Any) -> list[str]:

@@ -2,8 +2,10 @@
 
 `--batch-size` is the variable `STREAM_COMM_BATCH_SIZE` and the key `batch-size`. A key at the top
 of the file is for every command that has the option; one under `[run]` is for `run` alone.
+The tables `[topics.NAME]` are no commands: `cli/topics.py` reads them.
 """
 
+import json
 import os
 import tomllib
 from collections.abc import Callable, Iterator
@@ -52,12 +54,23 @@ def add_defaults(group: Command, config: Path | None, full_group: Callable[[], C
         return {}
     try:
         table = tomllib.loads(config.read_text("utf-8-sig"))
+        for holder in table, table.get("run"):
+            if isinstance(holder, dict) and "topics" in holder:
+                holder["topics"] = _as_json(holder["topics"])
         _check_keys(table, full_group())
     except OSError as error:
         raise InputError(f"{config}: {error.strerror}") from None
     except ValueError as error:
         raise InputError(f"{config}: {error}") from None
     return _defaults(table, group, {})
+
+
+def _as_json(tables: object) -> str:
+    if not (isinstance(tables, dict) and all(isinstance(it, dict) for it in tables.values())):
+        raise InputError(
+            "`topics` holds a table [topics.NAME] for each topic; list them in `topic`"
+        )
+    return json.dumps(tables, default=str)
 
 
 def _subcommands(command: Command) -> dict[str, Command]:
@@ -97,7 +110,7 @@ def _defaults(table: dict[str, Any], command: Command, inherited: dict[str, Any]
         key.replace("_", "-"): value for key, value in table.items() if not isinstance(value, dict)
     }
     defaults: dict[str, Any] = {
-        option.name: _as_argument(values[key], option.multiple)
+        option.name: as_argument(values[key], option.multiple)
         for key, option in _direct_options(command)
         if key in values
     }
@@ -106,7 +119,7 @@ def _defaults(table: dict[str, Any], command: Command, inherited: dict[str, Any]
     return defaults
 
 
-def _as_argument(value: Any, repeatable: bool) -> str | list[str]:
+def as_argument(value: Any, repeatable: bool) -> str | list[str]:
     """Return a TOML value as command-line text, so that it goes through the same checks."""
     texts = [str(item) for item in (value if isinstance(value, list) else [value])]
     return texts if repeatable else ",".join(texts)

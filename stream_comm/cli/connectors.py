@@ -1,11 +1,12 @@
 """The interfaces of the two built-in connectors, `kafka` and `dask`, and loading them."""
 
+from collections.abc import Mapping
 from importlib.util import find_spec
 from typing import Any, Protocol
 
 from stream_comm.cluster.cluster import Scheduler
-from stream_comm.events.decoder import Decoder
-from stream_comm.journal.brokers import Connection, Topics
+from stream_comm.events.options import FieldMap
+from stream_comm.journal.brokers import Connection, RegistryAccess, Topics
 from stream_comm.journal.interface import Journal
 from stream_comm.ports.connectors import load_connector
 from stream_comm.support.errors import InputError
@@ -28,7 +29,8 @@ class BrokerConnector(Protocol):
         self,
         connection: Connection,
         names: Topics,
-        decoder: Decoder,
+        fields: Mapping[str, FieldMap],
+        registry: RegistryAccess | None,
         stop_at_end: bool,
         accept_loss: bool,
         patience: float | None,

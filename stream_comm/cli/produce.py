@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 from typer import Option
 
-from stream_comm.cli.connecting import Topic, connection_options
+from stream_comm.cli.connecting import connection_options
 from stream_comm.cli.connectors import broker_connector
 from stream_comm.cli.groups import with_options
 from stream_comm.cli.options import SkipBadLines
@@ -29,8 +29,7 @@ _log = logging.getLogger(__name__)
 
 _EVENTS_AT_A_TIME = 20_000
 # An edge or a seed is its own message key, so its events stay in order on any number of partitions.
-# Rejected events are not sent.
-_ORDERED_KINDS = (Kind.ADD_EDGE, Kind.REMOVE_EDGE, Kind.SEED, Kind.REJECTED)
+_UNORDERED_KINDS = (Kind.SET_NEIGHBORS, Kind.REPLACE_NEIGHBORS, Kind.REMOVE_NODE)
 _NO_ORDER = "%s has %d partitions, so events about a whole node lose their order among edge events."
 
 
@@ -49,7 +48,7 @@ class Codec(StrEnum):
 def produce(
     files: Files,
     *,
-    topic: Topic,
+    topic: Annotated[str, Option(metavar="T", help="The Kafka topic to send the events to.")],
     connection: Connection,
     partitions: Annotated[
         int,
@@ -87,7 +86,7 @@ def produce(
                 if rejections and not skip_bad_lines:
                     raise bad_line_error(rejections, len(delivery.batch))
                 rejected.log(rejections)
-                about_nodes = ~np.isin(delivery.batch.kind, _ORDERED_KINDS)
+                about_nodes = np.isin(delivery.batch.kind, _UNORDERED_KINDS)
                 if sender.partitions > 1 and about_nodes.any() and not warned:
                     _log.warning(_NO_ORDER, topic, sender.partitions)
                     warned = True

@@ -1,7 +1,7 @@
 """The options of every command that reads events, and the files of seeds and covers."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -68,7 +68,7 @@ def _option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
-def _field_map(
+def field_map(
     field: Annotated[
         list[str] | None,
         _option(
@@ -95,15 +95,43 @@ def _field_map(
             "Times are in s, ms, us or ns since 1970, or in a pattern such as '%d/%m/%Y %H:%M'.",
         ),
     ] = None,
+    where: Annotated[
+        list[str] | None,
+        _option(
+            "PATH=VALUE",
+            "Read only the records that have this value here. Repeatable: a record needs one of"
+            " the values of each path.",
+        ),
+    ] = None,
+    op_weight: Annotated[
+        list[str] | None,
+        _option(
+            "VALUE=W",
+            "This value of the field op adds W times the event's weight. A negative W takes weight"
+            " back. Repeatable. Values that no option names are passed over.",
+        ),
+    ] = None,
 ) -> FieldMap:
-    settings = [[*map(str.strip, setting.partition("="))] for setting in field or ()]
-    for name in (name for name, equals, _ in settings if not equals):
-        raise InputError(f"--field {shown(name)}: give a field as NAME=PATH")
-    paths = [(name, path) for name, _, path in settings]
-    return FieldMap.of(paths, remove_when or (), add_when or (), time_format)
+    return FieldMap.of(
+        pairs_in(field, "--field", "a field as NAME=PATH"),
+        remove_when or (),
+        add_when or (),
+        time_format,
+        pairs_in(where, "--where", "it as PATH=VALUE"),
+        pairs_in(op_weight, "--op-weight", "it as VALUE=W"),
+    )
 
 
-@with_options(_field_map)
+def pairs_in(settings: list[str] | None, flag: str, form: str) -> Iterator[tuple[str, str]]:
+    """Split each setting at its first equals sign."""
+    for setting in settings or ():
+        name, equals, value = map(str.strip, setting.partition("="))
+        if not equals:
+            raise InputError(f"{flag} {shown(name)}: give {form}")
+        yield name, value
+
+
+@with_options(field_map)
 def _read_options(
     fields: FieldMap,
     columns: Annotated[
@@ -139,4 +167,4 @@ def _read_options(
 def with_reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Replace the command's ReadOptions or FieldMap parameter by the flags that build it."""
     types = [parameter.annotation for parameter in inspect.signature(command).parameters.values()]
-    return with_options(_read_options if ReadOptions in types else _field_map)(command)
+    return with_options(_read_options if ReadOptions in types else field_map)(command)

@@ -1,15 +1,16 @@
-"""`stream-comm run`: the service that follows a Kafka topic."""
+"""`stream-comm run`: the service that follows Kafka topics."""
 
 import logging
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from stream_comm.cli.clustering import ClusterOptions, cluster_options
-from stream_comm.cli.connecting import Topic, connection_options
+from stream_comm.cli.connecting import connection_options, registry_options
 from stream_comm.cli.connectors import broker_connector
 from stream_comm.cli.groups import with_options
 from stream_comm.cli.listening import AllowHost, Listen, Token, WebOptions
@@ -25,11 +26,11 @@ from stream_comm.cli.options import (
 )
 from stream_comm.cli.reading import read_seeds, scorer_for, with_reading_options
 from stream_comm.cli.summary import print_summary
+from stream_comm.cli.topics import TopicTables, fields_by_topic, topic_options
 from stream_comm.engine.settings import Settings
-from stream_comm.events.decoder import JsonDecoder
 from stream_comm.events.options import FieldMap
 from stream_comm.events.spans import parse_span
-from stream_comm.journal.brokers import Connection, Topics
+from stream_comm.journal.brokers import Connection, RegistryAccess, Topics
 from stream_comm.service.endpoints import Endpoints
 from stream_comm.service.outlets import Outlets
 from stream_comm.service.pipeline import Pipeline
@@ -43,57 +44,11 @@ _log = logging.getLogger(__name__)
 BATCH_SIZE = 500_000
 _JOB_PATIENCE = "1m"  # with --stop-at-end somebody is waiting for the command to end
 
-OutputTopic = Annotated[
-    str | None,
-    Option(metavar="TOPIC", help="Write to this topic, instead of the one that --name gives."),
-]
-
-
-def topic_options(
-    topic: Topic,
-    name: Annotated[
-        str | None,
-        Option(
-            "--name",
-            metavar="NAME",
-            help="Write to the topics NAME.memberships, NAME.communities and so on.  "
-            "[default: --topic]",
-        ),
-    ] = None,
-    memberships_topic: OutputTopic = None,
-    communities_topic: OutputTopic = None,
-    quality_topic: OutputTopic = None,
-    rejected_topic: OutputTopic = None,
-    levels_topic: Annotated[
-        str | None,
-        Option(metavar="TOPIC", help="Also publish each node's levels. Implies --level-changes."),
-    ] = None,
-    group: Annotated[
-        str | None,
-        Option(
-            metavar="ID",
-            help="The consumer group to commit offsets to, for tools that show lag.  "
-            "[default: stream-comm.NAME]",
-        ),
-    ] = None,
-) -> Topics:
-    name = name or topic
-    return Topics(
-        input=topic,
-        memberships=memberships_topic or f"{name}.memberships",
-        communities=communities_topic or f"{name}.communities",
-        quality=quality_topic or f"{name}.quality",
-        rejected=rejected_topic or f"{name}.rejected",
-        journal=f"{name}.journal",
-        state=f"{name}.state",
-        group=group or f"stream-comm.{name}",
-        levels=levels_topic,
-    )
-
 
 @with_reading_options
 @with_options(connection_options)
 @with_options(topic_options)
+@with_options(registry_options)
 @with_options(engine_settings)
 @with_options(state_options)
 @with_options(cluster_options)
@@ -101,6 +56,7 @@ def run(
     *,
     connection: Connection,
     topics: Topics,
+    registry: RegistryAccess | None,
     stop_at_end: Annotated[
         bool, Option("--stop-at-end", help="Stop after the messages that are in the topic now.")
     ] = False,
@@ -121,6 +77,14 @@ def run(
         str, Option(metavar="SPAN", help="Re-solve this often, if anything has changed.")
     ] = "10s",
     state_config: StateOptions,
+    start_from: Annotated[
+        Path | None,
+        Option(
+            metavar="PATH",
+            help="At the first start, take the graph and its ids from this checkpoint or state "
+            "folder, such as a replay's.",
+        ),
+    ] = None,
     dask_config: ClusterOptions,
     accept_loss: Annotated[
         bool,
@@ -133,11 +97,12 @@ def run(
         str | None,
         Option(
             metavar="SPAN",
-            help="Exit if Kafka or Dask cannot be reached for this long.  "
+            help="Exit if Kafka, the registry or Dask cannot be reached for this long.  "
             f"[default: never; {_JOB_PATIENCE} with --stop-at-end]",
         ),
     ] = None,
     fields: FieldMap,
+    tables: TopicTables = "{}",
     listen: Listen = None,
     token: Token = None,
     allow_host: AllowHost = None,
@@ -150,17 +115,18 @@ def run(
     give_up_after = give_up_after or (_JOB_PATIENCE if stop_at_end else None)
     patience = parse_span(give_up_after, "give_up_after") if give_up_after else None
     web = WebOptions.of(listen, token, allow_host)
+    own_fields = fields_by_topic(topics, fields, tables)
 
     @contextmanager
     def open_pipeline() -> Iterator[Pipeline]:
         journal = broker_connector().open_journal(
-            connection, topics, JsonDecoder(fields), stop_at_end, accept_loss, patience
+            connection, topics, own_fields, registry, stop_at_end, accept_loss, patience
         )
         with state_config.locked_checkpoints() as checkpoints, closing(journal):
-            endpoints = Endpoints(journal.source, journal, checkpoints, cluster)
+            endpoints = Endpoints(journal.source, journal, checkpoints, cluster, start_from)
             yield Pipeline(endpoints, settings, schedule, pins, scorer)
 
-    about = f"the topic {topics.input}"
+    about = f"the topic{'s' * (len(topics.inputs) > 1)} {', '.join(topics.inputs)}"
     outlets = Outlets(
         about,
         out,

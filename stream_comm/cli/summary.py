@@ -19,6 +19,7 @@ def print_summary(pipeline: Pipeline, summary: Summary, as_json: bool) -> None:
         return
     extras = {
         "rejected": "rejected",
+        "filtered": "filtered",
         "self_loops": "self-loops",
         "late": "too late for the window",
         "doubted": "with a time that was not accepted",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stream_comm.events.batch import Kind
+from stream_comm.events.batch import IGNORED, Kind
 from stream_comm.graph.apply import NumberedEvents
 from stream_comm.graph.table import scramble
 from stream_comm.support.arrays import NONE, Int32s, Int64s
@@ -60,7 +60,7 @@ def _select_events(
     """
     kept = out.first_name[0] = 0
     for event, kind in enumerate(events.kind):
-        if kind in (Kind.SEED, Kind.REJECTED):
+        if kind == Kind.SEED or IGNORED[kind]:
             continue
         first, names = events.first_name[event], out.first_name[kept]
         for name in range(first, events.first_name[event + 1]):

@@ -25,11 +25,12 @@ from stream_comm.engine.lifecycle import Registry, announce_births, empty_regist
 from stream_comm.engine.live.host import Host
 from stream_comm.engine.live.live_cover import LiveCover
 from stream_comm.engine.live.view import View
+from stream_comm.engine.published import Published, as_resolved, is_outdated, largest_id
 from stream_comm.engine.resolving import Resolved, resolve
-from stream_comm.engine.settings import BATCH_SIZE, Settings
+from stream_comm.engine.settings import BATCH_SIZE, COVER_SETTINGS, Settings
 from stream_comm.events.batch import ADDING, Batch, Kind, edge_batch
 from stream_comm.events.spans import span_starts
-from stream_comm.events.texts import Texts, pack
+from stream_comm.events.texts import Texts, pack, unpack_bytes
 from stream_comm.events.two_mode import bipartite_warning, missing_kind_causes, with_kinds
 from stream_comm.graph.changing import Applied, ChangingGraph
 from stream_comm.graph.clock import Notice
@@ -76,6 +77,7 @@ class Core:
 
     events = property(lambda self: self._counters.events)
     rejected = property(lambda self: self._counters.rejected)
+    filtered = property(lambda self: self._counters.filtered)
     next_seq = property(lambda self: self._counters.next_seq)
     next_level_seq = property(lambda self: self._counters.next_level_seq)
     next_id = property(lambda self: self._live.next_id)
@@ -86,6 +88,7 @@ class Core:
     waiting_times = property(lambda self: self._graph.clock.waiting())
     time = property(lambda self: self._graph.clock.time)
     announced = property(lambda self: self._registry.announced)
+    announced_sizes = property(lambda self: self._registry.size)
 
     @property
     def stamp(self) -> Record:
@@ -129,8 +132,7 @@ class Core:
         """
         starts, start = [], 0
         if span := self.settings.batch_span:
-            times = np.where(batch.kind == Kind.REJECTED.value, np.nan, batch.time)
-            starts = span_starts(times, span, self._latest_time).tolist()
+            starts = span_starts(batch.valid_times(), span, self._latest_time).tolist()
         for stop in starts:
             if stop != start:
                 yield self.apply(batch.part(start, stop), first + start)
@@ -144,6 +146,7 @@ class Core:
         kinds = np.bincount(batch.kind, minlength=len(Kind))
         counters.events += len(batch)
         counters.rejected += int(kinds[Kind.REJECTED])
+        counters.filtered += int(kinds[Kind.FILTERED])
         counters.batches += 1
         with self._timer("graph"):
             applied = self._graph.apply(with_kinds(batch, self.settings.kinds))
@@ -217,7 +220,7 @@ class Core:
 
         return work
 
-    def adopt(self, resolved: Resolved | None) -> Changes:
+    def adopt(self, resolved: Resolved | None, with_quality: bool = True) -> Changes:
         """Replace the live cover by the result of the re-solve in flight."""
         repinned, self._repinned = list(self._repinned or ()), None
         if resolved is None:
@@ -226,7 +229,7 @@ class Core:
             review = with_real_ids(resolved.review, self.next_id)
             self._live.adopt(resolved.cover, review.ids, review.last_home, repinned)
         self._registry = review.registry
-        changes = self._changes(review.events, with_quality=True)
+        changes = self._changes(review.events, with_quality)
         changes.is_of_resolve = True
         if self._graph.is_mostly_gaps:
             self._live.renumber(self._graph.compact())
@@ -245,10 +248,30 @@ class Core:
                 changes.append(self.resolve(final=False))
         return changes
 
-    def restate(self, memberships: Texts, levels: Texts) -> Changes:
+    def assume(self, published: Published) -> None:
+        """Replace the cover and its ids by what an earlier run published, with no records."""
+        self._live.skip_ids(largest_id(published) + 1)
+        frozen, self._repinned = self._live.freeze(), dict.fromkeys(self.view().seeds)
+        names = unpack_bytes(self._graph.ids.texts(frozen.nodes))
+        resolved, counters = as_resolved(published, frozen, names, self._registry), self._counters
+        self.adopt(resolved, with_quality=False)
+        # No score can tell whether the published cover has followed the user's own wishes.
+        has_wishes = any(
+            getattr(self.settings, it) != getattr(Settings, it) for it in COVER_SETTINGS
+        )
+        counters.needs_final = has_wishes or is_outdated(resolved.cover.rows, frozen)
+        counters.stale, counters.since_whole_resolve = True, 0.0
+
+    def ask_for_final_resolve(self) -> None:
+        """Have the next final re-solve let every node choose again, though no edge has changed."""
+        self._counters.needs_final = True
+
+    def restate(
+        self, memberships: Texts, levels: Texts, events: list[Record], quality: Record | None
+    ) -> Changes:
         """Make a membership or a levels record for each of these nodes, changed or not."""
         nodes = self._graph.ids.find_all(levels)
-        return self._numbered(self._live.restate(memberships), nodes, levels, [], None)
+        return self._numbered(self._live.restate(memberships), nodes, levels, events, quality)
 
     def all_memberships(self) -> Iterator[Changes]:
         """Yield a record of each node as it is now, in several parts. They use up no `seq`."""
@@ -257,10 +280,12 @@ class Core:
             columns = self._live.restate(self._graph.ids.texts(nodes[first : first + _RESTATED]))
             yield Changes(columns, [], None, self.next_seq, self.stamp)
 
-    def skip_to(self, next_seq: int, next_level_seq: int, next_id: int = 0) -> None:
-        """Never give a `seq` or a community id below these, which an earlier run has used."""
-        self._counters.next_seq = max(self.next_seq, next_seq)
-        self._counters.next_level_seq = max(self.next_level_seq, next_level_seq)
+    def number_from(self, next_seq: int, next_level_seq: int) -> None:
+        """Give the next records these `seq`."""
+        self._counters.next_seq, self._counters.next_level_seq = next_seq, next_level_seq
+
+    def skip_ids(self, next_id: int) -> None:
+        """Never give a community an id below this one, which an earlier run has used."""
         self._live.skip_ids(next_id)
 
     def quality(self) -> Record:

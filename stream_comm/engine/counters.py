@@ -32,6 +32,7 @@ class Counters:
 
     events: int = 0
     rejected: int = 0
+    filtered: int = 0
     batches: int = 0
     resolves: int = 0
     next_seq: int = 1

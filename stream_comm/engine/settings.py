@@ -19,6 +19,7 @@ from stream_comm.support.wording import Option
 BATCH_SIZE = 1000  # events, unless the user says otherwise
 MAX_OVERLAP_FACTOR = 100
 SPANS = ("window", "max_time_jump", "half_life", "batch_span")  # the settings that are seconds
+COVER_SETTINGS = ("overlap_factor", "resolution", "communities")  # what kind of cover is wanted
 
 
 @dataclass(frozen=True)

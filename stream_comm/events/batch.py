@@ -40,10 +40,14 @@ class Kind(IntEnum):
     REMOVE_NODE = 4  # node
     SEED = 5  # node, labels...
     REJECTED = 6  # counts as read and does nothing; it needs no names
+    FILTERED = 7  # the same, for a record that the user's options pass over
+    SUBTRACT_WEIGHT = 8  # source, target
 
 
 # For each kind, whether it adds weight to edges.
 ADDING = np.isin(list(Kind), (Kind.ADD_EDGE, Kind.SET_NEIGHBORS, Kind.REPLACE_NEIGHBORS))
+# For each kind, whether it is only counted.
+IGNORED = np.isin(list(Kind), (Kind.REJECTED, Kind.FILTERED))
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,10 @@ class Batch:
             self.lagging_partitions,
             self.suspected_kinds,
         )
+
+    def valid_times(self) -> Float64s:
+        """Return a copy of the times, with NaN for each event that is rejected or filtered."""
+        return np.where(IGNORED[self.kind], np.nan, self.time)
 
     def seeds(self) -> dict[str, list[str]]:
         """Return the labels that the batch's seed events give each node. A later event wins."""

@@ -50,7 +50,7 @@ class Parsed(NamedTuple):
 class EdgeColumns(NamedTuple):
     """The fast path's input: rows that were read as edges, and are not checked yet."""
 
-    kind: Bytes  # ADD_EDGE or REMOVE_EDGE; anything else sends the row down the slow path
+    kind: Bytes  # of an edge's event, or FILTERED. REJECTED sends the row down the slow path
     ends: Texts  # a source, its target, the next source...
     weight: Float64s
     time: Float64s
@@ -61,12 +61,13 @@ def from_columns(columns: EdgeColumns, parse_row: Callable[[int], Event]) -> Par
 
     `parse_row` is the slow path: it parses the row with a given index, or raises InputError.
     """
-    weight = np.where(columns.kind == Kind.REMOVE_EDGE, 1.0, columns.weight)
+    is_filtered = columns.kind == Kind.FILTERED.value
+    weight = np.where(is_filtered | (columns.kind == Kind.REMOVE_EDGE.value), 1.0, columns.weight)
     batch = replace(edge_batch(columns.ends, weight, columns.time), kind=columns.kind)
-    is_suspect = (columns.kind > Kind.REMOVE_EDGE) | (np.abs(columns.time) > MAX_TIME)
+    is_suspect = (columns.kind == Kind.REJECTED.value) | (np.abs(columns.time) > MAX_TIME)
     is_suspect |= ~((weight >= MIN_WEIGHT) & (weight <= MAX_WEIGHT))
     is_suspect[_suspect_ids(columns.ends) // 2] = True  # a row has two ids
-    slow_rows = np.flatnonzero(is_suspect)
+    slow_rows = np.flatnonzero(is_suspect & ~is_filtered)
     if not len(slow_rows):
         return Parsed(batch, {})
     reparsed, rejections = from_events(slow_rows.tolist(), parse_row)

@@ -9,6 +9,13 @@ import msgspec
 
 from stream_comm.events.messages import Decoded, decode_messages
 from stream_comm.events.options import FieldMap
+from stream_comm.support.wording import Message, Option
+
+FRAME_BYTES = 5  # of a message whose schema is in a registry: a zero, and the schema's id
+_NEEDS_REGISTRY = Message(
+    "it is not JSON, and begins like Avro, Protobuf or JSON Schema from a schema registry: give ",
+    Option("schema_registry", "URL"),
+)
 
 
 class Decoder(Protocol):
@@ -36,10 +43,18 @@ class JsonDecoder:
         self.options = fields.as_json()
 
     def decode(self, messages: Sequence[bytes | None]) -> Decoded:
-        return decode_messages(messages, self._fields)
+        decoded = decode_messages(messages, self._fields)
+        for event in decoded.rejections:
+            if is_framed(messages[decoded.message[event]] or b""):
+                decoded.rejections[event] = _NEEDS_REGISTRY
+        return decoded
 
     def event_in(self, message: bytes, index: int) -> bytes:
         return bytes(_elements(message)[index])
+
+
+def is_framed(message: bytes) -> bool:
+    return len(message) >= FRAME_BYTES and not message[0]
 
 
 @lru_cache(maxsize=1)  # the rejections of one message come one after another

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from stream_comm.events.batch import Batch, Kind
+from stream_comm.events.batch import IGNORED, Batch, Kind
 from stream_comm.events.limits import MAX_MESSAGE_BYTES, MAX_MESSAGE_EVENTS, MAX_NESTING
 from stream_comm.events.options import FieldMap
 from stream_comm.events.records import parse_columns, parse_records
@@ -47,9 +47,9 @@ def decode_messages(messages: Sequence[bytes | None], fields: FieldMap | None = 
     """
     fields, texts = fields or FieldMap(), [b"[]" if text is None else text for text in messages]
     edges = _decode_as_edges(texts, fields)
-    records, origins = _flatten(json_values(texts) if edges is None else edges)
     if edges is None:
-        return Decoded(*parse_records(records, fields), origins)
+        return decode_values(json_values(texts), fields)
+    records, origins = _flatten(edges)
 
     def column(name: str) -> list[Any] | None:
         values = list(map(attrgetter(name), records)) if name in _EDGE_FIELDS else []
@@ -58,8 +58,14 @@ def decode_messages(messages: Sequence[bytes | None], fields: FieldMap | None = 
     # Only the slow path needs dicts, so the messages are decoded again only if a row takes it.
     as_dicts = cache(lambda: _flatten(json_values(texts))[0])
     return Decoded(
-        *parse_columns(column, len(records), lambda row: as_dicts()[row], fields), origins
+        *parse_columns(column, len(records), lambda row: as_dicts()[row], fields, {}), origins
     )
+
+
+def decode_values(values: list[Any], fields: FieldMap) -> Decoded:
+    """Read decoded messages: each a record, a list of records, or the InputError of a bad one."""
+    records, origins = _flatten(values)
+    return Decoded(*parse_records(records, fields), origins)
 
 
 def _decode_as_edges(messages: list[bytes], fields: FieldMap) -> list[Any] | None:
@@ -71,7 +77,7 @@ def _decode_as_edges(messages: list[bytes], fields: FieldMap) -> list[Any] | Non
     has_distinct_paths = all(paths) and len({*paths, fields.path("node")}) > len(paths)
     # An event takes at least the 3 bytes "{},", so a short message cannot hold too many.
     is_short = max(map(len, messages), default=0) <= min(MAX_MESSAGE_BYTES, 3 * MAX_MESSAGE_EVENTS)
-    if has_distinct_paths and is_short and not fields.fallbacks:
+    if has_distinct_paths and is_short and not (fields.fallbacks or fields.where):
         with suppress(msgspec.DecodeError, ValueError):
             return list(map(_edge_decoder(paths), messages))
     return None
@@ -162,13 +168,13 @@ def _is_too_deep(message: Bytes) -> bool:
 
 
 def encode(batch: Batch) -> list[dict[str, Any]]:
-    """Return the JSON form of each event that is not rejected. `decode_messages` reads it back."""
+    """Return the JSON form of each event that is not ignored. `decode_messages` reads it back."""
     names, weights, bounds = unpack(batch.names), batch.weight.tolist(), batch.first_name.tolist()
     records = []
     for kind, time, start, stop in zip(
         batch.kind.tolist(), batch.time.tolist(), bounds, bounds[1:], strict=False
     ):
-        if kind != Kind.REJECTED:
+        if not IGNORED[kind]:
             record = _json_event(kind, names[start:stop], weights[start + 1 : stop])
             if time == time:  # not NaN
                 record["ts"] = int(time) if time.is_integer() else time
@@ -184,6 +190,8 @@ def _json_event(kind: int, names: list[str], weights: list[float]) -> dict[str, 
     node, *others = names
     if kind == Kind.REMOVE_EDGE:
         return {"op": "remove", "source": node, "target": others[0]}
+    if kind == Kind.SUBTRACT_WEIGHT:
+        return {"op": "subtract", "source": node, "target": others[0], "weight": weights[0]}
     if kind == Kind.REMOVE_NODE:
         return {"op": "remove", "node": node}
     if kind == Kind.SEED:

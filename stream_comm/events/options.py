@@ -1,9 +1,11 @@
 """The options that describe a user's input. For a file, whatever is not given is detected."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
+from typing import NamedTuple
 
 import msgspec
 
@@ -31,6 +33,14 @@ FORMATS = (
 OPERATIONS = dict.fromkeys(["+", "add", "added", "insert", "create", "1", "+1"], "add")
 OPERATIONS |= dict.fromkeys(["-", "remove", "removed", "delete", "deleted", "del", "-1"], "remove")
 _FIELD_ALIASES = {"time": "ts", "neighbours": "neighbors"}
+_STORED_ONLY_IF_GIVEN = ("fallbacks", "where", "op_weights")  # the first release had none of them
+
+
+class Operation(NamedTuple):
+    """What a value of `op` means."""
+
+    name: str  # "add", "subtract", "remove", "seed" or "filter"
+    factor: float = 1.0  # on the event's weight; it is never negative
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,10 @@ class FieldMap:
     time_format: str | None = None  # a unit of epoch times, or a `strptime` pattern
     # Further paths for a name in `paths`. The first path that a record has is used.
     fallbacks: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    # For each of these paths, a record must have one of the values. Others are filtered.
+    where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    # For a value of `op` in lower case, the factor on the event's weight. It may be negative.
+    op_weights: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in self.paths.keys() - FIELDS:
@@ -54,6 +68,10 @@ class FieldMap:
                 f" {shown(self.time_format)} is neither a unit"
                 f" ({', '.join(TIME_UNITS)}) nor a pattern such as '%d/%m/%Y %H:%M'",
             )
+        for word in self.op_weights.keys() & map(str.lower, (*self.remove_when, *self.add_when)):
+            raise InputError(
+                f"the op {shown(word)} has two meanings: leave it out of ", Option("op_weight")
+            )
 
     @classmethod
     def of(
@@ -62,14 +80,27 @@ class FieldMap:
         remove_when: Iterable[str],
         add_when: Iterable[str],
         time_format: str | None,
+        where: Iterable[tuple[str, str]] = (),
+        op_weights: Iterable[tuple[str, object]] = (),
     ) -> "FieldMap":
-        """Build a map from (field name, path) pairs as users give them. A name may repeat."""
+        """Build a map from pairs as users give them. A field's name or a path may repeat."""
         paths: dict[str, list[str]] = {}
         for name, path in fields:
             paths.setdefault(_FIELD_ALIASES.get(name, name), []).append(path)
         first = {name: given[0] for name, given in paths.items()}
         fallbacks = {name: tuple(given[1:]) for name, given in paths.items() if given[1:]}
-        return cls(first, tuple(remove_when), tuple(add_when), time_format, fallbacks)
+        wanted: dict[str, tuple[str, ...]] = {}
+        for path, value in sorted(set(where)):
+            wanted[path] = (*wanted.get(path, ()), value)
+        factors = {word.strip().lower(): _factor(word, given) for word, given in op_weights}
+        op_words = tuple(remove_when), tuple(add_when)
+        return cls(first, *op_words, time_format, fallbacks, wanted, factors)
+
+    @property
+    def op_option(self) -> Option | None:
+        """An option that was given and needs the field `op`, if there is one."""
+        name = "op_weight" if self.op_weights else "remove_when" if self.remove_when else None
+        return Option(name, of="read") if name else None
 
     def path(self, name: str) -> str:
         """Return the field's first path, which by default is the field's own name."""
@@ -80,25 +111,31 @@ class FieldMap:
 
     def as_json(self) -> str:
         """Return the map as JSON. A state stores and compares this, so it must not change."""
-        given = {key: value for key, value in asdict(self).items() if value or key != "fallbacks"}
+        every = asdict(self).items()
+        given = {key: value for key, value in every if value or key not in _STORED_ONLY_IF_GIVEN}
         return msgspec.json.encode(given, order="sorted").decode()
 
-    def operation(self, value: object, known: Mapping[str, str]) -> str:
-        """Return what a value of `op` means, such as "add" or "remove", or raise InputError.
+    def operation(self, value: object, known: Mapping[str, str]) -> Operation:
+        """Return what a value of `op` means, or raise InputError.
 
-        The user's own words come first, and then the built-in ones in `known`.
+        The user's own words come first. With `op_weights`, only those count. Otherwise the built-in
+        ones in `known` come next.
         """
-        if value is None:
-            return "add"
         word = str(value).strip().lower() if isinstance(value, str | int | float) else ""
+        if value is None:
+            return Operation("filter" if self.op_weights else "add")
         if word in map(str.lower, self.remove_when):
-            return "remove"
+            return Operation("remove")
         if word in map(str.lower, self.add_when):
-            return "add"
+            return Operation("add")
+        if factor := self.op_weights.get(word):
+            return Operation("add" if factor > 0 else "subtract", abs(factor))
+        if self.op_weights:
+            return Operation("filter")
         if word in known:
-            return known[word]
+            return Operation(known[word])
         if word and self.remove_when and not self.add_when:
-            return "add"
+            return Operation("add")
         raise InputError(
             f"the op {shown(value)} is unknown; use add or remove, or say what it means with ",
             Option("add_when", of="read"),
@@ -149,6 +186,17 @@ def column_roles(columns: str) -> tuple[str, ...]:
 def delimiter_named(name: str | None) -> str | None:
     """Return the character for a name such as "tab" or "space". Other values pass unchanged."""
     return {"tab": "\t", "\\t": "\t", "space": " "}.get(name or "", name)
+
+
+def _factor(word: str, given: object) -> float:
+    """Check the number that the user gave for a value of `op`."""
+    try:
+        factor = float(str(given))
+    except ValueError:
+        factor = math.nan
+    if not math.isfinite(factor):
+        raise InputError(Option("op_weight"), f": {shown(word)} needs a number, not {shown(given)}")
+    return factor
 
 
 def _bad_value(name: str, value: object, problem: str) -> InputError:

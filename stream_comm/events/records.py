@@ -1,20 +1,24 @@
 """Parsing events from *records*: decoded JSON objects, or a caller's dicts.
 
-An event has one of five forms:
+An event has one of six forms:
 
     {"source": "a", "target": "b"}                    adds an edge
     {"op": "remove", "source": "a", "target": "b"}    removes an edge
+    {"op": "subtract", "source": "a", "target": "b"}  takes weight back from an edge
     {"node": "a", "neighbors": ["b", "c"]}            sets edges of a node
     {"op": "remove", "node": "a"}                     removes a node
     {"op": "seed", "node": "a", "labels": ["x"]}      pins a node to labels
 
-`parse_columns` is the fast path for the first two, and `parse_record` is the slow path for all of
-them. columns.py explains the two paths.
+`parse_columns` is the fast path for the first three, and `parse_record` is the slow path for all
+of them. columns.py explains the two paths.
 """
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from datetime import datetime
 from functools import partial
+from itertools import compress
+from operator import attrgetter
 from types import NoneType
 from typing import Any
 
@@ -23,15 +27,21 @@ import numpy as np
 from stream_comm.events.batch import MAX_MEMBERSHIPS, Kind
 from stream_comm.events.columns import EdgeColumns, Event, Parsed, from_columns, or_slow_path
 from stream_comm.events.limits import MAX_NEIGHBORS
-from stream_comm.events.options import OPERATIONS, FieldMap
+from stream_comm.events.options import OPERATIONS, FieldMap, Operation
 from stream_comm.events.texts import Texts, pack
 from stream_comm.events.values import edge_weight, event_time, node_id, node_ids, per_second, shown
-from stream_comm.support.arrays import Bytes, Float64s
+from stream_comm.support.arrays import Bools, Bytes, Float64s
 from stream_comm.support.errors import InputError
 from stream_comm.support.wording import Option
 
-_OPERATIONS = OPERATIONS | {"seed": "seed"}
-_EDGE_KINDS = {"add": Kind.ADD_EDGE, "remove": Kind.REMOVE_EDGE}
+_OPERATIONS = OPERATIONS | {"seed": "seed", "subtract": "subtract"}
+_EDGE_KINDS = {
+    "add": Kind.ADD_EDGE,
+    "subtract": Kind.SUBTRACT_WEIGHT,
+    "remove": Kind.REMOVE_EDGE,
+    "filter": Kind.FILTERED,
+}
+FILTERED_EVENT = Event(Kind.FILTERED, np.nan, [], [])
 _NUMBER_TYPES = {int, float, NoneType}
 
 
@@ -40,9 +50,12 @@ def parse_records(records: Sequence[Any], fields: FieldMap) -> Parsed:
 
     A record may be an InputError, which becomes a rejected event with that cause.
     """
-    dicts = records
+    dicts, known_kinds = records, {}
     if set(map(type, records)) != {dict}:
         dicts = [record if type(record) is dict else {} for record in records]
+        known_kinds[Kind.REJECTED] = np.array([type(it) is not dict for it in records], bool)
+    if fields.where:
+        known_kinds[Kind.FILTERED] = are_filtered(records, fields)
     keys = set().union(*dicts)
 
     def column(name: str) -> list[Any] | None:
@@ -53,7 +66,36 @@ def parse_records(records: Sequence[Any], fields: FieldMap) -> Parsed:
             return [record.get(path) for record in dicts]
         return [value_at(record, path) for record in dicts] if "." in path else None
 
-    return parse_columns(column, len(records), records.__getitem__, fields)
+    return parse_columns(column, len(records), records.__getitem__, fields, known_kinds)
+
+
+def wanted_records(records: list[Any], fields: FieldMap) -> list[Any]:
+    """Return the records that `fields.where` lets through."""
+    return [*compress(records, ~are_filtered(records, fields))] if fields.where else records
+
+
+def where_text(value: Any) -> str | None:
+    """Return a value as a user would give it to `where`, or None if it is no single value."""
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return str(value) if isinstance(value, str | int | float) else None
+
+
+def are_filtered(records: Sequence[Any], fields: FieldMap) -> Bools:
+    """For each record, whether `fields.where` passes over it. A broken one is left to reject."""
+    is_filtered = np.zeros(len(records), bool)
+    for path, wanted in fields.where.items():
+        is_filtered |= np.array(
+            [
+                isinstance(record, dict | Mapping)
+                and where_text(value_at(record, path)) not in wanted
+                for record in records
+            ],
+            bool,
+        )
+    return is_filtered
 
 
 def parse_columns(
@@ -61,24 +103,25 @@ def parse_columns(
     count: int,
     record: Callable[[int], Any],
     fields: FieldMap,
+    known_kinds: Mapping[Kind, Bools],
 ) -> Parsed:
     """Return a batch of `count` records, read a field at a time.
 
     `column(name)` gives every record's value of that field, or None if no record has the field.
-    `record(row)` gives one whole record, for the slow path.
+    `record(row)` gives one whole record, for the slow path. `known_kinds` marks the rows that are
+    filtered, or that must take the slow path, whatever their fields say.
     """
     absent = [None] * count
-    operations = column("op")
-    kind = (
-        _edge_kinds(operations, fields) if operations else np.full(count, Kind.ADD_EDGE, np.uint8)
-    )
+    kind, factor = _operations(column("op"), count, fields)
     if nodes := column("node"):
         kind[[node is not None for node in nodes]] = Kind.REJECTED  # left to the slow path
+    for known, rows in known_kinds.items():
+        kind[rows] = known
     weights, times = column("weight"), column("ts")
     columns = EdgeColumns(
         kind,
         _ends(column("source") or absent, column("target") or absent),
-        _weights(weights) if weights else np.ones(count),
+        factor * _weights(weights) if weights else factor,
         _times(times, fields.time_format) if times else np.full(count, np.nan),
     )
     return from_columns(columns, lambda row: parse_record(record(row), fields))
@@ -108,7 +151,7 @@ def value_at(record: Any, path: str) -> Any:
 
 
 def parse_record(record: Any, fields: FieldMap) -> Event:
-    """Parse one record of any of the five forms, or raise InputError with the cause."""
+    """Parse one record of any of the six forms, or raise InputError with the cause."""
     if isinstance(record, InputError):
         raise record
     if not isinstance(record, Mapping):
@@ -118,11 +161,13 @@ def parse_record(record: Any, fields: FieldMap) -> Event:
         return field_value(record, fields, name)
 
     operation = fields.operation(get("op"), _OPERATIONS)
+    if operation.name == "filter":
+        return FILTERED_EVENT
     time = event_time(get("ts"), fields.time_format)
     source, target, node = get("source"), get("target"), get("node")
     if source is not None and target is not None and node is not None:
         raise InputError("an event has a source and a target, or a node, but not all three")
-    if node is None and operation != "seed":
+    if node is None and operation.name != "seed":
         if source is None or target is None:
             missing = "source" if source is None else "target"
             raise InputError(
@@ -136,22 +181,29 @@ def parse_record(record: Any, fields: FieldMap) -> Event:
     neighbors = get("neighbors")
     if neighbors is None and "neighbors" not in fields.paths:
         neighbors = record.get("neighbours")
-    if operation == "add":
-        return neighbors_event(node, neighbors, get("weight"), get("replace"), time)
-    if neighbors is not None or target is not None:
+    if operation.name == "add":
+        event = neighbors_event(node, neighbors, get("weight"), get("replace"), time)
+        if operation.factor != 1:
+            event.weights[1:] = (edge_weight(operation.factor * it) for it in event.weights[1:])
+        return event
+    if operation.name == "subtract":
+        raise InputError("weight is taken back from one edge: give a source and a target, no node")
+    if neighbors not in (None, []) or target is not None:  # Protobuf gives [] for an unset list
         raise InputError(
-            f"{operation} with a node is about the whole node, so it takes no neighbors or target"
+            f"{operation.name} with a node is about the whole node, so it takes no neighbors or "
+            "target"
         )
-    if operation == "seed":
+    if operation.name == "seed":
         return _seed_event(node, get("labels"), time)
     return Event(Kind.REMOVE_NODE, time, [node], [1.0])
 
 
-def edge_event(operation: str, source: Any, target: Any, weight: Any, time: float) -> Event:
-    """Check the values of an event that adds or removes an edge. A removal's weight is ignored."""
+def edge_event(operation: Operation, source: Any, target: Any, weight: Any, time: float) -> Event:
+    """Check the values of an event about one edge. A removal's weight is ignored."""
     ends = [node_id(source, "source"), node_id(target, "target")]
-    weight = edge_weight(weight) if operation == "add" else 1.0
-    return Event(_EDGE_KINDS[operation], time, ends, [weight, weight])
+    is_removal = operation.name == "remove"
+    weight = 1.0 if is_removal else edge_weight(operation.factor * edge_weight(weight))
+    return Event(_EDGE_KINDS[operation.name], time, ends, [weight, weight])
 
 
 def neighbors_event(
@@ -192,22 +244,37 @@ def _seed_event(node: str, labels: Any, time: float) -> Event:
     return Event(Kind.SEED, time, names, [1.0] * len(names))
 
 
-def edge_kind(value: Any, fields: FieldMap, known: Mapping[str, str]) -> int:
-    """Return the Kind of an edge event with this op, or REJECTED to leave it to the slow path."""
-    try:
-        return _EDGE_KINDS.get(fields.operation(value, known), Kind.REJECTED)
-    except InputError:
-        return Kind.REJECTED
+def edge_operations(
+    values: Sequence[Any], fields: FieldMap, known: Mapping[str, str]
+) -> tuple[Bytes, Float64s]:
+    """For each value of `op`, return the Kind of an edge's event, and the factor on its weight.
+
+    The kind is REJECTED where the slow path must decide.
+    """
+    kind, factor = np.full(len(values), Kind.REJECTED, np.uint8), np.ones(len(values))
+    for index, value in enumerate(values):
+        with suppress(InputError):
+            name, factor[index] = fields.operation(value, known)
+            kind[index] = _EDGE_KINDS.get(name, Kind.REJECTED)
+    return kind, factor
 
 
-def _edge_kinds(operations: list[Any], fields: FieldMap) -> Bytes:
-    """Return `edge_kind` of each value of `op`."""
-    kind_of = partial(edge_kind, fields=fields, known=_OPERATIONS)
-    # A dict can cache only texts and None: it would take True, 1 and 1.0 for the same key.
-    if set(map(type, operations)) <= {str, NoneType}:
-        kinds = {value: int(kind_of(value)) for value in set(operations)}
-        return np.fromiter(map(kinds.__getitem__, operations), np.uint8, len(operations))
-    return np.fromiter(map(kind_of, operations), np.uint8, len(operations))
+def _operations(values: list[Any] | None, count: int, fields: FieldMap) -> tuple[Bytes, Float64s]:
+    """Return `edge_operations` of a column of `count` rows, looking up each distinct value once."""
+    if values is None:
+        values, row = [None], np.zeros(count, np.intp)
+    else:
+        if not set(map(type, values)) <= {str, NoneType}:  # as keys, True and 1.0 would be one
+            values = list(map(_op_text, values))
+        numbers = {value: number for number, value in enumerate(set(values))}
+        values, row = list(numbers), np.fromiter(map(numbers.__getitem__, values), np.intp, count)
+    kind, factor = edge_operations(values, fields, _OPERATIONS)
+    return kind[row], factor[row]
+
+
+def _op_text(value: Any) -> str | None:
+    """Return a value of `op` as a text that means the same."""
+    return None if value is None else str(value) if isinstance(value, str | int | float) else ""
 
 
 def _ends(sources: list[Any], targets: list[Any]) -> Texts:
@@ -229,6 +296,8 @@ def _weights(values: list[Any]) -> Float64s:
 
 
 def _times(values: list[Any], time_format: str | None) -> Float64s:
+    if set(map(type, values)) == {datetime} and all(map(attrgetter("tzinfo"), values)):  # Avro's
+        return np.fromiter(map(datetime.timestamp, values), np.float64, len(values))
     return _numbers(values, partial(event_time, time_format=time_format), per_second(time_format))
 
 

@@ -2,11 +2,13 @@
 
 from typing import NamedTuple
 
-from stream_comm.events.batch import ADDING, Kind
+from stream_comm.events.batch import ADDING, IGNORED, Kind
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.edges import (
     Edges,
+    find_edge,
     find_or_add_edge,
+    limit_counted,
     prefetch_edge,
     remove_edge,
     remove_side,
@@ -16,6 +18,7 @@ from stream_comm.graph.edges import (
     side_weight,
 )
 from stream_comm.graph.memory import Memory, note_event, note_weight_set
+from stream_comm.graph.subtractions import is_used_up, note_subtraction
 from stream_comm.graph.window import Window, contribute
 from stream_comm.support.arrays import NONE, Bools, Bytes, Float64s, Int32s, Int64s, Structs
 from stream_comm.support.compiled import kernel
@@ -87,7 +90,7 @@ def apply_events(
         if events.kind[soon] == Kind.ADD_EDGE:
             name = events.first_name[soon]
             prefetch_edge(edges, events.nodes[name], events.nodes[name + 1])
-        if kind in (Kind.SEED, Kind.REJECTED):
+        if kind == Kind.SEED or IGNORED[kind]:
             continue
         first, end = events.first_name[event], events.first_name[event + 1]
         node = events.nodes[first]
@@ -101,6 +104,8 @@ def apply_events(
             other, weight = events.nodes[name], events.weight[name]
             if kind == Kind.REMOVE_EDGE:
                 remove_side(edges, node, other)
+            elif kind == Kind.SUBTRACT_WEIGHT:
+                _subtract_weight(edges, window, node, other, weight)
             elif other == node:
                 edges.totals[0].self_loops += 1
             else:
@@ -116,6 +121,24 @@ def apply_events(
                     if kind != Kind.ADD_EDGE:
                         note_weight_set(edges, edge, total)
                 set_weight(edges, edge, total)
+
+
+@kernel
+def _subtract_weight(edges: Edges, window: Window, source: int, target: int, weight: float) -> None:
+    """Take weight back from the side from `source` to `target`. With none left, the side goes."""
+    edge = find_edge(edges, source, target)
+    side = side_of(edges, edge, source, target)
+    if edge == NONE or not side_weight(edges, side):
+        return
+    left = side_weight(edges, side) - weight
+    if is_used_up(left, weight):
+        remove_side(edges, source, target)
+        return
+    if len(window.heap):  # the graph has a window
+        note_subtraction(edges, window.subtractions, side, (source, target), left)
+    total = set_side_weight(edges, side, left)
+    limit_counted(edges, edge, total)
+    set_weight(edges, edge, total)
 
 
 @kernel

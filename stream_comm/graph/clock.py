@@ -38,7 +38,7 @@ from sortedcontainers import SortedList
 
 from stream_comm.events.batch import ADDING, Batch, Kind
 from stream_comm.graph.timeline import VOTES_AGAINST, Timeline, VotingRules, last_reachable
-from stream_comm.support.arrays import Float64s, Int64s
+from stream_comm.support.arrays import Float64s, Int64s, starts_run
 
 STEP_IN_WINDOWS = 0.1  # one wrong timestamp can expire at most this part of the window early
 STEP_WITHOUT_WINDOW = 365 * 86400.0  # in seconds; time then only dates the records
@@ -99,7 +99,7 @@ class Clock:
         Return the seconds by event index. This serves `max_time_jump`, which replaces the votes:
         the caller rejects these events. The clock does not change.
         """
-        times = _valid_times(batch)
+        times = batch.valid_times()
         latest = self.farthest if self.farthest > -math.inf else math.nan
         latest_before = np.fmax.accumulate(np.concatenate(([latest], times)))[:-1]
         is_jump = times - latest_before > limit
@@ -133,7 +133,8 @@ class Clock:
         if self._window == math.inf:  # nothing is late, and no window keeps the timestamps
             return batch, notices
         # 4. An event is late if it was before the window when it arrived, and still is.
-        is_late = ADDING[batch.kind] & (times <= np.minimum(clock_at, self.now) - self._window)
+        has_weight = ADDING[batch.kind] | (batch.kind == Kind.SUBTRACT_WEIGHT.value)
+        is_late = has_weight & (times <= np.minimum(clock_at, self.now) - self._window)
         kind = np.where(is_late, np.uint8(Kind.REJECTED), batch.kind)
         notices += self._count_late(np.flatnonzero(is_late), times)
         return replace(batch, kind=kind, time=times), notices
@@ -200,7 +201,7 @@ class Clock:
 
         Return each event's corrected timestamp, the clock's time when it arrived, and any warnings.
         """
-        times, clock_at, notices = _valid_times(batch), np.empty(len(batch)), []
+        times, clock_at, notices = batch.valid_times(), np.empty(len(batch)), []
         for line in self._lines.values():
             line.recent_events *= math.exp(-len(batch) / MAX_QUORUM)
         for partition, events in _by_partition(batch):
@@ -269,8 +270,7 @@ class Clock:
         The order of two partitions' events within one batch is unknown. So the votes against a
         partition's waiting timestamps count only from the batch after the first of them.
         """
-        per_partition = [len(batch)] if batch.partition is None else np.bincount(batch.partition)
-        counts = Counter(dict(enumerate(map(int, per_partition))))
+        counts = Counter({key: len(batch.kind[events]) for key, events in _by_partition(batch)})
         beyond_horizon = {key for key, line in self._lines.items() if line.latest > self.horizon}
         voting = self._voting_partitions()
         ordinary_events = sum(counts[key] for key in self._lines.keys() - beyond_horizon - voting)
@@ -325,8 +325,10 @@ def _by_partition(batch: Batch) -> list[tuple[int, slice | Int64s]]:
     """Return (partition, indexes of its events) for each partition that has events in the batch."""
     if batch.partition is None:
         return [(0, slice(None))] if len(batch) else []
-    partitions = np.flatnonzero(np.bincount(batch.partition)).tolist()
-    return [(partition, np.flatnonzero(batch.partition == partition)) for partition in partitions]
+    partitions = np.unique(batch.partition[starts_run(batch.partition)]).tolist()
+    is_wanted = batch.kind != Kind.FILTERED.value
+    found = ((key, np.flatnonzero((batch.partition == key) & is_wanted)) for key in partitions)
+    return [(partition, events) for partition, events in found if len(events)]
 
 
 def _is_warning_due(before: int, after: int) -> bool:
@@ -340,8 +342,3 @@ def _date(time: float) -> str:
         return f"{datetime.fromtimestamp(0, UTC) + timedelta(seconds=time):%Y-%m-%d %H:%M:%S}"
     except OverflowError:
         return f"{time:.0f}"
-
-
-def _valid_times(batch: Batch) -> Float64s:
-    """Return a copy of the batch's timestamps, with NaN for each rejected event."""
-    return np.where(batch.kind == Kind.REJECTED.value, np.nan, batch.time)

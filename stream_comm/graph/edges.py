@@ -62,7 +62,8 @@ HISTORY = np.dtype(
         # The serial number of the first contribution that may count. For a remembered edge, it is
         # the serial number up to which its share has been faded.
         ("since", "i8"),
-        ("contributions", "i8"),  # how many count
+        ("contributions", "i4"),  # how many count
+        ("subtraction", "i4"),  # its newest row in `subtractions.py`, counted from 1; 0 for none
         ("residue", "f8"),  # what rounding has left out of the weight
     ],
     align=True,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_comm.events.batch import Kind
 from stream_comm.graph.adjacency import Adjacency, arc_count
 from stream_comm.graph.apply import NumberedEvents, apply_events, list_ends, max_deltas
 from stream_comm.graph.blocks import Blocks
@@ -34,6 +35,7 @@ from stream_comm.graph.memory import (
 )
 from stream_comm.graph.snapshot import snapshot
 from stream_comm.graph.store import Rules, Store
+from stream_comm.graph.subtractions import SUBTRACTION, Subtractions, drop_unused
 from stream_comm.graph.table import fitted_table, new_table
 from stream_comm.graph.window import CONTRIBUTION, Window, count_expired, expire, push_all
 from stream_comm.support.arrays import (
@@ -65,6 +67,7 @@ class LocalStore(Store):
         self._records, self._history = np.zeros(0, EDGE), np.zeros(0, HISTORY)
         self._directions, self._heap = np.zeros(0), np.zeros(0, CONTRIBUTION)
         self._evidence, self._listed = np.zeros(0, EVIDENCE), np.zeros(0, bool)
+        self._subtractions = Subtractions(np.zeros(0, SUBTRACTION), np.zeros(1, np.int64))
 
     @property
     def edges(self) -> Edges:
@@ -87,7 +90,7 @@ class LocalStore(Store):
             push_all(self.edges, self._heap, entering)
         due = count_expired(self._heap, self.total("in_window"), cutoff)
         edges = self._begin_change(due)
-        expire(edges, self._heap, due, self.rules.memory)
+        expire(edges, self._heap, self._subtractions.rows, due, self.rules.memory)
         return self._logged_deltas(edges)
 
     def reading(self, nodes: Int32s, wanted: Bools | None = None) -> Iterator[tuple[Edges, Int32s]]:
@@ -144,7 +147,8 @@ class LocalStore(Store):
 
     def renumber(self, number: Int32s) -> None:
         meta, arrays = self.state()
-        for name in "edges.low", "edges.high", "window.u", "window.v":
+        ends = (f"{table}.{end}" for table in ("window", "subtractions") for end in "uv")
+        for name in "edges.low", "edges.high", *ends:
             # A stale contribution may name a node that is gone, and then finds no edge.
             arrays[name] = np.where(arrays[name] < 0, NONE, number[arrays[name]])
         self.restore(meta, arrays)
@@ -158,6 +162,7 @@ class LocalStore(Store):
             **columns_of("history", self._history[: self.rules.sides * len(records)]),
             "directions": self._directions[: 2 * len(records)].copy(),
             **columns_of("window", self._heap[: self.total("in_window")]),
+            **columns_of("subtractions", self._subtractions.rows[: self._subtractions.used[0]]),
         }
 
     def restore(self, meta: dict[str, Any], arrays: dict[str, Array]) -> None:
@@ -175,6 +180,9 @@ class LocalStore(Store):
         self._blocks.reserve(self.span, 0, np.append(arrays["edges.low"], arrays["edges.high"]))
         self._table = new_table(len(self._records))
         index_edges(self.edges)
+        rows = table_of("subtractions", SUBTRACTION, arrays)
+        self._subtractions = Subtractions(rows, np.array([len(rows)]))
+        drop_unused(self.edges, self._subtractions)  # the stored links may be of other shards
         write_arcs(self.edges)
 
     @property
@@ -199,7 +207,16 @@ class LocalStore(Store):
             self._history = fitted_array(self._history, self.rules.sides * (edges + 1))
             waiting = len(ends) // 2 + 1
             self._heap = fitted_array(self._heap, self.total("in_window") + waiting)
-        return Window(self._heap, np.empty(waiting, CONTRIBUTION), np.zeros(1, np.int64), horizon)
+            self._fit_subtractions(int((events.kind == Kind.SUBTRACT_WEIGHT.value).sum()))
+        none_waiting = np.empty(waiting, CONTRIBUTION), np.zeros(1, np.int64)
+        return Window(self._heap, *none_waiting, horizon, self._subtractions)
+
+    def _fit_subtractions(self, new: int) -> None:
+        """Make room for so many more. If the rows are full, drop the unused ones first."""
+        rows, used = self._subtractions
+        if used[0] + new > len(rows):
+            drop_unused(self.edges, self._subtractions)
+            self._subtractions = Subtractions(resized(rows, 2 * (int(used[0]) + new)), used)
 
     def _fit_evidence(self, edges: int) -> None:
         """Resize the evidence for so many edges, if the graph keeps evidence.

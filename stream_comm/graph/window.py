@@ -21,6 +21,7 @@ from stream_comm.graph.edges import (
     side_weight,
 )
 from stream_comm.graph.memory import Memory, note_fullness, note_partial_expiry, remember
+from stream_comm.graph.subtractions import Subtractions, is_used_up, take_remainder
 from stream_comm.support.arrays import NONE, Int64s, Structs
 from stream_comm.support.compiled import inline, kernel
 
@@ -38,6 +39,7 @@ class Window(NamedTuple):
     waiting: Structs  # CONTRIBUTION: those of this batch with a time beyond the horizon
     waiting_count: Int64s  # one number: how many of them there are
     horizon: float  # the latest accepted time
+    subtractions: Subtractions
 
 
 @kernel
@@ -60,7 +62,7 @@ def contribute(
     history, side_total = edges.history[side], side_weight(edges, side)
     if replaces or side_total == 0:
         history.since, history.contributions, history.residue = totals.serial, 0, 0.0
-        side_total = 0.0
+        history.subtraction, side_total = 0, 0.0
     history.contributions += 1
     side_total, history.residue = compensated_add(side_total, history.residue, weight)
 
@@ -109,14 +111,15 @@ def count_expired(heap: Structs, size: int, cutoff: float) -> int:
 
 
 @kernel
-def expire(edges: Edges, heap: Structs, count: int, memory: Memory) -> None:
+def expire(edges: Edges, heap: Structs, subtractions: Structs, count: int, memory: Memory) -> None:
     """Remove the `count` oldest contributions, and subtract them from their edges."""
     for _ in range(count):
         oldest = heap[0]
         edge = find_edge(edges, oldest.u, oldest.v)
         side = side_of(edges, edge, oldest.u, oldest.v)
         if edge != NONE and side_weight(edges, side) and oldest.serial >= edges.history[side].since:
-            total = set_side_weight(edges, side, _subtract_contribution(edges, side, oldest.weight))
+            rest = _subtract_contribution(edges, subtractions, side, oldest)
+            total = set_side_weight(edges, side, rest)
             if total:
                 note_partial_expiry(edges, edge, oldest.time, total, memory)
                 set_weight(edges, edge, total)
@@ -128,13 +131,19 @@ def expire(edges: Edges, heap: Structs, count: int, memory: Memory) -> None:
 
 
 @inline
-def _subtract_contribution(edges: Edges, side: int, weight: float) -> float:
+def _subtract_contribution(edges: Edges, subtractions: Structs, side: int, oldest: Any) -> float:
     """Take one contribution out of the side's history. Return the weight that is left."""
     history = edges.history[side]
     history.contributions -= 1
     if not history.contributions:
         return 0.0
-    rest, history.residue = compensated_add(side_weight(edges, side), history.residue, -weight)
+    weight = take_remainder(subtractions, history.subtraction, oldest.serial, oldest.weight)
+    before = side_weight(edges, side)
+    rest, history.residue = compensated_add(before, history.residue, -weight)
+    if history.subtraction and is_used_up(rest, before):
+        newest = subtractions[history.subtraction - 1]
+        if newest.contributions == history.contributions:  # and all of those were taken back
+            return 0.0
     return max(rest, _MIN_WEIGHT)
 
 

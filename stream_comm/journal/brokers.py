@@ -9,6 +9,24 @@ from stream_comm.support.errors import InputError
 
 
 @dataclass(frozen=True)
+class OAuth:
+    """Where OAUTHBEARER gets its tokens, and what goes to the broker with them."""
+
+    token_url: str
+    scope: str | None = None
+    extensions: tuple[tuple[str, str], ...] = ()
+
+
+@dataclass(frozen=True)
+class RegistryAccess:
+    """The address of a schema registry, and its login."""
+
+    url: str
+    user: str | None = None
+    password: str | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
 class Connection:
     """The brokers' addresses, and the settings of TLS and SASL."""
 
@@ -21,13 +39,15 @@ class Connection:
     mechanism: str | None = None  # of SASL
     user: str | None = None
     password: str | None = field(default=None, repr=False)
+    oauth: OAuth | None = None
+    kerberos_service: str = "kafka"
 
 
 @dataclass(frozen=True)
 class Topics:
     """The names of the topics and the consumer group that one service uses."""
 
-    input: str
+    inputs: tuple[str, ...]
     memberships: str
     communities: str
     quality: str
@@ -38,7 +58,8 @@ class Topics:
     levels: str | None = None
 
     def __post_init__(self) -> None:
-        names = [name for role, name in vars(self).items() if role != "group" and name is not None]
+        outputs = (name for role, name in vars(self).items() if role not in ("inputs", "group"))
+        names = [*self.inputs, *(name for name in outputs if name is not None)]
         for name in names:
             check_topic_name(name)
             if names.count(name) > 1:

@@ -10,8 +10,10 @@ from typing import NamedTuple, Protocol
 from stream_comm.journal.steps import Entry, Progress, Seeds
 from stream_comm.ports.sink import Output
 from stream_comm.ports.source import Delivery, Position, Source
+from stream_comm.support.arrays import Int64s
 
 Bookmark = int  # a place between two entries of the journal, which saves a search; 0 is its start
+Lag = dict[tuple[str, int], int]  # messages, by topic and partition
 
 
 class Committed(NamedTuple):
@@ -20,14 +22,15 @@ class Committed(NamedTuple):
     progress: Progress | None  # None if nothing was ever committed
     pins: Seeds  # the last pin of every node that ever had one by request
     has_new_topics: bool  # no commit has written to the present topics of memberships and levels
+    announced: list[int] | None  # the ids that live; None if no commit has listed them
 
 
 class RereadableSource(Source, Protocol):
     """A source that can give old input again, so the journal needs to hold only positions."""
 
     @property
-    def lag(self) -> dict[int, int]:
-        """The messages not yet read, by partition. It stays current while nobody reads."""
+    def lag(self) -> Lag:
+        """The messages not yet read. It stays current while nobody reads."""
 
     def open(self) -> object:
         """Wait until the input exists."""
@@ -70,8 +73,13 @@ class JournalWriter(Protocol):
     def take_over(self) -> Committed:
         """Fence any other writer, and return what it committed last. This comes first."""
 
-    def commit(self, entries: Sequence[Entry], outputs: Sequence[Output]) -> Bookmark:
-        """Publish all this exactly once, and return the bookmark after the last entry."""
+    def commit(
+        self, entries: Sequence[Entry], outputs: Sequence[Output], announced: Int64s
+    ) -> Bookmark:
+        """Publish all this exactly once, and return the bookmark after the last entry.
+
+        `announced` are the ids of the communities that were born and have not ended, in order.
+        """
 
     def keep_alive(self) -> None:
         """Check for an outage or a successor, which an idle writer would not notice otherwise."""

@@ -73,7 +73,7 @@ class Committer:
         if journal and (entries := [turn.entry for turn in turns if turn.entry]):
             with timer("publish"):
                 outputs = [each for turn in turns for each in (*turn.corrections, *turn.outputs)]
-                self.bookmark = journal.writer.commit(entries, outputs)
+                self.bookmark = journal.writer.commit(entries, outputs, turns[-1].announced)
 
         # The sinks follow. After a crash they are rewound to the checkpoint.
         if outputs := [output for turn in turns for output in turn.outputs]:

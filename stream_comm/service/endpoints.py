@@ -1,6 +1,7 @@
 """All that a pipeline is connected to."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from stream_comm.cluster.cluster import Cluster
 from stream_comm.journal.interface import Journal
@@ -17,6 +18,7 @@ class Endpoints:
     journal: Journal | None = None
     checkpoints: Checkpoints | None = None
     cluster: Cluster | None = None  # which holds the edges
+    start_from: Path | None = None  # a checkpoint or state folder with the graph before the input
     sinks: dict[str, Sink] = field(default_factory=dict)  # by their names in a checkpoint
 
     def write(self, outputs: list[Output]) -> None:

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from stream_comm.events.batch import Batch, Kind
+from stream_comm.events.batch import Batch
 from stream_comm.ports.source import Delivery, Position, Source
 
 _log = logging.getLogger(__name__)
@@ -53,7 +53,7 @@ class Paced:
 
     def _duration(self, batch: Batch) -> float:
         """Return the seconds of real time that this batch should take to play."""
-        times = batch.time[(batch.kind != Kind.REJECTED) & ~np.isnan(batch.time)]
+        times = batch.time[~np.isnan(batch.valid_times())]
         if len(times) == 0:
             if len(batch) and not len(self._previous) and not self._warned:
                 _log.warning("These events have no times, so they cannot be paced.")

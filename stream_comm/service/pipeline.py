@@ -22,6 +22,7 @@ from stream_comm.cluster.workers import ClusterLostError
 from stream_comm.engine.core import Core, Timer
 from stream_comm.engine.settings import Settings
 from stream_comm.events.python import as_batch
+from stream_comm.journal.interface import Lag
 from stream_comm.journal.steps import Seeds
 from stream_comm.service.commit import Committer
 from stream_comm.service.endpoints import Endpoints
@@ -184,8 +185,8 @@ class Pipeline:
         return self._recovery.resumed_from
 
     @property
-    def lag(self) -> dict[int, int]:
-        """The messages not yet read, by partition."""
+    def lag(self) -> Lag:
+        """The messages not yet read."""
         return self.endpoints.journal.source.lag if self.endpoints.journal else {}
 
     @property

@@ -52,15 +52,20 @@ def tell_if_history_is_coarse(history: History | None, summary: Summary) -> None
 
 def _summary(pipeline: Pipeline) -> Summary:
     with pipeline.reading() as core:
-        counters = ("events", "rejected", "self_loops", "late", "doubted")
+        counters = ("events", "rejected", "filtered", "self_loops", "late", "doubted")
         summary = {name: getattr(core, name) for name in counters}
         summary |= {"resumed_from": pipeline.resumed_from} | core.quality()
     return summary | ({"agreement": pipeline.agreement} if pipeline.agreement else {})
 
 
 def _warn_of_loose_ends(pipeline: Pipeline) -> None:
-    """Warn of seeds that match no node, and of timestamps that were never confirmed."""
+    """Warn of a filter or seeds that match nothing, and of timestamps that were never confirmed."""
     with pipeline.reading() as core:
+        if core.filtered and core.filtered + core.rejected == core.events:
+            _log.warning(
+                "Every event was filtered: check the paths and values of --where and --op-weight, "
+                "and that --field op=PATH names the op."
+            )
         view, waiting = core.view(), len(core.waiting_times)
         missing = [node for node in view.seeds if not view.levels_of(node)]
     # With a window, it is usual for some to be away.

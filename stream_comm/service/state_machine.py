@@ -9,13 +9,16 @@ import logging
 import math
 import threading
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from stream_comm.cover.named import Cover
-from stream_comm.engine.changes.records import Changes
+from stream_comm.engine.changes.records import Changes, Record
 from stream_comm.engine.core import Core, Timer
+from stream_comm.engine.published import Published, published_from
 from stream_comm.engine.resolving import Resolved
 from stream_comm.engine.settings import Settings
 from stream_comm.events.batch import Batch
@@ -35,8 +38,10 @@ from stream_comm.journal.steps import (
 )
 from stream_comm.ports.sink import Output, Rejection
 from stream_comm.ports.source import Delivery, Position
+from stream_comm.service.recovery.corrections import Correction
 from stream_comm.service.rejecting import bad_line_error, rejections_of
 from stream_comm.service.runtime import Runtime
+from stream_comm.support.arrays import Int64s
 
 _log = logging.getLogger(__name__)
 
@@ -55,6 +60,7 @@ class Turn:
     corrections: list[Output] = field(default_factory=list)  # for the broker, not the sinks
     # The rest is set when the turn ends.
     entry: Entry | None = None  # for the journal
+    announced: Int64s = field(default_factory=lambda: np.zeros(0, np.int64))  # the ids, in order
     next_seq: int = 0
     next_level_seq: int = 0
     began: float = 0.0  # the monotonic time when its input arrived
@@ -119,15 +125,15 @@ class StateMachine:
         """Return the open turn, with its journal entry if it took a step, and open the next."""
         turn, self._turn = self._turn, Turn()
         turn.next_seq, turn.next_level_seq = self.core.next_seq, self.core.next_level_seq
+        turn.announced = self.core.announced
         if self._journalled and turn.steps:
             self.stream.entries += 1
             turn.entry = Entry(turn.steps, self.progress())
         return turn
 
-    def take_outputs(self) -> list[Output]:
-        """Return the open turn's outputs and drop its steps, which a rebuild does not journal."""
-        turn, self._turn = self._turn, Turn()
-        return turn.outputs
+    def drop_turn(self) -> None:
+        """Forget the open turn's steps and records, which a rebuild does not publish."""
+        self._turn = Turn()
 
     def redo(self, step: Step, source: RereadableSource) -> None:
         """Take a step from the journal again."""
@@ -144,12 +150,12 @@ class StateMachine:
                 self.accept_times(step.until)
             case Correct():
                 seq, level_seq = self.core.next_seq, self.core.next_level_seq
-                self.core.skip_to(seq + step.records, level_seq + step.level_records)
+                self.core.number_from(seq + step.records, level_seq + step.level_records)
                 self._turn.steps.append(step)
 
     def begin_rebuild(self, committed: Progress) -> None:
-        """Go on after a run that cannot be redone, and use none of its numbers again."""
-        self.core.skip_to(committed.next_seq, committed.next_level_seq, committed.next_id)
+        """Go on after a run that cannot be redone, and give none of its ids again."""
+        self.core.skip_ids(committed.next_id)
         self.stream.entries = max(self.stream.entries, committed.entries)
         self.stream.rebuilt_at = self.stream.entries + 1
 
@@ -236,12 +242,38 @@ class StateMachine:
         with self.lock:
             return self.core.view().cover()
 
-    def correct(self, memberships: Sequence[bytes], levels: Sequence[bytes]) -> None:
-        """Publish these nodes again, to the memberships topic and to the levels topic alone."""
+    def as_published(self) -> Published:
+        """Return the state as a consumer holds it who has had every record."""
+        return published_from(self.cover(), self.core.announced)
+
+    def assume(self, published: Published) -> dict[int, int]:
+        """Take over a published cover. Return the size of each announced community, by its id."""
         with self.lock:
-            changes = self.core.restate(pack_bytes(memberships), pack_bytes(levels))
-        self._turn.corrections.append(Output(changes, []))
-        self._turn.steps.append(Correct(len(memberships), len(levels)))
+            self.core.assume(published)
+        return dict(
+            zip(self.core.announced.tolist(), self.core.announced_sizes.tolist(), strict=True)
+        )
+
+    def resolve_unpublished(self) -> list[Record]:
+        """Make a final re-solve, drop the open turn, and return the re-solve's lifecycle events."""
+        self.begin_resolve(final=True, beside=False)
+        self.adopt_resolve()
+        events = self._turn.outputs[-1].changes.communities
+        self.drop_turn()
+        return events
+
+    def records_of(self, correction: Correction, with_quality: bool = False) -> Output:
+        """Make the records of a correction. They are no part of the running checksum."""
+        names = pack_bytes(correction.memberships), pack_bytes(correction.levels)
+        with self.lock:
+            quality = self.core.quality() if with_quality else None
+            return Output(self.core.restate(*names, correction.events, quality), [])
+
+    def correct(self, correction: Correction, ends_rebuild: bool = False) -> None:
+        """Publish a correction to the broker. The one that ends a rebuild goes to the sinks too."""
+        output = self.records_of(correction, with_quality=ends_rebuild)
+        (self._turn.outputs if ends_rebuild else self._turn.corrections).append(output)
+        self._turn.steps.append(Correct(len(output.changes), len(correction.levels)))
 
     def _each_under_lock(self, pieces: Iterator[Changes]) -> Iterator[Changes]:
         """Hold the lock while the core makes each piece, and not between them."""

@@ -95,6 +95,7 @@ def _wanted_rows(columns: dict[str, _Column], wanted: Wanted) -> dict[str, Int64
         rows["graph.directions"] = rows_of_edges("graph.directions")
     if "graph.evidence.share" in columns:  # from format 3 on
         rows["graph.evidence"] = rows_of_edges("graph.evidence.share")
+        rows["graph.subtractions"] = rows_where(wanted, "subtractions", "u", "v")
     if "graph.remembered" in columns:  # only in format 2, with a row for each edge of weight 0
         rows["graph.remembered"] = rows_where(
             lambda low, high, weight: wanted(low, high)[weight == 0],

@@ -8,6 +8,7 @@ from stream_comm.storage import checkpoint
 from stream_comm.storage.edge_rows import Wanted
 from stream_comm.storage.lock import Lock
 from stream_comm.support.arrays import Array
+from stream_comm.support.errors import InputError
 
 _log = logging.getLogger(__name__)
 
@@ -18,6 +19,13 @@ _PATTERN = "checkpoint-" + "[0-9]" * 10
 def checkpoints_in(folder: Path) -> list[Path]:
     """Return the paths of the folder's checkpoints, newest first."""
     return sorted(folder.glob(_PATTERN), reverse=True)
+
+
+def newest_checkpoint(path: Path) -> Path:
+    """Return the newest checkpoint if this is a state folder, and otherwise the path itself."""
+    if path.is_dir() and not checkpoints_in(path):
+        raise InputError(f"there is no checkpoint in {path}")
+    return checkpoints_in(path)[0] if path.is_dir() else path
 
 
 def part_path(manifest: Path, name: str) -> Path:
@@ -53,7 +61,7 @@ class StateFolder:
                 return path, *checkpoint.read(path, wanted)
             except checkpoint.DamagedCheckpointError as error:
                 renamed = path.replace(path.with_suffix(".damaged"))
-                fallback = "the start of the input" if path == paths[-1] else "the one fallback"
+                fallback = "the start of the input" if path == paths[-1] else "the one before"
                 _log.warning("%s. It is now %s. Falling back to %s.", error, renamed.name, fallback)
         return None
 

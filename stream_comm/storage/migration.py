@@ -35,6 +35,7 @@ def upgraded(version: int, meta: dict[str, Any], arrays: dict[str, Array]) -> St
     if version <= 2:
         if "graph.remembered" in arrays:  # the file holds edges, unlike a cluster's main file
             _add_evidence(arrays)
+            _add_subtractions(arrays)
         if meta:  # a shard's part has none
             _add_fields_of_format_3(meta, arrays)
     return meta, arrays
@@ -64,6 +65,13 @@ def _add_evidence(arrays: dict[str, Array]) -> None:
         "flags": np.where(counted > 2, 16, 0),  # RECURS, which is assumed of a heavy edge
     }
     arrays |= {f"graph.evidence.{name}": column for name, column in columns.items()}
+
+
+def _add_subtractions(arrays: dict[str, Array]) -> None:
+    """Add the table of weight that was taken back, with no rows."""
+    arrays["graph.history.subtraction"] = np.zeros(len(arrays["graph.history.since"]), np.int32)
+    for column in "serial", "left", "contributions", "older", "u", "v":
+        arrays[f"graph.subtractions.{column}"] = np.zeros(0, np.int32)
 
 
 def _add_fields_of_format_3(meta: dict[str, Any], arrays: dict[str, Array]) -> None:

@@ -47,7 +47,7 @@ def test_a_bad_file_is_refused(cli, tmp_path, text, complaint):
     [
         (["--brokers", "kafka://user:secret@host"], "HOST:PORT"),
         (["--brokers", "host:99999"], "HOST:PORT"),
-        (["--topic", "no spaces"], "no topic name"),
+        (["--topic", "no spaces", "--name", "both"], "no topic name"),
         (["--sasl-password", "secret"], "SASL needs all of"),
         (["--tls-key", "key.pem"], "needs --tls-cert"),
         (["--tls-ca", "missing.pem"], "missing.pem"),

@@ -61,7 +61,7 @@ def prometheus(folder, target):
 
 
 def test_prometheus_evaluates_every_query_against_the_service(tmp_path, monkeypatch):
-    monkeypatch.setattr(Pipeline, "lag", {0: 5, 1: 0})  # which only Kafka gives
+    monkeypatch.setattr(Pipeline, "lag", {("t", 0): 5, ("t", 1): 0})  # which only Kafka gives
     dashboard = json.loads((DEPLOY / "grafana/dashboard.json").read_text())
     panels = [target["expr"] for panel in dashboard["panels"] for target in panel["targets"]]
     with serving(state=tmp_path / "state") as served:

@@ -32,7 +32,7 @@ def test_a_node_is_restated_as_it_was_published_and_an_unknown_one_as_gone():
     core, published = core_with_two_cliques()
     log = of_type([record for changes in published for record in changes], "membership")
     first_seq, last = core.next_seq, {record["node"]: record for record in log}
-    restated = core.restate(pack_bytes([b"\xff\n", b"x"]), pack_bytes([]))
+    restated = core.restate(pack_bytes([b"\xff\n", b"x"]), pack_bytes([]), [], None)
     names, lines, is_present = restated.membership_messages()
     assert unpack_bytes(names) == [b"\xff\n", b"x"] and is_present.tolist() == [False, True]
     assert len(last["x"]["communities"]) == 2

@@ -87,11 +87,22 @@ def test_what_cannot_work_is_refused(settings):
         Engine(**{"communities": 2} | settings)
 
 
-def test_the_commands_take_the_number_and_a_state_keeps_it(cli, tmp_path):
+def test_the_commands_take_the_number_and_it_may_change_on_resuming(cli, tmp_path):
     edges = [{"source": u, "target": v} for u, v in planted(nodes=600)[0].tolist()]
     file, out = write_events(tmp_path / "in.jsonl", edges), tmp_path / "out"
     replay = "replay", file, "--state", tmp_path / "state", "--out", out, "--communities"
     cli(*replay, 3)
     assert summary_in(out)["communities"] == 3
-    assert "made with --communities 3, not --communities 5" in cli(*replay, 5).err
+    assert cli(*replay, 5).status == 0
+    assert (summary_in(out)["communities"], summary_in(out)["resumed_from"]) == (5, len(edges))
     assert len(cli("detect", file, "--communities", 4).out.splitlines()) == 4
+
+
+def test_the_resolution_and_the_seed_may_change_on_resuming(cli, tmp_path):
+    edges = [{"source": u, "target": v} for u, v in planted(nodes=600)[0].tolist()]
+    file, out = write_events(tmp_path / "in.jsonl", edges), tmp_path / "out"
+    counts = []
+    for flags in (), ("--seed", 3), ("--resolution", 0.05), ():
+        assert cli("replay", file, "--state", tmp_path / "state", "--out", out, *flags).status == 0
+        counts.append(summary_in(out)["communities"])
+    assert counts[0] == counts[1] == counts[3] > 2 * counts[2]

@@ -38,7 +38,7 @@ class MemoryBroker:
     def clear(self):
         self.input, self.journal, self.published = [], [], []
         self.retained_from = 0
-        self.progress, self.pins, self.owner = None, {}, None
+        self.progress, self.pins, self.owner, self.announced = None, {}, None, None
 
     def send(self, events):
         self.input += map(msgspec.json.encode, events)
@@ -72,7 +72,7 @@ class _Source:
 
     @property
     def lag(self):
-        return {0: len(self._input) - self._offset}
+        return {("memory", 0): len(self._input) - self._offset}
 
     def open(self):
         pass
@@ -107,7 +107,9 @@ class _Reader:
 
     def committed(self):
         broker = self._broker
-        return Committed(broker.progress, dict(broker.pins), broker.progress is None)
+        return Committed(
+            broker.progress, dict(broker.pins), broker.progress is None, broker.announced
+        )
 
     def entries(self, after):
         for place in range(max(after, self._broker.retained_from), len(self._broker.journal)):
@@ -133,12 +135,12 @@ class _Writer:
         self._broker.owner = self
         return _Reader(self._broker).committed()
 
-    def commit(self, entries, outputs):
+    def commit(self, entries, outputs, announced):
         self.keep_alive()
         broker = self._broker
         broker.journal += map(msgspec.json.encode, entries)
         broker.published += (record for output in outputs for record in output.changes)
-        broker.progress = entries[-1].progress
+        broker.progress, broker.announced = entries[-1].progress, announced.tolist()
         for step in (step for entry in entries for step in entry.steps):
             if isinstance(step, Pin) and not step.from_file:
                 broker.pins |= step.seeds

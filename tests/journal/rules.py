@@ -4,7 +4,9 @@ A subclass gives the fixture `place`: a broker with the methods of `MemoryBroker
 """
 
 from contextlib import ExitStack, closing
+from itertools import combinations
 
+import numpy as np
 import pytest
 
 from stream_comm.engine.settings import Settings
@@ -17,6 +19,9 @@ from stream_comm.storage.folder import StateFolder
 from stream_comm.support.errors import ServiceError
 from tests.journal.memory import SteppedRuntime
 from tests.streams import clique, drifting_events, wait_until
+from tools.block_model import BlockModel
+
+NO_IDS = np.zeros(0, np.int64)
 
 
 def entry(number, *steps):
@@ -89,23 +94,30 @@ class JournalRules:
         assert reader.committed().progress is None and not [*reader.entries(0)]
         assert writer.take_over().progress is None
         first = [entry(1, Pin({"a": ["asked"]})), entry(2, Pin({"b": ["x"]}, from_file=True))]
-        bookmark = writer.commit(first, [])
+        bookmark = writer.commit(first, [], NO_IDS)
         entries, bookmarks = zip(*wait_until(lambda: [*reader.entries(0)]), strict=True)
         assert (list(entries), bookmarks[-1]) == (first, bookmark)
 
-        later = writer.commit([entry(3)], [])
+        later = writer.commit([entry(3)], [], NO_IDS)
         assert wait_until(lambda: [*reader.entries(bookmark)]) == [(entry(3), later)]
         wait_until(lambda: reader.committed().progress == entry(3).progress)
         assert reader.committed().pins == {"a": ["asked"]}
 
+    def test_the_announced_ids_are_kept_whatever_comes_and_goes(self, opened):
+        journal = opened()
+        assert journal.writer.take_over().announced is None
+        for number, ids in enumerate([[], [1, 7, 4095, 4096, 10**9], [7, 8], [5000], []], 1):
+            journal.writer.commit([entry(number)], [], np.array(ids, np.int64))
+            wait_until(lambda ids=ids: journal.reader.committed().announced == ids)
+
     def test_a_writer_that_takes_over_fences_the_last_one(self, opened):
         old, new = opened(), opened()
         old.writer.take_over()
-        old.writer.commit([entry(1)], [])
+        old.writer.commit([entry(1)], [], NO_IDS)
         assert new.writer.take_over().progress == entry(1).progress
         with pytest.raises(ServiceError, match="fenced"):
-            old.writer.commit([entry(2, Pin({"a": ["lost"]}))], [])
-        new.writer.commit([entry(2)], [])
+            old.writer.commit([entry(2, Pin({"a": ["lost"]}))], [], NO_IDS)
+        new.writer.commit([entry(2)], [], NO_IDS)
         wait_until(lambda: len([*new.reader.entries(0)]) > 1)
         assert [it for it, _ in new.reader.entries(0)] == [entry(1), entry(2)]
 
@@ -151,7 +163,7 @@ class JournalRules:
         assert_published_once(place, new)
         assert "Rebuilding" not in caplog.text
 
-    def test_a_gap_in_the_journal_is_rebuilt_with_the_pins_and_no_id_or_seq_used_again(
+    def test_a_gap_in_the_journal_is_rebuilt_with_the_same_ids_and_pins(
         self, place, leader, caplog
     ):
         place.send(clique("a") + clique("b"))
@@ -164,11 +176,8 @@ class JournalRules:
         rebuilt = leader()
         assert "Rebuilding" in caplog.text and rebuilt.events == 20
         before, after = (memberships_of(it) for it in (crashed, rebuilt))
-        assert before.keys() == after.keys()
-        assert max(map(max, before.values())) < min(map(min, after.values()))
-        wait_until(lambda: rebuilt.endpoints.journal.reader.memberships() == after)
-        seqs = [record["seq"] for record in place.records()]
-        assert len(seqs) == len(set(seqs))
+        assert before == after
+        assert_published_once(place, rebuilt)
         with rebuilt.reading() as core:
             assert list(core.view().labels.values()) == ["kept"]
 
@@ -187,3 +196,58 @@ class JournalRules:
         assert "Rebuilding" in caplog.text and new.events == 65
         assert {node[:1] for node in memberships_of(new)} == {b"a", b"b"}
         wait_until(lambda: new.endpoints.journal.reader.memberships() == memberships_of(new))
+
+    def test_a_rebuild_publishes_only_what_the_new_window_changes(self, place, leader):
+        old = clique("old", 8, ts=0) + clique("a", 8, ts=0)
+        place.send(old + clique("a", 8, ts=7200) + clique("b", 8, ts=7200))
+
+        def published_by(**settings):
+            """Its memberships, and the present nodes and the events that it published."""
+            known, pipeline = len(place.records()), leader(half_life="none", **settings)
+            step_until(pipeline, 4 * 28)
+            pipeline.resolve()
+            pipeline.step()
+            pipeline.finish()
+            reader, right = pipeline.endpoints.journal.reader, memberships_of(pipeline)
+            wait_until(lambda: reader.memberships() == right)
+            new = place.records()[known:]
+            nodes = {it["node"].encode() for it in new if "node" in it and it["communities"]}
+            events = [(it["event"], it["id"]) for it in new if it["type"] == "community"]
+            return right, nodes, events
+
+        first, _, _ = published_by()
+        gone = {node for node in first if node.startswith(b"old")}
+        second, nodes, events = published_by(window=3600.0)
+        assert second == {node: ids for node, ids in first.items() if node not in gone}
+        assert (nodes, events) == (set(), [("death", first[b"old0"][0])])
+
+        third, nodes, events = published_by(window=1e6)
+        assert second.items() < third.items()
+        assert (nodes, events) == (gone, [("birth", third[b"old0"][0])])
+        assert third[b"old0"][0] > max(map(max, first.values()))  # an id is never used again
+
+    def test_a_rebuild_moves_nodes_only_where_the_published_communities_no_longer_fit(
+        self, place, leader
+    ):
+        def cliques(groups, ts):
+            pairs = (pair for group in groups for pair in combinations(group, 2))
+            return [{"source": u, "target": v, "ts": ts} for u, v in pairs]
+
+        def homes(**settings):
+            pipeline = leader(half_life="none", repeats="last", **settings)
+            step_until(pipeline, len(events))
+            pipeline.resolve()
+            pipeline.step()
+            pipeline.finish()
+            assert_published_once(place, pipeline)
+            return {int(node): ids[0] for node, ids in memberships_of(pipeline).items()}
+
+        # Two groups that were one an hour ago, beside faint ones that each run finds another way.
+        faint = BlockModel(nodes=400, groups=8, degree=5, noise=0.4).drawn()[0] + 100
+        events = cliques([range(60)], 0) + cliques([range(30), range(30, 60)], 3600)
+        events += cliques(faint.tolist(), 3600)
+        place.send(events)
+        before = homes()
+        assert homes(seed=1) == before and before[0] == before[59]
+        after = homes(window=600.0, max_time_jump=1e6)
+        assert after[0] != after[59] and before[0] in (after[0], after[59])

@@ -34,6 +34,7 @@ def connect(kind: type, config: dict[str, Any]) -> Any:
         network = KafkaNetClient(**settings)
         # The clients take an option of this name, but do not pass it on.
         network.cluster.config["allow_auto_create_topics"] = False
+        _open_with_oldest_handshake(network._manager)
         networks.append(network)
         return network
 
@@ -48,6 +49,22 @@ def connect(kind: type, config: dict[str, Any]) -> Any:
         raise causes.last or error from None
     finally:
         logger.removeHandler(causes)
+
+
+def _open_with_oldest_handshake(manager: Any) -> None:
+    """Ask an unknown broker for its API versions in version 0 of that request, which all answer.
+
+    The client would begin with the newest, at which Azure Event Hubs drops the connection.
+    """
+    get_connection = manager.get_connection
+
+    def with_oldest(*arguments: Any, **options: Any) -> Any:
+        connection = get_connection(*arguments, **options)
+        if connection.broker_version_data is None:
+            connection._api_versions_idx = 0
+        return connection
+
+    manager.get_connection = with_oldest
 
 
 class _CauseCollector(logging.Handler):

@@ -1,12 +1,18 @@
 """One service's input and output on Kafka: its source, and its journal's reader and writer."""
 
-from stream_comm.events.decoder import Decoder
-from stream_comm.journal.brokers import Connection, Topics
+from collections.abc import Mapping
+
+from stream_comm.events.decoder import Decoder, JsonDecoder
+from stream_comm.events.options import FieldMap
+from stream_comm.journal.brokers import Connection, RegistryAccess, Topics
 from stream_comm_connectors.kafka.cluster import KafkaCluster
 from stream_comm_connectors.kafka.journal_reader import KafkaJournalReader
 from stream_comm_connectors.kafka.journal_writer import KafkaJournalWriter
 from stream_comm_connectors.kafka.output_topics import OutputTopics
 from stream_comm_connectors.kafka.source import KafkaSource
+from stream_comm_connectors.remote import Remote
+from stream_comm_connectors.schemas.decoder import FramedDecoder
+from stream_comm_connectors.schemas.registry import SchemaRegistry
 
 
 class KafkaJournal:
@@ -16,27 +22,32 @@ class KafkaJournal:
         self,
         connection: Connection,
         names: Topics,
-        decoder: Decoder,
+        fields: Mapping[str, FieldMap],
+        registry: RegistryAccess | None,
         stop_at_end: bool,
         accept_loss: bool,
         patience: float | None,
     ) -> None:
         # Input and output are on different threads, so each has its own way to the brokers.
-        self._input, self._output = (
-            KafkaCluster(connection, patience),
-            KafkaCluster(connection, patience),
-        )
+        self._input = KafkaCluster(connection, patience)
+        self._output = KafkaCluster(connection, patience)
+        self._remotes: list[Remote] = [self._output, self._input]
+        decoders: dict[str, Decoder] = {name: JsonDecoder(fields[name]) for name in names.inputs}
+        if registry:
+            self._remotes.append(schemas := SchemaRegistry(registry, connection, patience))
+            decoders = {name: FramedDecoder(fields[name], schemas) for name in names.inputs}
         outputs = OutputTopics(self._output, names)
-        self.source = KafkaSource(self._input, names.input, decoder, stop_at_end, accept_loss)
+        self.source = KafkaSource(self._input, decoders, stop_at_end, accept_loss)
         self.reader = KafkaJournalReader(self._output, outputs)
         self.writer = KafkaJournalWriter(self._output, outputs, self.reader)
 
     @property
     def trouble(self) -> str | None:
-        return self._output.trouble or self._input.trouble
+        return next(filter(None, (remote.trouble for remote in self._remotes)), None)
 
     def interrupt(self) -> None:
-        self._output.interrupted = self._input.interrupted = True
+        for remote in self._remotes:
+            remote.interrupted = True
 
     def close(self) -> None:
         self.writer.close()

@@ -9,6 +9,7 @@ import msgspec
 from stream_comm.journal.interface import Bookmark, Committed
 from stream_comm.journal.steps import Entry, Progress
 from stream_comm.support.errors import ServiceError
+from stream_comm_connectors.kafka.announced import ids_in
 from stream_comm_connectors.kafka.cluster import KafkaCluster
 from stream_comm_connectors.kafka.output_topics import (
     OWNER_KEY,
@@ -42,14 +43,16 @@ class KafkaJournalReader:
             if key.startswith(SEED_KEY)
         }
         has_new_topics = state.get(TOPIC_IDS_KEY) != self._outputs.compacted_ids()
-        return state.get(OWNER_KEY), Committed(self._progress_in(state), pins, has_new_topics)
+        return state.get(OWNER_KEY), Committed(
+            self._progress_in(state), pins, has_new_topics, ids_in(state)
+        )
 
     def entries(self, after: Bookmark) -> Generator[tuple[Entry, Bookmark]]:
         topic = self._outputs.find("journal")
         if topic is None:
             return
-        reader = Reader(self._cluster, topic)
-        reader.seek([after, *reader.ends[1:]])
+        reader = Reader(self._cluster, [topic])
+        reader.seek(reader.ends | {topic.places[0]: after})
         # A large entry comes in several messages, which have the same key.
         for _key, messages in groupby(reader.scan(), key=itemgetter(1)):
             offsets, _, pieces = zip(*messages, strict=True)
@@ -71,7 +74,7 @@ class KafkaJournalReader:
     def _latest_values(self, role: str) -> dict[bytes, bytes]:
         """Return the last value of each key of a compacted topic."""
         topic = self._outputs.find(role)
-        messages = Reader(self._cluster, topic).scan() if topic else ()
+        messages = Reader(self._cluster, [topic]).scan() if topic else ()
         latest = {key: value for _, key, value in messages}
         return {key: value for key, value in latest.items() if key and value is not None}
 

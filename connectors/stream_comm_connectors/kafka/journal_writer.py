@@ -16,13 +16,16 @@ from collections.abc import Callable, Iterator, Sequence
 from time import monotonic, sleep
 
 import msgspec
+import numpy as np
 from kafka import errors
 
 from stream_comm.journal.interface import Bookmark, Committed
 from stream_comm.journal.steps import Entry, Pin, Progress
 from stream_comm.ports.sink import Output
+from stream_comm.support.arrays import Int64s
 from stream_comm.support.errors import ServiceError
 from stream_comm_connectors.kafka import topics
+from stream_comm_connectors.kafka.announced import Blocks, blocks_of, changed_blocks
 from stream_comm_connectors.kafka.cluster import KafkaCluster, is_one_of
 from stream_comm_connectors.kafka.journal_reader import KafkaJournalReader
 from stream_comm_connectors.kafka.outgoing import KeyValue, Outgoing, of_nodes, outgoing
@@ -33,6 +36,7 @@ from stream_comm_connectors.kafka.output_topics import (
     TOPIC_IDS_KEY,
     OutputTopics,
 )
+from stream_comm_connectors.kafka.positions import Offsets, offsets_in
 from stream_comm_connectors.kafka.watcher import Watcher
 from stream_comm_connectors.kafka.writer import BATCH_BYTES, Writer
 
@@ -62,11 +66,12 @@ class KafkaJournalWriter:
         self._last_owner: bytes | None = None  # before us; a read may still show it after our claim
         self._progress: Progress | None = None  # of the last commit
         self._has_new_topics = False
+        self._announced: Int64s | None = None  # as of the last commit; None if none has listed them
         self._bookmark: Bookmark = 0
         self._committed_at = 0.0
         self._watcher: Watcher | None = None
         self._suspects_deletion = False
-        self._group_offsets: list[int] | None = None  # as last given to the consumer group
+        self._group_offsets: Offsets = {}  # as last given to the consumer group
         self._has_warned_of_group = False
 
     def take_over(self) -> Committed:
@@ -80,13 +85,19 @@ class KafkaJournalWriter:
         self._cluster.retrying(lambda: self._within_limits(connect_and_claim))
         committed = self._reader.committed()
         self._progress, self._has_new_topics = committed.progress, committed.has_new_topics
+        if committed.announced is not None:
+            self._announced = np.array(committed.announced, np.int64)
         self._watcher = Watcher(self._cluster, self._check_topics_and_report_offsets)
         return committed
 
-    def commit(self, entries: Sequence[Entry], outputs: Sequence[Output]) -> Bookmark:
-        progress = entries[-1].progress
-        self._exactly_once(lambda: self._transact(self._messages(entries, outputs)), progress)
-        self._progress, self._has_new_topics = progress, False
+    def commit(
+        self, entries: Sequence[Entry], outputs: Sequence[Output], announced: Int64s
+    ) -> Bookmark:
+        progress, state = entries[-1].progress, [*self._state_messages(entries, announced)]
+        self._exactly_once(
+            lambda: self._transact(self._messages(entries, outputs, state)), progress
+        )
+        self._progress, self._has_new_topics, self._announced = progress, False, announced
         return self._bookmark
 
     def keep_alive(self) -> None:
@@ -188,7 +199,9 @@ class KafkaJournalWriter:
     def _fenced(self, deed: str) -> ServiceError:
         return ServiceError(f"fenced: another instance {deed} {self._names.memberships}")
 
-    def _messages(self, entries: Sequence[Entry], outputs: Sequence[Output]) -> _Transaction:
+    def _messages(
+        self, entries: Sequence[Entry], outputs: Sequence[Output], state: list[KeyValue]
+    ) -> _Transaction:
         every = [changes for changes, _ in outputs]
         levels = [it.levels.messages() for it in every if it.levels and self._names.levels]
         return {
@@ -197,13 +210,16 @@ class KafkaJournalWriter:
             "communities": outgoing([(None, text) for it in every for text in it.community_json]),
             "quality": outgoing([(None, text) for it in every for text in it.quality_json]),
             "rejected": outgoing([(None, each.json()) for it in outputs for each in it.rejections]),
-            "state": outgoing([*self._state_messages(entries)]),
+            "state": outgoing(state),
             # Last, so that its offset is the one that is confirmed.
             "journal": outgoing([piece for entry in entries for piece in self._pieces(entry)]),
         }
 
-    def _state_messages(self, entries: Sequence[Entry]) -> Iterator[KeyValue]:
-        """Yield what must outlast the journal's retention: requested pins, and the progress."""
+    def _state_messages(self, entries: Sequence[Entry], announced: Int64s) -> Iterator[KeyValue]:
+        """Yield what must outlast the journal's retention: pins, announced ids and progress."""
+        if self._announced is None or not np.array_equal(self._announced, announced):
+            before: Blocks = {} if self._announced is None else blocks_of(self._announced)
+            yield from changed_blocks(before, blocks_of(announced))
         for step in (step for entry in entries for step in entry.steps):
             if isinstance(step, Pin) and not step.from_file:
                 for node, labels in step.seeds.items():
@@ -224,9 +240,9 @@ class KafkaJournalWriter:
         Tools that show lag read those offsets. We never do.
         """
         self._suspects_deletion = self._outputs.deleted(cluster) is not None
-        offsets = self._progress and self._progress.position.get("offsets")
+        offsets = offsets_in(self._progress.position) if self._progress else {}
         if offsets and offsets != self._group_offsets:
-            refusal = topics.commit_offsets(cluster, self._names.input, self._names.group, offsets)
+            refusal = topics.commit_offsets(cluster, self._names.group, offsets)
             self._group_offsets = offsets
             if refusal and not self._has_warned_of_group:
                 self._has_warned_of_group = True

@@ -9,13 +9,10 @@ from stream_comm_connectors.kafka.topics import Topic
 
 _log = logging.getLogger(__name__)
 
-# The keys of the state topic. That of a seed goes on with the node's id.
-OWNER_KEY, PROGRESS_KEY, TOPIC_IDS_KEY, SEED_KEY = (
-    b"owner",
-    b"progress",
-    b"memberships-id",
-    b"seed:",
-)
+# The keys of the state topic.
+OWNER_KEY, PROGRESS_KEY, TOPIC_IDS_KEY = b"owner", b"progress", b"memberships-id"
+SEED_KEY = b"seed:"  # and the node's id
+ANNOUNCED_KEY = b"announced:"  # and the number of a block of ids: see `announced.py`
 
 # The newest segment is never compacted, and a new consumer must read all of it.
 _KEYED_BY_NODE = {"cleanup.policy": "compact", "segment.bytes": str(64 << 20)}

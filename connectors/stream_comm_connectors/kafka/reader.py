@@ -1,9 +1,10 @@
-"""Reads the committed messages of every partition of one topic, from and up to exact offsets."""
+"""Reads the committed messages of every partition of some topics, from and up to exact offsets."""
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import wait
+from dataclasses import dataclass
 
 from kafka import OffsetAndMetadata, TopicPartition, errors
 
@@ -12,11 +13,12 @@ from stream_comm.support.errors import ServiceError
 from stream_comm_connectors.kafka import topics
 from stream_comm_connectors.kafka.client import Consumer
 from stream_comm_connectors.kafka.cluster import REQUEST_SECONDS, SLOW_SECONDS, KafkaCluster
+from stream_comm_connectors.kafka.positions import Offsets
 from stream_comm_connectors.kafka.records import NO_MESSAGES, Messages, unpack
 from stream_comm_connectors.kafka.topics import Topic
 
 # Called with a partition, the missing offset, and the nearest offset that exists. It may raise.
-OnGap = Callable[[int, int, int], None]
+OnGap = Callable[[TopicPartition, int, int], None]
 
 POLL_SECONDS = 0.1
 _STALL_SECONDS = 2.0  # that a client gets to find the new leader, after its request has failed
@@ -34,59 +36,81 @@ _CONSUMER = {
 }
 
 
-class Reader:
-    """A consumer of every partition of a topic, which keeps its own offsets."""
+@dataclass
+class _Cursor:
+    """Where the reader stands in one partition."""
 
-    def __init__(self, cluster: KafkaCluster, topic: Topic, on_gap: OnGap | None = None) -> None:
+    offset: int  # the next to hand out
+    fetched: int  # the next to fetch
+    # The leader epoch of what was last fetched, by which a broker knows if it has lost that.
+    epoch: int = _NO_EPOCH
+    held: Messages = NO_MESSAGES  # the messages between the two offsets
+
+
+class Reader:
+    """A consumer of every partition of its topics, which keeps its own offsets."""
+
+    def __init__(
+        self, cluster: KafkaCluster, wanted: Iterable[Topic], on_gap: OnGap | None = None
+    ) -> None:
         """Start at the oldest messages. With no `on_gap`, missing offsets are skipped silently."""
-        self.topic = topic
-        self.ends = topics.ends(cluster, topic)
+        self.topics = {topic.name: topic for topic in wanted}
         self._cluster, self._on_gap = cluster, on_gap
         self._consumer: Consumer | None = None
         self._stalled_since: float | None = None
-        self.seek(topics.beginnings(cluster, topic))
+        self._cursors: dict[
+            TopicPartition, _Cursor
+        ] = {}  # replaced whole, as other threads read it
+        self.ends = self._ask(topics.ends)
+        self.seek(self._ask(topics.beginnings))
 
-    def seek(self, offsets: list[int], epochs: Sequence[int] = ()) -> None:
-        """Move to these offsets, by partition. A partition beyond the list starts at 0."""
+    @property
+    def offsets(self) -> Offsets:
+        return {place: cursor.offset for place, cursor in self._cursors.items()}
+
+    @property
+    def epochs(self) -> Offsets:
+        return {place: cursor.epoch for place, cursor in self._cursors.items()}
+
+    def seek(self, offsets: Offsets, epochs: Offsets | None = None) -> None:
+        """Move these partitions to these offsets. The others stay where they are."""
         self.close()
-        # For each partition: the next offset to hand out, the next to fetch, and what lies between.
-        self.offsets = offsets + [0] * (self.topic.partitions - len(offsets))
-        self._fetched = list(self.offsets)
-        # The leader epoch of what was last fetched, by which a broker knows if it has lost that.
-        self.epochs = [*epochs, *[_NO_EPOCH] * (len(self.offsets) - len(epochs))]
-        self._held: list[Messages] = [NO_MESSAGES] * len(self.offsets)
+        self._cursors = self._cursors | {
+            place: _Cursor(offset, offset, (epochs or {}).get(place, _NO_EPOCH))
+            for place, offset in offsets.items()
+        }
 
-    def short_of(self, targets: list[int]) -> list[int]:
+    def short_of(self, targets: Offsets) -> list[TopicPartition]:
         """Return the partitions that have not reached their target offset."""
-        pairs = enumerate(zip(self.offsets, targets, strict=False))
-        return [partition for partition, (offset, target) in pairs if offset < target]
+        cursors = self._cursors.items()
+        return [place for place, cursor in cursors if cursor.offset < targets.get(place, 0)]
 
     def take(
-        self, most: int, until: list[int] | None, seconds: float = POLL_SECONDS
-    ) -> dict[int, Messages]:
+        self, most: int, until: Offsets | None, seconds: float = POLL_SECONDS
+    ) -> dict[TopicPartition, Messages]:
         """Return the next messages by partition: up to about `most`, all before `until`.
 
         If none are buffered, wait up to `seconds` for the broker.
         """
-        wanted = list(range(len(self.offsets))) if until is None else self.short_of(until)
-        if all(self._fetched[at] == self.offsets[at] for at in wanted):
+        wanted = list(self._cursors) if until is None else self.short_of(until)
+        if all(self._cursors[place].fetched == self._cursors[place].offset for place in wanted):
             self._cluster.retrying(lambda: self._fetch(wanted, most, seconds))
-        share = math.ceil(most / max(1, sum(len(self._held[at]) > 0 for at in wanted)))
+        share = math.ceil(most / max(1, sum(len(self._cursors[it].held) > 0 for it in wanted)))
         taken = {}
-        for partition in wanted:
-            held, fetched = self._held[partition], self._fetched[partition]
-            stop = fetched if until is None else min(fetched, until[partition])
-            count = held.count_before(stop)
+        for place in wanted:
+            cursor = self._cursors[place]
+            stop = cursor.fetched if until is None else min(cursor.fetched, until[place])
+            count = cursor.held.count_before(stop)
             if count > share:
-                count, stop = share, int(held.offsets[share])
+                count, stop = share, int(cursor.held.offsets[share])
             if count:
-                taken[partition], self._held[partition] = held[:count], held[count:]
-            self.offsets[partition] = stop
+                taken[place], cursor.held = cursor.held[:count], cursor.held[count:]
+            cursor.offset = stop
         return taken
 
     def scan(self) -> Iterator[tuple[int, bytes | None, bytes | None]]:
         """Yield each offset, key and value up to the present end, and then close the reader."""
-        until = list(self.ends)
+        until = dict(self.ends)
         try:
             while self.short_of(until):
                 for part in self.take(_SCAN_MESSAGES, until).values():
@@ -95,45 +119,52 @@ class Reader:
             self.close()
 
     def refresh(self) -> None:
-        """Ask the broker for the topic's partitions and end offsets. Wait if it is missing."""
-        topic = topics.wait_for(self._cluster, self.topic.name)
-        self.update_topic(topic, topics.ends(self._cluster, topic))
+        """Ask the broker for the topics' partitions and end offsets. Wait for a missing one."""
+        for name in self.topics:
+            topic = topics.wait_for(self._cluster, name)
+            self.update_topic(topic, topics.ends(self._cluster, topic))
 
-    def update_topic(self, topic: Topic, ends: list[int]) -> None:
-        """Adopt a recent description of the topic and its end offsets."""
-        if not topic.is_same(self.topic.name, self.topic.id):
+    def update_topic(self, topic: Topic, ends: Offsets) -> None:
+        """Adopt a recent description of a topic and its end offsets."""
+        known = self.topics[topic.name]
+        if not topic.is_same(known.name, known.id):
             raise ServiceError(f"the topic {topic.name} was deleted and made again")
-        if topic.partitions >= self.topic.partitions:
-            self.ends = list(ends)
-        if topic.partitions > self.topic.partitions:
-            self.topic = topic
-            self.seek(self.offsets, self.epochs)
+        if topic.partitions >= known.partitions:
+            self.ends = self.ends | ends
+        if topic.partitions > known.partitions:
+            self.topics[topic.name] = topic
+            self.seek({place: 0 for place in topic.places if place not in self._cursors})
 
     def close(self) -> None:
         consumer, self._consumer = self._consumer, None
         if consumer:
             wait([in_background(consumer.close)], SLOW_SECONDS)
 
-    def _fetch(self, wanted: list[int], most: int, seconds: float) -> None:
-        """Poll the wanted partitions once, and buffer their messages in `_held`."""
+    def _ask(self, question: Callable[[KafkaCluster, Topic], Offsets]) -> Offsets:
+        """Ask for offsets of each topic, and return them all."""
+        answers = (question(self._cluster, topic) for topic in self.topics.values())
+        return {place: offset for answer in answers for place, offset in answer.items()}
+
+    def _fetch(self, wanted: list[TopicPartition], most: int, seconds: float) -> None:
+        """Poll the wanted partitions once, and hold their messages."""
         consumer = self._consumer = self._consumer or self._connect()
-        places = [TopicPartition(self.topic.name, at) for at in range(len(self.offsets))]
-        consumer.pause(*places)
-        consumer.resume(*(places[partition] for partition in wanted))
-        before = list(self._fetched)
+        consumer.pause(*self._cursors)
+        consumer.resume(*wanted)
+        has_moved = False
         try:
-            for (_, partition), batches in consumer.poll(1000 * seconds, most).items():
+            for place, batches in consumer.poll(1000 * seconds, most).items():
                 # After a seek, the first batch may begin before the offset that was asked for.
-                fetched = unpack([batch.value for batch in batches])
-                self._held[partition] = fetched[fetched.count_before(self._fetched[partition]) :]
-            for partition in wanted:
+                cursor, messages = self._cursors[place], unpack([batch.value for batch in batches])
+                cursor.held = messages[messages.count_before(cursor.fetched) :]
+            for place in wanted:
                 # Transaction markers and aborted messages take offsets too.
-                place = places[partition]
-                self._fetched[partition], _, self.epochs[partition] = consumer.reached(place)
-                self.ends[partition] = max(self.ends[partition], consumer.highwater(place) or 0)
-            self._check_stall(wanted, moved=self._fetched != before)
+                cursor, before = self._cursors[place], self._cursors[place].fetched
+                cursor.fetched, _, cursor.epoch = consumer.reached(place)
+                has_moved |= cursor.fetched != before
+                self.ends[place] = max(self.ends.get(place, 0), consumer.highwater(place) or 0)
+            self._check_stall(wanted, has_moved)
         except errors.LogTruncationError as error:
-            self._skip_gaps({at: it for (_, at), it in error.divergent_offsets.items()})
+            self._skip_gaps(error.divergent_offsets)
         except errors.OffsetOutOfRangeError:
             self._skip_gaps({})
         except errors.KafkaError:
@@ -142,15 +173,14 @@ class Reader:
 
     def _connect(self) -> Consumer:
         consumer = self._cluster.client(Consumer, **_CONSUMER)
-        places = [TopicPartition(self.topic.name, at) for at in range(len(self.offsets))]
-        consumer.assign(places)
-        for place, offset, epoch in zip(places, self._fetched, self.epochs, strict=True):
-            consumer.seek_after(place, offset, epoch)
+        consumer.assign(list(self._cursors))
+        for place, cursor in self._cursors.items():
+            consumer.seek_after(place, cursor.fetched, cursor.epoch)
         return consumer
 
-    def _check_stall(self, wanted: list[int], moved: bool) -> None:
+    def _check_stall(self, wanted: list[TopicPartition], has_moved: bool) -> None:
         """Drop a client that has long fetched nothing, although there are more messages."""
-        if moved or all(self._fetched[at] >= self.ends[at] for at in wanted):
+        if has_moved or all(self._cursors[it].fetched >= self.ends[it] for it in wanted):
             self._stalled_since = None
             return
         self._stalled_since = self._stalled_since or time.monotonic()
@@ -159,22 +189,20 @@ class Reader:
             self.close()
             self.refresh()
 
-    def _skip_gaps(self, truncations: dict[int, OffsetAndMetadata | None]) -> None:
+    def _skip_gaps(self, truncations: dict[TopicPartition, OffsetAndMetadata | None]) -> None:
         """Move each partition to the nearest offset that exists, and tell `on_gap` of it.
 
         `truncations` has the partitions that a new leader cut short, each with where, if known.
         """
         self.close()
-        beginnings = topics.beginnings(self._cluster, self.topic)
-        self.ends = topics.ends(self._cluster, self.topic)
-        for partition, wanted in enumerate(self.offsets):
-            end = self.ends[partition]
-            if partition in truncations:
-                cut = truncations[partition]
-                end = min(end, cut.offset if cut else beginnings[partition])
-            nearest = max(min(wanted, end), beginnings[partition])
-            if nearest != wanted and self._on_gap:
-                self._on_gap(partition, wanted, nearest)
-            if nearest != wanted or end < self._fetched[partition]:
-                self.offsets[partition] = self._fetched[partition] = nearest
-                self._held[partition], self.epochs[partition] = NO_MESSAGES, _NO_EPOCH
+        beginnings, self.ends = self._ask(topics.beginnings), self._ask(topics.ends)
+        for place, end in self.ends.items():
+            cursor = self._cursors[place]
+            if place in truncations:
+                cut = truncations[place]
+                end = min(end, cut.offset if cut else beginnings[place])
+            nearest = max(min(cursor.offset, end), beginnings[place])
+            if nearest != cursor.offset and self._on_gap:
+                self._on_gap(place, cursor.offset, nearest)
+            if nearest != cursor.offset or end < cursor.fetched:
+                self.seek({place: nearest})

@@ -1,29 +1,42 @@
-"""The input topic as a source of events.
+"""The input topics as one source of events.
 
-A delivery holds whole messages, partition after partition, so two positions say exactly what lies
-between them and in which order. That is what lets the journal hold offsets in place of events.
-From the offsets [10, 4] to [12, 5], it is messages 10 and 11 of partition 0, then 4 of partition 1.
+A delivery holds whole messages, topic after topic and partition after partition. So two positions
+say exactly what lies between them and in which order, which lets the journal hold offsets in place
+of events. From the offsets [10, 4] to [12, 5], it is messages 10 and 11 of partition 0, then 4 of
+partition 1.
 
 A delivery also tells the event clock which partitions to wait for. One is *lagging* if it has
-unread messages, and *busy* if it is lagging or had a message in the last IDLE_SECONDS.
+unread messages, and *busy* if it is lagging or had an event of ours in the last IDLE_SECONDS.
 """
 
 import logging
 import math
 import time
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
-from itertools import zip_longest
 
-import numpy as np
+from kafka import TopicPartition
 
+from stream_comm.events.batch import Batch, Kind
 from stream_comm.events.decoder import Decoder
-from stream_comm.ports.source import Delivery, Origin, Position
+from stream_comm.files.reading.chunk import Chunk
+from stream_comm.journal.interface import Lag
+from stream_comm.ports.source import Delivery, Position
+from stream_comm.support.arrays import starts_run
 from stream_comm.support.errors import InputError, ServiceError
 from stream_comm_connectors.kafka import topics
 from stream_comm_connectors.kafka.cluster import KafkaCluster
+from stream_comm_connectors.kafka.deliveries import Gathered, decoded, partition_numbers
+from stream_comm_connectors.kafka.positions import (
+    Offsets,
+    Part,
+    busy_and_lagging,
+    by_partition,
+    parts_of,
+    position_of,
+)
 from stream_comm_connectors.kafka.reader import POLL_SECONDS, Reader
-from stream_comm_connectors.kafka.records import Messages, joined
 from stream_comm_connectors.kafka.topics import Topic
 from stream_comm_connectors.kafka.watcher import Watcher
 
@@ -34,40 +47,44 @@ _DELIVERY_BYTES = 32 << 20
 _SECOND_POLL_SECONDS = 0.002
 _REREAD_MESSAGES = 100_000
 
-Gathered = dict[int, list[Messages]]  # by partition
-
 
 class KafkaSource:
-    """A `RereadableSource` whose position is an offset for each partition."""
+    """A `RereadableSource` whose position is an offset for each partition of each topic."""
 
     def __init__(
         self,
         cluster: KafkaCluster,
-        topic: str,
-        decoder: Decoder,
+        decoders: Mapping[str, Decoder],
         stop_at_end: bool,
         accept_loss: bool,
     ) -> None:
-        self._cluster, self._name, self._decoder = cluster, topic, decoder
+        """`decoders` has one for each topic to read, by the topic's name."""
+        self._cluster, self._decoders = cluster, dict(decoders)  # in the position's order
         self._stop_at_end, self._accept_loss = stop_at_end, accept_loss
         self._opened: Reader | None = None
-        self._first: list[int] = []  # the offsets at which the very first run began
-        self._end: list[int] | None = None  # with `stop_at_end`
-        self._busy: list[int] = []
-        self._lagging: list[int] = []
+        self._first: dict[str, list[int]] = {}  # by topic: the offsets at which it was first read
+        self._placed: set[str] = set()  # the topics whose offsets come from a position
+        self._end: Offsets | None = None  # with `stop_at_end`
+        self._busy: set[TopicPartition] = set()
+        self._lagging: set[TopicPartition] = set()
         self._watcher: Watcher | None = None
-        self._seen: tuple[Topic, list[int]] | None = None  # by the watcher: the topic and its ends
+        self._seen: (
+            list[tuple[Topic, Offsets]] | None
+        ) = []  # by the watcher; None if one is missing
         self._is_seen_new = False
-        self._last_message_at: dict[int, float] = defaultdict(lambda: -math.inf)
+        self._last_event_at: dict[TopicPartition, float] = {}
         self._events_per_message = math.inf  # so that the first read is of one message
 
     @property
-    def lag(self) -> dict[int, int]:
+    def lag(self) -> Lag:
         if self._opened is None:
             return {}
-        columns = self._opened.offsets, self._opened.ends, self._seen[1] if self._seen else []
-        rows = enumerate(zip_longest(*columns, fillvalue=0))
-        return {partition: max(0, max(ends) - offset) for partition, (offset, *ends) in rows}
+        known = [self._opened.ends, *(ends for _, ends in self._seen or ())]
+        offsets = self._opened.offsets
+        return {
+            place: max(0, max(ends.get(place, 0) for ends in known) - offsets.get(place, 0))
+            for place in sorted(set().union(*known))
+        }
 
     def note_loss(self, problem: str) -> None:
         """Raise because needed events are gone or, with --accept-loss, only warn."""
@@ -80,67 +97,81 @@ class KafkaSource:
         _log.warning("%s. Going on without them, as --accept-loss asks.", problem)
 
     def seek(self, position: Position) -> None:
-        if not self._reader.topic.is_same(position["topic"], position["topic_id"]):
-            same_name = position["topic"] == self._name
-            other = (
-                "an earlier topic of this name" if same_name else f"the topic {position['topic']}"
-            )
-            raise InputError(f"the state is of other input, {other}: use a new state folder")
-        if position["fields"] != self._decoder.options:
-            raise InputError(
-                f"the state was made with other field options, {position['fields']}: "
-                "keep those, or use a new state folder"
-            )
-        self._first, self._busy = position["first"], position["busy"]
-        self._lagging = _lagging_in(position)
-        self._reader.seek(position["offsets"], position.get("epochs", ()))
+        """Resume from `position`. A topic that it lacks is read from its oldest message."""
+        parts = parts_of(position)
+        for part in parts:
+            name = part["topic"]
+            if name not in self._decoders:
+                raise InputError(
+                    f"the state is of other input, the topic {name}: give every --topic that it "
+                    "has read, or use a new state folder"
+                )
+            if not self._is_input(part):
+                raise InputError(
+                    f"the state is of other input, an earlier topic of this name, {name}: use a "
+                    "new state folder"
+                )
+            if part["fields"] != self._decoders[name].options:
+                raise InputError(
+                    f"the state was made with other field options for {name}, {part['fields']}: "
+                    "keep those, or use a new state folder"
+                )
+        self._placed = set()
+        self._take_on(parts)
+        for name in self._decoders.keys() - self._placed:
+            self._seek_topic(name, self._first[name], {})
+        for part in parts:
+            self._seek_topic(part["topic"], part["offsets"], by_partition([part], "epochs"))
+        self._busy, self._lagging = busy_and_lagging(parts)
 
     def start_of(self, position: Position) -> Position | None:
-        """Return where the input of that position's run began, or None for another topic."""
-        if not position or not self._reader.topic.is_same(position["topic"], position["topic_id"]):
-            return None
-        first = position["first"]
-        return self._position() | {
-            "first": first,
-            "offsets": first,
-            "epochs": [],
-            "busy": [],
-            "lagging": [],
-        }
+        """Return where the input of that position's run began, or None if it read other topics."""
+        starts: list[Part] = [
+            self._part(part["topic"])
+            | {"first": part["first"], "offsets": part["first"], "epochs": []}
+            | {"busy": [], "lagging": []}
+            for part in filter(self._is_input, parts_of(position))
+        ]
+        return position_of(starts) if starts else None
 
     def read(self, limit: int) -> Delivery | None:
         if self._watcher:
             self._watcher.check()
         if self._is_seen_new:
-            self._is_seen_new = False
-            if seen := self._seen:
-                self._reader.update_topic(*seen)
-            else:
-                self._reader.refresh()  # which waits for the topic
+            self._is_seen_new, seen = False, self._seen
+            for topic, ends in seen or ():
+                self._reader.update_topic(topic, ends)
+            if seen is None:
+                self._reader.refresh()  # which waits for the missing topic
         if self._stop_at_end and self._end is None:
             self._reader.refresh()
-            self._end = list(self._reader.ends)
+            self._end = dict(self._reader.ends)
         if self._end is not None and not self._reader.short_of(self._end):
             # One last, empty delivery lets event time run up to the latest seen.
-            return self._deliver({}, busy=[], lagging=[]) if self._busy else None
+            self._last_event_at = {}
+            return self._deliver({}, lagging=set()) if self._busy else None
         return self._read(limit, self._end)
 
     def read_towards(self, position: Position, limit: int) -> Delivery | None:
         """Read like `read`, but not past this position. Return None once it is reached."""
-        until = self._reachable(position["offsets"])
+        until = self._reachable([*filter(self._is_input, parts_of(position))])
         return self._read(limit, until) if self._reader.short_of(until) else None
 
     def reread(self, position: Position) -> Delivery:
         """Return all messages up to this position as one delivery, just as they first came."""
-        until = self._reachable(position["offsets"])
+        parts = [*filter(self._is_input, parts_of(position))]
+        until = self._reachable(parts)
         messages: Gathered = defaultdict(list)
         while self._reader.short_of(until):
-            for partition, part in self._reader.take(_REREAD_MESSAGES, until).items():
-                messages[partition].append(part)
-        delivery = self._deliver(messages, position["busy"], _lagging_in(position))
+            for place, taken in self._reader.take(_REREAD_MESSAGES, until).items():
+                messages[place].append(taken)
+        self._busy, self._lagging = busy_and_lagging(parts)
         # Partitions that were added since were no part of that position.
-        offsets = self._reader.offsets[: len(until)]
-        return replace(delivery, position=position | {"offsets": offsets})
+        reached: list[Part] = [
+            part | {"offsets": self._part(part["topic"])["offsets"][: len(part["offsets"])]}
+            for part in parts
+        ]
+        return self._as_delivery(decoded(messages, self._decoders), reached)
 
     def close(self) -> None:
         if self._watcher:
@@ -154,53 +185,74 @@ class KafkaSource:
         That may wait for the broker, so it is put off until the service answers /readyz.
         """
         if self._opened is None:
-            if self._stop_at_end and not topics.find(self._cluster, self._name):
-                raise InputError(f"{self._cluster.name} has no topic {self._name}")
-            topic = topics.wait_for(self._cluster, self._name)
-            self._opened = Reader(self._cluster, topic, self._on_gap)
-            self._first = list(self._opened.offsets)
-            self._watcher = Watcher(self._cluster, self._check_topic)
-            if "compact" in (topics.limits(self._cluster, self._name).cleanup or ""):
-                _log.warning(
-                    "%s is compacted: events that are not read in time are lost unseen, and the "
-                    "state cannot be rebuilt from it. Keep a copy of the checkpoints.",
-                    self._name,
-                )
+            self._opened = Reader(self._cluster, map(self._find, self._decoders), self._on_gap)
+            offsets = self._opened.offsets
+            for name, topic in self._opened.topics.items():
+                self._first[name] = [offsets[place] for place in topic.places]
+            self._watcher = Watcher(self._cluster, self._check_topics)
         return self._opened
 
     @property
     def _reader(self) -> Reader:
         return self.open()
 
-    def _check_topic(self, cluster: KafkaCluster) -> None:
-        """On the watcher's thread: look up the topic and its end offsets, for the next `read`."""
-        topic = topics.find(cluster, self._name)
-        self._seen = topic and (topic, topics.ends(cluster, topic))
+    def _find(self, name: str) -> Topic:
+        if self._stop_at_end and not topics.find(self._cluster, name):
+            raise InputError(f"{self._cluster.name} has no topic {name}")
+        topic = topics.wait_for(self._cluster, name)
+        if "compact" in (topics.limits(self._cluster, name).cleanup or ""):
+            _log.warning(
+                "%s is compacted: events that are not read in time are lost unseen, and the "
+                "state cannot be rebuilt from it. Keep a copy of the checkpoints.",
+                name,
+            )
+        return topic
+
+    def _is_input(self, part: Part) -> bool:
+        """Whether this part of a position is of one of our topics."""
+        topic = self._reader.topics.get(part["topic"])
+        return topic is not None and topic.is_same(part["topic"], part["topic_id"])
+
+    def _take_on(self, parts: list[Part]) -> None:
+        """Put the topics in the parts' order. One not yet placed goes to its first offsets."""
+        self._decoders = {it["topic"]: self._decoders[it["topic"]] for it in parts} | self._decoders
+        for part in parts:
+            if (name := part["topic"]) not in self._placed:
+                self._placed.add(name)
+                self._first[name] = part["first"]
+                self._seek_topic(name, part["first"], {})
+
+    def _seek_topic(self, name: str, offsets: list[int], epochs: Offsets) -> None:
+        """Move to these offsets, by partition. A partition beyond the list starts at 0."""
+        given = {TopicPartition(name, at): offset for at, offset in enumerate(offsets)}
+        if len(given) > self._reader.topics[name].partitions:
+            self._reader.refresh()
+        self._reader.seek(dict.fromkeys(self._reader.topics[name].places, 0) | given, epochs)
+
+    def _check_topics(self, cluster: KafkaCluster) -> None:
+        """On the watcher's thread: look up the topics and their ends, for the next `read`."""
+        found = [topics.find(cluster, name) for name in self._decoders]
+        seen = [(topic, topics.ends(cluster, topic)) for topic in found if topic]
+        self._seen = seen if all(found) else None
         self._is_seen_new = True
 
-    def _read(self, limit: int, until: list[int] | None) -> Delivery:
+    def _read(self, limit: int, until: Offsets | None) -> Delivery:
         """Return a delivery of about `limit` events, from before the offsets `until`."""
         messages = self._gather(max(1, int(limit / self._events_per_message)), until)
-        now, reader = time.monotonic(), self._reader
-        self._last_message_at.update(dict.fromkeys(messages, now))
-        recent = {
-            partition for partition, at in self._last_message_at.items() if now - at < IDLE_SECONDS
-        }
-        lagging = reader.short_of(reader.ends)
-        delivery = self._deliver(messages, sorted(recent.union(lagging)), lagging)
+        delivery = self._deliver(messages, set(self._reader.short_of(self._reader.ends)))
         if count := sum(len(part) for parts in messages.values() for part in parts):
             self._events_per_message = max(1, len(delivery.batch) / count)
         return delivery
 
-    def _gather(self, wanted: int, until: list[int] | None) -> Gathered:
+    def _gather(self, wanted: int, until: Offsets | None) -> Gathered:
         """Take the messages that are there now, up to `wanted`: few if caught up, else many."""
         reader = self._reader
         messages: Gathered = defaultdict(list)
         size, seconds = 0, POLL_SECONDS
         while wanted > 0 and size < _DELIVERY_BYTES:
             taken = reader.take(wanted, until, seconds)
-            for partition, part in taken.items():
-                messages[partition].append(part)
+            for place, part in taken.items():
+                messages[place].append(part)
                 wanted -= len(part)
                 size += sum(map(len, filter(None, part.values)))
             behind = reader.short_of(until or reader.ends)
@@ -210,66 +262,64 @@ class KafkaSource:
             seconds = POLL_SECONDS if behind else _SECOND_POLL_SECONDS
         return messages
 
-    def _deliver(self, messages: Gathered, busy: list[int], lagging: list[int]) -> Delivery:
-        """Decode messages into a delivery. An event with no time gets its message's timestamp."""
-        numbers = sorted(messages)
-        whole = joined([part for number in numbers for part in messages[number]])
-        batch, rejections, message_of_event = self._decoder.decode(whole.values)
-        counts = [sum(map(len, messages[number])) for number in numbers]
-        partitions = np.repeat(np.array(numbers, np.int32), counts)[message_of_event]
-        stamps = whole.times[message_of_event]
-        times = np.where(np.isnan(batch.time) & (stamps >= 0), stamps / 1000, batch.time)
+    def _deliver(self, messages: Gathered, lagging: set[TopicPartition]) -> Delivery:
+        """Decode new messages into a delivery, and note which partitions are busy."""
+        chunk, number = decoded(messages, self._decoders), partition_numbers(list(self._decoders))
+        now, active = time.monotonic(), _partitions_with_events(chunk.batch)
+        self._last_event_at |= {place: now for place in messages if number(place) in active}
+        recent = {place for place, at in self._last_event_at.items() if now - at < IDLE_SECONDS}
+        self._busy, self._lagging = recent | lagging, lagging
+        return self._as_delivery(chunk, [*map(self._part, self._decoders)])
+
+    def _as_delivery(self, chunk: Chunk, parts: list[Part]) -> Delivery:
+        number = partition_numbers(list(self._decoders))
         batch = replace(
-            batch,
-            time=times,
-            partition=partitions,
-            busy_partitions=tuple(busy),
-            lagging_partitions=tuple(lagging),
+            chunk.batch,
+            busy_partitions=tuple(sorted(map(number, self._busy))),
+            lagging_partitions=tuple(sorted(map(number, self._lagging))),
         )
+        return Delivery(batch, chunk.rejections, chunk.origin, position_of(parts))
 
-        def origin(event: int) -> Origin:
-            message = message_of_event[event]
-            at = {"partition": int(partitions[event]), "offset": int(whole.offsets[message])}
-            first, stop = np.searchsorted(message_of_event, [message, message + 1]).tolist()
-            raw = whole.values[message] or b""
-            if stop - first > 1:
-                at["index"] = event - first
-                raw = self._decoder.event_in(raw, event - first)
-            place = self._name + "".join(f", {name} {number}" for name, number in at.items())
-            return Origin(place, raw, {"topic": self._name, **at})
-
-        self._busy, self._lagging = busy, lagging
-        return Delivery(batch, rejections, origin, self._position())
-
-    def _position(self) -> Position:
+    def _part(self, name: str) -> Part:
+        """Return the present position in this topic."""
+        topic, offsets, epochs = (
+            self._reader.topics[name],
+            self._reader.offsets,
+            self._reader.epochs,
+        )
         return {
-            "topic": self._name,
-            "topic_id": self._reader.topic.id,
-            "fields": self._decoder.options,
-            "first": self._first,
-            "offsets": list(self._reader.offsets),
-            "epochs": list(self._reader.epochs),
-            "busy": self._busy,
-            "lagging": self._lagging,
+            "topic": name,
+            "topic_id": topic.id,
+            "fields": self._decoders[name].options,
+            "first": self._first[name],
+            "offsets": [offsets[place] for place in topic.places],
+            "epochs": [epochs[place] for place in topic.places],
+            "busy": [place.partition for place in topic.places if place in self._busy],
+            "lagging": [place.partition for place in topic.places if place in self._lagging],
         }
 
-    def _reachable(self, targets: list[int]) -> list[int]:
-        """Return the target offsets, lowered where the topic has lost its newest messages."""
-        reader = self._reader
-        if len(targets) > len(reader.ends) or any(map(int.__gt__, targets, reader.ends)):
+    def _reachable(self, parts: list[Part]) -> Offsets:
+        """Return the parts' offsets, lowered where a topic has lost its newest messages."""
+        self._take_on(parts)
+        reader, targets = self._reader, by_partition(parts, "offsets")
+        if any(target > reader.ends.get(place, -1) for place, target in targets.items()):
             reader.refresh()
-        for partition, (target, end) in enumerate(zip(targets, reader.ends, strict=False)):
-            if target > end:
-                self._on_gap(partition, target, end)
-        return list(map(min, targets, reader.ends))
+        reachable = {place: min(it, reader.ends.get(place, 0)) for place, it in targets.items()}
+        for place, target in targets.items():
+            if target > reachable[place]:
+                self._on_gap(place, target, reachable[place])
+        return reachable
 
-    def _on_gap(self, partition: int, wanted: int, nearest: int) -> None:
-        where = f"{self._name}, partition {partition}"
+    def _on_gap(self, place: TopicPartition, wanted: int, nearest: int) -> None:
+        where = f"{place.topic}, partition {place.partition}"
         if wanted < nearest:
             self.note_loss(f"{where}: retention has removed offsets {wanted} to {nearest - 1}")
         else:
             self.note_loss(f"{where}: the broker has lost offsets {nearest} to {wanted - 1}")
 
 
-def _lagging_in(position: Position) -> list[int]:
-    return position["lagging" if "lagging" in position else "busy"]  # format 1 has only the second
+def _partitions_with_events(batch: Batch) -> set[int]:
+    """Return the partitions with an event that is not filtered. The others tell nothing of time."""
+    assert batch.partition is not None
+    partition = batch.partition[batch.kind != Kind.FILTERED.value]
+    return set(partition[starts_run(partition)].tolist())

@@ -6,6 +6,7 @@ from kafka import KafkaAdminClient, OffsetAndMetadata, OffsetSpec, TopicPartitio
 from kafka.admin import ConfigResource
 
 from stream_comm_connectors.kafka.cluster import KafkaCluster
+from stream_comm_connectors.kafka.positions import Offsets
 
 _SETTINGS_REFUSED = errors.PolicyViolationError, errors.InvalidConfigurationError
 _REPLICAS = 3  # where there are so many brokers
@@ -20,6 +21,10 @@ class Topic(NamedTuple):
     name: str
     id: str  # it changes when a topic is deleted and made again. Empty if the broker has none
     partitions: int
+
+    @property
+    def places(self) -> list[TopicPartition]:
+        return [TopicPartition(self.name, partition) for partition in range(self.partitions)]
 
     def is_same(self, name: str, id_: str) -> bool:
         """Whether this is that topic: by id or, if either lacks one, by name.
@@ -79,13 +84,13 @@ def ensure(cluster: KafkaCluster, name: str, partitions: int, settings: dict[str
 
 
 def limits(cluster: KafkaCluster, name: str) -> TopicLimits:
-    """Return a topic's limits, or the usual ones if we may not read its settings."""
+    """Return a topic's limits, or the usual ones if the broker will not tell its settings."""
 
     def describe(admin: KafkaAdminClient) -> dict[str, Any]:
         resource = ConfigResource("TOPIC", name, ["max.message.bytes", "cleanup.policy"])
         try:
             answer = admin.describe_configs([resource], config_filter="all")
-        except errors.AuthorizationError:
+        except (errors.AuthorizationError, errors.IncompatibleBrokerVersion):
             return {}
         return {key: it["value"] for key, it in answer.get("topic", {}).get(name, {}).items()}
 
@@ -94,19 +99,19 @@ def limits(cluster: KafkaCluster, name: str) -> TopicLimits:
     return TopicLimits(message_bytes - _BATCH_OVERHEAD, settings.get("cleanup.policy"))
 
 
-def beginnings(cluster: KafkaCluster, topic: Topic) -> list[int]:
+def beginnings(cluster: KafkaCluster, topic: Topic) -> Offsets:
     """Return each partition's oldest offset."""
     return _offsets(cluster, topic, OffsetSpec.EARLIEST)
 
 
-def ends(cluster: KafkaCluster, topic: Topic) -> list[int]:
+def ends(cluster: KafkaCluster, topic: Topic) -> Offsets:
     """Return each partition's last stable offset, before which all transactions are decided."""
     return _offsets(cluster, topic, OffsetSpec.LATEST)
 
 
-def commit_offsets(cluster: KafkaCluster, topic: str, group: str, offsets: list[int]) -> str | None:
+def commit_offsets(cluster: KafkaCluster, group: str, offsets: Offsets) -> str | None:
     """Set a consumer group's offsets. Return the broker's reason if it refuses, or else None."""
-    requests = {TopicPartition(topic, at): OffsetAndMetadata(it) for at, it in enumerate(offsets)}
+    requests = {place: OffsetAndMetadata(offset) for place, offset in offsets.items()}
 
     def commit(admin: KafkaAdminClient) -> str | None:
         try:
@@ -121,11 +126,10 @@ def commit_offsets(cluster: KafkaCluster, topic: str, group: str, offsets: list[
     return cluster.ask(commit)
 
 
-def _offsets(cluster: KafkaCluster, topic: Topic, which: OffsetSpec) -> list[int]:
-    places = [TopicPartition(topic.name, partition) for partition in range(topic.partitions)]
-    requests = dict.fromkeys(places, which)
+def _offsets(cluster: KafkaCluster, topic: Topic, which: OffsetSpec) -> Offsets:
+    requests = dict.fromkeys(topic.places, which)
     answers = cluster.ask(lambda admin: admin.list_partition_offsets(requests, "read_committed"))
-    return [answers[place].offset for place in places]
+    return {place: answers[place].offset for place in requests}
 
 
 def _describe(admin: KafkaAdminClient, name: str) -> Topic | None:

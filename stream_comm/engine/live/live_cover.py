@@ -378,7 +378,7 @@ class LiveCover:
         """Load what `state` returned. The graph must be restored first."""
         model = OverlapModel(meta["noise"], arrays["prior"], meta["naming"], meta["dispersion"])
         self._estimates = Estimates(
-            meta["resolution"],
+            meta["resolution"] if self._auto_resolution else self._estimates.resolution,
             model,
             meta["trusted"],
             self._estimates.overlap_factor,

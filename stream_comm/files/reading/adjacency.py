@@ -13,6 +13,7 @@ from stream_comm.events.values import node_id, shown
 from stream_comm.files.reading import cells
 from stream_comm.files.reading.chunk import Chunk, Reading
 from stream_comm.files.reading.elements import Element, read_elements
+from stream_comm.files.reading.filters import refuse_filters
 from stream_comm.files.reading.literals import cell_as_id
 from stream_comm.files.reading.sample import Row
 from stream_comm.files.reading.text import Block, Text, numbered_lines
@@ -59,6 +60,7 @@ def is_adjacency_list(rows: list[Row]) -> bool:
 
 def read_adjacency(text: Text, options: ReadOptions) -> Reading:
     """Read lines like "a b c" or "a: b, c", or NetworkX's multiline form."""
+    refuse_filters(text.name, "an adjacency list", options.fields)
     if is_multiline(text.sample[:4096]):
         edges = _multiline_edges(text)
         return read_elements("a multiline adjacency list", text, edges, "id", options)
@@ -109,8 +111,9 @@ def _multiline_edges(text: Text) -> Iterator[Element]:
         raise InputError(f"{text.name} ends before the last neighbours of {shown(node)}")
 
 
-def read_metis(text: Text, _: ReadOptions) -> Reading:
+def read_metis(text: Text, options: ReadOptions) -> Reading:
     """Read METIS: a line with the counts, then the neighbours of node 1, of node 2 and so on."""
+    refuse_filters(text.name, "a METIS file", options.fields)
     all_rows = cells.split_blocks(text.blocks, cells.Syntax(ord(" ")))
     first = next(all_rows)
     filled = np.flatnonzero(first.state >= cells.DATA)

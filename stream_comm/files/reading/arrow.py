@@ -13,6 +13,7 @@ from stream_comm.events.values import TIME_UNITS, is_exact_whole, shown
 from stream_comm.files.reading.chunk import Chunk
 from stream_comm.files.reading.edges import Layout, describe_layout, find_layout, parse_edges
 from stream_comm.files.reading.file_warnings import FileWarnings
+from stream_comm.files.reading.filters import wanted_rows
 from stream_comm.files.reading.roles import find_roles
 from stream_comm.files.reading.sample import Row
 from stream_comm.ports.source import Origin
@@ -51,12 +52,15 @@ def layout_from_arrow(first_rows: Any, options: ReadOptions) -> tuple[Layout, st
     """Detect the layout from a record batch. Return it, and its description for the user."""
     header, first_rows = first_rows.schema.names, first_rows[: rows_at_once(first_rows.columns)]
     rows: list[Row] = list(map(list, zip(*map(_sample_cells, first_rows.columns), strict=True)))
+    rows = wanted_rows(header, rows, options.fields)
     roles = find_roles(header, rows, options)
     if max(roles.values()) >= len(header):
         raise InputError(f"it has only the columns {shown(header)}")
     for role, at in roles.items():
         _check_type(first_rows.schema.field(at), role)
     layout = find_layout(roles, header, rows, options)
+    for at in layout.where_columns.values():
+        _check_type(first_rows.schema.field(at), "column to filter by")
     nested = [field.name for field in first_rows.schema if pyarrow.types.is_nested(field.type)]
     flat = {name: at for name, at in layout.removal_columns.items() if name not in nested}
     layout = layout._replace(removal_columns=flat)

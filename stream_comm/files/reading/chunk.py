@@ -1,16 +1,19 @@
 """The types that the reader of every format returns."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterator
+from itertools import accumulate
 from typing import NamedTuple
 
 from stream_comm.events.batch import Batch
+from stream_comm.events.columns import join_batches
 from stream_comm.ports.source import Origin
 
 RAW_BYTES = 1000  # how much of a rejected line is kept: enough to recognize it
 
 
 class Chunk(NamedTuple):
-    """A run of events from one file, of whatever length suits its reader."""
+    """A run of events from one file or topic, of whatever length suits its reader."""
 
     batch: Batch
     rejections: dict[int, str]  # the cause for each rejected event, by its index
@@ -26,3 +29,21 @@ class Reading(NamedTuple):
 
 def line_origin(name: str, line: int, raw: bytes) -> Origin:
     return Origin(f"{name}, line {line}", raw[:RAW_BYTES])
+
+
+def joined_chunks(parts: list[Chunk]) -> Chunk:
+    """Return the events of all parts as one chunk, numbered from 0."""
+    if len(parts) == 1:
+        return parts[0]
+    starts = [0, *accumulate(len(part.batch) for part in parts)]
+    rejections = {
+        start + event: cause
+        for start, part in zip(starts, parts, strict=False)
+        for event, cause in part.rejections.items()
+    }
+
+    def origin(event: int) -> Origin:
+        index = bisect_right(starts, event) - 1
+        return parts[index].origin(event - starts[index])
+
+    return Chunk(join_batches([part.batch for part in parts]), rejections, origin)

@@ -37,8 +37,8 @@ from stream_comm.events.columns import (
     gather_texts,
     or_slow_path,
 )
-from stream_comm.events.options import OPERATIONS, FieldMap, ReadOptions
-from stream_comm.events.records import edge_event, edge_kind
+from stream_comm.events.options import OPERATIONS, FieldMap, Operation, ReadOptions
+from stream_comm.events.records import FILTERED_EVENT, edge_event, edge_operations
 from stream_comm.events.texts import Texts
 from stream_comm.events.values import (
     TIME_UNITS,
@@ -52,11 +52,12 @@ from stream_comm.files.reading import literals
 from stream_comm.files.reading.checks import check_ids, find_removals
 from stream_comm.files.reading.chunk import Chunk
 from stream_comm.files.reading.file_warnings import FileWarnings
+from stream_comm.files.reading.filters import where_columns
 from stream_comm.files.reading.names import is_removal, may_mark_removals, two_kinds
 from stream_comm.files.reading.roles import Roles, columns_option, fallback_columns
 from stream_comm.files.reading.sample import Row, filled_cells
 from stream_comm.ports.source import Origin
-from stream_comm.support.arrays import Array, Bools, Bytes, Float64s, Int64s
+from stream_comm.support.arrays import Array, Bools, Bytes, Float64s, Int64s, Ints
 from stream_comm.support.errors import InputError
 
 ColumnSpans = tuple[Int64s, Int64s]  # for each row, where its cell starts and stops in the buffer
@@ -67,6 +68,7 @@ _NO_BREAK_SPACE = "\xa0".encode()
 _EXACT_SECONDS = 2**53 / 1e6  # further out, Arrow and Python round or judge dates differently
 _WHOLE_NUMBER = re.compile(r"(0|-?[1-9]\d*)(\.0)?")
 _REMOVAL_KEY = "removals in "  # before a column's name in `Spans`, so that it is never a role
+_WHERE_KEY = "where "  # the same, before a path of `FieldMap.where`
 
 
 class Layout(NamedTuple):
@@ -78,6 +80,7 @@ class Layout(NamedTuple):
     integer_ends: tuple[str, ...]  # of source and target, those whose first ids are whole numbers
     fallbacks: dict[str, list[int]]  # for a role, the columns to try where its cell is empty
     removal_columns: dict[str, int]  # by name: they have no role, but may later say "remove"
+    where_columns: dict[str, int]  # by their path in `fields.where`
     split: str | None  # what separates several targets in one cell
     suspected_kinds: tuple[str, str] | None  # see `Batch`
     # Whether "7.0" is read as "7", and a no-break space as a space. A program's ids are exact.
@@ -88,6 +91,7 @@ class Layout(NamedTuple):
         return {
             *self.roles.values(),
             *self.removal_columns.values(),
+            *self.where_columns.values(),
             *chain(*self.fallbacks.values()),
         }
 
@@ -101,6 +105,8 @@ class Layout(NamedTuple):
                 spans[role] = starts, stops
         for name, column in self.removal_columns.items():
             spans[_REMOVAL_KEY + name] = spans_of_column(column)
+        for path, column in self.where_columns.items():
+            spans[_WHERE_KEY + path] = spans_of_column(column)
         return spans
 
     @property
@@ -153,6 +159,7 @@ def find_layout(
         tuple(integer_ends),
         fallbacks,
         removal_columns,
+        where_columns(header, fields),
         options.split,
         kinds,
     )
@@ -189,7 +196,7 @@ def describe_layout(layout: Layout, header: Row | None, rows: list[Row], width: 
         notes["time"] = f" ({UNIT_NAMES.get(time_format, time_format)})"
     in_order = sorted(layout.roles.items(), key=lambda item: item[1])
     text = ", ".join(f"{role}{notes.get(role, '')} = {name(column)}" for role, column in in_order)
-    used = layout.columns() - set(layout.removal_columns.values())
+    used = layout._replace(removal_columns={}).columns()
     if layout.decimal == ",":
         text += "; decimal commas"
     if ignored := [name(column) for column in range(width) if column not in used]:
@@ -228,31 +235,37 @@ def parse_edges(
         for role, (starts, stops) in spans.items():
             cells[role] = data[starts[row] : stops[row]].tobytes().decode(errors="surrogateescape")
         operation = layout.fields.operation(cells["op"] or None, OPERATIONS)
-        operation = "remove" if removes[row] else operation
+        if operation.name == "filter":
+            return FILTERED_EVENT
+        operation = Operation("remove") if removes[row] else operation
         as_id = literals.cell_as_id if layout.tidies_ids else str
         source, target = as_id(cells["source"]), as_id(cells["target"])
-        weight = layout.parse_weight(cells["weight"]) if operation == "add" else None
+        weight = layout.parse_weight(cells["weight"]) if operation.name != "remove" else None
         return edge_event(operation, source, target, weight, layout.parse_time(cells["time"]))
 
     count = len(spans["source"][0])
     ends = _interleaved(data, spans["source"], spans["target"])
     check_ids(ends, layout.integer_ends, origin, warnings)
+    is_filtered: Bools = np.zeros(count, bool)
+    for path, wanted in layout.fields.where.items():
+        is_filtered |= _map_distinct(column(_WHERE_KEY + path), wanted.__contains__) == 0
     removes: Bools = np.zeros(count, bool)
     for name in layout.removal_columns:
-        verdicts = _map_distinct(column(_REMOVAL_KEY + name), is_removal)
+        verdicts = np.where(is_filtered, 0, _map_distinct(column(_REMOVAL_KEY + name), is_removal))
         removes |= find_removals(name, verdicts, origin, warnings)
     kind = np.where(removes, Kind.REMOVE_EDGE, Kind.ADD_EDGE).astype(np.uint8)
+    weight = _weights(column("weight"), layout) if "weight" in spans else np.ones(count)
     if "op" in spans:
-        kind[:] = _map_distinct(
-            column("op"), lambda op: edge_kind(op or None, layout.fields, OPERATIONS)
-        )
+        words, word_of_row = _distinct(column("op"))
+        kinds, factors = edge_operations([it or None for it in words], layout.fields, OPERATIONS)
+        kind, weight = kinds[word_of_row], weight * factors[word_of_row]
     # Here REJECTED only sends a row to `read_row`, which may still accept it.
-    kind[list(faults)] = Kind.REJECTED
     if _NO_BREAK_SPACE in ends.data.tobytes():
         positions = np.flatnonzero(ends.data == _NO_BREAK_SPACE[-1])
         holders = np.searchsorted(ends.offsets, positions, "right") - 1
         kind[holders // 2] = Kind.REJECTED  # a row has two ids
-    weight = _weights(column("weight"), layout) if "weight" in spans else np.ones(count)
+    kind[is_filtered] = Kind.FILTERED
+    kind[list(faults)] = Kind.REJECTED
     time = _times(column("time"), layout) if "time" in spans else np.full(count, np.nan)
     batch, rejections = from_columns(EdgeColumns(kind, ends, weight, time), read_row)
     return Chunk(replace(batch, suspected_kinds=layout.suspected_kinds), rejections, origin)
@@ -351,9 +364,15 @@ def _cast(cells: Texts, arrow_type: Any) -> Array | None:
 
 def _map_distinct(cells: Texts, read: Callable[[str], float | None]) -> Float64s:
     """Return `read` of each cell, calling it once for each distinct cell. None becomes NaN."""
+    texts, text_of_cell = _distinct(cells)
+    return np.array(list(map(read, texts)), np.float64)[text_of_cell]
+
+
+def _distinct(cells: Texts) -> tuple[list[str], Ints]:
+    """Return the distinct texts, and for each cell the index of its text."""
     coded = _as_arrow(cells, _arrow().large_binary(), None).dictionary_encode()
-    values = [read(cell.decode(errors="surrogateescape")) for cell in coded.dictionary.to_pylist()]
-    return np.array(values, np.float64)[coded.indices.to_numpy()]
+    texts = [cell.decode(errors="surrogateescape") for cell in coded.dictionary.to_pylist()]
+    return texts, coded.indices.to_numpy()
 
 
 def _as_arrow(cells: Texts, arrow_type: Any, is_filled: Any) -> Any:

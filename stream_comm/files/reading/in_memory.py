@@ -59,12 +59,11 @@ def _with_ts_in_seconds(sample: Any, options: ReadOptions) -> ReadOptions:
     from pyarrow import compute
 
     fields = options.fields
-    has_standard_ts = (
-        sample.schema.names.count("ts") == 1 and fields == FieldMap() and not options.columns
-    )
+    is_mapped = options.columns or replace(fields, where={}, op_weights={}) != FieldMap()
+    has_standard_ts = sample.schema.names.count("ts") == 1 and not is_mapped
     if has_standard_ts and _has_numbers(sample.schema.field("ts")):
         is_seconds = likely_unit(compute.max(sample["ts"]).as_py() or 0) == "s"
-        fields = FieldMap(time_format="s") if is_seconds else fields
+        fields = replace(fields, time_format="s") if is_seconds else fields
     return replace(options, fields=fields)
 
 

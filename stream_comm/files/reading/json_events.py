@@ -10,7 +10,7 @@ import numpy as np
 from stream_comm.events.limits import MAX_MESSAGE_BYTES
 from stream_comm.events.messages import TOO_LONG, json_value, json_values
 from stream_comm.events.options import FIELDS, FieldMap, ReadOptions
-from stream_comm.events.records import field_value, parse_records
+from stream_comm.events.records import are_filtered, field_value, parse_records, wanted_records
 from stream_comm.events.values import shown
 from stream_comm.files.reading.checks import find_removals
 from stream_comm.files.reading.chunk import RAW_BYTES, Chunk, Reading, line_origin
@@ -37,7 +37,7 @@ LIST_KEYS = ("links", "edges", "events")  # NetworkX and D3 write the first two
 
 def read_json_lines(text: Text, options: ReadOptions) -> Reading:
     lines = filter(_holds_event, text.sample.split(b"\n", SAMPLE_ROWS)[:-1])
-    first = list(map(json_value, lines))
+    first = wanted_records(list(map(json_value, lines)), options.fields)
     parser = _RecordParser(text, first, with_standard_weight(first, options.fields))
     chunks = (_lines_chunk(text.name, block, parser) for block in text.blocks)
     return Reading("JSON Lines" + describe_fields(parser.fields, first), chunks)
@@ -52,18 +52,19 @@ class _RecordParser:
         self._removal_keys: list[str] = []  # they have no role, but may later say "remove"
         self._note_new_keys(first)
         has_op = (field_value(record, self.fields, "op") is not None for record in first)
-        if fields.remove_when and first and not any(has_op):
+        if fields.op_option and first and not any(has_op):
             text.warnings.warn(
                 "no op",
-                Option("remove_when", of="read"),
+                fields.op_option,
                 " is given, but the first events have no op; if it is elsewhere, say ",
                 Option("field", {"op": "PATH"}, of="read"),
             )
 
     def chunk(self, records: list[Any], origin: Callable[[int], Origin]) -> Chunk:
         """Parse these records, after detecting fields in any keys that are new."""
-        if self._note_new_keys(records):
-            detected = detect_fields(self._text.name, records, self.fields)
+        wanted = wanted_records(records, self.fields)
+        if self._note_new_keys(wanted):
+            detected = detect_fields(self._text.name, wanted, self.fields)
             self.fields = replace(
                 detected, paths={**_without_op(detected.paths), **self.fields.paths}
             )
@@ -72,6 +73,7 @@ class _RecordParser:
             verdicts = {value: is_removal(value) for value in set(values)}
             if set(verdicts.values()) != {False}:
                 column = np.array([verdicts[value] for value in values], float)
+                column[are_filtered(records, self.fields)] = 0
                 removes = find_removals(key, column, origin, self._text.warnings)
                 for row in np.flatnonzero(removes):
                     records[row] = {"op": "remove"} | records[row]
@@ -131,7 +133,8 @@ def read_json_document(text: Text, options: ReadOptions) -> Reading:
         records = next((records[key] for key in LIST_KEYS if key in records), [records])
     if not isinstance(records, list):
         raise InputError(f"{text.name} is not a list of events, but {shown(records)}")
-    parser = _RecordParser(text, records[:SAMPLE_ROWS], options.fields)
+    first = wanted_records(records[:SAMPLE_ROWS], options.fields)
+    parser = _RecordParser(text, first, options.fields)
 
     def chunk(start: int) -> Chunk:
         def origin(event: int) -> Origin:
@@ -141,4 +144,4 @@ def read_json_document(text: Text, options: ReadOptions) -> Reading:
         return parser.chunk(records[start : start + _CHUNK_EVENTS], origin)
 
     chunks: Iterator[Chunk] = map(chunk, range(0, len(records), _CHUNK_EVENTS))
-    return Reading("a JSON list" + describe_fields(parser.fields, records[:SAMPLE_ROWS]), chunks)
+    return Reading("a JSON list" + describe_fields(parser.fields, first), chunks)

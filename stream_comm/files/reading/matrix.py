@@ -12,6 +12,7 @@ from stream_comm.files.reading import cells
 from stream_comm.files.reading.adjacency import chunk_from_rows
 from stream_comm.files.reading.chunk import Chunk, Reading
 from stream_comm.files.reading.dialect import MAX_SAMPLED_CELLS, sniff
+from stream_comm.files.reading.filters import refuse_filters
 from stream_comm.files.reading.headers import NO_HEADER
 from stream_comm.files.reading.literals import as_number, cell_as_id, normalized_number
 from stream_comm.files.reading.names import first_generated_name
@@ -51,6 +52,7 @@ def is_matrix(rows: list[Row]) -> bool:
 
 def read_matrix(text: Text, options: ReadOptions) -> Reading:
     """Read each row as an event that sets its node's neighbours: the columns that are not 0."""
+    refuse_filters(text.name, "a matrix", options.fields)
     syntax, _, _, skip_lines, _ = sniff(text.sample, options.delimiter, False, NO_HEADER)
     first = cells.split(Block(1, text.sample), syntax)
     filled = np.flatnonzero((first.state == cells.DATA) & (first.line > skip_lines))[:2]

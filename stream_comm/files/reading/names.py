@@ -185,7 +185,7 @@ def _marks_removals(name: str, values: list[str], fields: FieldMap) -> bool:
     """
     if not _MAYBE_OP.fullmatch(normalized_name(name)):
         return False
-    given = set(map(str.lower, (*fields.remove_when, *fields.add_when)))
+    given = set(map(str.lower, (*fields.remove_when, *fields.add_when, *fields.op_weights)))
     return any(value.lower() in given or _REMOVAL.match(value) for value in set(values))
 
 

@@ -20,6 +20,7 @@ columns share many values. `_overlap` measures that.
 """
 
 import re
+from collections.abc import Collection
 from typing import NoReturn
 
 import numpy as np
@@ -27,6 +28,7 @@ import numpy as np
 from stream_comm.events.options import COLUMN_ROLES, OPERATIONS, SKIP, FieldMap, ReadOptions
 from stream_comm.events.values import shown
 from stream_comm.files.reading import names
+from stream_comm.files.reading.filters import where_columns
 from stream_comm.files.reading.literals import (
     as_number,
     is_clock,
@@ -72,9 +74,9 @@ def find_roles(header: Row | None, rows: list[Row], options: ReadOptions) -> Rol
         )
     else:
         roles = _roles_from_values(rows)
-    if options.fields.remove_when and "op" not in roles and rows:
+    if options.fields.op_option and "op" not in roles and rows:
         raise InputError(
-            Option("remove_when", of="read"),
+            options.fields.op_option,
             " needs a column; name it with ",
             Option("field", {"op": "NAME"}, of="read"),
             " or ",
@@ -159,15 +161,16 @@ def _roles_from_header(header: Row, rows: list[Row], fields: FieldMap) -> Roles:
         dates, clocks = (filled_cells(rows[:100], roles["time"] + step) for step in (0, 1))
         if clocks and all(map(is_clock, clocks)) and not any(":" in date for date in dates):
             roles["clock"] = roles["time"] + 1
-    return roles | _ends_by_elimination(header, roles)
+    return roles | _ends_by_elimination(header, roles, where_columns(header, fields).values())
 
 
-def _ends_by_elimination(header: Row, roles: Roles) -> Roles:
+def _ends_by_elimination(header: Row, roles: Roles, filters: Collection[int]) -> Roles:
     """Give the source and target, where still unknown, to the only columns that could hold them."""
     missing = [role for role in ("source", "target") if role not in roles]
     free = [column for column in range(len(header)) if column not in roles.values()]
     guesses = (
         free,
+        [column for column in free if column not in filters],
         [column for column in free if header[column].lower() in _END_LETTERS],
         [at for at in free if not _NEVER_AN_END.fullmatch(names.normalized_name(header[at]))],
     )

@@ -16,22 +16,20 @@ import queue
 import threading
 import time
 import zlib
-from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
 
 from stream_comm.events.batch import Batch
-from stream_comm.events.columns import join_batches, used_bytes
+from stream_comm.events.columns import used_bytes
 from stream_comm.events.options import ReadOptions
-from stream_comm.files.reading.chunk import Chunk
+from stream_comm.files.reading.chunk import Chunk, joined_chunks
 from stream_comm.files.reading.folders import expand_folder
 from stream_comm.files.reading.formats import read_file
 from stream_comm.files.reading.stream import InputFile
-from stream_comm.ports.source import Delivery, Origin, Position
+from stream_comm.ports.source import Delivery, Position
 from stream_comm.support.errors import InputError
 from stream_comm.support.wording import Message, Option
 
@@ -112,7 +110,7 @@ class FileSource:
             raise self._failure
         if not parts and self._has_ended:
             return None
-        batch, rejections, origin = _joined_chunks(parts)
+        batch, rejections, origin = joined_chunks(parts)
         self._add_to_position(batch)
         return Delivery(batch, rejections, origin, self._position())
 
@@ -199,21 +197,3 @@ def _chunk_part(chunk: Chunk, start: int, stop: int) -> Chunk:
     return Chunk(
         chunk.batch.part(start, stop), rejections, lambda event: chunk.origin(start + event)
     )
-
-
-def _joined_chunks(parts: list[Chunk]) -> Chunk:
-    """Return the events of all parts as one chunk, numbered from 0."""
-    if len(parts) == 1:
-        return parts[0]
-    starts = [0, *accumulate(len(part.batch) for part in parts)]
-    rejections = {
-        start + event: cause
-        for start, part in zip(starts, parts, strict=False)
-        for event, cause in part.rejections.items()
-    }
-
-    def origin(event: int) -> Origin:
-        index = bisect_right(starts, event) - 1
-        return parts[index].origin(event - starts[index])
-
-    return Chunk(join_batches([part.batch for part in parts]), rejections, origin)

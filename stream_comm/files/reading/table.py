@@ -13,6 +13,7 @@ from stream_comm.files.reading.adjacency import is_adjacency_list, read_adjacenc
 from stream_comm.files.reading.chunk import Chunk, Reading
 from stream_comm.files.reading.dialect import MAX_SAMPLED_CELLS, SniffedTable, sniff
 from stream_comm.files.reading.edges import Layout, describe_layout, find_layout, parse_edges
+from stream_comm.files.reading.filters import wanted_rows
 from stream_comm.files.reading.headers import NO_HEADER, edge_header_tests
 from stream_comm.files.reading.matrix import is_matrix, read_matrix
 from stream_comm.files.reading.names import first_generated_name
@@ -68,6 +69,7 @@ def read_table(text: Text, options: ReadOptions) -> Reading:
     try:
         if has_no_names and options.format is None and not konect and is_adjacency_list(table.rows):
             return read_adjacency(text, options)
+        table = table._replace(rows=wanted_rows(table.header, table.rows, options.fields))
         if has_no_names and konect:
             roles = _konect_roles(konect[2], row_width)
         else:

@@ -52,7 +52,8 @@ def status(service: Running) -> Record:
     """How far the stream is, and the quality of the communities now."""
     pipeline = service.pipeline
     with pipeline.reading() as core:
-        now = moment_of(core) | {"rejected": core.rejected, "quality": core.quality()}
+        now = moment_of(core) | {"rejected": core.rejected, "filtered": core.filtered}
+        now["quality"] = core.quality()
     return now | {
         "unready": pipeline.unready,
         "resolving": pipeline.resolving,

@@ -17,7 +17,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from stream_comm.cluster.cluster import Cluster
-from stream_comm.events.batch import Kind
+from stream_comm.events.batch import IGNORED, Kind
+from stream_comm.journal.interface import Lag
 from stream_comm.service.history.history import History
 from stream_comm.service.pipeline import Pipeline
 from stream_comm.service.state_machine import Turn
@@ -63,8 +64,8 @@ class Metrics(Collector):
 
         events = counter("events", "Events read since this process began.", "kind", "outcome")
         self._events = [
-            events.labels("unknown", "rejected")
-            if kind is Kind.REJECTED
+            events.labels("unknown", kind.name.lower())
+            if IGNORED[kind]
             else events.labels(kind.name.lower(), "accepted")
             for kind in Kind
         ]
@@ -100,7 +101,7 @@ class Metrics(Collector):
     def collect(self) -> Iterator[Metric]:
         pipeline, now = self._pipeline, time.time()
         yield _gauge("ready", "1 when /readyz succeeds.", pipeline.unready is None)
-        yield _gauges("consumer_lag_messages", "Messages not yet read.", "partition", pipeline.lag)
+        yield _lag_gauges(pipeline.lag)
         yield _gauge("resolving", "1 during a re-solve.", pipeline.resolving)
         yield _gauge(
             "last_resolve_age_seconds",
@@ -168,6 +169,14 @@ def _cluster_metrics(cluster: Cluster) -> Iterator[Metric]:
 def _gauge(name: str, help_: str, value: float | None) -> Metric:
     """Return a gauge, which has no sample if the value is None."""
     return GaugeMetricFamily(PREFIX + name, help_, value)
+
+
+def _lag_gauges(lag: Lag) -> Metric:
+    name, labels = PREFIX + "consumer_lag_messages", ["topic", "partition"]
+    family = GaugeMetricFamily(name, "Messages not yet read.", labels=labels)
+    for (topic, partition), messages in lag.items():
+        family.add_metric([topic, str(partition)], messages)
+    return family
 
 
 def _gauges(name: str, help_: str, label: str, values: Mapping[Any, float]) -> Metric:

@@ -80,6 +80,7 @@ class Status(Moment):
     """How far the service is, and what it is doing."""
 
     rejected: int
+    filtered: int
     unready: str | None = Field(description="Why the service is not ready, or null.")
     resolving: bool
     ended: bool = Field(description="The input has no more events, and writes are refused.")

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Mapping
 from concurrent.futures import Future
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,19 +12,20 @@ import numpy as np
 from stream_comm.cluster.cluster import Cluster
 from stream_comm.cluster.workers import ClusterLostError
 from stream_comm.engine.core import Core
-from stream_comm.engine.settings import SPANS
+from stream_comm.engine.settings import COVER_SETTINGS, SPANS
 from stream_comm.ports.sink import Sink
 from stream_comm.ports.source import Position
 from stream_comm.service.runtime import Runtime
 from stream_comm.service.state_machine import StateMachine, StreamState
-from stream_comm.storage.folder import StateFolder, checkpoints_in
+from stream_comm.storage import checkpoint
+from stream_comm.storage.folder import StateFolder, checkpoints_in, newest_checkpoint
 from stream_comm.support.arrays import Array
 from stream_comm.support.errors import InputError, ServiceError
 
 _log = logging.getLogger(__name__)
 
-# These say how later events are treated. The others are built into the graph and its cover.
-_FREE_SETTINGS = ("max_time_jump", "resolve", "overlap_factor", "level_changes", "batch_span")
+# The graph is built with these. The others may change on resuming.
+_FIXED_SETTINGS = ("window", "half_life", "repeats", "directed", "bipartite")
 # By default a checkpoint is due after as many events as the graph has edges, which keeps its
 # cost for each event constant, but a small graph is not saved many times a second.
 _FEWEST_EVENTS = 1_000_000
@@ -65,18 +67,16 @@ class Checkpoints:
             raise InputError(
                 f"{self.folder.path} holds a saved Engine, which has no input position"
             )
-        self._refuse_other_settings(meta["settings"], asdict(settings))
         if settings.level_changes and not meta["settings"]["level_changes"]:
             _log.warning("--level-changes is new here: levels.jsonl will hold only what comes next")
-        if settings.overlap_factor != meta["settings"]["overlap_factor"]:
-            # So that the next re-solve is due, and lets every node choose again.
-            meta["progress"]["needs_final"], meta["service"]["memo"]["settled"] = True, False
-        host = cluster.host(path) if cluster else None
-        core = Core.restore(meta | {"settings": asdict(settings)}, arrays, machine.timer, host)
+        core = _core_from(path, meta, arrays, machine, cluster, "use a new state folder")
         self._schedule_next(core, machine.runtime)
         own = meta["service"]
-        self.written_at = own["written_at"]
-        return Saved(core, StreamState(**own["memo"]), own["sinks"], own["bookmark"])
+        self.written_at, stream = own["written_at"], StreamState(**own["memo"])
+        if any(meta["settings"][name] != getattr(settings, name) for name in COVER_SETTINGS):
+            core.ask_for_final_resolve()
+            stream.settled = False
+        return Saved(core, stream, own["sinks"], own["bookmark"])
 
     def note_change(self) -> None:
         """Record that the last checkpoint is out of date."""
@@ -162,13 +162,36 @@ class Checkpoints:
         self._due_at_events = core.events + events
         self._due_at_time = runtime.monotonic() + self._seconds
 
-    def _refuse_other_settings(self, saved: dict[str, Any], wanted: dict[str, Any]) -> None:
-        for name, value in saved.items():
-            if name not in _FREE_SETTINGS and value != wanted[name]:
-                raise InputError(
-                    f"the state in {self.folder.path} was made with {_flag(name, value)}, not "
-                    f"{_flag(name, wanted[name])}: keep that setting, or use a new state folder"
-                )
+
+def load_backfill(
+    path: Path, machine: StateMachine, cluster: Cluster | None
+) -> tuple[Core, StreamState]:
+    """Load the graph and ids of another run's checkpoint or state folder, but not its position."""
+    path = newest_checkpoint(path)
+    meta, arrays = checkpoint.read(path, _no_edge if cluster else None)
+    core = _core_from(path, meta, arrays, machine, cluster, "replay the files with this one")
+    file_seeds = meta["service"]["memo"]["file_seeds"] if "service" in meta else {}
+    return core, StreamState(file_seeds=file_seeds)
+
+
+def _core_from(
+    path: Path,
+    meta: dict[str, Any],
+    arrays: dict[str, Array],
+    machine: StateMachine,
+    cluster: Cluster | None,
+    advice: str,
+) -> Core:
+    """Restore a core under the machine's settings. `advice` is for when they do not fit."""
+    saved, wanted = meta["settings"], asdict(machine.settings)
+    for name in _FIXED_SETTINGS:
+        if saved[name] != wanted[name]:
+            raise InputError(
+                f"the state in {path.parent} was made with {_flag(name, saved[name])}, not "
+                f"{_flag(name, wanted[name])}: keep that setting, or {advice}"
+            )
+    host = cluster.host(path) if cluster else None
+    return Core.restore(meta | {"settings": wanted}, arrays, machine.timer, host)
 
 
 def _no_edge(ends: Array, others: Array) -> Array:

@@ -1,17 +1,17 @@
 """Getting to where the last leader stood, before any new event is read.
 
 With files, the checkpoint is the whole truth, and the sinks are rewound to it. With a journal, the
-published output may be ahead of the checkpoint. There are two ways to catch up, and neither
-publishes:
+published output may be ahead of the checkpoint. There are two ways to catch up:
 
-- Redo: take the journalled steps again. This gives the very same ids, and the running checksum of
-  the records proves it. With no checkpoint it starts from nothing. It needs no ownership, so most
-  of it is done before the last leader is fenced.
-- Rebuild: read the input up to the committed position, giving only ids never used before. This is
-  for when the journal has a gap or is too long, or the redo comes out differently.
+- Redo: take the journalled steps again, publishing nothing. This gives the very same records, and
+  their running checksum proves it. With no checkpoint it starts from nothing. It needs no
+  ownership, so most of it is done before the last leader is fenced.
+- Rebuild: read the input up to the committed position, take over the published communities with
+  their ids, and publish what a re-solve of them changes. This is for when the journal has a gap or
+  is too long, or the redo comes out differently. See `rebuild.py`.
 
-Unless a checkpoint and a redo vouch for the topics of memberships and levels, those are then
-compared with the state and corrected.
+After a redo with no checkpoint, the topics of memberships and levels are compared with the state
+and corrected, since they may have been changed or deleted meanwhile.
 """
 
 import logging
@@ -19,11 +19,12 @@ from collections.abc import Callable
 from contextlib import closing
 
 from stream_comm.engine.core import Core
+from stream_comm.engine.published import Published
 from stream_comm.journal.interface import Bookmark, Journal
 from stream_comm.journal.steps import Progress, Seeds
-from stream_comm.ports.sink import Output
 from stream_comm.service.endpoints import Endpoints
-from stream_comm.service.recovery.corrections import wrong_levels, wrong_memberships
+from stream_comm.service.recovery.corrections import correction_of
+from stream_comm.service.recovery.rebuild import Rebuild, seek_start
 from stream_comm.service.state_machine import StateMachine, StreamState
 from stream_comm.support.errors import InputError, StoppedError
 
@@ -75,6 +76,8 @@ class Recovery:
         for name, sink in endpoints.sinks.items():
             # {} is no place in any sink: one that is new since the checkpoint can say so.
             sink.rewind(None if saved is None else saved.sinks.get(name, {}))
+        if saved is None and endpoints.start_from and not endpoints.start_from.exists():
+            raise InputError(f"--start-from {endpoints.start_from} does not exist")
         if endpoints.journal:
             endpoints.journal.source.open()  # so that a mistyped topic gets no output topics
 
@@ -95,7 +98,8 @@ class Recovery:
             return False
         committed = journal.writer.take_over()
         target = committed.progress
-        if target is None and not self._has_checkpoint and not self._has_moved:
+        is_new = target is None and not self._has_checkpoint and not self._has_moved
+        if is_new and not self._endpoints.start_from:
             self._correct(journal)
         elif target and self._can_redo and self._redo(journal, target) and self._is_at(target):
             if redone := target.events - self.resumed_from:
@@ -103,11 +107,17 @@ class Recovery:
             if not self._has_checkpoint or committed.has_new_topics:
                 self._correct(journal)
         else:
+            if not is_new:
+                _log.warning(
+                    "What was published cannot be redone from the journal. Rebuilding from the "
+                    "input: communities keep their ids."
+                )
             target = target or machine.progress()
             if self._has_moved:
                 self.restore()
-            self._rebuild(journal, target, seeds, committed.pins, batch_size)
-            self._correct(journal)
+            rebuild = Rebuild(machine, self._endpoints, journal, self._raise_if_stopping)
+            rebuild.run(target, committed, self._has_checkpoint, seeds, batch_size)
+            return True
         return self._has_moved
 
     @property
@@ -126,7 +136,7 @@ class Recovery:
             return False
         if start.entries == target.entries:
             return True
-        if not self._seek_start(journal, target):
+        if not seek_start(journal.source, machine, target):
             return False
         with closing(journal.reader.entries(self.bookmark)) as entries:
             for entry, bookmark in entries:
@@ -136,7 +146,8 @@ class Recovery:
                 if number > machine.stream.entries:
                     for step in entry.steps:
                         machine.redo(step, journal.source)
-                    self._write(machine.end_turn().outputs)
+                    self._raise_if_stopping()
+                    self._endpoints.write(machine.end_turn().outputs)  # the broker has them
                     if not self._is_at(entry.progress):
                         return False
                 self.bookmark = bookmark
@@ -144,58 +155,16 @@ class Recovery:
                     break
         return True
 
-    def _seek_start(self, journal: Journal, target: Progress) -> bool:
-        """With no position yet, go to where the first run began. False if it read other input."""
-        start = journal.source.start_of(target.position)
-        if start is not None and not self._machine.stream.position:
-            journal.source.seek(start)
-        return start is not None or not target.position
-
-    def _rebuild(
-        self, journal: Journal, target: Progress, seeds: Seeds | None, pins: Seeds, batch_size: int
-    ) -> None:
-        """Read the input up to `target`. `seeds` are from the file, and `pins` were requested."""
-        _log.warning(
-            "What was published cannot be redone from the journal. Rebuilding from the input "
-            "topic: communities may get new ids."
-        )
-        machine = self._machine
-        machine.begin_rebuild(target)
-        machine.pin_file(seeds)
-        if self._seek_start(journal, target) and target.position:
-            while delivery := journal.source.read_towards(target.position, batch_size):
-                machine.read(delivery, batch_size)
-                if machine.core.resolve_due:
-                    machine.begin_resolve(final=False)
-                    machine.adopt_resolve()
-                self._write(machine.take_outputs())
-        if (lost := target.events - machine.core.events) > 0 and machine.stream.position:
-            journal.source.note_loss(
-                f"{lost:,} of the {target.events:,} events that were read are no longer in the "
-                "input topic (is it compacted?)"
-            )
-        if machine.core.waiting_times:
-            machine.accept_times(machine.runtime.latest_plausible_time())
-        if pins:
-            machine.pin(pins)
-        machine.begin_resolve(final=True)
-        machine.adopt_resolve()
-        self._write(machine.take_outputs())
-        machine.correct([], [])  # so that there is an entry, even with nothing to correct
-
     def _correct(self, journal: Journal) -> None:
         """Restate each node whose record in a compacted topic disagrees with the state."""
-        cover, levels = self._machine.cover(), journal.reader.levels()
-        in_memberships = wrong_memberships(cover, journal.reader.memberships())
-        in_levels = [] if levels is None else wrong_levels(cover, levels)
-        for topic, nodes in ("memberships", in_memberships), ("levels", in_levels):
+        known = Published(journal.reader.memberships(), journal.reader.levels(), None)
+        wrong = correction_of(known, self._machine.as_published(), [])
+        for topic, nodes in ("memberships", wrong.memberships), ("levels", wrong.levels):
             if nodes:
                 _log.warning("Correcting %s nodes in the %s topic.", f"{len(nodes):,}", topic)
-        if in_memberships or in_levels:
-            self._machine.correct(in_memberships, in_levels)
+        if wrong.memberships or wrong.levels:
+            self._machine.correct(wrong)
 
-    def _write(self, outputs: list[Output]) -> None:
-        """Give the sinks what they have missed. The broker has it already."""
+    def _raise_if_stopping(self) -> None:
         if self._stopping():
             raise StoppedError("stopped during recovery")
-        self._endpoints.write(outputs)

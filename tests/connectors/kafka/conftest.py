@@ -6,9 +6,8 @@ from contextlib import closing, contextmanager
 import pytest
 from kafka import KafkaAdminClient, KafkaProducer
 
-from stream_comm.cli.run import topic_options
+from stream_comm.cli.topics import topic_options
 from stream_comm.engine.settings import Settings
-from stream_comm.events.decoder import JsonDecoder
 from stream_comm.events.options import FieldMap
 from stream_comm.journal.brokers import Connection
 from stream_comm.service.endpoints import Endpoints
@@ -81,8 +80,8 @@ class Feed:
         return outcome
 
     def open_journal(self):
-        connection, topics = Connection((self.address,)), topic_options(self.topic)
-        return KafkaJournal(connection, topics, JsonDecoder(FieldMap()), False, False, None)
+        connection, topics = Connection((self.address,)), topic_options([self.topic])
+        return KafkaJournal(connection, topics, {self.topic: FieldMap()}, None, False, False, None)
 
     @contextmanager
     def live(self, settings=None, interval=0.05, checkpoints=None):

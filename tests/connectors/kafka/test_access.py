@@ -13,7 +13,7 @@ from kafka.admin import (
 )
 
 from stream_comm.journal.brokers import Connection
-from stream_comm_connectors.kafka.cluster import _tls_context
+from stream_comm_connectors.remote import tls_context
 from tests.streams import clique, write_events
 from tools.audit import check_once
 
@@ -21,7 +21,7 @@ pytestmark = pytest.mark.slow
 
 
 def documented(topic):
-    """The permissions that docs/kafka.md lists."""
+    """The permissions that docs/logins.md lists."""
     outputs = [
         f"{topic}.{it}"
         for it in ("memberships", "journal", "state", "communities", "quality", "rejected")
@@ -112,5 +112,5 @@ def test_a_client_certificate_and_a_home_made_authority(broker, feed, cli, tmp_p
     assert len(feed.memberships()) == 5
     refused = cli("run", *flags, "--stop-at-end", "--give-up-after", "20s")
     assert refused.status == 1 and "cannot be used" in refused.err and "certificate" in refused.err
-    context = _tls_context(Connection(("",), True, broker.certificate))
+    context = tls_context(Connection(("",), True, broker.certificate))
     assert context.check_hostname and not context.verify_flags & ssl.VERIFY_X509_STRICT

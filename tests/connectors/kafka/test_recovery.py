@@ -111,10 +111,10 @@ def test_a_crash_over_tls_with_scram(broker, secure, feed, cli, tmp_path):
 def test_turns_that_share_a_transaction_are_published_once_and_redone(feed, monkeypatch):
     commit, sizes, events = KafkaJournalWriter.commit, [], drifting_events()[:3000]
 
-    def slow(journal, entries, outputs):
+    def slow(journal, entries, *rest):
         sizes.append(len(entries))
         time.sleep(0.5)
-        return commit(journal, entries, outputs)
+        return commit(journal, entries, *rest)
 
     monkeypatch.setattr(KafkaJournalWriter, "commit", slow)
     feed.produce(events[:2000])
@@ -184,12 +184,12 @@ def test_with_no_state_the_journal_gives_the_same_ids_and_seeds_and_strays_are_c
     assert "Correcting" not in feed.run().err
 
 
-def test_with_no_state_and_no_journal_it_rebuilds_and_reuses_no_id_or_seq(feed, admin):
+def test_with_no_state_and_no_journal_it_rebuilds_with_the_same_ids(feed, admin):
     feed.produce(clique("a") + clique("b") + clique("stale"))
     with feed.live() as (pipeline, _):
         pipeline.pin({"a0": ["kept"]}).result(120)
         wait_until(lambda: pipeline.events == 30)
-    earlier = feed.records("memberships")
+    earlier, before = feed.records("memberships"), feed.memberships()
     used_ids = {community["id"] for record in earlier for community in record["communities"]}
     delete_oldest(admin, f"{feed.topic}.journal", -1)
     feed.produce([{"op": "remove", "node": f"stale{n}"} for n in range(5)] + clique("c"))
@@ -200,9 +200,21 @@ def test_with_no_state_and_no_journal_it_rebuilds_and_reuses_no_id_or_seq(feed, 
     check_memberships(feed.address, feed.topic, feed.out)
     folded = feed.memberships()
     assert {node[0] for node in folded} == {"a", "b", "c"} and feed.summary()["events"] == 45
-    assert not used_ids & {id_ for ids in folded.values() for id_ in ids}
+    assert [folded[node] for node in ("a0", "b0")] == [before["a0"], before["b0"]]
+    assert used_ids.isdisjoint(folded["c0"])
     assert "kept" in (feed.out / "memberships.csv").read_text()
     assert "warning" not in feed.run("--state", feed.state).err
+
+
+def test_topics_of_a_release_that_listed_no_announced_ids_keep_their_ids(feed, admin, monkeypatch):
+    feed.produce(clique("a", 8) + clique("b", 8))
+    with monkeypatch.context() as patch:
+        patch.setattr(journal_writer, "changed_blocks", lambda *_: ())
+        feed.run()
+    before = feed.records("memberships"), feed.records("communities")
+    delete_oldest(admin, f"{feed.topic}.journal", -1)
+    assert "Rebuilding" in feed.run().err and len(before[1]) == 2
+    assert (feed.records("memberships"), feed.records("communities")) == before
 
 
 def test_a_redo_that_comes_out_differently_is_noticed(feed):
@@ -340,10 +352,10 @@ def test_a_blocked_disk_shows_in_lag_and_readiness(feed, monkeypatch):
             feed.send(*clique("b")[:1])
             wait_until(lambda: "'write'" in (pipeline.unready or ""))
             feed.produce(clique("c"))
-            wait_until(lambda: pipeline.lag == {0: 21 - pipeline.events} != {0: 0})
+            wait_until(lambda: [*pipeline.lag.values()] == [21 - pipeline.events] != [0])
         finally:
             unblocked.set()
-        wait_until(lambda: pipeline.lag == {0: 0} and pipeline.unready is None)
+        wait_until(lambda: pipeline.lag == {(feed.topic, 0): 0} and pipeline.unready is None)
 
 
 @pytest.mark.parametrize("earlier", ["", "None"])

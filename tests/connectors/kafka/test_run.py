@@ -152,7 +152,7 @@ def test_a_live_service_waits_for_its_topic_finds_new_partitions_and_lets_idle_o
         admin.wait_for_topics([feed.topic])
         feed.send(*clique("b", ts=7200), partition=1)
         wait_until(lambda: {node[0] for node in feed.memberships()} == {"b"})
-        wait_until(lambda: pipeline.lag == {0: 0, 1: 0})
+        wait_until(lambda: pipeline.lag == {(feed.topic, 0): 0, (feed.topic, 1): 0})
 
 
 def test_the_documented_consumer_and_rejection(feed):
