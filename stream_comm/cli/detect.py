@@ -13,7 +13,7 @@ import typer
 from stream_comm.cli.options import Bipartite, Directed
 from stream_comm.cli.reading import Files, read_cover, read_seed_affinities, with_reading_options
 from stream_comm.cover.named import Cover
-from stream_comm.events.batch import Batch
+from stream_comm.events.batch import Batch, Kind
 from stream_comm.events.options import ReadOptions
 from stream_comm.events.two_mode import parse_kinds
 from stream_comm.files.inputs import input_names, read_batches
@@ -224,7 +224,12 @@ def detect(
     batches = _counting_events(read_batches(files, reading, _log.info), counts)
     graph = finished_graph(batches, repeats, directed, parse_kinds(bipartite))
     detection = run(graph)
-    summary = {"method": method, "events": counts["events"], **_summary(graph, detection)}
+    summary = {
+        "method": method,
+        "events": counts["events"],
+        "filtered": counts["filtered"],
+        **_summary(graph, detection),
+    }
     if post_process:  # the nodes that this step has found to overlap
         summary["overlapping_nodes"] = detection.overlapping_nodes
     if out is None:
@@ -250,9 +255,9 @@ def _number_or_text(text: str | None) -> float | str | None:
 
 
 def _counting_events(batches: Iterable[Batch], counts: Counter[str]) -> Iterator[Batch]:
-    """Pass the batches on, and add their events to `counts["events"]`."""
+    """Pass the batches on, and count their events and the filtered ones."""
     for batch in batches:
-        counts["events"] += len(batch)
+        counts.update(events=len(batch), filtered=int((batch.kind == Kind.FILTERED).sum()))
         yield batch
 
 

@@ -1,9 +1,9 @@
 """The options of `run` that name its topics, and each input topic's own field mapping."""
 
-import json
 from dataclasses import replace
 from typing import Annotated, Any
 
+import msgspec
 from typer import Option
 
 from stream_comm.cli.config import as_argument
@@ -84,7 +84,10 @@ def topic_options(
 
 def fields_by_topic(topics: Topics, fields: FieldMap, tables: str) -> dict[str, FieldMap]:
     """Return each input topic's mapping: `fields`, but for the keys in the topic's own table."""
-    own: dict[str, dict[str, Any]] = json.loads(tables)
+    try:
+        own = msgspec.json.decode(tables, type=dict[str, dict[str, Any]])
+    except msgspec.DecodeError:
+        raise InputError("--topics is no option: give --topic once for each topic") from None
     for name in own.keys() - topics.inputs:
         raise InputError(f"the settings have a table for {shown(name)}, which is no --topic")
     return {name: _overridden(fields, name, own.get(name, {})) for name in topics.inputs}

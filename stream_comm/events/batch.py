@@ -28,6 +28,8 @@ from stream_comm.events.texts import Texts, unpack
 from stream_comm.support.arrays import Bytes, Float64s, Int32s, Int64s
 
 MAX_MEMBERSHIPS = 16  # communities of one node, and so also labels of one seed
+# A partition's number in a batch is its own, plus this for each topic that comes before its topic.
+TOPIC_STRIDE = 1 << 20
 
 
 class Kind(IntEnum):

@@ -36,7 +36,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sortedcontainers import SortedList
 
-from stream_comm.events.batch import ADDING, Batch, Kind
+from stream_comm.events.batch import ADDING, TOPIC_STRIDE, Batch, Kind
 from stream_comm.graph.timeline import VOTES_AGAINST, Timeline, VotingRules, last_reachable
 from stream_comm.support.arrays import Float64s, Int64s, starts_run
 
@@ -201,7 +201,7 @@ class Clock:
 
         Return each event's corrected timestamp, the clock's time when it arrived, and any warnings.
         """
-        times, clock_at, notices = batch.valid_times(), np.empty(len(batch)), []
+        times, clock_at, notices = batch.valid_times(), np.zeros(len(batch)), []
         for line in self._lines.values():
             line.recent_events *= math.exp(-len(batch) / MAX_QUORUM)
         for partition, events in _by_partition(batch):
@@ -227,7 +227,11 @@ class Clock:
         if not latest:
             return
         is_voted = self._step < math.inf and len(latest) > 1
-        majority = self._majority_time(latest) if is_voted else max(latest.values())
+        majority = (
+            self._majority_time(self._of_current_topics(latest))
+            if is_voted
+            else max(latest.values())
+        )
         # A partition that is read to its end, and still a window behind, has a bad clock.
         to_wait_for = [
             time
@@ -243,6 +247,18 @@ class Clock:
         for line in self._lines.values():
             if line.ahead.lead and (reached := line.ahead.times.bisect_right(self.now)):
                 line.advance_to(line.ahead.times[reached - 1])
+
+    def _of_current_topics(self, latest: dict[int, float]) -> dict[int, float]:
+        """Leave out the partitions of a topic that is all before the window, unless every one is.
+
+        So the old events of a topic that has just been added do not set time back.
+        """
+        is_current = {
+            key // TOPIC_STRIDE for key in latest if latest[key] > self.now - self._window
+        }
+        return {
+            key: time for key, time in latest.items() if key // TOPIC_STRIDE in is_current
+        } or latest
 
     def _majority_time(self, latest: dict[int, float]) -> float:
         """Return the time that most recent events support, given each partition's `latest`.

@@ -72,6 +72,7 @@ class Progress(Struct, frozen=True):
     digest: int  # a running CRC-32 of all records
     work: int = 0  # what the steps so far cost, in edges read
     next_level_seq: int = 1
+    rejected: int | None = None  # of the events; None if an earlier release wrote this
 
 
 class Entry(Struct):

@@ -119,7 +119,8 @@ class StateMachine:
         stream, core = self.stream, self.core
         counters = core.events, core.next_seq, core.next_id
         place = stream.entries, stream.rebuilt_at, stream.position
-        return Progress(*place, *counters, stream.digest, stream.work, core.next_level_seq)
+        later_fields = stream.work, core.next_level_seq, core.rejected
+        return Progress(*place, *counters, stream.digest, *later_fields)
 
     def end_turn(self) -> Turn:
         """Return the open turn, with its journal entry if it took a step, and open the next."""

@@ -19,6 +19,7 @@ from stream_comm.storage.folder import StateFolder, checkpoints_in
 from tests.engine.graphs import clique
 from tests.engine.test_properties import check_totals, settings_for
 from tests.graph.test_changing import damped_of, weights_of
+from tests.graph.test_subtractions import by_hand, random_events
 from tests.naive import NaiveGraph, many_seeds, random_batches
 from tests.storage.test_version1 import CHECKPOINT, FIXTURE
 from tools.pretend_cluster import pretend_host, pretend_workers
@@ -78,6 +79,15 @@ def test_a_state_moves_between_one_process_and_shards_with_its_ids(folder, seed)
             before = contents(core)
             core, workers = opened(save(folder, core, workers), 0 if workers else 3)
             assert contents(core) == before
+
+
+def test_weight_that_was_taken_back_stays_so_on_any_shards(folder):
+    events, core, workers = [*random_events(0, 900, "abcde")], Core(Settings(window=100)), None
+    for stop in range(30, len(events), 30):
+        core.apply(as_batch(events[stop - 30 : stop]))
+        right = by_hand(events[max(0, stop - 100) : stop], directed=False)
+        assert sorted(weights_of(core._graph).values()) == pytest.approx(sorted(right.values()))
+        core, workers = opened(save(folder, core, workers), stop // 30 % 4)
 
 
 def test_format_1_opens_on_shards():

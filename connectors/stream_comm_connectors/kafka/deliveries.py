@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from kafka import TopicPartition
 
+from stream_comm.events.batch import TOPIC_STRIDE
 from stream_comm.events.decoder import Decoder
 from stream_comm.files.reading.chunk import Chunk, joined_chunks
 from stream_comm.ports.source import Origin
@@ -13,9 +14,6 @@ from stream_comm.support.arrays import Int32s
 from stream_comm_connectors.kafka.records import Messages, joined
 
 Gathered = dict[TopicPartition, list[Messages]]
-
-# The event clock knows a partition by one number: its own, plus this for each topic before its own.
-_TOPIC_STRIDE = 1 << 20
 
 
 def decoded(messages: Gathered, decoders: Mapping[str, Decoder]) -> Chunk:
@@ -34,7 +32,7 @@ def decoded(messages: Gathered, decoders: Mapping[str, Decoder]) -> Chunk:
 
 def partition_numbers(names: list[str]) -> Callable[[TopicPartition], int]:
     """Return the function that gives a partition of these topics its number in a `Batch`."""
-    return lambda place: names.index(place.topic) * _TOPIC_STRIDE + place.partition
+    return lambda place: names.index(place.topic) * TOPIC_STRIDE + place.partition
 
 
 def _of_one_topic(name: str, messages: Gathered, decoder: Decoder) -> tuple[Chunk, Int32s]:

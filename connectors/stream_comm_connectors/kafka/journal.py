@@ -34,7 +34,8 @@ class KafkaJournal:
         self._remotes: list[Remote] = [self._output, self._input]
         decoders: dict[str, Decoder] = {name: JsonDecoder(fields[name]) for name in names.inputs}
         if registry:
-            self._remotes.append(schemas := SchemaRegistry(registry, connection, patience))
+            schemas = SchemaRegistry(registry, connection, patience, accept_loss)
+            self._remotes.append(schemas)
             decoders = {name: FramedDecoder(fields[name], schemas) for name in names.inputs}
         outputs = OutputTopics(self._output, names)
         self.source = KafkaSource(self._input, decoders, stop_at_end, accept_loss)

@@ -31,7 +31,7 @@ class Part(TypedDict):
 
 def parts_of(position: Position) -> list[Part]:
     first = {key: value for key, value in position.items() if key != "others"}
-    return [cast(Part, first), *position.get("others", ())] if position else []
+    return [cast(Part, first), *position.get("others", ())] if "topic" in position else []
 
 
 def position_of(parts: list[Part]) -> Position:

@@ -239,7 +239,8 @@ class KafkaSource:
     def _read(self, limit: int, until: Offsets | None) -> Delivery:
         """Return a delivery of about `limit` events, from before the offsets `until`."""
         messages = self._gather(max(1, int(limit / self._events_per_message)), until)
-        delivery = self._deliver(messages, set(self._reader.short_of(self._reader.ends)))
+        unread = self._reader.short_of(self._reader.ends)
+        delivery = self._deliver(messages, {it for it in unread if until is None or it in until})
         if count := sum(len(part) for parts in messages.values() for part in parts):
             self._events_per_message = max(1, len(delivery.batch) / count)
         return delivery

@@ -71,7 +71,7 @@ class FramedDecoder:
             case "AVRO":
                 from stream_comm_connectors.schemas.avro import AvroReader
 
-                return AvroReader(schema)
+                return AvroReader(schema, self._fields)
             case "PROTOBUF":
                 from stream_comm_connectors.schemas.protobuf import ProtobufReader
 

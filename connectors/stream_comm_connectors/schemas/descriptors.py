@@ -17,7 +17,7 @@ from typing import Any
 from google.protobuf import descriptor_pb2, descriptor_pool
 from google.protobuf.message import DecodeError
 
-from stream_comm.support.errors import InputError
+from stream_comm.support.errors import InputError, ServiceError
 from stream_comm_connectors.schemas.registry import Schema
 
 # Google's well-known types, which a schema may import with no reference. Each follows its imports.
@@ -67,6 +67,8 @@ def _compiled(text: str, imports: Iterable[Any]) -> Any:
         flags = "--proto_path=.", "--descriptor_set_in=in", "--descriptor_set_out=out"
         command = [sys.executable, "-m", "grpc_tools.protoc", *flags, _OWN_NAME]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+        if done.returncode not in (0, 1) or "Traceback" in done.stderr:  # no fault of the schema
+            raise ServiceError(f"protoc did not run to its end: {done.stderr[-200:]}")
         if done.returncode:
             complaint = " ".join(done.stderr.replace(f"{_OWN_NAME}:", "line ").split())
             raise InputError(f"protoc says: {complaint[:200]}")

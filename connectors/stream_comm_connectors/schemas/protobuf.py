@@ -13,6 +13,7 @@ from operator import attrgetter
 from typing import Any
 
 from google.protobuf import json_format, message_factory
+from google.protobuf.field_mask_pb2 import FieldMask
 from google.protobuf.message import DecodeError
 
 from stream_comm.events.options import FIELDS, FieldMap
@@ -118,11 +119,13 @@ def _getter(descriptor: Any, path: str, time_unit: float, is_unset_at_zero: bool
 
 
 def _slow_getter(field: Any, rest: str) -> Getter:
-    """Return the getter of a list, a map or a Struct, which goes by way of the message as JSON."""
+    """Return the getter of a list, a map or a Struct, which goes by way of JSON."""
     path = f"{field.name}.{rest}" if rest else field.name
+    mask = FieldMask(paths=[field.name])
 
     def get(message: Any) -> Any:
-        record = json_format.MessageToDict(message, preserving_proto_field_name=True)
+        mask.MergeMessage(message, only := type(message)())  # another field may have no JSON form
+        record = json_format.MessageToDict(only, preserving_proto_field_name=True)
         return value_at({field.name: []} | record, path)
 
     return get

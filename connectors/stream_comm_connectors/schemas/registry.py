@@ -11,6 +11,7 @@ from stream_comm.support.errors import InputError
 from stream_comm_connectors.remote import JsonClient, Remote
 
 _NOT_FOUND_CODES = (40401, 40402, 40403)  # no such subject, version or schema
+_REFUSED_SCHEMA = (400, 403, 422)  # statuses that may hold for one schema, or for all
 _MAX_REFERENCES = 1000
 
 
@@ -38,14 +39,21 @@ class SchemaRegistry(Remote):
     """A registry, which is waited for while it is down."""
 
     def __init__(
-        self, access: RegistryAccess, connection: Connection, patience: float | None
+        self,
+        access: RegistryAccess,
+        connection: Connection,
+        patience: float | None,
+        accept_loss: bool,
     ) -> None:
         super().__init__(f"the schema registry at {access.url}", patience)
         self._url = access.url.rstrip("/")
+        self._accept_loss = accept_loss
         self._client = JsonClient(connection, access.user, access.password)
 
     def schema(self, id_: int) -> Schema:
         """Return the schema with this id. Raise InputError if the registry has none."""
+        if not 0 < id_ < 2**31:  # which a registry would answer as it does a wrong address
+            raise InputError(f"it begins with a zero byte, but {id_} is no schema's id")
         answer = self._get(f"/schemas/ids/{id_}", f"no schema {id_}")
         kind, references = answer.schema_type or "AVRO", dict[str, str]()
         if kind != "JSON":  # which is read without its schema
@@ -66,14 +74,18 @@ class SchemaRegistry(Remote):
     def _get(self, path: str, lack: str) -> _Answer:
         # Confluent's registry then gives Protobuf compiled, with no need for its own imports.
         url = f"{self._url}{path}?format=serialized&deleted=true"
+        self.raise_if_interrupted()  # since a batch may have very many unknown ids
         status, body = self.retrying(lambda: self._client.ask(url))
         # A bare 404 is a wrong address, for which no message must be rejected.
         if status == 404 and body.get("error_code") in _NOT_FOUND_CODES:
             raise InputError(f"the schema registry has {lack}")
-        if status in (401, 403):
-            raise self.refusal(
-                f"HTTP status {status}: check --schema-registry-user and its password"
-            )
+        if status == 401:
+            raise self.refusal("HTTP status 401: check --schema-registry-user and its password")
+        if status in _REFUSED_SCHEMA:
+            cause = f"it refuses {path} with HTTP status {status}"
+            if self._accept_loss:
+                raise InputError(f"the schema registry was asked, and {cause}")
+            raise self.refusal(f"{cause}. Check the login, or reject such messages: --accept-loss")
         return self._parsed(body, path, status)
 
     def _parsed(self, body: dict[str, Any], path: str, status: int) -> _Answer:

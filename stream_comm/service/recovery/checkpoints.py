@@ -166,12 +166,11 @@ class Checkpoints:
 def load_backfill(
     path: Path, machine: StateMachine, cluster: Cluster | None
 ) -> tuple[Core, StreamState]:
-    """Load the graph and ids of another run's checkpoint or state folder, but not its position."""
+    """Load another run's checkpoint or state folder, or a saved `Engine`."""
     path = newest_checkpoint(path)
     meta, arrays = checkpoint.read(path, _no_edge if cluster else None)
     core = _core_from(path, meta, arrays, machine, cluster, "replay the files with this one")
-    file_seeds = meta["service"]["memo"]["file_seeds"] if "service" in meta else {}
-    return core, StreamState(file_seeds=file_seeds)
+    return core, StreamState(**meta["service"]["memo"]) if "service" in meta else StreamState()
 
 
 def _core_from(

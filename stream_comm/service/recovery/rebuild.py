@@ -14,6 +14,7 @@ A first start with `--start-from` is a rebuild too: of a backfill that is not pu
 
 import logging
 from collections.abc import Callable
+from pathlib import Path
 
 from stream_comm.engine.published import Published
 from stream_comm.journal.interface import Committed, Journal, RereadableSource
@@ -21,7 +22,8 @@ from stream_comm.journal.steps import Progress, Seeds
 from stream_comm.service.endpoints import Endpoints
 from stream_comm.service.recovery.checkpoints import load_backfill
 from stream_comm.service.recovery.corrections import births_and_deaths, correction_of
-from stream_comm.service.state_machine import StateMachine
+from stream_comm.service.state_machine import StateMachine, StreamState
+from stream_comm.support.errors import InputError
 
 _log = logging.getLogger(__name__)
 
@@ -61,8 +63,7 @@ class Rebuild:
 
         # 1. Build the graph.
         if endpoints.start_from and not has_checkpoint:
-            machine.restart(*load_backfill(endpoints.start_from, machine, endpoints.cluster))
-            _log.info("Starting from the %s events of the backfill.", f"{machine.core.events:,}")
+            self._load_backfill(endpoints.start_from)
         machine.begin_rebuild(target)
         machine.pin_file(seeds)
         self._read_input(target, batch_size)
@@ -89,10 +90,22 @@ class Rebuild:
         counts = f"{len(for_all.memberships):,} nodes; {len(right.memberships):,}"
         _log.info("Publishing the memberships of %s are in the graph.", counts)
 
+    def _load_backfill(self, path: Path) -> None:
+        """Take the graph, ids and seeds of another run, but not its place in its input."""
+        core, stream = load_backfill(path, self._machine, self._endpoints.cluster)
+        if self._journal.source.start_of(stream.position):
+            raise InputError(
+                f"--start-from {path} has read this topic, whose events would count twice: to go "
+                "on from it, give a copy of it as --state"
+            )
+        _log.info("Starting from the %s events of the backfill.", f"{core.events:,}")
+        self._machine.restart(core, StreamState(file_seeds=stream.file_seeds))
+
     def _read_input(self, target: Progress, batch_size: int) -> None:
         """Apply the input up to the target's position, and see that none of it is missing."""
         machine, source = self._machine, self._journal.source
-        if seek_start(source, machine, target) and target.position:
+        is_same_input = seek_start(source, machine, target)
+        if is_same_input and target.position:
             while delivery := source.read_towards(target.position, batch_size):
                 machine.read(delivery, batch_size)
                 if machine.core.resolve_due:
@@ -100,10 +113,15 @@ class Rebuild:
                     machine.adopt_resolve()
                 machine.drop_turn()
                 self._raise_if_stopping()
-        if (lost := target.events - machine.core.events) > 0 and machine.stream.position:
+        if (lost := target.events - machine.core.events) > 0 and is_same_input:
             source.note_loss(
                 f"{lost:,} of the {target.events:,} events that were read are no longer in the "
                 "input (is it compacted, or is a --topic or --start-from left out?)"
+            )
+        if target.rejected is not None and (lost := machine.core.rejected - target.rejected) > 0:
+            source.note_loss(
+                f"{lost:,} events that were accepted before are rejected now (check "
+                "--schema-registry and the field options)"
             )
         if machine.core.waiting_times:
             machine.accept_times(machine.runtime.latest_plausible_time())

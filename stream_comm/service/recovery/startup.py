@@ -18,6 +18,8 @@ import logging
 from collections.abc import Callable
 from contextlib import closing
 
+from msgspec.structs import replace
+
 from stream_comm.engine.core import Core
 from stream_comm.engine.published import Published
 from stream_comm.journal.interface import Bookmark, Journal
@@ -125,7 +127,8 @@ class Recovery:
         return not self._is_at(self._restored)
 
     def _is_at(self, progress: Progress) -> bool:
-        return self._machine.progress() == progress
+        own = self._machine.progress()
+        return progress in (own, replace(own, rejected=None))
 
     def _redo(self, journal: Journal, target: Progress) -> bool:
         """Take the journal's steps towards `target`. Returns False if they cannot lead there."""

@@ -51,6 +51,9 @@ def test_a_backfill_that_is_missing_or_has_other_settings_is_refused(feed, backf
     feed.produce(clique("c", ts=0))
     assert "does not exist" in feed.run("--start-from", tmp_path / "none", status=2).err
     assert "made with no --window" in feed.run(*backfill, "--window", "1d", status=2).err
+    feed.run("--state", feed.state)
+    own = "--start-from", feed.state, "--name", f"{feed.topic}-again"
+    assert "would count twice" in feed.run(*own, status=2).err
 
 
 def test_a_rebuild_keeps_the_ids_of_every_level_and_the_sinks_agree(feed):

@@ -102,7 +102,9 @@ def protos(tmp_path_factory):
 
 
 def decoder_of(registry, fields=FIELDS):
-    return FramedDecoder(fields, SchemaRegistry(RegistryAccess(registry.url), Connection(()), 0))
+    return FramedDecoder(
+        fields, SchemaRegistry(RegistryAccess(registry.url), Connection(()), 0, False)
+    )
 
 
 def decoded(registry, messages, fields=FIELDS):
@@ -159,15 +161,30 @@ def test_a_damaged_body_never_raises_and_never_touches_its_neighbours(
             assert len(batch) == 3 and encode(batch)[0] == encode(batch)[-1] == event
 
 
+def test_bytes_that_only_look_framed_stop_nothing(registry):
+    events, causes = decoded(
+        registry, [bytes(9), b"\0" + b"\xff" * 8, b"\0\x7f\xff\xff\xff", b"\0"]
+    )
+    assert (events, len(causes)) == ([], 4)
+
+
 def test_avro_that_nests_or_repeats_without_end_is_rejected(registry):
     def frame(kind):
         schema = {"type": "record", "name": "Link", "fields": [{"name": "next", "type": kind}]}
         return registry.frame(uuid.uuid4().hex, json.dumps(schema))
 
     deep = frame(["null", "Link"]) + b"\2" * 1_000_000 + b"\0"
-    endless = frame({"type": "array", "items": "null"}) + b"\xfe" * 8 + b"\1\0"
-    events, causes = decoded(registry, [deep, endless])
-    assert (events, len(causes)) == ([], 2)
+    hollow = {"type": "record", "name": "Hollow", "fields": [{"name": "none", "type": "null"}]}
+    arrays = (frame({"type": "array", "items": items}) for items in ("null", hollow))
+    events, causes = decoded(registry, [deep, *(it + b"\xfe" * 8 + b"\1\0" for it in arrays)])
+    assert (events, len(causes)) == ([], 3)
+
+
+def test_a_date_out_of_range_in_another_field_rejects_nothing(registry, client):
+    ends = [{"name": name, "type": "string"} for name in ("source", "target")]
+    never = {"name": "expires", "type": ["null", FOLLOW[2]["type"]]}
+    message = avro(client, [*ends, never])({"source": "a", "target": "b", "expires": 2**63 - 1})
+    assert decoded(registry, [message], FieldMap()) == ([{"source": "a", "target": "b"}], [])
 
 
 def test_the_service_reads_each_form_and_rejects_only_the_bad_messages(feed, registry, client):
@@ -182,6 +199,8 @@ def test_the_service_reads_each_form_and_rejects_only_the_bad_messages(feed, reg
     unknown, cut = (it["reason"] for it in feed.records("rejected"))
     assert "has no schema 65536" in unknown and "does not fit its Avro schema" in cut
     check_once(feed.address, feed.topic, feed.out)
+    assert "accepted before are rejected now" in feed.run(status=1).err
+    assert len(feed.memberships()) == 5
     assert "give --schema-registry URL" in feed.run("--name", f"{feed.topic}-without").err
 
 

@@ -38,6 +38,7 @@ def test_each_topic_has_its_own_mapping_and_the_group_shows_them_all(feed, other
     check_once(feed.address, feed.topic, feed.out)
     (offsets,) = admin.list_group_offsets(f"stream-comm.{feed.topic}").values()
     assert offsets[TopicPartition(other.topic, 0)].offset == 4 and len(offsets) == 3
+    assert "--topics is no option" in feed.run("--topics", "a,b", status=2).err
     assert "which is no --topic" in feed.run("--config", settings, status=2).err
 
 
@@ -66,6 +67,16 @@ def test_event_time_waits_for_the_slowest_partition_of_any_topic(feed, other):
     other.produce(chain("sparse", 300, 10))
     feed.run("--topic", other.topic, "--name", feed.topic, "--window", "500s", "--batch-size", 100)
     assert (feed.summary()["late"], feed.summary()["edges"]) == (0, 500 + 50)
+
+
+def test_the_old_events_of_an_added_topic_do_not_set_time_back(feed, other):
+    feed.produce(clique("now", ts=10_000))
+    flags = "--name", feed.topic, "--state", feed.state, "--window", "100s", "--batch-size", 1000
+    feed.run(*flags)
+    other.produce([{"source": n, "target": "hub", "ts": n} for n in range(1, 10_001)])
+    feed.run("--topic", other.topic, *flags)
+    assert feed.summary()["edges"] == 10 + 100
+    assert {record["ts"] for record in feed.records("memberships")} == {10_000}
 
 
 def test_each_customer_of_a_shared_topic_gets_a_graph_of_their_own(feed):
