@@ -23,7 +23,7 @@ class Paced:
         self._position: Position = {}
         self._held: Delivery | None = None
         self._due = 0.0
-        self._previous = np.zeros(0)  # the latest time of the batch before; empty at first
+        self._previous = np.zeros(0)  # the time of the last event so far; empty at first
         self._warned = False
 
     def seek(self, position: Position) -> None:
@@ -60,5 +60,5 @@ class Paced:
                 self._warned = True
             return 0.0
         gaps = np.diff(np.concatenate((self._previous, np.sort(times))))
-        self._previous = times.max(keepdims=True)
+        self._previous = times[-1:]  # not the latest, which may be a wrong one far ahead
         return float(np.clip(gaps / self._speed, 0, LONGEST_PAUSE).sum())
