@@ -14,7 +14,7 @@ import pytest
 import stream_comm
 from stream_comm.api.detection import METHODS
 from stream_comm.cli.main import COMMANDS, command_group, main
-from stream_comm.cli.run import topic_options
+from stream_comm.cli.topics import topic_options
 from tests.service.http.serving import serving, two_groups
 from tests.streams import drifting_events, log_in, summary_in, write_events
 
@@ -75,7 +75,9 @@ def output_names(folder):
     yield from (f"file {path.name}" for path in out.iterdir())
     yield from (f"summary {field}" for field in summary_in(out))
     yield from (f"{it['type']} record {field}" for it in log_in(out) for field in it)
-    yield from (f"kafka {role} {name}" for role, name in vars(topic_options("T")).items())
+    topics = dict(vars(topic_options(["T"])))
+    (topics["input"],) = topics.pop("inputs")
+    yield from (f"kafka {role} {name}" for role, name in topics.items())
 
 
 def offered():
