@@ -82,7 +82,8 @@ def main(kills: int, restarts: int, seed: int) -> None:
         state, out, log = folder / "state", folder / "out", folder / "log"
         flags = [*FLAGS, "--state", state, "--out", out]
         flags += ["--topic", AVRO_TOPIC, "--name", TOPIC, "--schema-registry", registry.url]
-        serialize, start_seconds = framed.avro_serializer(registry), 0.0
+        serialize = framed.avro_serializer(registry, framed.ENDS + framed.OP_AND_TIME)
+        start_seconds = 0.0
         for kill in range(kills):
             events = stream.batch(cuts[kill], cuts[kill + 1])
             send(broker.address, events, rng.choice([1, 20]), serialize)

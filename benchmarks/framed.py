@@ -19,21 +19,17 @@ from tools.local_registry import LocalRegistry
 
 Serializer = Callable[[dict], bytes]
 
-AVRO = {
-    "type": "record",
-    "name": "Edge",
-    "fields": [
-        {"name": "source", "type": "string"},
-        {"name": "target", "type": "string"},
-        {"name": "op", "type": ["null", "string"], "default": None},
-        {"name": "ts", "type": ["null", "double"], "default": None},
-    ],
-}
-PROTO = 'syntax = "proto3"; message Edge { string source = 1; string target = 2; double ts = 3; }'
+ENDS = [{"name": name, "type": "string"} for name in ("source", "target")]
+OP_AND_TIME = [
+    {"name": "op", "type": ["null", "string"], "default": None},
+    {"name": "ts", "type": ["null", "double"], "default": None},
+]
+PROTO = 'syntax = "proto3"; message Edge { string source = 1; string target = 2; }'
 
 
-def avro_serializer(registry: LocalRegistry) -> Serializer:
-    frame, schema = registry.frame("avro", json.dumps(AVRO)), fastavro.parse_schema(AVRO)
+def avro_serializer(registry: LocalRegistry, fields: list[dict] = ENDS) -> Serializer:
+    edge = {"type": "record", "name": "Edge", "fields": fields}
+    frame, schema = registry.frame("avro", json.dumps(edge)), fastavro.parse_schema(edge)
 
     def serialize(event: dict) -> bytes:
         fastavro.schemaless_writer(body := BytesIO(), schema, event)

@@ -21,8 +21,13 @@ class AvroReader:
     def __init__(self, schema: Schema, fields: FieldMap) -> None:
         named: Named = {}
         try:
-            for text in *schema.references.values(), schema.text:
-                parsed = fastavro.parse_schema(json.loads(text), named)
+            for text in schema.references.values():
+                fastavro.parse_schema(json.loads(text), named)
+            top = json.loads(schema.text)
+            # fastavro keeps references only for a record. One around a value takes no bytes.
+            self._is_wrapped = not (isinstance(top, dict) and top.get("type") == "record")
+            wrapper = {"type": "record", "name": "_Top", "fields": [{"name": "value", "type": top}]}
+            parsed = fastavro.parse_schema(wrapper if self._is_wrapped else top, named)
         except Exception as error:  # fastavro raises many kinds
             raise InputError(f"it is no Avro schema ({_in_words(error)})") from None
         _adapt([parsed, *named.values()], named, fields)
@@ -37,12 +42,12 @@ class AvroReader:
     def _record(self, body: bytes) -> Any:
         file = BytesIO(body)
         try:
-            record = self._read(file, self._schema)
+            record: Any = self._read(file, self._schema)
         except Exception as error:
             return InputError(f"the body does not fit its Avro schema ({_in_words(error)})")
         if file.tell() < len(body):
             return InputError("the body is longer than its Avro schema says")
-        return record
+        return record["value"] if self._is_wrapped else record
 
 
 def _adapt(schemas: list[Any], named: Named, fields: FieldMap) -> None:

@@ -4,23 +4,25 @@ Each message is read with the schema that it was written with, and gives a recor
 The field mapping then finds its paths by name, so a schema may gain, lose or reorder other fields.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from importlib.util import find_spec
+from operator import itemgetter
 from typing import Any
 
 from stream_comm.events.decoder import FRAME_BYTES, JsonDecoder, is_framed
 from stream_comm.events.limits import MAX_MESSAGE_BYTES
-from stream_comm.events.messages import TOO_LONG, Decoded, decode_values, json_values
+from stream_comm.events.messages import Decoded, decode_values, json_values
 from stream_comm.events.options import FieldMap
 from stream_comm.events.values import shown
 from stream_comm.support.errors import InputError
+from stream_comm_connectors.schemas.prefixes import read_by_prefix
 from stream_comm_connectors.schemas.registry import Schema, SchemaRegistry
 
 # Gives a record for each body. For a bad one it gives, and does not raise, an InputError.
 Reader = Callable[[list[bytes]], list[Any]]
 
 _UNFRAMED = b""  # in place of a frame
+_FIRST_BYTES = itemgetter(slice(FRAME_BYTES))
 
 
 class FramedDecoder:
@@ -37,15 +39,17 @@ class FramedDecoder:
 
     def decode(self, messages: Sequence[bytes | None]) -> Decoded:
         texts = [b"[]" if text is None else text for text in messages]  # a tombstone has no event
-        rows_by_frame = defaultdict(list)
-        for row, text in enumerate(texts):
-            if len(text) <= MAX_MESSAGE_BYTES:
-                rows_by_frame[text[:FRAME_BYTES] if is_framed(text) else _UNFRAMED].append(row)
-        values: list[Any] = [InputError(f"the message is {TOO_LONG}")] * len(texts)
-        for frame, rows in rows_by_frame.items():
-            records = self._reader_for(frame)([texts[row][len(frame) :] for row in rows])
-            for row, record in zip(rows, records, strict=True):
-                values[row] = record
+        frames = list(map(_FIRST_BYTES, texts))
+        if (
+            not all(map(is_framed, set(frames)))
+            or max(map(len, texts), default=0) > MAX_MESSAGE_BYTES
+        ):
+            # As JSON, a message that is too long is rejected for that.
+            is_read = (is_framed(text) and len(text) <= MAX_MESSAGE_BYTES for text in texts)
+            frames = [frame if it else _UNFRAMED for frame, it in zip(frames, is_read, strict=True)]
+        values = read_by_prefix(
+            texts, frames, lambda frame, bodies: self._reader_for(frame)(bodies)
+        )
         return decode_values(values, self._fields)
 
     def event_in(self, message: bytes, index: int) -> bytes:

@@ -7,7 +7,6 @@ Turning a whole message into a dict is slow, so a record holds only the paths th
 asks for, each under its full path: {"user.id": 7, "friend": 9}.
 """
 
-from collections import defaultdict
 from collections.abc import Callable
 from operator import attrgetter
 from typing import Any
@@ -21,6 +20,7 @@ from stream_comm.events.records import value_at
 from stream_comm.events.values import per_second
 from stream_comm.support.errors import InputError
 from stream_comm_connectors.schemas.descriptors import file_descriptor
+from stream_comm_connectors.schemas.prefixes import read_by_prefix
 from stream_comm_connectors.schemas.registry import Schema
 
 Getter = Callable[[Any], Any]  # from a message to one of its values, or None
@@ -33,15 +33,8 @@ class ProtobufReader:
         self._file, self._fields = file_descriptor(schema), fields
 
     def __call__(self, bodies: list[bytes]) -> list[Any]:
-        records: list[Any] = [None] * len(bodies)
-        rows_by_indexes = defaultdict(list)
-        for row, body in enumerate(bodies):
-            rows_by_indexes[body[: _length_of_indexes(body)]].append(row)
-        for indexes, rows in rows_by_indexes.items():
-            read = self._read_all(indexes, [bodies[row][len(indexes) :] for row in rows])
-            for row, record in zip(rows, read, strict=True):
-                records[row] = record
-        return records
+        indexes = [body[: _length_of_indexes(body)] for body in bodies]
+        return read_by_prefix(bodies, indexes, self._read_all)
 
     def _read_all(self, indexes: bytes, bodies: list[bytes]) -> list[Any]:
         descriptor = self._message_at(indexes)

@@ -120,6 +120,15 @@ def test_avro_with_a_reference_logical_types_and_a_later_version(registry, follo
     assert decoded(registry, messages) == ([edge, edge | {"op": "remove"}], [])
 
 
+def test_avro_whose_top_is_a_union_of_references_or_an_array(registry, follows):
+    user = [{"name": "co.User", "subject": "user", "version": 1}]
+    union = registry.frame("union", '["string", "co.User"]', references=user)
+    array = registry.frame("array", '{"type": "array", "items": "co.User"}', references=user)
+    fields = FieldMap({"source": "id", "target": "id"})
+    events, causes = decoded(registry, [union + b"\2\2", array + b"\4\4\6\0"], fields)
+    assert ([it["source"] for it in events], causes) == (["1", "2", "3"], [])
+
+
 @pytest.mark.parametrize("is_text", [False, True])
 def test_protobuf_with_imports_nested_messages_and_unset_fields(registry, client, protos, is_text):
     follow = protos.Follow(user={"id": 0}, friend_name="bo", at=NOON)
