@@ -87,8 +87,7 @@ class Rebuild:
             max(machine.core.next_level_seq, target.next_level_seq),
         )
         machine.correct(for_all, ends_rebuild=True)
-        counts = f"{len(for_all.memberships):,} nodes; {len(right.memberships):,}"
-        _log.info("Publishing the memberships of %s are in the graph.", counts)
+        _log.info("Publishing %s memberships that differ.", f"{len(for_all.memberships):,}")
 
     def _load_backfill(self, path: Path) -> None:
         """Take the graph, ids and seeds of another run, but not its place in its input."""
