@@ -1,7 +1,6 @@
 """The interfaces of the two built-in connectors, `kafka` and `dask`, and loading them."""
 
 from collections.abc import Mapping
-from importlib.util import find_spec
 from typing import Any, Protocol
 
 from stream_comm.cluster.cluster import Scheduler
@@ -9,7 +8,7 @@ from stream_comm.events.options import FieldMap
 from stream_comm.journal.brokers import Connection, RegistryAccess, Topics
 from stream_comm.journal.interface import Journal
 from stream_comm.ports.connectors import load_connector
-from stream_comm.support.errors import InputError
+from stream_comm.support.extras import require_extra
 
 
 class Sender(Protocol):
@@ -59,6 +58,5 @@ def broker_connector() -> BrokerConnector:
 
 
 def cluster_connector() -> ClusterConnector:
-    if not find_spec("distributed"):
-        raise InputError("--dask needs the extra: pip install 'stream-comm[dask]'")
+    require_extra("dask", "--dask", "distributed")
     return load_connector("dask")

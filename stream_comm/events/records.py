@@ -50,12 +50,17 @@ def parse_records(records: Sequence[Any], fields: FieldMap) -> Parsed:
 
     A record may be an InputError, which becomes a rejected event with that cause.
     """
+    return parse_unfiltered(records, fields, are_filtered(records, fields))
+
+
+def parse_unfiltered(records: Sequence[Any], fields: FieldMap, is_filtered: Bools) -> Parsed:
+    """Do as `parse_records`, for a caller that has the result of `are_filtered` already."""
     dicts, known_kinds = records, {}
     if set(map(type, records)) != {dict}:
         dicts = [record if type(record) is dict else {} for record in records]
         known_kinds[Kind.REJECTED] = np.array([type(it) is not dict for it in records], bool)
     if fields.where:
-        known_kinds[Kind.FILTERED] = are_filtered(records, fields)
+        known_kinds[Kind.FILTERED] = is_filtered
     keys = set().union(*dicts)
 
     def column(name: str) -> list[Any] | None:

@@ -253,12 +253,10 @@ class Clock:
 
         So the old events of a topic that has just been added do not set time back.
         """
-        is_current = {
-            key // TOPIC_STRIDE for key in latest if latest[key] > self.now - self._window
-        }
-        return {
-            key: time for key, time in latest.items() if key // TOPIC_STRIDE in is_current
-        } or latest
+        start = self.now - self._window
+        topics = {key // TOPIC_STRIDE for key, time in latest.items() if time > start}
+        current = {key: time for key, time in latest.items() if key // TOPIC_STRIDE in topics}
+        return current or latest
 
     def _majority_time(self, latest: dict[int, float]) -> float:
         """Return the time that most recent events support, given each partition's `latest`.

@@ -3,7 +3,6 @@
 import threading
 import time
 from functools import cache
-from importlib.util import find_spec
 from typing import Any
 from urllib.parse import quote_plus, urlencode, urlsplit
 
@@ -15,7 +14,7 @@ from kafka.net.sasl.oauth import AbstractTokenProvider
 
 from stream_comm.events.values import shown
 from stream_comm.journal.brokers import Connection
-from stream_comm.support.errors import InputError
+from stream_comm.support.extras import require_extra
 from stream_comm_connectors.remote import JsonClient, OutageError
 
 _USUAL_TOKEN_SECONDS = 60.0  # if the server does not say how long a token lasts
@@ -30,24 +29,17 @@ def login_for(connection: Connection) -> dict[str, Any]:
         case "OAUTHBEARER":
             return config | {"sasl_oauth_token_provider": _tokens_for(connection)}
         case "AWS_MSK_IAM":
-            _require("botocore", "aws", connection)
+            require_extra("aws", "AWS_MSK_IAM", "botocore")
             register_sasl_mechanism("AWS_MSK_IAM", _AwsIam, overwrite=True)
             return config
         case "GSSAPI":
-            _require("gssapi", "kerberos", connection)
+            require_extra("kerberos", "GSSAPI", "gssapi")
             register_sasl_mechanism("GSSAPI", _Kerberos, overwrite=True)
             return config | {"sasl_kerberos_service_name": connection.kerberos_service}
     return config | {
         "sasl_plain_username": connection.user,
         "sasl_plain_password": connection.password,
     }
-
-
-def _require(module: str, extra: str, connection: Connection) -> None:
-    if not find_spec(module):
-        raise InputError(
-            f"{connection.mechanism} needs the extra: pip install 'stream-comm[{extra}]'"
-        )
 
 
 class _Tokens(AbstractTokenProvider):

@@ -58,9 +58,8 @@ class Reader:
         self._cluster, self._on_gap = cluster, on_gap
         self._consumer: Consumer | None = None
         self._stalled_since: float | None = None
-        self._cursors: dict[
-            TopicPartition, _Cursor
-        ] = {}  # replaced whole, as other threads read it
+        # Other threads read this, so it is replaced whole.
+        self._cursors: dict[TopicPartition, _Cursor] = {}
         self.ends = self._ask(topics.ends)
         self.seek(self._ask(topics.beginnings))
 

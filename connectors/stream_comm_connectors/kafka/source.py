@@ -68,9 +68,8 @@ class KafkaSource:
         self._busy: set[TopicPartition] = set()
         self._lagging: set[TopicPartition] = set()
         self._watcher: Watcher | None = None
-        self._seen: (
-            list[tuple[Topic, Offsets]] | None
-        ) = []  # by the watcher; None if one is missing
+        # The topics and their ends, as the watcher last saw them. None if a topic is missing.
+        self._seen: list[tuple[Topic, Offsets]] | None = []
         self._is_seen_new = False
         self._last_event_at: dict[TopicPartition, float] = {}
         self._events_per_message = math.inf  # so that the first read is of one message
@@ -213,14 +212,13 @@ class KafkaSource:
         topic = self._reader.topics.get(part["topic"])
         return topic is not None and topic.is_same(part["topic"], part["topic_id"])
 
-    def _take_on(self, parts: list[Part]) -> None:
-        """Put the topics in the parts' order. One not yet placed goes to its first offsets."""
+    def _take_on(self, parts: list[Part]) -> list[Part]:
+        """Put the topics in the parts' order. Return the parts of topics that were not placed."""
         self._decoders = {it["topic"]: self._decoders[it["topic"]] for it in parts} | self._decoders
-        for part in parts:
-            if (name := part["topic"]) not in self._placed:
-                self._placed.add(name)
-                self._first[name] = part["first"]
-                self._seek_topic(name, part["first"], {})
+        new = [part for part in parts if part["topic"] not in self._placed]
+        self._placed |= {part["topic"] for part in new}
+        self._first |= {part["topic"]: part["first"] for part in new}
+        return new
 
     def _seek_topic(self, name: str, offsets: list[int], epochs: Offsets) -> None:
         """Move to these offsets, by partition. A partition beyond the list starts at 0."""
@@ -283,11 +281,8 @@ class KafkaSource:
 
     def _part(self, name: str) -> Part:
         """Return the present position in this topic."""
-        topic, offsets, epochs = (
-            self._reader.topics[name],
-            self._reader.offsets,
-            self._reader.epochs,
-        )
+        topic = self._reader.topics[name]
+        offsets, epochs = self._reader.offsets, self._reader.epochs
         return {
             "topic": name,
             "topic_id": topic.id,
@@ -301,7 +296,8 @@ class KafkaSource:
 
     def _reachable(self, parts: list[Part]) -> Offsets:
         """Return the parts' offsets, lowered where a topic has lost its newest messages."""
-        self._take_on(parts)
+        for part in self._take_on(parts):
+            self._seek_topic(part["topic"], part["first"], {})
         reader, targets = self._reader, by_partition(parts, "offsets")
         if any(target > reader.ends.get(place, -1) for place, target in targets.items()):
             reader.refresh()

@@ -5,7 +5,6 @@ The field mapping then finds its paths by name, so a schema may gain, lose or re
 """
 
 from collections.abc import Callable, Sequence
-from importlib.util import find_spec
 from operator import itemgetter
 from typing import Any
 
@@ -15,6 +14,7 @@ from stream_comm.events.messages import Decoded, decode_values, json_values
 from stream_comm.events.options import FieldMap
 from stream_comm.events.values import shown
 from stream_comm.support.errors import InputError
+from stream_comm.support.extras import require_extra
 from stream_comm_connectors.schemas.prefixes import read_by_prefix
 from stream_comm_connectors.schemas.registry import Schema, SchemaRegistry
 
@@ -29,10 +29,7 @@ class FramedDecoder:
     """A `Decoder` of Avro, Protobuf and JSON Schema. A message with no frame is plain JSON."""
 
     def __init__(self, fields: FieldMap, registry: SchemaRegistry) -> None:
-        if not all(map(find_spec, ("fastavro", "grpc_tools"))):
-            raise InputError(
-                "--schema-registry needs the extra: pip install 'stream-comm[schema-registry]'"
-            )
+        require_extra("schema-registry", "--schema-registry", "fastavro", "grpc_tools")
         self._fields, self._registry, self._json = fields, registry, JsonDecoder(fields)
         self._readers: dict[bytes, Reader] = {_UNFRAMED: json_values}  # by frame
         self.options = self._json.options  # so a registry may be added to a running state
@@ -40,10 +37,8 @@ class FramedDecoder:
     def decode(self, messages: Sequence[bytes | None]) -> Decoded:
         texts = [b"[]" if text is None else text for text in messages]  # a tombstone has no event
         frames = list(map(_FIRST_BYTES, texts))
-        if (
-            not all(map(is_framed, set(frames)))
-            or max(map(len, texts), default=0) > MAX_MESSAGE_BYTES
-        ):
+        longest = max(map(len, texts), default=0)
+        if longest > MAX_MESSAGE_BYTES or not all(map(is_framed, set(frames))):
             # As JSON, a message that is too long is rejected for that.
             is_read = (is_framed(text) and len(text) <= MAX_MESSAGE_BYTES for text in texts)
             frames = [frame if it else _UNFRAMED for frame, it in zip(frames, is_read, strict=True)]

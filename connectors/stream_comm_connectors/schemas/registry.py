@@ -82,10 +82,11 @@ class SchemaRegistry(Remote):
         if status == 401:
             raise self.refusal("HTTP status 401: check --schema-registry-user and its password")
         if status in _REFUSED_SCHEMA:
-            cause = f"it refuses {path} with HTTP status {status}"
+            cause = f"refuses {path} with HTTP status {status}"
             if self._accept_loss:
-                raise InputError(f"the schema registry was asked, and {cause}")
-            raise self.refusal(f"{cause}. Check the login, or reject such messages: --accept-loss")
+                raise InputError(f"the schema registry {cause}")
+            advice = "Check the login, or reject such messages: --accept-loss"
+            raise self.refusal(f"it {cause}. {advice}")
         return self._parsed(body, path, status)
 
     def _parsed(self, body: dict[str, Any], path: str, status: int) -> _Answer:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import msgspec
@@ -10,7 +11,7 @@ import numpy as np
 from stream_comm.events.limits import MAX_MESSAGE_BYTES
 from stream_comm.events.messages import TOO_LONG, json_value, json_values
 from stream_comm.events.options import FIELDS, FieldMap, ReadOptions
-from stream_comm.events.records import are_filtered, field_value, parse_records, wanted_records
+from stream_comm.events.records import are_filtered, field_value, parse_unfiltered, wanted_records
 from stream_comm.events.values import shown
 from stream_comm.files.reading.checks import find_removals
 from stream_comm.files.reading.chunk import RAW_BYTES, Chunk, Reading, line_origin
@@ -62,7 +63,8 @@ class _RecordParser:
 
     def chunk(self, records: list[Any], origin: Callable[[int], Origin]) -> Chunk:
         """Parse these records, after detecting fields in any keys that are new."""
-        wanted = wanted_records(records, self.fields)
+        is_filtered = are_filtered(records, self.fields)
+        wanted = [*compress(records, ~is_filtered)] if self.fields.where else records
         if self._note_new_keys(wanted):
             detected = detect_fields(self._text.name, wanted, self.fields)
             self.fields = replace(
@@ -73,11 +75,11 @@ class _RecordParser:
             verdicts = {value: is_removal(value) for value in set(values)}
             if set(verdicts.values()) != {False}:
                 column = np.array([verdicts[value] for value in values], float)
-                column[are_filtered(records, self.fields)] = 0
+                column[is_filtered] = 0
                 removes = find_removals(key, column, origin, self._text.warnings)
                 for row in np.flatnonzero(removes):
                     records[row] = {"op": "remove"} | records[row]
-        return Chunk(*parse_records(records, self.fields), origin)
+        return Chunk(*parse_unfiltered(records, self.fields, is_filtered), origin)
 
     def _note_new_keys(self, records: list[Any]) -> bool:
         """Remember the records' keys, and which may mark removals. Return whether any is new."""

@@ -9,8 +9,8 @@ import dask.config as dask_config
 import pytest
 
 import stream_comm
-from stream_comm.cli import connectors
 from stream_comm.cluster import cluster
+from stream_comm.support import extras
 from stream_comm_connectors.dask import scheduler
 from tests.programs import program
 from tests.streams import clique, examples_in, write_events
@@ -36,7 +36,7 @@ def replay(cli, tmp_path, monkeypatch):
 def test_flags_that_make_no_sense(replay, monkeypatch):
     assert "needs --dask" in replay("--dask-workers", 2, status=2)
     assert "secret" not in replay("--dask", "tcp://me:secret@127.0.0.1:1", status=2)
-    monkeypatch.setattr(connectors, "find_spec", lambda name: None)
+    monkeypatch.setattr(extras, "find_spec", lambda name: None)
     assert "stream-comm[dask]" in replay("--dask", "local", status=2)
 
 
