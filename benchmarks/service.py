@@ -1,5 +1,7 @@
 """What the service's benchmarks share: a local broker, a feed, and `run` as a process."""
 
+import json
+import signal
 import subprocess
 import sys
 import tempfile
@@ -8,7 +10,7 @@ import urllib.request
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from stream_comm.events.batch import Batch
 from stream_comm.events.messages import encode
@@ -44,9 +46,9 @@ class Service:
     """`stream-comm run`. Leaving the context kills it."""
 
     def __init__(self, address: str, topic: str, log: Path, *flags: object) -> None:
-        self._http = f"127.0.0.1:{free_ports(1)[0]}"
-        self._log = log
-        where = ["--brokers", address, "--topic", topic, "--listen", self._http]
+        self.http = f"127.0.0.1:{free_ports(1)[0]}"
+        self.log = log
+        where = ["--brokers", address, "--topic", topic, "--listen", self.http]
         with log.open("ab") as file:
             command = [COMMAND, "run", *where, *map(str, flags)]
             self.process = subprocess.Popen(command, stdout=file, stderr=file)
@@ -61,6 +63,22 @@ class Service:
     def is_ready(self) -> bool:
         return self._get("/readyz") is not None
 
+    def status(self) -> dict[str, Any]:
+        """Empty while it does not answer."""
+        return json.loads(self._get("/api/v1/status") or "{}")
+
+    def is_current_standby(self) -> bool:
+        status = self.status()
+        return status.get("role") == "standby" and not status["unready"]
+
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        self.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
+
     def is_caught_up(self) -> bool:
         """Everything has been read, though the last batch may not be committed yet."""
         lags = self._values(LAG_METRIC)
@@ -74,17 +92,17 @@ class Service:
         while not condition():
             self.check_alive()
             if time.monotonic() > deadline:
-                raise SystemExit(f"the service hangs:\n{self._log.read_text()[-2000:]}")
+                raise SystemExit(f"the service hangs:\n{self.log.read_text()[-2000:]}")
             time.sleep(0.05)
 
     def check_alive(self) -> None:
         if self.process.poll() is not None:
-            raise SystemExit(f"the service ended by itself:\n{self._log.read_text()[-2000:]}")
+            raise SystemExit(f"the service ended by itself:\n{self.log.read_text()[-2000:]}")
 
     def stop(self) -> None:
         self.process.terminate()
         if self.process.wait():
-            raise SystemExit(f"the service did not stop cleanly:\n{self._log.read_text()[-2000:]}")
+            raise SystemExit(f"the service did not stop cleanly:\n{self.log.read_text()[-2000:]}")
 
     def _values(self, metric: str) -> list[float]:
         lines = (self._get("/metrics") or "").splitlines()
@@ -93,7 +111,7 @@ class Service:
     def _get(self, path: str) -> str | None:
         with (
             suppress(OSError),
-            urllib.request.urlopen(f"http://{self._http}{path}", None, 30) as page,
+            urllib.request.urlopen(f"http://{self.http}{path}", None, 30) as page,
         ):
             return page.read().decode()
         return None

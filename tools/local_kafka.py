@@ -7,15 +7,17 @@ import argparse
 import hashlib
 import os
 import secrets
+import select
 import shutil
 import signal
 import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
@@ -28,7 +30,8 @@ JAVA_OPTIONS = ("-Xmx768m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Dlo
 
 PROPERTIES = """
 controller.listener.names=CONTROLLER
-listener.security.protocol.map=PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,SSL:SSL,CONTROLLER:PLAINTEXT
+listener.security.protocol.map=PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,SSL:SSL,\
+CONTROLLER:PLAINTEXT,RELAYED:PLAINTEXT
 offsets.topic.replication.factor=1
 offsets.topic.num.partitions=1
 transaction.state.log.replication.factor=1
@@ -72,6 +75,53 @@ class UnavailableError(RuntimeError):
     """This machine cannot run the broker."""
 
 
+class Relay:
+    """Passes TCP connections on from one address to another, while its context lasts."""
+
+    def __init__(self, address: str, target: str) -> None:
+        self.address, self._target = address, target
+        self._is_open = threading.Event()
+        self._is_open.set()
+
+    def __enter__(self) -> Self:
+        self._listener = socket.create_server(_host_and_port(self.address))
+        threading.Thread(target=self._accept, daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._listener.shutdown(socket.SHUT_RDWR)
+        self._listener.close()
+
+    @contextmanager
+    def cut(self) -> Iterator[None]:
+        """As in a network partition: nothing arrives and nothing fails, and later all arrives."""
+        self._is_open.clear()
+        try:
+            yield
+        finally:
+            self._is_open.set()
+
+    def _accept(self) -> None:
+        with suppress(OSError):
+            while client := self._listener.accept()[0]:
+                threading.Thread(target=self._serve, args=[client], daemon=True).start()
+
+    def _serve(self, client: socket.socket) -> None:
+        target = _host_and_port(self._target)
+        with suppress(OSError), client, socket.create_connection(target) as server:
+            other = {client: server, server: client}
+            for end in other:
+                end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+            while data := (end := select.select(other, [], [])[0][0]).recv(1 << 16):
+                self._is_open.wait()
+                other[end].sendall(data)
+
+
+def _host_and_port(address: str) -> tuple[str, int]:
+    host, port = address.split(":")
+    return host, int(port)
+
+
 class LocalKafka:
     """One broker, which is its own controller unless it joins that of another, the `first`.
 
@@ -93,9 +143,10 @@ class LocalKafka:
         self._folder, self._jars = folder, _fetch_jars()
         self._properties, self._log = folder / "server.properties", folder / "broker.log"
         self._process: subprocess.Popen[bytes] | None = None
-        addresses = [f"127.0.0.1:{free}" for free in free_ports(4)]
+        addresses = [f"127.0.0.1:{free}" for free in free_ports(6)]
         self.address = f"127.0.0.1:{port}" if port else addresses[0]
-        self.secure_address, self.certificate_address, controller = addresses[1:]
+        self.secure_address, self.certificate_address, controller = addresses[1:4]
+        self._relay_addresses = addresses[4:]  # where the relay listens, and the broker behind it
         self.user, self.guest, self.password = "tester", "guest", secrets.token_hex(12)
         self.certificate, self.client_certificate = folder / "authority.pem", folder / "client.pem"
         self.own_certificate = folder / "broker.pem"  # with its key
@@ -114,12 +165,13 @@ class LocalKafka:
             properties += STRICT_PROPERTIES
             _run("javac", "-proc:none", "-cp", f"{self._jars}/*", "-d", folder, POLICY)
         properties += further
+        front, back = (f"{listeners},RELAYED://{it}" for it in self._relay_addresses)
         own = {
             "node.id": node,
             "process.roles": "broker" if first else "broker,controller",
             "controller.quorum.bootstrap.servers": self._controller,
-            "listeners": listeners + ("" if first else f",CONTROLLER://{self._controller}"),
-            "advertised.listeners": listeners,
+            "listeners": back + ("" if first else f",CONTROLLER://{self._controller}"),
+            "advertised.listeners": front,
             "log.dirs": f"{folder.as_posix()}/data",
         }
         self._properties.write_text(properties + "".join(f"{k}={v}\n" for k, v in own.items()))
@@ -163,6 +215,10 @@ class LocalKafka:
             yield
         finally:
             self._process.send_signal(signal.SIGCONT)
+
+    def relay(self) -> Relay:
+        """A further address, whose clients can be cut off while the others go on."""
+        return Relay(*self._relay_addresses)
 
     def wait(self) -> None:
         assert self._process

@@ -38,13 +38,19 @@ class OutageError(Exception):
     """A server did not answer, or not now. Trying again may help."""
 
 
+class Interruption:
+    """A request to stop waiting. Unlike an Event it has no lock, so a signal handler may set it."""
+
+    has_come = False
+
+
 class Remote:
     """A server that is waited for during an outage."""
 
     def __init__(self, name: str, patience: float | None) -> None:
         """`patience` is how many seconds an outage may last. With None it may last for ever."""
         self.name, self.patience = name, patience
-        self.interrupted = False
+        self.interruption = Interruption()
         self._trouble: str | None = None
 
     @property
@@ -58,36 +64,43 @@ class Remote:
         Raise ServiceError if TLS is refused or `patience` runs out, or StoppedError if interrupted.
         """
         began, pause, next_warning = time.monotonic(), _FIRST_PAUSE, 0.0
-        while True:
-            try:
-                result = attempt()
-            except OutageError as error:
-                if any(name in str(error) for name in _TLS_REFUSALS):
-                    raise self.refusal(str(error)) from None
-                self._trouble = f"waiting for {self.name}: {error}"
-            else:
-                if next_warning:
-                    _log.info("%s is available.", self.name[0].upper() + self.name[1:])
-                    self._trouble = None
-                return result
-            now = time.monotonic()
-            if self.patience is not None and now - began >= self.patience:
-                raise ServiceError(f"gave up after {now - began:.0f} s of {self._trouble}")
-            if now >= next_warning:
-                _log.warning("%s", self._trouble)
-                next_warning = now + _REMINDER_SECONDS
-            while time.monotonic() < now + pause:
-                self.raise_if_interrupted()
-                time.sleep(POLL_SECONDS)
-            pause = min(2 * pause, _LONGEST_PAUSE)
+        try:
+            while True:
+                try:
+                    result = attempt()
+                    break
+                except OutageError as error:
+                    if any(name in str(error) for name in _TLS_REFUSALS):
+                        raise self.refusal(str(error)) from None
+                    self._trouble = trouble = f"waiting for {self.name}: {error}"
+                now = time.monotonic()
+                if self.patience is not None and now - began >= self.patience:
+                    raise ServiceError(f"gave up after {now - began:.0f} s of {trouble}")
+                if now >= next_warning:
+                    _log.warning("%s", trouble)
+                    next_warning = now + _REMINDER_SECONDS
+                self._pause(pause)
+                pause = min(2 * pause, _LONGEST_PAUSE)
+        finally:
+            if next_warning:  # this call has waited, and no longer does
+                self._trouble = None
+        if next_warning:
+            _log.info("%s is available.", self.name[0].upper() + self.name[1:])
+        return result
 
     def refusal(self, cause: str) -> ServiceError:
         """Return the error for a failure that waiting would not mend."""
         return ServiceError(f"{self.name} cannot be used: {cause}")
 
     def raise_if_interrupted(self) -> None:
-        if self.interrupted:
+        if self.interruption.has_come:
             raise StoppedError(f"stopped while waiting for {self.name}")
+
+    def _pause(self, seconds: float) -> None:
+        end = time.monotonic() + seconds
+        while time.monotonic() < end:
+            self.raise_if_interrupted()
+            time.sleep(POLL_SECONDS)
 
 
 def tls_context(connection: Connection) -> ssl.SSLContext:

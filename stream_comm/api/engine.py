@@ -197,7 +197,8 @@ class Engine:
         return file.getvalue()
 
     def __setstate__(self, state: bytes) -> None:
-        self._core = GuardedCore(Core.restore(*checkpoint.read_bytes(state)))
+        saved = checkpoint.read_from(io.BytesIO(state), "the pickle")
+        self._core = GuardedCore(Core.restore(*saved))
 
     def __repr__(self) -> str:
         return self._core.read(_describe)

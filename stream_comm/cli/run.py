@@ -36,7 +36,7 @@ from stream_comm.service.outlets import Outlets
 from stream_comm.service.pipeline import Pipeline
 from stream_comm.service.schedule import Schedule
 from stream_comm.service.supervisor import Supervisor
-from stream_comm.support.errors import ServiceError, StoppedError
+from stream_comm.support.errors import InputError, ServiceError, StoppedError
 
 _log = logging.getLogger(__name__)
 
@@ -109,6 +109,13 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Follow the communities of a Kafka topic, and publish their changes."""
+    if topics.heartbeats and dask_config.address:
+        raise InputError("--standby cannot go with --dask, whose graph is not in the instance")
+    if topics.heartbeats and sink:
+        raise InputError(
+            "--standby cannot go with --sink, to which every instance would write: consume the "
+            "output topics instead"
+        )
     schedule = Schedule(batch_size, parse_span(resolve_interval, "resolve_interval"))
     if topics.levels:
         settings = replace(settings, level_changes=True)

@@ -61,6 +61,14 @@ def topic_options(
             "[default: stream-comm.NAME]",
         ),
     ] = None,
+    standby: Annotated[
+        bool,
+        Option(
+            "--standby",
+            help="Run beside other instances of this name. One leads, and the others answer reads "
+            "and take over.",
+        ),
+    ] = False,
 ) -> Topics:
     inputs = tuple(dict.fromkeys(topic))
     if len(inputs) > 1 and not name:
@@ -79,6 +87,8 @@ def topic_options(
         state=f"{name}.state",
         group=group or f"stream-comm.{name}",
         levels=levels_topic,
+        heartbeats=f"{name}.heartbeats" if standby else None,
+        checkpoints=f"{name}.checkpoints" if standby else None,
     )
 
 

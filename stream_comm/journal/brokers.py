@@ -56,6 +56,8 @@ class Topics:
     state: str  # compacted: the owner, the last progress, and seeds pinned by request
     group: str  # the consumer group, which is not a topic
     levels: str | None = None
+    heartbeats: str | None = None  # this and the next are for instances with standbys
+    checkpoints: str | None = None
 
     def __post_init__(self) -> None:
         outputs = (name for role, name in vars(self).items() if role not in ("inputs", "group"))

@@ -7,6 +7,7 @@ Any number of instances may read a journal. Only one writes: the last that has t
 from collections.abc import Generator, Sequence
 from typing import NamedTuple, Protocol
 
+from stream_comm.journal.heartbeats import Peers
 from stream_comm.journal.steps import Entry, Progress, Seeds
 from stream_comm.ports.sink import Output
 from stream_comm.ports.source import Delivery, Position, Source
@@ -26,17 +27,24 @@ class Committed(NamedTuple):
 
 
 class RereadableSource(Source, Protocol):
-    """A source that can give old input again, so the journal needs to hold only positions."""
+    """A source that can give old input again, so the journal needs to hold only positions.
+
+    It can `seek` at any time, and {} is its start.
+    """
 
     @property
     def lag(self) -> Lag:
         """The messages not yet read. It stays current while nobody reads."""
 
+    @property
+    def is_at_end(self) -> bool:
+        """Whether the input has an end, and all events before it have been read."""
+
     def open(self) -> object:
         """Wait until the input exists."""
 
     def note_loss(self, problem: str) -> None:
-        """Report that needed input has gone. Raises ServiceError, unless the user accepts that."""
+        """Report that needed input has gone. Raises LostInputError, unless the user accepts it."""
 
     def start_of(self, position: Position) -> Position | None:
         """Return where the run that reached `position` began, or None if it read other input."""
@@ -53,6 +61,12 @@ class JournalReader(Protocol):
 
     def committed(self) -> Committed: ...
 
+    def progress(self) -> Progress | None:
+        """Return that of a recent commit. If there is no new one, first wait a moment for it.
+
+        This is cheap enough to call in a loop.
+        """
+
     def entries(self, after: Bookmark) -> Generator[tuple[Entry, Bookmark]]:
         """Yield the entries that are there now, each with the bookmark just after it.
 
@@ -68,10 +82,13 @@ class JournalReader(Protocol):
 
 
 class JournalWriter(Protocol):
-    """Publishes records together with their entries. Once it is fenced, it raises ServiceError."""
+    """Publishes records together with their entries. Once it is fenced, it raises FencedError."""
 
     def take_over(self) -> Committed:
         """Fence any other writer, and return what it committed last. This comes first."""
+
+    def close(self) -> None:
+        """Stop writing. `take_over` may follow."""
 
     def commit(
         self, entries: Sequence[Entry], outputs: Sequence[Output], announced: Int64s
@@ -99,6 +116,10 @@ class Journal(Protocol):
 
     @property
     def writer(self) -> JournalWriter: ...
+
+    @property
+    def peers(self) -> Peers | None:
+        """The way to the other instances, if the service has standbys."""
 
     @property
     def trouble(self) -> str | None:

@@ -52,11 +52,7 @@ class Committer:
                 if is_needed:
                     return  # the requests wait for the turn that adopts the re-solve
             elif save or is_needed or checkpoints.is_due(machine):
-                self.backlog.finish()  # so that no checkpoint is ahead of what was published
-                with machine.timer("checkpoint"):
-                    bookmark = self.bookmark if journal else None
-                    sinks, cluster = self._endpoints.sinks, self._endpoints.cluster
-                    checkpoints.save(machine, sinks, bookmark, cluster)
+                self.save()
                 failure = checkpoints.wait() if is_needed else None
 
         # 3. Answer the requests that this turn took, which would now survive a crash.
@@ -64,6 +60,36 @@ class Committer:
             self.backlog.finish()
             for requests in self._requests:
                 requests.answer(failure)
+
+    def repeat(self, turn: Turn, bookmark: Bookmark, is_current: bool) -> None:
+        """On a standby: end a turn that the leader has published, and that the sinks have.
+
+        Observers hear of no turn until the first that `is_current`.
+        """
+        machine, self.bookmark = self._machine, bookmark
+        if is_current or machine.is_public:
+            self._tell_observers([turn])
+        if checkpoints := self._endpoints.checkpoints:
+            if turn.steps:
+                checkpoints.note_change()
+            if not machine.resolving and checkpoints.is_due(machine):
+                self.save()
+
+    def save(self) -> None:
+        """Begin a checkpoint, if there is a state folder. No turn or re-solve may be open."""
+        endpoints = self._endpoints
+        if endpoints.checkpoints:
+            self.backlog.finish()  # so that no checkpoint is ahead of what was published
+            with self._machine.timer("checkpoint"):
+                bookmark = self.bookmark if endpoints.journal else None
+                endpoints.checkpoints.save(
+                    self._machine, endpoints.sinks, bookmark, endpoints.cluster
+                )
+
+    def abandon(self) -> None:
+        """Forget the turns that could not be published, since another instance has taken over."""
+        self.backlog.wait()
+        self.backlog = Backlog(self._publish, _AHEAD, self._machine.runtime)
 
     def _publish(self, turns: list[Turn]) -> None:
         """Give the records of these turns to the broker, then to the sinks, then to observers."""
@@ -82,9 +108,15 @@ class Committer:
             self._rejections.log([each for output in outputs for each in output.rejections])
 
         # Metrics, server-sent events and the progress bar hear of it last.
-        for turn in turns:
-            turn.seconds = self._machine.runtime.monotonic() - turn.began
-            for observer in self.observers:
-                observer(turn)
+        self._tell_observers(turns)
         if journal:
             journal.writer.keep_alive()
+
+    def _tell_observers(self, turns: list[Turn]) -> None:
+        machine = self._machine
+        for turn in turns:
+            turn.seconds = machine.runtime.monotonic() - turn.began
+            turn.is_first = not machine.is_public
+            for observer in self.observers:
+                observer(turn)
+            machine.is_public = True

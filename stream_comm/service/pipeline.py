@@ -8,10 +8,13 @@
 | FOLLOWING  | Redoes what the journal has gained. It publishes nothing, and fences nobody  |
 | LEADING    | Takes one *turn*: reads a batch, applies it, and commits what came of it     |
 
-With no journal there is nothing to follow, and nobody to fence. One thread steps the pipeline.
-Others read under `reading`, and ask with `pin`, `resolve` and `stop`.
+With no journal there is nothing to follow, and nobody to fence. With standbys, `step` also leads
+once the election is won, and goes back to RECOVERING if another instance takes over.
+
+One thread steps the pipeline. Others read under `reading`, and call `pin`, `resolve` and `stop`.
 """
 
+import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -22,6 +25,7 @@ from stream_comm.cluster.workers import ClusterLostError
 from stream_comm.engine.core import Core, Timer
 from stream_comm.engine.settings import Settings
 from stream_comm.events.python import as_batch
+from stream_comm.journal.heartbeats import Fitness
 from stream_comm.journal.interface import Lag
 from stream_comm.journal.steps import Seeds
 from stream_comm.service.commit import Committer
@@ -30,8 +34,11 @@ from stream_comm.service.recovery.startup import Recovery
 from stream_comm.service.requests import Requests
 from stream_comm.service.runtime import Runtime
 from stream_comm.service.schedule import Schedule, Timers
+from stream_comm.service.standby.member import Member
 from stream_comm.service.state_machine import Scorer, StateMachine, Turn
-from stream_comm.support.errors import StoppedError
+from stream_comm.support.errors import FencedError, StoppedError
+
+_log = logging.getLogger(__name__)
 
 STALL_SECONDS = 20.0  # with no look at a broker's input for so long, the service is not ready
 
@@ -71,6 +78,9 @@ class Pipeline:
         self._pins: Requests[Seeds] = Requests()
         self._resolves: Requests[None] = Requests()
         self._committer = Committer(self._machine, endpoints, (self._pins, self._resolves))
+        self.member: Member | None = None  # if the service has standbys
+        if peers := endpoints.journal and endpoints.journal.peers:
+            self.member = Member(self._machine, endpoints, peers, self._recovery, self._committer)
         self._is_joining_cluster = False
         self._cluster_loss: ClusterLostError | None = None
         self._events_at_resolve = self._events_at_acceptance = 0
@@ -84,43 +94,60 @@ class Pipeline:
 
     def step(self) -> None:
         """Do the next piece of work of the present state."""
-        match self.state:
-            case State.RECOVERING:
-                self._join_cluster()
-                self._recovery.restore()
-                self.state = State.FOLLOWING
-            case State.FOLLOWING:
-                self._recovery.follow()
-            case State.LEADING:
-                # A turn's checkpoint comes before the re-solve that the turn makes due, and a
-                # resumed run starts at that same point.
-                self._begin_resolve_if_due()
-                self._take_turn()
+        try:
+            match self.state:
+                case State.RECOVERING:
+                    self._join_cluster()
+                    self._recovery.restore()
+                    self.state = State.FOLLOWING
+                case State.FOLLOWING:
+                    self._follow()
+                case State.LEADING:
+                    if self.member:
+                        self.member.serve_standbys()
+                    # A turn's checkpoint comes before the re-solve that the turn makes due, and a
+                    # resumed run starts at that same point.
+                    self._begin_resolve_if_due()
+                    self._take_turn()
+        except FencedError:
+            if self.member is None:
+                raise
+            self._step_down(self.member)
 
     def lead(self) -> None:
         """Fence the last leader, catch up with all that it published, and begin to lead."""
         assert self.state is State.FOLLOWING
-        has_moved = self._recovery.take_over(self._seeds, self._schedule.batch_size)
+        member, recovery = self.member, self._recovery
+        has_followed = bool(member and member.election.last_leader)
+        was_rebuilt = recovery.take_over(self._seeds, self._schedule.batch_size, has_followed)
         self._machine.pin_file(self._seeds)
-        self._committer.bookmark = self._recovery.bookmark
+        self._committer.bookmark = recovery.bookmark
         # A checkpoint at once, so that a second crash does not cost the same again.
-        self._committer.commit(self._runtime.monotonic(), save=has_moved)
-        self._timers.note_poll()
+        needs_checkpoint = was_rebuilt or (recovery.has_moved and not has_followed)
+        self._committer.commit(self._runtime.monotonic(), save=needs_checkpoint)
+        self._timers = Timers(self._schedule, self._runtime.monotonic)
         self.state = State.LEADING
+        if member:
+            member.note_takeover(was_rebuilt)
 
     def finish(self) -> None:
-        """Stop leading cleanly: end the re-solve in flight, publish all, and save the state."""
-        assert self.state is State.LEADING
-        machine, checkpoints = self._machine, self.endpoints.checkpoints
-        if machine.resolving:
-            self._adopt_and_commit(self._runtime.monotonic())
-        if self.reached_end and not machine.stream.settled:
-            self._begin_resolve(final=True, wait=True)
-        self._committer.backlog.finish()
+        """Stop cleanly: publish all, hand over to a standby if there is one, and save the state."""
+        machine, member, checkpoints = self._machine, self.member, self.endpoints.checkpoints
+        if self.state is State.LEADING:
+            try:
+                self._publish_the_rest(is_awaited=bool(member and member.standbys))
+            except FencedError:
+                if member is None:
+                    raise
+                raise StoppedError("stopped, and another instance leads") from None
+        elif not machine.is_public:
+            raise StoppedError("stopped before it had caught up")
+        if member:
+            member.leave()
         if machine.agreement is None or not self.reached_end:
             machine.score()
-        if checkpoints and not checkpoints.is_up_to_date():
-            self._committer.commit(self._runtime.monotonic(), save=True)
+        if checkpoints and not machine.resolving and not checkpoints.is_up_to_date():
+            self._committer.save()
             if failure := checkpoints.wait():
                 raise failure
         self.close()
@@ -132,6 +159,8 @@ class Pipeline:
             journal.interrupt()  # after a failure, an outage is not waited out
         self._committer.backlog.wait()
         self.state = State.STOPPED
+        if self.member:
+            self.member.election.leave()
         self._pins.close()
         self._resolves.close()
         if checkpoints := self.endpoints.checkpoints:
@@ -170,10 +199,36 @@ class Pipeline:
             return journal.trouble
         match self.state:
             case State.LEADING:
-                return self._stall
+                return "another instance has taken over" if self.is_standby else self._stall
+            case State.FOLLOWING if self.member:
+                return self.member.unready
             case State.STOPPED:
                 return None if self.reached_end else "stopped"
         return "waiting for Dask's workers" if self._is_joining_cluster else "recovering"
+
+    @property
+    def is_standby(self) -> bool:
+        """Whether the service has standbys, and this instance does not lead."""
+        if self.member is None or self.state is State.STOPPED:
+            return False
+        return not (self.state is State.LEADING and self.member.election.leads)
+
+    @property
+    def can_answer(self) -> bool:
+        """Whether the state is one that was published. A half-restored one gives wrong answers."""
+        is_deposed = self.state is State.LEADING and self.is_standby
+        return self._machine.is_public and self.state is not State.RECOVERING and not is_deposed
+
+    @property
+    def fitness(self) -> Fitness | None:
+        """What the next heartbeat says. None if a fault should let another instance take over."""
+        assert self.member and self.endpoints.journal
+        has_trouble = self.endpoints.journal.trouble is not None
+        if self.state is not State.LEADING:
+            return None if has_trouble and not self.member.election.leads else self.member.fitness
+        # A long computation is no fault: it would take any other instance as long.
+        is_held_up = has_trouble or self._present_stage in ("write", "checkpoint")
+        return None if self._stall and is_held_up else Fitness.CURRENT
 
     @property
     def events(self) -> int:
@@ -211,6 +266,43 @@ class Pipeline:
             if not cluster.join(folder, lambda: self.stopping):
                 raise StoppedError("stopped while waiting for Dask's workers")
             self._is_joining_cluster = False
+
+    def _follow(self) -> None:
+        member, journal = self.member, self.endpoints.journal
+        if member is None or journal is None:
+            self._recovery.look()
+            self._recovery.follow()
+            return
+        self._fail_requests()
+        member.follow()
+        if not self.stopping and member.has_won():
+            self.lead()
+        elif member.leader_name and self._machine.is_public:
+            self.reached_end = journal.source.is_at_end
+
+    def _step_down(self, member: Member) -> None:
+        """Drop all that was not published, and recover to follow the new leader."""
+        _log.warning("Another instance has taken over. This one becomes a standby.")
+        assert self.endpoints.journal
+        self.state, self.reached_end = State.RECOVERING, False
+        member.resign()
+        self._committer.abandon()
+        self._machine.is_public = False
+        self._fail_requests()
+        self.endpoints.journal.writer.close()
+
+    def _fail_requests(self) -> None:
+        for requests in self._pins, self._resolves:
+            requests.fail("this instance became a standby before the request was confirmed")
+
+    def _publish_the_rest(self, is_awaited: bool) -> None:
+        """End the re-solve in flight, unless a standby waits to take over: it has that too."""
+        machine = self._machine
+        if machine.resolving and (self.reached_end or not is_awaited):
+            self._adopt_and_commit(self._runtime.monotonic())
+        if self.reached_end and not machine.stream.settled:
+            self._begin_resolve(final=True, wait=True)
+        self._committer.backlog.finish()
 
     def _take_turn(self) -> None:
         machine, schedule = self._machine, self._schedule
@@ -283,9 +375,13 @@ class Pipeline:
         """What has kept a broker's input from being read for too long, if anything has."""
         seconds = self._timers.seconds_since_poll
         if self.endpoints.journal and not self.reached_end and seconds > STALL_SECONDS:
-            stage = self._output_stage if self._committer.backlog.is_busy else self._stage
+            stage = self._present_stage
             return f"no input was read for {seconds:.0f} s: held up in the stage '{stage}'"
         return None
+
+    @property
+    def _present_stage(self) -> str:
+        return self._output_stage if self._committer.backlog.is_busy else self._stage
 
     def _timed(self, stage: str) -> AbstractContextManager[Any]:
         """Time a stage of the work, and remember its name in case it stalls."""

@@ -53,8 +53,13 @@ class Requests(Generic[Payload]):
             else:
                 future.set_result(None)
 
+    def fail(self, cause: str) -> None:
+        """Answer all waiting requests with this error."""
+        self.take()
+        self.answer(ServiceError(cause))
+
     def close(self) -> None:
         """Fail all waiting requests, and refuse new ones."""
         with self._lock:
-            self._closed, self._taken = True, len(self._waiting)
-        self.answer(ServiceError("the stream ended before the request was confirmed"))
+            self._closed = True
+        self.fail("the stream ended before the request was confirmed")

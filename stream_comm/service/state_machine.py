@@ -63,6 +63,7 @@ class Turn:
     announced: Int64s = field(default_factory=lambda: np.zeros(0, np.int64))  # the ids, in order
     next_seq: int = 0
     next_level_seq: int = 0
+    is_first: bool = False  # observers have not heard of the turns just before it
     began: float = 0.0  # the monotonic time when its input arrived
     seconds: float = 0.0  # from then until it was published
 
@@ -101,6 +102,8 @@ class StateMachine:
 
     def restart(self, core: Core, stream: StreamState) -> None:
         """Go on from this state, and drop the open turn and any re-solve in flight."""
+        # Whether readers may be shown this state. One that is still catching up would mislead.
+        self.is_public = False
         with self.lock:
             self.core, self.stream = core, stream
         self._result: Callable[[], Resolved | None] | None = None  # of the re-solve in flight
@@ -247,13 +250,15 @@ class StateMachine:
         """Return the state as a consumer holds it who has had every record."""
         return published_from(self.cover(), self.core.announced)
 
-    def assume(self, published: Published) -> dict[int, int]:
-        """Take over a published cover. Return the size of each announced community, by its id."""
+    def assume(self, published: Published) -> None:
+        """Take over a published cover, with its ids."""
         with self.lock:
             self.core.assume(published)
-        return dict(
-            zip(self.core.announced.tolist(), self.core.announced_sizes.tolist(), strict=True)
-        )
+
+    def announced_sizes(self) -> dict[int, int]:
+        """Return the size of each announced community, by its id."""
+        ids, sizes = self.core.announced.tolist(), self.core.announced_sizes.tolist()
+        return dict(zip(ids, sizes, strict=True))
 
     def resolve_unpublished(self) -> list[Record]:
         """Make a final re-solve, drop the open turn, and return the re-solve's lifecycle events."""

@@ -6,6 +6,7 @@ The commands only parse their options, and build a `Supervisor`.
 import logging
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future, wait
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from itertools import combinations
@@ -17,10 +18,14 @@ from stream_comm.events.python import as_batch
 from stream_comm.service.outlets import Outlets, attach_sinks
 from stream_comm.service.pipeline import Pipeline
 from stream_comm.service.results import Summary, conclude, tell_if_history_is_coarse
+from stream_comm.service.standby.election import Election
+from stream_comm.support.background import in_background
 from stream_comm.support.errors import ServiceError
 from stream_comm.support.signals import stopping_on_signals
 
 _log = logging.getLogger(__name__)
+
+_GOODBYE_SECONDS = 2.0  # for the last heartbeat. Without it, the others wait out the lease
 
 Check = Callable[[], None]  # raises ServiceError if the run must end, as when its files are deleted
 
@@ -77,20 +82,41 @@ def drive(pipeline: Pipeline, checks: Sequence[Check] = ()) -> None:
     """
     endpoints, failure = pipeline.endpoints, None
     checks = [endpoints.checkpoints.check, *checks] if endpoints.checkpoints else checks
+    heartbeats: Future[None] | None = None
     try:
+        if pipeline.member:
+            heartbeats = _start_heartbeats(pipeline, pipeline.member.election)
         if endpoints.journal:
             _load_kernels(pipeline.settings)
         pipeline.step()  # recovers
-        pipeline.step()  # follows, while the last leader may still be at work
-        pipeline.lead()
+        if not pipeline.member:
+            pipeline.step()  # follows, while the last leader may still be at work
+            pipeline.lead()
         while not (pipeline.stopping or pipeline.reached_end or (failure := _failure_of(checks))):
+            if heartbeats and heartbeats.done():
+                heartbeats.result()  # raises what has ended them
             pipeline.step()
         pipeline.finish()
     except BaseException as error:
         pipeline.close(error if isinstance(error, ClusterLostError) else None)
         raise
+    finally:
+        if heartbeats:
+            wait([heartbeats], _GOODBYE_SECONDS)
     if failure := failure or _failure_of(checks):
         raise failure
+
+
+def _start_heartbeats(pipeline: Pipeline, election: Election) -> Future[None]:
+    """Exchange heartbeats on a thread of their own, which no batch holds up, until we leave."""
+
+    def exchange() -> None:
+        while not election.has_left:
+            election.exchange(pipeline.fitness)
+
+    assert pipeline.endpoints.journal
+    pipeline.endpoints.journal.source.open()  # so that a mistyped topic gets no other topics
+    return in_background(exchange)
 
 
 def _failure_of(checks: Sequence[Check]) -> ServiceError | None:

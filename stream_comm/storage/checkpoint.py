@@ -10,7 +10,6 @@ On a cluster, each worker writes the arrays of its edges to a *part*, a file of 
 the main file. The main file is written last, and names the parts in `meta`.
 """
 
-import io
 import json
 import os
 import struct
@@ -73,9 +72,9 @@ def read(
     return upgraded(header["version"], header["meta"], arrays)
 
 
-def read_bytes(data: bytes) -> tuple[Meta, dict[str, Array]]:
-    """Read the checkpoint that a pickled engine holds, and convert it to the current format."""
-    header = _checked_header(file := io.BytesIO(data), "the pickle")
+def read_from(file: BinaryIO, name: str) -> tuple[Meta, dict[str, Array]]:
+    """Do as `read` for an open file with no parts. `name` is what error messages call it."""
+    header = _checked_header(file, name)
     return upgraded(header["version"], header["meta"], _read_arrays(file, header))
 
 

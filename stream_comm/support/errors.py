@@ -26,6 +26,14 @@ class ServiceError(UserFacingError, RuntimeError):
     """Something outside the program failed: a broker, a disk, a port. The command exits with 1."""
 
 
+class FencedError(ServiceError):
+    """Another instance has taken over, so this one can publish nothing more."""
+
+
+class LostInputError(ServiceError):
+    """The broker no longer has events that the state needs."""
+
+
 class StoppedError(ServiceError):
     """A request to stop interrupted some work. What was committed is safe."""
 

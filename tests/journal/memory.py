@@ -6,10 +6,12 @@ import msgspec
 
 from stream_comm.events.decoder import JsonDecoder
 from stream_comm.events.options import FieldMap
+from stream_comm.journal.heartbeats import Heartbeat, SentCheckpoint
 from stream_comm.journal.interface import Committed
 from stream_comm.journal.steps import Entry, Pin
 from stream_comm.ports import Delivery, Origin, ServiceError
 from stream_comm.service.runtime import Runtime
+from stream_comm.support.errors import FencedError
 
 
 class SteppedRuntime(Runtime):
@@ -38,13 +40,14 @@ class MemoryBroker:
     def clear(self):
         self.input, self.journal, self.published = [], [], []
         self.retained_from = 0
+        self.heartbeats, self.checkpoints = [], []
         self.progress, self.pins, self.owner, self.announced = None, {}, None, None
 
     def send(self, events):
         self.input += map(msgspec.json.encode, events)
 
-    def open(self):
-        return MemoryJournal(self)
+    def open(self, standby=False):
+        return MemoryJournal(self, standby)
 
     def expire_journal(self):
         self.retained_from = len(self.journal)
@@ -56,8 +59,9 @@ class MemoryBroker:
 class MemoryJournal:
     trouble = None
 
-    def __init__(self, broker):
+    def __init__(self, broker, standby):
         self.source, self.reader, self.writer = _Source(broker), _Reader(broker), _Writer(broker)
+        self.peers = MemoryPeers(broker) if standby else None
 
     def interrupt(self):
         pass
@@ -66,7 +70,32 @@ class MemoryJournal:
         pass
 
 
+class MemoryPeers:
+    has_lone_leader = False
+
+    def __init__(self, broker):
+        self._broker, self._place, self.options = broker, len(broker.heartbeats), {}
+
+    def send(self, heartbeat):
+        self._broker.heartbeats.append(msgspec.json.encode(heartbeat))
+
+    def receive(self):
+        first, self._place = self._place, len(self._broker.heartbeats)
+        new = enumerate(self._broker.heartbeats[first:], first)
+        return [(place, msgspec.json.decode(it, type=Heartbeat)) for place, it in new]
+
+    def send_checkpoint(self, file):
+        file.seek(0)
+        self._broker.checkpoints.append(file.read())
+        return SentCheckpoint("", len(self._broker.checkpoints) - 1)
+
+    def fetch_checkpoint(self, sent, file):
+        file.write(self._broker.checkpoints[sent.offset])
+
+
 class _Source:
+    is_at_end = False
+
     def __init__(self, broker):
         self._input, self._offset = broker.input, 0
 
@@ -81,7 +110,7 @@ class _Source:
         raise ServiceError(problem)
 
     def seek(self, position):
-        self._offset = position["offset"]
+        self._offset = position.get("offset", 0)
 
     def start_of(self, position):
         return {"offset": 0} if position else None
@@ -110,6 +139,9 @@ class _Reader:
         return Committed(
             broker.progress, dict(broker.pins), broker.progress is None, broker.announced
         )
+
+    def progress(self):
+        return self._broker.progress
 
     def entries(self, after):
         for place in range(max(after, self._broker.retained_from), len(self._broker.journal)):
@@ -148,4 +180,7 @@ class _Writer:
 
     def keep_alive(self):
         if self._broker.owner is not self:
-            raise ServiceError("fenced: another instance has taken over")
+            raise FencedError("fenced: another instance has taken over")
+
+    def close(self):
+        pass

@@ -42,4 +42,4 @@ def changed_blocks(before: Blocks, after: Blocks) -> Iterator[KeyValue]:
     """Yield the messages that turn one list into the other."""
     for key in sorted(before.keys() | after.keys()):
         if before.get(key) != after.get(key):
-            yield key, after.get(key)
+            yield key, after.get(key, b"\0")  # no tombstone, which a slow reader could miss

@@ -69,6 +69,12 @@ class KafkaCluster(Remote):
         """Return a separate connection, whose first failure raises ServiceError, unlogged."""
         return KafkaCluster(self._connection, patience=0)
 
+    def another(self) -> "KafkaCluster":
+        """Return a separate connection for another thread, which is interrupted with this one."""
+        other = KafkaCluster(self._connection, self.patience)
+        other.interruption = self.interruption
+        return other
+
     def client(self, kind: type, **config: Any) -> Any:
         """Create a connected client of this class, with our settings and these."""
         return self.call_with_timeout(lambda: connect(kind, self._config | config))

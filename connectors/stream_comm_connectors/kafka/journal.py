@@ -1,5 +1,6 @@
 """One service's input and output on Kafka: its source, and its journal's reader and writer."""
 
+import json
 from collections.abc import Mapping
 
 from stream_comm.events.decoder import Decoder, JsonDecoder
@@ -9,6 +10,7 @@ from stream_comm_connectors.kafka.cluster import KafkaCluster
 from stream_comm_connectors.kafka.journal_reader import KafkaJournalReader
 from stream_comm_connectors.kafka.journal_writer import KafkaJournalWriter
 from stream_comm_connectors.kafka.output_topics import OutputTopics
+from stream_comm_connectors.kafka.peers import KafkaPeers
 from stream_comm_connectors.kafka.source import KafkaSource
 from stream_comm_connectors.remote import Remote
 from stream_comm_connectors.schemas.decoder import FramedDecoder
@@ -41,6 +43,11 @@ class KafkaJournal:
         self.source = KafkaSource(self._input, decoders, stop_at_end, accept_loss)
         self.reader = KafkaJournalReader(self._output, outputs)
         self.writer = KafkaJournalWriter(self._output, outputs, self.reader)
+        self.peers: KafkaPeers | None = None
+        self._heartbeats = self._output.another()
+        if names.heartbeats:
+            options = _shared_options(names, decoders)
+            self.peers = KafkaPeers(self._heartbeats, names, self.reader, options)
 
     @property
     def trouble(self) -> str | None:
@@ -48,10 +55,23 @@ class KafkaJournal:
 
     def interrupt(self) -> None:
         for remote in self._remotes:
-            remote.interrupted = True
+            remote.interruption.has_come = True
 
     def close(self) -> None:
+        if self.peers:
+            self.peers.close()
         self.writer.close()
+        self.reader.close()
         self.source.close()
-        self._input.close()
-        self._output.close()
+        for cluster in self._input, self._output, self._heartbeats:
+            cluster.close()
+
+
+def _shared_options(names: Topics, decoders: Mapping[str, Decoder]) -> dict[str, str]:
+    """Describe the topics and their field mappings, in which all instances must agree."""
+    options = {"--topic": ", ".join(sorted(decoders))}
+    for role in "memberships", "communities", "quality", "rejected", "levels":
+        options[f"--{role}-topic"] = getattr(names, role) or "none"
+    for name, decoder in decoders.items():
+        options[f"the field mapping of {name}"] = json.dumps(decoder.options, sort_keys=True)
+    return options

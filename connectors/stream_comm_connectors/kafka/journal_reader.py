@@ -1,6 +1,7 @@
 """Reading back what was committed to the output topics. It needs no ownership of them."""
 
-from collections.abc import Generator
+import time
+from collections.abc import Generator, Iterable
 from itertools import groupby
 from operator import itemgetter
 
@@ -19,24 +20,44 @@ from stream_comm_connectors.kafka.output_topics import (
     OutputTopics,
 )
 from stream_comm_connectors.kafka.published import communities_in, levels_in
-from stream_comm_connectors.kafka.reader import Reader
+from stream_comm_connectors.kafka.reader import POLL_SECONDS, Message, Reader
+from stream_comm_connectors.kafka.topics import Topic
 
 
 class KafkaJournalReader:
     """A `JournalReader`. It sees only what Kafka's transactions have committed.
 
-    A bookmark is the offset of the next entry in the journal topic's first partition.
+    A bookmark is the offset of the next entry in the journal topic's first partition. The reader
+    keeps its place in that topic and in the state topic, so each call reads only what is new.
     """
 
     def __init__(self, cluster: KafkaCluster, outputs: OutputTopics) -> None:
         self._cluster, self._outputs = cluster, outputs
+        self._state: dict[bytes, bytes] = {}  # the last value of each key of the state topic
+        self._state_reader: Reader | None = None
+        self._state_changed_at = 0.0
+        self._journal_reader: Reader | None = None
+        self._bookmark: Bookmark | None = None  # where that goes on, unless a caller broke off
+
+    @property
+    def last_sign_of_owner(self) -> tuple[bytes | None, float]:
+        """The state topic's owner, and the monotonic time at which a new message was last read."""
+        return self._state.get(OWNER_KEY), self._state_changed_at
 
     def committed(self) -> Committed:
         return self.owner_and_committed()[1]
 
+    def progress(self) -> Progress | None:
+        if self._state_reader:
+            self._note_state(self._state_reader.poll())
+        elif not self._read_state():
+            time.sleep(POLL_SECONDS)
+        return self._progress_in(self._state)
+
     def owner_and_committed(self) -> tuple[bytes | None, Committed]:
         """Read the state topic: the last instance that claimed it, and the last commit."""
-        state = self._latest_values("state")
+        self._read_state()
+        state = self._state
         pins = {
             key.removeprefix(SEED_KEY).decode(): msgspec.json.decode(labels)
             for key, labels in state.items()
@@ -51,16 +72,19 @@ class KafkaJournalReader:
         topic = self._outputs.find("journal")
         if topic is None:
             return
-        reader = Reader(self._cluster, [topic])
-        reader.seek(reader.ends | {topic.places[0]: after})
+        reader = self._journal_reader = self._refreshed(self._journal_reader, topic)
+        if after != self._bookmark:
+            reader.seek(reader.ends | {topic.places[0]: after})
+        self._bookmark = None
         # A large entry comes in several messages, which have the same key.
-        for _key, messages in groupby(reader.scan(), key=itemgetter(1)):
+        for _key, messages in groupby(reader.up_to(dict(reader.ends)), key=itemgetter(1)):
             offsets, _, pieces = zip(*messages, strict=True)
             try:
                 entry = msgspec.json.decode(b"".join(filter(None, pieces)), type=Entry)
             except msgspec.DecodeError:
                 continue  # as when retention took its first pieces. The caller sees the gap
-            yield entry, offsets[-1] + 1
+            yield entry, (after := offsets[-1] + 1)
+        self._bookmark = after
 
     def memberships(self) -> dict[bytes, list[int]]:
         records = self._latest_values("memberships")
@@ -70,6 +94,32 @@ class KafkaJournalReader:
         if not self._outputs.names.levels:
             return None
         return {node: levels_in(record) for node, record in self._latest_values("levels").items()}
+
+    def close(self) -> None:
+        """Close the connections. A later call opens them again."""
+        for reader in filter(None, (self._state_reader, self._journal_reader)):
+            reader.close()
+
+    def _read_state(self) -> bool:
+        """Read the state topic up to its present end. Return whether it exists."""
+        if topic := self._outputs.find("state"):
+            reader = self._state_reader = self._refreshed(self._state_reader, topic)
+            self._note_state(reader.up_to(dict(reader.ends)))
+        return topic is not None
+
+    def _note_state(self, messages: Iterable[Message]) -> None:
+        for _, key, value in messages:
+            self._state_changed_at = time.monotonic()
+            if key and value is not None:
+                self._state[key] = value
+            elif key:
+                self._state.pop(key, None)
+
+    def _refreshed(self, reader: Reader | None, topic: Topic) -> Reader:
+        """Return this reader, or else a new one, with the topic's present end."""
+        if reader:
+            reader.refresh()
+        return reader or Reader(self._cluster, [topic])
 
     def _latest_values(self, role: str) -> dict[bytes, bytes]:
         """Return the last value of each key of a compacted topic."""

@@ -23,7 +23,7 @@ from stream_comm.journal.interface import Bookmark, Committed
 from stream_comm.journal.steps import Entry, Pin, Progress
 from stream_comm.ports.sink import Output
 from stream_comm.support.arrays import Int64s
-from stream_comm.support.errors import ServiceError
+from stream_comm.support.errors import FencedError, ServiceError
 from stream_comm_connectors.kafka import topics
 from stream_comm_connectors.kafka.announced import Blocks, blocks_of, changed_blocks
 from stream_comm_connectors.kafka.cluster import KafkaCluster, is_one_of
@@ -43,6 +43,7 @@ from stream_comm_connectors.kafka.writer import BATCH_BYTES, Writer
 _log = logging.getLogger(__name__)
 
 HEARTBEAT_SECONDS = 5.0  # between the transactions of an idle writer
+STANDBY_OWNER = b"standby-"  # begins the name of an owner that sends heartbeats
 _CLAIM_SECONDS = 3.0  # that a successor gets to write its name, once it has fenced us
 # While the broker refuses the timeout or a batch, it is halved, down to these least values.
 _TRANSACTION_MS, _SHORTEST_TRANSACTION_MS = 10 * 60_000, 2000  # room to publish millions of nodes
@@ -62,7 +63,7 @@ class KafkaJournalWriter:
         self._names = outputs.names
         self._batch_bytes, self._transaction_ms = BATCH_BYTES, _TRANSACTION_MS
         self._writer: Writer | None = None  # None after a failure
-        self._instance = uuid.uuid4().hex.encode()
+        self._instance = STANDBY_OWNER * bool(self._names.heartbeats) + uuid.uuid4().hex.encode()
         self._last_owner: bytes | None = None  # before us; a read may still show it after our claim
         self._progress: Progress | None = None  # of the last commit
         self._has_new_topics = False
@@ -85,8 +86,9 @@ class KafkaJournalWriter:
         self._cluster.retrying(lambda: self._within_limits(connect_and_claim))
         committed = self._reader.committed()
         self._progress, self._has_new_topics = committed.progress, committed.has_new_topics
-        if committed.announced is not None:
-            self._announced = np.array(committed.announced, np.int64)
+        announced = committed.announced
+        self._announced = None if announced is None else np.array(announced, np.int64)
+        self._reader.close()
         self._watcher = Watcher(self._cluster, self._check_topics_and_report_offsets)
         return committed
 
@@ -108,8 +110,9 @@ class KafkaJournalWriter:
             self._exactly_once(self._claim, self._progress)
 
     def close(self) -> None:
-        if self._watcher:
-            self._watcher.close()
+        watcher, self._watcher = self._watcher, None
+        if watcher:
+            watcher.close()
         self._drop_writer()
 
     def _transact(self, transaction: _Transaction) -> None:
@@ -196,8 +199,8 @@ class KafkaJournalWriter:
         if writer:
             writer.producer.abandon()
 
-    def _fenced(self, deed: str) -> ServiceError:
-        return ServiceError(f"fenced: another instance {deed} {self._names.memberships}")
+    def _fenced(self, deed: str) -> FencedError:
+        return FencedError(f"fenced: another instance {deed} {self._names.memberships}")
 
     def _messages(
         self, entries: Sequence[Entry], outputs: Sequence[Output], state: list[KeyValue]

@@ -19,10 +19,12 @@ from stream_comm_connectors.kafka.topics import Topic
 
 # Called with a partition, the missing offset, and the nearest offset that exists. It may raise.
 OnGap = Callable[[TopicPartition, int, int], None]
+Message = tuple[int, bytes | None, bytes | None]  # its offset, key and value
 
 POLL_SECONDS = 0.1
 _STALL_SECONDS = 2.0  # that a client gets to find the new leader, after its request has failed
 _SCAN_MESSAGES = 100_000
+_FETCH_WAIT_MS = 50  # a fetch for idle partitions holds up the next one for busy ones
 _NO_EPOCH = -1
 
 _CONSUMER = {
@@ -30,7 +32,6 @@ _CONSUMER = {
     "auto_offset_reset": "none",  # any other value skips what retention took, silently
     "isolation_level": "read_committed",
     "metrics_enabled": False,
-    "fetch_max_wait_ms": 50,  # a fetch for idle partitions holds up the next one for busy ones
     "fetch_max_bytes": 16 << 20,
     "max_partition_fetch_bytes": 4 << 20,
 }
@@ -51,11 +52,15 @@ class Reader:
     """A consumer of every partition of its topics, which keeps its own offsets."""
 
     def __init__(
-        self, cluster: KafkaCluster, wanted: Iterable[Topic], on_gap: OnGap | None = None
+        self,
+        cluster: KafkaCluster,
+        wanted: Iterable[Topic],
+        on_gap: OnGap | None = None,
+        fetch_wait_ms: int = _FETCH_WAIT_MS,
     ) -> None:
         """Start at the oldest messages. With no `on_gap`, missing offsets are skipped silently."""
         self.topics = {topic.name: topic for topic in wanted}
-        self._cluster, self._on_gap = cluster, on_gap
+        self._cluster, self._on_gap, self._fetch_wait_ms = cluster, on_gap, fetch_wait_ms
         self._consumer: Consumer | None = None
         self._stalled_since: float | None = None
         # Other threads read this, so it is replaced whole.
@@ -107,15 +112,25 @@ class Reader:
             cursor.offset = stop
         return taken
 
-    def scan(self) -> Iterator[tuple[int, bytes | None, bytes | None]]:
-        """Yield each offset, key and value up to the present end, and then close the reader."""
-        until = dict(self.ends)
+    def scan(self) -> Iterator[Message]:
+        """Yield each message up to the known `ends`, and then close the reader."""
         try:
-            while self.short_of(until):
-                for part in self.take(_SCAN_MESSAGES, until).values():
-                    yield from zip(part.offsets.tolist(), part.keys, part.values, strict=True)
+            yield from self.up_to(dict(self.ends))
         finally:
             self.close()
+
+    def up_to(self, until: Offsets) -> Iterator[Message]:
+        """Yield each message before these offsets."""
+        while self.short_of(until):
+            yield from self.poll(until)
+
+    def poll(self, until: Offsets | None = None, seconds: float = POLL_SECONDS) -> list[Message]:
+        """Return the next messages of all partitions, as `take` does."""
+        return [
+            message
+            for part in self.take(_SCAN_MESSAGES, until, seconds).values()
+            for message in zip(part.offsets.tolist(), part.keys, part.values, strict=True)
+        ]
 
     def refresh(self) -> None:
         """Ask the broker for the topics' partitions and end offsets. Wait for a missing one."""
@@ -171,7 +186,8 @@ class Reader:
             raise
 
     def _connect(self) -> Consumer:
-        consumer = self._cluster.client(Consumer, **_CONSUMER)
+        config = _CONSUMER | {"fetch_max_wait_ms": self._fetch_wait_ms}
+        consumer = self._cluster.client(Consumer, **config)
         consumer.assign(list(self._cursors))
         for place, cursor in self._cursors.items():
             consumer.seek_after(place, cursor.fetched, cursor.epoch)

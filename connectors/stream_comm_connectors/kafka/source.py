@@ -24,7 +24,7 @@ from stream_comm.files.reading.chunk import Chunk
 from stream_comm.journal.interface import Lag
 from stream_comm.ports.source import Delivery, Position
 from stream_comm.support.arrays import starts_run
-from stream_comm.support.errors import InputError, ServiceError
+from stream_comm.support.errors import InputError, LostInputError
 from stream_comm_connectors.kafka import topics
 from stream_comm_connectors.kafka.cluster import KafkaCluster
 from stream_comm_connectors.kafka.deliveries import Gathered, decoded, partition_numbers
@@ -85,10 +85,17 @@ class KafkaSource:
             for place in sorted(set().union(*known))
         }
 
+    @property
+    def is_at_end(self) -> bool:
+        if self._stop_at_end and self._end is None:
+            self._reader.refresh()
+            self._end = dict(self._reader.ends)
+        return self._end is not None and not self._reader.short_of(self._end)
+
     def note_loss(self, problem: str) -> None:
         """Raise because needed events are gone or, with --accept-loss, only warn."""
         if not self._accept_loss:
-            raise ServiceError(
+            raise LostInputError(
                 f"{problem}, which this state needs. The choices: give --state a folder with a "
                 "checkpoint that does not need them; go on without those events with "
                 "--accept-loss; or start afresh on new output topics with another --name"
@@ -97,6 +104,7 @@ class KafkaSource:
 
     def seek(self, position: Position) -> None:
         """Resume from `position`. A topic that it lacks is read from its oldest message."""
+        self.open()
         parts = parts_of(position)
         for part in parts:
             name = part["topic"]
@@ -142,10 +150,7 @@ class KafkaSource:
                 self._reader.update_topic(topic, ends)
             if seen is None:
                 self._reader.refresh()  # which waits for the missing topic
-        if self._stop_at_end and self._end is None:
-            self._reader.refresh()
-            self._end = dict(self._reader.ends)
-        if self._end is not None and not self._reader.short_of(self._end):
+        if self.is_at_end:
             # One last, empty delivery lets event time run up to the latest seen.
             self._last_event_at = {}
             return self._deliver({}, lagging=set()) if self._busy else None

@@ -93,7 +93,9 @@ const source = {
         await show(data);
         if (moment) showState("The past", "merge");
         else if (status.ended) showState("The input has ended");
-        else showState(status.unready ?? (status.resolving ? "Re-solving" : "Live"), status.unready ? "split" : "birth");
+        else if (status.unready) showState(status.unready, "split");
+        else if (status.behind) showState(`Standby, ${status.behind.seconds.toFixed(1)} s behind`, "birth");
+        else showState(status.resolving ? "Re-solving" : "Live", "birth");
         if (moment !== this.moment) continue;
       } catch (error) {
         mapped = null;

@@ -54,7 +54,12 @@ def status(service: Running) -> Record:
     with pipeline.reading() as core:
         now = moment_of(core) | {"rejected": core.rejected, "filtered": core.filtered}
         now["quality"] = core.quality()
+    member = pipeline.member
     return now | {
+        "role": "standby" if pipeline.is_standby else "leader",
+        "leader": member and member.leader_name,
+        "standbys": member and member.standbys,
+        "behind": member.behind._asdict() if member and pipeline.is_standby else None,
         "unready": pipeline.unready,
         "resolving": pipeline.resolving,
         "ended": pipeline.reached_end,
@@ -293,7 +298,13 @@ def seeds(service: Recovered, paging: Paging) -> Record:
 
 
 async def _require_ready(service: Running) -> Service:
-    if reason := service.pipeline.unready:
+    pipeline = service.pipeline
+    if pipeline.member and pipeline.is_standby:
+        leader = pipeline.member.leader_name or "which is being chosen"
+        cause = f"this instance is a standby, and takes no writes: ask the leader, {leader}"
+        # Behind a load balancer, a new connection may reach the leader.
+        raise HTTPException(503, cause, {"Retry-After": "1", "Connection": "close"})
+    if reason := pipeline.unready:
         raise HTTPException(503, reason, {"Retry-After": "2"})
     return service
 

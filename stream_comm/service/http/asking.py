@@ -72,7 +72,7 @@ async def _service(request: Request) -> Service:
 async def _recovered(request: Request) -> Service:
     """Return the service, or 503 during recovery: a half-restored graph gives wrong answers."""
     service = await _service(request)
-    if service.feed.latest is None:
+    if not service.pipeline.can_answer:
         raise HTTPException(503, service.pipeline.unready or "recovering", {"Retry-After": "2"})
     return service
 

@@ -90,6 +90,11 @@ class _LineBuffer:
                 self.last_dropped, dropped = self._pieces.pop(0)
                 self._bytes -= len(dropped)
 
+    def drop_up_to(self, seq: int) -> None:
+        """Empty the buffer, which goes on after this `seq`."""
+        with self._lock:
+            self._pieces, self._bytes, self.last_dropped = [], 0, seq
+
     def after(self, seq: int) -> bytes | None:
         """Return a few pieces, from the one that holds the record after `seq`.
 
@@ -122,19 +127,24 @@ class Feed:
         # One re-solve can fill a buffer with memberships, which must not push out the other types.
         self._no_memberships = _LineBuffer()
 
-    def observe(self, outputs: Iterable[tuple[bytes, bytes]], next_seq: int) -> None:
-        """Buffer a turn's records. Each output is (all its lines, those without memberships)."""
+    def observe(self, outputs: Iterable[tuple[bytes, bytes]], next_seq: int, anew: bool) -> None:
+        """Buffer a turn's records. Each output is (all its lines, those without memberships).
+
+        `anew` says that the records just before these were not observed.
+        """
         for lines, without_memberships in outputs:
-            if lines and self.latest is None:
+            if lines and anew:
                 self._begin(_decode_header(lines[: lines.index(b"\n")]).seq)
+                anew = False
             self._everything.add(lines)
             self._no_memberships.add(without_memberships)
-        if self.latest is None:
+        if anew:
             self._begin(next_seq)
         self.latest = next_seq - 1
 
     def _begin(self, first_seq: int) -> None:
-        self._everything.last_dropped = self._no_memberships.last_dropped = first_seq - 1
+        for buffer in self._everything, self._no_memberships:
+            buffer.drop_up_to(first_seq - 1)
         self.latest = first_seq - 1
 
     async def events(self, types: Collection[str], after: int | None) -> AsyncIterator[bytes]:

@@ -21,6 +21,7 @@ from stream_comm.events.batch import IGNORED, Kind
 from stream_comm.journal.interface import Lag
 from stream_comm.service.history.history import History
 from stream_comm.service.pipeline import Pipeline
+from stream_comm.service.standby.member import Member
 from stream_comm.service.state_machine import Turn
 
 PREFIX = "stream_comm_"
@@ -53,7 +54,6 @@ class Metrics(Collector):
         disable_created_metrics()
         self._pipeline, self._history = pipeline, history
         self._began = time.time()
-        self._recovered = False
         self._churn = 0.0
         registry = self.registry = CollectorRegistry()
         registry.register(self)
@@ -85,7 +85,6 @@ class Metrics(Collector):
         pipeline.add_observer(self._observe)
 
     def _observe(self, turn: Turn) -> None:
-        self._recovered = True
         for batch in turn.batches:
             for kind, count in enumerate(np.bincount(batch.kind).tolist()):
                 self._events[kind].inc(count)
@@ -122,10 +121,13 @@ class Metrics(Collector):
         if history := self._history:
             yield _gauge("history_queue_bytes", "Size of the history queue.", history.waiting_bytes)
             yield _gauge("history_failing", "1 if history writes fail.", history.is_held_up)
+        yield _gauge("leader", "1 unless this instance is a standby.", not pipeline.is_standby)
+        if pipeline.member:
+            yield from _standby_metrics(pipeline.member, pipeline.is_standby)
         if pipeline.endpoints.cluster:
             yield from _cluster_metrics(pipeline.endpoints.cluster)
         # Until then the graph is not the real one, and a chart would show a fall to zero.
-        if self._recovered:
+        if pipeline.can_answer:
             yield from self._graph_metrics()
 
     def _graph_metrics(self) -> Iterator[Metric]:
@@ -152,6 +154,18 @@ class Metrics(Collector):
             PREFIX + "doubted_events", "Events whose time was far ahead, and not accepted.", doubted
         )
         yield _counters("skipped_events", "Accepted events that changed nothing.", "reason", skips)
+
+
+def _standby_metrics(member: Member, is_standby: bool) -> Iterator[Metric]:
+    yield _gauge("has_leader", "1 if this instance knows of a leader.", bool(member.leader_name))
+    yield _gauge("standbys", "Other instances that could take over at once.", member.standbys)
+    yield _counters("takeovers", "Times it took over from another.", "state", member.takeovers)
+    if is_standby:
+        events, seconds = member.behind
+        yield _gauge("standby_lag_events", "Committed events not yet redone.", events)
+        yield _gauge("standby_lag_seconds", "Time since it had all that was committed.", seconds)
+        disagrees = bool(member.disagreement)
+        yield _gauge("standby_disagrees", "1 if it cannot follow the leader.", disagrees)
 
 
 def _cluster_metrics(cluster: Cluster) -> Iterator[Metric]:

@@ -76,11 +76,22 @@ class LifecycleRecord(Moment):
     size: int
 
 
+class Behind(BaseModel):
+    """How far a standby is behind the leader."""
+
+    events: int = Field(description="Committed by the leader, and not yet applied here.")
+    seconds: float = Field(description="Since this instance last had all that was committed.")
+
+
 class Status(Moment):
     """How far the service is, and what it is doing."""
 
     rejected: int
     filtered: int
+    role: Literal["leader", "standby"]
+    leader: str | None = Field(description="With --standby: the leader's process and host.")
+    standbys: int | None = Field(description="With --standby: others that could take over at once.")
+    behind: Behind | None = Field(description="Null unless this instance is a standby.")
     unready: str | None = Field(description="Why the service is not ready, or null.")
     resolving: bool
     ended: bool = Field(description="The input has no more events, and writes are refused.")

@@ -1,7 +1,7 @@
 """The service's checkpoints: what goes into one, when it is due, and what makes one unfit."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from dataclasses import asdict
 from pathlib import Path
@@ -12,7 +12,8 @@ import numpy as np
 from stream_comm.cluster.cluster import Cluster
 from stream_comm.cluster.workers import ClusterLostError
 from stream_comm.engine.core import Core
-from stream_comm.engine.settings import COVER_SETTINGS, SPANS
+from stream_comm.engine.live.host import Host
+from stream_comm.engine.settings import COVER_SETTINGS, SPANS, Settings
 from stream_comm.ports.sink import Sink
 from stream_comm.ports.source import Position
 from stream_comm.service.runtime import Runtime
@@ -57,7 +58,7 @@ class Checkpoints:
 
     def load(self, machine: StateMachine, cluster: Cluster | None = None) -> Saved | None:
         """Return the newest checkpoint, if any. One that misfits the machine's settings raises."""
-        settings = machine.settings
+        self.wait()
         self._schedule_next(machine.core, machine.runtime)
         state = self.folder.load(_no_edge if cluster else None)
         if state is None:
@@ -67,16 +68,12 @@ class Checkpoints:
             raise InputError(
                 f"{self.folder.path} holds a saved Engine, which has no input position"
             )
-        if settings.level_changes and not meta["settings"]["level_changes"]:
-            _log.warning("--level-changes is new here: levels.jsonl will hold only what comes next")
-        core = _core_from(path, meta, arrays, machine, cluster, "use a new state folder")
-        self._schedule_next(core, machine.runtime)
-        own = meta["service"]
-        self.written_at, stream = own["written_at"], StreamState(**own["memo"])
-        if any(meta["settings"][name] != getattr(settings, name) for name in COVER_SETTINGS):
-            core.ask_for_final_resolve()
-            stream.settled = False
-        return Saved(core, stream, own["sinks"], own["bookmark"])
+        name = f"the state in {path.parent}"
+        host = (lambda: cluster.host(path)) if cluster else None
+        saved = saved_in(meta, arrays, machine, name, "use a new state folder", host)
+        self._schedule_next(saved.core, machine.runtime)
+        self.written_at = meta["service"]["written_at"]
+        return saved
 
     def note_change(self) -> None:
         """Record that the last checkpoint is out of date."""
@@ -110,16 +107,7 @@ class Checkpoints:
     ) -> None:
         """Copy the state and the sinks' positions, and begin to write them."""
         self.wait()  # so that a slow disk slows intake, and only one copy is ever in memory
-        with machine.lock:
-            meta, arrays = machine.core.state()
-        quality = machine.core.quality()
-        meta["service"] = {
-            "size": {key: quality[key] for key in ("nodes", "edges", "communities")},  # to show
-            "memo": dict(vars(machine.stream)),
-            "sinks": {name: sink.position() for name, sink in sinks.items()},
-            "bookmark": bookmark,
-            "written_at": machine.runtime.time(),
-        }
+        meta, arrays = checkpoint_of(machine, sinks, bookmark)
         self._schedule_next(machine.core, machine.runtime)
         self._is_behind = False
         self._writing = machine.runtime.start(
@@ -163,34 +151,74 @@ class Checkpoints:
         self._due_at_time = runtime.monotonic() + self._seconds
 
 
+def checkpoint_of(
+    machine: StateMachine, sinks: Mapping[str, Sink], bookmark: int | None
+) -> tuple[checkpoint.Meta, dict[str, Array]]:
+    """Copy the state, with the positions of these sinks."""
+    with machine.lock:
+        meta, arrays = machine.core.state()
+    quality = machine.core.quality()
+    meta["service"] = {
+        "size": {key: quality[key] for key in ("nodes", "edges", "communities")},  # to show
+        "memo": dict(vars(machine.stream)),
+        "sinks": {name: sink.position() for name, sink in sinks.items()},
+        "bookmark": bookmark,
+        "written_at": machine.runtime.time(),
+    }
+    return meta, arrays
+
+
+def saved_in(
+    meta: checkpoint.Meta,
+    arrays: dict[str, Array],
+    machine: StateMachine,
+    name: str,
+    advice: str,
+    new_host: Callable[[], Host] | None = None,
+) -> Saved:
+    """Restore a service's checkpoint under the machine's settings.
+
+    If they do not fit, the error calls the checkpoint by its `name`, and gives the `advice`.
+    """
+    settings, own = machine.settings, meta["service"]
+    _check_settings(meta, settings, name, advice)
+    if settings.level_changes and not meta["settings"]["level_changes"]:
+        _log.warning("--level-changes is new here: levels.jsonl will hold only what comes next")
+    core = _core_from(meta, arrays, machine, new_host() if new_host else None)
+    stream = StreamState(**own["memo"])
+    if any(meta["settings"][it] != getattr(settings, it) for it in COVER_SETTINGS):
+        core.ask_for_final_resolve()
+        stream.settled = False
+    return Saved(core, stream, own["sinks"], own["bookmark"])
+
+
 def load_backfill(
     path: Path, machine: StateMachine, cluster: Cluster | None
 ) -> tuple[Core, StreamState]:
     """Load another run's checkpoint or state folder, or a saved `Engine`."""
     path = newest_checkpoint(path)
     meta, arrays = checkpoint.read(path, _no_edge if cluster else None)
-    core = _core_from(path, meta, arrays, machine, cluster, "replay the files with this one")
+    name = f"the state in {path.parent}"
+    _check_settings(meta, machine.settings, name, "replay the files with this one")
+    core = _core_from(meta, arrays, machine, cluster.host(path) if cluster else None)
     return core, StreamState(**meta["service"]["memo"]) if "service" in meta else StreamState()
 
 
-def _core_from(
-    path: Path,
-    meta: dict[str, Any],
-    arrays: dict[str, Array],
-    machine: StateMachine,
-    cluster: Cluster | None,
-    advice: str,
-) -> Core:
-    """Restore a core under the machine's settings. `advice` is for when they do not fit."""
-    saved, wanted = meta["settings"], asdict(machine.settings)
-    for name in _FIXED_SETTINGS:
-        if saved[name] != wanted[name]:
+def _check_settings(meta: checkpoint.Meta, settings: Settings, name: str, advice: str) -> None:
+    """Raise InputError if a checkpoint's graph was built with other settings."""
+    for setting in _FIXED_SETTINGS:
+        saved, wanted = meta["settings"][setting], getattr(settings, setting)
+        if saved != wanted:
             raise InputError(
-                f"the state in {path.parent} was made with {_flag(name, saved[name])}, not "
-                f"{_flag(name, wanted[name])}: keep that setting, or {advice}"
+                f"{name} was made with {_flag(setting, saved)}, not {_flag(setting, wanted)}: "
+                f"keep that setting, or {advice}"
             )
-    host = cluster.host(path) if cluster else None
-    return Core.restore(meta | {"settings": wanted}, arrays, machine.timer, host)
+
+
+def _core_from(
+    meta: checkpoint.Meta, arrays: dict[str, Array], machine: StateMachine, host: Host | None
+) -> Core:
+    return Core.restore(meta | {"settings": asdict(machine.settings)}, arrays, machine.timer, host)
 
 
 def _no_edge(ends: Array, others: Array) -> Array:

@@ -15,13 +15,14 @@ A first start with `--start-from` is a rebuild too: of a backfill that is not pu
 import logging
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple, Self
 
 from stream_comm.engine.published import Published
 from stream_comm.journal.interface import Committed, Journal, RereadableSource
 from stream_comm.journal.steps import Progress, Seeds
 from stream_comm.service.endpoints import Endpoints
 from stream_comm.service.recovery.checkpoints import load_backfill
-from stream_comm.service.recovery.corrections import births_and_deaths, correction_of
+from stream_comm.service.recovery.corrections import Correction, births_and_deaths, correction_of
 from stream_comm.service.state_machine import StateMachine, StreamState
 from stream_comm.support.errors import InputError
 
@@ -34,6 +35,37 @@ def seek_start(source: RereadableSource, machine: StateMachine, target: Progress
     if start is not None and not machine.stream.position:
         source.seek(start)
     return start is not None or not target.position
+
+
+class SinkState(NamedTuple):
+    """What the sinks know, before the state machine makes a leap that they do not see."""
+
+    progress: Progress
+    published: Published
+
+    @classmethod
+    def of(cls, machine: StateMachine) -> Self:
+        return cls(machine.progress(), machine.as_published())
+
+    def missed(self, right: Published, announced: dict[int, int]) -> Correction:
+        """Return the step to the `right` cover, whose announced communities have these sizes."""
+        events = births_and_deaths(self.published.announced or [], announced)
+        return correction_of(self.published, right, events)
+
+    def bridge(self, machine: StateMachine, endpoints: Endpoints) -> bool:
+        """Give the sinks one step to the machine's state, if the `seq` between have room for it."""
+        now = machine.progress()
+        step = self.missed(machine.as_published(), machine.announced_sizes())
+        fits = self.progress.next_seq + len(step.memberships) + len(step.events) <= now.next_seq
+        if fits:
+            self.write(step, machine, endpoints)
+            machine.core.number_from(now.next_seq, now.next_level_seq)
+        return fits
+
+    def write(self, step: Correction, machine: StateMachine, endpoints: Endpoints) -> None:
+        """Give the sinks a step, under the `seq` that follow those which they have had."""
+        machine.core.number_from(self.progress.next_seq, self.progress.next_level_seq)
+        endpoints.write([machine.records_of(step)])
 
 
 class Rebuild:
@@ -59,7 +91,7 @@ class Rebuild:
     ) -> None:
         """Rebuild, and leave the broker's records in the open turn. `seeds` are from the file."""
         machine, endpoints, reader = self._machine, self._endpoints, self._journal.reader
-        at_checkpoint, in_sinks = machine.progress(), machine.as_published()
+        in_sinks = SinkState.of(machine)
 
         # 1. Build the graph.
         if endpoints.start_from and not has_checkpoint:
@@ -72,16 +104,14 @@ class Rebuild:
 
         # 2. Take over the published communities, and re-solve them.
         on_broker = Published(reader.memberships(), reader.levels(), committed.announced)
-        announced = machine.assume(self._to_assume(on_broker, is_first=not committed.progress))
+        machine.assume(self._to_assume(on_broker, is_first=not committed.progress))
+        announced = machine.announced_sizes()
         events = machine.resolve_unpublished()
 
         # 3. Publish the differences.
         right = machine.as_published()
         for_all = correction_of(on_broker, right, events)
-        missed_events = births_and_deaths(in_sinks.announced or [], announced)
-        for_sinks = correction_of(in_sinks, right, missed_events).without(for_all)
-        machine.core.number_from(at_checkpoint.next_seq, at_checkpoint.next_level_seq)
-        endpoints.write([machine.records_of(for_sinks)])
+        in_sinks.write(in_sinks.missed(right, announced).without(for_all), machine, endpoints)
         machine.core.number_from(
             max(machine.core.next_seq, target.next_seq),
             max(machine.core.next_level_seq, target.next_level_seq),

@@ -23,12 +23,13 @@ from msgspec.structs import replace
 from stream_comm.engine.core import Core
 from stream_comm.engine.published import Published
 from stream_comm.journal.interface import Bookmark, Journal
-from stream_comm.journal.steps import Progress, Seeds
+from stream_comm.journal.steps import Entry, Progress, Seeds
 from stream_comm.service.endpoints import Endpoints
+from stream_comm.service.recovery.checkpoints import Saved
 from stream_comm.service.recovery.corrections import correction_of
-from stream_comm.service.recovery.rebuild import Rebuild, seek_start
-from stream_comm.service.state_machine import StateMachine, StreamState
-from stream_comm.support.errors import InputError, StoppedError
+from stream_comm.service.recovery.rebuild import Rebuild, SinkState, seek_start
+from stream_comm.service.state_machine import StateMachine, StreamState, Turn
+from stream_comm.support.errors import InputError, LostInputError, StoppedError
 
 _log = logging.getLogger(__name__)
 
@@ -36,6 +37,12 @@ _log = logging.getLogger(__name__)
 # chosen when a redo would take more than some minutes, and also several times as long as that.
 _QUICK_WORK = 200_000_000
 _WORK_AN_EVENT = 20
+# A commit shows in the journal and in its summary at nearly the same time, but not quite.
+_ENTRY_SECONDS = 2.0
+
+_GAP = "the journal does not reach back to its state"
+_REBUILT = "a leader has rebuilt the state"
+_DIFFERS = "its checksum differs from the journal's"
 
 
 class Recovery:
@@ -45,10 +52,13 @@ class Recovery:
         self, machine: StateMachine, endpoints: Endpoints, stopping: Callable[[], bool]
     ) -> None:
         self.bookmark: Bookmark = 0  # after the last entry that the machine has taken
+        self.target: Progress | None = None  # the last commit that `look` has seen
+        self.obstacle: str | None = None  # why the journal cannot be redone from this state
+        self.has_moved = False  # steps were redone since the checkpoint was loaded
         self._machine, self._endpoints, self._stopping = machine, endpoints, stopping
         self._restored = machine.progress()  # as of the checkpoint
         self._has_checkpoint = False
-        self._can_redo = True
+        self._lacks_entries_since: float | None = None
 
     @property
     def resumed_from(self) -> int:
@@ -73,90 +83,155 @@ class Recovery:
             if saved.stream.position:
                 endpoints.source.seek(saved.stream.position)
             machine.restart(saved.core, saved.stream)
-        self.bookmark = (saved and saved.bookmark) or 0
-        self._restored, self._has_checkpoint = machine.progress(), saved is not None
+        self._go_on_from(saved)
         for name, sink in endpoints.sinks.items():
             # {} is no place in any sink: one that is new since the checkpoint can say so.
             sink.rewind(None if saved is None else saved.sinks.get(name, {}))
         if saved is None and endpoints.start_from and not endpoints.start_from.exists():
             raise InputError(f"--start-from {endpoints.start_from} does not exist")
-        if endpoints.journal:
-            endpoints.journal.source.open()  # so that a mistyped topic gets no output topics
+        if endpoints.journal and not machine.stream.position:
+            endpoints.journal.source.seek({})  # which also waits for a mistyped topic
 
-    def follow(self) -> None:
-        """Redo what has been committed since the last call, whoever leads."""
-        journal = self._endpoints.journal
-        if journal and self._can_redo and (target := journal.reader.committed().progress):
-            self._can_redo = self._redo(journal, target)
+    def jump_to(self, load: Callable[[], Saved]) -> None:
+        """Go on from another instance's checkpoint, which is ahead of our own."""
+        machine, endpoints = self._machine, self._endpoints
+        obstacle = self.obstacle
+        if self.has_moved:
+            self.restore()
+        self.obstacle = obstacle  # which stands if the checkpoint cannot be loaded
+        saved, before = load(), SinkState.of(machine) if self._has_checkpoint else None
+        endpoints.source.seek(saved.stream.position)
+        machine.restart(saved.core, saved.stream)
+        self._go_on_from(saved)
+        _log.info("Going on from the leader's checkpoint at %s events.", f"{saved.core.events:,}")
+        is_bridged = before is not None and before.bridge(machine, endpoints)
+        for name, sink in endpoints.sinks.items():
+            if name in saved.sinks or not is_bridged:
+                sink.rewind(saved.sinks.get(name))
 
-    def take_over(self, seeds: Seeds | None, batch_size: int) -> bool:
-        """Fence the last leader and catch up. Returns whether the state is past the checkpoint.
+    def look(self) -> None:
+        """Find out how far the journal has come. If it has nothing new, this waits a moment."""
+        if journal := self._endpoints.journal:
+            self.target = journal.reader.progress()
 
-        A rebuild needs the arguments. Corrections are left in the machine's open turn, for the
-        caller to commit.
+    def follow(self, on_turn: Callable[[Turn], None] = lambda turn: None) -> bool:
+        """Redo what has been committed, whoever leads. Return whether that reached the `target`."""
+        journal, target, stream = self._endpoints.journal, self.target, self._machine.stream
+        if journal is None or target is None:
+            if journal and stream.entries:
+                self.obstacle = "the broker has no commit that goes with its state"
+            return not self.obstacle
+        entries, now = stream.entries, self._machine.runtime.monotonic()
+        self.obstacle = self.obstacle or self._redo(journal, target, on_turn)
+        if stream.entries > entries or stream.entries >= target.entries:
+            self._lacks_entries_since = None
+        elif self._lacks_entries_since is None:
+            self._lacks_entries_since = now
+        elif now - self._lacks_entries_since > _ENTRY_SECONDS:
+            self.obstacle = self.obstacle or _GAP
+        return not self.obstacle and stream.entries >= target.entries
+
+    def take_over(self, seeds: Seeds | None, batch_size: int, has_followed: bool) -> bool:
+        """Fence the last leader and catch up. Return whether that took a rebuild.
+
+        A rebuild needs the seeds and the batch size. `has_followed` says that a leader was at work
+        until now, so that its topics need no check. Corrections are left in the machine's open
+        turn, for the caller to commit.
         """
         machine, journal = self._machine, self._endpoints.journal
         if journal is None:
             return False
+        if self.target and machine.stream.entries < self.target.entries:
+            self._raise_if_stopping()
         committed = journal.writer.take_over()
         target = committed.progress
-        is_new = target is None and not self._has_checkpoint and not self._has_moved
+        is_new = target is None and not self._has_checkpoint and not self.has_moved
         if is_new and not self._endpoints.start_from:
             self._correct(journal)
-        elif target and self._can_redo and self._redo(journal, target) and self._is_at(target):
-            if redone := target.events - self.resumed_from:
+            return False
+        if target and self._catch_up(journal, target):
+            if (redone := target.events - self.resumed_from) and not has_followed:
                 _log.info("Redid %s events from the journal, publishing nothing.", f"{redone:,}")
-            if not self._has_checkpoint or committed.has_new_topics:
+            if committed.has_new_topics or not (self._has_checkpoint or has_followed):
                 self._correct(journal)
-        else:
-            if not is_new:
-                _log.warning(
-                    "What was published cannot be redone from the journal. Rebuilding from the "
-                    "input: communities keep their ids."
-                )
-            target = target or machine.progress()
-            if self._has_moved:
-                self.restore()
-            rebuild = Rebuild(machine, self._endpoints, journal, self._raise_if_stopping)
-            rebuild.run(target, committed, self._has_checkpoint, seeds, batch_size)
-            return True
-        return self._has_moved
+            return False
+        if not is_new:
+            _log.warning(
+                "What was published cannot be redone from the journal. Rebuilding from the "
+                "input: communities keep their ids."
+            )
+        target, machine.is_public = target or machine.progress(), False
+        if self.has_moved:
+            self.restore()
+        rebuild = Rebuild(machine, self._endpoints, journal, self._raise_if_stopping)
+        rebuild.run(target, committed, self._has_checkpoint, seeds, batch_size)
+        return True
 
-    @property
-    def _has_moved(self) -> bool:
-        return not self._is_at(self._restored)
+    def _go_on_from(self, saved: Saved | None) -> None:
+        """Take note of the checkpoint that the machine was just given, or that there is none."""
+        self.bookmark = (saved and saved.bookmark) or 0
+        self._restored, self._has_checkpoint = self._machine.progress(), saved is not None
+        self.obstacle, self.has_moved, self._lacks_entries_since = None, False, None
+
+    def _catch_up(self, journal: Journal, target: Progress) -> bool:
+        """Redo the journal up to its last commit. Return whether that gave the very same state."""
+        if self.obstacle or self._redo(journal, target, lambda turn: None):
+            return False
+        if self._machine.stream.entries < target.entries:
+            self._raise_if_stopping()
+        return self._is_at(target)
 
     def _is_at(self, progress: Progress) -> bool:
         own = self._machine.progress()
         return progress in (own, replace(own, rejected=None))
 
-    def _redo(self, journal: Journal, target: Progress) -> bool:
-        """Take the journal's steps towards `target`. Returns False if they cannot lead there."""
+    def _redo(
+        self, journal: Journal, target: Progress, on_turn: Callable[[Turn], None]
+    ) -> str | None:
+        """Take the journal's steps, up to `target` at least. Return the obstacle, if one comes."""
         machine, start = self._machine, self._machine.progress()
-        if not start.rebuilt_at == target.rebuilt_at <= start.entries <= target.entries:
-            return False
+        if start.entries > target.entries and self.has_moved:
+            return None  # the journal was read after the target
+        if start.entries >= target.entries:
+            return None if self._is_at(target) else _DIFFERS
+        if start.rebuilt_at != target.rebuilt_at:
+            return _REBUILT
         if target.work - start.work > _QUICK_WORK + _WORK_AN_EVENT * target.events:
-            return False
-        if start.entries == target.entries:
-            return True
+            return "redoing the journal would take too long"
         if not seek_start(journal.source, machine, target):
-            return False
+            return "the journal is of other input"
         with closing(journal.reader.entries(self.bookmark)) as entries:
             for entry, bookmark in entries:
-                number = entry.progress.entries
-                if number > machine.stream.entries + 1:
-                    return False  # retention has left a gap
-                if number > machine.stream.entries:
-                    for step in entry.steps:
-                        machine.redo(step, journal.source)
-                    self._raise_if_stopping()
-                    self._endpoints.write(machine.end_turn().outputs)  # the broker has them
-                    if not self._is_at(entry.progress):
-                        return False
-                self.bookmark = bookmark
-                if number == target.entries:
+                if entry.progress.entries <= machine.stream.entries:
+                    self.bookmark = bookmark
+                    continue
+                began = machine.runtime.monotonic()
+                if obstacle := self._take_steps(entry, journal):
+                    return obstacle
+                turn = machine.end_turn()
+                if not self._is_at(entry.progress):
+                    return _DIFFERS
+                self._endpoints.write(turn.outputs)  # the broker has them
+                self.bookmark, turn.began = bookmark, began
+                on_turn(turn)
+                if self._stopping():
                     break
-        return True
+        return None
+
+    def _take_steps(self, entry: Entry, journal: Journal) -> str | None:
+        """Take the steps of the next entry. Return the obstacle, if they cannot be taken."""
+        machine = self._machine
+        if entry.progress.entries > machine.stream.entries + 1:
+            return _GAP
+        if entry.progress.rebuilt_at != machine.stream.rebuilt_at:
+            return _REBUILT
+        self.has_moved = True
+        try:
+            for step in entry.steps:
+                machine.redo(step, journal.source)
+        except LostInputError:
+            return "the input no longer has the events since its state"
+        return None
 
     def _correct(self, journal: Journal) -> None:
         """Restate each node whose record in a compacted topic disagrees with the state."""

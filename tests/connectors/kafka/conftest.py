@@ -79,8 +79,9 @@ class Feed:
         assert outcome.status == status, outcome.err
         return outcome
 
-    def open_journal(self):
-        connection, topics = Connection((self.address,)), topic_options([self.topic])
+    def open_journal(self, standby=False):
+        connection = Connection((self.address,))
+        topics = topic_options([self.topic], standby=standby)
         return KafkaJournal(connection, topics, {self.topic: FieldMap()}, None, False, False, None)
 
     @contextmanager

@@ -1,0 +1,1 @@
+"""Several instances of one service: one leads, and the others follow it, ready to take over."""
