@@ -6,8 +6,9 @@ BIN := .venv/bin
 demo: install
 	$(BIN)/stream-comm demo
 
-test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+# The slow tests mostly wait for other programs, so more of them run at once than there are cores.
+test: checked
+	$(BIN)/pytest --numprocesses 3 --dist loadfile -m slow
 
 quick: install
 	$(BIN)/pytest --quiet --numprocesses auto -m "not slow"

@@ -1,15 +1,26 @@
-"""How long `run` takes to be ready again: python -m benchmarks.recovery"""
+"""How long a restart or a takeover interrupts `run`: python -m benchmarks.recovery"""
 
 import argparse
 import json
+import statistics
 import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from itertools import count
+from pathlib import Path
+
+from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 
 from benchmarks.service import Service, growing_graph, local_broker, produce
 from stream_comm.engine.core import Core
+from stream_comm.journal.brokers import Connection
 from stream_comm.storage import checkpoint
 from stream_comm.storage.folder import checkpoints_in
+from stream_comm_connectors.kafka.sender import KafkaSender
 
 TOPIC = "recovery"
+RUNS = 3
 NEVER = ("--checkpoint-every", 10**12, "--checkpoint-interval", "365d")
 
 
@@ -50,7 +61,68 @@ def measure(edges: int) -> dict[str, float]:
         began = time.perf_counter()
         core.state()
         figures["checkpoint_pause_seconds"] = time.perf_counter() - began
+        del core
+        figures |= takeovers(broker.address, folder)
     return figures
+
+
+def takeovers(address: str, folder: Path) -> dict[str, float]:
+    """The median seconds from the end of a leader until a consumer has the next event's record."""
+    gaps: dict[str, list[float]] = defaultdict(list)
+    probes = (f"probe {number}" for number in count())
+    with ExitStack() as stack:
+        consumer = KafkaConsumer(bootstrap_servers=address, isolation_level="read_committed")
+        stack.enter_context(consumer).assign([TopicPartition(f"{TOPIC}.memberships", 0)])
+        sender = stack.enter_context(
+            closing(KafkaSender(Connection((address,)), TOPIC, 3, None, 60))
+        )
+
+        def start(name: str, *flags: str) -> Service:
+            service = Service(address, TOPIC, folder / "log", "--state", folder / name, *flags)
+            return stack.enter_context(service)
+
+        def probe() -> None:
+            sender.send([{"source": (node := next(probes)), "target": "0"}], 1)
+            keys: set[bytes] = set()
+            while node.encode() not in keys:
+                keys = {it.key for part in consumer.poll(20, 100_000).values() for it in part}
+
+        @contextmanager
+        def timed(figure: str) -> Iterator[None]:
+            began = time.perf_counter()
+            yield
+            gaps[figure].append(time.perf_counter() - began)
+
+        consumer.poll(1000)
+        leader = start("state")
+        probe()
+        for _ in range(RUNS):
+            with timed("gap_of_restart_seconds"):
+                leader.process.kill()
+                leader.process.wait()
+                leader = start("state")
+                probe()
+        leader.stop()
+
+        names = ["state", "standby"]
+        leader = start(names[0], "--standby")
+        leader.wait_until(leader.leads)
+        with KafkaAdminClient(bootstrap_servers=address) as admin:
+            admin.delete_records({TopicPartition(f"{TOPIC}.journal", 0): -1})
+        with timed("join_seconds"):
+            standby = start(names[1], "--standby")
+            standby.wait_until(standby.is_current_standby)
+        for number in range(2 * RUNS):
+            standby.wait_until(standby.is_current_standby)
+            leader.wait_until(lambda it=leader: it.status()["standbys"])
+            with timed("gap_of_kill_seconds" if number % 2 else "gap_of_stop_seconds"):
+                (leader.process.kill if number % 2 else leader.process.terminate)()
+                standby.wait_until(standby.leads)  # or else the old leader could take the probe
+                probe()
+            leader.process.wait()
+            leader, standby = standby, start(names[0], "--standby")
+            names.reverse()
+    return {figure: statistics.median(seconds) for figure, seconds in gaps.items()}
 
 
 if __name__ == "__main__":

@@ -67,6 +67,9 @@ class Service:
         """Empty while it does not answer."""
         return json.loads(self._get("/api/v1/status") or "{}")
 
+    def leads(self) -> bool:
+        return self.status().get("role") == "leader"
+
     def is_current_standby(self) -> bool:
         status = self.status()
         return status.get("role") == "standby" and not status["unready"]

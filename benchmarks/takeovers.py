@@ -72,7 +72,7 @@ def main(takeovers: int, seed: int) -> None:
                 time.sleep(1)
                 done["in mid-commit"] += is_mid_commit(admin)
                 done["in mid-re-solve"] += standby.status()["resolving"]
-            standby.wait_until(lambda: standby.status()["role"] == "leader", HANG_SECONDS)
+            standby.wait_until(standby.leads, HANG_SECONDS)
             known = standby.committed_events()
             standby.wait_until(lambda: standby.committed_events() > known, HANG_SECONDS)
             gaps[kind].append(time.monotonic() - began)
@@ -80,7 +80,7 @@ def main(takeovers: int, seed: int) -> None:
         feeding = in_background(lambda: feed(broker.address, events, ending))
         stack.callback(ending.set)
         names, services = ["a", "b"], {"a": start("a")}
-        services["a"].wait_until(services["a"].is_ready, HANG_SECONDS)
+        services["a"].wait_until(services["a"].leads, HANG_SECONDS)
         services["b"] = start("b")
         for number in range(takeovers):
             leader, standby = (services[name] for name in names)
@@ -101,8 +101,10 @@ def main(takeovers: int, seed: int) -> None:
 
         ending.set()
         events = events[: feeding.result()]
+        leader, standby = (services[name] for name in names)
+        standby.wait_until(standby.is_current_standby, HANG_SECONDS)
         standby.stop()
-        services[names[1]].stop()
+        leader.stop()
         edges = final_edges(events)
         for name in names:
             where = "--brokers", broker.address, "--topic", TOPIC, "--stop-at-end", "--json"
@@ -117,9 +119,7 @@ def main(takeovers: int, seed: int) -> None:
             check_history(folder / name / "state", folder / name / "out")
     for kind, seconds in gaps.items():
         median, longest = statistics.median(seconds), max(seconds)
-        print(
-            f"{len(seconds)} {kind}: a median gap of {median:.1f} s, and {longest:.1f} s at most"
-        )
+        print(f"{len(seconds)} {kind}: a median gap of {median:.1f} s, and {longest:.1f} s at most")
     print(", ".join(f"{count} {what}" for what, count in done.items()))
     print(f"{len(events):,} events were counted once, and {records:,} records published once")
 

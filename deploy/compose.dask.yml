@@ -15,10 +15,16 @@ services:
     environment:
       - STREAM_COMM_DASK=tcp://dask-scheduler:8786
       - STREAM_COMM_DASK_WORKERS=4
-    networks: [default, dask]
+      - STREAM_COMM_STANDBY=false
+    networks:
+      dask: {}
     depends_on: # so that they are stopped after the last checkpoint
       dask-worker:
         condition: service_started
+
+  stream-comm-2:
+    deploy:
+      replicas: 0 # a service on Dask has no standby
 
   dask-scheduler:
     <<: *dask

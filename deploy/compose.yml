@@ -1,4 +1,4 @@
-# Kafka, the service, Prometheus and Grafana, all published on loopback only.
+# Kafka, two instances of the service, Prometheus and Grafana, all published on loopback only.
 #   docker compose -f deploy/compose.yml up --build --detach
 #   docker compose -f deploy/compose.yml run --build --rm feed     # sends a generated stream
 name: stream-comm
@@ -35,15 +35,24 @@ services:
       interval: 10s
       retries: 12
 
-  stream-comm:
+  stream-comm: &instance
     <<: *built
     command: [run, --brokers, "kafka:19092", --topic, edges, --state, /state, --listen, "0.0.0.0:8080"]
     environment:
+      - STREAM_COMM_STANDBY=true
       - STREAM_COMM_TOKEN # passed on if it is set. Without it, the page and the API only read
+    networks:
+      default:
+        aliases: [instances] # by which Prometheus finds both
     ports: ["127.0.0.1:8080:8080"]
     volumes: ["state:/state"]
     restart: unless-stopped
     stop_grace_period: 2m
+
+  stream-comm-2: # either of the two may lead
+    <<: *instance
+    ports: ["127.0.0.1:8081:8080"]
+    volumes: ["state-2:/state"]
 
   feed:
     <<: *built
@@ -76,3 +85,4 @@ volumes:
   kafka:
   prometheus:
   state:
+  state-2:

@@ -35,7 +35,7 @@ jobs:
       - uses: actions/setup-python@v6
         with: {python-version: "${{ matrix.python }}"}
       - uses: ./.github/actions/programs
-      - run: make test checked
+      - run: make test
 
   wheels:
     if: github.event_name != 'schedule'

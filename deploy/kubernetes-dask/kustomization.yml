@@ -21,6 +21,10 @@ configMapGenerator:
       - STREAM_COMM_DASK=tcp://stream-comm-scheduler:8786
       - STREAM_COMM_DASK_WORKERS=4
       - STREAM_COMM_HISTORY_DIR=/history
+      - STREAM_COMM_STANDBY=false
+
+replicas:
+  - {name: stream-comm, count: 1} # a service on Dask has no standby
 
 # Checkpoints go to the shared volume. SQLite needs a local disk, so the history keeps the pod's own.
 patches:

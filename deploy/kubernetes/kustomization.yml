@@ -4,6 +4,8 @@ kind: Kustomization
 resources:
   - statefulset.yml
   - service.yml
+  - api-service.yml
+  - disruption-budget.yml
 
 images:
   - name: stream-comm
@@ -15,4 +17,5 @@ configMapGenerator:
     literals:
       - STREAM_COMM_BROKERS=kafka:9092
       - STREAM_COMM_TOPIC=edges
-      - STREAM_COMM_ALLOW_HOST=stream-comm # add the other names that clients use, after commas
+      - STREAM_COMM_STANDBY=true
+      - STREAM_COMM_ALLOW_HOST=stream-comm,stream-comm-api # add the other names that clients use

@@ -3,8 +3,9 @@ kind: StatefulSet
 metadata:
   name: stream-comm
 spec:
-  replicas: 1 # a second would fence the first
+  replicas: 2 # one leads, and the other stands by
   podManagementPolicy: Parallel # or else a pod that is never ready blocks its own replacement
+  minReadySeconds: 15 # so that the leader knows of an updated pod before its own turn comes
   serviceName: stream-comm
   selector:
     matchLabels: {app.kubernetes.io/name: stream-comm}
@@ -15,6 +16,12 @@ spec:
         prometheus.io/scrape: "true"
         prometheus.io/port: "8080"
     spec:
+      topologySpreadConstraints: # so that one machine's loss leaves an instance
+        - topologyKey: kubernetes.io/hostname
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels: {app.kubernetes.io/name: stream-comm}
       automountServiceAccountToken: false
       enableServiceLinks: false # they would be STREAM_COMM_* variables, which are our settings
       terminationGracePeriodSeconds: 120 # to finish a re-solve and write a checkpoint

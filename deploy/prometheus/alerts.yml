@@ -19,6 +19,43 @@ groups:
         annotations:
           summary: The service is recovering or cannot reach Kafka. /readyz says which.
 
+      - alert: StreamCommNoLeader
+        expr: stream_comm_has_leader == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: No instance leads, so nothing is published. Read the log of this standby.
+
+      - alert: StreamCommNoStandby
+        expr: stream_comm_standbys == 0 and stream_comm_leader == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: No standby is ready to take over from this leader.
+
+      - alert: StreamCommStandbyBehind
+        expr: stream_comm_standby_lag_seconds > 20 and stream_comm_standby_disagrees == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A standby does not keep up, and would be slow to take over.
+
+      - alert: StreamCommStandbyDisagrees
+        expr: stream_comm_standby_disagrees == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A standby cannot follow the leader. /readyz says why.
+
+      - alert: StreamCommTakeoverDisagreed
+        # Not increase(), which misses a takeover before the first scrape.
+        expr: |
+          stream_comm_takeovers_total{state="disagreed"} > 0
+          unless stream_comm_takeovers_total == stream_comm_takeovers_total offset 1h
+        labels: {severity: warning}
+        annotations:
+          summary: An instance took over with other options, or by a rebuild. Its log says which.
+
       - alert: StreamCommStalled
         expr: |
           sum without (topic, partition) (stream_comm_consumer_lag_messages) > 0

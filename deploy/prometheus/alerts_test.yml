@@ -218,3 +218,83 @@ tests:
           - exp_labels: {instance: bad, severity: info}
             exp_annotations:
               summary: The communities are much less distinct than they were. The feed may have changed.
+
+  - interval: 1m
+    input_series:
+      - series: stream_comm_has_leader{instance="bad"}
+        values: 1 1 1 0x3
+      - series: stream_comm_has_leader{instance="electing"}
+        values: 1x4 0
+    alert_rule_test:
+      - alertname: StreamCommNoLeader
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {instance: bad, severity: critical}
+            exp_annotations:
+              summary: No instance leads, so nothing is published. Read the log of this standby.
+
+  - interval: 1m
+    input_series:
+      - series: stream_comm_standbys{instance="bad"}
+        values: 0x15
+      - series: stream_comm_leader{instance="bad"}
+        values: 1x15
+      - series: stream_comm_standbys{instance="the-standby"}
+        values: 0x15
+      - series: stream_comm_leader{instance="the-standby"}
+        values: 0x15
+    alert_rule_test:
+      - alertname: StreamCommNoStandby
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {instance: bad, severity: warning}
+            exp_annotations:
+              summary: No standby is ready to take over from this leader.
+
+  - interval: 1m
+    input_series:
+      - series: stream_comm_standby_lag_seconds{instance="bad"}
+        values: 0+10x10
+      - series: stream_comm_standby_disagrees{instance="bad"}
+        values: 0x10
+      - series: stream_comm_standby_lag_seconds{instance="disagreeing"}
+        values: 0+60x10
+      - series: stream_comm_standby_disagrees{instance="disagreeing"}
+        values: 1x10
+    alert_rule_test:
+      - alertname: StreamCommStandbyBehind
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: {instance: bad, severity: warning}
+            exp_annotations:
+              summary: A standby does not keep up, and would be slow to take over.
+
+  - interval: 1m
+    input_series:
+      - series: stream_comm_standby_disagrees{instance="bad"}
+        values: 1x10
+      - series: stream_comm_standby_disagrees{instance="joining"}
+        values: 0x5 1x4
+    alert_rule_test:
+      - alertname: StreamCommStandbyDisagrees
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {instance: bad, severity: warning}
+            exp_annotations:
+              summary: A standby cannot follow the leader. /readyz says why.
+
+  - interval: 1m
+    input_series:
+      - series: stream_comm_takeovers_total{instance="bad", state="disagreed"}
+        values: _x80 1x10
+      - series: stream_comm_takeovers_total{instance="long-ago", state="disagreed"}
+        values: 0 1x90
+      - series: stream_comm_takeovers_total{instance="well", state="agreed"}
+        values: 0x80 1x10
+    alert_rule_test:
+      - alertname: StreamCommTakeoverDisagreed
+        eval_time: 85m
+        exp_alerts:
+          - exp_labels: {instance: bad, state: disagreed, severity: warning}
+            exp_annotations:
+              summary: An instance took over with other options, or by a rebuild. Its log says which.

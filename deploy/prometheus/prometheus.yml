@@ -7,5 +7,5 @@ rule_files:
 
 scrape_configs:
   - job_name: stream-comm
-    static_configs:
-      - targets: ["stream-comm:8080"]
+    dns_sd_configs: # in Compose, every instance answers to this name
+      - {names: [instances], type: A, port: 8080}

@@ -107,3 +107,15 @@ def test_on_dask_the_history_is_on_the_pods_own_volume():
         mount["name"],
         ["ReadWriteOnce"],
     )
+
+
+def test_several_instances_come_with_standby_and_folders_of_their_own():
+    literals, dask_literals = (
+        it["configMapGenerator"][0]["literals"] for it in (KUSTOMIZATION, DASK_KUSTOMIZATION)
+    )
+    assert MANIFESTS[0]["spec"]["replicas"] == 2 and "STREAM_COMM_STANDBY=true" in literals
+    assert DASK_KUSTOMIZATION["replicas"][0]["count"] == 1
+    assert "STREAM_COMM_STANDBY=false" in dask_literals
+    first, second = (COMPOSE["services"][name] for name in ("stream-comm", "stream-comm-2"))
+    assert "STREAM_COMM_STANDBY=true" in second["environment"]
+    assert first["volumes"] != second["volumes"]

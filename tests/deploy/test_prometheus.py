@@ -9,6 +9,9 @@ import pytest
 import yaml
 
 from stream_comm.service.pipeline import Pipeline
+from stream_comm.service.standby import election
+from stream_comm.service.standby.member import Member
+from tests.journal.memory import MemoryBroker
 from tests.programs import program
 from tests.service.http.serving import clique, group, serving, two_groups
 from tests.streams import wait_until
@@ -36,7 +39,8 @@ def prometheus(folder, target):
     config = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())
     config["global"] = {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
     config["rule_files"] = [str(DEPLOY / "prometheus" / name) for name in config["rule_files"]]
-    config["scrape_configs"][0]["static_configs"][0]["targets"] = [target]
+    del config["scrape_configs"][0]["dns_sd_configs"]
+    config["scrape_configs"][0]["static_configs"] = [{"targets": [target]}]
     (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
     address = f"127.0.0.1:{free_ports(1)[0]}"
     flags = ["--config.file=prometheus.yml", "--storage.tsdb.path=data"]
@@ -64,7 +68,12 @@ def test_prometheus_evaluates_every_query_against_the_service(tmp_path, monkeypa
     monkeypatch.setattr(Pipeline, "lag", {("t", 0): 5, ("t", 1): 0})  # which only Kafka gives
     dashboard = json.loads((DEPLOY / "grafana/dashboard.json").read_text())
     panels = [target["expr"] for panel in dashboard["panels"] for target in panel["targets"]]
-    with serving(state=tmp_path / "state") as served:
+    monkeypatch.setattr(election, "LEASE_SECONDS", 0.5)
+    monkeypatch.setattr(election, "HEARTBEAT_SECONDS", 0.05)
+    monkeypatch.setattr(Member, "standbys", 1)
+    with serving(state=tmp_path / "state", journal=MemoryBroker().open(standby=True)) as served:
+        wait_until(lambda: not served.pipeline.is_standby)
+        monkeypatch.setattr(served.pipeline.endpoints.checkpoints, "written_at", 1.0)
         instance = f"127.0.0.1:{served.http.base_url.port}"
         served.send([{**event, "ts": 1_700_000_000} for event in two_groups()])
         with prometheus(tmp_path, instance) as ask:
@@ -84,7 +93,8 @@ def test_prometheus_evaluates_every_query_against_the_service(tmp_path, monkeypa
             for rule in RULES:
                 # A healthy service raises none; and with the thresholds gone, each finds its data.
                 assert values(rule["expr"]) == [], rule["alert"]
-                assert values(re.sub(r" (==|<|>) ", r" \1 bool ", rule["expr"])), rule["alert"]
+                condition = rule["expr"].partition("unless")[0]
+                assert values(re.sub(r" (==|<|>) ", r" \1 bool ", condition)), rule["alert"]
             wait_until(
                 lambda: {rule["health"] for rule in ask("rules")["groups"][0]["rules"]} == {"ok"}
             )

@@ -1,5 +1,6 @@
 """A broker in memory, and a runtime with no threads, so that tests of recovery need no JDK."""
 
+import time
 from concurrent.futures import Future
 
 import msgspec
@@ -80,6 +81,7 @@ class MemoryPeers:
         self._broker.heartbeats.append(msgspec.json.encode(heartbeat))
 
     def receive(self):
+        time.sleep(0.001)  # so that a thread of heartbeats leaves time for the others
         first, self._place = self._place, len(self._broker.heartbeats)
         new = enumerate(self._broker.heartbeats[first:], first)
         return [(place, msgspec.json.decode(it, type=Heartbeat)) for place, it in new]

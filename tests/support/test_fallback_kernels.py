@@ -14,14 +14,15 @@ from tests.support.test_compiled import fill, refuse
 
 ROOT = Path(__file__).parents[2]
 FOLLOW = """
-import hashlib, logging, stream_comm
-from stream_comm.synthetic.lfr import Shape, lfr
+import hashlib, itertools, logging, random, stream_comm
 logging.basicConfig()
-engine = stream_comm.Engine(window=500, level_changes=True)
-edges = stream_comm.api.events.Events(lfr(Shape(80, 14, 20, 0.2, 15, 25, overlapping=0.1)).batch())
+engine, rng = stream_comm.Engine(window=500, level_changes=True), random.Random(0)
+groups = [{node // 20, 0 if node % 10 == 0 else node // 20} for node in range(80)]
+pairs = itertools.combinations(range(80), 2)
+edges = [(u, v) for u, v in pairs if rng.random() < (0.55 if groups[u] & groups[v] else 0.05)]
+rng.shuffle(edges)
 events = [
-    (f"a long name {it['source']}", f"a long name {it['target']}", 1 + at % 3, at)
-    for at, it in enumerate(edges)
+    (f"a long name {u}", f"a long name {v}", 1 + at % 3, at) for at, (u, v) in enumerate(edges)
 ]
 records = engine.update(events, batch_size=100) + engine.resolve()
 print(len(records), hashlib.sha256(repr(records).encode()).hexdigest())

@@ -160,12 +160,10 @@ def _standby_metrics(member: Member, is_standby: bool) -> Iterator[Metric]:
     yield _gauge("has_leader", "1 if this instance knows of a leader.", bool(member.leader_name))
     yield _gauge("standbys", "Other instances that could take over at once.", member.standbys)
     yield _counters("takeovers", "Times it took over from another.", "state", member.takeovers)
-    if is_standby:
-        events, seconds = member.behind
-        yield _gauge("standby_lag_events", "Committed events not yet redone.", events)
-        yield _gauge("standby_lag_seconds", "Time since it had all that was committed.", seconds)
-        disagrees = bool(member.disagreement)
-        yield _gauge("standby_disagrees", "1 if it cannot follow the leader.", disagrees)
+    events, seconds = member.behind if is_standby else (0, 0)
+    yield _gauge("standby_lag_events", "Committed events not yet redone.", events)
+    yield _gauge("standby_lag_seconds", "Time since it had all that was committed.", seconds)
+    yield _gauge("standby_disagrees", "1 if it cannot follow.", bool(member.disagreement))
 
 
 def _cluster_metrics(cluster: Cluster) -> Iterator[Metric]:

@@ -111,12 +111,12 @@ class Served:
 
 
 @contextmanager
-def serving(started=True, state=None, settings=None, cluster=None, **options):
+def serving(started=True, state=None, settings=None, cluster=None, journal=None, **options):
     with ExitStack() as stack:
         folder = state and stack.enter_context(closing(StateFolder(state)))
         checkpoints = folder and Checkpoints(folder, None, 3600)
         source, recent = Fed(), Recent()
-        endpoints = Endpoints(source, checkpoints=checkpoints, cluster=cluster)
+        endpoints = Endpoints(source, journal, checkpoints, cluster)
         pipeline = Pipeline(endpoints, settings or Settings(), Schedule(10**6))
         place = state or Path(stack.enter_context(TemporaryDirectory()))
         history = History(place, HistoryLimits(), pipeline.reading, bool(state))
