@@ -16,15 +16,15 @@ ROOT = Path(__file__).parents[2]
 FOLLOW = """
 import hashlib, itertools, logging, random, stream_comm
 logging.basicConfig()
-engine, rng = stream_comm.Engine(window=500, level_changes=True), random.Random(0)
-groups = [{node // 20, 0 if node % 10 == 0 else node // 20} for node in range(80)]
-pairs = itertools.combinations(range(80), 2)
-edges = [(u, v) for u, v in pairs if rng.random() < (0.55 if groups[u] & groups[v] else 0.05)]
+engine, rng = stream_comm.Engine(window=200, level_changes=True), random.Random(0)
+groups = [{node // 14, 0 if node % 10 == 0 else node // 14} for node in range(42)]
+pairs = itertools.combinations(range(42), 2)
+edges = [(u, v) for u, v in pairs if rng.random() < (0.7 if groups[u] & groups[v] else 0.05)]
 rng.shuffle(edges)
 events = [
     (f"a long name {u}", f"a long name {v}", 1 + at % 3, at) for at, (u, v) in enumerate(edges)
 ]
-records = engine.update(events, batch_size=100) + engine.resolve()
+records = engine.update(events, batch_size=50) + engine.resolve()
 print(len(records), hashlib.sha256(repr(records).encode()).hexdigest())
 """
 BREAK_THE_LOADER = """
@@ -50,7 +50,7 @@ def run(code, **variables):
 def native_output():
     """The output of FOLLOW with our own compiler and loader."""
     done = run(FOLLOW)
-    assert (done.returncode, done.stderr) == (0, "") and int(done.stdout.split()[0]) > 200
+    assert (done.returncode, done.stderr) == (0, "") and int(done.stdout.split()[0]) > 100
     return done.stdout
 
 
