@@ -61,7 +61,7 @@ class Peers(Protocol):
         """The options of the input and the output that instances must share, by their flags."""
 
     @property
-    def has_lone_leader(self) -> bool:
+    def has_unelected_leader(self) -> bool:
         """Whether an instance that sends no heartbeats is at work, as last seen by `progress`."""
 
     def send(self, heartbeat: Heartbeat) -> None: ...

@@ -61,7 +61,7 @@ class Committer:
             for requests in self._requests:
                 requests.answer(failure)
 
-    def repeat(self, turn: Turn, bookmark: Bookmark, is_current: bool) -> None:
+    def mirror(self, turn: Turn, bookmark: Bookmark, is_current: bool) -> None:
         """On a standby: end a turn that the leader has published, and that the sinks have.
 
         Observers hear of no turn until the first that `is_current`.
@@ -116,7 +116,7 @@ class Committer:
         machine = self._machine
         for turn in turns:
             turn.seconds = machine.runtime.monotonic() - turn.began
-            turn.is_first = not machine.is_public
+            turn.follows_gap = not machine.is_public
             for observer in self.observers:
                 observer(turn)
             machine.is_public = True

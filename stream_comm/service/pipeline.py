@@ -120,7 +120,8 @@ class Pipeline:
         member, recovery = self.member, self._recovery
         has_followed = bool(member and member.election.last_leader)
         was_rebuilt = recovery.take_over(self._seeds, self._schedule.batch_size, has_followed)
-        self._machine.pin_file(self._seeds)
+        if (edits := self._machine.pin_file(self._seeds)) and has_followed:
+            _log.warning("--seeds differs from the last leader's in %s nodes.", f"{edits:,}")
         self._committer.bookmark = recovery.bookmark
         # A checkpoint at once, so that a second crash does not cost the same again.
         needs_checkpoint = was_rebuilt or (recovery.has_moved and not has_followed)
@@ -135,7 +136,7 @@ class Pipeline:
         machine, member, checkpoints = self._machine, self.member, self.endpoints.checkpoints
         if self.state is State.LEADING:
             try:
-                self._publish_the_rest(is_awaited=bool(member and member.standbys))
+                self._publish_the_rest(has_successor=bool(member and member.standbys))
             except FencedError:
                 if member is None:
                     raise
@@ -199,7 +200,7 @@ class Pipeline:
             return journal.trouble
         match self.state:
             case State.LEADING:
-                return "another instance has taken over" if self.is_standby else self._stall
+                return "this instance no longer leads" if self.is_standby else self._stall
             case State.FOLLOWING if self.member:
                 return self.member.unready
             case State.STOPPED:
@@ -209,9 +210,8 @@ class Pipeline:
     @property
     def is_standby(self) -> bool:
         """Whether the service has standbys, and this instance does not lead."""
-        if self.member is None or self.state is State.STOPPED:
-            return False
-        return not (self.state is State.LEADING and self.member.election.leads)
+        member = self.member
+        return member is not None and not (self.state is State.LEADING and member.election.leads)
 
     @property
     def can_answer(self) -> bool:
@@ -295,10 +295,10 @@ class Pipeline:
         for requests in self._pins, self._resolves:
             requests.fail("this instance became a standby before the request was confirmed")
 
-    def _publish_the_rest(self, is_awaited: bool) -> None:
+    def _publish_the_rest(self, has_successor: bool) -> None:
         """End the re-solve in flight, unless a standby waits to take over: it has that too."""
         machine = self._machine
-        if machine.resolving and (self.reached_end or not is_awaited):
+        if machine.resolving and (self.reached_end or not has_successor):
             self._adopt_and_commit(self._runtime.monotonic())
         if self.reached_end and not machine.stream.settled:
             self._begin_resolve(final=True, wait=True)

@@ -63,7 +63,7 @@ class Turn:
     announced: Int64s = field(default_factory=lambda: np.zeros(0, np.int64))  # the ids, in order
     next_seq: int = 0
     next_level_seq: int = 0
-    is_first: bool = False  # observers have not heard of the turns just before it
+    follows_gap: bool = False  # observers have not heard of the turns just before it
     began: float = 0.0  # the monotonic time when its input arrived
     seconds: float = 0.0  # from then until it was published
 
@@ -205,15 +205,16 @@ class StateMachine:
         self.stream.settled = False
         self._turn.steps.append(Pin(seeds, from_file))
 
-    def pin_file(self, seeds: Seeds | None) -> None:
-        """Follow the seeds file where it differs from when it was last read."""
+    def pin_file(self, seeds: Seeds | None) -> int:
+        """Follow the seeds file where it differs from when it was last read. Count those nodes."""
         if seeds is None:
-            return
+            return 0
         before = self.stream.file_seeds
         edits: Seeds = {node: [] for node in before if node not in seeds}
         edits |= {node: labels for node, labels in seeds.items() if before.get(node) != labels}
         if edits:
             self.pin(edits, from_file=True)
+        return len(edits)
 
     def begin_resolve(self, final: bool, expects_more: bool = False, beside: bool = True) -> None:
         """Freeze the cover. The work starts `beside` the stream, or else when it is adopted."""

@@ -25,7 +25,7 @@ from stream_comm.support.signals import stopping_on_signals
 
 _log = logging.getLogger(__name__)
 
-_GOODBYE_SECONDS = 2.0  # for the last heartbeat. Without it, the others wait out the lease
+_GOODBYE_SECONDS = 2.0  # for the last heartbeat, which saves the others waiting out the lease
 
 Check = Callable[[], None]  # raises ServiceError if the run must end, as when its files are deleted
 

@@ -72,7 +72,7 @@ class MemoryJournal:
 
 
 class MemoryPeers:
-    has_lone_leader = False
+    has_unelected_leader = False
 
     def __init__(self, broker):
         self._broker, self._place, self.options = broker, len(broker.heartbeats), {}

@@ -121,6 +121,16 @@ class JournalRules:
         wait_until(lambda: len([*new.reader.entries(0)]) > 1)
         assert [it for it, _ in new.reader.entries(0)] == [entry(1), entry(2)]
 
+    def test_a_writer_that_takes_over_again_is_not_fenced_by_the_one_between(self, opened):
+        first, between = opened().writer, opened().writer
+        first.take_over()
+        between.take_over()
+        first.close()
+        first.take_over()
+        with pytest.raises(ServiceError, match="fenced"):
+            between.commit([entry(1)], [], NO_IDS)
+        first.commit([entry(1)], [], NO_IDS)
+
     @pytest.mark.parametrize("has_checkpoints", [False, True])
     def test_a_redo_after_a_crash_gives_the_same_ids_and_publishes_nothing_twice(
         self, place, leader, tmp_path, stack, caplog, has_checkpoints

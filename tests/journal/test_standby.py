@@ -1,11 +1,13 @@
 """Standbys on the journal in memory: following, taking over, joining late, and disagreeing."""
 
+import asyncio
 import random
 from contextlib import closing
 
 import pytest
 
 from stream_comm.journal.heartbeats import Fitness, Heartbeat, Role
+from stream_comm.service.http.feed import Feed, Followers
 from stream_comm.service.pipeline import State
 from stream_comm.service.standby.election import LEASE_SECONDS, Election
 from stream_comm.support.errors import ServiceError
@@ -52,6 +54,56 @@ def test_a_standby_has_the_leaders_records_and_takes_over_after_the_lease(group,
     assert log_in(group.folder / "b" / "out") == group.place.records()
     assert check_history(group.folder / "b" / "state", group.folder / "b" / "out")
     assert "Rebuilding" not in caplog.text
+
+
+def test_observers_hear_of_the_commits_that_come_just_before_a_takeover(group):
+    old, new = group.start_leader("a"), group.start_standby("b")
+    turns = []
+    new.add_observer(turns.append)
+    group.place.send(clique("a"))
+    old.step()
+    new.lead()
+    assert [it for turn in turns for out in turn.outputs for it in out.changes] == (
+        group.place.records()
+    )
+
+
+def test_a_standby_whose_heartbeats_do_not_return_is_soon_not_ready(group):
+    group.start_leader("a")
+    standby = group.start_standby("b")
+    group.runtime.now += 60
+    standby.step()  # which finds nothing new, as when Kafka is cut off
+    assert "behind" in standby.unready
+
+
+def test_a_checkpoint_that_cannot_be_sent_leaves_the_leader_at_work(group, monkeypatch, caplog):
+    def refuse(*_):
+        raise ServiceError("refused")
+
+    monkeypatch.setattr(MemoryPeers, "send_checkpoint", refuse)
+    leader = group.start_leader("a")
+    group.feed(clique("a"))
+    group.place.expire_journal()
+    standby = group.start("b")
+    group.until(lambda: "could not be sent" in caplog.text)
+    group.feed(clique("b"))
+    assert leads(leader) and standby.member.disagreement
+    assert caplog.text.count("could not be sent") == 1
+
+
+def test_a_follower_of_changes_that_comes_from_further_ahead_gets_no_gap_and_no_repeat(group):
+    async def first_event(feed):
+        events = feed.events(["quality"], after=2)
+        await anext(events)
+        waiting = asyncio.ensure_future(anext(events))
+        await asyncio.sleep(0.1)
+        lines = b"".join(b'{"type":"quality","seq":%d}\n' % seq for seq in (2, 3))
+        feed.observe([(lines, lines)], 4, anew=False)
+        return await waiting
+
+    feed = Feed(Followers(), group.start_leader("a").member)
+    feed.observe([], 2, anew=True)
+    assert asyncio.run(first_event(feed)).startswith(b"id: 3\nevent: quality")
 
 
 def test_a_standby_keeps_checkpoints_and_comes_back_from_its_own(group):
@@ -158,7 +210,7 @@ def test_a_standby_with_other_options_says_so_and_leads_only_as_the_last_resort(
     group.feed(clique("a", 8, ts=0) + clique("b", 8, ts=0))
     other, same = group.start("b", window=86400.0), group.start_standby("c")
     group.until(lambda: other.member.disagreement)
-    assert "--window is 1d here, and none there" in other.unready and not other.can_answer
+    assert "--window is 1d here, and none on the leader" in other.unready and not other.can_answer
     before = memberships_of(leader)
 
     group.kill("a")

@@ -30,10 +30,11 @@ class KafkaJournal:
         accept_loss: bool,
         patience: float | None,
     ) -> None:
-        # Input and output are on different threads, so each has its own way to the brokers.
+        # Input, output and heartbeats are on different threads, so each has its own connection.
         self._input = KafkaCluster(connection, patience)
         self._output = KafkaCluster(connection, patience)
-        self._remotes: list[Remote] = [self._output, self._input]
+        self._heartbeats = KafkaCluster(connection, patience)
+        self._remotes: list[Remote] = [self._output, self._input, self._heartbeats]
         decoders: dict[str, Decoder] = {name: JsonDecoder(fields[name]) for name in names.inputs}
         if registry:
             schemas = SchemaRegistry(registry, connection, patience, accept_loss)
@@ -44,7 +45,6 @@ class KafkaJournal:
         self.reader = KafkaJournalReader(self._output, outputs)
         self.writer = KafkaJournalWriter(self._output, outputs, self.reader)
         self.peers: KafkaPeers | None = None
-        self._heartbeats = self._output.another()
         if names.heartbeats:
             options = _shared_options(names, decoders)
             self.peers = KafkaPeers(self._heartbeats, names, self.reader, options)

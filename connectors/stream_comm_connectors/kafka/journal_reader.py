@@ -35,14 +35,14 @@ class KafkaJournalReader:
         self._cluster, self._outputs = cluster, outputs
         self._state: dict[bytes, bytes] = {}  # the last value of each key of the state topic
         self._state_reader: Reader | None = None
-        self._state_changed_at = 0.0
+        self._state_read_at = self._state_changed_at = 0.0
         self._journal_reader: Reader | None = None
         self._bookmark: Bookmark | None = None  # where that goes on, unless a caller broke off
 
     @property
-    def last_sign_of_owner(self) -> tuple[bytes | None, float]:
-        """The state topic's owner, and the monotonic time at which a new message was last read."""
-        return self._state.get(OWNER_KEY), self._state_changed_at
+    def owner_and_silence(self) -> tuple[bytes | None, float]:
+        """The state topic's owner, and for how many seconds it had been silent at the last read."""
+        return self._state.get(OWNER_KEY), self._state_read_at - self._state_changed_at
 
     def committed(self) -> Committed:
         return self.owner_and_committed()[1]
@@ -108,8 +108,9 @@ class KafkaJournalReader:
         return topic is not None
 
     def _note_state(self, messages: Iterable[Message]) -> None:
+        self._state_read_at = time.monotonic()
         for _, key, value in messages:
-            self._state_changed_at = time.monotonic()
+            self._state_changed_at = self._state_read_at
             if key and value is not None:
                 self._state[key] = value
             elif key:

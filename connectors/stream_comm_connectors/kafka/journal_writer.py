@@ -42,8 +42,8 @@ from stream_comm_connectors.kafka.writer import BATCH_BYTES, Writer
 
 _log = logging.getLogger(__name__)
 
-HEARTBEAT_SECONDS = 5.0  # between the transactions of an idle writer
-STANDBY_OWNER = b"standby-"  # begins the name of an owner that sends heartbeats
+IDLE_CLAIM_SECONDS = 5.0  # between the transactions of an idle writer
+ELECTED_OWNER = b"elected-"  # begins the name of an owner that runs with --standby
 _CLAIM_SECONDS = 3.0  # that a successor gets to write its name, once it has fenced us
 # While the broker refuses the timeout or a batch, it is halved, down to these least values.
 _TRANSACTION_MS, _SHORTEST_TRANSACTION_MS = 10 * 60_000, 2000  # room to publish millions of nodes
@@ -63,7 +63,7 @@ class KafkaJournalWriter:
         self._names = outputs.names
         self._batch_bytes, self._transaction_ms = BATCH_BYTES, _TRANSACTION_MS
         self._writer: Writer | None = None  # None after a failure
-        self._instance = STANDBY_OWNER * bool(self._names.heartbeats) + uuid.uuid4().hex.encode()
+        self._instance = b""  # our name as the owner
         self._last_owner: bytes | None = None  # before us; a read may still show it after our claim
         self._progress: Progress | None = None  # of the last commit
         self._has_new_topics = False
@@ -76,6 +76,9 @@ class KafkaJournalWriter:
         self._has_warned_of_group = False
 
     def take_over(self) -> Committed:
+        # A new name each time, so that our successor cannot take us for its predecessor.
+        prefix = ELECTED_OWNER if self._names.heartbeats else b""
+        self._instance = prefix + uuid.uuid4().hex.encode()
         self._batch_bytes = min(self._batch_bytes, self._outputs.create_missing())
 
         def connect_and_claim() -> None:
@@ -106,7 +109,7 @@ class KafkaJournalWriter:
         if self._watcher:
             self._watcher.check()
         self._check_suspected_topics()
-        if monotonic() - self._committed_at > HEARTBEAT_SECONDS:
+        if monotonic() - self._committed_at > IDLE_CLAIM_SECONDS:
             self._exactly_once(self._claim, self._progress)
 
     def close(self) -> None:

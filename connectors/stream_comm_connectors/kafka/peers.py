@@ -3,7 +3,6 @@
 Neither is written in transactions, so that a long or abandoned commit holds up no heartbeat.
 """
 
-import time
 import uuid
 from contextlib import closing, suppress
 from typing import BinaryIO
@@ -17,14 +16,14 @@ from stream_comm.support.errors import ServiceError
 from stream_comm_connectors.kafka import topics
 from stream_comm_connectors.kafka.cluster import REQUEST_SECONDS, KafkaCluster
 from stream_comm_connectors.kafka.journal_reader import KafkaJournalReader
-from stream_comm_connectors.kafka.journal_writer import HEARTBEAT_SECONDS, STANDBY_OWNER
+from stream_comm_connectors.kafka.journal_writer import ELECTED_OWNER, IDLE_CLAIM_SECONDS
 from stream_comm_connectors.kafka.outgoing import outgoing
 from stream_comm_connectors.kafka.reader import Reader
 from stream_comm_connectors.kafka.topics import Topic
 from stream_comm_connectors.kafka.writer import BATCH_BYTES, Writer
 
 _SHORT_LIVED = {"cleanup.policy": "delete", "retention.ms": "3600000", "segment.ms": "600000"}
-_LONE_LEASE_SECONDS = 3 * HEARTBEAT_SECONDS
+_UNELECTED_LEASE_SECONDS = 3 * IDLE_CLAIM_SECONDS
 _POLL_SECONDS = 0.05
 _FETCH_WAIT_MS = 500  # the broker answers as soon as a heartbeat comes, so this only saves requests
 _RUN_BYTES = 16 << 20  # of a checkpoint, between two confirmations
@@ -48,10 +47,10 @@ class KafkaPeers:
         self._writer: Writer | None = None  # None after a failure
 
     @property
-    def has_lone_leader(self) -> bool:
-        owner, seen_at = self._journal.last_sign_of_owner
-        is_lone = owner is not None and not owner.startswith(STANDBY_OWNER)
-        return is_lone and time.monotonic() - seen_at < _LONE_LEASE_SECONDS
+    def has_unelected_leader(self) -> bool:
+        owner, silence = self._journal.owner_and_silence
+        is_unelected = owner is not None and not owner.startswith(ELECTED_OWNER)
+        return is_unelected and silence < _UNELECTED_LEASE_SECONDS
 
     def send(self, heartbeat: Heartbeat) -> None:
         topic = self._opened().topics[self._heartbeats]

@@ -300,8 +300,8 @@ def seeds(service: Recovered, paging: Paging) -> Record:
 async def _require_ready(service: Running) -> Service:
     pipeline = service.pipeline
     if pipeline.member and pipeline.is_standby:
-        leader = pipeline.member.leader_name or "which is being chosen"
-        cause = f"this instance is a standby, and takes no writes: ask the leader, {leader}"
+        leader = pipeline.member.leader_name or "not chosen yet"
+        cause = f"this instance is a standby, and takes no writes. The leader is {leader}"
         # Behind a load balancer, a new connection may reach the leader.
         raise HTTPException(503, cause, {"Retry-After": "1", "Connection": "close"})
     if reason := pipeline.unready:

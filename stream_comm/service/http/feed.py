@@ -15,6 +15,8 @@ from typing import NamedTuple
 
 import msgspec
 
+from stream_comm.service.standby.member import MAX_SECONDS_BEHIND, Member
+
 BACKLOG_BYTES = 8 << 20
 PIECE_BYTES = 64 << 10  # what one client is handed at a time
 POLL_SECONDS = 0.05
@@ -119,8 +121,9 @@ class _LineBuffer:
 class Feed:
     """Takes each turn's records from the pipeline, and hands them to every client."""
 
-    def __init__(self, followers: Followers) -> None:
-        self._followers = followers
+    def __init__(self, followers: Followers, member: Member | None = None) -> None:
+        """`member` is given if the service has standbys, among which clients may move."""
+        self._followers, self._member = followers, member
         self.closed = False
         self.latest: int | None = None  # the last seq that was published; None while recovering
         self._everything = _LineBuffer()
@@ -154,8 +157,10 @@ class Feed:
         )
         reached = self.latest if after is None else after
         yield _HEARTBEAT
-        while self.latest is None:
-            if self.closed:
+        # A client may come from an instance that is a little ahead of this one.
+        deadline = time.monotonic() + (MAX_SECONDS_BEHIND if self._member else 0)
+        while self.latest is None or (self.latest < (after or 0) and time.monotonic() < deadline):
+            if self._has_ended:
                 return
             await self._followers.wait_for_news()
         if reached is None:
@@ -164,7 +169,7 @@ class Feed:
             reached = _LOST  # it followed another stream at this address
         last_sent = time.monotonic()
         while True:
-            closed, has_news = self.closed, buffer.has_news(reached)
+            closed, has_news = self._has_ended, buffer.has_news(reached)
             if has_news:
                 async with self._followers.turn():
                     events, reached = self._next_events(buffer, types, reached)
@@ -177,6 +182,11 @@ class Feed:
                 last_sent = time.monotonic()
             if not has_news:
                 await self._followers.wait_for_news()
+
+    @property
+    def _has_ended(self) -> bool:
+        """Whether no more records will come, so that clients had better try another instance."""
+        return self.closed or bool(self._member and self._member.disagreement)
 
     def _next_events(
         self, buffer: _LineBuffer, types: Collection[str], after: int

@@ -30,7 +30,7 @@ class Service:
         self.metrics = Metrics(pipeline, history)
         self.snapshots = Snapshots(pipeline)
         self.followers = Followers()
-        self.feed, self.level_feed = Feed(self.followers), Feed(self.followers)
+        self.feed, self.level_feed = (Feed(self.followers, pipeline.member) for _ in range(2))
         self.throughput: deque[Record] = deque(maxlen=KEPT_SAMPLES)
         self._sampled_at, self._events_since = time.monotonic(), 0
         pipeline.add_observer(self._observe)
@@ -40,9 +40,9 @@ class Service:
         all_changes = [changes for changes, _ in turn.outputs]
         # A feed takes all lines of a batch, and apart from them those that are no memberships.
         lines = ((it.json_lines(), it.lines_without_memberships()) for it in all_changes)
-        self.feed.observe(lines, turn.next_seq, turn.is_first)
+        self.feed.observe(lines, turn.next_seq, turn.follows_gap)
         level_lines = ((it.levels.json_lines(), b"") for it in all_changes if it.levels)
-        self.level_feed.observe(level_lines, turn.next_level_seq, turn.is_first)
+        self.level_feed.observe(level_lines, turn.next_level_seq, turn.follows_gap)
         self._events_since += sum(map(len, turn.batches))
         seconds = time.monotonic() - self._sampled_at
         if seconds >= SAMPLE_SECONDS:

@@ -37,12 +37,12 @@ _log = logging.getLogger(__name__)
 # chosen when a redo would take more than some minutes, and also several times as long as that.
 _QUICK_WORK = 200_000_000
 _WORK_AN_EVENT = 20
-# A commit shows in the journal and in its summary at nearly the same time, but not quite.
-_ENTRY_SECONDS = 2.0
+# A commit's entry shows at nearly the same time as its progress. After so long, it has expired.
+_ENTRY_SECONDS = 3.0
 
-_GAP = "the journal does not reach back to its state"
+_GAP = "the journal does not reach back to this instance's state"
 _REBUILT = "a leader has rebuilt the state"
-_DIFFERS = "its checksum differs from the journal's"
+_DIFFERS = "this instance's checksum differs from the journal's"
 
 
 class Recovery:
@@ -55,9 +55,10 @@ class Recovery:
         self.target: Progress | None = None  # the last commit that `look` has seen
         self.obstacle: str | None = None  # why the journal cannot be redone from this state
         self.has_moved = False  # steps were redone since the checkpoint was loaded
+        self.on_turn: Callable[[Turn], None] = lambda turn: None  # hears of each that was redone
         self._machine, self._endpoints, self._stopping = machine, endpoints, stopping
         self._restored = machine.progress()  # as of the checkpoint
-        self._has_checkpoint = False
+        self._has_checkpoint = self._has_looked = False
         self._lacks_entries_since: float | None = None
 
     @property
@@ -112,17 +113,20 @@ class Recovery:
     def look(self) -> None:
         """Find out how far the journal has come. If it has nothing new, this waits a moment."""
         if journal := self._endpoints.journal:
-            self.target = journal.reader.progress()
+            # The first look must be exact, or a checkpoint could seem to be ahead of the journal.
+            reader, is_first, self._has_looked = journal.reader, not self._has_looked, True
+            self.target = reader.committed().progress if is_first else reader.progress()
 
-    def follow(self, on_turn: Callable[[Turn], None] = lambda turn: None) -> bool:
+    def follow(self) -> bool:
         """Redo what has been committed, whoever leads. Return whether that reached the `target`."""
         journal, target, stream = self._endpoints.journal, self.target, self._machine.stream
         if journal is None or target is None:
             if journal and stream.entries:
-                self.obstacle = "the broker has no commit that goes with its state"
+                self.obstacle = "the broker has no commit that goes with this instance's state"
             return not self.obstacle
-        entries, now = stream.entries, self._machine.runtime.monotonic()
-        self.obstacle = self.obstacle or self._redo(journal, target, on_turn)
+        entries = stream.entries
+        self.obstacle = self.obstacle or self._redo(journal, target)
+        now = self._machine.runtime.monotonic()
         if stream.entries > entries or stream.entries >= target.entries:
             self._lacks_entries_since = None
         elif self._lacks_entries_since is None:
@@ -171,11 +175,12 @@ class Recovery:
         """Take note of the checkpoint that the machine was just given, or that there is none."""
         self.bookmark = (saved and saved.bookmark) or 0
         self._restored, self._has_checkpoint = self._machine.progress(), saved is not None
-        self.obstacle, self.has_moved, self._lacks_entries_since = None, False, None
+        self.obstacle = self._lacks_entries_since = None
+        self.has_moved = self._has_looked = False
 
     def _catch_up(self, journal: Journal, target: Progress) -> bool:
         """Redo the journal up to its last commit. Return whether that gave the very same state."""
-        if self.obstacle or self._redo(journal, target, lambda turn: None):
+        if self.obstacle or self._redo(journal, target):
             return False
         if self._machine.stream.entries < target.entries:
             self._raise_if_stopping()
@@ -185,9 +190,7 @@ class Recovery:
         own = self._machine.progress()
         return progress in (own, replace(own, rejected=None))
 
-    def _redo(
-        self, journal: Journal, target: Progress, on_turn: Callable[[Turn], None]
-    ) -> str | None:
+    def _redo(self, journal: Journal, target: Progress) -> str | None:
         """Take the journal's steps, up to `target` at least. Return the obstacle, if one comes."""
         machine, start = self._machine, self._machine.progress()
         if start.entries > target.entries and self.has_moved:
@@ -213,7 +216,7 @@ class Recovery:
                     return _DIFFERS
                 self._endpoints.write(turn.outputs)  # the broker has them
                 self.bookmark, turn.began = bookmark, began
-                on_turn(turn)
+                self.on_turn(turn)
                 if self._stopping():
                     break
         return None
@@ -230,7 +233,9 @@ class Recovery:
             for step in entry.steps:
                 machine.redo(step, journal.source)
         except LostInputError:
-            return "the input no longer has the events since its state"
+            if journal.peers is None:  # who could send a checkpoint
+                raise
+            return "the input no longer has the events that this instance lacks"
         return None
 
     def _correct(self, journal: Journal) -> None:

@@ -18,6 +18,7 @@ The election only decides who tries to lead. It is the journal's fencing that ke
 from publishing.
 """
 
+import math
 import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -52,7 +53,7 @@ class Election:
         self._listened = 0.0
         self._echoed_at: float | None = None  # when our last heartbeat came back
         self._bid_number = 0  # of the first heartbeat with our latest bid
-        self._offer: SentCheckpoint | None = None
+        self._offer: SentCheckpoint | None = None  # what a leader has sent for us
 
     def exchange(self, fitness: Fitness | None) -> None:
         """Hear the others, and send a heartbeat if one is due. With no `fitness`, stay silent."""
@@ -76,6 +77,11 @@ class Election:
     @property
     def leads(self) -> bool:
         return self.own.role is Role.LEADER
+
+    @property
+    def connected_until(self) -> float:
+        """The time up to which the broker is known to be there: by our heartbeats' return."""
+        return -math.inf if self._echoed_at is None else self._echoed_at + 2 * HEARTBEAT_SECONDS
 
     @property
     def others(self) -> list[Heartbeat]:
@@ -112,7 +118,7 @@ class Election:
     def request_checkpoint(self) -> None:
         self._tell(request=uuid4().hex)
 
-    def offer(self, checkpoint: SentCheckpoint) -> None:
+    def offer(self, checkpoint: SentCheckpoint | None) -> None:
         """As the leader, tell the standbys of a checkpoint that answers their requests."""
         self._tell(checkpoint=checkpoint)
 

@@ -27,7 +27,6 @@ from stream_comm.service.standby.election import Election
 from stream_comm.service.standby.transfer import fetch_state, send_state
 from stream_comm.service.state_machine import StateMachine, Turn
 from stream_comm.support.errors import FencedError, InputError
-from stream_comm.support.wording import with_flags
 
 _log = logging.getLogger(__name__)
 
@@ -71,7 +70,9 @@ class Member:
         self.takeovers = {"agreed": 0, "disagreed": 0}
         self._began, self._current_at = self._clock(), -math.inf
         self._may_ask_at: dict[int, float] = {}  # for a checkpoint, by the leader's term
-        self._sending: Future[SentCheckpoint] | None = None
+        self._sending: Future[SentCheckpoint | None] | None = None
+        self._served: tuple[str, ...] = ()  # the requests for which a checkpoint was last begun
+        recovery.on_turn = self._mirror
 
     # As a standby.
 
@@ -80,17 +81,18 @@ class Member:
         recovery, looked_at = self._recovery, self._clock()
         conflict = self._conflict()
         recovery.look()
-        if not conflict and recovery.follow(self._repeat):
-            self._current_at = looked_at
+        if not conflict and recovery.follow():
+            # A broker that cannot be reached has no news either.
+            self._current_at = min(looked_at, self.election.connected_until)
         self._note_disagreement(conflict or recovery.obstacle)
         if self.disagreement:
-            self._get_checkpoint(may_ask=not conflict)
+            self._load_or_request_checkpoint(may_ask=not conflict)
         elif self.fitness is Fitness.CURRENT:
-            self._committer.repeat(self._machine.end_turn(), recovery.bookmark, is_current=True)
+            self._committer.mirror(self._machine.end_turn(), recovery.bookmark, is_current=True)
 
     def has_won(self) -> bool:
         """Bid if there is no leader. Return whether this instance is to lead now."""
-        if not self._peers.has_lone_leader:
+        if not self._peers.has_unelected_leader:
             self.election.bid(self.fitness)
         return self.election.leads
 
@@ -137,10 +139,9 @@ class Member:
         if self._sending and self._sending.done():
             election.offer(self._sending.result())
             self._sending = None
-        answered = election.own.checkpoint.requests if election.own.checkpoint else ()
         requests = tuple(it.request for it in election.others if it.request)
-        if set(requests) - set(answered) and not (self._sending or machine.resolving):
-            self._sending = self._send_state(requests)
+        if set(requests) - set(self._served) and not (self._sending or machine.resolving):
+            self._sending, self._served = self._send_state(requests), requests
 
     def resign(self) -> None:
         """Become a standby again, which has yet to catch up."""
@@ -148,10 +149,11 @@ class Member:
         self._began, self._current_at, self._sending = self._clock(), -math.inf, None
 
     def leave(self) -> None:
-        """Say goodbye, after the last commit. If no standby has the state, leave it for them."""
+        """Say goodbye, after the last commit. If no standby can get the state, leave it to them."""
         election = self.election
-        is_needed = election.others and not (self.standbys or self._machine.resolving)
-        election.leave(self._send_state().result() if election.leads and is_needed else None)
+        is_wanted = any(it.fitness is Fitness.UNABLE for it in election.others)
+        is_sent = election.leads and is_wanted and not (self.standbys or self._machine.resolving)
+        election.leave(self._send_state().result() if is_sent else None)
 
     # In either role.
 
@@ -165,12 +167,12 @@ class Member:
     def leader_name(self) -> str | None:
         if leader := self.election.leader:
             return leader.name
-        return "an instance without --standby" if self._peers.has_lone_leader else None
+        return "an instance without --standby" if self._peers.has_unelected_leader else None
 
-    def _repeat(self, turn: Turn) -> None:
-        self._committer.repeat(turn, self._recovery.bookmark, is_current=False)
+    def _mirror(self, turn: Turn) -> None:
+        self._committer.mirror(turn, self._recovery.bookmark, is_current=False)
 
-    def _send_state(self, requests: tuple[str, ...] = ()) -> Future[SentCheckpoint]:
+    def _send_state(self, requests: tuple[str, ...] = ()) -> Future[SentCheckpoint | None]:
         self._committer.backlog.finish()
         bookmark = self._committer.bookmark
         return send_state(self._machine, self._endpoints, self._peers, bookmark, requests)
@@ -180,7 +182,8 @@ class Member:
         own, leader = self.election.own.options, self.election.last_leader
         other = leader.options if leader else own
         differences = [
-            f"{flag} is {own.get(flag, 'not given')} here, and {other.get(flag, 'not given')} there"
+            f"{flag} is {own.get(flag, 'not given')} here, and {other.get(flag, 'not given')} "
+            "on the leader"
             for flag in sorted(own.keys() | other.keys())
             if own.get(flag) != other.get(flag)
         ]
@@ -191,21 +194,22 @@ class Member:
         if cause and leader and leader.version != own.version:
             cause += f" (the leader is version {leader.version}, and this is {own.version})"
         if cause and cause != self.disagreement:
-            _log.warning("This standby cannot follow the journal: %s.", cause)
+            _log.warning("This standby cannot follow the leader: %s.", cause)
         elif self.disagreement and not cause:
             _log.info("This standby agrees with the leader again.")
         self.disagreement = cause
-        self._machine.is_public &= not cause
+        if cause:
+            self._machine.is_public = False
 
-    def _get_checkpoint(self, may_ask: bool) -> None:
+    def _load_or_request_checkpoint(self, may_ask: bool) -> None:
         """Load a checkpoint that was sent for us, or ask for one."""
         election, leader, now = self.election, self.election.leader, self._clock()
         if sent := election.take_offer():
             cause, self.disagreement = self.disagreement, None  # so that the others wait for us
             try:
                 self._recovery.jump_to(lambda: fetch_state(self._machine, self._peers, sent))
-            except InputError as error:
-                _log.warning("%s.", with_flags(error.message))
+            except (InputError, OSError) as error:
+                _log.warning("The leader's checkpoint cannot be used: %s.", error)
                 self.disagreement = cause
             else:
                 self._committer.bookmark = self._recovery.bookmark

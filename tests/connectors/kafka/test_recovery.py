@@ -391,7 +391,7 @@ def test_state_of_other_input_is_refused(feed, admin, cli, tmp_path):
 
 @pytest.mark.parametrize("idle", [True, False])
 def test_an_old_instance_is_fenced_and_exits(feed, monkeypatch, idle):
-    monkeypatch.setattr(journal_writer, "HEARTBEAT_SECONDS", 1 if idle else 1000)
+    monkeypatch.setattr(journal_writer, "IDLE_CLAIM_SECONDS", 1 if idle else 1000)
     feed.produce(clique("a"))
     with feed.live(interval=1000) as (old, ending):
         wait_until(lambda: old.events == 10 and old.resolving is False and feed.memberships())

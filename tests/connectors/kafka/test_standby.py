@@ -123,7 +123,7 @@ def test_a_standby_joins_when_retention_has_taken_the_input_and_then_the_journal
 
 
 def test_a_leader_without_the_flag_is_left_alone_until_it_has_gone(feed, monkeypatch):
-    monkeypatch.setattr(peers, "_LONE_LEASE_SECONDS", 8)
+    monkeypatch.setattr(peers, "_UNELECTED_LEASE_SECONDS", 8)
     feed.produce(clique("a"))
     with closing(feed.open_journal(standby=True)) as journal:
         standby = Pipeline(Endpoints(journal.source, journal), Settings(), Schedule(1000, 0.05))
