@@ -108,6 +108,10 @@ def _kafka(kafka: dict, docs: Path) -> dict:
 _FIELDS = {  # the sections, and what makes fields of the page from their figures
     ("streams",): _streams,
     ("changes",): _changes,
+    ("insight",): lambda insight, docs: {
+        "signals_table": tables.signals_table(insight["logs"]),
+        "suggestions_table": tables.suggestions_table(insight["logs"]),
+    },
     ("quality",): _quality,
     ("large_groups",): lambda runs, docs: {"sweep_table": tables.sweep_table(runs)},
     ("levels", "level_peers"): _levels,

@@ -32,6 +32,7 @@ def main() -> None:
         "quality": (options.public,),
         "streams": (options.public,),
         "changes": (options.public,),
+        "insight": (options.public,),
         "large_groups": (),
         "levels": (options.public,),
         "level_peers": (options.public,),

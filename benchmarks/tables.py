@@ -23,6 +23,25 @@ def score_table(scores: dict[str, dict]) -> str:
     return f"{_table(['Graph', *tools], rows)}\n\n{_verdict(losses)}"
 
 
+def signals_table(logs: dict[str, dict]) -> str:
+    forms = dict.fromkeys(("strays", "counted"), "{:.2f} / {:.2f}")
+    forms |= dict.fromkeys(("surges", "totalled"), "{} / {}")
+    rows = ([name, *(forms[way].format(*log[way]) for way in forms)] for name, log in logs.items())
+    header = "Strays: found / right", "By counting", "Surges: found / other signals", "By the total"
+    return _table(["Log", *header], rows)
+
+
+def suggestions_table(logs: dict[str, dict]) -> str:
+    rows = (
+        [name, *_best_in_bold(log[way] for way in ("suggested", "adamic_adar", "common"))]
+        + [f"{log['suggested'] / log['adamic_adar']:.2f}"]
+        for name, log in logs.items()
+    )
+    return _table(
+        ["Log", "stream-comm", "Adamic-Adar", "Common neighbours", "Over Adamic-Adar"], rows
+    )
+
+
 def sweep_table(runs: dict[str, dict[str, dict]]) -> str:
     def cell(run: dict) -> str:
         ours, leiden = (f"{max(run[it], 0):.2f}" for it in ("ours", "leiden"))

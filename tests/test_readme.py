@@ -31,3 +31,8 @@ def test_python_gives_the_records_of_the_command(cli, tmp_path):
     assert cli("replay", tmp_path / "edges.txt", "--out", tmp_path).status == 0
     engine = Engine()
     assert [*engine.update(edges), *engine.resolve()] == log_in(tmp_path)
+
+
+def test_the_pages_on_suggestions_and_names(tmp_path):
+    exec(example_in("suggestions.md", "python"), {})
+    assert "Ann" in run_in_shell(example_in("names.md", "sh"), tmp_path)

@@ -56,11 +56,12 @@ def nested(nodes: int, degree: int) -> np.ndarray:
 
 
 def stream() -> None:
-    engine = Engine(level_changes=True)
+    engine = Engine(level_changes=True, signals=True, nodes={0: {"team": "a"}})
     list(engine.update(nested(12_000, 16), batch_size=20_000))
     engine.pin({0: ["a"], 1: ["b"], 2: ["b"], 50: ["a", "c"]})
     engine.resolve()
     engine.cover(), engine.members(engine.communities_of(50)[0].id)
+    engine.suggest(50), engine.nearest(50), engine.neighbors(50), engine.communities()
 
 
 def resolve() -> None:

@@ -122,6 +122,12 @@ groups:
         annotations:
           summary: The history cannot be written. The stream goes on.
 
+      - alert: StreamCommSignal
+        expr: increase(stream_comm_signals_total[15m]) > 0
+        labels: {severity: info}
+        annotations:
+          summary: A node has strayed, or a community's traffic has changed. /api/v1/signals says which.
+
       - alert: StreamCommModularityDropped
         expr: stream_comm_modularity < 0.7 * avg_over_time(stream_comm_modularity[6h])
         for: 30m

@@ -298,3 +298,17 @@ tests:
           - exp_labels: {instance: bad, state: disagreed, severity: warning}
             exp_annotations:
               summary: An instance took over with other options, or by a rebuild. Its log says which.
+
+  - interval: 1m
+    input_series:
+      - series: stream_comm_signals_total{instance="bad", signal="surge"}
+        values: 0x25 1x5
+      - series: stream_comm_signals_total{instance="bad", signal="stray"}
+        values: 0 1x30
+    alert_rule_test:
+      - alertname: StreamCommSignal
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {instance: bad, signal: surge, severity: info}
+            exp_annotations:
+              summary: A node has strayed, or a community's traffic has changed. /api/v1/signals says which.

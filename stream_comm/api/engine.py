@@ -8,26 +8,32 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from stream_comm.api.events import input_as_batch
+from stream_comm.api.nodes import as_node_table
 from stream_comm.api.turns import Call, CoreStep, GuardedCore
 from stream_comm.api.types import Duration, EventsLike, Label, Node
 from stream_comm.cover.named import Cover
 from stream_comm.cover.picture import picture
+from stream_comm.display.nesting import Nesting
+from stream_comm.display.node_table import NodeTable
+from stream_comm.display.overview import Order, Overview
 from stream_comm.engine.changes.records import Changes, Record
 from stream_comm.engine.core import Core
-from stream_comm.engine.live.view import Membership
+from stream_comm.engine.live.nearby import NearbyCommunity, Suggestion
+from stream_comm.engine.live.view import Membership, WeightedNeighbor
 from stream_comm.engine.settings import BATCH_SIZE, Settings, parse_half_life
 from stream_comm.events.batch import Batch
 from stream_comm.events.python import as_batch
 from stream_comm.events.spans import parse_span, span_text
 from stream_comm.events.two_mode import check_kinds, parse_kinds
-from stream_comm.events.values import any_node_id, count_text, event_time, shown
+from stream_comm.events.values import any_node_id, community_name, count_text, event_time, shown
 from stream_comm.storage import checkpoint
 from stream_comm.storage.folder import newest_checkpoint
+from stream_comm.support.arrays import Array
 from stream_comm.support.errors import InputError
-from stream_comm.support.parameters import check_count, check_flag
+from stream_comm.support.parameters import check_choice, check_count, check_flag
 
 _log = logging.getLogger(__name__)
 
@@ -57,6 +63,10 @@ class Engine:
         communities: Keep this many communities. Small separate pieces of the graph are extra.
         bipartite: The kinds of the sources and of the targets, such as "user,item". Ids then begin
             with their kind, as in "user:3".
+        signals: Also return a `signal` record for each stray, surge and lull.
+        signal_factor: Ask for more signals (2) or fewer (0.5).
+        nodes: Names and attributes of the nodes, by which `communities` describes each: a file's
+            path, a table with the ids first, a NetworkX graph, or a dict from nodes to dicts.
 
     >>> engine = Engine()
     >>> changes = engine.update([("a", "b"), ("b", "c"), ("c", "a")])
@@ -80,7 +90,11 @@ class Engine:
         batch_span: Duration | None = None,
         communities: int | None = None,
         bipartite: str | tuple[str, str] | None = None,
+        signals: bool = False,
+        signal_factor: float = 1.0,
+        nodes: object = None,
     ) -> None:
+        check_flag("signals", signals)
         check_flag("directed", directed)
         check_flag("level_changes", level_changes)
         check_flag("resolve", resolve)
@@ -99,8 +113,10 @@ class Engine:
             batch_span=None if batch_span is None else parse_span(batch_span, "batch_span"),
             communities=communities,
             bipartite=",".join(parse_kinds(bipartite)) or None,
+            signals=bool(signals),
+            signal_factor=signal_factor,
         )
-        self._core = GuardedCore(Core(settings))
+        self._core, self._nodes = GuardedCore(Core(settings)), as_node_table(nodes)
 
     @property
     def events(self) -> int:
@@ -164,6 +180,48 @@ class Engine:
         """Return the node's communities, its home (main one) first. Empty if it has no edge."""
         return self._core.read(lambda core: core.view().communities_of(any_node_id(node)))
 
+    def suggest(self, node: Node, k: int = 10) -> list[Suggestion]:
+        """Return up to `k` nodes that this one has no edge with, the likeliest to meet first.
+
+        In a two-mode graph they are of the other kind, such as items for a user.
+        """
+        check_count("k", k)
+        name, shown_as = any_node_id(node), self._nodes.shown
+        return self._core.read(lambda core: core.view().suggestions_for(name, int(k), shown_as))
+
+    def neighbors(self, node: Node) -> list[WeightedNeighbor]:
+        """Return the node's neighbours, the heaviest edge first, each with its weight and home."""
+        name = any_node_id(node)
+        return self._core.read(lambda core: core.view().neighbors_of(name, slice(None))[0])
+
+    def nearest(
+        self, node: Node | None = None, *, community: int | None = None, k: int = 10
+    ) -> list[NearbyCommunity]:
+        """Return up to `k` other communities that are nearest to a node, or to a community."""
+        check_count("k", k)
+        if (node is None) == (community is None):
+            raise InputError("nearest takes either a node or a community")
+        if community is not None:
+            return self._core.read(lambda core: core.view().near_community(community, int(k)))
+        return self._core.read(lambda core: core.view().near_node(any_node_id(node), int(k)))
+
+    def communities(self, sort: Order = "size") -> list[Record]:
+        """Describe each community, as the HTTP API does. `sort` is "size", "trend" or "growth"."""
+        check_choice("sort", sort, get_args(Order))
+        overview = self._core.read(lambda core: Overview.of(core, self._nodes))
+        return Nesting(overview).communities(0, overview.ranks_by(sort))
+
+    def name(self, community: int, name: str | None) -> None:
+        """Give a community of any level a name, or take it away. That pins and moves nobody."""
+        text = community_name(name)
+
+        def give(core: Core) -> None:
+            if text and not core.view().has_community(community):
+                raise InputError(f"there is no community {shown(community)}")
+            core.name({int(community): text})
+
+        self._core.read(give)
+
     def levels_of(self, node: Node) -> dict[int, int]:
         """Return the node's community id at each level, the finest first. Level 0 is its home."""
         return self._core.read(lambda core: core.view().levels_of(any_node_id(node)))
@@ -182,23 +240,26 @@ class Engine:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint file, atomically."""
-        self._core.read(lambda core: checkpoint.write(path, *core.state()))
+        self._core.read(lambda core: checkpoint.write(path, *self._state(core)))
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Engine":
-        """Load an engine from a checkpoint file, or from the newest one in a state folder."""
+    def load(cls, path: str | os.PathLike[str], *, nodes: object = None) -> "Engine":
+        """Load an engine from a checkpoint file, or from the newest one in a state folder.
+
+        `nodes` takes the place of any that were saved with it.
+        """
         engine = cls.__new__(cls)
-        engine._core = GuardedCore(Core.restore(*checkpoint.read(newest_checkpoint(Path(path)))))
+        engine._restore(*checkpoint.read(newest_checkpoint(Path(path))))
+        engine._nodes = engine._nodes if nodes is None else as_node_table(nodes)
         return engine
 
     def __getstate__(self) -> bytes:
         """Pickle the engine as a checkpoint, so that later releases can load it."""
-        checkpoint.write_to(file := io.BytesIO(), *self._core.read(Core.state))
+        checkpoint.write_to(file := io.BytesIO(), *self._core.read(self._state))
         return file.getvalue()
 
     def __setstate__(self, state: bytes) -> None:
-        saved = checkpoint.read_from(io.BytesIO(state), "the pickle")
-        self._core = GuardedCore(Core.restore(*saved))
+        self._restore(*checkpoint.read_from(io.BytesIO(state), "the pickle"))
 
     def __repr__(self) -> str:
         return self._core.read(_describe)
@@ -206,6 +267,14 @@ class Engine:
     def _repr_svg_(self) -> str:
         cover, title = self._core.read(lambda core: (core.view().cover(), _describe(core)))
         return picture(cover, cover.names, cover.labels, title)
+
+    def _state(self, core: Core) -> tuple[checkpoint.Meta, dict[str, Array]]:
+        meta, arrays = core.state()
+        return meta | {"nodes": [*self._nodes.rows()]}, arrays
+
+    def _restore(self, meta: checkpoint.Meta, arrays: dict[str, Array]) -> None:
+        self._core = GuardedCore(Core.restore(meta, arrays))
+        self._nodes = NodeTable(meta.get("nodes", ()))
 
     @property
     def _kinds(self) -> tuple[str, ...]:
@@ -250,12 +319,10 @@ class _Records(Sequence[Record]):
 
     @cached_property
     def _list(self) -> list[Record]:
-        return [
-            record for changes in self._changes for record in (*changes, *(changes.levels or ()))
-        ]
+        return [record for it in self._changes for record in (*it, *(it.levels or ()), *it.signals)]
 
     def __len__(self) -> int:
-        return sum(len(changes) + len(changes.levels or ()) for changes in self._changes)
+        return sum(len(it) + len(it.levels or ()) + len(it.signals) for it in self._changes)
 
     def __iter__(self) -> Iterator[Record]:
         return iter(self._list)

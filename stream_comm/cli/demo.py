@@ -89,7 +89,7 @@ def demo(
         with pipeline.reading() as core:
             summary["agreement"] = agreement(core.view().cover(), stream.phases[-1].truth)
     print()
-    print_summary(pipeline, summary, as_json=False)
+    print_summary(summary, as_json=False)
     print("\nNext, your community graph: stream-comm replay edges.csv --out results")
 
 

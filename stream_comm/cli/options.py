@@ -32,6 +32,10 @@ Out = Annotated[
 SeedsFile = Annotated[
     Path | None, Option(metavar="FILE", help="Pin nodes to labels: a CSV of node,label.")
 ]
+NodesFile = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Names and attributes of nodes: a table with a header, id first."),
+]
 Truth = Annotated[
     Path | None, Option(metavar="FILE", help="Known communities, to score each re-solve against.")
 ]
@@ -116,6 +120,14 @@ def engine_settings(
             help="Also stream changes to the finer and coarser levels, to levels.jsonl and HTTP.",
         ),
     ] = False,
+    signals: Annotated[
+        bool,
+        Option("--signals", help="Tell of nodes that stray, and of surges and lulls in traffic."),
+    ] = False,
+    signal_factor: Annotated[
+        float,
+        Option(metavar="X", help="Ask for more signals (2) or fewer (0.5). Implies --signals."),
+    ] = Settings.signal_factor,
 ) -> Settings:
     return Settings(
         window=None if window is None else parse_span(window, "window"),
@@ -127,6 +139,8 @@ def engine_settings(
         resolve=not no_resolve,
         overlap_factor=overlap_factor,
         level_changes=level_changes,
+        signals=signals,
+        signal_factor=signal_factor,
         half_life=parse_half_life(half_life),
         batch_span=None if batch_span is None else parse_span(batch_span, "batch_span"),
         communities=communities,

@@ -9,6 +9,7 @@ import typer
 
 from stream_comm.cli.groups import with_options
 from stream_comm.cover.named import Cover
+from stream_comm.display.node_table import NodeTable
 from stream_comm.events.options import (
     FIELDS,
     FORMATS,
@@ -19,6 +20,7 @@ from stream_comm.events.options import (
 )
 from stream_comm.events.values import shown
 from stream_comm.files.reading import memberships
+from stream_comm.files.reading.nodes import read_nodes
 from stream_comm.support.errors import InputError
 
 Files = Annotated[
@@ -47,6 +49,10 @@ def read_seed_affinities(
 def read_cover(path: Path | str, options: ReadOptions | None = None) -> dict[str, list[str]]:
     """Read each community's members, keyed by name or line. Only the encoding is used."""
     return memberships.read_cover(Path(path), options.encoding if options else None)
+
+
+def node_table(path: Path | None) -> NodeTable:
+    return NodeTable(read_nodes(path) if path else ())
 
 
 def scorer_for(truth_file: Path | None) -> Callable[[Cover], dict[str, float]] | None:

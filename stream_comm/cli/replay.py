@@ -15,6 +15,7 @@ from stream_comm.cli.groups import with_options
 from stream_comm.cli.listening import AllowHost, Listen, Token, WebOptions
 from stream_comm.cli.options import (
     AsJson,
+    NodesFile,
     Out,
     SeedsFile,
     Sinks,
@@ -25,11 +26,13 @@ from stream_comm.cli.options import (
     state_options,
 )
 from stream_comm.cli.progress_bar import progress_bar
-from stream_comm.cli.reading import Files, read_seeds, scorer_for, with_reading_options
+from stream_comm.cli.reading import Files, node_table, read_seeds, scorer_for, with_reading_options
 from stream_comm.cli.summary import print_summary
+from stream_comm.display.node_table import NodeTable
 from stream_comm.engine.settings import Settings
 from stream_comm.events.options import ReadOptions
 from stream_comm.files.inputs import input_names, open_input
+from stream_comm.files.reading.source import FileSource
 from stream_comm.service.endpoints import Endpoints
 from stream_comm.service.outlets import Outlets
 from stream_comm.service.pacing import Paced
@@ -59,6 +62,7 @@ def replay(
     sink: Sinks = None,
     settings: Settings,
     seeds: SeedsFile = None,
+    nodes: NodesFile = None,
     truth: Truth = None,
     batch_size: Annotated[
         int | None,
@@ -101,6 +105,9 @@ def replay(
             pipeline.add_observer(
                 lambda turn: show_progress(None if pipeline.reached_end else pipeline.events)
             )
+            pipeline.nodes = table
+            if isinstance(source, FileSource):
+                pipeline.add_observer(lambda turn: _add_listed_nodes(source, pipeline))
             yield pipeline
 
     outlets = Outlets(
@@ -114,6 +121,7 @@ def replay(
     )
     report = partial(print_summary, as_json=as_json)
     pins, scorer = read_seeds(seeds) if seeds else None, scorer_for(truth)
+    table = node_table(nodes)
     with dask_config.opened(_CLUSTER_PATIENCE) as cluster:
         pipeline, summary = Supervisor(
             open_pipeline,
@@ -123,10 +131,16 @@ def replay(
             most_futile_restarts=_FUTILE_RESTARTS,
         ).run()
     if not (stay and pipeline.reached_end):
-        report(pipeline, summary)
+        report(summary)
     if not pipeline.reached_end:
         hint = "; the same command goes on from here" if state_config.folder else ""
         raise ServiceError(f"stopped before the end of the input{hint}")
+
+
+def _add_listed_nodes(source: FileSource, pipeline: Pipeline) -> None:
+    """Take the names in a graph file that has been read. Those of --nodes come first."""
+    if rows := source.take_nodes():
+        pipeline.nodes = NodeTable([*pipeline.nodes.rows(), *rows])
 
 
 def _why_no_restart(files: list[str], state_config: StateOptions) -> str | None:

@@ -16,6 +16,7 @@ from stream_comm.cli.groups import with_options
 from stream_comm.cli.listening import AllowHost, Listen, Token, WebOptions
 from stream_comm.cli.options import (
     AsJson,
+    NodesFile,
     Out,
     SeedsFile,
     Sinks,
@@ -24,7 +25,7 @@ from stream_comm.cli.options import (
     engine_settings,
     state_options,
 )
-from stream_comm.cli.reading import read_seeds, scorer_for, with_reading_options
+from stream_comm.cli.reading import node_table, read_seeds, scorer_for, with_reading_options
 from stream_comm.cli.summary import print_summary
 from stream_comm.cli.topics import TopicTables, fields_by_topic, topic_options
 from stream_comm.engine.settings import Settings
@@ -64,6 +65,7 @@ def run(
     sink: Sinks = None,
     settings: Settings,
     seeds: SeedsFile = None,
+    nodes: NodesFile = None,
     truth: Truth = None,
     batch_size: Annotated[
         int,
@@ -119,6 +121,8 @@ def run(
     schedule = Schedule(batch_size, parse_span(resolve_interval, "resolve_interval"))
     if topics.levels:
         settings = replace(settings, level_changes=True)
+    if topics.signals:
+        settings = replace(settings, signals=True)
     give_up_after = give_up_after or (_JOB_PATIENCE if stop_at_end else None)
     patience = parse_span(give_up_after, "give_up_after") if give_up_after else None
     web = WebOptions.of(listen, token, allow_host)
@@ -131,7 +135,9 @@ def run(
         )
         with state_config.locked_checkpoints() as checkpoints, closing(journal):
             endpoints = Endpoints(journal.source, journal, checkpoints, cluster, start_from)
-            yield Pipeline(endpoints, settings, schedule, pins, scorer)
+            pipeline = Pipeline(endpoints, settings, schedule, pins, scorer)
+            pipeline.nodes = table
+            yield pipeline
 
     about = f"the topic{'s' * (len(topics.inputs) > 1)} {', '.join(topics.inputs)}"
     outlets = Outlets(
@@ -144,6 +150,7 @@ def run(
         state_config.history_folder,
     )
     pins, scorer = read_seeds(seeds) if seeds else None, scorer_for(truth)
+    table = node_table(nodes)
     with dask_config.opened(patience) as cluster:
         try:
             pipeline, summary = Supervisor(open_pipeline, outlets).run()
@@ -152,6 +159,6 @@ def run(
                 raise
             _log.info("The service %s. Nothing is lost.", stop)
             return
-    print_summary(pipeline, summary, as_json)
+    print_summary(summary, as_json)
     if stop_at_end and not pipeline.reached_end:
         raise ServiceError("stopped before the end of the topic")

@@ -2,18 +2,14 @@
 
 import json
 
-import numpy as np
-
 from stream_comm.cli.terminal import printable
-from stream_comm.service.pipeline import Pipeline
+from stream_comm.engine.changes.records import Record
 from stream_comm.service.results import Summary
 
-_COMMUNITIES_SHOWN = 10
-_MEMBERS_SHOWN = 5
 _NAME_WIDTH = 24
 
 
-def print_summary(pipeline: Pipeline, summary: Summary, as_json: bool) -> None:
+def print_summary(summary: Summary, as_json: bool) -> None:
     if as_json:
         print(json.dumps(summary, indent=2), flush=True)
         return
@@ -35,22 +31,20 @@ def print_summary(pipeline: Pipeline, summary: Summary, as_json: bool) -> None:
         print("             no clear structure: chance could give groups like these")
     if scores := summary.get("agreement"):
         print(f"truth        ONMI {scores['onmi_lfk']:.3f}, F1 {scores['f1']:.3f}")
-    _print_largest(pipeline)
+    if "signals" in summary:
+        print(f"signals      {summary['signals']:,}")
+    _print_largest(summary["largest"], summary["communities"])
     print(end="", flush=True)  # with --stay, the process goes on
 
 
-def _print_largest(pipeline: Pipeline) -> None:
-    """Print a table of the largest communities, with the first few members of each."""
-    with pipeline.reading() as core:
-        view = core.view()
-        ids, sizes = view.sizes()
-        if len(ids):
-            print(f"\n{'id':>8} {'size':>9}  members")
-        for at in np.lexsort((ids, -sizes))[:_COMMUNITIES_SHOWN].tolist():
-            id_, size = int(ids[at]), int(sizes[at])
-            names = [name[:_NAME_WIDTH] for name in view.members(id_)[:_MEMBERS_SHOWN]]
-            label = f"[{view.labels[id_]}] " if id_ in view.labels else ""
-            members = label + ", ".join(names) + (", ..." if size > len(names) else "")
-            print(f"{id_:>8} {size:>9,}  {printable(members)}")
-        if len(ids) > _COMMUNITIES_SHOWN:
-            print(f"{'':>18}  and {len(ids) - _COMMUNITIES_SHOWN:,} smaller ones")
+def _print_largest(largest: list[Record], total: int) -> None:
+    """Print a table of the largest communities, with the leading members of each."""
+    if largest:
+        print(f"\n{'id':>8} {'size':>9}  members")
+    for community in largest:
+        names, size = [name[:_NAME_WIDTH] for name in community["leaders"]], community["size"]
+        called = f"[{community['description']}] " if community["description"] else ""
+        members = called + ", ".join(names) + (", ..." if size > len(names) else "")
+        print(f"{community['id']:>8} {size:>9,}  {printable(members)}")
+    if total > len(largest):
+        print(f"{'':>18}  and {total - len(largest):,} smaller ones")

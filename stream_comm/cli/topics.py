@@ -53,6 +53,9 @@ def topic_options(
         str | None,
         Option(metavar="TOPIC", help="Also publish each node's levels. Implies --level-changes."),
     ] = None,
+    signals_topic: Annotated[
+        str | None, Option(metavar="TOPIC", help="Also publish signals. Implies --signals.")
+    ] = None,
     group: Annotated[
         str | None,
         Option(
@@ -87,6 +90,7 @@ def topic_options(
         state=f"{name}.state",
         group=group or f"stream-comm.{name}",
         levels=levels_topic,
+        signals=signals_topic,
         heartbeats=f"{name}.heartbeats" if standby else None,
         checkpoints=f"{name}.checkpoints" if standby else None,
     )

@@ -4,14 +4,19 @@ The API, the page, the report and the Gephi files all draw on this. Its cost fol
 of nodes, since the links between communities are estimated from a bounded sample of the edges.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
 from stream_comm.cover.named import Cover
+from stream_comm.display.node_table import NodeTable
+from stream_comm.display.traits import description_of, traits_of
 from stream_comm.engine.changes.records import Record
+from stream_comm.engine.core import Core
+from stream_comm.events.texts import Texts, unpack
 from stream_comm.support.arrays import NONE, Bools, Floats, Int64s, Ints, indexes_in, offsets_of
 
 SAMPLED_EDGES = 200_000  # graphs up to this size get exact links
@@ -21,6 +26,8 @@ COUNTED_OVERLAPS = 2_000_000  # some methods put a node in thousands of communit
 LEADERS = 3
 
 SampledEdges = tuple[Ints, Ints, Floats]  # sources, targets, weights
+Decode = Callable[[Texts], Sequence[str]]
+Order = Literal["size", "trend", "growth"]
 
 
 def sampling_stride(edges: int) -> int:
@@ -38,6 +45,21 @@ class _Groups(NamedTuple):
     starts: Int64s  # where each community begins in `rows`, and where the last ends
 
 
+@dataclass(frozen=True)
+class Captions:
+    """What is known of nodes and communities beside the cover."""
+
+    nodes: NodeTable = field(default_factory=NodeTable)
+    names: Mapping[int, str] = field(default_factory=dict)  # given to communities, by their ids
+    pulse: Mapping[int, Record] = field(default_factory=dict)  # `trend` and `growth`, at level 0
+
+    @classmethod
+    def of(cls, core: Core, nodes: NodeTable) -> Self:
+        ids, trend, growth = (column.tolist() for column in core.pulse())
+        pulses = ({"trend": it[0], "growth": it[1]} for it in zip(trend, growth, strict=True))
+        return cls(nodes, core.names, dict(zip(ids, pulses, strict=True)))
+
+
 @dataclass(frozen=True, eq=False)
 class Overview:
     """A cover with its communities ranked by size and their members by links, and their map."""
@@ -46,6 +68,29 @@ class Overview:
     degree: Ints  # for each node
     edges: SampledEdges  # one edge in every `stride`
     stride: int
+    captions: Captions = field(default_factory=Captions)
+
+    @classmethod
+    def of(cls, core: Core, nodes: NodeTable, decode: Decode = unpack) -> Self:
+        """Copy what an overview needs out of the engine."""
+        view, stride = core.view(), sampling_stride(core.edge_count)
+        edges, captions = view.edges(stride), Captions.of(core, nodes)
+        return cls(view.cover(decode), view.degrees(), edges, stride, captions)
+
+    @cached_property
+    def traits(self) -> dict[int, list[Record]]:
+        return traits_of(self.cover, self.captions.nodes)
+
+    def description_of(self, id_: int) -> str | None:
+        name, label = self.captions.names.get(id_), self.cover.labels.get(id_)
+        return description_of(name, label, self.traits.get(id_, []))
+
+    def ranks_by(self, order: Order) -> Int64s:
+        """Return the communities' ranks by size, with the highest in this order first."""
+        if order == "size":
+            return np.arange(len(self.groups.ids))
+        pulse = self.captions.pulse
+        return np.argsort([-pulse[id_][order] for id_ in self.groups.ids.tolist()], kind="stable")
 
     @cached_property
     def groups(self) -> _Groups:
@@ -81,7 +126,12 @@ class Overview:
                 "id": id_,
                 "size": size,
                 "label": self.cover.labels.get(id_),
+                "name": self.captions.names.get(id_),
+                "traits": self.traits.get(id_, []),
+                "description": self.description_of(id_),
                 "leaders": leaders,
+                "leader_names": [*map(self.captions.nodes.shown, leaders)],
+                **self.captions.pulse.get(id_, {"trend": None, "growth": None}),
                 "kinds": {kind: it[id_] for kind, it in by_kind.items()} or None,
             }
             for id_, (size, leaders) in zip(ids.tolist(), self._summaries(ranks), strict=True)
@@ -109,10 +159,10 @@ class Overview:
         starts = self.groups.starts
         rows = self.groups.rows[starts[rank] : starts[rank + 1]][start:stop]
         columns = self.cover.node[rows], self.cover.strength[rows], self.cover.is_home[rows]
-        return [
+        return self.captions.nodes.with_names(
             {"node": self.cover.names[node], "strength": round(strength, 4), "home": home}
             for node, strength, home in zip(*(each.tolist() for each in columns), strict=True)
-        ]
+        )
 
     def links(self) -> list[Record]:
         """Return the main links of each mapped community, by edge weight and by shared members."""

@@ -23,11 +23,14 @@ from stream_comm.engine.counters import Counters
 from stream_comm.engine.effort import Effort
 from stream_comm.engine.lifecycle import Registry, announce_births, empty_registry, with_real_ids
 from stream_comm.engine.live.host import Host
+from stream_comm.engine.live.leaders import with_members
 from stream_comm.engine.live.live_cover import LiveCover
 from stream_comm.engine.live.view import View
 from stream_comm.engine.published import Published, as_resolved, is_outdated, largest_id
 from stream_comm.engine.resolving import Resolved, resolve
 from stream_comm.engine.settings import BATCH_SIZE, COVER_SETTINGS, Settings
+from stream_comm.engine.signals.strays import Strays
+from stream_comm.engine.signals.traffic import Pulse, Traffic
 from stream_comm.events.batch import ADDING, Batch, Kind, edge_batch
 from stream_comm.events.spans import span_starts
 from stream_comm.events.texts import Texts, pack, unpack_bytes
@@ -72,6 +75,9 @@ class Core:
         )
         self._live = LiveCover(self._graph, host, settings, without)
         self._counters, self._registry = Counters(), empty_registry()
+        self._traffic = Traffic(settings.signal_factor)
+        self._strays = Strays(settings.signal_factor) if settings.signals else None
+        self.names: dict[int, str] = {}  # that users have given to communities, by their ids
         self._repinned: dict[str, None] | None = None  # during a re-solve: whose pins changed
         self._has_warned = False  # that the graph seems to have two modes
 
@@ -80,6 +86,7 @@ class Core:
     filtered = property(lambda self: self._counters.filtered)
     next_seq = property(lambda self: self._counters.next_seq)
     next_level_seq = property(lambda self: self._counters.next_level_seq)
+    next_signal_seq = property(lambda self: self._counters.next_signal_seq)
     next_id = property(lambda self: self._live.next_id)
     edge_count = property(lambda self: self._graph.edge_count)
     self_loops = property(lambda self: self._graph.self_loops)
@@ -152,8 +159,12 @@ class Core:
             applied = self._graph.apply(with_kinds(batch, self.settings.kinds))
         with self._timer("live"):
             self._absorb(applied)
+            strays = self._strays and self._strays.find(
+                self._graph, self._live.communities, applied
+            )
             self._live.settle(self._set_pins(batch.seeds()) if kinds[Kind.SEED] else [])
         changes = self._changes_of_batch()
+        changes.signals = self._signals(strays or [], applied)
         changes.notices = [Notice(first + event, text) for event, text in applied.notices]
         if batch.suspected_kinds and len(batch) and not (self.settings.kinds or self._has_warned):
             self._has_warned = True
@@ -194,6 +205,10 @@ class Core:
         self._live.settle(self._set_pins(seeds))
         return self._changes([], with_quality=False)
 
+    def name(self, names: Mapping[int, str]) -> None:
+        """Give these communities these names. An empty one takes a name away."""
+        self.names = {id_: name for id_, name in (self.names | dict(names)).items() if name}
+
     def begin_resolve(
         self, final: bool, expects_more: bool = False
     ) -> Callable[[], Resolved | None]:
@@ -227,12 +242,18 @@ class Core:
             return self._changes([], with_quality=False)
         with self._timer("adopt"):
             review = with_real_ids(resolved.review, self.next_id)
+            before = self._live.communities
             self._live.adopt(resolved.cover, review.ids, review.last_home, repinned)
+            after = self._live.communities
+            self._traffic.follow_resolve(before, after, self._graph.adjacency.strength)
         self._registry = review.registry
         changes = self._changes(review.events, with_quality)
+        after.marks.is_known[after.marks.last_home > 0] = True
         changes.is_of_resolve = True
         if self._graph.is_mostly_gaps:
-            self._live.renumber(self._graph.compact())
+            self._live.renumber(nodes := self._graph.compact())
+            if self._strays:
+                self._strays.renumber(nodes)
         return changes
 
     def resolve(self, final: bool) -> Changes:
@@ -284,6 +305,10 @@ class Core:
         """Give the next records these `seq`."""
         self._counters.next_seq, self._counters.next_level_seq = next_seq, next_level_seq
 
+    def skip_signals(self, next_seq: int) -> None:
+        """Never give a signal a `seq` below this one, which an earlier run has used."""
+        self._counters.next_signal_seq = max(self.next_signal_seq, next_seq)
+
     def skip_ids(self, next_id: int) -> None:
         """Never give a community an id below this one, which an earlier run has used."""
         self._live.skip_ids(next_id)
@@ -292,6 +317,10 @@ class Core:
         """Return the figures of a quality record, as they are now."""
         churn = self._counters.records_since_quality / max(self._live.node_count, 1)
         return self._live.quality() | {"churn": round(churn, 6)} | self._live.learned()
+
+    def pulse(self) -> Pulse:
+        """Return each community's trend and growth."""
+        return self._traffic.pulse(self._live.communities)
 
     def view(self) -> View:
         return self._live.view()
@@ -303,8 +332,10 @@ class Core:
         arrays = dict(zip(_REGISTRY_KEYS, self._registry, strict=True))
         for name, part in (("graph", self._graph), ("communities", self._live)):
             meta[name], own = part.state()
-            arrays |= {f"{name}.{key}": array for key, array in own.items()}
-        return meta, arrays
+            arrays |= _prefixed(name, own)
+        arrays |= _prefixed("traffic", self._traffic.state())
+        arrays |= _prefixed("strays", self._strays.state() if self._strays else {})
+        return meta | {"names": {str(id_): name for id_, name in self.names.items()}}, arrays
 
     @classmethod
     def restore(
@@ -320,8 +351,11 @@ class Core:
         core._counters = Counters(**meta["progress"])
         core._registry = Registry(*(arrays[key] for key in _REGISTRY_KEYS))
         for name, part in (("graph", core._graph), ("communities", core._live)):
-            keys = (key for key in arrays if key.startswith(f"{name}."))
-            part.restore(meta[name], {key.removeprefix(f"{name}."): arrays[key] for key in keys})
+            part.restore(meta[name], _under(name, arrays))
+        core._traffic.restore(_under("traffic", arrays))
+        if core._strays:
+            core._strays.restore(_under("strays", arrays))
+        core.name({int(id_): name for id_, name in meta["names"].items()})
         return core
 
     @property
@@ -391,6 +425,20 @@ class Core:
             self._repinned |= dict.fromkeys(names)
         return names
 
+    def _signals(self, strays: list[Record], applied: Applied) -> list[Record]:
+        """Count a batch's traffic, and make the records of its signals if they are wanted."""
+        assert applied.events
+        surges = self._traffic.count(self._live.communities, applied.events)
+        if not (self.settings.signals and (strays or surges)):
+            return []
+        ids = set(self.announced.tolist()) if surges else set()
+        found, first = strays + [it for it in surges if it["id"] in ids], self.next_signal_seq
+        self._counters.next_signal_seq += len(found)
+        return [
+            {"type": "signal", **it, "seq": seq, **self.stamp}
+            for seq, it in enumerate(found, first)
+        ]
+
     def _changes_of_batch(self) -> Changes:
         """Collect a batch's records, with a quality record if one is due."""
         # The figures read every community, so with many they wait for as many changes.
@@ -428,6 +476,7 @@ class Core:
         the graph.
         """
         stamp, levels = self.stamp, None
+        events = events and with_members(events, self._graph, self._live.communities)
         if self.settings.level_changes:
             columns = self._live.level_columns(moved, names or self._graph.ids.texts(moved))
             levels = LevelChanges(columns, self.next_level_seq, stamp)
@@ -435,3 +484,13 @@ class Core:
         self._counters.next_level_seq += len(moved)
         self._counters.next_seq += len(changes)
         return changes
+
+
+def _prefixed(name: str, arrays: dict[str, Array]) -> dict[str, Array]:
+    return {f"{name}.{key}": array for key, array in arrays.items()}
+
+
+def _under(name: str, arrays: dict[str, Array]) -> dict[str, Array]:
+    """Undo `_prefixed`, for the arrays that have this prefix."""
+    keys = (key for key in arrays if key.startswith(f"{name}."))
+    return {key.removeprefix(f"{name}."): arrays[key] for key in keys}

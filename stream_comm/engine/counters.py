@@ -37,6 +37,7 @@ class Counters:
     resolves: int = 0
     next_seq: int = 1
     next_level_seq: int = 1  # of the `levels` records, counted even while they are off
+    next_signal_seq: int = 1
     stale: bool = False  # edges or seeds have changed since the last re-solve
     needs_final: bool = False  # the last re-solve was not a final one
     has_regrouped: bool = False  # a test has found a merge or a split since the last re-solve

@@ -42,12 +42,16 @@ class Settings:
     batch_span: float | None = None  # seconds
     communities: int | None = None  # None: from the data
     bipartite: str | None = None  # the two kinds, as in "user,item"
+    signals: bool = False
+    signal_factor: float = 1.0
 
     def __post_init__(self) -> None:
         for name in ("window", "resolution", "max_time_jump", "batch_span"):
             if (value := getattr(self, name)) is not None:
                 check_positive(name, value)
         check_number("overlap_factor", self.overlap_factor, 0, MAX_OVERLAP_FACTOR)
+        check_number("signal_factor", self.signal_factor, 0.1, 10)
+        object.__setattr__(self, "signals", bool(self.signals or self.signal_factor != 1))
         check_seed(self.seed)
         check_choice("repeats", self.repeats, ("add", "last"))
         if not is_positive(self.half_life):

@@ -213,3 +213,10 @@ def _as_number(value: Any) -> float | None:
         return float(value)
     except OverflowError:
         return np.inf
+
+
+def community_name(name: Any) -> str:
+    """Check a name that a user gives to a community. None and "" take its name away."""
+    if name is not None and not isinstance(name, str):
+        raise InputError(f"a community's name is text, not {shown(name)}")
+    return node_id(name.strip(), "name") if name and name.strip() else ""

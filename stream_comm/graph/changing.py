@@ -48,7 +48,7 @@ class Applied(NamedTuple):
     deltas: Structs  # DELTA
     isolated: Int32s  # nodes left with no edge. They keep their names until the next batch
     notices: Sequence[Notice] = ()
-    events: NumberedEvents | None = None  # only if the graph keeps evidence
+    events: NumberedEvents | None = None  # None if the change came from no batch
 
 
 class ChangingGraph:
@@ -244,7 +244,7 @@ class ChangingGraph:
             entering, notices = self._release_waiting(waiting)
             deltas = joined_records([deltas, store.expire(entering, self._cutoff)])
         applied = self._note_isolated(events.nodes, deltas)
-        return applied._replace(notices=notices, events=events if self.has_evidence else None)
+        return applied._replace(notices=notices, events=events)
 
     def _note_isolated(self, named: Int32s, deltas: Structs) -> Applied:
         """Record which of the named or changed nodes have no edge. Return them with the deltas."""

@@ -53,9 +53,10 @@ class Topics:
     quality: str
     rejected: str
     journal: str  # the steps of each transaction
-    state: str  # compacted: the owner, the last progress, and seeds pinned by request
+    state: str  # compacted: the owner, the last progress, and pins and names by request
     group: str  # the consumer group, which is not a topic
     levels: str | None = None
+    signals: str | None = None
     heartbeats: str | None = None  # this and the next are for instances with standbys
     checkpoints: str | None = None
 

@@ -24,6 +24,7 @@ class Committed(NamedTuple):
     pins: Seeds  # the last pin of every node that ever had one by request
     has_new_topics: bool  # no commit has written to the present topics of memberships and levels
     announced: list[int] | None  # the ids that live; None if no commit has listed them
+    names: dict[int, str]  # the last that each community was given
 
 
 class RereadableSource(Source, Protocol):

@@ -33,6 +33,12 @@ class Pin(Struct, tag="pin"):
     from_file: bool = False
 
 
+class Name(Struct, tag="name"):
+    """Give these communities these names, by their ids. An empty name takes one away."""
+
+    names: dict[int, str]
+
+
 class BeginResolve(Struct, tag="begin-resolve"):
     """Freeze the cover, and start a re-solve on it. `Core.begin_resolve` explains the fields."""
 
@@ -57,7 +63,7 @@ class Correct(Struct, tag="correct"):
     level_records: int = 0
 
 
-Step = Read | Pin | BeginResolve | AdoptResolve | AcceptTimes | Correct
+Step = Read | Pin | Name | BeginResolve | AdoptResolve | AcceptTimes | Correct
 
 
 class Progress(Struct, frozen=True):
@@ -73,6 +79,7 @@ class Progress(Struct, frozen=True):
     work: int = 0  # what the steps so far cost, in edges read
     next_level_seq: int = 1
     rejected: int | None = None  # of the events; None if an earlier release wrote this
+    next_signal_seq: int = 1
 
 
 class Entry(Struct):

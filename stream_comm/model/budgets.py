@@ -56,3 +56,6 @@ FADING_STEP = 0.25  # half-lives between two passes over all edges: a share is t
 PREDICTION_SHARE = 0.1  # of the edges, so that it follows the graph as fast as re-solves do
 LEAST_PREDICTED = 100  # with fewer, the score is mostly noise
 MOST_PREDICTED = 10_000  # more would only make it late
+
+# Suggestions.
+WALKED_ARCS = 20_000  # in each step of the walks, which then takes a millisecond or two

@@ -104,3 +104,18 @@ REMNANT = 0.25  # of its size when it was last clear: with fewer left, a communi
 LEVEL_RESOLUTION = 0.75  # at 1, modularity halves a dense community that has no parts
 LEVEL_APPEARS = 2.0  # times the support that keeps a level, so that it does not come and go
 LEVEL_CHANCE = 0.7  # times the root of the edges: two shuffles seldom differ by more
+
+# Signals.
+STRAY_NATS = 7.0  # in a graph of 10,000 edges: chance then gives about one stray while it renews
+STRAY_NATS_BY_SIZE = 1.5  # more for each factor of e in the edges
+LEAST_STRAY_NATS = 3.0  # however small the graph
+LEAST_STRANGERS = 4  # in one run: three may be one lunch at another table
+SHORT_GAP = 0.04  # of the mean gap between a node's new contacts: a longer one ends a run
+SURGE_DEVIATIONS = 6.0  # of a community's own spread, since real traffic has heavy tails
+SURGE_RATIO = 2.0  # a smaller change of a large community is beyond chance, and still no news
+SURGE_WARM_UP = 50  # periods, from which a community's spread can be told
+SURGE_REGROUPED = 0.3  # of its strength: once more has come or gone, it is another community
+
+# Suggestions.
+THIRD_STEP_WORTH = 2.0  # times the second's: it spreads thinner, and knows more of the graph
+SAME_COMMUNITY_WORTH = 1.5  # times the score of a node that is as near, in another community

@@ -55,7 +55,8 @@ def attach_sinks(pipeline: Pipeline, outlets: Outlets) -> Iterator[OwnSinks]:
         if history := _open_history(pipeline, outlets, stack):
             sinks[FILE] = history
         if outlets.out:
-            sinks["changes"] = change_log = stack.enter_context(closing(ChangeLog(outlets.out)))
+            change_log = ChangeLog(outlets.out, pipeline.settings.signals)
+            sinks["changes"] = stack.enter_context(closing(change_log))
         for name, address in _by_scheme(outlets.sinks).items():
             sink = connector_at(address, "open_sink").open_sink(address)
             sinks[name] = stack.enter_context(closing(sink))

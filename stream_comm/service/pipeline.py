@@ -11,7 +11,7 @@
 With no journal there is nothing to follow, and nobody to fence. With standbys, `step` also leads
 once the election is won, and goes back to RECOVERING if another instance takes over.
 
-One thread steps the pipeline. Others read under `reading`, and call `pin`, `resolve` and `stop`.
+One thread steps the pipeline. Others read under `reading`, and ask for pins, names and so on.
 """
 
 import logging
@@ -22,9 +22,11 @@ from enum import StrEnum, auto
 from typing import Any
 
 from stream_comm.cluster.workers import ClusterLostError
+from stream_comm.display.node_table import NodeTable
 from stream_comm.engine.core import Core, Timer
 from stream_comm.engine.settings import Settings
 from stream_comm.events.python import as_batch
+from stream_comm.events.values import community_name
 from stream_comm.journal.heartbeats import Fitness
 from stream_comm.journal.interface import Lag
 from stream_comm.journal.steps import Seeds
@@ -68,6 +70,7 @@ class Pipeline:
         self.state = State.RECOVERING
         self.reached_end = False  # of the input
         self.stopping = False
+        self.nodes = NodeTable()  # their names and attributes, which only readers use
         self.timer: Timer = nullcontext  # metrics set this, to time each stage of the work
         self._schedule, self._seeds, self._runtime = schedule, seeds, runtime or Runtime()
         self._timers = Timers(schedule, self._runtime.monotonic)
@@ -77,7 +80,9 @@ class Pipeline:
         self._recovery = Recovery(self._machine, endpoints, lambda: self.stopping)
         self._pins: Requests[Seeds] = Requests()
         self._resolves: Requests[None] = Requests()
-        self._committer = Committer(self._machine, endpoints, (self._pins, self._resolves))
+        self._names: Requests[dict[int, str]] = Requests()
+        self._requests = self._pins, self._resolves, self._names
+        self._committer = Committer(self._machine, endpoints, self._requests)
         self.member: Member | None = None  # if the service has standbys
         if peers := endpoints.journal and endpoints.journal.peers:
             self.member = Member(self._machine, endpoints, peers, self._recovery, self._committer)
@@ -162,8 +167,8 @@ class Pipeline:
         self.state = State.STOPPED
         if self.member:
             self.member.election.leave()
-        self._pins.close()
-        self._resolves.close()
+        for requests in self._requests:
+            requests.close()
         if checkpoints := self.endpoints.checkpoints:
             checkpoints.wait()
 
@@ -181,6 +186,10 @@ class Pipeline:
         """Ask for pins. The future is done when they are applied and would survive a crash."""
         as_batch([{"op": "seed", "node": node, "labels": seeds[node]} for node in seeds])  # checks
         return self._pins.submit(seeds)
+
+    def name(self, id_: int, name: str | None) -> Future[None]:
+        """Ask to name a community. The future is done when that would survive a crash."""
+        return self._names.submit({id_: community_name(name)})
 
     def resolve(self) -> Future[None]:
         """Ask for a re-solve. The future is done when one has begun that would survive a crash."""
@@ -292,7 +301,7 @@ class Pipeline:
         self.endpoints.journal.writer.close()
 
     def _fail_requests(self) -> None:
-        for requests in self._pins, self._resolves:
+        for requests in self._requests:
             requests.fail("this instance became a standby before the request was confirmed")
 
     def _publish_the_rest(self, has_successor: bool) -> None:
@@ -322,6 +331,8 @@ class Pipeline:
             self._adopt()
         for seeds in self._pins.take():
             machine.pin(seeds)
+        for names in self._names.take():
+            machine.name(names)
         self._committer.commit(began)
 
     def _accept_times_if_due(self) -> None:

@@ -5,18 +5,27 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from stream_comm.display.overview import sampling_stride
+import numpy as np
+
+from stream_comm.display.node_table import NodeTable
+from stream_comm.display.overview import Captions, Overview, sampling_stride
 from stream_comm.engine.changes.records import Record
+from stream_comm.engine.core import Core
+from stream_comm.engine.live.leaders import LEADERS
+from stream_comm.events.texts import Names
 from stream_comm.events.values import shown
 from stream_comm.files.writing.results import write_results
 from stream_comm.service.history.history import History
 from stream_comm.service.history.lives import flows
 from stream_comm.service.outlets import Outlets, OwnSinks
 from stream_comm.service.pipeline import Pipeline
+from stream_comm.support.arrays import NONE
 from stream_comm.support.errors import ServiceError
 
 _log = logging.getLogger(__name__)
 
+_LARGEST = 10  # communities in the summary
+_NO_EDGES = np.zeros(0, int), np.zeros(0, int), np.zeros(0)
 _QUIET_SECONDS = 3.0  # that the history may take to catch up before the user is told
 _FEW_MOMENTS = 100  # a history with fewer is coarse, if each also spans over so many events
 
@@ -55,7 +64,20 @@ def _summary(pipeline: Pipeline) -> Summary:
         counters = ("events", "rejected", "filtered", "self_loops", "late", "doubted")
         summary = {name: getattr(core, name) for name in counters}
         summary |= {"resumed_from": pipeline.resumed_from} | core.quality()
+        summary |= {"signals": core.next_signal_seq - 1} if core.settings.signals else {}
+        summary["largest"] = _largest(core, pipeline.nodes)
     return summary | ({"agreement": pipeline.agreement} if pipeline.agreement else {})
+
+
+def _largest(core: Core, nodes: NodeTable) -> list[Record]:
+    """Describe the largest communities, each with its best connected members."""
+    view = core.view()
+    overview = Overview(view.cover(Names), view.degrees(), _NO_EDGES, 1, Captions.of(core, nodes))
+    return [
+        {key: community[key] for key in ("id", "size", "description", "name", "label", "traits")}
+        | {"leaders": [it["name"] or it["node"] for it in overview.members(rank, 0, LEADERS)]}
+        for rank, community in enumerate(overview.communities(slice(_LARGEST)))
+    ]
 
 
 def _warn_of_loose_ends(pipeline: Pipeline) -> None:
@@ -68,10 +90,14 @@ def _warn_of_loose_ends(pipeline: Pipeline) -> None:
             )
         view, waiting = core.view(), len(core.waiting_times)
         missing = [node for node in view.seeds if not view.levels_of(node)]
+        table, ids = pipeline.nodes, view.cover(Names).names if pipeline.nodes else ()
+        has_no_match = len(ids) and (table.rows_of(ids) == NONE).all()
     # With a window, it is usual for some to be away.
     if missing and (pipeline.settings.window is None or len(missing) == len(view.seeds)):
         counts = f"{len(missing):,} of the {len(view.seeds):,} seeds"
         _log.warning("%s match no node of the graph, such as %s.", counts, shown(missing[0]))
+    if has_no_match:
+        _log.warning("No node that has a name or attributes is in the graph. Check their ids.")
     if waiting and pipeline.reached_end:
         _log.warning(
             "The input ends with timestamps far ahead, too few to be accepted (%s), so event time "
@@ -99,4 +125,5 @@ def _write_files(
     with pipeline.reading() as core:
         stride = sampling_stride(core.edge_count)
         cover, edges = core.view().cover(), core.view().edges(stride)
-    write_results(out, cover, summary, edges, for_report, stride)
+        captions = Captions.of(core, pipeline.nodes)
+    write_results(out, cover, summary, edges, for_report, stride, captions)

@@ -30,6 +30,7 @@ from stream_comm.journal.steps import (
     BeginResolve,
     Correct,
     Entry,
+    Name,
     Pin,
     Progress,
     Read,
@@ -122,7 +123,7 @@ class StateMachine:
         stream, core = self.stream, self.core
         counters = core.events, core.next_seq, core.next_id
         place = stream.entries, stream.rebuilt_at, stream.position
-        later_fields = stream.work, core.next_level_seq, core.rejected
+        later_fields = stream.work, core.next_level_seq, core.rejected, core.next_signal_seq
         return Progress(*place, *counters, stream.digest, *later_fields)
 
     def end_turn(self) -> Turn:
@@ -146,6 +147,8 @@ class StateMachine:
                 self.read(source.reread(step.position), step.batch_size)
             case Pin():
                 self.pin(step.seeds, step.from_file)
+            case Name():
+                self.name(step.names)
             case BeginResolve():
                 self.begin_resolve(step.final, step.expects_more)
             case AdoptResolve():
@@ -204,6 +207,11 @@ class StateMachine:
             self.stream.file_seeds = {node: labels for node, labels in merged.items() if labels}
         self.stream.settled = False
         self._turn.steps.append(Pin(seeds, from_file))
+
+    def name(self, names: dict[int, str]) -> None:
+        with self.lock:
+            self.core.name(names)
+        self._turn.steps.append(Name(names))
 
     def pin_file(self, seeds: Seeds | None) -> int:
         """Follow the seeds file where it differs from when it was last read. Count those nodes."""
@@ -295,6 +303,7 @@ class StateMachine:
         """Add records to the open turn, and to the running checksum."""
         if self._journalled:
             self.stream.digest = zlib.crc32(changes.json_lines(), self.stream.digest)
+            self.stream.digest = zlib.crc32(b"".join(changes.signal_json()), self.stream.digest)
         # After the digest, so that a restart may come with another truth or none.
         if self._scorer and changes.is_of_resolve:
             self.score()

@@ -37,7 +37,7 @@ class Supervisor:
     open_pipeline: Callable[[], AbstractContextManager[Pipeline]]
     outlets: Outlets
     # If this is given, it is called at the end of the input, and HTTP goes on until a signal.
-    stay: Callable[[Pipeline, Summary], None] | None = None
+    stay: Callable[[Summary], None] | None = None
     why_no_restart: str | None = None  # if the input cannot be read again after a loss
     most_futile_restarts: int | None = None  # in a row, that come no further into the input
 
@@ -68,7 +68,7 @@ class Supervisor:
             drive(pipeline, [sinks.change_log.check] if sinks.change_log else [])
             summary = conclude(pipeline, self.outlets, sinks, will_stay=self.stay is not None)
             if self.stay and pipeline.reached_end:
-                self.stay(pipeline, summary)
+                self.stay(summary)
                 tell_if_history_is_coarse(sinks.history, summary)
                 _log.info("That was the last event. The page and the API stay up until Ctrl-C.")
                 _idle(pipeline)

@@ -78,6 +78,8 @@ def _add_fields_of_format_3(meta: dict[str, Any], arrays: dict[str, Array]) -> N
     """Give format 3's new settings and counters their defaults, and rename the changed keys."""
     meta["settings"] |= {"half_life": "auto", "batch_span": None}
     meta["settings"] |= {"communities": None, "bipartite": None}
+    meta["settings"] |= {"signals": False, "signal_factor": 1.0}
+    meta["names"] = {}
     meta["graph"]["faded_at"] = None
     for timeline in meta["graph"]["clock"]["lines"].values():
         for old, new in _TIMELINE_KEYS_RENAMED_IN_FORMAT_3.items():
@@ -88,6 +90,7 @@ def _add_fields_of_format_3(meta: dict[str, Any], arrays: dict[str, Array]) -> N
     meta["progress"]["needs_final"] = meta["progress"].pop("rough")
     for old, new in _ARRAYS_RENAMED_IN_FORMAT_3.items():
         arrays[new] = arrays.pop(old)
+    arrays["communities.nodes.is_known"] = np.ones(len(arrays["communities.nodes.last_home"]), bool)
     for name in "last_contact", "last_turn", "untested", "unreviewed", "left", "is_target":
         arrays[f"communities.nodes.{name}"] = np.zeros(len(arrays["communities.nodes.last_home"]))
 

@@ -8,6 +8,7 @@ import httpx2
 import pytest
 import yaml
 
+from stream_comm.engine.settings import Settings
 from stream_comm.service.pipeline import Pipeline
 from stream_comm.service.standby import election
 from stream_comm.service.standby.member import Member
@@ -71,7 +72,8 @@ def test_prometheus_evaluates_every_query_against_the_service(tmp_path, monkeypa
     monkeypatch.setattr(election, "LEASE_SECONDS", 0.5)
     monkeypatch.setattr(election, "HEARTBEAT_SECONDS", 0.05)
     monkeypatch.setattr(Member, "standbys", 1)
-    with serving(state=tmp_path / "state", journal=MemoryBroker().open(standby=True)) as served:
+    journal, settings = MemoryBroker().open(standby=True), Settings(signals=True)
+    with serving(state=tmp_path / "state", settings=settings, journal=journal) as served:
         wait_until(lambda: not served.pipeline.is_standby)
         monkeypatch.setattr(served.pipeline.endpoints.checkpoints, "written_at", 1.0)
         instance = f"127.0.0.1:{served.http.base_url.port}"

@@ -9,7 +9,7 @@ from stream_comm.events.decoder import JsonDecoder
 from stream_comm.events.options import FieldMap
 from stream_comm.journal.heartbeats import Heartbeat, SentCheckpoint
 from stream_comm.journal.interface import Committed
-from stream_comm.journal.steps import Entry, Pin
+from stream_comm.journal.steps import Entry, Name, Pin
 from stream_comm.ports import Delivery, Origin, ServiceError
 from stream_comm.service.runtime import Runtime
 from stream_comm.support.errors import FencedError
@@ -41,7 +41,7 @@ class MemoryBroker:
     def clear(self):
         self.input, self.journal, self.published = [], [], []
         self.retained_from = 0
-        self.heartbeats, self.checkpoints = [], []
+        self.heartbeats, self.checkpoints, self.names, self.signals = [], [], {}, []
         self.progress, self.pins, self.owner, self.announced = None, {}, None, None
 
     def send(self, events):
@@ -139,7 +139,11 @@ class _Reader:
     def committed(self):
         broker = self._broker
         return Committed(
-            broker.progress, dict(broker.pins), broker.progress is None, broker.announced
+            broker.progress,
+            dict(broker.pins),
+            broker.progress is None,
+            broker.announced,
+            dict(broker.names),
         )
 
     def progress(self):
@@ -174,10 +178,13 @@ class _Writer:
         broker = self._broker
         broker.journal += map(msgspec.json.encode, entries)
         broker.published += (record for output in outputs for record in output.changes)
+        broker.signals += (record for output in outputs for record in output.changes.signals)
         broker.progress, broker.announced = entries[-1].progress, announced.tolist()
         for step in (step for entry in entries for step in entry.steps):
             if isinstance(step, Pin) and not step.from_file:
                 broker.pins |= step.seeds
+            if isinstance(step, Name):
+                broker.names |= step.names
         return len(broker.journal)
 
     def keep_alive(self):

@@ -173,12 +173,13 @@ class JournalRules:
         assert_published_once(place, new)
         assert "Rebuilding" not in caplog.text
 
-    def test_a_gap_in_the_journal_is_rebuilt_with_the_same_ids_and_pins(
+    def test_a_gap_in_the_journal_is_rebuilt_with_the_same_ids_pins_and_names(
         self, place, leader, caplog
     ):
         place.send(clique("a") + clique("b"))
         crashed = leader()
         pinned = crashed.pin({"a0": ["kept"]})
+        crashed.name(1, "named")
         step_until(crashed, 20)
         assert pinned.done()
         place.expire_journal()
@@ -189,7 +190,7 @@ class JournalRules:
         assert before == after
         assert_published_once(place, rebuilt)
         with rebuilt.reading() as core:
-            assert list(core.view().labels.values()) == ["kept"]
+            assert list(core.view().labels.values()) == ["kept"] and core.names == {1: "named"}
 
     def test_a_follower_that_comes_out_differently_rebuilds_only_once_it_leads(
         self, place, leader, follower, caplog

@@ -41,6 +41,7 @@ def test_a_standby_has_the_leaders_records_and_takes_over_after_the_lease(group,
     assert (leader.member.standbys, standby.member.leader_name) == (1, leader.member.leader_name)
     assert memberships_of(standby) == memberships_of(leader)
     pinned = leader.pin({"1": ["kept"]})
+    leader.name(1, "named")
     group.until(pinned.done)
 
     group.kill("a")
@@ -48,7 +49,7 @@ def test_a_standby_has_the_leaders_records_and_takes_over_after_the_lease(group,
     assert standby.member.takeovers == {"agreed": 1, "disagreed": 0}
     group.feed(drifting_events()[2500:3000])
     with standby.reading() as core:
-        assert core.view().seeds == {"1": ("kept",)}
+        assert core.view().seeds == {"1": ("kept",)} and core.names == {1: "named"}
     group.stop("b")
     assert_published_once(group.place, standby)
     assert log_in(group.folder / "b" / "out") == group.place.records()

@@ -70,7 +70,7 @@ class KafkaJournal:
 def _shared_options(names: Topics, decoders: Mapping[str, Decoder]) -> dict[str, str]:
     """Describe the topics and their field mappings, in which all instances must agree."""
     options = {"--topic": ", ".join(sorted(decoders))}
-    for role in "memberships", "communities", "quality", "rejected", "levels":
+    for role in "memberships", "communities", "quality", "rejected", "levels", "signals":
         options[f"--{role}-topic"] = getattr(names, role) or "none"
     for name, decoder in decoders.items():
         options[f"the field mapping of {name}"] = json.dumps(decoder.options, sort_keys=True)

@@ -4,6 +4,7 @@ import time
 from collections.abc import Generator, Iterable
 from itertools import groupby
 from operator import itemgetter
+from typing import Any
 
 import msgspec
 
@@ -13,6 +14,7 @@ from stream_comm.support.errors import ServiceError
 from stream_comm_connectors.kafka.announced import ids_in
 from stream_comm_connectors.kafka.cluster import KafkaCluster
 from stream_comm_connectors.kafka.output_topics import (
+    NAME_KEY,
     OWNER_KEY,
     PROGRESS_KEY,
     SEED_KEY,
@@ -58,14 +60,13 @@ class KafkaJournalReader:
         """Read the state topic: the last instance that claimed it, and the last commit."""
         self._read_state()
         state = self._state
-        pins = {
-            key.removeprefix(SEED_KEY).decode(): msgspec.json.decode(labels)
-            for key, labels in state.items()
-            if key.startswith(SEED_KEY)
-        }
-        has_new_topics = state.get(TOPIC_IDS_KEY) != self._outputs.compacted_ids()
+        pins, names = _values_under(SEED_KEY, state), _values_under(NAME_KEY, state)
         return state.get(OWNER_KEY), Committed(
-            self._progress_in(state), pins, has_new_topics, ids_in(state)
+            self._progress_in(state),
+            pins,
+            has_new_topics=state.get(TOPIC_IDS_KEY) != self._outputs.compacted_ids(),
+            announced=ids_in(state),
+            names={int(id_): name for id_, name in names.items()},
         )
 
     def entries(self, after: Bookmark) -> Generator[tuple[Entry, Bookmark]]:
@@ -139,3 +140,9 @@ class KafkaJournalReader:
             raise ServiceError(
                 f"{name} holds a progress record that stream-comm did not write: {error}"
             ) from None
+
+
+def _values_under(prefix: bytes, state: dict[bytes, bytes]) -> dict[str, Any]:
+    """Return the JSON values of the keys with this prefix, by the rest of each key."""
+    keys = (key for key in state if key.startswith(prefix))
+    return {key.removeprefix(prefix).decode(): msgspec.json.decode(state[key]) for key in keys}

@@ -20,7 +20,7 @@ import numpy as np
 from kafka import errors
 
 from stream_comm.journal.interface import Bookmark, Committed
-from stream_comm.journal.steps import Entry, Pin, Progress
+from stream_comm.journal.steps import Entry, Name, Pin, Progress
 from stream_comm.ports.sink import Output
 from stream_comm.support.arrays import Int64s
 from stream_comm.support.errors import FencedError, ServiceError
@@ -30,6 +30,7 @@ from stream_comm_connectors.kafka.cluster import KafkaCluster, is_one_of
 from stream_comm_connectors.kafka.journal_reader import KafkaJournalReader
 from stream_comm_connectors.kafka.outgoing import KeyValue, Outgoing, of_nodes, outgoing
 from stream_comm_connectors.kafka.output_topics import (
+    NAME_KEY,
     OWNER_KEY,
     PROGRESS_KEY,
     SEED_KEY,
@@ -210,11 +211,13 @@ class KafkaJournalWriter:
     ) -> _Transaction:
         every = [changes for changes, _ in outputs]
         levels = [it.levels.messages() for it in every if it.levels and self._names.levels]
+        signals = [text for it in every if self._names.signals for text in it.signal_json()]
         return {
             "memberships": of_nodes([it.membership_messages() for it in every]),
             "levels": of_nodes(levels),
             "communities": outgoing([(None, text) for it in every for text in it.community_json]),
             "quality": outgoing([(None, text) for it in every for text in it.quality_json]),
+            "signals": outgoing([(None, text) for text in signals]),
             "rejected": outgoing([(None, each.json()) for it in outputs for each in it.rejections]),
             "state": outgoing(state),
             # Last, so that its offset is the one that is confirmed.
@@ -222,7 +225,7 @@ class KafkaJournalWriter:
         }
 
     def _state_messages(self, entries: Sequence[Entry], announced: Int64s) -> Iterator[KeyValue]:
-        """Yield what must outlast the journal's retention: pins, announced ids and progress."""
+        """Yield what must outlast the journal's retention: pins, names, ids and progress."""
         if self._announced is None or not np.array_equal(self._announced, announced):
             before: Blocks = {} if self._announced is None else blocks_of(self._announced)
             yield from changed_blocks(before, blocks_of(announced))
@@ -230,6 +233,9 @@ class KafkaJournalWriter:
             if isinstance(step, Pin) and not step.from_file:
                 for node, labels in step.seeds.items():
                     yield SEED_KEY + node.encode(), msgspec.json.encode(labels)
+            if isinstance(step, Name):
+                for id_, name in step.names.items():
+                    yield b"%b%d" % (NAME_KEY, id_), msgspec.json.encode(name)
         if self._has_new_topics:
             yield TOPIC_IDS_KEY, self._outputs.compacted_ids()
         yield PROGRESS_KEY, msgspec.json.encode(entries[-1].progress)

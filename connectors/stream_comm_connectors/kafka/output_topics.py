@@ -12,6 +12,7 @@ _log = logging.getLogger(__name__)
 # The keys of the state topic.
 OWNER_KEY, PROGRESS_KEY, TOPIC_IDS_KEY = b"owner", b"progress", b"memberships-id"
 SEED_KEY = b"seed:"  # and the node's id
+NAME_KEY = b"name:"  # and the community's id
 ANNOUNCED_KEY = b"announced:"  # and the number of a block of ids: see `announced.py`
 
 # The newest segment is never compacted, and a new consumer must read all of it.
@@ -21,6 +22,7 @@ _SETTINGS: dict[str, dict[str, str]] = {
     "levels": _KEYED_BY_NODE,
     "communities": {},
     "quality": {},
+    "signals": {},
     "rejected": {},
     "journal": {"cleanup.policy": "delete"},
     "state": {

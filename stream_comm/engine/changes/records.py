@@ -72,6 +72,7 @@ class Changes:
         levels: LevelChanges | None = None,
     ) -> None:
         self.levels = levels  # None unless asked for. `len` and iteration leave them out
+        self.signals: list[Record] = []  # these too have a stream and a `seq` of their own
         self.notices: Sequence[Notice] = ()  # warnings for the program's log
         self.is_of_resolve = False
         self._memberships, self._first_seq, self._stamp = memberships, first_seq, stamp
@@ -112,6 +113,9 @@ class Changes:
 
     def lines_without_memberships(self) -> bytes:
         return b"".join(record + b"\n" for record in (*self.community_json, *self.quality_json))
+
+    def signal_json(self) -> list[bytes]:
+        return [*map(msgspec.json.encode, self.signals)]
 
     def membership_messages(self) -> NodeMessages:
         is_present = np.diff(self._memberships.first_row) > 0

@@ -84,6 +84,7 @@ class Marks(NamedTuple):
     present: Bools  # it has an edge in the window
     published: Int64s  # a hash of its last record; 0 if it had no community. Not stored
     last_home: Int64s  # the announced community that was last its home: see `lifecycle.py`
+    is_known: Bools  # an announced community has been its home, at any time
     is_target: Bools  # it is of the second kind, in a two-mode graph
     # For the tests of change: see `forgetting.py`.
     last_contact: Float64s  # the time of its latest event; 0 if none had a time
@@ -115,7 +116,7 @@ class Communities(NamedTuple):
 
 def new_marks(edges: Edges) -> Marks:
     """Return blank marks for all the nodes that the graph has room for."""
-    dtypes = "f4", "i1", "?", "?", "i8", "i8", "?", "f8", "f8", "f4", "f4", "i8"
+    dtypes = "f4", "i1", "?", "?", "i8", "i8", "?", "?", "f8", "f8", "f4", "f4", "i8"
     empty = Marks(*(np.zeros(0, dtype) for dtype in dtypes))
     return interleaved(empty, len(edges.graph.degree))
 

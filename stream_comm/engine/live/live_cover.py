@@ -25,6 +25,7 @@ from stream_comm.engine.live import propagation
 from stream_comm.engine.live.communities import (
     SLOT,
     UNTOUCHED,
+    Communities,
     checkpoint_arrays,
     communities_of,
     from_checkpoint,
@@ -101,6 +102,11 @@ class LiveCover:
         self._oldest_evidence: float | None = None  # as of the last whole re-solve
         self._weight_trust: float | None = None
         self._active, self._scratch = empty_queue(0), new_scratch(0, 0)
+
+    @property
+    def communities(self) -> Communities:
+        """The live state, for those who only read it. It is valid until the next change."""
+        return self._communities
 
     @property
     def next_id(self) -> int:

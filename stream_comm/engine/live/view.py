@@ -12,8 +12,14 @@ from stream_comm.cover.strengths import strengths_of, weight_into
 from stream_comm.engine.live.communities import Communities
 from stream_comm.engine.live.host import Host
 from stream_comm.engine.live.levels import LiveLevels
+from stream_comm.engine.live.nearby import (
+    NearbyCommunity,
+    Suggestion,
+    nearby_communities,
+    suggestions,
+)
 from stream_comm.engine.live.publish import row_strengths
-from stream_comm.events.texts import Texts, unpack
+from stream_comm.events.texts import Texts, pack, unpack
 from stream_comm.graph.changing import ChangingGraph
 from stream_comm.graph.edges import raw_weights_of
 from stream_comm.support.arrays import NONE, Float64s, Int32s, Int64s
@@ -78,6 +84,30 @@ class View:
         columns = self._graph.ids.names(others), weight.tolist(), home.tolist()
         return [*map(WeightedNeighbor, *columns)], len(order)
 
+    def suggestions_for(
+        self, name: str, count: int, shown: Callable[[str], str]
+    ) -> list[Suggestion]:
+        """Return the nodes that this one is likeliest to meet. An unknown node has none."""
+        node = self._graph.ids.find(name)
+        if node == NONE or not self._communities.marks.present[node]:
+            return []
+        return suggestions(self._graph, self._communities, node, count, bool(self.kinds), shown)
+
+    def near_node(self, name: str, count: int) -> list[NearbyCommunity]:
+        """Return the communities that are closest to a node, other than its own."""
+        nodes = self._graph.ids.find_all(pack([name]))
+        if nodes[0] == NONE or not self._communities.marks.present[nodes[0]]:
+            return []
+        own = as_rows(self._communities.cover, nodes).community
+        return nearby_communities(self._graph, self._communities, nodes, own, count)
+
+    def near_community(self, id_: int, count: int) -> list[NearbyCommunity]:
+        """Return the communities of level 0 that are closest to a community of any level."""
+        members = self._members(id_)
+        slot = np.flatnonzero(self._communities.used_slots["id"] == id_)
+        own = slot if len(slot) else self._communities.cover.home[members]
+        return nearby_communities(self._graph, self._communities, members, own, count)
+
     def levels_of(self, name: str) -> dict[int, int]:
         """Return the node's community at each level, finest first, if it is in the window."""
         node = self._graph.ids.find(name)
@@ -88,13 +118,11 @@ class View:
 
     def members(self, id_: int) -> list[str]:
         """Return the members of a community of any level, or none if it does not exist."""
-        slots = np.flatnonzero(self._communities.used_slots["id"] == id_).tolist()
-        if not slots:
-            leaf, paths, _ = self._levels.hierarchy(nodes := self._present_nodes())
-            is_leaf_inside = (paths == id_).any(axis=1)
-            return self._graph.ids.names(nodes[is_leaf_inside[leaf]])
-        nodes = members_of(self._communities.cover, slots)
-        return self._graph.ids.names(nodes[self._communities.marks.present[nodes]])
+        return self._graph.ids.names(self._members(id_))
+
+    def has_community(self, id_: int) -> bool:
+        """Whether a community of any level has this id."""
+        return len(self._members(id_)) > 0
 
     def sizes(self) -> tuple[Int64s, Int32s]:
         """Return the id of each community, and how many members it has."""
@@ -130,6 +158,14 @@ class View:
         number = np.cumsum(self._communities.marks.present, dtype=np.int32) - 1
         records = self._graph.store.sample(every)
         return number[records["low"]], number[records["high"]], records["weight"].copy()
+
+    def _members(self, id_: int) -> Int32s:
+        slots = np.flatnonzero(self._communities.used_slots["id"] == id_).tolist()
+        if not slots:
+            leaf, paths, _ = self._levels.hierarchy(nodes := self._present_nodes())
+            return nodes[(paths == id_).any(axis=1)[leaf]]
+        nodes = members_of(self._communities.cover, slots)
+        return nodes[self._communities.marks.present[nodes]]
 
     def _present_nodes(self) -> Int32s:
         return np.flatnonzero(self._communities.marks.present).astype(np.int32)

@@ -1,9 +1,9 @@
 """The types that the reader of every format returns."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from stream_comm.events.batch import Batch
 from stream_comm.events.columns import join_batches
@@ -25,6 +25,8 @@ class Reading(NamedTuple):
 
     how: str  # for the user: "comma-separated; ...". It may be a `Message`
     chunks: Iterator[Chunk]
+    # After the last chunk: the nodes that the file lists, as the events call them, with attributes.
+    nodes: Callable[[], Iterable[tuple[Any, Mapping[Any, Any]]]] = tuple
 
 
 def line_origin(name: str, line: int, raw: bytes) -> Origin:

@@ -77,7 +77,11 @@ def read_elements(
         )
 
     rest = iter(lambda: list(islice(edges, _CHUNK_EDGES)), [])
-    return Reading(Message(how, describe_fields(fields, sample)), map(chunk, chain([first], rest)))
+    return Reading(
+        Message(how, describe_fields(fields, sample)),
+        map(chunk, chain([first], rest)),
+        lambda: (((names or {}).get(id_, id_), it) for id_, it in nodes.items()),
+    )
 
 
 def _edges_after_nodes(

@@ -54,7 +54,7 @@ def _natural_order(path: Path) -> list[str | int]:
 def _first_time_and_layout(path: Path, options: ReadOptions) -> tuple[float, str]:
     """Return the file's first time, or -inf if it has none, and the words on how it is read."""
     with InputFile(path, quiet=True) as file:
-        how, chunks = read_file(file, options)
+        how, chunks, _ = read_file(file, options)
         how = how.removeprefix(f"{file.note}; ")
         for batch, _, _ in chunks:
             if len(batch):

@@ -22,6 +22,7 @@ from stream_comm.support.errors import InputError
 from stream_comm.support.wording import Message, Option
 
 EMPTY = "empty"  # the `Reading.how` of a file with no content
+NODE_LISTING = ("gml", "graphml", "gexf", "pajek", "json")  # the formats that may list their nodes
 
 _READERS: dict[str, Callable[[Text, ReadOptions], Reading]] = {
     "table": read_table,
@@ -71,17 +72,17 @@ def read_file(file: InputFile, options: ReadOptions) -> Reading:
     text = open_text(file, options.encoding)
     if not text.sample:
         return Reading(EMPTY, iter(()))
-    form = options.format or _detect_format(text, options)
-    how, chunks = _READERS[form](text, options)
+    form = options.format or detect_format(text, options)
+    how, chunks, nodes = _READERS[form](text, options)
     how = Message(f"{file.note}; ", how) if file.note else how
     if options.columns and form != "table":
         how = Message(how, "; ", Option("columns", of="read"), " is for tables only")
     if text.encoding != "utf-8":
         how = Message(how, f"; read as {text.encoding}")
-    return Reading(how, chunks)
+    return Reading(how, chunks, nodes)
 
 
-def _detect_format(text: Text, options: ReadOptions) -> str:
+def detect_format(text: Text, options: ReadOptions) -> str:
     by_name = _SUFFIXES.get(text.suffix)
     if by_name == "jsonl" and not text.sample.startswith(b"[\n"):
         return by_name

@@ -131,6 +131,7 @@ def read_json_document(text: Text, options: ReadOptions) -> Reading:
     if isinstance(records, InputError):
         advice = "; for an event a line, say ", Option("format", "jsonl", of="read")
         raise InputError(f"{text.name}: ", records.message, *advice)
+    nodes = records.get("nodes") if isinstance(records, dict) else None
     if isinstance(records, dict):
         records = next((records[key] for key in LIST_KEYS if key in records), [records])
     if not isinstance(records, list):
@@ -146,4 +147,12 @@ def read_json_document(text: Text, options: ReadOptions) -> Reading:
         return parser.chunk(records[start : start + _CHUNK_EVENTS], origin)
 
     chunks: Iterator[Chunk] = map(chunk, range(0, len(records), _CHUNK_EVENTS))
-    return Reading("a JSON list" + describe_fields(parser.fields, first), chunks)
+    how = "a JSON list" + describe_fields(parser.fields, first)
+    return Reading(how, chunks, lambda: _node_link_nodes(nodes))
+
+
+def _node_link_nodes(nodes: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """Yield the nodes of a node-link document. With no id, as in D3's, links go by their place."""
+    for place, node in enumerate(nodes if isinstance(nodes, list) else ()):
+        if isinstance(node, dict):
+            yield node.get("id", place), node

@@ -90,7 +90,7 @@ class _XmlGraph:
         self._open: list[Element] = []  # the tags that are not closed yet, outermost first
         self._done: list[Element] = []  # nodes and edges that are not yielded yet
         self._content: list[str] = []
-        self._key_names: dict[str | None, str] = {}  # GraphML's attribute names, by key id
+        self._key_names: dict[str | None, str] = {}  # the attributes' names, by their ids
         self._edge_defaults: dict[str, str] = {}
 
     def elements(self) -> Iterator[Element]:
@@ -125,6 +125,11 @@ class _XmlGraph:
             name = self._key_names[attributes.get("id")] = attributes.get("attr.name", "")
             if "default" in attributes and attributes.get("for", "all") in ("edge", "all"):
                 self._edge_defaults[name] = attributes["default"]
+        elif kind == "attribute" and parent.get("class") == "node":
+            self._key_names[attributes.get("id")] = attributes.get("title", "")
+        elif kind in ("attvalue", "NodeLabel") and (node := self._open_node()) is not None:
+            key = attributes.get("for", attributes.get("id", "label"))  # yEd's tag has no key
+            node.setdefault(self._key_names.get(key) or key, attributes.get("value", content))
         elif kind == "default":
             parent["default"] = content
         elif kind == "data" and content:
@@ -133,6 +138,11 @@ class _XmlGraph:
         elif kind in ("node", "edge"):
             defaults = self._edge_defaults if kind == "edge" else {}
             self._done.append(Element(kind, line, defaults | attributes))
+
+    def _open_node(self) -> dict[str, str] | None:
+        """Return the attributes of the innermost open node or edge, if that is a node."""
+        inner = next((it for it in reversed(self._open) if it.kind in ("node", "edge")), None)
+        return inner.attributes if inner and inner.kind == "node" else None
 
     def _refuse(self, cause: str) -> None:
         raise InputError(f"{self._text.name}, line {self._parser.CurrentLineNumber}: {cause}")

@@ -31,14 +31,25 @@ _ROWS_OF_UNKNOWN_LENGTH = 500  # in a batch, where nothing bounds the length of 
 
 
 def read_parquet(file: InputFile, options: ReadOptions) -> Reading:
-    if file.size is None:
-        raise InputError(f"{file.name}: Parquet is read from its end, so it cannot be a pipe")
     with _as_input_errors(file.name):
-        parquet = pyarrow.parquet.ParquetFile(file.path)
-        groups = map(parquet.metadata.row_group, range(parquet.num_row_groups))
-        _check_ratio(file, sum(group.total_byte_size for group in groups))
+        parquet = _opened(file)
         layout, how = layout_from_arrow(_first_rows(file, parquet), options)
     return Reading(f"Parquet; {how}", _chunks(file, parquet, layout))
+
+
+def whole_table(file: InputFile) -> Any:
+    """Read a file that is to be held in memory, as one Arrow table."""
+    with _as_input_errors(file.name), _opened(file) as parquet:
+        return parquet.read()
+
+
+def _opened(file: InputFile) -> Any:
+    if file.size is None:
+        raise InputError(f"{file.name}: Parquet is read from its end, so it cannot be a pipe")
+    parquet = pyarrow.parquet.ParquetFile(file.path)
+    groups = map(parquet.metadata.row_group, range(parquet.num_row_groups))
+    _check_ratio(file, sum(group.total_byte_size for group in groups))
+    return parquet
 
 
 def _first_rows(file: InputFile, parquet: Any) -> Any:

@@ -16,18 +16,21 @@ import queue
 import threading
 import time
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from stream_comm.display.node_table import NodeRow
 from stream_comm.events.batch import Batch
 from stream_comm.events.columns import used_bytes
 from stream_comm.events.options import ReadOptions
 from stream_comm.files.reading.chunk import Chunk, joined_chunks
 from stream_comm.files.reading.folders import expand_folder
 from stream_comm.files.reading.formats import read_file
+from stream_comm.files.reading.nodes import listed_nodes
 from stream_comm.files.reading.stream import InputFile
 from stream_comm.ports.source import Delivery, Position
 from stream_comm.support.errors import InputError
@@ -65,12 +68,18 @@ class FileSource:
         self._failure: Exception | None = None
         self._bytes_read = 0
         self._events = 0
+        self._listed: list[Callable[[], Iterable[tuple[Any, Mapping[Any, Any]]]]] = []
         self._checksums = [0] * 6  # one for each column in `_add_to_position`
         self._thread.start()
 
     def progress(self) -> tuple[int, int | None]:
         """Return the bytes read so far, and the bytes in all. With a pipe the total is None."""
         return self._bytes_read, None if self._pipes else max(self._total_bytes, self._bytes_read)
+
+    def take_nodes(self) -> list[NodeRow]:
+        """Return the nodes that are listed in the files that have ended since the last call."""
+        ended = [self._listed.pop(0) for _ in range(len(self._listed))]
+        return [row for nodes in ended for row in listed_nodes(nodes()) if row[1]]
 
     def seek(self, position: Position) -> None:
         """Skip the events up to `position`. Raise InputError if they are not the same as before."""
@@ -177,11 +186,12 @@ class FileSource:
         try:
             for file in self._files:
                 with file:
-                    how, chunks = read_file(file, options)
+                    how, chunks, nodes = read_file(file, options)
                     if how != announced:
                         yield Message(f"{file.name}: ", how), bytes_before
                     for chunk in chunks:
                         yield chunk, bytes_before + file.bytes_read
+                    self._listed.append(nodes)
                 bytes_before, announced = bytes_before + file.bytes_read, how
         except Exception as error:
             yield error, bytes_before

@@ -1,4 +1,4 @@
-"""The sink that writes changes.jsonl, and rejected.jsonl and levels.jsonl once they have a line."""
+"""The sink that writes changes.jsonl, and three more logs once they have a line."""
 
 import logging
 import os
@@ -20,8 +20,9 @@ _log = logging.getLogger(__name__)
 class ChangeLog:
     """A `Sink` whose position is the length of each of its files, with a checksum of its end."""
 
-    def __init__(self, folder: Path) -> None:
-        names = "changes", "rejected", "levels"
+    def __init__(self, folder: Path, has_signals: bool = False) -> None:
+        names = "changes", "rejected", "levels", "signals"
+        self._always = ("changes", "signals") if has_signals else ("changes",)
         self._files = {name: _AppendOnlyFile(folder / f"{name}.jsonl") for name in names}
 
     def rewind(self, position: Position | None) -> None:
@@ -32,13 +33,16 @@ class ChangeLog:
         places: Position = {} if position is None else {"changes": {}} | position
         for name, file in self._files.items():
             file.rewind(places.get(name))
-        self._files["changes"].append(b"")  # so that it can be followed from the start
+        for name in self._always:
+            self._files[name].append(b"")  # so that it can be followed from the start
 
     def write(self, output: Output) -> None:
         changes, rejections = output
         self._files["changes"].append(changes.json_lines())
         if changes.levels:
             self._files["levels"].append(changes.levels.json_lines())
+        if changes.signals:
+            self._files["signals"].append(b"".join(it + b"\n" for it in changes.signal_json()))
         if rejections:
             self._files["rejected"].append(b"".join(each.json() + b"\n" for each in rejections))
 

@@ -8,6 +8,7 @@ from html import escape
 import numpy as np
 
 from stream_comm.cover.named import Cover
+from stream_comm.display.node_table import NAME
 from stream_comm.display.overview import Overview
 from stream_comm.engine.changes.records import Record
 
@@ -20,19 +21,23 @@ def community_graph(map_: Record, cover: Cover) -> Iterator[str]:
     above = [f"level_{level}" for level in cover.hierarchy if level > 0]
     types = {"members": "integer", "leaders": "string", "parts": "integer"}
     types |= {f"{kind}_members": "integer" for kind in cover.kinds}
+    is_named = any(it["traits"] for it in map_["communities"])
+    types |= {"description": "string"} if is_named else {}
     yield _gexf_head(node=types | dict.fromkeys(above, "long"), edge={"shared": "integer"})
     largest = max((community["size"] for community in map_["communities"]), default=1)
     for community in map_["communities"]:
         id_, size = community["id"], community["size"]
-        groups, group = {}, id_
+        groups, group = dict[str, object](), id_
         for name in above:
             if (group := cover.parents.get(group)) is not None:
                 groups[name] = group
         leaders = _xml_text(", ".join(community["leaders"]))
+        if is_named:
+            groups["description"] = _xml_text(community["description"] or "")
         kinds = {f"{kind}_members": community["kinds"][kind]["size"] for kind in cover.kinds}
         parts = community["children"]
         values = _attvalues(members=size, leaders=leaders, parts=parts, **kinds, **groups)
-        label = _xml_text(community["label"] or f"#{id_}")
+        label = _xml_text(community["name"] or community["label"] or f"#{id_}")
         yield (
             f'<node id="{id_}" label="{label}">{values}'
             f'{_color(id_)}<viz:size value="{5 + 45 * (size / largest) ** 0.5:.1f}"/></node>\n'
@@ -54,6 +59,8 @@ def node_graph(overview: Overview) -> Iterator[str]:
     types = {"home": "long", "communities": "string", "home_label": "string"}
     kinds = overview.cover.kinds
     types |= {"kind": "string"} if kinds else {}
+    table = overview.captions.nodes
+    types |= {"name": "string"} if NAME in table.columns else {}
     yield _gexf_head(node=types | dict.fromkeys(other_levels, "long"), edge={})
     ids = overview.cover.community.tolist()
     starts = np.searchsorted(overview.cover.node, np.arange(len(overview.cover.names) + 1)).tolist()
@@ -72,7 +79,12 @@ def node_graph(overview: Overview) -> Iterator[str]:
                 home=memberships[0], communities=listed, home_label=label, **kind, **levels
             )
             xml_by_key[key] = values + _color(memberships[0])
-        yield f'<node id="{node}" label="{_xml_text(name)}">{xml_by_key.get(key, "")}</node>\n'
+        inner = xml_by_key.get(key, "")
+        if given := table.name_of(name):
+            inner = inner.replace(
+                "</att", f'<attvalue for="name" value="{_xml_text(given)}"/></att'
+            )
+        yield f'<node id="{node}" label="{_xml_text(name)}">{inner}</node>\n'
     yield "</nodes>\n<edges>\n"
     columns = (column.tolist() for column in overview.edges)
     yield "".join(map(_EDGE.__mod__, zip(range(len(overview.edges[0])), *columns, strict=True)))

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,10 @@ import numpy as np
 
 from stream_comm.cover.named import Cover
 from stream_comm.display.nesting import Nesting
-from stream_comm.display.overview import Overview, SampledEdges, sampling_stride
+from stream_comm.display.overview import Captions, Overview, SampledEdges, sampling_stride
 from stream_comm.engine.changes.records import Record
 from stream_comm.files.writing.gephi import community_graph, node_graph
+from stream_comm.files.writing.names import community_rows, node_rows
 from stream_comm.files.writing.report import report
 from stream_comm.support.atomic import replacing
 from stream_comm.support.errors import ServiceError
@@ -32,6 +34,7 @@ def write_results(
     edges: SampledEdges,
     extras: Record | None = None,
     stride: int = 1,
+    captions: Captions | None = None,
 ) -> None:
     """Write all result files, each whole or not at all, and summary.json last.
 
@@ -42,7 +45,9 @@ def write_results(
     _write(folder / "partition.cmty", _community_lines(cover.partition()))
     write_memberships(folder / "memberships.csv", cover)
     _write(folder / "levels.csv", _level_rows(cover))
-    write_report_and_gephi(folder, _overview(cover, edges, stride), summary, extras or {})
+    overview = replace(_overview(cover, edges, stride), captions=captions or Captions())
+    _write_names(folder, overview)
+    write_report_and_gephi(folder, overview, summary, extras or {})
     _write(folder / "summary.json", [json.dumps(summary, indent=2, ensure_ascii=False), "\n"])
 
 
@@ -64,6 +69,26 @@ def write_report_and_gephi(
 
 def write_memberships(path: Path, cover: Cover) -> None:
     _write(path, _membership_rows(cover))
+
+
+def _write_names(folder: Path, overview: Overview) -> None:
+    """Write the files of names if there is any. Otherwise remove those of an earlier run."""
+    captions, nesting = overview.captions, Nesting(overview)
+    for name, is_wanted, rows in (
+        ("named_nodes.csv", captions.nodes, node_rows(overview)),
+        ("named_communities.csv", captions.nodes or captions.names, community_rows(nesting)),
+    ):
+        if is_wanted:
+            _write(folder / name, map(_csv_line, rows))
+        else:
+            (folder / name).unlink(missing_ok=True)
+
+
+def _csv_line(cells: Iterable[object]) -> str:
+    texts = (
+        _csv_cell(it) if isinstance(it, str) else "" if it is None else str(it) for it in cells
+    )
+    return ",".join(texts) + "\n"
 
 
 def _overview(cover: Cover, edges: SampledEdges, stride: int) -> Overview:

@@ -7,7 +7,17 @@ from concurrent.futures import Future
 from itertools import islice
 from typing import Annotated, Any, Literal, get_args
 
-from fastapi import APIRouter, Depends, Header, HTTPException, Query, Request, Response, Security
+from fastapi import (
+    APIRouter,
+    Depends,
+    Header,
+    HTTPException,
+    Path,
+    Query,
+    Request,
+    Response,
+    Security,
+)
 from fastapi.responses import StreamingResponse
 from fastapi.security import HTTPBearer
 from starlette.types import Receive, Scope, Send
@@ -64,6 +74,7 @@ def status(service: Running) -> Record:
         "resolving": pipeline.resolving,
         "ended": pipeline.reached_end,
         "history": service.history is not None,
+        "signals": pipeline.settings.signals,
         "writes": service.writes,
     }
 
@@ -77,11 +88,11 @@ def search_nodes(
         bool, Query(description="Search the nodes that have left, by exact prefix.")
     ] = False,
 ) -> Record:
-    """The node ids that contain this text, ignoring case: the closest matches first."""
+    """The nodes whose id or name contains this text, ignoring case: the closest matches first."""
     if departed:
         return from_history.departed(service, search, limit)
     with service.snapshots.current() as snapshot:
-        return {"items": snapshot.names.containing(search, limit)}
+        return {"items": snapshot.search(search, limit)}
 
 
 @reads.get(
@@ -92,7 +103,7 @@ def search_nodes(
 )
 def node_history(service: Recovered, request: Request, node: str, paging: Paging) -> Any:
     """The node's membership records, newest first, also after it has left."""
-    if answer := _node_with_route_like_id(service, request, f"{node}/history"):
+    if answer := node_with_route_like_id(service, request, f"{node}/history"):
         return answer
     return from_history.records_of(service, node_id(node), paging)
 
@@ -100,17 +111,18 @@ def node_history(service: Recovered, request: Request, node: str, paging: Paging
 @reads.get("/nodes/{node:path}/neighbors", response_model=shapes.PageAtMoment[shapes.Neighbor])
 def neighbors(service: Recovered, request: Request, node: str, paging: Paging) -> Any:
     """The node's neighbours now, the heaviest edge first."""
-    if answer := _node_with_route_like_id(service, request, f"{node}/neighbors"):
+    if answer := node_with_route_like_id(service, request, f"{node}/neighbors"):
         return answer
     with service.pipeline.reading() as core:
         found, total = core.view().neighbors_of(node_id(node), paging.rows)
         moment = moment_of(core)
     if not total:
         raise from_history.no_node_error(service, node_id(node))
-    return moment | paging.page([it._asdict() for it in found], total)
+    items = service.pipeline.nodes.with_names(it._asdict() for it in found)
+    return moment | paging.page(items, total)
 
 
-def _node_with_route_like_id(service: Service, request: Request, name: str) -> Response | None:
+def node_with_route_like_id(service: Service, request: Request, name: str) -> Response | None:
     """Answer for a node whose own id ends like a route, as `a/history` does, or return None.
 
     The path means such a node if that node exists, or if the last slash was percent-encoded.
@@ -129,8 +141,10 @@ def _node_with_route_like_id(service: Service, request: Request, name: str) -> R
 def node(service: Recovered, node: str, at: At = None) -> Record:
     """A node's communities, with its strength in each and its weight into each."""
     name = node_id(node)
+    table = service.pipeline.nodes
+    about: Record = {"name": table.name_of(name), "attributes": table.attributes_of(name)}
     if at is not None:
-        return from_history.node(service, name, at)
+        return from_history.node(service, name, at) | about
     with service.pipeline.reading() as core:
         view, moment = core.view(), moment_of(core)
         memberships, pinned = view.communities_of(name), view.seeds.get(name, ())
@@ -138,12 +152,15 @@ def node(service: Recovered, node: str, at: At = None) -> Record:
     if not memberships and not pinned:
         raise from_history.no_node_error(service, name)
     communities = [membership._asdict() for membership in memberships]
-    return moment | {"node": name, "communities": communities, "levels": levels, "pinned": pinned}
+    about |= {"node": name, "communities": communities, "levels": levels, "pinned": pinned}
+    return moment | about
 
 
 @reads.get("/communities", response_model=shapes.PageAtMoment[shapes.Community])
 def communities(service: Recovered, paging: Annotated[LevelPaging, Query()]) -> Record:
-    """The communities of one level, largest first."""
+    """The communities of one level: the largest first, or by their trend or growth."""
+    if paging.sort != "size" and (paging.level or paging.at is not None):
+        raise InputError(f"sort={paging.sort} is only for level 0, and for the present")
     if paging.at is not None:
         return from_history.communities(service, paging, paging.at)
     with service.snapshots.current() as snapshot:
@@ -153,7 +170,7 @@ def communities(service: Recovered, paging: Annotated[LevelPaging, Query()]) -> 
             raise HTTPException(404, f"there is no level {paging.level} now, only {known}")
         overview = levels[paging.level]
         page = paging.page(
-            snapshot.nesting.communities(paging.level, paging.rows),
+            snapshot.nesting.communities(paging.level, overview.ranks_by(paging.sort)[paging.rows]),
             len(overview.groups.ids),
         )
         return snapshot.moment | page
@@ -323,6 +340,25 @@ async def pin(service: Ready, node: str, seed: shapes.Labels) -> None:
 async def unpin(service: Ready, node: str) -> None:
     """Remove a node's pins. This is harmless if it has none."""
     await _await_confirmation(service, service.pipeline.pin({node_id(node): []}))
+
+
+@writes.put("/communities/{id}/name", status_code=204)
+async def name_community(service: Ready, id: int, body: shapes.GivenName) -> None:
+    """Give a community of any level a name. That pins and moves nobody."""
+
+    def exists() -> bool:
+        with service.pipeline.reading() as core:
+            return core.view().has_community(id)
+
+    if not await asyncio.to_thread(exists):
+        raise HTTPException(404, f"there is no community {id} now")
+    await _await_confirmation(service, service.pipeline.name(id, body.name))
+
+
+@writes.delete("/communities/{id}/name", status_code=204)
+async def unname_community(service: Ready, id: Annotated[int, Path(ge=0, lt=2**53)]) -> None:
+    """Take a community's name away. This is harmless if it has none."""
+    await _await_confirmation(service, service.pipeline.name(id, None))
 
 
 @writes.post("/resolve", status_code=204)

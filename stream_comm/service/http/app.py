@@ -10,7 +10,7 @@ from prometheus_client.exposition import choose_encoder
 from starlette.middleware.body_limit import RequestBodyLimitMiddleware
 
 from stream_comm.display.page import live_page
-from stream_comm.service.http import api, past
+from stream_comm.service.http import api, insight, past
 from stream_comm.service.http.admission import Admission
 from stream_comm.service.http.asking import refuse_unused_at
 from stream_comm.service.http.guard import LARGEST_BODY, problem
@@ -37,6 +37,7 @@ def build_app(service: Service) -> FastAPI:
     app.state.service = service
     app.add_middleware(RequestBodyLimitMiddleware, max_body_size=LARGEST_BODY)
     before_reads = [Depends(refuse_unused_at), Depends(Admission().turn, scope="function")]
+    app.include_router(insight.routes, dependencies=before_reads)  # before /nodes/{node:path}
     app.include_router(api.reads, dependencies=before_reads)
     app.include_router(past.routes, dependencies=before_reads)
     app.include_router(api.writes)

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from fastapi import Depends, HTTPException, Query, Request
 from pydantic import BaseModel, Field
 
+from stream_comm.display.overview import Order
 from stream_comm.engine.changes.records import Record
 from stream_comm.events.spans import parse_span
 from stream_comm.events.values import event_time, shown
@@ -63,6 +64,7 @@ class LevelPaging(PagingAt):
     """The query of a list of one level's communities."""
 
     level: int = Field(0, description="Above 0 are groups of communities, and below 0 their parts.")
+    sort: Order = Field("size", description="`trend` and `growth` are as in a community.")
 
 
 async def _service(request: Request) -> Service:

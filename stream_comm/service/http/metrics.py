@@ -72,6 +72,9 @@ class Metrics(Collector):
         self._memberships = counter("membership_changes", "Membership records published.")
         lifecycle = counter("lifecycle_events", "Community records published.", "event")
         self._lifecycle = {e: lifecycle.labels(e) for e in ("birth", "death", "merge", "split")}
+        signals = counter("signals", "Signals raised.", "signal")
+        kinds = ("stray", "surge", "lull") if pipeline.settings.signals else ()
+        self._signals = {kind: signals.labels(kind) for kind in kinds}
         self._batches = Histogram(
             PREFIX + "batch_duration_seconds",
             "From the arrival of a batch until its changes were published.",
@@ -94,6 +97,8 @@ class Metrics(Collector):
             self._memberships.inc(changes.membership_count)
             for record in changes.communities:
                 self._lifecycle[record["event"]].inc()
+            for record in changes.signals:
+                self._signals[record["signal"]].inc()
             if changes.quality:
                 self._churn = changes.quality["churn"]
 

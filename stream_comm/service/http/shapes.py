@@ -29,6 +29,10 @@ class Items(BaseModel, Generic[Item]):
     items: list[Item]
 
 
+class ItemsAtMoment(Moment, Items[Item], Generic[Item]):
+    """A whole list, and when it was true."""
+
+
 class Page(Items[Item], Generic[Item]):
     """A part of a list."""
 
@@ -76,6 +80,18 @@ class LifecycleRecord(Moment):
     size: int
 
 
+class SignalRecord(BaseModel):
+    """A `stray` with its `node`, or a `surge` or `lull` with a community's `id`."""
+
+    model_config = ConfigDict(extra="allow")
+    signal: Literal["stray", "surge", "lull"]
+    seen: int | float
+    expected: float
+    seq: int = Field(description="Signals have a count of their own.")
+    events: int
+    ts: float | None
+
+
 class Behind(BaseModel):
     """How far a standby is behind the leader."""
 
@@ -96,6 +112,7 @@ class Status(Moment):
     resolving: bool
     ended: bool = Field(description="The input has no more events, and writes are refused.")
     history: bool = Field(description="Whether a history is kept.")
+    signals: bool = Field(description="Whether signals are raised.")
     writes: Writes = Field(description="Whether writes are open, need the token, or are off.")
     quality: Quality
 
@@ -121,6 +138,8 @@ class Node(Moment):
     """A node and its communities."""
 
     node: str
+    name: str | None = Field(description="From --nodes, or from a graph file.")
+    attributes: dict[str, str]
     communities: list[Membership] = Field(description="Home first.")
     levels: dict[int, int] = Field(description="Its community at each level; at 0, its home.")
     pinned: list[str] = Field(description="Its labels, if it is a seed.")
@@ -133,6 +152,14 @@ class OfKind(BaseModel):
     leaders: list[str]
 
 
+class Trait(BaseModel):
+    """A value that sets a community's members apart, beyond chance."""
+
+    attribute: str
+    value: str
+    share: float = Field(description="Of the members that have the attribute.")
+
+
 class Community(BaseModel):
     """A community in brief."""
 
@@ -140,6 +167,12 @@ class Community(BaseModel):
     size: int
     label: str | None
     leaders: list[str] = Field(description="Up to three of its best connected members.")
+    leader_names: list[str] = Field([], description="Their names, or else their ids.")
+    name: str | None = Field(None, description="As a user has given it.")
+    traits: list[Trait] = []
+    description: str | None = Field(None, description="Its name, or its label, or its traits.")
+    trend: float | None = Field(None, description="Recent traffic over its usual share. Level 0.")
+    growth: int | None = Field(None, description="The members gained lately. Level 0.")
     level: int
     parent: int | None = Field(description="The community one level up that holds it.")
     children: int = Field(description="How many it holds one level down.")
@@ -154,6 +187,7 @@ class Member(BaseModel):
     """A node of a community."""
 
     node: str
+    name: str | None = None
     strength: float
     home: bool
 
@@ -190,8 +224,29 @@ class Neighbor(BaseModel):
     """The far end of one of a node's edges."""
 
     node: str
+    name: str | None
     weight: float
     home: int
+
+
+class Suggestion(BaseModel):
+    """A node that another is likely to meet."""
+
+    node: str
+    name: str | None
+    score: float = Field(description="Higher is likelier. Compare only those of one answer.")
+    reason: str = Field(description="The next fields, in words.")
+    via: list[str] = Field(description="Its neighbours through which most walks have come.")
+    common: int = Field(description="Neighbours in common, as far as the walks went.")
+    community: int | None = Field(description="One that both are in.")
+
+
+class Nearby(BaseModel):
+    """A community that is near a node, or near another community."""
+
+    id: int
+    share: float = Field(description="Of the short random walks from there that end in it.")
+    description: str | None
 
 
 class Entry(BaseModel):
@@ -289,6 +344,13 @@ class Labels(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
     labels: list[str]
+
+
+class GivenName(BaseModel):
+    """What to call a community."""
+
+    model_config = ConfigDict(extra="forbid")
+    name: str
 
 
 class Seed(BaseModel):

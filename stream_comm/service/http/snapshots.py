@@ -6,19 +6,20 @@ share one copy, and the next is made only after a rest of many times what the la
 
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any, cast
+from itertools import islice
+from typing import cast
 
 import msgspec
-import numpy as np
 
 from stream_comm.display.nesting import Nesting
-from stream_comm.display.overview import Overview, sampling_stride
+from stream_comm.display.node_table import NodeTable
+from stream_comm.display.overview import Overview
 from stream_comm.engine.changes.records import Record
 from stream_comm.engine.core import Core
-from stream_comm.events.texts import Texts
+from stream_comm.events.texts import Names, unpack
 from stream_comm.service.pipeline import Pipeline
 
 REST_FACTOR = 100  # ranking and mapping a copy cost a few times as much again
@@ -30,55 +31,30 @@ def moment_of(core: Core) -> Record:
     return {"seq": core.next_seq - 1, "events": core.events, "ts": core.time}
 
 
-class Names(Sequence[str]):
-    """Node ids, decoded only when they are asked for."""
-
-    def __init__(self, texts: Texts) -> None:
-        self._data, self._offsets = texts
-
-    def __len__(self) -> int:
-        return len(self._offsets) - 1
-
-    def __getitem__(self, node: Any) -> Any:
-        return self._data[self._offsets[node] : self._offsets[node + 1]].tobytes().decode()
-
-    def containing(self, text: str, limit: int) -> list[str]:
-        """Return up to `limit` ids that contain the text, ignoring case.
-
-        Ids that equal the text come first, then those that begin with it.
-        """
-        text, found = text.casefold(), dict[int, None]()
-        if "\n" not in text:
-            for pattern in (f"\n{text}\n", f"\n{text}", text):
-                found |= dict.fromkeys(self._matches(pattern, limit))
-        return [self[node] for node in list(found)[:limit]]
-
-    def _matches(self, pattern: str, limit: int) -> Iterator[int]:
-        """Yield the numbers of the first `limit` nodes whose line matches."""
-        lines, node, start = self._lines, -1, 0
-        for _ in range(limit):
-            at = lines.find(pattern, start)
-            if not 0 <= at < len(lines) - 1:
-                return
-            node += lines.count("\n", start, at + 1)
-            yield node
-            start = lines.index("\n", at + 1)
-
-    @cached_property
-    def _lines(self) -> str:
-        """All ids in one case-folded string, with a newline before and after each."""
-        return np.insert(self._data, self._offsets, ord("\n")).tobytes().decode().casefold()
-
-
 class Snapshot:
     """The communities and the seeds at one moment."""
 
-    def __init__(self, core: Core) -> None:
-        view, stride = core.view(), sampling_stride(core.edge_count)
+    def __init__(self, core: Core, nodes: NodeTable) -> None:
         self.moment = moment_of(core)
-        self.seeds = dict(view.seeds)
-        overview = Overview(view.cover(Names), view.degrees(), view.edges(stride), stride)
+        self.seeds = dict(core.view().seeds)
+        overview = Overview.of(core, nodes, Names)
         self.nesting, self.names = Nesting(overview), cast(Names, overview.cover.names)
+
+    def is_of(self, core: Core, nodes: NodeTable) -> bool:
+        """Whether nothing has changed since it was taken."""
+        captions = self.nesting.overview.captions
+        is_named_alike = captions.nodes is nodes and captions.names == core.names
+        return is_named_alike and self.moment == moment_of(core)
+
+    def search(self, text: str, limit: int) -> list[str]:
+        """Return up to `limit` nodes whose id contains the text, and then those whose name does."""
+        found, table = self.names.containing(text, limit), self.nesting.overview.captions.nodes
+        named = (it for it in table.named(text) if it in self._present and it not in found)
+        return [*found, *islice(named, limit - len(found))]
+
+    @cached_property
+    def _present(self) -> set[str]:
+        return set(unpack(self.names.texts))
 
     @cached_property
     def map_json(self) -> bytes:
@@ -111,10 +87,10 @@ class Snapshots:
         """Take a new snapshot, unless the stream has not moved since the last."""
         outdated, self._outdated = self._outdated, False
         with self._pipeline.reading() as core:
-            if self._latest and not outdated and self._latest.moment == moment_of(core):
+            if self._latest and not outdated and self._latest.is_of(core, self._pipeline.nodes):
                 return self._latest
             began = time.thread_time()
-            snapshot = Snapshot(core)
+            snapshot = Snapshot(core, self._pipeline.nodes)
         cost = time.thread_time() - began
         self._renew_at = time.monotonic() + min(REST_FACTOR * cost, LONGEST_REST)
         return snapshot

@@ -101,6 +101,8 @@ class Rebuild:
         self._read_input(target, batch_size)
         if committed.pins:
             machine.pin(committed.pins)
+        machine.name(committed.names)
+        machine.core.skip_signals(target.next_signal_seq)
 
         # 2. Take over the published communities, and re-solve them.
         on_broker = Published(reader.memberships(), reader.levels(), committed.announced)

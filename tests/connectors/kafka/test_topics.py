@@ -1,11 +1,13 @@
 """Several input topics as one graph, and one topic as several, on Apache Kafka."""
 
+import json
 import shutil
 
 import pytest
 from kafka import TopicPartition
 
 from tests.connectors.kafka.conftest import Feed
+from tests.engine.test_signals import chatter, with_burst
 from tests.streams import clique
 from tools.audit import check_once, fold, read_topic
 
@@ -86,3 +88,23 @@ def test_each_customer_of_a_shared_topic_gets_a_graph_of_their_own(feed):
         feed.run("--where", f"tenant={name}", "--name", f"{feed.topic}-{name}")
         nodes = fold(read_topic(feed.address, f"{feed.topic}-{name}.memberships"))
         assert {node[0] for node in nodes} == {name} and feed.summary()["filtered"] == 10
+
+
+def test_each_signal_is_published_once_through_a_lost_folder_and_a_rebuild(feed, admin):
+    events = chatter(44)
+    for node, hour in enumerate([30, 36, 42]):
+        events = with_burst(events, node, range(35 + node, 300, 30), hour)
+    flags = "--signals-topic", f"{feed.topic}.signals", "--batch-size", 500, "--state", feed.state
+    for start, stop in (0, 33), (33, 39), (39, 44):
+        part = [it for it in events if start * 3600 <= it[3] < stop * 3600]
+        records = [{"source": u, "target": v, "ts": ts} for u, v, _, ts in part]
+        feed.produce(records, "--events-per-message", 100)
+        if start == 39:
+            logged = (feed.out / "signals.jsonl").read_text().splitlines()
+            assert [*map(json.loads, logged)] == feed.records("signals")
+            admin.delete_records({TopicPartition(f"{feed.topic}.journal", 0): -1})
+        shutil.rmtree(feed.state, ignore_errors=True)
+        assert ("Rebuilding" in feed.run(*flags).err) == (start == 39)
+    signals = feed.records("signals")
+    assert [it["node"] for it in signals] == ["0", "1", "2"]
+    assert [it["seq"] for it in signals] == sorted({it["seq"] for it in signals})
