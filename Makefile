@@ -1,10 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+BIOME := npx --yes @biomejs/biome@2.6.12
 
 .PHONY: demo test quick checked oldest install lint kafka bench
 
 demo: install
-	$(BIN)/stream-comm demo
+	$(BIN)/stream-comm demo --stay
 
 # The slow tests mostly wait for other programs, so more of them run at once than there are cores.
 test: checked
@@ -35,6 +36,7 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIOME) ci stream_comm/display/page
 
 kafka:
 	$(PYTHON) tools/local_kafka.py

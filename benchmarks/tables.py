@@ -32,14 +32,12 @@ def signals_table(logs: dict[str, dict]) -> str:
 
 
 def suggestions_table(logs: dict[str, dict]) -> str:
-    rows = (
-        [name, *_best_in_bold(log[way] for way in ("suggested", "adamic_adar", "common"))]
-        + [f"{log['suggested'] / log['adamic_adar']:.2f}"]
-        for name, log in logs.items()
-    )
-    return _table(
-        ["Log", "stream-comm", "Adamic-Adar", "Common neighbours", "Over Adamic-Adar"], rows
-    )
+    def cells(log: dict) -> list[str]:
+        scores = _best_in_bold(log[way] for way in ("suggested", "adamic_adar", "common"))
+        return [*scores, f"{log['suggested'] / log['adamic_adar']:.2f}"]
+
+    header = "Log", "stream-comm", "Adamic-Adar", "Common neighbours", "Over Adamic-Adar"
+    return _table([*header], ([name, *cells(log)] for name, log in logs.items()))
 
 
 def sweep_table(runs: dict[str, dict[str, dict]]) -> str:

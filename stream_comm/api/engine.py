@@ -64,7 +64,7 @@ class Engine:
         bipartite: The kinds of the sources and of the targets, such as "user,item". Ids then begin
             with their kind, as in "user:3".
         signals: Also return a `signal` record for each stray, surge and lull.
-        signal_factor: Ask for more signals (2) or fewer (0.5).
+        signal_factor: Ask for more signals (2) or fewer (0.5). It implies `signals`.
         nodes: Names and attributes of the nodes, by which `communities` describes each: a file's
             path, a table with the ids first, a NetworkX graph, or a dict from nodes to dicts.
 

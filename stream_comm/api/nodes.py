@@ -23,6 +23,9 @@ def as_node_table(nodes: Any) -> NodeTable:
     if isinstance(nodes, str | os.PathLike):
         return NodeTable(read_nodes(os.fspath(nodes)))
     if is_table(nodes):
+        # pandas keeps ids in its index, unless that only numbers the rows.
+        if hasattr(nodes, "rename_axis") and type(nodes.index).__name__ != "RangeIndex":
+            nodes = nodes if nodes.index.names != [None] else nodes.rename_axis("id")
         return NodeTable(arrow_nodes(as_table(nodes), "nodes"))
     nodes = getattr(nodes, "nodes", nodes)
     if not isinstance(nodes, Mapping):

@@ -1,12 +1,9 @@
-"""`stream-comm demo`: a generated stream, played slowly enough to watch."""
+"""`stream-comm demo`: the messages of a made-up company, played slowly enough to watch."""
 
 import logging
-import time
-from collections import Counter, deque
-from collections.abc import Callable
+from collections import deque
 from contextlib import nullcontext
 from dataclasses import replace
-from itertools import chain
 from typing import Annotated
 
 from rich.console import Console
@@ -16,10 +13,15 @@ from typer import Option
 from stream_comm.cli.listening import AllowHost, Listen, Token, WebOptions
 from stream_comm.cli.options import Out
 from stream_comm.cli.summary import print_summary
+from stream_comm.display.node_table import NodeTable
+from stream_comm.display.overview import Overview
 from stream_comm.engine.changes.records import Record
 from stream_comm.engine.settings import Settings
-from stream_comm.ports.source import Delivery, Origin, Position, Source
+from stream_comm.events.batch import Batch
+from stream_comm.events.python import as_batch
+from stream_comm.ports.source import Delivery, Origin, Position
 from stream_comm.scores.agreement import agreement
+from stream_comm.scores.tables import cover_of
 from stream_comm.service.endpoints import Endpoints
 from stream_comm.service.http.options import CannotListen
 from stream_comm.service.outlets import Outlets
@@ -29,31 +31,21 @@ from stream_comm.service.results import Summary
 from stream_comm.service.schedule import Schedule
 from stream_comm.service.state_machine import Turn
 from stream_comm.service.supervisor import Supervisor
-from stream_comm.synthetic.drift import SHAPE, Drift, Phase, drift
+from stream_comm.synthetic.company import DAY, DAYS, FIRST_DAY, Chapter, Company
 
 _log = logging.getLogger(__name__)
 
-STORY = ("merge", "split", "birth", "death", "split", "merge", "steady")
-LABELS = ("astronomy", "baking", "chess", "cycling", "gardening", "jazz", "poetry", "robotics")
-BATCH_SIZE = 250
-RESOLVE_EVERY = 2000  # events. `run` re-solves by the clock, but a demo should repeat exactly
+BATCH_SIZE = 200
 
-_PHASE_TEXTS = {
-    "start": "The graph builds up.",
-    "merge": "Two groups grow together.",
-    "split": "A group drifts apart.",
-    "birth": "Newcomers form a group.",
-    "death": "The members of a group leave.",
-    "steady": "Edges come and go, and the groups stay as they are.",
-}
-_COLORS = {"birth": "green", "merge": "blue", "split": "yellow", "death": "red"}
+_COLORS = {"birth": "green", "merge": "blue", "split": "yellow", "death": "red", "story": "dim"}
+_FORMING_DAYS = 5  # the first, in which the communities are still finding their members
 
 
 def demo(
     seconds: Annotated[
         float,
         Option(min=0, max=3600, metavar="N", help="Play for N seconds. 0 is as fast as possible."),
-    ] = 30,
+    ] = 45,
     stay: Annotated[
         bool, Option("--stay", help="Keep the page and the API up until Ctrl-C.")
     ] = False,
@@ -62,131 +54,116 @@ def demo(
     token: Token = None,
     allow_host: AllowHost = None,
 ) -> None:
-    """Watch communities merge and split in a generated stream. It needs no broker."""
-    web = WebOptions.of(listen, token, allow_host) or WebOptions()
-    stream = drift(replace(SHAPE, overlapping=0.08), STORY)
-    seeds = _choose_seeds(stream)
-
-    source = _GeneratedSource(stream, len(stream), stay)
-    paced = Paced(source, len(stream) / seconds) if seconds else source
-    resolving = _ResolvingSource(paced, len(stream), lambda: pipeline.resolve())
-    pipeline: Pipeline = Pipeline(Endpoints(resolving), Settings(), Schedule(BATCH_SIZE), seeds)
-    pipeline.add_observer(_Narrator(stream.phases).observe)
+    """Watch the teams of a made-up company merge, split and surge. It needs no broker."""
+    web, company = WebOptions.of(listen, token, allow_host) or WebOptions(), Company()
+    source = _BatchSource(as_batch(company.events))
+    endpoints = Endpoints(Paced(source, DAYS * DAY / seconds) if seconds else source)
+    pipeline = Pipeline(endpoints, Settings(signals=True), Schedule(BATCH_SIZE))
+    pipeline.nodes = NodeTable(company.people.items())
+    pipeline.add_observer(_Narrator(pipeline, company.chapters).observe)
     print(
-        f"{len(stream):,} events, with one node pinned to each of {len(seeds)} labels.", flush=True
+        f"{len(company.events):,} messages in {DAYS} days. The engine sees only who wrote to whom."
     )
 
+    def conclude(summary: Summary) -> None:
+        if pipeline.reached_end:
+            with pipeline.reading() as core:
+                summary["agreement"] = agreement(core.view().cover(), cover_of(company.circles))
+        print()
+        print_summary(summary, as_json=False)
+        print("\nNext, your own graph: stream-comm replay edges.csv --out results", flush=True)
+
     def play(web: WebOptions) -> Summary:
-        return Supervisor(lambda: nullcontext(pipeline), Outlets("the demo", out, web)).run()[1]
+        outlets, on_end = Outlets("the demo", out, web), conclude if stay else None
+        return Supervisor(lambda: nullcontext(pipeline), outlets, on_end).run()[1]
 
     try:
         summary = play(web)
     except CannotListen:
         _log.info("Port %d is not free, so another is taken.", web.port)
         summary = play(replace(web, port=0))
-
-    if pipeline.events == len(stream):
-        with pipeline.reading() as core:
-            summary["agreement"] = agreement(core.view().cover(), stream.phases[-1].truth)
-    print()
-    print_summary(summary, as_json=False)
-    print("\nNext, your community graph: stream-comm replay edges.csv --out results")
+    if not (stay and pipeline.reached_end):
+        conclude(summary)
 
 
-def _choose_seeds(stream: Drift) -> dict[str, list[str]]:
-    """Return a seed for each label: a node that is in one group only, which never changes."""
-    changing = {id_ for phase in stream.phases for id_ in phase.communities}
-    groups = stream.phases[0].truth.communities()
-    memberships = Counter(chain(*groups.values()))
-    nodes = (
-        next(node for node in members if memberships[node] == 1)
-        for id_, members in groups.items()
-        if id_ not in changing
-    )
-    return {node: [label] for node, label in zip(nodes, LABELS, strict=False)}
+class _BatchSource:
+    """A source of the events of one batch."""
 
-
-class _ResolvingSource:
-    """Wraps a source, to request a re-solve every RESOLVE_EVERY events and after event `length`."""
-
-    def __init__(self, source: Source, length: int, request_resolve: Callable[[], object]) -> None:
-        self._source, self._length, self._request_resolve = source, length, request_resolve
-        self.seek, self.close = source.seek, source.close
-
-    def read(self, limit: int) -> Delivery | None:
-        delivery = self._source.read(limit)
-        if delivery and len(delivery.batch):
-            events = delivery.position["events"]
-            if events % RESOLVE_EVERY == 0 or events == self._length:
-                self._request_resolve()
-        return delivery
-
-
-class _GeneratedSource:
-    """A source of the first `length` events of a generated stream.
-
-    After those it ends or, if `idles`, gives empty batches.
-    """
-
-    def __init__(self, stream: Drift, length: int, idles: bool = False) -> None:
-        self._stream, self._length, self._idles = stream, length, idles
-        self._read = 0
+    def __init__(self, events: Batch) -> None:
+        self._events, self._read = events, 0
 
     def seek(self, position: Position) -> None:
         self._read = position["events"]
 
     def read(self, limit: int) -> Delivery | None:
-        start, self._read = self._read, min(self._read + limit, self._length)
-        if start == self._length:
-            if not self._idles:
-                return None
-            time.sleep(0.1)
-        elif self._read == self._length and self._idles:
-            _log.info("That is the last event. The page and the API stay up until Ctrl-C.")
+        start, self._read = self._read, min(self._read + limit, len(self._events))
+        if start == self._read:
+            return None
 
         def origin(event: int) -> Origin:
-            return Origin(f"generated event {start + event + 1}", b"")
+            return Origin(f"message {start + event + 1}", b"")
 
-        return Delivery(self._stream.batch(start, self._read), {}, origin, {"events": self._read})
+        return Delivery(self._events.part(start, self._read), {}, origin, {"events": self._read})
 
     def close(self) -> None:
         pass
 
 
 class _Narrator:
-    """Prints each change that the generator plants, and each one that the engine finds."""
+    """Prints what happens in the story, and below that what the engine makes of it."""
 
-    def __init__(self, phases: list[Phase]) -> None:
-        self._coming = deque(phases)
-        self._events = 0
+    def __init__(self, pipeline: Pipeline, chapters: list[Chapter]) -> None:
+        self._pipeline, self._coming, self._day = pipeline, deque(chapters), 0
+        self._called: dict[int, str] = {}  # what each community was last described as
+        self._homes: dict[str, int] = {}
         self._console = Console(highlight=False, soft_wrap=True)
 
     def observe(self, turn: Turn) -> None:
-        self._events += sum(map(len, turn.batches))
-        while self._coming and self._coming[0].start < self._events:
-            phase = self._coming.popleft()
+        for batch in filter(len, turn.batches):
+            self._day = int(batch.time[-1] - FIRST_DAY) // DAY
+        while self._coming and self._coming[0].day <= self._day:
             self._console.print()
-            self._say(phase.start, "planted", _PHASE_TEXTS[phase.change], "dim")
-        for changes, _ in turn.outputs:
-            births = [record for record in changes.communities if record["event"] == "birth"]
-            if len(births) > 2:  # many births share one line
-                self._say(self._events, "birth", f"{len(births)} communities", _COLORS["birth"])
-            for record in changes.communities:
-                if len(births) <= 2 or record["event"] != "birth":
-                    kind = record["event"]
-                    self._say(self._events, kind, _describe_event(record), _COLORS[kind])
+            self._say("story", self._coming.popleft().text)
+        records = [it for changes, _ in turn.outputs for it in (*changes, *changes.signals)]
+        before = dict(self._called)
+        if any(it["type"] != "quality" for it in records):
+            with self._pipeline.reading() as core:
+                communities = Overview.of(core, self._pipeline.nodes).communities(slice(None))
+            self._called |= {it["id"]: it["description"] or f"#{it['id']}" for it in communities}
+        self._tell_of_moves([it for it in records if it["type"] == "membership"])
+        for record in records:
+            if kind := record.get("event") or record.get("signal"):
+                self._say(kind, self._in_words(kind, record, before))
 
-    def _say(self, events: int, kind: str, words: str, style: str) -> None:
-        self._console.print(Text.assemble(f"{events:>8,}  ", (f"{kind:<9}", style), words))
+    def _tell_of_moves(self, records: list[Record]) -> None:
+        """Tell of a node that changes its home alone. Many at once are a merge or a split."""
+        homes = {it["node"]: it["communities"][0]["id"] for it in records if it["communities"]}
+        moved = [node for node, home in homes.items() if self._homes.get(node, home) != home]
+        if len(moved) == 1 and self._day > _FORMING_DAYS:
+            name, home = self._pipeline.nodes.shown(moved[0]), self._called[homes[moved[0]]]
+            self._say("move", f"{name} now belongs with [{home}]")
+        self._homes |= homes
 
+    def _in_words(self, kind: str, record: Record, before: dict[int, str]) -> str:
+        def called(ids: list[int], names: dict[int, str]) -> str:
+            return " and ".join(f"[{names.get(id_, f'#{id_}')}]" for id_ in ids)
 
-def _describe_event(record: Record) -> str:
-    """Return a sentence for the record of a birth, merge, split or death."""
-    community = f"#{record['id']}"
-    others = " and ".join(f"#{id_}" for id_ in record.get("from") or record.get("into") or ())
-    return {
-        "birth": f"{community} formed with {record['size']} members",
-        "merge": f"{others} became {community}, with {record['size']} members",
-        "split": f"{community} became {others}",
-        "death": f"{community} is gone",
-    }[record["event"]]
+        own = called([record.get("id", 0)], self._called)
+        match kind:
+            case "birth":
+                return f"{own} has formed, with {record['size']} members"
+            case "merge":
+                return f"{called(record['from'], before)} are now one, of {record['size']} members"
+            case "split":
+                return f"{called(record['into'], self._called)} have parted"
+            case "death":
+                return f"{own} is gone"
+            case "stray":
+                return (
+                    f"{self._pipeline.nodes.shown(record['node'])} met {record['seen']} strangers"
+                )
+        return f"{own} has {record['seen'] / record['expected']:.1f} times its usual traffic"
+
+    def _say(self, kind: str, words: str) -> None:
+        label = f"{kind:<7}", _COLORS.get(kind, "magenta")
+        self._console.print(Text.assemble(f"day {self._day + 1:>2}  ", label, words))

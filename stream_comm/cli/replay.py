@@ -140,6 +140,8 @@ def replay(
 def _add_listed_nodes(source: FileSource, pipeline: Pipeline) -> None:
     """Take the names in a graph file that has been read. Those of --nodes come first."""
     if rows := source.take_nodes():
+        if kinds := pipeline.settings.kinds:  # of which the file's ids say nothing
+            rows = [(f"{kind}:{node}", row) for node, row in rows for kind in kinds]
         pipeline.nodes = NodeTable([*pipeline.nodes.rows(), *rows])
 
 

@@ -42,7 +42,7 @@ def _print_largest(largest: list[Record], total: int) -> None:
     if largest:
         print(f"\n{'id':>8} {'size':>9}  members")
     for community in largest:
-        names, size = [name[:_NAME_WIDTH] for name in community["leaders"]], community["size"]
+        names, size = [name[:_NAME_WIDTH] for name in community["leader_names"]], community["size"]
         called = f"[{community['description']}] " if community["description"] else ""
         members = called + ", ".join(names) + (", ..." if size > len(names) else "")
         print(f"{community['id']:>8} {size:>9,}  {printable(members)}")

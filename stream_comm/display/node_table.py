@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_comm.events.texts import Names, pack
+from stream_comm.events.texts import LazyTexts, pack
 from stream_comm.graph.ids import NodeIds
 from stream_comm.support.arrays import NONE, Int32s
 
@@ -61,27 +61,25 @@ class NodeTable:
         return {attribute: value for attribute, value in cells.items() if attribute != NAME}
 
     def with_names(self, items: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
-        """Add a `name` to each item that has a `node`."""
-        return [
-            {**it, "name": self.name_of(it["node"])} if "node" in it else {**it} for it in items
-        ]
+        """Return copies of these records, with a name beside each node that they mention."""
+        return [self._with_names({**item}) for item in items]
 
     def rows_of(self, nodes: Sequence[str]) -> Int32s:
         """Return each node's row, or NONE."""
-        return self._ids.find_all(nodes.texts if isinstance(nodes, Names) else pack(nodes))
-
-    def named(self, text: str) -> Iterable[str]:
-        """Yield the nodes whose name contains this text, ignoring case."""
-        text = text.casefold()
-        return (node for node, name in self._folded_names if text in name)
+        return self._ids.find_all(nodes.texts if isinstance(nodes, LazyTexts) else pack(nodes))
 
     @cached_property
     def _ids(self) -> NodeIds:
         return NodeIds.restore(pack(list(self._row_of)), np.zeros(0, np.int32))
 
-    @cached_property
-    def _folded_names(self) -> list[tuple[str, str]]:
-        return [(node, name.casefold()) for node in self._row_of if (name := self.name_of(node))]
+    def _with_names(self, item: dict[str, Any]) -> dict[str, Any]:
+        if "node" in item:
+            item["name"] = self.name_of(item["node"])
+        if "last_stranger" in item:
+            item["last_stranger_name"] = self.name_of(item["last_stranger"])
+        if "leaders" in item:
+            item["leader_names"] = [*map(self.shown, item["leaders"])]
+        return item
 
     def _cells(self, row: int) -> dict[str, str]:
         codes = ((attribute, it, it.code[row]) for attribute, it in self.columns.items())

@@ -207,6 +207,20 @@ class Overview:
         return self.groups.rank[np.concatenate(earlier)], self.groups.rank[np.concatenate(later)]
 
 
+def described(communities: list[Record], overview: Overview) -> list[Record]:
+    """Add a `description` to communities of the past, each of which has an `id` and its `label`."""
+    names, traits = overview.captions.names, overview.traits
+    return [
+        it
+        | {
+            "description": description_of(
+                names.get(it["id"]), it["label"], traits.get(it["id"], [])
+            )
+        }
+        for it in communities
+    ]
+
+
 def _pair_keys(one: Int64s, other: Int64s, count: int) -> tuple[Int64s, Bools]:
     """Return a key for each pair of two different ranks below `count`, and a mask of those pairs.
 

@@ -18,7 +18,7 @@ from stream_comm.engine.changes.records import Record
 from stream_comm.support.arrays import NONE, Float64s, Ints
 
 MOST_TRAITS = 3
-_LEAST_SHARE = 1 / 3  # of the members that have the attribute
+_LEAST_SHARE = 1 / 3  # of the members that are in the table
 _LEAST_ODDS_RATIO = 4.0  # a large community differs beyond chance in much that is no trait
 _LEAST_NATS = 3.0  # beyond the cost of naming the value: chance gives one community in 100 a trait
 
@@ -63,13 +63,14 @@ def _candidates(
     """
     code, values = column.code[rows], len(column.values)
     overall = np.bincount(code[code != NONE], minlength=values)
+    sizes = np.bincount(community, rows[node] != NONE).astype(np.int64)
     has_value = code[node] != NONE
     community, code = community[has_value], code[node][has_value]
     pairs, inside = np.unique(community.astype(np.int64) * values + code, return_counts=True)
     index, value = np.divmod(pairs, values)
-    size = np.bincount(community)[index]
+    size = sizes[index]
 
-    outside, others = overall[value] - inside, overall.sum() - size
+    outside, others = overall[value] - inside, np.count_nonzero(rows != NONE) - size
     is_common = inside >= _LEAST_SHARE * size
     is_common &= inside * (others - outside) > _LEAST_ODDS_RATIO * outside * (size - inside)
     nats = _entropy(overall[value], size + others) - _entropy(inside, size)

@@ -41,7 +41,7 @@ from stream_comm.graph.finished import FinishedGraph
 from stream_comm.graph.memory import Verdict
 from stream_comm.model import budgets, thresholds
 from stream_comm.model.fading import memory_for
-from stream_comm.support.arrays import Array, Int32s, Structs
+from stream_comm.support.arrays import NONE, Array, Int32s, Structs
 from stream_comm.support.wording import Message, Option
 
 Timer = Callable[[str], AbstractContextManager[Any]]  # from the name of what is timed
@@ -159,12 +159,13 @@ class Core:
             applied = self._graph.apply(with_kinds(batch, self.settings.kinds))
         with self._timer("live"):
             self._absorb(applied)
-            strays = self._strays and self._strays.find(
-                self._graph, self._live.communities, applied
+            assert applied.events
+            homes = (
+                self._live.communities.cover.home[applied.events.nodes] if self._strays else None
             )
             self._live.settle(self._set_pins(batch.seeds()) if kinds[Kind.SEED] else [])
         changes = self._changes_of_batch()
-        changes.signals = self._signals(strays or [], applied)
+        changes.signals = self._signals(applied, homes)
         changes.notices = [Notice(first + event, text) for event, text in applied.notices]
         if batch.suspected_kinds and len(batch) and not (self.settings.kinds or self._has_warned):
             self._has_warned = True
@@ -235,8 +236,8 @@ class Core:
 
         return work
 
-    def adopt(self, resolved: Resolved | None, with_quality: bool = True) -> Changes:
-        """Replace the live cover by the result of the re-solve in flight."""
+    def adopt(self, resolved: Resolved | None, is_assumed: bool = False) -> Changes:
+        """Replace the live cover by the result of the re-solve in flight, or by an assumed one."""
         repinned, self._repinned = list(self._repinned or ()), None
         if resolved is None:
             return self._changes([], with_quality=False)
@@ -245,9 +246,9 @@ class Core:
             before = self._live.communities
             self._live.adopt(resolved.cover, review.ids, review.last_home, repinned)
             after = self._live.communities
-            self._traffic.follow_resolve(before, after, self._graph.adjacency.strength)
+            self._traffic.follow_resolve(before, after, self._graph.adjacency.strength, is_assumed)
         self._registry = review.registry
-        changes = self._changes(review.events, with_quality)
+        changes = self._changes(review.events, with_quality=not is_assumed)
         after.marks.is_known[after.marks.last_home > 0] = True
         changes.is_of_resolve = True
         if self._graph.is_mostly_gaps:
@@ -275,7 +276,7 @@ class Core:
         frozen, self._repinned = self._live.freeze(), dict.fromkeys(self.view().seeds)
         names = unpack_bytes(self._graph.ids.texts(frozen.nodes))
         resolved, counters = as_resolved(published, frozen, names, self._registry), self._counters
-        self.adopt(resolved, with_quality=False)
+        self.adopt(resolved, is_assumed=True)
         # No score can tell whether the published cover has followed the user's own wishes.
         has_wishes = any(
             getattr(self.settings, it) != getattr(Settings, it) for it in COVER_SETTINGS
@@ -292,6 +293,7 @@ class Core:
     ) -> Changes:
         """Make a membership or a levels record for each of these nodes, changed or not."""
         nodes = self._graph.ids.find_all(levels)
+        events = with_members(events, self._graph, self._live.communities, are_news=False)
         return self._numbered(self._live.restate(memberships), nodes, levels, events, quality)
 
     def all_memberships(self) -> Iterator[Changes]:
@@ -425,18 +427,23 @@ class Core:
             self._repinned |= dict.fromkeys(names)
         return names
 
-    def _signals(self, strays: list[Record], applied: Applied) -> list[Record]:
-        """Count a batch's traffic, and make the records of its signals if they are wanted."""
+    def _signals(self, applied: Applied, homes: Int32s | None) -> list[Record]:
+        """Count a batch's traffic, and make the records of its signals if they are wanted.
+
+        `homes` has the home, before the batch, of each node that it names.
+        """
         assert applied.events
-        surges = self._traffic.count(self._live.communities, applied.events)
-        if not (self.settings.signals and (strays or surges)):
+        communities = self._live.communities
+        surges = self._traffic.count(communities, applied.events)
+        if self._strays is None or homes is None:
             return []
+        strays = self._strays.find(self._graph, communities, applied, homes == NONE)
         ids = set(self.announced.tolist()) if surges else set()
         found, first = strays + [it for it in surges if it["id"] in ids], self.next_signal_seq
         self._counters.next_signal_seq += len(found)
+        stamp = {"log_seq": self.next_seq - 1, **self.stamp}
         return [
-            {"type": "signal", **it, "seq": seq, **self.stamp}
-            for seq, it in enumerate(found, first)
+            {"type": "signal", **it, "seq": seq, **stamp} for seq, it in enumerate(found, first)
         ]
 
     def _changes_of_batch(self) -> Changes:
@@ -460,6 +467,7 @@ class Core:
                     events = events + births
                 quality = self.quality()
                 counters.since_quality, counters.records_since_quality = 0.0, 0
+            events = with_members(events, self._graph, self._live.communities, are_news=True)
             return self._numbered(memberships, moved, None, events, quality)
 
     def _numbered(
@@ -476,7 +484,6 @@ class Core:
         the graph.
         """
         stamp, levels = self.stamp, None
-        events = events and with_members(events, self._graph, self._live.communities)
         if self.settings.level_changes:
             columns = self._live.level_columns(moved, names or self._graph.ids.texts(moved))
             levels = LevelChanges(columns, self.next_level_seq, stamp)

@@ -1,7 +1,6 @@
 """A column of strings in the form that kernels read, which is also Arrow's."""
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -43,8 +42,8 @@ def unpack(texts: Texts) -> list[str]:
     return list(map(bytes.decode, unpack_bytes(texts)))
 
 
-class Names(Sequence[str]):
-    """Node ids, decoded only when they are asked for."""
+class LazyTexts(Sequence[str]):
+    """Packed texts, each decoded only when it is asked for."""
 
     def __init__(self, texts: Texts) -> None:
         self.texts = texts
@@ -55,30 +54,3 @@ class Names(Sequence[str]):
 
     def __getitem__(self, node: Any) -> Any:
         return self._data[self._offsets[node] : self._offsets[node + 1]].tobytes().decode()
-
-    def containing(self, text: str, limit: int) -> list[str]:
-        """Return up to `limit` ids that contain the text, ignoring case.
-
-        Ids that equal the text come first, then those that begin with it.
-        """
-        text, found = text.casefold(), dict[int, None]()
-        if "\n" not in text:
-            for pattern in (f"\n{text}\n", f"\n{text}", text):
-                found |= dict.fromkeys(self._matches(pattern, limit))
-        return [self[node] for node in list(found)[:limit]]
-
-    def _matches(self, pattern: str, limit: int) -> Iterator[int]:
-        """Yield the numbers of the first `limit` nodes whose line matches."""
-        lines, node, start = self._lines, -1, 0
-        for _ in range(limit):
-            at = lines.find(pattern, start)
-            if not 0 <= at < len(lines) - 1:
-                return
-            node += lines.count("\n", start, at + 1)
-            yield node
-            start = lines.index("\n", at + 1)
-
-    @cached_property
-    def _lines(self) -> str:
-        """All ids in one case-folded string, with a newline before and after each."""
-        return np.insert(self._data, self._offsets, ord("\n")).tobytes().decode().casefold()

@@ -69,6 +69,7 @@ class Pipeline:
         self.endpoints, self.settings = endpoints, settings
         self.state = State.RECOVERING
         self.reached_end = False  # of the input
+        self.has_ended = False  # the same, once all that follows from it has been published
         self.stopping = False
         self.nodes = NodeTable()  # their names and attributes, which only readers use
         self.timer: Timer = nullcontext  # metrics set this, to time each stage of the work
@@ -136,8 +137,11 @@ class Pipeline:
         if member:
             member.note_takeover(was_rebuilt)
 
-    def finish(self) -> None:
-        """Stop cleanly: publish all, hand over to a standby if there is one, and save the state."""
+    def finish(self, stays: bool = False) -> None:
+        """Stop cleanly: publish all, hand over to a standby if there is one, and save the state.
+
+        A pipeline that `stays` after the end of its input can be stepped on, to take requests.
+        """
         machine, member, checkpoints = self._machine, self.member, self.endpoints.checkpoints
         if self.state is State.LEADING:
             try:
@@ -156,7 +160,9 @@ class Pipeline:
             self._committer.save()
             if failure := checkpoints.wait():
                 raise failure
-        self.close()
+        self.has_ended = self.reached_end
+        if not (stays and self.reached_end):
+            self.close()
 
     def close(self, cluster_loss: ClusterLostError | None = None) -> None:
         """Stop in any state, as after a failure. Requests that still wait get an error."""
@@ -314,9 +320,21 @@ class Pipeline:
         self._committer.backlog.finish()
 
     def _take_turn(self) -> None:
-        machine, schedule = self._machine, self._schedule
+        machine = self._machine
         if cluster := self.endpoints.cluster:
             cluster.check()  # so that an idle service notices a lost worker too
+        began = self._runtime.monotonic() if self.has_ended else self._read()
+        if machine.resolve_is_done:
+            self._adopt()
+        for seeds in self._pins.take():
+            machine.pin(seeds)
+        for names in self._names.take():
+            machine.name(names)
+        self._committer.commit(began)
+
+    def _read(self) -> float:
+        """Read a batch and apply it. Return the monotonic time at which it arrived."""
+        machine, schedule = self._machine, self._schedule
         with self._timed("read"):
             self._timers.note_poll()
             delivery = self.endpoints.source.read(schedule.batch_size)
@@ -327,13 +345,7 @@ class Pipeline:
         elif len(delivery.batch) or delivery.position not in ({}, machine.stream.position):
             machine.read(delivery, schedule.batch_size, schedule.strict)
         self._accept_times_if_due()
-        if machine.resolve_is_done:
-            self._adopt()
-        for seeds in self._pins.take():
-            machine.pin(seeds)
-        for names in self._names.take():
-            machine.name(names)
-        self._committer.commit(began)
+        return began
 
     def _accept_times_if_due(self) -> None:
         """Accept timestamps far ahead, if the feed has sent no events that could confirm them."""
@@ -355,7 +367,7 @@ class Pipeline:
         if machine.resolving:
             return
         is_asked = bool(self._resolves.take())
-        is_timed = not machine.stream.settled and timers.resolve_is_due
+        is_timed = not machine.stream.settled and (timers.resolve_is_due or self.has_ended)
         if is_asked or is_timed or machine.core.resolve_due:
             is_flowing = self.events != self._events_at_resolve and not timers.is_silent
             self._begin_resolve(

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from stream_comm.display.node_table import NodeTable
-from stream_comm.display.overview import Captions, Overview, sampling_stride
+from stream_comm.display.overview import Captions, Overview, described
 from stream_comm.engine.changes.records import Record
 from stream_comm.engine.core import Core
 from stream_comm.engine.live.leaders import LEADERS
-from stream_comm.events.texts import Names
+from stream_comm.events.texts import LazyTexts
 from stream_comm.events.values import shown
 from stream_comm.files.writing.results import write_results
 from stream_comm.service.history.history import History
-from stream_comm.service.history.lives import flows
+from stream_comm.service.history.lives import flows, life_of
 from stream_comm.service.outlets import Outlets, OwnSinks
 from stream_comm.service.pipeline import Pipeline
 from stream_comm.support.arrays import NONE
@@ -72,12 +72,14 @@ def _summary(pipeline: Pipeline) -> Summary:
 def _largest(core: Core, nodes: NodeTable) -> list[Record]:
     """Describe the largest communities, each with its best connected members."""
     view = core.view()
-    overview = Overview(view.cover(Names), view.degrees(), _NO_EDGES, 1, Captions.of(core, nodes))
-    return [
+    overview = Overview(
+        view.cover(LazyTexts), view.degrees(), _NO_EDGES, 1, Captions.of(core, nodes)
+    )
+    return nodes.with_names(
         {key: community[key] for key in ("id", "size", "description", "name", "label", "traits")}
-        | {"leaders": [it["name"] or it["node"] for it in overview.members(rank, 0, LEADERS)]}
+        | {"leaders": [it["node"] for it in overview.members(rank, 0, LEADERS)]}
         for rank, community in enumerate(overview.communities(slice(_LARGEST)))
-    ]
+    )
 
 
 def _warn_of_loose_ends(pipeline: Pipeline) -> None:
@@ -90,14 +92,17 @@ def _warn_of_loose_ends(pipeline: Pipeline) -> None:
             )
         view, waiting = core.view(), len(core.waiting_times)
         missing = [node for node in view.seeds if not view.levels_of(node)]
-        table, ids = pipeline.nodes, view.cover(Names).names if pipeline.nodes else ()
+        table, ids = pipeline.nodes, view.cover(LazyTexts).names if pipeline.nodes else ()
         has_no_match = len(ids) and (table.rows_of(ids) == NONE).all()
     # With a window, it is usual for some to be away.
     if missing and (pipeline.settings.window is None or len(missing) == len(view.seeds)):
         counts = f"{len(missing):,} of the {len(view.seeds):,} seeds"
         _log.warning("%s match no node of the graph, such as %s.", counts, shown(missing[0]))
     if has_no_match:
-        _log.warning("No node that has a name or attributes is in the graph. Check their ids.")
+        examples = shown(next(iter(table.rows()))[0]), shown(ids[0])
+        _log.warning(
+            "No listed node, such as %s, is in the graph, whose ids are like %s.", *examples
+        )
     if waiting and pipeline.reached_end:
         _log.warning(
             "The input ends with timestamps far ahead, too few to be accepted (%s), so event time "
@@ -117,13 +122,26 @@ def _wait_for_history(history: History, pipeline: Pipeline) -> None:
 def _write_files(
     pipeline: Pipeline, out: Path, summary: Summary, sinks: OwnSinks, input_name: str
 ) -> None:
-    for_report: Record = {"input": input_name, "settings": pipeline.settings.in_words()}
+    with pipeline.reading() as core:
+        overview, seeds = Overview.of(core, pipeline.nodes), core.view().seeds.items()
+    for_report: Record = {
+        "input": input_name,
+        "settings": pipeline.settings.in_words(),
+        "lifecycle": sinks.recent.lifecycle(),
+        "quality": sinks.recent.quality(),
+        "signals": sinks.recent.signals() if pipeline.settings.signals else None,
+        "seeds": pipeline.nodes.with_names({"node": it[0], "labels": it[1]} for it in seeds),
+    }
     if sinks.history and sinks.history.catch_up(0):
         with suppress(ServiceError), sinks.history.past() as past:
-            for_report["flows"] = flows(past, None)
-    for_report |= {"lifecycle": sinks.recent.lifecycle(), "quality": sinks.recent.quality()}
-    with pipeline.reading() as core:
-        stride = sampling_stride(core.edge_count)
-        cover, edges = core.view().cover(), core.view().edges(stride)
-        captions = Captions.of(core, pipeline.nodes)
+            found = flows(past, None)
+            bands = described(found["communities"], overview)
+            for_report["flows"] = found | {"communities": bands}
+            for_report["lives"] = {it["id"]: life_of(past, it["id"]) for it in bands}
+    cover, edges, stride, captions = (
+        overview.cover,
+        overview.edges,
+        overview.stride,
+        overview.captions,
+    )
     write_results(out, cover, summary, edges, for_report, stride, captions)

@@ -25,6 +25,7 @@ from stream_comm.support.signals import stopping_on_signals
 
 _log = logging.getLogger(__name__)
 
+_IDLE_SECONDS = 0.05  # between two looks for requests, after the end of the input
 _GOODBYE_SECONDS = 2.0  # for the last heartbeat, which saves the others waiting out the lease
 
 Check = Callable[[], None]  # raises ServiceError if the run must end, as when its files are deleted
@@ -65,20 +66,23 @@ class Supervisor:
                 from stream_comm.service.http.server import listening  # which is slow to load
 
                 stack.enter_context(listening(pipeline, sinks.recent, sinks.history, web))
-            drive(pipeline, [sinks.change_log.check] if sinks.change_log else [])
+            checks = [sinks.change_log.check] if sinks.change_log else []
+            drive(pipeline, checks, stays=self.stay is not None)
             summary = conclude(pipeline, self.outlets, sinks, will_stay=self.stay is not None)
             if self.stay and pipeline.reached_end:
                 self.stay(summary)
                 tell_if_history_is_coarse(sinks.history, summary)
                 _log.info("That was the last event. The page and the API stay up until Ctrl-C.")
-                _idle(pipeline)
+                if _take_requests(pipeline):
+                    conclude(pipeline, self.outlets, sinks, will_stay=False)
         return summary
 
 
-def drive(pipeline: Pipeline, checks: Sequence[Check] = ()) -> None:
+def drive(pipeline: Pipeline, checks: Sequence[Check] = (), stays: bool = False) -> None:
     """Step a new pipeline until its input ends or it is asked to stop.
 
-    If a check fails, the pipeline finishes cleanly, and then the failure is raised.
+    If a check fails, the pipeline finishes cleanly, and then the failure is raised. One that
+    `stays` is left open at the end of its input.
     """
     endpoints, failure = pipeline.endpoints, None
     checks = [endpoints.checkpoints.check, *checks] if endpoints.checkpoints else checks
@@ -96,7 +100,7 @@ def drive(pipeline: Pipeline, checks: Sequence[Check] = ()) -> None:
             if heartbeats and heartbeats.done():
                 heartbeats.result()  # raises what has ended them
             pipeline.step()
-        pipeline.finish()
+        pipeline.finish(stays and not failure)
     except BaseException as error:
         pipeline.close(error if isinstance(error, ClusterLostError) else None)
         raise
@@ -136,9 +140,16 @@ def _load_kernels(settings: Settings) -> None:
     core.resolve(final=True).json_lines()
 
 
-def _idle(pipeline: Pipeline) -> None:
-    """Wait for a signal, or for the loss of a worker."""
-    while not pipeline.stopping:
-        if cluster := pipeline.endpoints.cluster:
-            cluster.check()
-        time.sleep(0.1)
+def _take_requests(pipeline: Pipeline) -> bool:
+    """After the input has ended, take pins and the like until a signal. Return whether any came."""
+    turns_with_steps: list[bool] = []
+    pipeline.add_observer(lambda turn: turns_with_steps.append(True) if turn.steps else None)
+    try:
+        while not pipeline.stopping:
+            pipeline.step()
+            time.sleep(_IDLE_SECONDS)
+        pipeline.finish()
+    except BaseException as error:
+        pipeline.close(error if isinstance(error, ClusterLostError) else None)
+        raise
+    return bool(turns_with_steps)

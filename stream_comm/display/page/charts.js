@@ -1,25 +1,73 @@
 // The line charts.
 
+import { axisOf, whenOf } from "./axis.js";
+import { colorWithHue } from "./colors.js";
+import { element, fill } from "./dom.js";
+import { percent, score, whole } from "./numbers.js";
+
 const byStream = { axis: axisOf, when: whenOf };
 const localTime = ({ time }) => new Date(time * 1000).toLocaleTimeString("en-GB");
 const byClock = {
   axis: (first, last) => ({
-    place: ({ time }) => (last.time > first.time ? (time - first.time) / (last.time - first.time) : 1),
+    place: ({ time }) =>
+      last.time > first.time ? (time - first.time) / (last.time - first.time) : 1,
     ticks: () => [first, last].map((point) => element("span", {}, localTime(point))),
   }),
   when: localTime,
 };
-const CHARTS = [
-  { title: "Prediction, bits", series: "quality", key: "prediction_bits", format: score, color: "#63e0e0", ...byStream },
-  { title: "Modularity", series: "quality", key: "modularity", format: score, color: "#6db6ff", ...byStream },
-  { title: "Conductance", series: "quality", key: "conductance", format: score, color: "#b79bff", ...byStream },
-  { title: "Overlapping nodes", series: "quality", key: "overlapping_share", format: percent, color: "#f58fc0", ...byStream },
-  { title: "Communities", series: "quality", key: "communities", format: whole, color: "#ffc861", ...byStream },
-  { title: "Events a second", series: "throughput", key: "rate", format: brief, color: "#5fdd9d", ...byClock },
-  { title: "Lag", series: "throughput", key: "lag", format: brief, color: "#ff7d8e", ...byClock },
+export const CHARTS = [
+  {
+    title: "Prediction, bits",
+    series: "quality",
+    key: "prediction_bits",
+    format: score,
+    hue: 180,
+    ...byStream,
+  },
+  {
+    title: "Modularity",
+    series: "quality",
+    key: "modularity",
+    format: score,
+    hue: 210,
+    ...byStream,
+  },
+  {
+    title: "Conductance",
+    series: "quality",
+    key: "conductance",
+    format: score,
+    hue: 258,
+    ...byStream,
+  },
+  {
+    title: "Overlapping nodes",
+    series: "quality",
+    key: "overlapping_share",
+    format: percent,
+    hue: 330,
+    ...byStream,
+  },
+  {
+    title: "Communities",
+    series: "quality",
+    key: "communities",
+    format: whole,
+    hue: 38,
+    ...byStream,
+  },
+  {
+    title: "Events a second",
+    series: "throughput",
+    key: "rate",
+    format: whole,
+    hue: 150,
+    ...byClock,
+  },
+  { title: "Lag", series: "throughput", key: "lag", format: whole, hue: 352, ...byClock },
 ];
 
-class Chart {
+export class Chart {
   #points = [];
   #value = element("b", {});
   #note = element("span", {});
@@ -35,7 +83,7 @@ class Chart {
     const plot = { viewBox: "0 0 100 100", preserveAspectRatio: "none" };
     this.card = element(
       "div",
-      { class: "card chart", style: { "--color": kind.color } },
+      { class: "card chart" },
       element("h2", {}, kind.title),
       element("p", {}, this.#value, this.#note),
       element("svg", plot, this.#area, this.#line, this.#cursor),
@@ -53,8 +101,9 @@ class Chart {
     records = records.filter((record) => typeof record[key] === "number");
     this.card.hidden = records.length === 0;
     if (this.card.hidden) return;
+    this.card.style.setProperty("--color", colorWithHue(this.kind.hue));
     const { place, ticks } = this.kind.axis(records[0], records.at(-1));
-    fill(this.#ticks, ticks([0, 1]));
+    fill(this.#ticks, ticks(2));
     // A young graph's figures swing widely. They may leave the chart, so as not to flatten the rest.
     const settled = records.filter((record) => place(record) >= 0.1);
     const values = settled.map((record) => record[key]);
@@ -64,11 +113,15 @@ class Chart {
       x: 100 * place(record),
       y: Math.max(2, 92 - (82 * (record[key] - low)) / (high - low || 1)),
     }));
-    const line = [{ ...this.#points[0], x: 0 }, ...this.#points].map((p) => `${p.x},${p.y}`).join(" ");
+    const line = [{ ...this.#points[0], x: 0 }, ...this.#points]
+      .map((p) => `${p.x},${p.y}`)
+      .join(" ");
     this.#line.setAttribute("points", line);
     this.#area.setAttribute("points", `0,100 ${line} 100,100`);
     const isPast = moment && this.kind.series === "quality";
-    this.#then = isPast && (this.#points.findLast(({ record }) => record.seq <= moment.seq) ?? this.#points[0]);
+    this.#then =
+      isPast &&
+      (this.#points.findLast(({ record }) => record.seq <= moment.seq) ?? this.#points[0]);
     this.#caption(this.#pointedAt);
   }
 

@@ -1,65 +1,189 @@
 // Communities flowing into each other: a column of bars at each moment, and ribbons between them.
+// Members who come from outside the picture, or go there, are ribbons that taper off.
 
-const FLOW_WIDTH = 1000, FLOW_HEIGHT = 200, BAR_WIDTH = 5, BAR_GAP = 4, NAME_HEIGHT = 8;
+import { communityLink } from "./address.js";
+import { axisOf, whenOf } from "./axis.js";
+import { colorWithHue } from "./colors.js";
+import { $, element, fill, present } from "./dom.js";
+import { communityTag, nameOf } from "./names.js";
+import { clamp, counted, percent, whole } from "./numbers.js";
+import { whenLoaded } from "./parts.js";
 
-function showFlows(data, around) {
-  $("#flows").hidden = !(data?.moments.length > 1 && data.communities.length > 0);
-  if ($("#flows").hidden) return;
-  const { moments, flows } = data;
-  const bands = orderedByExchange(data.communities, flows);
-  const tallest = Math.max(...moments.map((_, step) => bands.reduce((sum, { sizes }) => sum + sizes[step], 0)));
-  const scale = (FLOW_HEIGHT - BAR_GAP * (bands.length - 1)) / tallest;
-  const bars = moments.map((_, step) => {
-    const shown = bands.filter(({ sizes }) => sizes[step] > 0);
-    const x = ((FLOW_WIDTH - BAR_WIDTH) * step) / (moments.length - 1);
-    let y = (FLOW_HEIGHT + BAR_GAP - shown.reduce((sum, { sizes }) => sum + sizes[step] * scale + BAR_GAP, 0)) / 2;
-    return new Map(shown.map((band) => {
-      const bar = { band, x, y, height: band.sizes[step] * scale, left: 0, entered: 0 };
-      y += bar.height + BAR_GAP;
-      return [band.id, bar];
-    }));
-  });
+const [WIDTH, HEIGHT, BAR_WIDTH, BAR_GAP, NAME_HEIGHT] = [1000, 240, 4, 7, 9];
+// The map gives the communities of one group like colours. Here each needs its own.
+const HUES = [210, 30, 140, 330, 55, 265, 175, 0, 95, 300, 195, 15];
+const bandColor = ({ rank }, alpha) =>
+  colorWithHue(HUES[rank % HUES.length], alpha, rank > 7 ? -12 : 0);
 
-  const rank = (id) => bands.findIndex((band) => band.id === id);
-  const ribbons = flows.toSorted((a, b) => rank(a.source) - rank(b.source) || rank(a.target) - rank(b.target)).map((flow) => {
-    const [from, to] = [bars[flow.step].get(flow.source), bars[flow.step + 1].get(flow.target)];
-    const words = flow.source === flow.target ? `stayed in ${nameOf(from.band)}` : `went from ${nameOf(from.band)} to ${nameOf(to.band)}`;
-    return ribbon(from, to, flow.nodes * scale, `${whole(flow.nodes)} ${words}, by ${whenOf(moments[flow.step + 1])}`);
-  });
-  const columns = bars.flatMap((column, step) => [...column.values()].map(({ band, x, y, height }) => {
-    const tip = element("title", {}, `${nameOf(band)}: ${counted(band.sizes[step], "member")}, ${whenOf(moments[step])}`);
-    return element("rect", { x, y, width: BAR_WIDTH, height: Math.max(height, 1), fill: colorOf(band.id), "data-id": band.id }, tip);
-  }));
-  fill($("#flows svg"), ribbons, columns);
-  $("#flows svg").onclick = ({ target }) => target.dataset.id && (location.hash = communityLink(target.dataset.id));
-  const roomy = bands.map(({ id }) => bars.slice(0, -1).map((column) => column.get(id)).find((bar) => bar?.height >= NAME_HEIGHT));
-  fill($("#flows-names"), present(roomy).map(({ band, x, y, height }) => {
-    const style = { left: percent(x / FLOW_WIDTH), top: percent((y + height / 2) / FLOW_HEIGHT) };
-    return element("span", { style }, nameOf(band));
-  }));
-  fill($("#flows-key"), bands.map((band) => named(band, "a")));
-  const ends = [0, (moments.length - 1) >> 1, moments.length - 1];
-  fill($("#flows .axis"), (moments.length % 2 ? ends : [0, ends[2]]).map((step) => element("span", {}, whenOf(moments[step]))));
-  $("#flows-note").textContent = around ? `around #${around}` : "the largest communities, merges and splits";
+export function showFlows(answer, around) {
+  const data = answer.value;
+  const hasPicture = data?.moments.length > 1 && data.communities.length > 0;
+  $("#flows").hidden = !(hasPicture || answer.failure || (around && data === undefined));
+  $("#flows-note").textContent = around
+    ? `around ${nameOf({ id: around })}`
+    : "the largest communities, merges and splits";
+  fill(
+    $("#flows-body"),
+    whenLoaded(answer, () => hasPicture && picture(data)),
+  );
 }
 
+function picture({ moments, communities, flows }) {
+  const bands = orderedByExchange(communities, flows).map((band, rank) => ({ ...band, rank }));
+  const axis = axisOf(moments[0], moments.at(-1));
+  const tallest = Math.max(
+    ...moments.map((_, step) => bands.reduce((sum, { sizes }) => sum + sizes[step], 0)),
+  );
+  const scale = (HEIGHT - BAR_GAP * (bands.length - 1)) / tallest;
+  const bars = moments.map((moment, step) =>
+    columnOf(bands, step, (WIDTH - BAR_WIDTH) * axis.place(moment), scale),
+  );
+  const by = (step) => `, by ${whenOf(moments[step + 1])}`;
+
+  const rank = (id) => bands.findIndex((band) => band.id === id);
+  const inOrder = flows.toSorted(
+    (a, b) => rank(a.source) - rank(b.source) || rank(a.target) - rank(b.target),
+  );
+  const ribbons = inOrder.map(({ step, source, target, nodes }) => {
+    const [from, to] = [bars[step].get(source), bars[step + 1].get(target)];
+    const words =
+      source === target
+        ? `stayed in ${nameOf(from.band)}`
+        : `went from ${nameOf(from.band)} to ${nameOf(to.band)}`;
+    return ribbon(from, to, nodes, scale, `${whole(nodes)} ${words}${by(step)}`);
+  });
+  const tapers = bars.slice(1).map((column, step) => {
+    const length =
+      0.45 * (WIDTH - BAR_WIDTH) * (axis.place(moments[step + 1]) - axis.place(moments[step]));
+    return [
+      [...bars[step].values()].map((bar) =>
+        leavers(bar, bar.band.gone[step], length, scale, by(step)),
+      ),
+      [...column.values()].map((bar) => joiners(bar, bar.band.new[step], length, scale, by(step))),
+    ];
+  });
+  const columns = bars.map((column, step) =>
+    [...column.values()].map(({ band, x, y, size }) => {
+      const tip = `${nameOf(band)}: ${counted(size, "member")}, ${whenOf(moments[step])}`;
+      return linked(
+        band,
+        "rect",
+        { x, y, width: BAR_WIDTH, height: Math.max(size * scale, 1), fill: bandColor(band) },
+        tip,
+      );
+    }),
+  );
+  const view = { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", role: "img" };
+  const svg = element(
+    "svg",
+    { ...view, "aria-label": "Members flowing between communities" },
+    ribbons,
+    tapers,
+    columns,
+  );
+  return [
+    element(
+      "p",
+      { id: "flows-key" },
+      bands.map((band) => communityTag(band, "a", bandColor(band))),
+    ),
+    element(
+      "figure",
+      {},
+      svg,
+      element("div", { id: "flows-names", "aria-hidden": "true" }, namesOf(bands, bars, scale)),
+    ),
+    element("div", { class: "axis" }, axis.ticks(innerWidth > 900 ? 7 : 3)),
+    element(
+      "p",
+      { class: "dim" },
+      "A ribbon that tapers off is of members who enter or leave the graph, or a community that is not shown.",
+    ),
+  ];
+}
+
+// Returns the bars of one moment, by their communities' ids. Ribbons count in `left` and `entered`.
+function columnOf(bands, step, x, scale) {
+  const shown = bands.filter(({ sizes }) => sizes[step] > 0);
+  let y =
+    (HEIGHT + BAR_GAP - shown.reduce((sum, { sizes }) => sum + sizes[step] * scale + BAR_GAP, 0)) /
+    2;
+  const bars = new Map();
+  for (const band of shown) {
+    bars.set(band.id, { band, x, y, size: band.sizes[step], left: 0, entered: 0 });
+    y += band.sizes[step] * scale + BAR_GAP;
+  }
+  return bars;
+}
+
+function namesOf(bands, bars, scale) {
+  const isRoomy = (bar) => bar?.size * scale >= NAME_HEIGHT && bar.x < 0.9 * WIDTH;
+  const roomy = bands.map(({ id }) => bars.map((column) => column.get(id)).find(isRoomy));
+  return present(roomy).map(({ band, x, y, size }) => {
+    const style = { left: percent(x / WIDTH), top: percent((y + (size * scale) / 2) / HEIGHT) };
+    return element("span", { style }, nameOf(band));
+  });
+}
+
+// The key above the picture serves the keyboard.
+const linked = (band, tag, attributes, tip) =>
+  element(
+    "a:svg",
+    { href: communityLink(band.id), tabindex: -1 },
+    element(tag, attributes, element("title", {}, tip)),
+  );
+
 // Returns a ribbon between two bars, below those that already leave `from` and enter `to`.
-function ribbon(from, to, width, tip) {
-  const [x0, x1] = [from.x + BAR_WIDTH, to.x];
-  const y0 = from.y + Math.min(from.left, from.height - width);
-  const y1 = to.y + clamp(to.entered, 0, Math.max(0, to.height - width)); // one node may be in two of them
-  from.left += width;
-  to.entered += width;
+function ribbon(from, to, nodes, scale, tip) {
+  const [x0, x1, width] = [from.x + BAR_WIDTH, to.x, nodes * scale];
+  const y0 = from.y + scale * Math.min(from.left, from.size - nodes);
+  const y1 = to.y + scale * clamp(to.entered, 0, Math.max(0, to.size - nodes)); // one node may be in two
+  from.left += nodes;
+  to.entered += nodes;
   const middle = (x0 + x1) / 2;
-  const d = `M${x0} ${y0}C${middle} ${y0} ${middle} ${y1} ${x1} ${y1}v${width}C${middle} ${y1 + width} ${middle} ${y0 + width} ${x0} ${y0 + width}z`;
-  const color = colorOf(from.band.id, from.band === to.band ? 0.3 : 0.7);
-  return element("path", { d, fill: color, "data-id": from.band.id }, element("title", {}, tip));
+  const there = `M${x0} ${y0}C${middle} ${y0} ${middle} ${y1} ${x1} ${y1}`;
+  const back = `v${width}C${middle} ${y1 + width} ${middle} ${y0 + width} ${x0} ${y0 + width}z`;
+  return linked(
+    from.band,
+    "path",
+    { d: there + back, fill: bandColor(from.band, from.band === to.band ? 0.35 : 0.75) },
+    tip,
+  );
+}
+
+function leavers(bar, gone, length, scale, when) {
+  const count = bar.size - bar.left;
+  const tip = `${whole(count)} left ${nameOf(bar.band)}${when}: ${whole(gone)} of them the graph too`;
+  return count > 0 && taper(bar, bar.x + BAR_WIDTH, length, count, scale, tip);
+}
+
+function joiners(bar, fresh, length, scale, when) {
+  const count = bar.size - bar.entered;
+  const tip = `${whole(count)} joined ${nameOf(bar.band)}${when}: ${whole(Math.min(fresh, count))} of them new to the graph`;
+  return count > 0 && taper(bar, bar.x, -length, count, scale, tip);
+}
+
+// Returns a ribbon from the lowest members of a bar, which narrows to a point after `length`.
+function taper({ band, y, size }, x, length, count, scale, tip) {
+  const [bottom, height] = [y + size * scale, count * scale];
+  const d = `M${x} ${bottom - height}c${length / 2} 0 ${length / 2} ${height} ${length} ${height}H${x}z`;
+  return linked(
+    band,
+    "path",
+    { d, fill: bandColor(band, 0.18), stroke: bandColor(band, 0.4) },
+    tip,
+  );
 }
 
 // Orders the bands so that those which exchange most members are adjacent, and few ribbons cross.
 function orderedByExchange(bands, flows) {
   const exchanged = (a, b) =>
-    flows.reduce((sum, { source, target, nodes }) => sum + nodes * ((source === a.id && target === b.id) || (source === b.id && target === a.id)), 0);
+    flows
+      .filter(
+        ({ source, target }) =>
+          (source === a.id && target === b.id) || (source === b.id && target === a.id),
+      )
+      .reduce((sum, { nodes }) => sum + nodes, 0);
   const [order, rest] = [bands.slice(0, 1), bands.slice(1)];
   while (rest.length) {
     const gain = (band) => Math.max(exchanged(band, order[0]), exchanged(band, order.at(-1)));

@@ -1,10 +1,13 @@
 // Where the outermost bodies lie on the map. Links pull, bodies push each other apart, and the
 // motion cools down. A body keeps its place from one update to the next, so that the eye can follow it.
 
+import { GOLDEN_ANGLE } from "./colors.js";
+import { clamp } from "./numbers.js";
+
 const COOLING = 0.975;
 const FROZEN = 0.01;
 
-class Layout {
+export class Layout {
   bodies = new Map(); // by community id
   links = [];
   leaving = []; // bodies that shrink away, or into the one that they merged with
@@ -86,7 +89,10 @@ class Layout {
         bodies[0].y = 0.54 * height * down * Math.sqrt(1 - across ** 2 / 3);
         return;
       }
-      const [first, second] = [bodies.slice(0, bodies.length >> 1), bodies.slice(bodies.length >> 1)];
+      const [first, second] = [
+        bodies.slice(0, bodies.length >> 1),
+        bodies.slice(bodies.length >> 1),
+      ];
       const part = areaOf(first) / areaOf(bodies);
       const [dx, dy] = w > h ? [w * part, 0] : [0, h * part];
       fold(first, x, y, dx || w, dy || h);
@@ -111,7 +117,11 @@ class Layout {
       const [dx, dy] = [b.x - a.x, b.y - a.y];
       const distance = Math.hypot(dx, dy) || 1;
       const busiest = Math.max(a.ties.length, b.ties.length);
-      const excess = clamp(distance - a.reach - b.reach, 0, (12 * Math.min(a.reach, b.reach)) / crowdWidth);
+      const excess = clamp(
+        distance - a.reach - b.reach,
+        0,
+        (12 * Math.min(a.reach, b.reach)) / crowdWidth,
+      );
       moveApart(a, b, dx / distance, dy / distance, (-0.3 * this.heat * tie * excess) / busiest);
     }
     const gravity = (0.08 * this.heat) / Math.max(4, crowdWidth, this.bodies.size / 20);
@@ -127,17 +137,20 @@ class Layout {
 }
 
 // Separates overlapping bodies. It sorts them by left edge, so is quickest if they are in that order.
-function pushApart(bodies, firmness) {
+export function pushApart(bodies, firmness) {
   bodies.sort((a, b) => a.x - a.reach - (b.x - b.reach));
   const leftEdges = bodies.map((body) => body.x - body.reach);
   for (let i = 0; i < bodies.length; i++) {
     const a = bodies[i];
     for (let j = i + 1; j < bodies.length && leftEdges[j] < a.x + a.reach; j++) {
       const b = bodies[j];
-      const dy = b.y - a.y, apart = a.reach + b.reach;
+      const dy = b.y - a.y,
+        apart = a.reach + b.reach;
       if (dy > apart || dy < -apart) continue;
-      const dx = b.x - a.x || 0.01, distance = Math.sqrt(dx * dx + dy * dy);
-      if (distance < apart) moveApart(a, b, dx / distance, dy / distance, firmness * (apart - distance));
+      const dx = b.x - a.x || 0.01,
+        distance = Math.sqrt(dx * dx + dy * dy);
+      if (distance < apart)
+        moveApart(a, b, dx / distance, dy / distance, firmness * (apart - distance));
     }
   }
 }

@@ -1,56 +1,121 @@
-// Ties the parts together. `source` comes from live.js or from saved.js.
+// Draws the whole page from the address and from the source's answers, whenever either changes.
+
+import { subject, watchAddress } from "./address.js";
+import { axisOf, noteStreamLength } from "./axis.js";
+import { CHARTS, Chart } from "./charts.js";
+import { darkTheme } from "./colors.js";
+import { $, fill, present } from "./dom.js";
+import { listenToForms } from "./editing.js";
+import { showFlows } from "./flows.js";
+import { SILENT_SECONDS, showHeader } from "./header.js";
+import { CommunityMap } from "./map.js";
+import { whole } from "./numbers.js";
+import { Panel } from "./panel.js";
+import { whenLoaded } from "./parts.js";
+import { atMoment, known, source } from "./source.js";
+import { MARKED, showTimeline } from "./timeline.js";
+import { askedMoment, Travel } from "./travel.js";
 
 const map = new CommunityMap();
-const panel = new Panel(map);
-const slider = new Slider((moment) => source.travel(moment));
+const panel = new Panel();
+const travel = new Travel();
 const charts = CHARTS.map((kind) => new Chart(kind));
-let lastShownSeq = -1; // the seq of the last lifecycle event that the map has shown
+let _frame = 0;
 
-function showState(text, tone = "") {
-  Object.assign($("#state"), { textContent: text, className: tone });
+// A hidden page gets no frames, and so asks the service for nothing.
+function drawSoon() {
+  _frame ||= requestAnimationFrame(() => {
+    _frame = 0;
+    draw();
+    source.forgetUnused();
+  });
 }
 
-function showFigures({ events, nodes, edges, communities, rejected, ts }) {
-  const figures = [
-    [isDate(ts) ? "Event time, UTC" : "Event time", ts != null && exactly(ts)],
-    ["Events", events != null && whole(events)],
-    ["Rejected", rejected > 0 && whole(rejected)],
-    ["Nodes", nodes != null && whole(nodes)],
-    ["Edges", edges != null && whole(edges)],
-    ["Communities", communities != null && whole(communities)],
-  ].filter(([, value]) => value);
-  const tile = ([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value));
-  fill($("#figures"), figures.map(tile));
+function draw() {
+  const status = source.get("status");
+  const { moment, problem } = askedMoment();
+  const waited = status.loading ? (performance.now() - status.askedAt) / 1000 : 0;
+  Object.assign(known, {
+    status: status.value,
+    moment,
+    isSilent: Boolean(status.failure) || waited > SILENT_SECONDS,
+  });
+  $("#problem").hidden = !problem;
+  fill($("#problem"), problem);
+
+  const total = showMap();
+  showHeader((performance.now() - source.heardAt) / 1000, total);
+  if (known.status) showStream();
+  map.select(panel.show());
 }
 
-// `data.map` is left out when it has not changed.
-function show(data) {
-  const { moments = [], lifecycle, figures } = data;
-  const first = moments[0] ?? data.quality[0] ?? figures;
-  streamSeconds = figures.ts - first.ts || 0;
-  showFigures(data.then ?? figures);
-  for (const chart of charts) chart.update(data[chart.kind.series], data.then);
-  if (data.map) {
-    const { total, communities, sampled, seq = Infinity } = data.map;
-    const events = lifecycle.filter((event) => event.seq > lastShownSeq && event.seq <= seq);
-    lastShownSeq = Math.max(lastShownSeq, seq);
-    map.update(data.map, events);
-    const notes = [
-      total > communities.length && `the ${whole(communities.length)} largest of ${whole(total)}`,
-      sampled && "link weights are estimates",
-      data.then && "then, with no links or levels",
-      !data.then && figures.clear_structure === false && total > 0 && "this graph has no clear structure",
-    ];
-    $("#map-note").textContent = present(notes).join(" · ");
-  }
-  const axis = axisOf(first, figures);
-  showTimeline(lifecycle, axis);
-  slider.update(moments, axis);
-  showFlows(data.flows, data.around);
-  return panel.refresh();
+// Returns the number of communities, if it is known.
+function showMap() {
+  const answer = source.get("map", atMoment());
+  const events = source.get("lifecycle", { limit: MARKED }).value?.items ?? [];
+  if (answer.value) map.update(answer.value, events, Boolean(known.moment));
+  known.bodies = map.scene.bodies;
+  const notesOf = ({ total, communities, sampled }) => [
+    total > communities.length && `the ${whole(communities.length)} largest of ${whole(total)}`,
+    sampled && "link weights are estimates",
+    known.moment && "then, with no links or levels",
+    !known.moment &&
+      total > 0 &&
+      known.status?.quality.clear_structure === false &&
+      "this graph has no clear structure",
+  ];
+  fill(
+    $("#map-note"),
+    whenLoaded(answer, (value) => value && present(notesOf(value)).join(" · ")),
+  );
+  const kinds = known.status?.kinds ?? [];
+  $("#key-kinds").hidden = !kinds.length;
+  fill($("#key-kinds"), `● ${kinds[0]}  ■ ${kinds[1]}`);
+  return answer.value?.total;
 }
 
-document.body.className = source.live ? "live" : "saved";
+// The timeline, the charts and the flows.
+function showStream() {
+  const { status } = known;
+  const now = { ...status.quality, ...status };
+  const [quality, throughput] = [source.get("quality", { limit: 1000 }), source.get("throughput")];
+  const records = (quality.value?.items ?? []).toReversed();
+  const first = status.history ? source.get("moment").value?.first : null;
+  const start = first?.seq ? first : (records[0] ?? now);
+  const axis = axisOf(start, now);
+  noteStreamLength(start, now);
+  $("#timeline").hidden = !source.isLive && !records.length; // `detect` follows no stream
+  showTimeline(axis);
+  travel.show(axis, first?.seq ? first : null);
+
+  const series = {
+    quality: [...records, now],
+    throughput: status.ended ? [] : (throughput.value?.items ?? []),
+  };
+  for (const chart of charts) chart.update(series[chart.kind.series], known.moment);
+  fill(
+    $("#charts-note"),
+    whenLoaded(quality, () => null),
+  );
+
+  const [kind, id] = subject();
+  const around =
+    source.isLive && kind === "community" && Number(id) > 0 && !known.bodies.get(Number(id))?.level;
+  const hasFlows = status.history || !source.isLive;
+  showFlows(
+    hasFlows ? source.get("flows", { community: around ? id : null }) : { value: null },
+    around && Number(id),
+  );
+}
+
+$("#api").hidden = !source.isLive;
 $("#charts").append(...charts.map((chart) => chart.card));
 for (const chart of charts) chart.update([]);
-source.start(show, showState);
+darkTheme.onchange = () => {
+  map.wake();
+  drawSoon();
+};
+listenToForms();
+watchAddress(drawSoon);
+source.start(drawSoon);
+drawSoon();

@@ -1,9 +1,27 @@
 // The map as a person handles it: it pans, zooms, names what is pointed at, and selects.
 
+import { communityLink, go, subjectLink } from "./address.js";
+import { $, element, fill } from "./dom.js";
+import { bodiesOnView, drawMap, RIPPLE_MS } from "./drawing.js";
+import { communityTag, leadersOf, sizeOf } from "./names.js";
+import { clamp } from "./numbers.js";
+import { Scene } from "./scene.js";
+
 const MARGIN = 34; // pixels around a fitted map
+const ZOOM_KEYS = { "+": 1.6, "=": 1.6, "-": 1 / 1.6 };
+const PAN_KEYS = {
+  ArrowLeft: [60, 0],
+  ArrowRight: [-60, 0],
+  ArrowUp: [0, 60],
+  ArrowDown: [0, -60],
+};
 
 class Camera {
-  x = 0; y = 0; scale = 1; width = 1; height = 1;
+  x = 0;
+  y = 0;
+  scale = 1;
+  width = 1;
+  height = 1;
 
   project({ x, y, r }) {
     return {
@@ -11,6 +29,11 @@ class Camera {
       y: this.height / 2 + (y - this.y) * this.scale,
       r: r * this.scale,
     };
+  }
+
+  pan(dx, dy) {
+    this.x -= dx / this.scale;
+    this.y -= dy / this.scale;
   }
 
   zoom(factor, atX = this.width / 2, atY = this.height / 2) {
@@ -29,7 +52,9 @@ class Camera {
       [top, bottom] = [Math.min(top, y - r), Math.max(bottom, y + r)];
       largest = Math.max(largest, r);
     }
-    const [width, height] = [this.width, this.height].map((side) => Math.max(side - 2 * MARGIN, 50));
+    const [width, height] = [this.width, this.height].map((side) =>
+      Math.max(side - 2 * MARGIN, 50),
+    );
     const share = bodies[0].held.length ? 2 : bodies.length > 1 ? 3 : bodies[0].outer ? 5 : 10;
     const most = height / share / largest;
     const factor = Math.min(width / (right - left), height / (bottom - top), most) / this.scale;
@@ -41,7 +66,7 @@ class Camera {
   }
 }
 
-class CommunityMap {
+export class CommunityMap {
   scene = new Scene();
   #camera = new Camera();
   #canvas = $("#map canvas");
@@ -50,44 +75,53 @@ class CommunityMap {
   #onView = [];
   #followed = null; // the ids that the camera keeps in view: null for all, none once it is moved
   #frame = 0;
+  #shown = null; // the answer that the scene was made from
 
   constructor() {
     this.#resize();
     new ResizeObserver(() => this.#resize()).observe(this.#canvas);
     this.#listenToPointer();
+    this.#canvas.onkeydown = (event) => this.#press(event);
     $("#zoom-in").onclick = () => this.#steer(() => this.#camera.zoom(1.6));
     $("#zoom-out").onclick = () => this.#steer(() => this.#camera.zoom(1 / 1.6));
     $("#zoom-fit").onclick = () => this.#follow(null);
   }
 
-  // `events` are the lifecycle events since the last update.
-  update(map, events) {
+  // `lifecycle` has the latest lifecycle events, newest first. Those that are new get a ripple.
+  update(map, lifecycle, isPast) {
+    if (map === this.#shown) return;
+    const isNew = ({ seq }) => seq > (this.#shown?.seq ?? Infinity) && seq <= map.seq;
+    const events = lifecycle.filter(isNew).reverse();
+    this.#shown = map;
     const relatives = new Map();
     for (const { id, from = [], into = [] } of events) {
       for (const other of [...from, ...into]) if (other !== id) relatives.set(other, id);
     }
     const [before, first] = [this.scene.bodies, this.scene.bodies.size === 0];
-    this.scene.update(map, relatives);
+    this.scene.update(map, relatives, isPast);
     for (const { id, event } of events.slice(-8)) {
       const body = this.scene.bodies.get(id) ?? before.get(id);
-      const color = getComputedStyle(document.body).getPropertyValue(`--${event}`);
-      if (body && !first) this.#ripples.push({ body, event, color, began: performance.now() });
+      if (body && !first) this.#ripples.push({ body, event, began: performance.now() });
     }
     if (first) this.#camera.approach([...this.scene.layout.bodies.values()], 1);
-    this.#wake();
+    this.wake();
   }
 
   select(ids) {
+    if (ids.join() === [...this.#focus].join() || !this.scene.bodies.size) return;
     this.#focus = new Set(ids);
     const body = this.scene.bodies.get(ids[0]);
-    const isVisible = (body) => this.#onView.includes(body) && body.fullRadius * this.#camera.scale >= 9;
+    const isVisible = (body) =>
+      this.#onView.includes(body) && body.fullRadius * this.#camera.scale >= 9;
     const wantsZoom = body && (body.outer || body.held.length || !isVisible(body));
-    this.#follow(wantsZoom ? ids.slice(0, 1) : !body && this.#followed?.length ? null : this.#followed);
+    this.#follow(
+      wantsZoom ? ids.slice(0, 1) : !body && this.#followed?.length ? null : this.#followed,
+    );
   }
 
   #follow(ids) {
     this.#followed = ids;
-    this.#wake();
+    this.wake();
   }
 
   #steer(move) {
@@ -95,13 +129,14 @@ class CommunityMap {
     this.#follow([]);
   }
 
-  #wake() {
+  wake() {
     this.#canvas.ariaBusy = true;
     this.#frame ||= requestAnimationFrame(() => this.#animate());
   }
 
   #animate() {
-    const { scene } = this, { bodies } = scene.layout;
+    const { scene } = this,
+      { bodies } = scene.layout;
     // A crowded map takes several steps a frame, and so does one for a person who wants no motion.
     const still = matchMedia("(prefers-reduced-motion)").matches;
     const until = performance.now() + (still ? 300 : bodies.size > 500 ? 25 : 0);
@@ -109,54 +144,81 @@ class CommunityMap {
     do moving = scene.layout.tick();
     while (moving && performance.now() < until);
 
-    const followed = this.#followed?.map((id) => scene.bodies.get(id)).filter(Boolean).map((body) => scene.locate(body));
+    const followed = this.#followed
+      ?.map((id) => scene.bodies.get(id))
+      .filter(Boolean)
+      .map((body) => scene.locate(body));
     const pace = still ? 1 : bodies.size > 500 ? 0.35 : 0.1;
     const flying = this.#camera.approach(followed ?? [...bodies.values()], pace);
-    this.#ripples = this.#ripples.filter(({ began }) => !still && performance.now() < began + RIPPLE_MS);
+    this.#ripples = this.#ripples.filter(
+      ({ began }) => !still && performance.now() < began + RIPPLE_MS,
+    );
     const focus = new Set([...this.#focus].filter((id) => scene.bodies.has(id)));
     const view = bodiesOnView(scene, this.#camera, still ? 1 : 0.12);
     this.#onView = view.bodies;
     drawMap(this.#canvas.getContext("2d"), scene, view.bodies, this.#camera, focus, this.#ripples);
     this.#frame = 0;
     this.#canvas.ariaBusy = false;
-    if (moving || view.moving || flying || this.#ripples.length) this.#wake();
+    if (moving || view.moving || flying || this.#ripples.length) this.wake();
   }
 
   #resize() {
     const { clientWidth: width, clientHeight: height } = this.#canvas;
     Object.assign(this.#camera, { width, height });
-    Object.assign(this.#canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
+    Object.assign(this.#canvas, {
+      width: width * devicePixelRatio,
+      height: height * devicePixelRatio,
+    });
     this.#canvas.getContext("2d").scale(devicePixelRatio, devicePixelRatio);
     const { layout } = this.scene;
     layout.aspect = clamp(width / height || 2, 0.6, 2.2);
     layout.heat = Math.max(layout.heat, 0.5);
-    this.#wake();
+    this.wake();
   }
 
+  #press(event) {
+    const { key } = event;
+    if (event.ctrlKey || event.metaKey || event.altKey) return;
+    if (key in ZOOM_KEYS) this.#steer(() => this.#camera.zoom(ZOOM_KEYS[key]));
+    else if (key in PAN_KEYS) this.#steer(() => this.#camera.pan(...PAN_KEYS[key]));
+    else return;
+    event.preventDefault();
+  }
+
+  // One pointer drags the map. With two, their middle drags it, and their distance zooms it.
   #listenToPointer() {
-    const [canvas, camera] = [this.#canvas, this.#camera];
-    let pressed = null;
+    const [canvas, camera, pressed] = [this.#canvas, this.#camera, new Map()];
+    let hasDragged = false;
+    const grip = () => {
+      const [a, b = a] = pressed.values();
+      return { x: (a.x + b.x) / 2, y: (a.y + b.y) / 2, span: Math.hypot(a.x - b.x, a.y - b.y) };
+    };
+    const note = ({ pointerId, offsetX: x, offsetY: y }) => pressed.set(pointerId, { x, y });
     canvas.onpointerdown = (event) => {
-      pressed = { x: event.offsetX, y: event.offsetY, dragged: false };
+      hasDragged = pressed.size > 0;
+      note(event);
       canvas.setPointerCapture(event.pointerId);
     };
     canvas.onpointermove = (event) => {
-      if (!pressed) return this.#describe(this.#bodyAt(event), event);
-      const [dx, dy] = [event.offsetX - pressed.x, event.offsetY - pressed.y];
-      if (!pressed.dragged && Math.hypot(dx, dy) < 4) return;
-      pressed = { x: event.offsetX, y: event.offsetY, dragged: true };
+      const last = pressed.get(event.pointerId);
+      if (!last) return this.#describe(this.#bodyAt(event), event);
+      hasDragged ||= Math.hypot(event.offsetX - last.x, event.offsetY - last.y) >= 4;
+      if (!hasDragged) return;
+      const before = grip();
+      note(event);
+      const after = grip();
       this.#describe(null);
       this.#steer(() => {
-        camera.x -= dx / camera.scale;
-        camera.y -= dy / camera.scale;
+        camera.pan(after.x - before.x, after.y - before.y);
+        if (before.span && after.span) camera.zoom(after.span / before.span, after.x, after.y);
       });
     };
     canvas.onpointerup = (event) => {
       const body = this.#bodyAt(event);
-      if (pressed && !pressed.dragged) location.hash = body ? communityLink(body.id) : "";
-      pressed = null;
+      if (pressed.delete(event.pointerId) && !hasDragged)
+        go(body ? communityLink(body.id) : subjectLink());
     };
-    canvas.onpointercancel = () => (pressed = null);
+    canvas.onpointercancel = (event) => pressed.delete(event.pointerId);
     canvas.onpointerleave = () => this.#describe(null);
     canvas.onwheel = (event) => {
       event.preventDefault();
@@ -176,9 +238,9 @@ class CommunityMap {
     tip.hidden = !body;
     this.#canvas.style.cursor = body ? "pointer" : "";
     if (!body) return;
-    const leaders = element("div", { class: "dim" }, body.leaders.join(", "));
-    fill(tip, named(body, "b"), ` ${sizeOf(body)}`, leaders);
-    tip.style.left = `${Math.min(pointer.offsetX + 14, this.#camera.width - 270)}px`;
+    const leaders = element("div", { class: "dim" }, leadersOf(body).join(", "));
+    fill(tip, communityTag(body, "b"), ` ${sizeOf(body)}`, leaders);
+    tip.style.left = `${Math.max(0, Math.min(pointer.offsetX + 14, this.#camera.width - 270))}px`;
     tip.style.top = `${Math.min(pointer.offsetY + 14, this.#camera.height - tip.offsetHeight - 8)}px`;
   }
 }

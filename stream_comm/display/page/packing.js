@@ -1,11 +1,15 @@
 // Where the bodies inside another lie: pressed by a round wall, and scaled to fit its circle.
 
+import { GOLDEN_ANGLE } from "./colors.js";
+import { pushApart } from "./layout.js";
+import { clamp } from "./numbers.js";
+
 const PRESSES = 100;
 const DENSITY = 0.75; // about what circles of mixed sizes reach
 
 // Gives each held body its `place`, in units of the outer radius. `held` has the largest first.
-function pack(held) {
-  const gap = 0.07 * Math.sqrt(held[0].size) / held.length ** 0.25;
+export function pack(held) {
+  const gap = (0.07 * Math.sqrt(held[0].size)) / held.length ** 0.25;
   let area = 0;
   const discs = held.map((body, i) => {
     const reach = Math.sqrt(body.size) * 1.04 + gap;
@@ -19,7 +23,10 @@ function pack(held) {
     const force = clamp(2 - (2 * step) / PRESSES, 0, 1);
     for (const disc of discs) {
       const distance = Math.hypot(disc.x, disc.y) || 1;
-      const shrink = 1 - force * (0.03 / Math.sqrt(discs.length) + Math.max(0, distance + disc.reach - wall) / distance);
+      const shrink =
+        1 -
+        force *
+          (0.03 / Math.sqrt(discs.length) + Math.max(0, distance + disc.reach - wall) / distance);
       Object.assign(disc, { x: disc.x * shrink, y: disc.y * shrink });
     }
     pushApart(discs, 0.9);

@@ -1,30 +1,42 @@
 // All that the map can show: a body for each community of any level, each inside its parent.
 
+import { GOLDEN_ANGLE, hueOf, hues } from "./colors.js";
+import { Layout } from "./layout.js";
+import { pack } from "./packing.js";
+
 const HUE_SPREAD = 64; // degrees among the bodies inside one that is outermost; less further in
-const ISLANDS = -1; // in place of an id
+export const ISLANDS = -1; // in place of an id
 const MANY_ISLANDS = 50;
 
-class Scene {
+export class Scene {
   bodies = new Map(); // by id: those of level 0 first, the largest first
   links = [];
   layout = new Layout();
 
-  update({ communities, links, nested, nested_links }, relatives) {
+  update({ communities, links, nested, nested_links, sampled }, relatives, isPast) {
     const old = this.bodies;
     this.bodies = new Map();
     for (const community of withIslands([...communities, ...nested], [...links, ...nested_links])) {
-      const kept = old.get(community.id)?.inside === community.inside ? old.get(community.id) : { r: 0 };
-      this.bodies.set(community.id, Object.assign(kept, community, { links: [], ties: [], held: [], packed: false }));
+      const kept =
+        old.get(community.id)?.inside === community.inside ? old.get(community.id) : { r: 0 };
+      this.bodies.set(
+        community.id,
+        Object.assign(kept, community, { links: [], ties: [], held: [], packed: false }),
+      );
     }
     const outermost = [];
     for (const body of [...this.bodies.values()].sort((a, b) => b.size - a.size)) {
       body.outer = this.bodies.get(body.inside);
       (body.outer?.held ?? outermost).push(body);
     }
-    if (!source.moment) hues.clear(); // the past has no groups, and keeps the colours of now
+    if (!isPast) hues.clear(); // the past has no groups, and keeps the colours of now
     for (const body of outermost) shade(body, HUE_SPREAD);
-    this.#connect([...links, ...nested_links]);
-    this.layout.update(outermost, this.links.filter(({ a, b }) => !a.outer && !b.outer), relatives);
+    this.#connect([...links, ...nested_links].map((link) => ({ ...link, isEstimate: sampled })));
+    this.layout.update(
+      outermost,
+      this.links.filter(({ a, b }) => !a.outer && !b.outer),
+      relatives,
+    );
   }
 
   // Moves the bodies inside `outer` the fraction `part` of the way to their places. Says if any is far off.
@@ -33,7 +45,8 @@ class Scene {
     outer.packed = true;
     let moving = false;
     for (const body of outer.held) {
-      const [place, shown] = [body.place, (body.shown ??= { ...body.place })];
+      body.shown ??= { ...body.place };
+      const { place, shown } = body;
       for (const key of ["x", "y", "r"]) {
         shown[key] += (place[key] - shown[key]) * part;
         moving ||= Math.abs(place[key] - shown[key]) > 0.002;
@@ -68,7 +81,10 @@ class Scene {
       const heaviest = Math.max(weights.at(-1), 4 * weights[weights.length >> 1]) || 1;
       for (const link of own) {
         link.part = Math.sqrt(link.weight / heaviest);
-        link.tie = Math.min(1, 0.3 * link.part ** 2 + (8 * link.shared) / Math.min(link.a.size, link.b.size));
+        link.tie = Math.min(
+          1,
+          0.3 * link.part ** 2 + (8 * link.shared) / Math.min(link.a.size, link.b.size),
+        );
       }
     }
     this.links.sort((one, other) => other.tie - one.tie);
@@ -90,12 +106,22 @@ function withIslands(communities, links) {
     some.reduce((sum, each) => sum + each.size, 0),
   );
   if (islands.length < MANY_ISLANDS || size > all / 2) return communities;
-  const ring = { id: ISLANDS, label: "Unconnected", size, level: null, inside: null, leaders: [] };
-  return [...communities.map((each) => (isIsland(each) ? { ...each, inside: ISLANDS } : each)), ring];
+  const ring = {
+    id: ISLANDS,
+    description: "Unconnected",
+    size,
+    level: null,
+    inside: null,
+    leaders: [],
+  };
+  return [
+    ...communities.map((each) => (isIsland(each) ? { ...each, inside: ISLANDS } : each)),
+    ring,
+  ];
 }
 
 // The bodies around this one, the outermost first.
-const ancestorsOf = (body) => (body?.outer ? [...ancestorsOf(body.outer), body.outer] : []);
+export const ancestorsOf = (body) => (body?.outer ? [...ancestorsOf(body.outer), body.outer] : []);
 
 // Gives the bodies inside `outer` hues within `spread` degrees around its own.
 function shade(outer, spread) {

@@ -1,93 +1,78 @@
-// The timeline of births, merges, splits and deaths, and the slider that goes back along it.
+// The timeline of lifecycle events and signals, and their lists.
 
-const LANE_SPOTS = 150; // events closer together than one of these share a mark
-const LISTED_EVENTS = 100;
+import { communityLink, momentLink } from "./address.js";
+import { seqOf, whenOf } from "./axis.js";
+import { $, element, fill } from "./dom.js";
+import { nameOf } from "./names.js";
+import { counted, whole } from "./numbers.js";
+import { pagedList, whenLoaded } from "./parts.js";
+import { known, source } from "./source.js";
+import { eventRow, headlineOf, signalLink, signalList } from "./stories.js";
 
-// `events` are `community` records, oldest first.
-function showTimeline(events, axis) {
-  const lanes = ["birth", "merge", "split", "death"].map((kind) => {
-    const spots = new Map();
-    for (const event of events.filter((event) => event.event === kind && axis.place(event) >= 0)) {
-      const spot = Math.round(LANE_SPOTS * axis.place(event));
-      spots.set(spot, { event, count: (spots.get(spot)?.count ?? 0) + 1 });
-    }
-    const marks = [...spots].map(([spot, { event, count }]) =>
-      element("a", {
-        href: communityLink(event.id),
-        tabindex: -1,
-        title: `${counted(count, kind)}, the last of #${event.id}, ${whenOf(event)}`,
-        style: {
-          left: `${Math.min(100, (100 * spot) / LANE_SPOTS)}%`,
-          "--size": `${Math.min(16, 8 + 2 * Math.log2(count))}px`,
-        },
-      }),
-    );
-    return [element("span", {}, `${kind}s`), element("div", { class: `lane ${kind}` }, marks)];
-  });
+export const MARKED = 1000; // the latest records of each stream
+const LANE_SPOTS = 150; // records closer together than one of these share a mark
+const LANES = { births: ["birth"], merges: ["merge"], splits: ["split"], deaths: ["death"] };
+const SIGNAL_LANES = { strays: ["stray"], traffic: ["surge", "lull"] };
+
+export function showTimeline(axis) {
+  const streams = [["events", LANES, source.get("lifecycle", { limit: MARKED })]];
+  if (known.status.signals)
+    streams.push(["signals", SIGNAL_LANES, source.get("signals", { limit: MARKED })]);
+  const lanes = streams.map(([, kinds, answer]) =>
+    Object.entries(kinds).map(([title, own]) => {
+      const records = (answer.value?.items ?? []).filter((each) =>
+        own.includes(each.event ?? each.signal),
+      );
+      return [
+        element("span", {}, title),
+        element("div", { class: "lane", "data-key": title }, marksOf(records, axis)),
+      ];
+    }),
+  );
+  const notes = streams.map(([name, , answer]) =>
+    whenLoaded(
+      answer,
+      (page) =>
+        page?.total > page?.items.length &&
+        `Marks are of the latest ${whole(page.items.length)} ${name}. `,
+    ),
+  );
   fill($("#lanes"), lanes);
-  fill($("#lanes-axis"), axis.ticks([0, 0.5, 1]));
-  const story = events.slice(-LISTED_EVENTS).reverse().map(eventRow);
-  fill($("#story"), story.length ? story : element("li", { class: "dim" }, "Nothing to tell yet."));
+  fill($("#lanes-axis"), axis.ticks(3));
+  fill($("#lanes-note"), notes);
+  const empty = "Nothing to tell yet.";
+  fill(
+    $("#story"),
+    signalList("told", {}, { size: 3, empty }),
+    pagedList({
+      key: "events",
+      title: "Events",
+      path: "lifecycle",
+      size: known.status.signals ? 5 : 7,
+      draw: eventRow,
+      empty,
+    }),
+  );
 }
 
-function eventRow(record) {
-  const { id, event, size } = record;
-  const list = (ids) => [
-    ids.slice(0, 4).flatMap((id, i) => [i > 0 && " + ", linkTo(id)]),
-    ids.length > 4 && ` + ${ids.length - 4} more`,
-  ];
-  const own = linkTo(id);
-  const words = {
-    birth: () => [own, `, ${counted(size, "member")}`],
-    merge: () => [...list(record.from), " → ", own],
-    split: () => [own, " → ", ...list(record.into)],
-    death: () => [own, " is gone"],
-  }[event]();
-  return storyRow(event, event, words, record);
-}
-
-const linkTo = (id) => named(map.scene.bodies.get(id) ?? { id }, "a");
-
-// `tone` is the kind of lifecycle event whose colour it takes.
-const storyRow = (tone, kind, words, moment) =>
-  element("li", { class: `event ${tone}` }, kind && element("b", {}, kind), element("span", {}, words), timeOf(moment));
-
-class Slider {
-  #input = $("#slider");
-  #stops = []; // each moment that the history offers, with its place
-  #beyond = 0; // how far the thumb is past its stop, so that the arrow keys can leave that
-  #linked = new URLSearchParams(location.search).get("seq"); // until the moments have come
-
-  // `travel` gets a moment, or null for now.
-  constructor(travel) {
-    this.travel = travel;
-    this.#input.oninput = () => {
-      const place = this.#input.value / this.#input.max;
-      const stop = this.#stops.findLast((each) => each.place <= place) ?? this.#stops[0];
-      this.#beyond = place - stop.place;
-      this.#go(place < 1 ? stop.moment : null);
-    };
-    $("#now").onclick = () => {
-      this.#input.value = this.#input.max;
-      this.#go(null);
-    };
-  }
-
-  update(moments, axis) {
-    this.#input.hidden = moments.length < 2;
-    this.#stops = moments.map((moment) => ({ moment, place: axis.place(moment) }));
-    if (this.#linked && moments.length) {
-      this.#go(moments.findLast(({ seq }) => seq <= Number(this.#linked)) ?? moments[0]);
-      this.#linked = null;
-    }
-    // While the stream goes on, a moment of the past slides to the left.
-    if (this.moment && !this.#input.matches(":active")) this.#input.value = this.#input.max * (axis.place(this.moment) + this.#beyond);
-  }
-
-  #go(moment) {
-    $("#now").hidden = !moment;
-    $("#when").textContent = this.#input.ariaValueText = moment ? whenOf(moment) : "";
-    if (moment?.seq !== this.moment?.seq) history.replaceState(null, "", location.pathname + (moment ? `?seq=${moment.seq}` : "") + location.hash);
-    this.travel((this.moment = moment));
-  }
+// `records` come newest first. The lists beside the marks serve the keyboard.
+function marksOf(records, axis) {
+  const placed = records.filter((record) => axis.place(record) >= 0);
+  const spots = Map.groupBy(placed, (record) => Math.round(LANE_SPOTS * axis.place(record)));
+  return [...spots].map(([spot, own]) => {
+    const [last] = own;
+    const kind = last.event ?? last.signal;
+    const hash = last.signal ? signalLink(last) : communityLink(last.id);
+    const words = last.signal ? headlineOf(last) : `${kind} of ${nameOf(last)}`;
+    return element("a", {
+      class: kind,
+      href: known.status.history ? momentLink(seqOf(last), hash) : hash,
+      tabindex: -1,
+      title: `${own.length > 1 ? `${counted(own.length, "record")}, the last: ` : ""}${words}, ${whenOf(last)}`,
+      style: {
+        left: `${Math.min(100, (100 * spot) / LANE_SPOTS)}%`,
+        "--size": `${Math.min(15, 8 + 2 * Math.log2(own.length))}px`,
+      },
+    });
+  });
 }

@@ -13,16 +13,19 @@ LEADERS = 5
 
 
 def with_members(
-    events: list[Record], graph: ChangingGraph, communities: Communities
+    events: list[Record], graph: ChangingGraph, communities: Communities, are_news: bool
 ) -> list[Record]:
     """Add `leaders` to each event, `parts` to a split, and `new_share` to a birth.
 
-    This reads every node's home once, so call it only when there are events.
+    If the events `are_news`, and not told again, their members count as known from now on. With any
+    event, this reads every node's home once.
     """
+    if not events:
+        return events
     ids = np.unique([id_ for event in events for id_ in event.get("into", [event["id"]])])
     row_of_slot = indexes_in(ids, communities.used_slots["id"])
     nodes, counts = np.full((len(ids), LEADERS), NONE, np.int32), np.zeros((len(ids), 2), np.int64)
-    _survey(graph.edges, communities, row_of_slot, nodes, counts)
+    _survey(graph.edges, communities, row_of_slot, nodes, counts, are_news)
     names = iter(graph.ids.names(nodes[nodes != NONE]))
     found = {
         id_: ([next(names) for _ in range(min(size, LEADERS))], size, new)
@@ -33,7 +36,7 @@ def with_members(
         leaders, size, new = found[event["id"]]
         event = event | {"leaders": leaders}
         if event["event"] == "birth":
-            event["new_share"] = round(new / max(size, 1), 4)
+            event.setdefault("new_share", round(new / max(size, 1), 4))
         if event["event"] == "split":
             parts = ((id_, *found[id_]) for id_ in event["into"])
             event["parts"] = [{"id": it[0], "size": it[2], "leaders": it[1]} for it in parts]
@@ -44,12 +47,14 @@ def with_members(
 
 @kernel
 def _survey(
-    edges: Edges, communities: Communities, row_of_slot: Int64s, leaders: Int32s, counts: Int64s
+    edges: Edges,
+    communities: Communities,
+    row_of_slot: Int64s,
+    leaders: Int32s,
+    counts: Int64s,
+    marks_known: bool,
 ) -> None:
-    """Fill in each wanted slot's row: its residents with most edges, their count, and the new ones.
-
-    They all count as known from now on.
-    """
+    """Fill in each wanted slot's row: its leaders, its count of residents, and of new ones."""
     marks, degree = communities.marks, edges.graph.degree
     for node, home in enumerate(communities.cover.home):
         if home == NONE or row_of_slot[home] == NONE or not marks.present[node]:
@@ -64,4 +69,4 @@ def _survey(
             leaders[row, place] = node
         counts[row, 0] += 1
         counts[row, 1] += not marks.is_known[node]
-        marks.is_known[node] = True
+        marks.is_known[node] |= marks_known

@@ -114,16 +114,20 @@ def _walk(graph: ChangingGraph, nodes: Int32s, chance: Float64s) -> Iterator[_St
         order = order[offsets_of(degree[order])[:-1] < budgets.WALKED_ARCS]
         yield (step := _step(graph, nodes[np.sort(order)], chance[np.sort(order)]))
         nodes, chance = _summed_by_node(step.target, step.chance)
+        if len(nodes) > budgets.WALKED_ARCS / 2:  # leaves would fill the step, and lead only back
+            leads_on = graph.adjacency.degree[nodes] > 1
+            nodes, chance = nodes[leads_on], chance[leads_on]
 
 
 def _step(graph: ChangingGraph, nodes: Int32s, chance: Float64s) -> _Step:
-    """Spread each node's probability over its arcs by weight. Of a hub, take only the first."""
+    """Spread each node's probability over its arcs by weight. Of a hub, take an even sample."""
     parts, done = [_Step(nodes[:0], nodes[:0], chance[:0])], 0
     for edges, run in graph.store.reading(nodes):
         arcs = edges.graph
         degree = np.minimum(arcs.degree[run], budgets.WALKED_ARCS)
-        shift = arcs.start[run] - offsets_of(degree)[:-1]
-        places = np.arange(degree.sum()) + shift.repeat(degree)
+        sample = np.arange(degree.sum()) - offsets_of(degree)[:-1].repeat(degree)
+        places = (sample * (arcs.degree[run] / degree).repeat(degree)).astype(np.int64)
+        places += arcs.start[run].repeat(degree)
         for_each_weight = chance[done : done + len(run)] / np.maximum(arcs.strength[run], 1e-30)
         moved = arcs.weights[places] * for_each_weight.repeat(degree)
         parts.append(_Step(run.repeat(degree), arcs.neighbors[places], moved))
@@ -147,7 +151,7 @@ def _arrivals(step: _Step, targets: Int32s) -> dict[int, Int32s]:
 def _in_words(via: list[str], common: int, community: int | None) -> str:
     listed = ", ".join(via)
     if not common:
-        text = f"linked to {listed}, two steps away"
+        text = f"three steps away, by way of {listed}"
     elif common > len(via):
         text = f"{common} common neighbours, such as {listed}"
     else:

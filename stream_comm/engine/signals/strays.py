@@ -35,6 +35,7 @@ from stream_comm.model import thresholds
 from stream_comm.support.arrays import (
     NONE,
     Array,
+    Bools,
     Float64s,
     Int32s,
     Int64s,
@@ -50,7 +51,7 @@ _OCTAVES = 48  # of gaps. The last is for a node's first new contact
 _KIND_PRIOR, _GAP_PRIOR = 2.0, 0.3  # contacts that each kind and each octave begins with
 _MEMORY, _LEAST_MEMORY = 4, 20_000  # new contacts that are learned from: for each node, and in all
 _OWN_PRIOR = 10.0  # bursts: with fewer expected of it, a node is mostly taken to be like the others
-_HABIT = 3.0  # signals, after which a node needs twice the evidence: straying is usual for it
+_USUAL_SIGNALS = 3.0  # after so many, straying is usual for a node, and takes twice the evidence
 _AHEAD = 8  # how many names ahead to prefetch
 
 NODE = np.dtype(  # Times are counts of the stream's contacts, and 0 is never. A stored format
@@ -108,23 +109,27 @@ class Strays:
         self._usual = _Usual(kinds, gaps, np.zeros(1, _COUNTS))
 
     def find(
-        self, graph: ChangingGraph, communities: Communities, applied: Applied
+        self, graph: ChangingGraph, communities: Communities, applied: Applied, has_arrived: Bools
     ) -> list[Record]:
-        """Weigh a batch's new contacts, before its nodes move. Return a record for each stray."""
+        """Weigh a batch's new contacts, and return a record for each stray.
+
+        `has_arrived` says, for each node that the batch names, whether it came with this batch.
+        """
+        assert applied.events
         if len(self._nodes) < graph.ids.span:
             self._nodes = resized(self._nodes, len(graph.adjacency.degree))
-        found = np.empty(0, _FOUND)
-        if applied.events and len(applied.events.nodes):
-            new_pairs = new_table(len(applied.deltas))
-            found = np.empty(_list_new_pairs(applied.deltas, new_pairs), _FOUND)
-            state = graph.adjacency, communities, self._nodes, self._usual
-            found = found[
-                : _weigh_all(
-                    *state, self._test(graph, communities), applied.events, new_pairs, found
-                )
-            ]
-            self._fade(graph.node_count)
-        return [_record(graph, communities, it) for it in found]
+        new_pairs = new_table(len(applied.deltas))
+        found = np.empty(_list_new_pairs(applied.deltas, new_pairs), _FOUND)
+        state = (
+            graph.adjacency,
+            communities,
+            self._nodes,
+            self._usual,
+            self._test(graph, communities),
+        )
+        count = _weigh_all(*state, applied.events, has_arrived, new_pairs, found)
+        self._fade(graph.node_count)
+        return [_record(graph, communities, it) for it in found[:count]]
 
     def renumber(self, nodes: Int32s) -> None:
         self._nodes = resized(self._nodes, max(len(self._nodes), nodes.max(initial=0) + 1))[nodes]
@@ -170,7 +175,7 @@ def _record(graph: ChangingGraph, communities: Communities, found: Any) -> Recor
         "home": int(communities.slots["id"][communities.cover.home[found["node"]]]),
         "seen": int(found["seen"]),
         "expected": float(f"{found['expected']:.3g}"),
-        "among": int(found["contacts"]),
+        "stream_contacts": int(found["contacts"]),
         "seconds": None if math.isnan(found["seconds"]) else round(float(found["seconds"]), 3),
         "last_stranger": other,
     }
@@ -206,11 +211,15 @@ def _weigh_all(
     usual: _Usual,
     test: _Test,
     events: NumberedEvents,
+    has_arrived: Bools,
     new_pairs: Int64s,
     found: Structs,
 ) -> int:
     """Go through the batch's contacts in order. Write the strays to `found`, and count them."""
-    counts, count = usual.counts[0], 0
+    counts, held, count = usual.counts[0], communities.cover.held, 0
+    for name, node in enumerate(events.nodes):
+        if has_arrived[name] and node != NONE:
+            _begin(nodes[node], counts.contacts)
     for event, kind in enumerate(events.kind):
         first = events.first_name[event]
         for name in range(first + 1, events.first_name[event + 1] if ADDING[kind] else 0):
@@ -221,17 +230,17 @@ def _weigh_all(
             if node == other or min(node, other) == NONE:
                 continue
             counts.contacts += 1
-            for end in (node, other):
-                if communities.cover.home[end] == NONE:
-                    _begin(nodes[end], counts.contacts)
             counts.recent += 1
             cell, key = _cell_of(new_pairs, node, other)
             if new_pairs[cell] == key:
                 new_pairs[cell] = -key
                 counts.recent_new += 1
                 contact = node, other, events.time[event]
-                if communities.cover.held[node] and _weigh(
-                    graph, communities, nodes, usual, test, contact
+                # Two nodes that arrive together are the graph's growth, and tell nothing.
+                is_placed = not has_arrived[name] and held[other] > 0
+                is_weighed = held[node] > 0 and (is_placed or not has_arrived[first])
+                if is_weighed and _weigh(
+                    graph, communities, nodes, usual, test, contact, is_placed
                 ):
                     _describe(nodes[node], counts.contacts, contact, found[count])
                     count += 1
@@ -254,18 +263,22 @@ def _weigh(
     usual: _Usual,
     test: _Test,
     contact: tuple[int, int, float],
+    is_placed: bool,
 ) -> bool:
-    """Add one new contact to its sender's evidence. Return whether that makes it a stray."""
+    """Add one new contact to its sender's evidence. Return whether that makes it a stray.
+
+    A target that was not `is_placed` before this batch is a stranger, wherever it has been put.
+    """
     node, other, time = contact
     cover, own, now = communities.cover, nodes[node], usual.counts[0].contacts
     is_inside = False
-    for place in range(cover.held[other]):
+    for place in range(cover.held[other] * is_placed):
         is_inside |= holds(cover, node, community_at(cover, other, place))
 
     # What may be a stray must not teach what is usual.
     is_usual = own.evidence < test.needed / 2
     nats, is_short = _nats_for_how_soon(own, usual, test, is_usual)
-    if cover.held[other]:
+    if is_placed:
         nats += _nats_for_whom(graph, communities, nodes, usual, test, contact, is_inside, is_usual)
     if not is_short:
         own.evidence, own.is_told = 0, False
@@ -275,7 +288,7 @@ def _weigh(
     own.run_strangers += not is_inside
     own.last_new_at, own.is_in_run = now, is_short
 
-    needed = test.needed * (1 + (own.signals / _HABIT) ** 2)
+    needed = test.needed * (1 + (own.signals / _USUAL_SIGNALS) ** 2)
     is_stray = own.evidence > needed and own.run_strangers >= test.least_strangers
     is_news = is_stray and not own.is_told and not is_inside
     own.is_told |= is_news

@@ -26,6 +26,7 @@ from stream_comm.engine.live.communities import Communities
 from stream_comm.events.batch import ADDING
 from stream_comm.graph.apply import NumberedEvents
 from stream_comm.model import thresholds
+from stream_comm.model.matching import match, overlaps_of
 from stream_comm.support.arrays import (
     NONE,
     Array,
@@ -40,13 +41,13 @@ from stream_comm.support.arrays import (
 from stream_comm.support.compiled import inline, kernel
 from stream_comm.support.sums import summed
 
-_PERIOD_EVENTS = 10  # for each community: enough to see a fivefold surge in two periods
+_PERIOD_EVENTS = 10  # for each active community: enough to see a fivefold surge in two periods
 _FEWEST_COMMUNITIES = 20  # that a period is sized for, so that it is never very short
 _RECENT_DECAY = 0.8  # for each period
 _USUAL_PERIODS = 1000  # that the usual share and spread reach back
 _GROWTH_PERIODS = 40  # that growth reaches back
 _TYPICAL_DEVIATIONS = 3.0  # beyond which a community does not count towards the typical one
-_MOST_ROUNDS = 50  # of the search for the typical scale, which about halves its error in each
+_LEAST_SCALE, _BISECTIONS = 0.01, 11  # of the search for the typical scale: to within a hundredth
 _TREND_PRIOR = 5.0  # events on both sides of the ratio, so that two where one was due is no trend
 _SURGE, _LULL = 1, -1
 
@@ -64,7 +65,13 @@ COMMUNITY = np.dtype(  # one for each slot. A stored format
     ],
     align=True,
 )
-_COUNTS = np.dtype([("events", "i8"), ("periods", "i8")])  # in the open period; closed so far
+_COUNTS = np.dtype(
+    [
+        ("events", "i8"),  # in the open period
+        ("periods", "i8"),  # closed so far
+        ("active", "i8"),  # communities that usually have an event in a period
+    ]
+)
 _FOUND = np.dtype([("slot", "i8"), ("state", "i8"), ("seen", "f8"), ("expected", "f8")])
 
 
@@ -100,7 +107,7 @@ class Traffic:
         """Count a batch, once its communities have ids. Return a record for each surge or lull."""
         if len(self._rows) < len(communities.slots):
             self._rows = resized(self._rows, len(communities.slots))
-        found = np.empty(len(events.nodes) // _PERIOD_EVENTS + len(communities.used_slots), _FOUND)
+        found = np.empty(len(events.nodes) + len(communities.used_slots), _FOUND)
         count = _count(communities, self._rows, self._counts, self._limits, events, found)
         return [
             {
@@ -113,18 +120,21 @@ class Traffic:
             for slot, state, seen, expected in found[:count].tolist()
         ]
 
-    def follow_resolve(self, old: Communities, new: Communities, strength: Float64s) -> None:
+    def follow_resolve(
+        self, old: Communities, new: Communities, strength: Float64s, has_other_ids: bool
+    ) -> None:
         """Move the figures to the slots that a re-solve has given the communities.
 
         The usual share goes with the strength that has moved. After a large move, as in a merge or
-        a split, it is learned anew.
+        a split, it is learned anew. With `has_other_ids`, only the members tell which is which.
         """
-        old_ids, ids = old.used_slots["id"], new.used_slots["id"]
-        before = indexes_in(old_ids, ids)
+        ids, home = new.used_slots["id"], new.cover.home[: len(old.cover.home)]
+        placed = np.flatnonzero((home != NONE) & (old.cover.home != NONE))
+        before = indexes_in(old.used_slots["id"], ids)
+        if has_other_ids:
+            before = match(overlaps_of(old.cover.home[placed], home[placed]), len(ids))
         rows = np.append(self._current(old), np.zeros(1, COMMUNITY))[before]
         rows["id"] = ids
-        placed = np.flatnonzero(new.cover.home[: len(old.cover.home)] != NONE)
-        home = new.cover.home
         stayed = placed[before[home[placed]] == old.cover.home[placed]]
         kept = summed(home[stayed], strength[stayed], len(ids))
         was, is_now = np.append(old.cover.volume, 0)[before], new.cover.volume[: len(ids)]
@@ -136,10 +146,10 @@ class Traffic:
 
     def pulse(self, communities: Communities) -> Pulse:
         slots, rows = communities.used_slots, self._current(communities)
-        is_known = rows["periods"] > 0
-        scale = rows["events"][is_known].sum() / max(rows["usual"].sum(), 1e-30)
+        has_past = rows["periods"] > 0
+        scale = rows["events"][has_past].sum() / max(rows["usual"].sum(), 1e-30)
         seen, expected = rows["seen"] + rows["events"], rows["expected"] + scale * rows["usual"]
-        trend = np.where(is_known, (seen + _TREND_PRIOR) / (expected + _TREND_PRIOR), 1.0)
+        trend = np.where(has_past, (seen + _TREND_PRIOR) / (expected + _TREND_PRIOR), 1.0)
         growth = np.rint(slots["present"] - rows["past_size"]).astype(np.int64)
         lives = slots["present"] > 0
         return Pulse(slots["id"][lives], trend[lives].round(3), growth[lives])
@@ -171,9 +181,7 @@ def _count(
     found: Structs,
 ) -> int:
     """Count the events, and close each period that they fill. Return how many were `found`."""
-    totals, slots = communities.counts[0], communities.slots[: communities.counts[0].slots]
-    period = _PERIOD_EVENTS * max(totals.slots - totals.free, _FEWEST_COMMUNITIES)
-    count = 0
+    slots, count = communities.slots[: communities.counts[0].slots], 0
     for event, kind in enumerate(events.kind):
         first = events.first_name[event]
         for name in range(first + 1, events.first_name[event + 1] if ADDING[kind] else 0):
@@ -181,7 +189,9 @@ def _count(
                 _count_end(communities.cover, slots, rows, events.nodes[first])
                 _count_end(communities.cover, slots, rows, events.nodes[name])
                 counts[0].events += 1
-            if counts[0].events >= period:
+            # Closing a period reads every slot, so it has an event for each at least.
+            active = max(counts[0].active, _FEWEST_COMMUNITIES)
+            if counts[0].events >= max(_PERIOD_EVENTS * active, len(slots)):
                 counts[0].periods += 1
                 count += _close_period(slots, rows[: len(slots)], counts[0], limits, found[count:])
                 counts[0].events = 0
@@ -215,11 +225,12 @@ def _close_period(
     for row in rows:
         row.usual /= usual or 1.0  # so that the shares add up to 1, as communities come and go
     scale, count = _typical_scale(rows, counts.events) if usual else float(counts.events), 0
-    worth = min(scale / counts.events, 1.0)  # of a usual period
+    weight = min(scale / counts.events, 1.0)  # of a usual period
+    counts.active = 0
     for slot, row in enumerate(rows):
         if row.periods == 0:
             row.usual, row.spread = row.events / scale, 1.0
-        decay = _RECENT_DECAY**worth
+        decay = _RECENT_DECAY**weight
         row.seen = decay * row.seen + row.events
         row.expected = decay * row.expected + scale * row.usual
         deviation = 2 * (math.sqrt(row.seen) - math.sqrt(row.expected)) * math.sqrt(1 + decay)
@@ -230,28 +241,33 @@ def _close_period(
             signal.seen, signal.expected = row.seen, row.expected
             count += 1
         row.state = state
-        _learn(row, scale, deviation, worth, limits)
+        _learn(row, scale, deviation, weight, limits)
         rate = 1 / min(counts.periods, _GROWTH_PERIODS)
         row.past_size += rate * (slots[slot].present - row.past_size)
+        counts.active += row.usual * counts.events >= 1
         row.events = 0.0
     return count
 
 
 @inline
 def _typical_scale(rows: Structs, events: int) -> float:
-    """Return the events that the period would have had, were every community like the typical."""
-    scale = float(events)
-    for _ in range(_MOST_ROUNDS):
-        typical, last = 0.0, scale
+    """Return the events that the period would have had, were every community like the typical.
+
+    That is where the communities' deviations cancel out. Each counts only up to a limit, so that no
+    large one outvotes the rest, and one in a surge or a lull does not count.
+    """
+    low, high = _LEAST_SCALE, float(events) ** 2
+    for _ in range(_BISECTIONS):
+        scale, balance = math.sqrt(low * high), 0.0
         for row in rows:
-            if row.usual > 0:
-                middle = math.sqrt(scale * row.usual)
-                room = _TYPICAL_DEVIATIONS / 2 * math.sqrt(max(row.spread, 1.0))
-                typical += min(max(row.events, max(middle - room, 0) ** 2), (middle + room) ** 2)
-        scale = max(typical, 0.01)
-        if abs(scale - last) < 0.01 * last:
-            break
-    return scale
+            if row.usual > 0 and row.state == 0:
+                expected = scale * row.usual
+                deviation = (row.events - expected) / math.sqrt(
+                    max(row.spread, 1.0) * (expected + 1)
+                )
+                balance += min(max(deviation, -_TYPICAL_DEVIATIONS), _TYPICAL_DEVIATIONS)
+        low, high = (scale, high) if balance > 0 else (low, scale)
+    return math.sqrt(low * high)
 
 
 @inline
@@ -263,10 +279,10 @@ def _next_state(row: Any, deviations: float, limits: _Limits) -> int:
 
 
 @inline
-def _learn(row: Any, scale: float, deviation: float, worth: float, limits: _Limits) -> None:
+def _learn(row: Any, scale: float, deviation: float, weight: float, limits: _Limits) -> None:
     """Update the usual share and spread. A surge counts as a mild one, until it is usual."""
-    row.periods = min(row.periods + worth, _USUAL_PERIODS)
-    rate, share = worth / row.periods, row.events / scale
+    row.periods = min(row.periods + weight, _USUAL_PERIODS)
+    rate, share = weight / row.periods, row.events / scale
     if row.state:
         share = min(share, 2 * limits.ratio * row.usual + 1 / scale)
     squared = min(deviation**2, (limits.deviations / 2) ** 2 * max(row.spread, 1.0))

@@ -148,11 +148,12 @@ def read_json_document(text: Text, options: ReadOptions) -> Reading:
 
     chunks: Iterator[Chunk] = map(chunk, range(0, len(records), _CHUNK_EVENTS))
     how = "a JSON list" + describe_fields(parser.fields, first)
-    return Reading(how, chunks, lambda: _node_link_nodes(nodes))
+    return Reading(how, chunks, lambda: _node_link_nodes(nodes, records))
 
 
-def _node_link_nodes(nodes: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
-    """Yield the nodes of a node-link document. With no id, as in D3's, links go by their place."""
+def _node_link_nodes(nodes: Any, links: list[Any]) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """Yield the nodes of a node-link document. With no ids, D3's links go by name or by place."""
+    by_name = any(isinstance(it, dict) and isinstance(it.get("source"), str) for it in links[:1])
     for place, node in enumerate(nodes if isinstance(nodes, list) else ()):
         if isinstance(node, dict):
-            yield node.get("id", place), node
+            yield node.get("id", node.get("name") if by_name else place), node

@@ -113,6 +113,8 @@ class _XmlGraph:
             self._refuse(f"this is {shown(kind)} XML, and not {self._root}")
         if kind == "hyperedge" or len(self._open) > MAX_NESTING:
             self._refuse(f"hyperedges, and nesting more than {MAX_NESTING} deep, are not read")
+        if self._open and self._open[-1].kind == "NodeLabel":  # whose text comes before its tags
+            self._open[-1].attributes.setdefault("value", "".join(self._content).strip())
         self._open.append(Element(kind, self._parser.CurrentLineNumber, attributes))
         self._content.clear()
 
@@ -121,6 +123,7 @@ class _XmlGraph:
         kind, line, attributes = self._open.pop()
         parent = self._open[-1].attributes if self._open else {}
         content = "".join(self._content).strip()
+        self._content.clear()
         if kind == "key":
             name = self._key_names[attributes.get("id")] = attributes.get("attr.name", "")
             if "default" in attributes and attributes.get("for", "all") in ("edge", "all"):

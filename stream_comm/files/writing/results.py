@@ -39,7 +39,7 @@ def write_results(
     """Write all result files, each whole or not at all, and summary.json last.
 
     `edges` is a sample of one edge in every `stride`. `extras` are for the report: its `input`,
-    `settings`, `lifecycle`, `quality` and `flows`.
+    `settings`, `lifecycle`, `quality`, `signals`, `seeds`, `flows`, and the `lives` of those flows.
     """
     _write(folder / "cover.cmty", _community_lines(cover.communities()))
     _write(folder / "partition.cmty", _community_lines(cover.partition()))

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from itertools import pairwise
+from operator import itemgetter
 
 from stream_comm.engine.changes.records import Record
 from stream_comm.model import thresholds
@@ -22,13 +23,17 @@ def life_of(past: Past, id_: int) -> Record | None:
         return None
     first, last = _lifetime(past, row)
     moments = past.spaced_moments(first, last, SIZE_POINTS)
+    peak = past.moment(past.peak(id_) or last)
+    moments = sorted({it["seq"]: it for it in (*moments, peak)}.values(), key=itemgetter("seq"))
     sizes = [moment | {"size": past.size(id_, moment["seq"])} for moment in moments]
-    remnant = thresholds.REMNANT * max(it["size"] for it in sizes)
+    largest = max(it["size"] for it in sizes)
+    remnant = thresholds.REMNANT * largest
     last_intact = max(point["seq"] for point in sizes if point["size"] >= remnant)
     fate, merged_into = _fate(past, row, last_intact, last)
     return {
         "id": id_,
         "label": past.label(id_, last),
+        "largest": largest,
         "faint": row["announced_seq"] is None,
         "first_seen": {key: row[f"first_{key}"] for key in ("seq", "events", "ts")},
         "ended": None if row["size"] else past.moment(last),
@@ -60,13 +65,19 @@ def flows(past: Past, around: int | None) -> Record:
         for it in ids
     ]
     bands = [band for band in bands if any(band["sizes"])]
-    streams = [
-        {"step": step, "source": id_, "target": target, "nodes": count}
-        for step, (before, after) in enumerate(pairwise(seqs))
-        for id_ in (band["id"] for band in bands if band["sizes"][step])
-        for target, count in _destinations(past, id_, before, after).items()
-        if target in ids
-    ]
+    streams = []
+    for band in bands:
+        id_, steps = band["id"], list(pairwise(seqs))
+        destinations = [_destinations(past, id_, *step) for step in steps]
+        band["gone"] = [it.get(None, 0) for it in destinations]
+        band["new"] = [_homes_of_movers(past, id_, *step, joined=True)[None] for step in steps]
+        streams += [
+            {"step": step, "source": id_, "target": target, "nodes": count}
+            for step, counts in enumerate(destinations)
+            for target, count in counts.items()
+            if target in ids
+        ]
+    streams.sort(key=itemgetter("step"))
     return {"moments": moments, "communities": bands, "flows": streams}
 
 
@@ -86,7 +97,7 @@ def _fate(past: Past, row: Record, last_intact: int, end: int) -> tuple[str, int
         return "alive", None
     if row["merged_into"]:
         return "merged", row["merged_into"]
-    homes = _homes_of_leavers(past, row["id"], last_intact, end)
+    homes = _homes_of_movers(past, row["id"], last_intact, end)
     for home, count in homes.most_common(1):
         if 2 * count > homes.total():
             return ("left", None) if home is None else ("merged", home)
@@ -95,31 +106,35 @@ def _fate(past: Past, row: Record, last_intact: int, end: int) -> tuple[str, int
 
 def _destinations(past: Past, id_: int, before: int, after: int) -> dict[int | None, int]:
     """Count the members that stayed in a community, and those that left for each other home."""
-    homes = _homes_of_leavers(past, id_, before, after)
+    homes = _homes_of_movers(past, id_, before, after)
     stayed = past.size(id_, before) - homes.total()
     return dict(homes) | ({id_: stayed} if stayed else {})
 
 
-def _homes_of_leavers(past: Past, id_: int, before: int, after: int) -> Counter[int | None]:
-    """Count by new home the nodes that were members at `before` and are not at `after`.
+def _homes_of_movers(
+    past: Past, id_: int, before: int, after: int, joined: bool = False
+) -> Counter[int | None]:
+    """Count the nodes that left between two moments by their new home, or joined, by their old.
 
-    The key None counts those that left the graph.
+    The key None counts those that were outside the graph.
     """
     homes = past.rows(
         """
         SELECT (
             SELECT community FROM memberships
-            WHERE node = leavers.node AND place = 0 AND seq <= :after ORDER BY seq DESC
+            WHERE node = movers.node AND place = 0 AND seq <= :then ORDER BY seq DESC
         ) AS home, count(*) AS nodes
         FROM (
             SELECT node FROM moves WHERE community = :id AND seq > :before AND seq <= :after
-            GROUP BY node HAVING sum(change) < 0
-        ) AS leavers
+            GROUP BY node HAVING sum(change) = :change
+        ) AS movers
         GROUP BY home
         """,
         id=id_,
         before=before,
         after=after,
+        then=before if joined else after,
+        change=1 if joined else -1,
     )
     return Counter({it["home"]: it["nodes"] for it in homes})
 

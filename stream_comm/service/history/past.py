@@ -113,6 +113,20 @@ class Past:
         # A record in the queue may have that time too. Asking for the next one checks for that.
         return self.as_of_seq(seq + (seq == self.now["seq"]))
 
+    def as_of_events(self, events: int) -> Record:
+        """Return the last moment at which at most so many events had been read."""
+        query = "SELECT seq FROM moments WHERE events <= :events ORDER BY seq DESC"
+        seq = self.value(query, events=events) or 0
+        return self.as_of_seq(seq + (seq == self.now["seq"]))
+
+    def next_to(self, seq: int, step: int) -> Record:
+        """Return the moment before this record if `step` is -1, or the one after it if 1."""
+        queries = {
+            -1: "SELECT max(seq) FROM moments WHERE seq < :seq",
+            1: "SELECT min(seq) FROM moments WHERE seq > :seq",
+        }
+        return self.moment((step and self.value(queries[step], seq=seq)) or seq)
+
     def spaced_moments(self, first: int, last: int, count: int) -> list[Record]:
         """Return the moments `first` and `last`, and up to `count` between them.
 
@@ -163,14 +177,10 @@ class Past:
         by_record = groupby(found, itemgetter("seq"))
         return [_membership_record(list(group)) for _, group in by_record], total
 
-    def departed(self, prefix: str, limit: int) -> list[str]:
-        """Return the nodes that have left the graph and whose ids begin with `prefix`."""
-        query = """
-            SELECT node, max(seq) FROM memberships
-            WHERE node BETWEEN :prefix AND :prefix || char(1114111)
-            GROUP BY node HAVING community IS NULL LIMIT :limit
-        """
-        return [row["node"] for row in self.rows(query, prefix=prefix, limit=limit)]
+    def departed(self) -> list[str]:
+        """Return the nodes that have left the graph."""
+        query = "SELECT node, max(seq) FROM memberships GROUP BY node HAVING community IS NULL"
+        return [node for node, _ in self._db.execute(query)]
 
     # Communities.
 
@@ -193,6 +203,19 @@ class Past:
     def size(self, id_: int, seq: int) -> int:
         return self.value(f"SELECT {_SIZE} FROM (SELECT :id AS id)", id=id_, seq=seq)
 
+    def peak(self, id_: int) -> int | None:
+        """Return the seq of a moment at which the community was largest."""
+        return self.value(
+            """
+            SELECT batch_end, max(size) FROM (
+                SELECT size, max(seq),
+                       (SELECT min(seq) FROM moments WHERE moments.seq >= moves.seq) AS batch_end
+                FROM moves WHERE community = :id GROUP BY batch_end
+            )
+            """,
+            id=id_,
+        )
+
     def label(self, id_: int, seq: int) -> str | None:
         return self.value(f"SELECT {_LABEL} FROM (SELECT :id AS id)", id=id_, seq=seq)
 
@@ -213,20 +236,29 @@ class Past:
             if entry["id"] == id_
         ], total
 
-    def moves(self, id_: int, seq: int, rows: slice) -> tuple[list[Record], int]:
+    def moves(
+        self, id_: int, seq: int, rows: slice, since: int | None = None
+    ) -> tuple[list[Record], int]:
         """Return who joined and who left a community, newest first.
 
-        `other` is the node's home before it joined, or after it left.
+        `other` is the node's home before it joined, or after it left. With `since`, there is only
+        the last move of each node that is a member at one of the two moments and not at the other.
         """
-        query = """
+        all_moves = "SELECT * FROM moves WHERE community = :id AND seq <= :seq"
+        net_moves = """
+            SELECT node, change, size, ts, max(seq) AS seq FROM moves
+            WHERE community = :id AND seq > :since AND seq <= :seq
+            GROUP BY node HAVING sum(change) != 0
+        """
+        query = f"""
             SELECT node, iif(change > 0, 'joined', 'left') AS move, size, seq, ts, (
                 SELECT community FROM memberships
-                WHERE node = moves.node AND place = 0 AND seq <= moves.seq - (change > 0)
+                WHERE node = own.node AND place = 0 AND seq <= own.seq - (change > 0)
                 ORDER BY seq DESC
             ) AS other
-            FROM moves WHERE community = :id AND seq <= :seq ORDER BY seq DESC, node DESC
+            FROM ({all_moves if since is None else net_moves}) AS own ORDER BY seq DESC, node DESC
         """
-        return self.page(query, rows, id=id_, seq=seq)
+        return self.page(query, rows, id=id_, seq=seq, since=since)
 
     def diff(self, before: int, after: int, rows: slice) -> tuple[list[Record], int]:
         """Count who joined and left each community between two seqs, the most changed first."""

@@ -20,8 +20,10 @@ from fastapi import (
 )
 from fastapi.responses import StreamingResponse
 from fastapi.security import HTTPBearer
+from pydantic import Field
 from starlette.types import Receive, Scope, Send
 
+from stream_comm.display.search import NodeSearch
 from stream_comm.engine.changes.records import Record
 from stream_comm.events.two_mode import check_kinds
 from stream_comm.events.values import node_id
@@ -29,11 +31,11 @@ from stream_comm.service.http import past as from_history
 from stream_comm.service.http import shapes
 from stream_comm.service.http.asking import (
     FAILURES,
-    LONGEST_PAGE,
     At,
     LevelPaging,
     MemberPaging,
     Paging,
+    PagingQuery,
     Recovered,
     Running,
 )
@@ -72,27 +74,33 @@ def status(service: Running) -> Record:
         "behind": member.behind._asdict() if member and pipeline.is_standby else None,
         "unready": pipeline.unready,
         "resolving": pipeline.resolving,
-        "ended": pipeline.reached_end,
+        "ended": pipeline.has_ended,
+        "kinds": pipeline.settings.kinds,
         "history": service.history is not None,
         "signals": pipeline.settings.signals,
         "writes": service.writes,
     }
 
 
-@reads.get("/nodes", response_model=shapes.Items[str])
-def search_nodes(
-    service: Recovered,
-    search: Annotated[str, Query(min_length=1)],
-    limit: Annotated[int, Query(ge=1, le=LONGEST_PAGE)] = 100,
-    departed: Annotated[
-        bool, Query(description="Search the nodes that have left, by exact prefix.")
-    ] = False,
-) -> Record:
-    """The nodes whose id or name contains this text, ignoring case: the closest matches first."""
-    if departed:
-        return from_history.departed(service, search, limit)
-    with service.snapshots.current() as snapshot:
-        return {"items": snapshot.search(search, limit)}
+class _SearchQuery(PagingQuery):
+    """The query of `/nodes`."""
+
+    search: str = Field(min_length=1)
+    departed: bool = Field(False, description="Search the nodes that have left.")
+
+
+@reads.get("/nodes", response_model=shapes.FoundNodes)
+def search_nodes(service: Recovered, query: Annotated[_SearchQuery, Query()]) -> Record:
+    """The nodes with this text in their id or name, whatever its case, accents and separators."""
+    table = service.pipeline.nodes
+    if query.departed:
+        found, total = NodeSearch(from_history.departed(service), table).find(
+            query.search, query.rows
+        )
+    else:
+        with service.snapshots.current() as snapshot:
+            found, total = snapshot.search.find(query.search, query.rows)
+    return query.page(found, total) | {"names": [*map(table.name_of, found)]}
 
 
 @reads.get(
@@ -217,21 +225,20 @@ def members(service: Recovered, id: int, paging: Annotated[MemberPaging, Query()
 def history(service: Recovered, id: int, paging: Paging) -> Record:
     """The lifecycle events that name a community, living or not, newest first."""
     records = service.recent.lifecycle()
-    return paging.newest_first(
-        [r for r in records if id in (r["id"], *r.get("from", ()), *r.get("into", ()))]
-    )
+    own = [it for it in records if id in (it["id"], *it.get("from", ()), *it.get("into", ()))]
+    return paging.newest_first(own, service.pipeline.nodes)
 
 
 @reads.get("/lifecycle", response_model=shapes.Page[shapes.LifecycleRecord])
 def lifecycle(service: Recovered, paging: Paging) -> Record:
     """Births, merges, splits and deaths, newest first."""
-    return paging.newest_first(service.recent.lifecycle())
+    return paging.newest_first(service.recent.lifecycle(), service.pipeline.nodes)
 
 
 @reads.get("/quality", response_model=shapes.Page[shapes.QualityRecord])
 def quality(service: Recovered, paging: Paging) -> Record:
     """Quality over the whole stream, newest first. Old records are thinned out."""
-    return paging.newest_first(service.recent.quality())
+    return paging.newest_first(service.recent.quality(), service.pipeline.nodes)
 
 
 @reads.get("/throughput", response_model=shapes.Items[shapes.Sample])
@@ -310,7 +317,7 @@ def seeds(service: Recovered, paging: Paging) -> Record:
     """The pinned nodes."""
     with service.snapshots.current() as snapshot:
         pins = islice(snapshot.seeds.items(), *paging.bounds)
-        items = [{"node": node, "labels": labels} for node, labels in pins]
+        items = service.pipeline.nodes.with_names({"node": it[0], "labels": it[1]} for it in pins)
         return snapshot.moment | paging.page(items, len(snapshot.seeds))
 
 

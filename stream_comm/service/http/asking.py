@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from fastapi import Depends, HTTPException, Query, Request
 from pydantic import BaseModel, Field
 
+from stream_comm.display.node_table import NodeTable
 from stream_comm.display.overview import Order
 from stream_comm.engine.changes.records import Record
 from stream_comm.events.spans import parse_span
@@ -20,7 +21,7 @@ from stream_comm.service.http.service import Service
 from stream_comm.support.errors import InputError
 
 LONGEST_PAGE = 1000
-TIME_HELP = "Epoch seconds, ISO 8601, now, a span before now such as -1d, or seq:N for that record."
+TIME_HELP = "Epoch seconds, ISO 8601, now, a span before now such as -1d, seq:N, or events:N."
 AT_HELP = f"Answer from the history, as of then. {TIME_HELP}"
 
 
@@ -43,9 +44,9 @@ class PagingQuery(BaseModel):
         stop = self.offset + self.limit
         return {"items": items, "total": total, "next": stop if stop < total else None}
 
-    def newest_first(self, records: list[Record]) -> Record:
-        """Return one page of the reversed records, which are given oldest first."""
-        return self.page(records[::-1][self.rows], len(records))
+    def newest_first(self, records: list[Record], nodes: NodeTable) -> Record:
+        """Return one page of the reversed records, which are given oldest first, with names."""
+        return self.page(nodes.with_names(records[::-1][self.rows]), len(records))
 
 
 class PagingAt(PagingQuery):
@@ -112,9 +113,8 @@ def history_of(service: Service, seconds: float = READER_SECONDS) -> Iterator[Pa
 
 def moment_at(past: Past, time: str) -> Record:
     """Return the moment that a user's time names. `TIME_HELP` lists the forms."""
-    number = time.removeprefix("seq:")
-    if number != time and number.isascii() and number.isdecimal() and len(number) < 19:
-        return past.as_of_seq(int(number))
+    if count := re.fullmatch("(seq|events):([0-9]{1,18})", time):
+        return (past.as_of_seq if count[1] == "seq" else past.as_of_events)(int(count[2]))
     if time == "now":
         past.require_current()
         return past.as_of_seq(past.now["seq"])

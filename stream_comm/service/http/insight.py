@@ -24,16 +24,17 @@ class _SignalQuery(PagingQuery):
     signal: Literal["stray", "surge", "lull"] | None = None
     node: str | None = None
     id: int | None = None
+    seq: int | None = None
 
 
 @routes.get("/signals", response_model=shapes.Page[shapes.SignalRecord])
 def signals(service: Recovered, query: Annotated[_SignalQuery, Query()]) -> Record:
-    """The latest strays, surges and lulls, newest first: all, or those of a kind, node or id."""
+    """The latest strays, surges and lulls, newest first: all, or those with the given fields."""
     if not service.pipeline.settings.signals:
         raise HTTPException(404, "the service was started without --signals")
-    wanted = query.model_dump(include={"signal", "node", "id"}, exclude_none=True).items()
-    page = query.newest_first([it for it in service.recent.signals() if wanted <= it.items()])
-    return page | {"items": service.pipeline.nodes.with_names(page["items"])}
+    wanted = query.model_dump(exclude={"offset", "limit"}, exclude_none=True).items()
+    found = [it for it in service.recent.signals() if wanted <= it.items()]
+    return query.newest_first(found, service.pipeline.nodes)
 
 
 @routes.get(

@@ -7,15 +7,17 @@ import msgspec
 from fastapi import APIRouter, HTTPException, Query
 from pydantic import Field
 
-from stream_comm.display.overview import MAPPED_COMMUNITIES
+from stream_comm.display.overview import MAPPED_COMMUNITIES, described
 from stream_comm.engine.changes.records import Record
 from stream_comm.events.values import shown
 from stream_comm.service.history import lives
+from stream_comm.service.history.history import READER_SECONDS
 from stream_comm.service.history.past import Past, in_words
 from stream_comm.service.http import shapes
 from stream_comm.service.http.asking import (
     FAILURES,
     TIME_HELP,
+    At,
     LevelPaging,
     MemberPaging,
     PagingAt,
@@ -42,12 +44,29 @@ class _DiffQuery(PagingQuery):
     to: str | None = Field(None, description="A time, as for `from`. The default is now.")
 
 
+class _MovesQuery(PagingAt):
+    """The query of a community's moves."""
+
+    start: str | None = Field(None, alias="from", description=TIME_HELP)
+
+
 @routes.get("/moments", response_model=shapes.Items[shapes.Moment])
 def moments(service: Recovered) -> Record:
     """Up to 200 moments, evenly from the first that the history holds to its last."""
     with history_of(service) as past:
         found = past.spaced_moments(past.since, past.now["seq"], LISTED_MOMENTS - 1)
         return {"items": found if past.since else found[1:]}  # seq 0 is before any record
+
+
+@routes.get("/moment", response_model=shapes.Place)
+def moment(
+    service: Recovered, at: At = None, step: Annotated[int, Query(ge=-1, le=1)] = 0
+) -> Record:
+    """The moment that a time names, or the last one. `step` goes a batch back or on from there."""
+    with history_of(service, READER_SECONDS if at or step else _BRIEF_SECONDS) as past:
+        found = past.now if at is None else moment_at(past, at)
+        first = past.moment(past.since) if past.since else past.next_to(0, 1)
+        return past.next_to(found["seq"], step) | {"first": first, "last": past.now}
 
 
 @routes.get("/diff", response_model=shapes.Diff)
@@ -58,8 +77,8 @@ def diff(service: Recovered, query: Annotated[_DiffQuery, Query()]) -> Record:
         after = moment_at(past, "now" if query.to is None else query.to)
         if before["seq"] > after["seq"]:
             raise InputError("from is after to")
-        page = query.page(*past.diff(before["seq"], after["seq"], query.rows))
-        return after | page | {"before": before}
+        found, total = past.diff(before["seq"], after["seq"], query.rows)
+    return after | query.page(_described(service, found), total) | {"before": before}
 
 
 @routes.get("/communities/{id}/life", response_model=shapes.Life)
@@ -67,18 +86,20 @@ def life(service: Recovered, id: int) -> Record:
     """When a community was first seen, its size over time, and its fate. It may be faint."""
     with history_of(service) as past:
         if found := lives.life_of(past, id):
-            return past.now | found
+            return past.now | _described(service, [found])[0]
         raise _unknown_community_error(past, id)
 
 
 @routes.get("/communities/{id}/moves", response_model=shapes.PageAtMoment[shapes.Move])
-def moves(service: Recovered, id: int, paging: Annotated[PagingAt, Query()]) -> Record:
-    """Who joined and who left, newest first."""
+def moves(service: Recovered, id: int, paging: Annotated[_MovesQuery, Query()]) -> Record:
+    """Who joined and who left, newest first. With `from`, just those that `/diff` counts."""
     with history_of(service) as past:
         if not past.community_row(id):
             raise _unknown_community_error(past, id)
         moment = past.now if paging.at is None else moment_at(past, paging.at)
-        return moment | paging.page(*past.moves(id, moment["seq"], paging.rows))
+        since = None if paging.start is None else moment_at(past, paging.start)["seq"]
+        found, total = past.moves(id, moment["seq"], paging.rows, since)
+    return moment | paging.page(service.pipeline.nodes.with_names(found), total)
 
 
 @routes.get("/flows", response_model=shapes.Flows)
@@ -88,7 +109,13 @@ def flows(service: Recovered, community: int | None = None) -> Record:
         found = lives.flows(past, community)
         if community is not None and not found["communities"]:
             raise _unknown_community_error(past, community)
-        return found
+    return found | {"communities": _described(service, found["communities"])}
+
+
+def _described(service: Service, communities: list[Record]) -> list[Record]:
+    """Add what each community is called: by its name and traits of today, or its label of then."""
+    with service.snapshots.current() as snapshot:
+        return described(communities, snapshot.nesting.overview)
 
 
 def _unknown_community_error(past: Past, id_: int) -> HTTPException:
@@ -120,9 +147,9 @@ def records_of(service: Service, name: str, paging: PagingQuery) -> Record:
         return past.now | paging.page(records, total)
 
 
-def departed(service: Service, prefix: str, limit: int) -> Record:
+def departed(service: Service) -> list[str]:
     with history_of(service) as past:
-        return {"items": past.departed(prefix, limit)}
+        return past.departed()
 
 
 def no_node_error(service: Service, name: str) -> HTTPException:
@@ -142,7 +169,7 @@ def communities(service: Service, paging: LevelPaging, at: str) -> Record:
     with history_of(service) as past:
         moment = moment_at(past, at)
         found, total = past.communities(moment["seq"], paging.rows)
-    return moment | paging.page([it | _FIELDS_NOT_KEPT for it in found], total)
+    return moment | paging.page([it | _FIELDS_NOT_KEPT for it in _described(service, found)], total)
 
 
 def community(service: Service, id_: int, at: str) -> Record:
@@ -151,7 +178,8 @@ def community(service: Service, id_: int, at: str) -> Record:
         size, label = past.size(id_, moment["seq"]), past.label(id_, moment["seq"])
     if not size:
         raise _absent_community_error(id_, moment)
-    return moment | {"id": id_, "size": size, "label": label} | _FIELDS_NOT_KEPT
+    (found,) = _described(service, [{"id": id_, "size": size, "label": label}])
+    return moment | found | _FIELDS_NOT_KEPT
 
 
 def members(service: Service, id_: int, paging: MemberPaging, at: str) -> Record:
@@ -161,7 +189,7 @@ def members(service: Service, id_: int, paging: MemberPaging, at: str) -> Record
         found, total = past.members(id_, moment["seq"], paging.rows, prefix)
         if not (total or past.size(id_, moment["seq"])):
             raise _absent_community_error(id_, moment)
-    return moment | paging.page(found, total)
+    return moment | paging.page(service.pipeline.nodes.with_names(found), total)
 
 
 def _absent_community_error(id_: int, moment: Record) -> HTTPException:
@@ -172,6 +200,6 @@ def map_json(service: Service, at: str) -> bytes:
     with history_of(service) as past:
         moment = moment_at(past, at)
         found, total = past.communities(moment["seq"], slice(0, MAPPED_COMMUNITIES))
-    mapped = [it | _FIELDS_NOT_KEPT | {"inside": None} for it in found]
+    mapped = [it | _FIELDS_NOT_KEPT | {"inside": None} for it in _described(service, found)]
     no_links: Record = {"sampled": False, "links": [], "nested": [], "nested_links": []}
     return msgspec.json.encode(moment | no_links | {"total": total, "communities": mapped})

@@ -44,6 +44,19 @@ class PageAtMoment(Moment, Page[Item], Generic[Item]):
     """A part of a list, and when it was true."""
 
 
+class FoundNodes(Page[str]):
+    """The ids that a search has found, the closest matches first."""
+
+    names: list[str | None] = Field(description="For each of the items.")
+
+
+class Place(Moment):
+    """A moment of the history, and the first and the last that it has."""
+
+    first: Moment
+    last: Moment
+
+
 class Sizes(BaseModel):
     """The numbers of members of the smallest, the median and the largest community."""
 
@@ -110,7 +123,8 @@ class Status(Moment):
     behind: Behind | None = Field(description="Null unless this instance is a standby.")
     unready: str | None = Field(description="Why the service is not ready, or null.")
     resolving: bool
-    ended: bool = Field(description="The input has no more events, and writes are refused.")
+    ended: bool = Field(description="The input has no more events, and its last re-solve is done.")
+    kinds: list[str] = Field(description="The two of --bipartite, or none.")
     history: bool = Field(description="Whether a history is kept.")
     signals: bool = Field(description="Whether signals are raised.")
     writes: Writes = Field(description="Whether writes are open, need the token, or are off.")
@@ -157,7 +171,7 @@ class Trait(BaseModel):
 
     attribute: str
     value: str
-    share: float = Field(description="Of the members that have the attribute.")
+    share: float = Field(description="Of the members that are in the table of nodes.")
 
 
 class Community(BaseModel):
@@ -271,6 +285,7 @@ class Difference(BaseModel):
 
     id: int
     label: str | None
+    description: str | None
     joined: int
     left: int
     size: int = Field(description="At the later time.")
@@ -286,6 +301,7 @@ class Move(BaseModel):
     """A node joining or leaving a community."""
 
     node: str
+    name: str | None
     move: Literal["joined", "left"]
     other: int | None = Field(description="Its home before it joined, or after it left, if any.")
     size: int = Field(description="The community's size afterwards.")
@@ -304,6 +320,8 @@ class Life(Moment):
 
     id: int
     label: str | None
+    description: str | None
+    largest: int = Field(description="The most members that it had after any batch.")
     faint: bool = Field(description="No lifecycle event has named it.")
     first_seen: Moment
     ended: Moment | None = Field(description="When it lost its last member.")
@@ -319,7 +337,10 @@ class Band(BaseModel):
 
     id: int
     label: str | None
+    description: str | None
     sizes: list[int] = Field(description="At each of the moments.")
+    new: list[int] = Field(description="For each step: those who joined from outside the graph.")
+    gone: list[int] = Field(description="For each step: those who left the graph.")
 
 
 class Flow(BaseModel):
@@ -357,4 +378,5 @@ class Seed(BaseModel):
     """A pinned node."""
 
     node: str
+    name: str | None
     labels: list[str]

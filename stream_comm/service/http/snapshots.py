@@ -9,17 +9,16 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from itertools import islice
-from typing import cast
 
 import msgspec
 
 from stream_comm.display.nesting import Nesting
 from stream_comm.display.node_table import NodeTable
 from stream_comm.display.overview import Overview
+from stream_comm.display.search import NodeSearch
 from stream_comm.engine.changes.records import Record
 from stream_comm.engine.core import Core
-from stream_comm.events.texts import Names, unpack
+from stream_comm.events.texts import LazyTexts
 from stream_comm.service.pipeline import Pipeline
 
 REST_FACTOR = 100  # ranking and mapping a copy cost a few times as much again
@@ -37,8 +36,7 @@ class Snapshot:
     def __init__(self, core: Core, nodes: NodeTable) -> None:
         self.moment = moment_of(core)
         self.seeds = dict(core.view().seeds)
-        overview = Overview.of(core, nodes, Names)
-        self.nesting, self.names = Nesting(overview), cast(Names, overview.cover.names)
+        self.nesting = Nesting(Overview.of(core, nodes, LazyTexts))
 
     def is_of(self, core: Core, nodes: NodeTable) -> bool:
         """Whether nothing has changed since it was taken."""
@@ -46,15 +44,10 @@ class Snapshot:
         is_named_alike = captions.nodes is nodes and captions.names == core.names
         return is_named_alike and self.moment == moment_of(core)
 
-    def search(self, text: str, limit: int) -> list[str]:
-        """Return up to `limit` nodes whose id contains the text, and then those whose name does."""
-        found, table = self.names.containing(text, limit), self.nesting.overview.captions.nodes
-        named = (it for it in table.named(text) if it in self._present and it not in found)
-        return [*found, *islice(named, limit - len(found))]
-
     @cached_property
-    def _present(self) -> set[str]:
-        return set(unpack(self.names.texts))
+    def search(self) -> NodeSearch:
+        overview = self.nesting.overview
+        return NodeSearch(overview.cover.names, overview.captions.nodes)
 
     @cached_property
     def map_json(self) -> bytes:
