@@ -1,9 +1,11 @@
 from typing import NamedTuple
 
 import pytest
+from playwright.sync_api import sync_playwright
 
 from stream_comm.cli.main import main
 from stream_comm.support import cores as threads
+from tests.programs import program
 
 pytest.register_assert_rewrite("tests.journal.rules")
 
@@ -23,6 +25,13 @@ def cli(capsys):
         return Outcome(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = program("chromium", "chromium-browser", "google-chrome")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
 
 
 @pytest.fixture

@@ -116,11 +116,14 @@ class _Narrator:
         self._pipeline, self._coming, self._day = pipeline, deque(chapters), 0
         self._called: dict[int, str] = {}  # what each community was last described as
         self._homes: dict[str, int] = {}
+        self._homes_yesterday: dict[str, int] = {}
         self._console = Console(highlight=False, soft_wrap=True)
 
     def observe(self, turn: Turn) -> None:
         for batch in filter(len, turn.batches):
-            self._day = int(batch.time[-1] - FIRST_DAY) // DAY
+            if (day := int(batch.time[-1] - FIRST_DAY) // DAY) > self._day:
+                self._tell_of_moves()
+                self._day = day
         while self._coming and self._coming[0].day <= self._day:
             self._console.print()
             self._say("story", self._coming.popleft().text)
@@ -130,19 +133,23 @@ class _Narrator:
             with self._pipeline.reading() as core:
                 communities = Overview.of(core, self._pipeline.nodes).communities(slice(None))
             self._called |= {it["id"]: it["description"] or f"#{it['id']}" for it in communities}
-        self._tell_of_moves([it for it in records if it["type"] == "membership"])
+        self._note_homes([it for it in records if it["type"] == "membership"])
         for record in records:
             if kind := record.get("event") or record.get("signal"):
                 self._say(kind, self._in_words(kind, record, before))
 
-    def _tell_of_moves(self, records: list[Record]) -> None:
-        """Tell of a node that changes its home alone. Many at once are a merge or a split."""
-        homes = {it["node"]: it["communities"][0]["id"] for it in records if it["communities"]}
-        moved = [node for node, home in homes.items() if self._homes.get(node, home) != home]
+    def _note_homes(self, records: list[Record]) -> None:
+        self._homes |= {
+            it["node"]: it["communities"][0]["id"] for it in records if it["communities"]
+        }
+
+    def _tell_of_moves(self) -> None:
+        """Tell of the one node with another home than yesterday. Many are a merge or a split."""
+        before, self._homes_yesterday = self._homes_yesterday, dict(self._homes)
+        moved = [node for node, home in before.items() if self._homes[node] != home]
         if len(moved) == 1 and self._day > _FORMING_DAYS:
-            name, home = self._pipeline.nodes.shown(moved[0]), self._called[homes[moved[0]]]
+            name, home = self._pipeline.nodes.shown(moved[0]), self._called[self._homes[moved[0]]]
             self._say("move", f"{name} now belongs with [{home}]")
-        self._homes |= homes
 
     def _in_words(self, kind: str, record: Record, before: dict[int, str]) -> str:
         def called(ids: list[int], names: dict[int, str]) -> str:

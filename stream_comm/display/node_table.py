@@ -42,6 +42,10 @@ class NodeTable:
     def __contains__(self, node: str) -> bool:
         return node in self._row_of
 
+    @property
+    def has_attributes(self) -> bool:
+        return bool(self.columns.keys() - {NAME})
+
     def rows(self) -> Iterable[NodeRow]:
         return ((node, self._cells(row)) for node, row in self._row_of.items())
 

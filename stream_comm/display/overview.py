@@ -13,7 +13,7 @@ import numpy as np
 
 from stream_comm.cover.named import Cover
 from stream_comm.display.node_table import NodeTable
-from stream_comm.display.traits import description_of, traits_of
+from stream_comm.display.traits import description_of, traits_of, traits_of_group
 from stream_comm.engine.changes.records import Record
 from stream_comm.engine.core import Core
 from stream_comm.events.texts import Texts, unpack
@@ -207,16 +207,24 @@ class Overview:
         return self.groups.rank[np.concatenate(earlier)], self.groups.rank[np.concatenate(later)]
 
 
-def described(communities: list[Record], overview: Overview) -> list[Record]:
-    """Add a `description` to communities of the past, each of which has an `id` and its `label`."""
-    names, traits = overview.captions.names, overview.traits
+def described(
+    communities: list[Record],
+    overview: Overview,
+    members_of: Callable[[int], Sequence[str]] | None = None,
+) -> list[Record]:
+    """Add a `description` to communities of the past, each of which has an `id` and its `label`.
+
+    One that lives has today's traits. One that has ended has those of its `members_of`, if given.
+    """
+    names, table = overview.captions.names, overview.captions.nodes
+
+    def traits(id_: int) -> list[Record]:
+        if members_of and table.has_attributes and overview.rank_of(id_) is None:
+            return traits_of_group(members_of(id_), table)
+        return overview.traits.get(id_, [])
+
     return [
-        it
-        | {
-            "description": description_of(
-                names.get(it["id"]), it["label"], traits.get(it["id"], [])
-            )
-        }
+        it | {"description": description_of(names.get(it["id"]), it["label"], traits(it["id"]))}
         for it in communities
     ]
 

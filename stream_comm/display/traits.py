@@ -8,7 +8,7 @@ country is none.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -25,14 +25,25 @@ _LEAST_NATS = 3.0  # beyond the cost of naming the value: chance gives one commu
 
 def traits_of(cover: Cover, table: NodeTable) -> dict[int, list[Record]]:
     """Return the traits of each community that has any, the most telling first."""
-    columns = {name: it for name, it in table.columns.items() if name != NAME}
-    if not columns:
+    if not table.has_attributes:
         return {}
-    rows, found = table.rows_of(cover.names), defaultdict(list)
-    ids, community = np.unique(cover.community, return_inverse=True)
+    return _traits(table, table.rows_of(cover.names), cover.node, cover.community)
+
+
+def traits_of_group(nodes: Sequence[str], table: NodeTable) -> list[Record]:
+    """Return what sets these nodes apart from the rest of the table."""
+    rows = np.setdiff1d(table.rows_of(nodes), NONE)
+    return _traits(table, np.arange(len(table)), rows, np.zeros_like(rows)).get(0, [])
+
+
+def _traits(table: NodeTable, rows: Ints, node: Ints, owner: Ints) -> dict[int, list[Record]]:
+    """`rows` has each node's row in the table. `node` and `owner` are for each membership."""
+    columns = {name: it for name, it in table.columns.items() if name != NAME}
+    ids, community = np.unique(owner, return_inverse=True)
+    found = defaultdict(list)
     for attribute, column in columns.items():
         needed = _LEAST_NATS + math.log(len(columns) * len(column.values))
-        for index, value, share, nats in _candidates(column, rows, cover.node, community):
+        for index, value, share, nats in _candidates(column, rows, node, community):
             if nats > needed:
                 trait = {"attribute": attribute, "value": value, "share": round(share, 3)}
                 found[int(ids[index])].append((nats, trait))
@@ -57,10 +68,7 @@ def _in_words(trait: Record) -> str:
 def _candidates(
     column: Column, rows: Ints, node: Ints, community: Ints
 ) -> Iterable[tuple[int, str, float, float]]:
-    """Yield (community, value, share, nats) for the values that are common in a community.
-
-    `rows` has each node's row in the table. `node` and `community` are for each membership.
-    """
+    """Yield (community, value, share, nats) for the values that are common in a community."""
     code, values = column.code[rows], len(column.values)
     overall = np.bincount(code[code != NONE], minlength=values)
     sizes = np.bincount(community, rows[node] != NONE).astype(np.int64)

@@ -135,7 +135,7 @@ def _write_files(
     if sinks.history and sinks.history.catch_up(0):
         with suppress(ServiceError), sinks.history.past() as past:
             found = flows(past, None)
-            bands = described(found["communities"], overview)
+            bands = described(found["communities"], overview, past.members_at_peak)
             for_report["flows"] = found | {"communities": bands}
             for_report["lives"] = {it["id"]: life_of(past, it["id"]) for it in bands}
     cover, edges, stride, captions = (

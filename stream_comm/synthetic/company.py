@@ -85,9 +85,8 @@ class Company:
         circles, text = self._circles, None
         match day:
             case 0:
-                text = (
-                    f"{len(self.people) - _TEAMS['Interns']} people in seven teams begin to write."
-                )
+                both = self.people[circles["Finance"][-1]]["name"]
+                text = f"Seven teams begin to write. {both} works in Logistics and in Finance."
             case 6:
                 circles["Research"].append(mover := circles["Support"].pop())
                 text = f"{self.people[mover]['name']} moves from Support to Research."

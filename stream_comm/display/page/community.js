@@ -37,7 +37,7 @@ export function communityView(text) {
   ];
   const community = answer.value;
   const life = body?.level ? { value: null } : source.get(`${path}/life`); // it has only level 0
-  const absence = () => whenLoaded(life, (found) => absenceOf(id, found, history.value?.items[0]));
+  const absence = () => whenLoaded(life, (found) => fateOf(id, found, history.value?.items[0]));
   const isSince = known.moment && addressPart("since");
   const content = [
     backLink(),
@@ -66,7 +66,7 @@ function factsOf(community) {
   const { id, trend, growth, traits = [] } = community;
   const pulse =
     trend != null &&
-    `Traffic ×${trend.toFixed(2)} its usual share, and ${signed(growth)} members lately.`;
+    `Traffic ×${trend.toFixed(2)} its usual share. Growth lately: ${signed(growth)}.`;
   const chips = traits.map(({ attribute, value, share }) =>
     element(
       "span",
@@ -82,7 +82,7 @@ function factsOf(community) {
 }
 
 // Says what became of a community that has no members. `last` is its last lifecycle event.
-function absenceOf(id, life, last) {
+function fateOf(id, life, last) {
   if (!life && !last) return remark("There is no such community.");
   const words = remark(known.moment ? "It had no members then." : "It has no members now.");
   const told = (text, moment) => [words, element("p", {}, text, ": ", timeOf(moment))];

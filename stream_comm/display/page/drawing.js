@@ -190,7 +190,7 @@ function drawName(pen, body) {
 
 function drawCaption(pen, words, x, y, r, size, weight) {
   const letters = [...words];
-  const most = Math.max(6, Math.floor((4 * r) / size));
+  const most = Math.max(6, Math.floor((4.6 * r) / size));
   const text = letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : words;
   Object.assign(pen, {
     font: `${weight} ${size}px ${FONT}`,

@@ -31,12 +31,8 @@ export function showFlows(answer, around) {
 function picture({ moments, communities, flows }) {
   const bands = orderedByExchange(communities, flows).map((band, rank) => ({ ...band, rank }));
   const axis = axisOf(moments[0], moments.at(-1));
-  const tallest = Math.max(
-    ...moments.map((_, step) => bands.reduce((sum, { sizes }) => sum + sizes[step], 0)),
-  );
-  const scale = (HEIGHT - BAR_GAP * (bands.length - 1)) / tallest;
   const bars = moments.map((moment, step) =>
-    columnOf(bands, step, (WIDTH - BAR_WIDTH) * axis.place(moment), scale),
+    columnOf(bands, step, (WIDTH - BAR_WIDTH) * axis.place(moment)),
   );
   const by = (step) => `, by ${whenOf(moments[step + 1])}`;
 
@@ -50,20 +46,18 @@ function picture({ moments, communities, flows }) {
       source === target
         ? `stayed in ${nameOf(from.band)}`
         : `went from ${nameOf(from.band)} to ${nameOf(to.band)}`;
-    return ribbon(from, to, nodes, scale, `${whole(nodes)} ${words}${by(step)}`);
+    return ribbon(from, to, nodes, `${whole(nodes)} ${words}${by(step)}`);
   });
   const tapers = bars.slice(1).map((column, step) => {
     const length =
       0.45 * (WIDTH - BAR_WIDTH) * (axis.place(moments[step + 1]) - axis.place(moments[step]));
     return [
-      [...bars[step].values()].map((bar) =>
-        leavers(bar, bar.band.gone[step], length, scale, by(step)),
-      ),
-      [...column.values()].map((bar) => joiners(bar, bar.band.new[step], length, scale, by(step))),
+      [...bars[step].values()].map((bar) => leavers(bar, bar.band.gone[step], length, by(step))),
+      [...column.values()].map((bar) => joiners(bar, bar.band.new[step], length, by(step))),
     ];
   });
   const columns = bars.map((column, step) =>
-    [...column.values()].map(({ band, x, y, size }) => {
+    [...column.values()].map(({ band, x, y, size, scale }) => {
       const tip = `${nameOf(band)}: ${counted(size, "member")}, ${whenOf(moments[step])}`;
       return linked(
         band,
@@ -87,39 +81,56 @@ function picture({ moments, communities, flows }) {
       { id: "flows-key" },
       bands.map((band) => communityTag(band, "a", bandColor(band))),
     ),
+    element("p", { id: "flows-totals", class: "dim" }, totalsOf(bands, moments, axis)),
     element(
       "figure",
       {},
       svg,
-      element("div", { id: "flows-names", "aria-hidden": "true" }, namesOf(bands, bars, scale)),
+      element("div", { id: "flows-names", "aria-hidden": "true" }, namesOf(bands, bars)),
     ),
     element("div", { class: "axis" }, axis.ticks(innerWidth > 900 ? 7 : 3)),
     element(
       "p",
       { class: "dim" },
-      "A ribbon that tapers off is of members who enter or leave the graph, or a community that is not shown.",
+      "Above each column is its number of members. ",
+      "A ribbon that tapers off is of those who enter or leave the graph, or a community that is not shown.",
     ),
   ];
 }
 
 // Returns the bars of one moment, by their communities' ids. Ribbons count in `left` and `entered`.
-function columnOf(bands, step, x, scale) {
+// Each column fills the height, so that quiet times can be read too: `scale` is one member's part.
+function columnOf(bands, step, x) {
   const shown = bands.filter(({ sizes }) => sizes[step] > 0);
-  let y =
-    (HEIGHT + BAR_GAP - shown.reduce((sum, { sizes }) => sum + sizes[step] * scale + BAR_GAP, 0)) /
-    2;
+  const scale = (HEIGHT - BAR_GAP * (shown.length - 1)) / membersAt(bands, step);
   const bars = new Map();
+  let y = 0;
   for (const band of shown) {
-    bars.set(band.id, { band, x, y, size: band.sizes[step], left: 0, entered: 0 });
+    bars.set(band.id, { band, x, y, scale, size: band.sizes[step], left: 0, entered: 0 });
     y += band.sizes[step] * scale + BAR_GAP;
   }
   return bars;
 }
 
-function namesOf(bands, bars, scale) {
-  const isRoomy = (bar) => bar?.size * scale >= NAME_HEIGHT && bar.x < 0.9 * WIDTH;
+const membersAt = (bands, step) => bands.reduce((sum, { sizes }) => sum + sizes[step], 0);
+
+// The number of members above each column, where there is room for it.
+function totalsOf(bands, moments, axis) {
+  const room = 45 / innerWidth;
+  let last = -1;
+  return moments.map((moment, step) => {
+    const place = axis.place(moment);
+    if (place - last < room) return null;
+    last = place;
+    const style = { left: percent(place), translate: `-${percent(place)}` };
+    return element("span", { style }, whole(membersAt(bands, step)));
+  });
+}
+
+function namesOf(bands, bars) {
+  const isRoomy = (bar) => bar?.size * bar?.scale >= NAME_HEIGHT && bar.x < 0.9 * WIDTH;
   const roomy = bands.map(({ id }) => bars.map((column) => column.get(id)).find(isRoomy));
-  return present(roomy).map(({ band, x, y, size }) => {
+  return present(roomy).map(({ band, x, y, size, scale }) => {
     const style = { left: percent(x / WIDTH), top: percent((y + (size * scale) / 2) / HEIGHT) };
     return element("span", { style }, nameOf(band));
   });
@@ -134,15 +145,16 @@ const linked = (band, tag, attributes, tip) =>
   );
 
 // Returns a ribbon between two bars, below those that already leave `from` and enter `to`.
-function ribbon(from, to, nodes, scale, tip) {
-  const [x0, x1, width] = [from.x + BAR_WIDTH, to.x, nodes * scale];
-  const y0 = from.y + scale * Math.min(from.left, from.size - nodes);
-  const y1 = to.y + scale * clamp(to.entered, 0, Math.max(0, to.size - nodes)); // one node may be in two
+function ribbon(from, to, nodes, tip) {
+  const [x0, x1] = [from.x + BAR_WIDTH, to.x];
+  const y0 = from.y + from.scale * Math.min(from.left, from.size - nodes);
+  const y1 = to.y + to.scale * clamp(to.entered, 0, Math.max(0, to.size - nodes)); // one node may be in two
+  const [below0, below1] = [y0 + nodes * from.scale, y1 + nodes * to.scale];
   from.left += nodes;
   to.entered += nodes;
   const middle = (x0 + x1) / 2;
   const there = `M${x0} ${y0}C${middle} ${y0} ${middle} ${y1} ${x1} ${y1}`;
-  const back = `v${width}C${middle} ${y1 + width} ${middle} ${y0 + width} ${x0} ${y0 + width}z`;
+  const back = `V${below1}C${middle} ${below1} ${middle} ${below0} ${x0} ${below0}z`;
   return linked(
     from.band,
     "path",
@@ -151,20 +163,20 @@ function ribbon(from, to, nodes, scale, tip) {
   );
 }
 
-function leavers(bar, gone, length, scale, when) {
+function leavers(bar, gone, length, when) {
   const count = bar.size - bar.left;
   const tip = `${whole(count)} left ${nameOf(bar.band)}${when}: ${whole(gone)} of them the graph too`;
-  return count > 0 && taper(bar, bar.x + BAR_WIDTH, length, count, scale, tip);
+  return count > 0 && taper(bar, bar.x + BAR_WIDTH, length, count, tip);
 }
 
-function joiners(bar, fresh, length, scale, when) {
+function joiners(bar, fresh, length, when) {
   const count = bar.size - bar.entered;
   const tip = `${whole(count)} joined ${nameOf(bar.band)}${when}: ${whole(Math.min(fresh, count))} of them new to the graph`;
-  return count > 0 && taper(bar, bar.x, -length, count, scale, tip);
+  return count > 0 && taper(bar, bar.x, -length, count, tip);
 }
 
 // Returns a ribbon from the lowest members of a bar, which narrows to a point after `length`.
-function taper({ band, y, size }, x, length, count, scale, tip) {
+function taper({ band, y, size, scale }, x, length, count, tip) {
   const [bottom, height] = [y + size * scale, count * scale];
   const d = `M${x} ${bottom - height}c${length / 2} 0 ${length / 2} ${height} ${length} ${height}H${x}z`;
   return linked(

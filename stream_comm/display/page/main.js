@@ -43,11 +43,17 @@ function draw() {
   $("#problem").hidden = !problem;
   fill($("#problem"), problem);
 
+  const bands = flowsAround(null).value?.communities ?? [];
+  known.captions = new Map(bands.map(({ id, description }) => [id, description]));
+
   const total = showMap();
   showHeader((performance.now() - source.heardAt) / 1000, total);
   if (known.status) showStream();
   map.select(panel.show());
 }
+
+const flowsAround = (community) =>
+  known.status?.history || !source.isLive ? source.get("flows", { community }) : { value: null };
 
 // Returns the number of communities, if it is known.
 function showMap() {
@@ -101,11 +107,7 @@ function showStream() {
   const [kind, id] = subject();
   const around =
     source.isLive && kind === "community" && Number(id) > 0 && !known.bodies.get(Number(id))?.level;
-  const hasFlows = status.history || !source.isLive;
-  showFlows(
-    hasFlows ? source.get("flows", { community: around ? id : null }) : { value: null },
-    around && Number(id),
-  );
+  showFlows(flowsAround(around ? id : null), around && Number(id));
 }
 
 $("#api").hidden = !source.isLive;

@@ -112,7 +112,8 @@ export class CommunityMap {
     this.#focus = new Set(ids);
     const body = this.scene.bodies.get(ids[0]);
     const isVisible = (body) =>
-      this.#onView.includes(body) && body.fullRadius * this.#camera.scale >= 9;
+      (!this.#onView.length || this.#onView.includes(body)) &&
+      body.fullRadius * this.#camera.scale >= 9;
     const wantsZoom = body && (body.outer || body.held.length || !isVisible(body));
     this.#follow(
       wantsZoom ? ids.slice(0, 1) : !body && this.#followed?.length ? null : this.#followed,

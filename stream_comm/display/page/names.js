@@ -8,7 +8,7 @@ import { known } from "./source.js";
 
 // A community's name, label or traits, if it has any.
 export const captionOf = ({ id, description, label }) =>
-  description ?? label ?? known.bodies.get(id)?.description;
+  description ?? label ?? known.bodies.get(id)?.description ?? known.captions.get(id);
 export const nameOf = (community) => captionOf(community) ?? `#${community.id}`;
 export const leadersOf = ({ leaders = [], leader_names: names = [] }) =>
   names.length ? names : leaders;

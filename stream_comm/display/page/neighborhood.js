@@ -54,7 +54,7 @@ export function neighborhood(node, { items, total }) {
   const label = "Its neighbours, in the colours of their homes. The list below has the same.";
   const middle = dot(node.node, 0, 0, 9, colorOf(node.communities[0]?.id));
   const key = ([id, members]) =>
-    element("span", { "data-key": id }, communityTag({ id }, "a"), ` ${whole(members.length)}`);
+    element("span", { "data-key": id }, communityTag({ id }, "a"), `: ${whole(members.length)}`);
   return [
     element(
       "svg",

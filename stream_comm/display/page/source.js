@@ -14,6 +14,7 @@ export const known = {
   moment: null, // of the past, if one is shown
   isSilent: false, // the service does not answer at all, which the header says
   bodies: new Map(), // the communities on the map, by their ids
+  captions: new Map(), // of the communities in the flows, some of which have ended
 };
 
 // The query that asks for the moment that is shown.

@@ -18,16 +18,17 @@ export function storyRow(tone, kind, words, record, hash) {
 
 export function eventRow(record) {
   const { id, event, size } = record;
-  const list = (ids) => ids.map((each, at) => [at > 0 && " + ", linkToCommunity(each)]);
+  const others = (ids) =>
+    ids.filter((each) => each !== id).map((each, at) => [at > 0 && " + ", linkToCommunity(each)]);
   const [own, leaders] = [linkToCommunity(id), leadersOf(record).slice(0, 2).join(", ")];
   const who = [
     leaders && ` with ${leaders}`,
-    record.new_share > 0 && `, ${percent(record.new_share)} new`,
+    record.new_share > 0 && `, ${percent(record.new_share)} in none before`,
   ];
   const words = {
     birth: () => [own, `, ${counted(size, "member")}`, element("span", { class: "dim" }, who)],
-    merge: () => [list(record.from), " → ", own],
-    split: () => [own, " → ", list(record.into)],
+    merge: () => [others(record.from), " into ", own],
+    split: () => [others(record.into), " from ", own],
     death: () => [own, " is gone"],
   }[event]();
   return storyRow(event, event, words, record, communityLink(id));
@@ -36,7 +37,7 @@ export function eventRow(record) {
 // A stray, a surge or a lull, in a few words.
 export function headlineOf(record) {
   if (record.signal === "stray") {
-    return `${record.name ?? record.node} met ${counted(record.seen, "stranger")}`;
+    return `${record.name ?? `Node ${record.node}`} met ${counted(record.seen, "stranger")}`;
   }
   return `${nameOf(record)} had ${amount(record.seen / record.expected)} times its usual traffic`;
 }

@@ -216,6 +216,11 @@ class Past:
             id=id_,
         )
 
+    def members_at_peak(self, id_: int) -> list[str]:
+        """Return up to 500 members of the community as it was at its largest."""
+        found, _ = self.members(id_, self.peak(id_) or self.since, slice(0, 500))
+        return [member["node"] for member in found]
+
     def label(self, id_: int, seq: int) -> str | None:
         return self.value(f"SELECT {_LABEL} FROM (SELECT :id AS id)", id=id_, seq=seq)
 

@@ -86,7 +86,7 @@ def life(service: Recovered, id: int) -> Record:
     """When a community was first seen, its size over time, and its fate. It may be faint."""
     with history_of(service) as past:
         if found := lives.life_of(past, id):
-            return past.now | _described(service, [found])[0]
+            return past.now | _described(service, [found], past)[0]
         raise _unknown_community_error(past, id)
 
 
@@ -109,13 +109,17 @@ def flows(service: Recovered, community: int | None = None) -> Record:
         found = lives.flows(past, community)
         if community is not None and not found["communities"]:
             raise _unknown_community_error(past, community)
-    return found | {"communities": _described(service, found["communities"])}
+        return found | {"communities": _described(service, found["communities"], past)}
 
 
-def _described(service: Service, communities: list[Record]) -> list[Record]:
-    """Add what each community is called: by its name and traits of today, or its label of then."""
+def _described(
+    service: Service, communities: list[Record], past: Past | None = None
+) -> list[Record]:
+    """Add what each community is called. With `past`, those that have ended get traits too."""
     with service.snapshots.current() as snapshot:
-        return described(communities, snapshot.nesting.overview)
+        return described(
+            communities, snapshot.nesting.overview, past.members_at_peak if past else None
+        )
 
 
 def _unknown_community_error(past: Past, id_: int) -> HTTPException:

@@ -1,17 +1,16 @@
 import re
 import threading
-from contextlib import contextmanager
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import networkx as nx
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from stream_comm.engine.settings import Settings
 from stream_comm.files.writing.results import write_results
+from tests.browsing import figure, find, middle_of_the_map, opened, part, rows
 from tests.files.planted import planted
-from tests.programs import program
 from tests.service.http.serving import (
     DAY,
     TOKEN,
@@ -22,7 +21,7 @@ from tests.service.http.serving import (
     three_levels,
     two_groups,
 )
-from tests.streams import write_events
+from tests.streams import wait_until, write_events
 
 pytestmark = pytest.mark.slow
 
@@ -33,47 +32,6 @@ MARKUP = [
     "=1+1",
     "{x}",
 ]
-
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = program("chromium", "chromium-browser", "google-chrome")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
-
-
-@contextmanager
-def opened(browser, address, complaints=()):
-    """Fails if the page raises, complains of anything else, or fetches from elsewhere."""
-    with browser.new_context(reduced_motion="reduce") as context:
-        page, faults, asked = context.new_page(), [], []
-        page.set_default_timeout(60_000)
-        page.on("pageerror", lambda error: faults.append(str(error)))
-        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.on("console", lambda line: line.type == "error" and faults.append(line.text))
-        page.on("request", lambda request: asked.append(request.url))
-        page.goto(address)
-        yield page
-    assert [fault for fault in faults if not any(each in fault for each in complaints)] == []
-    home = address.rpartition("/")[0]
-    assert [url for url in asked if not url.startswith((home, "data:"))] == []
-
-
-def find(page, text):
-    page.get_by_label("Find a node").fill(text)
-    page.keyboard.press("Enter")
-
-
-def figure(page, name):
-    return page.locator("#figures div", has_text=name).locator("dd")
-
-
-def middle_of_the_map(page):
-    page.wait_for_selector("canvas[aria-busy=false]")
-    box = page.locator("canvas").bounding_box()
-    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
 
 def test_the_page_follows_the_stream(browser):
@@ -86,8 +44,14 @@ def test_the_page_follows_the_stream(browser):
             expect(page.locator(".chart", has_text=chart)).to_be_visible()
 
         served.send([{"op": "remove", "node": node} for node in group("b", 10)])
-        expect(page.locator("#story li").first).to_contain_text("is gone")
-        expect(page.locator(".lane.death a")).to_have_count(1)
+        expect(page.locator("#story .event").first).to_contain_text("is gone")
+        expect(page.locator(".lane a.death")).to_have_count(1)
+
+        def points_at_the_last_community():
+            page.mouse.move(*middle_of_the_map(page))
+            return "13 members" in page.locator("#tip").text_content()
+
+        wait_until(points_at_the_last_community)
         page.mouse.click(*middle_of_the_map(page))
         expect(page.locator(".title")).to_have_text(f"#{served.home('a0')}")
         expect(page.locator("#panel")).to_contain_text("13 members")
@@ -98,36 +62,37 @@ def test_a_node_is_found_and_pinned_with_the_token(browser):
         served.send(two_groups(shared="in/both?"))
         find(page, "BOTH")
         expect(page.locator(".title")).to_have_text("in/both?")
-        expect(page.locator("#panel .row[href^='#community']")).to_have_count(2)
+        expect(rows(page, "communities")).to_have_count(2)
         expect(page.locator("#panel")).to_contain_text("weight 12")
         page.get_by_label("Label").fill("physics")
         page.keyboard.press("Enter")
         page.get_by_label("token").fill(TOKEN)
         page.keyboard.press("Enter")
         expect(page.locator("#panel")).to_contain_text("Pinned to physics")
-        assert served.get("seeds")["items"] == [{"node": "in/both?", "labels": ["physics"]}]
+        (seed,) = served.get("seeds")["items"]
+        assert seed == {"node": "in/both?", "name": None, "labels": ["physics"]}
         page.get_by_role("link", name="All communities").click()
         expect(page.locator("#panel .named", has_text="physics")).to_be_visible()
         page.go_back()
-        page.get_by_role("button", name="Unpin").click()
+        page.get_by_role("button", name="Unpin from physics").click()
         expect(page.locator("#panel")).to_contain_text("Not pinned")
 
 
 def test_the_page_goes_back_in_time_and_says_what_became_of_things(browser, week):
     a, b, c = week.ids.values()
-    with opened(browser, week.address, ["404"]) as page:
+    with opened(browser, week.address) as page:
         panel = page.locator("#panel")
         expect(page.locator("#lanes-axis")).to_contain_text("5 Jan, 00:00")
         expect(page.locator("#flows title", has_text=f"1 went from #{a} to #{b}")).to_have_count(1)
         find(page, "a0")
-        expect(page.locator("h3:has-text('Strongest neighbours') + a")).to_contain_text("b3")
-        expect(page.locator(".records a")).to_have_text([f"#{b}", f"#{a}"])
+        expect(rows(page, "neighbors").first).to_contain_text("b3")
+        expect(part(page, "records").locator("a.named")).to_have_text([f"#{b}", f"#{a}"])
 
         find(page, "c2")
         expect(panel).to_contain_text(f"It left the graph: 7 Jan, 00:00. Its last home was #{c}")
         find(page, f"#{c}")
         expect(panel).to_contain_text("Its members left the graph")
-        expect(page.locator(".moves li", has_text="gone")).to_have_count(6)
+        expect(rows(page, "moves").filter(has_text="gone")).to_have_count(6)
 
         page.get_by_label("Time", exact=True).fill("0")
         expect(figure(page, "Communities")).to_have_text("3")
@@ -135,13 +100,13 @@ def test_the_page_goes_back_in_time_and_says_what_became_of_things(browser, week
         page.reload()
         expect(panel).to_contain_text("6 members")
         page.get_by_role("link", name="All communities").click()
-        expect(page.locator("h3:has-text('Changed since then') + a")).to_contain_text("6 left")
+        expect(rows(page, "changes").first).to_contain_text("6 left")
         page.get_by_role("button", name="Back to now").click()
         expect(figure(page, "Communities")).to_have_text("2")
 
 
 def test_a_log_that_counts_from_zero_has_days_and_an_exact_id_comes_first(browser):
-    with serving() as served, opened(browser, served.address, ["404"]) as page:
+    with serving() as served, opened(browser, served.address) as page:
         served.send(clique(["1", "10", "100"], ts=0))
         served.send([{"op": "remove", "node": "1", "ts": 2.5 * DAY}])
         expect(figure(page, "Event time")).to_have_text("day 2, 12:00:00")
@@ -164,10 +129,11 @@ def test_on_a_phone_a_report_names_its_input_and_nothing_covers_its_warning(brow
 
 
 def zoom_down_to_a_circle_and_back(page):
-    page.locator("h3:has-text('Largest groups') + a").click()
+    rows(page, "groups").first.click()
     for size, held in (36, 3), (12, 2):
         expect(page.locator("#panel")).to_contain_text(f"{size} members")
-        page.locator(f"h3:has-text('Holds {held}') + a").click()
+        expect(rows(page, "held")).to_have_count(held)
+        rows(page, "held").first.click()
     expect(page.locator("#panel")).to_contain_text("6 members")
     members = page.locator("#panel .row[href^='#node']")
     expect(members).to_have_count(6)
@@ -175,7 +141,7 @@ def zoom_down_to_a_circle_and_back(page):
     expect(page.locator("#tip")).to_contain_text(f"{page.locator('.title').inner_text()} 6 members")
     members.first.click()
     expect(page.locator("#panel")).to_contain_text("Its communities")
-    page.locator("h3:has-text('Inside') + a").click()
+    rows(page, "around").first.click()
     expect(page.locator("#panel")).to_contain_text("36 members, a group")
 
 
@@ -267,5 +233,6 @@ def test_a_two_mode_community_lists_each_kind_on_the_page_and_in_the_report(brow
             with opened(browser, address) as page:
                 page.locator("#panel a.row", has_text="with item:0").click()
                 expect(page.locator("#panel")).to_contain_text("8 members (user 6, item 2)")
-                items = page.locator("#panel h3:text('Members: item') ~ a.row")
-                expect(items).to_have_text([re.compile("item:0"), re.compile("item:1")])
+                items = rows(page, "members1").locator(".square")
+                expect(items).to_have_text(["item:0", "item:1"])
+                expect(rows(page, "members").locator(".round")).to_have_count(6)
