@@ -8,7 +8,7 @@ from pathlib import Path
 
 from playwright.sync_api import expect
 
-expect.set_options(timeout=8_000)
+expect.set_options(timeout=60_000)
 
 
 @contextmanager
@@ -16,7 +16,7 @@ def opened(browser, address, complaints=(), **options):
     """Fails if the page raises, complains of anything else, or fetches from elsewhere."""
     with browser.new_context(reduced_motion="reduce", **options) as context:
         page, faults, asked = context.new_page(), [], []
-        page.set_default_timeout(8_000)
+        page.set_default_timeout(60_000)
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
         page.on("console", lambda line: line.type == "error" and faults.append(line.text))

@@ -20,6 +20,8 @@ from tests.streams import drifting_events, log_in, summary_in, write_events
 
 DOCS = Path(__file__).parent.parent / "docs"
 RELEASES = sorted(Path(__file__).with_name("released").glob("*.txt"))
+# The name of a schema is in no request or answer, so a field may move to another.
+MOVED = {"json Items_str_.items": "json FoundNodes.items"}
 
 
 def flags(command, words):
@@ -88,7 +90,7 @@ def offered():
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
 def test_no_released_name_is_lost(release):
-    released = set(release.read_text("utf-8").splitlines())
+    released = {MOVED.get(it, it) for it in release.read_text("utf-8").splitlines()}
     assert len(released) > 500 and released - offered() == set()
 
 

@@ -63,6 +63,12 @@ def test_a_hub_is_read_only_in_part_and_no_neighbour_is_suggested(monkeypatch):
     assert sum(it.common for it in found) <= 100 and len(engine.suggest(5)) == 10
 
 
+def test_a_hub_of_mostly_leaves_still_gets_suggestions(monkeypatch):
+    monkeypatch.setattr(budgets, "WALKED_ARCS", 100)
+    engine = solved([("hub", n) for n in range(3000)] + [(n, "far") for n in range(2700, 3000)])
+    assert [it.node for it in engine.suggest("hub")] == ["far"]
+
+
 def test_shards_suggest_the_same():
     cores = Core(Settings()), Core(Settings(), host=pretend_host(3))
     for core in cores:

@@ -57,6 +57,11 @@ def test_a_scan_of_addresses_that_were_never_seen_is_a_stray():
     assert (signal["signal"], signal["node"]) == ("stray", "0")
 
 
+def test_a_new_host_that_scans_at_once_is_a_stray():
+    (signal,), _ = signals_of(with_burst(chatter(40), "new", range(5, 300, 30), 36))
+    assert (signal["signal"], signal["node"]) == ("stray", "new")
+
+
 def test_a_newcomer_who_meets_its_whole_group_at_once_is_no_stray():
     events = with_burst(chatter(40), "new", [0, 1], 30)
     assert signals_of(with_burst(events, "new", range(2, 30), 36))[0] == []
@@ -88,6 +93,34 @@ def test_one_communitys_change_of_traffic_is_told_once_and_of_it_alone(factor, t
     assert 58.8 <= signal["ts"] / HOUR < 60.5
     assert signal["usual_share"] == pytest.approx(1 / GROUPS, rel=0.2)
     assert not 0.5 <= signal["seen"] / signal["expected"] <= 2
+
+
+def traffic_signals(events):
+    signals, engine = signals_of(events)
+    return [(it["signal"], it["id"]) for it in signals if it["signal"] != "stray"], engine
+
+
+def test_a_surge_of_the_busiest_community_is_no_lull_of_the_others():
+    def busy(own, hour):
+        return 1 if own != 3 else 75 if 30 <= hour < 33 else 15
+
+    told, engine = traffic_signals(chatter(36, busy))
+    assert told == [("surge", ids_of(engine, 3 * SIZE)[0])]
+
+
+def test_a_huge_surge_that_lasts_is_told_once():
+    told, engine = traffic_signals(
+        chatter(60, lambda own, hour: 1 + 999 * (own == 3 and hour > 58))
+    )
+    # Its few contacts elsewhere double the others' traffic, which may be told too.
+    assert told.count(("surge", ids_of(engine, 3 * SIZE)[0])) == 1 and "lull" not in dict(told)
+
+
+def test_thousands_of_idle_pairs_do_not_hide_a_surge():
+    idle = [(f"u{n}", f"v{n}", 1, 0) for n in range(1000)]
+    events = chatter(120, lambda own, hour: 5 if own == 3 and 106 <= hour < 112 else 1)
+    told, engine = traffic_signals(idle + events)
+    assert told == [("surge", ids_of(engine, 3 * SIZE)[0])]
 
 
 def test_a_merge_is_no_surge():

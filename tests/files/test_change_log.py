@@ -18,7 +18,8 @@ def written(folder, position, *pieces, rejections=()):
     for piece in pieces:
         log.write(
             Output(
-                SimpleNamespace(levels=None, json_lines=lambda piece=piece: piece), list(rejections)
+                SimpleNamespace(levels=None, signals=[], json_lines=lambda piece=piece: piece),
+                list(rejections),
             )
         )
         positions.append(json.loads(json.dumps(log.position())))

@@ -71,13 +71,36 @@ def test_every_form_of_file_gives_the_same_row(tmp_path, suffix):
         ("id\n1\n", "needs a header"),
         ("id,name\n1,Ann\n,Bo\n", "line 3: the node is empty"),
         ("id,name\n1,Ann\n2,Bo\n3,Cy,Di\n", "line 4: it has 3 cells"),
-        ('{"id": 1}\n{"id": 2}\n', "JSON Lines"),
+        ('{"id": 1, "name": "Ann"}\n[2]\n', "neither a JSON list of objects"),
+        ("team,name\na,Ann\na,Bo\na,Cy\n", "the ids in 'team' repeat"),
     ],
 )
 def test_a_bad_table_is_refused_with_its_place(tmp_path, text, cause):
     (path := tmp_path / "nodes.csv").write_text(text)
     with pytest.raises(InputError, match=f"nodes.csv.*{cause}"):
         read_nodes(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "row"),
+    [
+        ("user,team_id,name\n7,3,Ann\n", {"team_id": "3", "name": "Ann"}),
+        ("name,user_id\nAnn,7\n", {"name": "Ann"}),
+        (",user_id,name\n0,7,Ann\n", {"name": "Ann"}),
+        ("id,First Name,Last Name\n7,Ann,Lee\n", {"name": "Ann Lee"}),
+        ("id,title\n7,Clerk\n8,Clerk\n9,Clerk\n", {"title": "Clerk"}),
+        ('[{"id": 7, "name": "Ann", "tags": [1]}]', {"name": "Ann"}),
+        ('{"id": 7, "name": "Ann"}\n{"id": 8, "name": "Bo"}\n', {"name": "Ann"}),
+    ],
+)
+def test_the_id_and_the_name_are_found_in_tables_as_people_save_them(tmp_path, text, row):
+    (path := tmp_path / "nodes.txt").write_text(text)
+    assert read_nodes(path)[0] == ("7", row)
+
+
+def test_a_table_of_some_nodes_gives_traits_by_those():
+    engine = engine_with({node: PEOPLE[node] for node in A[:5] + B[:5]})
+    assert {it["traits"][0]["share"] for it in engine.communities()} == {1}
 
 
 @pytest.mark.parametrize("nodes", [PEOPLE, FRAME, graph_of_people()], ids=type)
@@ -153,4 +176,4 @@ def test_a_table_of_other_ids_gets_a_warning(cli, tmp_path):
     (tmp_path / "edges.txt").write_text("a b\nb c\n")
     (tmp_path / "nodes.csv").write_text("id,name\n1,a\n2,b\n")
     outcome = cli("replay", tmp_path / "edges.txt", "--nodes", tmp_path / "nodes.csv")
-    assert outcome.status == 0 and "No node that has a name" in outcome.err
+    assert outcome.status == 0 and "No listed node, such as '1'" in outcome.err

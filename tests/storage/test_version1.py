@@ -64,7 +64,8 @@ def test_it_is_migrated_whole_and_saved_as_todays_format(tmp_path):
     engine.save(tmp_path / "again")
     again = stream_comm.Engine.load(tmp_path / "again")
     old, new = (checkpoint.read(path) for path in (FIXTURE / CHECKPOINT, tmp_path / "again"))
-    assert old[1].keys() == new[1].keys()
+    # Traffic is learned from the first event after a migration.
+    assert old[1].keys() == {key for key in new[1] if not key.startswith("traffic.")}
     later = [*clique("a", 6, ts=9000), *clique("c", 9, ts=9000)]
     assert engine.update(later) == again.update(later) and engine.resolve() == again.resolve()
     assert engine.communities_of("a1")[0].label == "first"

@@ -72,7 +72,9 @@ export function listenToForms() {
     if (!event.submitter?.dataset.action) return;
     event.preventDefault();
     const input = event.target.querySelector("input");
-    if (await act(event.submitter, input.value.trim())) input.value = "";
+    const typed = input.value;
+    const isDone = await act(event.submitter, typed.trim());
+    if (isDone && input.value === typed) input.value = "";
   });
 }
 

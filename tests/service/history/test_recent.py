@@ -9,7 +9,7 @@ def test_history_is_bounded_and_still_spans_the_stream():
     history, total = Recent(), 30_000
     for events in range(total):
         record = {"events": events}
-        history.write(Output(SimpleNamespace(communities=[record], quality=record), []))
+        history.write(Output(SimpleNamespace(communities=[record], quality=record, signals=[]), []))
     assert [each["events"] for each in history.lifecycle()] == [*range(total - KEPT_EVENTS, total)]
     kept = [each["events"] for each in history.quality()]
     assert len(kept) <= KEPT_QUALITY and (kept[0], kept[-1]) == (0, total - 1)

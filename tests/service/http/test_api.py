@@ -94,8 +94,8 @@ def test_pins_and_history_are_in_the_checkpoint_when_a_write_is_answered(tmp_pat
         shutil.copytree(state, crashed)
     with serving(state=crashed) as served:
         assert every_page(served, "seeds", 1) == [
-            {"node": "a0", "labels": ["A0"]},
-            {"node": "not-yet", "labels": ["NOT-YET"]},
+            {"node": "a0", "name": None, "labels": ["A0"]},
+            {"node": "not-yet", "name": None, "labels": ["NOT-YET"]},
         ]
         assert served.get("nodes/a5")["communities"][0]["label"] == "A0"
         assert served.get("nodes/b5")["communities"][0]["label"] is None

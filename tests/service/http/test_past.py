@@ -35,7 +35,10 @@ def test_lists_of_the_past_and_their_difference(week):
         listed = week.get(path, at="2026-01-06")[key]
         assert [(it["id"], it["size"]) for it in listed] == [(b, 7), (c, 6), (a, 5)]
     page = week.get(f"communities/{b}/members", at="2026-01-06", offset=6, limit=1)
-    assert (page["items"], page["total"]) == ([{"node": "a0", "strength": 1, "home": True}], 7)
+    assert (page["items"], page["total"]) == (
+        [{"node": "a0", "name": None, "strength": 1, "home": True}],
+        7,
+    )
     assert week.get("communities", at=0)["items"] == []
     assert [week.get(f"communities/{b}", at=it)["size"] for it in (MONDAY, "now")] == [6, 7]
 
@@ -67,7 +70,7 @@ def test_what_became_of_those_that_are_gone(week):
 def test_neighbours_come_heaviest_first(week):
     page = week.get("nodes/a0/neighbors", limit=1)
     assert (page["items"], page["total"]) == (
-        [{"node": "b3", "weight": 4, "home": week.ids["b"]}],
+        [{"node": "b3", "name": None, "weight": 4, "home": week.ids["b"]}],
         6,
     )
 
