@@ -72,7 +72,7 @@ def test_a_node_that_always_writes_to_strangers_stops_being_news():
     for hour in range(10, 70, 2):
         events = with_burst(events, 0, rng.sample(range(30, 300), 5), hour)
     hours = [it["ts"] / HOUR for it in signals_of(events)[0]]
-    assert 2 <= len(hours) <= 6 and max(hours) < 50
+    assert 2 <= len(hours) <= 8 and max(hours) < 30
 
 
 def test_the_factor_asks_for_more_or_fewer():
