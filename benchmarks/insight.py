@@ -3,6 +3,8 @@
 import math
 import random
 import statistics
+import subprocess
+import tempfile
 import time
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
@@ -12,13 +14,11 @@ import numpy as np
 
 import stream_comm
 from benchmarks.logs import public_logs
-from benchmarks.service import growing_graph
-from stream_comm.engine.core import Core
-from stream_comm.engine.settings import Settings
+from benchmarks.service import COMMAND, growing_graph
 from stream_comm.events.messages import encode
 
 STRAYS, STRANGERS = 50, 8
-SURGES, SURGE_FACTOR = 5, 20
+SURGES, SURGE_FACTORS = 5, (20, 200)
 MOST_EVENTS = 250_000
 SEED = 7
 
@@ -30,7 +30,8 @@ def measure(public: Path | None) -> dict:
     for name, events in _logs(public):
         times, step = [it[3] for it in events], len(events) // 500
         span = statistics.median(b - a for a, b in zip(times, times[step:], strict=False))
-        rows[name] = strays(events, span) | surges(events, span) | suggestions(events)
+        rows[name] = strays(events, span) | suggestions(events)
+        rows[name]["surges"] = [surges(events, span, factor) for factor in SURGE_FACTORS]
     return {"logs": rows, **costs()}
 
 
@@ -87,7 +88,7 @@ def _many_new_pairs(events: list[Event], span: float, least: int) -> list[tuple[
     return told
 
 
-def surges(events: list[Event], span: float) -> dict:
+def surges(events: list[Event], span: float, factor: int) -> dict:
     """In the later half, a community's own events come many times over, for 1% of the log."""
     engine, rng = stream_comm.Engine(), random.Random(SEED)
     engine.update(events[: len(events) // 2])
@@ -97,7 +98,7 @@ def surges(events: list[Event], span: float) -> dict:
     for number in range(SURGES):
         members, at = set(groups[number % len(groups)]), (55 + 8 * number) * length
         own = [it for it in events[: len(events) // 2] if {it[0], it[1]} <= members]
-        extra = int((SURGE_FACTOR - 1) * len(own) * length / (len(events) // 2))
+        extra = int((factor - 1) * len(own) * length / (len(events) // 2))
         times = (it[3] for it in rng.choices(events[at : at + length], k=extra))
         mixed += [(*rng.choice(own)[:3], now) for now in times]
         planted.append((events[at][3], events[at + length][3] + span))
@@ -109,7 +110,7 @@ def surges(events: list[Event], span: float) -> dict:
         return found, sum(not any(a <= it <= b for a, b in planted) for it in times)
 
     ours = [it["ts"] for it in _signals(mixed, span) if it["signal"] != "stray"]
-    return {"surges": score(ours), "totalled": score(_high_totals(mixed, span))}
+    return {"ours": score(ours), "totalled": score(_high_totals(mixed, span))}
 
 
 def _high_totals(events: list[Event], span: float) -> list[float]:
@@ -155,15 +156,21 @@ def suggestions(events: list[Event]) -> dict:
 
 
 def costs() -> dict:
-    """On a million edges: the engine's time with signals and without, and a suggestion's."""
-    events, seconds = growing_graph(1_000_000), defaultdict(list)
-    for signals in [False, True] * 3:
-        began = time.perf_counter()
-        (core := Core(Settings(signals=signals))).follow(events)
-        seconds[signals].append(time.perf_counter() - began)
+    """On a million edges: a replay's time with signals and without, and a suggestion's."""
+    edges = np.array([(it["source"], it["target"]) for it in encode(growing_graph(1_000_000))])
+    seconds = defaultdict(list)
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(file := Path(folder, "edges.txt"), edges, "%s")
+        for signals in [False, True] * 5:
+            command, began = (
+                [COMMAND, "replay", file, *["--signals"] * signals],
+                time.perf_counter(),
+            )
+            subprocess.run(command, check=True, capture_output=True)
+            seconds[signals].append(time.perf_counter() - began)
     engine = stream_comm.Engine()
-    engine.update([("hub", node) for node in core.view().cover().names[::2]])
-    engine.update(np.array([(it["source"], it["target"]) for it in encode(events)]))
+    engine.update([("hub", node) for node in np.unique(edges)[::2].tolist()])
+    engine.update(edges)
 
     def milliseconds(nodes: list[str]) -> float:
         def timed(node: str) -> float:

@@ -24,10 +24,14 @@ def score_table(scores: dict[str, dict]) -> str:
 
 
 def signals_table(logs: dict[str, dict]) -> str:
-    forms = dict.fromkeys(("strays", "counted"), "{:.2f} / {:.2f}")
-    forms |= dict.fromkeys(("surges", "totalled"), "{} / {}")
-    rows = ([name, *(forms[way].format(*log[way]) for way in forms)] for name, log in logs.items())
-    header = "Strays: found / right", "By counting", "Surges: found / other signals", "By the total"
+    def cells(log: dict) -> list[str]:
+        strays = ("{:.2f} / {:.2f}".format(*log[way]) for way in ("strays", "counted"))
+        surges = ("{} / {}".format(*it[way]) for it in log["surges"] for way in it)
+        return [*strays, *surges]
+
+    rows = ([name, *cells(log)] for name, log in logs.items())
+    header = ["Strays: found / right", "By counting", "Surges of 20: found / others"]
+    header += ["By the total", "Surges of 200", "By the total"]
     return _table(["Log", *header], rows)
 
 

@@ -20,11 +20,12 @@ def test_the_demo_tells_its_story_though_its_port_is_taken(cli, tmp_path):
         status, out, err = cli("demo", "--seconds", 0, "--listen", port, "--out", tmp_path)
     assert status == 0
     assert "http://127.0.0.1:" in err and f":{port}/" not in err
-    announced = [line.split()[1] for line in out.splitlines() if "#" in line]
-    assert {"merge", "split", "birth", "death"} <= set(announced)
+    told = [line.split()[2] for line in out.splitlines() if line.startswith("day ")]
+    assert {"move", "merge", "split", "birth", "death", "stray", "surge"} <= set(told)
+    assert "Malik Berg now belongs with [Research]" in out
     assert float(out.partition("ONMI ")[2][:5]) > 0.9
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert f"{summary['events']:,} events" in out
+    assert f"{summary['events']:,} messages" in out
 
 
 def test_the_examples_of_the_api_work_on_a_demo_that_stays():

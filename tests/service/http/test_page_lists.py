@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from stream_comm.display.node_table import NodeTable
 from tests.browsing import find, opened, part, rows
-from tests.service.http.serving import DAY, MONDAY, clique, group, serving, three_levels
+from tests.service.http.serving import DAY, MONDAY, clique, group, serving
 from tests.streams import write_events
 
 pytestmark = pytest.mark.slow
@@ -57,11 +57,12 @@ def test_each_long_list_leads_to_its_last_row(browser):
 
 def test_many_unconnected_communities_can_all_be_listed(browser):
     with serving() as served:
-        pairs = [it for n in range(70) for it in clique(group(f"c{n}-", 2))]
-        served.send(three_levels() + pairs)
+        pairs = [it for n in range(60) for it in clique(group(f"c{n}-", 2))]
+        chain = [{"source": f"g{n}-0", "target": f"g{n + 1}-1"} for n in range(19)]
+        served.send([it for n in range(20) for it in clique(group(f"g{n}-", 8))] + chain + pairs)
         with opened(browser, served.address) as page:
             find(page, "Unconnected")
-            assert len(set(all_rows(page, "held", 70))) == 70
+            assert len(set(all_rows(page, "held", 60))) == 60
 
 
 def test_a_change_since_then_leads_to_just_those_who_moved(browser):

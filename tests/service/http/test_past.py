@@ -136,7 +136,7 @@ def test_after_a_crash_replay_stays_and_agrees_with_its_log_in_sql_too(tmp_path)
             log = log_in(out)
             wanted = [it for it in of_type(log, "membership") if it["node"] == "7"]
             assert http.get("nodes/7/history").json()["items"] == wanted[::-1]
-            assert http.get("status").json()["ended"] and http.post("resolve").status_code == 503
+            assert http.get("status").json()["ended"] and http.post("resolve").status_code == 204
         finally:
             process.send_signal(signal.SIGINT)
         assert json.load(process.stdout)["events"] == len(events)
