@@ -138,10 +138,5 @@ def _write_files(
             bands = described(found["communities"], overview, past.members_at_peak)
             for_report["flows"] = found | {"communities": bands}
             for_report["lives"] = {it["id"]: life_of(past, it["id"]) for it in bands}
-    cover, edges, stride, captions = (
-        overview.cover,
-        overview.edges,
-        overview.stride,
-        overview.captions,
-    )
-    write_results(out, cover, summary, edges, for_report, stride, captions)
+    cover, edges = overview.cover, overview.edges
+    write_results(out, cover, summary, edges, for_report, overview.stride, overview.captions)
