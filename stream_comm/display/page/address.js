@@ -21,7 +21,7 @@ export const subjectLink = (parts = {}) => `#${new URLSearchParams(parts)}`;
 export const communityLink = (id) => subjectLink({ community: id });
 export const nodeLink = (node) => subjectLink({ node });
 
-export function momentLink(seq, hash = subjectLink(Object.fromEntries([subject()]))) {
+export function momentLink(seq, hash = location.hash) {
   return `${location.pathname}${seq === null ? "" : `?seq=${seq}`}${hash}`;
 }
 

@@ -23,8 +23,8 @@ export function noteStreamLength(first, last) {
 }
 
 export function whenOf(moment) {
-  const { ts, events, seq } = moment;
-  if (!hasTime(moment)) return events == null ? `record ${whole(seq)}` : `event ${whole(events)}`;
+  const { ts, events } = moment;
+  if (!hasTime(moment)) return `event ${whole(events)}`;
   const [long, middling] = [streamSeconds > 120 * DAY, streamSeconds > 1200];
   if (isDate(ts)) return (long ? dayAndYear : middling ? dayAndHour : clock)(ts);
   return long ? dayOf(ts) : middling ? `${dayOf(ts)}, ${clock(ts).slice(0, 5)}` : `${whole(ts)} s`;

@@ -120,8 +120,7 @@ export class Chart {
     this.#area.setAttribute("points", `0,100 ${line} 100,100`);
     const isPast = moment && this.kind.series === "quality";
     this.#then =
-      isPast &&
-      (this.#points.findLast(({ record }) => record.seq <= moment.seq) ?? this.#points[0]);
+      isPast && (this.#points.findLast(({ record }) => record.seq <= moment.seq) ?? { x: 0 });
     this.#caption(this.#pointedAt);
   }
 
@@ -130,8 +129,8 @@ export class Chart {
     this.#pointedAt = pointedAt;
     const pointed = pointedAt === null ? this.#then : this.#points.find(({ x }) => x >= pointedAt);
     const point = pointed || this.#points.at(-1);
-    this.#value.textContent = format(point.record[key]);
-    this.#note.textContent = pointed ? when(point.record) : "";
+    this.#value.textContent = point.record ? format(point.record[key]) : "none yet";
+    this.#note.textContent = pointed?.record ? when(point.record) : "";
     for (const end of ["x1", "x2"]) this.#cursor.setAttribute(end, point.x);
     this.#cursor.setAttribute("visibility", pointed ? "visible" : "hidden");
   }

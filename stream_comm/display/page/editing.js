@@ -4,6 +4,8 @@ import { $, element, notify } from "./dom.js";
 import { remark, section } from "./parts.js";
 import { known, source } from "./source.js";
 
+const NOT_BLANK = { required: "", pattern: ".*\\S.*" };
+
 let token = null;
 
 // Says why nothing can be changed from this page, if that is so.
@@ -21,7 +23,7 @@ export function button(text, action, data = {}, attributes = {}) {
 }
 
 function textForm(label, ...buttons) {
-  const input = element("input", { "aria-label": label, placeholder: label, required: "" });
+  const input = element("input", { "aria-label": label, placeholder: label, ...NOT_BLANK });
   return element("form", { class: "edit" }, input, buttons);
 }
 

@@ -86,7 +86,12 @@ function showStream() {
   const now = { ...status.quality, ...status };
   const [quality, throughput] = [source.get("quality", { limit: 1000 }), source.get("throughput")];
   const records = (quality.value?.items ?? []).toReversed();
-  const first = status.history ? source.get("moment").value?.first : null;
+  const span = status.history ? source.get("moment") : { value: null };
+  const first = span.value?.first;
+  fill(
+    $("#travel-note"),
+    whenLoaded(span, () => null),
+  );
   const start = first?.seq ? first : (records[0] ?? now);
   const axis = axisOf(start, now);
   noteStreamLength(start, now);

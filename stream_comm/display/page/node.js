@@ -16,6 +16,10 @@ import { signalList, storyRow } from "./stories.js";
 const SUGGESTED = 5;
 
 export function nodeView(id) {
+  // A browser takes these for folders, in whatever way they are escaped.
+  if (source.isLive && [".", ".."].includes(id)) {
+    return { content: [backLink(), remark("A browser cannot ask about a node with this id.")] };
+  }
   const path = nodePath(id);
   const answer = source.get(path, atMoment());
   const node = answer.value;

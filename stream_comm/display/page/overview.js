@@ -5,7 +5,7 @@ import { element } from "./dom.js";
 import { button, whyReadOnly } from "./editing.js";
 import { captionOf, communityTag, nodeTag } from "./names.js";
 import { signed, whole } from "./numbers.js";
-import { communityRow, pagedList, remark, row } from "./parts.js";
+import { communityRow, pagedList, remark, row, whenLoaded } from "./parts.js";
 import { folded } from "./saved.js";
 import { atMoment, known, source } from "./source.js";
 
@@ -91,13 +91,10 @@ export function searchView(search) {
       ? "No node in the graph has that in its id or name."
       : "None among the best connected nodes, which this report holds. All are in memberships.csv.";
   const content = [
-    pagedList({
-      key: "named",
-      title: "Communities",
-      items: communitiesLike(search),
-      size: 5,
-      draw: drawMatch,
-    }),
+    known.moment && remark("These nodes are as they are now, and not as they were then."),
+    whenLoaded(communitiesLike(search), (items) =>
+      pagedList({ key: "named", title: "Communities", items, size: 5, draw: drawMatch }),
+    ),
     pagedList({
       ...list,
       key: "found",
@@ -121,11 +118,19 @@ export function searchView(search) {
 const drawMatch = (body) =>
   row(communityLink(body.id), communityTag(body), "", body.size && whole(body.size));
 
+// Returns an answer, as a source does.
 function communitiesLike(text) {
-  if (/^#\d+$/.test(text)) {
-    const id = Number(text.slice(1));
-    return [known.bodies.get(id) ?? { id }]; // which may have ended
+  const map = source.get("map", atMoment());
+  if (!/^#\d{1,15}$/.test(text)) {
+    const ids = new Set([...known.bodies.keys(), ...known.captions.keys()]);
+    const fits = (id) => folded(captionOf({ id }) ?? "").includes(folded(text));
+    const found = [...ids].filter(fits).map((id) => known.bodies.get(id) ?? { id });
+    return { ...map, value: map.value && found };
   }
-  const fits = (body) => folded(captionOf(body) ?? "").includes(folded(text));
-  return [...known.bodies.values()].filter(fits);
+  const id = Number(text.slice(1));
+  if (known.bodies.has(id)) return { value: [known.bodies.get(id)] };
+  // It may be too small for the map, or have ended.
+  const answers = ["", "/life", "/history"].map((part) => source.get(`communities/${id}${part}`));
+  if (answers.some(({ value }) => value && value.total !== 0)) return { value: [{ id }] };
+  return answers.find(({ value }) => value === undefined) ?? { value: [] };
 }

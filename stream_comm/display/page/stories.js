@@ -23,7 +23,7 @@ export function eventRow(record) {
   const [own, leaders] = [linkToCommunity(id), leadersOf(record).slice(0, 2).join(", ")];
   const who = [
     leaders && ` with ${leaders}`,
-    record.new_share > 0 && `, ${percent(record.new_share)} in none before`,
+    record.new_share > 0 && `, ${percent(record.new_share)} newcomers`,
   ];
   const words = {
     birth: () => [own, `, ${counted(size, "member")}`, element("span", { class: "dim" }, who)],

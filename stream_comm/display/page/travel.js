@@ -5,7 +5,14 @@ import { DAY, exactly, hasTime, isDate } from "./axis.js";
 import { $, notify } from "./dom.js";
 import { known, source } from "./source.js";
 
-const STEP_KEYS = { ArrowLeft: -1, ArrowDown: -1, ArrowRight: 1, ArrowUp: 1 };
+const STEP_KEYS = {
+  ArrowLeft: -1,
+  ArrowDown: -1,
+  PageDown: -1,
+  ArrowRight: 1,
+  ArrowUp: 1,
+  PageUp: 1,
+};
 
 // Returns the moment that the address asks for, and the `problem` if it cannot be shown. While it
 // is not known yet, the moment has only its seq.
@@ -16,7 +23,7 @@ export function askedMoment() {
     ? source.get("moment", { at: `seq:${seq}` })
     : { value: null };
   const { value, failure } = answer;
-  if (value?.seq === Number(seq)) return { moment: value };
+  if (value?.seq >= Number(seq)) return { moment: value };
   if (value === undefined && !failure) return { moment: { seq: Number(seq) } };
   const cause =
     failure ?? (value ? "The stream has not come that far." : "No history here has it.");

@@ -83,8 +83,8 @@ def flows(past: Past, around: int | None) -> Record:
 
 def _lifetime(past: Past, row: Record) -> tuple[int, int]:
     """Return the seqs of a community's first and last moments that the history still holds."""
-    last = past.now["seq"] if row["size"] else _end_of_batch(past, max(row["last_seq"], past.since))
-    return min(_end_of_batch(past, max(row["first_seq"], past.since)), last), last
+    last = past.now["seq"] if row["size"] else past.end_of_batch(max(row["last_seq"], past.since))
+    return min(past.end_of_batch(max(row["first_seq"], past.since)), last), last
 
 
 def _fate(past: Past, row: Record, last_intact: int, end: int) -> tuple[str, int | None]:
@@ -175,8 +175,3 @@ def _partners(past: Past, id_: int) -> list[int]:
     moves, _ = past.moves(id_, past.now["seq"], slice(0, _LATEST_MOVES))
     others = Counter(it["other"] for it in moves if it["other"] not in (None, id_))
     return [id_, *(other for other, _ in others.most_common(FLOW_BANDS // 2))]
-
-
-def _end_of_batch(past: Past, seq: int) -> int:
-    """Return the seq of the first moment at or after this record."""
-    return past.value("SELECT min(seq) FROM moments WHERE seq >= :seq", seq=seq) or seq

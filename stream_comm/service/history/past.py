@@ -119,6 +119,10 @@ class Past:
         seq = self.value(query, events=events) or 0
         return self.as_of_seq(seq + (seq == self.now["seq"]))
 
+    def end_of_batch(self, seq: int) -> int:
+        """Return the seq of the first moment at or after this record."""
+        return self.value("SELECT min(seq) FROM moments WHERE seq >= :seq", seq=seq) or seq
+
     def next_to(self, seq: int, step: int) -> Record:
         """Return the moment before this record if `step` is -1, or the one after it if 1."""
         queries = {
@@ -260,7 +264,7 @@ class Past:
                 SELECT community FROM memberships
                 WHERE node = own.node AND place = 0 AND seq <= own.seq - (change > 0)
                 ORDER BY seq DESC
-            ) AS other
+            ) AS other, (SELECT events FROM moments WHERE seq >= own.seq ORDER BY seq) AS events
             FROM ({all_moves if since is None else net_moves}) AS own ORDER BY seq DESC, node DESC
         """
         return self.page(query, rows, id=id_, seq=seq, since=since)

@@ -62,11 +62,12 @@ def moments(service: Recovered) -> Record:
 def moment(
     service: Recovered, at: At = None, step: Annotated[int, Query(ge=-1, le=1)] = 0
 ) -> Record:
-    """The moment that a time names, or the last one. `step` goes a batch back or on from there."""
+    """The end of the batch that a time names, or of the last. `step` goes a batch back or on."""
     with history_of(service, READER_SECONDS if at or step else _BRIEF_SECONDS) as past:
         found = past.now if at is None else moment_at(past, at)
         first = past.moment(past.since) if past.since else past.next_to(0, 1)
-        return past.next_to(found["seq"], step) | {"first": first, "last": past.now}
+        seq = found["seq"] and past.end_of_batch(found["seq"])
+        return past.next_to(seq, step) | {"first": first, "last": past.now}
 
 
 @routes.get("/diff", response_model=shapes.Diff)

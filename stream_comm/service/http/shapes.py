@@ -306,6 +306,7 @@ class Move(BaseModel):
     other: int | None = Field(description="Its home before it joined, or after it left, if any.")
     size: int = Field(description="The community's size afterwards.")
     seq: int
+    events: int
     ts: float | None
 
 

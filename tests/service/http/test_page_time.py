@@ -74,6 +74,15 @@ def test_a_copied_address_opens_the_same_moment_later_and_back_works(browser, we
         expect(page.locator("#panel")).to_contain_text("Its communities then")
 
 
+def test_a_record_inside_a_batch_opens_the_whole_batch_and_a_step_keeps_the_lists(browser, week):
+    with opened(browser, f"{week.address}?seq=2#community={week.ids['b']}&members=3") as page:
+        expect(figure(page, "Communities")).to_have_text("3")
+        expect(rows(page, "members")).to_have_count(3)
+        page.get_by_label("Time", exact=True).press("PageUp")
+        expect(page).not_to_have_url(re.compile("seq=2#"))
+        expect(page).to_have_url(re.compile("members=3$"))
+
+
 @pytest.mark.parametrize("seq", ["999999", "tuesday"])
 def test_an_address_that_cannot_be_honoured_says_so(browser, week, seq):
     with opened(browser, f"{week.address}?seq={seq}", ["400"]) as page:

@@ -43,6 +43,7 @@ def test_a_second_label_replaces_the_first_unless_it_is_added(browser, served):
         page.get_by_label("Label").fill("physics")
         page.keyboard.press("Enter")
         expect(chips).to_have_text([re.compile("physics")])
+        pin(page, "  ", "Replace")  # which must not unpin it
         pin(page, "chess", "Add")
         expect(chips).to_have_count(2)
         page.goto(served.address + "#view=pins")
@@ -92,6 +93,11 @@ def test_a_failed_request_is_shown_as_that_and_not_as_nothing(browser, week):
         expect(rows(page, "changes")).to_have_count(3)
         expect(panel).not_to_contain_text("Could not be loaded")
 
+        page.route(re.compile("/api/v1/(moment|map)"), lambda route: route.fulfill(status=503))
+        page.goto(week.address + "#search=a")
+        for place in panel, page.locator("#tracks"):
+            expect(place).to_contain_text("Could not be loaded")
+
 
 def size_under(page, x, y):
     """The radius in pixels of the community whose middle is at this place of the map."""
@@ -138,6 +144,12 @@ def tells_the_demos_story(page):
     panel = page.locator("#panel")
     expect(rows(page, "events").filter(has_text="split")).to_contain_text("Sales, Lisbon")
     expect(rows(page, "events").filter(has_text="death")).to_contain_text("Interns is gone")
+    page.get_by_label("Find a node").fill("#99999")
+    expect(panel).to_contain_text("No node in the graph")
+    expect(page.locator("#panel .loading, #panel .row")).to_have_count(0)
+    find(page, "interns")
+    expect(panel).to_contain_text("Its members left the graph")
+    page.get_by_role("link", name="All communities").click()
     page.get_by_role("link", name="Trending").click()
     expect(rows(page, "all").first).to_contain_text("Support")
     rows(page, "told").filter(has_text="surge").get_by_role("link").first.click()
