@@ -14,11 +14,8 @@ def as_node_table(nodes: Any) -> NodeTable:
     """Take a path, a table, a NetworkX graph, or a dict from nodes to names or attributes."""
     if nodes is None:
         return NodeTable()
-    from stream_comm.files.reading.nodes import (
-        arrow_nodes,
-        listed_nodes,
-        read_nodes,
-    )  # slow to load
+    # The readers of files are slow to load.
+    from stream_comm.files.reading.nodes import arrow_nodes, listed_nodes, read_nodes
 
     if isinstance(nodes, str | os.PathLike):
         return NodeTable(read_nodes(os.fspath(nodes)))

@@ -5,9 +5,9 @@ The commands only parse their options, and build a `Supervisor`.
 
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -19,6 +19,7 @@ from stream_comm.service.outlets import Outlets, attach_sinks
 from stream_comm.service.pipeline import Pipeline
 from stream_comm.service.results import Summary, conclude, tell_if_history_is_coarse
 from stream_comm.service.standby.election import Election
+from stream_comm.service.state_machine import Turn
 from stream_comm.support.background import in_background
 from stream_comm.support.errors import ServiceError
 from stream_comm.support.signals import stopping_on_signals
@@ -87,9 +88,10 @@ def drive(pipeline: Pipeline, checks: Sequence[Check] = (), stays: bool = False)
     endpoints, failure = pipeline.endpoints, None
     checks = [endpoints.checkpoints.check, *checks] if endpoints.checkpoints else checks
     heartbeats: Future[None] | None = None
-    try:
+    with ExitStack() as goodbye, _closing_on_failure(pipeline):
         if pipeline.member:
             heartbeats = _start_heartbeats(pipeline, pipeline.member.election)
+            goodbye.callback(wait, [heartbeats], _GOODBYE_SECONDS)
         if endpoints.journal:
             _load_kernels(pipeline.settings)
         pipeline.step()  # recovers
@@ -101,12 +103,6 @@ def drive(pipeline: Pipeline, checks: Sequence[Check] = (), stays: bool = False)
                 heartbeats.result()  # raises what has ended them
             pipeline.step()
         pipeline.finish(stays and not failure)
-    except BaseException as error:
-        pipeline.close(error if isinstance(error, ClusterLostError) else None)
-        raise
-    finally:
-        if heartbeats:
-            wait([heartbeats], _GOODBYE_SECONDS)
     if failure := failure or _failure_of(checks):
         raise failure
 
@@ -142,14 +138,25 @@ def _load_kernels(settings: Settings) -> None:
 
 def _take_requests(pipeline: Pipeline) -> bool:
     """After the input has ended, take pins and the like until a signal. Return whether any came."""
-    turns_with_steps: list[bool] = []
-    pipeline.add_observer(lambda turn: turns_with_steps.append(True) if turn.steps else None)
-    try:
+    any_came = False
+
+    def note(turn: Turn) -> None:
+        nonlocal any_came
+        any_came |= bool(turn.steps)
+
+    pipeline.add_observer(note)
+    with _closing_on_failure(pipeline):
         while not pipeline.stopping:
             pipeline.step()
             time.sleep(_IDLE_SECONDS)
         pipeline.finish()
+    return any_came
+
+
+@contextmanager
+def _closing_on_failure(pipeline: Pipeline) -> Iterator[None]:
+    try:
+        yield
     except BaseException as error:
         pipeline.close(error if isinstance(error, ClusterLostError) else None)
         raise
-    return bool(turns_with_steps)

@@ -21,7 +21,7 @@ const FAILURES = {
   504: "This is not confirmed yet. It may still happen.",
 };
 
-export class Failure extends Error {
+class Failure extends Error {
   constructor(status) {
     super(FAILURES[status] ?? "The service has failed at this.");
     this.status = status;

@@ -20,12 +20,14 @@ const map = new CommunityMap();
 const panel = new Panel();
 const travel = new Travel();
 const charts = CHARTS.map((kind) => new Chart(kind));
-let _frame = 0;
+let isDrawingDue = false;
 
 // A hidden page gets no frames, and so asks the service for nothing.
 function drawSoon() {
-  _frame ||= requestAnimationFrame(() => {
-    _frame = 0;
+  if (isDrawingDue) return;
+  isDrawingDue = true;
+  requestAnimationFrame(() => {
+    isDrawingDue = false;
     draw();
     source.forgetUnused();
   });
