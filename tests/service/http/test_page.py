@@ -166,7 +166,7 @@ def markup_stays_text(page):
     expect(page.locator(".title")).to_have_text(MARKUP[1])
     for name in MARKUP:
         page.get_by_label("Find a node").fill(name)
-        page.locator("#panel a[href^='#node']", has_text=name).click()
+        rows(page, "found").filter(has_text=name).click()
         expect(page.locator("#panel")).to_contain_text("Its communities")
         expect(page.locator(".title")).to_have_text(name)
     assert page.locator("img").count() == 0 and page.locator("script").count() == 2
