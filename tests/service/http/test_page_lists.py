@@ -35,7 +35,7 @@ def test_each_long_list_leads_to_its_last_row(browser):
     members = group("a", 24)
     with serving() as served:
         served.send(clique(members, ts=MONDAY) + clique(group("b", 8), ts=MONDAY))
-        a, first = served.home("a0"), served.get("moment")["seq"]
+        a, first = served.home("a0"), served.get("moment", at="now")["seq"]
         for day in range(1, 9):
             served.send([move("x", group("ab"[day % 2], 8), day)])
         served.send(
@@ -69,7 +69,7 @@ def test_a_change_since_then_leads_to_just_those_who_moved(browser):
     a, b = group("a", 12), group("b", 12)
     with serving() as served:
         served.send(clique(a, ts=MONDAY) + clique(b, ts=MONDAY))
-        home, then = served.home("a11"), served.get("moment")["seq"]
+        home, then = served.home("a11"), served.get("moment", at="now")["seq"]
         served.send([move(it, b[3:], 1) for it in a[:3]] + [move(it, a[3:], 1) for it in b[:3]])
         with opened(browser, f"{served.address}?seq={then}") as page:
             change = rows(page, "changes").filter(has_text=f"#{home}")

@@ -80,7 +80,7 @@ def test_a_list_stays_live_and_keeps_the_focus(browser, served):
 
 
 def test_a_failed_request_is_shown_as_that_and_not_as_nothing(browser, week):
-    first = week.get("moment")["first"]["seq"]
+    first = week.get("moment", at="now")["first"]["seq"]
     history = re.compile("/api/v1/(diff|nodes/c2/history)")
     with opened(browser, week.address, ["503"]) as page:
         page.route(history, lambda route: route.fulfill(status=503, json={"error": "sqlite3"}))
