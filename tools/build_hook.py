@@ -1,5 +1,6 @@
 """Compiles the kernels when the package is built, so that no user's first start has to."""
 
+import compileall
 import os
 import shutil
 import subprocess
@@ -44,7 +45,9 @@ class CompileKernels(BuildHookInterface):
         folder = root / BUILT if version == "editable" else Path(self._scratch.name)
         shutil.rmtree(folder, ignore_errors=True)
         compile_kernels(root, folder)
-        if version != "editable":
+        if version == "editable":
+            compileall.compile_dir(root / "stream_comm", quiet=1)  # as pip does for a wheel
+        else:
             build_data["force_include"][str(folder)] = BUILT
             build_data.update(infer_tag=True, pure_python=False)
 

@@ -84,7 +84,7 @@ def resolve() -> None:
         effort=Effort.FINAL,
         auto_resolution=True,
         count=0,
-        number=1,
+        is_thorough_turn=True,
         random=random,
         without=frozenset(),
     )

@@ -23,7 +23,7 @@ from stream_comm.engine.changes.records import Changes, Record
 from stream_comm.engine.core import Core
 from stream_comm.engine.live.nearby import NearbyCommunity, Suggestion
 from stream_comm.engine.live.view import Membership, WeightedNeighbor
-from stream_comm.engine.settings import BATCH_SIZE, Settings, parse_half_life
+from stream_comm.engine.settings import Settings, parse_half_life
 from stream_comm.events.batch import Batch
 from stream_comm.events.python import as_batch
 from stream_comm.events.spans import parse_span, span_text
@@ -123,7 +123,7 @@ class Engine:
         """How many events the engine has taken so far."""
         return self._core.read(lambda core: core.events)
 
-    def update(self, events: EventsLike, *, batch_size: int = BATCH_SIZE) -> Sequence[Record]:
+    def update(self, events: EventsLike, *, batch_size: int | None = None) -> Sequence[Record]:
         """Take events, re-solve whenever that is due, and return the change log's new records.
 
         If an event is bad this raises InputError, and none is taken. Timestamps far ahead that are
@@ -138,12 +138,14 @@ class Engine:
                 a table of pandas, Polars or Arrow; a graph of NetworkX or igraph, or its edges; a
                 SciPy sparse matrix; or what `read` gives. Columns are recognised by their names.
             batch_size: How many events are applied before the communities are brought up to date.
+                By default it is 1,000, or a hundredth of the graph's edges if that is more.
         """
-        check_count("batch_size", batch_size)
+        if batch_size is not None:
+            check_count("batch_size", batch_size)
         call = Call()
         try:
             batch = input_as_batch(events, is_two_mode=bool(self._kinds))
-            steps = partial(_update_steps, batch, int(batch_size))
+            steps = partial(_update_steps, batch, batch_size)
             return _Records(self._core.change(steps, call))
         except BaseException as error:
             if call.events_taken or isinstance(error, KeyboardInterrupt):
@@ -285,23 +287,26 @@ class Engine:
         return _Records(self._core.change(lambda core: [CoreStep(partial(work, core))], Call()))
 
 
-def _update_steps(events: Batch, batch_size: int, core: Core) -> Iterator[CoreStep]:
+def _update_steps(events: Batch, batch_size: int | None, core: Core) -> Iterator[CoreStep]:
     """Check all events, and then yield a step for each batch and any re-solve that falls due."""
     for event, cause in core.screen(events).items():
         raise InputError(f"event {event}: ", cause)
 
-    def apply_batch(start: int) -> list[Changes]:
-        changes = core.follow(events.part(start, start + batch_size), batch_size)
+    def apply_batch(start: int, stop: int) -> list[Changes]:
+        changes = core.follow(events.part(start, stop), max(stop - start, 1))
         for event, text in (notice for each in changes for notice in each.notices):
             _log.warning("event %d: %s", start + event, text)
-        if start + batch_size >= len(events) and core.waiting_times:
+        if stop == len(events) and core.waiting_times:
             changes.append(core.accept_times(however_few=True))
             for _, text in changes[-1].notices:
                 _log.warning("at the end of the events: %s", text)
         return changes
 
-    for start in range(0, max(len(events), 1), batch_size):
-        yield CoreStep(partial(apply_batch, start), min(batch_size, len(events) - start))
+    start, stop = 0, -1
+    while stop < len(events):
+        stop = min(start + int(batch_size or core.usual_batch_size), len(events))
+        yield CoreStep(partial(apply_batch, start, stop), stop - start)
+        start = stop
 
 
 def _describe(core: Core) -> str:

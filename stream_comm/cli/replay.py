@@ -66,7 +66,11 @@ def replay(
     truth: Truth = None,
     batch_size: Annotated[
         int | None,
-        Option(metavar="N", min=1, help="Events per batch.  [default: 1000; with --pace, 100]"),
+        Option(
+            metavar="N",
+            min=1,
+            help="Events per batch.  [default: 1000 or 1% of the edges; with --pace, 100]",
+        ),
     ] = None,
     skip_bad_lines: SkipBadLines = False,
     pace: Annotated[
@@ -87,7 +91,7 @@ def replay(
     """Follow the communities of the events in files."""
     if pace is not None and not 0 < pace < math.inf:
         raise InputError("--pace must be a positive number")
-    batch_size = batch_size or (_PACED_BATCH_SIZE if pace else Schedule.batch_size)
+    batch_size = batch_size or (_PACED_BATCH_SIZE if pace else None)
     web = WebOptions.of(listen or (_STAY_ADDRESS if stay else None), token, allow_host)
     silence = None if pace else SILENCE_SECONDS
     schedule = Schedule(batch_size, silence=silence, strict=not skip_bad_lines)

@@ -107,6 +107,11 @@ class Core:
         return self._repinned is None and self._counters.resolve_due(self.edge_count)
 
     @property
+    def usual_batch_size(self) -> int:
+        """The events in a batch, unless the user says otherwise. A large graph takes more."""
+        return max(BATCH_SIZE, int(budgets.BATCH_SHARE * self.edge_count))
+
+    @property
     def has_candidates(self) -> bool:
         """Whether some clear community is not announced yet."""
         return len(self._registry.candidates) > 0
@@ -249,6 +254,9 @@ class Core:
             self._traffic.follow_resolve(before, after, self._graph.adjacency.strength, is_assumed)
         self._registry = review.registry
         changes = self._changes(review.events, with_quality=not is_assumed)
+        moved = changes.membership_count / max(self._live.node_count, 1)
+        news = moved * self._counters.is_clear
+        self._counters.end_resolve(news, self.edge_count, self._graph.remembered_count)
         after.marks.is_known[after.marks.last_home > 0] = True
         changes.is_of_resolve = True
         if self._graph.is_mostly_gaps:
@@ -398,11 +406,13 @@ class Core:
         """Take note of a change of the graph, and forget what it contradicts or what has aged."""
         counters, graph = self._counters, self._graph
         counters.add_changes(self._live.absorb(applied))
+        counters.news += np.count_nonzero(applied.deltas["after"] == 0) / max(self.edge_count, 1)
         if applied.events and self._forgets:
-            self._forget(self._live.contradicted_by(applied.events))
+            self._forget(self._live.contradicted_by(applied.events, counters.patience))
         if (half_lives := graph.half_lives_unfaded) >= budgets.FADING_STEP:
             counters.add_changes(self._live.absorb(graph.remove_faded()))
-            counters.add_changes(self.edge_count * (1 - 0.5**half_lives))
+            counters.add_changes(self.edge_count * (faded := 1 - 0.5**half_lives))
+            counters.news += faded
             self._live.after_reweighing(forgotten=graph.reweigh(graph.damping))
 
     def _forget(self, verdicts: Structs) -> None:
@@ -466,7 +476,8 @@ class Core:
                     )
                     events = events + births
                 quality = self.quality()
-                counters.since_quality, counters.records_since_quality = 0.0, 0
+                is_clear = quality["clear_structure"] and not self._live.is_faint()
+                counters.note_quality(quality["churn"], is_clear)
             events = with_members(events, self._graph, self._live.communities, are_news=True)
             return self._numbered(memberships, moved, None, events, quality)
 

@@ -3,6 +3,16 @@
 A *final* re-solve is the most thorough kind, for when the stream has ended or paused, or a user
 asks. More events may still follow it. The *tests for change* are those of `model/change/`. They
 find that a node has moved or a community has merged or split, and then *forget* its older edges.
+
+A re-solve is due once a quarter of the edges have changed. But where the live step keeps up, or
+there is nothing to find, it changes next to nothing. So the engine looks at the *news*: the share
+of the edges that were removed, plus the share of the nodes whose communities changed while those
+were clear. A re-solve with little news doubles the engine's *patience*, which is how many quarters
+it waits. Any of these ends the wait early:
+
+- The live step brings news.
+- The tests for change have found a merge or a split, or have forgotten a fiftieth of the edges.
+- The graph has doubled, so that groups may show which were too faint before.
 """
 
 from dataclasses import dataclass
@@ -19,7 +29,8 @@ class Plan(NamedTuple):
     effort: Effort
     moves_nodes: bool  # or else it only refits the model, and reviews the communities' lifecycles
     announces_all: bool  # every clear community is announced at once, however new it is
-    progress: float  # the change since the last re-solve, as a part of what makes one due
+    progress: float  # the change since the last re-solve, in quarters of the edges
+    is_thorough_turn: bool  # the costliest searches are due
     number: int  # of this re-solve, from 1
 
 
@@ -46,6 +57,11 @@ class Counters:
     since_whole_resolve: float = 0.0  # since the last one that was more than local
     since_quality: float = 0.0  # since the last quality record
     records_since_quality: int = 0  # membership records
+    news: float = 0.0  # since the last re-solve
+    patience: int = 1
+    turns: int = 0  # since the last thorough re-solve. One that was waited for counts double
+    edges_at_resolve: int = 0
+    is_clear: bool = False  # the last quality record found a clear structure
 
     def add_changes(self, changes: float) -> None:
         self.stale |= changes > 0
@@ -56,19 +72,50 @@ class Counters:
     def resolve_due(self, edges: int) -> bool:
         """Whether enough has changed. A little is enough if the tests for change have found it."""
         real_change = self.since_resolve if self.has_regrouped else self.forgotten
-        is_urgent = real_change > thresholds.LOCAL_SHARE * edges
-        return is_urgent or self.since_resolve >= _change_for_resolve(edges)
+        is_urgent = real_change > thresholds.LOCAL_SHARE * edges and not self.is_featureless
+        is_calm = self._is_little(self.news, edges) and edges < 2 * self.edges_at_resolve
+        quarters = self.patience if is_calm else 1
+        return is_urgent or self.since_resolve >= quarters * _change_for_resolve(edges)
+
+    @property
+    def is_featureless(self) -> bool:
+        """Whether a large graph has no clear structure, and the last re-solve found none either."""
+        return self.patience > 1 and not self.is_clear
+
+    def note_quality(self, churn: float, is_clear: bool) -> None:
+        """Take in the figures of a quality record, and begin to count towards the next."""
+        self.news += churn * is_clear
+        self.is_clear, self.since_quality, self.records_since_quality = is_clear, 0.0, 0
+
+    def end_resolve(self, news: float, edges: int, remembered: int) -> None:
+        """Set the patience by a re-solve's own news.
+
+        On a small graph, waiting saves nothing. The search for groups makes an unclear one costlier.
+        """
+        most = budgets.SMALL_GRAPH / 2 if self.is_clear else thresholds.TINY_EDGES
+        is_small = edges + remembered <= most
+        can_wait = self._is_little(news, edges) and not is_small
+        self.patience = min(2 * self.patience, budgets.MOST_PATIENCE) if can_wait else 1
+        self.news, self.edges_at_resolve = 0.0, edges
 
     def begin_resolve(
         self, settings: Settings, edges: int, final: bool, expects_more: bool
     ) -> Plan:
         """Plan the next re-solve, and begin to count the change after it."""
+        progress = min(self.since_resolve / _change_for_resolve(edges), self.patience)
         self.resolves += 1
+        self.turns += 1 if progress < 2 else 2
+        # Only the costly stages can find the groups that growth has brought out.
+        may_show_groups = self.is_featureless and edges >= 2 * self.edges_at_resolve
+        if is_thorough := self.turns >= budgets.THOROUGH_EVERY or may_show_groups:
+            self.turns = 0
+        effort = self._effort(edges, final, is_thorough)
         plan = Plan(
-            effort=self._effort(edges, final),
+            effort=effort,
             moves_nodes=settings.resolve and edges > 0 and (self.stale or self.needs_final),
             announces_all=(final and not expects_more) or self.has_regrouped,
-            progress=min(self.since_resolve / _change_for_resolve(edges), 1.0),
+            progress=progress,
+            is_thorough_turn=is_thorough or effort is Effort.FINAL,
             number=self.resolves,
         )
         self.has_regrouped, self.forgotten = False, 0
@@ -77,7 +124,11 @@ class Counters:
             self.since_whole_resolve = 0.0
         return plan
 
-    def _effort(self, edges: int, final: bool) -> Effort:
+    def _is_little(self, news: float, edges: int) -> bool:
+        """Whether this is little more news than the graph's growth since the last re-solve brings."""
+        return news < thresholds.LITTLE_NEWS + max(1 - self.edges_at_resolve / max(edges, 1), 0)
+
+    def _effort(self, edges: int, final: bool, is_thorough: bool) -> Effort:
         """Choose the effort. It is LOCAL only if little has changed since a final re-solve.
 
         That holds even if a final one is asked for, so that a settled cover does not stir.
@@ -86,7 +137,7 @@ class Counters:
             return Effort.LOCAL
         if final:
             return Effort.FINAL
-        return Effort.QUICK if self.resolves % budgets.THOROUGH_EVERY else Effort.THOROUGH
+        return Effort.THOROUGH if is_thorough else Effort.QUICK
 
 
 def _change_for_resolve(edges: int) -> float:

@@ -28,8 +28,11 @@ def k_means(points: Float32s, count: int, random: np.random.Generator) -> Int32s
 @kernel
 def _fit(points: Float64s, centres: Float64s, rounds: int, labels: Int32s) -> float:
     """Move `centres` in place by Lloyd's algorithm. Return their fit, as `_assign` measures it."""
+    fit = -np.inf
     for _ in range(rounds):
-        _assign(points, centres, labels)
+        before, fit = fit, _assign(points, centres, labels)
+        if fit == before:
+            return fit
         centres[:] = 0.0
         for row in range(len(points)):
             for axis in range(points.shape[1]):

@@ -20,14 +20,14 @@ agreements of 26 and 25, and the others below 1. In a random graph of that size,
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.graph.shares import in_ranges
 from stream_comm.graph.table import scramble
-from stream_comm.support.arrays import Float32s, Float64s
+from stream_comm.support.arrays import Float32s, Float64s, Floats
 from stream_comm.support.compiled import inline, kernel
 
 # The number of eigenvectors. Where a graph has more groups than this, Leiden finds them by itself.
@@ -41,6 +41,7 @@ _SURE_Z = 4.5  # the agreement that shows that the graph has any structure at al
 _LIKELY_Z = 3.5  # the agreement that then makes an eigenvector real, or confirms earlier structure
 _ROUNDS = 5  # of subspace iteration
 _STEPS = 8  # the filter's degree; with more, the first vector would swamp the others in 32 bits
+_ZEROS, _WIDE_ZEROS = (np.float32(0),) * WIDTH, (0.0,) * WIDTH
 
 
 class Spectrum(NamedTuple):
@@ -146,8 +147,8 @@ def _multiply_in_range(
 # The next two functions avoid BLAS, whose rounding may depend on the number of cores.
 def _inner_products(mass: Float64s, left: Float32s, right: Float32s) -> Float64s:
     """Return `left.T @ diag(mass) @ right`."""
-    products = np.zeros((WIDTH, WIDTH))
-    _add_inner_products(mass, left, right, products)
+    products = np.empty((WIDTH, WIDTH))
+    _write_inner_products(mass, left, right, products)
     return products
 
 
@@ -176,6 +177,21 @@ def _fold_of(node: int, other: int) -> int:
     return scramble(min(node, other) * 2**32 + max(node, other)) % _FOLDS
 
 
+@inline
+def _plus(sums: Any, factor: Any, row: Floats) -> Any:
+    """Return `sums + factor * row`. As a tuple, the WIDTH sums stay in the processor's registers."""
+    return (
+        sums[0] + factor * row[0],
+        sums[1] + factor * row[1],
+        sums[2] + factor * row[2],
+        sums[3] + factor * row[3],
+        sums[4] + factor * row[4],
+        sums[5] + factor * row[5],
+        sums[6] + factor * row[6],
+        sums[7] + factor * row[7],
+    )
+
+
 @kernel
 def _write_product(
     matrix: _Matrix, vectors: Float32s, scale: float, shift: float, first: int, result: Float32s
@@ -184,35 +200,36 @@ def _write_product(
     graph, added, fold = matrix
     for row in range(len(result)):
         node = first + row
-        for column in range(WIDTH):
-            result[row, column] = np.float32(shift) * vectors[node, column]
+        sums = _plus(_ZEROS, np.float32(shift), vectors[node])
         node_scale = np.float32(scale / (graph.strength[node] + added))
         for arc in arcs(graph, node):
             other = graph.neighbors[arc]
             weight = node_scale * graph.weights[arc] * np.float32(_fold_of(node, other) != fold)
-            for column in range(WIDTH):
-                result[row, column] += weight * vectors[other, column]
+            sums = _plus(sums, weight, vectors[other])
+        for column in range(WIDTH):
+            result[row, column] = sums[column]
 
 
 @kernel
-def _add_inner_products(
+def _write_inner_products(
     mass: Float64s, left: Float32s, right: Float32s, products: Float64s
 ) -> None:
-    for node in range(len(mass)):
-        for row in range(WIDTH):
-            weighted = mass[node] * left[node, row]
-            for column in range(WIDTH):
-                products[row, column] += weighted * right[node, column]
+    for row in range(WIDTH):
+        sums = _WIDE_ZEROS
+        for node in range(len(mass)):
+            sums = _plus(sums, mass[node] * left[node, row], right[node])
+        for column in range(WIDTH):
+            products[row, column] = sums[column]
 
 
 @kernel
 def _write_combination(vectors: Float32s, coefficients: Float64s, result: Float32s) -> None:
     for node in range(len(vectors)):
+        sums = _WIDE_ZEROS
+        for row in range(WIDTH):
+            sums = _plus(sums, vectors[node, row], coefficients[row])
         for column in range(WIDTH):
-            total = 0.0
-            for row in range(WIDTH):
-                total += vectors[node, row] * coefficients[row, column]
-            result[node, column] = total
+            result[node, column] = sums[column]
 
 
 @kernel

@@ -10,6 +10,7 @@ how much one of either kind matters.
 
 # How hard a re-solve works.
 LOCAL_SHARE = 0.02  # of the edges: less change only moves what it touched, so the rest holds still
+LITTLE_NEWS = 0.1  # of the nodes or edges: a formed graph whose groups hold still has less
 TINY_EDGES = 1000  # so small a graph ends each `batch_span` as it would end the input
 FAINT = 0.9  # of the nodes in clear communities: below this, a further pass still finds more
 

@@ -125,7 +125,7 @@ class Pipeline:
         assert self.state is State.FOLLOWING
         member, recovery = self.member, self._recovery
         has_followed = bool(member and member.election.last_leader)
-        was_rebuilt = recovery.take_over(self._seeds, self._schedule.batch_size, has_followed)
+        was_rebuilt = recovery.take_over(self._seeds, self._batch_size, has_followed)
         if (edits := self._machine.pin_file(self._seeds)) and has_followed:
             _log.warning("--seeds differs from the last leader's in %s nodes.", f"{edits:,}")
         self._committer.bookmark = recovery.bookmark
@@ -334,16 +334,16 @@ class Pipeline:
 
     def _read(self) -> float:
         """Read a batch and apply it. Return the monotonic time at which it arrived."""
-        machine, schedule = self._machine, self._schedule
+        machine, batch_size = self._machine, self._batch_size
         with self._timed("read"):
             self._timers.note_poll()
-            delivery = self.endpoints.source.read(schedule.batch_size)
+            delivery = self.endpoints.source.read(batch_size)
         began = self._runtime.monotonic()
         self._timers.note_delivery(has_events=bool(delivery and len(delivery.batch)))
         if delivery is None:
             self.reached_end = True
         elif len(delivery.batch) or delivery.position not in ({}, machine.stream.position):
-            machine.read(delivery, schedule.batch_size, schedule.strict)
+            machine.read(delivery, batch_size, self._schedule.strict)
         self._accept_times_if_due()
         return began
 
@@ -392,6 +392,10 @@ class Pipeline:
     def _adopt(self) -> None:
         self._machine.adopt_resolve()
         self._timers.note_resolve_ended()
+
+    @property
+    def _batch_size(self) -> int:
+        return self._schedule.batch_size or self._machine.core.usual_batch_size
 
     @property
     def _stall(self) -> str | None:

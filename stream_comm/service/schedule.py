@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from stream_comm.engine.settings import BATCH_SIZE
-
 _REST_FACTOR = 4  # a timed re-solve waits at least so many times as long as the last one took
 
 
@@ -12,7 +10,7 @@ _REST_FACTOR = 4  # a timed re-solve waits at least so many times as long as the
 class Schedule:
     """How a pipeline paces its work."""
 
-    batch_size: int = BATCH_SIZE
+    batch_size: int | None = None  # with None, it grows with the graph
     # With None, the stream waits for each re-solve and no clock starts one, so that a run repeats
     # exactly. With seconds, re-solves run beside the stream, and a change waits this long for one.
     resolve_interval: float | None = None

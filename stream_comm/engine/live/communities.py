@@ -91,6 +91,7 @@ class Marks(NamedTuple):
     last_turn: Float64s  # when its latest finished run of events as a source began
     untested: Float32s  # its contacts since it was last tested for a move
     unreviewed: Float32s  # its contacts since its community was last tested
+    last_away: Int32s  # the slot to which its last contact outside its home went
     left: Int64s  # the id of the community that it last moved from, or 0
 
 
@@ -116,7 +117,7 @@ class Communities(NamedTuple):
 
 def new_marks(edges: Edges) -> Marks:
     """Return blank marks for all the nodes that the graph has room for."""
-    dtypes = "f4", "i1", "?", "?", "i8", "i8", "?", "?", "f8", "f8", "f4", "f4", "i8"
+    dtypes = "f4", "i1", "?", "?", "i8", "i8", "?", "?", "f8", "f8", "f4", "f4", "i4", "i8"
     empty = Marks(*(np.zeros(0, dtype) for dtype in dtypes))
     return interleaved(empty, len(edges.graph.degree))
 

@@ -14,9 +14,12 @@ After each batch, `Forgetting.after_batch` takes these steps:
 
 1. Count the batch's contacts, and list the nodes that have had enough for another test.
 2. Test those nodes for a move, as above.
-3. After about one contact for each node, test the communities that have had enough. If a community
-   has split, the older edges between its parts are forgotten. If it has merged with another, all of
-   its older edges are forgotten.
+3. After about one contact for each node, begin a *review*: go through the communities, a few in
+   each batch, and test those that have had enough. If a community has split, the older edges
+   between its parts are forgotten. If it has merged with another, all of its older edges are.
+
+Where nothing has changed for long, the engine's *patience* (see `engine/counters.py`) makes both
+kinds of test rarer. A node whose contacts keep going to one other community is tested all the same.
 
 The result is a VERDICT for each edge that is to change, which the graph then applies. How much
 evidence a move needs is learned. Where nodes often move, as in a league, a little is enough.
@@ -28,6 +31,7 @@ import numpy as np
 
 from stream_comm.cover.memberships import Memberships
 from stream_comm.engine.live.communities import Communities, Marks
+from stream_comm.engine.live.regrouping import activity_of, regroupings
 from stream_comm.events.batch import Kind
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.apply import NumberedEvents
@@ -35,10 +39,7 @@ from stream_comm.graph.changing import ChangingGraph
 from stream_comm.graph.memory import VERDICT, Verdict
 from stream_comm.graph.shares import runs_of
 from stream_comm.model import budgets, thresholds
-from stream_comm.model.change.activity import Activity
-from stream_comm.model.change.merges import find_merges
 from stream_comm.model.change.moves import MovePrior, find_moves
-from stream_comm.model.change.splits import find_splits
 from stream_comm.support.arrays import (
     NONE,
     Bools,
@@ -50,7 +51,7 @@ from stream_comm.support.arrays import (
     joined_records,
     offsets_of,
 )
-from stream_comm.support.compiled import kernel
+from stream_comm.support.compiled import inline, kernel
 from stream_comm.support.sums import summed
 
 _LISTED = -1.0  # in place of a node's `untested`, while it is in the list of those due
@@ -64,23 +65,29 @@ class Forgetting:
 
     contacts: float = 0.0  # two for each event; older ones count less
     moves: float = 0.0  # the moves found among those contacts
-    since_review: int = 0  # the contacts since communities were last tested
+    since_review: int = 0  # the contacts since the last review of the communities ended
+    next_slot: int = 0  # where the review that is under way goes on
     source: int = NONE  # the latest event's source, whose turn is not finished: see `activity.py`
     turn_began: float = 0.0  # the time at which that turn began
 
     def after_batch(
-        self, graph: ChangingGraph, communities: Communities, events: NumberedEvents, trust: float
+        self,
+        graph: ChangingGraph,
+        communities: Communities,
+        events: NumberedEvents,
+        trust: float,
+        patience: int,
     ) -> Structs:
         """Test the nodes and communities that these events have made due, and return VERDICTs.
 
         `trust` is the trust in weights: see `model/weights.py`.
         """
-        due = self._note_events(graph, communities, events)
+        due = self._note_events(graph, communities, events, patience)
         if not _can_miss_partners(graph):
             return np.zeros(0, VERDICT)
         verdicts = [self._test_nodes(graph, communities, np.sort(due), trust)]
-        if self.since_review >= graph.node_count:
-            verdicts.append(self._test_due_communities(graph, communities))
+        if self.since_review >= patience * graph.node_count:
+            verdicts.append(self._go_on_reviewing(graph, communities, len(events.nodes)))
         return joined_records(verdicts)
 
     def test_all(self, graph: ChangingGraph, communities: Communities, trust: float) -> Structs:
@@ -93,20 +100,20 @@ class Forgetting:
         nodes = _placed_nodes(graph, communities.cover.home)
         communities.marks.last_turn[nodes[nodes == self.source]] = self.turn_began
         moves = self._test_nodes(graph, communities, nodes, trust)
-        return joined_records([moves, _test_communities(graph, communities, nodes)])
+        return joined_records([moves, regroupings(graph, communities, nodes)])
 
     def renumber(self, nodes: Int32s) -> None:
         """Follow a renumbering of the graph, in which `nodes[i]` has become node i."""
         self.source = int(indexes_in(nodes, np.array([self.source]))[0])
 
     def _note_events(
-        self, graph: ChangingGraph, communities: Communities, events: NumberedEvents
+        self, graph: ChangingGraph, communities: Communities, events: NumberedEvents, patience: int
     ) -> Int32s:
         """Count the contacts and turns in these events. Return the nodes that are due a test."""
         cover, marks = communities.cover, communities.marks
         due = np.empty(len(events.nodes), np.int32)
         count, contacts = _note_contacts(
-            graph.adjacency, cover, marks, events, budgets.TESTED_ARCS, due
+            graph.adjacency, cover, marks, events, budgets.TESTED_ARCS, patience, due
         )
         turn = self.source, self.turn_began
         self.source, self.turn_began = _note_turns(events, marks.last_turn, *turn)
@@ -115,19 +122,26 @@ class Forgetting:
         self.since_review += contacts
         return due[:count]
 
-    def _test_due_communities(self, graph: ChangingGraph, communities: Communities) -> Structs:
-        """Test each community that has had enough contacts since its last test, up to a budget."""
-        home, marks = communities.cover.home, communities.marks
-        nodes = _placed_nodes(graph, home)
-        arcs = summed(home[nodes], graph.adjacency.degree[nodes])
-        is_due = budgets.REVIEWED_ARCS * summed(home[nodes], marks.unreviewed[nodes]) >= arcs
-        is_due &= arcs <= budgets.MOST_REVIEWED
-        fits_budget = np.cumsum(arcs * is_due) <= budgets.MOST_REVIEWED
-        if fits_budget.all():  # or else the next batch goes on with the others
-            self.since_review = 0
-        nodes = nodes[(is_due & fits_budget)[home[nodes]]]
+    def _go_on_reviewing(
+        self, graph: ChangingGraph, communities: Communities, contacts: int
+    ) -> Structs:
+        """Take the next few communities, and test those that have had enough contacts.
+
+        How many are taken follows the batch's `contacts`, so that no batch waits long for them.
+        """
+        cover, marks, first = communities.cover, communities.marks, self.next_slot
+        budget = np.clip(2 * budgets.REVIEWED_ARCS * contacts, budgets.REVIEWED, budgets.MOST_TESTED)
+        volumes = cover.volume[first : len(communities.used_slots)]  # about their numbers of arcs
+        self.next_slot = stop = first + int(np.searchsorted(np.cumsum(volumes), budget)) + 1
+        if stop >= len(communities.used_slots):
+            self.since_review = self.next_slot = 0
+        nodes = np.flatnonzero((cover.home >= first) & (cover.home < stop)).astype(np.int32)
+        row = cover.home[nodes] - first
+        arcs = summed(row, graph.adjacency.degree[nodes])
+        is_due = budgets.REVIEWED_ARCS * summed(row, marks.unreviewed[nodes]) >= arcs
+        nodes = nodes[(is_due & (arcs <= budgets.MOST_TESTED))[row]]
         marks.unreviewed[nodes] = 0
-        return _test_communities(graph, communities, nodes)
+        return regroupings(graph, communities, nodes)
 
     def _test_nodes(
         self, graph: ChangingGraph, communities: Communities, nodes: Int32s, trust: float
@@ -138,7 +152,7 @@ class Forgetting:
         """
         if not len(nodes):
             return np.zeros(0, VERDICT)
-        runs = runs_of(graph.adjacency.degree[nodes], budgets.MOST_REVIEWED)
+        runs = runs_of(graph.adjacency.degree[nodes], budgets.MOST_TESTED)
         prior = MovePrior(self._move_rate(graph.node_count), trust)
         verdicts = [self._test_run(graph, communities, nodes[run], prior) for run in runs]
         return joined_records(verdicts)
@@ -153,7 +167,7 @@ class Forgetting:
         self, graph: ChangingGraph, communities: Communities, nodes: Int32s, prior: MovePrior
     ) -> Structs:
         contacts, first = graph.store.contacts_of(nodes), offsets_of(graph.adjacency.degree[nodes])
-        findings = find_moves(communities.cover, _activity(communities), contacts, first, prior)
+        findings = find_moves(communities.cover, activity_of(communities), contacts, first, prior)
         is_sure = (findings["nats"] > 0) & (findings["recent"] >= thresholds.SURE_CONTACTS)
         if (moved := is_sure & (findings["was_in"] != findings["is_in"])).any():
             self._count_moves(communities, nodes[moved], findings[moved])
@@ -170,10 +184,6 @@ class Forgetting:
         is_back = (left[nodes] == ids[findings["is_in"]]) & (left[nodes] != 0)
         self.moves = max(self.moves + len(nodes) - 2 * int(is_back.sum()), 0.0)
         left[nodes] = np.where(is_back, 0, ids[findings["was_in"]])
-
-
-def _activity(communities: Communities) -> Activity:
-    return Activity(communities.marks.last_contact, communities.marks.last_turn)
 
 
 def _placed_nodes(graph: ChangingGraph, home: Int32s) -> Int32s:
@@ -193,6 +203,7 @@ def _note_contacts(
     marks: Marks,
     events: NumberedEvents,
     arcs_per_contact: float,
+    patience: int,
     due: Int32s,
 ) -> tuple[int, int]:
     """Note the events in the nodes' marks, and write to `due` the nodes that are due a test.
@@ -205,21 +216,33 @@ def _note_contacts(
         if kind != Kind.ADD_EDGE or np.isnan(events.time[event]):
             continue
         u, v = events.nodes[events.first_name[event]], events.nodes[events.first_name[event] + 1]
-        for node in (u, v):
+        for node, other in ((u, v), (v, u)):
             if u == v or not graph.degree[node]:
                 continue
             contacts += 1
             marks.last_contact[node] = events.time[event]
             marks.unreviewed[node] += 1
             if marks.untested[node] != _LISTED and cover.home[node] != NONE:
-                marks.untested[node] += _AT_HOME if cover.home[u] == cover.home[v] else 1.0
-                wait = (graph.degree[node] / arcs_per_contact) ** _HUB_POWER
-                if marks.untested[node] >= max(2, wait):
+                marks.untested[node] += _worth_of_contact(cover, marks, node, other, patience)
+                untested, hub_size = marks.untested[node], graph.degree[node] / arcs_per_contact
+                if untested >= 2 and untested >= hub_size**_HUB_POWER:
                     marks.untested[node], due[count] = _LISTED, node
                     count += 1
     for node in due[:count]:
         marks.untested[node] = 0
     return count, contacts
+
+
+@inline
+def _worth_of_contact(
+    cover: Memberships, marks: Marks, node: int, other: int, patience: int
+) -> float:
+    """Return what a contact counts towards the node's next test, and note where it went."""
+    if cover.home[node] == cover.home[other]:
+        return _AT_HOME / patience
+    is_there_again = marks.last_away[node] == cover.home[other]
+    marks.last_away[node] = cover.home[other]
+    return 1.0 if is_there_again else 1 / patience
 
 
 @kernel
@@ -259,53 +282,3 @@ def _write_verdicts(
                 record.verdict = Verdict.RESTORE
             count += record.verdict != contact.verdict  # or else the next one overwrites it
     return count
-
-
-def _test_communities(graph: ChangingGraph, communities: Communities, nodes: Int32s) -> Structs:
-    """Test some communities for merges and splits, and return a VERDICT for each edge to forget.
-
-    `nodes` are all the residents of those communities, in rising order.
-    """
-    if not len(nodes):
-        return np.zeros(0, VERDICT)
-
-    # Group the contacts and the members by community, with the newest contacts first.
-    home, contacts = communities.cover.home, graph.store.contacts_of(nodes)
-    contacts = contacts.take(np.lexsort((-contacts["time"], home[contacts["node"]])))
-    members = nodes[np.argsort(home[nodes], kind="stable")]
-    slots_and_end = np.append(np.unique(home[members]), home[members[-1]] + 1)
-    first = np.searchsorted(home[contacts["node"]], slots_and_end)
-    first_member = np.searchsorted(home[members], slots_and_end)
-
-    # A merge outdates all of a community's older contacts.
-    sizes, activity = np.diff(first_member), _activity(communities)
-    merged_at = find_merges(communities.cover, activity, contacts, first, sizes)
-    changed_at = merged_at.repeat(np.diff(first))  # for each contact
-
-    # A split outdates those between its parts. An edge inside is listed twice, but counts once.
-    is_inside = home[contacts["node"]] == home[contacts["other"]]
-    is_duplicate = is_inside & (contacts["node"] > contacts["other"])
-    inside = np.flatnonzero(is_inside & ~is_duplicate)
-    first_inside = np.searchsorted(inside, first)
-    split_at = _split_times(contacts.take(inside), first_inside, members, first_member)
-    changed_at[inside] = np.maximum(changed_at[inside], split_at)
-
-    outdated = np.flatnonzero((contacts["time"] < changed_at) & ~is_duplicate)
-    verdicts = np.zeros(len(outdated), VERDICT)
-    verdicts["node"], verdicts["other"] = contacts["node"][outdated], contacts["other"][outdated]
-    verdicts["verdict"], verdicts["since"] = Verdict.FORGET, changed_at[outdated]
-    verdicts["is_of_community"] = True
-    return verdicts
-
-
-def _split_times(edges: Structs, first: Int64s, members: Int32s, first_member: Int64s) -> Float64s:
-    """For each edge inside a community, the time of the split that it crosses, or -inf.
-
-    The ends in `edges` are overwritten with their places in `members`.
-    """
-    number = np.empty(members.max() + 1, np.int32)
-    number[members] = np.arange(len(members))
-    edges["node"], edges["other"] = number[edges["node"]], number[edges["other"]]
-    split_at, side = find_splits(edges, first, first_member)
-    is_across = side[edges["node"]] * side[edges["other"]] < 0
-    return np.where(is_across, split_at.repeat(np.diff(first)), -np.inf)

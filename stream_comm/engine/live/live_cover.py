@@ -57,7 +57,7 @@ from stream_comm.graph.apply import NumberedEvents
 from stream_comm.graph.changing import Applied, ChangingGraph
 from stream_comm.graph.damping import Damping
 from stream_comm.model import budgets, thresholds
-from stream_comm.model.description_length import Hints, clarity
+from stream_comm.model.description_length import Hints, clarity, has_structure
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.evidence import new_scratch
 from stream_comm.model.overlap import OverlapModel, first_model
@@ -138,13 +138,13 @@ class LiveCover:
         propagation.remove_nodes(edges, communities, self._scratch, applied.isolated)
         return changes
 
-    def contradicted_by(self, events: NumberedEvents) -> Structs:
+    def contradicted_by(self, events: NumberedEvents, patience: int) -> Structs:
         """Run the tests of change that these events make due, once the events are absorbed.
 
         Return a VERDICT for each edge that should count less than before, or more.
         """
         trust = self._weight_trust or 0.0
-        return self._forgetting.after_batch(self._graph, self._communities, events, trust)
+        return self._forgetting.after_batch(self._graph, self._communities, events, trust, patience)
 
     def contradicted_anywhere(self) -> Structs:
         """Run the tests of change on every node and community, and return the VERDICTs."""
@@ -245,6 +245,10 @@ class LiveCover:
         hints = Hints(self._estimates.confirmed, targets)
         figures = quality_of(self._graph, self._communities, hints)
         return figures | {"communities_by_level": counts}
+
+    def is_faint(self) -> bool:
+        """Whether the homes are large groups that only the eigenvectors show to be real."""
+        return self._estimates.confirmed and not has_structure(self._communities.profile())
 
     def learned(self) -> dict[str, float | None]:
         """Return the fields of a quality record that were estimated from the data."""

@@ -49,7 +49,8 @@ def _leiden(task: Task, estimates: Estimates) -> tuple[Partition, Estimates]:
         return home
 
     if task.auto_resolution:
-        limits = budgets.FRESH_ROUNDS, budgets.FRESH_TOLERANCE
+        rounds = budgets.FRESH_ROUNDS // (2 if task.effort.is_hurried else 1)
+        limits = rounds, budgets.FRESH_TOLERANCE
         resolution = self_consistent_resolution(task.graph, iterate, resolution, *limits)
     else:
         iterate(resolution)

@@ -17,7 +17,7 @@ import numpy as np
 from stream_comm.cover.partition import as_cover
 from stream_comm.cover.within import connected_within
 from stream_comm.engine.effort import Effort
-from stream_comm.engine.resolve.draft import Partition
+from stream_comm.engine.resolve.draft import Draft, Partition
 from stream_comm.engine.resolve.rivals import Refined, is_alike, is_worth_its_moves, leiden_ladder
 from stream_comm.engine.resolve.task import Task
 from stream_comm.kernels.k_means import k_means
@@ -29,6 +29,12 @@ from stream_comm.model.resolution import estimate_resolution
 from stream_comm.support.arrays import Bools
 
 _COARSER = 1.5  # times the usual size is another scale, and not the same groups found again
+
+
+def is_due(task: Task, draft: Draft) -> bool:
+    """Whether it is time to search. That is costly, so only a tiny graph does not wait its turn."""
+    is_tiny = task.graph.degree.sum() <= 2 * thresholds.TINY_EDGES
+    return task.auto_resolution and (task.is_thorough_turn or is_tiny)
 
 
 def find_large_groups(

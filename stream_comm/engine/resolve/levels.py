@@ -1,18 +1,11 @@
 """The stages that find the levels around the new cover. `engine/levels/` does the work."""
 
 from stream_comm.cover.rows import Rows
-from stream_comm.engine.effort import Effort
 from stream_comm.engine.levels.hierarchy import Hierarchy
 from stream_comm.engine.levels.solve import solve_levels
 from stream_comm.engine.resolve.draft import Draft
 from stream_comm.engine.resolve.task import Task
-from stream_comm.model import budgets
 from stream_comm.model.description_length import has_structure
-
-
-def is_due(task: Task) -> bool:
-    """Whether it is time to search. That is costly, so a small graph too waits for its turn."""
-    return task.effort is Effort.FINAL or task.number % budgets.THOROUGH_EVERY == 0
 
 
 def may_have_levels(task: Task, draft: Draft) -> bool:

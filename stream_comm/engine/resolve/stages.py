@@ -90,7 +90,7 @@ OWN_COUNT = (
           least=Effort.THOROUGH, when=fresh_start.is_worth_trying),
     Stage("large groups", partial(large_groups.find_large_groups, refined=_refined),
           takes="partition estimates", gives="partition estimates",
-          least=Effort.THOROUGH, when=_is_auto),
+          least=Effort.THOROUGH, when=large_groups.is_due),
 )
 USERS_COUNT = (
     # 1 and 2, where the user says how many communities there are.
@@ -141,7 +141,7 @@ COVER = (
 LEVELS = (
     # 6. The levels around the cover, once that is settled.
     Stage("levels", levels.search_levels, takes="rows", gives="levels", least=Effort.QUICK,
-          when=lambda task, draft: levels.is_due(task) and levels.may_have_levels(task, draft)),
+          when=lambda task, draft: task.is_thorough_turn and levels.may_have_levels(task, draft)),
     Stage("keep levels", levels.keep_levels, takes="rows", gives="levels",
           when=lambda task, draft: draft.levels is None),
 )
