@@ -81,7 +81,7 @@ class ChangingGraph:
     @property
     def adjacency(self) -> Adjacency:
         """The adjacency of `edges`, with damped weights. Its columns may exceed `ids.span`."""
-        return self.store.edges.graph
+        return self.store.adjacency
 
     @property
     def damping(self) -> Damping:

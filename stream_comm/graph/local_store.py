@@ -76,6 +76,10 @@ class LocalStore(Store):
         rest = _NO_DELTAS, self.totals, self._blocks.remembered, _NO_WEIGHTS, self.damping
         return Edges(self._blocks.adjacency, *tables, *rest, self.rules.sides)
 
+    @property
+    def adjacency(self) -> Adjacency:
+        return self._blocks.adjacency
+
     def apply(
         self, events: NumberedEvents, adding: Bools, horizon: float
     ) -> tuple[Structs, Structs]:

@@ -54,6 +54,10 @@ class Store(ABC):
     def edges(self) -> Edges:
         """The totals and each node's sums, valid until the next change. For arcs, use `reading`."""
 
+    @property
+    def adjacency(self) -> Adjacency:
+        return self.edges.graph
+
     @abstractmethod
     def apply(
         self, events: NumberedEvents, adding: Bools, horizon: float

@@ -35,7 +35,7 @@ DRAWS = 14  # sweeps that count: enough for a majority to mean something
 SAMPLED_ARCS = 2_000_000  # at unsure nodes, at most: sampling reads each some hundred times
 
 # The live step.
-BATCH_SHARE = 0.01  # of the edges: so many events change little, and share a batch's fixed cost
+BATCH_SHARE = 0.02  # of the edges: so many events change little, and share a batch's fixed cost
 ACTIVATION = 0.25  # of a node's strength must change for a visit, so a hub costs no more an event
 VISITS = 8  # for each node that a batch activates, so that its cost follows what it touched
 PLACEMENT_NEIGHBORS = 12  # read of one node, so a hub costs no more; the rest are taken to be alike

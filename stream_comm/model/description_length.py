@@ -153,12 +153,11 @@ def clear_share(profile: Profile, hints: Hints = NO_HINTS) -> float:
     return float(profile.size[is_clear(profile, profile.volume.sum(), nodes, hints)].sum() / nodes)
 
 
-def has_structure(profile: Profile, hints: Hints = NO_HINTS) -> bool:
-    """Whether the partition is more than chance: in many of its communities, or as a whole."""
+def has_structure(profile: Profile, share: float) -> bool:
+    """Whether the partition is more than chance: by its `clear_share`, or as a whole."""
     if not profile.volume.sum() > 0:
         return False
-    non_empty = rows_of(profile, profile.size > 0)
-    return clear_share(profile, hints) >= thresholds.CLEAR_SHARE or savings(non_empty) > 0
+    return share >= thresholds.CLEAR_SHARE or savings(rows_of(profile, profile.size > 0)) > 0
 
 
 def _possible_arcs(size: Sizes, targets: Sizes | None) -> Float64s:

@@ -57,7 +57,7 @@ from stream_comm.graph.apply import NumberedEvents
 from stream_comm.graph.changing import Applied, ChangingGraph
 from stream_comm.graph.damping import Damping
 from stream_comm.model import budgets, thresholds
-from stream_comm.model.description_length import Hints, clarity, has_structure
+from stream_comm.model.description_length import Hints, clarity, clear_share, has_structure
 from stream_comm.model.estimates import Estimates
 from stream_comm.model.evidence import new_scratch
 from stream_comm.model.overlap import OverlapModel, first_model
@@ -248,7 +248,8 @@ class LiveCover:
 
     def is_faint(self) -> bool:
         """Whether the homes are large groups that only the eigenvectors show to be real."""
-        return self._estimates.confirmed and not has_structure(self._communities.profile())
+        profile = self._communities.profile()
+        return self._estimates.confirmed and not has_structure(profile, clear_share(profile))
 
     def learned(self) -> dict[str, float | None]:
         """Return the fields of a quality record that were estimated from the data."""

@@ -25,11 +25,12 @@ def quality_of(graph: ChangingGraph, communities: Communities, hints: Hints) -> 
     conductance = (volume - inside) / np.maximum(np.minimum(volume, total - volume), MIN_WEIGHT)
     non_empty = np.flatnonzero(slots["residents"])
     profile, hints = rows_of(communities.profile(), non_empty), hints.restricted_to(non_empty)
+    share = clear_share(profile, hints)
     figures = {
         "modularity": inside.sum() / total - np.square(volume / total).sum(),
         "conductance": np.clip(conductance, 0, 1).mean() if len(homes) > 1 else 0.0,
         "overlapping_share": communities.counts["overlapping"][0] / max(nodes, 1),
-        "clear_share": clear_share(profile, hints) if nodes else 0.0,
+        "clear_share": share if nodes else 0.0,
     }
     smallest, median, largest = (
         sizes[[0, len(sizes) // 2, -1]].tolist() if len(sizes) else (0, 0, 0)
@@ -40,6 +41,6 @@ def quality_of(graph: ChangingGraph, communities: Communities, hints: Hints) -> 
         "total_weight": graph.total_weight,
         "communities": len(sizes),
         **{name: round(float(value), 6) + 0.0 for name, value in figures.items()},  # no -0.0
-        "clear_structure": nodes > 0 and has_structure(profile, hints),
+        "clear_structure": nodes > 0 and has_structure(profile, share),
         "sizes": {"min": smallest, "median": median, "max": largest},
     }

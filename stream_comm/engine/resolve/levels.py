@@ -5,14 +5,14 @@ from stream_comm.engine.levels.hierarchy import Hierarchy
 from stream_comm.engine.levels.solve import solve_levels
 from stream_comm.engine.resolve.draft import Draft
 from stream_comm.engine.resolve.task import Task
-from stream_comm.model.description_length import has_structure
+from stream_comm.model.description_length import clear_share, has_structure
 
 
 def may_have_levels(task: Task, draft: Draft) -> bool:
     """Whether there were levels, or the homes are more than chance. Chance gives levels too."""
     profile = draft.partition.profile
     hints = task.hints(draft.partition.home, draft.estimates, len(profile.size))
-    return len(task.levels.numbers) > 1 or has_structure(profile, hints)
+    return len(task.levels.numbers) > 1 or has_structure(profile, clear_share(profile, hints))
 
 
 def search_levels(task: Task, rows: Rows) -> Hierarchy:
