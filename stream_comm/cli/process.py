@@ -17,7 +17,7 @@ def tune_process() -> None:
     """Set the thread switch interval, the garbage collector, the allocator and the file limit."""
     sys.setswitchinterval(_SWITCH_SECONDS)
     # Decoding makes a great many objects and no cycles, and at exit nothing needs collecting.
-    gc.set_threshold(100_000)
+    gc.set_threshold(10_000)
     atexit.register(gc.freeze)
     give_back_freed_memory()
     _allow_open_files()

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TypeVar
 
-from stream_comm.support.background import in_background
+from stream_comm.support.background import in_background, on_spare_thread
 from stream_comm.support.cores import lower_priority
 
 Result = TypeVar("Result")
@@ -31,9 +31,8 @@ class Runtime:
     def start(self, work: Callable[[], Result], low_priority: bool = False) -> Future[Result]:
         """Begin some work beside the caller."""
 
-        def run() -> Result:
-            if low_priority:
-                lower_priority()
+        def giving_way() -> Result:
+            lower_priority()  # for good, so the thread cannot be used again
             return work()
 
-        return in_background(run)
+        return in_background(giving_way) if low_priority else on_spare_thread(work)

@@ -3,6 +3,7 @@
 The commands only parse their options, and build a `Supervisor`.
 """
 
+import gc
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -94,6 +95,7 @@ def drive(pipeline: Pipeline, checks: Sequence[Check] = (), stays: bool = False)
             goodbye.callback(wait, [heartbeats], _GOODBYE_SECONDS)
         if endpoints.journal:
             _load_kernels(pipeline.settings)
+            gc.freeze()  # or else a full collection reads every module, and holds up all threads
         pipeline.step()  # recovers
         if not pipeline.member:
             pipeline.step()  # follows, while the last leader may still be at work

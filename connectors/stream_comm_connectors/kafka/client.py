@@ -85,7 +85,16 @@ class Consumer(KafkaConsumer):
 
     def __init__(self, **config: Any) -> None:
         super().__init__(**config)
-        self._fetcher.PartitionRecords = _PartitionRecords
+        fetcher, fetch_records = self._fetcher, self._fetcher.fetch_records
+        fetcher.PartitionRecords = _PartitionRecords
+
+        def fetch_and_stay_awake(*arguments: Any, **options: Any) -> tuple[Any, bool]:
+            # If an answer arrives just before the client would wait for it, the client finds no
+            # request in flight, and sleeps for 100 ms.
+            records, is_idle = fetch_records(*arguments, **options)
+            return records, is_idle and not fetcher._completed_fetches
+
+        fetcher.fetch_records = fetch_and_stay_awake
 
     def seek_after(self, place: TopicPartition, offset: int, epoch: int) -> None:
         """Seek, with the leader epoch of the data before: the broker then reports a truncation."""
@@ -162,10 +171,11 @@ class Producer(KafkaProducer):
             self._enqueue(batch)
 
     def confirm(self) -> int:
-        """Wait for all that was sent, and raise if any failed, which `flush` does not.
+        """Send all that was queued and wait for it. Raise if any failed, which `flush` does not.
 
         Return the offset after the last message sent.
         """
+        self._sender.wakeup()  # only now, so that one request adds all partitions to a transaction
         end = -1
         batches, self._unconfirmed = self._unconfirmed, []
         for batch in batches:
@@ -190,4 +200,3 @@ class Producer(KafkaProducer):
             accumulator._incomplete.add(batch)
             accumulator._batches[place].append(batch)
         self._unconfirmed.append(batch)
-        self._sender.wakeup()

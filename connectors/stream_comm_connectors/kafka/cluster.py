@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from kafka import KafkaAdminClient, errors
 
 from stream_comm.journal.brokers import Connection
-from stream_comm.support.background import in_background
+from stream_comm.support.background import in_background, on_spare_thread
 from stream_comm_connectors.kafka.client import connect
 from stream_comm_connectors.kafka.logins import login_for
 from stream_comm_connectors.remote import POLL_SECONDS, OutageError, Remote, tls_context
@@ -116,7 +116,7 @@ class KafkaCluster(Remote):
         The call then still hangs on its thread, so its client must be dropped. `meanwhile` is
         called again and again during the wait, and may end it by raising.
         """
-        future = in_background(call)
+        future = on_spare_thread(call)
         self._waiting_since = since = time.monotonic()
         try:
             while not wait([future], POLL_SECONDS).done:

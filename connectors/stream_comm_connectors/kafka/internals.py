@@ -14,7 +14,7 @@ from stream_comm.support.errors import ServiceError
 USED = {
     "kafka:KafkaConsumer": "_fetcher _subscription",
     "kafka:KafkaProducer": "_accumulator _metadata _sender _transaction_manager",
-    "kafka.consumer.fetcher:Fetcher": "PartitionRecords",
+    "kafka.consumer.fetcher:Fetcher": "PartitionRecords _completed_fetches fetch_records",
     "kafka.consumer.fetcher:Fetcher.PartitionRecords": "_contains_abort_marker _unpack_records",
     "kafka.consumer.subscription_state:SubscriptionState": "assignment seek",
     "kafka.net.compat:KafkaNetClient": "_manager close cluster",

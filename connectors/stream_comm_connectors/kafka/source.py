@@ -36,7 +36,7 @@ from stream_comm_connectors.kafka.positions import (
     parts_of,
     position_of,
 )
-from stream_comm_connectors.kafka.reader import POLL_SECONDS, Reader
+from stream_comm_connectors.kafka.reader import Reader
 from stream_comm_connectors.kafka.topics import Topic
 from stream_comm_connectors.kafka.watcher import Watcher
 
@@ -44,7 +44,6 @@ _log = logging.getLogger(__name__)
 
 IDLE_SECONDS = 5.0  # after this silence, a fully read partition no longer holds back event time
 _DELIVERY_BYTES = 32 << 20
-_SECOND_POLL_SECONDS = 0.002
 _REREAD_MESSAGES = 100_000
 
 
@@ -252,18 +251,15 @@ class KafkaSource:
         """Take the messages that are there now, up to `wanted`: few if caught up, else many."""
         reader = self._reader
         messages: Gathered = defaultdict(list)
-        size, seconds = 0, POLL_SECONDS
+        size = 0
         while wanted > 0 and size < _DELIVERY_BYTES:
-            taken = reader.take(wanted, until, seconds)
+            taken = reader.take(wanted, until)
             for place, part in taken.items():
                 messages[place].append(part)
                 wanted -= len(part)
                 size += sum(map(len, filter(None, part.values)))
-            behind = reader.short_of(until or reader.ends)
-            if not taken or (not behind and (until or seconds != POLL_SECONDS)):
+            if not (taken and reader.short_of(until or reader.ends)):
                 break
-            # The client fetched ahead during the last turn, so what it knows of the end is old.
-            seconds = POLL_SECONDS if behind else _SECOND_POLL_SECONDS
         return messages
 
     def _deliver(self, messages: Gathered, lagging: set[TopicPartition]) -> Delivery:

@@ -33,7 +33,7 @@ class Writer:
             batch_size=batch_bytes,
             enable_idempotence=True,
             metrics_enabled=False,
-            retry_backoff_ms=5,  # also the wait for the transaction before, so it adds to latency
+            retry_backoff_ms=2,  # also the wait for the transaction before, so it adds to latency
             **config,
         )
 
