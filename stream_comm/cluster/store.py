@@ -151,8 +151,10 @@ class ShardedStore(Store):
         strengths = self._workers.each(_strengths, per_shard=per_shard)
         self._nodes.strength[: self.span] = np.concatenate(strengths)
 
-    def frozen(self, nodes: Ints) -> Adjacency:
-        return self._frozen.copy_of(nodes, self._nodes.degree[nodes], self._nodes.strength[nodes])
+    def freeze(self, order: Callable[[], Int64s], waits: bool) -> Callable[[], Adjacency]:
+        nodes = order()
+        copy = self._frozen.copy_of(nodes, self._nodes.degree[nodes], self._nodes.strength[nodes])
+        return lambda: copy
 
     def renumber(self, number: Ints) -> None:
         self._on_stores(LocalStore.renumber, number)

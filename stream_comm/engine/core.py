@@ -20,7 +20,6 @@ import numpy as np
 from stream_comm.engine.changes.encoding import MembershipColumns
 from stream_comm.engine.changes.records import Changes, LevelChanges, Record
 from stream_comm.engine.counters import Counters
-from stream_comm.engine.effort import Effort
 from stream_comm.engine.lifecycle import Registry, announce_births, empty_registry, with_real_ids
 from stream_comm.engine.live.host import Host
 from stream_comm.engine.live.leaders import with_members
@@ -87,6 +86,7 @@ class Core:
     next_seq = property(lambda self: self._counters.next_seq)
     next_level_seq = property(lambda self: self._counters.next_level_seq)
     next_signal_seq = property(lambda self: self._counters.next_signal_seq)
+    needs_final = property(lambda self: self._counters.needs_final)
     next_id = property(lambda self: self._live.next_id)
     edge_count = property(lambda self: self._graph.edge_count)
     self_loops = property(lambda self: self._graph.self_loops)
@@ -109,7 +109,7 @@ class Core:
     @property
     def usual_batch_size(self) -> int:
         """The events in a batch, unless the user says otherwise. A large graph takes more."""
-        return max(BATCH_SIZE, int(budgets.BATCH_SHARE * self.edge_count))
+        return max(BATCH_SIZE, min(int(budgets.BATCH_SHARE * self.edge_count), budgets.FULL_BATCH))
 
     @property
     def has_candidates(self) -> bool:
@@ -216,12 +216,13 @@ class Core:
         self.names = {id_: name for id_, name in (self.names | dict(names)).items() if name}
 
     def begin_resolve(
-        self, final: bool, expects_more: bool = False
+        self, final: bool, expects_more: bool = False, waits: bool = False
     ) -> Callable[[], Resolved | None]:
         """Freeze the cover, and return the work of a re-solve. Its result must go to `adopt`.
 
         A `final` re-solve works harder. It also announces every clear community at once, unless the
-        caller `expects_more` events, which may show one to be a passing fragment.
+        caller `expects_more` events, which may show one to be a passing fragment. A caller
+        that `waits` for the result lets a large graph save memory.
         """
         assert self._repinned is None, "a re-solve is under way"
         self._repinned = {}
@@ -230,13 +231,15 @@ class Core:
         with self._timer("snapshot"):
             if final and self._is_tiny and self._forgets:
                 self._forget(self._live.contradicted_anywhere())
-            plan = self._counters.begin_resolve(self.settings, self.edge_count, final, expects_more)
-            if plan.effort > Effort.LOCAL:
+            size = self.edge_count, self._live.node_count
+            plan = self._counters.begin_resolve(self.settings, *size, final, expects_more)
+            if plan.reweighs:
                 self._reweigh()
-            frozen, registry = self._live.freeze(), self._registry
+            freezing, registry = [self._live.freeze(waits)], self._registry
 
         def work() -> Resolved:
             with self._timer("resolve"):
+                frozen = freezing.pop()()  # which frees the unsorted copies
                 return resolve(frozen, registry, plan, self.settings, self._without)
 
         return work
@@ -267,7 +270,7 @@ class Core:
 
     def resolve(self, final: bool) -> Changes:
         """Begin a re-solve, do its work on this thread, and adopt it."""
-        return self.adopt(self.begin_resolve(final)())
+        return self.adopt(self.begin_resolve(final, waits=True)())
 
     def follow(self, events: Batch, batch_size: int = BATCH_SIZE) -> list[Changes]:
         """Apply the events in batches, and re-solve whenever that is due."""
@@ -281,7 +284,7 @@ class Core:
     def assume(self, published: Published) -> None:
         """Replace the cover and its ids by what an earlier run published, with no records."""
         self._live.skip_ids(largest_id(published) + 1)
-        frozen, self._repinned = self._live.freeze(), dict.fromkeys(self.view().seeds)
+        frozen, self._repinned = self._live.freeze(waits=True)(), dict.fromkeys(self.view().seeds)
         names = unpack_bytes(self._graph.ids.texts(frozen.nodes))
         resolved, counters = as_resolved(published, frozen, names, self._registry), self._counters
         self.adopt(resolved, is_assumed=True)

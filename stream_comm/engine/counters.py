@@ -27,10 +27,11 @@ class Plan(NamedTuple):
     """What one re-solve is to do."""
 
     effort: Effort
+    is_thorough_turn: bool  # the costliest searches are due
+    reweighs: bool  # it first learns anew what weights tell, and fades the edges
     moves_nodes: bool  # or else it only refits the model, and reviews the communities' lifecycles
     announces_all: bool  # every clear community is announced at once, however new it is
     progress: float  # the change since the last re-solve, in quarters of the edges
-    is_thorough_turn: bool  # the costliest searches are due
     number: int  # of this re-solve, from 1
 
 
@@ -59,7 +60,7 @@ class Counters:
     records_since_quality: int = 0  # membership records
     news: float = 0.0  # since the last re-solve
     patience: int = 1
-    turns: int = 0  # since the last thorough re-solve. One that was waited for counts double
+    turns: float = 0.0  # since the last thorough re-solve
     edges_at_resolve: int = 0
     is_clear: bool = False  # the last quality record found a clear structure
 
@@ -73,8 +74,7 @@ class Counters:
         """Whether enough has changed. A little is enough if the tests for change have found it."""
         real_change = self.since_resolve if self.has_regrouped else self.forgotten
         is_urgent = real_change > thresholds.LOCAL_SHARE * edges and not self.is_featureless
-        is_calm = self._is_little(self.news, edges) and edges < 2 * self.edges_at_resolve
-        quarters = self.patience if is_calm else 1
+        quarters = self.patience if self._is_calm(edges) else 1
         return is_urgent or self.since_resolve >= quarters * _change_for_resolve(edges)
 
     @property
@@ -90,7 +90,7 @@ class Counters:
     def end_resolve(self, news: float, edges: int, remembered: int) -> None:
         """Set the patience by a re-solve's own news.
 
-        On a small graph, waiting saves nothing. The search for groups makes an unclear one costlier.
+        Waiting saves nothing on a small graph, unless it is unclear and so is searched for groups.
         """
         most = budgets.SMALL_GRAPH / 2 if self.is_clear else thresholds.TINY_EDGES
         is_small = edges + remembered <= most
@@ -99,33 +99,52 @@ class Counters:
         self.news, self.edges_at_resolve = 0.0, edges
 
     def begin_resolve(
-        self, settings: Settings, edges: int, final: bool, expects_more: bool
+        self, settings: Settings, edges: int, nodes: int, final: bool, expects_more: bool
     ) -> Plan:
-        """Plan the next re-solve, and begin to count the change after it."""
+        """Plan the next re-solve, and begin to count the change after it.
+
+        One that the clock makes due is final, unless events still flow and bring no news. It is
+        then only a *check*, which is as quick as those in mid-stream.
+        """
+        is_check = final and expects_more and self.patience > 1 and self._is_calm(edges)
         progress = min(self.since_resolve / _change_for_resolve(edges), self.patience)
+        is_thorough = self._take_turn(edges, nodes, min(progress + 0.25, 1) if is_check else 1)
+        effort = self._effort(edges, final and not is_check, is_thorough)
         self.resolves += 1
-        self.turns += 1 if progress < 2 else 2
-        # Only the costly stages can find the groups that growth has brought out.
-        may_show_groups = self.is_featureless and edges >= 2 * self.edges_at_resolve
-        if is_thorough := self.turns >= budgets.THOROUGH_EVERY or may_show_groups:
-            self.turns = 0
-        effort = self._effort(edges, final, is_thorough)
         plan = Plan(
             effort=effort,
+            is_thorough_turn=is_thorough or effort is Effort.FINAL,
+            reweighs=effort > Effort.LOCAL and (is_thorough or not is_check),
             moves_nodes=settings.resolve and edges > 0 and (self.stale or self.needs_final),
             announces_all=(final and not expects_more) or self.has_regrouped,
             progress=progress,
-            is_thorough_turn=is_thorough or effort is Effort.FINAL,
             number=self.resolves,
         )
         self.has_regrouped, self.forgotten = False, 0
-        self.stale, self.needs_final, self.since_resolve = False, not final, 0.0
-        if plan.effort > Effort.LOCAL:
+        self.stale, self.since_resolve = False, 0.0
+        self.needs_final = not final or (is_check and effort > Effort.LOCAL)
+        if effort > Effort.LOCAL:
             self.since_whole_resolve = 0.0
         return plan
 
+    def _take_turn(self, edges: int, nodes: int, turn: float) -> bool:
+        """Count a re-solve as so much of a `turn`, and return whether it is to be thorough.
+
+        Only a thorough one can find groups where none are clear. So there a turn counts double,
+        and a growing graph is searched whenever it has doubled, once it is dense enough.
+        """
+        self.turns += turn * (2 if self.is_featureless else 1)
+        is_thorough = self.turns >= budgets.THOROUGH_EVERY
+        if self.is_featureless and edges >= 2 * self.edges_at_resolve:
+            is_thorough = 2 * edges >= budgets.SEARCHED_DEGREE * nodes
+        self.turns *= not is_thorough
+        return is_thorough
+
+    def _is_calm(self, edges: int) -> bool:
+        return self._is_little(self.news, edges) and edges < 2 * self.edges_at_resolve
+
     def _is_little(self, news: float, edges: int) -> bool:
-        """Whether this is little more news than the graph's growth since the last re-solve brings."""
+        """Whether this is little more news than the growth since the last re-solve brings."""
         return news < thresholds.LITTLE_NEWS + max(1 - self.edges_at_resolve / max(edges, 1), 0)
 
     def _effort(self, edges: int, final: bool, is_thorough: bool) -> Effort:

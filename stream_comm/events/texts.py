@@ -54,3 +54,8 @@ class LazyTexts(Sequence[str]):
 
     def __getitem__(self, node: Any) -> Any:
         return self._data[self._offsets[node] : self._offsets[node + 1]].tobytes().decode()
+
+
+def packed(strings: Sequence[str]) -> Texts:
+    """Do as `pack`, but with no work for texts that are still packed."""
+    return strings.texts if isinstance(strings, LazyTexts) else pack(strings)

@@ -177,6 +177,7 @@ def list_isolated(
         else:
             delta = deltas[(index - len(nodes)) // 2]
             node = delta.low if (index - len(nodes)) % 2 else delta.high
+            node = node if delta.after == 0 else NONE
         if node != NONE and graph.degree[node] == 0 and not listed[node]:
             listed[node] = True
             isolated[count] = node

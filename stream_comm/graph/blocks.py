@@ -10,16 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_comm.graph.adjacency import Adjacency
+from stream_comm.graph.shares import runs_of
+from stream_comm.support.allocator import PIECE_BYTES, discard
 from stream_comm.support.arrays import (
     Float64s,
     Int32s,
     Int64s,
     capacity_for,
     interleaved,
-    offsets_of,
     rows_of,
 )
-from stream_comm.support.compiled import kernel, prefetch
+from stream_comm.support.compiled import inline, kernel, prefetch
 
 _PREFETCH_DISTANCE = 16  # in nodes
 
@@ -63,19 +64,29 @@ class Blocks:
             self._pack(span)
         self._used = _move_full_blocks(self._nodes, self.adjacency, ends, self._used)
 
+    def copy(self) -> Adjacency:
+        """Return a copy of the adjacency, with all of its gaps, which is the fastest kind."""
+        nodes = interleaved(self._nodes, len(self._nodes.start))
+        *_, neighbors, weights = self.adjacency
+        return Adjacency(*nodes[:3], neighbors[: self._used].copy(), weights[: self._used].copy())
+
     def _pack(self, span: int) -> None:
-        """Copy all blocks into a new pool with no gaps, each with room for its incoming arcs."""
+        """Move all blocks into a new pool with no gaps, each with room for its incoming arcs.
+
+        They keep their order, so that the old pool can be freed piece by piece.
+        """
         nodes = rows_of(self._nodes, slice(span))  # the room beyond takes no memory until written
         needed = nodes.degree + nodes.incoming
         nodes.capacity[:] = needed + (needed + 5) // 6
-        starts = offsets_of(nodes.capacity)
-        self._used = int(starts[-1])
-        for column in ("neighbors", "weights"):  # one at a time, to keep the peak of memory low
-            old = getattr(self.adjacency, column)
-            new = np.zeros(capacity_for(self._used + len(needed)), old.dtype)
-            _copy_blocks(nodes, old.view(np.int32), starts, new.view(np.int32))
-            self.adjacency = self.adjacency._replace(**{column: new})
-        nodes.start[:] = starts[:-1]
+        order, old = np.argsort(nodes.start), self.adjacency
+        room = capacity_for(int(nodes.capacity.sum()) + span)
+        self.adjacency = Adjacency(*old[:3], np.zeros(room, "i4"), np.zeros(room, "f4"))
+        self._used = 0
+        for run in runs_of(nodes.capacity[order], PIECE_BYTES // 4) if span else ():
+            moved = slice(nodes.start[order[run.start]], nodes.start[order[run.stop - 1]])
+            self._used = _move_blocks(nodes, order[run], old, self.adjacency, self._used)
+            discard(old.neighbors[moved])
+            discard(old.weights[moved])
 
 
 @kernel
@@ -113,19 +124,27 @@ def _move_full_blocks(nodes: _BlockColumns, graph: Adjacency, ends: Int32s, used
         needed = nodes.degree[node] + nodes.incoming[node]
         nodes.incoming[node] = 0
         if needed > nodes.capacity[node]:
-            start = nodes.start[node]
-            for place in range(nodes.degree[node]):
-                graph.neighbors[used + place] = graph.neighbors[start + place]
-                graph.weights[used + place] = graph.weights[start + place]
-            nodes.start[node], nodes.capacity[node] = used, _block_size(needed)
+            _move_block(nodes, node, graph, graph, used)
+            nodes.capacity[node] = _block_size(needed)
             used += nodes.capacity[node]
     return used
 
 
 @kernel
-def _copy_blocks(nodes: _BlockColumns, old: Int32s, starts: Int64s, new: Int32s) -> None:
-    """Copy one column of every node's arcs from the old pool to its start in the new pool."""
-    for node, start in enumerate(nodes.start):
-        prefetch(old, nodes.start[min(node + _PREFETCH_DISTANCE, len(nodes.start) - 1)])
-        for place in range(nodes.degree[node]):
-            new[starts[node] + place] = old[start + place]
+def _move_blocks(
+    nodes: _BlockColumns, order: Int64s, old: Adjacency, new: Adjacency, used: int
+) -> int:
+    """Move these nodes' blocks to the new pool's end, `used`. Return the new end."""
+    for index, node in enumerate(order):
+        prefetch(nodes.start, order[min(index + _PREFETCH_DISTANCE, len(order) - 1)])
+        _move_block(nodes, node, old, new, used)
+        used += nodes.capacity[node]
+    return used
+
+
+@inline
+def _move_block(nodes: _BlockColumns, node: int, old: Adjacency, new: Adjacency, to: int) -> None:
+    start, nodes.start[node] = nodes.start[node], to
+    for place in range(nodes.degree[node]):
+        new.neighbors[to + place] = old.neighbors[start + place]
+        new.weights[to + place] = old.weights[start + place]

@@ -46,6 +46,8 @@ from stream_comm.graph.table import (
 from stream_comm.support.arrays import NONE, Float64s, Int32s, Int64s, Structs
 from stream_comm.support.compiled import inline, kernel, prefetch
 
+_PREFETCH_DISTANCE = 8  # in edges
+
 EDGE = np.dtype(
     [
         ("low", "i4"),  # the end with the lower number
@@ -211,6 +213,21 @@ def edge_hashes(records: Structs) -> Int32s:
 def _hash_edges(records: Structs, hashes: Int32s) -> None:
     for edge, record in enumerate(records):
         hashes[edge] = _hash(record.low, record.high)
+
+
+def hashed_sample(records: Structs, every: int) -> Int32s:
+    """Return the rows of about one in `every` of these edges, chosen only by their ends."""
+    rows = np.empty(len(records), np.int32)
+    return rows[: _list_sample(records, every, rows)]
+
+
+@kernel
+def _list_sample(records: Structs, every: int, rows: Int32s) -> int:
+    count = 0
+    for edge, record in enumerate(records):
+        rows[count] = edge
+        count += np.uint32(_hash(record.low, record.high)) % np.uint32(every) == 0
+    return count
 
 
 # Reading weights and degrees.
@@ -455,10 +472,29 @@ def _drop_arc(edges: Edges, node: int, place: int) -> None:
 # Rebuilding from the records, after a restore or a change of damping.
 
 
+@inline
+def _record_ahead(edges: Edges, edge: int, distance: int) -> Any:
+    return edges.records[min(edge + distance, edges.totals[0].edges - 1)]
+
+
+@inline
+def _prefetch_arcs(edges: Edges, edge: int) -> None:
+    """Start loading the arcs of an edge that comes soon, and the ends of one that comes later."""
+    graph, later = edges.graph, _record_ahead(edges, edge, 2 * _PREFETCH_DISTANCE)
+    soon = _record_ahead(edges, edge, _PREFETCH_DISTANCE)
+    prefetch(graph.start, later.low)
+    prefetch(graph.start, later.high)
+    for arc in (graph.start[soon.low] + soon.low_arc, graph.start[soon.high] + soon.high_arc):
+        prefetch(graph.neighbors, arc)
+        prefetch(graph.weights, arc)
+
+
 @kernel
 def index_edges(edges: Edges) -> None:
     """Insert every record into the hash table, which must be empty."""
     for edge in range(edges.totals[0].edges):
+        soon = _record_ahead(edges, edge, 2 * _PREFETCH_DISTANCE)
+        prefetch_cell(edges, soon.low, soon.high)
         insert(edges.table, _hash(edges.records[edge].low, edges.records[edge].high), edge)
 
 
@@ -481,6 +517,7 @@ def write_arcs(edges: Edges) -> None:
             edges.remembered[node] = 0
     for edge in range(edges.totals[0].edges):
         record = edges.records[edge]
+        _prefetch_arcs(edges, edge)
         damped = damped_weight(edges, edge, record.weight)
         weight = _arc_weight(edges.damping, record.weight, damped)
         for node, place, neighbor in (

@@ -1,6 +1,6 @@
 """The store for edges in this process: those of a whole graph, or of one shard."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,8 @@ from stream_comm.graph.edges import (
     EVIDENCE,
     HISTORY,
     Edges,
-    edge_hashes,
     find_all,
+    hashed_sample,
     index_edges,
     number_arcs,
     write_arcs,
@@ -38,6 +38,7 @@ from stream_comm.graph.store import Rules, Store
 from stream_comm.graph.subtractions import SUBTRACTION, Subtractions, drop_unused
 from stream_comm.graph.table import fitted_table, new_table
 from stream_comm.graph.window import CONTRIBUTION, Window, count_expired, expire, push_all
+from stream_comm.support.allocator import refitted
 from stream_comm.support.arrays import (
     NONE,
     Array,
@@ -46,12 +47,12 @@ from stream_comm.support.arrays import (
     Int64s,
     Structs,
     columns_of,
-    fitted_array,
     resized,
     table_of,
 )
 
 _NO_DELTAS, _NO_WEIGHTS = np.empty(0, DELTA), np.empty(0)
+_MANY_EDGES = 5_000_000  # from here on, memory matters more than the time to rebuild the arcs
 
 
 class LocalStore(Store):
@@ -68,10 +69,12 @@ class LocalStore(Store):
         self._directions, self._heap = np.zeros(0), np.zeros(0, CONTRIBUTION)
         self._evidence, self._listed = np.zeros(0, EVIDENCE), np.zeros(0, bool)
         self._subtractions = Subtractions(np.zeros(0, SUBTRACTION), np.zeros(1, np.int64))
+        self._has_only_records = False  # see `freeze`
 
     @property
     def edges(self) -> Edges:
         """The edges with all their arcs. It has no room for deltas, so it cannot log a change."""
+        self._rebuild_if_freed()
         tables = self._table, self._records, self._history, self._evidence, self._directions
         rest = _NO_DELTAS, self.totals, self._blocks.remembered, _NO_WEIGHTS, self.damping
         return Edges(self._blocks.adjacency, *tables, *rest, self.rules.sides)
@@ -90,7 +93,7 @@ class LocalStore(Store):
 
     def expire(self, entering: Structs, cutoff: float) -> Structs:
         if len(entering):
-            self._heap = fitted_array(self._heap, self.total("in_window") + len(entering))
+            self._heap = refitted(self._heap, self.total("in_window") + len(entering))
             push_all(self.edges, self._heap, entering)
         due = count_expired(self._heap, self.total("in_window"), cutoff)
         edges = self._begin_change(due)
@@ -113,12 +116,12 @@ class LocalStore(Store):
 
     def sample_by_hash(self, every: int) -> Structs:
         """Like `sample`, but choose by hash, so that the order of the records does not matter."""
-        records = self._all_records
-        return records.compress((edge_hashes(records) % every == 0) & (records["weight"] > 0))
+        records = self._records.take(hashed_sample(self._all_records, every))
+        return records.compress(records["weight"] > 0)
 
     def sample_evidence(self, every: int) -> tuple[Structs, Structs]:
         """Choose the sample by hash, so that the order of the records does not matter."""
-        rows = np.flatnonzero(edge_hashes(self._all_records) % every == 0)
+        rows = hashed_sample(self._all_records, every)
         return self._records.take(rows), self._evidence.take(rows)
 
     def contacts_of(self, nodes: Int32s) -> Structs:
@@ -137,7 +140,7 @@ class LocalStore(Store):
     def fade(self, moment: FadeTimes, every: int) -> NDArray[np.complex128]:
         fade(self.edges, self.rules.memory, moment)
         records, seen = last_seen(self.edges, self.rules.memory)
-        return seen[edge_hashes(records) % every == 0]
+        return seen[hashed_sample(records, every)]
 
     def reweigh(self, damping: Damping, forgotten: complex) -> None:
         self.damping = damping
@@ -146,8 +149,21 @@ class LocalStore(Store):
             self._remove(records.compress(seen <= forgotten))
         write_arcs(self.edges)
 
-    def frozen(self, nodes: Int64s) -> Adjacency:
-        return snapshot(self._blocks.adjacency, nodes)
+    def freeze(self, order: Callable[[], Int64s], waits: bool) -> Callable[[], Adjacency]:
+        """A stream that goes on waits only for a plain copy, which is sorted beside it.
+
+        A stream that waits has no use for the arcs and the table meanwhile. So a large graph frees
+        them to make room for the copy, and builds them again when they are next read.
+        """
+        graph = self.edges.graph
+        if not waits:
+            copies = [self._blocks.copy()]
+            return lambda: snapshot(copies.pop(), order())
+        self._has_only_records = self.total("edges") > _MANY_EDGES
+        if self._has_only_records:
+            self._table = np.zeros(len(self._table), np.int64)  # which takes no memory as yet
+        frozen = snapshot(graph, order(), frees_arcs=self._has_only_records)
+        return lambda: frozen
 
     def renumber(self, number: Int32s) -> None:
         meta, arrays = self.state()
@@ -180,7 +196,7 @@ class LocalStore(Store):
         if "shards" in meta:  # the stored arc positions and heap order may be of other shards
             number_arcs(self._records, np.zeros(self.span, np.int32))
             self._heap = self._heap.take(np.argsort(arrays["window.time"], kind="stable"))
-        self._blocks = Blocks()
+        self._blocks, self._has_only_records = Blocks(), False
         self._blocks.reserve(self.span, 0, np.append(arrays["edges.low"], arrays["edges.high"]))
         self._table = new_table(len(self._records))
         index_edges(self.edges)
@@ -193,8 +209,16 @@ class LocalStore(Store):
     def _all_records(self) -> Structs:
         return self._records[: self.total("edges")]
 
+    def _rebuild_if_freed(self) -> None:
+        if self._has_only_records:
+            self._has_only_records, strength = False, self.adjacency.strength[: self.span].copy()
+            index_edges(self.edges)
+            write_arcs(self.edges)
+            self.adjacency.strength[: self.span] = strength  # a new sum may round differently
+
     def _make_room(self, events: NumberedEvents, adding: Bools, horizon: float) -> Window:
         """Resize every array for the edges that the events may add. Return the window to fill."""
+        self._rebuild_if_freed()
         ends = np.empty(2 * len(adding), np.int32)
         ends = ends[: list_ends(events, adding, ends)]
         self._blocks.reserve(self.span, 2 * self.total("edges"), ends)
@@ -202,15 +226,15 @@ class LocalStore(Store):
             self._listed = resized(self._listed, len(self._blocks.adjacency.degree))
         edges = self.total("edges") + len(ends) // 2
         self._table = fitted_table(self._table, edges)
-        self._records = fitted_array(self._records, edges)
+        self._records = refitted(self._records, edges)
         self._fit_evidence(edges)
         if self.rules.sides == 2:
-            self._directions = fitted_array(self._directions, 2 * edges)
+            self._directions = refitted(self._directions, 2 * edges)
         waiting = 0
         if self.rules.has_window:
-            self._history = fitted_array(self._history, self.rules.sides * (edges + 1))
+            self._history = refitted(self._history, self.rules.sides * (edges + 1))
             waiting = len(ends) // 2 + 1
-            self._heap = fitted_array(self._heap, self.total("in_window") + waiting)
+            self._heap = refitted(self._heap, self.total("in_window") + waiting)
             self._fit_subtractions(int((events.kind == Kind.SUBTRACT_WEIGHT.value).sum()))
         none_waiting = np.empty(waiting, CONTRIBUTION), np.zeros(1, np.int64)
         return Window(self._heap, *none_waiting, horizon, self._subtractions)
@@ -229,7 +253,7 @@ class LocalStore(Store):
         """
         if self.total("has_evidence"):
             is_first, records = not len(self._evidence), self._all_records
-            self._evidence = fitted_array(self._evidence, edges + 1)
+            self._evidence = refitted(self._evidence, edges + 1)
             if is_first:
                 initialize_evidence(self._evidence[: len(records)], records["weight"])
 

@@ -1,7 +1,7 @@
 """The interface to the live graph's edges, which are in this process or on a cluster's workers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -124,8 +124,12 @@ class Store(ABC):
         """Drop the remembered edges with a `last_seen` key up to `forgotten`, and damp the rest."""
 
     @abstractmethod
-    def frozen(self, nodes: Int64s) -> Adjacency:
-        """Copy the graph so that `nodes[i]` is node i. `nodes` must hold all that have an edge."""
+    def freeze(self, order: Callable[[], Int64s], waits: bool) -> Callable[[], Adjacency]:
+        """Return a function that gives the graph as it is now, with `order()[i]` as node i.
+
+        Any thread may call it, once. The order must hold all nodes that have an edge. `waits` says
+        that the graph is not likely to change while the copy is in use.
+        """
 
     @abstractmethod
     def renumber(self, number: Int32s) -> None:

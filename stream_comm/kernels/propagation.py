@@ -22,14 +22,16 @@ import numpy as np
 from stream_comm.cover.partition import label_count
 from stream_comm.graph.adjacency import Adjacency, arcs
 from stream_comm.support.arrays import NONE, Float64s, Int32s, Int64s, Ints
-from stream_comm.support.compiled import inline, kernel
-from stream_comm.support.node_queue import NodeQueue, pop, push, queue_length, queue_of
+from stream_comm.support.compiled import inline, kernel, prefetch
+from stream_comm.support.node_queue import NodeQueue, peek, pop, push, queue_length, queue_of
 from stream_comm.support.tally import Tally, add_by_label, clear, new_tally
 
 # A move must gain more than this part of the node's strength. A smaller gain may be a rounding
 # error, and such moves might never end.
 ROUNDING = 1e-6
 NO_VISIT_LIMIT = 2**62
+
+_AHEAD = 8  # how many nodes ahead to prefetch
 
 
 class CommunityTotals(NamedTuple):
@@ -87,6 +89,26 @@ def best_home(
     return best, best_score - staying
 
 
+@inline
+def _prefetch_next(graph: Adjacency, home: Int32s, queue: NodeQueue) -> None:
+    """Prefetch for the next nodes in the queue, in three stages that each need the one before.
+
+    A node far ahead gets the start of its arcs, a nearer one its arcs, and the next its neighbours.
+    """
+    if queue_length(queue) > _AHEAD:
+        far = peek(queue, _AHEAD)
+        prefetch(graph.start, far)
+        prefetch(graph.degree, far)
+        prefetch(graph.strength, far)
+        prefetch(home, far)
+        start = graph.start[peek(queue, _AHEAD // 2)]
+        prefetch(graph.neighbors, start)
+        prefetch(graph.weights, start)
+        node = peek(queue, 2)
+        for arc in range(graph.start[node], graph.start[node] + min(graph.degree[node], 4)):
+            prefetch(home, graph.neighbors[arc])
+
+
 @kernel
 def _fill_totals(strength: Float64s, home: Int32s, communities: CommunityTotals) -> int:
     """Add up each community's volume and size, and stack the empty ones. Return their number."""
@@ -117,6 +139,7 @@ def move_queued_nodes(
     stack `communities.empty`.
     """
     while queue_length(queue) and max_visits:
+        _prefetch_next(graph, home, queue)
         node, max_visits = pop(queue), max_visits - 1
         current, strength = home[node], graph.strength[node]
         tally_homes(graph, home, node, tally)

@@ -19,7 +19,7 @@ from stream_comm.cover.partition import label_count, renumbered
 from stream_comm.graph.adjacency import Adjacency
 from stream_comm.graph.shares import in_shares, neighbors_beyond, ranges_of
 from stream_comm.kernels.propagation import CommunityTotals, move_queued_nodes, propagate
-from stream_comm.support.arrays import Bools, Float64s, Int32s, Int64s, Ints, resized
+from stream_comm.support.arrays import Bools, Float64s, Int32s, Int64s, Ints
 from stream_comm.support.compiled import kernel
 from stream_comm.support.node_queue import NodeQueue, push, queue_of
 from stream_comm.support.sums import counted, summed
@@ -50,7 +50,8 @@ def propagate_in_shares(graph: Adjacency, home: Ints, order: Ints, penalty: floa
     for _ in range(ROUNDS):
         size, shares = counted(home), ranges_of(graph, due)
         state = home, summed(home, graph.strength), size
-        moves = in_shares(graph, _move_in_shares, shares, state, order, due, movable, penalty)
+        due_order = order[due.take(order)]
+        moves = in_shares(graph, _move_in_shares, shares, state, due_order, movable, penalty)
         due = _apply_moves(moves, home, size) & movable
         if not due.any():
             break
@@ -62,23 +63,26 @@ def _move_in_shares(
     shares: Iterator[slice],
     state: tuple[Int32s, Float64s, Int64s],
     order: Int32s,
-    due: Bools,
     movable: Bools,
     penalty: float,
 ) -> Iterator[_Moves]:
-    """Yield each share's moves in one round. The nodes that are `due` are visited first.
+    """Yield each share's moves in one round. The nodes in `order` are visited first.
 
     `state` has each node's home, and each community's volume and size, at the start of the round.
     """
     before, volume, size = state
-    home, queue, listed = before.copy(), queue_of(order[:0], len(before)), np.zeros_like(due)
+    home, queue, listed = before.copy(), queue_of(order[:0], len(before)), np.zeros_like(movable)
+    most = len(size) + len(before)
+    own_volume, own_size, tally = np.zeros(most), np.zeros(most, np.int64), new_tally(most)
     for nodes in shares:
         room = len(size) + nodes.stop - nodes.start
         empty = np.arange(room - 1, len(size) - 1, -1, dtype=np.int32)
-        totals = CommunityTotals(resized(volume, room), resized(size, room), empty, len(size))
+        for own, shared in (own_volume, volume), (own_size, size):
+            own[: len(size)], own[len(size) : room] = shared, 0
+        totals = CommunityTotals(own_volume, own_size, empty, len(size))
         queue.barred[nodes] = ~movable[nodes]
-        _queue_due(queue, order, due, nodes.start, nodes.stop)
-        tally, max_visits = new_tally(room), nodes.stop - nodes.start
+        _queue_own(queue, order, nodes.start, nodes.stop)
+        max_visits = nodes.stop - nodes.start
         move_queued_nodes(graph, home, totals, len(empty), queue, penalty, tally, max_visits)
         still_queued = nodes.start + np.flatnonzero(queue.barred[nodes] & movable[nodes])
         moved = nodes.start + np.flatnonzero(home[nodes] != before[nodes])
@@ -109,7 +113,7 @@ def _apply_moves(moves: list[_Moves], home: Int32s, size: Int64s) -> Bools:
 
 
 @kernel
-def _queue_due(queue: NodeQueue, order: Int32s, due: Bools, first: int, stop: int) -> None:
+def _queue_own(queue: NodeQueue, order: Int32s, first: int, stop: int) -> None:
     for node in order:
-        if first <= node < stop and due[node]:
+        if first <= node < stop:
             push(queue, node)

@@ -179,7 +179,7 @@ def _fold_of(node: int, other: int) -> int:
 
 @inline
 def _plus(sums: Any, factor: Any, row: Floats) -> Any:
-    """Return `sums + factor * row`. As a tuple, the WIDTH sums stay in the processor's registers."""
+    """Return `sums + factor * row`. As a tuple, the WIDTH sums stay in registers."""
     return (
         sums[0] + factor * row[0],
         sums[1] + factor * row[1],

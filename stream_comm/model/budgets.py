@@ -11,6 +11,7 @@ RESOLVE_CHANGES = 100  # edges at least, so that a tiny graph is not re-solved a
 MOST_PATIENCE = 8  # times that share, while there is no news: in a window, one whole turnover
 SMALL_GRAPH = 30_000  # arcs, of not too many nodes: a re-solve of so few takes milliseconds
 THOROUGH_EVERY = 4  # re-solves: the costly stages and the levels would take most of the time
+SEARCHED_DEGREE = 3.0  # in a sparser graph that grows, a search finds what the next one takes back
 EXTRA_PASSES = 2  # of a final re-solve. Each costs as much as the first, and finds less
 ALL_LINKS = 1_000_000  # arcs between communities are kept, or one a node: a few megabytes
 OWN_LINKS = 16  # more for each community, so that a fragment keeps all of its own
@@ -36,6 +37,7 @@ SAMPLED_ARCS = 2_000_000  # at unsure nodes, at most: sampling reads each some h
 
 # The live step.
 BATCH_SHARE = 0.02  # of the edges: so many events change little, and share a batch's fixed cost
+FULL_BATCH = 20_000  # events, beside which that cost is nothing. More would outgrow the caches
 ACTIVATION = 0.25  # of a node's strength must change for a visit, so a hub costs no more an event
 VISITS = 8  # for each node that a batch activates, so that its cost follows what it touched
 PLACEMENT_NEIGHBORS = 12  # read of one node, so a hub costs no more; the rest are taken to be alike
@@ -48,7 +50,7 @@ REWEIGH = 0.05  # the mean error in damped weight that is worth a pass over all 
 # Forgetting.
 TESTED_ARCS = 60.0  # at most, that a node's test reads for each contact outside its home
 REVIEWED_ARCS = 6.0  # that a community's test reads for each contact of a member
-REVIEWED = 50_000  # arcs that a review reads in a small batch, which take a few milliseconds
+REVIEWED = 10_000  # arcs that a review reads in a small batch, which take two milliseconds
 MOST_TESTED = 500_000  # arcs that are tested at a time, and that a tested community may have
 MEMORY_LEAST_SHARE = 0.05  # a remembered edge that counts less is not worth its room
 MEMORY_ROOM = 4.0  # remembered edges for each of a full window, which keeps memory flat

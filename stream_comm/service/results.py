@@ -123,7 +123,7 @@ def _write_files(
     pipeline: Pipeline, out: Path, summary: Summary, sinks: OwnSinks, input_name: str
 ) -> None:
     with pipeline.reading() as core:
-        overview, seeds = Overview.of(core, pipeline.nodes), core.view().seeds.items()
+        overview, seeds = Overview.of(core, pipeline.nodes, LazyTexts), core.view().seeds.items()
     for_report: Record = {
         "input": input_name,
         "settings": pipeline.settings.in_words(),

@@ -227,10 +227,10 @@ class StateMachine:
     def begin_resolve(self, final: bool, expects_more: bool = False, beside: bool = True) -> None:
         """Freeze the cover. The work starts `beside` the stream, or else when it is adopted."""
         with self.lock:
-            work = self.core.begin_resolve(final, expects_more)
+            work = self.core.begin_resolve(final, expects_more, waits=not beside)
         self._working = self.runtime.start(work, low_priority=True) if beside else None
         self._result = self._working.result if self._working else work
-        self.stream.settled |= final
+        self.stream.settled |= final and not self.core.needs_final
         self.stream.work += max(self.core.edge_count, _LEAST_WORK)
         self._turn.steps.append(BeginResolve(final, expects_more))
 

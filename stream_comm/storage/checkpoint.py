@@ -52,7 +52,7 @@ def write_to(file: BinaryIO, meta: Meta, arrays: Mapping[str, Array]) -> None:
     summed = _SummingWriter(file)
     summed.write(_PREFIX.pack(_MAGIC, VERSION, len(header)) + header)
     for array in arrays.values():
-        npy.write_array(summed, array, allow_pickle=False)
+        _write_array(summed, array)
     file.write(_CHECKSUM.pack(summed.checksum))
 
 
@@ -108,6 +108,14 @@ class _SummingWriter:
     def write(self, data: bytes) -> None:
         self._file.write(data)
         self.checksum = zlib.crc32(data, self.checksum)
+
+
+def _write_array(file: _SummingWriter, array: Array) -> None:
+    """Write a column in NumPy's form. NumPy's own pieces are so large that other threads stall."""
+    npy.write_array_header_1_0(file, npy.header_data_from_array_1_0(array))
+    rows = _CHUNK_BYTES // array.itemsize
+    for first in range(0, len(array), rows):
+        file.write(np.ascontiguousarray(array[first : first + rows]).tobytes())
 
 
 def _read_arrays(file: BinaryIO, header: dict[str, Any]) -> dict[str, Array]:

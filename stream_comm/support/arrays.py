@@ -57,30 +57,44 @@ def starts_run(numbers: Ints) -> Bools:
     return np.diff(numbers, prepend=NONE) != 0
 
 
+def room_for(length: int, rows: int) -> int:
+    """Return an array's length if that holds `rows` and is not far too long, or else a new one.
+
+    It doubles, since the rows to spare take no memory until they are written.
+    """
+    room = 2 * rows + 64
+    return length if rows <= length <= 3 * room else room
+
+
 def fitted_array(array: NDArray[Scalar], rows: int) -> NDArray[Scalar]:
-    """Return the array if it has room for `rows` and is not far too long, or a resized copy."""
-    return (
-        array
-        if rows <= len(array) <= 4 * capacity_for(rows)
-        else resized(array, capacity_for(rows))
-    )
+    """Return the array if its length suits so many rows, or else a resized copy."""
+    room = room_for(len(array), rows)
+    return array if room == len(array) else resized(array, room)
 
 
 def fitted_columns(columns: Columns, rows: int) -> Columns:
     return type(columns)(*(fitted_array(column, rows) for column in columns))
 
 
-def interleaved(columns: Columns, rows: int) -> Columns:
+def interleaved(columns: Columns, rows: int, apart_from: int | None = None) -> Columns:
     """Copy the columns, cut or padded to `rows`, into views of one array of records.
 
-    The values of a row then lie together in memory, so one cache miss reads all of them.
+    The values of a row then lie together in memory, so one cache miss reads all of them. The
+    columns from the index `apart_from` on get a second array, which takes no memory while it is 0.
     """
+    cut = len(columns) if apart_from is None else apart_from
+    views = (view for part in (columns[:cut], columns[cut:]) for view in _as_fields(part, rows))
+    return type(columns)(*views)
+
+
+def _as_fields(columns: Sequence[Array], rows: int) -> list[Array]:
     fields = [(f"f{number}", column.dtype) for number, column in enumerate(columns)]
     widest_first = sorted(fields, key=lambda field: -field[1].itemsize)  # which needs no padding
     table = np.zeros(rows, np.dtype(widest_first, align=True))
     for (name, _), column in zip(fields, columns, strict=True):
-        table[name][: len(column)] = column[:rows]
-    return type(columns)(*(table[name] for name, _ in fields))
+        if column.any():
+            table[name][: len(column)] = column[:rows]
+    return [table[name] for name, _ in fields]
 
 
 def rows_of(columns: Columns, rows: slice | Ints | Bools) -> Columns:
@@ -103,8 +117,9 @@ def joined_records(tables: Sequence[Structs]) -> Structs:
 
 
 def columns_of(name: str, table: Structs) -> dict[str, Array]:
-    """Copy each field of the records to an array with the key "name.field", for a checkpoint."""
-    return {f"{name}.{field}": table[field].copy() for field in table.dtype.names or ()}
+    """Copy the records for a checkpoint, and return each field under the key "name.field"."""
+    copy = resized(table, len(table))
+    return {f"{name}.{field}": copy[field] for field in table.dtype.names or ()}
 
 
 def table_of(name: str, record: np.dtype[Any], columns: dict[str, Array]) -> Structs:

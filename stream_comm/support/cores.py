@@ -109,7 +109,7 @@ def _helpers(giving_way: bool) -> tuple[ThreadPoolExecutor, Semaphore]:
     Work is only given to an idle thread, because work in the pool's queue would keep its arrays
     alive.
     """
-    count = core_count() - 1
+    count = max(core_count() - 1 - giving_way, 0)  # work that gives way leaves the stream a core
     pool = ThreadPoolExecutor(max(count, 1), "helper", lower_priority if giving_way else None)
     return pool, Semaphore(count)
 

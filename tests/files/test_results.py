@@ -25,7 +25,7 @@ def rows(folder):
 
 @pytest.mark.parametrize("rows_at_once", [1, 3, 1000])
 def test_files_hold_the_cover(tmp_path, monkeypatch, rows_at_once):
-    monkeypatch.setattr(results, "ROWS_AT_ONCE", rows_at_once)
+    monkeypatch.setattr(lines, "ROWS_AT_ONCE", rows_at_once)
     node, community = np.array([0, 1, 1, 2]), np.array([3, 8, 3, 8])
     cover = Cover(node, community, ["a", "Zoë", "007"], np.float32([1, 0.7, 0.3, 1]), {8: "art"})
     out = tmp_path / "new" / "out"

@@ -119,7 +119,12 @@ def new_marks(edges: Edges) -> Marks:
     """Return blank marks for all the nodes that the graph has room for."""
     dtypes = "f4", "i1", "?", "?", "i8", "i8", "?", "?", "f8", "f8", "f4", "f4", "i4", "i8"
     empty = Marks(*(np.zeros(0, dtype) for dtype in dtypes))
-    return interleaved(empty, len(edges.graph.degree))
+    return resized_marks(empty, len(edges.graph.degree))
+
+
+def resized_marks(marks: Marks, nodes: int) -> Marks:
+    """Copy the marks. Those of the tests lie apart, so a graph with no times does not hold them."""
+    return interleaved(marks, nodes, apart_from=Marks._fields.index("last_contact"))
 
 
 def communities_of(
@@ -148,7 +153,7 @@ def with_room(old: Communities, nodes: int, new_slots: int) -> Communities:
     Call it only between batches, since growing empties the queue of changed nodes.
     """
     if nodes > len(old.cover.home):
-        cover, marks = copy_of(old.cover, nodes), interleaved(old.marks, nodes)
+        cover, marks = copy_of(old.cover, nodes), resized_marks(old.marks, nodes)
         old = old._replace(cover=cover, marks=marks, changed=empty_queue(nodes))
     slots = int(old.counts["slots"][0]) + new_slots
     if slots > len(old.slots):

@@ -130,7 +130,8 @@ class Forgetting:
         How many are taken follows the batch's `contacts`, so that no batch waits long for them.
         """
         cover, marks, first = communities.cover, communities.marks, self.next_slot
-        budget = np.clip(2 * budgets.REVIEWED_ARCS * contacts, budgets.REVIEWED, budgets.MOST_TESTED)
+        wanted = max(2 * budgets.REVIEWED_ARCS * contacts, budgets.REVIEWED)
+        budget = min(wanted, budgets.MOST_TESTED)
         volumes = cover.volume[first : len(communities.used_slots)]  # about their numbers of arcs
         self.next_slot = stop = first + int(np.searchsorted(np.cumsum(volumes), budget)) + 1
         if stop >= len(communities.used_slots):

@@ -10,13 +10,14 @@ For each batch, the core makes these calls:
 A re-solve begins with `freeze` and ends with `adopt`. Batches may go on in between.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from stream_comm.cover.memberships import as_rows
+from stream_comm.cover.memberships import as_rows, copy_of
 from stream_comm.cover.partition import nodes_by_label
 from stream_comm.cover.rows import Rows
 from stream_comm.engine.changes.encoding import LevelColumns, MembershipColumns
@@ -30,6 +31,7 @@ from stream_comm.engine.live.communities import (
     communities_of,
     from_checkpoint,
     new_marks,
+    resized_marks,
     with_room,
 )
 from stream_comm.engine.live.forgetting import Forgetting
@@ -42,7 +44,7 @@ from stream_comm.engine.live.handover import (
 )
 from stream_comm.engine.live.host import Host
 from stream_comm.engine.live.levels import LiveLevels
-from stream_comm.engine.live.pins import Pins
+from stream_comm.engine.live.pins import Pins, seed_rows
 from stream_comm.engine.live.placement import list_arrivals
 from stream_comm.engine.live.prediction import Prediction
 from stream_comm.engine.live.publish import record_columns, take_changed
@@ -70,7 +72,6 @@ from stream_comm.support.arrays import (
     Int64s,
     Ints,
     Structs,
-    interleaved,
     rows_of,
 )
 from stream_comm.support.node_queue import empty_queue, queue_all, waiting_nodes
@@ -276,34 +277,50 @@ class LiveCover:
 
     # Around a re-solve.
 
-    def freeze(self) -> FrozenCover:
-        """Return a copy of the graph and the cover for a re-solve, with the nodes sorted by home.
+    def freeze(self, waits: bool) -> Callable[[], FrozenCover]:
+        """Copy the graph and the cover for a re-solve. `waits` says that no batch comes meanwhile.
 
-        The marks of touched and arrived nodes start again from here.
+        The copies are plain, so that the stream can soon go on. Return the work that sorts them by
+        home, which any thread may do. The marks of touched and arrived nodes start again from here.
         """
-        live, unsorted = self._communities, self._graph.present()
-        order = nodes_by_label(live.cover.home[unsorted])
-        nodes: Ints = unsorted[order].astype(np.intp)  # the fastest type to index with
-        pinned = np.flatnonzero(live.marks.pinned[nodes])
-        seeds, labels = self._pins.as_rows(pinned, self._graph.ids.names(nodes[pinned]))
-        touched = live.marks.touched[nodes] != UNTOUCHED
-        live.marks.touched[: self._graph.ids.span] = UNTOUCHED
-        return FrozenCover(
-            nodes=nodes,
-            graph=self._graph.store.frozen(nodes),
-            rows=as_rows(live.cover, nodes),
-            estimates=self._estimates,
-            labelled=self._pins.slots(live),
-            seeds=seeds,
-            labels=labels,
-            touched=touched,
-            last_home=live.marks.last_home[nodes],
-            present=live.marks.present[nodes],
-            is_target=live.marks.is_target[nodes],
-            slots=live.used_slots.copy(),
-            levels=self._levels.hierarchy(nodes),
-            next_id=self.next_id,
-        )
+        live, span, present = self._communities, self._graph.ids.span, self._graph.present()
+        cover, slots = copy_of(live.cover, len(live.cover.home)), live.used_slots.copy()
+        marks = rows_of(live.marks, slice(span))
+        touched, last_home = marks.touched != UNTOUCHED, marks.last_home.copy()
+        is_present, is_target = marks.present.copy(), marks.is_target.copy()
+        marks.touched[:] = UNTOUCHED
+        seeds = self._pins.labels_by_node(self._graph, live)
+        leaf, paths, finer = self._levels.hierarchy(slice(span))
+        leaf, estimates, labelled = leaf.copy(), self._estimates, self._pins.slots(live)
+        next_id = self.next_id
+
+        @cache
+        def by_home() -> Int64s:
+            return present[nodes_by_label(cover.home[present])].astype(np.intp)
+
+        frozen_graph = self._graph.store.freeze(by_home, waits)
+
+        def sort() -> FrozenCover:
+            nodes = by_home()
+            rows_of_seeds, labels = seed_rows(seeds, nodes)
+            return FrozenCover(
+                nodes=nodes,
+                graph=frozen_graph(),
+                rows=as_rows(cover, nodes),
+                estimates=estimates,
+                labelled=labelled,
+                seeds=rows_of_seeds,
+                labels=labels,
+                touched=touched[nodes],
+                last_home=last_home[nodes],
+                present=is_present[nodes],
+                is_target=is_target[nodes],
+                slots=slots,
+                levels=Hierarchy(leaf[nodes], paths, finer),
+                next_id=next_id,
+            )
+
+        return sort
 
     def adopt(
         self, new: Replacement, ids: Int64s, last_home: Int64s, repinned: Sequence[str]
@@ -415,7 +432,7 @@ class LiveCover:
         """Build the communities and their totals anew, with `nodes[i]` as node i."""
         old = self._communities
         rows, slots = as_rows(old.cover, nodes), old.used_slots
-        marks = interleaved(rows_of(old.marks, nodes), len(self._graph.adjacency.degree))
+        marks = resized_marks(rows_of(old.marks, nodes), len(self._graph.adjacency.degree))
         self._communities = communities_of(self._graph.edges, rows, marks, slots, self.next_id)
         add_up_inside(self._host, self._communities)
 

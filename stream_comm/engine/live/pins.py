@@ -49,15 +49,13 @@ class Pins:
             del self.labels_of[name]
         return True
 
-    def as_rows(self, nodes: Int64s, names: Sequence[str]) -> tuple[Rows, list[str]]:
-        """Return a row (node, label's index) for each label of these seeds, and the labels."""
-        number: dict[str, int] = {}
-        rows = [
-            (node, number.setdefault(label, len(number)))
-            for node, name in zip(nodes.tolist(), names, strict=True)
-            for label in self.labels_of[name]
-        ]
-        return Rows(*np.array(rows, np.int32).reshape(-1, 2).T.copy()), list(number)
+    def labels_by_node(
+        self, graph: ChangingGraph, communities: Communities
+    ) -> dict[int, tuple[str, ...]]:
+        """Return the labels of each seed that is in the graph, by its number."""
+        nodes = np.flatnonzero(communities.marks.pinned if self.labels_of else [])
+        names = graph.ids.names(nodes)
+        return {node: self.labels_of[it] for node, it in zip(nodes.tolist(), names, strict=True)}
 
     def relabel(self, communities: Communities, slots: dict[str, int]) -> None:
         """Take every label off its community, and then put these labels on these slots."""
@@ -138,3 +136,14 @@ class Pins:
         """Take the label off this slot, if that label has no seed."""
         if not self._seed_count[self.labels[communities.slots["label"][slot]]]:
             communities.slots["label"][slot] = 0
+
+
+def seed_rows(seeds: dict[int, tuple[str, ...]], nodes: Int64s) -> tuple[Rows, list[str]]:
+    """Return a row (place in `nodes`, label's index) for each label of a seed, and the labels."""
+    places, number = np.flatnonzero(np.isin(nodes, list(seeds))), dict[str, int]()
+    rows = [
+        (place, number.setdefault(label, len(number)))
+        for place, node in zip(places.tolist(), nodes[places].tolist(), strict=True)
+        for label in seeds[node]
+    ]
+    return Rows(*np.array(rows, np.int32).reshape(-1, 2).T.copy()), list(number)

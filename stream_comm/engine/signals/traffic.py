@@ -38,7 +38,7 @@ from stream_comm.support.arrays import (
     resized,
     table_of,
 )
-from stream_comm.support.compiled import inline, kernel
+from stream_comm.support.compiled import inline, kernel, prefetch
 from stream_comm.support.sums import summed
 
 _PERIOD_EVENTS = 10  # for each active community: enough to see a fivefold surge in two periods
@@ -49,6 +49,7 @@ _GROWTH_PERIODS = 40  # that growth reaches back
 _TYPICAL_DEVIATIONS = 3.0  # beyond which a community does not count towards the typical one
 _LEAST_SCALE, _BISECTIONS = 0.01, 11  # of the search for the typical scale: to within a hundredth
 _TREND_PRIOR = 5.0  # events on both sides of the ratio, so that two where one was due is no trend
+_AHEAD = 16  # how many names ahead to prefetch
 _SURGE, _LULL = 1, -1
 
 COMMUNITY = np.dtype(  # one for each slot. A stored format
@@ -184,6 +185,8 @@ def _count(
     slots, count = communities.slots[: communities.counts[0].slots], 0
     for event, kind in enumerate(events.kind):
         first = events.first_name[event]
+        for soon in events.nodes[first + _AHEAD : first + _AHEAD + 2]:
+            prefetch(communities.cover.home, soon)
         for name in range(first + 1, events.first_name[event + 1] if ADDING[kind] else 0):
             if events.nodes[first] != events.nodes[name]:
                 _count_end(communities.cover, slots, rows, events.nodes[first])

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,21 +10,23 @@ from typing import Any
 import numpy as np
 
 from stream_comm.cover.named import Cover
+from stream_comm.cover.rows import Rows
 from stream_comm.display.nesting import Nesting
 from stream_comm.display.overview import Captions, Overview, SampledEdges, sampling_stride
 from stream_comm.engine.changes.records import Record
+from stream_comm.events.texts import Texts, pack, packed, unpack
 from stream_comm.files.writing.gephi import community_graph, node_graph
+from stream_comm.files.writing.lines import lines_of
 from stream_comm.files.writing.names import community_rows, node_rows
 from stream_comm.files.writing.report import report
+from stream_comm.support.arrays import NONE
 from stream_comm.support.atomic import replacing
 from stream_comm.support.errors import ServiceError
-
-ROWS_AT_ONCE = 50_000  # a CSV is written in pieces, so that its text is never held whole
 
 FORMULA_STARTS = ("=", "+", "-", "@", "'")
 # Spreadsheets in much of the world also split a line at semicolons, and some trim spaces.
 _NEEDS_QUOTES = re.compile(r'[",; ]')
-_NEEDS_CARE = re.compile(r"""[",; =+\-@']""")
+_NEEDS_CARE = re.compile(rb"""[",; =+\-@']""")
 
 
 def write_results(
@@ -41,8 +43,9 @@ def write_results(
     `edges` is a sample of one edge in every `stride`. `extras` are for the report: its `input`,
     `settings`, `lifecycle`, `quality`, `signals`, `seeds`, `flows`, and the `lives` of those flows.
     """
-    _write(folder / "cover.cmty", _community_lines(cover.communities()))
-    _write(folder / "partition.cmty", _community_lines(cover.partition()))
+    names = packed(cover.names)
+    _write(folder / "cover.cmty", _community_lines(names, cover))
+    _write(folder / "partition.cmty", _community_lines(names, cover.where(cover.is_home)))
     write_memberships(folder / "memberships.csv", cover)
     _write(folder / "levels.csv", _level_rows(cover))
     overview = replace(_overview(cover, edges, stride), captions=captions or Captions())
@@ -100,63 +103,53 @@ def _overview(cover: Cover, edges: SampledEdges, stride: int) -> Overview:
     return Overview(cover, degree, (sources, targets, weights), stride * extra_stride)
 
 
-def _write(path: Path, pieces: Iterable[str]) -> None:
+def _write(path: Path, pieces: Iterable[str | bytes]) -> None:
     """Replace the file atomically with these pieces of text."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as file:
-            file.writelines(map(str.encode, pieces))
+            file.writelines(it.encode() if isinstance(it, str) else it for it in pieces)
     except OSError as error:
         raise ServiceError(f"cannot write {path}: {error.strerror}") from error
 
 
-def _community_lines(communities: dict[int, list[str]]) -> Iterator[str]:
-    for members in communities.values():
-        yield "\t".join(members) + "\n"
+def _community_lines(names: Texts, rows: Rows) -> Iterator[bytes]:
+    """Yield a line for each community, by rising id, with tabs between its members."""
+    order = np.argsort(rows.community, kind="stable")
+    is_last = np.diff(rows.community[order], append=NONE) != 0
+    return lines_of((names, rows.node[order]), (pack(["\t", "\n"]), is_last))
 
 
-def _membership_rows(cover: Cover) -> Iterator[str]:
-    """Yield the text of memberships.csv, in pieces.
-
-    Ids, strengths and labels repeat, so each is turned into text once and then looked up.
-    """
+def _membership_rows(cover: Cover) -> Iterator[str | bytes]:
+    """Yield the text of memberships.csv. Each id, strength and label is spelled only once."""
     yield "node,community,strength,label" + ",kind" * bool(cover.kinds) + "\n"
-    endings = np.array([f",{kind}\n" for kind in cover.kinds] or ["\n"], object)
-    names = np.array(cover.names, object)
-    ids = np.unique(cover.community)
-    id_cells = np.array([f",{id_}," for id_ in ids.tolist()], object)
-    labels = [f",{_csv_cell(cover.labels.get(id_, ''))}" for id_ in ids.tolist()]
-    label_cells = np.array(labels, object)
-    for start in range(0, len(cover.node), ROWS_AT_ONCE):
-        rows = slice(start, start + ROWS_AT_ONCE)
-        nodes = names[cover.node[rows]].tolist()
-        community = np.searchsorted(ids, cover.community[rows])
-        strengths, strength = np.unique(cover.strength[rows].round(4), return_inverse=True)
-        cells = np.empty((len(nodes), 5), object)
-        cells[:, 0] = _csv_cells(nodes)
-        cells[:, 1] = id_cells[community]
-        cells[:, 2] = np.array([f"{value:g}" for value in strengths.tolist()], object)[strength]
-        cells[:, 3] = label_cells[community]
-        cells[:, 4] = endings[0 if cover.kind is None else cover.kind[cover.node[rows]]]
-        yield "".join(cells.ravel().tolist())
+    ids, community = np.unique(cover.community, return_inverse=True)
+    strengths, strength = np.unique(cover.strength.round(4), return_inverse=True)
+    kind = np.zeros(len(cover.names), np.int8) if cover.kind is None else cover.kind
+    yield from lines_of(
+        (_csv_cells(cover.names), cover.node),
+        (pack([f",{id_}," for id_ in ids.tolist()]), community),
+        (pack([f"{value:g}" for value in strengths.tolist()]), strength),
+        (pack([f",{_csv_cell(cover.labels.get(id_, ''))}" for id_ in ids.tolist()]), community),
+        (pack([f",{kind}\n" for kind in cover.kinds] or ["\n"]), kind[cover.node]),
+    )
 
 
-def _level_rows(cover: Cover) -> Iterator[str]:
-    """Yield the text of levels.csv, in pieces."""
+def _level_rows(cover: Cover) -> Iterator[str | bytes]:
+    """Yield the text of levels.csv."""
     yield "node,level,community\n"
-    names = np.array(_csv_cells(list(cover.names)), object)
+    names = _csv_cells(cover.names)
     for level, partition in cover.hierarchy.items():
         ids, community = np.unique(partition.community, return_inverse=True)
-        endings = np.array([f",{level},{id_}\n" for id_ in ids.tolist()], object)
-        for start in range(0, len(community), ROWS_AT_ONCE):
-            rows = slice(start, start + ROWS_AT_ONCE)
-            cells = np.column_stack((names[partition.node[rows]], endings[community[rows]]))
-            yield "".join(cells.ravel().tolist())
+        endings = pack([f",{level},{id_}\n" for id_ in ids.tolist()])
+        yield from lines_of((names, partition.node), (endings, community))
 
 
-def _csv_cells(texts: list[str]) -> list[str]:
+def _csv_cells(texts: Sequence[str]) -> Texts:
     """Return `_csv_cell` of each text, skipping the work if none needs a change."""
-    return list(map(_csv_cell, texts)) if _NEEDS_CARE.search("".join(texts)) else texts
+    cells = packed(texts)
+    needs_care = _NEEDS_CARE.search(cells.data.tobytes())
+    return pack([*map(_csv_cell, unpack(cells))]) if needs_care else cells
 
 
 def _csv_cell(text: str) -> str:
