@@ -38,6 +38,7 @@ def main() -> None:
         "level_peers": (options.public,),
         "stages": (options.public,),
         "speed": (options.public,),
+        "steady": (),
         "kafka": (1_000_000,),
         "recovery": (10_000_000,),
         "history": (1_000_000,),

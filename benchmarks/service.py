@@ -12,6 +12,8 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from stream_comm.events.batch import Batch
 from stream_comm.events.messages import encode
 from stream_comm.journal.brokers import Connection
@@ -34,6 +36,18 @@ def growing_graph(edges: int) -> Batch:
     """About so many edges of an LFR graph, shuffled. A tenth of the nodes overlap."""
     shape = Shape(nodes=edges // 10, degree=20, max_degree=50, mixing=0.3, overlapping=0.1)
     return lfr(shape, seed=0).batch()
+
+
+def lfr_edges(nodes: int) -> np.ndarray:
+    """The shuffled edges of an LFR graph of mean degree 20. A tenth of the nodes overlap."""
+    planted = lfr(Shape(nodes, 20, 100, 0.3, 20, 200, overlapping=0.1, memberships=2))
+    return np.column_stack((planted.sources, planted.targets))
+
+
+def seconds_of(work: Callable[..., object], *arguments: object) -> float:
+    started = time.perf_counter()
+    work(*arguments)
+    return time.perf_counter() - started
 
 
 def produce(address: str, topic: str, events: Batch, per_message: int, partitions: int = 3) -> None:

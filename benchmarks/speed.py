@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -17,10 +17,8 @@ import igraph
 import networkit
 import numpy as np
 
-from stream_comm.engine.core import Core
-from stream_comm.engine.settings import BATCH_SIZE, Settings
-from stream_comm.events.python import as_batch
-from stream_comm.synthetic.lfr import Shape, lfr
+from benchmarks.service import lfr_edges, seconds_of
+from stream_comm.engine.settings import BATCH_SIZE
 
 # A child inherits its parent's peak memory, so a small process stands between us and the command.
 _WITH_PEAK = (
@@ -29,6 +27,7 @@ _WITH_PEAK = (
     "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
 _REPLAY = Path(sys.executable).with_name("stream-comm"), "replay"
+_LIVE_ONLY = "--no-resolve", "--batch-size", BATCH_SIZE
 _SMALL_TEST = (
     sys.executable,
     "-c",
@@ -36,11 +35,10 @@ _SMALL_TEST = (
 )
 _ROUNDS = 3  # in each, we and the peers take turns, since a machine's speed drifts
 _WINDOW = 90 * 86400
-_HUB_DEGREE = 1_000_000
 
 
 def measure(public: Path | None) -> dict:
-    small, large = _edges(100_000), _edges(1_000_000)
+    small, large = lfr_edges(100_000), lfr_edges(1_000_000)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         files = {"tiny": small[:100], "small": small, "large": large}
@@ -53,7 +51,7 @@ def measure(public: Path | None) -> dict:
             "tiny": partial(_process, *_REPLAY, folder / "tiny", *out),
             "small": partial(_process, *_REPLAY, folder / "small", *out),
             "one core": partial(_process, *one_core, *_REPLAY, folder / "small", *out),
-            "live": partial(_process, *_REPLAY, folder / "small", "--no-resolve", *out),
+            "live": partial(_process, *_REPLAY, folder / "small", *_LIVE_ONLY, *out),
             **_peers(small),
         }
         logs = sorted(public.glob("windowed/*.csv*")) if public else []
@@ -66,27 +64,18 @@ def measure(public: Path | None) -> dict:
             for name, figures in rounds[0].items()
         }
         runs["large"] = _process(*_REPLAY, folder / "large", *out)
+        _process(*_REPLAY, folder / "small", *out)
+        records = (folder / "out" / "changes.jsonl").read_bytes().count(b'"type":"membership"')
     return {
         "edges": {"small": len(small), "large": len(large)},
         "runs": runs,
+        "records_a_node": records / len(np.unique(small)),
         "logs": [log.name for log in logs],
-        "batch_ms": {"small": _batch_ms(small), "large": _batch_ms(large), **_hub_batch_ms()},
     }
 
 
-def _edges(nodes: int) -> np.ndarray:
-    planted = lfr(Shape(nodes, 20, 100, 0.3, 20, 200, overlapping=0.1, memberships=2))
-    return np.column_stack((planted.sources, planted.targets))
-
-
-def _seconds(work: Callable[..., object], *arguments: object) -> float:
-    started = time.perf_counter()
-    work(*arguments)
-    return time.perf_counter() - started
-
-
 def _timed(work: Callable[..., object], *arguments: object) -> dict[str, float]:
-    return {"seconds": _seconds(work, *arguments)}
+    return {"seconds": seconds_of(work, *arguments)}
 
 
 def _process(*command: object) -> dict[str, float]:
@@ -112,37 +101,3 @@ def _leiden_after_each_batch(log: Path) -> None:
         window = slice(np.searchsorted(times, times[stop - 1] - _WINDOW), stop)
         _, numbers = np.unique([sources[window], targets[window]], return_inverse=True)
         igraph.Graph(edges=numbers.T).simplify().community_leiden("modularity")
-
-
-def _timed_batches(core: Core, edges: np.ndarray) -> Iterator[float]:
-    for start in range(0, len(edges), BATCH_SIZE):
-        batch = as_batch(edges[start : start + BATCH_SIZE])
-        yield 1000 * _seconds(lambda batch=batch: core.apply(batch).json_lines())
-
-
-def _settled(edges: np.ndarray) -> Core:
-    core = Core(Settings())
-    core.follow(as_batch(edges), 20 * BATCH_SIZE)
-    return core
-
-
-def _batch_ms(edges: np.ndarray) -> dict[str, float]:
-    """Of the last 100 batches: the live step and the writing of its records."""
-    last = 100 * BATCH_SIZE
-    return _summary(list(_timed_batches(_settled(edges[:-last]), edges[-last:])))
-
-
-def _hub_batch_ms() -> dict[str, dict[str, float]]:
-    """One node has a million neighbours, and a tenth of every batch is new edges of it."""
-    edges, last = _edges(100_000), 100 * BATCH_SIZE
-    spokes = np.column_stack(
-        (np.full(_HUB_DEGREE + last, 5_000_000), np.arange(_HUB_DEGREE + last))
-    )
-    core = _settled(np.vstack((edges[:-last], spokes[:_HUB_DEGREE])))
-    mixed = edges[-last:].astype(np.int64)
-    mixed[::10] = spokes[_HUB_DEGREE::10]
-    return {"hub": _summary(list(_timed_batches(core, mixed)))}
-
-
-def _summary(times: list[float]) -> dict[str, float]:
-    return {"median": statistics.median(times), "slowest": max(times)}

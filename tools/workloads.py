@@ -18,6 +18,7 @@ import numpy as np
 from stream_comm import Engine, detect, evaluate
 from stream_comm.cluster.host import ClusterHost
 from stream_comm.cluster.saving import write_parts
+from stream_comm.cover.aggregation import aggregate
 from stream_comm.cover.partition import as_cover
 from stream_comm.engine.core import Core
 from stream_comm.engine.effort import Effort
@@ -89,6 +90,7 @@ def resolve() -> None:
         without=frozenset(),
     )
     solve(task)
+    aggregate(graph, before.rows.home, lightest=np.ones(nodes))  # as a large graph's merges do
 
 
 def window() -> None:

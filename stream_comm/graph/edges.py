@@ -34,16 +34,16 @@ from stream_comm.graph.adjacency import Adjacency, append_arc, arc_count, arcs
 from stream_comm.graph.damping import Damping, damp
 from stream_comm.graph.table import (
     entry,
-    erase,
+    fill_hole,
     first_cell,
-    hash_in,
     insert,
+    may_match,
     next_cell,
     prefetch_first_cell,
     record_in,
     scramble,
 )
-from stream_comm.support.arrays import NONE, Float64s, Int32s, Int64s, Structs
+from stream_comm.support.arrays import NONE, Float64s, Int32s, Structs
 from stream_comm.support.compiled import inline, kernel, prefetch
 
 _PREFETCH_DISTANCE = 8  # in edges
@@ -129,7 +129,7 @@ class Edges(NamedTuple):
     """The arrays and settings that kernels need to read or change edges."""
 
     graph: Adjacency
-    table: Int64s  # the hash table: see `table.py`
+    table: Int32s  # the hash table: see `table.py`
     records: Structs  # EDGE
     history: Structs  # HISTORY
     evidence: Structs  # EVIDENCE
@@ -181,7 +181,7 @@ def _cell_of(edges: Edges, u: int, v: int) -> int:
     hashed = _hash(u, v)
     cell = first_cell(edges.table, hashed)
     while edges.table[cell]:
-        if hash_in(edges.table, cell) == hashed:
+        if may_match(edges.table, cell, hashed):
             record = edges.records[record_in(edges.table, cell)]
             if record.low == min(u, v) and record.high == max(u, v):
                 break
@@ -293,7 +293,7 @@ def find_or_add_edge(edges: Edges, u: int, v: int) -> int:
     if edge == NONE:
         edge = edges.totals[0].edges
         edges.totals[0].edges += 1
-        edges.table[cell] = entry(_hash(u, v), edge)
+        edges.table[cell] = entry(edges.table, _hash(u, v), edge)
         record = edges.records[edge]
         record.low, record.high, record.weight = min(u, v), max(u, v), 0.0
         if len(edges.evidence):
@@ -414,7 +414,7 @@ def remove_edge(edges: Edges, u: int, v: int) -> None:
     if edge == NONE:
         return
     _set_weights(edges, edge, 0.0, 0.0)
-    erase(edges.table, cell)
+    _erase(edges, cell)
     record, totals = edges.records[edge], edges.totals[0]
     _drop_arc(edges, record.low, record.low_arc)
     _drop_arc(edges, record.high, record.high_arc)
@@ -424,10 +424,21 @@ def remove_edge(edges: Edges, u: int, v: int) -> None:
 
 
 @inline
+def _erase(edges: Edges, hole: int) -> None:
+    """Take an entry out of the hash table."""
+    edges.table[hole], cell = 0, next_cell(edges.table, hole)
+    while edges.table[cell]:
+        record = edges.records[record_in(edges.table, cell)]
+        hole = fill_hole(edges.table, hole, cell, _hash(record.low, record.high))
+        cell = next_cell(edges.table, cell)
+
+
+@inline
 def _move_record(edges: Edges, old: int, new: int) -> None:
     """Move an edge's record to another index, with its evidence, history and directions."""
     moved = edges.records[old]
-    edges.table[_cell_of(edges, moved.low, moved.high)] = entry(_hash(moved.low, moved.high), new)
+    cell = _cell_of(edges, moved.low, moved.high)
+    edges.table[cell] = entry(edges.table, _hash(moved.low, moved.high), new)
     edges.records[new] = moved
     if len(edges.evidence):
         edges.evidence[new] = edges.evidence[old]
@@ -512,9 +523,8 @@ def write_arcs(edges: Edges) -> None:
     """Rebuild all arcs from the records, with each node's degree, strength and remembered count."""
     graph = edges.graph
     for node in range(len(edges.remembered)):
-        graph.degree[node], graph.strength[node] = 0, 0.0
-        if edges.remembered[node]:  # writing zeros would make the system allocate unused pages
-            edges.remembered[node] = 0
+        if graph.degree[node] or graph.strength[node]:  # or else its page may take no memory yet
+            graph.degree[node], graph.strength[node], edges.remembered[node] = 0, 0.0, 0
     for edge in range(edges.totals[0].edges):
         record = edges.records[edge]
         _prefetch_arcs(edges, edge)

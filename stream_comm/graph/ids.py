@@ -7,16 +7,16 @@ import numpy as np
 from stream_comm.events.texts import Texts, pack, unpack
 from stream_comm.graph.table import (
     entry,
-    erase,
+    fill_hole,
     first_cell,
-    fitted_table,
-    hash_in,
     insert,
+    may_match,
     new_table,
     next_cell,
     prefetch_first_cell,
     record_in,
     scramble,
+    suits,
 )
 from stream_comm.support.arrays import (
     NONE,
@@ -67,7 +67,8 @@ class NodeIds:
         ids._nodes.free[: len(free)] = free
         ids._table = new_table(ids.span)
         ids._replace_text(names, 0)
-        _index(ids._nodes, ids._table, names)
+        _write_keys(ids._nodes, names)
+        _index(ids._nodes, ids._table, ids.span)
         return ids
 
     def __len__(self) -> int:
@@ -129,7 +130,9 @@ class NodeIds:
             self._nodes = fitted_columns(self._nodes, self.span + names)
         if self._text_used + text > len(self._text):
             self._replace_text(self.texts(np.arange(self.span)), text)
-        self._table = fitted_table(self._table, self.span + names)
+        if not suits(self._table, self.span + names):
+            self._table = new_table(self.span + names)
+            _index(self._nodes, self._table, self.span)
 
     def _replace_text(self, names: Texts, spare: int) -> None:
         """Start a new text buffer from the names of all nodes, with `spare` bytes to add more."""
@@ -166,7 +169,7 @@ def _has_name(nodes: _NameColumns, text: Bytes, node: int, names: Texts, index: 
 @kernel
 def _find_or_add(
     nodes: _NameColumns,
-    table: Int64s,
+    table: Int32s,
     text: Bytes,
     counts: tuple[int, int, int],
     names: Texts,
@@ -190,7 +193,7 @@ def _find_or_add(
         cell = first_cell(table, hashed)
         while table[cell]:
             node = record_in(table, cell)
-            has_same_key = hash_in(table, cell) == hashed and nodes.key[node] == key
+            has_same_key = may_match(table, cell, hashed) and nodes.key[node] == key
             if has_same_key and (key > 0 or _has_name(nodes, text, node, names, index)):
                 break
             cell = next_cell(table, cell)
@@ -201,7 +204,7 @@ def _find_or_add(
                 node = nodes.free[free]
             else:
                 node, span = span, span + 1
-            table[cell] = entry(hashed, node)
+            table[cell] = entry(table, hashed, node)
             nodes.key[node], nodes.start[node] = key, text_used
             for place in range(names.offsets[index], names.offsets[index + 1]):
                 text[text_used] = names.data[place]
@@ -212,23 +215,31 @@ def _find_or_add(
 
 
 @kernel
-def _index(nodes: _NameColumns, table: Int64s, names: Texts) -> None:
-    """Compute the key of every node that has a name, and insert it into the hash table."""
+def _write_keys(nodes: _NameColumns, names: Texts) -> None:
     for node in range(len(names.offsets) - 1):
         if nodes.length[node]:
             nodes.key[node] = _key(names, node)
+
+
+@kernel
+def _index(nodes: _NameColumns, table: Int32s, span: int) -> None:
+    """Insert every node that has a name into the hash table, which must be empty."""
+    for node in range(span):
+        if nodes.length[node]:
             insert(table, scramble(nodes.key[node]), node)
 
 
 @kernel
-def _unindex(nodes: _NameColumns, table: Int64s, gone: Int32s) -> None:
+def _unindex(nodes: _NameColumns, table: Int32s, gone: Int32s) -> None:
     """Remove these nodes from the hash table, and mark their numbers as unused."""
     for node in gone:
-        cell = first_cell(table, scramble(nodes.key[node]))
-        while record_in(table, cell) != node:
+        hole = first_cell(table, scramble(nodes.key[node]))
+        while record_in(table, hole) != node:
+            hole = next_cell(table, hole)
+        table[hole], nodes.length[node], cell = 0, 0, next_cell(table, hole)
+        while table[cell]:
+            hole = fill_hole(table, hole, cell, scramble(nodes.key[record_in(table, cell)]))
             cell = next_cell(table, cell)
-        erase(table, cell)
-        nodes.length[node] = 0
 
 
 @kernel

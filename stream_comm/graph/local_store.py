@@ -36,7 +36,7 @@ from stream_comm.graph.memory import (
 from stream_comm.graph.snapshot import snapshot
 from stream_comm.graph.store import Rules, Store
 from stream_comm.graph.subtractions import SUBTRACTION, Subtractions, drop_unused
-from stream_comm.graph.table import fitted_table, new_table
+from stream_comm.graph.table import new_table, suits
 from stream_comm.graph.window import CONTRIBUTION, Window, count_expired, expire, push_all
 from stream_comm.support.allocator import refitted
 from stream_comm.support.arrays import (
@@ -161,7 +161,7 @@ class LocalStore(Store):
             return lambda: snapshot(copies.pop(), order())
         self._has_only_records = self.total("edges") > _MANY_EDGES
         if self._has_only_records:
-            self._table = np.zeros(len(self._table), np.int64)  # which takes no memory as yet
+            self._table = new_table(self.total("edges"))  # which takes no memory while it is empty
         frozen = snapshot(graph, order(), frees_arcs=self._has_only_records)
         return lambda: frozen
 
@@ -225,7 +225,9 @@ class LocalStore(Store):
         if len(self._listed) < self.span:
             self._listed = resized(self._listed, len(self._blocks.adjacency.degree))
         edges = self.total("edges") + len(ends) // 2
-        self._table = fitted_table(self._table, edges)
+        if not suits(self._table, edges):
+            self._table = new_table(edges)
+            index_edges(self.edges)
         self._records = refitted(self._records, edges)
         self._fit_evidence(edges)
         if self.rules.sides == 2:

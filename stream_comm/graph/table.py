@@ -1,30 +1,27 @@
 """A hash table in one array, with linear probing. It is used for node ids and for edges.
 
-An entry packs a key's hash with the index of its record, and 0 is an empty cell. The caller keeps
-the keys in its records, and compares them only where the hashes agree.
+An entry has 32 bits, and 0 is an empty cell. Its low bits hold the index of a record, plus 1. The
+bits that are left hold the high bits of the key's hash. The caller keeps the keys in its records,
+and compares them only where those bits agree.
 """
 
 import numpy as np
 
-from stream_comm.support.arrays import Int64s
-from stream_comm.support.compiled import inline, kernel, prefetch
+from stream_comm.support.arrays import Int32s, Ints
+from stream_comm.support.compiled import inline, prefetch
 
 _MIN_CELLS = 64
 _MAX_LOAD = 0.7  # past this, runs of full cells get long
 
 
-def new_table(entries: int = 0) -> Int64s:
-    """Return an empty table with room for so many entries. Its size is a power of two."""
-    return np.zeros(max(_MIN_CELLS, 1 << int(entries / _MAX_LOAD).bit_length()), np.int64)
+def new_table(entries: int = 0) -> Int32s:
+    """Return an empty table for the records below index `entries`. Its size is a power of two."""
+    return np.zeros(max(_MIN_CELLS, 1 << int(entries / _MAX_LOAD).bit_length()), np.int32)
 
 
-def fitted_table(table: Int64s, entries: int) -> Int64s:
-    """Return the table if its size suits so many entries, or else a larger or smaller copy."""
-    if len(table) / 16 - _MIN_CELLS <= entries <= len(table) * _MAX_LOAD:
-        return table
-    copy = new_table(entries)
-    _copy_entries(table, copy)
-    return copy
+def suits(table: Int32s, entries: int) -> bool:
+    """Whether the table has room for so many entries, and is not far too large."""
+    return len(table) / 16 - _MIN_CELLS <= entries <= len(table) * _MAX_LOAD
 
 
 @inline
@@ -43,63 +40,56 @@ def scramble(key: int) -> int:
 
 
 @inline
-def first_cell(table: Int64s, hashed: int) -> int:
+def first_cell(table: Ints, hashed: int) -> int:
     """Return the cell at which the search for this hash begins."""
     return hashed & (len(table) - 1)
 
 
 @inline
-def next_cell(table: Int64s, cell: int) -> int:
+def next_cell(table: Ints, cell: int) -> int:
     return (cell + 1) & (len(table) - 1)
 
 
 @inline
-def entry(hashed: int, record: int) -> int:
+def entry(table: Int32s, hashed: int, record: int) -> int:
     """Pack a hash and a record's index into the value of a cell."""
-    return (hashed << 32) | (record + 1)
+    return hashed & -len(table) | (record + 1)
 
 
 @inline
-def hash_in(table: Int64s, cell: int) -> int:
-    return table[cell] >> 32
+def may_match(table: Int32s, cell: int, hashed: int) -> bool:
+    """Whether the cell's entry could be that of a key with this hash."""
+    return (table[cell] ^ hashed) < len(table)
 
 
 @inline
-def record_in(table: Int64s, cell: int) -> int:
+def record_in(table: Int32s, cell: int) -> int:
     """Return the index of the cell's record, or NONE for an empty cell."""
-    return (table[cell] & 0xFFFFFFFF) - 1
+    return (table[cell] & (len(table) - 1)) - 1
 
 
 @inline
-def prefetch_first_cell(table: Int64s, hashed: int) -> None:
+def prefetch_first_cell(table: Int32s, hashed: int) -> None:
     prefetch(table, first_cell(table, hashed))
 
 
 @inline
-def insert(table: Int64s, hashed: int, record: int) -> None:
+def insert(table: Int32s, hashed: int, record: int) -> None:
     """Add an entry for a key that is not in the table yet."""
     cell = first_cell(table, hashed)
     while table[cell]:
         cell = next_cell(table, cell)
-    table[cell] = entry(hashed, record)
+    table[cell] = entry(table, hashed, record)
 
 
-@kernel
-def erase(table: Int64s, hole: int) -> None:
-    """Empty the cell `hole`, and move back the later entries that a search would then miss."""
+@inline
+def fill_hole(table: Int32s, hole: int, cell: int, hashed: int) -> int:
+    """Move the cell's entry into an earlier hole, if its search passes that. Return the hole now.
+
+    To erase an entry, empty its cell, and call this for each later one up to the next empty cell.
+    """
     mask = len(table) - 1
-    cell = next_cell(table, hole)
-    while table[cell]:
-        from_first_cell, from_hole = (cell - hash_in(table, cell)) & mask, (cell - hole) & mask
-        if from_first_cell >= from_hole:  # a search for this entry passes the hole
-            table[hole] = table[cell]
-            hole = cell
-        cell = next_cell(table, cell)
-    table[hole] = 0
-
-
-@kernel
-def _copy_entries(table: Int64s, copy: Int64s) -> None:
-    for cell in range(len(table)):
-        if table[cell]:
-            insert(copy, hash_in(table, cell), record_in(table, cell))
+    if (cell - hashed) & mask < (cell - hole) & mask:
+        return hole
+    table[hole], table[cell] = table[cell], 0
+    return cell

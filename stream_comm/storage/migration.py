@@ -91,8 +91,8 @@ def _add_fields_of_format_3(meta: dict[str, Any], arrays: dict[str, Array]) -> N
     for old, new in _ARRAYS_RENAMED_IN_FORMAT_3.items():
         arrays[new] = arrays.pop(old)
     arrays["communities.nodes.is_known"] = np.ones(len(arrays["communities.nodes.last_home"]), bool)
-    marks = "last_contact", "last_turn", "untested", "unreviewed", "last_away", "left", "is_target"
-    for name in marks:
+    of_tests = "last_contact", "last_turn", "untested", "unreviewed", "last_stranger", "left"
+    for name in *of_tests, "is_target":
         arrays[f"communities.nodes.{name}"] = np.zeros(len(arrays["communities.nodes.last_home"]))
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from stream_comm.cover.named import Cover
-from stream_comm.files.writing import results
+from stream_comm.files.writing import lines
 from stream_comm.files.writing.results import write_results
 from stream_comm.support.atomic import replacing
 from stream_comm.support.errors import ServiceError

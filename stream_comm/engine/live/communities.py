@@ -91,7 +91,7 @@ class Marks(NamedTuple):
     last_turn: Float64s  # when its latest finished run of events as a source began
     untested: Float32s  # its contacts since it was last tested for a move
     unreviewed: Float32s  # its contacts since its community was last tested
-    last_away: Int32s  # the slot to which its last contact outside its home went
+    last_stranger: Int32s  # its latest partner outside its communities
     left: Int64s  # the id of the community that it last moved from, or 0
 
 

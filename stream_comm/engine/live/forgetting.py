@@ -29,7 +29,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_comm.cover.memberships import Memberships
+from stream_comm.cover.memberships import Memberships, holds
 from stream_comm.engine.live.communities import Communities, Marks
 from stream_comm.engine.live.regrouping import activity_of, regroupings
 from stream_comm.events.batch import Kind
@@ -238,12 +238,17 @@ def _note_contacts(
 def _worth_of_contact(
     cover: Memberships, marks: Marks, node: int, other: int, patience: int
 ) -> float:
-    """Return what a contact counts towards the node's next test, and note where it went."""
-    if cover.home[node] == cover.home[other]:
+    """Return what a contact counts towards the node's next test, and note where it went.
+
+    It counts in full, whatever the patience, if it is a second partner in one strange community.
+    """
+    home, last = cover.home[other], marks.last_stranger[node]
+    if home == cover.home[node]:
         return _AT_HOME / patience
-    is_there_again = marks.last_away[node] == cover.home[other]
-    marks.last_away[node] = cover.home[other]
-    return 1.0 if is_there_again else 1 / patience
+    if holds(cover, node, home) or holds(cover, other, cover.home[node]):
+        return 1 / patience
+    marks.last_stranger[node] = other
+    return 1.0 if last != other and cover.home[last] == home else 1 / patience
 
 
 @kernel

@@ -347,6 +347,7 @@ class LiveCover:
     def renumber(self, nodes: Int32s) -> None:
         """Follow a renumbering of the graph, in which `nodes[i]` has become node i."""
         self._rebuild(nodes)
+        self._communities.marks.last_stranger[:] = 0  # which may be no node any more
         self._levels.renumber(nodes)
         self._forgetting.renumber(nodes)
 

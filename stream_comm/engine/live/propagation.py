@@ -107,7 +107,7 @@ def remove_nodes(edges: Edges, communities: Communities, scratch: Scratch, nodes
         move(edges, communities, node, scratch.chosen[:0])
         marks.disturbance[node], marks.pinned[node], marks.last_home[node] = 0, False, 0
         marks.last_contact[node] = marks.untested[node] = marks.unreviewed[node] = 0
-        marks.last_turn[node] = marks.last_away[node] = marks.left[node] = 0
+        marks.last_turn[node] = marks.last_stranger[node] = marks.left[node] = 0
         marks.is_known[node] = False
 
 

@@ -43,7 +43,7 @@ def find_large_groups(
     """Take the rival if it is real and better, and say whether the result is `confirmed`."""
     was_confirmed, estimates = estimates.confirmed, estimates._replace(confirmed=False)
     should_search = _may_hide_groups(task, partition, was_confirmed)
-    start = _best_start(task, was_confirmed) if should_search else None
+    start = _best_start(task, partition, was_confirmed) if should_search else None
     if start is None:
         return partition, estimates
     rival = refined(task, start, _estimates_for(start, estimates)).partition
@@ -64,9 +64,11 @@ def _may_hide_groups(task: Task, partition: Partition, was_confirmed: bool) -> b
     return (not task.effort.is_hurried or was_confirmed) and _is_mostly(is_faint, partition)
 
 
-def _best_start(task: Task, was_confirmed: bool) -> Partition | None:
+def _best_start(task: Task, present: Partition, was_confirmed: bool) -> Partition | None:
     """Return the better of Leiden's and the eigenvectors' partitions. None if both are chance."""
-    ladder = (partition for _, partition in leiden_ladder(task))
+    # Leiden is faster from the fragments than from single nodes, and nearly as good.
+    start = present.home if task.effort.is_hurried and not was_confirmed else None
+    ladder = (partition for _, partition in leiden_ladder(task, start=start))
     first = next(ladder)
     if first.savings > 0 and task.effort.is_hurried:
         return first

@@ -27,12 +27,17 @@ def leiden_passes(task: Task, resolution: float, passes: int, home: Int32s | Non
     return home
 
 
-def leiden_ladder(task: Task, first: int = 0) -> Iterator[tuple[float, Partition]]:
-    """Yield ever lower resolutions, from 1 down, with Leiden's partition. `first` skips some."""
+def leiden_ladder(
+    task: Task, first: int = 0, start: Int32s | None = None
+) -> Iterator[tuple[float, Partition]]:
+    """Yield ever lower resolutions, from 1 down, with Leiden's partition. `first` skips some.
+
+    Each run begins with the homes `start`, or with single nodes.
+    """
     passes = budgets.LEIDEN_PASSES * (2 if task.effort is Effort.FINAL else 1)
     for step in range(first, LADDER_STEPS):
         resolution = LADDER_RATIO ** -float(step)
-        home = leiden_passes(task, resolution, passes)
+        home = leiden_passes(task, resolution, passes, start)
         yield resolution, Partition(task.graph, home)
 
 

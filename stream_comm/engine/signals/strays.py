@@ -118,7 +118,7 @@ class Strays:
         assert applied.events
         if len(self._nodes) < graph.ids.span:
             self._nodes = resized(self._nodes, len(graph.adjacency.degree))
-        new_pairs = new_table(len(applied.deltas))
+        new_pairs = new_table(len(applied.deltas)).astype(np.int64)  # a cell holds a whole pair
         found = np.empty(_list_new_pairs(applied.deltas, new_pairs), _FOUND)
         state = (
             graph.adjacency,
