@@ -27,7 +27,7 @@ from stream_comm.graph.adjacency import Adjacency, from_edges
 from stream_comm.graph.shares import fetched
 from stream_comm.kernels.k_means import k_means
 from stream_comm.kernels.spectrum import WIDTH, spectrum_of
-from stream_comm.model import thresholds
+from stream_comm.model import budgets, thresholds
 from stream_comm.model.estimates import Estimates
 from stream_comm.support.arrays import Bools, Int32s, Int64s
 from stream_comm.support.sums import counted, summed
@@ -67,6 +67,7 @@ def try_rivals(
         rivals.append(fit_count(task, Partition(task.graph, clusters)))
         real = spectrum.real
     rival = max(rivals, key=lambda it: it.savings)
+    rival = rival if task.effort.is_hurried else _polished(task, rival)
     if is_worth_its_moves(rival, partition):
         partition = rival
     return partition, estimates._replace(confirmed=real > 0 and is_alike(rivals[-1], partition))
@@ -99,6 +100,16 @@ def _leiden_rivals(task: Task) -> Iterator[Partition]:
         yield fit_count(task, partition, resolution)
         if label_count(partition.home) <= task.count or task.effort.is_hurried:
             return
+
+
+def _polished(task: Task, best: Partition) -> Partition:
+    """Let Leiden go on from the best rival at each resolution, and keep whatever saves more."""
+    for step in range(LADDER_STEPS):
+        resolution = LADDER_RATIO ** -float(step)
+        home = leiden_passes(task, resolution, budgets.LEIDEN_PASSES, best.home)
+        rival = fit_count(task, Partition(task.graph, home), resolution)
+        best = max(best, rival, key=lambda it: it.savings)
+    return best
 
 
 def _cannot_be_cut(task: Task, home: Int32s) -> bool:
