@@ -409,7 +409,8 @@ class Core:
         """Take note of a change of the graph, and forget what it contradicts or what has aged."""
         counters, graph = self._counters, self._graph
         counters.add_changes(self._live.absorb(applied))
-        counters.news += np.count_nonzero(applied.deltas["after"] == 0) / max(self.edge_count, 1)
+        if removed := len(applied.deltas) - np.count_nonzero(applied.deltas["after"]):
+            counters.news += removed / max(self.edge_count, 1)
         if applied.events and self._forgets:
             self._forget(self._live.contradicted_by(applied.events, counters.patience))
         if (half_lives := graph.half_lives_unfaded) >= budgets.FADING_STEP:

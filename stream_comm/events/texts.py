@@ -47,13 +47,13 @@ class LazyTexts(Sequence[str]):
 
     def __init__(self, texts: Texts) -> None:
         self.texts = texts
-        self._data, self._offsets = texts
+        self._data, self._offsets = texts.data.data, texts.offsets.data  # faster to index
 
     def __len__(self) -> int:
         return len(self._offsets) - 1
 
     def __getitem__(self, node: Any) -> Any:
-        return self._data[self._offsets[node] : self._offsets[node + 1]].tobytes().decode()
+        return str(self._data[self._offsets[node] : self._offsets[node + 1]], "utf-8")
 
 
 def packed(strings: Sequence[str]) -> Texts:

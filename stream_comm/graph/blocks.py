@@ -23,6 +23,7 @@ from stream_comm.support.arrays import (
 from stream_comm.support.compiled import inline, kernel, prefetch
 
 _PREFETCH_DISTANCE = 16  # in nodes
+_SPARE_ARCS = 1 << 20  # more in a new pool, so that a small one is packed less often
 
 
 class _BlockColumns(NamedTuple):
@@ -78,8 +79,9 @@ class Blocks:
         nodes = rows_of(self._nodes, slice(span))  # the room beyond takes no memory until written
         needed = nodes.degree + nodes.incoming
         nodes.capacity[:] = needed + (needed + 5) // 6
-        order, old = np.argsort(nodes.start), self.adjacency
-        room = capacity_for(int(nodes.capacity.sum()) + span)
+        order = np.sort(nodes.start << 30 | np.arange(span)) & (2**30 - 1)  # a faster `argsort`
+        old, least = self.adjacency, int(nodes.capacity.sum()) + span
+        room = capacity_for(least) + min(least // 2, _SPARE_ARCS)
         self.adjacency = Adjacency(*old[:3], np.zeros(room, "i4"), np.zeros(room, "f4"))
         self._used = 0
         for run in runs_of(nodes.capacity[order], PIECE_BYTES // 4) if span else ():

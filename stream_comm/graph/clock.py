@@ -129,7 +129,8 @@ class Clock:
         # 2. Their times give `now` and `horizon`.
         self._combine_partitions(batch)
         # 3. The partitions at the present vote against those that are ahead.
-        self._vote_between_partitions(batch, were_voting)
+        if len(self._lines) > 1:
+            self._vote_between_partitions(batch, were_voting)
         if self._window == math.inf:  # nothing is late, and no window keeps the timestamps
             return batch, notices
         # 4. An event is late if it was before the window when it arrived, and still is.

@@ -286,7 +286,7 @@ def _propagated_home(
     return best if gain > max(margin, ROUNDING * strength) else home
 
 
-@kernel
+@inline
 def _fill_in_terms(
     graph: Adjacency, cover: Memberships, objective: Objective, scratch: Scratch, node: int
 ) -> None:
@@ -348,7 +348,7 @@ def _prior(objective: Objective, scratch: Scratch, subset: int, size: int) -> fl
     return objective.prior[size] - objective.propagation_bonus * lacks_propagated_home
 
 
-@kernel
+@inline
 def _score(objective: Objective, scratch: Scratch, subset: int) -> float:
     """Return the score of a subset of the candidates, as the module's docstring defines it."""
     size, rest = _count_bits(subset), subset
@@ -391,7 +391,7 @@ def _upper_bound(objective: Objective, scratch: Scratch, subset: int, size: int)
     return bound
 
 
-@kernel
+@inline
 def _best_similar_set(
     objective: Objective, scratch: Scratch, subset: int, draw_seed: int, floor: float
 ) -> tuple[int, float]:

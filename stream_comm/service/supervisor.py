@@ -5,6 +5,7 @@ The commands only parse their options, and build a `Supervisor`.
 
 import gc
 import logging
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
@@ -28,6 +29,7 @@ from stream_comm.support.signals import stopping_on_signals
 _log = logging.getLogger(__name__)
 
 _IDLE_SECONDS = 0.05  # between two looks for requests, after the end of the input
+_CHECK_SECONDS = 0.05  # between two rounds of checks, which cost as much as a small batch
 _GOODBYE_SECONDS = 2.0  # for the last heartbeat, which saves the others waiting out the lease
 
 Check = Callable[[], None]  # raises ServiceError if the run must end, as when its files are deleted
@@ -100,7 +102,12 @@ def drive(pipeline: Pipeline, checks: Sequence[Check] = (), stays: bool = False)
         if not pipeline.member:
             pipeline.step()  # follows, while the last leader may still be at work
             pipeline.lead()
-        while not (pipeline.stopping or pipeline.reached_end or (failure := _failure_of(checks))):
+        checked_at = -math.inf
+        while not (pipeline.stopping or pipeline.reached_end):
+            if time.monotonic() - checked_at > _CHECK_SECONDS:
+                checked_at, failure = time.monotonic(), _failure_of(checks)
+                if failure:
+                    break
             if heartbeats and heartbeats.done():
                 heartbeats.result()  # raises what has ended them
             pipeline.step()

@@ -24,8 +24,10 @@ from stream_comm.support.arrays import (
     resized,
     starts_run,
 )
-from stream_comm.support.compiled import inline, kernel
+from stream_comm.support.compiled import inline, kernel, prefetch
 from stream_comm.support.tally import Tally, add, clear, new_tally
+
+_AHEAD = 8  # how many nodes ahead to prefetch
 
 
 class _Leaves(NamedTuple):
@@ -129,7 +131,10 @@ def _follow_homes(
 ) -> int:
     """Do the work of `LiveLevels.follow`. Write its result to `changed`, and return the count."""
     count = 0
-    for node in nodes:
+    for index, node in enumerate(nodes):
+        soon = nodes[min(index + _AHEAD, len(nodes) - 1)]
+        prefetch(levels.leaf, soon)
+        prefetch(leaves.published, soon)
         leaf, slot = levels.leaf[node], communities.cover.home[node]
         if leaves.published[node] and leaf != NONE:
             leaves.size[leaf] -= 1

@@ -136,7 +136,8 @@ class LiveCover:
         changes = propagation.absorb(
             edges, communities, self._active, applied.deltas, budgets.ACTIVATION
         )
-        propagation.remove_nodes(edges, communities, self._scratch, applied.isolated)
+        if len(applied.isolated):
+            propagation.remove_nodes(edges, communities, self._scratch, applied.isolated)
         return changes
 
     def contradicted_by(self, events: NumberedEvents, patience: int) -> Structs:

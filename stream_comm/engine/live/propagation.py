@@ -146,6 +146,7 @@ def settle(
         chosen_count, _ = choose(graph, cover, objective, scratch, node, no_proposals, 0, 0.0)
         if chosen_count:
             move(edges, communities, node, scratch.chosen[:chosen_count])
+        if chosen_count > 1:
             push(active, node)  # another of its new communities may be a better home
         if reordered_count or chosen_count:
             activate_neighbors(graph, communities, active, node, activation)
