@@ -85,6 +85,7 @@ def resolve() -> None:
         effort=Effort.FINAL,
         auto_resolution=True,
         count=0,
+        was_featureless=False,
         is_thorough_turn=True,
         random=random,
         without=frozenset(),

@@ -19,7 +19,7 @@ import numpy as np
 
 from stream_comm.engine.changes.encoding import MembershipColumns
 from stream_comm.engine.changes.records import Changes, LevelChanges, Record
-from stream_comm.engine.counters import Counters
+from stream_comm.engine.counters import Counters, Size
 from stream_comm.engine.lifecycle import Registry, announce_births, empty_registry, with_real_ids
 from stream_comm.engine.live.host import Host
 from stream_comm.engine.live.leaders import with_members
@@ -104,7 +104,7 @@ class Core:
 
     @property
     def resolve_due(self) -> bool:
-        return self._repinned is None and self._counters.resolve_due(self.edge_count)
+        return self._repinned is None and self._counters.resolve_due(self._size)
 
     @property
     def usual_batch_size(self) -> int:
@@ -231,8 +231,7 @@ class Core:
         with self._timer("snapshot"):
             if final and self._is_tiny and self._forgets:
                 self._forget(self._live.contradicted_anywhere())
-            size = self.edge_count, self._live.node_count
-            plan = self._counters.begin_resolve(self.settings, *size, final, expects_more)
+            plan = self._counters.begin_resolve(self.settings, self._size, final, expects_more)
             if plan.reweighs:
                 self._reweigh()
             freezing, registry = [self._live.freeze(waits)], self._registry
@@ -257,9 +256,7 @@ class Core:
             self._traffic.follow_resolve(before, after, self._graph.adjacency.strength, is_assumed)
         self._registry = review.registry
         changes = self._changes(review.events, with_quality=not is_assumed)
-        moved = changes.membership_count / max(self._live.node_count, 1)
-        news = moved * self._counters.is_clear
-        self._counters.end_resolve(news, self.edge_count, self._graph.remembered_count)
+        self._counters.end_resolve(self._size)
         after.marks.is_known[after.marks.last_home > 0] = True
         changes.is_of_resolve = True
         if self._graph.is_mostly_gaps:
@@ -370,6 +367,10 @@ class Core:
             core._strays.restore(_under("strays", arrays))
         core.name({int(id_): name for id_, name in meta["names"].items()})
         return core
+
+    @property
+    def _size(self) -> Size:
+        return Size(self._live.node_count, self.edge_count, self._graph.remembered_count)
 
     @property
     def _forgets(self) -> bool:

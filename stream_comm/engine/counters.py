@@ -5,14 +5,17 @@ asks. More events may still follow it. The *tests for change* are those of `mode
 find that a node has moved or a community has merged or split, and then *forget* its older edges.
 
 A re-solve is due once a quarter of the edges have changed. But where the live step keeps up, or
-there is nothing to find, it changes next to nothing. So the engine looks at the *news*: the share
-of the edges that were removed, plus the share of the nodes whose communities changed while those
-were clear. A re-solve with little news doubles the engine's *patience*, which is how many quarters
-it waits. Any of these ends the wait early:
+there is nothing to find, it changes next to nothing. So the engine adds up the *news*: the share of
+the edges that were removed, and the share of the nodes that changed their clear communities. A
+re-solve that ends with little news doubles the engine's *patience*, which is how many quarters it
+waits for the next. Any of these ends the wait early:
 
-- The live step brings news.
-- The tests for change have found a merge or a split, or have forgotten a fiftieth of the edges.
+- There is news.
+- The tests have found a merge or a split, or have forgotten a fiftieth of the edges.
 - The graph has doubled, so that groups may show which were too faint before.
+
+A graph is *featureless* if it has no clear structure, and the last re-solve found none either. What
+the tests find among its fragments is chance, and ends no wait.
 """
 
 from dataclasses import dataclass
@@ -22,12 +25,23 @@ from stream_comm.engine.effort import Effort
 from stream_comm.engine.settings import Settings
 from stream_comm.model import budgets, thresholds
 
+_LEAST_TURN = 0.25  # that a check counts as, so that a trickle of events gets thorough ones too
+
+
+class Size(NamedTuple):
+    """How large the graph is."""
+
+    nodes: int
+    edges: int  # in the window
+    remembered: int  # edges that have left it
+
 
 class Plan(NamedTuple):
     """What one re-solve is to do."""
 
     effort: Effort
     is_thorough_turn: bool  # the costliest searches are due
+    was_featureless: bool
     reweighs: bool  # it first learns anew what weights tell, and fades the edges
     moves_nodes: bool  # or else it only refits the model, and reviews the communities' lifecycles
     announces_all: bool  # every clear community is announced at once, however new it is
@@ -58,7 +72,7 @@ class Counters:
     since_whole_resolve: float = 0.0  # since the last one that was more than local
     since_quality: float = 0.0  # since the last quality record
     records_since_quality: int = 0  # membership records
-    news: float = 0.0  # since the last re-solve
+    news: float = 0.0  # since the last re-solve ended
     patience: int = 1
     turns: float = 0.0  # since the last thorough re-solve
     edges_at_resolve: int = 0
@@ -70,52 +84,37 @@ class Counters:
         self.since_whole_resolve += changes
         self.since_quality += changes
 
-    def resolve_due(self, edges: int) -> bool:
-        """Whether enough has changed. A little is enough if the tests for change have found it."""
-        real_change = self.since_resolve if self.has_regrouped else self.forgotten
-        is_urgent = real_change > thresholds.LOCAL_SHARE * edges and not self.is_featureless
-        quarters = self.patience if self._is_calm(edges) else 1
-        return is_urgent or self.since_resolve >= quarters * _change_for_resolve(edges)
-
-    @property
-    def is_featureless(self) -> bool:
-        """Whether a large graph has no clear structure, and the last re-solve found none either."""
-        return self.patience > 1 and not self.is_clear
-
     def note_quality(self, churn: float, is_clear: bool) -> None:
         """Take in the figures of a quality record, and begin to count towards the next."""
         self.news += churn * is_clear
         self.is_clear, self.since_quality, self.records_since_quality = is_clear, 0.0, 0
 
-    def end_resolve(self, news: float, edges: int, remembered: int) -> None:
-        """Set the patience by a re-solve's own news.
-
-        Waiting saves nothing on a small graph, unless it is unclear and so is searched for groups.
-        """
-        most = budgets.SMALL_GRAPH / 2 if self.is_clear else thresholds.TINY_EDGES
-        is_small = edges + remembered <= most
-        can_wait = self._is_little(news, edges) and not is_small
-        self.patience = min(2 * self.patience, budgets.MOST_PATIENCE) if can_wait else 1
-        self.news, self.edges_at_resolve = 0.0, edges
+    def resolve_due(self, size: Size) -> bool:
+        """Whether enough has changed. A little is enough if the tests for change have found it."""
+        quarters = self.patience if self._is_calm(size) else 1
+        has_changed = self.since_resolve >= quarters * _change_for_resolve(size.edges)
+        return has_changed or self._is_urgent(size)
 
     def begin_resolve(
-        self, settings: Settings, edges: int, nodes: int, final: bool, expects_more: bool
+        self, settings: Settings, size: Size, final: bool, expects_more: bool
     ) -> Plan:
         """Plan the next re-solve, and begin to count the change after it.
 
         One that the clock makes due is final, unless events still flow and bring no news. It is
         then only a *check*, which is as quick as those in mid-stream.
         """
-        is_check = final and expects_more and self.patience > 1 and self._is_calm(edges)
-        progress = min(self.since_resolve / _change_for_resolve(edges), self.patience)
-        is_thorough = self._take_turn(edges, nodes, min(progress + 0.25, 1) if is_check else 1)
-        effort = self._effort(edges, final and not is_check, is_thorough)
+        self.news += self._is_urgent(size)
+        is_check = final and expects_more and self.patience > 1 and self._is_calm(size)
+        progress = min(self.since_resolve / _change_for_resolve(size.edges), self.patience)
+        is_thorough = self._take_turn(size, min(progress + _LEAST_TURN, 1) if is_check else 1)
+        effort = self._effort(size.edges, final and not is_check, is_thorough)
         self.resolves += 1
         plan = Plan(
             effort=effort,
             is_thorough_turn=is_thorough or effort is Effort.FINAL,
+            was_featureless=self._is_featureless,
             reweighs=effort > Effort.LOCAL and (is_thorough or not is_check),
-            moves_nodes=settings.resolve and edges > 0 and (self.stale or self.needs_final),
+            moves_nodes=settings.resolve and size.edges > 0 and (self.stale or self.needs_final),
             announces_all=(final and not expects_more) or self.has_regrouped,
             progress=progress,
             number=self.resolves,
@@ -127,25 +126,50 @@ class Counters:
             self.since_whole_resolve = 0.0
         return plan
 
-    def _take_turn(self, edges: int, nodes: int, turn: float) -> bool:
+    def end_resolve(self, size: Size) -> None:
+        """Set the patience, once the re-solve's own quality record is noted.
+
+        Waiting saves nothing on a small graph, unless it is unclear and so is searched for groups.
+        """
+        small = budgets.SMALL_GRAPH / 2 if self.is_clear else thresholds.TINY_EDGES
+        can_wait = self._has_little_news(size) and size.edges + size.remembered > small
+        self.patience = min(2 * self.patience, budgets.MOST_PATIENCE) if can_wait else 1
+        self.news, self.edges_at_resolve = 0.0, size.edges
+
+    @property
+    def _is_featureless(self) -> bool:
+        return self.patience > 1 and not self.is_clear
+
+    def _is_urgent(self, size: Size) -> bool:
+        real_change = self.since_resolve if self.has_regrouped else self.forgotten
+        return real_change > thresholds.LOCAL_SHARE * size.edges and not self._is_featureless
+
+    def _is_calm(self, size: Size) -> bool:
+        return self._has_little_news(size) and not self._has_grown(size)
+
+    def _has_little_news(self, size: Size) -> bool:
+        """Whether there is little more news than the growth since the last re-solve brings."""
+        growth = max(1 - self.edges_at_resolve / max(size.edges, 1), 0)
+        return self.news < thresholds.LITTLE_NEWS + growth
+
+    def _has_grown(self, size: Size) -> bool:
+        """Whether the graph has doubled. One still too sparse for groups must do so twice."""
+        is_too_sparse = self._is_featureless and not _is_dense(size)
+        return size.edges >= (4 if is_too_sparse else 2) * self.edges_at_resolve
+
+    def _take_turn(self, size: Size, turn: float) -> bool:
         """Count a re-solve as so much of a `turn`, and return whether it is to be thorough.
 
-        Only a thorough one can find groups where none are clear. So there a turn counts double,
-        and a growing graph is searched whenever it has doubled, once it is dense enough.
+        Only a thorough one can find groups in a featureless graph. So there a turn counts double,
+        and growth alone decides for as long as it lasts.
         """
-        self.turns += turn * (2 if self.is_featureless else 1)
+        self.turns += turn * (2 if self._is_featureless else 1)
         is_thorough = self.turns >= budgets.THOROUGH_EVERY
-        if self.is_featureless and edges >= 2 * self.edges_at_resolve:
-            is_thorough = 2 * edges >= budgets.SEARCHED_DEGREE * nodes
-        self.turns *= not is_thorough
+        if self._is_featureless and self._has_grown(size):
+            is_thorough = _is_dense(size)
+        if is_thorough:
+            self.turns = 0.0
         return is_thorough
-
-    def _is_calm(self, edges: int) -> bool:
-        return self._is_little(self.news, edges) and edges < 2 * self.edges_at_resolve
-
-    def _is_little(self, news: float, edges: int) -> bool:
-        """Whether this is little more news than the growth since the last re-solve brings."""
-        return news < thresholds.LITTLE_NEWS + max(1 - self.edges_at_resolve / max(edges, 1), 0)
 
     def _effort(self, edges: int, final: bool, is_thorough: bool) -> Effort:
         """Choose the effort. It is LOCAL only if little has changed since a final re-solve.
@@ -157,6 +181,10 @@ class Counters:
         if final:
             return Effort.FINAL
         return Effort.THOROUGH if is_thorough else Effort.QUICK
+
+
+def _is_dense(size: Size) -> bool:
+    return 2 * size.edges >= budgets.SEARCHED_DEGREE * size.nodes
 
 
 def _change_for_resolve(edges: int) -> float:

@@ -76,6 +76,7 @@ def _task(
         effort=Effort.FULL if plan.effort.is_hurried and is_small(frozen.graph) else plan.effort,
         auto_resolution=settings.resolution is None,
         count=settings.communities or 0,
+        was_featureless=plan.was_featureless and not frozen.estimates.confirmed,
         is_thorough_turn=plan.is_thorough_turn,
         random=np.random.default_rng([settings.seed, plan.number]),
         without=without if plan.moves_nodes else without | {"levels"},

@@ -10,6 +10,8 @@ from stream_comm.model.description_length import clear_share, has_structure
 
 def may_have_levels(task: Task, draft: Draft) -> bool:
     """Whether there were levels, or the homes are more than chance. Chance gives levels too."""
+    if task.effort.is_hurried and task.was_featureless:
+        return len(task.levels.numbers) > 1
     profile = draft.partition.profile
     hints = task.hints(draft.partition.home, draft.estimates, len(profile.size))
     return len(task.levels.numbers) > 1 or has_structure(profile, clear_share(profile, hints))

@@ -60,13 +60,13 @@ def _is_auto(task: Task, draft: Draft) -> bool:
 
 
 def _is_worth_the_time(task: Task, draft: Draft) -> bool:
-    """A busy stream does not wait for a search for overlap among communities that may be chance."""
-    return not task.effort.is_hurried or draft.clear
+    """A busy stream does not wait for a search for overlap among chance or new communities."""
+    return not task.effort.is_hurried or (draft.clear and not task.was_featureless)
 
 
 def _is_worth_proposals(task: Task, draft: Draft) -> bool:
     is_their_turn = task.effort is Effort.THOROUGH and task.auto_resolution
-    return not task.effort.is_hurried or (is_their_turn and draft.clear)
+    return not task.effort.is_hurried or (is_their_turn and _is_worth_the_time(task, draft))
 
 
 # fmt: off
@@ -124,7 +124,8 @@ COVER = (
           when=lambda task, draft: task.effort is Effort.LOCAL),
     Stage("divide", divide.divide, takes="search estimates", gives="search divided",
           when=lambda task, draft: task.effort is not Effort.QUICK and task.auto_resolution
-                                   and not task.count and draft.clear),
+                                   and not task.count and draft.clear
+                                   and _is_worth_the_time(task, draft)),
     Stage("choose", choose.choose_and_refit,
           takes="search partition estimates", gives="search estimates",
           least=Effort.QUICK, when=lambda task, draft: draft.divided),

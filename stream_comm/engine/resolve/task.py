@@ -40,6 +40,7 @@ class Task:
     effort: Effort
     auto_resolution: bool  # or else the user has fixed the resolution
     count: int  # of communities, as the user asked; 0 if the data decide
+    was_featureless: bool  # so any groups that this re-solve finds are new, and still faint
     is_thorough_turn: bool  # the costliest searches are due, even on a small graph
     random: np.random.Generator
     without: frozenset[str]  # the names of the stages that are switched off
