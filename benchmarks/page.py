@@ -72,7 +72,7 @@ def _levels(levels: dict, peers: dict, docs: Path) -> dict:
 
 
 def _speed(speed: dict, docs: Path) -> dict:
-    seconds, batch = {name: it["seconds"] for name, it in speed["runs"].items()}, speed["batch_ms"]
+    seconds = {name: it["seconds"] for name, it in speed["runs"].items()}
     peers = {peer: seconds[peer] for peer in ("Louvain", "Leiden", "Infomap")}
     every_batch = peers["Louvain"] * speed["edges"]["small"] / 1000
     plots.plot_speed(
@@ -89,7 +89,6 @@ def _speed(speed: dict, docs: Path) -> dict:
         "gain": seconds["one core"] / seconds["small"],
         "windowed_table": tables.windowed_table(speed["logs"], seconds),
         "tenfold": seconds["large"] / seconds["small"],
-        "batch_ratio": batch["large"]["median"] / batch["small"]["median"],
     }
 
 

@@ -40,6 +40,7 @@ def main() -> None:
         "speed": (options.public,),
         "steady": (),
         "kafka": (1_000_000,),
+        "latency": (),
         "recovery": (10_000_000,),
         "history": (1_000_000,),
         "scale": (),

@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from stream_comm.cli.main import main
+from stream_comm.engine import core
 from stream_comm.support import cores as threads
 from tests.programs import program
 
@@ -44,3 +45,16 @@ def cores(monkeypatch):
 
     yield pretend
     threads._helpers.cache_clear()
+
+
+@pytest.fixture
+def efforts(monkeypatch):
+    """The effort of each re-solve from now on, and the edges of its graph."""
+    seen, resolve = [], core.resolve
+
+    def noted(frozen, registry, plan, *settings):
+        seen.append((plan.effort, frozen.graph.degree.sum() // 2))
+        return resolve(frozen, registry, plan, *settings)
+
+    monkeypatch.setattr(core, "resolve", noted)
+    return seen

@@ -138,7 +138,7 @@ class Engine:
                 a table of pandas, Polars or Arrow; a graph of NetworkX or igraph, or its edges; a
                 SciPy sparse matrix; or what `read` gives. Columns are recognised by their names.
             batch_size: How many events are applied before the communities are brought up to date.
-                By default it is 1,000, or 2% of the graph's edges if that is more.
+                By default it is 1,000, or for a large graph 2% of its edges, up to 20,000.
         """
         if batch_size is not None:
             check_count("batch_size", batch_size)

@@ -112,6 +112,8 @@ class _SummingWriter:
 
 def _write_array(file: _SummingWriter, array: Array) -> None:
     """Write a column in NumPy's form. NumPy's own pieces are so large that other threads stall."""
+    if array.dtype.hasobject:
+        raise ValueError("a checkpoint holds no objects, since those would need pickle")
     npy.write_array_header_1_0(file, npy.header_data_from_array_1_0(array))
     rows = _CHUNK_BYTES // array.itemsize
     for first in range(0, len(array), rows):

@@ -32,6 +32,15 @@ def planted(seed=0, **changes):
     return np.column_stack((graph.sources, graph.targets)), graph.truth
 
 
+def blocks(nodes, edges, noise=0.15, seed=0, size=30):
+    """Random edges, of which all but the `noise` lie inside the runs of `size` nodes."""
+    draw = np.random.default_rng(seed)
+    source = draw.integers(nodes, size=edges)
+    near = source // size * size + draw.integers(size, size=edges)
+    anyone = draw.integers(nodes, size=edges)
+    return np.column_stack((source, np.where(draw.random(edges) < noise, anyone, near)))
+
+
 def solved(events, **settings):
     engine = Engine(**settings)
     engine.update(events)

@@ -167,7 +167,7 @@ def test_a_batch_that_is_tested_in_parts_forgets_the_same(monkeypatch):
     before, after, logs = meetings([A, B, C, D], 0, 30), [A[5:], B + A[:5], C, D], []
     monkeypatch.setattr(budgets, "REVIEWED_ARCS", 0.0)  # or the limit would stop those tests
     for arcs in 50, 10**6:
-        monkeypatch.setattr(budgets, "MOST_REVIEWED", arcs)
+        monkeypatch.setattr(budgets, "MOST_TESTED", arcs)
         engine = Engine()
         logs.append(list(engine.update(before + meetings(after, 30, 10, 1), batch_size=200)))
         assert homes(engine) == set(map(frozenset, after))

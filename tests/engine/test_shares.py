@@ -54,8 +54,8 @@ def test_the_log_is_the_same_if_each_share_has_only_its_own_arcs(monkeypatch):
         wrong = np.zeros_like(graph.neighbors), np.full_like(graph.weights, np.nan)
         return graph._replace(neighbors=wrong[0], weights=wrong[1])
 
-    def hidden_snapshot(*arguments):
-        frozen["whole"] = snapshot(*arguments)
+    def hidden_snapshot(*arguments, **options):
+        frozen["whole"] = snapshot(*arguments, **options)
         frozen["hidden"] = without_arcs(frozen["whole"])
         return frozen["hidden"]
 

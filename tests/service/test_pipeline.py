@@ -9,6 +9,7 @@ from contextlib import closing, nullcontext
 import pytest
 
 from stream_comm.engine.core import Core
+from stream_comm.engine.effort import Effort
 from stream_comm.engine.settings import Settings
 from stream_comm.events.python import as_batch
 from stream_comm.ports.source import Delivery
@@ -22,6 +23,7 @@ from stream_comm.service.state_machine import StateMachine
 from stream_comm.service.supervisor import drive
 from stream_comm.storage.folder import StateFolder, checkpoints_in
 from stream_comm.support.errors import InputError, ServiceError
+from tests.engine.graphs import blocks
 from tests.service.http.serving import Fed
 from tests.streams import clique, running, wait_until
 
@@ -42,6 +44,18 @@ class Faucet:
         except queue.Empty:
             events = []
         return Delivery(as_batch(events), {}, None, {"batches": self.batches})
+
+
+class Instant(Runtime):
+    """No time passes, and work is done before `start` returns."""
+
+    def monotonic(self):
+        return 0.0
+
+    def start(self, work, low_priority=False):
+        future = super().start(work)
+        future.result()
+        return future
 
 
 def saved_in(folder):
@@ -65,8 +79,8 @@ def may_finish(monkeypatch):
     """Re-solves hang until this is set."""
     begin, event = Core.begin_resolve, threading.Event()
 
-    def slow_begin(core, *kind):
-        work = begin(core, *kind)
+    def slow_begin(core, *kind, **options):
+        work = begin(core, *kind, **options)
         return lambda: event.wait() and work()
 
     monkeypatch.setattr(Core, "begin_resolve", slow_begin)
@@ -128,6 +142,21 @@ def test_a_timed_resolve_announces_a_barely_clear_community_only_once_the_feed_i
     with running(pipeline):
         wait_until(lambda: any(births()))
     assert births() == [0, 0, 2]  # the batch, a re-solve after it, and one after nothing more
+
+
+def test_a_calm_graph_gets_checks_while_events_flow_and_a_final_resolve_after(source, efforts):
+    edges = blocks(3000, 40_000).tolist()
+    for first in 0, *range(36_000, 40_000, 100):
+        source.waiting.put(edges[first : first + 100 if first else 36_000])
+    pipeline = Pipeline(Endpoints(source), Settings(), Schedule(36_000, 0.0), runtime=Instant())
+    pipeline.step()
+    pipeline.lead()
+    while not (source.waiting.empty() and pipeline._machine.stream.settled):
+        pipeline.step()
+    pipeline.finish()
+    flowing = [effort for effort, edges in efforts[:-2] if edges > efforts[0][1]]
+    assert len(flowing) > 30 and flowing.count(Effort.FINAL) <= 2
+    assert Effort.FINAL in [effort for effort, _ in efforts[-2:]]
 
 
 def test_a_pin_is_confirmed_only_once_it_would_survive_a_crash(source, folder):

@@ -8,6 +8,7 @@ import urllib.request
 from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from kafka import KafkaProducer, TopicPartition
@@ -17,7 +18,7 @@ from stream_comm.engine.settings import Settings
 from stream_comm.scores.agreement import agreement
 from stream_comm.scores.tables import cover_of
 from stream_comm.synthetic.lfr import Shape, lfr
-from stream_comm_connectors.kafka import source
+from stream_comm_connectors.kafka import client, source
 from tests.streams import clique, example_in, examples_in, run_in_shell, wait_until
 from tools.audit import check_once, read_topic
 from tools.local_kafka import free_ports
@@ -239,3 +240,23 @@ def test_the_readme(feed, tmp_path):
     run_in_shell(script.replace("--topic friends", f"--topic {feed.topic}"), tmp_path)
     held = feed.memberships()
     assert held["ann"] == held["cy"] != held["di"] == held["flo"]
+
+
+def test_an_answer_that_comes_before_the_client_waits_for_it_causes_no_sleep(feed, monkeypatch):
+    feed.produce(clique("a"), "--partitions", 1)
+    consumer, naps = client.Consumer(bootstrap_servers=feed.address), []
+    consumer.assign([place := TopicPartition(feed.topic, 0)])
+    consumer.seek(place, 0)
+    fetcher, send_fetches = consumer._fetcher, consumer._fetcher.send_fetches
+
+    def send_and_be_answered():
+        requests = send_fetches()
+        wait_until(lambda: all(request.is_done for request in requests))
+        send_fetches()  # which forgets the requests that are done
+
+    assert consumer.partitions_for_topic(feed.topic)
+    monkeypatch.setattr(fetcher, "send_fetches", send_and_be_answered)
+    monkeypatch.setattr("kafka.consumer.group.time", SimpleNamespace(sleep=naps.append))
+    assert consumer.poll(30_000) and not naps
+    monkeypatch.undo()
+    consumer.close()
