@@ -69,7 +69,7 @@ def replay(
         Option(
             metavar="N",
             min=1,
-            help="Events per batch.  [default: 2% of the edges, from 1000 to 20000; with --pace, 100]",
+            help="Events per batch.  [default: 1000, more in a large graph; with --pace, 100]",
         ),
     ] = None,
     skip_bad_lines: SkipBadLines = False,
