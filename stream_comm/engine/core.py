@@ -221,8 +221,8 @@ class Core:
         """Freeze the cover, and return the work of a re-solve. Its result must go to `adopt`.
 
         A `final` re-solve works harder. It also announces every clear community at once, unless the
-        caller `expects_more` events, which may show one to be a passing fragment. A caller
-        that `waits` for the result lets a large graph save memory.
+        caller `expects_more` events, which may show one to be a passing fragment. A caller that
+        `waits` for the result lets a large graph save memory.
         """
         assert self._repinned is None, "a re-solve is under way"
         self._repinned = {}
@@ -410,14 +410,14 @@ class Core:
         """Take note of a change of the graph, and forget what it contradicts or what has aged."""
         counters, graph = self._counters, self._graph
         counters.add_changes(self._live.absorb(applied))
-        if removed := len(applied.deltas) - np.count_nonzero(applied.deltas["after"]):
+        if removed := len(applied.deltas) - int(np.count_nonzero(applied.deltas["after"])):
             counters.news += removed / max(self.edge_count, 1)
         if applied.events and self._forgets:
             self._forget(self._live.contradicted_by(applied.events, counters.patience))
         if (half_lives := graph.half_lives_unfaded) >= budgets.FADING_STEP:
             counters.add_changes(self._live.absorb(graph.remove_faded()))
             counters.add_changes(self.edge_count * (faded := 1 - 0.5**half_lives))
-            counters.news += faded
+            counters.news += float(faded)
             self._live.after_reweighing(forgotten=graph.reweigh(graph.damping))
 
     def _forget(self, verdicts: Structs) -> None:

@@ -41,7 +41,7 @@ class Plan(NamedTuple):
 
     effort: Effort
     is_thorough_turn: bool  # the costliest searches are due
-    was_featureless: bool
+    was_featureless: bool  # when it began
     reweighs: bool  # it first learns anew what weights tell, and fades the edges
     moves_nodes: bool  # or else it only refits the model, and reviews the communities' lifecycles
     announces_all: bool  # every clear community is announced at once, however new it is

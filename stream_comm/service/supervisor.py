@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations
 
 from stream_comm.cluster.workers import ClusterLostError
@@ -97,7 +98,7 @@ def drive(pipeline: Pipeline, checks: Sequence[Check] = (), stays: bool = False)
             goodbye.callback(wait, [heartbeats], _GOODBYE_SECONDS)
         if endpoints.journal:
             _load_kernels(pipeline.settings)
-            gc.freeze()  # or else a full collection reads every module, and holds up all threads
+            _exempt_modules_from_collection()
         pipeline.step()  # recovers
         if not pipeline.member:
             pipeline.step()  # follows, while the last leader may still be at work
@@ -143,6 +144,12 @@ def _load_kernels(settings: Settings) -> None:
     groups = range(6), range(5, 11)
     core.apply(as_batch([(*ends, 1, 0) for group in groups for ends in combinations(group, 2)]))
     core.resolve(final=True).json_lines()
+
+
+@cache
+def _exempt_modules_from_collection() -> None:
+    """Or else a full garbage collection reads all their objects, and holds up every thread."""
+    gc.freeze()
 
 
 def _take_requests(pipeline: Pipeline) -> bool:

@@ -55,9 +55,10 @@ def regroupings(graph: ChangingGraph, communities: Communities, nodes: Int32s) -
 
 
 def _by_row_and_age(row: Int32s, time: Float64s) -> Int64s:
-    """Return the order of `np.lexsort((-time, row))`, which itself takes four times as long."""
+    """Return the order of `np.lexsort((-time, row))`, which itself takes several times as long."""
     count, age = len(row), np.unique(-time, return_inverse=True)[1]
-    return np.sort((row.astype(np.int64) * count + age) * count + np.arange(count)) % count
+    by_age = np.sort(age * count + np.arange(count)) % count
+    return by_age.take(nodes_by_label(row.take(by_age)))
 
 
 def _split_times(edges: Structs, first: Int64s, members: Int32s, first_member: Int64s) -> Float64s:
