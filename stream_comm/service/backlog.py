@@ -24,15 +24,18 @@ class Backlog(Generic[Item]):
         self._waiting_size = 0
         self._failure: BaseException | None = None
 
-    def add(self, item: Item, size: int) -> None:
-        """Queue an item. This blocks while the items not yet begun have a size of `capacity`."""
+    def add(self, item: Item, size: int, seconds: float = 0.0) -> None:
+        """Queue an item. This blocks while the items not yet begun have a size of `capacity`.
+
+        If there is no other work, it also waits up to `seconds` for this to be done.
+        """
         with self._changed:
             self._wait_until(lambda: self._waiting_size < self._capacity)
             self._waiting.append(item)
             self._waiting_size += size
             was_idle, self.is_busy = not self.is_busy, True
         if was_idle:
-            self._runtime.start(self._drain)
+            self._runtime.wait(self._runtime.start(self._drain), seconds)
 
     def finish(self) -> None:
         """Wait until every item is done."""

@@ -14,6 +14,9 @@ from stream_comm.support.errors import ServiceError
 _AHEAD = 200_000  # events and records by which the engine may be ahead of what is published
 _TURN_SIZE = 4000  # counted for each turn, so that output that is stuck holds up an idle stream too
 _FEW_RECORDS = 2000  # are written in less time than it takes to start a thread and share the GIL
+# A stream that has caught up waits so long for a small turn's transaction. The next turn's records
+# could not leave sooner, and the work on them would only take the GIL from this one.
+_TRANSACTION_SECONDS, _SMALL_TURN = 0.05, 5000
 
 
 class Committer:
@@ -34,10 +37,13 @@ class Committer:
         turn = machine.end_turn()
         turn.began = began
 
-        # 1. Publish the turn. Unless that is over at once, it happens beside the next turns.
+        # 1. Publish the turn. Unless that is over at once, another thread does it.
         records = sum(len(changes) for changes, _ in turn.outputs)
         if journal or records > _FEW_RECORDS or self.backlog.is_busy:
-            self.backlog.add(turn, _TURN_SIZE + sum(map(len, turn.batches)) + records)
+            size = sum(map(len, turn.batches)) + records
+            is_behind = any(batch.lagging_partitions for batch in turn.batches)
+            waits = journal is not None and size < _SMALL_TURN and not is_behind
+            self.backlog.add(turn, _TURN_SIZE + size, _TRANSACTION_SECONDS * waits)
         else:
             self._publish([turn])
 

@@ -2,8 +2,8 @@
 
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
-from typing import TypeVar
+from concurrent.futures import Future, wait
+from typing import Any, TypeVar
 
 from stream_comm.support.background import in_background, on_spare_thread
 from stream_comm.support.cores import lower_priority
@@ -27,6 +27,10 @@ class Runtime:
     def latest_plausible_time(self) -> float:
         """Return the latest timestamp that an event of the past could have."""
         return self.time() + _SKEW_SECONDS
+
+    def wait(self, work: Future[Any], seconds: float) -> None:
+        """Wait for the work to end, but no longer than this."""
+        wait([work], seconds)
 
     def start(self, work: Callable[[], Result], low_priority: bool = False) -> Future[Result]:
         """Begin some work beside the caller."""

@@ -24,6 +24,7 @@ from stream_comm.service.supervisor import drive
 from stream_comm.storage.folder import StateFolder, checkpoints_in
 from stream_comm.support.errors import InputError, ServiceError
 from tests.engine.graphs import blocks
+from tests.journal.memory import SteppedRuntime
 from tests.service.http.serving import Fed
 from tests.streams import clique, running, wait_until
 
@@ -44,18 +45,6 @@ class Faucet:
         except queue.Empty:
             events = []
         return Delivery(as_batch(events), {}, None, {"batches": self.batches})
-
-
-class Instant(Runtime):
-    """No time passes, and work is done before `start` returns."""
-
-    def monotonic(self):
-        return 0.0
-
-    def start(self, work, low_priority=False):
-        future = super().start(work)
-        future.result()
-        return future
 
 
 def saved_in(folder):
@@ -148,7 +137,8 @@ def test_a_calm_graph_gets_checks_while_events_flow_and_a_final_resolve_after(so
     edges = blocks(3000, 40_000).tolist()
     for first in 0, *range(36_000, 40_000, 100):
         source.waiting.put(edges[first : first + 100 if first else 36_000])
-    pipeline = Pipeline(Endpoints(source), Settings(), Schedule(36_000, 0.0), runtime=Instant())
+    schedule = Schedule(36_000, 0.0)
+    pipeline = Pipeline(Endpoints(source), Settings(), schedule, runtime=SteppedRuntime())
     pipeline.step()
     pipeline.lead()
     while not (source.waiting.empty() and pipeline._machine.stream.settled):
