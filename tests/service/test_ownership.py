@@ -7,6 +7,7 @@ from contextlib import closing
 
 import pytest
 
+from stream_comm.service import supervisor
 from stream_comm.service.state_machine import StateMachine
 from stream_comm.storage.folder import StateFolder, checkpoints_in
 from stream_comm.support.errors import ServiceError
@@ -35,6 +36,7 @@ def meanwhile(monkeypatch):
             read(*arguments)
 
         monkeypatch.setattr(StateMachine, "read", reading)
+        monkeypatch.setattr(supervisor, "_CHECK_SECONDS", -1)  # so that the next turn notices it
 
     return arrange
 

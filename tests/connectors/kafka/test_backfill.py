@@ -1,10 +1,12 @@
 """`run --start-from`, and rebuilds that keep the published ids, on Apache Kafka."""
 
+import math
 import shutil
 
 import pytest
 
 from stream_comm import Engine
+from stream_comm.service.recovery import startup
 from tests.streams import clique, drifting_events, write_events
 from tools.audit import check_history, check_levels, check_once
 
@@ -56,12 +58,13 @@ def test_a_backfill_that_is_missing_or_has_other_settings_is_refused(feed, backf
     assert "would count twice" in feed.run(*own, status=2).err
 
 
-def test_a_rebuild_keeps_the_ids_of_every_level_and_the_sinks_agree(feed):
+def test_a_rebuild_keeps_the_ids_of_every_level_and_the_sinks_agree(feed, monkeypatch):
     feed.produce(drifting_events(), "--events-per-message", 100)
     levels = "--levels-topic", f"{feed.topic}.levels"
     feed.run(*levels, "--state", feed.state)
     before, told, paths = feed.memberships(), lifecycle(feed), len(feed.records("levels"))
     shutil.rmtree(feed.state)
+    monkeypatch.setattr(startup, "_QUICK_WORK", -math.inf)  # another seed may redo just the same
     assert "Rebuilding" in feed.run(*levels, "--state", feed.state, "--seed", 5).err
     after = feed.memberships()
     assert sum(after[node] != ids for node, ids in before.items()) <= 0.02 * len(before)
