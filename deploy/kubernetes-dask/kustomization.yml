@@ -12,7 +12,7 @@ resources:
 images:
   - name: stream-comm
     newName: stream-comm # as in ../kubernetes: all must run the same image
-    newTag: 0.2.0
+    newTag: 0.3.0
 
 configMapGenerator:
   - name: stream-comm

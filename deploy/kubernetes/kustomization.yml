@@ -10,7 +10,7 @@ resources:
 images:
   - name: stream-comm
     newName: stream-comm # where you pushed the image
-    newTag: 0.2.0
+    newTag: 0.3.0
 
 configMapGenerator:
   - name: stream-comm
