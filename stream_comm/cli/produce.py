@@ -85,7 +85,7 @@ def produce(
                 rejections = rejections_of(delivery, delivery.rejections)
                 if rejections and not skip_bad_lines:
                     raise bad_line_error(rejections, len(delivery.batch))
-                rejected.log(rejections)
+                rejected.log(rejections, [delivery.batch])
                 about_nodes = np.isin(delivery.batch.kind, _UNORDERED_KINDS)
                 if sender.partitions > 1 and about_nodes.any() and not warned:
                     _log.warning(_NO_ORDER, topic, sender.partitions)
@@ -97,5 +97,7 @@ def produce(
         except (InputError, ServiceError):
             _log.warning("%s events were sent before this, and stay in %s.", f"{sent:,}", topic)
             raise
-    skipped = f" and skipped {rejected.count:,} bad lines" if rejected.count else ""
+    rejected.counts.warn_if_most_were_rejected()
+    bad_lines = rejected.counts.rejected
+    skipped = f" and skipped {bad_lines:,} bad lines" if bad_lines else ""
     print(f"sent {sent:,} events to {topic}{skipped}")

@@ -26,10 +26,19 @@ import numpy as np
 
 from stream_comm.events.batch import MAX_MEMBERSHIPS, Kind
 from stream_comm.events.columns import EdgeColumns, Event, Parsed, from_columns, or_slow_path
+from stream_comm.events.json_text import unwrapped
 from stream_comm.events.limits import MAX_NEIGHBORS
 from stream_comm.events.options import OPERATIONS, FieldMap, Operation
 from stream_comm.events.texts import Texts, pack
-from stream_comm.events.values import edge_weight, event_time, node_id, node_ids, per_second, shown
+from stream_comm.events.values import (
+    edge_weight,
+    event_time,
+    is_digit_pattern,
+    node_id,
+    node_ids,
+    per_second,
+    shown,
+)
 from stream_comm.support.arrays import Bools, Bytes, Float64s
 from stream_comm.support.errors import InputError
 from stream_comm.support.wording import Option
@@ -141,9 +150,14 @@ def field_value(record: Any, fields: FieldMap, name: str) -> Any:
 
 
 def value_at(record: Any, path: str) -> Any:
-    """Return the value at a path such as "user.id" or "mentions.0", or None. Keys may hold dots."""
+    """Return the value at a path such as "user.id" or "mentions.0", or None.
+
+    Keys may hold dots, and a path may go on into a string that holds a JSON object.
+    """
     if not path:
         return None
+    if type(record) is str:
+        record = unwrapped(record)
     if type(record) is dict or isinstance(record, Mapping):
         if path in record:
             return record[path]
@@ -179,6 +193,8 @@ def parse_record(record: Any, fields: FieldMap) -> Event:
                 f"the event has no {shown(fields.path(missing))} (its fields are"
                 f" {shown(list(record))}); to use another, say ",
                 Option("field", {missing: "NAME"}, of="read"),
+                ", or pick the records that are edges with ",
+                Option("where", of="read"),
             )
         return edge_event(operation, source, target, get("weight"), time)
 
@@ -303,7 +319,10 @@ def _weights(values: list[Any]) -> Float64s:
 def _times(values: list[Any], time_format: str | None) -> Float64s:
     if set(map(type, values)) == {datetime} and all(map(attrgetter("tzinfo"), values)):  # Avro's
         return np.fromiter(map(datetime.timestamp, values), np.float64, len(values))
-    return _numbers(values, partial(event_time, time_format=time_format), per_second(time_format))
+    rule = partial(event_time, time_format=time_format)
+    if is_digit_pattern(time_format):  # a number is then a date, and no count of seconds
+        return np.array([or_slow_path(rule, value) for value in values], np.float64)
+    return _numbers(values, rule, per_second(time_format))
 
 
 def _numbers(values: list[Any], rule: Callable[[Any], float], divisor: float) -> Float64s:

@@ -9,6 +9,7 @@ import unicodedata
 from collections.abc import Collection
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,16 @@ NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _NOT_UNICODE = re.compile(r"[\ud800-\udfff]")  # what undecodable bytes turn into
+# A date as one number: a year, or a year and month, and so on down to milliseconds.
+_CALENDAR_DIGITS = re.compile(
+    r"1[5-8]\d\d|(19|20)\d\d((0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])"
+    r"(([01]\d|2[0-3])([0-5]\d([0-5]\d(\d{3})?)?)?)?)?)?",
+    re.ASCII,
+)
+_CALENDAR_PATTERN = "%Y%m%d%H%M%S%f"
+_DIGIT_PATTERN = re.compile("(%[YymdjHMSf])+")
 
+_strptime = lru_cache(maxsize=1024)(datetime.strptime)  # it is slow, and a log repeats its times
 _brief = reprlib.Repr()
 _brief.maxstring = _brief.maxother = 60
 _brief.maxlevel = 2
@@ -144,22 +154,46 @@ def edge_weight(value: Any) -> float:
 def event_time(value: Any, time_format: str | None = None) -> float:
     """Return a time in epoch seconds, or NaN for None.
 
-    `time_format` is the unit of a number, or a `strptime` pattern for text.
+    `time_format` is the unit of a number, or a `strptime` pattern. A pattern with no separators,
+    such as "%Y%m%d", also applies to numbers.
     """
     if value is None:
         return np.nan
     is_pattern = time_format is not None and time_format not in TIME_UNITS
+    if is_digit_pattern(time_format) and _as_number(value) is not None:
+        value = str(value).removesuffix(".0")
     number = None if is_pattern and isinstance(value, str) else _as_number(value)
     if number is None:
         seconds = _date_seconds(value, time_format if is_pattern else None)
     else:
         seconds = number / per_second(time_format)
     if abs(seconds) > MAX_TIME:
-        unit = likely_unit(number or 0)
-        option = Option("time_format", unit, of="read")
-        advice = Message(f"; if it is in {UNIT_NAMES[unit]}, say ", option) if unit != "s" else ""
-        raise InputError(f"the time {shown(value)} is thousands of years away", advice)
+        raise InputError(
+            f"the time {shown(value)} is thousands of years away", _format_advice(number or 0)
+        )
     return seconds
+
+
+def _format_advice(time: float) -> str:
+    """Return the advice on a number that is too large to be epoch seconds."""
+    if pattern := calendar_pattern([f"{time:.0f}"]):
+        return Message("; if it is a date, say ", Option("time_format", pattern, of="read"))
+    unit = likely_unit(time)
+    option = Option("time_format", unit, of="read")
+    return Message(f"; if it is in {UNIT_NAMES[unit]}, say ", option) if unit != "s" else ""
+
+
+def calendar_pattern(numbers: Collection[str]) -> str | None:
+    """Return the pattern by which all these numbers are dates, as "%Y%m" for 202403, or None."""
+    digits = [number.removesuffix(".0") for number in numbers]
+    if len(set(map(len, digits))) != 1 or not all(map(_CALENDAR_DIGITS.fullmatch, digits)):
+        return None
+    return _CALENDAR_PATTERN[: len(digits[0]) - 2]  # "%Y" takes four digits, and the others two
+
+
+def is_digit_pattern(time_format: str | None) -> bool:
+    """Whether this is a `strptime` pattern for a date that is written as one number."""
+    return time_format is not None and bool(_DIGIT_PATTERN.fullmatch(time_format))
 
 
 def seconds_of(span: timedelta | np.timedelta64) -> float | None:
@@ -187,7 +221,7 @@ def _date_seconds(value: Any, pattern: str | None) -> float:
         return float((value - np.datetime64(0, "us")) / np.timedelta64(1, "s"))
     try:
         if isinstance(value, str) and pattern:
-            moment = datetime.strptime(value, pattern)
+            moment = _strptime(value, pattern)
         else:
             text = value.isoformat() if isinstance(value, date) else value
             moment = datetime.fromisoformat(text.upper().removesuffix(" UTC"))

@@ -5,6 +5,7 @@ from contextlib import closing
 from pathlib import Path
 
 from stream_comm.events.batch import Batch
+from stream_comm.events.causes import CauseCounts
 from stream_comm.events.options import ReadOptions
 from stream_comm.files.reading.source import FileSource
 from stream_comm.ports.connectors import connector_at, scheme_of
@@ -47,8 +48,11 @@ def read_batches(
 
     A skipped line stays in its batch, as an event of kind REJECTED.
     """
+    counts = CauseCounts()
     with closing(open_input(inputs, options, tell)) as source:
         while (delivery := source.read(_WHOLE_FILE_BATCH)) is not None:
             for event, cause in () if skip_bad else delivery.rejections.items():
                 raise InputError(f"{delivery.origin(event).place}: ", cause)
+            counts.add([delivery.batch], delivery.rejections.values())
             yield delivery.batch
+    counts.warn_if_most_were_rejected()

@@ -29,7 +29,7 @@ class Committer:
         self.bookmark: Bookmark = 0  # after the last entry that is in the journal
         self.backlog = Backlog(self._publish, _AHEAD, machine.runtime)
         self._machine, self._endpoints, self._requests = machine, endpoints, requests
-        self._rejections = RejectionLog()
+        self.rejections = RejectionLog()
 
     def commit(self, began: float, save: bool = False) -> None:
         """End the turn whose work began at this monotonic time. `save` asks for a checkpoint."""
@@ -111,7 +111,10 @@ class Committer:
         if outputs := [output for turn in turns for output in turn.outputs]:
             with timer("write"):
                 self._endpoints.write(outputs)
-            self._rejections.log([each for output in outputs for each in output.rejections])
+            self.rejections.log(
+                [each for output in outputs for each in output.rejections],
+                (batch for turn in turns for batch in turn.batches),
+            )
 
         # Metrics, server-sent events and the progress bar hear of it last.
         self._tell_observers(turns)

@@ -84,6 +84,7 @@ class Pipeline:
         self._names: Requests[dict[int, str]] = Requests()
         self._requests = self._pins, self._resolves, self._names
         self._committer = Committer(self._machine, endpoints, self._requests)
+        self.rejection_counts = self._committer.rejections.counts
         self.member: Member | None = None  # if the service has standbys
         if peers := endpoints.journal and endpoints.journal.peers:
             self.member = Member(self._machine, endpoints, peers, self._recovery, self._committer)

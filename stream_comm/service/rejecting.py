@@ -1,9 +1,11 @@
 """Reporting rejected events to the user: as an error that stops the command, or in the log."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from stream_comm.engine.core import NO_TIME
+from stream_comm.events.batch import Batch
+from stream_comm.events.causes import CauseCounts
 from stream_comm.ports.sink import Rejection
 from stream_comm.ports.source import Delivery
 from stream_comm.support.errors import InputError
@@ -33,14 +35,16 @@ def bad_line_error(rejections: list[Rejection], events: int) -> InputError:
 
 
 class RejectionLog:
-    """Logs the first few rejections, so that a bad feed cannot flood the log."""
+    """Counts rejections, and logs the first few, so that a bad feed cannot flood the log."""
 
     def __init__(self) -> None:
-        self.count = 0  # of all rejections, logged or not
+        self.counts = CauseCounts()
 
-    def log(self, rejections: list[Rejection]) -> None:
-        for origin, cause in rejections[: max(0, _MAX_LOGGED - self.count)]:
+    def log(self, rejections: list[Rejection], batches: Iterable[Batch]) -> None:
+        """Log and count the rejections of these batches."""
+        before = self.counts.rejected
+        for origin, cause in rejections[: max(0, _MAX_LOGGED - before)]:
             _log.warning("%s: %s", origin.place, cause)
-        if self.count <= _MAX_LOGGED < self.count + len(rejections):
+        if before <= _MAX_LOGGED < before + len(rejections):
             _log.warning("Further rejections are counted, but not logged.")
-        self.count += len(rejections)
+        self.counts.add(batches, (cause for _, cause in rejections))

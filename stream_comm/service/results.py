@@ -39,6 +39,8 @@ def conclude(pipeline: Pipeline, outlets: Outlets, sinks: OwnSinks, will_stay: b
     """
     summary = _summary(pipeline)
     _warn_of_loose_ends(pipeline)
+    _warn_of_idle_window(pipeline)
+    pipeline.rejection_counts.warn_if_most_were_rejected()
     if sinks.history and (outlets.state or will_stay):
         _wait_for_history(sinks.history, pipeline)
     if outlets.out:
@@ -108,6 +110,19 @@ def _warn_of_loose_ends(pipeline: Pipeline) -> None:
             "The input ends with timestamps far ahead, too few to be accepted (%s), so event time "
             "has not moved there. If they are right, allow that step with --max-time-jump.",
             f"{waiting:,}",
+        )
+
+
+def _warn_of_idle_window(pipeline: Pipeline) -> None:
+    """Warn if all times are tiny beside the window, as years or counts of days would be."""
+    with pipeline.reading() as core:
+        time, window = core.stamp["ts"], pipeline.settings.window
+    if time and window and 0 < time < window / 10 and pipeline.reached_end:
+        _log.warning(
+            "Nothing has left the window of %s seconds, since the times only reach %s. If they "
+            "count days or steps, give --window as a bare number of those. If they are dates, say "
+            "their --time-format.",
+            *(f"{seconds:,.10g}" for seconds in (window, time)),
         )
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stream_comm.events import messages, records
+from stream_comm.events import json_text, messages, records
 from stream_comm.events.batch import Kind
 from stream_comm.events.columns import from_events
 from stream_comm.events.limits import MAX_ID_BYTES, MAX_NESTING
@@ -127,7 +127,8 @@ def test_nesting_is_limited_but_brackets_in_text_are_not():
 
 
 def test_sizes_are_limited(monkeypatch):
-    monkeypatch.setattr(messages, "MAX_MESSAGE_BYTES", 200)
+    for module in messages, json_text:
+        monkeypatch.setattr(module, "MAX_MESSAGE_BYTES", 200)
     monkeypatch.setattr(messages, "MAX_MESSAGE_EVENTS", 2)
     monkeypatch.setattr(records, "MAX_NEIGHBORS", 2)
     causes = decoded({**EDGE, "x": "x" * 200}, [EDGE] * 3, {"node": 0, "neighbors": [1, 2, 3]})[1]

@@ -212,9 +212,9 @@ def test_a_folder_goes_by_time_or_else_by_name(tmp_path):
 
 def test_a_file_that_is_unlike_the_rest_of_its_folder_is_told(tmp_path, caplog):
     written(tmp_path, "source,target\n1,2\n", "edges.csv")
-    written(tmp_path, "id,name\n1,Ann\n2,Bo\n", "nodes.csv")
+    written(tmp_path, "id,name\n1,Ann\n2,Bo\n", "staff.csv")
     read(tmp_path)
-    assert "nodes.csv is read otherwise" in caplog.text
+    assert "staff.csv is read otherwise" in caplog.text
 
 
 def test_a_matrix_with_names_only_on_top_needs_its_flag(tmp_path):
@@ -238,18 +238,17 @@ def zipped(folder, **files):
     return folder / "in.zip"
 
 
-def test_a_zip_of_one_file(tmp_path):
+def test_a_zip(tmp_path):
     files = {"data/x.adj": "a b c\n", "__MACOSX/._x.adj": "\0", "README.txt": "hello"}
     assert read(zipped(tmp_path, **files)).events == neighbors(a=["b", "c"])
-    with pytest.raises(InputError, match="holds 2 files"):
-        read(zipped(tmp_path, one="a b", two="c d"))
+    assert read(zipped(tmp_path, one="a b", two="c d")).events == edges(("a", "b"), ("c", "d"))
     with pytest.raises(InputError, match="times its size"):
         read(zipped(tmp_path, one="a b\n" * 20_000_000))
 
 
 def test_a_workbook(tmp_path, caplog):
     book, path = openpyxl.Workbook(), tmp_path / "in.xlsx"
-    book.active.append(["Id", "Label"])
+    book.active.append(["Source", "Target"])
     sheet, noon = book.create_sheet("Calls"), datetime(2024, 1, 1, 12)
     for row in (
         ["From", "To", "Date"],

@@ -9,8 +9,9 @@ from operator import itemgetter
 from typing import Any
 
 from stream_comm.events.decoder import FRAME_BYTES, JsonDecoder, is_framed
+from stream_comm.events.json_text import json_values
 from stream_comm.events.limits import MAX_MESSAGE_BYTES
-from stream_comm.events.messages import Decoded, decode_values, json_values
+from stream_comm.events.messages import Decoded, decode_values
 from stream_comm.events.options import FieldMap
 from stream_comm.events.values import shown
 from stream_comm.support.errors import InputError

@@ -15,6 +15,7 @@ from stream_comm.files.reading.chunk import Chunk, Reading
 from stream_comm.files.reading.elements import Element, read_elements
 from stream_comm.files.reading.filters import refuse_filters
 from stream_comm.files.reading.literals import cell_as_id
+from stream_comm.files.reading.other_formats import SIF, refusal_of
 from stream_comm.files.reading.sample import Row
 from stream_comm.files.reading.text import Block, Text, numbered_lines
 from stream_comm.support.arrays import Int64s
@@ -43,9 +44,12 @@ def is_adjacency_list(rows: list[Row]) -> bool:
     is_ragged = len(widths - {1}) > 3 and (extras_are_nodes or all(map(str.isdigit, extras)))
     has_each_node_once = len({row[0] for row in rows}) == len(rows)
     may_be_metis = _METIS_HEADER.fullmatch(" ".join(rows[0])) and int(rows[0][0]) >= len(rows) - 1
+    if _has_relations(rows) and extras_are_nodes:
+        raise InputError("it seems to be ", refusal_of(SIF))
     if is_ragged and has_each_node_once and not may_be_metis:
         return True
-    if is_ragged or (extras_are_nodes and has_each_node_once and len(extras) > 1):
+    is_like_metis = may_be_metis and extras_are_nodes and len(widths) > 2
+    if is_ragged or is_like_metis or (extras_are_nodes and has_each_node_once and len(extras) > 1):
         raise InputError(
             "its lines differ in length; say ",
             Option("format", "adjacency", of="read"),
@@ -56,6 +60,14 @@ def is_adjacency_list(rows: list[Row]) -> bool:
             " for an edge list",
         )
     return False
+
+
+def _has_relations(rows: list[Row]) -> bool:
+    """Whether each second cell is one of a few words, such as "binds", that are no nodes."""
+    seconds = [row[1] for row in rows if len(row) > 1]
+    nodes = {cell for row in rows for cell in (row[0], *row[2:])}
+    are_words = all(cell[:1].isalpha() and cell not in nodes for cell in seconds)
+    return are_words and 2 * len(set(seconds)) < len(seconds) and 2 not in map(len, rows)
 
 
 def read_adjacency(text: Text, options: ReadOptions) -> Reading:

@@ -136,6 +136,10 @@ def _as_text(column: Any) -> Any:
     elif pyarrow.types.is_duration(column.type):
         ticks = column.cast(pyarrow.int64()).to_numpy(zero_copy_only=False)
         return _as_text(pyarrow.array(ticks / TIME_UNITS[column.type.unit], from_pandas=True))
+    elif pyarrow.types.is_decimal(column.type):
+        # Databases export whole numbers with ten decimals: 7.0000000000, and 0E-10.
+        text = column.cast(pyarrow.large_string())
+        column = pyarrow.compute.replace_substring_regex(text, r"\.0+$|^(0)E-\d+$", r"\1")
     elif pyarrow.types.is_floating(column.type):
         # Whole numbers that a data frame made floats are spelled as integers, not as 1e+15.
         is_whole = is_exact_whole(column.fill_null(0).to_numpy().astype(np.float64)).all()

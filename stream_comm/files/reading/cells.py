@@ -25,8 +25,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stream_comm.events.json_text import TOO_LONG
 from stream_comm.events.limits import MAX_MESSAGE_BYTES
-from stream_comm.events.messages import TOO_LONG
 from stream_comm.events.texts import Texts, unpack_bytes
 from stream_comm.files.reading.chunk import RAW_BYTES, line_origin
 from stream_comm.files.reading.text import Block

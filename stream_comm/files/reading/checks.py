@@ -1,7 +1,7 @@
 """Checking every row against what was guessed from the first rows, and warning of surprises."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 
 import numpy as np
@@ -18,7 +18,6 @@ _SCIENTIFIC = re.compile(r"\d[.,]?(\d*)[eE]\+(\d+)")
 _ROUNDED_FROM = 11  # the power of ten from which a spreadsheet writes 1.29403E+11
 _FILLED_WITH_ZEROS = re.compile(r"[1-9]\d{14}0{2,}")  # a spreadsheet keeps 15 digits
 _SEVERAL = re.compile(r"[^;|]+([;|]).+|[^,@]+@[^,@]+(,).+@.+|\[.+(,).+\]")
-_MISSING = ("NA", "N/A", "NaN", "nan", "NULL", "null", "None")
 _MAX_CHECKED_IDS = 50  # how many ids of a chunk each check looks at
 
 
@@ -27,7 +26,7 @@ def find_removals(
 ) -> Bools:
     """For each row, whether a column that has no role marks it as a removal. Warn of the first.
 
-    `verdicts` has `is_removal` of each cell: 1, 0, or NaN for a word that only may mean a removal.
+    `verdicts` is from `removal_verdicts`: 1, 0, or NaN for a word that only may mean a removal.
     """
     for row in np.flatnonzero(verdicts == 1)[:1].tolist():
         text = f"{shown(column)} says that this edge is removed, and is heeded from here on ("
@@ -40,13 +39,30 @@ def find_removals(
     return verdicts == 1
 
 
+def warn_of_signs(rows: Iterable[Sequence[str]], ignore_op: Option, warnings: FileWarnings) -> None:
+    """Warn if the "+" and "-" in these rows of (op, source, target) seem to be signs of edges.
+
+    In a log of changes, a "-" removes an edge that was added. In a signed network, none does.
+    """
+    added, removals = set[frozenset[str]](), 0
+    for op, *ends in rows:
+        if op not in ("+", "-") or (op == "-" and frozenset(ends) in added):
+            return
+        removals += op == "-"
+        if op == "+":
+            added.add(frozenset(ends))
+    if removals:
+        text = "'-' is read as a removal, though those edges were not added; if it is a sign, say "
+        warnings.warn("signs", text, ignore_op)
+
+
 def check_ids(
     ends: Texts,
     integer_ends: Sequence[str],
     origin: Callable[[int], Origin],
     warnings: FileWarnings,
 ) -> None:
-    """Warn of ids that were rounded, that mean "missing", or that look like a list of ids.
+    """Warn of ids that were rounded, or that look like a list of ids.
 
     `ends` has each row's source and then its target. `integer_ends` names those of the two
     columns whose first ids were whole numbers.
@@ -70,10 +86,6 @@ def check_ids(
         elif found and _ENDS[at % 2] in integer_ends:
             advice = f"the id {shown(id_)} is read as text, and not as the number that it spells"
             warn("decimals", at, advice)
-    for at, id_ in ids_containing(*map(str.encode, _MISSING)):
-        if id_.removeprefix("#") in _MISSING:
-            advice = f"{shown(id_)} is read as a node; if it means none, take such rows out"
-            warn("missing", at, advice)
     long_ids = np.flatnonzero(np.diff(ends.offsets) > 16)[:_MAX_CHECKED_IDS].tolist()
     if len(long_ids) > 1 and all(_FILLED_WITH_ZEROS.fullmatch(_id_at(ends, at)) for at in long_ids):
         warn("rounded", long_ids[0], _rounding_warning(_id_at(ends, long_ids[0])))

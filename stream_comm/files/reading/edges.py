@@ -20,7 +20,6 @@ row that it cannot convert, such as the second one above. The marked rows are th
 one by the rules of `events/values.py`, which either accept a row or say what is wrong with it.
 """
 
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import chain
@@ -53,9 +52,10 @@ from stream_comm.files.reading.checks import check_ids, find_removals
 from stream_comm.files.reading.chunk import Chunk
 from stream_comm.files.reading.file_warnings import FileWarnings
 from stream_comm.files.reading.filters import where_columns
-from stream_comm.files.reading.names import is_removal, may_mark_removals, two_kinds
+from stream_comm.files.reading.names import may_mark_removals, removal_verdicts
 from stream_comm.files.reading.roles import Roles, columns_option, fallback_columns
 from stream_comm.files.reading.sample import Row, filled_cells
+from stream_comm.files.reading.two_kinds import colliding_kinds
 from stream_comm.ports.source import Origin
 from stream_comm.support.arrays import Array, Bools, Bytes, Float64s, Int64s, Ints
 from stream_comm.support.errors import InputError
@@ -66,7 +66,6 @@ Spans = dict[str, ColumnSpans]  # by role
 _SPACE, _POINT, _COMMA, _ZERO = b" .,0"
 _NO_BREAK_SPACE = "\xa0".encode()
 _EXACT_SECONDS = 2**53 / 1e6  # further out, Arrow and Python round or judge dates differently
-_WHOLE_NUMBER = re.compile(r"(0|-?[1-9]\d*)(\.0)?")
 _REMOVAL_KEY = "removals in "  # before a column's name in `Spans`, so that it is never a role
 _WHERE_KEY = "where "  # the same, before a path of `FieldMap.where`
 
@@ -114,8 +113,10 @@ class Layout(NamedTuple):
         return self.fields.time_format not in (None, *TIME_UNITS)
 
     def parse_weight(self, cell: str) -> float:
+        if cell in ("", "-"):  # logs write a dash for a missing value
+            return 1.0
         try:
-            return edge_weight(literals.normalized_number(cell, self.decimal) or None)
+            return edge_weight(literals.normalized_number(cell, self.decimal))
         except InputError as error:
             without = {role: column for role, column in self.roles.items() if role != "weight"}
             advice = " (", columns_option(without), " leaves weights out)"
@@ -142,7 +143,7 @@ def find_layout(
     integer_ends = [
         end
         for end in ("source", "target")
-        if all(map(_WHOLE_NUMBER.fullmatch, filled_cells(rows, roles[end])))
+        if all(map(literals.WHOLE_NUMBER.fullmatch, filled_cells(rows, roles[end])))
     ]
     may_find_op = "op" not in roles and "op" not in fields.paths and options.columns is None
     removal_columns = {
@@ -151,7 +152,10 @@ def find_layout(
         if column not in roles.values() and may_mark_removals(name, filled_cells(rows, column))
     }
     fallbacks = {} if options.columns else fallback_columns(header, fields)
-    kinds = _suspected_kinds(roles, header or [], rows, are_numbers=len(integer_ends) == 2)
+    source, target, kinds = roles["source"], roles["target"], None
+    if header and max(source, target) < len(header):
+        ids = filled_cells(rows, source), filled_cells(rows, target)
+        kinds = colliding_kinds((header[source], header[target]), *ids)
     return Layout(
         roles,
         fields,
@@ -163,23 +167,6 @@ def find_layout(
         options.split,
         kinds,
     )
-
-
-def _suspected_kinds(
-    roles: Roles, header: Row, rows: list[Row], are_numbers: bool
-) -> tuple[str, str] | None:
-    """Return the two kinds of node that the header names, if their ids seem to collide.
-
-    User 3 and movie 3 would become one node, which deserves a warning.
-    """
-    ends = roles["source"], roles["target"]
-    if max(ends) >= len(header) or not (kinds := two_kinds(*(header[at] for at in ends))):
-        return None
-    sources, targets = (set(filled_cells(rows, at)) for at in ends)
-    if are_numbers and sources and targets:  # the first rows of a sorted table share few ids
-        one, other = ([*map(float, ids)] for ids in (sources, targets))
-        return kinds if min(one) <= max(other) and min(other) <= max(one) else None
-    return kinds if sources & targets else None
 
 
 def describe_layout(layout: Layout, header: Row | None, rows: list[Row], width: int) -> str:
@@ -251,8 +238,9 @@ def parse_edges(
         is_filtered |= _map_distinct(column(_WHERE_KEY + path), wanted.__contains__) == 0
     removes: Bools = np.zeros(count, bool)
     for name in layout.removal_columns:
-        verdicts = np.where(is_filtered, 0, _map_distinct(column(_REMOVAL_KEY + name), is_removal))
-        removes |= find_removals(name, verdicts, origin, warnings)
+        words, word_of_row = _distinct(column(_REMOVAL_KEY + name))
+        verdicts = np.array([*map(removal_verdicts(set(words)).get, words)], float)[word_of_row]
+        removes |= find_removals(name, np.where(is_filtered, 0, verdicts), origin, warnings)
     kind = np.where(removes, Kind.REMOVE_EDGE, Kind.ADD_EDGE).astype(np.uint8)
     weight = _weights(column("weight"), layout) if "weight" in spans else np.ones(count)
     if "op" in spans:

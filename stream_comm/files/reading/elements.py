@@ -12,7 +12,11 @@ from stream_comm.events.options import ReadOptions
 from stream_comm.events.records import parse_records
 from stream_comm.events.values import shown
 from stream_comm.files.reading.chunk import Chunk, Reading, line_origin
-from stream_comm.files.reading.record_fields import describe_fields, detect_fields
+from stream_comm.files.reading.record_fields import (
+    describe_fields,
+    detect_fields,
+    warn_of_unused_weights,
+)
 from stream_comm.files.reading.text import Text
 from stream_comm.support.errors import InputError
 from stream_comm.support.wording import Message, Option
@@ -55,6 +59,7 @@ def read_elements(
     explicit = replace(options.fields, paths={"node": "", "op": "", **paths})
     sample = [edge.attributes for edge in first]
     fields = detect_fields(text.name, sample, explicit)
+    warn_of_unused_weights(sample, fields, text.warnings)
 
     def chunk(listed: list[Element]) -> Chunk:
         """Parse these edges, first naming any nodes that have turned up since the last chunk."""

@@ -12,10 +12,15 @@ class FileWarnings:
 
     def __init__(self, name: str, quiet: bool) -> None:
         self._name, self._quiet = name, quiet
-        self._logged_kinds: set[str] = set()
+        self._seen_kinds: set[str] = set()
+
+    def is_first(self, kind: str) -> bool:
+        """Return True the first time that this is asked about a kind of warning or check."""
+        is_new = kind not in self._seen_kinds
+        self._seen_kinds.add(kind)
+        return is_new
 
     def warn(self, kind: str, *parts: str | Option, place: str | None = None) -> None:
         """Log the first warning of this kind. `place` is by default the file's name."""
-        if not self._quiet and kind not in self._logged_kinds:
-            self._logged_kinds.add(kind)
+        if self.is_first(kind) and not self._quiet:
             _log.warning("%s: %s.", place or self._name, Message(*parts))

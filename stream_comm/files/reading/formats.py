@@ -1,27 +1,28 @@
 """Choosing the reader for a file: by the user's `format`, else by content, else by its name."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
-from stream_comm.events.messages import json_value
+from stream_comm.events.json_text import json_value
 from stream_comm.events.options import ReadOptions
 from stream_comm.files.reading.adjacency import is_multiline, read_adjacency, read_metis
-from stream_comm.files.reading.chunk import Reading
-from stream_comm.files.reading.json_events import (
+from stream_comm.files.reading.chunk import Chunk, Reading
+from stream_comm.files.reading.json_documents import (
     LIST_KEYS,
+    holds_edge_lists,
     read_json_document,
-    read_json_lines,
 )
+from stream_comm.files.reading.json_events import first_records, read_json_lines
 from stream_comm.files.reading.markup import read_gexf, read_gml, read_graphml
 from stream_comm.files.reading.matrix import read_matrix
+from stream_comm.files.reading.other_formats import refuse_text_format
 from stream_comm.files.reading.pajek import read_pajek
 from stream_comm.files.reading.stream import InputFile
 from stream_comm.files.reading.table import read_table
 from stream_comm.files.reading.text import Text, open_text
-from stream_comm.support.errors import InputError
+from stream_comm.files.reading.unlikely import warn_of_unlikely_values
 from stream_comm.support.wording import Message, Option
 
-EMPTY = "empty"  # the `Reading.how` of a file with no content
 NODE_LISTING = ("gml", "graphml", "gexf", "pajek", "json")  # the formats that may list their nodes
 
 _READERS: dict[str, Callable[[Text, ReadOptions], Reading]] = {
@@ -51,27 +52,34 @@ _SUFFIXES = {
 _STARTS = {
     "gexf": rb"\s*(<[?!][^>]*>\s*)*<(\w+:)?gexf",
     "pajek": rb"(?i)\s*(%.*\n\s*)*\*(vertices|network)",
-    "graphml": rb"\s*<(\?xml|graphml|!--)",
+    "graphml": rb"\s*<(\?xml|graphml|!--|\w+( +[\w:]+=|>\s*\n\s*<\w+[ >]))",
     "gml": rb"(\s*(#|Creator|Version).*\n)*\s*graph\s*\[",
     "json": rb"\s*(\[\s*[\[\]{]|\{\s*\n)",
-}
-_UNSUPPORTED = {
-    rb"\s*(strict +)?(di)?graph( +[\w\"]+)?\s*\{": "Graphviz",
-    rb"(?i)%+ *MatrixMarket +matrix +array": "a dense Matrix Market file",
 }
 _JSON_OBJECT = re.compile(rb'^[ \t]*\{\s*["}].*', re.MULTILINE)
 _FIRST_BYTES = 4096
 
 
 def read_file(file: InputFile, options: ReadOptions) -> Reading:
-    """Detect the file's format, and start to read it."""
+    """Detect the file's format, and start to read it. Unlikely events get a warning."""
+    reading = _read_by_format(file, options)
+
+    def checked_chunks() -> Iterator[Chunk]:
+        for chunk in reading.chunks:
+            warn_of_unlikely_values(chunk, options.fields, file.warnings)
+            yield chunk
+
+    return reading._replace(chunks=checked_chunks())
+
+
+def _read_by_format(file: InputFile, options: ReadOptions) -> Reading:
     if options.format == "parquet" or (not options.format and file.head().startswith(b"PAR1\x15")):
         from stream_comm.files.reading.parquet import read_parquet
 
         return read_parquet(file, options)
     text = open_text(file, options.encoding)
     if not text.sample:
-        return Reading(EMPTY, iter(()))
+        return Reading("empty", iter(()))
     form = options.format or detect_format(text, options)
     how, chunks, nodes = _READERS[form](text, options)
     how = Message(f"{file.note}; ", how) if file.note else how
@@ -83,22 +91,29 @@ def read_file(file: InputFile, options: ReadOptions) -> Reading:
 
 
 def detect_format(text: Text, options: ReadOptions) -> str:
+    """Return the name of the text's format, or raise InputError if it is one that is not read."""
     by_name = _SUFFIXES.get(text.suffix)
     if by_name == "jsonl" and not text.sample.startswith(b"[\n"):
-        return by_name
+        return "json" if holds_edge_lists(first_records(text), options.fields) else "jsonl"
+    refuse_text_format(text.name, text.suffix, text.sample, bool(options.columns))
     start = text.sample[:_FIRST_BYTES]
     if not options.columns and is_multiline(start):
         return "adjacency"
     for form, pattern in _STARTS.items():
         if re.match(pattern, start):
             return form
-    for pattern, what in _UNSUPPORTED.items():
-        if re.match(pattern, start):
-            raise InputError(f"{text.name} is {what}; export it as an edge list, GML or GraphML")
     if first := _JSON_OBJECT.match(text.sample) or _JSON_OBJECT.search(start):
-        value = json_value(first[0])
-        is_graph = isinstance(value, dict) and any(
-            type(value.get(key)) is list for key in LIST_KEYS
-        )
-        return "json" if is_graph else "jsonl"
+        return "json" if _is_json_document(text, first[0], options) else "jsonl"
     return "table" if options.columns else by_name or "table"
+
+
+def _is_json_document(text: Text, first_line: bytes, options: ReadOptions) -> bool:
+    """Whether a file that starts with a JSON object holds lists of events, and not one a line."""
+    value = json_value(first_line)
+    if isinstance(value, dict) and any(type(value.get(key)) is list for key in LIST_KEYS):
+        return True
+    records = first_records(text)
+    is_one_line = text.suffix == ".json" and len(records) == 1 and isinstance(value, dict)
+    if is_one_line and b"[" in first_line and not value.keys() & {"source", "node"}:
+        return True
+    return holds_edge_lists(records, options.fields)

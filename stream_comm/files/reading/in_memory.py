@@ -7,12 +7,14 @@ from dataclasses import replace
 from typing import Any
 
 from stream_comm.events.batch import Batch
+from stream_comm.events.causes import CauseCounts
 from stream_comm.events.columns import join_batches
 from stream_comm.events.options import COLUMN_ROLES, FieldMap, ReadOptions
 from stream_comm.events.values import likely_unit, shown
 from stream_comm.files.reading.file_warnings import FileWarnings
 from stream_comm.files.reading.names import field_for_role, names_matching
 from stream_comm.files.reading.sample import SAMPLE_ROWS
+from stream_comm.files.reading.unlikely import warn_of_unlikely_values
 from stream_comm.support.errors import InputError, warn_once
 from stream_comm.support.wording import Message, Option
 
@@ -24,6 +26,7 @@ def read_table(table: Any, options: ReadOptions, skip_bad: bool = False) -> Batc
     from stream_comm.files.reading.arrow import chunk_from_arrow, layout_from_arrow, rows_at_once
 
     batches, bad_row, done, warnings = [], None, 0, FileWarnings("the table", quiet=False)
+    counts = CauseCounts()
     try:
         max_rows = rows_at_once(chunk for column in table.columns for chunk in column.chunks)
         first = table.slice(0, SAMPLE_ROWS).combine_chunks().to_batches()
@@ -35,8 +38,11 @@ def read_table(table: Any, options: ReadOptions, skip_bad: bool = False) -> Batc
             _warn_of_unused_numbers(table.schema, layout.columns())
         for rows in filter(len, table.to_batches(max_rows)):
             columns = {at: rows.column(at) for at in sorted(layout.columns())}
-            batch, rejections, origin = chunk_from_arrow(columns, layout, "row", done, warnings)
+            chunk = chunk_from_arrow(columns, layout, "row", done, warnings)
+            warn_of_unlikely_values(chunk, options.fields, warnings)
+            batch, rejections, origin = chunk
             batches.append(batch)
+            counts.add([batch], rejections.values())
             done += len(rows)
             if rejections and not skip_bad:
                 event, cause = next(iter(rejections.items()))
@@ -48,6 +54,7 @@ def read_table(table: Any, options: ReadOptions, skip_bad: bool = False) -> Batc
         raise InputError(f"the table: {error}") from None
     if bad_row:
         raise bad_row
+    counts.warn_if_most_were_rejected()
     return join_batches(batches)
 
 

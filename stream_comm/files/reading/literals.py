@@ -2,11 +2,21 @@
 
 import re
 from functools import partial
+from ipaddress import ip_address
 
 from stream_comm.events.columns import USE_SLOW_PATH, or_slow_path
-from stream_comm.events.values import NUMBER, TIME_UNITS, event_time, likely_unit, shown
+from stream_comm.events.values import (
+    NUMBER,
+    TIME_UNITS,
+    calendar_pattern,
+    event_time,
+    likely_unit,
+    shown,
+)
 from stream_comm.support.errors import InputError
 from stream_comm.support.wording import Option
+
+WHOLE_NUMBER = re.compile(r"(0|-?[1-9]\d*)(\.0)?")
 
 _AMBIGUOUS_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)  # 1,500 or 1.5?
 _GROUPED_NUMBER = re.compile(
@@ -17,13 +27,15 @@ _DATE = re.compile(
     r"|\d\d?[- ][A-Za-z]{3,9}[- ]\d\d(\d\d)?|[A-Za-z]{3,9} \d\d?, \d{4})([ T,].*)?"
 )
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( [AP]M)?")
-_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _DAYS = (
     "%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y", "%d.%m.%y", "%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y",
     "%m/%d/%y", "%d-%m-%Y", "%m-%d-%Y", "%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%d-%b-%y",
     "%b %d, %Y", "%B %d, %Y",
 )  # fmt: skip
 _CLOCKS = ("", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p")
+# Numbers of these forms may also be seconds, from the start of a log or from 1970.
+_MAY_BE_SECONDS = ("%Y", "%Y%m", "%Y%m%d%H")
+_CALENDAR_NAME = re.compile("year|month|date", re.IGNORECASE)
 _EPOCH_SECONDS = (1e8, 4.2e9)  # 1973 to 2103
 _SPREADSHEET_DAYS = (30_000, 60_000)  # 1982 to 2064
 
@@ -85,6 +97,14 @@ def is_clock(cell: str) -> bool:
     return bool(_CLOCK.fullmatch(cell))
 
 
+def is_ip_address(cell: str) -> bool:
+    try:
+        ip_address(cell)
+    except ValueError:
+        return False
+    return True
+
+
 def is_value(cell: str) -> bool:
     """Whether the cell is a number or a date."""
     return as_number(cell) is not None or is_date(cell)
@@ -102,8 +122,9 @@ def time_format(cells: list[str], column_name: str = "") -> str | None:
     numbers = [number for number in map(as_number, cells) if number is not None]
     if not cells:
         return None
-    if all(map(_COMPACT_DATE.fullmatch, cells)):
-        return "%Y%m%d"
+    pattern = calendar_pattern(cells)
+    if pattern and (pattern not in _MAY_BE_SECONDS or _CALENDAR_NAME.search(column_name)):
+        return pattern
     if 2 * len(numbers) < len(cells):
         return _date_pattern(cells)
     low, high = _SPREADSHEET_DAYS

@@ -10,6 +10,7 @@ from stream_comm.events.options import ReadOptions
 from stream_comm.events.values import shown
 from stream_comm.files.reading.chunk import Reading
 from stream_comm.files.reading.elements import Element, read_elements
+from stream_comm.files.reading.names import names_matching
 from stream_comm.files.reading.text import Text
 from stream_comm.support.errors import InputError
 
@@ -91,6 +92,8 @@ class _XmlGraph:
         self._done: list[Element] = []  # nodes and edges that are not yielded yet
         self._content: list[str] = []
         self._key_names: dict[str | None, str] = {}  # the attributes' names, by their ids
+        # GEXF numbers the attributes of edges apart from those of nodes.
+        self._weight_names: dict[str | None, str] = {"weight": "weight"}
         self._edge_defaults: dict[str, str] = {}
 
     def elements(self) -> Iterator[Element]:
@@ -110,7 +113,7 @@ class _XmlGraph:
         """Handle an opening tag."""
         kind = tag.rpartition(":")[2]
         if not self._open and kind != self._root:
-            self._refuse(f"this is {shown(kind)} XML, and not {self._root}")
+            self._refuse(f"this is {shown(kind)} XML, and not {self._root}; export an edge list")
         if kind == "hyperedge" or len(self._open) > MAX_NESTING:
             self._refuse(f"hyperedges, and nesting more than {MAX_NESTING} deep, are not read")
         if self._open and self._open[-1].kind == "NodeLabel":  # whose text comes before its tags
@@ -130,9 +133,12 @@ class _XmlGraph:
                 self._edge_defaults[name] = attributes["default"]
         elif kind == "attribute" and parent.get("class") == "node":
             self._key_names[attributes.get("id")] = attributes.get("title", "")
-        elif kind in ("attvalue", "NodeLabel") and (node := self._open_node()) is not None:
+        elif kind == "attribute" and names_matching("weight", [attributes.get("title", "")]):
+            name = self._weight_names[attributes.get("id")] = attributes["title"].lower()
+            self._edge_defaults |= {name: attributes["default"]} if "default" in attributes else {}
+        elif kind in ("attvalue", "NodeLabel"):
             key = attributes.get("for", attributes.get("id", "label"))  # yEd's tag has no key
-            node.setdefault(self._key_names.get(key) or key, attributes.get("value", content))
+            self._set_attribute(key, attributes.get("value", content))
         elif kind == "default":
             parent["default"] = content
         elif kind == "data" and content:
@@ -142,10 +148,13 @@ class _XmlGraph:
             defaults = self._edge_defaults if kind == "edge" else {}
             self._done.append(Element(kind, line, defaults | attributes))
 
-    def _open_node(self) -> dict[str, str] | None:
-        """Return the attributes of the innermost open node or edge, if that is a node."""
+    def _set_attribute(self, key: str, value: str) -> None:
+        """Give a value to the innermost open node, or a weight to the innermost open edge."""
         inner = next((it for it in reversed(self._open) if it.kind in ("node", "edge")), None)
-        return inner.attributes if inner and inner.kind == "node" else None
+        if inner and inner.kind == "node":
+            inner.attributes.setdefault(self._key_names.get(key) or key, value)
+        elif inner and key in self._weight_names:  # of a weight that changes, the last counts
+            inner.attributes[self._weight_names[key]] = value
 
     def _refuse(self, cause: str) -> None:
         raise InputError(f"{self._text.name}, line {self._parser.CurrentLineNumber}: {cause}")

@@ -1,7 +1,9 @@
 """Recognizing the names that people give to an edge list's columns, or to a record's fields."""
 
+import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import lru_cache
 
 from stream_comm.events.options import OPERATIONS, FieldMap
 from stream_comm.events.values import shown
@@ -36,33 +38,38 @@ _NAMES = {
     ],
     "op": ["op|operation"],
 }
+# Flow logs name their ends in pairs. A name alone tells little: "sip" is a target beside "cip".
+_FLOW_ENDS = (
+    ("sa", "da"),
+    ("sip", "dip"),
+    ("saddr", "daddr"),
+    ("ipsrc", "ipdst"),
+    ("srcip", "dstip"),
+    ("srcip", "destip"),
+    ("srcaddr", "dstaddr"),
+    ("clientip", "serverip"),
+    ("sourceip", "destinationip"),
+    ("ipv4srcaddr", "ipv4dstaddr"),
+    ("sourceipv4address", "destinationipv4address"),
+)
 _PREFIXES = {"source": ("source_", "src_", "from_"), "target": ("target_", "dst_", "to_")}
 _ANY_END = re.compile(
     f"({_THING}|friend|follower|following|follows|parent|child|head|tail|neighbou?r|coauthor"
     "|customer|product|movie|employee|manager|citing|cited|member|group|contact)(id|name)?"
 )
-# The two sides of a two-mode graph: those who act, and what they act on.
-_ACTORS = (
-    "user|customer|client|buyer|shopper|person|member|account|author|actor|reader|reviewer"
-    "|student|player|visitor|employee|developer|voter"
-)
-_OBJECTS = (
-    "item|product|sku|movie|film|book|song|track|album|artist|video|game|post|page|thread|article"
-    "|paper|venue|word|term|tag|topic|group|course|project|repo|business|store|shop|event|place"
-)
-_KIND = re.compile(f"(?:({_ACTORS})|({_OBJECTS}))(?:id|no|nr|number|idx|index)?")
 _NEO4J_DETAIL = re.compile(
     r"^[^:]*:(START_ID|END_ID).*|^[a-z]\.(?=\w)|:(?:int|long|float|double|string|date\w*)$"
 )
 _GENERATED_NAME = re.compile(r"(|_c|V|X|f|[Cc]ol(?:umn)?[_ ]?)([0-9]{1,4})")
 _MAYBE_OP = re.compile("action|event|type|eventtype|change|kind")
-_REMOVAL = re.compile("-$|remove|delete|unfollow|unfriend|unlink", re.IGNORECASE)
+_REMOVAL = re.compile("remove|delete|unfollow|unfriend|unlink", re.IGNORECASE)
 REMOVAL_WORDS: tuple[str, ...] = ("remove", "delete", "del", "unfollow", "unfriend", "unlink")
 REMOVAL_WORDS += ("removed", "deleted", "unfollowed", "unfriended", "unlinked")
 _OPERATION_WORDS = {word for word in OPERATIONS if not word[-1].isdigit() and word != "-"}
 _OPERATION_WORDS |= {"created", "follow", "unfollow", "link", "unlink"}
 
 
+@lru_cache(maxsize=1024)
 def normalized_name(name: str) -> str:
     """Return the name in lower case, with only its letters and digits: "From ID" is "fromid"."""
     return re.sub(r"[\W_]", "", _NEO4J_DETAIL.sub(_neo4j_role, name).lower())
@@ -105,11 +112,19 @@ def may_mark_removals(name: str, values: list[str]) -> bool:
     return only_operations or bool(_MAYBE_OP.fullmatch(normalized_name(name)))
 
 
-def is_removal(value: str) -> bool | None:
-    """Whether a value says "remove". None if it only begins so, as "deleted_user" does."""
-    if value.lower() in REMOVAL_WORDS:
-        return True
-    return None if _REMOVAL.match(value) else False
+def removal_verdicts(values: Collection[str]) -> dict[str, float]:
+    """For each value of a column, return 1 if it says "remove", NaN if it may, and else 0.
+
+    One may if it only begins so, as "deleted_user" does. So may a dash, but only beside a plus:
+    logs write a dash for a missing value.
+    """
+
+    def verdict(value: str) -> float:
+        if value.lower() in REMOVAL_WORDS:
+            return 1
+        return math.nan if _REMOVAL.match(value) or (value == "-" and "+" in values) else 0
+
+    return {value: verdict(value) for value in values}
 
 
 def field_for_role(role: str) -> str:
@@ -129,16 +144,18 @@ def may_name_an_end(name: str) -> bool:
     )
 
 
-def two_kinds(source: str, target: str) -> tuple[str, str] | None:
-    """Return the kinds of node that two columns name, such as ("user", "movie"), if they differ."""
-    one, other = (_KIND.fullmatch(normalized_name(name)) for name in (source, target))
-    if not (one and other) or (one[1] and other[1]):  # two words for people may be one kind
-        return None
-    kinds = one[1] or one[2], other[1] or other[2]
-    return kinds if kinds[0] != kinds[1] else None
+def names_matching(role: str, names: Collection[str]) -> list[str]:
+    """Return the names that fit the role best. An end may be one of a flow log's pair of names."""
+    found = _best_names(role, names)
+    if role in _PREFIXES and any(len(_best_names(end, names)) != 1 for end in _PREFIXES):
+        by_normal_form = {normalized_name(name): name for name in names}
+        for source, target in _FLOW_ENDS:
+            if source in by_normal_form and target in by_normal_form:
+                return [by_normal_form[source if role == "source" else target]]
+    return found
 
 
-def names_matching(role: str, names: Iterable[str]) -> list[str]:
+def _best_names(role: str, names: Collection[str]) -> list[str]:
     """Return the names that match the first of the role's patterns that any name matches."""
     for pattern in _NAMES[role]:
         if found := [name for name in names if re.fullmatch(pattern, normalized_name(name))]:
@@ -186,7 +203,10 @@ def _marks_removals(name: str, values: list[str], fields: FieldMap) -> bool:
     if not _MAYBE_OP.fullmatch(normalized_name(name)):
         return False
     given = set(map(str.lower, (*fields.remove_when, *fields.add_when, *fields.op_weights)))
-    return any(value.lower() in given or _REMOVAL.match(value) for value in set(values))
+    words = {value.lower() for value in values}
+    # Logs write a dash for a missing value. It removes only where all other words are ops too.
+    dash_removes = {"-"} < words <= OPERATIONS.keys()
+    return dash_removes or any(word in given or _REMOVAL.match(word) for word in words)
 
 
 def find_in_header(wanted: Sequence[str], header: list[str]) -> list[str]:

@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from stream_comm.display.node_table import NAME, NodeRow
-from stream_comm.events.messages import json_value
+from stream_comm.events.json_text import json_value
 from stream_comm.events.options import ReadOptions
 from stream_comm.events.values import NUMBER, any_node_id, shown
 from stream_comm.files.reading import cells
 from stream_comm.files.reading.dialect import sniff
 from stream_comm.files.reading.formats import NODE_LISTING, detect_format, read_file
 from stream_comm.files.reading.headers import HeaderTests
-from stream_comm.files.reading.json_events import LIST_KEYS
+from stream_comm.files.reading.json_documents import LIST_KEYS
 from stream_comm.files.reading.literals import cell_as_id
 from stream_comm.files.reading.names import normalized_name
 from stream_comm.files.reading.stream import InputFile
@@ -38,7 +38,11 @@ _Rows = list[tuple[str, Sequence[Any]]]  # each row of a table, after its place 
 
 def read_nodes(path: Path | str) -> list[NodeRow]:
     """Read a table with a header and a row for each node, or the nodes that a graph file lists."""
-    with InputFile(path) as file:
+    return nodes_in_file(InputFile(path))
+
+
+def nodes_in_file(file: InputFile) -> list[NodeRow]:
+    with file:
         if file.head().startswith(b"PAR1"):
             from stream_comm.files.reading.parquet import whole_table  # which is slow to load
 
@@ -51,8 +55,8 @@ def read_nodes(path: Path | str) -> list[NodeRow]:
             return _table_nodes(header, [*rows], text.name)
         if form not in NODE_LISTING:
             return _delimited_nodes(text)
-    with InputFile(path) as file:
-        reading = read_file(file, ReadOptions())
+    with file.copy() as again:
+        reading = read_file(again, ReadOptions())
         deque(reading.chunks, 0)  # since nodes may follow the edges
         if found := listed_nodes(reading.nodes()):
             return found
@@ -75,7 +79,9 @@ def listed_nodes(nodes: Iterable[tuple[Any, Mapping[Any, Any]]]) -> list[NodeRow
 
 
 def _delimited_nodes(text: Text) -> list[NodeRow]:
-    table = sniff(text.sample, None, True, HeaderTests(lambda *_: True, lambda *_: True))
+    # The header is the first row, unless a comment has it, as in "# index, name".
+    is_header = HeaderTests(lambda row, _: not NUMBER.fullmatch(row[0]), lambda *_: True)
+    table = sniff(text.sample, None, True, is_header)
 
     def rows() -> Iterator[tuple[str, list[str]]]:
         for part in cells.split_blocks(text.blocks, table.syntax):

@@ -16,14 +16,12 @@ A wrong guess would give a wrong graph and no error. So a table that can be read
 as "ann bo 3 4", is refused with the `columns` that we think most likely.
 
 One clue is used throughout: sources and targets are drawn from the same nodes, so their two
-columns share many values. `_overlap` measures that.
+columns share many values. `overlap` measures that.
 """
 
 import re
 from collections.abc import Collection
 from typing import NoReturn
-
-import numpy as np
 
 from stream_comm.events.options import COLUMN_ROLES, OPERATIONS, SKIP, FieldMap, ReadOptions
 from stream_comm.events.values import shown
@@ -34,6 +32,7 @@ from stream_comm.files.reading.literals import (
     is_clock,
     is_date,
     is_epoch,
+    is_ip_address,
     is_value,
 )
 from stream_comm.files.reading.sample import Row, filled_cells, usual_width
@@ -115,30 +114,6 @@ def fallback_columns(header: Row | None, fields: FieldMap) -> dict[str, list[int
 def _given_names(role: str, header: Row, fields: FieldMap) -> list[str]:
     """Return the names in the header that the user gave for this role, in the user's order."""
     return names.find_in_header(fields.all_paths(names.field_for_role(role)), header)
-
-
-def alternative_roles(roles: Roles, rows: list[Row]) -> Roles | None:
-    """Return other likely roles for three numbers that were read as source, target and weight.
-
-    If the first column never falls, and the other two look like nodes, then the first may be a
-    time or the row's number. Return None if there is no such sign.
-    """
-    if roles != {"source": 0, "target": 1, "weight": 2} or len(rows) < 3:
-        return None
-    first, second, third = (filled_cells(rows, column) for column in range(3))
-    numbers = [as_number(cell) for cell in first]
-    if None in numbers or not all(cell.isdigit() for cell in third):
-        return None
-    steps = set(np.diff(np.array(numbers, float)).tolist())
-    if min(steps, default=-1) < 0 or len({*third}) < 3:
-        return None
-    counts_rows = steps == {1} and _overlap(first, second) < 0.5
-    third_is_as_varied = 2 * len({*third}) > len({*second}) > 1
-    third_is_as_long = max(map(len, third)) == max(map(len, second), default=0)
-    last_two_share_nodes = _overlap(second, third) > max(_overlap(first, second), 0.2)
-    if not (last_two_share_nodes or (counts_rows and third_is_as_varied and third_is_as_long)):
-        return None
-    return {"source": 1, "target": 2} | ({} if steps == {1} else {"time": 0})
 
 
 def _roles_from_header(header: Row, rows: list[Row], fields: FieldMap) -> Roles:
@@ -226,31 +201,42 @@ def _starts_with_no_node(columns: list[list[str]], kinds: list[str]) -> bool:
         return kinds[1] != kinds[0] and not {"date", "epoch"} & set(kinds[2:])
     first, second, third = columns[:3]
     is_seldom_a_target = 2 * len({*first} & {*second}) < len({*first})
-    return is_seldom_a_target and len({*third}) >= 10 and _overlap(second, third) > 0.4
+    return is_seldom_a_target and len({*third}) >= 10 and overlap(second, third) > 0.4
 
 
 def _could_be_ends(left: list[str], right: list[str]) -> bool:
     """Whether two columns could be source and target: the second is text, or they overlap."""
-    return _kind_of_values(right) == "text" or _overlap(left, right) > 0.2
+    return _kind_of_values(right) == "text" or overlap(left, right) > 0.2
 
 
 def _is_a_verb(before: list[str], cells: list[str], after: list[str]) -> bool:
     """Whether the middle one of three columns is a relation, as in "Ann knows Bob"."""
-    return _overlap(before, after) > _overlap(before, cells)
+    return overlap(before, after) > overlap(before, cells)
 
 
-def _overlap(left: list[str], right: list[str]) -> float:
+def overlap(left: list[str], right: list[str]) -> float:
     """Return the Jaccard similarity of the two columns' sets of values."""
     return len({*left} & {*right}) / max(len({*left, *right}), 1)
 
 
 def _refuse_as_ambiguous(rows: list[Row], width: int, likely: Roles) -> NoReturn:
     example = next(row for row in rows if len(row) == width)
+    likely = _flow_log_roles(example) or likely
     raise InputError(
         f"there is no header, and the {width} columns of {shown(example)} can be read in more than"
         " one way; name them, as in ",
         columns_option(likely),
     )
+
+
+def _flow_log_roles(row: Row) -> Roles | None:
+    """Return the roles of a row that has two IP addresses, and perhaps a time."""
+    addresses = [column for column, cell in enumerate(row) if is_ip_address(cell)]
+    if len(addresses) != 2:
+        return None
+    dates = [column for column, cell in enumerate(row) if is_date(cell)]
+    epochs = [column for column in range(addresses[1], len(row)) if is_epoch(row[column])]
+    return dict(zip(("source", "target", "time"), addresses + dates + epochs, strict=False))
 
 
 def _kind_of_values(cells: list[str]) -> str:

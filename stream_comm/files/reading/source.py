@@ -28,10 +28,10 @@ from stream_comm.events.batch import Batch
 from stream_comm.events.columns import used_bytes
 from stream_comm.events.options import ReadOptions
 from stream_comm.files.reading.chunk import Chunk, joined_chunks
-from stream_comm.files.reading.folders import expand_folder
+from stream_comm.files.reading.downloads import may_list_nodes
+from stream_comm.files.reading.folders import list_files
 from stream_comm.files.reading.formats import read_file
-from stream_comm.files.reading.nodes import listed_nodes
-from stream_comm.files.reading.stream import InputFile
+from stream_comm.files.reading.nodes import listed_nodes, nodes_in_file
 from stream_comm.ports.source import Delivery, Position
 from stream_comm.support.errors import InputError
 from stream_comm.support.wording import Message, Option
@@ -55,9 +55,9 @@ class FileSource:
     def __init__(
         self, paths: Sequence[Path | str], options: ReadOptions, tell: Callable[[str], object]
     ) -> None:
-        self._files = [InputFile(file) for path in paths for file in expand_folder(path, options)]
+        self._files, self._other_files = list_files(paths, options)
         self._pipes = [file for file in self._files if file.size is None]
-        self._total_bytes = sum(file.size or 0 for file in self._files)
+        self._total_bytes = sum({file.path: file.size or 0 for file in self._files}.values())
         self._tell = tell
         self._items: queue.Queue[tuple[_Item, int]] = queue.Queue(_CHUNKS_AHEAD)
         self._is_closed = False
@@ -77,9 +77,19 @@ class FileSource:
         return self._bytes_read, None if self._pipes else max(self._total_bytes, self._bytes_read)
 
     def take_nodes(self) -> list[NodeRow]:
-        """Return the nodes that are listed in the files that have ended since the last call."""
+        """Return the nodes that have become known since the last call.
+
+        They are those of a node table in a folder or a zip, and of each graph file that has ended.
+        """
+        rows: list[NodeRow] = []
+        while self._other_files:
+            if may_list_nodes(Path((file := self._other_files.pop(0)).name).name):
+                try:
+                    rows += nodes_in_file(file)
+                except InputError as error:
+                    self._tell(Message(error.message, ". So it gives the nodes no names."))
         ended = [self._listed.pop(0) for _ in range(len(self._listed))]
-        return [row for nodes in ended for row in listed_nodes(nodes()) if row[1]]
+        return rows + [row for nodes in ended for row in listed_nodes(nodes()) if row[1]]
 
     def seek(self, position: Position) -> None:
         """Skip the events up to `position`. Raise InputError if they are not the same as before."""

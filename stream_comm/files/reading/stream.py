@@ -34,20 +34,27 @@ _PACKED_SUFFIX = re.compile(r"\.(gz|bz2|xz|zst|zstd)$")
 class InputFile(io.RawIOBase):
     """A file, a pipe or standard input.
 
-    It is opened at the first read, so that any number of them can wait their turn.
+    It is opened at the first read, so that any number of them can wait their turn. If the path is
+    a zip of several files, `member` names the one to read.
     """
 
-    def __init__(self, path: Path | str, quiet: bool = False) -> None:
+    def __init__(self, path: Path | str, member: str | None = None, quiet: bool = False) -> None:
         self._file: Any = None
         self._peeked = b""
         self.path = None if str(path) == STDIN else Path(path)
+        self.member = member
         self.name = "standard input" if self.path is None else str(path)
+        self.name += f"/{member}" if member else ""
         self.size = None if self.path is None else _size_of(self.path)  # None for a pipe
         self.suffix = Path(_PACKED_SUFFIX.sub("", self.name.lower())).suffix
         self.warnings = FileWarnings(self.name, quiet)
         self.note = ""  # for the user: what is read, if it is a zip file
         self.bytes_read = 0  # of the file as it is stored, to show progress
         self.is_waiting = False  # whether a read is blocked until a pipe's writer sends more
+
+    def copy(self, quiet: bool = False) -> "InputFile":
+        """Return the same file, to be read from its start."""
+        return InputFile(self.path or STDIN, self.member, quiet)
 
     def blocks(self) -> Iterator[bytes]:
         """Yield the unpacked content, in pieces that may end in the middle of a line."""
@@ -99,14 +106,16 @@ class InputFile(io.RawIOBase):
             raise InputError(
                 f"{self.name}: a zip file is read from its end, so it cannot be a pipe"
             )
-        self.suffix, self.note, size, blocks = archive.unzipped(self.path, BLOCK_BYTES)
+        size = archive.unpacked_size(self.path)
         self._check_ratio(size, self.size)
-        unpacked = 0
-        for block in blocks:
-            unpacked += len(block)
-            self._check_ratio(unpacked, self.size)  # a sheet can repeat one long text
-            self.bytes_read = self.size * unpacked // max(size, unpacked)
-            yield block
+        with archive.unzipped(self.path, self.member, BLOCK_BYTES) as content:
+            self.suffix, self.note, blocks = content
+            unpacked = 0
+            for block in blocks:
+                unpacked += len(block)
+                self._check_ratio(unpacked, self.size)  # a sheet can repeat one long text
+                self.bytes_read = self.size * unpacked // max(size, unpacked)
+                yield block
 
     def _check_ratio(self, unpacked: int, packed: int) -> None:
         """Refuse a file that unpacks to far more than its size."""

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple, cast
 
+from stream_comm.events.json_text import TOO_LONG
 from stream_comm.events.limits import MAX_MESSAGE_BYTES
-from stream_comm.events.messages import TOO_LONG
 from stream_comm.files.reading.file_warnings import FileWarnings
+from stream_comm.files.reading.other_formats import refuse_binary_format
 from stream_comm.files.reading.stream import InputFile
 from stream_comm.support.errors import InputError
 from stream_comm.support.wording import Message, Option
@@ -20,20 +21,7 @@ _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 ]
-_AS_PARQUET = "save the table as Parquet or CSV"
 _SAY_ENCODING = Message("; say its ", Option("encoding", of="read"))
-_NOT_TEXT = {  # binary formats, by their first bytes
-    rb"PK\x03\x04": "a workbook or a zip file that is packed again; unpack it first",
-    rb"\xd0\xcf\x11\xe0": "an old workbook; save the sheet as xlsx or CSV",
-    rb"PAR1\x15": "Parquet, which must be an uncompressed file of events and not a pipe",
-    rb"(?s).{257}ustar[\0 ]": "a tar archive; unpack it, and give the folder or its files",
-    rb"7z\xbc\xaf|Rar!\x1a|\x04\x22\x4d\x18": "a 7z, RAR or LZ4 file; unpack it first",
-    rb"ARROW1\0|FEA1\0": f"Feather (Arrow); {_AS_PARQUET}",
-    rb"Obj\x01|ORC[\0-\x1f]|\x89HDF": f"Avro, ORC or HDF5; {_AS_PARQUET}",
-    rb"SQLite format 3\0": f"an SQLite database; {_AS_PARQUET}",
-    rb"\x93NUMPY|\x80[\x02-\x05]": f"a NumPy array or a pickle; {_AS_PARQUET}",
-    rb"%PDF-|\x89PNG|\xff\xd8\xff": "a document or a picture, and no list of edges",
-}
 _DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""")
 # Western text has its accents singly or in pairs. Other scripts have whole words of high bytes.
 _NOT_WESTERN = re.compile(
@@ -121,9 +109,7 @@ def _detect_encoding(head: bytes, given: str | None, name: str) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
-    for magic, what in _NOT_TEXT.items():
-        if re.match(magic, head):
-            raise InputError(f"{name} is {what}")
+    refuse_binary_format(name, head)
     if given:
         return codecs.lookup(given).name
     if head.count(0) > len(head) / 4:  # in UTF-16, every other byte of ASCII text is 0
