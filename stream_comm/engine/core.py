@@ -28,7 +28,7 @@ from stream_comm.engine.live.view import View
 from stream_comm.engine.published import Published, as_resolved, is_outdated, largest_id
 from stream_comm.engine.resolving import Resolved, resolve
 from stream_comm.engine.settings import BATCH_SIZE, COVER_SETTINGS, Settings
-from stream_comm.engine.signals.strays import Strays
+from stream_comm.engine.signals.strays import Before, Strays
 from stream_comm.engine.signals.traffic import Pulse, Traffic
 from stream_comm.events.batch import ADDING, Batch, Kind, edge_batch
 from stream_comm.events.spans import span_starts
@@ -40,7 +40,7 @@ from stream_comm.graph.finished import FinishedGraph
 from stream_comm.graph.memory import Verdict
 from stream_comm.model import budgets, thresholds
 from stream_comm.model.fading import memory_for
-from stream_comm.support.arrays import NONE, Array, Int32s, Structs
+from stream_comm.support.arrays import Array, Int32s, Structs
 from stream_comm.support.wording import Message, Option
 
 Timer = Callable[[str], AbstractContextManager[Any]]  # from the name of what is timed
@@ -165,12 +165,11 @@ class Core:
         with self._timer("live"):
             self._absorb(applied)
             assert applied.events
-            homes = (
-                self._live.communities.cover.home[applied.events.nodes] if self._strays else None
-            )
+            cover = self._live.communities.cover
+            before = Before.of(cover, applied.events.nodes) if self._strays else None
             self._live.settle(self._set_pins(batch.seeds()) if kinds[Kind.SEED] else [])
         changes = self._changes_of_batch()
-        changes.signals = self._signals(applied, homes)
+        changes.signals = self._signals(applied, before)
         changes.notices = [Notice(first + event, text) for event, text in applied.notices]
         if batch.suspected_kinds and len(batch) and not (self.settings.kinds or self._has_warned):
             self._has_warned = True
@@ -442,17 +441,14 @@ class Core:
             self._repinned |= dict.fromkeys(names)
         return names
 
-    def _signals(self, applied: Applied, homes: Int32s | None) -> list[Record]:
-        """Count a batch's traffic, and make the records of its signals if they are wanted.
-
-        `homes` has the home, before the batch, of each node that it names.
-        """
+    def _signals(self, applied: Applied, before: Before | None) -> list[Record]:
+        """Count a batch's traffic, and make the records of its signals if they are wanted."""
         assert applied.events
         communities = self._live.communities
         surges = self._traffic.count(communities, applied.events)
-        if self._strays is None or homes is None:
+        if self._strays is None or before is None:
             return []
-        strays = self._strays.find(self._graph, communities, applied, homes == NONE)
+        strays = self._strays.find(self._graph, communities, applied, before)
         ids = set(self.announced.tolist()) if surges else set()
         found, first = strays + [it for it in surges if it["id"] in ids], self.next_signal_seq
         self._counters.next_signal_seq += len(found)

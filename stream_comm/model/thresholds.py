@@ -107,9 +107,7 @@ LEVEL_APPEARS = 2.0  # times the support that keeps a level, so that it does not
 LEVEL_CHANCE = 0.7  # times the root of the edges: two shuffles seldom differ by more
 
 # Signals.
-STRAY_NATS = (
-    7.0  # in a graph of 10,000 edges: chance then gives a stray in some 20,000 new contacts
-)
+STRAY_NATS = 7.0  # at 10,000 edges: chance then gives a stray in some 20,000 new contacts
 STRAY_NATS_BY_SIZE = 1.5  # more for each factor of e in the edges
 LEAST_STRAY_NATS = 3.0  # however small the graph
 LEAST_STRANGERS = 4  # in one run: with three, chance gives twice as many strays

@@ -52,6 +52,16 @@ def test_a_stray_is_told_once_with_its_numbers():
     assert signal["seconds"] == 60 * (signal["seen"] - 1) and signal["ts"] < 36.5 * HOUR
 
 
+def test_a_scan_within_one_batch_is_not_excused_by_the_communities_that_it_joins():
+    rng, groups = random.Random(1), [range(start, start + 25) for start in (0, 25, 50, 75)]
+    calm = [(*rng.sample(rng.choice(groups), 2), 1, second) for second in range(2 * HOUR)]
+    _, engine = signals_of(calm, batch_span="1m")
+    (home,) = ids_of(engine, 0)
+    scan = [(0, other, 1, 2 * HOUR) for other in rng.sample(range(25, 100), 24)]
+    (signal,) = of_type(engine.update(scan), "signal")
+    assert len(ids_of(engine, 0)) == 4 and (signal["node"], signal["home"]) == ("0", home)
+
+
 def test_a_scan_of_addresses_that_were_never_seen_is_a_stray():
     (signal,), _ = signals_of(with_burst(chatter(40), 0, range(1000, 1030), 36))
     assert (signal["signal"], signal["node"]) == ("stray", "0")

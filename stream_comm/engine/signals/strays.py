@@ -23,7 +23,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_comm.cover.memberships import community_at, holds
+from stream_comm.cover.memberships import Memberships, community_at, holds
 from stream_comm.engine.changes.records import Record
 from stream_comm.engine.live.communities import Communities
 from stream_comm.events.batch import ADDING
@@ -76,9 +76,23 @@ NODE = np.dtype(  # Times are counts of the stream's contacts, and 0 is never. A
 )
 _COUNTS = np.dtype([("contacts", "i8"), ("recent", "f8"), ("recent_new", "f8")])
 _FOUND = np.dtype(
-    [(name, "i8") for name in ("node", "other", "seen", "contacts")]
+    [(name, "i8") for name in ("node", "home", "other", "seen", "contacts")]
     + [("expected", "f8"), ("seconds", "f8")]
 )
+
+
+class Before(NamedTuple):
+    """For each node that a batch names, its communities before the live step.
+
+    That step may put a stray in the communities that it has just contacted, which would excuse it.
+    """
+
+    home: Int32s  # NONE if the node came with this batch
+    has_overlap: Bools
+
+    @classmethod
+    def of(cls, cover: Memberships, nodes: Int32s) -> "Before":
+        return cls(cover.home[nodes], cover.held[nodes] > 1)
 
 
 class _Usual(NamedTuple):
@@ -109,12 +123,9 @@ class Strays:
         self._usual = _Usual(kinds, gaps, np.zeros(1, _COUNTS))
 
     def find(
-        self, graph: ChangingGraph, communities: Communities, applied: Applied, has_arrived: Bools
+        self, graph: ChangingGraph, communities: Communities, applied: Applied, before: Before
     ) -> list[Record]:
-        """Weigh a batch's new contacts, and return a record for each stray.
-
-        `has_arrived` says, for each node that the batch names, whether it came with this batch.
-        """
+        """Weigh a batch's new contacts, and return a record for each stray."""
         assert applied.events
         if len(self._nodes) < graph.ids.span:
             self._nodes = resized(self._nodes, len(graph.adjacency.degree))
@@ -127,7 +138,7 @@ class Strays:
             self._usual,
             self._test(graph, communities),
         )
-        count = _weigh_all(*state, applied.events, has_arrived, new_pairs, found)
+        count = _weigh_all(*state, applied.events, before, new_pairs, found)
         self._fade(graph.node_count)
         return [_record(graph, communities, it) for it in found[:count]]
 
@@ -172,7 +183,7 @@ def _record(graph: ChangingGraph, communities: Communities, found: Any) -> Recor
     return {
         "signal": "stray",
         "node": node,
-        "home": int(communities.slots["id"][communities.cover.home[found["node"]]]),
+        "home": int(communities.slots["id"][found["home"]]),
         "seen": int(found["seen"]),
         "expected": float(f"{found['expected']:.3g}"),
         "stream_contacts": int(found["contacts"]),
@@ -211,14 +222,14 @@ def _weigh_all(
     usual: _Usual,
     test: _Test,
     events: NumberedEvents,
-    has_arrived: Bools,
+    before: Before,
     new_pairs: Int64s,
     found: Structs,
 ) -> int:
     """Go through the batch's contacts in order. Write the strays to `found`, and count them."""
     counts, held, count = usual.counts[0], communities.cover.held, 0
     for name, node in enumerate(events.nodes):
-        if has_arrived[name] and node != NONE:
+        if before.home[name] == NONE and node != NONE:
             _begin(nodes[node], counts.contacts)
     for event, kind in enumerate(events.kind):
         first = events.first_name[event]
@@ -237,11 +248,15 @@ def _weigh_all(
                 counts.recent_new += 1
                 contact = node, other, events.time[event]
                 # Two nodes that arrive together are the graph's growth, and tell nothing.
-                is_placed = not has_arrived[name] and held[other] > 0
-                is_weighed = held[node] > 0 and (is_placed or not has_arrived[first])
+                is_placed = before.home[name] != NONE and held[other] > 0
+                is_weighed = held[node] > 0 and (is_placed or before.home[first] != NONE)
+                sole_home = NONE if before.has_overlap[first] else before.home[first]
+                is_inside = is_placed and _is_inside(communities.cover, node, sole_home, other)
                 if is_weighed and _weigh(
-                    graph, communities, nodes, usual, test, contact, is_placed
+                    graph, communities, nodes, usual, test, contact, is_placed, is_inside
                 ):
+                    home = communities.cover.home[node] if sole_home == NONE else sole_home
+                    found[count].home = home
                     _describe(nodes[node], counts.contacts, contact, found[count])
                     count += 1
             nodes[node].last_at = nodes[other].last_at = counts.contacts
@@ -256,6 +271,17 @@ def _begin(own: Any, now: int) -> None:
 
 
 @inline
+def _is_inside(cover: Memberships, node: int, sole_home: int, other: int) -> bool:
+    """Whether `other` is in the node's one community of before, or else in any that it has now."""
+    if sole_home != NONE:
+        return holds(cover, other, sole_home)
+    is_inside = False
+    for place in range(cover.held[other]):
+        is_inside |= holds(cover, node, community_at(cover, other, place))
+    return is_inside
+
+
+@inline
 def _weigh(
     graph: Adjacency,
     communities: Communities,
@@ -264,17 +290,14 @@ def _weigh(
     test: _Test,
     contact: tuple[int, int, float],
     is_placed: bool,
+    is_inside: bool,
 ) -> bool:
     """Add one new contact to its sender's evidence. Return whether that makes it a stray.
 
     A target that was not `is_placed` before this batch is a stranger, wherever it has been put.
     """
-    node, other, time = contact
-    cover, own, now = communities.cover, nodes[node], usual.counts[0].contacts
-    is_inside = False
-    for place in range(cover.held[other] * is_placed):
-        is_inside |= holds(cover, node, community_at(cover, other, place))
-
+    node, _, time = contact
+    own, now = nodes[node], usual.counts[0].contacts
     # What may be a stray must not teach what is usual.
     is_usual = own.evidence < test.needed / 2
     nats, is_short = _nats_for_how_soon(own, usual, test, is_usual)
