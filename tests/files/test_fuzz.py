@@ -65,6 +65,20 @@ SAMPLES = [
     *(("a.txt", content.encode()) for content, _ in READ.values()),
     *[
         ("a.jsonl", b"\n".join(JSON)),
+        (
+            "a.txt",
+            b'{"a": {"edges": [{"data": {"source": "a", "target": "b", "weight": 2}}]}, "b": [[1, 2]]}',
+        ),
+        (
+            "a.txt",
+            b'{"nodes": [{"name": "a"}, {"id": 5, "name": "b"}], "links": [{"source": 0, "target": 1}]}',
+        ),
+        (
+            "a.txt",
+            b'{"type": "x"}\n{"type": "y", "p": "{\\"src\\": 1, \\"dst\\": 2}", "time": 202401011200}\n',
+        ),
+        ("a.txt", b"# a\nb 2\nc 1\n# b\nc 3\n"),
+        ("a.txt", b"3 4\n---\n1 2\n2 NA\n1 3\n3 0\n(4 rows)\nTotal 4\n"),
         ("a.json", b'{"links": [%b]}' % b",\n".join(JSON)),
         ("a.graph", b"3 2 011\n9 2 5\n9 1 5 3 7\n9 2 7\n"),
         ("a.adj", b"a: b, c\nb: c\n"),

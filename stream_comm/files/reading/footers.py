@@ -27,7 +27,7 @@ def without_footers(lines: bytes, warnings: FileWarnings | None) -> bytes:
     Given `warnings`, a last line like "Total,13" goes too. That is a guess, so it gets a warning.
     """
     for key, footer in _FOOTER_LINES.items():
-        if key in lines:
+        if all(byte in lines for byte in key) and key in lines:  # single bytes are quicker still
             lines = footer.sub(lambda found: b"\n" * found[0].count(b"\n"), lines)
     total = _TOTAL.search(lines, max(0, len(lines) - _TOTAL_BYTES))
     if warnings and total and lines.count(total[1][:5]) == 1:  # else a node has that name

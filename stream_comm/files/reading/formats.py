@@ -58,6 +58,7 @@ _STARTS = {
 }
 _JSON_OBJECT = re.compile(rb'^[ \t]*\{\s*["}].*', re.MULTILINE)
 _FIRST_BYTES = 4096
+_FIRST_LINES = 100
 
 
 def read_file(file: InputFile, options: ReadOptions) -> Reading:
@@ -94,7 +95,11 @@ def detect_format(text: Text, options: ReadOptions) -> str:
     """Return the name of the text's format, or raise InputError if it is one that is not read."""
     by_name = _SUFFIXES.get(text.suffix)
     if by_name == "jsonl" and not text.sample.startswith(b"[\n"):
-        return "json" if holds_edge_lists(first_records(text), options.fields) else "jsonl"
+        return (
+            "json"
+            if holds_edge_lists(first_records(text, _FIRST_LINES), options.fields)
+            else "jsonl"
+        )
     refuse_text_format(text.name, text.suffix, text.sample, bool(options.columns))
     start = text.sample[:_FIRST_BYTES]
     if not options.columns and is_multiline(start):
@@ -112,7 +117,7 @@ def _is_json_document(text: Text, first_line: bytes, options: ReadOptions) -> bo
     value = json_value(first_line)
     if isinstance(value, dict) and any(type(value.get(key)) is list for key in LIST_KEYS):
         return True
-    records = first_records(text)
+    records = first_records(text, _FIRST_LINES)
     is_one_line = text.suffix == ".json" and len(records) == 1 and isinstance(value, dict)
     if is_one_line and b"[" in first_line and not value.keys() & {"source", "node"}:
         return True

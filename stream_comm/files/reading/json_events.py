@@ -37,9 +37,9 @@ from stream_comm.support.wording import Option
 _KIND_KEY = re.compile("type$|kind$|^event$|^_path$", re.IGNORECASE)
 
 
-def first_records(text: Text) -> list[Any]:
-    """Return the decoded lines of the sample. A line that is no JSON gives an InputError."""
-    return [*map(json_value, filter(_holds_event, text.sample.split(b"\n", SAMPLE_ROWS)[:-1]))]
+def first_records(text: Text, lines: int = SAMPLE_ROWS) -> list[Any]:
+    """Return the first lines, decoded. A line that is no JSON gives an InputError."""
+    return [*map(json_value, filter(_holds_event, text.sample.split(b"\n", lines)[:-1]))]
 
 
 def read_json_lines(text: Text, options: ReadOptions) -> Reading:

@@ -13,7 +13,8 @@ from stream_comm.events.values import calendar_pattern, shown
 from stream_comm.files.reading.chunk import Chunk
 from stream_comm.files.reading.file_warnings import FileWarnings
 from stream_comm.files.reading.sample import SAMPLE_ROWS
-from stream_comm.support.arrays import Bools, Int64s
+from stream_comm.support.arrays import NONE, Int64s
+from stream_comm.support.compiled import kernel
 from stream_comm.support.wording import Option
 
 _WORDS_FOR_NO_ONE = "null none nil n/a undefined unknown anonymous deleted removed missing empty"
@@ -25,19 +26,10 @@ _PLACEHOLDERS = {
     for brackets in ("{}", "[{}]", "({})", "<{}>")
 }
 _PLACEHOLDERS |= {"NA", "<NA>", "#N/A", "NaN", "nan", "\\N", "-", "?", "-1", "0.0.0.0", "::"}
-
-
-def _fingerprints(ids: Texts, which: Int64s) -> Int64s:
-    """Return a number for each of these ids, from its length and three of its bytes."""
-    starts, stops = ids.offsets[which], ids.offsets[which + 1]
-    fingerprints: Int64s = stops - starts
-    for place in (starts, (starts + stops) // 2, stops - 1):
-        fingerprints = (fingerprints << 8) | ids.data[place].astype(np.int64)
-    return fingerprints
-
-
-_PLACEHOLDER_FINGERPRINTS = _fingerprints(pack([*_PLACEHOLDERS]), np.arange(len(_PLACEHOLDERS)))
-_STARTS_A_PLACEHOLDER = np.isin(np.arange(256), [ord(word[0]) for word in _PLACEHOLDERS])
+_SORTED_PLACEHOLDERS = sorted(_PLACEHOLDERS)
+_PACKED_PLACEHOLDERS = pack(_SORTED_PLACEHOLDERS)
+# For each byte, the index of the first placeholder that starts with it or with a later byte.
+_FIRST_BY_BYTE = np.searchsorted([ord(word[0]) for word in _SORTED_PLACEHOLDERS], np.arange(257))
 
 
 def warn_of_unlikely_values(chunk: Chunk, fields: FieldMap, warnings: FileWarnings) -> None:
@@ -49,25 +41,37 @@ def warn_of_unlikely_values(chunk: Chunk, fields: FieldMap, warnings: FileWarnin
 
 def _warn_of_placeholders(chunk: Chunk, warnings: FileWarnings) -> None:
     """Warn of each id such as "[deleted]" that an edge links to another node."""
-    batch, ids = chunk.batch, chunk.batch.names
-    filled = np.flatnonzero(np.diff(ids.offsets))
-    suspects = filled[_STARTS_A_PLACEHOLDER[ids.data[ids.offsets[filled]]]]
-    suspects = suspects[np.isin(_fingerprints(ids, suspects), _PLACEHOLDER_FINGERPRINTS)]
-    events = np.searchsorted(batch.first_name, suspects, "right") - 1
+    batch = chunk.batch
+    which = np.empty(len(batch.weight), np.int64)
+    if not _find_words(batch.names, _PACKED_PLACEHOLDERS, _FIRST_BY_BYTE, which):
+        return
+    events = np.searchsorted(batch.first_name, np.flatnonzero(which != NONE), "right") - 1
     # A flow log's rows with no data have a dash at both ends. They are self-loops, and link no one.
-    is_link = ADDING[batch.kind[events]] & ~_has_only_suspects(batch, events)
-    suspects, events = suspects[is_link], events[is_link]
-    for first in np.sort(np.unique(_fingerprints(ids, suspects), return_index=True)[1]).tolist():
-        start, stop = ids.offsets[suspects[first] :][:2]
-        if (id_ := ids.data[start:stop].tobytes().decode()) in _PLACEHOLDERS:
-            text = f"{shown(id_)} is read as a node; if it means none, take such rows out"
-            warnings.warn(id_, text, place=chunk.origin(int(events[first])).place)
+    has_other_ids = np.bincount(events, minlength=len(batch)) < np.diff(batch.first_name)
+    is_link = (ADDING[batch.kind] & has_other_ids)[events]
+    words, firsts = np.unique(which[which != NONE][is_link], return_index=True)
+    for word, event in zip(words.tolist(), events[is_link][firsts].tolist(), strict=True):
+        id_ = _SORTED_PLACEHOLDERS[word]
+        text = f"{shown(id_)} is read as a node; if it means none, take such rows out"
+        warnings.warn(id_, text, place=chunk.origin(event).place)
 
 
-def _has_only_suspects(batch: Batch, events: Int64s) -> Bools:
-    """Given the event of each suspect id, return for each whether its event has no other id."""
-    suspects_in_event = np.bincount(events, minlength=len(batch))
-    return (suspects_in_event == np.diff(batch.first_name))[events]
+@kernel
+def _find_words(ids: Texts, words: Texts, first_by_byte: Int64s, which: Int64s) -> int:
+    """Set `which` to each id's index among the sorted words, or NONE. Return how many are words."""
+    found = 0
+    for row in range(len(which)):
+        start, stop = ids.offsets[row], ids.offsets[row + 1]
+        which[row] = NONE
+        byte = np.int64(ids.data[start]) if stop > start else 0
+        for word in range(first_by_byte[byte], first_by_byte[byte + 1]):
+            is_same = words.offsets[word + 1] - words.offsets[word] == stop - start
+            for place in range(stop - start if is_same else 0):
+                is_same &= ids.data[start + place] == words.data[words.offsets[word] + place]
+            if is_same:
+                which[row] = word
+                found += 1
+    return found
 
 
 def _warn_of_calendar_digits(batch: Batch, warnings: FileWarnings) -> None:
