@@ -1,4 +1,4 @@
-"""Filling benchmarks/page.md with the figures, to make docs/benchmarks.md."""
+"""Filling the templates in this folder with the figures, to make the pages of the same names."""
 
 import os
 import platform
@@ -8,8 +8,10 @@ from pathlib import Path
 
 from benchmarks import plots, tables
 
+PAGES = "benchmarks.md", "internals/measurements.md"
 
-def write_page(figures: dict[str, dict], docs: Path) -> None:
+
+def write_pages(figures: dict[str, dict], docs: Path) -> None:
     """A chapter whose figures are not all there keeps the text that it has."""
     fields = {
         **figures,
@@ -21,8 +23,12 @@ def write_page(figures: dict[str, dict], docs: Path) -> None:
     for sections, fields_of in _FIELDS.items():
         if figures.keys() >= set(sections):
             fields |= fields_of(*(figures[section] for section in sections), docs)
-    page, chapters = docs / "benchmarks.md", _chapters(Path(__file__).with_suffix(".md"))
-    before = _chapters(page)
+    for page in PAGES:
+        _write_page(docs / page, fields)
+
+
+def _write_page(page: Path, fields: dict) -> None:
+    chapters, before = _chapters(Path(__file__).with_name(page.name)), _chapters(page)
     for heading, template in chapters.items():
         if fields.keys() >= set(re.findall(r"{(\w+)", template)):
             chapters[heading] = template.format(**fields)

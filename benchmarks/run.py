@@ -12,7 +12,7 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
-from benchmarks.page import write_page
+from benchmarks.page import write_pages
 
 ROOT = Path(__file__).parent.parent
 FIGURES = ROOT / "build" / "benchmarks"
@@ -55,7 +55,7 @@ def main() -> None:
                 pool.submit(measure, section, sections[section]).result()
     paths = {section: FIGURES / f"{section}.json" for section in sections}
     figures = {name: json.loads(path.read_text()) for name, path in paths.items() if path.exists()}
-    write_page(figures, ROOT / "docs")
+    write_pages(figures, ROOT / "docs")
 
 
 if __name__ == "__main__":

@@ -1,11 +1,11 @@
-"""Imports point one way, and docs/architecture.md is true to the code."""
+"""Imports point one way, the guide to the code is true, and the docs' links lead somewhere."""
 
 import ast
 import re
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-GUIDE = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+GUIDE = (ROOT / "docs" / "internals" / "architecture.md").read_text("utf-8")
 
 
 def imports_in(folder):
@@ -53,3 +53,18 @@ def test_every_file_that_the_guide_names_exists():
     named = re.findall(r"`([\w/]+\.(?:py|js|css|md))`", GUIDE)
     assert len(named) > 50
     assert [name for name in named if not any(it.endswith(f"/{name}") for it in files)] == []
+
+
+def anchors_in(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", it.lower()).replace(" ", "-") for it in headings}
+
+
+def test_every_link_in_the_docs_leads_to_a_page_and_a_heading():
+    broken, count = [], 0
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")]:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target, count = page.parent / path if path else page, count + 1
+            if not target.exists() or (anchor and anchor not in anchors_in(target)):
+                broken.append((page.name, path, anchor))
+    assert count > 200 and broken == []

@@ -1,1 +1,1 @@
-"""The edges in shards on many workers, behind the same engine. docs/scale.md has the design."""
+"""The edges in shards on many workers, behind the same engine, as docs/scale.md describes."""

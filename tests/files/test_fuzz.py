@@ -67,15 +67,15 @@ SAMPLES = [
         ("a.jsonl", b"\n".join(JSON)),
         (
             "a.txt",
-            b'{"a": {"edges": [{"data": {"source": "a", "target": "b", "weight": 2}}]}, "b": [[1, 2]]}',
+            b'{"a": {"edges": [{"data": {"from": "a", "to": "b", "weight": 2}}, [1, 2]]}}',
         ),
         (
             "a.txt",
-            b'{"nodes": [{"name": "a"}, {"id": 5, "name": "b"}], "links": [{"source": 0, "target": 1}]}',
+            b'{"nodes": [{"name": "a"}, {"id": 5}], "links": [{"source": 0, "target": 1}]}',
         ),
         (
             "a.txt",
-            b'{"type": "x"}\n{"type": "y", "p": "{\\"src\\": 1, \\"dst\\": 2}", "time": 202401011200}\n',
+            b'{"type": "x"}\n{"type": "y", "p": "{\\"src\\": 1, \\"dst\\": 2}", "t": 2024}\n',
         ),
         ("a.txt", b"# a\nb 2\nc 1\n# b\nc 3\n"),
         ("a.txt", b"3 4\n---\n1 2\n2 NA\n1 3\n3 0\n(4 rows)\nTotal 4\n"),
