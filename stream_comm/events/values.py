@@ -160,8 +160,8 @@ def event_time(value: Any, time_format: str | None = None) -> float:
     if value is None:
         return np.nan
     is_pattern = time_format is not None and time_format not in TIME_UNITS
-    if is_digit_pattern(time_format) and _as_number(value) is not None:
-        value = str(value).removesuffix(".0")
+    if is_digit_pattern(time_format) and (number := _as_number(value)) is not None:
+        value = str(value) if str(value).isdigit() else _digits(number)
     number = None if is_pattern and isinstance(value, str) else _as_number(value)
     if number is None:
         seconds = _date_seconds(value, time_format if is_pattern else None)
@@ -176,19 +176,24 @@ def event_time(value: Any, time_format: str | None = None) -> float:
 
 def _format_advice(time: float) -> str:
     """Return the advice on a number that is too large to be epoch seconds."""
-    if pattern := calendar_pattern([f"{time:.0f}"]):
+    if pattern := calendar_pattern([time]):
         return Message("; if it is a date, say ", Option("time_format", pattern, of="read"))
     unit = likely_unit(time)
     option = Option("time_format", unit, of="read")
     return Message(f"; if it is in {UNIT_NAMES[unit]}, say ", option) if unit != "s" else ""
 
 
-def calendar_pattern(numbers: Collection[str]) -> str | None:
+def calendar_pattern(numbers: Collection[float]) -> str | None:
     """Return the pattern by which all these numbers are dates, as "%Y%m" for 202403, or None."""
-    digits = [number.removesuffix(".0") for number in numbers]
+    digits = [*map(_digits, numbers)]
     if len(set(map(len, digits))) != 1 or not all(map(_CALENDAR_DIGITS.fullmatch, digits)):
         return None
     return _CALENDAR_PATTERN[: len(digits[0]) - 2]  # "%Y" takes four digits, and the others two
+
+
+def _digits(number: float) -> str:
+    """Return a number as text, with no point and no exponent if it is whole."""
+    return f"{number:.0f}" if float(number).is_integer() else str(number)
 
 
 def is_digit_pattern(time_format: str | None) -> bool:

@@ -44,6 +44,7 @@ from stream_comm.events.values import (
     UNIT_NAMES,
     edge_weight,
     event_time,
+    is_digit_pattern,
     per_second,
     shown,
 )
@@ -123,7 +124,8 @@ class Layout(NamedTuple):
             raise InputError(error.message, *advice) from None
 
     def parse_time(self, cell: str) -> float:
-        cell = cell if self.has_date_pattern else literals.normalized_number(cell, self.decimal)
+        if not self.has_date_pattern or is_digit_pattern(self.fields.time_format):
+            cell = literals.normalized_number(cell, self.decimal)
         return event_time(cell or None, self.fields.time_format)
 
 

@@ -122,11 +122,11 @@ def time_format(cells: list[str], column_name: str = "") -> str | None:
     numbers = [number for number in map(as_number, cells) if number is not None]
     if not cells:
         return None
-    pattern = calendar_pattern(cells)
-    if pattern and (pattern not in _MAY_BE_SECONDS or _CALENDAR_NAME.search(column_name)):
-        return pattern
     if 2 * len(numbers) < len(cells):
         return _date_pattern(cells)
+    pattern = calendar_pattern(numbers)
+    if pattern and (pattern not in _MAY_BE_SECONDS or _CALENDAR_NAME.search(column_name)):
+        return pattern
     low, high = _SPREADSHEET_DAYS
     could_be_days = "date" in column_name.lower() or any(number % 1 for number in numbers)
     if could_be_days and low < min(numbers) and max(numbers) < high:

@@ -59,10 +59,11 @@ def _warn_of_other_roles(rows: list[Row], roles: Roles, warnings: FileWarnings) 
         what = "a time" if "time" in other else "the row's number"
         text = f"the first column is read as the source; if it is {what}, say "
         warnings.warn("columns", text, columns_option(other), or_else)
-    weights = set(filled_cells(rows, roles["weight"])) if "weight" in roles else set()
+    cells = filled_cells(rows, roles["weight"]) if "weight" in roles else []
+    weights = {as_number(cell) or 0 for cell in set(cells)}
     if len(weights) > 1 and "time" not in roles and (pattern := calendar_pattern(weights)):
         other = {"time" if role == "weight" else role: column for role, column in roles.items()}
-        text = f"numbers such as {min(weights)} are read as weights; if they are dates, say "
+        text = f"numbers such as {cells[0]} are read as weights; if they are dates, say "
         time_format = Option("time_format", pattern, of="read")
         warnings.warn("dates", text, columns_option(other), " ", time_format, or_else)
 

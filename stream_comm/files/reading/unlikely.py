@@ -77,11 +77,11 @@ def _find_words(ids: Texts, words: Texts, first_by_byte: Int64s, which: Int64s) 
 def _warn_of_calendar_digits(batch: Batch, warnings: FileWarnings) -> None:
     """Warn if the first times are all like 1990 or 202403, which were read as epoch seconds."""
     times = batch.valid_times()[:SAMPLE_ROWS]
-    numbers = [*map(str, np.unique(times[np.isfinite(times)]).tolist())]
+    numbers = np.unique(times[np.isfinite(times)]).tolist()
     if len(numbers) > 1 and (pattern := calendar_pattern(numbers)):
         warnings.warn(
             "calendar",
-            f"times such as {numbers[0].removesuffix('.0')} are read as seconds since 1970; if they"
+            f"times such as {numbers[0]:.0f} are read as seconds since 1970; if they"
             " are dates, say ",
             Option("time_format", pattern, of="read"),
             " (or else ",
