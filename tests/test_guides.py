@@ -24,9 +24,9 @@ def test_monitoring_a_network(tmp_path):
 
 
 def test_replaying_a_log(tmp_path):
-    _, table, tests = follow_guide("replay.md", tmp_path)
+    _, table, tests, summary = follow_guide("replay.md", tmp_path)
     rows = re.findall(r"^2026-03-0\d +(.*)", table, re.MULTILINE)
     sizes = [[*map(int, row.split())] for row in rows]
     assert [sorted(row) for row in sizes] == [[10, 10, 10]] * 4 + [[0, 10, 20]] * 4
     assert sizes[4:] == [sizes[4]] * 4
-    assert "2 passed" in tests
+    assert "2 passed" in tests and "communities  2," in summary

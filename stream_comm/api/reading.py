@@ -60,7 +60,7 @@ def read(
         add_when: The values of op that add.
         time_format: "s", "ms", "us" or "ns" since 1970, or a pattern such as "%d/%m/%Y %H:%M".
         where: Keep only the records with this value, or one of these, at each column or path, as
-            in {"kind": ["like", "reply"]}.
+            in {"kind": ["like", "reply"]}. With "!" after the path, such records are left out.
         op_weight: What each value of op adds, times the event's weight, as in {"like": 1,
             "unlike": -1}. Events with a value that no option names are left out.
         skip_bad_lines: Skip a bad line, instead of raising InputError.

@@ -106,7 +106,7 @@ def field_map(
         _option(
             "PATH=VALUE",
             "Read only the records that have this value here. Repeatable: a record needs one of"
-            " the values of each path.",
+            " the values of each path. PATH!=VALUE leaves such records out.",
         ),
     ] = None,
     op_weight: Annotated[

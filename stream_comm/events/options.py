@@ -43,6 +43,17 @@ class Operation(NamedTuple):
     factor: float = 1.0  # on the event's weight; it is never negative
 
 
+class Condition(NamedTuple):
+    """A test that a record must pass to be read: it has one of the values, or none of them."""
+
+    path: str
+    values: tuple[str, ...]
+    excludes: bool
+
+    def admits(self, value: str | None) -> bool:
+        return (value in self.values) != self.excludes
+
+
 @dataclass(frozen=True)
 class FieldMap:
     """Where a user's own records keep each field of an event, and how they spell its values."""
@@ -54,7 +65,8 @@ class FieldMap:
     time_format: str | None = None  # a unit of epoch times, or a `strptime` pattern
     # Further paths for a name in `paths`. The first path that a record has is used.
     fallbacks: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    # For each of these paths, a record must have one of the values. Others are filtered.
+    # For each of these paths, a record must have one of the values, or it is filtered.
+    # After a path that ends in "!", as in "port!=53", it must have none of them.
     where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     # For a value of `op` in lower case, the factor on the event's weight. It may be negative.
     op_weights: Mapping[str, float] = field(default_factory=dict)
@@ -101,6 +113,13 @@ class FieldMap:
         """An option that was given and needs the field `op`, if there is one."""
         name = "op_weight" if self.op_weights else "remove_when" if self.remove_when else None
         return Option(name, of="read") if name else None
+
+    @property
+    def conditions(self) -> list[Condition]:
+        return [
+            Condition(path.removesuffix("!"), values, excludes=path.endswith("!"))
+            for path, values in self.where.items()
+        ]
 
     def path(self, name: str) -> str:
         """Return the field's first path, which by default is the field's own name."""

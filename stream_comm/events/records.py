@@ -100,11 +100,11 @@ def where_text(value: Any) -> str | None:
 def are_filtered(records: Sequence[Any], fields: FieldMap) -> Bools:
     """For each record, whether `fields.where` passes over it. A broken one is left to reject."""
     is_filtered = np.zeros(len(records), bool)
-    for path, wanted in fields.where.items():
+    for condition in fields.conditions:
         is_filtered |= np.array(
             [
                 isinstance(record, dict | Mapping)
-                and where_text(value_at(record, path)) not in wanted
+                and not condition.admits(where_text(value_at(record, condition.path)))
                 for record in records
             ],
             bool,
@@ -191,7 +191,7 @@ def parse_record(record: Any, fields: FieldMap) -> Event:
             missing = "source" if source is None else "target"
             raise InputError(
                 f"the event has no {shown(fields.path(missing))} (its fields are"
-                f" {shown(list(record))}); to use another, say ",
+                f" {shown(_keys_near(record, fields.path(missing)))}); to use another, say ",
                 Option("field", {missing: "NAME"}, of="read"),
                 ", or pick the records that are edges with ",
                 Option("where", of="read"),
@@ -217,6 +217,14 @@ def parse_record(record: Any, fields: FieldMap) -> Event:
     if operation.name == "seed":
         return _seed_event(node, get("labels"), time)
     return Event(Kind.REMOVE_NODE, time, [node], [1.0])
+
+
+def _keys_near(record: Mapping[str, Any], path: str) -> list[str]:
+    """Return the paths in the innermost object that the record has on the way along this path."""
+    while path := path.rpartition(".")[0]:
+        if isinstance(inner := unwrapped(value_at(record, path)), Mapping):
+            return [f"{path}.{key}" for key in inner]
+    return list(record)
 
 
 def edge_event(operation: Operation, source: Any, target: Any, weight: Any, time: float) -> Event:

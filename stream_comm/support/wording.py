@@ -30,7 +30,7 @@ class Option(NamedTuple):
         prefix = "--no-" if self.value is False else "-" if len(self.name) == 1 else "--"
         flag = prefix + self.name.replace("_", "-")
         if isinstance(self.value, dict):
-            return " ".join(f"{flag} {key}={value}" for key, value in self.value.items())
+            return " ".join(f"{flag} {shlex.quote('='.join(pair))}" for pair in self.value.items())
         if not isinstance(self.value, str):
             return flag
         # A shell needs no quotes around these, but a reader would take them for punctuation.

@@ -68,7 +68,7 @@ def test_the_command_tells_the_same_and_resumes(cli, tmp_path):
     engine = Engine(window="1h", batch_span="10m")
     assert engine.update(events) + engine.resolve() == log_in(tmp_path)
     refusal = cli("replay", tmp_path / "log.csv", *flags, "--half-life", "2h")
-    assert "--half-life auto, not --half-life 7200s" in refusal.err
+    assert "--half-life auto, not --half-life 2h" in refusal.err
 
 
 def test_advance_moves_the_window_and_never_back():

@@ -200,6 +200,11 @@ CASES = [
         "--encoding utf-8",
     ),
     Case("user,item\n" + lines("{0},{1}", NUMBERS), "--bipartite user,item", graph=(14, 13, 13)),
+    Case(
+        "from,to\n" + lines("{0},{1}") + "ann,[deleted]\n",
+        "--where 'NAME!=[deleted]'",
+        "--where to!=[deleted]",
+    ),
     # Ops
     Case(HEAD + "type\n" + lines("{0},{1},{2}", SIGNS), "--field op="),
     Case(

@@ -351,8 +351,35 @@ FLOWS = {
 
 @pytest.mark.parametrize("name", FLOWS)
 def test_flow_logs(tmp_path, quietly, name):
-    events = quietly(written(tmp_path, FLOWS[name]))
-    assert [event for event in events if event != plain("-", "-")] == edges(*HOSTS)
+    assert quietly(written(tmp_path, FLOWS[name])) == edges(*HOSTS)
+
+
+@pytest.mark.parametrize("as_json", [False, True])
+def test_flows_can_be_left_out_by_their_port(tmp_path, as_json):
+    flows = [(*pair, 443) for pair in HOSTS] + [("10.0.0.1", "dns", 53), ("10.0.0.1", "ntp", 123)]
+    rows = [dict(zip(("src", "dst", "port"), flow, strict=True)) for flow in flows]
+    content = json_lines(rows) if as_json else "src,dst,port\n" + lines("{0},{1},{2}", flows)
+    events = stream_comm.read(written(tmp_path, content), where={"port!": [53, 123]})
+    assert list(events) == edges(*HOSTS)
+
+
+def test_files_that_cover_the_same_time_get_a_warning(tmp_path, caplog):
+    log = lines("{0} {1} 17000000{n:02}")
+    read(write_all(tmp_path, {"eth0.log": log, "eth1.log": log}))
+    assert "eth1.log begins long before" in logged(caplog)
+
+
+def test_a_file_in_a_zip_can_be_named(tmp_path, quietly):
+    download = zipped(tmp_path / "club.zip", DOWNLOADS["konect"])
+    assert quietly(download / "club" / "out.club") == NUMBERED
+    with pytest.raises(InputError, match="Not a directory"):
+        read(download / "none")
+
+
+def test_a_wrong_path_is_answered_with_the_fields_near_it():
+    message = b'{"source": "a", "item": {"sku": 1}}'
+    (cause,) = decode_messages([message], FieldMap({"target": "item.id"})).rejections.values()
+    assert "its fields are ['item.sku']" in cause
 
 
 def test_a_dash_that_removes_an_added_edge_needs_no_warning(tmp_path, quietly):

@@ -171,7 +171,7 @@ def test_unfit_state_is_refused_with_the_reason_and_left_alone(replay, monkeypat
     kept = {
         path: path.read_bytes() for path in [*checkpoints_in(replay.state), *replay.out.iterdir()]
     }
-    assert "made with no --window, not --window 3600s" in replay("--window", "1h", status=2).err
+    assert "made with no --window, not --window 1h" in replay("--window", "1h", status=2).err
     assert "--repeats add, not --repeats last" in replay("--repeats", "last", status=2).err
     with closing(StateFolder(replay.state)):
         assert "in use by process" in replay(status=1).err

@@ -71,7 +71,7 @@ class ProtobufReader:
         has_source = any(_getter(descriptor, it, unit, False) for it in fields.all_paths("source"))
         # Protobuf cannot tell 0 from a number that was never set. In these fields it means unset.
         unset_at_zero = {"weight", "ts", *(["node"] if has_source else [])}
-        paths = dict.fromkeys(fields.where, False)
+        paths = {condition.path: False for condition in fields.conditions}
         paths |= {path: name in unset_at_zero for name in FIELDS for path in fields.all_paths(name)}
         getters = {path: _getter(descriptor, path, unit, zero) for path, zero in paths.items()}
         found = {path: get for path, get in getters.items() if get}

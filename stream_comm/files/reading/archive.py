@@ -1,10 +1,10 @@
 """Reading zip files: an archive of data files, or an Excel workbook."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
-from zipfile import ZipFile, ZipInfo
+from zipfile import ZipFile, ZipInfo, is_zipfile
 
 from stream_comm.events.values import shown
 from stream_comm.files.reading.workbooks import opened_sheet
@@ -34,6 +34,16 @@ def member_names(path: Path) -> list[str]:
     if len(names) > _MAX_FILES:
         raise InputError(f"{path} holds over {_MAX_FILES:,} files; unzip it, and give the folder")
     return names
+
+
+def split_at_zip(path: Path) -> tuple[Path, str | None]:
+    """Split a path such as "data.zip/edges.csv" into the zip and its member. Others have none."""
+    with suppress(OSError):  # which opening the path will report
+        for parent in () if path.exists() else filter(Path.is_file, path.parents):
+            member = path.relative_to(parent).as_posix()
+            if is_zipfile(parent) and member in member_names(parent):
+                return parent, member
+    return path, None
 
 
 def unpacked_size(path: Path) -> int:

@@ -64,7 +64,7 @@ from stream_comm.support.errors import InputError
 ColumnSpans = tuple[Int64s, Int64s]  # for each row, where its cell starts and stops in the buffer
 Spans = dict[str, ColumnSpans]  # by role
 
-_SPACE, _POINT, _COMMA, _ZERO = b" .,0"
+_SPACE, _POINT, _COMMA, _ZERO, _DASH = b" .,0-"
 _NO_BREAK_SPACE = "\xa0".encode()
 _EXACT_SECONDS = 2**53 / 1e6  # further out, Arrow and Python round or judge dates differently
 _REMOVAL_KEY = "removals in "  # before a column's name in `Spans`, so that it is never a role
@@ -235,9 +235,9 @@ def parse_edges(
     count = len(spans["source"][0])
     ends = _interleaved(data, spans["source"], spans["target"])
     check_ids(ends, layout.integer_ends, origin, warnings)
-    is_filtered: Bools = np.zeros(count, bool)
-    for path, wanted in layout.fields.where.items():
-        is_filtered |= _map_distinct(column(_WHERE_KEY + path), wanted.__contains__) == 0
+    is_filtered = _has_dashes_for_ends(ends)
+    for condition in layout.fields.conditions:
+        is_filtered |= _map_distinct(column(_WHERE_KEY + condition.path), condition.admits) == 0
     removes: Bools = np.zeros(count, bool)
     for name in layout.removal_columns:
         words, word_of_row = _distinct(column(_REMOVAL_KEY + name))
@@ -259,6 +259,15 @@ def parse_edges(
     time = _times(column("time"), layout) if "time" in spans else np.full(count, np.nan)
     batch, rejections = from_columns(EdgeColumns(kind, ends, weight, time), read_row)
     return Chunk(replace(batch, suspected_kinds=layout.suspected_kinds), rejections, origin)
+
+
+def _has_dashes_for_ends(ends: Texts) -> Bools:
+    """For each row, whether both its ids are "-", as in a flow log's rows with no data."""
+    is_dash: Bools = np.zeros(len(ends.offsets) - 1, bool)
+    if _DASH in ends.data:
+        is_dash = np.diff(ends.offsets) == 1
+        is_dash[is_dash] = ends.data[ends.offsets[:-1][is_dash]] == _DASH
+    return is_dash[::2] & is_dash[1::2]
 
 
 def _one_row_per_target(

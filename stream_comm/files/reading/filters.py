@@ -13,7 +13,7 @@ _WHERE = Option("where", of="read")
 def where_columns(header: Row | None, fields: FieldMap) -> dict[str, int]:
     """Return the column of each path in `fields.where`."""
     columns = {}
-    for path in fields.where:
+    for path, _, _ in fields.conditions:
         if header is None:
             raise InputError("there is no header with the names that ", _WHERE, " gives")
         if not (found := find_in_header([path], header)):
@@ -27,9 +27,10 @@ def wanted_rows(header: Row | None, rows: list[Row], fields: FieldMap) -> list[R
 
     Rows of other kinds may use the columns in other ways, which would mislead the detection.
     """
-    wanted = rows
-    for path, column in where_columns(header, fields).items():
-        wanted = [row for row in wanted if "".join(row[column : column + 1]) in fields.where[path]]
+    wanted, columns = rows, where_columns(header, fields)
+    for condition in fields.conditions:
+        at = columns[condition.path]
+        wanted = [row for row in wanted if condition.admits("".join(row[at : at + 1]))]
     return wanted or rows
 
 

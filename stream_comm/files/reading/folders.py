@@ -20,6 +20,7 @@ from stream_comm.files.reading.formats import read_file
 from stream_comm.files.reading.lakehouse import current_files
 from stream_comm.files.reading.sample import SAMPLE_ROWS
 from stream_comm.files.reading.stream import InputFile
+from stream_comm.support.arrays import Float64s
 from stream_comm.support.errors import InputError
 
 _log = logging.getLogger(__name__)
@@ -34,6 +35,38 @@ class Listing(NamedTuple):
 
     edge_files: list[InputFile]  # in the order in which to read them
     other_files: list[InputFile]  # those beside them in a folder or a zip, which may list nodes
+
+
+class TimeOrder:
+    """Warns once if a file covers the same time as the one before it, since none are merged."""
+
+    def __init__(self) -> None:
+        self._file: InputFile | None = None
+        self._first = self._last = math.nan  # the times of that file so far
+        self._has_warned = False
+
+    def check(self, file: InputFile, batch: Batch) -> None:
+        """Take the next events that are read."""
+        times = batch.time[np.isfinite(batch.time)]
+        if not len(times):
+            return
+        few = min(_FIRST_EVENTS, (len(times) + 1) // 2)
+        if file is not self._file:
+            first = _median(times[:few])
+            if self._file and first < (self._first + self._last) / 2 and not self._has_warned:
+                self._has_warned = True
+                _log.warning(
+                    "%s begins long before %s ends, and files are read one after the other. If the "
+                    "order matters, as with a window, sort their events into one file.",
+                    file.name,
+                    self._file.name,
+                )
+            self._file, self._first = file, first
+        self._last = _median(times[-few:])
+
+
+def _median(times: Float64s) -> float:
+    return float(np.sort(times)[(len(times) - 1) // 2])
 
 
 def list_files(paths: Sequence[Path | str], options: ReadOptions) -> Listing:
@@ -73,7 +106,7 @@ def _files_in_folder(folder: Path) -> list[InputFile]:
 def _files_at(path: Path | str) -> list[InputFile]:
     """Return the file at this path or, if it is a zip of several, each of those."""
     file = InputFile(path)
-    if file.path and file.size:
+    if file.path and file.size and not file.member:
         with file.copy() as probe:
             is_zip = probe.head().startswith(archive.MAGIC)
         if is_zip and len(members := archive.member_names(file.path)) > 1:
@@ -134,8 +167,8 @@ def _in_order_of_time(
     layouts, times = dict[InputFile, str](), dict[InputFile, float]()
     for file in files:
         how, batch = _start_of(file, options)
-        first = np.sort(batch.time[np.isfinite(batch.time)][:_FIRST_EVENTS])
-        times[file] = first[(len(first) - 1) // 2] if len(first) else -math.inf
+        first = batch.time[np.isfinite(batch.time)][:_FIRST_EVENTS]
+        times[file] = _median(first) if len(first) else -math.inf
         layouts |= {file: how} if len(batch) else {}
     usual = Counter(layouts.values()).most_common(1)
     if odd := [file for file, how in layouts.items() if how != usual[0][0]]:

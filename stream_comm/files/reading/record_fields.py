@@ -180,6 +180,9 @@ def describe_fields(fields: FieldMap, records: list[Any]) -> str:
             is_seen = any(field_value(record, fields, name) is not None for record in records)
             paths = " or ".join(map(shown, fields.all_paths(name)))
             parts.append(f"{name} = {paths}" + " (not in the first events)" * (not is_seen))
+    for name in ("weight", "ts", "op") if parts else ():  # so that none seems to be missed
+        if fields.path(name) == name and any(value_at(it, name) is not None for it in records):
+            parts.append(f"{name} = {shown(name)}")
     if fields.time_format:
         parts.append(f"times in {UNIT_NAMES.get(fields.time_format, fields.time_format)}")
     return "; " + ", ".join(parts) if parts else ""

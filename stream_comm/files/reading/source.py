@@ -29,7 +29,7 @@ from stream_comm.events.columns import used_bytes
 from stream_comm.events.options import ReadOptions
 from stream_comm.files.reading.chunk import Chunk, joined_chunks
 from stream_comm.files.reading.downloads import may_list_nodes
-from stream_comm.files.reading.folders import list_files
+from stream_comm.files.reading.folders import TimeOrder, list_files
 from stream_comm.files.reading.formats import read_file
 from stream_comm.files.reading.nodes import listed_nodes, nodes_in_file
 from stream_comm.ports.source import Delivery, Position
@@ -192,7 +192,7 @@ class FileSource:
 
     def _all_items(self, options: ReadOptions) -> Iterator[tuple[_Item, int]]:
         """Read all files, and yield each item with the number of bytes read by then."""
-        bytes_before, announced = 0, ""
+        bytes_before, announced, order = 0, "", TimeOrder()
         try:
             for file in self._files:
                 with file:
@@ -200,6 +200,7 @@ class FileSource:
                     if how != announced:
                         yield Message(f"{file.name}: ", how), bytes_before
                     for chunk in chunks:
+                        order.check(file, chunk.batch)
                         yield chunk, bytes_before + file.bytes_read
                     self._listed.append(nodes)
                 bytes_before, announced = bytes_before + file.bytes_read, how

@@ -35,15 +35,17 @@ class InputFile(io.RawIOBase):
     """A file, a pipe or standard input.
 
     It is opened at the first read, so that any number of them can wait their turn. If the path is
-    a zip of several files, `member` names the one to read.
+    a zip of several files, `member` or the rest of the path names the one to read.
     """
 
     def __init__(self, path: Path | str, member: str | None = None, quiet: bool = False) -> None:
         self._file: Any = None
         self._peeked = b""
         self.path = None if str(path) == STDIN else Path(path)
+        if self.path and not member:
+            self.path, member = archive.split_at_zip(self.path)
         self.member = member
-        self.name = "standard input" if self.path is None else str(path)
+        self.name = "standard input" if self.path is None else str(self.path if member else path)
         self.name += f"/{member}" if member else ""
         self.size = None if self.path is None else _size_of(self.path)  # None for a pipe
         self.suffix = Path(_PACKED_SUFFIX.sub("", self.name.lower())).suffix

@@ -46,14 +46,17 @@ def _warn_of_placeholders(chunk: Chunk, warnings: FileWarnings) -> None:
     if not _find_words(batch.names, _PACKED_PLACEHOLDERS, _FIRST_BY_BYTE, which):
         return
     events = np.searchsorted(batch.first_name, np.flatnonzero(which != NONE), "right") - 1
-    # A flow log's rows with no data have a dash at both ends. They are self-loops, and link no one.
+    # An event with a placeholder at both ends links no one.
     has_other_ids = np.bincount(events, minlength=len(batch)) < np.diff(batch.first_name)
     is_link = (ADDING[batch.kind] & has_other_ids)[events]
     words, firsts = np.unique(which[which != NONE][is_link], return_index=True)
     for word, event in zip(words.tolist(), events[is_link][firsts].tolist(), strict=True):
         id_ = _SORTED_PLACEHOLDERS[word]
-        text = f"{shown(id_)} is read as a node; if it means none, take such rows out"
-        warnings.warn(id_, text, place=chunk.origin(event).place)
+        text = f"{shown(id_)} is read as a node; if it means none, take such rows out or say "
+        leave_out = Option("where", {"NAME!": id_}, of="read")
+        warnings.warn(
+            id_, text, leave_out, " with the column's name", place=chunk.origin(event).place
+        )
 
 
 @kernel

@@ -14,6 +14,7 @@ from stream_comm.cluster.workers import ClusterLostError
 from stream_comm.engine.core import Core
 from stream_comm.engine.live.host import Host
 from stream_comm.engine.settings import COVER_SETTINGS, SPANS, Settings
+from stream_comm.events.spans import span_text
 from stream_comm.ports.sink import Sink
 from stream_comm.ports.source import Position
 from stream_comm.service.runtime import Runtime
@@ -231,6 +232,4 @@ def _flag(name: str, value: object) -> str:
     flag = "--" + name.replace("_", "-")
     if value is None or isinstance(value, bool):
         return flag if value else f"no {flag}"
-    return (
-        f"{flag} {value:.10g}s" if name in SPANS and isinstance(value, float) else f"{flag} {value}"
-    )
+    return f"{flag} {span_text(value) if name in SPANS and isinstance(value, float) else value}"

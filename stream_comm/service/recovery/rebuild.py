@@ -25,6 +25,7 @@ from stream_comm.service.recovery.checkpoints import load_backfill
 from stream_comm.service.recovery.corrections import Correction, births_and_deaths, correction_of
 from stream_comm.service.state_machine import StateMachine, StreamState
 from stream_comm.support.errors import InputError
+from stream_comm.support.wording import with_flags
 
 _log = logging.getLogger(__name__)
 
@@ -136,9 +137,11 @@ class Rebuild:
         """Apply the input up to the target's position, and see that none of it is missing."""
         machine, source = self._machine, self._journal.source
         is_same_input = seek_start(source, machine, target)
+        last_cause = "their times or ids do not fit the settings"
         if is_same_input and target.position:
             while delivery := source.read_towards(target.position, batch_size):
                 machine.read(delivery, batch_size)
+                last_cause = next(reversed(delivery.rejections.values()), last_cause)
                 if machine.core.resolve_due:
                     machine.begin_resolve(final=False, beside=False)
                     machine.adopt_resolve()
@@ -152,7 +155,7 @@ class Rebuild:
         if target.rejected is not None and (lost := machine.core.rejected - target.rejected) > 0:
             source.note_loss(
                 f"{lost:,} events that were accepted before are rejected now (check "
-                "--schema-registry and the field options)"
+                f"--schema-registry and the field options; one cause: {with_flags(last_cause)})"
             )
         if machine.core.waiting_times:
             machine.accept_times(machine.runtime.latest_plausible_time())
