@@ -41,7 +41,7 @@ def arguments(name, function):
 
 def python_names():
     yield from (f"stream_comm.{name}" for name in stream_comm.__all__)
-    for name in "Engine", "detect", "evaluate", "read":
+    for name in "Engine", "detect", "evaluate", "read", "timeline":
         yield from arguments(name, getattr(stream_comm, name))
     for name, method in inspect.getmembers(stream_comm.Engine, callable):
         yield from () if name.startswith("_") else arguments(f"Engine.{name}", method)

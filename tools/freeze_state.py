@@ -1,8 +1,9 @@
 """Write the fixture of today's storage format, once: python -m tools.freeze_state
 
-The state uses every part of the format: a window with remembered edges and dormant nodes,
-directions, overlap, levels, a seed, a time that waits to be believed, and a history that is half in
-its tables and half in its queue. Beside it lie the result files, which say what it holds.
+The state uses every part of the format: a window with remembered edges and dormant nodes, weight
+that was taken back, directions, overlap, levels, a seed, what signals have learned, a timestamp
+that waits, and a history that is half in its tables and half in its queue. Beside it lie the result
+files, which say what it holds. A saved engine has the settings that a window excludes, and names.
 """
 
 import gzip
@@ -15,7 +16,7 @@ import sys
 import tempfile
 from contextlib import closing
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 
 from stream_comm import Engine
@@ -24,7 +25,7 @@ from stream_comm.storage.folder import checkpoints_in
 from stream_comm.synthetic.drift import SHAPE, drift
 
 FIXTURE = Path(__file__).parent.parent / "tests" / "storage" / f"version{VERSION}"
-FLAGS = "--window", "1h", "--directed", "--batch-size", "250"
+FLAGS = "--window", "1h", "--directed", "--batch-size", "250", "--signals"
 
 
 def events() -> list[bytes]:
@@ -39,6 +40,7 @@ def events() -> list[bytes]:
         *clique("ü", 8, last),
         {"node": "both", "neighbors": [f"{it}{n}" for it in "aü" for n in range(8)], "ts": last},
         {"source": "a1", "target": "a0", "weight": 2.5, "ts": last},
+        {"op": "subtract", "source": "ü0", "target": "ü1", "weight": 0.25, "ts": last},
         {"op": "seed", "node": "a0", "labels": ["first"]},
         {"source": "far", "target": "ahead", "ts": last + 1000 * 86400},
     ]
@@ -71,6 +73,20 @@ def pack(path: Path) -> None:
     (FIXTURE / f"{path.name}.gz").write_bytes(gzip.compress(path.read_bytes(), mtime=0))
 
 
+def save_two_mode_engine() -> None:
+    """Three groups of users who each buy their own items, day after day."""
+    nodes = {f"user:{n}": {"name": f"Person {n}", "town": "ABC"[n // 10]} for n in range(30)}
+    engine = Engine(
+        half_life="30d", batch_span="1d", communities=3, bipartite="user,item", nodes=nodes
+    )
+    purchases = product(range(5), range(30), range(5))
+    engine.update([(user, user // 10 * 5 + n, 1, day * 86400) for day, user, n in purchases])
+    engine.resolve()
+    engine.name(engine.communities_of("user:0")[0].id, "The first")
+    engine.save(FIXTURE / "two-mode.checkpoint")
+    (FIXTURE / "two-mode.json").write_text(json.dumps(engine.communities(), indent=1) + "\n")
+
+
 def main() -> None:
     if FIXTURE.exists():
         sys.exit(f"{FIXTURE} is frozen")
@@ -92,6 +108,7 @@ def main() -> None:
         pack(alone / "out" / "changes.jsonl")
         engine = Engine.load(checkpoints_in(alone / "state")[0])
         (FIXTURE / "engine.pickle.gz").write_bytes(gzip.compress(pickle.dumps(engine), mtime=0))
+        save_two_mode_engine()
 
 
 if __name__ == "__main__":
