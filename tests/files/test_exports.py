@@ -155,6 +155,10 @@ def test_comments_do_not_make_an_edge_list_another_format(tmp_path, quietly, con
     assert quietly(written(tmp_path, content)) == NUMBERED
 
 
+def test_names_that_end_like_an_interaction_are_no_sif(tmp_path, quietly):
+    assert len(quietly(written(tmp_path, lines("{0} MP\t{1} MP")))) == len(PAIRS)
+
+
 def test_sif_with_named_columns_is_read_and_warns_of_further_targets(tmp_path, quietly, caplog):
     columns = "source", "_", "target"
     assert quietly(written(tmp_path, lines("{0} pp {1}"), "club.sif"), columns=columns) == CLUB

@@ -92,7 +92,9 @@ def _delimited_nodes(text: Text) -> list[NodeRow]:
                 if state >= cells.DATA and line > table.skip_lines:
                     yield f"line {line}", [*map(cell_as_id, row)]
 
-    return _table_nodes(table.header or [], [*rows()], text.name)
+    header = table.header or []
+    has_header = bool(header) and not NUMBER.fullmatch(header[0])  # else it is refused unread
+    return _table_nodes(header, [*rows()] if has_header else [], text.name)
 
 
 def _json_records(text: Text) -> list[dict[str, Any]] | None:

@@ -19,7 +19,7 @@ _BINARY_FORMATS = {  # by their first bytes
     rb"Obj\x01|ORC[\0-\x1f]|\x89HDF": f"Avro, ORC or HDF5; {_AS_PARQUET}",
     rb"SQLite format 3\0": f"an SQLite database; {_AS_PARQUET}",
     rb"\x93NUMPY|\x80[\x02-\x05]": f"a NumPy array or a pickle; {_AS_PARQUET}",
-    rb"MATLAB \d\.\d MAT|RD[X][23]\n|X\n\0\0\0[\x02\x03]": f"a MATLAB or R file; {_AS_PARQUET}",
+    rb"MATLAB \d\.\d MAT|RDX[23]\n|X\n\0\0\0[\x02\x03]": f"a MATLAB or R file; {_AS_PARQUET}",
     rb"\xe2\x9b\xbe gt": "graph-tool's own format; save the graph as GraphML",
     rb"[\xd4\x4d][\xc3\x3c]\xb2\xa1|\xa1\xb2[\xc3\x3c][\xd4\x4d]|\n\r\r\n.{4}(M<\+\x1a|\x1a\+<M)": (
         "a packet capture (pcap); turn it into flows with Zeek, Suricata or nfdump"
@@ -44,7 +44,8 @@ _IN_NETWORKX = "read it with NetworkX, and save it with write_graphml"
 _AS_EDGES = "export it as an edge list, GML or GraphML"
 _COMMENTS = rb"(?:\s+|(?:#|//).*|/\*(?s:.*?)\*/)*+"
 _NEVER = rb"(?!)"
-_INTERACTION = rb"[ \t](p[pdrm]|rc|cr|gl|mp|interacts.with|controls-[a-z-]+|in-complex-with)[ \t]"
+# Cytoscape's own kinds of interaction. In capitals, "MP" or "PP" would rather end a name.
+_INTERACTION = rb"[ \t](?-i:p[pdrm]|rc|cr|gl|mp|interacts.with|controls-\S+|in-complex-with)[ \t]"
 
 SIF = _TextFormat(
     "Cytoscape's SIF",

@@ -208,7 +208,8 @@ def test_the_service_reads_each_form_and_rejects_only_the_bad_messages(feed, reg
     unknown, cut = (it["reason"] for it in feed.records("rejected"))
     assert "has no schema 65536" in unknown and "does not fit its Avro schema" in cut
     check_once(feed.address, feed.topic, feed.out)
-    assert "accepted before are rejected now" in feed.run(status=1).err
+    refusal = feed.run(status=1).err
+    assert "accepted before are rejected now" in refusal and "give --schema-registry URL" in refusal
     assert len(feed.memberships()) == 5
     assert "give --schema-registry URL" in feed.run("--name", f"{feed.topic}-without").err
 
