@@ -465,6 +465,12 @@ def test_edges_anywhere_in_json(tmp_path, quietly, content):
     assert unordered(quietly(written(tmp_path, content, "export.json"))) == unordered(CLUB)
 
 
+def test_a_guess_never_replaces_a_path_that_was_given(tmp_path):
+    path = written(tmp_path, json_lines(records(lambda u, v: {"data": plain(u, v)})))
+    found = read(path, fields=FieldMap({"source": "caller", "target": "called"}))
+    assert not found.events and "has no 'caller'" in found.rejections["line 1"]
+
+
 def test_a_path_reaches_into_json_text_in_a_message():
     message = json.dumps({"payload": json.dumps({"u": "a", "v": {"id": 7}})}).encode()
     fields = FieldMap({"source": "payload.u", "target": "payload.v.id"})

@@ -35,7 +35,8 @@ def detect_fields(name: str, records: list[Any], fields: FieldMap) -> FieldMap:
     keys = _keys_of(records)
     try:
         paths = _paths_among(keys, "", records, fields) | dict(fields.paths)
-        paths |= _nested_ends(records, replace(fields, paths=paths))
+        if fields.paths.keys().isdisjoint(_ENDS):
+            paths |= _nested_ends(records, replace(fields, paths=paths))
         if paths.get("weight", "weight") == "weight" and "weight" not in keys:
             paths |= _nested_weight(records, paths.get("source", "source"))
         time_format = fields.time_format
@@ -82,8 +83,7 @@ def _nested_ends(records: list[dict[str, Any]], fields: FieldMap) -> dict[str, s
     They may be side by side, as "data.source" and "data.target", with other fields beside them.
     Or each may be in an object of its own, as "source.ip" and "destination.ip".
     """
-    is_given = any("." in fields.path(end) for end in _ENDS)
-    if is_given or any(is_event(record, fields) for record in records):
+    if any(is_event(record, fields) for record in records):
         return {}
     leaves = _nested_paths(records)
     prefixes = {path[: dot.end()] for path in leaves for dot in re.finditer(r"\.", path)}
