@@ -14,7 +14,8 @@ from stream_comm.support.errors import InputError
 from stream_comm.support.wording import Option
 
 FIELDS = ("source", "target", "weight", "ts", "op", "node", "neighbors", "replace", "labels")
-COLUMN_ROLES = ("source", "target", "weight", "time", "op")
+ENDS = ("source", "target")  # of an edge
+COLUMN_ROLES = (*ENDS, "weight", "time", "op")
 SKIP = "_"  # the role of a column that is ignored
 FORMATS = (
     "table",

@@ -5,7 +5,6 @@ import io
 import json
 import tarfile
 import uuid
-import zipfile
 from datetime import datetime
 
 import networkx as nx
@@ -18,6 +17,7 @@ import pytest
 from stream_comm.events.options import FieldMap
 from stream_comm.support.errors import InputError
 from stream_comm.support.wording import with_flags
+from tests.files.exports import zipped
 from tests.files.reading import edges, logged, read, written
 
 TRIANGLE = edges(("ann", "bo"), ("bo", "cy"), ("cy", "ann"))
@@ -231,19 +231,14 @@ def test_remove_when_with_no_op_to_read_is_told(tmp_path, caplog):
     assert "--field op=PATH" in logged(caplog)
 
 
-def zipped(folder, **files):
-    with zipfile.ZipFile(folder / "in.zip", "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return folder / "in.zip"
-
-
 def test_a_zip(tmp_path):
     files = {"data/x.adj": "a b c\n", "__MACOSX/._x.adj": "\0", "README.txt": "hello"}
-    assert read(zipped(tmp_path, **files)).events == neighbors(a=["b", "c"])
-    assert read(zipped(tmp_path, one="a b", two="c d")).events == edges(("a", "b"), ("c", "d"))
+    assert read(zipped(tmp_path / "in.zip", files)).events == neighbors(a=["b", "c"])
+    assert read(zipped(tmp_path / "in.zip", {"one": "a b", "two": "c d"})).events == edges(
+        ("a", "b"), ("c", "d")
+    )
     with pytest.raises(InputError, match="times its size"):
-        read(zipped(tmp_path, one="a b\n" * 20_000_000))
+        read(zipped(tmp_path / "in.zip", {"one": "a b\n" * 20_000_000}))
 
 
 def test_a_workbook(tmp_path, caplog):

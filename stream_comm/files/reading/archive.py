@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath, PurePosixPath
 from typing import NamedTuple
 from zipfile import ZipFile, ZipInfo, is_zipfile
 
@@ -13,6 +13,7 @@ from stream_comm.support.errors import InputError
 MAGIC = b"PK\x03\x04"
 
 _MAX_FILES = 1000  # the list of them is read again for each
+_NO_DATA = (".", "_", "~$", "readme", "license", "licence")  # how such names begin
 _WORKBOOK = "xl/workbook.xml"
 _STRICT_NAMESPACE = b"purl.oclc.org/ooxml"
 
@@ -74,17 +75,14 @@ def unzipped(path: Path, member: str | None, block_bytes: int) -> Iterator[Unzip
             yield Unzipped(PurePosixPath(name.lower()).suffix, note, blocks)
 
 
-def is_data_name(name: str) -> bool:
-    """Whether a file in a folder or an archive may hold data: it is no README or hidden file."""
-    return not name.lower().startswith((".", "_", "~$", "readme", "license", "licence"))
+def is_data_path(path: PurePath) -> bool:
+    """Whether a path inside a folder or an archive may hold data: no part is a README or hidden."""
+    return not any(part.lower().startswith(_NO_DATA) for part in path.parts)
 
 
 def _data_members(archive: ZipFile) -> list[ZipInfo]:
-    return [
-        info
-        for info in archive.infolist()
-        if not info.is_dir() and all(map(is_data_name, PurePosixPath(info.filename).parts))
-    ]
+    files = (info for info in archive.infolist() if not info.is_dir())
+    return [info for info in files if is_data_path(PurePosixPath(info.filename))]
 
 
 def _refuse_strict_workbook(path: Path, archive: ZipFile) -> None:

@@ -6,6 +6,7 @@ from itertools import islice
 
 import numpy as np
 
+from stream_comm.events.options import ENDS
 from stream_comm.events.texts import Texts
 from stream_comm.events.values import shown
 from stream_comm.files.reading.file_warnings import FileWarnings
@@ -13,7 +14,6 @@ from stream_comm.ports.source import Origin
 from stream_comm.support.arrays import Bools, Float64s
 from stream_comm.support.wording import Option
 
-_ENDS = ("source", "target")
 _SCIENTIFIC = re.compile(r"\d[.,]?(\d*)[eE]\+(\d+)")
 _ROUNDED_FROM = 11  # the power of ten from which a spreadsheet writes 1.29403E+11
 _FILLED_WITH_ZEROS = re.compile(r"[1-9]\d{14}0{2,}")  # a spreadsheet keeps 15 digits
@@ -83,18 +83,18 @@ def check_ids(
         found = _SCIENTIFIC.fullmatch(id_)
         if found and _was_rounded(decimals=len(found[1]), exponent=int(found[2][:9])):
             warn("rounded", at, _rounding_warning(id_))
-        elif found and _ENDS[at % 2] in integer_ends:
+        elif found and ENDS[at % 2] in integer_ends:
             advice = f"the id {shown(id_)} is read as text, and not as the number that it spells"
             warn("decimals", at, advice)
     long_ids = np.flatnonzero(np.diff(ends.offsets) > 16)[:_MAX_CHECKED_IDS].tolist()
     if len(long_ids) > 1 and all(_FILLED_WITH_ZEROS.fullmatch(_id_at(ends, at)) for at in long_ids):
         warn("rounded", long_ids[0], _rounding_warning(_id_at(ends, long_ids[0])))
     for at, id_ in ids_containing(b".") if integer_ends else ():
-        if _ENDS[at % 2] in integer_ends and re.fullmatch(r"\d+\.\d+", id_):
+        if ENDS[at % 2] in integer_ends and re.fullmatch(r"\d+\.\d+", id_):
             advice = f"ids such as 7.0 are read as 7, but {shown(id_)} is no whole number"
             warn("decimals", at, advice)
     for at, id_ in ids_containing(b";", b"|", b","):
-        if _ENDS[at % 2] == "target" and (found := _SEVERAL.fullmatch(id_[:500])):
+        if ENDS[at % 2] == "target" and (found := _SEVERAL.fullmatch(id_[:500])):
             advice = f"{shown(id_)} is read as one target; if it is several, say "
             warn("several", at, advice, Option("split", found[found.lastindex or 0], of="read"))
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
-from stream_comm.events.options import ReadOptions
+from stream_comm.events.options import ENDS, ReadOptions
 from stream_comm.events.records import parse_records
 from stream_comm.events.values import shown
 from stream_comm.files.reading.chunk import Chunk, Reading, line_origin
@@ -22,7 +22,6 @@ from stream_comm.support.errors import InputError
 from stream_comm.support.wording import Message, Option
 
 _CHUNK_EDGES = 10_000
-_ENDS = ("source", "target")
 
 
 class Element(NamedTuple):
@@ -101,7 +100,7 @@ def _edges_after_nodes(
         if element.kind == "node":
             nodes[element.attributes.get("id")] = element.attributes
         elif waiting or (
-            needs_nodes and not all(element.attributes.get(end) in nodes for end in _ENDS)
+            needs_nodes and not all(element.attributes.get(end) in nodes for end in ENDS)
         ):
             waiting.append(element)
         else:
@@ -117,4 +116,4 @@ def _unique_names(nodes: dict[Any, dict[str, Any]], key: str) -> dict[Any, str] 
 
 def _with_names(edge: dict[str, Any], names: dict[Any, str]) -> dict[str, Any]:
     """Return the edge's attributes, with the ids of its ends replaced by their names."""
-    return edge | {end: names.get(edge.get(end), edge.get(end)) for end in _ENDS}
+    return edge | {end: names.get(edge.get(end), edge.get(end)) for end in ENDS}

@@ -92,12 +92,9 @@ def list_files(paths: Sequence[Path | str], options: ReadOptions) -> Listing:
 
 
 def _files_in_folder(folder: Path) -> list[InputFile]:
-    paths = [
-        path
-        for path in folder.rglob("*")
-        if path.is_file() and all(map(archive.is_data_name, path.relative_to(folder).parts))
-    ]
-    paths = sorted(current_files(folder, paths), key=_natural_order)
+    entries = [*folder.rglob("*")]
+    files = [it for it in entries if it.is_file() and archive.is_data_path(it.relative_to(folder))]
+    paths = sorted(current_files(files, entries), key=_natural_order)
     if not paths:
         raise InputError(f"the folder {folder} holds no file of events")
     return [file for path in paths for file in _files_at(path)]

@@ -21,7 +21,7 @@ import msgspec
 
 from stream_comm.events.json_text import TOO_LONG, json_value
 from stream_comm.events.limits import MAX_MESSAGE_BYTES
-from stream_comm.events.options import FieldMap, ReadOptions
+from stream_comm.events.options import ENDS, FieldMap, ReadOptions
 from stream_comm.events.records import wanted_records
 from stream_comm.events.values import shown
 from stream_comm.files.reading.chunk import RAW_BYTES, Chunk, Reading
@@ -45,7 +45,6 @@ LIST_KEYS = ("links", "edges", "events")  # NetworkX and D3 write the first two
 
 _CHUNK_EVENTS = 10_000
 _MAX_LISTS = 200  # only so many lists are tried
-_ENDS = ("source", "target")
 _NODE_KEYS = ("id", "key", "name", "label")
 
 _CYTOSCAPE_KEYS = {"data", "group", "position", "classes", "selected", "selectable", "locked"}
@@ -220,7 +219,7 @@ def _pair_as_record(item: list[Any]) -> Any:
     rest = item[2] if len(item) == 3 else {}
     if not isinstance(rest, dict):
         rest = {"time" if is_epoch(str(rest)) else "weight": rest}
-    return rest | dict(zip(_ENDS, item, strict=False))
+    return rest | dict(zip(ENDS, item, strict=False))
 
 
 def _is_cytoscape_node(item: Any) -> bool:
@@ -255,7 +254,7 @@ def _go_by_position(links: list[Any], nodes: list[_Node]) -> bool:
     """Whether the links give positions in the list of nodes, as D3's may, and not their ids."""
     if not (nodes and all(isinstance(link, dict) for link in links)):
         return False
-    ends = [link.get(end) for link in links for end in _ENDS]
+    ends = [link.get(end) for link in links for end in ENDS]
     if not all(type(end) is int and 0 <= end < len(nodes) for end in ends):
         return False
     return not set(map(str, ends)) <= {str(node.get("id", node.get("key"))) for node in nodes}
@@ -275,7 +274,7 @@ def _name_by_position(
     for position, node in enumerate(nodes):
         node["id"] = position if key is None else node[key]
     for link in links:
-        link.update({end: nodes[link[end]]["id"] for end in _ENDS})
+        link.update({end: nodes[link[end]]["id"] for end in ENDS})
     if key is None:
         return "; nodes are named by their position"
     keep = Option("field", {"node": ""}, of="read")

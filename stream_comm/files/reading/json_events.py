@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 from typing import Any
 
@@ -100,12 +101,12 @@ class RecordParser:
                     records[row] = {"op": "remove"} | records[row]
         batch, rejections = parse_unfiltered(records, self.fields, is_filtered)
         for event in [*rejections]:
-            if self._is_of_another_kind(records[event], origin(event).place):
+            if self._is_of_another_kind(records[event], partial(origin, event)):
                 batch.kind[event] = Kind.FILTERED
                 del rejections[event]
         return Chunk(replace(batch, suspected_kinds=self._node_kinds), rejections, origin)
 
-    def _is_of_another_kind(self, record: Any, place: str) -> bool:
+    def _is_of_another_kind(self, record: Any, origin: Callable[[], Origin]) -> bool:
         """Whether the record has no edge, and says that it is of a kind unlike the first edges.
 
         Suricata, for one, writes its statistics among the flows. The first gets a warning.
@@ -120,7 +121,7 @@ class RecordParser:
                     f"records like this one, whose {shown(key)} is {shown(kind)}, hold no edge and"
                     " count as filtered; to choose the records yourself, say ",
                     Option("where", {key: kinds.most_common(1)[0][0]}, of="read"),
-                    place=place,
+                    place=origin().place,
                 )
                 return True
         return False

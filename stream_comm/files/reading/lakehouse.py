@@ -10,11 +10,11 @@ from stream_comm.support.errors import InputError
 _EXPORT = "whose old files keep deleted rows; export it as plain Parquet"
 
 
-def current_files(folder: Path, files: list[Path]) -> list[Path]:
-    """Return the files under a folder, without those that a table's log has removed."""
-    for marker in folder.rglob(".hoodie"):
+def current_files(files: list[Path], entries: list[Path]) -> list[Path]:
+    """Return the files that no table's log has removed. `entries` has all paths in the folder."""
+    for marker in (it for it in entries if it.name == ".hoodie"):
         raise InputError(f"{marker.parent} is a Hudi table, {_EXPORT}")
-    for log in folder.rglob("_delta_log"):
+    for log in (it for it in entries if it.name == "_delta_log"):
         current = _replay_delta_log(log)
         files = [file for file in files if file in current or log.parent not in file.parents]
     return files

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from stream_comm.events.json_text import unwrapped
-from stream_comm.events.options import COLUMN_ROLES, FIELDS, FieldMap
+from stream_comm.events.options import COLUMN_ROLES, ENDS, FIELDS, FieldMap
 from stream_comm.events.records import field_value, value_at
 from stream_comm.events.values import UNIT_NAMES, shown
 from stream_comm.files.reading import literals
@@ -18,7 +18,6 @@ from stream_comm.support.wording import Option
 
 MAX_KEYS = 500  # only so many keys are searched for the fields of an event
 
-_ENDS = ("source", "target")
 _NESTED_RECORDS = 200  # only so many records are searched for nested keys
 _NESTED_DEPTH = 4
 # Graph libraries keep the attributes of a node or an edge in an object with one of these names.
@@ -34,8 +33,8 @@ def detect_fields(name: str, records: list[Any], fields: FieldMap) -> FieldMap:
     records = [record for record in records if isinstance(record, dict)]
     keys = _keys_of(records)
     try:
-        paths = _paths_among(keys, "", records, fields) | dict(fields.paths)
-        if fields.paths.keys().isdisjoint(_ENDS):
+        paths = dict(fields.paths) | _paths_among(keys, "", records, fields)
+        if fields.paths.keys().isdisjoint(ENDS):
             paths |= _nested_ends(records, replace(fields, paths=paths))
         if paths.get("weight", "weight") == "weight" and "weight" not in keys:
             paths |= _nested_weight(records, paths.get("source", "source"))
@@ -45,14 +44,13 @@ def detect_fields(name: str, records: list[Any], fields: FieldMap) -> FieldMap:
             time_format = literals.time_format(text_values(records, paths["ts"]), paths["ts"])
     except InputError as error:
         raise InputError(f"{name}: ", error.message) from None
-    return replace(fields, paths=dict(fields.paths) | paths, time_format=time_format)
+    return replace(fields, paths=paths, time_format=time_format)
 
 
 def is_event(record: Any, fields: FieldMap) -> bool:
     """Whether the record has both ends of an edge, or a node."""
     source, target, node = (
-        isinstance(field_value(record, fields, name), str | int | float)
-        for name in (*_ENDS, "node")
+        isinstance(field_value(record, fields, name), str | int | float) for name in (*ENDS, "node")
     )
     return (source and target) or node
 
@@ -93,13 +91,13 @@ def _nested_ends(records: list[dict[str, Any]], fields: FieldMap) -> dict[str, s
     }
     prefix_of_ends = {}
     for prefix in sorted(places, key=len):  # of two that give the same ends, the longer stays
-        sources, targets = (names_matching(end, places[prefix]) for end in _ENDS)
+        sources, targets = (names_matching(end, places[prefix]) for end in ENDS)
         if sources and targets:
             prefix_of_ends[prefix + sources[0], prefix + targets[0]] = prefix
     if len(prefix_of_ends) != 1:
         return {}
     (prefix,), paths = prefix_of_ends.values(), {"node": ""}
-    for end in _ENDS:
+    for end in ENDS:
         paths[end] = prefix + str(name_for_role(end, places[prefix], lambda _: [], fields))
     at_top = {name: name for name in FIELDS if name in leaves}
     known = replace(fields, paths=at_top | dict(fields.paths) | paths)

@@ -21,10 +21,7 @@ from stream_comm.files.reading.footers import without_footers
 from stream_comm.files.reading.headers import NO_HEADER, edge_header_tests
 from stream_comm.files.reading.matrix import is_matrix, read_matrix
 from stream_comm.files.reading.other_readings import warn_of_line_of_counts, warn_of_other_readings
-from stream_comm.files.reading.roles import (
-    Roles,
-    find_roles,
-)
+from stream_comm.files.reading.roles import Roles, find_roles
 from stream_comm.files.reading.sample import usual_width
 from stream_comm.files.reading.text import Block, Text
 from stream_comm.support.arrays import Int64s
@@ -211,8 +208,7 @@ def _chunk(
     widths = np.diff(rows.first_cell)[chosen]
     needed = max(layout.roles["source"], layout.roles["target"]) + 1
     faults = {}
-    is_odd = (widths < needed) | (widths > (width or np.inf))
-    for event in np.flatnonzero(is_odd).tolist():
+    for event in np.flatnonzero((widths < needed) | (widths > (width or np.inf))).tolist():
         delimiters = cells.raw_row(rows, chosen[event]).count(table.syntax.delimiter)
         if widths[event] < needed <= delimiters + 1 and table.delimiter != " " and widths[event]:
             continue  # its last cells are empty, and the rules for ids will name which
