@@ -12,7 +12,7 @@ waits for the next. Any of these ends the wait early:
 
 - There is news.
 - The tests have found a merge or a split, or have forgotten a fiftieth of the edges.
-- The graph has doubled, so that groups may show which were too faint before.
+- The graph has doubled or is no longer sparse, so that groups may show which were too faint.
 
 A graph is *featureless* if it has no clear structure, and the last re-solve found none either. What
 the tests find among its fragments is chance, and ends no wait.
@@ -76,6 +76,7 @@ class Counters:
     patience: int = 1
     turns: float = 0.0  # since the last thorough re-solve
     edges_at_resolve: int = 0
+    was_sparse: bool = False  # then, too much so for a search for groups
     is_clear: bool = False  # the last quality record found a clear structure
 
     def add_changes(self, changes: float) -> None:
@@ -91,9 +92,12 @@ class Counters:
 
     def resolve_due(self, size: Size) -> bool:
         """Whether enough has changed. A little is enough if the tests for change have found it."""
-        quarters = self.patience if self._is_calm(size) else 1
-        has_changed = self.since_resolve >= quarters * _change_for_resolve(size.edges)
-        return has_changed or self._is_urgent(size)
+        needed = self.present_patience(size) * _change_for_resolve(size.edges)
+        return self.since_resolve >= needed or self._is_urgent(size)
+
+    def present_patience(self, size: Size) -> int:
+        """Return the patience, or 1 if the graph is no longer calm."""
+        return self.patience if self._is_calm(size) else 1
 
     def begin_resolve(
         self, settings: Settings, size: Size, final: bool, expects_more: bool
@@ -134,7 +138,7 @@ class Counters:
         small = budgets.SMALL_GRAPH / 2 if self.is_clear else thresholds.TINY_EDGES
         can_wait = self._has_little_news(size) and size.edges + size.remembered > small
         self.patience = min(2 * self.patience, budgets.MOST_PATIENCE) if can_wait else 1
-        self.news, self.edges_at_resolve = 0.0, size.edges
+        self.news, self.edges_at_resolve, self.was_sparse = 0.0, size.edges, not _is_dense(size)
 
     @property
     def _is_featureless(self) -> bool:
@@ -153,7 +157,12 @@ class Counters:
         return self.news < thresholds.LITTLE_NEWS + growth
 
     def _has_grown(self, size: Size) -> bool:
-        """Whether the graph has doubled. One still too sparse for groups must do so twice."""
+        """Whether the graph has doubled, or is no longer sparse.
+
+        One that is still too sparse for groups must double twice.
+        """
+        if self.was_sparse and _is_dense(size):
+            return True
         is_too_sparse = self._is_featureless and not _is_dense(size)
         return size.edges >= (4 if is_too_sparse else 2) * self.edges_at_resolve
 

@@ -87,7 +87,8 @@ class Forgetting:
             return np.zeros(0, VERDICT)
         verdicts = [self._test_nodes(graph, communities, np.sort(due), trust)]
         if self.since_review >= patience * graph.node_count:
-            verdicts.append(self._go_on_reviewing(graph, communities, len(events.nodes)))
+            wanted = max(2 * budgets.REVIEWED_ARCS * len(events.nodes), budgets.REVIEWED / patience)
+            verdicts.append(self._go_on_reviewing(graph, communities, wanted))
         return joined_records(verdicts)
 
     def test_all(self, graph: ChangingGraph, communities: Communities, trust: float) -> Structs:
@@ -123,14 +124,13 @@ class Forgetting:
         return due[:count]
 
     def _go_on_reviewing(
-        self, graph: ChangingGraph, communities: Communities, contacts: int
+        self, graph: ChangingGraph, communities: Communities, wanted: float
     ) -> Structs:
         """Take the next few communities, and test those that have had enough contacts.
 
-        How many are taken follows the batch's `contacts`, so that no batch waits long for them.
+        They have about `wanted` arcs. That follows the batch's size, so that none waits long.
         """
         cover, marks, first = communities.cover, communities.marks, self.next_slot
-        wanted = max(2 * budgets.REVIEWED_ARCS * contacts, budgets.REVIEWED)
         budget = min(wanted, budgets.MOST_TESTED)
         volumes = cover.volume[first : len(communities.used_slots)]  # about their numbers of arcs
         self.next_slot = stop = first + int(np.searchsorted(np.cumsum(volumes), budget)) + 1
