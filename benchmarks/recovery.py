@@ -12,7 +12,7 @@ from pathlib import Path
 
 from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 
-from benchmarks.service import Service, growing_graph, local_broker, produce
+from benchmarks.service import Service, growing_graph, local_broker, prepare_copy, produce
 from stream_comm.engine.core import Core
 from stream_comm.journal.brokers import Connection
 from stream_comm.storage import checkpoint
@@ -58,6 +58,7 @@ def measure(edges: int) -> dict[str, float]:
         figures["checkpoint_mb"] = newest.stat().st_size / 2**20
         core = Core.restore(*checkpoint.read(newest))
         assert core.events == len(events)
+        prepare_copy(core, "checkpoint")
         began = time.perf_counter()
         core.state()
         figures["checkpoint_pause_seconds"] = time.perf_counter() - began

@@ -14,9 +14,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from stream_comm.engine.core import Core
 from stream_comm.events.batch import Batch
 from stream_comm.events.messages import encode
 from stream_comm.journal.brokers import Connection
+from stream_comm.support.spare import Purpose
 from stream_comm.synthetic.lfr import Shape, lfr
 from stream_comm_connectors.kafka.sender import KafkaSender
 from tools.local_kafka import LocalKafka, free_ports
@@ -48,6 +50,12 @@ def seconds_of(work: Callable[..., object], *arguments: object) -> float:
     started = time.perf_counter()
     work(*arguments)
     return time.perf_counter() - started
+
+
+def prepare_copy(core: Core, purpose: Purpose) -> None:
+    """Do what `run` does on another thread before it copies the graph."""
+    if work := core.prepare_copy(purpose):
+        work()
 
 
 def produce(address: str, topic: str, events: Batch, per_message: int, partitions: int = 3) -> None:

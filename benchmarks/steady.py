@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.service import lfr_edges, seconds_of
+from benchmarks.service import lfr_edges, prepare_copy, seconds_of
 from stream_comm.cli.process import tune_process
 from stream_comm.display.node_table import NodeTable
 from stream_comm.engine.core import Core
@@ -87,10 +87,12 @@ def _waits_ms(core: Core, edges: np.ndarray, time: int) -> dict[str, float]:
     for _ in range(_ROUNDS):
         note_batches()
         works = []
+        prepare_copy(core, "resolve")
         waits["freeze"].append(seconds_of(lambda it=works: it.append(core.begin_resolve(False))))
         resolved = works[0]()
         note_batches()
         waits["adopt"].append(seconds_of(core.adopt, resolved))
+        prepare_copy(core, "checkpoint")
         waits["checkpoint"].append(seconds_of(core.state))
         waits["map"].append(seconds_of(Snapshot, core, NodeTable()))
         waits["status"].append(seconds_of(core.quality))

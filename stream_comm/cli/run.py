@@ -43,6 +43,7 @@ _log = logging.getLogger(__name__)
 
 # A node is published at most once per batch, so large batches let the service catch up.
 BATCH_SIZE = 500_000
+_RESOLVE_INTERVAL = "10s"
 _JOB_PATIENCE = "1m"  # with --stop-at-end somebody is waiting for the command to end
 
 
@@ -76,8 +77,13 @@ def run(
         ),
     ] = BATCH_SIZE,
     resolve_interval: Annotated[
-        str, Option(metavar="SPAN", help="Re-solve this often, if anything has changed.")
-    ] = "10s",
+        str | None,
+        Option(
+            metavar="SPAN",
+            help="Re-solve this often, if anything has changed.  "
+            f"[default: {_RESOLVE_INTERVAL}, or longer while events flow and change little]",
+        ),
+    ] = None,
     state_config: StateOptions,
     start_from: Annotated[
         Path | None,
@@ -118,7 +124,9 @@ def run(
             "--standby cannot go with --sink, to which every instance would write: consume the "
             "output topics instead"
         )
-    schedule = Schedule(batch_size, parse_span(resolve_interval, "resolve_interval"))
+    span = _RESOLVE_INTERVAL if resolve_interval is None else resolve_interval
+    interval = parse_span(span, "resolve_interval")
+    schedule = Schedule(batch_size, interval, stretches=resolve_interval is None)
     if topics.levels:
         settings = replace(settings, level_changes=True)
     if topics.signals:

@@ -41,6 +41,7 @@ from stream_comm.graph.memory import Verdict
 from stream_comm.model import budgets, thresholds
 from stream_comm.model.fading import memory_for
 from stream_comm.support.arrays import Array, Int32s, Structs
+from stream_comm.support.spare import Purpose
 from stream_comm.support.wording import Message, Option
 
 Timer = Callable[[str], AbstractContextManager[Any]]  # from the name of what is timed
@@ -105,6 +106,12 @@ class Core:
     @property
     def resolve_due(self) -> bool:
         return self._repinned is None and self._counters.resolve_due(self._size)
+
+    @property
+    def patience(self) -> int:
+        """How many times as long as usual a re-solve may wait: 1, or more in a calm graph."""
+        is_awaited = self._counters.has_regrouped or self.has_candidates
+        return 1 if is_awaited else self._counters.present_patience(self._size)
 
     @property
     def usual_batch_size(self) -> int:
@@ -213,6 +220,10 @@ class Core:
     def name(self, names: Mapping[int, str]) -> None:
         """Give these communities these names. An empty one takes a name away."""
         self.names = {id_: name for id_, name in (self.names | dict(names)).items() if name}
+
+    def prepare_copy(self, purpose: Purpose) -> Callable[[], None] | None:
+        """Return work for any thread that speeds up the next `state` or `begin_resolve`, if any."""
+        return self._graph.store.prepare_copy(purpose)
 
     def begin_resolve(
         self, final: bool, expects_more: bool = False, waits: bool = False

@@ -51,6 +51,12 @@ class Blocks:
         """For each node, how many of its edges are only remembered."""
         return self._nodes.remembered
 
+    @property
+    def in_use(self) -> Adjacency:
+        """The adjacency without the pool's unused end. With its gaps, it is the fastest to copy."""
+        *nodes, neighbors, weights = self.adjacency
+        return Adjacency._make((*nodes, neighbors[: self._used], weights[: self._used]))
+
     def reserve(self, span: int, arcs: int, ends: Int32s) -> None:
         """Make room for one more arc at a node for each time that it occurs in `ends`.
 
@@ -64,12 +70,6 @@ class Blocks:
         if self._used + extra > pool or pool > 8 * capacity_for(arcs + len(ends) + span):
             self._pack(span)
         self._used = _move_full_blocks(self._nodes, self.adjacency, ends, self._used)
-
-    def copy(self) -> Adjacency:
-        """Return a copy of the adjacency, with all of its gaps, which is the fastest kind."""
-        nodes = interleaved(self._nodes, len(self._nodes.start))
-        *_, neighbors, weights = self.adjacency
-        return Adjacency(*nodes[:3], neighbors[: self._used].copy(), weights[: self._used].copy())
 
     def _pack(self, span: int) -> None:
         """Move all blocks into a new pool with no gaps, each with room for its incoming arcs.
@@ -85,7 +85,7 @@ class Blocks:
         self.adjacency = Adjacency(*old[:3], np.zeros(room, "i4"), np.zeros(room, "f4"))
         self._used = 0
         for run in runs_of(nodes.capacity[order], PIECE_BYTES // 4) if span else ():
-            moved = slice(nodes.start[order[run.start]], nodes.start[order[run.stop - 1]])
+            moved = slice(nodes.start[order[run.stop - 1]])
             self._used = _move_blocks(nodes, order[run], old, self.adjacency, self._used)
             discard(old.neighbors[moved])
             discard(old.weights[moved])

@@ -50,9 +50,11 @@ from stream_comm.support.arrays import (
     resized,
     table_of,
 )
+from stream_comm.support.spare import Purpose, Spare
 
 _NO_DELTAS, _NO_WEIGHTS = np.empty(0, DELTA), np.empty(0)
 _MANY_EDGES = 5_000_000  # from here on, memory matters more than the time to rebuild the arcs
+_QUICK_COPY_BYTES = 4 << 20  # are copied in a few milliseconds, page faults and all
 
 
 class LocalStore(Store):
@@ -70,6 +72,7 @@ class LocalStore(Store):
         self._evidence, self._listed = np.zeros(0, EVIDENCE), np.zeros(0, bool)
         self._subtractions = Subtractions(np.zeros(0, SUBTRACTION), np.zeros(1, np.int64))
         self._has_only_records = False  # see `freeze`
+        self._spares: dict[Purpose, Spare] = {}  # see `prepare_copy`
 
     @property
     def edges(self) -> Edges:
@@ -149,15 +152,24 @@ class LocalStore(Store):
             self._remove(records.compress(seen <= forgotten))
         write_arcs(self.edges)
 
+    def prepare_copy(self, purpose: Purpose) -> Callable[[], None] | None:
+        copied = self._stored_tables.values() if purpose == "checkpoint" else self._blocks.in_use
+        size = sum(array.nbytes for array in copied)
+
+        def prepare() -> None:
+            self._spares[purpose] = Spare(size + size // 32)  # the graph grows meanwhile
+
+        return prepare if size > _QUICK_COPY_BYTES else None
+
     def freeze(self, order: Callable[[], Int64s], waits: bool) -> Callable[[], Adjacency]:
         """A stream that goes on waits only for a plain copy, which is sorted beside it.
 
         A stream that waits has no use for the arcs and the table meanwhile. So a large graph frees
         them to make room for the copy, and builds them again when they are next read.
         """
-        graph = self.edges.graph
+        graph, spare = self.edges.graph, self._spares.pop("resolve", Spare())
         if not waits:
-            copies = [self._blocks.copy()]
+            copies = [Adjacency(*(spare.copy(column) for column in self._blocks.in_use))]
             return lambda: snapshot(copies.pop(), order())
         self._has_only_records = self.total("edges") > _MANY_EDGES
         if self._has_only_records:
@@ -175,15 +187,11 @@ class LocalStore(Store):
 
     def state(self) -> tuple[dict[str, Any], dict[str, Array]]:
         """Return all that decides future results. `restore` rebuilds the arcs and the table."""
-        records = self._all_records
-        return super().state()[0], {
-            **columns_of("evidence", self._evidence[: len(records)]),
-            **columns_of("edges", records),
-            **columns_of("history", self._history[: self.rules.sides * len(records)]),
-            "directions": self._directions[: 2 * len(records)].copy(),
-            **columns_of("window", self._heap[: self.total("in_window")]),
-            **columns_of("subtractions", self._subtractions.rows[: self._subtractions.used[0]]),
-        }
+        spare, tables = self._spares.pop("checkpoint", Spare()), self._stored_tables
+        arrays = {"directions": spare.copy(tables.pop("directions"))}
+        for name, table in tables.items():
+            arrays |= columns_of(name, table, spare)
+        return super().state()[0], arrays
 
     def restore(self, meta: dict[str, Any], arrays: dict[str, Array]) -> None:
         super().restore(meta, arrays)
@@ -208,6 +216,19 @@ class LocalStore(Store):
     @property
     def _all_records(self) -> Structs:
         return self._records[: self.total("edges")]
+
+    @property
+    def _stored_tables(self) -> dict[str, Array]:
+        """The rows in use of each array that a checkpoint holds."""
+        count = self.total("edges")
+        return {
+            "evidence": self._evidence[:count],
+            "edges": self._all_records,
+            "history": self._history[: self.rules.sides * count],
+            "directions": self._directions[: 2 * count],
+            "window": self._heap[: self.total("in_window")],
+            "subtractions": self._subtractions.rows[: self._subtractions.used[0]],
+        }
 
     def _rebuild_if_freed(self) -> None:
         if self._has_only_records:

@@ -14,6 +14,7 @@ from stream_comm.graph.edges import TOTALS, Edges
 from stream_comm.graph.memory import FadeTimes, Memory
 from stream_comm.support.arrays import NONE, Array, Bools, Int32s, Int64s, Structs
 from stream_comm.support.compiled import kernel
+from stream_comm.support.spare import Purpose
 
 
 class Rules(NamedTuple):
@@ -122,6 +123,13 @@ class Store(ABC):
     @abstractmethod
     def reweigh(self, damping: Damping, forgotten: complex) -> None:
         """Drop the remembered edges with a `last_seen` key up to `forgotten`, and damp the rest."""
+
+    def prepare_copy(self, purpose: Purpose) -> Callable[[], None] | None:
+        """Return work that speeds up the next `state` or `freeze`, or None if nothing would.
+
+        Any thread may do that work, while the graph changes.
+        """
+        return None
 
     @abstractmethod
     def freeze(self, order: Callable[[], Int64s], waits: bool) -> Callable[[], Adjacency]:

@@ -57,9 +57,11 @@ class Committer:
             if machine.resolving:  # no checkpoint can be taken now
                 if is_needed:
                     return  # the requests wait for the turn that adopts the re-solve
-            elif save or is_needed or checkpoints.is_due(machine):
+            elif save or is_needed:
                 self.save()
                 failure = checkpoints.wait() if is_needed else None
+            elif checkpoints.is_due(machine):
+                self._save_in_passing()
 
         # 3. Answer the requests that this turn took, which would now survive a crash.
         if has_requests:
@@ -81,7 +83,7 @@ class Committer:
             if not machine.resolving and checkpoints.is_due(machine):
                 self.save()
 
-    def save(self) -> None:
+    def save(self, low_priority: bool = False) -> None:
         """Begin a checkpoint, if there is a state folder. No turn or re-solve may be open."""
         endpoints = self._endpoints
         if endpoints.checkpoints:
@@ -89,13 +91,20 @@ class Committer:
             with self._machine.timer("checkpoint"):
                 bookmark = self.bookmark if endpoints.journal else None
                 endpoints.checkpoints.save(
-                    self._machine, endpoints.sinks, bookmark, endpoints.cluster
+                    self._machine, endpoints.sinks, bookmark, endpoints.cluster, low_priority
                 )
 
     def abandon(self) -> None:
         """Forget the turns that could not be published, since another instance has taken over."""
         self.backlog.wait()
         self.backlog = Backlog(self._publish, _AHEAD, self._machine.runtime)
+
+    def _save_in_passing(self) -> None:
+        """Take a checkpoint that nobody waits for. Beside a broker's stream, it gives way."""
+        if not self._endpoints.journal:
+            self.save()  # so that a replay's checkpoints fall at exact events
+        elif self._machine.is_ready_to_copy("checkpoint"):
+            self.save(low_priority=True)
 
     def _publish(self, turns: list[Turn]) -> None:
         """Give the records of these turns to the broker, then to the sinks, then to observers."""

@@ -368,13 +368,15 @@ class Pipeline:
         if machine.resolving:
             return
         is_asked = bool(self._resolves.take())
-        is_timed = not machine.stream.settled and (timers.resolve_is_due or self.has_ended)
-        if is_asked or is_timed or machine.core.resolve_due:
+        has_waited = timers.resolve_is_due(machine.core.patience) or self.has_ended
+        is_timed = has_waited and not machine.stream.settled
+        if not (is_asked or is_timed or machine.core.resolve_due):
+            return
+        waits = self._schedule.resolve_interval is None
+        if is_asked or waits or machine.is_ready_to_copy("resolve"):
             is_flowing = self.events != self._events_at_resolve and not timers.is_silent
             self._begin_resolve(
-                final=is_asked or is_timed,
-                wait=self._schedule.resolve_interval is None,
-                expects_more=is_flowing and not is_asked,
+                final=is_asked or is_timed, wait=waits, expects_more=is_flowing and not is_asked
             )
 
     def _begin_resolve(self, final: bool, wait: bool, expects_more: bool = False) -> None:

@@ -14,6 +14,9 @@ class Schedule:
     # With None, the stream waits for each re-solve and no clock starts one, so that a run repeats
     # exactly. With seconds, re-solves run beside the stream, and a change waits this long for one.
     resolve_interval: float | None = None
+    # The interval grows with the engine's patience while events flow. In a calm graph, a re-solve
+    # finds next to nothing, but still delays some events.
+    stretches: bool = False
     # With no interval: a source that is silent for so long, such as a pipe, gets a final re-solve.
     silence: float | None = None
     strict: bool = False  # a bad event is an error, where otherwise it is rejected
@@ -57,9 +60,12 @@ class Timers:
         silence, since = self._schedule.silence, self._silent_since
         return silence is not None and since is not None and self._polled_at - since >= silence
 
-    @property
-    def resolve_is_due(self) -> bool:
+    def resolve_is_due(self, patience: int) -> bool:
+        """Whether the interval has passed: `patience` times, if it stretches and events flow."""
         rest = _REST_FACTOR * (self._resolve_ended - self._resolve_began)
+        is_flowing = self._silent_since is None or not self._has_waited(self._silent_since)
+        if self._schedule.stretches and is_flowing:
+            rest = max(rest, patience * (self._schedule.resolve_interval or 0))
         return self._has_waited(self._resolve_ended, at_least=rest)
 
     @property

@@ -43,6 +43,7 @@ from stream_comm.service.recovery.corrections import Correction
 from stream_comm.service.rejecting import bad_line_error, rejections_of
 from stream_comm.service.runtime import Runtime
 from stream_comm.support.arrays import Int64s
+from stream_comm.support.spare import Purpose
 
 _log = logging.getLogger(__name__)
 
@@ -109,6 +110,7 @@ class StateMachine:
             self.core, self.stream = core, stream
         self._result: Callable[[], Resolved | None] | None = None  # of the re-solve in flight
         self._working: Future[Resolved | None] | None = None
+        self._preparing: dict[Purpose, Future[None]] = {}
         self._turn = Turn()
 
     @property
@@ -118,6 +120,19 @@ class StateMachine:
     @property
     def resolve_is_done(self) -> bool:
         return self._working is not None and self._working.done()
+
+    def is_ready_to_copy(self, purpose: Purpose) -> bool:
+        """Whether a copy of the graph would now hold up the stream only briefly.
+
+        If not, its memory is being made ready beside the stream. Ask again after the next turn.
+        """
+        preparing = self._preparing.pop(purpose, None)
+        if preparing is None and (work := self.core.prepare_copy(purpose)):
+            preparing = self.runtime.start(work, low_priority=True)
+        if preparing is None or preparing.done():
+            return True
+        self._preparing[purpose] = preparing
+        return False
 
     def progress(self) -> Progress:
         stream, core = self.stream, self.core

@@ -25,6 +25,7 @@ from stream_comm.storage.edge_rows import Wanted, read_some
 from stream_comm.storage.migration import upgraded
 from stream_comm.support.arrays import Array
 from stream_comm.support.atomic import replacing
+from stream_comm.support.cores import paced
 from stream_comm.support.errors import InputError
 
 VERSION = 3
@@ -116,7 +117,7 @@ def _write_array(file: _SummingWriter, array: Array) -> None:
         raise ValueError("a checkpoint holds no objects, since those would need pickle")
     npy.write_array_header_1_0(file, npy.header_data_from_array_1_0(array))
     rows = _CHUNK_BYTES // array.itemsize
-    for first in range(0, len(array), rows):
+    for first in paced(range(0, len(array), rows)):
         file.write(np.ascontiguousarray(array[first : first + rows]).tobytes())
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from stream_comm.support.arrays import Array, room_for
 
-PIECE_BYTES = 8 << 20  # that are moved before their old place is freed
+PIECE_BYTES = 2 << 20  # that are moved before their old place is freed, and so can be used again
 
 _TRIM_SECONDS = 0.5
 
@@ -27,7 +27,7 @@ def refitted(array: Array, rows: int) -> Array:
     old, new = array[:room].view(np.uint8), copy[: len(array)].view(np.uint8)
     for start in range(0, len(old), PIECE_BYTES):
         new[start : start + PIECE_BYTES] = old[start : start + PIECE_BYTES]
-        discard(old[start : start + PIECE_BYTES])
+        discard(old[: start + PIECE_BYTES])
     return copy
 
 

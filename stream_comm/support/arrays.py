@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_comm.support.spare import Spare
+
 # A signature names the dtype of each array. `Ints` and `Floats` may have any width.
 Bools = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
@@ -116,9 +118,9 @@ def joined_records(tables: Sequence[Structs]) -> Structs:
     return np.concatenate([table.view(np.uint8) for table in tables]).view(tables[0].dtype)
 
 
-def columns_of(name: str, table: Structs) -> dict[str, Array]:
+def columns_of(name: str, table: Structs, spare: Spare | None = None) -> dict[str, Array]:
     """Copy the records for a checkpoint, and return each field under the key "name.field"."""
-    copy = resized(table, len(table))
+    copy = (spare or Spare()).copy(table)
     return {f"{name}.{field}": copy[field] for field in table.dtype.names or ()}
 
 

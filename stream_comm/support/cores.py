@@ -3,8 +3,9 @@
 import math
 import os
 import sys
+import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
@@ -17,6 +18,7 @@ Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
 _NICENESS = 10  # the scheduler then gives a thread a tenth of the weight of a normal one
+_REST_FACTOR = 3  # so that paced work takes a quarter of a core
 
 _thread = local()
 _limit = sys.maxsize
@@ -67,6 +69,19 @@ def lower_priority(niceness: int = _NICENESS) -> None:
     if sys.platform == "linux":  # elsewhere a priority is the whole process's
         with suppress(OSError):
             os.nice(niceness)
+
+
+def paced(pieces: Iterable[Piece]) -> Iterator[Piece]:
+    """Yield the pieces. A thread of low priority rests after the work on each.
+
+    This is for work that is mostly the operating system's, such as page faults and writes, which
+    other threads cannot interrupt whatever their priority.
+    """
+    for piece in pieces:
+        began = time.thread_time()
+        yield piece
+        if getattr(_thread, "gives_way", False):
+            time.sleep(_REST_FACTOR * (time.thread_time() - began))
 
 
 def in_parallel(

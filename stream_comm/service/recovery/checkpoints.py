@@ -105,6 +105,7 @@ class Checkpoints:
         sinks: Mapping[str, Sink],
         bookmark: int | None,
         cluster: Cluster | None,
+        low_priority: bool = False,
     ) -> None:
         """Copy the state and the sinks' positions, and begin to write them."""
         self.wait()  # so that a slow disk slows intake, and only one copy is ever in memory
@@ -112,7 +113,7 @@ class Checkpoints:
         self._schedule_next(machine.core, machine.runtime)
         self._is_behind = False
         self._writing = machine.runtime.start(
-            lambda: self._write(meta, arrays, [*sinks.values()], cluster)
+            lambda: self._write(meta, arrays, [*sinks.values()], cluster), low_priority
         )
 
     def wait(self) -> ServiceError | None:
