@@ -76,7 +76,7 @@ class Counters:
     patience: int = 1
     turns: float = 0.0  # since the last thorough re-solve
     edges_at_resolve: int = 0
-    was_sparse: bool = False  # then, too much so for a search for groups
+    was_sparse: bool = False  # at that re-solve, too sparse for a search for groups
     is_clear: bool = False  # the last quality record found a clear structure
 
     def add_changes(self, changes: float) -> None:

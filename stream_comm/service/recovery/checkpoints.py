@@ -108,7 +108,7 @@ class Checkpoints:
         low_priority: bool = False,
     ) -> None:
         """Copy the state and the sinks' positions, and begin to write them."""
-        self.wait()  # so that a slow disk slows intake, and only one copy is ever in memory
+        self.wait()  # so that a slow disk slows intake, and copies do not pile up
         meta, arrays = checkpoint_of(machine, sinks, bookmark)
         self._schedule_next(machine.core, machine.runtime)
         self._is_behind = False
