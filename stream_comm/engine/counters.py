@@ -12,7 +12,7 @@ waits for the next. Any of these ends the wait early:
 
 - There is news.
 - The tests have found a merge or a split, or have forgotten a fiftieth of the edges.
-- The graph has doubled or is no longer sparse, so that groups may show which were too faint.
+- The graph has doubled, so that groups may show which were too faint before.
 
 A graph is *featureless* if it has no clear structure, and the last re-solve found none either. What
 the tests find among its fragments is chance, and ends no wait.
@@ -76,7 +76,6 @@ class Counters:
     patience: int = 1
     turns: float = 0.0  # since the last thorough re-solve
     edges_at_resolve: int = 0
-    was_sparse: bool = False  # at that re-solve, too sparse for a search for groups
     is_clear: bool = False  # the last quality record found a clear structure
 
     def add_changes(self, changes: float) -> None:
@@ -138,7 +137,7 @@ class Counters:
         small = budgets.SMALL_GRAPH / 2 if self.is_clear else thresholds.TINY_EDGES
         can_wait = self._has_little_news(size) and size.edges + size.remembered > small
         self.patience = min(2 * self.patience, budgets.MOST_PATIENCE) if can_wait else 1
-        self.news, self.edges_at_resolve, self.was_sparse = 0.0, size.edges, not _is_dense(size)
+        self.news, self.edges_at_resolve = 0.0, size.edges
 
     @property
     def _is_featureless(self) -> bool:
@@ -157,12 +156,7 @@ class Counters:
         return self.news < thresholds.LITTLE_NEWS + growth
 
     def _has_grown(self, size: Size) -> bool:
-        """Whether the graph has doubled, or is no longer sparse.
-
-        One that is still too sparse for groups must double twice.
-        """
-        if self.was_sparse and _is_dense(size):
-            return True
+        """Whether the graph has doubled. One still too sparse for groups must do so twice."""
         is_too_sparse = self._is_featureless and not _is_dense(size)
         return size.edges >= (4 if is_too_sparse else 2) * self.edges_at_resolve
 

@@ -88,13 +88,6 @@ def test_groups_that_arise_in_a_featureless_window_are_found(efforts):
     assert len(sets_of(engine) & runs(NODES)) >= 95
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_sparse_graph_is_searched_as_soon_as_it_is_dense_enough(efforts, seed):
-    engine = Engine()
-    engine.update(blocks(NODES, 7000 + 100 * seed, seed=seed)[300 * seed :], batch_size=300)
-    assert any(1.6 * NODES < edges < 2.1 * NODES for _, edges in efforts)
-
-
 def test_batches_grow_with_the_graph_in_python_as_in_the_command(cli, tmp_path):
     edges, engine = blocks(12_000, 100_000), Engine()
     np.savetxt(tmp_path / "edges", edges, "%d")
