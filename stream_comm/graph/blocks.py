@@ -53,7 +53,7 @@ class Blocks:
 
     @property
     def in_use(self) -> Adjacency:
-        """The adjacency without the pool's unused end. With its gaps, it is the fastest to copy."""
+        """The adjacency up to the pool's last block. It keeps its gaps, so that a copy is quick."""
         *nodes, neighbors, weights = self.adjacency
         return Adjacency._make((*nodes, neighbors[: self._used], weights[: self._used]))
 

@@ -50,7 +50,7 @@ REWEIGH = 0.05  # the mean error in damped weight that is worth a pass over all 
 # Forgetting.
 TESTED_ARCS = 60.0  # at most, that a node's test reads for each contact outside its home
 REVIEWED_ARCS = 6.0  # that a community's test reads for each contact of a member
-REVIEWED = 10_000  # arcs that a review reads in a small batch: 2 ms. Patience divides it
+REVIEWED = 10_000  # arcs that a review reads in a small batch, in 2 ms; fewer in a calm graph
 MOST_TESTED = 500_000  # arcs that are tested at a time, and that a tested community may have
 MEMORY_LEAST_SHARE = 0.05  # a remembered edge that counts less is not worth its room
 MEMORY_ROOM = 4.0  # remembered edges for each of a full window, which keeps memory flat

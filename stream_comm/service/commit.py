@@ -100,7 +100,10 @@ class Committer:
         self.backlog = Backlog(self._publish, _AHEAD, self._machine.runtime)
 
     def _save_in_passing(self) -> None:
-        """Take a checkpoint that nobody waits for. Beside a broker's stream, it gives way."""
+        """Take a checkpoint that is due, but that no request waits for.
+
+        With a broker, it is put off until its memory is ready, and is written at low priority.
+        """
         if not self._endpoints.journal:
             self.save()  # so that a replay's checkpoints fall at exact events
         elif self._machine.is_ready_to_copy("checkpoint"):

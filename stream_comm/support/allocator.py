@@ -11,7 +11,7 @@ import numpy as np
 
 from stream_comm.support.arrays import Array, room_for
 
-PIECE_BYTES = 2 << 20  # that are moved before their old place is freed, and so can be used again
+PIECE_BYTES = 2 << 20  # that are moved before their old pages are freed for the next piece
 
 _TRIM_SECONDS = 0.5
 

@@ -128,7 +128,7 @@ class Forgetting:
     ) -> Structs:
         """Take the next few communities, and test those that have had enough contacts.
 
-        They have about `wanted` arcs. That follows the batch's size, so that none waits long.
+        Together they have about `wanted` arcs, so that no batch waits long for them.
         """
         cover, marks, first = communities.cover, communities.marks, self.next_slot
         budget = min(wanted, budgets.MOST_TESTED)
