@@ -187,3 +187,13 @@ def test_a_graph_with_hubs_and_no_structure_gets_next_to_no_overlap():
     engine = solved(random.choice(1500, (12_000, 2), p=popularity / popularity.sum()))
     assert not engine.quality()["clear_structure"]
     assert engine.quality()["overlapping_share"] < 0.05
+
+
+def test_heavy_overlap_is_found_in_mid_stream_and_no_community_swallows_the_noise():
+    sizes = {"nodes": 10_000, "degree": 60, "max_degree": 100, "min_size": 200, "max_size": 500}
+    edges, truth = planted(**sizes, mixing=0.3, overlapping=0.5, memberships=4)
+    engine = Engine()
+    for part in np.split(edges[:240_000], 12):
+        engine.update(part)
+        assert max(map(len, sets_of(engine))) < 2 * sizes["max_size"]
+    assert score(engine, truth) >= 0.9

@@ -1,6 +1,6 @@
 """Overlap redistribution: every node chooses its communities by the evidence of its edges."""
 
-from stream_comm.cover.memberships import memberships_of
+from stream_comm.cover.memberships import Memberships, memberships_of
 from stream_comm.cover.partition import as_cover, label_count
 from stream_comm.cover.rows import Rows
 from stream_comm.engine.resolve.draft import Partition
@@ -48,7 +48,7 @@ def choose_and_refit(
     is_clear = partition.is_clear(estimates)
     trusted, fitted_to = task.auto_resolution and is_clear, cover
     if not is_clear:  # overlap would explain away the noise, and so call for ever more overlap
-        fitted_to = memberships_of(as_cover(partition.home), graph.strength, len(cover.size))
+        fitted_to = _without_overlap(task, partition)
     search.revisit((cover.held > 1) | (trusted != estimates.trusted))
     dispersion = None  # measured only before the first sweep
     for _ in range(budgets.CHOICE_SWEEPS):
@@ -60,8 +60,25 @@ def choose_and_refit(
     return search, estimates
 
 
+def fit_to_homes(task: Task, partition: Partition, estimates: Estimates) -> Estimates:
+    """Fit the model for the live step, in a re-solve that does not search for overlap.
+
+    An older model may date from when the graph was a forest, and expect almost no noise. The live
+    step would then explain the noise by one community that holds everyone. The dispersion stays
+    as it is, because overlap that is not yet found would pass for it.
+    """
+    cover = _without_overlap(task, partition)
+    model = fit_model(task.graph, cover, thresholds.OPEN_PRIOR, estimates.model.dispersion)
+    return estimates._replace(model=model)
+
+
 def choose_locally(task: Task, search: CoverSearch, estimates: Estimates) -> CoverSearch:
     """Sweep with the model as it is, so that nothing far from the changes has a reason to move."""
     for _ in range(budgets.CHOICE_SWEEPS):
         search.sweep(estimates.objective(search.cover))
     return search
+
+
+def _without_overlap(task: Task, partition: Partition) -> Memberships:
+    home = partition.home
+    return memberships_of(as_cover(home), task.graph.strength, label_count(home))
