@@ -45,7 +45,9 @@ function draw() {
   $("#problem").hidden = !problem;
   fill($("#problem"), problem);
 
-  const bands = flowsAround(null).value?.communities ?? [];
+  const flows = flowsAround(null);
+  const bands = flows.value?.communities ?? [];
+  known.awaitsCaptions = [status, flows].some((it) => it.value === undefined && !it.failure);
   known.captions = new Map(bands.map(({ id, description }) => [id, description]));
 
   const total = showMap();

@@ -125,6 +125,7 @@ function communitiesLike(text) {
     const ids = new Set([...known.bodies.keys(), ...known.captions.keys()]);
     const fits = (id) => folded(captionOf({ id }) ?? "").includes(folded(text));
     const found = [...ids].filter(fits).map((id) => known.bodies.get(id) ?? { id });
+    if (!found.length && known.awaitsCaptions) return { value: undefined };
     return { ...map, value: map.value && found };
   }
   const id = Number(text.slice(1));

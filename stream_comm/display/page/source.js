@@ -15,6 +15,7 @@ export const known = {
   isSilent: false, // the service does not answer at all, which the header says
   bodies: new Map(), // the communities on the map, by their ids
   captions: new Map(), // of the communities in the flows, some of which have ended
+  awaitsCaptions: false, // the flows have not come yet
 };
 
 // The query that asks for the moment that is shown.

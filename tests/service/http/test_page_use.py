@@ -167,6 +167,23 @@ def tells_the_demos_story(page):
     assert len({dot.get_attribute("fill") for dot in dots}) >= 5
 
 
+def test_a_search_waits_for_the_names_of_ended_communities(browser):
+    with (
+        command_serving("demo", "--seconds=0", "--stay") as (_, address),
+        opened(browser, address) as page,
+    ):
+        expect(page.locator("#state")).to_have_text("The input has ended")
+        held = []
+        page.route("**/flows*", lambda route: held.append(route))
+        page.reload()
+        find(page, "interns")
+        expect(page.locator("#panel")).to_contain_text("No node in the graph")
+        expect(page.locator("#panel")).not_to_contain_text("Nodes that have left")
+        page.unroute("**/flows*")  # which lets the held requests go on
+        expect(page.locator("#panel")).to_contain_text("Its members left the graph")
+        assert held
+
+
 def test_the_demo_stays_and_its_page_and_report_tell_its_story(browser, tmp_path):
     demo = "demo", "--seconds=0", "--stay", "--out", tmp_path
     with command_serving(*demo) as (_, address), opened(browser, address) as page:
